@@ -1,0 +1,41 @@
+"""Cases: windows of displacement in space and time, from which a kernel is learnt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor.support.arrays import Array, spacing
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Fields of shape (case, time, x) on one even grid. `denoised` is there for noisy data alone."""
+
+    names: tuple[str, ...]
+    time: Array
+    x: Array
+    displacement: Array
+    force: Array
+    denoised: Array | None = None
+
+    @property
+    def dx(self) -> float:
+        return spacing(self.x)
+
+    @property
+    def dt(self) -> float:
+        return spacing(self.time)
+
+    @property
+    def guide(self) -> Array:
+        """The field that gives the solver its first two time levels and its collars."""
+        return self.displacement if self.denoised is None else self.denoised
+
+    def support(self, case: int, tolerance: float) -> tuple[int, int]:
+        """The range of points outside which a case's fields stay below `tolerance` times their peak."""
+        busy = np.zeros(len(self.x), dtype=bool)
+        for field in (self.displacement[case], self.force[case]):
+            size = np.abs(field).max(axis=0)
+            busy |= size > tolerance * size.max()
+        first, last = np.flatnonzero(busy)[[0, -1]]
+        return int(first), int(last) + 1

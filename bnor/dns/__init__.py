@@ -1,0 +1,1 @@
+"""Direct numerical simulation: the layered bar with every layer resolved."""

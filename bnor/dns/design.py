@@ -1,0 +1,43 @@
+"""What to simulate, in the bar's own units."""
+
+import math
+from dataclasses import dataclass
+
+from bnor.material import Material
+
+
+@dataclass(frozen=True)
+class Rig:
+    """What all simulations of a bar share. Loads are the paper's, times `speed` for a driven end."""
+
+    material: Material
+    seed: int
+    microstructure: int
+    dns_dt: float
+    dx: float
+    dt: float
+    speed: float
+
+
+@dataclass(frozen=True)
+class TrainingDesign:
+    half_length: float
+    window: float
+    source_wavelengths: tuple[float, ...]
+    source_duration: float
+    plane_waves: tuple[float, ...]
+    plane_wave_start: float
+    ramp: float
+
+
+@dataclass(frozen=True)
+class PacketDesign:
+    half_length: float
+    frequencies: tuple[float, ...]
+    times: tuple[float, ...]
+    width: float
+
+
+def reach(horizon: float, dx: float) -> int:
+    """Neighbours on each side within the horizon. The margin keeps 1.2 / 0.05 from falling to 23."""
+    return math.floor(horizon / dx * (1 + 1e-4))

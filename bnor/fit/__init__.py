@@ -1,0 +1,1 @@
+"""From training cases to a posterior density and its mode."""

@@ -1,0 +1,87 @@
+"""The posterior density of the kernel and the noise scale, and its mode."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from bnor.fit.optimise import Minimum, minimise
+from bnor.fit.phase1 import Phase1
+from bnor.fit.regression import Regression, among_stable_kernels
+from bnor.model.dispersion import is_stable
+from bnor.support.arrays import Array
+
+LOG_SIGMA_RANGE = (-10.0, 0.0)
+
+
+class LogPosterior:
+    """log p(free, log sigma | cases), up to a constant.
+
+    Each value of a case has independent Gaussian noise of standard deviation sigma * |u|, where |u| is
+    the norm of the nonlocal solution over the window. The prior is N(C2, sigma2^2 / lambda2) on the
+    kernel, and uniform on log sigma.
+    """
+
+    def __init__(self, regression: Regression, start: Phase1) -> None:
+        self.regression, self.start = regression, start
+        self._precision = start.lambda2 / start.sigma2**2
+
+    def __call__(self, point: Array) -> float:
+        stencil = self.regression.space.free_stencil(point[:-1])
+        if not (LOG_SIGMA_RANGE[0] <= point[-1] <= LOG_SIGMA_RANGE[1] and is_stable(stencil)):
+            return -math.inf
+        value = self.from_sums(point, self.regression.misfit.sums(stencil))
+        return value if math.isfinite(value) else -math.inf
+
+    def from_sums(self, point: Array, sums: Array) -> float:
+        """The density, given each case's sums of (u - data)^2 and of u^2."""
+        regression, (errors, norms), offset = self.regression, sums, point[:-1] - self.start.c2
+        return -float(
+            (errors / norms).sum() * math.exp(-2 * point[-1]) / (2 * regression.space.cell_measure)
+            + regression.values_per_case / 2 * np.log(norms / regression.misfit.data_sums).sum()
+            + regression.values * point[-1]
+            + self._precision / 2 * (offset @ offset)
+        )
+
+    def best_log_sigma(self, sums: Array) -> float:
+        best = math.log(self.regression.noise_scale(float(np.sum(sums[0] / sums[1]))))
+        return min(max(best, LOG_SIGMA_RANGE[0]), LOG_SIGMA_RANGE[1])
+
+    def gradient(self, point: Array, sums: Array) -> Array:
+        regression, (errors, norms) = self.regression, sums
+        space = regression.space
+        weight = math.exp(-2 * point[-1]) / (2 * space.cell_measure)
+        on_sums = np.array([weight / norms, (regression.values_per_case / 2 - weight * errors / norms) / norms])
+        on_kernel = regression.misfit.gradient(space.free_stencil(point[:-1]), on_sums) @ space.stencil_directions
+        on_kernel += self._precision * (point[:-1] - self.start.c2)
+        return -np.append(on_kernel, regression.values - 2 * weight * np.sum(errors / norms))
+
+
+def find_mode(density: LogPosterior) -> Minimum:
+    """The mode, with a square root of the covariance of the Gaussian that fits the density there."""
+    regression = density.regression
+    space = regression.space
+
+    def complete(free: Array) -> tuple[Array, Array]:
+        sums = regression.misfit.sums(space.free_stencil(free))
+        return np.append(free, density.best_log_sigma(sums)), sums
+
+    def profile(free: Array) -> tuple[float, Callable[[], Array]]:
+        point, sums = complete(free)
+        return -density.from_sums(point, sums), lambda: -density.gradient(point, sums)[:-1]
+
+    found = minimise(among_stable_kernels(profile, space, 1.0), density.start.c2, density.start.factor)
+    mode, sums = complete(found.point)
+
+    # Given the kernel, log sigma scatters about its best value, which is linear in the kernel nearby.
+    ratio = np.sum(sums[0] / sums[1])
+    on_sums = np.array([1 / sums[1], -sums[0] / sums[1] ** 2]) / (2 * ratio)
+    tilt = regression.misfit.gradient(space.free_stencil(found.point), on_sums) @ space.stencil_directions
+    factor = np.pad(found.factor, (0, 1))
+    factor[-1] = [*(tilt @ found.factor), 1 / math.sqrt(2 * regression.values)]
+    if mode[-1] in LOG_SIGMA_RANGE:
+        # Pressed against its prior's bound, log sigma falls off exponentially from there.
+        scale = 1 / max(abs(density.gradient(mode, sums)[-1]), 1 / factor[-1, -1])
+        factor[-1] = [*np.zeros(len(tilt)), scale]
+        mode[-1] += scale if mode[-1] == LOG_SIGMA_RANGE[0] else -scale
+    return Minimum(mode, factor, found.converged)

@@ -1,0 +1,94 @@
+"""Phase 1 of the paper's Algorithm 1, and the deterministic fit (NOR) that it is compared with."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor.fit.lcurve import STRENGTHS, LCurve, trace
+from bnor.fit.optimise import Minimum, minimise
+from bnor.fit.regression import Regression, among_stable_kernels
+from bnor.fit.stepwise import stepwise_loss
+from bnor.support.arrays import Array
+from bnor.support.errors import InputError
+
+_WALL = 10.0
+
+
+@dataclass(frozen=True)
+class Phase1:
+    """Kernels are in free coordinates. `factor` whitens step 1b's problem at its minimum."""
+
+    c1: Array
+    c2: Array
+    c3: Array
+    sigma1: float
+    sigma2: float
+    lambda_1a: float
+    lambda_1c: float
+    lambda1: float
+    lambda2: float
+    factor: Array
+
+
+def phase1(regression: Regression, lambda2: float | None = None) -> tuple[Phase1, LCurve, LCurve]:
+    """Steps 1a to 1c, and the L-curves of 1a and 1c. A given `lambda2` replaces the one from 1c."""
+    space = regression.space
+    stepwise = stepwise_loss(regression.cases, space)
+
+    origin = np.zeros(space.directions.shape[1])
+    first_curve = trace(stepwise, space, origin, space.squared_size)
+    first = _first_choice(first_curve)
+    c1 = stepwise.ridge(STRENGTHS[first], origin)
+    loss1 = regression.loss(c1)
+    sigma1, lambda1 = regression.noise_scale(loss1), loss1 / space.squared_size(c1)
+
+    # 1b. With sigma at its best for each kernel, the likelihood is a power of the loss.
+    guess = stepwise.whitening(STRENGTHS[first]) * np.sqrt(stepwise(c1) / regression.values)
+    half = regression.values / 2
+    second = _fit(regression, lambda e: (half * np.log(e), half / e), lambda1 / (2 * sigma1**2), c1, guess)
+    c2 = second.point
+
+    # 1c has no sharp corner. Below 1a's strength it frees a second branch, through which waves leak.
+    last_curve = trace(stepwise, space, c2, lambda free: float(np.sum((free - c2) ** 2)))
+    last = last_curve.corner(lowest=first) or first
+    c3 = stepwise.ridge(STRENGTHS[last], c2)
+    if lambda2 is None:
+        errors, norms = regression.misfit.sums(space.free_stencil(c3))
+        lambda2 = float(np.sum(errors / norms) / np.sum((c3 - c2) ** 2))
+
+    sigma2 = regression.noise_scale(regression.loss(c2))
+    strengths = float(STRENGTHS[first]), float(STRENGTHS[last])
+    return Phase1(c1, c2, c3, sigma1, sigma2, *strengths, lambda1, lambda2, second.factor), first_curve, last_curve
+
+
+def nor(regression: Regression, start: Phase1) -> Minimum:
+    """Minimise the accumulated loss plus 1a's ridge term, from C1."""
+    weight = 1 / (2 * start.sigma2**2 * regression.space.cell_measure)  # onto the scale of a log-density
+    return _fit(regression, lambda e: (weight * e, weight), weight * start.lambda_1a, start.c1, start.factor)
+
+
+def _first_choice(curve: LCurve) -> int:
+    corner = curve.corner()
+    if corner is not None:
+        return corner
+    if not curve.stable.any():
+        raise InputError(
+            "no stable kernel fits these cases. Check the units of density and force, and wave_speed and "
+            "curvature if you gave them; then try a shorter time step or another horizon"
+        )
+    # Data that a kernel fits almost exactly has no corner: regularise for as long as it costs little.
+    cheap = curve.stable & (curve.loss <= 2 * curve.loss[curve.stable].min())
+    return int(np.flatnonzero(cheap)[-1])
+
+
+def _fit(
+    regression: Regression, cost: Callable[[float], tuple[float, float]], ridge: float, start: Array, factor: Array
+) -> Minimum:
+    """Minimise cost(loss) + ridge * |C|^2. `cost` returns its value and its derivative."""
+
+    def objective(free: Array) -> tuple[float, Callable[[], Array]]:
+        value, slope = cost(regression.loss(free))
+        return value + ridge * free @ free, lambda: slope * regression.loss_gradient(free) + 2 * ridge * free
+
+    return minimise(among_stable_kernels(objective, regression.space, _WALL), start, factor)

@@ -1,0 +1,1 @@
+"""The nonlocal model: its kernel, its dispersion and its solvers."""

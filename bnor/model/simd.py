@@ -1,0 +1,139 @@
+"""Vector arithmetic for numba: a `Pack` holds one value for each of four independent problems.
+
+Left alone, the compiler vectorises a stencil along x, and every tap then costs two unaligned loads.
+With the problems side by side in memory, loads are aligned and neighbouring rows share them.
+LLVM maps a pack onto whatever vector registers the processor has.
+"""
+
+import math
+import operator
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from bnor.support.arrays import Array
+
+LANES = 4
+ROWS = 8  # rows whose sums stay in registers together
+TAPS = 4  # taps that are unrolled together
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_FUSABLE = ("contract",)
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros of shape (*shape, LANES), placed so that no pack straddles a cache line."""
+    size = math.prod(shape) * LANES
+    spare = np.zeros(size + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + size].reshape(*shape, LANES)
+
+
+class Pack(types.Type):
+    pass
+
+
+pack = Pack("Pack")
+
+
+@register_model(Pack)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    type_callable(operation)(lambda context: lambda a, b: pack if a == b == pack else None)
+    lower_builtin(operation, Pack, Pack)(
+        lambda context, builder, signature, args: getattr(builder, instruction)(*args, flags=_FUSABLE)
+    )
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row], source_etype=_VECTOR)
+
+
+def _load(builder: Any, address: Any, offset: int = 0) -> Any:
+    shifted = builder.gep(address, [cgutils.intp_t(offset)], source_etype=_VECTOR)
+    return builder.load(shifted, align=8, typ=_VECTOR)
+
+
+@intrinsic
+def spread(typing: Any, number: Any) -> Any:
+    """A pack with `number` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = _VECTOR(None)
+        for lane in range(LANES):
+            value = builder.insert_element(value, args[0], ir.IntType(32)(lane))
+        return value
+
+    return pack(types.float64), emit
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """The pack at `row` of a contiguous array (..., LANES), its leading axes taken as one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _load(builder, _address(context, builder, array, *args))
+
+    return pack(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
+
+    return types.void(array, types.intp, pack), emit
+
+
+@intrinsic
+def largest(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        best, *others = (builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES))
+        for other in others:
+            best = builder.select(builder.fcmp_ordered(">", other, best), other, best)
+        return best
+
+    return types.float64(pack), emit
+
+
+@intrinsic
+def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> Any:
+    """For ROWS rows i from `row` on: w[0] u[i] + sum_j w[j] (u[i + j] + u[i - j]), j up to groups * TAPS."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def address(argument: int, index: Any) -> Any:
+            return _address(context, builder, signature.args[argument], args[argument], index)
+
+        centre = _load(builder, address(2, cgutils.intp_t(0)))
+        sums = [
+            cgutils.alloca_once_value(builder, builder.fmul(centre, _load(builder, address(0, args[1]), i)))
+            for i in range(ROWS)
+        ]
+        with cgutils.for_range(builder, args[3]) as loop:
+            done = builder.mul(loop.index, cgutils.intp_t(TAPS))
+            ahead, behind = address(0, builder.add(args[1], done)), address(0, builder.sub(args[1], done))
+            shared = cache(lambda base, offset: _load(builder, base, offset))
+            for j in range(1, TAPS + 1):
+                weight = _load(builder, address(2, done), j)
+                for i, total in enumerate(sums):
+                    pair = builder.fadd(shared(ahead, i + j), shared(behind, i - j))
+                    term = builder.fmul(weight, pair, flags=_FUSABLE)
+                    builder.store(builder.fadd(builder.load(total), term, flags=_FUSABLE), total)
+        return context.make_tuple(builder, signature.return_type, [builder.load(total) for total in sums])
+
+    return types.UniTuple(pack, ROWS)(u, types.intp, weights, types.intp), emit

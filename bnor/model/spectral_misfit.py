@@ -1,0 +1,164 @@
+"""The misfit of cases that never reach their collars, with no time stepping.
+
+Such a case is diagonal in Fourier space, and a mode feels the kernel only through s = (w dt)^2.
+Its share of each sum is a polynomial in s, which is reduced once to a short Chebyshev series.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from bnor.cases import Cases
+from bnor.model.dispersion import symbol_matrix
+from bnor.model.simd import LANES, aligned_zeros, load, spread, store
+from bnor.support.arrays import Array
+from bnor.support.jit import compiled
+
+_PACKS = 4  # of modes, kept or dropped together
+_BLOCK = _PACKS * LANES
+_NEGLIGIBLE = 3e-14  # of a case's sum of squares
+_LOWEST_CEILING = 8.0  # of w * window, in radians
+_CEILING_RATIO = 1.3
+
+
+@dataclass(frozen=True)
+class _Series:
+    """Blocks of Chebyshev coefficients on 0 <= s <= `ceiling`.
+
+    Sum number r owns blocks `bounds[r]` to `bounds[r + 1]`. A block's place is its index in the
+    flattened array (term, block of modes).
+    """
+
+    ceiling: float
+    terms: int
+    blocks: Array
+    places: Array
+    bounds: Array
+
+
+class SpectralMisfit:
+    def __init__(self, cases: Cases, members: Array, reach: int, density: float) -> None:
+        self._cases, self._members, self._density = cases, members, density
+        self._steps, size = len(cases.time) - 1, len(cases.x)
+        self._modes = size // 2 + 1
+        padded = np.minimum(np.arange(_BLOCK * math.ceil(self._modes / _BLOCK)), self._modes - 1)
+        self._to_symbol = np.asfortranarray(symbol_matrix(2 * np.pi / size * padded, reach))
+        self._series: dict[int, _Series] = {}
+
+    def symbol(self, stencil: Array) -> Array:
+        return self._to_symbol @ stencil
+
+    def travel(self, symbol: Array) -> float:
+        """How many points the fastest wave crosses in the window. Infinite for an unstable kernel."""
+        return _steepest_rise(symbol) * self._steps * len(self._cases.x) / (2 * np.pi)
+
+    def sums(self, symbol: Array) -> Array:
+        series = self._series_for(symbol)
+        table, partial = np.empty((series.terms, len(symbol))), np.empty((len(series.bounds) - 1, LANES))
+        _contract(2 * symbol / series.ceiling - 1, series.blocks, series.places, series.bounds, table, partial)
+        return partial.sum(axis=1).reshape(-1, 2).T
+
+    def gradient(self, symbol: Array, weights: Array) -> Array:
+        """The derivative of sum(weights * sums) with respect to the stencil."""
+        series = self._series_for(symbol)
+        combined = np.zeros((series.terms, len(symbol)))
+        _combine(weights.T.flatten(), series.blocks, series.places, series.bounds, combined)
+        slope = chebyshev.chebval(2 * symbol / series.ceiling - 1, chebyshev.chebder(combined), tensor=False)
+        return 2 / series.ceiling * slope @ self._to_symbol
+
+    def _series_for(self, symbol: Array) -> _Series:
+        """A higher ceiling needs more terms, so each kernel gets the lowest of a fixed ladder."""
+        turn = self._steps * math.sqrt(symbol.max())
+        rung = max(0, math.ceil(math.log(turn / _LOWEST_CEILING, _CEILING_RATIO)))
+        if rung not in self._series:
+            ceiling = min((_LOWEST_CEILING * _CEILING_RATIO**rung / self._steps) ** 2, 4.0)
+            self._series[rung] = self._reduce(ceiling)
+        return self._series[rung]
+
+    def _reduce(self, ceiling: float) -> _Series:
+        # A square turns twice as fast as the mode; past that, the coefficients die like Bessel functions.
+        turn = self._steps * 2 * math.asin(math.sqrt(ceiling) / 2)
+        terms = 8 * math.ceil((turn + 8 * turn ** (1 / 3) + 2) / 8)
+        nodes = chebyshev.chebpts1(terms)
+        to_coefficients = chebyshev.chebvander(nodes, terms - 1).T * 2 / terms
+        to_coefficients[0] /= 2
+
+        cases, size = self._cases, len(self._cases.x)
+        parseval = np.where(2 * np.arange(self._modes) % size == 0, 1, 2) / size
+        kept, places = [], []
+        for case in self._members:
+            data = np.fft.rfft(cases.displacement[case])
+            inputs = np.fft.rfft(np.vstack([cases.guide[case, :2], cases.force[case, 1:-1]]))
+            inputs[2:] *= cases.dt**2 / self._density
+            values = np.zeros((2, self._modes, terms))
+            for part in (np.real, np.imag):
+                _mode_sums(part(inputs).T.copy(), part(data).T.copy(), ceiling * (nodes + 1) / 2, values)
+            scale = np.sum(cases.displacement[case] ** 2)
+            for coefficients in to_coefficients @ values.transpose(0, 2, 1) * parseval:
+                blocks = np.pad(coefficients, ((0, 0), (0, -self._modes % _BLOCK))).reshape(-1, _BLOCK)
+                places.append(np.flatnonzero(np.abs(blocks).max(axis=1) > _NEGLIGIBLE * scale))
+                kept.append(blocks[places[-1]])
+        bounds = np.cumsum([0, *map(len, places)])
+        blocks = aligned_zeros(bounds[-1], _PACKS)
+        blocks[:] = np.concatenate(kept).reshape(blocks.shape)
+        return _Series(ceiling, terms, blocks, np.concatenate(places), bounds)
+
+
+@compiled
+def _steepest_rise(symbol: Array) -> float:
+    """The largest change, from one mode to the next, of the angle that a mode turns in a step."""
+    steepest = 0.0
+    for k in range(1, len(symbol)):
+        if not 0 < symbol[k] < 4:
+            return math.inf
+        middle = (symbol[k] + symbol[k - 1]) / 2
+        steepest = max(steepest, (symbol[k] - symbol[k - 1]) ** 2 / (middle * (4 - middle)))
+    return math.sqrt(steepest)
+
+
+@compiled
+def _mode_sums(inputs: Array, data: Array, symbols: Array, sums: Array) -> None:
+    """Step each mode at each trial s, and add its squares of u - data and of u to `sums`."""
+    packs = len(symbols) // LANES
+    for mode in range(len(data)):
+        for p in range(packs):
+            s, before, now = load(symbols, p), spread(0.0), spread(0.0)
+            error, norm = load(sums[0], mode * packs + p), load(sums[1], mode * packs + p)
+            for n in range(data.shape[1]):
+                given = spread(inputs[mode, n])
+                before, now = now, given if n < 2 else (given - before) + (spread(2.0) - s) * now
+                residual = now - spread(data[mode, n])
+                error, norm = error + residual * residual, norm + now * now
+            store(sums[0], mode * packs + p, error)
+            store(sums[1], mode * packs + p, norm)
+
+
+@compiled
+def _contract(x: Array, blocks: Array, places: Array, bounds: Array, table: Array, partial: Array) -> None:
+    for k in range(len(x)):
+        table[0, k], table[1, k] = 1.0, x[k]
+    packs = len(x) // LANES
+    for term in range(2, len(table)):
+        for k in range(packs):
+            last = load(table, (term - 1) * packs + k)
+            store(table, term * packs + k, load(x, k) * (last + last) - load(table, (term - 2) * packs + k))
+    for row in range(len(bounds) - 1):
+        total = spread(0.0)
+        for block in range(bounds[row], bounds[row + 1]):
+            part = spread(0.0)
+            for k in range(_PACKS):
+                part = part + load(blocks, block * _PACKS + k) * load(table, places[block] * _PACKS + k)
+            total = total + part
+        store(partial, row, total)
+
+
+@compiled
+def _combine(weights: Array, blocks: Array, places: Array, bounds: Array, combined: Array) -> None:
+    for row in range(len(weights)):
+        weight = spread(weights[row])
+        for block in range(bounds[row], bounds[row + 1]):
+            for k in range(_PACKS):
+                place = places[block] * _PACKS + k
+                store(combined, place, load(combined, place) + weight * load(blocks, block * _PACKS + k))

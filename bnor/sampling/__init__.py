@@ -1,0 +1,1 @@
+"""Samplers and diagnostics. They know a log-density and nothing of bars."""
