@@ -7,11 +7,12 @@ LLVM maps a pack onto whatever vector registers the processor has.
 
 import math
 import operator
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
@@ -19,10 +20,12 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from bnor.support.arrays import Array
 
 LANES = 4
-ROWS = 8  # rows whose sums stay in registers together
-TAPS = 4  # taps that are unrolled together
+_STACK = 2 if binding.get_host_cpu_features().get("avx512f") else 1  # rows in one register
+ROWS = 6 * _STACK  # rows whose sums stay in registers together
+TAPS = 12  # taps that are unrolled together
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_REGISTER = ir.VectorType(ir.DoubleType(), _STACK * LANES)
 _FUSABLE = ("contract",)
 
 
@@ -64,9 +67,13 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row], source_etype=_VECTOR)
 
 
-def _load(builder: Any, address: Any, offset: int = 0) -> Any:
+def _load(builder: Any, address: Any, offset: int = 0, kind: Any = _VECTOR) -> Any:
     shifted = builder.gep(address, [cgutils.intp_t(offset)], source_etype=_VECTOR)
-    return builder.load(shifted, align=8, typ=_VECTOR)
+    return builder.load(builder.bitcast(shifted, kind.as_pointer()), align=8, typ=kind)
+
+
+def _indices(lanes: Sequence[int]) -> Any:
+    return ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
 
 
 @intrinsic
@@ -119,21 +126,31 @@ def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> A
         def address(argument: int, index: Any) -> Any:
             return _address(context, builder, signature.args[argument], args[argument], index)
 
-        centre = _load(builder, address(2, cgutils.intp_t(0)))
-        sums = [
-            cgutils.alloca_once_value(builder, builder.fmul(centre, _load(builder, address(0, args[1]), i)))
-            for i in range(ROWS)
-        ]
+        def weight(base: Any, tap: int) -> Any:
+            one = _load(builder, base, tap)
+            return builder.shuffle_vector(one, one, _indices([*range(LANES)] * _STACK))
+
+        centre, here = weight(address(2, cgutils.intp_t(0)), 0), address(0, args[1])
+        sums = {
+            i: cgutils.alloca_once_value(builder, builder.fmul(centre, _load(builder, here, i, _REGISTER)))
+            for i in range(0, ROWS, _STACK)
+        }
         with cgutils.for_range(builder, args[3]) as loop:
             done = builder.mul(loop.index, cgutils.intp_t(TAPS))
             ahead, behind = address(0, builder.add(args[1], done)), address(0, builder.sub(args[1], done))
-            shared = cache(lambda base, offset: _load(builder, base, offset))
-            for j in range(1, TAPS + 1):
-                weight = _load(builder, address(2, done), j)
-                for i, total in enumerate(sums):
+            shared = cache(lambda base, offset: _load(builder, base, offset, _REGISTER))
+            # Taps a whole register apart use the same loads, so they go together.
+            for j in sorted(range(1, TAPS + 1), key=lambda j: j % _STACK):
+                factor = weight(address(2, done), j)
+                for i, total in sums.items():
                     pair = builder.fadd(shared(ahead, i + j), shared(behind, i - j))
-                    term = builder.fmul(weight, pair, flags=_FUSABLE)
+                    term = builder.fmul(factor, pair, flags=_FUSABLE)
                     builder.store(builder.fadd(builder.load(total), term, flags=_FUSABLE), total)
-        return context.make_tuple(builder, signature.return_type, [builder.load(total) for total in sums])
+        rows = [
+            builder.shuffle_vector(stack, stack, _indices(range(r * LANES, (r + 1) * LANES)))
+            for stack in map(builder.load, sums.values())
+            for r in range(_STACK)
+        ]
+        return context.make_tuple(builder, signature.return_type, rows)
 
     return types.UniTuple(pack, ROWS)(u, types.intp, weights, types.intp), emit

@@ -4,14 +4,13 @@ Such a case is diagonal in Fourier space, and a mode feels the kernel only throu
 Its share of each sum is a polynomial in s, which is reduced once to a short Chebyshev series.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from bnor.cases import Cases
-from bnor.model.dispersion import symbol_matrix
+from bnor.model.ladder import ceiling_above, chebyshev_transform
 from bnor.model.simd import LANES, aligned_zeros, load, spread, store
 from bnor.support.arrays import Array
 from bnor.support.jit import compiled
@@ -19,8 +18,6 @@ from bnor.support.jit import compiled
 _PACKS = 4  # of modes, kept or dropped together
 _BLOCK = _PACKS * LANES
 _NEGLIGIBLE = 3e-14  # of a case's sum of squares
-_LOWEST_CEILING = 8.0  # of w * window, in radians
-_CEILING_RATIO = 1.3
 
 
 @dataclass(frozen=True)
@@ -38,21 +35,19 @@ class _Series:
     bounds: Array
 
 
+def mode_phases(size: int) -> Array:
+    """k dx of each Fourier mode, the last one repeated to fill a block."""
+    modes = size // 2 + 1
+    return 2 * np.pi / size * np.minimum(np.arange(modes + -modes % _BLOCK), modes - 1)
+
+
 class SpectralMisfit:
-    def __init__(self, cases: Cases, members: Array, reach: int, density: float) -> None:
+    """`symbol` is s at the phases of `mode_phases`."""
+
+    def __init__(self, cases: Cases, members: Array, density: float) -> None:
         self._cases, self._members, self._density = cases, members, density
-        self._steps, size = len(cases.time) - 1, len(cases.x)
-        self._modes = size // 2 + 1
-        padded = np.minimum(np.arange(_BLOCK * math.ceil(self._modes / _BLOCK)), self._modes - 1)
-        self._to_symbol = np.asfortranarray(symbol_matrix(2 * np.pi / size * padded, reach))
-        self._series: dict[int, _Series] = {}
-
-    def symbol(self, stencil: Array) -> Array:
-        return self._to_symbol @ stencil
-
-    def travel(self, symbol: Array) -> float:
-        """How many points the fastest wave crosses in the window. Infinite for an unstable kernel."""
-        return _steepest_rise(symbol) * self._steps * len(self._cases.x) / (2 * np.pi)
+        self._steps, self._modes = len(cases.time) - 1, len(cases.x) // 2 + 1
+        self._series: dict[float, _Series] = {}
 
     def sums(self, symbol: Array) -> Array:
         series = self._series_for(symbol)
@@ -61,30 +56,22 @@ class SpectralMisfit:
         return partial.sum(axis=1).reshape(-1, 2).T
 
     def gradient(self, symbol: Array, weights: Array) -> Array:
-        """The derivative of sum(weights * sums) with respect to the stencil."""
+        """The derivative of sum(weights * sums) with respect to the symbol."""
         series = self._series_for(symbol)
         combined = np.zeros((series.terms, len(symbol)))
         _combine(weights.T.flatten(), series.blocks, series.places, series.bounds, combined)
         slope = chebyshev.chebval(2 * symbol / series.ceiling - 1, chebyshev.chebder(combined), tensor=False)
-        return 2 / series.ceiling * slope @ self._to_symbol
+        return 2 / series.ceiling * slope
 
     def _series_for(self, symbol: Array) -> _Series:
-        """A higher ceiling needs more terms, so each kernel gets the lowest of a fixed ladder."""
-        turn = self._steps * math.sqrt(symbol.max())
-        rung = max(0, math.ceil(math.log(turn / _LOWEST_CEILING, _CEILING_RATIO)))
-        if rung not in self._series:
-            ceiling = min((_LOWEST_CEILING * _CEILING_RATIO**rung / self._steps) ** 2, 4.0)
-            self._series[rung] = self._reduce(ceiling)
-        return self._series[rung]
+        ceiling = ceiling_above(symbol, self._steps)
+        if ceiling not in self._series:
+            self._series[ceiling] = self._reduce(ceiling)
+        return self._series[ceiling]
 
     def _reduce(self, ceiling: float) -> _Series:
-        # A square turns twice as fast as the mode; past that, the coefficients die like Bessel functions.
-        turn = self._steps * 2 * math.asin(math.sqrt(ceiling) / 2)
-        terms = 8 * math.ceil((turn + 8 * turn ** (1 / 3) + 2) / 8)
-        nodes = chebyshev.chebpts1(terms)
-        to_coefficients = chebyshev.chebvander(nodes, terms - 1).T * 2 / terms
-        to_coefficients[0] /= 2
-
+        nodes, to_coefficients = chebyshev_transform(ceiling, 2 * self._steps)  # a square turns twice as fast
+        terms = len(nodes)
         cases, size = self._cases, len(self._cases.x)
         parseval = np.where(2 * np.arange(self._modes) % size == 0, 1, 2) / size
         kept, places = [], []
@@ -94,7 +81,7 @@ class SpectralMisfit:
             inputs[2:] *= cases.dt**2 / self._density
             values = np.zeros((2, self._modes, terms))
             for part in (np.real, np.imag):
-                _mode_sums(part(inputs).T.copy(), part(data).T.copy(), ceiling * (nodes + 1) / 2, values)
+                _mode_sums(part(inputs).T.copy(), part(data).T.copy(), nodes, values)
             scale = np.sum(cases.displacement[case] ** 2)
             for coefficients in to_coefficients @ values.transpose(0, 2, 1) * parseval:
                 blocks = np.pad(coefficients, ((0, 0), (0, -self._modes % _BLOCK))).reshape(-1, _BLOCK)
@@ -104,18 +91,6 @@ class SpectralMisfit:
         blocks = aligned_zeros(bounds[-1], _PACKS)
         blocks[:] = np.concatenate(kept).reshape(blocks.shape)
         return _Series(ceiling, terms, blocks, np.concatenate(places), bounds)
-
-
-@compiled
-def _steepest_rise(symbol: Array) -> float:
-    """The largest change, from one mode to the next, of the angle that a mode turns in a step."""
-    steepest = 0.0
-    for k in range(1, len(symbol)):
-        if not 0 < symbol[k] < 4:
-            return math.inf
-        middle = (symbol[k] + symbol[k - 1]) / 2
-        steepest = max(steepest, (symbol[k] - symbol[k - 1]) ** 2 / (middle * (4 - middle)))
-    return math.sqrt(steepest)
 
 
 @compiled

@@ -5,44 +5,46 @@ import numpy as np
 from bnor.cases import Cases
 from bnor.model.simd import LANES, aligned_zeros
 from bnor.model.solver import collars_of
-from bnor.model.stepping import QUIET, correlate, fresh_state, lane_weights, step_and_compare, step_and_record
+from bnor.model.stepping import correlate, fresh_state, lane_weights, step_and_compare, step_and_record
 from bnor.support.arrays import Array
 
 
+def side_by_side(field: Array, members: Array, peaks: Array) -> Array:
+    """(time, x, LANES) from (case, time, x), each member divided by its peak."""
+    packed = aligned_zeros(*field.shape[1:])
+    for lane, case in enumerate(members):
+        packed[..., lane] = field[case] / peaks[lane]
+    return packed
+
+
+def given_sums(guide: Array, data: Array, reach: int) -> Array:
+    """The sums over the first two time levels and the collars, which no kernel changes."""
+    given = np.ones(data.shape[:2], dtype=bool)
+    given[2:, reach:-reach] = False
+    return np.array([(guide[given] - data[given]) ** 2, guide[given] ** 2]).sum(axis=1)
+
+
 class SteppedMisfit:
-    def __init__(self, cases: Cases, members: Array, reach: int, density: float) -> None:
+    """Up to LANES cases, whose waves lie within the points `support`."""
+
+    def __init__(self, cases: Cases, members: Array, reach: int, support: tuple[int, int], density: float) -> None:
         self._reach, self._count = reach, len(members)
         self._peaks = np.array([np.abs(cases.displacement[case]).max() for case in members])
-
-        def side_by_side(field: Array) -> Array:
-            packed = aligned_zeros(*field.shape[1:])
-            for lane, case in enumerate(members):
-                packed[..., lane] = field[case] / self._peaks[lane]
-            return packed
-
-        self._data = side_by_side(cases.displacement)
-        guide = self._data if cases.denoised is None else side_by_side(cases.denoised)
-        self._start, self._collars = fresh_state(guide[:2]), collars_of(guide, reach)
-        self._state = fresh_state(guide[:2])
-        self._guide = guide
+        self._data = self._guide = side_by_side(cases.displacement, members, self._peaks)
+        if cases.denoised is not None:
+            self._guide = side_by_side(cases.denoised, members, self._peaks)
         self._push = np.zeros((0, len(cases.x), LANES))
         if any(cases.force[case].any() for case in members):
-            self._push = side_by_side(cases.force)
-            self._push *= cases.dt**2 / density
-
-        supports = np.array([cases.support(case, QUIET) for case in members])
-        self._low = max(int(supports.min()) - reach, reach)
-        self._high = min(int(supports.max()) + reach, len(cases.x) - reach)
-
-        given = np.ones(self._data.shape[:2], dtype=bool)
-        given[2:, reach:-reach] = False
-        self._given_sums = np.array([(guide[given] - self._data[given]) ** 2, guide[given] ** 2]).sum(axis=1)
+            self._push = side_by_side(cases.force, members, self._peaks * density / cases.dt**2)
+        self._collars = collars_of(self._guide, reach)
+        self._given_sums = given_sums(self._guide, self._data, reach)
+        self._low = min(max(support[0], reach), len(cases.x) - reach - 1)
+        self._high = max(min(support[1], len(cases.x) - reach), reach + 1)
 
     def _run(self, stencil: Array) -> tuple[Array, int, int]:
-        self._state[:] = self._start
-        sums = np.empty((2, LANES))
+        state, sums = fresh_state(self._guide[:2]), np.empty((2, LANES))
         low, high = step_and_compare(
-            self._state, lane_weights(stencil, 2), self._collars, self._push, self._data, self._low, self._high, sums
+            state, lane_weights(stencil, 2), self._collars, self._push, self._data, self._low, self._high, sums
         )
         return sums, low, high
 
