@@ -64,14 +64,9 @@ def _march(
                 left[i] += gain[i] * pulse[step - 1]
         v, v_before = v_before, v
         reached = cells - 1 if len(gain) else min(cells - 1, step)
-        for i in range(reached):
-            speed = (right[i] + left[i + 1]) * yielding[i]
-            right[i], left[i + 1] = (
-                2 * impedance[i + 1] * speed - left[i + 1],
-                2 * impedance[i] * speed - right[i],
-            )
-            v[i + 1] = speed
-            u[i + 1] += (speed + v_before[i + 1]) / 2
+        _scatter(right[:reached], left[1:], impedance, yielding, v[1:])
+        for i in range(reached + 1):
+            u[i + 1] += (v[i + 1] + v_before[i + 1]) / 2
         v[0] = drive[step]
         if step > 0:
             u[0] += (v[0] + v_before[0]) / 2
@@ -88,3 +83,13 @@ def _march(
                     )
             sample += 1
     return sampled, right_tape[:cells], left_tape[steps + 1 :], work
+
+
+@compiled
+def _scatter(right: Array, left: Array, impedance: Array, yielding: Array, v: Array) -> None:
+    """Turn the two waves that arrive at each inner node into the two that leave it."""
+    beyond = impedance[1:]
+    for i in range(len(right)):
+        from_left, from_right = right[i], left[i]
+        v[i] = speed = (from_left + from_right) * yielding[i]
+        right[i], left[i] = 2 * beyond[i] * speed - from_right, 2 * impedance[i] * speed - from_left

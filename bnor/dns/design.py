@@ -1,6 +1,5 @@
 """What to simulate, in the bar's own units."""
 
-import math
 from dataclasses import dataclass
 
 from bnor.material import Material
@@ -38,6 +37,10 @@ class PacketDesign:
     width: float
 
 
-def reach(horizon: float, dx: float) -> int:
-    """Neighbours on each side within the horizon. The margin keeps 1.2 / 0.05 from falling to 23."""
-    return math.floor(horizon / dx * (1 + 1e-4))
+@dataclass(frozen=True)
+class ProbeDesign:
+    """Packets that measure group velocity, by their arrival at stations along `distance`."""
+
+    frequencies: tuple[float, ...]
+    width: float
+    distance: float

@@ -6,8 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from bnor.dns.design import reach
 from bnor.support.arrays import Array
+
+
+def reach(horizon: float, dx: float) -> int:
+    """Neighbours on each side within the horizon. The margin keeps 1.2 / 0.05 from falling to 23."""
+    return math.floor(horizon / dx * (1 + 1e-4))
 
 
 @dataclass(frozen=True)

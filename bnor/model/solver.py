@@ -22,6 +22,11 @@ class Problem:
     push: Array
     mirrored: bool = False
 
+    @property
+    def ghosts(self) -> int:
+        """Points at each end that lie outside the bar."""
+        return self.collars.shape[2] - 1 if self.mirrored else 0
+
 
 def collars_of(field: Array, width: int) -> Array:
     """(time, end, point, ...) from a field (time, x, ...)."""
@@ -33,8 +38,8 @@ def case_problem(cases: Cases, case: int, reach: int, density: float) -> Problem
     return Problem(guide[:2], collars_of(guide, reach), cases.force[case] * cases.dt**2 / density)
 
 
-def problem_from_rest(size: int, collars: Array, mirrored: bool = False) -> Problem:
-    return Problem(np.zeros((2, size)), collars, np.zeros((0, size)), mirrored)
+def problem_from_rest(size: int, collars: Array) -> Problem:
+    return Problem(np.zeros((2, size)), collars, np.zeros((0, size)))
 
 
 def solve(problem: Problem, stencils: Array, wanted: Array, densities: Array | None = None) -> tuple[Array, Array]:
@@ -49,13 +54,15 @@ def solve(problem: Problem, stencils: Array, wanted: Array, densities: Array | N
     for first in range(0, members, LANES):
         batch = np.minimum(first + np.arange(LANES), members - 1)
         mobility, frames, squares = aligned_zeros(size), aligned_zeros(len(wanted), size), aligned_zeros(len(wanted))
-        mobility[:] = 1 if densities is None else 1 / densities[batch].T
+        mobility[:] = 1
+        if densities is not None:
+            mobility[problem.ghosts : size - problem.ghosts] = 1 / densities[batch].T
         state, weights = fresh_state(problem.start[..., None]), lane_weights(stencils[batch], 0)
         step_and_record(
             state, weights, mobility, collars, problem.mirrored, push, low, high, quiet, wanted, frames, squares
         )
         fields[batch], norms[batch] = np.moveaxis(frames, -1, 0), squares.T
-    return fields, norms
+    return fields[..., problem.ghosts : size - problem.ghosts], norms
 
 
 def _stirred_range(problem: Problem) -> tuple[int, int, float]:

@@ -110,7 +110,7 @@ def step_and_record(
     """
     size, collar, groups = len(mobility), collars.shape[2], len(weights) // TAPS
     before, now = state[1], state[0]
-    norm, frame = spread(0.0), 0
+    norm, frame, ghosts = spread(0.0), 0, collar - 1 if mirrored else 0
     for n in range(wanted[-1] + 1):
         if n > 1:
             low, high = _follow_wave(now, low, high, collar, size, quiet)
@@ -135,7 +135,7 @@ def step_and_record(
                 if mirrored and image > i:
                     left, right = left - now[PAD + image, lane], right - now[PAD + size - 1 - image, lane]
                 now[PAD + i, lane], now[PAD + size - 1 - i, lane] = left, right
-        for first, last in ((0, collar), (low, high), (size - collar, size)):
+        for first, last in ((ghosts, collar), (low, high), (size - collar, size - ghosts)):
             for i in range(first, last):
                 norm = norm + load(now, PAD + i) * load(now, PAD + i)
         while frame < len(wanted) and wanted[frame] == n:

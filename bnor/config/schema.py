@@ -1,0 +1,148 @@
+"""Every setting, with its range and its meaning."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, StringConstraints, Tag, create_model
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[Whole, Field(gt=0)]
+Degree = Annotated[Whole, Field(ge=3, le=60)]
+Positives = Annotated[list[Positive], Field(min_length=1)]
+Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+def _setting(default: Any, description: str, unit: str | None = None, **limits: Any) -> Any:
+    return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, coerce_numbers_to_str=True)
+
+
+class Defaults(Section):
+    """In the paper's units. Each bar scales them to its own period and band edge, or overrides them."""
+
+    dx: Positive = _setting(0.05, "Grid spacing of the nonlocal model.", "length")
+    dt: Positive = _setting(0.02, "Time step of the nonlocal model.", "time")
+    dns_dt: Positive = _setting(0.01, "Longest DNS step. It is shortened until both layers fit to 0.5 %.", "time")
+    horizon: Positive = _setting(1.2, "Reach of the kernel.", "length")
+    degree: Degree = _setting(24, "Degree of the kernel's Bernstein polynomial, 3 to 60.")
+    lambda2: Positive | None = _setting(None, "Strength of the prior, a pure number. Empty: from step 1c.")
+    half_length: Positive = _setting(50, "Half the length of the training bar.", "length")
+    window: Positive = _setting(2, "Duration of each training case.", "time")
+    source_wavelengths: list[Positive] = _setting(
+        [round(0.2 * k, 1) for k in range(1, 21)], "One oscillating source for each.", "length"
+    )
+    source_duration: Positive = _setting(0.8, "Centre and width of the sources' pulse.", "time")
+    plane_waves: Positives = _setting(
+        [round(0.35 * k, 2) for k in range(1, 12)], "Angular frequencies of the training plane waves.", "frequency"
+    )
+    plane_wave_start: Annotated[Number, Field(ge=0)] = _setting(30, "When the plane waves' window opens.", "time")
+    ramp: Positive = _setting(15, "Time that a plane wave takes to reach full strength.", "time")
+    packet_half_length: Positive = _setting(133.3, "Half the length of the validation bar.", "length")
+    packets: Positives = _setting([2, 3.9, 5], "Angular frequencies of the validation packets.", "frequency")
+    disordered_packets: Positives = _setting([1, 2, 3, 4], "The same, for bars with disorder.", "frequency")
+    packet_times: Positives = _setting([20, 100], "When the packets are compared.", "time")
+    packet_width: Positive = _setting(5, "Width of a packet's Gaussian envelope.", "time")
+    probes: Positives = _setting(
+        [0.25 * k for k in range(2, 21)], "Angular frequencies at which group velocity is measured.", "frequency"
+    )
+    probe_distance: Positive = _setting(24, "Distance over which group velocity is measured.", "length")
+    calibration_times: Positives = _setting([20, 40, 60], "When plane waves calibrate the embedded model.", "time")
+
+
+class Layers(Section):
+    """A bar given by its material, in any consistent units."""
+
+    moduli: Pair = Field(description="Young's moduli of materials 1 and 2.")
+    densities: Pair = Field(description="Their densities.")
+    layer_size: Positive = Field(description="Half the mean period: the mean width of a layer.")
+    disorder: Annotated[Number, Field(ge=0, le=1)] = _setting(0, "Each width varies by up to this share of its mean.")
+    volume_fraction: Annotated[Number, Field(gt=0, lt=1)] = _setting(0.5, "Material 2's share of the length.")
+    curvature: Number | Literal["exact"] | None = _setting(
+        None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
+    )
+    microstructure: Annotated[Whole, Field(ge=0)] = _setting(0, "Which random layout the bar has.")
+
+
+def _optional(field: Any) -> Any:
+    kind = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    return kind | None, None
+
+
+MaterialBar: Any = create_model(
+    "MaterialBar",
+    __base__=Layers,
+    **{name: _optional(field) for name, field in Defaults.model_fields.items() if name != "disordered_packets"},
+)
+
+
+class DataBar(Section):
+    """A bar given by displacement fields from elsewhere, in their units."""
+
+    data: Annotated[list[Text], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = Field(
+        description="A netCDF file, a CSV file, a folder or pattern of them, or a list.", min_length=1
+    )
+    horizon: Positive = Field(description="Reach of the kernel. Three periods of the microstructure suit.")
+    degree: Degree | None = _setting(None, "As under `defaults`.")
+    lambda2: Positive | None = _setting(None, "As under `defaults`.")
+    density: Positive | None = _setting(None, "Mean density. Empty: the file's `density` attribute, else 1.")
+    wave_speed: Positive | None = _setting(None, "Speed of long waves. Turns the first constraint on.")
+    curvature: Number | None = _setting(None, "R. Turns the second constraint on; needs `wave_speed`.")
+    held_out: list[Text] = _setting([], "Cases that are kept from the fit, and predicted for validation.")
+
+
+class Mcmc(Section):
+    chains: Count = _setting(4, "Independent chains for each bar, one job each.")
+    steps: Count = _setting(300_000, "Random-walk steps of each chain, burn-in included.")
+    burn_in: Annotated[Whole, Field(ge=0)] = _setting(10_000, "Steps that are discarded.")
+    steps_per_draw: Count = _setting(100, "Steps between stored draws, and the longest screened stretch.")
+    delayed_acceptance: bool = _setting(True, "Screen steps on a Gaussian. `false` is the paper's plain sampler.")
+    proposal_scale: Positive = _setting(0.75, "Factor on Haario's proposal covariance.")
+    checkpoint_seconds: Positive = _setting(30, "Time between a chain's checkpoints.")
+
+
+class Embedded(Section):
+    enabled: bool = _setting(True, "Calibrate and score the embedded model error.")
+    members: Annotated[Whole, Field(ge=8)] = _setting(256, "Members of the ensemble behind each band.")
+    calibration_members: Annotated[Whole, Field(ge=4)] = _setting(16, "Members at each trial of the parameters.")
+    calibration_layouts: Count = _setting(16, "Layouts of a disordered bar that calibrate it.")
+    unseen_layouts: Count = _setting(12, "Further layouts on which the models are scored.")
+    ensemble_layouts: Annotated[Whole, Field(ge=2)] = _setting(40, "Yet others, scored as the best possible forecast.")
+
+
+class Plot(Section):
+    dpi: Annotated[Whole, Field(ge=30, le=1200)] = _setting(150, "Resolution of the PNG figures.")
+    font_size: Annotated[Number, Field(ge=4, le=24)] = _setting(9, "Size of the figures' text, in points.")
+
+
+def _kind_of_bar(entry: Any) -> str:
+    return "<data>" if isinstance(entry, DataBar) or (isinstance(entry, dict) and "data" in entry) else "<material>"
+
+
+AnyBar = Annotated[
+    Annotated[DataBar, Tag("<data>")] | Annotated[MaterialBar, Tag("<material>")], Discriminator(_kind_of_bar)
+]
+
+
+class Config(Section):
+    seed: Annotated[Whole, Field(ge=0)] = _setting(1, "The one seed from which all random numbers come.")
+    output: Text = _setting("results", "Folder that everything is written to.")
+    reference: Text = _setting("results/reference", "Folder of the run that `verify` compares with.")
+    study: list[Text] | None = _setting(None, "The bars to run. Empty: every entry under `bars`.", min_length=1)
+    max_values: Count = _setting(100_000_000, "Most values in one bar's training data, or in one simulation's grid.")
+    bars: dict[str, AnyBar] = Field(description="The bars, by name.", min_length=1)
+    defaults: Defaults = _setting(Defaults(), "Grids and loadings.")
+    mcmc: Mcmc = _setting(Mcmc(), "The sampler.")
+    embedded: Embedded = _setting(Embedded(), "The embedded model error.")
+    plot: Plot = _setting(Plot(), "The figures.")

@@ -1,0 +1,50 @@
+"""What is measured on the DNS itself: its group velocity, and how exact it is."""
+
+import numpy as np
+
+from bnor.dns.characteristics import simulate
+from bnor.dns.design import PacketDesign, ProbeDesign, Rig
+from bnor.dns.exact import exact_displacement
+from bnor.dns.experiments import build_bar, packet_drives
+from bnor.dns.loadings import wave_packet
+from bnor.support.arrays import Array, envelope, even_grid, relative_error
+
+_FAINTEST = 0.2  # of the drive's amplitude; below it the packet counts as lost
+
+
+def probe_envelopes(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
+    """Time, the stations' distances, and the velocity envelope (frequency, station, time) over the drive's."""
+    material = rig.material
+    duration = 6 * design.width + 2 * design.distance / material.wave_speed
+    bar = build_bar(rig, 0.3 * duration * material.wave_speed + design.distance)  # so that no echo returns
+    time = even_grid(0, duration, min(5 * rig.dt, 0.5 / max(design.frequencies)))
+    # Whole periods apart, so that each station sits at the same place in its cell.
+    stations = even_grid(0, design.distance, material.period * max(round(design.distance / 20 / material.period), 1))
+    envelopes = []
+    for omega in design.frequencies:
+        u = simulate(bar, wave_packet(omega, design.width), time, bar.nodes[0] + stations).displacement
+        envelopes.append(envelope(np.gradient(u.T, time, axis=1)))
+    return time, stations, np.array(envelopes)
+
+
+def packet_speed(time: Array, stations: Array, envelopes: Array) -> float:
+    """The speed of a packet's crest, or 0 if the packet is lost before half way.
+
+    It is the median over all pairs of stations, since a random bar's echoes fool some of them.
+    """
+    heard = np.flatnonzero(envelopes.max(axis=1) > _FAINTEST)
+    if len(heard) < max(len(stations) / 2, 2):
+        return 0.0
+    loud = np.maximum(envelopes[heard] - 0.8 * envelopes[heard].max(axis=1, keepdims=True), 0)
+    arrivals = loud @ time / loud.sum(axis=1)
+    near, far = np.triu_indices(len(heard), 1)
+    slowness = np.median((arrivals[far] - arrivals[near]) / (stations[heard][far] - stations[heard][near]))
+    return float(1 / slowness) if slowness > 0 else 0.0
+
+
+def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
+    """For the lowest packet: the relative error against the exact solution, and the share of energy lost."""
+    bar, drive = build_bar(rig, design.half_length), packet_drives(rig, design)[0]
+    x, exact = exact_displacement(bar, drive, design.times[-1])
+    record = simulate(bar, drive, np.array(design.times[-1:]), x)
+    return float(relative_error(record.displacement[0], exact)), abs(record.energy / record.work - 1)

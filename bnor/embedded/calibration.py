@@ -1,0 +1,91 @@
+"""Inference of the embedded model's parameters from long runs of the training plane waves.
+
+The model has no likelihood, so a proper score (the CRPS) stands in for it, and the loss-likelihood
+bootstrap (Lyddon, Holmes and Walker 2019) gives the posterior: each draw minimises the score under
+random weights on the loadings and on the layouts.
+"""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+
+from bnor.embedded.ensemble import Background, NoStableDrawError, smooth_members_and_ripple
+from bnor.predict.loading import Loading
+from bnor.predict.scores import ensemble_crps, where_the_wave_is
+from bnor.support.arrays import Array, envelope
+
+# The lattice that is searched, one rung a doubling. Its span is the parameters' prior range.
+LADDERS = (2.0 ** np.arange(11), 0.0025 * 2.0 ** np.arange(9), 0.005 * 2.0 ** np.arange(7))
+_START = (6, 4)
+_WORTH_EXPLORING = 0.03  # the share of draws that must land on a point for its neighbours to be tried
+
+
+def calibrate(
+    background: Background,
+    loadings: list[Loading],
+    levels: Array,
+    observed: Array,
+    members: int,
+    draws: int,
+    rng: np.random.Generator,
+    report: Callable[[str], None] = lambda message: None,
+) -> Array:
+    """Draws (draw, parameter), given `observed` displacement (layout, loading, level, x)."""
+    layouts, count = observed.shape[:2]
+    # The region follows the layouts' mean, not each outcome, which would make the score improper.
+    typical = np.sqrt(np.mean(envelope(observed) ** 2, axis=0))
+    region = where_the_wave_is(typical, background.space.reach)
+    weights = region / np.maximum(np.sum(typical * region, axis=-1, keepdims=True), np.finfo(float).tiny)
+    streams = rng.spawn(count)
+
+    def score(inflation: float, scatter: float) -> Array:
+        """(ripple, layout, loading). Every point of the lattice meets the same random numbers."""
+        parameters = np.tile([inflation, scatter], (members, 1))
+        scores = np.empty((len(LADDERS[2]), layouts, count))
+        for case, (loading, inside) in enumerate(zip(loadings, region, strict=True)):
+            try:
+                fields, noise = smooth_members_and_ripple(
+                    background, parameters, loading, levels, copy.deepcopy(streams[case])
+                )
+            except NoStableDrawError:
+                return np.full_like(scores, np.inf)
+            fields, noise, truths = fields[:, inside], noise[:, inside], observed[:, case][:, inside]
+            for rung, ripple in enumerate(LADDERS[2]):
+                scores[rung, :, case] = ensemble_crps(fields + ripple * noise, truths) @ weights[case][inside]
+        report(f"inflation {inflation:g}, scatter {scatter:g}: score {scores.mean(axis=(1, 2)).min():.4f}")
+        return scores
+
+    return bootstrap_minima(score, rng.dirichlet(np.ones(layouts), draws), rng.dirichlet(np.ones(count), draws))
+
+
+def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, on_loadings: Array) -> Array:
+    """Each weighting's minimiser. The lattice is scored only around the places where minima fall."""
+    shape = tuple(map(len, LADDERS))
+    losses = np.full((len(on_layouts), *shape), np.inf)
+    tried: set[tuple[int, int]] = set()
+    waiting = {_START}
+    while waiting:
+        for i, j in sorted(waiting):
+            losses[:, i, j] = np.einsum("rlc,dl,dc->dr", score(LADDERS[0][i], LADDERS[1][j]), on_layouts, on_loadings)
+        tried |= waiting
+        best = np.array(np.unravel_index(losses.reshape(len(losses), -1).argmin(axis=1), shape)).T
+        points, hits = np.unique(best[:, :2], axis=0, return_counts=True)
+        waiting = {
+            (i + di, j + dj)
+            for i, j in points[hits >= min(_WORTH_EXPLORING * len(best), hits.max())].tolist()
+            for di, dj in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
+            if 0 <= i + di < shape[0] and 0 <= j + dj < shape[1]
+        } - tried
+    rungs = np.array([point + _between_rungs(loss, point) for loss, point in zip(losses, best, strict=True)])
+    return np.array([ladder[0] for ladder in LADDERS]) * 2**rungs
+
+
+def _between_rungs(loss: Array, point: Array) -> Array:
+    """Along each axis, the offset of the parabola's vertex, where both neighbours were scored."""
+    padded, offsets = np.pad(loss, 1, constant_values=np.inf), []
+    for step in np.eye(len(point), dtype=int):
+        below, here, above = (padded[tuple(point + 1 + k * step)] for k in (-1, 0, 1))
+        usable = np.isfinite(below + above) and below + above > 2 * here
+        offsets.append((below - above) / (2 * (below - 2 * here + above)) if usable else 0.0)
+    return np.array(offsets)

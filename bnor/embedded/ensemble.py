@@ -1,0 +1,91 @@
+"""The nonlocal model with its error built in. Three things are random in each member:
+
+- the kernel, drawn from the posterior's shape, widened `inflation` times. Members then drift apart in
+  phase most where the training says least about the dispersion, which is near the band stop;
+- the density, times a log-normal field with log-deviation `scatter`. It scatters and delays waves as
+  unknown layers do, and being positive it cannot make w^2 negative;
+- the ripple inside the layers: noise of `ripple` periods times the strain's envelope.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from bnor.material import Material
+from bnor.model.dispersion import stability_matrix
+from bnor.model.kernel import KernelSpace
+from bnor.model.solver import solve
+from bnor.predict.loading import Loading, data_free_problem
+from bnor.support.arrays import Array, envelope
+
+PARAMETERS = ("inflation", "scatter", "ripple")
+_ATTEMPTS = 200
+
+
+@dataclass(frozen=True)
+class Background:
+    """The bar without disorder: its kernel is N(centre, factor @ factor.T) in free coordinates."""
+
+    space: KernelSpace
+    material: Material
+    centre: Array
+    factor: Array
+
+
+class NoStableDrawError(RuntimeError):
+    """The parameters are so large that hardly any member is stable."""
+
+
+def log_density_field(size: int, dx: float, period: float, rng: np.random.Generator) -> Array:
+    """A Gaussian field of unit variance: white down to the layers' period, and smooth below it."""
+    spectrum = 1 / (1 + (np.fft.fftfreq(size, dx) * period) ** 16)
+    return np.fft.ifft(np.fft.fft(rng.standard_normal(size)) * np.sqrt(spectrum / spectrum.mean())).real
+
+
+def draw_members(
+    background: Background, parameters: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """A stable stencil and a relative density (x) for each row of `parameters`."""
+    space = background.space
+    stencils, densities = [], []
+    # A stream for each member, so that one member's redraws leave the others as they were.
+    for (inflation, scatter, *_), stream in zip(parameters, rng.spawn(len(parameters)), strict=True):
+        field = log_density_field(size, space.dx, background.material.period, stream)
+        densities.append(np.exp(scatter * field - scatter**2 / 2))
+        for _ in range(_ATTEMPTS):
+            offset = background.factor @ stream.standard_normal(len(background.centre))
+            stencil = space.free_stencil(background.centre + inflation * offset)
+            symbol = stability_matrix(space.reach) @ stencil
+            if symbol.min() > 0 and symbol.max() < 4 * densities[-1].min():
+                stencils.append(stencil)
+                break
+        else:
+            raise NoStableDrawError(f"no stable member with inflation {inflation:.3g} and scatter {scatter:.3g}")
+    return np.array(stencils), np.array(densities)
+
+
+def smooth_members_and_ripple(
+    background: Background, parameters: Array, loading: Loading, levels: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Each member's solution (member, level, x), and the noise that a `ripple` of 1 would add to it."""
+    space, material = background.space, background.material
+    problem = data_free_problem(space, space.coefficients(background.centre), material, loading)
+    stencils, densities = draw_members(background, parameters, len(loading.displacement), rng)
+    fields = solve(problem, stencils, levels, densities)[0]
+    # A point feels all of its horizon, which matters where a stopped wave dies within one.
+    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
+    return fields, material.period * strain * rng.standard_normal(fields.shape)
+
+
+def ensemble(
+    background: Background, parameters: Array, loading: Loading, levels: Array, rng: np.random.Generator
+) -> Array:
+    """Displacement (member, level, x), with one member for each row of PARAMETERS in `parameters`."""
+    fields, noise = smooth_members_and_ripple(background, parameters, loading, levels, rng)
+    return fields + parameters[:, 2, None, None] * noise
+
+
+def ensemble_quantiles(members: Array, quantiles: Array) -> Array:
+    """Quantiles between which one more member falls as often as their levels say."""
+    return np.quantile(members, quantiles, axis=0, method="weibull")

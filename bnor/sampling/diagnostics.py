@@ -1,0 +1,71 @@
+"""Convergence diagnostics for draws of shape (chain, draw, parameter)."""
+
+import math
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import chdtri
+
+from bnor.support.arrays import Array
+
+FEWEST_DRAWS = 50
+
+
+def _by_parameter(draws: Array) -> Array:
+    if draws.shape[1] < FEWEST_DRAWS:
+        raise ValueError(f"a chain of {draws.shape[1]} draws is too short to judge; {FEWEST_DRAWS} are needed")
+    return np.moveaxis(draws, -1, 0)
+
+
+def rank_rhat(draws: Array) -> Array:
+    """Rank-normalised split R-hat (Vehtari et al. 2021). A lone chain's two halves are compared."""
+    by_parameter = _by_parameter(draws)
+    if len(draws) == 1:
+        by_parameter = by_parameter[..., : draws.shape[1] // 2 * 2].reshape(len(by_parameter), 2, -1)
+    return np.asarray(array_stats.rhat(by_parameter, method="rank"))
+
+
+def univariate_ess(draws: Array, method: str = "bulk") -> Array:
+    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}
+    return np.asarray(array_stats.ess(_by_parameter(draws), method=method, **tails))
+
+
+def multivariate_ess(draws: Array, batch: int | None = None) -> float:
+    """n (det of the covariance / det of the long-run covariance)^(1/p), after Vats, Flegal and Jones (2019).
+
+    The long-run covariance comes from lugsail batch means, pooled over chains about their common mean.
+    The result is 0 if there are too few batches to estimate it.
+    """
+    size = len(_by_parameter(draws))
+    flat = draws.reshape(-1, size) - draws.mean(axis=(0, 1))
+    root = np.linalg.qr(flat / math.sqrt(len(flat) - 1), mode="r")
+    if not np.all(np.diag(root)):
+        return 0.0
+    white = np.linalg.solve(root.T, flat.T).T.reshape(draws.shape)  # so the covariance's determinant is 1
+    batch = batch or _batch_size(white)
+    if len(draws) * (draws.shape[1] // batch) <= size:
+        return 0.0
+    plain = _batch_means(white, batch)
+    for long_run in (2 * plain - _batch_means(white, max(batch // 3, 1)), plain):
+        values = np.linalg.eigvalsh(long_run)
+        if values.min() > 0:
+            return len(flat) / math.exp(np.log(values).mean())
+    return 0.0
+
+
+def minimum_ess(parameters: int, precision: float = 0.05, confidence: float = 0.95) -> int:
+    """The multivariate ESS at which Monte Carlo error is `precision` times the posterior's spread."""
+    volume = math.pi * math.exp(2 / parameters * (math.log(2 / parameters) - math.lgamma(parameters / 2)))
+    return round(volume * chdtri(parameters, 1 - confidence) / precision**2)
+
+
+def _batch_means(white: Array, batch: int) -> Array:
+    chains, length, size = white.shape
+    means = white[:, : length // batch * batch].reshape(chains * (length // batch), batch, size).mean(axis=1)
+    return batch * means.T @ means / (len(means) - 1)
+
+
+def _batch_size(white: Array) -> int:
+    """The size of least mean squared error for an autoregression with the chain's lag-1 correlation."""
+    correlation = min(max(float(np.mean(white[:, 1:] * white[:, :-1])), 0), 0.9999)
+    return max(3, math.ceil((white.shape[1] * (2 * correlation / (1 - correlation**2)) ** 2) ** (1 / 3)))
