@@ -44,8 +44,3 @@ class Cases:
         """Each case's typical angle per step, w dt, from its accelerations over its velocities."""
         sizes = np.array([[np.linalg.norm(np.diff(u, order, axis=0)) for order in (1, 2)] for u in self.guide])
         return 2 * np.arcsin(np.minimum(sizes[:, 1] / np.maximum(2 * sizes[:, 0], np.finfo(float).tiny), 1))
-
-    def select(self, members: list[int]) -> "Cases":
-        denoised = None if self.denoised is None else self.denoised[members]
-        names = tuple(self.names[case] for case in members)
-        return Cases(names, self.time, self.x, self.displacement[members], self.force[members], denoised)

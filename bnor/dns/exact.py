@@ -14,7 +14,7 @@ def exact_displacement(bar: Microstructure, velocity: Signal, time: float) -> tu
 
     Transfer matrices give the Laplace transform. Its damping keeps the inverse FFT from wrapping round.
     """
-    starts = np.union1d(np.flatnonzero(np.diff(bar.impedances)) + 1, np.arange(0, len(bar.impedances), 64))
+    starts = bar.interfaces
     transits = np.diff(np.append(starts, len(bar.impedances))) * bar.dt
     clock = np.arange(_SAMPLES) * 4 * time / _SAMPLES
     damping = 4 / time

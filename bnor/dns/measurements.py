@@ -12,26 +12,27 @@ from bnor.support.arrays import Array, envelope, even_grid, relative_error
 _FAINTEST = 0.2  # of the drive's amplitude; below it the packet counts as lost
 
 
-def probe_envelopes(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
-    """Time, the stations' distances, and the velocity envelope (frequency, station, time) over the drive's."""
+def probe_signals(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
+    """Time, the stations' distances, and the velocity (frequency, station, time) over the drive's amplitude."""
     material = rig.material
     duration = 6 * design.width + 2 * design.distance / material.wave_speed
     bar = build_bar(rig, 0.3 * duration * material.wave_speed + design.distance)  # so that no echo returns
-    time = even_grid(0, duration, min(5 * rig.dt, 0.5 / max(design.frequencies)))
+    time = even_grid(0, duration, 0.4 / max(design.frequencies))
     # Whole periods apart, so that each station sits at the same place in its cell.
     stations = even_grid(0, design.distance, material.period * max(round(design.distance / 20 / material.period), 1))
-    envelopes = []
+    signals = []
     for omega in design.frequencies:
         u = simulate(bar, wave_packet(omega, design.width), time, bar.nodes[0] + stations).displacement
-        envelopes.append(envelope(np.gradient(u.T, time, axis=1)))
-    return time, stations, np.array(envelopes)
+        signals.append(np.gradient(u.T, time, axis=1))
+    return time, stations, np.array(signals)
 
 
-def packet_speed(time: Array, stations: Array, envelopes: Array) -> float:
+def packet_speed(time: Array, stations: Array, signals: Array) -> float:
     """The speed of a packet's crest, or 0 if the packet is lost before half way.
 
     It is the median over all pairs of stations, since a random bar's echoes fool some of them.
     """
+    envelopes = envelope(signals)
     heard = np.flatnonzero(envelopes.max(axis=1) > _FAINTEST)
     if len(heard) < max(len(stations) / 2, 2):
         return 0.0

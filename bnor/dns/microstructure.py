@@ -14,10 +14,14 @@ FEWEST_CELLS = 4
 
 @dataclass(frozen=True)
 class Microstructure:
-    """`nodes` bound the cells; each cell has one impedance and takes `dt` to cross."""
+    """`nodes` bound the cells; each cell has one impedance and takes `dt` to cross.
+
+    `interfaces` are the indices of the nodes at which layers start.
+    """
 
     nodes: Array
     impedances: Array
+    interfaces: Array
     dt: float
 
 
@@ -51,4 +55,5 @@ def lay_out(
     phase = np.repeat(np.arange(len(layers)) % 2, layers)
     distance = np.concatenate([[0], np.cumsum(cell_widths[phase])])
     count = int(np.searchsorted(distance, length * (1 - 1e-9)))
-    return Microstructure(left + distance[: count + 1], material.impedances[phase[:count]], dt)
+    starts = np.cumsum(layers) - layers
+    return Microstructure(left + distance[: count + 1], material.impedances[phase[:count]], starts[starts < count], dt)

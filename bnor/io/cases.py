@@ -1,7 +1,5 @@
 """Cases as datasets."""
 
-from typing import Any
-
 import xarray as xr
 
 from bnor.cases import Cases
@@ -9,9 +7,9 @@ from bnor.io.atomic import PathLike
 from bnor.io.netcdf import labelled, read
 
 
-def cases_dataset(cases: Cases, **attributes: Any) -> xr.Dataset:
+def cases_dataset(cases: Cases, density: float) -> xr.Dataset:
     dataset = labelled(
-        attributes,
+        {"density": density},
         case=("case", cases.names, "name of the case"),
         time=("time", cases.time, "time since the window opened"),
         x=("x", cases.x, "position"),
@@ -23,8 +21,10 @@ def cases_dataset(cases: Cases, **attributes: Any) -> xr.Dataset:
     return dataset
 
 
-def read_cases(path: PathLike) -> Cases:
+def read_cases(path: PathLike) -> tuple[Cases, float]:
+    """The cases, and the density of their bar."""
     data = read(path)
     denoised = data["denoised"].values if "denoised" in data else None
     time, x, displacement, force = (data[name].values for name in ("time", "x", "displacement", "force"))
-    return Cases(tuple(map(str, data["case"].values)), time, x, displacement, force, denoised)
+    names = tuple(map(str, data["case"].values))
+    return Cases(names, time, x, displacement, force, denoised), float(data.attrs["density"])

@@ -43,7 +43,7 @@ def read_density(training: PathLike, phase1: PathLike) -> LogPosterior:
     space = from_attributes(KernelSpace, stored.attrs)
     values = {f.name: stored[f.name].values[()] for f in fields(Phase1) if f.name in stored}
     kernels = {f"c{step}": space.free(stored[f"C{step}"].values) for step in (1, 2, 3)}
-    return LogPosterior(Regression(read_cases(training), space), Phase1(**values, **kernels))
+    return LogPosterior(Regression(read_cases(training)[0], space), Phase1(**values, **kernels))
 
 
 def minimum_dataset(space: KernelSpace, found: Minimum) -> xr.Dataset:

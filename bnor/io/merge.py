@@ -33,6 +33,13 @@ def merge_chains(chains: list[xr.Dataset], attributes: dict[str, Any]) -> dict[s
         minimum_ess=("", needed, "multivariate ESS for 5 % precision"),
         converged=("", np.all(rhat < WORST_RHAT) and ess >= needed, "R-hat below 1.01, and enough ESS"),
     ).merge(merged[["walk_acceptance", "exact_acceptance", "stretch"]], combine_attrs="override")
+    steps_per_draw = int(merged["step"][0, 1] - merged["step"][0, 0])
+    diagnostics.attrs = {"steps_per_draw": steps_per_draw, "steps_kept": steps_per_draw * log_sigma.size}
+    if not diagnostics["converged"]:
+        diagnostics.attrs["warning"] = (
+            f"its chains have NOT CONVERGED. R-hat reaches {rhat.max():.3f} (limit {WORST_RHAT}), and the multivariate "
+            f"ESS is {ess:,.0f} ({needed:,} needed). Raise mcmc.steps: the chains will go on from where they are."
+        )
 
     kept = np.linspace(0, log_sigma.size - 1, min(max(int(ess), _FEWEST_THINNED), log_sigma.size)).astype(int)
     thinned = labelled(

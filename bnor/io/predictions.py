@@ -10,6 +10,8 @@ from bnor.io.atomic import PathLike, write_text
 from bnor.io.netcdf import Entry, from_attributes, labelled
 from bnor.material import Material
 from bnor.model.kernel import KernelSpace
+from bnor.model.solver import Problem, solve
+from bnor.predict.bands import Prediction
 from bnor.predict.curves import Curve, kernel_curve
 from bnor.predict.draws import QUANTILES, Draws
 from bnor.support.arrays import Array
@@ -51,6 +53,32 @@ def field_dataset(time: Array, x: Array, mean: Array, bands: dict[str, Array], l
         bands=("model quantile time x", list(bands.values()), "quantiles of displacement"),
         linear_error=("", linear_error, "error of the linear push-forward against direct solves, over their spread"),
     )
+
+
+def comparison_dataset(
+    space: KernelSpace,
+    problem: Problem,
+    levels: Array,
+    x: Array,
+    prediction: Prediction,
+    bands: dict[str, Array],
+    nor: Array,
+    truth: Array,
+) -> xr.Dataset:
+    """A prediction beside the truth, and beside the solution from NOR's coefficients."""
+    beside = labelled(
+        dns=("time x", truth, "displacement from the DNS or the user's data"),
+        nor=("time x", solve(problem, space.stencil(nor[None]), levels)[0][0], "displacement from the NOR kernel"),
+    )
+    dataset = field_dataset(space.dt * levels, x, prediction.mean, bands, prediction.linear_error)
+    return dataset.merge(beside).assign_attrs(collar=space.reach)
+
+
+def stack(rows: list[xr.Dataset], along: Entry) -> xr.Dataset:
+    """Join datasets along a new dimension, which goes after the model's and the band's."""
+    name = along[0]
+    joined = xr.concat(rows, name, data_vars="all").assign_coords(labelled(**{name: along}).coords)
+    return joined.transpose("model", "quantile", "level", name, ..., missing_dims="ignore")
 
 
 def write_kernel_table(path: PathLike, draws: Draws) -> None:

@@ -1,0 +1,45 @@
+"""Bayesian Nonlocal Operator Regression: snakemake --cores"""
+
+import sys
+
+from snakemake.utils import min_version, update_config
+
+from bnor.config.study import load_study
+from bnor.io.user.files import study_data_files
+from bnor.support.errors import InputError
+
+min_version("9.10")
+
+
+configfile: "config.yaml"
+
+
+try:
+    STUDY = load_study(config)
+    DATA_FILES = study_data_files(STUDY)
+except InputError as error:
+    sys.exit(f"bnor: {error}")
+
+# Jobs see the validated values, not the strings that YAML and --config deliver.
+update_config(config, STUDY.config.model_dump(exclude={"bars"}))
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/dns.smk"
+include: "workflow/rules/fit.smk"
+include: "workflow/rules/sample.smk"
+include: "workflow/rules/predict.smk"
+include: "workflow/rules/embedded.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/summary.smk"
+include: "workflow/rules/sensitivity.smk"
+
+
+report: "workflow/report/workflow.rst"
+
+
+rule all:
+    default_target: True
+    input:
+        rules.figures.input,
+        rules.summary.output,

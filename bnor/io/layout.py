@@ -1,0 +1,62 @@
+"""Where the workflow's own files are, and a new study laid out from them."""
+
+import ast
+import hashlib
+from functools import cache
+from pathlib import Path
+
+from bnor.support.errors import InputError
+
+_PACKAGE = Path(__file__).parents[1]
+
+# A wheel carries the study inside the package; in a checkout it lies beside it.
+_STUDY = _PACKAGE / "study" if (_PACKAGE / "study").is_dir() else _PACKAGE.parent
+SNAKEFILE = _STUDY / "Snakefile"
+
+_NEW_SNAKEFILE = """\
+# The rules come with the installed bnor. Settings are in config.yaml; rules of your own can go below.
+from bnor.io.layout import SNAKEFILE
+
+
+include: SNAKEFILE
+"""
+
+
+def lay_out_study(folder: Path) -> dict[Path, bool]:
+    """Write a study's files, except those that exist. Returns whether each was written."""
+    copied = [_STUDY / "config.yaml", *_STUDY.glob("workflow/presets/*.yaml"), *_STUDY.glob("workflow/profiles/*/*.yaml")]
+    contents = {Path("Snakefile"): _NEW_SNAKEFILE.encode()} | {p.relative_to(_STUDY): p.read_bytes() for p in copied}
+    written = {}
+    for name, content in sorted(contents.items()):
+        path = folder / name
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            written[path] = not (path.exists() or path.is_symlink())
+            if written[path]:
+                with path.open("xb") as file:
+                    file.write(content)
+        except OSError as error:
+            raise InputError(f"{error.filename or path} cannot be written: {error.strerror}") from None
+    return written
+
+
+def code_digest(script: Path) -> str:
+    """A digest of a script and of every bnor module that it imports, directly or not."""
+    found, waiting = set(), {script}
+    while waiting:
+        found |= waiting
+        waiting = {module for path in waiting for module in _imports(path)} - found
+    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in found)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+
+
+@cache
+def _imports(path: Path) -> list[Path]:
+    names = []
+    for node in ast.parse(path.read_bytes()).body:
+        if isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+    roots = ((_PACKAGE.parent if name.startswith("bnor.") else path.parent, name) for name in names)
+    return [file for root, name in roots if (file := root / f"{name.replace('.', '/')}.py").is_file()]

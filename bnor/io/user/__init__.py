@@ -1,0 +1,1 @@
+"""Displacement fields as users save them."""
