@@ -52,7 +52,7 @@ embedded:
   members: 256                # behind each band
   calibration_members: 16     # at each trial of its parameters
   calibration_layouts: 16     # of a disordered bar, to calibrate on
-  unseen_layouts: 12          # to score on
+  unseen_layouts: 24          # to score on
   ensemble_layouts: 40        # for the DNS ensemble, the best possible forecast
 
 plot:

@@ -117,7 +117,7 @@ class Embedded(Section):
     members: Annotated[Whole, Field(ge=8)] = _setting(256, "Members of the ensemble behind each band.")
     calibration_members: Annotated[Whole, Field(ge=4)] = _setting(16, "Members at each trial of the parameters.")
     calibration_layouts: Count = _setting(16, "Layouts of a disordered bar that calibrate it.")
-    unseen_layouts: Count = _setting(12, "Further layouts on which the models are scored.")
+    unseen_layouts: Count = _setting(24, "Further layouts on which the models are scored.")
     ensemble_layouts: Annotated[Whole, Field(ge=2)] = _setting(40, "Yet others, scored as the best possible forecast.")
 
 

@@ -1,23 +1,24 @@
 """Inference of the embedded model's parameters from long runs of the training plane waves.
 
-The model has no likelihood, so a proper score (the CRPS) stands in for it, and the loss-likelihood
-bootstrap (Lyddon, Holmes and Walker 2019) gives the posterior: each draw minimises the score under
-random weights on the loadings and on the layouts.
+The likelihood is the independent-normal one of Sargsyan, Huan and Najm (2019): at each point, the DNS is
+normal with the ensemble's mean and variance. Neighbouring points are far from independent, so its own
+curvature would be far too confident. The loss-likelihood bootstrap (Lyddon, Holmes and Walker 2019) gives
+the posterior in its place: each draw is the optimum under random weights on the loadings and the layouts.
 """
 
 import copy
 from collections.abc import Callable
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
-from bnor.embedded.ensemble import Background, NoStableDrawError, smooth_members_and_ripple
+from bnor.embedded.ensemble import Background, NoStableDrawError, smooth_members
 from bnor.predict.loading import Loading
-from bnor.predict.scores import ensemble_crps, where_the_wave_is
-from bnor.support.arrays import Array, envelope
+from bnor.support.arrays import Array
 
 # The lattice that is searched, one rung a doubling. Its span is the parameters' prior range.
-LADDERS = (2.0 ** np.arange(11), 0.0025 * 2.0 ** np.arange(9), 0.005 * 2.0 ** np.arange(7))
-_START = (6, 4)
+LADDERS = (8 * 2.0 ** np.arange(8), 0.0025 * 2.0 ** np.arange(9), 0.005 * 2.0 ** np.arange(7))
+_START = (3, 4)
 _WORTH_EXPLORING = 0.03  # the share of draws that must land on a point for its neighbours to be tried
 
 
@@ -33,26 +34,30 @@ def calibrate(
 ) -> Array:
     """Draws (draw, parameter), given `observed` displacement (layout, loading, level, x)."""
     layouts, count = observed.shape[:2]
-    # The region follows the layouts' mean, not each outcome, which would make the score improper.
-    typical = np.sqrt(np.mean(envelope(observed) ** 2, axis=0))
-    region = where_the_wave_is(typical, background.space.reach)
-    weights = region / np.maximum(np.sum(typical * region, axis=-1, keepdims=True), np.finfo(float).tiny)
+    # The region follows all layouts, not each outcome, which would bias the variance upwards. It stops at
+    # the wave front: ahead of it any variance is too large, and a logarithm would count nothing else.
+    reach = background.space.reach
+    typical = maximum_filter1d(np.sqrt(np.mean(observed**2, axis=0)), reach)
+    region = typical > 0.1 * typical.max(axis=-1, keepdims=True)
+    region[..., :reach] = region[..., -reach:] = False
+    problems = [background.problem(loading) for loading in loadings]
     streams = rng.spawn(count)
 
     def score(inflation: float, scatter: float) -> Array:
         """(ripple, layout, loading). Every point of the lattice meets the same random numbers."""
         parameters = np.tile([inflation, scatter], (members, 1))
         scores = np.empty((len(LADDERS[2]), layouts, count))
-        for case, (loading, inside) in enumerate(zip(loadings, region, strict=True)):
+        for case, (problem, inside) in enumerate(zip(problems, region, strict=True)):
             try:
-                fields, noise = smooth_members_and_ripple(
-                    background, parameters, loading, levels, copy.deepcopy(streams[case])
-                )
+                fields, unit_ripple = smooth_members(background, parameters, problem, levels, copy.deepcopy(streams[case]))
             except NoStableDrawError:
                 return np.full_like(scores, np.inf)
-            fields, noise, truths = fields[:, inside], noise[:, inside], observed[:, case][:, inside]
-            for rung, ripple in enumerate(LADDERS[2]):
-                scores[rung, :, case] = ensemble_crps(fields + ripple * noise, truths) @ weights[case][inside]
+            fields, truths = fields[:, inside], observed[:, case][:, inside]
+            # The ensemble's mean is itself uncertain, by its variance over its size.
+            spread = fields.var(axis=0, ddof=1) * (1 + 1 / members)
+            variance = spread + LADDERS[2][:, None, None] ** 2 * np.mean(unit_ripple[:, inside] ** 2, axis=0)
+            misfit = (truths - fields.mean(axis=0)) ** 2 / variance
+            scores[..., case] = np.mean(misfit + np.log(variance / typical[case][inside] ** 2), axis=-1) / 2
         report(f"inflation {inflation:g}, scatter {scatter:g}: score {scores.mean(axis=(1, 2)).min():.4f}")
         return scores
 

@@ -15,9 +15,9 @@ from scipy.ndimage import maximum_filter1d
 from bnor.material import Material
 from bnor.model.dispersion import stability_matrix
 from bnor.model.kernel import KernelSpace
-from bnor.model.solver import solve
+from bnor.model.solver import Problem, solve
 from bnor.predict.loading import Loading, data_free_problem
-from bnor.support.arrays import Array, envelope
+from bnor.support.arrays import Array, envelope, quick_length
 
 PARAMETERS = ("inflation", "scatter", "ripple")
 _ATTEMPTS = 200
@@ -32,6 +32,9 @@ class Background:
     centre: Array
     factor: Array
 
+    def problem(self, loading: Loading) -> Problem:
+        return data_free_problem(self.space, self.space.coefficients(self.centre), self.material, loading)
+
 
 class NoStableDrawError(RuntimeError):
     """The parameters are so large that hardly any member is stable."""
@@ -39,8 +42,9 @@ class NoStableDrawError(RuntimeError):
 
 def log_density_field(size: int, dx: float, period: float, rng: np.random.Generator) -> Array:
     """A Gaussian field of unit variance: white down to the layers' period, and smooth below it."""
-    spectrum = 1 / (1 + (np.fft.fftfreq(size, dx) * period) ** 16)
-    return np.fft.ifft(np.fft.fft(rng.standard_normal(size)) * np.sqrt(spectrum / spectrum.mean())).real
+    length = quick_length(size)
+    spectrum = 1 / (1 + (np.abs(np.fft.fftfreq(length, dx)) * period) ** 16)
+    return np.fft.ifft(np.fft.fft(rng.standard_normal(length)) * np.sqrt(spectrum / spectrum.mean())).real[:size]
 
 
 def draw_members(
@@ -65,25 +69,24 @@ def draw_members(
     return np.array(stencils), np.array(densities)
 
 
-def smooth_members_and_ripple(
-    background: Background, parameters: Array, loading: Loading, levels: Array, rng: np.random.Generator
+def smooth_members(
+    background: Background, parameters: Array, problem: Problem, levels: Array, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Each member's solution (member, level, x), and the noise that a `ripple` of 1 would add to it."""
-    space, material = background.space, background.material
-    problem = data_free_problem(space, space.coefficients(background.centre), material, loading)
-    stencils, densities = draw_members(background, parameters, len(loading.displacement), rng)
+    """Each member's solution (member, level, x), and its ripple's standard deviation if `ripple` is 1."""
+    space, size = background.space, problem.start.shape[1] - 2 * problem.ghosts
+    stencils, densities = draw_members(background, parameters, size, rng)
     fields = solve(problem, stencils, levels, densities)[0]
     # A point feels all of its horizon, which matters where a stopped wave dies within one.
     strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
-    return fields, material.period * strain * rng.standard_normal(fields.shape)
+    return fields, background.material.period * strain
 
 
 def ensemble(
     background: Background, parameters: Array, loading: Loading, levels: Array, rng: np.random.Generator
 ) -> Array:
     """Displacement (member, level, x), with one member for each row of PARAMETERS in `parameters`."""
-    fields, noise = smooth_members_and_ripple(background, parameters, loading, levels, rng)
-    return fields + parameters[:, 2, None, None] * noise
+    fields, unit_ripple = smooth_members(background, parameters, background.problem(loading), levels, rng)
+    return fields + parameters[:, 2, None, None] * unit_ripple * rng.standard_normal(fields.shape)
 
 
 def ensemble_quantiles(members: Array, quantiles: Array) -> Array:

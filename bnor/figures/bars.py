@@ -62,9 +62,9 @@ def packet_speeds(bars: dict[str, xr.Dataset]) -> Figure:
             signal = dns["signal"].sel(station=station).values
             axes.plot(dns["time"], signal, color=colour, linewidth=0.4, alpha=0.3)
             axes.plot(dns["time"], envelope(signal), color=colour, linestyle=line, label=f"at {station:.3g}")
-        axes.set(xlabel="time $t$", ylabel="velocity / drive", xlim=dns["time"][[0, -1]])
+        axes.set(xlabel="time $t$", ylabel="velocity / drive", xlim=dns["time"][[0, -1]], ylim=(-1.6, 1.2))
         axes.set_title(rf"{style.literal(name)} bar, $\omega$ = {float(dns['signal_omega']):.3g}")
-        axes.legend(loc="upper right", handlelength=1.6, labelspacing=0.2, borderaxespad=0)
+        axes.legend(loc="lower right", ncols=3, handlelength=1.6, columnspacing=0.8, borderaxespad=0)
 
         # Scaled, so that bars in different units share the axes.
         edge, slowest = float(dns["stop_band"][0]), dns.attrs["wave_speed"]
@@ -76,5 +76,5 @@ def packet_speeds(bars: dict[str, xr.Dataset]) -> Figure:
         speeds.plot(dns["omega"] / edge, dns["group_velocity"] / slowest, marker, color=colour, markersize=4, fillstyle="none", label=label)
     speeds.set(xlabel=r"$\omega$ / periodic band edge", ylabel="$v_g$ / long-wave speed $c_0$", xlim=(0, None))
     speeds.set_title("group velocity (0: the packet is lost)")
-    speeds.legend(loc="lower left")
+    speeds.legend(loc="center left")
     return figure

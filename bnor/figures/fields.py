@@ -7,15 +7,15 @@ from matplotlib.figure import Figure
 from bnor.figures import style
 
 
-def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.04) -> None:
+def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.07) -> None:
     shown = snapshot.isel(x=style.busy_range(snapshot["dns"], snapshot["mean"], floor=floor))
     style.draw_bands(axes, shown["x"], shown["bands"].sel(model=model))
-    axes.plot(shown["x"], shown["dns"], **style.DNS | {"label": snapshot.attrs["truth"]})
+    axes.plot(shown["x"], shown["dns"], zorder=3, **style.DNS | {"label": snapshot.attrs["truth"]})
     if model == "embedded":
         median = shown["bands"].sel(model=model, quantile=0.5)
         axes.plot(shown["x"], median, color=style.PURPLE, linewidth=1.1, label="embedded, median")
     else:
-        axes.plot(shown["x"], shown["mean"], **style.BNOR | {"linewidth": 0.9})
+        axes.plot(shown["x"], shown["mean"], **style.BNOR)
         axes.plot(shown["x"], shown["nor"], **style.NOR | {"linewidth": 0.7})
     axes.margins(x=0)
     axes.locator_params(axis="x", nbins=6)
@@ -45,7 +45,7 @@ def training_examples(examples: xr.Dataset) -> Figure:
     figure, grid = style.page(len(rows), 2, height=2.1 * len(rows) + 0.6, sharey="row")
     for row, data in zip(grid, rows, strict=True):
         for axes, model in zip(row, ("push_forward", "predictive"), strict=True):
-            _snapshot(axes, data, model, floor=0.005)
+            _snapshot(axes, data, model, floor=0.01)
             axes.set_title(f"{_label(data)}: {style.MODEL_NAMES[model]}")
     return _finish(figure, 2)
 

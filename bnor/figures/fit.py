@@ -30,7 +30,7 @@ def l_curves(phase1: xr.Dataset) -> Figure:
         else:
             upper.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
         # Far up, the curve collapses to a point and its curvature would dwarf the corner's.
-        limit = 2.5 * max(abs(float(point["bend"])), float(np.abs(curve["bend"]).median()))
+        limit = 2.5 * max(abs(float(point["bend"])), float(np.abs(curve["bend"]).quantile(0.75)))
         lower.set(xscale="log", xlabel=r"ridge strength $\lambda$", ylabel="curvature", ylim=(-limit, limit))
         lower.axhline(0, color="black", linewidth=0.4)
     style.shared_legend(figure)
@@ -75,12 +75,15 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
         axes.plot(curve[axis], curve["mean"], **style.BNOR)
         axes.plot(curve[axis], curve["nor"], **style.NOR)
         axes.set(xlabel=xlabel, ylabel=ylabel, title=title, xlim=curve[axis][[0, -1]])
+    # No bond is shorter than dx, so the kernel there never acts and must not set the scale.
+    felt = curves["kernel"].sel(xi=slice(curves["kernel"].attrs["dx"], None))
+    low, high = (float(pick(felt[["mean", "nor"]].to_array())) for pick in (np.min, np.max))
+    kernel_axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     kernel_axes.axhline(0, color="black", linewidth=0.4, zorder=0.5)
     dispersion_axes.set_ylim(bottom=0)
 
     # The bands are thinner than the lines above, so they get a panel of their own.
-    kernel = curves["kernel"].sel(xi=slice(curves["kernel"].attrs["dx"], None))
-    style.draw_bands(spread_axes, kernel["xi"], kernel["bands"] - kernel["mean"])
+    style.draw_bands(spread_axes, felt["xi"], felt["bands"] - felt["mean"])
     spread_axes.set(xlabel=r"bond length $\xi$", ylabel="$K$ minus its mean", xlim=kernel_axes.get_xlim())
     spread_axes.set_title("(d) the kernel's bands, magnified")
 

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bnor.support.arrays import Array, envelope
+from bnor.support.arrays import Array
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 
@@ -63,7 +63,7 @@ def draw_bands(axes: Axes, points: Any, bands: xr.DataArray) -> None:
 
 def busy_range(*fields: Any, floor: float = 0.04) -> slice:
     """The points where any of the fields is above `floor` times the largest, with a margin."""
-    size = envelope(np.array(fields)).max(axis=0)
+    size = np.abs(fields).max(axis=0)
     first, last = np.flatnonzero(size >= floor * size.max())[[0, -1]]
     margin = max((last - first) // 12, 10)
     return slice(max(first - margin, 0), last + margin + 1)

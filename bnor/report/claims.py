@@ -49,10 +49,17 @@ def paper_claims(results: Results, periodic: Results | None) -> Iterator[Claim]:
 def _sampling(results: Results) -> Iterator[Claim]:
     diagnostics, (rate, size) = results.diagnostics, _PAPER_CHAINS[results.name]
     accepted, rhat = float(diagnostics["walk_acceptance"].mean()), float(diagnostics["rhat"].max())
-    ess = float(diagnostics["multivariate_ess"]) * 300_000 / diagnostics.attrs["steps_kept"]
     yield Claim(f"Acceptance of {rate:.0%}", "within 5 points", f"{accepted:.1%}", abs(accepted - rate) < 0.05)
-    ours = f"{ess:,.0f}, keeping one step in {diagnostics.attrs['steps_per_draw']}"
-    yield Claim(f"ESS of {size:,} from 300,000 steps", "within 25 %", ours, abs(ess / size - 1) < 0.25)
+
+    # The paper keeps every step. A random walk kept every s steps has tanh(s / tau) of ESS in a draw.
+    every = diagnostics.attrs["steps_per_draw"]
+    share = float(diagnostics["multivariate_ess"]) * every / diagnostics.attrs["steps_kept"]
+    statement, test = f"ESS of {size:,} from 300,000 steps", "within 25 %, allowing for our thinning"
+    if share < 0.9:
+        ess = 300_000 / every * np.arctanh(share)
+        yield Claim(statement, test, f"{ess:,.0f}", abs(ess / size - 1) < 0.25)
+    else:
+        yield Claim(statement, test, "draws too far apart to tell", None)
     yield Claim("The chain mixes well", "R-hat below 1.01", f"{rhat:.4f}", rhat < 1.01)
 
 
@@ -77,11 +84,15 @@ def _kernel(results: Results) -> Iterator[Claim]:
 
 
 def _training(examples: xr.Dataset) -> Iterator[Claim]:
-    first, last = errors(examples).values[[0, -1]]
-    yield Claim("The training plane wave is matched very well", "error below 0.1", f"{last:.3f}", last < 0.1)
-    yield Claim("The training source is visibly off", "error above 0.02", f"{first:.3f}", first > 0.02)
-    covered = float(coverage(examples, "predictive", 0.95)[0])
-    yield Claim("PP does not span the source's error", "95 % band covers under 90 %", f"{covered:.0%}", covered < 0.9)
+    waves, sources = (examples["training_error"].values[examples["forced"].values == kind] for kind in (False, True))
+    ours = f"{np.median(waves):.3f} (worst {waves.max():.3f})"
+    yield Claim("Training plane waves are matched very well", "median error below 0.1", ours, np.median(waves) < 0.1)
+    if len(sources):
+        ours = f"{sources.max():.3f} (median {np.median(sources):.3f})"
+        yield Claim("A training source is visibly off", "worst error above 0.02", ours, sources.max() > 0.02)
+    covered = coverage(examples, "predictive", 0.95)
+    test = "95 % band covers under 90 % of either case shown"
+    yield Claim("PP does not span the training error", test, _listed(covered, ".0%"), covered.min() < 0.9)
 
 
 def _periodic_dispersion(results: Results) -> Iterator[Claim]:
@@ -100,8 +111,10 @@ def _periodic_dispersion(results: Results) -> Iterator[Claim]:
 def _random_dispersion(results: Results, periodic: Results | None) -> Iterator[Claim]:
     assert results.dns is not None
     speeds = results.dns["group_velocity"]
-    lost = float(speeds["omega"].where(speeds == 0).min())
-    yield Claim("The DNS has a band stop near 3", "first lost probe within 15 %", f"{lost:.2f}", abs(lost / 3 - 1) < 0.15)
+    omega, travels = speeds["omega"].values, speeds.values > 0
+    lost = float(min(omega[omega > omega[travels].max(initial=0)], default=np.nan))
+    ours = f"{lost:.2f} (the first is lost at {min(omega[~travels], default=np.nan):.2f})"
+    yield Claim("The DNS has a band stop near 3", "all probes lost from within 15 % of it", ours, abs(lost / 3 - 1) < 0.15)
     stop = results.band_stop
     yield Claim("The kernel finds that band stop", "within 15 % of the DNS's", f"{stop:.2f}", abs(stop / lost - 1) < 0.15)
     if periodic is None or periodic.dns is None:

@@ -29,5 +29,12 @@ def envelope(signal: Array) -> Array:
     The signal is mirrored first: a wave cut off at one end would otherwise ring at the other.
     """
     size = signal.shape[-1]
-    spectrum = np.fft.rfft(np.concatenate([signal, signal[..., ::-1]], axis=-1))
-    return np.hypot(signal, np.fft.irfft(-1j * spectrum, 2 * size)[..., :size])
+    padded, before = quick_length(2 * size), size // 2
+    mirrored = np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [(before, padded - size - before)], "symmetric")
+    quadrature = np.fft.irfft(-1j * np.fft.rfft(mirrored), padded)[..., before : before + size]
+    return np.sqrt(signal**2 + quadrature**2)
+
+
+def quick_length(size: int) -> int:
+    """A length, no less than `size`, at which the FFT is quick."""
+    return min(odd << ((size - 1) // odd).bit_length() for odd in (1, 3, 5))

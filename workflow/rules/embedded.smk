@@ -63,8 +63,8 @@ rule unseen:
         bar=any_of(SIMULATED),
     threads: 1
     resources:
-        mem_mb=memory(500, EMBEDDED.unseen_layouts / 12),
-        runtime=minutes(15, (2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 64),
+        mem_mb=memory(500, EMBEDDED.unseen_layouts / 24),
+        runtime=minutes(15, (2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
     params:
         settings=settings("unseen", lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach}, unseen=EMBEDDED.unseen_layouts, ensemble=EMBEDDED.ensemble_layouts),
     script:
@@ -87,8 +87,8 @@ rule scores:
         bar=any_of(SIMULATED),
     threads: 1
     resources:
-        mem_mb=memory(500, EMBEDDED.unseen_layouts / 12),
-        runtime=minutes(25, EMBEDDED.unseen_layouts / 12),
+        mem_mb=memory(500, EMBEDDED.unseen_layouts / 24),
+        runtime=minutes(25, EMBEDDED.unseen_layouts / 24),
     params:
         settings=settings("scores"),
     script:
