@@ -42,5 +42,9 @@ class Cases:
 
     def turns(self) -> Array:
         """Each case's typical angle per step, w dt, from its accelerations over its velocities."""
-        sizes = np.array([[np.linalg.norm(np.diff(u, order, axis=0)) for order in (1, 2)] for u in self.guide])
+        edge = (len(self.time) - 4) // 4  # what is left of any noise gathers at the window's ends
+        middle = self.guide[:, edge : len(self.time) - edge]
+        sizes = np.array(
+            [[np.sqrt(np.mean(np.diff(u, order, axis=0) ** 2)) for order in (1, 2)] for u in middle]
+        )
         return 2 * np.arcsin(np.minimum(sizes[:, 1] / np.maximum(2 * sizes[:, 0], np.finfo(float).tiny), 1))

@@ -45,8 +45,13 @@ class Posterior:
         self._draws, self._material = draws_of(thinned), material_of(thinned)
         self._covered = float(thinned.attrs["highest_trained_frequency"])
         self._embedded = None if embedded is None else embedded_of(embedded)
-        if self._embedded and (self._embedded[0].space, self._embedded[0].material) != (self._draws.space, self._material):
-            warnings.warn("embedded.nc was made with other settings than posterior.nc, and is not used", stacklevel=3)
+        if self._embedded and (self._embedded[0].space, self._embedded[0].material) != (
+            self._draws.space,
+            self._material,
+        ):
+            warnings.warn(
+                "embedded.nc was made with other settings than posterior.nc, and is not used", stacklevel=3
+            )
             self._embedded = None
 
     @property
@@ -69,7 +74,9 @@ class Posterior:
 
     def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
         """`mean(omega)` and `bands(quantile, omega)` of the group velocity, zero above the band stop."""
-        return curve_dataset("group_velocity", curves.group_velocity_curve(self._draws, _points("omega", omega)))
+        return curve_dataset(
+            "group_velocity", curves.group_velocity_curve(self._draws, _points("omega", omega))
+        )
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the mean kernel and its bands as CSV, one row for each bond of the grid."""
@@ -99,7 +106,9 @@ class Posterior:
             raise InputError("give a loading: end_velocity, force, initial_displacement or initial_velocity")
         clock = space.dt * np.arange(max(levels[-1], 2) + 1)
         loading = Loading(
-            end=end_displacement(lambda t: _sample("end_velocity", end_velocity, t), len(clock) - 1, space.dt),
+            end=end_displacement(
+                lambda t: _sample("end_velocity", end_velocity, t), len(clock) - 1, space.dt
+            ),
             force=np.zeros((0, len(x))) if force is None else _sample("force", force, x, clock[:, None]),
             displacement=_sample("initial_displacement", initial_displacement, x),
             velocity=_sample("initial_velocity", initial_velocity, x),
@@ -121,10 +130,14 @@ class Posterior:
             quantiles["embedded"] = ensemble_quantiles(fields, QUANTILES)
         return field_dataset(space.dt * levels, x, prediction.mean, quantiles, prediction.linear_error)
 
-    def _grid(self, span: Sequence[float], times: ArrayLike, members: int, forced: bool) -> tuple[Array, Array]:
+    def _grid(
+        self, span: Sequence[float], times: ArrayLike, members: int, forced: bool
+    ) -> tuple[Array, Array]:
         space = self._draws.space
         if np.shape(span) != (2,) or not 3 * space.horizon <= span[1] - span[0] < math.inf:
-            raise InputError(f"span: give (left, right), at least three horizons ({3 * space.horizon:g}) apart")
+            raise InputError(
+                f"span: give (left, right), at least three horizons ({3 * space.horizon:g}) apart"
+            )
         wanted = _points("times", times)
         if wanted is None or wanted.min() < 0:
             raise InputError("times: give one or more times, none of them negative")
@@ -137,7 +150,9 @@ class Posterior:
                 f"this prediction would hold {values:.2g} values, above the limit of {_MOST_VALUES:.0e}; "
                 "shorten span, or ask for fewer or earlier times, or for fewer members"
             )
-        return even_grid(span[0], span[1] - span[0], space.dx), np.unique(np.round(wanted / space.dt).astype(int))
+        return even_grid(span[0], span[1] - span[0], space.dx), np.unique(
+            np.round(wanted / space.dt).astype(int)
+        )
 
 
 def _points(name: str, values: Any) -> Array | None:

@@ -33,7 +33,10 @@ def is_paper_bar(name: str, material: Material) -> bool:
 def resolve(config: Config, name: str) -> SimulatedBar | DataBar:
     entry = config.bars[name]
     if isinstance(entry, DataBar):
-        inherited = {"degree": entry.degree or config.defaults.degree, "lambda2": entry.lambda2 or config.defaults.lambda2}
+        inherited = {
+            "degree": entry.degree or config.defaults.degree,
+            "lambda2": entry.lambda2 or config.defaults.lambda2,
+        }
         return entry.model_copy(update=inherited)
 
     material = Material(
@@ -67,12 +70,22 @@ def resolve(config: Config, name: str) -> SimulatedBar | DataBar:
             s["plane_wave_start"],
             s["ramp"],
         ),
-        packets=PacketDesign(s["packet_half_length"], ordered("packets"), ordered("packet_times"), s["packet_width"]),
+        packets=PacketDesign(
+            s["packet_half_length"], ordered("packets"), ordered("packet_times"), s["packet_width"]
+        ),
         # Twice as long as the validation packets, so that each is close to one frequency.
         probes=ProbeDesign(ordered("probes"), 2 * s["packet_width"], s["probe_distance"]),
         calibration_times=ordered("calibration_times"),
         space=KernelSpace(
-            s["horizon"], s["degree"], s["dx"], s["dt"], material.density, material.wave_speed, curvature, length, time
+            s["horizon"],
+            s["degree"],
+            s["dx"],
+            s["dt"],
+            material.density,
+            material.wave_speed,
+            curvature,
+            length,
+            time,
         ),
         lambda2=s["lambda2"],
     )
@@ -83,7 +96,9 @@ def _scaled(defaults: Defaults, units: dict[str, float]) -> dict[str, Any]:
     for key, field in Defaults.model_fields.items():
         extra: Any = field.json_schema_extra
         if factor := units.get(extra["unit"]):
-            values[key] = [factor * v for v in values[key]] if isinstance(values[key], list) else factor * values[key]
+            values[key] = (
+                [factor * v for v in values[key]] if isinstance(values[key], list) else factor * values[key]
+            )
     return values
 
 
@@ -91,4 +106,6 @@ def space_for_data(bar: DataBar, dx: float, dt: float, density: float) -> Kernel
     """With no period to go by, the horizon and the time step set the units."""
     paper = Defaults()
     units = bar.horizon / paper.horizon, dt / paper.dt
-    return KernelSpace(bar.horizon, bar.degree or paper.degree, dx, dt, density, bar.wave_speed, bar.curvature, *units)
+    return KernelSpace(
+        bar.horizon, bar.degree or paper.degree, dx, dt, density, bar.wave_speed, bar.curvature, *units
+    )

@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, StringConstraints, Tag, create_model
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    StringConstraints,
+    Tag,
+    create_model,
+)
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -34,7 +43,9 @@ class Defaults(Section):
 
     dx: Positive = _setting(0.05, "Grid spacing of the nonlocal model.", "length")
     dt: Positive = _setting(0.02, "Time step of the nonlocal model.", "time")
-    dns_dt: Positive = _setting(0.01, "Longest DNS step. It is shortened until both layers fit to 0.5 %.", "time")
+    dns_dt: Positive = _setting(
+        0.01, "Longest DNS step. It is shortened until both layers fit to 0.5 %.", "time"
+    )
     horizon: Positive = _setting(1.2, "Reach of the kernel.", "length")
     degree: Degree = _setting(24, "Degree of the kernel's Bernstein polynomial, 3 to 60.")
     lambda2: Positive | None = _setting(None, "Strength of the prior, a pure number. Empty: from step 1c.")
@@ -45,9 +56,13 @@ class Defaults(Section):
     )
     source_duration: Positive = _setting(0.8, "Centre and width of the sources' pulse.", "time")
     plane_waves: Positives = _setting(
-        [round(0.35 * k, 2) for k in range(1, 12)], "Angular frequencies of the training plane waves.", "frequency"
+        [round(0.35 * k, 2) for k in range(1, 12)],
+        "Angular frequencies of the training plane waves.",
+        "frequency",
     )
-    plane_wave_start: Annotated[Number, Field(ge=0)] = _setting(30, "When the plane waves' window opens.", "time")
+    plane_wave_start: Annotated[Number, Field(ge=0)] = _setting(
+        30, "When the plane waves' window opens.", "time"
+    )
     ramp: Positive = _setting(15, "Time that a plane wave takes to reach full strength.", "time")
     packet_half_length: Positive = _setting(133.3, "Half the length of the validation bar.", "length")
     packets: Positives = _setting([2, 3.9, 5], "Angular frequencies of the validation packets.", "frequency")
@@ -55,10 +70,14 @@ class Defaults(Section):
     packet_times: Positives = _setting([20, 100], "When the packets are compared.", "time")
     packet_width: Positive = _setting(5, "Width of a packet's Gaussian envelope.", "time")
     probes: Positives = _setting(
-        [0.25 * k for k in range(2, 21)], "Angular frequencies at which group velocity is measured.", "frequency"
+        [0.25 * k for k in range(2, 21)],
+        "Angular frequencies at which group velocity is measured.",
+        "frequency",
     )
     probe_distance: Positive = _setting(24, "Distance over which group velocity is measured.", "length")
-    calibration_times: Positives = _setting([20, 40, 60], "When plane waves calibrate the embedded model.", "time")
+    calibration_times: Positives = _setting(
+        [20, 40, 60], "When plane waves calibrate the embedded model.", "time"
+    )
 
 
 class Layers(Section):
@@ -67,7 +86,9 @@ class Layers(Section):
     moduli: Pair = Field(description="Young's moduli of materials 1 and 2.")
     densities: Pair = Field(description="Their densities.")
     layer_size: Positive = Field(description="Half the mean period: the mean width of a layer.")
-    disorder: Annotated[Number, Field(ge=0, le=1)] = _setting(0, "Each width varies by up to this share of its mean.")
+    disorder: Annotated[Number, Field(ge=0, le=1)] = _setting(
+        0, "Each width varies by up to this share of its mean."
+    )
     volume_fraction: Annotated[Number, Field(gt=0, lt=1)] = _setting(0.5, "Material 2's share of the length.")
     curvature: Number | Literal["exact"] | None = _setting(
         None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
@@ -83,7 +104,11 @@ def _optional(field: Any) -> Any:
 MaterialBar: Any = create_model(
     "MaterialBar",
     __base__=Layers,
-    **{name: _optional(field) for name, field in Defaults.model_fields.items() if name != "disordered_packets"},
+    **{
+        name: _optional(field)
+        for name, field in Defaults.model_fields.items()
+        if name != "disordered_packets"
+    },
 )
 
 
@@ -107,7 +132,9 @@ class Mcmc(Section):
     steps: Count = _setting(300_000, "Random-walk steps of each chain, burn-in included.")
     burn_in: Annotated[Whole, Field(ge=0)] = _setting(10_000, "Steps that are discarded.")
     steps_per_draw: Count = _setting(100, "Steps between stored draws, and the longest screened stretch.")
-    delayed_acceptance: bool = _setting(True, "Screen steps on a Gaussian. `false` is the paper's plain sampler.")
+    delayed_acceptance: bool = _setting(
+        True, "Screen steps on a Gaussian. `false` is the paper's plain sampler."
+    )
     proposal_scale: Positive = _setting(0.75, "Factor on Haario's proposal covariance.")
     checkpoint_seconds: Positive = _setting(30, "Time between a chain's checkpoints.")
 
@@ -115,10 +142,14 @@ class Mcmc(Section):
 class Embedded(Section):
     enabled: bool = _setting(True, "Calibrate and score the embedded model error.")
     members: Annotated[Whole, Field(ge=8)] = _setting(256, "Members of the ensemble behind each band.")
-    calibration_members: Annotated[Whole, Field(ge=4)] = _setting(16, "Members at each trial of the parameters.")
+    calibration_members: Annotated[Whole, Field(ge=4)] = _setting(
+        16, "Members at each trial of the parameters."
+    )
     calibration_layouts: Count = _setting(16, "Layouts of a disordered bar that calibrate it.")
     unseen_layouts: Count = _setting(24, "Further layouts on which the models are scored.")
-    ensemble_layouts: Annotated[Whole, Field(ge=2)] = _setting(40, "Yet others, scored as the best possible forecast.")
+    ensemble_layouts: Annotated[Whole, Field(ge=2)] = _setting(
+        40, "Yet others, scored as the best possible forecast."
+    )
 
 
 class Plot(Section):
@@ -127,7 +158,11 @@ class Plot(Section):
 
 
 def _kind_of_bar(entry: Any) -> str:
-    return "<data>" if isinstance(entry, DataBar) or (isinstance(entry, dict) and "data" in entry) else "<material>"
+    return (
+        "<data>"
+        if isinstance(entry, DataBar) or (isinstance(entry, dict) and "data" in entry)
+        else "<material>"
+    )
 
 
 AnyBar = Annotated[
@@ -139,8 +174,12 @@ class Config(Section):
     seed: Annotated[Whole, Field(ge=0)] = _setting(1, "The one seed from which all random numbers come.")
     output: Text = _setting("results", "Folder that everything is written to.")
     reference: Text = _setting("results/reference", "Folder of the run that `verify` compares with.")
-    study: list[Text] | None = _setting(None, "The bars to run. Empty: every entry under `bars`.", min_length=1)
-    max_values: Count = _setting(100_000_000, "Most values in one bar's training data, or in one simulation's grid.")
+    study: list[Text] | None = _setting(
+        None, "The bars to run. Empty: every entry under `bars`.", min_length=1
+    )
+    max_values: Count = _setting(
+        100_000_000, "Most values in one bar's training data, or in one simulation's grid."
+    )
     bars: dict[str, AnyBar] = Field(description="The bars, by name.", min_length=1)
     defaults: Defaults = _setting(Defaults(), "Grids and loadings.")
     mcmc: Mcmc = _setting(Mcmc(), "The sampler.")

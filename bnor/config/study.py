@@ -45,17 +45,23 @@ def load_study(settings: Mapping[str, Any]) -> Study:
         raise _refusal(problems)
     study = Study(config, {name: resolve(config, name) for name in names})
     for name, bar in study.bars.items():
-        found = _data_problems(bar) if isinstance(bar, DataBar) else _simulation_problems(bar, config.max_values)
+        found = (
+            _data_problems(bar) if isinstance(bar, DataBar) else _simulation_problems(bar, config.max_values)
+        )
         for key, cause in found:
             own = getattr(config.bars[name], key) is not None or isinstance(bar, DataBar)
-            problems.append(f"bars.{name}.{key}: {cause}" if own else f"defaults.{key}, for the bar {name}: {cause}")
+            problems.append(
+                f"bars.{name}.{key}: {cause}" if own else f"defaults.{key}, for the bar {name}: {cause}"
+            )
     if problems:
         raise _refusal(problems)
     return study
 
 
 def _refusal(problems: Any) -> InputError:
-    return InputError("the settings cannot be used:" + "".join(f"\n  {line}" for line in dict.fromkeys(problems)))
+    return InputError(
+        "the settings cannot be used:" + "".join(f"\n  {line}" for line in dict.fromkeys(problems))
+    )
 
 
 def _explain(error: Any) -> str:
@@ -98,7 +104,10 @@ def _simulation_problems(bar: SimulatedBar, max_values: int) -> Iterator[tuple[s
     space, material, training, packets = bar.space, bar.rig.material, bar.training, bar.packets
     longest = min(2 / material.stop_band[0], space.horizon / material.wave_speed)
     if space.dt >= longest:
-        yield "dt", f"a time step of {space.dt:.4g} cannot be stable for this bar's waves; it must be below {longest:.4g}"
+        yield (
+            "dt",
+            f"a time step of {space.dt:.4g} cannot be stable for this bar's waves; it must be below {longest:.4g}",
+        )
     if space.reach < 3:
         yield "horizon", f"{space.horizon:.4g} must span at least 3 grid spacings of {space.dx:.4g}"
     if training.window < 3 * space.dt:
@@ -109,12 +118,18 @@ def _simulation_problems(bar: SimulatedBar, max_values: int) -> Iterator[tuple[s
     crossing = 2 * space.horizon / material.wave_speed
     for key, times in (("packet_times", packets.times), ("calibration_times", bar.calibration_times)):
         if times[0] < crossing:
-            yield key, f"at {times[0]:.4g} the wave has hardly left the collar; start at {crossing:.4g} or later"
+            yield (
+                key,
+                f"at {times[0]:.4g} the wave has hardly left the collar; start at {crossing:.4g} or later",
+            )
     if bar.probes.distance < 4 * material.period:
         yield "probe_distance", f"{bar.probes.distance:.4g} must span at least 4 periods"
     for key, omegas in (("plane_waves", training.plane_waves), ("packets", packets.frequencies)):
         if omegas[-1] * space.dt > math.pi / 2:
-            yield key, f"a frequency of {omegas[-1]:.4g} has fewer than 4 time steps in a period; lower it or dt"
+            yield (
+                key,
+                f"a frequency of {omegas[-1]:.4g} has fewer than 4 time steps in a period; lower it or dt",
+            )
 
     cases = len(training.source_wavelengths) + len(training.plane_waves)
     values = cases * (training.window / space.dt + 1) * (2 * training.half_length / space.dx + 1)
@@ -123,7 +138,12 @@ def _simulation_problems(bar: SimulatedBar, max_values: int) -> Iterator[tuple[s
         if size > max_values:
             yield key, f"the grids would hold {size:.3g} values, above max_values; coarsen them or raise that"
     duration = max(packets.times[-1], training.plane_wave_start + training.window, bar.calibration_times[-1])
-    cells = 2 * max(packets.half_length, training.half_length) / material.period * material.transit_times.sum()
+    cells = (
+        2 * max(packets.half_length, training.half_length) / material.period * material.transit_times.sum()
+    )
     if (work := cells * duration / bar.rig.dns_dt**2) > _MOST_CELL_STEPS:
         cause = f"a DNS at the step {bar.rig.dns_dt:.3g} would take {work:.2g} cell updates"
-        yield "dns_dt", f"{cause}; lengthen it, shorten the bar, or make the layers' transit times less unequal"
+        yield (
+            "dns_dt",
+            f"{cause}; lengthen it, shorten the bar, or make the layers' transit times less unequal",
+        )

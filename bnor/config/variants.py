@@ -22,13 +22,25 @@ def variants(bar: SimulatedBar) -> dict[str, Variant]:
         found.append(Variant("plane_wave_start", str(start), replace(bar, training=training)))
     # For another material, "paper" is its exact R with the paper's relative error.
     for label, factor in (("paper", PAPER_CURVATURE / PAPER_MATERIAL.curvature), ("exact", 1.0)):
-        found.append(Variant("curvature", label, replace(bar, space=replace(space, curvature=factor * material.curvature))))
+        found.append(
+            Variant(
+                "curvature", label, replace(bar, space=replace(space, curvature=factor * material.curvature))
+            )
+        )
     for exponent in range(-6, -1):
         found.append(Variant("lambda2", f"1e{exponent}", replace(bar, lambda2=10.0**exponent)))
     for horizon in (0.6, 0.9, 1.6):
-        found.append(Variant("horizon", str(horizon), replace(bar, space=replace(space, horizon=horizon * space.length_unit))))
+        found.append(
+            Variant(
+                "horizon",
+                str(horizon),
+                replace(bar, space=replace(space, horizon=horizon * space.length_unit)),
+            )
+        )
     for degree in (8, 16, 32):
         found.append(Variant("degree", str(degree), replace(bar, space=replace(space, degree=degree))))
     for layout in range(5) if material.disorder else ():
-        found.append(Variant("microstructure", str(layout), replace(bar, rig=replace(bar.rig, microstructure=layout))))
+        found.append(
+            Variant("microstructure", str(layout), replace(bar, rig=replace(bar.rig, microstructure=layout)))
+        )
     return {f"{variant.setting}_{variant.value}".rstrip("_"): variant for variant in found}

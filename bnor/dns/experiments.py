@@ -71,7 +71,9 @@ def wave_packets(rig: Rig, design: PacketDesign, collar: int, family: str = "own
     drives = packet_drives(rig, design)
     snapshots = np.array([simulate(bar, drive, times, x).displacement for drive in drives])
     collars = np.array([simulate(bar, drive, clock, ends).displacement for drive in drives])
-    return Packets(np.array(design.frequencies), times, x, snapshots, collars.reshape(len(drives), -1, 2, collar))
+    return Packets(
+        np.array(design.frequencies), times, x, snapshots, collars.reshape(len(drives), -1, 2, collar)
+    )
 
 
 def snapshots_over_layouts(

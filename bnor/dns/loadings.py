@@ -20,7 +20,9 @@ class Source:
 
 def oscillating_source(wavelength: float, duration: float, strength: float = 1.0) -> Source:
     return Source(
-        shape=lambda x: strength * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2,
+        shape=lambda x: (
+            strength * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2
+        ),
         pulse=lambda t: np.exp(-((t / duration - 1) ** 2)),
     )
 

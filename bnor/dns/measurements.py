@@ -19,7 +19,9 @@ def probe_signals(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
     bar = build_bar(rig, 0.3 * duration * material.wave_speed + design.distance)  # so that no echo returns
     time = even_grid(0, duration, 0.4 / max(design.frequencies))
     # Whole periods apart, so that each station sits at the same place in its cell.
-    stations = even_grid(0, design.distance, material.period * max(round(design.distance / 20 / material.period), 1))
+    stations = even_grid(
+        0, design.distance, material.period * max(round(design.distance / 20 / material.period), 1)
+    )
     signals = []
     for omega in design.frequencies:
         u = simulate(bar, wave_packet(omega, design.width), time, bar.nodes[0] + stations).displacement

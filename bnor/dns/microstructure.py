@@ -56,4 +56,6 @@ def lay_out(
     distance = np.concatenate([[0], np.cumsum(cell_widths[phase])])
     count = int(np.searchsorted(distance, length * (1 - 1e-9)))
     starts = np.cumsum(layers) - layers
-    return Microstructure(left + distance[: count + 1], material.impedances[phase[:count]], starts[starts < count], dt)
+    return Microstructure(
+        left + distance[: count + 1], material.impedances[phase[:count]], starts[starts < count], dt
+    )

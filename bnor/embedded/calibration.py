@@ -49,7 +49,9 @@ def calibrate(
         scores = np.empty((len(LADDERS[2]), layouts, count))
         for case, (problem, inside) in enumerate(zip(problems, region, strict=True)):
             try:
-                fields, unit_ripple = smooth_members(background, parameters, problem, levels, copy.deepcopy(streams[case]))
+                fields, unit_ripple = smooth_members(
+                    background, parameters, problem, levels, copy.deepcopy(streams[case])
+                )
             except NoStableDrawError:
                 return np.full_like(scores, np.inf)
             fields, truths = fields[:, inside], observed[:, case][:, inside]
@@ -61,7 +63,9 @@ def calibrate(
         report(f"inflation {inflation:g}, scatter {scatter:g}: score {scores.mean(axis=(1, 2)).min():.4f}")
         return scores
 
-    return bootstrap_minima(score, rng.dirichlet(np.ones(layouts), draws), rng.dirichlet(np.ones(count), draws))
+    return bootstrap_minima(
+        score, rng.dirichlet(np.ones(layouts), draws), rng.dirichlet(np.ones(count), draws)
+    )
 
 
 def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, on_loadings: Array) -> Array:
@@ -72,7 +76,9 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
     waiting = {_START}
     while waiting:
         for i, j in sorted(waiting):
-            losses[:, i, j] = np.einsum("rlc,dl,dc->dr", score(LADDERS[0][i], LADDERS[1][j]), on_layouts, on_loadings)
+            losses[:, i, j] = np.einsum(
+                "rlc,dl,dc->dr", score(LADDERS[0][i], LADDERS[1][j]), on_layouts, on_loadings
+            )
         tried |= waiting
         best = np.array(np.unravel_index(losses.reshape(len(losses), -1).argmin(axis=1), shape)).T
         points, hits = np.unique(best[:, :2], axis=0, return_counts=True)

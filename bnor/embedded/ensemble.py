@@ -44,7 +44,9 @@ def log_density_field(size: int, dx: float, period: float, rng: np.random.Genera
     """A Gaussian field of unit variance: white down to the layers' period, and smooth below it."""
     length = quick_length(size)
     spectrum = 1 / (1 + (np.abs(np.fft.fftfreq(length, dx)) * period) ** 16)
-    return np.fft.ifft(np.fft.fft(rng.standard_normal(length)) * np.sqrt(spectrum / spectrum.mean())).real[:size]
+    return np.fft.ifft(np.fft.fft(rng.standard_normal(length)) * np.sqrt(spectrum / spectrum.mean())).real[
+        :size
+    ]
 
 
 def draw_members(
@@ -65,7 +67,9 @@ def draw_members(
                 stencils.append(stencil)
                 break
         else:
-            raise NoStableDrawError(f"no stable member with inflation {inflation:.3g} and scatter {scatter:.3g}")
+            raise NoStableDrawError(
+                f"no stable member with inflation {inflation:.3g} and scatter {scatter:.3g}"
+            )
     return np.array(stencils), np.array(densities)
 
 

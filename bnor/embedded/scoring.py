@@ -33,7 +33,9 @@ def score_gaussian(mean: Array, deviation: Array, truths: Array, collar: int) ->
 
 def score_ensemble(members: Array, truths: Array, collar: int) -> Scores:
     """One ensemble (member, time, x) against every layout's truth."""
-    return _score(ensemble_quantiles(members, _EDGES)[:, :, None], ensemble_crps(members, truths), truths, collar)
+    return _score(
+        ensemble_quantiles(members, _EDGES)[:, :, None], ensemble_crps(members, truths), truths, collar
+    )
 
 
 def _score(edges: Array, crps: Array, truths: Array, collar: int) -> Scores:

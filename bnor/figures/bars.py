@@ -29,7 +29,12 @@ def microstructures(bars: dict[str, xr.Dataset]) -> Figure:
         _layers(axes, dns)
         axes.plot(wave["depth"], wave / np.abs(wave).max(), color=style.BLUE, label="DNS wave")
         start = float(wave["depth"][-1]) * 0.08
-        axes.annotate("", (start, 1.25), (start + horizon, 1.25), arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0})
+        axes.annotate(
+            "",
+            (start, 1.25),
+            (start + horizon, 1.25),
+            arrowprops={"arrowstyle": "<->", "shrinkA": 0, "shrinkB": 0},
+        )
         axes.text(start + horizon / 2, 1.35, r"horizon $\delta$", ha="center", va="bottom")
         axes.set(xlim=(0, wave["depth"][-1]), ylim=(-1.2, 2), yticks=(-1, 0, 1), ylabel="$u$ / peak")
         axes.set(title=f"{style.literal(name)} bar", xlabel="distance from the driven end")
@@ -39,12 +44,20 @@ def microstructures(bars: dict[str, xr.Dataset]) -> Figure:
     _layers(axes, dns)
     steps = np.arange(6)
     for first in range(-len(steps), len(nodes) + len(steps)):
-        for direction, colour, line, label in ((1, style.BLUE, "-", "right-running"), (-1, style.VERMILION, "--", "left-running")):
+        for direction, colour, line, label in (
+            (1, style.BLUE, "-", "right-running"),
+            (-1, style.VERMILION, "--", "left-running"),
+        ):
             path = first + direction * steps
             on = (path >= 0) & (path < len(nodes))
             axes.plot(nodes[path[on]], steps[on], color=colour, linestyle=line, linewidth=0.7, label=label)
     axes.plot(*np.meshgrid(nodes, steps), "k.", markersize=2.5)
-    axes.set(xlim=nodes[[0, -1]], ylim=(0, steps[-1]), xlabel="distance from the driven end", ylabel="DNS time step")
+    axes.set(
+        xlim=nodes[[0, -1]],
+        ylim=(0, steps[-1]),
+        xlabel="distance from the driven end",
+        ylabel="DNS time step",
+    )
     axes.set_title(f"characteristics, {style.literal(name)} bar")
     style.shared_legend(figure)
     return figure
@@ -54,7 +67,7 @@ def packet_speeds(bars: dict[str, xr.Dataset]) -> Figure:
     """Left: one packet passing three stations in each bar. Right: the speeds found that way."""
     figure = Figure(figsize=(8, max(3.2, 1.7 * len(bars))), layout="constrained")
     grid = figure.add_gridspec(len(bars), 2, width_ratios=(1.4, 1))
-    speeds, exact_drawn = figure.add_subplot(grid[:, 1]), False
+    speeds = figure.add_subplot(grid[:, 1])
     looks = cycle(((style.BLUE, "o"), (style.VERMILION, "s"), (style.PURPLE, "^"), (style.ORANGE, "D")))
     for row, ((name, dns), (colour, marker)) in enumerate(zip(bars.items(), looks, strict=False)):
         axes = figure.add_subplot(grid[row, 0])
@@ -69,12 +82,21 @@ def packet_speeds(bars: dict[str, xr.Dataset]) -> Figure:
         # Scaled, so that bars in different units share the axes.
         edge, slowest = float(dns["stop_band"][0]), dns.attrs["wave_speed"]
         if not dns.attrs["disorder"]:
-            look = style.BLOCH | ({"label": None} if exact_drawn else {})
-            speeds.plot(dns["bloch_omega"] / edge, dns["bloch_velocity"] / slowest, **look)
-            exact_drawn = True
+            speeds.plot(dns["bloch_omega"] / edge, dns["bloch_velocity"] / slowest, **style.BLOCH)
         label = f"DNS, {style.literal(name)} bar"
-        speeds.plot(dns["omega"] / edge, dns["group_velocity"] / slowest, marker, color=colour, markersize=4, fillstyle="none", label=label)
-    speeds.set(xlabel=r"$\omega$ / periodic band edge", ylabel="$v_g$ / long-wave speed $c_0$", xlim=(0, None))
+        speeds.plot(
+            dns["omega"] / edge,
+            dns["group_velocity"] / slowest,
+            marker,
+            color=colour,
+            markersize=4,
+            fillstyle="none",
+            label=label,
+        )
+    speeds.set(
+        xlabel=r"$\omega$ / periodic band edge", ylabel="$v_g$ / long-wave speed $c_0$", xlim=(0, None)
+    )
     speeds.set_title("group velocity (0: the packet is lost)")
-    speeds.legend(loc="center left")
+    entries = style.legend_entries([speeds])
+    speeds.legend(entries.values(), entries, loc="center left")
     return figure

@@ -14,8 +14,13 @@ def figure_names(study: Study, name: str) -> dict[str, str]:
     bar = study.bars[name]
     simulated = isinstance(bar, SimulatedBar)
     kinds = list(_IN_THE_PAPER if isinstance(bar, SimulatedBar) or bar.held_out else _IN_THE_PAPER[:3])
-    numbers = {kind: f"fig{_FIRST_NUMBER[name] + i:02}_" for i, kind in enumerate(kinds) if name in _FIRST_NUMBER}
-    kinds += ["l_curves", *(("embedded", "models", "calibration") if simulated and study.config.embedded.enabled else ())]
+    numbers = {
+        kind: f"fig{_FIRST_NUMBER[name] + i:02}_" for i, kind in enumerate(kinds) if name in _FIRST_NUMBER
+    }
+    kinds += [
+        "l_curves",
+        *(("embedded", "models", "calibration") if simulated and study.config.embedded.enabled else ()),
+    ]
     return {kind: f"{numbers.get(kind, '')}{name}_{kind}" for kind in kinds}
 
 
@@ -24,5 +29,11 @@ def left_out(study: Study, name: str) -> list[str]:
     bar = study.bars[name]
     if isinstance(bar, SimulatedBar):
         return []
-    notes = ["Figures of the layers, of DNS group velocity and of the embedded model error are left out: they need the material."]
-    return notes if bar.held_out else [*notes, "Validation figures are left out: no case is named under held_out."]
+    notes = [
+        "Figures of the layers, the DNS and the embedded model error are left out: they need the material."
+    ]
+    return (
+        notes
+        if bar.held_out
+        else [*notes, "Validation figures are left out: no case is named under held_out."]
+    )

@@ -10,19 +10,23 @@ from bnor.figures import style
 def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.07) -> None:
     shown = snapshot.isel(x=style.busy_range(snapshot["dns"], snapshot["mean"], floor=floor))
     style.draw_bands(axes, shown["x"], shown["bands"].sel(model=model))
-    axes.plot(shown["x"], shown["dns"], zorder=3, **style.DNS | {"label": snapshot.attrs["truth"]})
+    axes.plot(shown["x"], shown["dns"], zorder=3, label=snapshot.attrs["truth"], **style.DNS)
     if model == "embedded":
         median = shown["bands"].sel(model=model, quantile=0.5)
         axes.plot(shown["x"], median, color=style.PURPLE, linewidth=1.1, label="embedded, median")
     else:
         axes.plot(shown["x"], shown["mean"], **style.BNOR)
-        axes.plot(shown["x"], shown["nor"], **style.NOR | {"linewidth": 0.7})
+        axes.plot(shown["x"], shown["nor"], **style.NOR)
     axes.margins(x=0)
     axes.locator_params(axis="x", nbins=6)
 
 
 def _label(data: xr.Dataset) -> str:
-    return rf"$\omega$ = {float(data['omega']):.3g}" if "omega" in data.coords else style.literal(data["case"].item())
+    return (
+        rf"$\omega$ = {float(data['omega']):.3g}"
+        if "omega" in data.coords
+        else style.literal(data["case"].item())
+    )
 
 
 def _rows(data: xr.Dataset, most: int = 8) -> list[xr.Dataset]:

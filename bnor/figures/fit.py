@@ -30,7 +30,7 @@ def l_curves(phase1: xr.Dataset) -> Figure:
         else:
             upper.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
         # Far up, the curve collapses to a point and its curvature would dwarf the corner's.
-        limit = 2.5 * max(abs(float(point["bend"])), float(np.abs(curve["bend"]).quantile(0.75)))
+        limit = 2.5 * max(abs(float(point["bend"])), float(abs(curve["bend"]).quantile(0.75)))
         lower.set(xscale="log", xlabel=r"ridge strength $\lambda$", ylabel="curvature", ylim=(-limit, limit))
         lower.axhline(0, color="black", linewidth=0.4)
     style.shared_legend(figure)
@@ -52,7 +52,9 @@ def traces(posterior: xr.Dataset) -> Figure:
             thousands = posterior["step"][chain, ::every] / 1000
             trace.plot(thousands, values[chain, ::every], color=colour, linewidth=0.3, alpha=0.6)
             label = f"chain {chain}"
-            density.hist(values[chain], bins, orientation="horizontal", histtype="step", color=colour, label=label)
+            density.hist(
+                values[chain], bins, orientation="horizontal", histtype="step", color=colour, label=label
+            )
         trace.set_ylabel(name)
         trace.margins(x=0)
     grid[-1, 0].set_xlabel("random-walk step (thousands), without burn-in")
@@ -88,7 +90,9 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
     spread_axes.set_title("(d) the kernel's bands, magnified")
 
     if dns is not None:
-        velocity_axes.plot(dns["omega"], dns["group_velocity"], "ko", markersize=3.5, fillstyle="none", label="DNS")
+        velocity_axes.plot(
+            dns["omega"], dns["group_velocity"], "ko", markersize=3.5, fillstyle="none", label="DNS"
+        )
         if not dns.attrs["disorder"]:
             branch = dns.sel(bloch_omega=slice(0, float(dns["stop_band"][0])))
             dispersion_axes.plot(branch["bloch_k"], branch["bloch_omega"], **style.BLOCH)

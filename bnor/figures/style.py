@@ -11,9 +11,9 @@ from bnor.support.arrays import Array
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 
-DNS: dict[str, Any] = {"color": "black", "linewidth": 0.7, "label": "DNS"}
+DNS: dict[str, Any] = {"color": "black", "linewidth": 0.7}
 BNOR: dict[str, Any] = {"color": BLUE, "linewidth": 1.1, "label": "BNOR, mean kernel"}
-NOR: dict[str, Any] = {"color": VERMILION, "linewidth": 0.9, "linestyle": "--", "label": "NOR"}
+NOR: dict[str, Any] = {"color": VERMILION, "linewidth": 0.8, "linestyle": "--", "label": "NOR"}
 BLOCH: dict[str, Any] = {"color": GREEN, "linewidth": 1.8, "linestyle": ":", "label": "Bloch (exact)"}
 
 MODEL_NAMES = {
@@ -25,7 +25,11 @@ MODEL_NAMES = {
 FREQUENCY, VELOCITY = r"angular frequency $\omega$", r"group velocity $v_g$"
 POSITION, DISPLACEMENT = "position $x$", "displacement $u$"
 
-_BANDS = {"99.7 %": (0.0015, 0.9985, "#E0EEF8"), "95 %": (0.025, 0.975, "#B9DAF0"), "68 %": (0.16, 0.84, "#86BFE5")}
+_BANDS = {
+    "99.7 %": (0.0015, 0.9985, "#E0EEF8"),
+    "95 %": (0.025, 0.975, "#B9DAF0"),
+    "68 %": (0.16, 0.84, "#86BFE5"),
+}
 
 
 def rc(font_size: float) -> dict[Any, Any]:
@@ -48,10 +52,14 @@ def page(rows: int, columns: int, height: float, width: float = 8.0, **options: 
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def legend_entries(panels: list[Axes]) -> dict[str, Any]:
+    """One handle for each distinct label."""
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
+    return {label: handle for panel in pairs for handle, label in panel}
+
+
 def shared_legend(figure: Figure, columns: int = 7) -> None:
-    entries = {
-        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
-    }
+    entries = legend_entries(figure.axes)
     figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns, columnspacing=1.3)
 
 

@@ -51,8 +51,12 @@ class LogPosterior:
         regression, (errors, norms) = self.regression, sums
         space = regression.space
         weight = math.exp(-2 * point[-1]) / (2 * space.cell_measure)
-        on_sums = np.array([weight / norms, (regression.values_per_case / 2 - weight * errors / norms) / norms])
-        on_kernel = regression.misfit.gradient(space.free_stencil(point[:-1]), on_sums) @ space.stencil_directions
+        on_sums = np.array(
+            [weight / norms, (regression.values_per_case / 2 - weight * errors / norms) / norms]
+        )
+        on_kernel = (
+            regression.misfit.gradient(space.free_stencil(point[:-1]), on_sums) @ space.stencil_directions
+        )
         on_kernel += self._precision * (point[:-1] - self.start.c2)
         return -np.append(on_kernel, regression.values - 2 * weight * np.sum(errors / norms))
 

@@ -55,7 +55,9 @@ def _whiten(objective: Objective, point: Array, slope: Array, factor: Array) -> 
     return factor @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-12 * np.abs(values).max()))
 
 
-def _descend(objective: Objective, point: Array, value: float, slope: Array, factor: Array) -> tuple[Array, float]:
+def _descend(
+    objective: Objective, point: Array, value: float, slope: Array, factor: Array
+) -> tuple[Array, float]:
     inverse, white = np.eye(len(point)), slope @ factor
     for _ in range(_ITERATIONS):
         step = -inverse @ white

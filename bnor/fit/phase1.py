@@ -59,7 +59,11 @@ def phase1(regression: Regression, lambda2: float | None = None) -> tuple[Phase1
 
     sigma2 = regression.noise_scale(regression.loss(c2))
     strengths = float(STRENGTHS[first]), float(STRENGTHS[last])
-    return Phase1(c1, c2, c3, sigma1, sigma2, *strengths, lambda1, lambda2, second.factor), first_curve, last_curve
+    return (
+        Phase1(c1, c2, c3, sigma1, sigma2, *strengths, lambda1, lambda2, second.factor),
+        first_curve,
+        last_curve,
+    )
 
 
 def nor(regression: Regression, start: Phase1) -> Minimum:
@@ -83,12 +87,18 @@ def _first_choice(curve: LCurve) -> int:
 
 
 def _fit(
-    regression: Regression, cost: Callable[[float], tuple[float, float]], ridge: float, start: Array, factor: Array
+    regression: Regression,
+    cost: Callable[[float], tuple[float, float]],
+    ridge: float,
+    start: Array,
+    factor: Array,
 ) -> Minimum:
     """Minimise cost(loss) + ridge * |C|^2. `cost` returns its value and its derivative."""
 
     def objective(free: Array) -> tuple[float, Callable[[], Array]]:
         value, slope = cost(regression.loss(free))
-        return value + ridge * free @ free, lambda: slope * regression.loss_gradient(free) + 2 * ridge * free
+        return value + ridge * float(
+            free @ free
+        ), lambda: slope * regression.loss_gradient(free) + 2 * ridge * free
 
     return minimise(among_stable_kernels(objective, regression.space, _WALL), start, factor)

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bnor.cases import Cases
 from bnor.model.kernel import KernelSpace
 from bnor.model.stepping import QUIET
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, triangular_root
 
 _ROWS_AT_ONCE = 2000
 
@@ -33,7 +33,7 @@ class StepwiseLoss:
         """Columns along which that ridge problem has unit curvature."""
         size = self.matrix.shape[1]
         stacked = np.vstack([self.matrix, np.sqrt(strength) * np.eye(size)])
-        return np.linalg.inv(np.linalg.qr(stacked, mode="r"))
+        return np.linalg.inv(triangular_root(stacked))
 
 
 def stepwise_loss(cases: Cases, space: KernelSpace) -> StepwiseLoss:
@@ -52,7 +52,7 @@ def stepwise_loss(cases: Cases, space: KernelSpace) -> StepwiseLoss:
             near = around[first : first + levels]
             pulls = near[..., reach + 1 :] + near[..., reach - 1 :: -1] - 2 * near[..., reach, None]
             rows = np.column_stack([pulls.reshape(-1, reach), change[first : first + levels].ravel()])
-            triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+            triangle = triangular_root(np.vstack([triangle, rows]))
     pulls, change = triangle[:, :-1], triangle[:, -1]
     anchored = space.free_stencil(np.zeros(space.directions.shape[1]))
     return StepwiseLoss(pulls @ space.stencil_directions, change - pulls @ anchored)

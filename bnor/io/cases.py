@@ -17,7 +17,9 @@ def cases_dataset(cases: Cases, density: float) -> xr.Dataset:
         force=("case time x", cases.force, "body force per unit volume"),
     )
     if cases.denoised is not None:
-        dataset.update(labelled(denoised=("case time x", cases.denoised, "displacement with its noise removed")))
+        dataset.update(
+            labelled(denoised=("case time x", cases.denoised, "displacement with its noise removed"))
+        )
     return dataset
 
 

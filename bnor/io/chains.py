@@ -32,7 +32,9 @@ def resumable_chain(
     """One row for each draw: the point, then _EXTRAS. The rows are the same however often it is interrupted."""
     begun = _resume(path, origin)
     if begun is None:
-        begun = Checkpoint(origin, start(target, sampler, rng), rng, np.empty((0, len(target.centre) + len(_EXTRAS))))
+        begun = Checkpoint(
+            origin, start(target, sampler, rng), rng, np.empty((0, len(target.centre) + len(_EXTRAS)))
+        )
     wanted = math.ceil(steps / sampler.steps_per_draw) - math.ceil(sampler.burn_in / sampler.steps_per_draw)
     count = len(begun.rows)
     rows = np.concatenate([begun.rows, np.empty((max(wanted - count, 0), begun.rows.shape[1]))])
@@ -59,7 +61,9 @@ def _resume(path: Path, origin: dict[str, str]) -> Checkpoint | None:
         checkpoint = load_checkpoint(path, origin)
     except UnusableCheckpointError as error:
         aside = path.replace(path.with_suffix(".refused"))
-        logger.warning("not using the checkpoint %s: %s. Starting afresh; it is kept as %s", path, error, aside.name)
+        logger.warning(
+            "not using the checkpoint %s: %s. Starting afresh; it is kept as %s", path, error, aside.name
+        )
         return None
     logger.info("resuming from step %d", checkpoint.state.steps)
     return checkpoint
@@ -82,5 +86,9 @@ def chain_dataset(space: KernelSpace, rows: Array, sampler: Sampler) -> xr.Datas
             confirmed[-1] / stretches[-1] if stretches[-1] else np.nan,
             "share of screened stretches that the exact posterior accepted",
         ),
-        stretch=("", int(stretch[-1]) if sampler.delayed_acceptance else 1, "steps between exact evaluations"),
+        stretch=(
+            "",
+            int(stretch[-1]) if sampler.delayed_acceptance else 1,
+            "steps between exact evaluations",
+        ),
     )

@@ -38,7 +38,11 @@ def digest(*parts: Array | str) -> str:
 
 
 def save_checkpoint(path: PathLike, checkpoint: Checkpoint) -> None:
-    header = {"origin": checkpoint.origin, "state": asdict(checkpoint.state), "rng": checkpoint.rng.bit_generator.state}
+    header = {
+        "origin": checkpoint.origin,
+        "state": asdict(checkpoint.state),
+        "rng": checkpoint.rng.bit_generator.state,
+    }
     buffer = io.BytesIO()
     np.savez(buffer, header=json.dumps(header, default=lambda value: value.tolist()), rows=checkpoint.rows)
     with atomic(path) as partial:

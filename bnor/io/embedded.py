@@ -33,7 +33,15 @@ def scores_dataset(time: Array, scores: dict[str, Scores]) -> xr.Dataset:
         model=("model", list(scores), "model of the uncertainty"),
         level=("level", LEVELS, "nominal probability of the central band"),
         time=("time", time, "time"),
-        coverage=("model level time", [s.coverage for s in scores.values()], "share of the DNS inside the band"),
-        width=("model level time", [s.width for s in scores.values()], "width of the band over the RMS of the DNS"),
+        coverage=(
+            "model level time",
+            [s.coverage for s in scores.values()],
+            "share of the DNS inside the band",
+        ),
+        width=(
+            "model level time",
+            [s.width for s in scores.values()],
+            "width of the band over the RMS of the DNS",
+        ),
         crps=("model time", [s.crps for s in scores.values()], "CRPS over the RMS of the DNS"),
     )

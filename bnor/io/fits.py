@@ -1,6 +1,7 @@
 """Phase 1, the deterministic fit and the mode as datasets."""
 
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -32,7 +33,11 @@ def phase1_dataset(space: KernelSpace, result: Phase1, curves: list[LCurve]) -> 
         step=("step", ["1a", "1c"], "step of Algorithm 1"),
         strength=("strength", STRENGTHS, "ridge strength"),
         loss=("step strength", [curve.loss for curve in curves], "step-by-step loss"),
-        penalty=("step strength", [curve.penalty for curve in curves], "squared distance from the ridge's centre"),
+        penalty=(
+            "step strength",
+            [curve.penalty for curve in curves],
+            "squared distance from the ridge's centre",
+        ),
         bend=("step strength", [curve.curvature for curve in curves], "curvature of the L-curve"),
         stable=("step strength", [curve.stable for curve in curves], "whether the kernel is stable"),
     )
@@ -41,8 +46,8 @@ def phase1_dataset(space: KernelSpace, result: Phase1, curves: list[LCurve]) -> 
 def read_density(training: PathLike, phase1: PathLike) -> LogPosterior:
     stored = read(phase1)
     space = from_attributes(KernelSpace, stored.attrs)
-    values = {f.name: stored[f.name].values[()] for f in fields(Phase1) if f.name in stored}
-    kernels = {f"c{step}": space.free(stored[f"C{step}"].values) for step in (1, 2, 3)}
+    values: dict[str, Any] = {f.name: stored[f.name].values[()] for f in fields(Phase1) if f.name in stored}
+    kernels: dict[str, Any] = {f"c{step}": space.free(stored[f"C{step}"].values) for step in (1, 2, 3)}
     return LogPosterior(Regression(read_cases(training)[0], space), Phase1(**values, **kernels))
 
 

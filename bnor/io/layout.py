@@ -19,13 +19,22 @@ from bnor.io.layout import SNAKEFILE
 
 
 include: SNAKEFILE
+
+
+rule study:
+    default_target: True
+    input:
+        rules.all.input,
 """
 
 
 def lay_out_study(folder: Path) -> dict[Path, bool]:
     """Write a study's files, except those that exist. Returns whether each was written."""
-    copied = [_STUDY / "config.yaml", *_STUDY.glob("workflow/presets/*.yaml"), *_STUDY.glob("workflow/profiles/*/*.yaml")]
-    contents = {Path("Snakefile"): _NEW_SNAKEFILE.encode()} | {p.relative_to(_STUDY): p.read_bytes() for p in copied}
+    patterns = ("config.yaml", "profiles/*/*.yaml", "workflow/presets/*.yaml", "workflow/profiles/*/*.yaml")
+    copied = [path for pattern in patterns for path in _STUDY.glob(pattern)]
+    contents = {Path("Snakefile"): _NEW_SNAKEFILE.encode()} | {
+        p.relative_to(_STUDY): p.read_bytes() for p in copied
+    }
     written = {}
     for name, content in sorted(contents.items()):
         path = folder / name

@@ -16,7 +16,9 @@ _FEWEST_THINNED = 100
 def merge_chains(chains: list[xr.Dataset], attributes: dict[str, Any]) -> dict[str, xr.Dataset]:
     space = from_attributes(KernelSpace, chains[0].attrs)
     merged = xr.concat(chains, "chain", data_vars="all", combine_attrs="override")
-    merged = merged.assign_coords(labelled(chain=("chain", np.arange(len(chains)), "number of the chain")).coords)
+    merged = merged.assign_coords(
+        labelled(chain=("chain", np.arange(len(chains)), "number of the chain")).coords
+    )
     merged.attrs = as_attributes(space) | attributes
     posterior = merged[["coefficients", "log_sigma"]]
 
@@ -25,7 +27,11 @@ def merge_chains(chains: list[xr.Dataset], attributes: dict[str, Any]) -> dict[s
     free = np.dstack([space.free(coefficients), log_sigma])  # the constraints make `named` singular
     rhat, ess, needed = rank_rhat(named), multivariate_ess(free), minimum_ess(free.shape[-1])
     diagnostics = labelled(
-        parameter=("parameter", [*(f"C{m}" for m in range(space.degree + 1)), "log_sigma"], "name of the parameter"),
+        parameter=(
+            "parameter",
+            [*(f"C{m}" for m in range(space.degree + 1)), "log_sigma"],
+            "name of the parameter",
+        ),
         rhat=("parameter", rhat, "rank-normalised split R-hat"),
         ess_bulk=("parameter", univariate_ess(named), "bulk effective sample size"),
         ess_tail=("parameter", univariate_ess(named, "tail"), "tail effective sample size"),
@@ -47,4 +53,9 @@ def merge_chains(chains: list[xr.Dataset], attributes: dict[str, Any]) -> dict[s
         coefficients=("sample m", coefficients.reshape(log_sigma.size, -1)[kept], "Bernstein coefficients"),
         log_sigma=("sample", log_sigma.ravel()[kept], "logarithm of the noise scale"),
     )
-    return {"posterior": posterior, "sample_stats": merged[["lp", "step"]], "diagnostics": diagnostics, "thinned": thinned}
+    return {
+        "posterior": posterior,
+        "sample_stats": merged[["lp", "step"]],
+        "diagnostics": diagnostics,
+        "thinned": thinned,
+    }

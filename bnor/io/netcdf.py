@@ -39,7 +39,9 @@ def from_attributes(kind: Any, attributes: Mapping[str, Any]) -> Any:
     return kind(**{key: tuple(value) if isinstance(value, list) else value for key, value in values.items()})
 
 
-def write(path: PathLike, content: xr.Dataset | Mapping[str, xr.Dataset], settings: Mapping[str, Any], seed: int) -> None:
+def write(
+    path: PathLike, content: xr.Dataset | Mapping[str, xr.Dataset], settings: Mapping[str, Any], seed: int
+) -> None:
     """Write a dataset, or groups of them by name."""
     groups = {"/": content} if isinstance(content, xr.Dataset) else {"/": xr.Dataset(), **content}
     stamp = {
@@ -57,7 +59,9 @@ def write(path: PathLike, content: xr.Dataset | Mapping[str, xr.Dataset], settin
             }
             try:
                 stamped = dataset.drop_encoding().assign_attrs(stamp)
-                stamped.to_netcdf(partial, "w" if name == "/" else "a", group=name, engine="netcdf4", encoding=encoding)
+                stamped.to_netcdf(
+                    partial, "w" if name == "/" else "a", group=name, engine="netcdf4", encoding=encoding
+                )
             except RuntimeError as error:  # all that the netCDF library says of a full disk
                 raise OSError(f"{path} could not be written ({error}); is the disk full?") from None
 
@@ -67,9 +71,13 @@ def read(path: PathLike, group: str | None = None) -> xr.Dataset:
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file")
     try:
-        dataset = xr.load_dataset(path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        dataset = xr.load_dataset(
+            path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False
+        )
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path}: this is not the netCDF file that bnor expects here ({error})") from None
     if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(f"{path}: it was written by the newer bnor {dataset.attrs['bnor_version']}; upgrade to read it")
+        raise InputError(
+            f"{path}: it was written by the newer bnor {dataset.attrs['bnor_version']}; upgrade to read it"
+        )
     return dataset

@@ -26,7 +26,11 @@ _CURVES = {
 
 
 def draws_of(thinned: xr.Dataset) -> Draws:
-    return Draws(from_attributes(KernelSpace, thinned.attrs), thinned["coefficients"].values, thinned["log_sigma"].values)
+    return Draws(
+        from_attributes(KernelSpace, thinned.attrs),
+        thinned["coefficients"].values,
+        thinned["log_sigma"].values,
+    )
 
 
 def material_of(dataset: xr.Dataset) -> Material | None:
@@ -43,7 +47,9 @@ def curve_dataset(name: str, curve: Curve) -> xr.Dataset:
     )
 
 
-def field_dataset(time: Array, x: Array, mean: Array, bands: dict[str, Array], linear_error: float) -> xr.Dataset:
+def field_dataset(
+    time: Array, x: Array, mean: Array, bands: dict[str, Array], linear_error: float
+) -> xr.Dataset:
     return labelled(
         model=("model", list(bands), "model of the uncertainty"),
         quantile=QUANTILE,
@@ -51,7 +57,11 @@ def field_dataset(time: Array, x: Array, mean: Array, bands: dict[str, Array], l
         x=("x", x, "position"),
         mean=("time x", mean, "displacement from the mean kernel"),
         bands=("model quantile time x", list(bands.values()), "quantiles of displacement"),
-        linear_error=("", linear_error, "error of the linear push-forward against direct solves, over their spread"),
+        linear_error=(
+            "",
+            linear_error,
+            "error of the linear push-forward against direct solves, over their spread",
+        ),
     )
 
 
@@ -68,7 +78,11 @@ def comparison_dataset(
     """A prediction beside the truth, and beside the solution from NOR's coefficients."""
     beside = labelled(
         dns=("time x", truth, "displacement from the DNS or the user's data"),
-        nor=("time x", solve(problem, space.stencil(nor[None]), levels)[0][0], "displacement from the NOR kernel"),
+        nor=(
+            "time x",
+            solve(problem, space.stencil(nor[None]), levels)[0][0],
+            "displacement from the NOR kernel",
+        ),
     )
     dataset = field_dataset(space.dt * levels, x, prediction.mean, bands, prediction.linear_error)
     return dataset.merge(beside).assign_attrs(collar=space.reach)
@@ -87,7 +101,9 @@ def write_kernel_table(path: PathLike, draws: Draws) -> None:
     curve = kernel_curve(draws, space.bonds)
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    table.writerow(["xi", "kernel", *(f"q{quantile:g}" for quantile in QUANTILES), "dx", "horizon", "density"])
+    table.writerow(
+        ["xi", "kernel", *(f"q{quantile:g}" for quantile in QUANTILES), "dx", "horizon", "density"]
+    )
     for row in np.column_stack([curve.points, curve.mean, curve.bands.T]).tolist():
         table.writerow([*row, space.dx, space.horizon, space.density])
     write_text(path, text.getvalue())

@@ -8,7 +8,7 @@ import numpy as np
 from bnor.cases import Cases
 from bnor.model.dispersion import symbol_matrix
 from bnor.model.ladder import ceiling_above
-from bnor.model.series_misfit import SeriesMisfit
+from bnor.model.series_misfit import SeriesMisfit, series_pays
 from bnor.model.simd import LANES
 from bnor.model.spectral_misfit import SpectralMisfit, mode_phases
 from bnor.model.stepped_misfit import SteppedMisfit
@@ -18,9 +18,6 @@ from bnor.support.jit import compiled
 
 # A nonlocal wave has a precursor ahead of its fastest group. It is quiet after this many horizons.
 _PRECURSOR = 3
-
-# Past this angle (highest frequency times window) the series' dense algebra costs more than stepping.
-_LONGEST_SERIES_TURN = 25.0
 
 
 class _Group:
@@ -50,7 +47,7 @@ class Misfit:
     """
 
     def __init__(self, cases: Cases, reach: int, density: float) -> None:
-        self._steps, self._size = len(cases.time) - 1, len(cases.x)
+        self._steps, self._size, self._reach = len(cases.time) - 1, len(cases.x), reach
         self.data_sums = np.einsum("ctx,ctx->c", cases.displacement, cases.displacement)
         self._to_symbol = np.asfortranarray(symbol_matrix(mode_phases(self._size), reach))
 
@@ -81,9 +78,9 @@ class Misfit:
             sums[:, self._isolated] = self._spectral.sums(symbol)
             self.routes[self._isolated] = "spectral"
         ceiling = ceiling_above(symbol, self._steps) if math.isfinite(travel) else math.inf
-        brief = self._steps * math.sqrt(ceiling) < min(_LONGEST_SERIES_TURN, self._steps / 4)
+        pays = series_pays(ceiling, self._steps, self._reach)
         for group in touching:
-            found = group.series.sums(stencil, ceiling, travel) if group.series and brief else None
+            found = group.series.sums(stencil, ceiling, travel) if group.series and pays else None
             sums[:, group.members] = group.stepped.sums(stencil) if found is None else found
             self.routes[group.members] = "stepped" if found is None else "series"
         return sums

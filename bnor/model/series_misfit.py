@@ -50,6 +50,13 @@ def _time_shapes(ceiling: float, steps: int) -> Array:
     return shapes[..., :terms].reshape(steps + 1, -1)
 
 
+def series_pays(ceiling: float, steps: int, reach: int) -> bool:
+    """Whether the series takes fewer operations than stepping. Its dense algebra grows as the window squared."""
+    turn = steps * math.sqrt(ceiling)
+    terms, directions = 1.3 * turn + 17, 0.65 * turn + 7
+    return terms * (reach + directions) < steps * reach
+
+
 class SeriesMisfit:
     """Up to LANES cases, whose waves lie within the points `support`."""
 
@@ -71,7 +78,9 @@ class SeriesMisfit:
 
         fields = expansion.fields
         _recur(fields, lane_weights(-4 / ceiling * stencil, -2), reach)
-        amplitudes = (expansion.to_amplitudes @ fields.reshape(-1, fields[0, 0].size)).reshape(expansion.data.shape)
+        amplitudes = (expansion.to_amplitudes @ fields.reshape(-1, fields[0, 0].size)).reshape(
+            expansion.data.shape
+        )
         sums = np.empty((4, LANES))
         _compare(amplitudes, expansion.data, reach, sums)
         loud = QUIET_GUARD**2 * reach * len(self._cases.time)
@@ -89,7 +98,9 @@ class SeriesMisfit:
         # A ridge keeps the collars' coefficients of order one.
         left, values, right = np.linalg.svd(shapes[1:-1], full_matrices=False)
         collars = collars_of(guide, reach)[1:-1]
-        collar_terms = np.tensordot(right.T * values / (values**2 + _SMALLEST_DIRECTION**2) @ left.T, collars, 1)
+        collar_terms = np.tensordot(
+            right.T * values / (values**2 + _SMALLEST_DIRECTION**2) @ left.T, collars, 1
+        )
         lost_collars = collars - np.tensordot(shapes[1:-1], collar_terms, 1)
 
         left, values, right = np.linalg.svd(shapes[2:], full_matrices=False)

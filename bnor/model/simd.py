@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bnor.support.arrays import Array
 
@@ -27,6 +27,9 @@ TAPS = 12  # taps that are unrolled together
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _REGISTER = ir.VectorType(ir.DoubleType(), _STACK * LANES)
 _FUSABLE = ("contract",)
+
+# Callers leave out the first argument, the typing context, which type checkers cannot know.
+intrinsic: Any = extending.intrinsic
 
 
 def aligned_zeros(*shape: int) -> Array:

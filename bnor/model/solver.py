@@ -42,7 +42,9 @@ def problem_from_rest(size: int, collars: Array) -> Problem:
     return Problem(np.zeros((2, size)), collars, np.zeros((0, size)))
 
 
-def solve(problem: Problem, stencils: Array, wanted: Array, densities: Array | None = None) -> tuple[Array, Array]:
+def solve(
+    problem: Problem, stencils: Array, wanted: Array, densities: Array | None = None
+) -> tuple[Array, Array]:
     """u(member, wanted level, x), and the sum of u^2 up to each of those levels.
 
     There is one member for each row of `stencils`. `densities` (member, x) are relative to the mean.
@@ -53,13 +55,28 @@ def solve(problem: Problem, stencils: Array, wanted: Array, densities: Array | N
     fields, norms = np.empty((members, len(wanted), size)), np.empty((members, len(wanted)))
     for first in range(0, members, LANES):
         batch = np.minimum(first + np.arange(LANES), members - 1)
-        mobility, frames, squares = aligned_zeros(size), aligned_zeros(len(wanted), size), aligned_zeros(len(wanted))
+        mobility, frames, squares = (
+            aligned_zeros(size),
+            aligned_zeros(len(wanted), size),
+            aligned_zeros(len(wanted)),
+        )
         mobility[:] = 1
         if densities is not None:
             mobility[problem.ghosts : size - problem.ghosts] = 1 / densities[batch].T
         state, weights = fresh_state(problem.start[..., None]), lane_weights(stencils[batch], 0)
         step_and_record(
-            state, weights, mobility, collars, problem.mirrored, push, low, high, quiet, wanted, frames, squares
+            state,
+            weights,
+            mobility,
+            collars,
+            problem.mirrored,
+            push,
+            low,
+            high,
+            quiet,
+            wanted,
+            frames,
+            squares,
         )
         fields[batch], norms[batch] = np.moveaxis(frames, -1, 0), squares.T
     return fields[..., problem.ghosts : size - problem.ghosts], norms

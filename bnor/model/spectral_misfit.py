@@ -52,7 +52,9 @@ class SpectralMisfit:
     def sums(self, symbol: Array) -> Array:
         series = self._series_for(symbol)
         table, partial = np.empty((series.terms, len(symbol))), np.empty((len(series.bounds) - 1, LANES))
-        _contract(2 * symbol / series.ceiling - 1, series.blocks, series.places, series.bounds, table, partial)
+        _contract(
+            2 * symbol / series.ceiling - 1, series.blocks, series.places, series.bounds, table, partial
+        )
         return partial.sum(axis=1).reshape(-1, 2).T
 
     def gradient(self, symbol: Array, weights: Array) -> Array:

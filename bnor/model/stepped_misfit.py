@@ -27,7 +27,9 @@ def given_sums(guide: Array, data: Array, reach: int) -> Array:
 class SteppedMisfit:
     """Up to LANES cases, whose waves lie within the points `support`."""
 
-    def __init__(self, cases: Cases, members: Array, reach: int, support: tuple[int, int], density: float) -> None:
+    def __init__(
+        self, cases: Cases, members: Array, reach: int, support: tuple[int, int], density: float
+    ) -> None:
         self._reach, self._count = reach, len(members)
         self._peaks = np.array([np.abs(cases.displacement[case]).max() for case in members])
         self._data = self._guide = side_by_side(cases.displacement, members, self._peaks)
@@ -44,7 +46,14 @@ class SteppedMisfit:
     def _run(self, stencil: Array) -> tuple[Array, int, int]:
         state, sums = fresh_state(self._guide[:2]), np.empty((2, LANES))
         low, high = step_and_compare(
-            state, lane_weights(stencil, 2), self._collars, self._push, self._data, self._low, self._high, sums
+            state,
+            lane_weights(stencil, 2),
+            self._collars,
+            self._push,
+            self._data,
+            self._low,
+            self._high,
+            sums,
         )
         return sums, low, high
 

@@ -124,7 +124,9 @@ def step_and_record(
             if n - 1 < len(push):
                 for i in range(low, high):
                     for lane in range(LANES):
-                        before[PAD + i, lane] += mobility[i, lane] * push[n - 1, i, min(lane, push.shape[2] - 1)]
+                        before[PAD + i, lane] += (
+                            mobility[i, lane] * push[n - 1, i, min(lane, push.shape[2] - 1)]
+                        )
         if n > 0:
             before, now = now, before
         for i in range(collar):

@@ -31,7 +31,9 @@ class Prediction:
     linear_error: float
 
     def bands(self) -> dict[str, Array]:
-        return {name: self.mean + ndtri(QUANTILES)[:, None, None] * sd for name, sd in self.deviations.items()}
+        return {
+            name: self.mean + ndtri(QUANTILES)[:, None, None] * sd for name, sd in self.deviations.items()
+        }
 
 
 def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
@@ -48,7 +50,9 @@ def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
 
     # The paper's noise scales with the solution's norm over the whole bar, up to the time shown.
     noise = np.mean(np.exp(2 * draws.log_sigma)) * space.cell_measure * squares[0][:, None]
-    return Prediction(mean, {"push_forward": np.sqrt(variance), "predictive": np.sqrt(variance + noise)}, linear_error)
+    return Prediction(
+        mean, {"push_forward": np.sqrt(variance), "predictive": np.sqrt(variance + noise)}, linear_error
+    )
 
 
 def direct_variance(draws: Draws, problem: Problem, levels: Array, count: int) -> Array:
@@ -56,4 +60,5 @@ def direct_variance(draws: Draws, problem: Problem, levels: Array, count: int) -
     mean = solve(problem, draws.space.stencil(draws.mean[None]), levels)[0]
     stencils = draws.space.stencil(draws.coefficients[draws.spread_out(count)])
     batches = (stencils[first : first + 32] for first in range(0, len(stencils), 32))
-    return sum(np.sum((solve(problem, batch, levels)[0] - mean) ** 2, axis=0) for batch in batches) / len(stencils)
+    squares = [np.sum((solve(problem, batch, levels)[0] - mean) ** 2, axis=0) for batch in batches]
+    return np.sum(squares, axis=0) / len(stencils)

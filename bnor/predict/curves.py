@@ -44,4 +44,6 @@ def group_velocity_curve(draws: Draws, omega: Array | None = None) -> Curve:
 
 
 def band_stop_bands(draws: Draws) -> Curve:
-    return _push_forward(draws, np.array([]), lambda coefficients: np.array(band_stop(draws.space, coefficients)))
+    return _push_forward(
+        draws, np.array([]), lambda coefficients: np.array(band_stop(draws.space, coefficients))
+    )

@@ -36,7 +36,9 @@ def driven(velocity: Callable[[Array], Array], size: int, steps: int, dt: float)
     return Loading(end_displacement(velocity, steps, dt), np.zeros((0, size)), np.zeros(size), np.zeros(size))
 
 
-def data_free_problem(space: KernelSpace, coefficients: Array, material: Material | None, loading: Loading) -> Problem:
+def data_free_problem(
+    space: KernelSpace, coefficients: Array, material: Material | None, loading: Loading
+) -> Problem:
     size, levels, reach = len(loading.displacement), len(loading.end), space.reach
     only_driven = not (loading.force.any() or loading.displacement.any() or loading.velocity.any())
     if material is not None and material.disorder == 0 and only_driven:
@@ -70,7 +72,7 @@ def share_above(space: KernelSpace, coefficients: Array, loading: Loading, cover
             omega = 2 * np.pi * np.abs(np.fft.fftfreq(len(power), space.dt))
             shares.append(power[omega > covered].sum() / (power.sum() or 1))
 
-    straight = np.linspace(*loading.displacement[[0, -1]], len(loading.displacement))
+    straight = np.linspace(loading.displacement[0], loading.displacement[-1], len(loading.displacement))
     state = np.array([loading.displacement - straight, loading.velocity])
     u, v = np.abs(np.fft.rfft(np.hstack([state, -state[:, -2:0:-1]])))
     omega = frequency(space, coefficients, np.linspace(0, np.pi / space.dx, len(u)))

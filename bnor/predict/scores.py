@@ -19,11 +19,15 @@ def where_the_wave_is(truth: Array, collar: int) -> Array:
 def gaussian_crps(mean: Array, deviation: Array, truth: Array) -> Array:
     """The continuous ranked probability score of a normal distribution, point by point."""
     z = (truth - mean) / np.maximum(deviation, np.finfo(float).tiny ** 0.25)
-    return (truth - mean) * (2 * ndtr(z) - 1) + deviation * (2 * np.exp(-(z**2) / 2) / np.sqrt(2) - 1) / np.sqrt(np.pi)
+    return (truth - mean) * (2 * ndtr(z) - 1) + deviation * (
+        2 * np.exp(-(z**2) / 2) / np.sqrt(2) - 1
+    ) / np.sqrt(np.pi)
 
 
 def ensemble_crps(members: Array, truths: Array) -> Array:
     """The CRPS of members (member, ...) for each of truths (truth, ...), unbiased for the ensemble's size."""
     count = len(members)
-    spread = np.tensordot(2 * np.arange(count) + 1.0 - count, np.sort(members, axis=0), 1) / (count * (count - 1))
+    spread = np.tensordot(2 * np.arange(count) + 1.0 - count, np.sort(members, axis=0), 1) / (
+        count * (count - 1)
+    )
     return np.array([np.abs(members - truth).mean(axis=0) - spread for truth in truths])

@@ -1,6 +1,7 @@
 """One bar's datasets, and the figures of merit that follow from them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -49,7 +50,9 @@ def errors(fields: xr.Dataset, curve: str = "mean") -> xr.DataArray:
 def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray:
     """The share of the truth inside a central band, where the wave is."""
     truth, bands = fields["dns"], fields["bands"].sel(model=model, drop=True)
-    low, high = (bands.sel(quantile=(1 + side * probability) / 2, method="nearest", drop=True) for side in (-1, 1))
+    low, high = (
+        bands.sel(quantile=(1 + side * probability) / 2, method="nearest", drop=True) for side in (-1, 1)
+    )
     region = truth.copy(data=where_the_wave_is(truth.values, fields.attrs["collar"]))
     return ((low <= truth) & (truth <= high)).where(region).mean("x")
 
@@ -64,7 +67,7 @@ def transmission(validation: xr.Dataset, curve: str) -> xr.DataArray:
 def flat_metrics(results: Results) -> dict[str, float]:
     """The numbers that `verify` compares, each named "kind: detail"."""
     posterior, diagnostics = results.posterior, results.diagnostics
-    metrics = {
+    metrics: dict[str, Any] = {
         "band stop: mean kernel": results.band_stop,
         "band stop: NOR": results.properties["nor_band_stop"],
         "lambda: 1a": results.phase1["lambda_1a"],

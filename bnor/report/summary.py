@@ -35,7 +35,10 @@ def summary(bars: dict[str, Results], paper_bars: list[str], notes: dict[str, li
 
 
 def _verdicts(subject: str, claims: Iterable[Claim]) -> Table:
-    rows = [[*claim[:3], "not tested" if claim.holds is None else "holds" if claim.holds else "FAILS"] for claim in claims]
+    rows = [
+        [*claim[:3], "not tested" if claim.holds is None else "holds" if claim.holds else "FAILS"]
+        for claim in claims
+    ]
     return Table([subject, "test", "ours", "verdict"], rows)
 
 
@@ -47,13 +50,19 @@ def _bar(results: Results) -> Iterator[Block]:
         yield Heading(3, "Validation")
         label = "omega" if "omega" in fields.dims else "case"
         columns = {"error, BNOR": errors(fields), "error, NOR": errors(fields, "nor")}
-        columns |= {f"95 % coverage, {model}": coverage(fields, model, 0.95) for model in fields["model"].values.tolist()}
+        columns |= {
+            f"95 % coverage, {model}": coverage(fields, model, 0.95)
+            for model in fields["model"].values.tolist()
+        }
         yield _table([label, "time"], columns)
-        yield f"The linear push-forward misses direct solves by at most {fields['linear_error'].max():.1%} of their spread."
+        missed = float(fields["linear_error"].max())
+        yield f"The linear push-forward misses direct solves by at most {missed:.1%} of their spread."
     if (scores := results.scores) is not None:
         yield Heading(3, "Scores of the bands")
         layouts = scores.attrs["layouts"]
-        yield (f"Means over {layouts} unseen layouts. " if layouts > 1 else "") + "Widths and CRPS are over the RMS of the DNS."
+        yield (
+            f"Means over {layouts} unseen layouts. " if layouts > 1 else ""
+        ) + "Widths and CRPS are over the RMS of the DNS."
         at = {level: scores.sel(level=level, drop=True) for level in (0.68, 0.95)}
         columns = {f"{level:.0%} {kind}": at[level][kind] for kind in ("coverage", "width") for level in at}
         yield _table(["model", "time", "omega"], columns | {"CRPS": scores["crps"]})
@@ -64,12 +73,27 @@ def _fit_rows(results: Results) -> Iterator[list[str]]:
     low, high = properties["band_stop_bands"].sel(quantile=[0.025, 0.975]).values
     yield ["band stop (95 % band)", f"{results.band_stop:.5g} ({low:.5g} to {high:.5g})"]
     yield ["band stop of NOR", f"{properties['nor_band_stop']:.5g}"]
-    yield ["lambda of 1a, of 1c; lambda2", f"{phase1['lambda_1a']:.2g}, {phase1['lambda_1c']:.2g}; {phase1['lambda2']:.2g}"]
-    yield ["log sigma", f"{results.posterior['log_sigma'].mean():.4f} ± {results.posterior['log_sigma'].std():.4f}"]
-    yield ["random-walk acceptance by chain", ", ".join(f"{rate:.1%}" for rate in diagnostics["walk_acceptance"].values)]
+    yield [
+        "lambda of 1a, of 1c; lambda2",
+        f"{phase1['lambda_1a']:.2g}, {phase1['lambda_1c']:.2g}; {phase1['lambda2']:.2g}",
+    ]
+    yield [
+        "log sigma",
+        f"{results.posterior['log_sigma'].mean():.4f} ± {results.posterior['log_sigma'].std():.4f}",
+    ]
+    yield [
+        "random-walk acceptance by chain",
+        ", ".join(f"{rate:.1%}" for rate in diagnostics["walk_acceptance"].values),
+    ]
     if np.isfinite(diagnostics["exact_acceptance"]).all():
-        yield ["second-stage acceptance by chain", ", ".join(f"{r:.1%}" for r in diagnostics["exact_acceptance"].values)]
-    yield ["least bulk and tail ESS", f"{diagnostics['ess_bulk'].min():,.0f}, {diagnostics['ess_tail'].min():,.0f}"]
+        yield [
+            "second-stage acceptance by chain",
+            ", ".join(f"{r:.1%}" for r in diagnostics["exact_acceptance"].values),
+        ]
+    yield [
+        "least bulk and tail ESS",
+        f"{diagnostics['ess_bulk'].min():,.0f}, {diagnostics['ess_tail'].min():,.0f}",
+    ]
     if results.embedded is not None:
         for name in ("inflation", "scatter", "ripple"):
             low, middle, high = np.quantile(results.embedded[name], [0.05, 0.5, 0.95])
@@ -97,7 +121,21 @@ def sensitivity_report(bars: dict[str, xr.Dataset]) -> list[Block]:
         for variant in (data.isel(variant=i) for i in range(data.sizes["variant"])):
             cells = [" / ".join(f"{error:.2f}" for error in row) for row in variant["error"].values]
             stable = "yes" if variant["stable"] else "no"
-            rows.append([variant["setting"].item(), variant["value"].item(), f"{variant['band_stop']:.4g}", stable, *cells])
-        header = ["setting", "value", "band stop", "stable", *(f"w = {omega:.3g}" for omega in data["omega"].values)]
+            rows.append(
+                [
+                    variant["setting"].item(),
+                    variant["value"].item(),
+                    f"{variant['band_stop']:.4g}",
+                    stable,
+                    *cells,
+                ]
+            )
+        header = [
+            "setting",
+            "value",
+            "band stop",
+            "stable",
+            *(f"w = {omega:.3g}" for omega in data["omega"].values),
+        ]
         blocks += [Heading(2, f"The bar {name}"), Table(header, rows)]
     return blocks

@@ -73,7 +73,9 @@ def advance(state: State, target: Target, sampler: Sampler, rng: np.random.Gener
     if sampler.delayed_acceptance:
         for first in range(0, count, stretch):
             part = slice(first, first + stretch)
-            point, value, moves, verdict = screened_stretch(target, point, value, jumps[part], allowances[part], rng)
+            point, value, moves, verdict = screened_stretch(
+                target, point, value, jumps[part], allowances[part], rng
+            )
             accepted, stretches, confirmed = accepted + moves, stretches + 1, confirmed + verdict
     else:
         point, value, moves = random_walk(target, point, value, jumps, allowances)
@@ -84,11 +86,15 @@ def advance(state: State, target: Target, sampler: Sampler, rng: np.random.Gener
     if state.steps >= sampler.burn_in:
         return after
     if stretches >= _STRETCHES_PER_REVIEW:
-        after = replace(after, stretch=retuned_stretch(stretch, count, confirmed / stretches), stretches=0, confirmed=0)
+        after = replace(
+            after, stretch=retuned_stretch(stretch, count, confirmed / stretches), stretches=0, confirmed=0
+        )
     return replace(after, accepted=0, stretches=0, confirmed=0) if after.steps >= sampler.burn_in else after
 
 
-def run(state: State, target: Target, sampler: Sampler, steps: int, rng: np.random.Generator) -> Iterator[State]:
+def run(
+    state: State, target: Target, sampler: Sampler, steps: int, rng: np.random.Generator
+) -> Iterator[State]:
     """Every state up to `steps`. Those with more than `burn_in` steps are the draws."""
     while state.steps < steps:
         state = advance(state, target, sampler, rng)

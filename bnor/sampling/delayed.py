@@ -12,7 +12,12 @@ from bnor.support.jit import compiled
 
 
 def screened_stretch(
-    log_density: LogDensity, point: Array, value: float, jumps: Array, allowances: Array, rng: np.random.Generator
+    log_density: LogDensity,
+    point: Array,
+    value: float,
+    jumps: Array,
+    allowances: Array,
+    rng: np.random.Generator,
 ) -> tuple[Array, float, int, bool]:
     """The new point and its log-density, the steps that the screen accepted, and the exact verdict."""
     end = point.copy()

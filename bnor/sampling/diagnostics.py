@@ -6,14 +6,16 @@ import numpy as np
 from arviz_stats.base import array_stats
 from scipy.special import chdtri
 
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, triangular_root
 
 FEWEST_DRAWS = 50
 
 
 def _by_parameter(draws: Array) -> Array:
     if draws.shape[1] < FEWEST_DRAWS:
-        raise ValueError(f"a chain of {draws.shape[1]} draws is too short to judge; {FEWEST_DRAWS} are needed")
+        raise ValueError(
+            f"a chain of {draws.shape[1]} draws is too short to judge; {FEWEST_DRAWS} are needed"
+        )
     return np.moveaxis(draws, -1, 0)
 
 
@@ -38,7 +40,7 @@ def multivariate_ess(draws: Array, batch: int | None = None) -> float:
     """
     size = len(_by_parameter(draws))
     flat = draws.reshape(-1, size) - draws.mean(axis=(0, 1))
-    root = np.linalg.qr(flat / math.sqrt(len(flat) - 1), mode="r")
+    root = triangular_root(flat / math.sqrt(len(flat) - 1))
     if not np.all(np.diag(root)):
         return 0.0
     white = np.linalg.solve(root.T, flat.T).T.reshape(draws.shape)  # so the covariance's determinant is 1

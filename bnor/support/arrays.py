@@ -17,6 +17,11 @@ def spacing(grid: Array) -> float:
     return float(grid[-1] - grid[0]) / (len(grid) - 1)
 
 
+def triangular_root(matrix: Array) -> Array:
+    """R with R.T @ R = matrix.T @ matrix, found without squaring the condition number."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def relative_error(estimate: Array, truth: Array) -> Array:
     """Relative l2 error along the last axis. It is NaN where the truth is all zero."""
     size = np.linalg.norm(truth, axis=-1)

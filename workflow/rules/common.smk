@@ -14,6 +14,7 @@ from bnor.io.layout import code_digest
 OUT = Path(STUDY.config.output)
 BAR, LOGS, TIMES, FIGURES = OUT / "{bar}", OUT / "logs", OUT / "benchmarks", OUT / "figures"
 SCRIPTS = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent / "scripts"
+ENVIRONMENT = str(SCRIPTS.parents[1] / "environment.yml")
 SIMULATED, MEASURED = STUDY.simulated, STUDY.measured
 MCMC, EMBEDDED, PLOT = STUDY.config.mcmc, STUDY.config.embedded, STUDY.config.plot.model_dump()
 

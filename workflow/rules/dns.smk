@@ -24,6 +24,8 @@ rule training:
         runtime=minutes(5),
     params:
         settings=settings("training", lambda bar: {"rig": bar.rig, "training": bar.training}),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/training.py"
 
@@ -47,6 +49,8 @@ rule import_data:
         runtime=minutes(20),
     params:
         settings=settings("import_data", lambda bar: {"bar": bar.model_dump(exclude={"degree", "lambda2", "curvature"})}),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/import_data.py"
 
@@ -61,12 +65,15 @@ rule packets:
         TIMES / "{bar}/packets.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    localrule: True
     threads: 1
     resources:
         mem_mb=memory(300),
         runtime=minutes(3),
     params:
         settings=settings("packets", lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach}),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/packets.py"
 
@@ -87,5 +94,7 @@ rule measure_dns:
         runtime=minutes(6),
     params:
         settings=settings("measure_dns", lambda bar: {"rig": bar.rig, "packets": bar.packets, "probes": bar.probes, "horizon": bar.space.horizon}),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/measure_dns.py"

@@ -21,10 +21,12 @@ rule calibrate:
         bar=any_of(SIMULATED),
     threads: 1
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(40, EMBEDDED.calibration_members / 16),
+        mem_mb=memory(450),
+        runtime=minutes(45, EMBEDDED.calibration_members / 16),
     params:
         settings=settings("calibrate", lambda bar: {"rig": bar.rig, "training": bar.training, "times": bar.calibration_times, **fit_settings(bar)}, members=EMBEDDED.calibration_members, layouts=EMBEDDED.calibration_layouts),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/calibrate.py"
 
@@ -47,6 +49,8 @@ rule members:
         runtime=minutes(20, EMBEDDED.members / 256),
     params:
         settings=settings("members", lambda bar: {"rig": bar.rig, "packets": bar.packets}, members=EMBEDDED.members),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/members.py"
 
@@ -63,10 +67,12 @@ rule unseen:
         bar=any_of(SIMULATED),
     threads: 1
     resources:
-        mem_mb=memory(500, EMBEDDED.unseen_layouts / 24),
-        runtime=minutes(15, (2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
+        mem_mb=memory(700, EMBEDDED.unseen_layouts / 24),
+        runtime=minutes(20, (2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
     params:
         settings=settings("unseen", lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach}, unseen=EMBEDDED.unseen_layouts, ensemble=EMBEDDED.ensemble_layouts),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/unseen.py"
 
@@ -87,9 +93,11 @@ rule scores:
         bar=any_of(SIMULATED),
     threads: 1
     resources:
-        mem_mb=memory(500, EMBEDDED.unseen_layouts / 24),
+        mem_mb=memory(700, EMBEDDED.unseen_layouts / 24),
         runtime=minutes(25, EMBEDDED.unseen_layouts / 24),
     params:
         settings=settings("scores"),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/scores.py"

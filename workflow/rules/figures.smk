@@ -18,8 +18,13 @@ rule overview_figures:
         LOGS / "overview_figures.log",
     localrule: True
     threads: 1
+    resources:
+        mem_mb=memory(300),
+        runtime=minutes(4),
     params:
         settings=settings("overview_figures", bars=list(SIMULATED), figures=figure_stems(OVERVIEW), plot=PLOT),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/overview_figures.py"
 
@@ -38,7 +43,12 @@ for bar_name in STUDY.bars:
             LOGS / bar_name / "figures.log",
         localrule: True
         threads: 1
+        resources:
+            mem_mb=memory(400),
+            runtime=minutes(15),
         params:
             settings=settings("bar_figures", bar=bar_name, figures=figure_stems(figure_names(STUDY, bar_name)), left_out=left_out(STUDY, bar_name), plot=PLOT),
+        conda:
+            ENVIRONMENT
         script:
             "../scripts/bar_figures.py"

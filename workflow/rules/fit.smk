@@ -23,6 +23,8 @@ rule phase1:
         runtime=minutes(10),
     params:
         settings=settings("phase1", fit_settings),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/phase1.py"
 
@@ -46,5 +48,7 @@ rule optimum:
         runtime=minutes(8),
     params:
         settings=settings("optimum"),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/optimum.py"

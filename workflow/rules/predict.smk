@@ -19,8 +19,13 @@ rule curves:
         LOGS / "{bar}/curves.log",
     localrule: True
     threads: 1
+    resources:
+        mem_mb=memory(250),
+        runtime=minutes(3),
     params:
         settings=settings("curves"),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/curves.py"
 
@@ -37,12 +42,15 @@ rule examples:
         LOGS / "{bar}/examples.log",
     benchmark:
         TIMES / "{bar}/examples.tsv"
+    localrule: True
     threads: 1
     resources:
         mem_mb=memory(400),
         runtime=minutes(3),
     params:
         settings=settings("case_bands", lambda bar: {"truth": "data" if bar in MEASURED.values() else "DNS"}, examples=True),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/case_bands.py"
 
@@ -67,6 +75,8 @@ rule held_out_bands:
         runtime=minutes(5),
     params:
         settings=settings("case_bands", truth="data", examples=False),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/case_bands.py"
 
@@ -92,5 +102,7 @@ rule packet_bands:
         runtime=minutes(5),
     params:
         settings=settings("packet_bands"),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/packet_bands.py"

@@ -25,6 +25,8 @@ rule chain:
         runtime=minutes(5, MCMC.steps / 3000 / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 1)),
     params:
         settings=settings("chain", steps=MCMC.steps, sampler=MCMC.model_dump(exclude={"chains", "steps", "checkpoint_seconds"})),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/chain.py"
 
@@ -46,5 +48,7 @@ rule posterior:
         runtime=minutes(4),
     params:
         settings=settings("posterior", lambda bar: {"material": {} if bar in MEASURED.values() else asdict(bar.rig.material)}),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/posterior.py"

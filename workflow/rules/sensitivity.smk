@@ -15,8 +15,13 @@ rule sensitivity:
         LOGS / "sensitivity.log",
     localrule: True
     threads: 1
+    resources:
+        mem_mb=memory(300),
+        runtime=minutes(4),
     params:
         settings=settings("sensitivity", files=VARIANT_FILES, figure=str(FIGURES / "sensitivity"), plot=PLOT),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/sensitivity.py"
 
@@ -37,5 +42,7 @@ rule variant:
         runtime=minutes(10),
     params:
         settings=variant_settings,
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/variant.py"

@@ -13,8 +13,13 @@ rule summary:
         LOGS / "summary.log",
     localrule: True
     threads: 1
+    resources:
+        mem_mb=memory(300),
+        runtime=minutes(3),
     params:
         settings=settings("summary", files={name: result_files(name) for name in STUDY.bars}, paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.material)], left_out={name: left_out(STUDY, name) for name in STUDY.bars}),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/summary.py"
 
@@ -31,8 +36,13 @@ rule reference:
         LOGS / "reference.log",
     localrule: True
     threads: 1
+    resources:
+        mem_mb=memory(250),
+        runtime=minutes(1),
     params:
         settings=settings("reference", reference=STUDY.config.reference, output=str(OUT)),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/reference.py"
 
@@ -45,7 +55,12 @@ rule verify:
         LOGS / "verify.log",
     localrule: True
     threads: 1
+    resources:
+        mem_mb=memory(250),
+        runtime=minutes(1),
     params:
         settings=settings("verify", reference=STUDY.config.reference),
+    conda:
+        ENVIRONMENT
     script:
         "../scripts/verify.py"

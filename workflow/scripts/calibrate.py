@@ -21,7 +21,11 @@ from bnor.support.seeds import generator
 DRAWS = 1000
 
 with Job() as job:
-    rig, design, space = job.setting("rig", Rig), job.setting("training", TrainingDesign), job.setting("space", KernelSpace)
+    rig, design, space = (
+        job.setting("rig", Rig),
+        job.setting("training", TrainingDesign),
+        job.setting("space", KernelSpace),
+    )
     if rig.material.disorder:
         # The field carries the disorder, so the kernel must not: one layout's kernel has absorbed some.
         ordered = replace(rig, material=replace(rig.material, disorder=0))
@@ -31,12 +35,17 @@ with Job() as job:
     background = Background(space, rig.material, mode.point[:-1], mode.factor[:-1, :-1])
 
     drives = [plane_wave(omega, design.ramp, rig.speed) for omega in design.plane_waves]
-    times, layouts = on_steps(job.settings["times"], rig.dt), job.settings["layouts"] if rig.material.disorder else 1
+    times, layouts = (
+        on_steps(job.settings["times"], rig.dt),
+        job.settings["layouts"] if rig.material.disorder else 1,
+    )
     observed = snapshots_over_layouts(rig, design.half_length, drives, times, "calibration", layouts)
     job.log.info("simulated %d calibration runs", layouts * len(drives))
 
     levels = np.round(times / space.dt).astype(int)
     loadings = [driven(drive, observed.shape[-1], levels[-1], space.dt) for drive in drives]
     rng = generator(job.settings["seed"], "calibration")
-    parameters = calibrate(background, loadings, levels, observed, job.settings["members"], DRAWS, rng, job.log.info)
+    parameters = calibrate(
+        background, loadings, levels, observed, job.settings["members"], DRAWS, rng, job.log.info
+    )
     job.save(embedded_dataset(background, parameters))

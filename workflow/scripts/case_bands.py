@@ -25,12 +25,18 @@ with Job() as job:
         )
         # The middle one of the forced cases and of the others; of a single kind, the first and the last.
         kinds = [np.flatnonzero(forced), np.flatnonzero(~forced)]
-        chosen = [kind[(len(kind) - 1) // 2] for kind in kinds] if all(map(len, kinds)) else sorted({0, chosen[-1]})
+        chosen = (
+            [kind[(len(kind) - 1) // 2] for kind in kinds]
+            if all(map(len, kinds))
+            else sorted({0, chosen[-1]})
+        )
 
     levels, rows = np.array([last // 2, last]), []
     for case in chosen:
         problem = case_problem(cases, case, space.reach, space.density)
         prediction, truth = predict(draws, problem, levels), cases.displacement[case, levels]
-        rows.append(comparison_dataset(space, problem, levels, cases.x, prediction, prediction.bands(), nor, truth))
+        rows.append(
+            comparison_dataset(space, problem, levels, cases.x, prediction, prediction.bands(), nor, truth)
+        )
     compared = stack(rows, ("case", [cases.names[case] for case in chosen], "name of the case"))
     job.save(compared.merge(overview).assign_attrs(truth=job.settings["truth"]))

@@ -12,13 +12,19 @@ from bnor.predict.draws import Draws
 with Job() as job:
     draws, nor = draws_of(read(job.input.posterior, "thinned")), read(job.input.nor)["coefficients"].values
     space, stop = draws.space, curves.band_stop_bands(draws)
-    makers = {"kernel": curves.kernel_curve, "dispersion": curves.dispersion_curve, "group_velocity": curves.group_velocity_curve}
+    makers = {
+        "kernel": curves.kernel_curve,
+        "dispersion": curves.dispersion_curve,
+        "group_velocity": curves.group_velocity_curve,
+    }
     groups = {}
     for name, make in makers.items():
         curve = make(draws, None)
         dataset = curve_dataset(name, curve).assign_attrs(as_attributes(space))
         deterministic = make(Draws(space, nor[None], np.zeros(1)), curve.points).mean
-        groups[name] = dataset.assign(nor=dataset["mean"].copy(data=deterministic).assign_attrs(long_name="from NOR"))
+        groups[name] = dataset.assign(
+            nor=dataset["mean"].copy(data=deterministic).assign_attrs(long_name="from NOR")
+        )
 
     matrix, targets = space.constraints
     miss = np.abs(matrix @ draws.mean - targets).max() / targets[0] if len(targets) else np.nan

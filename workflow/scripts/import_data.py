@@ -13,6 +13,10 @@ with Job() as job:
     training, held_out, density = import_cases(files, bar, job.snakemake.config["max_values"])
     cases = held_out if job.wildcards.part == "held_out" else training
     assert cases is not None
-    noise = "noisy, so the starts and collars are denoised" if cases.denoised is not None else "no noise found"
-    job.log.info("%d cases, dx %g, dt %g, density %g; %s", len(cases.names), cases.dx, cases.dt, density, noise)
+    noise = (
+        "noisy, so the starts and collars are denoised" if cases.denoised is not None else "no noise found"
+    )
+    job.log.info(
+        "%d cases, dx %g, dt %g, density %g; %s", len(cases.names), cases.dx, cases.dt, density, noise
+    )
     job.save(cases_dataset(cases, density=density))

@@ -11,7 +11,11 @@ from bnor.dns.measurements import accuracy, packet_speed, probe_signals
 from bnor.io.netcdf import as_attributes, labelled
 
 with Job() as job:
-    rig, probes, packets = job.setting("rig", Rig), job.setting("probes", ProbeDesign), job.setting("packets", PacketDesign)
+    rig, probes, packets = (
+        job.setting("rig", Rig),
+        job.setting("probes", ProbeDesign),
+        job.setting("packets", PacketDesign),
+    )
     material, omega = rig.material, np.array(probes.frequencies)
     edge = material.stop_band[0]
     time, stations, signals = probe_signals(rig, probes)
@@ -30,8 +34,16 @@ with Job() as job:
         labelled(
             as_attributes(material) | {"wave_speed": material.wave_speed, "horizon": job.settings["horizon"]},
             omega=("omega", omega, "angular frequency of the probe"),
-            group_velocity=("omega", [packet_speed(time, stations, s) for s in signals], "packet's speed; 0 if lost"),
-            exact_velocity=("omega", material.group_velocity(omega), "Bloch's group velocity, without disorder"),
+            group_velocity=(
+                "omega",
+                [packet_speed(time, stations, s) for s in signals],
+                "packet's speed; 0 if lost",
+            ),
+            exact_velocity=(
+                "omega",
+                material.group_velocity(omega),
+                "Bloch's group velocity, without disorder",
+            ),
             error=("", error, "relative error against the transfer-matrix solution"),
             energy_error=("", energy_error, "relative difference between energy and the work done"),
             stop_band=("edge", material.stop_band, "edges of the first stop band, without disorder"),
@@ -41,11 +53,19 @@ with Job() as job:
             bloch_velocity=("bloch_omega", material.group_velocity(bloch_omega), "Bloch's group velocity"),
             time=("time", time, "time"),
             station=("station", stations[three], "distance from the driven end"),
-            signal=("station time", signals[shown, three], "velocity of one probe, over its drive's amplitude"),
+            signal=(
+                "station time",
+                signals[shown, three],
+                "velocity of one probe, over its drive's amplitude",
+            ),
             signal_omega=("", omega[shown], "angular frequency of that probe"),
             depth=("depth", near, "distance from the driven end"),
             wave=("depth", wave, "displacement of a passing packet"),
             interfaces=("interface", nodes[interfaces], "distance of each layer's start from the driven end"),
-            nodes=("node", nodes[max(interfaces[1] - 5, 0) : interfaces[1] + 9], "DNS nodes round the first interface"),
+            nodes=(
+                "node",
+                nodes[max(interfaces[1] - 5, 0) : interfaces[1] + 9],
+                "DNS nodes round the first interface",
+            ),
         )
     )

@@ -18,7 +18,13 @@ with Job() as job:
     x, times = bar_grid(rig, design.half_length), on_steps(design.times, rig.dt)
     levels = np.round(times / rig.dt).astype(int)
     members = [
-        ensemble(background, chosen, driven(drive, len(x), levels[-1], rig.dt), levels, generator(rig.seed, "members", packet))
+        ensemble(
+            background,
+            chosen,
+            driven(drive, len(x), levels[-1], rig.dt),
+            levels,
+            generator(rig.seed, "members", packet),
+        )
         for packet, drive in enumerate(packet_drives(rig, design))
     ]
     job.save(
@@ -26,6 +32,6 @@ with Job() as job:
             omega=("omega", design.frequencies, "angular frequency"),
             time=("time", times, "time"),
             x=("x", x, "position"),
-            members=("omega member time x", np.float32(members), "displacement of each member"),
+            members=("omega member time x", np.array(members, np.float32), "displacement of each member"),
         )
     )

@@ -23,5 +23,7 @@ with Job() as job:
         bands = prediction.bands()
         if members is not None:
             bands["embedded"] = ensemble_quantiles(members[packet].astype(float), QUANTILES)
-        rows.append(comparison_dataset(draws.space, problem, levels, packets.x, prediction, bands, nor, truth))
+        rows.append(
+            comparison_dataset(draws.space, problem, levels, packets.x, prediction, bands, nor, truth)
+        )
     job.save(stack(rows, ("omega", packets.omega, "angular frequency")).assign_attrs(truth="DNS"))

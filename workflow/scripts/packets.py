@@ -7,5 +7,7 @@ from bnor.dns.experiments import wave_packets
 from bnor.io.simulations import packets_dataset
 
 with Job() as job:
-    packets = wave_packets(job.setting("rig", Rig), job.setting("packets", PacketDesign), job.settings["collar"])
+    packets = wave_packets(
+        job.setting("rig", Rig), job.setting("packets", PacketDesign), job.settings["collar"]
+    )
     job.save(packets_dataset([packets]))

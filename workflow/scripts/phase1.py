@@ -17,5 +17,7 @@ with Job() as job:
     else:
         space = space_for_data(job.setting("bar", DataBar), cases.dx, cases.dt, density)
     result, *curves = phase1(Regression(cases, space), job.settings["lambda2"])
-    job.log.info("lambda of 1a %.2g, lambda2 %.2g, sigma2 %.3g", result.lambda_1a, result.lambda2, result.sigma2)
+    job.log.info(
+        "lambda of 1a %.2g, lambda2 %.2g, sigma2 %.3g", result.lambda_1a, result.lambda2, result.sigma2
+    )
     job.save(phase1_dataset(space, result, curves))

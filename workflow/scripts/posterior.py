@@ -11,7 +11,9 @@ with Job() as job:
     attributes = {"highest_trained_frequency": cases.turns().max() / cases.dt, **job.settings["material"]}
     groups = merge_chains([read(path) for path in job.input.chains], attributes)
     diagnostics = groups["diagnostics"]
-    job.log.info("R-hat %.4f, multivariate ESS %.0f", diagnostics["rhat"].max(), diagnostics["multivariate_ess"])
+    job.log.info(
+        "R-hat %.4f, multivariate ESS %.0f", diagnostics["rhat"].max(), diagnostics["multivariate_ess"]
+    )
     if not diagnostics["converged"]:
         job.log.warning(diagnostics.attrs["warning"])
     job.save(groups)

@@ -13,13 +13,19 @@ from bnor.predict.bands import predict
 
 with Job() as job:
     draws, simulated = draws_of(read(job.input.posterior, "thinned")), read(job.input.truth)
-    layouts, members, collar = packets_of(simulated), read(job.input.members)["members"].values, draws.space.reach
+    layouts, members, collar = (
+        packets_of(simulated),
+        read(job.input.members)["members"].values,
+        draws.space.reach,
+    )
     omega, time, size = layouts[0].omega, layouts[0].time, len(layouts[0].x)
     levels = np.round(time / draws.space.dt).astype(int)
     rows = []
     for packet in range(len(omega)):
         truths = np.array([layout.displacement[packet] for layout in layouts])
-        predictions = [predict(draws, problem_from_rest(size, layout.collars[packet]), levels) for layout in layouts]
+        predictions = [
+            predict(draws, problem_from_rest(size, layout.collars[packet]), levels) for layout in layouts
+        ]
         means = np.array([prediction.mean for prediction in predictions])
         scores = {
             model: score_gaussian(means, np.array([p.deviations[model] for p in predictions]), truths, collar)

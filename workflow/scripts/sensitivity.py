@@ -15,6 +15,9 @@ from bnor.support.errors import InputError
 with Job() as job, matplotlib.rc_context(style.rc(job.settings["plot"]["font_size"])):
     if not job.settings["files"]:
         raise InputError("study: the sensitivity study needs a bar that is given by its material")
-    bars = {name: xr.concat([read(path) for path in paths], "variant", data_vars="all") for name, paths in job.settings["files"].items()}
+    bars = {
+        name: xr.concat([read(path) for path in paths], "variant", data_vars="all")
+        for name, paths in job.settings["files"].items()
+    }
     write_text(job.output.table, markdown(sensitivity_report(bars)))
     save_figure(scores.sensitivity(bars), job.settings["figure"], job.settings["plot"]["dpi"])

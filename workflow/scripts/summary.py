@@ -17,4 +17,7 @@ with Job() as job:
         job.log.warning(alert.text)
     write_text(job.output.markdown, markdown(blocks))
     write_text(job.output.html, html_page(blocks))
-    write_text(job.output.metrics, json.dumps({name: flat_metrics(bar) for name, bar in bars.items()}, indent=1) + "\n")
+    write_text(
+        job.output.metrics,
+        json.dumps({name: flat_metrics(bar) for name, bar in bars.items()}, indent=1) + "\n",
+    )

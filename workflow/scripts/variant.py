@@ -18,13 +18,17 @@ with Job() as job:
     bar, space = variant.bar, variant.bar.space
     packets = wave_packets(bar.rig, bar.packets, space.reach)
     try:
-        coefficients = space.coefficients(laplace_fit(training_cases(bar.rig, bar.training), space, bar.lambda2).point[:-1])
+        coefficients = space.coefficients(
+            laplace_fit(training_cases(bar.rig, bar.training), space, bar.lambda2).point[:-1]
+        )
     except InputError as error:  # a reading under which nothing fits is a result too
         job.log.warning("%s", error)
         stop, stable, errors = np.nan, False, np.full(packets.displacement.shape[:2], np.nan)
     else:
         stencil, levels = space.stencil(coefficients), np.round(packets.time / space.dt).astype(int)
-        fields = [solve(problem_from_rest(len(packets.x), c), stencil[None], levels)[0][0] for c in packets.collars]
+        fields = [
+            solve(problem_from_rest(len(packets.x), c), stencil[None], levels)[0][0] for c in packets.collars
+        ]
         stop, stable = band_stop(space, coefficients), is_stable(stencil)
         errors = relative_error(np.array(fields), packets.displacement)
     dataset = labelled(

@@ -13,7 +13,11 @@ with Job() as job:
     try:
         reference = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
-        raise InputError(f"reference: {path} cannot be read ({error}); `snakemake reference` writes it") from None
+        raise InputError(
+            f"reference: {path} cannot be read ({error}); `snakemake reference` writes it"
+        ) from None
     if found := list(differences(json.loads(Path(job.input[0]).read_bytes()), reference)):
-        raise InputError(f"{len(found)} numbers differ from {path}:" + "".join(f"\n  {line}" for line in found))
+        raise InputError(
+            f"{len(found)} numbers differ from {path}:" + "".join(f"\n  {line}" for line in found)
+        )
     job.log.info("all %d numbers agree with %s", sum(map(len, reference.values())), path)

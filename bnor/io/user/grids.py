@@ -13,14 +13,18 @@ from bnor.support.errors import InputError
 
 def is_netcdf(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05") or path.suffix.lower() == ".nc"
+        return (
+            file.read(4) in (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05") or path.suffix.lower() == ".nc"
+        )
 
 
 def _open(path: Path) -> xr.Dataset:
     try:
         return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path}: this netCDF file cannot be opened ({error}); save or copy it again") from None
+        raise InputError(
+            f"{path}: this netCDF file cannot be opened ({error}); save or copy it again"
+        ) from None
 
 
 def _find(names: Iterable[Any], wanted: str) -> Any:
@@ -33,7 +37,9 @@ def _displacement(path: Path, dataset: xr.Dataset) -> xr.DataArray:
     name = _find(dataset.data_vars, "displacement")
     if name is None:
         found = ", ".join(map(str, dataset.data_vars)) or "nothing"
-        raise InputError(f"{path}: it holds {found} but no displacement; name the variable displacement(case, time, x)")
+        raise InputError(
+            f"{path}: it holds {found} but no displacement; name the variable displacement(case, time, x)"
+        )
     return dataset[name]
 
 
@@ -48,7 +54,9 @@ def read_grids(path: Path) -> list[Field]:
         time, x = (_find(displacement.dims, wanted) for wanted in ("time", "x"))
         others = [dim for dim in displacement.dims if dim not in (time, x)]
         if time is None or x is None or len(others) > 1:
-            raise InputError(f"{path}: displacement has dimensions {displacement.dims}; it needs case, time and x")
+            raise InputError(
+                f"{path}: displacement has dimensions {displacement.dims}; it needs case, time and x"
+            )
         for dim in (time, x):
             if dim not in dataset.coords or dataset[dim].dtype.kind not in "fiu":
                 raise InputError(f"{path}: the dimension {dim} has no numeric coordinate; add its values")
@@ -58,15 +66,21 @@ def read_grids(path: Path) -> list[Field]:
 
         def values(variable: xr.DataArray) -> Any:
             try:
-                whole = variable.load().broadcast_like(displacement).sortby([time, x]).transpose(*others, time, x)
+                whole = (
+                    variable.load().broadcast_like(displacement).sortby([time, x]).transpose(*others, time, x)
+                )
                 return np.asarray(whole, dtype=float).reshape(-1, *whole.shape[-2:])
             except (OSError, ValueError, RuntimeError) as error:
-                raise InputError(f"{path}: {variable.name} cannot be read ({error}); save the file again") from None
+                raise InputError(
+                    f"{path}: {variable.name} cannot be read ({error}); save the file again"
+                ) from None
 
         if displacement.size == 0:
             raise InputError(f"{path}: displacement is empty; save at least one case")
         labels = dataset[others[0]].values.tolist() if others else [path.stem]
-        names = [label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in labels]
+        names = [
+            label.decode(errors="replace") if isinstance(label, bytes) else str(label) for label in labels
+        ]
         forces = [None] * len(names) if force is None else values(force)
         grid = [np.sort(dataset[dim].values.astype(float)) for dim in (time, x)]
         density = _density(path, dataset)

@@ -31,13 +31,19 @@ def import_cases(files: list[Path], bar: DataBar, max_values: int) -> tuple[Case
                 f"{file}: with this file the data has {total:,} values, above the limit of {max_values:,}; "
                 "crop it or use fewer cases, or raise max_values (a job takes about 50 bytes a value)"
             )
-    fields = [f for file in files for f in (grids.read_grids(file) if grids.is_netcdf(file) else [table.read_table(file)])]
+    fields = [
+        f
+        for file in files
+        for f in (grids.read_grids(file) if grids.is_netcdf(file) else [table.read_table(file)])
+    ]
     fields = [_checked(field, bar.horizon) for field in _named_apart(fields)]
     for field in fields:
         for axis in ("time", "x"):
             own, first = spacing(getattr(field, axis)), spacing(getattr(fields[0], axis))
             if abs(own / first - 1) > _SAME_SPACING:
-                raise field.refuse(f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one")
+                raise field.refuse(
+                    f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one"
+                )
 
     names = [field.name for field in fields]
     if unknown := [name for name in bar.held_out if name not in names]:
@@ -53,7 +59,10 @@ def _named_apart(fields: list[Field]) -> list[Field]:
     """Names that clash get their file's name in front, and failing that their position."""
     for prefix in (lambda i, f: f.file.stem, lambda i, f: i):
         counts = Counter(field.name for field in fields)
-        fields = [replace(f, name=f"{prefix(i, f)}:{f.name}") if counts[f.name] > 1 else f for i, f in enumerate(fields)]
+        fields = [
+            replace(f, name=f"{prefix(i, f)}:{f.name}") if counts[f.name] > 1 else f
+            for i, f in enumerate(fields)
+        ]
     return fields
 
 
@@ -93,7 +102,9 @@ def _checked(field: Field, horizon: float) -> Field:
             "change horizon, or resample x"
         )
     if not np.ptp(field.displacement[:, collar:-collar], axis=0).any():
-        raise field.refuse("the displacement is all zero or still between the collars, so it teaches nothing; remove it")
+        raise field.refuse(
+            "the displacement is all zero or still between the collars, so it teaches nothing; remove it"
+        )
     return field
 
 
@@ -107,7 +118,9 @@ def _gather(fields: list[Field], bar: DataBar) -> Cases:
             )
     displacement = np.array([field.displacement for field in fields])
     force = np.array([np.zeros_like(f.displacement) if f.force is None else f.force for f in fields])
-    cases = denoise(Cases(tuple(f.name for f in fields), first.time - first.time[0], first.x, displacement, force))
+    cases = denoise(
+        Cases(tuple(f.name for f in fields), first.time - first.time[0], first.x, displacement, force)
+    )
 
     for field, turn in zip(fields, cases.turns(), strict=True):
         outrun = (bar.wave_speed or 0) * cases.dt / (bar.horizon / 2)

@@ -53,16 +53,21 @@ def _header(path: Path, file: TextIO) -> tuple[int, str, list[str]]:
             names = [quantity(cell) for cell in next(_rows(iter([line.lstrip("#")]), delimiter), [])]
             if set(_NEEDED) <= set(names):
                 if doubled := [name for name in (*_NEEDED, "force") if names.count(name) > 1]:
-                    raise InputError(f"{path}, line {number}: two columns hold {doubled[0]}; remove or rename one")
+                    raise InputError(
+                        f"{path}, line {number}: two columns hold {doubled[0]}; remove or rename one"
+                    )
                 return number, delimiter, names
-    raise InputError(f"{path}: no header names the columns time, x and displacement; add one above the numbers")
+    raise InputError(
+        f"{path}: no header names the columns time, x and displacement; add one above the numbers"
+    )
 
 
 def _read_columns(path: Path, file: TextIO) -> Array:
     """(row, time | x | displacement [| force])."""
     header_line, delimiter, names = _header(path, file)
     columns = [names.index(name) for name in (*_NEEDED, "force") if name in names]
-    values, marks = array("d"), {}
+    values = array("d")
+    marks: dict[str, int] = {}
     for line, row in enumerate(_rows(file, delimiter), start=header_line + 1):
         if not "".join(row).strip(" \t\x1a\xa0") or row[0].lstrip().startswith("#"):
             continue
@@ -79,7 +84,9 @@ def _read_columns(path: Path, file: TextIO) -> Array:
             holds_units = not values and not any(cell.strip()[:1].isdigit() for cell in cells)
             if repeats_header or holds_units:
                 continue
-            raise InputError(f"{path}, line {line}: {cells} are not all numbers; correct or remove the line") from None
+            raise InputError(
+                f"{path}, line {line}: {cells} are not all numbers; correct or remove the line"
+            ) from None
         joined = "".join(cells)
         marks |= {mark: line for mark in ".," if mark in joined and mark not in marks}
     if len(marks) > 1:
@@ -116,12 +123,16 @@ def read_table(path: Path) -> Field:
         raise InputError(f"{where}: a row has no time or no x; fill it in or remove the row")
     (time, level), (x, point) = _grid(rows[:, 0]), _grid(rows[:, 1])
     if len(time) * len(x) > 2 * len(rows):
-        raise InputError(f"{where}: the rows lie on no common grid; interpolate them onto an even grid of time and x")
+        raise InputError(
+            f"{where}: the rows lie on no common grid; interpolate them onto an even grid of time and x"
+        )
 
     fields = np.full((rows.shape[1] - 2, len(time), len(x)), np.nan)
     fields[:, level, point] = rows[:, 2:].T
     clash = np.isfinite(rows[:, 2]) & (fields[0, level, point] != rows[:, 2])
     if clash.any():
         t, position = rows[clash][0, :2]
-        raise InputError(f"{where}: two rows differ at time {t:g}, x {position:g}; keep one case in each file")
+        raise InputError(
+            f"{where}: two rows differ at time {t:g}, x {position:g}; keep one case in each file"
+        )
     return Field(path, path.stem, time, x, fields[0], fields[1] if len(fields) > 1 else None)

@@ -1,0 +1,62 @@
+"""python -m benchmarks [PART...]: print a table, and write it to results/benchmarks.json."""
+
+import argparse
+import json
+import platform
+from collections.abc import Callable
+from pathlib import Path
+
+from llvmlite import binding
+
+from benchmarks import accuracy, likelihood, samplers, scaling, study
+from benchmarks.common import Figures, periodic_bar
+from bnor.dns.experiments import training_cases
+from bnor.fit.density import LogPosterior, find_mode
+from bnor.fit.phase1 import phase1
+from bnor.fit.regression import Regression
+from bnor.io.atomic import write_text
+from bnor.sampling.chain import Target
+
+PARTS = ("likelihood", "samplers", "study", "scaling", "bands", "noise")
+GOALS = {
+    "likelihood_speedup": "at least 150, aim 400",
+    "likelihood_largest_disagreement": "at most 0.01",
+    "ess_rate_vs_pytuq": "at least 30, aim 100",
+    "ess_rate_vs_emcee": "at least 30, aim 100",
+    "study_seconds": "at most 300, aim 120",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all of them by default")
+    parser.add_argument("--output", type=Path, default=Path("results/benchmarks.json"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+
+    bar = periodic_bar()
+    regression = Regression(training_cases(bar.rig, bar.training), bar.space)
+    density = LogPosterior(regression, phase1(regression)[0])
+    mode = find_mode(density)
+    parts: dict[str, Callable[[], Figures]] = {
+        "likelihood": lambda: likelihood.measure(density, mode),
+        "samplers": lambda: samplers.measure(density, Target(density, mode.point, mode.factor)),
+        "study": study.measure,
+        "scaling": lambda: scaling.measure(density.start, mode),
+        "bands": lambda: accuracy.bands_and_ends(bar, mode),
+        "noise": lambda: accuracy.noise(bar, regression.cases),
+    }
+    hardware = f"{platform.machine()} {binding.get_host_cpu_name()}, Python {platform.python_version()}"
+    print(hardware)
+    figures: Figures = {}
+    for part in arguments.parts or PARTS:
+        print(f"\n{part}", flush=True)
+        for key, value in parts[part]().items():
+            print(f"  {key:<44}{value:>12.4g}   {GOALS.get(key, '')}", flush=True)
+            figures[key] = float(value)
+        write_text(arguments.output, json.dumps({"hardware": hardware, **figures}, indent=1) + "\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""What the short cuts cost in accuracy: linear bands, data-free ends, and noisy data."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.common import Figures
+from bnor.cases import Cases
+from bnor.config.bars import SimulatedBar, space_for_data
+from bnor.config.schema import DataBar
+from bnor.dns.experiments import packet_drives, wave_packets
+from bnor.fit.laplace import laplace_fit
+from bnor.fit.optimise import Minimum
+from bnor.model.dispersion import band_stop
+from bnor.model.solver import problem_from_rest, solve
+from bnor.noise import denoise
+from bnor.predict.bands import predict
+from bnor.predict.draws import QUANTILES, Draws
+from bnor.predict.loading import data_free_problem, driven
+from bnor.support.arrays import relative_error
+
+_DIRECT_SOLVES = 1000
+
+
+def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
+    space, material = bar.space, bar.rig.material
+    points = (
+        mode.point
+        + np.random.default_rng(0).standard_normal((_DIRECT_SOLVES, len(mode.point))) @ mode.factor.T
+    )
+    draws = Draws(space, space.coefficients(points[:, :-1]), points[:, -1])
+    packets = wave_packets(bar.rig, bar.packets, space.reach)
+    levels, figures = np.round(packets.time / space.dt).astype(int), {}
+    for packet, drive in enumerate(packet_drives(bar.rig, bar.packets)):
+        name, given = (
+            f"w{packets.omega[packet]:g}",
+            problem_from_rest(len(packets.x), packets.collars[packet]),
+        )
+        prediction, direct = (
+            predict(draws, given, levels),
+            solve(given, space.stencil(draws.coefficients), levels)[0],
+        )
+        figures[f"band_deviation_error_{name}"] = relative_error(
+            prediction.deviations["push_forward"], direct.std(axis=0)
+        ).max()
+        edges = prediction.bands()["push_forward"][[1, -2], -1]
+        exact = np.quantile(direct[:, -1], QUANTILES[[1, -2]], axis=0)
+        figures[f"band_edge_error_{name}"] = np.abs(edges - exact).max() / np.ptp(exact, axis=0).max()
+
+        loading = driven(drive, len(packets.x), levels[-1], space.dt)
+        knowledge = {"bloch": material, "mirror_with_layers": replace(material, disorder=0.1), "mirror": None}
+        ends = {key: data_free_problem(space, draws.mean, known, loading) for key, known in knowledge.items()}
+        reflection = np.zeros_like(ends["mirror"].collars)
+        reflection[:, 0] = np.outer(loading.end, [*[2] * space.reach, 1])
+        for key, problem in (
+            ends | {"reflection": replace(ends["mirror"], collars=reflection), "dns_collar": given}
+        ).items():
+            errors = relative_error(
+                solve(problem, space.stencil(draws.mean[None]), levels)[0][0], packets.displacement[packet]
+            )
+            figures |= {
+                f"end_error_{key}_{name}_t{t:g}": e for t, e in zip(packets.time, errors, strict=True)
+            }
+    return figures
+
+
+def noise(bar: SimulatedBar, cases: Cases) -> Figures:
+    """The band stop's error, without constraints, when each case has noise of a share of its RMS."""
+    space = space_for_data(
+        DataBar(data=["simulated"], horizon=bar.space.horizon), cases.dx, cases.dt, bar.space.density
+    )
+    sizes = np.sqrt(np.mean(cases.displacement**2, axis=(1, 2), keepdims=True))
+    pattern, figures = sizes * np.random.default_rng(0).standard_normal(cases.displacement.shape), {}
+    for percent in (0, 1, 5):
+        mode = laplace_fit(
+            denoise(replace(cases, displacement=cases.displacement + percent / 100 * pattern)), space
+        )
+        stop = band_stop(space, space.coefficients(mode.point[:-1]))
+        figures[f"band_stop_error_noise_{percent}"] = stop / bar.rig.material.stop_band[0] - 1
+    return figures

@@ -1,0 +1,27 @@
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # as in a job, and before NumPy loads
+    os.environ[variable] = "1"
+
+import pytest  # noqa: E402
+from hypothesis import settings  # noqa: E402
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+pytest.register_assert_rewrite("workflows")
+
+
+@pytest.fixture(scope="session")
+def paper():
+    """The periodic bar at the paper's size, fitted up to its mode."""
+    from bars import Fit, bar
+
+    return Fit(bar("periodic"))
+
+
+@pytest.fixture(scope="session")
+def small():
+    """The periodic bar with a few cases on a short bar."""
+    from bars import SMALL, Fit, bar
+
+    return Fit(bar(**SMALL))

@@ -1,0 +1,76 @@
+"""Run the quick study on SLURM, cancel a chain half way, and require the numbers of a local run.
+
+Start it through `make test-slurm`, which supplies the cluster.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+
+from workflows import QUICK, SNAKEMAKE, assert_same_results, new_study, snakemake
+
+# The quick chains would end before they could be cancelled.
+LONGER_CHAINS = ["--config", "mcmc={steps: 1000000, checkpoint_seconds: 0.3}"]
+PLACE = ["--default-resources", "slurm_partition=study", "slurm_account=research"]
+PATIENCE = 600
+
+
+def jobs(states):
+    listing = ["squeue", "--noheader", f"--states={states}", "--format=%i|%a|%l|%m|%k"]
+    return [line.split("|") for line in subprocess.check_output(listing, text=True).splitlines()]
+
+
+def cancel_a_running_chain(results, workflow):
+    deadline = time.monotonic() + PATIENCE
+    while workflow.poll() is None and time.monotonic() < deadline:
+        for checkpoint in results.glob("*/chains/*.checkpoint"):
+            bar, chain = checkpoint.parts[-3], checkpoint.stem
+            for number, *_, comment in jobs("RUNNING"):
+                if (
+                    comment == f"rule_chain_wildcards_{bar}_{chain}"
+                    and not checkpoint.with_suffix(".nc").exists()
+                ):
+                    subprocess.run(["scancel", number], check=True)
+                    return bar, chain, comment
+        time.sleep(0.1)
+    raise AssertionError("no running chain was seen")
+
+
+def main(folder):
+    cluster, local = new_study(folder / "on the cluster é"), new_study(folder / "local")
+    log = folder / "cluster.log"
+    with log.open("w") as output:
+        command = [*SNAKEMAKE, "--profile", "workflow/profiles/slurm", *PLACE, *QUICK, *LONGER_CHAINS]
+        workflow = subprocess.Popen(command, cwd=cluster, stdout=output, stderr=output)
+    try:
+        bar, chain, comment = cancel_a_running_chain(cluster / "results/quick", workflow)
+        print(f"cancelled chain {chain} of the {bar} bar", flush=True)
+        snakemake(local, *QUICK, *LONGER_CHAINS, "--", "predictions", cores=1)  # while the cluster works
+        assert workflow.wait(PATIENCE) == 0, "the cluster run failed"
+    except BaseException:
+        workflow.kill()
+        print(log.read_text()[-8000:])
+        raise
+
+    [first], [second] = (
+        [job for job in jobs(state) if job[-1] == comment] for state in ("CANCELLED", "COMPLETED")
+    )
+    print(f"it was retried, with time and memory raised from {first[2:4]} to {second[2:4]}")
+    assert first[2] != second[2] and first[3] != second[3]
+    assert {job[1] for job in jobs("all")} == {"research"}
+    assert "resuming from step" in (cluster / f"results/quick/logs/{bar}/chain_{chain}.log").read_text()
+
+    count = assert_same_results(cluster / "results/quick", local / "results/quick")
+    assert (cluster / "results/quick/summary.md").exists()
+    print(f"{len(jobs('COMPLETED'))} cluster jobs; all {count} datasets equal a local run's to the bit")
+
+
+if __name__ == "__main__":
+    assert "SLURM_CONF" in os.environ, "start this through `make test-slurm`"
+    with tempfile.TemporaryDirectory() as scratch:
+        main(Path(scratch))

@@ -1,0 +1,127 @@
+"""The public API, on a posterior that release 0.1.0 stored."""
+
+import csv
+
+import numpy as np
+import pytest
+from bars import bar
+from workflows import ROOT
+
+import bnor
+from bnor.dns.characteristics import simulate
+from bnor.dns.experiments import build_bar
+from bnor.dns.loadings import Source, wave_packet
+from bnor.support.arrays import relative_error
+
+pytestmark = pytest.mark.filterwarnings("error::bnor.ExtrapolationWarning")
+SPAN = (-15, 15)
+
+
+@pytest.fixture(scope="module")
+def posterior():
+    return bnor.load(ROOT / "tests/data/format_1")
+
+
+def test_the_public_names():
+    assert sorted(bnor.__all__) == ["ExtrapolationWarning", "InputError", "Posterior", "load"]
+    assert all(getattr(bnor, name).__doc__ for name in bnor.__all__)
+
+
+def test_curves_follow_bloch(posterior):
+    assert posterior.band_stop == pytest.approx(4.2053, rel=0.02)
+    assert posterior.highest_trained_frequency == pytest.approx(3.85, rel=0.02)
+    assert posterior.group_velocity([1, 2, 5])["mean"].values == pytest.approx(
+        [0.629426, 0.617548, 0], rel=0.01
+    )
+    assert posterior.dispersion(0.1)["mean"].item() == pytest.approx(0.1 * 0.632456, rel=1e-4)
+    kernel = posterior.kernel([0.3, 1.3])
+    assert np.all(np.diff(kernel["bands"].sel(xi=0.3)) > 0) and kernel["mean"].sel(xi=1.3) == 0
+
+
+def test_the_kernel_table_alone_gives_the_wave_speed(posterior, tmp_path):
+    posterior.write_kernel_table(tmp_path / "kernel.csv")
+    rows = [
+        {key: float(value) for key, value in row.items()}
+        for row in csv.DictReader((tmp_path / "kernel.csv").read_text().splitlines())
+    ]
+    assert len(rows) == 24 and all(row["q0.025"] < row["kernel"] < row["q0.975"] for row in rows)
+    assert sum(row["xi"] ** 2 * row["kernel"] * row["dx"] / row["density"] for row in rows) == pytest.approx(
+        0.4, rel=1e-10
+    )
+
+
+def dns(loading, prediction):
+    return simulate(
+        build_bar(bar().rig, 15), loading, prediction["time"].values, prediction["x"].values
+    ).displacement
+
+
+def test_a_driven_end_matches_the_dns_within_its_embedded_band(posterior):
+    drive = wave_packet(1.5, 5)
+    prediction = posterior.predict(SPAN, [20, 35], end_velocity=drive, members=64)
+    truth, bands = dns(drive, prediction), prediction["bands"].sel(model="embedded")
+    assert prediction["bands"].dims == ("model", "quantile", "time", "x")
+    assert relative_error(prediction["mean"].values, truth).max() < 0.15
+    inside = (bands.sel(quantile=0.025) <= truth) & (truth <= bands.sel(quantile=0.975))
+    assert inside.values[np.abs(truth) > 0.1].mean() > 0.8
+
+
+def test_a_body_force_matches_the_dns_through_reflections(posterior):
+    source = Source(lambda x: np.exp(-((x - 5) ** 2) / 4), lambda t: np.exp(-((t - 6) ** 2) / 4) * (t - 6))
+    prediction = posterior.predict(
+        SPAN, [10, 40], force=lambda x, t: source.shape(x) * source.pulse(t), members=0
+    )
+    assert list(prediction["model"].values) == ["push_forward", "predictive"]
+    assert relative_error(prediction["mean"].values, dns(source, prediction)).max() < 0.1
+
+
+def test_an_initial_state_travels_as_dalembert_says(posterior):
+    def bump(x):
+        return np.exp(-(x**2) / 9)
+
+    speed = np.sqrt(0.4)
+    prediction = posterior.predict(
+        SPAN,
+        [0, 8],
+        initial_displacement=lambda x: 2 + bump(x),
+        initial_velocity=lambda x: speed * 2 * x / 9 * bump(x),
+        members=0,
+    )
+    np.testing.assert_allclose(
+        prediction["mean"], 2 + bump(prediction["x"].values - speed * np.c_[[0, 8]]), atol=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "loading",
+    [
+        {"end_velocity": wave_packet(5, 2)},
+        {"force": lambda x, t: np.exp(-(x**2)) * np.sin(6 * t)},
+        {"initial_displacement": lambda x: np.exp(-(x**2)) * np.cos(12 * x)},
+    ],
+)
+def test_untrained_frequencies_are_warned_of(posterior, loading):
+    with pytest.warns(bnor.ExtrapolationWarning, match="highest that training covered"):
+        posterior.predict(SPAN, 12, members=0, **loading)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"span": (0, 1)}, "span"),
+        ({"times": [-1]}, "times"),
+        ({"times": [1e9]}, "above the limit"),
+        ({"end_velocity": None}, "give a loading"),
+        ({"end_velocity": np.ones(5)}, "end_velocity: give a function"),
+        ({"force": lambda x, t: np.nan}, "force: it returned NaN"),
+    ],
+)
+def test_bad_arguments_are_named(posterior, arguments, message):
+    with pytest.raises(bnor.InputError, match=message):
+        posterior.predict(**{"span": SPAN, "times": [5], "end_velocity": np.sin} | arguments)
+
+
+def test_loading_something_else_says_so(tmp_path):
+    for path in (tmp_path, ROOT / "config.yaml", ROOT / "tests/data/format_1/embedded.nc"):
+        with pytest.raises(bnor.InputError, match=path.name):
+            bnor.load(path)

@@ -1,0 +1,144 @@
+"""Settings are refused by name, scaled to the bar, and documented."""
+
+import re
+import tomllib
+
+import pytest
+import yaml
+from bars import PAPER, bar
+from packaging.requirements import Requirement
+from workflows import ROOT, new_study, snakemake
+
+from bnor import InputError
+from bnor.config import schema
+from bnor.config.study import load_study
+from bnor.config.variants import variants
+
+SHIPPED = yaml.safe_load((ROOT / "config.yaml").read_text())
+
+
+def mine(**settings):
+    return {"bars": {"mine": PAPER | settings}}
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        (mine() | {"sede": 2}, "sede: unknown setting; did you mean seed"),
+        (mine() | {"mcmc": {"chain": 2}}, "mcmc.chain: unknown setting"),
+        (mine() | {"dt": 0.01}, "dt: unknown setting here"),
+        (mine(moduli=[1, -0.25]), r"bars.mine.moduli.1: should be greater than 0"),
+        (mine(moduli=[1]), "bars.mine.moduli: .* at least 2"),
+        (mine(layer_size=float("nan")), "bars.mine.layer_size: .*finite"),
+        (mine(layer_size=True), "bars.mine.layer_size: should be a number"),
+        (mine(disorder=1.5), "bars.mine.disorder"),
+        (mine(dt=-1), "bars.mine.dt: should be greater than 0"),
+        (mine(dt=0.5), "bars.mine.dt: .*cannot be stable"),
+        (mine() | {"defaults": {"dt": 0.5}}, "defaults.dt, for the bar mine: .*cannot be stable"),
+        (mine(horizon=0.1), "bars.mine.horizon"),
+        (mine(dx=1e-5), "bars.mine.dx: .*max_values"),
+        (mine(moduli=[1e8, 1]), "dns_dt.*cell updates"),
+        (mine(curvature="paper"), "bars.mine.curvature"),
+        (mine() | {"study": ["yours"]}, "study: there is no bar 'yours'"),
+        (mine() | {"mcmc": {"steps": 10_100}}, "mcmc.steps: too few"),
+        (mine() | {"output": "a{b}"}, "output: .*braces"),
+        ({"bars": {"../up": PAPER}}, "names a folder"),
+        ({"bars": {"figures": PAPER}}, "names a folder"),
+        ({"bars": {"mine": None}}, "bars.mine: should be a mapping"),
+        ({"bars": {"mine": {"data": "a.nc"}}}, "bars.mine.horizon: this setting is required"),
+        (
+            {"bars": {"mine": {"data": "a.nc", "horizon": 1, "curvature": -1}}},
+            "bars.mine.curvature: .*needs wave_speed",
+        ),
+    ],
+)
+def test_bad_settings_are_refused_by_name(settings, message):
+    with pytest.raises(InputError, match=message):
+        load_study(settings)
+
+
+@pytest.mark.parametrize(
+    ("setting", "named"),
+    [("bars={periodic: {moduli: [1, -1]}}", "moduli"), ("bars={random: {dt: 2}}", "random.dt")],
+)
+def test_the_workflow_refuses_them_before_any_job_without_a_traceback(tmp_path, setting, named):
+    output = snakemake(new_study(tmp_path), "--config", setting, succeeds=False)
+    assert named in output and "Traceback" not in output and not (tmp_path / "results").exists()
+
+
+def test_strings_from_yaml_and_the_command_line_become_values():
+    study = load_study(
+        mine(layer_size="2e-1") | {"mcmc": {"chains": "5", "steps": "3e5", "delayed_acceptance": "false"}}
+    )
+    assert (study.config.mcmc.chains, study.config.mcmc.steps, study.config.mcmc.delayed_acceptance) == (
+        5,
+        300_000,
+        False,
+    )
+    assert study.bars["mine"] == bar()
+
+
+def test_the_shipped_config_is_the_paper_and_the_schemas_defaults():
+    study = load_study(SHIPPED)
+    assert study.config == schema.Config(bars=SHIPPED["bars"], study=SHIPPED["study"])
+    for section in ("defaults", "mcmc", "embedded", "plot"):
+        assert set(SHIPPED[section]) == set(dict(getattr(study.config, section)))
+    for paper in study.bars.values():
+        space = paper.space
+        assert (space.dx, space.dt, space.horizon, space.degree, space.curvature) == (
+            0.05,
+            0.02,
+            1.2,
+            24,
+            -0.006135,
+        )
+        assert paper.rig.dns_dt == pytest.approx(0.01)
+    assert [paper.packets.frequencies for paper in study.bars.values()] == [(2, 3.9, 5), (1, 2, 3, 4)]
+
+
+def test_other_bars_get_blochs_curvature_and_scaled_settings_unless_overridden():
+    assert bar().space.curvature == pytest.approx(-0.005692, abs=1e-6)
+    edited = bar("periodic", moduli=[1, 0.1])
+    assert edited.space.curvature == edited.rig.material.curvature
+    scaled = bar(moduli=[400, 100], layer_size=2, dx=0.4)
+    assert (scaled.space.dx, scaled.space.horizon, scaled.space.dt) == pytest.approx((0.4, 12, 0.01))
+    assert scaled.packets.frequencies == pytest.approx((4, 7.8, 10))
+
+
+def test_the_sensitivity_study_varies_every_reading():
+    found = variants(bar(disorder=0.5)).values()
+    assert {v.bar.training.plane_wave_start for v in found} == {0, 30, 60}
+    assert sorted({v.bar.space.curvature for v in found}) == pytest.approx([-0.006135, -0.005692], abs=1e-6)
+    assert {v.bar.rig.microstructure for v in found} == set(range(5))
+    assert {v.bar.lambda2 for v in found} == {None, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2}
+
+
+def test_the_docs_describe_every_setting_as_the_schema_does():
+    documented = set(
+        re.findall(r"^\| `(\w+)` \|.*\| ([^|]+) \|$", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
+    )
+    sections = (
+        schema.Config,
+        schema.Layers,
+        schema.DataBar,
+        schema.Defaults,
+        schema.Mcmc,
+        schema.Embedded,
+        schema.Plot,
+    )
+    assert documented == {
+        (key, field.description) for section in sections for key, field in section.model_fields.items()
+    }
+
+
+def test_the_conda_environment_and_the_lock_keep_in_step_with_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert sorted(conda[:-1]) == sorted(
+        [*project["dependencies"], "pip", f"python{project['requires-python']}"]
+    )
+    pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
+    extras = project["optional-dependencies"]
+    for wanted in map(Requirement, project["dependencies"] + extras["test"] + extras["lint"]):
+        versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
+        assert versions and all(version in wanted.specifier for version in versions), wanted

@@ -1,0 +1,57 @@
+"""The DNS against closed forms, transfer matrices and Bloch theory."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from bars import bar
+from scipy.special import erf
+
+from bnor.dns.characteristics import simulate
+from bnor.dns.experiments import build_bar
+from bnor.dns.loadings import Source
+from bnor.dns.measurements import accuracy, packet_speed, probe_signals
+
+
+def test_a_uniform_bar_carries_dalemberts_wave_between_its_time_steps():
+    uniform = bar(moduli=[8, 8], densities=[2, 2])
+    x, times = np.linspace(-10, 5, 200), np.array([1.2345, 6.0007])
+    u = simulate(build_bar(uniform.rig, 10), lambda t: np.exp(-((t - 4) ** 2)), times, x).displacement
+    exact = np.sqrt(np.pi) / 2 * (1 + erf(times[:, None] - (x + 10) / 2 - 4))
+    np.testing.assert_allclose(u, exact, atol=2e-5)
+
+
+def test_a_body_force_drives_a_standing_mode():
+    uniform, k = bar(moduli=[8, 8], densities=[2, 2]), np.pi / 2
+    x, times = np.linspace(-4, 4, 50), np.array([0.7, 1.5])
+    u = simulate(
+        build_bar(uniform.rig, 4), Source(lambda x: np.sin(k * x), np.ones_like), times, x
+    ).displacement
+    np.testing.assert_allclose(u, np.outer(1 - np.cos(2 * k * times), np.sin(k * x)) / (8 * k**2), atol=2e-5)
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"disorder": 0.5}, {"moduli": [200e9, 4e9], "densities": [7850, 1200]}]
+)
+def test_layered_bars_match_the_exact_solution_and_keep_their_energy(settings):
+    layered = bar(**settings)
+    error, energy_error = accuracy(layered.rig, layered.packets)
+    assert error < 0.005
+    assert energy_error < 1e-10
+
+
+def test_packets_travel_at_blochs_speed_and_not_in_the_stop_band():
+    periodic, omega = bar(), np.array([1, 2, 3, 3.5, 5])
+    time, stations, signals = probe_signals(periodic.rig, replace(periodic.probes, frequencies=tuple(omega)))
+    measured = [packet_speed(time, stations, signal) for signal in signals]
+    assert measured == pytest.approx([0.629426, 0.617548, 0.580461, 0.528187, 0], rel=0.02)
+
+
+def test_families_of_layouts_never_share_one():
+    rig = bar(disorder=0.5).rig
+    layouts = [
+        build_bar(rig, 5, family, i)
+        for family in ("own", "calibration", "unseen", "ensemble")
+        for i in range(5)
+    ]
+    assert len({tuple(layout.interfaces) for layout in layouts}) == 20

@@ -1,0 +1,51 @@
+"""Bloch theory against published values and against itself."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bnor.dns.microstructure import choose_step, lay_out, width_error
+from bnor.material import PAPER_MATERIAL, Material
+
+pairs = st.tuples(st.floats(0.2, 10), st.floats(0.2, 10))
+materials = st.builds(Material, pairs, pairs, st.floats(0.01, 10), st.just(0.0), st.floats(0.2, 0.8))
+
+
+def test_the_papers_bar():
+    assert PAPER_MATERIAL.wave_speed == pytest.approx(np.sqrt(0.4))
+    assert PAPER_MATERIAL.stop_band == pytest.approx((4.2053, 6.1548), abs=1e-4)
+    assert PAPER_MATERIAL.curvature == pytest.approx(-0.005692, abs=1e-6)
+    speeds = PAPER_MATERIAL.group_velocity(np.array([1, 2, 3, 3.5, 3.9, 5]))
+    assert speeds == pytest.approx([0.629426, 0.617548, 0.580461, 0.528187, 0.419889, 0], abs=1e-6)
+
+
+@given(materials)
+def test_band_edges_solve_the_bloch_relation(material):
+    assert material.bloch_cosine(np.array(material.stop_band)) == pytest.approx(-1, abs=1e-9)
+    assert np.all(np.abs(material.bloch_cosine(material.stop_band[0] * np.linspace(0.01, 0.99, 50))) < 1)
+
+
+@given(materials)
+def test_curvature_is_the_second_difference_of_group_velocity(material):
+    step, scale = 0.01 * material.stop_band[0], material.wave_speed / material.stop_band[0] ** 2
+    difference = 2 * (material.group_velocity(np.array(step)) - material.wave_speed) / step**2
+    assert difference == pytest.approx(material.curvature, abs=1e-3 * scale)
+
+
+@given(materials)
+def test_the_dns_step_represents_both_widths(material):
+    longest = material.transit_times.sum() / 60
+    step = choose_step(material, longest)
+    bar = lay_out(material, 0, 3 * material.period, step, np.random.default_rng(0))
+    assert step <= longest * (1 + 1e-8) and width_error(material, step) <= 0.005
+    assert np.diff(bar.nodes[bar.interfaces[:3]]) == pytest.approx(material.widths, rel=0.005)
+
+
+def test_a_longer_random_bar_continues_a_shorter_one():
+    material = Material((1, 0.25), (1, 1), 0.2, disorder=0.5)
+    short, long = (lay_out(material, 0, length, 0.01, np.random.default_rng(3)) for length in (100, 800))
+    np.testing.assert_allclose(long.nodes[: len(short.nodes)], short.nodes)
+    widths = np.diff(long.nodes[long.interfaces])
+    assert [widths.min(), widths.mean(), widths.max()] == pytest.approx([0.1, 0.2, 0.3], abs=0.003)
+    assert widths.std() == pytest.approx(0.1 / np.sqrt(3), rel=0.03)

@@ -1,0 +1,99 @@
+"""Both samplers against known distributions, and the diagnostics against closed forms."""
+
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from bnor.sampling.chain import Sampler, Target, run, start
+from bnor.sampling.delayed import walk_on_standard_normal
+from bnor.sampling.diagnostics import minimum_ess, multivariate_ess, rank_rhat, univariate_ess
+from bnor.sampling.metropolis import History, random_walk
+from bnor.support.seeds import generator
+
+ROOT = np.array([[1e-4, 0], [900.0, 300.0]])
+GAUSSIAN = Target(lambda x: -np.sum(np.linalg.solve(ROOT, x - 5) ** 2) / 2, np.full(2, 5.0), ROOT)
+# Gamma(2) and Gamma(4). The Gaussian at their mode has the wrong mean, spread, skew and support.
+SKEWED = Target(
+    lambda x: np.log(x) @ [1, 3] - x.sum() if x.min() > 0 else -np.inf,
+    np.array([1.0, 3]),
+    np.diag([1, 3**0.5]),
+)
+
+
+def sample(target, delayed, steps, seed=0, steps_per_draw=8):
+    sampler, rng = Sampler(2000, steps_per_draw, delayed, 1.0), np.random.default_rng(seed)
+    states = [
+        s for s in run(start(target, sampler, rng), target, sampler, steps, rng) if s.steps > sampler.burn_in
+    ]
+    return np.array([target.unwhiten(state.point) for state in states]), states[-1]
+
+
+@pytest.mark.parametrize("delayed", [True, False])
+@pytest.mark.parametrize(
+    ("target", "marginals"),
+    [
+        (GAUSSIAN, [stats.norm(5, 1e-4), stats.norm(5, np.hypot(900, 300))]),
+        (SKEWED, [stats.gamma(2), stats.gamma(4)]),
+    ],
+    ids=["gaussian", "skewed"],
+)
+def test_known_distributions_are_recovered(target, marginals, delayed):
+    draws, _ = sample(target, delayed, 400_000 if delayed else 120_000)
+    for column, marginal in zip(draws.T, marginals, strict=True):
+        assert stats.kstest(column, marginal.cdf).statistic < 0.025
+        assert column.mean() == pytest.approx(marginal.mean(), abs=0.06 * marginal.std())
+
+
+def test_the_screen_alone_would_fail_that_test():
+    assert stats.kstest(np.random.default_rng(0).normal(1, 1, 10_000), stats.gamma(2).cdf).statistic > 0.2
+
+
+def test_a_poor_screen_shortens_the_stretch_and_a_good_one_keeps_it():
+    misplaced = Target(lambda x: -np.sum((x - 1.5) ** 2) * 8, np.zeros(3), np.eye(3))
+    assert sample(misplaced, True, 4000, steps_per_draw=40)[1].stretch < 10
+    assert sample(GAUSSIAN, True, 4000, steps_per_draw=40)[1].stretch == 40
+
+
+def test_adaptation_learns_the_covariance():
+    covariance = np.array([[4.0, 1.8], [1.8, 1.0]])
+    target = Target(lambda x: -x @ np.linalg.solve(covariance, x) / 2, np.zeros(2), np.eye(2))
+    np.testing.assert_allclose(sample(target, False, 40_000)[1].history.covariance, covariance, rtol=0.1)
+
+
+def test_the_compiled_walk_equals_its_plain_twin():
+    rng = np.random.default_rng(0)
+    point, proposals = rng.standard_normal(24), History.seeded(24).proposals(5000, 0.75, rng)
+    expected, _, accepted = random_walk(lambda x: -x @ x / 2, point.copy(), -point @ point / 2, *proposals)
+    assert walk_on_standard_normal(point, *proposals) == accepted
+    np.testing.assert_allclose(point, expected)
+    assert accepted / 5000 == pytest.approx(0.31, abs=0.02)
+
+
+def autoregression(correlation, shape):
+    return signal.lfilter([1], [1, -correlation], np.random.default_rng(0).standard_normal(shape), axis=1)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
+def test_effective_sizes_of_an_autoregression(correlation):
+    draws = autoregression(correlation, (4, 20_000, 6)) @ np.triu(np.ones((6, 6))) * np.logspace(-4, 4, 6)
+    expected = 80_000 * (1 - correlation) / (1 + correlation)
+    assert multivariate_ess(draws) == pytest.approx(expected, rel=0.12)
+    assert univariate_ess(draws).mean() == pytest.approx(expected, rel=0.12)
+
+
+def test_chains_that_disagree_are_caught():
+    draws = autoregression(0, (4, 2000, 3))
+    assert rank_rhat(draws).max() < 1.01 and rank_rhat(draws[:1]).max() < 1.01
+    draws[0, :, 1] += 1
+    assert rank_rhat(draws)[1] > 1.05 and multivariate_ess(draws) < 6000
+
+
+def test_a_short_chain_is_refused_and_the_minimum_ess_is_the_published_one():
+    with pytest.raises(ValueError, match="too short"):
+        multivariate_ess(np.zeros((4, 10, 2)))
+    assert [minimum_ess(p) for p in (1, 24)] == [6146, 8652]
+
+
+def test_streams_depend_on_the_seed_and_the_name_alone():
+    first = [generator(seed, "chain", n).random() for seed, n in ((1, 0), (1, 1), (2, 0), (1, 0))]
+    assert len(set(first)) == 3 and first[0] == first[3]

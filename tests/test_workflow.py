@@ -1,0 +1,168 @@
+"""The quick preset from end to end, in a copy of the checkout, and which jobs rerun after it."""
+
+import json
+import os
+import re
+import shutil
+import warnings
+
+import netCDF4
+import numpy as np
+import pytest
+import xarray as xr
+from workflows import QUICK, ROOT, planned_jobs, snakemake
+
+pytestmark = pytest.mark.xdist_group("quick")
+BARS = ("periodic", "random")
+
+
+class Run:
+    def __init__(self, folder):
+        self.folder, self.results = folder, folder / "results/quick"
+        self.env = os.environ | {"PYTHONPATH": str(folder)}
+        for name in ("bnor", "workflow", "profiles"):
+            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+        for name in ("Snakefile", "config.yaml", "environment.yml"):
+            shutil.copy(ROOT / name, folder)
+        self.output = self.snakemake()
+
+    def snakemake(self, *arguments, **options):
+        return snakemake(self.folder, *QUICK, *arguments, env=self.env, **options)
+
+    def plan(self, *settings):
+        return planned_jobs(self.folder, *QUICK, *(["--config", *settings] if settings else []), env=self.env)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return Run(tmp_path_factory.mktemp("run") / "mon étude 1")
+
+
+def test_the_twelve_figures_and_the_others_exist(run):
+    figures = {path.stem for path in (run.results / "figures").glob("*.png")}
+    assert figures == {path.stem for path in (run.results / "figures").glob("*.pdf")}
+    assert {name[:5] for name in figures if name.startswith("fig")} == {f"fig{n:02}" for n in range(1, 13)}
+    assert {
+        f"{bar}_{kind}" for bar in BARS for kind in ("l_curves", "embedded", "models", "calibration")
+    } <= figures
+
+
+def test_short_chains_are_flagged_in_the_terminal_and_at_the_top_of_the_summary(run):
+    summary = (run.results / "summary.md").read_text()
+    assert "NOT CONVERGED" in run.output and "NOT CONVERGED" in summary.splitlines()[0]
+    assert re.search(r"R = -0.006135 .* -0.005692 \| FAILS", summary)
+    assert re.search(r"The DNS matches the exact solution .* holds", summary)
+
+
+def test_every_dataset_is_compressed_labelled_and_stamped(run):
+    for path in run.results.rglob("*.nc"):
+        with netCDF4.Dataset(path) as root:
+            assert (
+                root.format_version == 1
+                and root.seed == 1
+                and root.bnor_version
+                and json.loads(root.settings)
+            )
+            for group in (root, *root.groups.values()):
+                for variable in group.variables.values():
+                    assert variable.long_name, (path, variable.name)
+                    assert variable.dtype is str or not variable.ndim or variable.filters()["zlib"]
+
+
+@pytest.mark.parametrize("bar", BARS)
+def test_the_files_have_their_promised_form(run, bar):
+    with warnings.catch_warnings(action="ignore"):
+        import arviz
+
+    posterior = arviz.from_netcdf(run.results / bar / "posterior.nc").posterior
+    assert posterior["coefficients"].dims == ("chain", "draw", "m") and posterior["log_sigma"].shape == (
+        2,
+        360,
+    )
+    assert [posterior.attrs[name] for name in ("horizon", "dx", "density")] == [1.2, 0.05, 1]
+    assert not np.array_equal(*posterior["log_sigma"])
+
+    training, validation = (
+        xr.load_dataset(run.results / bar / f"{name}.nc") for name in ("training", "validation")
+    )
+    assert (
+        training["displacement"].dims == training["force"].dims == ("case", "time", "x")
+        and training["time"][0] == 0
+    )
+    assert validation["dns"].dims == validation["mean"].dims == ("omega", "time", "x")
+    assert validation["bands"].dims == ("model", "quantile", "omega", "time", "x")
+    assert list(validation["model"].values) == ["push_forward", "predictive", "embedded"]
+    assert (validation["bands"].sel(quantile=0.975) >= validation["bands"].sel(quantile=0.025)).all()
+
+
+def test_only_the_random_bar_needs_much_scatter_and_its_bands_gain_by_it(run):
+    periodic, random = (
+        xr.load_dataset(run.results / bar / "embedded.nc")["scatter"].median() for bar in BARS
+    )
+    assert periodic < random / 4
+    scores = xr.load_dataset(run.results / "random/scores.nc").sel(level=0.95).mean(["omega", "time"])
+    assert scores["coverage"].sel(model="embedded") > 0.8 and scores["crps"].idxmin() in (
+        "embedded",
+        "dns_ensemble",
+    )
+
+
+def test_a_second_run_does_nothing(run):
+    assert "Nothing to be done" in run.snakemake()
+    assert not run.plan("mcmc={checkpoint_seconds: 5}")
+
+
+def test_a_plot_setting_redraws_the_figures_only(run):
+    assert run.plan("plot={dpi: 80}") == {"overview_figures", "periodic/figures", "random/figures"}
+
+
+AFTER_CHAINS = {"posterior", "curves", "examples", "packet_bands", "scores", "figures"}
+
+
+def on_both_bars(jobs):
+    return {f"{bar}/{job}" for bar in BARS for job in jobs}
+
+
+def test_another_chain_runs_itself_and_what_follows(run):
+    assert run.plan("mcmc={chains: 3}") == on_both_bars(AFTER_CHAINS | {"chain_2"}) | {"summary"}
+
+
+def test_a_changed_material_reruns_that_bar_alone(run):
+    plan = run.plan("bars={random: {moduli: [1, 0.2]}}")
+    assert {"random/training", "random/chain_0", "random/calibrate"} <= plan
+    assert {job for job in plan if not job.startswith("random/")} == {"summary", "overview_figures"}
+
+
+@pytest.mark.parametrize(
+    ("module", "expected"),
+    [
+        ("figures/fields.py", on_both_bars({"figures"})),
+        ("report/claims.py", {"summary"}),
+        ("sampling/delayed.py", on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {"summary"}),
+        ("cli.py", set()),
+    ],
+)
+def test_an_edited_module_reruns_the_stages_that_use_it(run, module, expected):
+    path = run.folder / "bnor" / module
+    original = path.read_text()
+    try:
+        path.write_text(original + "\nEDITED = True\n")
+        assert run.plan() == expected
+    finally:
+        path.write_text(original)
+
+
+def test_verify_passes_on_its_own_reference_and_fails_on_another(run):
+    assert "`snakemake reference` writes it" in run.snakemake("--", "verify", succeeds=False)
+    run.snakemake("--", "reference")
+    assert (run.folder / "results/reference/figures/fig04_periodic_kernel.png").exists()
+    assert "numbers agree" in run.snakemake("--", "verify")
+    shutil.copy(ROOT / "results/reference/metrics.json", run.folder / "results/reference")
+    assert "periodic, band stop: mean kernel" in run.snakemake("--", "verify", succeeds=False)
+
+
+def test_the_report_is_one_page_with_the_figures_and_the_claims(run):
+    run.snakemake("--report", "report.html")
+    page = (run.folder / "report.html").read_text()
+    assert all(text in page for text in ("fig12_random_validation_pp", "Bar: periodic", "summary.html"))
+    assert not re.search(r"<(script|link|img)[^>]*(src|href)=[\"']http", page)

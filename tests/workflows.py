@@ -1,0 +1,47 @@
+"""Running the workflow as a user does."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from bnor.io.layout import lay_out_study
+
+ROOT = Path(__file__).parents[1]
+SNAKEMAKE = [sys.executable, "-m", "snakemake"]
+QUICK = ["--configfile", "workflow/presets/quick.yaml"]
+
+
+def new_study(folder):
+    lay_out_study(folder)
+    return folder
+
+
+def snakemake(folder, *arguments, cores=2, env=None, succeeds=True):
+    command = [*SNAKEMAKE, "--cores", str(cores), *arguments]
+    done = subprocess.run(
+        command, cwd=folder, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    )
+    assert (done.returncode == 0) == succeeds, done.stdout[-6000:]
+    return done.stdout
+
+
+def planned_jobs(folder, *arguments, env=None):
+    """The jobs of a dry run, by the names of their logs."""
+    output = snakemake(folder, "--dry-run", *arguments, env=env)
+    return set(re.findall(r"^\s+log: .*?/logs/(.*)\.log$", output, flags=re.MULTILINE))
+
+
+def assert_same_results(first, second):
+    """Every variable of every dataset is equal to the bit. Returns how many datasets there are."""
+    names = sorted(path.relative_to(first) for path in first.rglob("*.nc"))
+    assert names and names == sorted(path.relative_to(second) for path in second.rglob("*.nc"))
+    for name in names:
+        with xr.open_datatree(first / name) as ours, xr.open_datatree(second / name) as theirs:
+            for group in ours.subtree:
+                for key, variable in group.variables.items():
+                    np.testing.assert_array_equal(variable, theirs[group.path][key], f"{name}: {key}")
+    return len(names)
