@@ -1,4 +1,4 @@
-"""Bayesian Nonlocal Operator Regression: snakemake --cores"""
+# Bayesian Nonlocal Operator Regression: snakemake --cores all
 
 import sys
 
@@ -8,7 +8,7 @@ from bnor.config.study import load_study
 from bnor.io.user.files import study_data_files
 from bnor.support.errors import InputError
 
-min_version("9.10")
+min_version("9.27")
 
 
 configfile: "config.yaml"

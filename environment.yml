@@ -1,4 +1,4 @@
-# conda env create && conda activate bnor && snakemake --cores
+# conda env create && conda activate bnor && snakemake --cores all
 name: bnor
 channels: [conda-forge, bioconda]
 dependencies:
@@ -6,12 +6,12 @@ dependencies:
   - arviz-stats>=0.8
   - matplotlib>=3.9
   - netcdf4>=1.7
-  - numba>=0.61
+  - numba>=0.68
   - numpy>=2.0
   - pydantic>=2.8
   - scipy>=1.14
-  - snakemake>=9.10
-  - snakemake-executor-plugin-slurm>=2.0
+  - snakemake>=9.27
+  - snakemake-executor-plugin-slurm>=2.8
   - xarray>=2025.1
   - pip
   - pip: ["--editable ."]

@@ -23,4 +23,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
             print(f"wrote {path}" if written else f"kept  {path} (it exists)")
     except InputError as error:
         parser.exit(1, f"bnor: {error}\n")
-    print(f"\nEdit config.yaml, then: cd {shlex.quote(str(folder))} && snakemake --cores")
+    print(f"\nEdit config.yaml, then: cd {shlex.quote(str(folder))} && snakemake --cores all")

@@ -18,7 +18,7 @@ PAPER = {"moduli": [1, 0.25], "densities": [1, 1], "layer_size": 0.2}
 SMALL = {
     "defaults": {
         "half_length": 20,
-        "source_wavelengths": [0.4, 0.8, 1.2, 1.6],
+        "source_wavelengths": [0.4, 0.6, 0.8, 1.2],
         "plane_waves": [1.05, 2.1, 3.15, 3.85],
     }
 }

@@ -29,10 +29,10 @@ def test_every_free_kernel_has_the_right_moments(seed, size):
 
 
 def test_the_constraints_give_the_long_wave_speed_and_its_curvature():
-    omega = np.array([0, 0.3])
-    slowest, next_ = group_velocity(SPACE, SPACE.coefficients(np.zeros(23)), omega)
-    assert slowest == pytest.approx(0.6)
-    assert 2 * (next_ - slowest) / 0.3**2 == pytest.approx(-0.006, rel=0.25)
+    # A group velocity of c + R w^2 / 2 means w = c k + R c^2 k^3 / 6.
+    k = np.array([0.02])
+    omega = frequency(SPACE, SPACE.coefficients(np.zeros(23)), k)
+    assert 6 * (omega - 0.6 * k) / (0.6**2 * k**3) == pytest.approx(-0.006, rel=0.01)
 
 
 def test_one_bond_gives_the_dispersion_of_a_chain_of_springs():

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, stats
 
 from bnor.sampling.chain import Sampler, Target, run, start
-from bnor.sampling.delayed import walk_on_standard_normal
+from bnor.sampling.delayed import screen, walk_on_screen
 from bnor.sampling.diagnostics import minimum_ess, multivariate_ess, rank_rhat, univariate_ess
 from bnor.sampling.metropolis import History, random_walk
 from bnor.support.seeds import generator
@@ -44,10 +44,6 @@ def test_known_distributions_are_recovered(target, marginals, delayed):
         assert column.mean() == pytest.approx(marginal.mean(), abs=0.06 * marginal.std())
 
 
-def test_the_screen_alone_would_fail_that_test():
-    assert stats.kstest(np.random.default_rng(0).normal(1, 1, 10_000), stats.gamma(2).cdf).statistic > 0.2
-
-
 def test_a_poor_screen_shortens_the_stretch_and_a_good_one_keeps_it():
     misplaced = Target(lambda x: -np.sum((x - 1.5) ** 2) * 8, np.zeros(3), np.eye(3))
     assert sample(misplaced, True, 4000, steps_per_draw=40)[1].stretch < 10
@@ -63,8 +59,8 @@ def test_adaptation_learns_the_covariance():
 def test_the_compiled_walk_equals_its_plain_twin():
     rng = np.random.default_rng(0)
     point, proposals = rng.standard_normal(24), History.seeded(24).proposals(5000, 0.75, rng)
-    expected, _, accepted = random_walk(lambda x: -x @ x / 2, point.copy(), -point @ point / 2, *proposals)
-    assert walk_on_standard_normal(point, *proposals) == accepted
+    expected, _, accepted = random_walk(screen, point.copy(), screen(point), *proposals)
+    assert walk_on_screen(point, *proposals) == accepted
     np.testing.assert_allclose(point, expected)
     assert accepted / 5000 == pytest.approx(0.31, abs=0.02)
 
@@ -84,8 +80,9 @@ def test_effective_sizes_of_an_autoregression(correlation):
 def test_chains_that_disagree_are_caught():
     draws = autoregression(0, (4, 2000, 3))
     assert rank_rhat(draws).max() < 1.01 and rank_rhat(draws[:1]).max() < 1.01
+    agreeing = multivariate_ess(draws)
     draws[0, :, 1] += 1
-    assert rank_rhat(draws)[1] > 1.05 and multivariate_ess(draws) < 6000
+    assert rank_rhat(draws)[1] > 1.05 and multivariate_ess(draws) < agreeing
 
 
 def test_a_short_chain_is_refused_and_the_minimum_ess_is_the_published_one():

@@ -153,7 +153,7 @@ def test_an_edited_module_reruns_the_stages_that_use_it(run, module, expected):
 
 
 def test_verify_passes_on_its_own_reference_and_fails_on_another(run):
-    assert "`snakemake reference` writes it" in run.snakemake("--", "verify", succeeds=False)
+    assert "`snakemake --cores 1 reference` writes it" in run.snakemake("--", "verify", succeeds=False)
     run.snakemake("--", "reference")
     assert (run.folder / "results/reference/figures/fig04_periodic_kernel.png").exists()
     assert "numbers agree" in run.snakemake("--", "verify")

@@ -1,5 +1,6 @@
 """Every setting, with its range and its meaning."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -20,8 +21,13 @@ def _not_a_flag(value: Any) -> Any:
     return value
 
 
+def _from_exponent(value: Any) -> Any:
+    """YAML reads 3e5 as text."""
+    return float(value) if isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d+", value) else value
+
+
 Number = Annotated[float, BeforeValidator(_not_a_flag)]
-Whole = Annotated[int, BeforeValidator(_not_a_flag)]
+Whole = Annotated[int, BeforeValidator(_from_exponent), BeforeValidator(_not_a_flag)]
 Positive = Annotated[Number, Field(gt=0)]
 Count = Annotated[Whole, Field(gt=0)]
 Degree = Annotated[Whole, Field(ge=3, le=60)]

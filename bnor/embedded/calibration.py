@@ -16,9 +16,9 @@ from bnor.embedded.ensemble import Background, NoStableDrawError, smooth_members
 from bnor.predict.loading import Loading
 from bnor.support.arrays import Array
 
-# The lattice that is searched, one rung a doubling. Its span is the parameters' prior range.
-LADDERS = (8 * 2.0 ** np.arange(8), 0.0025 * 2.0 ** np.arange(9), 0.005 * 2.0 ** np.arange(7))
-_START = (3, 4)
+# The lattice that is searched. Its span is the parameters' prior range.
+LADDERS = (np.geomspace(8, 1024, 8), np.geomspace(0.0025, 0.64, 17), np.geomspace(0.005, 0.32, 13))
+_START = {(3, rung) for rung in range(1, 17, 2)}
 _WORTH_EXPLORING = 0.03  # the share of draws that must land on a point for its neighbours to be tried
 
 
@@ -60,7 +60,9 @@ def calibrate(
             variance = spread + LADDERS[2][:, None, None] ** 2 * np.mean(unit_ripple[:, inside] ** 2, axis=0)
             misfit = (truths - fields.mean(axis=0)) ** 2 / variance
             scores[..., case] = np.mean(misfit + np.log(variance / typical[case][inside] ** 2), axis=-1) / 2
-        report(f"inflation {inflation:g}, scatter {scatter:g}: score {scores.mean(axis=(1, 2)).min():.4f}")
+        report(
+            f"inflation {inflation:.3g}, scatter {scatter:.3g}: score {scores.mean(axis=(1, 2)).min():.4f}"
+        )
         return scores
 
     return bootstrap_minima(
@@ -73,7 +75,7 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
     shape = tuple(map(len, LADDERS))
     losses = np.full((len(on_layouts), *shape), np.inf)
     tried: set[tuple[int, int]] = set()
-    waiting = {_START}
+    waiting = set(_START)
     while waiting:
         for i, j in sorted(waiting):
             losses[:, i, j] = np.einsum(
@@ -89,7 +91,9 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
             if 0 <= i + di < shape[0] and 0 <= j + dj < shape[1]
         } - tried
     rungs = np.array([point + _between_rungs(loss, point) for loss, point in zip(losses, best, strict=True)])
-    return np.array([ladder[0] for ladder in LADDERS]) * 2**rungs
+    return np.array(
+        [ladder[0] * (ladder[1] / ladder[0]) ** rung for ladder, rung in zip(LADDERS, rungs.T, strict=True)]
+    ).T
 
 
 def _between_rungs(loss: Array, point: Array) -> Array:

@@ -7,11 +7,9 @@ import numpy as np
 
 from bnor.fit.optimise import Minimum, minimise
 from bnor.fit.phase1 import Phase1
-from bnor.fit.regression import Regression, among_stable_kernels
+from bnor.fit.regression import LOG_SIGMA_RANGE, Regression, among_stable_kernels
 from bnor.model.dispersion import is_stable
 from bnor.support.arrays import Array
-
-LOG_SIGMA_RANGE = (-10.0, 0.0)
 
 
 class LogPosterior:
@@ -44,8 +42,10 @@ class LogPosterior:
         )
 
     def best_log_sigma(self, sums: Array) -> float:
-        best = math.log(self.regression.noise_scale(float(np.sum(sums[0] / sums[1]))))
-        return min(max(best, LOG_SIGMA_RANGE[0]), LOG_SIGMA_RANGE[1])
+        loss = float(np.sum(sums[0] / sums[1]))
+        if loss <= self.regression.least_loss:
+            return LOG_SIGMA_RANGE[0]
+        return min(math.log(self.regression.noise_scale(loss)), LOG_SIGMA_RANGE[1])
 
     def gradient(self, point: Array, sums: Array) -> Array:
         regression, (errors, norms) = self.regression, sums

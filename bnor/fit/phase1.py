@@ -1,7 +1,9 @@
 """Phase 1 of the paper's Algorithm 1, and the deterministic fit (NOR) that it is compared with."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -40,13 +42,11 @@ def phase1(regression: Regression, lambda2: float | None = None) -> tuple[Phase1
     first_curve = trace(stepwise, space, origin, space.squared_size)
     first = _first_choice(first_curve)
     c1 = stepwise.ridge(STRENGTHS[first], origin)
-    loss1 = regression.loss(c1)
+    loss1 = max(regression.loss(c1), regression.least_loss)
     sigma1, lambda1 = regression.noise_scale(loss1), loss1 / space.squared_size(c1)
 
-    # 1b. With sigma at its best for each kernel, the likelihood is a power of the loss.
     guess = stepwise.whitening(STRENGTHS[first]) * np.sqrt(stepwise(c1) / regression.values)
-    half = regression.values / 2
-    second = _fit(regression, lambda e: (half * np.log(e), half / e), lambda1 / (2 * sigma1**2), c1, guess)
+    second = _fit(regression, partial(_profile_cost, regression), lambda1 / (2 * sigma1**2), c1, guess)
     c2 = second.point
 
     # 1c has no sharp corner. Below 1a's strength it frees a second branch, through which waves leak.
@@ -55,7 +55,7 @@ def phase1(regression: Regression, lambda2: float | None = None) -> tuple[Phase1
     c3 = stepwise.ridge(STRENGTHS[last], c2)
     if lambda2 is None:
         errors, norms = regression.misfit.sums(space.free_stencil(c3))
-        lambda2 = float(np.sum(errors / norms) / np.sum((c3 - c2) ** 2))
+        lambda2 = max(float(np.sum(errors / norms)), regression.least_loss) / float(last_curve.penalty[last])
 
     sigma2 = regression.noise_scale(regression.loss(c2))
     strengths = float(STRENGTHS[first]), float(STRENGTHS[last])
@@ -70,6 +70,13 @@ def nor(regression: Regression, start: Phase1) -> Minimum:
     """Minimise the accumulated loss plus 1a's ridge term, from C1."""
     weight = 1 / (2 * start.sigma2**2 * regression.space.cell_measure)  # onto the scale of a log-density
     return _fit(regression, lambda e: (weight * e, weight), weight * start.lambda_1a, start.c1, start.factor)
+
+
+def _profile_cost(regression: Regression, loss: float) -> tuple[float, float]:
+    """Step 1b's negative log-likelihood with sigma at its best, and its derivative by the loss."""
+    sigma = regression.noise_scale(loss)
+    slope = 1 / (2 * sigma**2 * regression.space.cell_measure)
+    return slope * loss + regression.values * math.log(sigma), slope
 
 
 def _first_choice(curve: LCurve) -> int:

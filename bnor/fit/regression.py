@@ -1,5 +1,6 @@
 """The accumulated loss: the whole window is solved, so errors build up as they do in a prediction."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,8 @@ from bnor.model.kernel import KernelSpace
 from bnor.model.misfit import Misfit
 from bnor.support.arrays import Array
 
+LOG_SIGMA_RANGE = (-10.0, 0.0)
+
 
 class Regression:
     """A kernel space together with the cases that it should fit."""
@@ -20,6 +23,8 @@ class Regression:
         self.misfit = Misfit(cases, space.reach, space.density)
         self.values_per_case = len(cases.x) * (len(cases.time) - 1)
         self.values = self.values_per_case * len(cases.names)
+        # Data that a kernel made can be fitted down to rounding. Sigma's prior bounds what that is worth.
+        self.least_loss = self.values * space.cell_measure * math.exp(2 * LOG_SIGMA_RANGE[0])
 
     def loss(self, free: Array) -> float:
         """E, the sum over cases of the squared error relative to the data."""
@@ -31,7 +36,7 @@ class Regression:
 
     def noise_scale(self, loss: float) -> float:
         """The sigma under which a loss is most likely."""
-        return float(np.sqrt(loss / (self.values * self.space.cell_measure)))
+        return math.sqrt(max(loss, self.least_loss) / (self.values * self.space.cell_measure))
 
 
 def among_stable_kernels(objective: Objective, space: KernelSpace, stiffness: float) -> Objective:

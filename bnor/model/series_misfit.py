@@ -19,13 +19,14 @@ from bnor.model.ladder import chebyshev_transform
 from bnor.model.simd import LANES, ROWS, TAPS, aligned_zeros, convolve_rows, load, spread, store
 from bnor.model.solver import collars_of
 from bnor.model.stepped_misfit import given_sums, side_by_side
-from bnor.model.stepping import PAD, QUIET_GUARD, lane_weights
+from bnor.model.stepping import PAD, lane_weights
 from bnor.support.arrays import Array
 from bnor.support.jit import compiled
 
+_QUIET_MARGIN = 1e-5  # RMS over the outermost horizon, across which a wave falls by orders more
 _SMALLEST_SHAPE = 1e-11
 _SMALLEST_DIRECTION = 1e-6  # of the shapes' span; it enters the sums squared
-_ROUGHNESS_ALLOWED = 1e-9  # the product of what the shapes miss of the collars and of the data
+_ROUGHNESS_ALLOWED = 1e-10  # the product of what the shapes miss of the collars and of the data
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,7 @@ class SeriesMisfit:
         )
         sums = np.empty((4, LANES))
         _compare(amplitudes, expansion.data, reach, sums)
-        loud = QUIET_GUARD**2 * reach * len(self._cases.time)
+        loud = _QUIET_MARGIN**2 * reach * len(self._cases.time)
         if (first > 0 and sums[2].max() > loud) or (last < size and sums[3].max() > loud):
             return None
         return (sums[:2] + expansion.missed)[:, : len(self._members)] * self._peaks**2

@@ -15,7 +15,9 @@ PAD = ROWS + TAPS
 # A field below this share of its peak counts as quiet. Leaving it out changes a sum of squares by
 # the square of this.
 QUIET = 1e-6
-QUIET_GUARD = 1e-5  # for the outermost horizon of a wave, past which it falls by orders more
+
+# A wave may later run over what was left out ahead of it, and then the error is not squared.
+_SILENT = 1e-11
 
 
 def lane_weights(stencils: Array, identity: float) -> Array:
@@ -66,7 +68,7 @@ def step_and_compare(
     before, now = state[0], state[1]
     error, norm = spread(0.0), spread(0.0)
     for n in range(2, levels):
-        low, high = _follow_wave(now, low, high, collar, size, QUIET_GUARD)
+        low, high = _follow_wave(now, low, high, collar, size, _SILENT)
         if len(push):
             for i in range(low, high):
                 store(before, PAD + i, load(before, PAD + i) - load(push, (n - 1) * size + i))

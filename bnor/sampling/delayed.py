@@ -1,8 +1,10 @@
 """Delayed acceptance: walk on a cheap Gaussian, then ask the exact density about the end point alone.
 
-The walk is reversible for the Gaussian g, so accepting its end y with probability
+The walk is reversible for the screen g, so accepting its end y with probability
 min(1, p(y) g(x) / (p(x) g(y))) leaves p invariant, however wrong g is (Liu's surrogate transitions).
 """
+
+import math
 
 import numpy as np
 
@@ -21,25 +23,38 @@ def screened_stretch(
 ) -> tuple[Array, float, int, bool]:
     """The new point and its log-density, the steps that the screen accepted, and the exact verdict."""
     end = point.copy()
-    accepted = walk_on_standard_normal(end, jumps, allowances)
+    accepted = walk_on_screen(end, jumps, allowances)
     trial = log_density(end) if accepted else value
-    if (value + point @ point / 2) - (trial + end @ end / 2) < rng.standard_exponential():
+    if (value - screen(point)) - (trial - screen(end)) < rng.standard_exponential():
         return end, trial, accepted, True
     return point, value, accepted, False
 
 
 @compiled
-def walk_on_standard_normal(point: Array, jumps: Array, allowances: Array) -> int:
+def screen(point: Array) -> float:
+    """The log-density of a standard normal whose far tail, past all but a trace of it, is a power law.
+
+    Where the target's tail is the heavier, a purely Gaussian screen would hardly ever lead a chain there,
+    and then would not let it leave.
+    """
+    squared, far = 0.0, len(point) + 4 * math.sqrt(2 * len(point))
+    for value in point:
+        squared += value * value
+    return -squared / 2 if squared < far else -far / 2 * (1 + math.log(squared / far))
+
+
+@compiled
+def walk_on_screen(point: Array, jumps: Array, allowances: Array) -> int:
     """The fast twin of `random_walk` for this one density. Moves `point` in place."""
-    accepted = 0
+    accepted, value, trial = 0, screen(point), point.copy()
     for step in range(len(jumps)):
-        fall = 0.0
         for i in range(len(point)):
-            fall += jumps[step, i] * (point[i] + jumps[step, i] / 2)
-        if fall < allowances[step]:
+            trial[i] = point[i] + jumps[step, i]
+        reached = screen(trial)
+        if value - reached < allowances[step]:
             for i in range(len(point)):
-                point[i] += jumps[step, i]
-            accepted += 1
+                point[i] = trial[i]
+            value, accepted = reached, accepted + 1
     return accepted
 
 

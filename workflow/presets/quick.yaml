@@ -1,4 +1,4 @@
-# A small study through the same rules: snakemake --cores --configfile workflow/presets/quick.yaml
+# A small study through the same rules: snakemake --cores all --configfile workflow/presets/quick.yaml
 # It shows that everything runs. Its chains are short, and its numbers are not the paper's.
 output: results/quick
 defaults:

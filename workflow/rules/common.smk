@@ -1,4 +1,4 @@
-"""Paths, settings and resources, for all the rules."""
+# Paths, settings and resources, for all the rules.
 
 import math
 import re

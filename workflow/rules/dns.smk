@@ -1,4 +1,4 @@
-"""The data: from the DNS, or from the user's files."""
+# The data: from the DNS, or from the user's files.
 
 
 rule dns:
@@ -18,14 +18,14 @@ rule training:
         TIMES / "{bar}/training.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(400),
         runtime=minutes(5),
     params:
         settings=settings("training", lambda bar: {"rig": bar.rig, "training": bar.training}),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/training.py"
 
@@ -43,14 +43,16 @@ rule import_data:
     wildcard_constraints:
         bar=any_of(MEASURED),
         part="training|held_out",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(600),
         runtime=minutes(20),
     params:
-        settings=settings("import_data", lambda bar: {"bar": bar.model_dump(exclude={"degree", "lambda2", "curvature"})}),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "import_data", lambda bar: {"bar": bar.model_dump(exclude={"degree", "lambda2", "curvature"})}
+        ),
     script:
         "../scripts/import_data.py"
 
@@ -66,14 +68,16 @@ rule packets:
     wildcard_constraints:
         bar=any_of(SIMULATED),
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(300),
         runtime=minutes(3),
     params:
-        settings=settings("packets", lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach}),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "packets", lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach}
+        ),
     script:
         "../scripts/packets.py"
 
@@ -88,13 +92,21 @@ rule measure_dns:
         TIMES / "{bar}/measure_dns.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(400),
         runtime=minutes(6),
     params:
-        settings=settings("measure_dns", lambda bar: {"rig": bar.rig, "packets": bar.packets, "probes": bar.probes, "horizon": bar.space.horizon}),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "measure_dns",
+            lambda bar: {
+                "rig": bar.rig,
+                "packets": bar.packets,
+                "probes": bar.probes,
+                "horizon": bar.space.horizon,
+            },
+        ),
     script:
         "../scripts/measure_dns.py"

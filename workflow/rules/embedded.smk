@@ -1,4 +1,4 @@
-"""The embedded model error, and the scores of all the bands."""
+# The embedded model error, and the scores of all the bands.
 
 
 rule embedded:
@@ -10,7 +10,9 @@ rule embedded:
 rule calibrate:
     """Infer its parameters."""
     input:
-        mode=lambda wildcards: [] if SIMULATED[wildcards.bar].rig.material.disorder else OUT / wildcards.bar / "mode.nc",
+        mode=lambda wildcards: (
+            [] if SIMULATED[wildcards.bar].rig.material.disorder else OUT / wildcards.bar / "mode.nc"
+        ),
     output:
         BAR / "embedded.nc",
     log:
@@ -19,14 +21,24 @@ rule calibrate:
         TIMES / "{bar}/calibrate.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(450),
         runtime=minutes(45, EMBEDDED.calibration_members / 16),
     params:
-        settings=settings("calibrate", lambda bar: {"rig": bar.rig, "training": bar.training, "times": bar.calibration_times, **fit_settings(bar)}, members=EMBEDDED.calibration_members, layouts=EMBEDDED.calibration_layouts),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "calibrate",
+            lambda bar: {
+                "rig": bar.rig,
+                "training": bar.training,
+                "times": bar.calibration_times,
+                **fit_settings(bar),
+            },
+            members=EMBEDDED.calibration_members,
+            layouts=EMBEDDED.calibration_layouts,
+        ),
     script:
         "../scripts/calibrate.py"
 
@@ -43,14 +55,16 @@ rule members:
         TIMES / "{bar}/members.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(600, EMBEDDED.members / 256),
         runtime=minutes(20, EMBEDDED.members / 256),
     params:
-        settings=settings("members", lambda bar: {"rig": bar.rig, "packets": bar.packets}, members=EMBEDDED.members),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "members", lambda bar: {"rig": bar.rig, "packets": bar.packets}, members=EMBEDDED.members
+        ),
     script:
         "../scripts/members.py"
 
@@ -65,14 +79,19 @@ rule unseen:
         TIMES / "{bar}/unseen.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(700, EMBEDDED.unseen_layouts / 24),
         runtime=minutes(20, (2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
     params:
-        settings=settings("unseen", lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach}, unseen=EMBEDDED.unseen_layouts, ensemble=EMBEDDED.ensemble_layouts),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "unseen",
+            lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach},
+            unseen=EMBEDDED.unseen_layouts,
+            ensemble=EMBEDDED.ensemble_layouts,
+        ),
     script:
         "../scripts/unseen.py"
 
@@ -82,7 +101,9 @@ rule scores:
     input:
         posterior=BAR / "posterior.nc",
         members=BAR / "members.nc",
-        truth=lambda wildcards: OUT / wildcards.bar / ("unseen.nc" if SIMULATED[wildcards.bar].rig.material.disorder else "packets.nc"),
+        truth=lambda wildcards: OUT
+        / wildcards.bar
+        / ("unseen.nc" if SIMULATED[wildcards.bar].rig.material.disorder else "packets.nc"),
     output:
         BAR / "scores.nc",
     log:
@@ -91,13 +112,13 @@ rule scores:
         TIMES / "{bar}/scores.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(700, EMBEDDED.unseen_layouts / 24),
         runtime=minutes(25, EMBEDDED.unseen_layouts / 24),
     params:
         settings=settings("scores"),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/scores.py"

@@ -1,4 +1,4 @@
-"""The figures."""
+# The figures.
 
 
 rule figures:
@@ -17,14 +17,14 @@ rule overview_figures:
     log:
         LOGS / "overview_figures.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(300),
         runtime=minutes(4),
     params:
         settings=settings("overview_figures", bars=list(SIMULATED), figures=figure_stems(OVERVIEW), plot=PLOT),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/overview_figures.py"
 
@@ -42,13 +42,19 @@ for bar_name in STUDY.bars:
         log:
             LOGS / bar_name / "figures.log",
         localrule: True
+        conda:
+            ENVIRONMENT
         threads: 1
         resources:
             mem_mb=memory(400),
             runtime=minutes(15),
         params:
-            settings=settings("bar_figures", bar=bar_name, figures=figure_stems(figure_names(STUDY, bar_name)), left_out=left_out(STUDY, bar_name), plot=PLOT),
-        conda:
-            ENVIRONMENT
+            settings=settings(
+                "bar_figures",
+                bar=bar_name,
+                figures=figure_stems(figure_names(STUDY, bar_name)),
+                left_out=left_out(STUDY, bar_name),
+                plot=PLOT,
+            ),
         script:
             "../scripts/bar_figures.py"

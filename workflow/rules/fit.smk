@@ -1,4 +1,4 @@
-"""The deterministic fits."""
+# The deterministic fits.
 
 
 rule fits:
@@ -17,14 +17,14 @@ rule phase1:
         LOGS / "{bar}/phase1.log",
     benchmark:
         TIMES / "{bar}/phase1.tsv"
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(500),
         runtime=minutes(10),
     params:
         settings=settings("phase1", fit_settings),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/phase1.py"
 
@@ -42,13 +42,13 @@ rule optimum:
         TIMES / "{bar}/{optimum}.tsv"
     wildcard_constraints:
         optimum="nor|mode",
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(500),
         runtime=minutes(8),
     params:
         settings=settings("optimum"),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/optimum.py"

@@ -1,4 +1,4 @@
-"""The posterior pushed forward."""
+# The posterior pushed forward.
 
 
 rule predictions:
@@ -18,14 +18,14 @@ rule curves:
     log:
         LOGS / "{bar}/curves.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(250),
         runtime=minutes(3),
     params:
         settings=settings("curves"),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/curves.py"
 
@@ -43,14 +43,16 @@ rule examples:
     benchmark:
         TIMES / "{bar}/examples.tsv"
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(400),
         runtime=minutes(3),
     params:
-        settings=settings("case_bands", lambda bar: {"truth": "data" if bar in MEASURED.values() else "DNS"}, examples=True),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "case_bands", lambda bar: {"truth": "data" if bar in MEASURED.values() else "DNS"}, examples=True
+        ),
     script:
         "../scripts/case_bands.py"
 
@@ -69,14 +71,14 @@ rule held_out_bands:
         TIMES / "{bar}/held_out_bands.tsv"
     wildcard_constraints:
         bar=any_of(MEASURED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(400),
         runtime=minutes(5),
     params:
         settings=settings("case_bands", truth="data", examples=False),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/case_bands.py"
 
@@ -96,13 +98,13 @@ rule packet_bands:
         TIMES / "{bar}/packet_bands.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(400),
         runtime=minutes(5),
     params:
         settings=settings("packet_bands"),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/packet_bands.py"

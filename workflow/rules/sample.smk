@@ -1,4 +1,4 @@
-"""The chains and their posterior."""
+# The chains and their posterior.
 
 
 rule chains:
@@ -19,14 +19,18 @@ rule chain:
         LOGS / "{bar}/chain_{chain}.log",
     benchmark:
         TIMES / "{bar}/chain_{chain}.tsv"
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(450),
         runtime=minutes(5, MCMC.steps / 3000 / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 1)),
     params:
-        settings=settings("chain", steps=MCMC.steps, sampler=MCMC.model_dump(exclude={"chains", "steps", "checkpoint_seconds"})),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "chain",
+            steps=MCMC.steps,
+            sampler=MCMC.model_dump(exclude={"chains", "steps", "checkpoint_seconds"}),
+        ),
     script:
         "../scripts/chain.py"
 
@@ -42,13 +46,16 @@ rule posterior:
         LOGS / "{bar}/posterior.log",
     benchmark:
         TIMES / "{bar}/posterior.tsv"
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(450, max(MCMC.chains * MCMC.steps / MCMC.steps_per_draw / 1e5, 1)),
         runtime=minutes(4),
     params:
-        settings=settings("posterior", lambda bar: {"material": {} if bar in MEASURED.values() else asdict(bar.rig.material)}),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "posterior",
+            lambda bar: {"material": {} if bar in MEASURED.values() else asdict(bar.rig.material)},
+        ),
     script:
         "../scripts/posterior.py"

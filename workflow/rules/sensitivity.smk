@@ -1,7 +1,10 @@
-"""How much the fit depends on the readings of the paper. Not part of the default study."""
+# How much the fit depends on the readings of the paper. Not part of the default study.
 
 
-VARIANT_FILES = {name: [str(OUT / name / "sensitivity" / f"{key}.nc") for key in variants(bar)] for name, bar in SIMULATED.items()}
+VARIANT_FILES = {
+    name: [str(OUT / name / "sensitivity" / f"{key}.nc") for key in variants(bar)]
+    for name, bar in SIMULATED.items()
+}
 
 
 rule sensitivity:
@@ -14,14 +17,14 @@ rule sensitivity:
     log:
         LOGS / "sensitivity.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(300),
         runtime=minutes(4),
     params:
         settings=settings("sensitivity", files=VARIANT_FILES, figure=str(FIGURES / "sensitivity"), plot=PLOT),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/sensitivity.py"
 
@@ -36,13 +39,13 @@ rule variant:
         TIMES / "{bar}/sensitivity_{variant}.tsv"
     wildcard_constraints:
         bar=any_of(SIMULATED),
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(600),
         runtime=minutes(10),
     params:
         settings=variant_settings,
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/variant.py"

@@ -1,4 +1,4 @@
-"""The summary, and the reference run that it can be held against."""
+# The summary, and the reference run that it can be held against.
 
 
 rule summary:
@@ -7,19 +7,26 @@ rule summary:
         rules.predictions.input,
     output:
         markdown=OUT / "summary.md",
-        html=report(str(OUT / "summary.html"), caption="../report/summary.rst", category="Claims and diagnostics"),
+        html=report(
+            str(OUT / "summary.html"), caption="../report/summary.rst", category="Claims and diagnostics"
+        ),
         metrics=OUT / "metrics.json",
     log:
         LOGS / "summary.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(300),
         runtime=minutes(3),
     params:
-        settings=settings("summary", files={name: result_files(name) for name in STUDY.bars}, paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.material)], left_out={name: left_out(STUDY, name) for name in STUDY.bars}),
-    conda:
-        ENVIRONMENT
+        settings=settings(
+            "summary",
+            files={name: result_files(name) for name in STUDY.bars},
+            paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.material)],
+            left_out={name: left_out(STUDY, name) for name in STUDY.bars},
+        ),
     script:
         "../scripts/summary.py"
 
@@ -35,14 +42,14 @@ rule reference:
     log:
         LOGS / "reference.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(250),
         runtime=minutes(1),
     params:
         settings=settings("reference", reference=STUDY.config.reference, output=str(OUT)),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/reference.py"
 
@@ -54,13 +61,13 @@ rule verify:
     log:
         LOGS / "verify.log",
     localrule: True
+    conda:
+        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory(250),
         runtime=minutes(1),
     params:
         settings=settings("verify", reference=STUDY.config.reference),
-    conda:
-        ENVIRONMENT
     script:
         "../scripts/verify.py"

@@ -14,7 +14,7 @@ with Job() as job:
         reference = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
         raise InputError(
-            f"reference: {path} cannot be read ({error}); `snakemake reference` writes it"
+            f"reference: {path} cannot be read ({error}); `snakemake --cores 1 reference` writes it"
         ) from None
     if found := list(differences(json.loads(Path(job.input[0]).read_bytes()), reference)):
         raise InputError(
