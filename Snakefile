@@ -1,21 +1,23 @@
 # Bayesian Nonlocal Operator Regression: snakemake --cores all
 
 import sys
+from pathlib import Path
 
 from snakemake.utils import min_version, update_config
 
 from bnor.config.study import load_study
+from bnor.io.layout import SHIPPED_CONFIG
 from bnor.io.user.files import study_data_files
+from bnor.io.user.settings import read_settings
 from bnor.support.errors import InputError
 
 min_version("9.27")
 
 
-configfile: "config.yaml"
-
-
 try:
-    STUDY = load_study(config)
+    SETTINGS = read_settings(Path("config.yaml") if Path("config.yaml").exists() else SHIPPED_CONFIG)
+    update_config(SETTINGS, config)  # --configfile and --config go on top
+    STUDY = load_study(SETTINGS)
     DATA_FILES = study_data_files(STUDY)
 except InputError as error:
     sys.exit(f"bnor: {error}")

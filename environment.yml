@@ -9,6 +9,7 @@ dependencies:
   - numba>=0.68
   - numpy>=2.0
   - pydantic>=2.8
+  - pyyaml>=6.0
   - scipy>=1.14
   - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=2.8

@@ -13,6 +13,7 @@ from bnor import InputError
 from bnor.config import schema
 from bnor.config.study import load_study
 from bnor.config.variants import variants
+from bnor.io.user.settings import read_settings
 
 SHIPPED = yaml.safe_load((ROOT / "config.yaml").read_text())
 
@@ -64,6 +65,27 @@ def test_bad_settings_are_refused_by_name(settings, message):
 def test_the_workflow_refuses_them_before_any_job_without_a_traceback(tmp_path, setting, named):
     output = snakemake(new_study(tmp_path), "--config", setting, succeeds=False)
     assert named in output and "Traceback" not in output and not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+def test_the_config_is_read_as_editors_save_it(tmp_path, encoding):
+    (tmp_path / "config.yaml").write_bytes("output:\xa0résultats\r\nseed: 2\r\n".encode(encoding))
+    assert read_settings(tmp_path / "config.yaml") == {"output": "résultats", "seed": 2}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"seed: 1\noutput: r\xe9sultats", "line 2: .*save the file as UTF-8"),
+        (b"mcmc:\n\tsteps: 5", "line 2: .*not tabs"),
+        (b"seed: 1\nbars: {}\nseed: 2", "line 3: seed is given twice"),
+        (b"", "no settings"),
+    ],
+)
+def test_a_broken_config_says_where(tmp_path, content, message):
+    (tmp_path / "config.yaml").write_bytes(content)
+    with pytest.raises(InputError, match=f"config.yaml.*{message}"):
+        read_settings(tmp_path / "config.yaml")
 
 
 def test_strings_from_yaml_and_the_command_line_become_values():

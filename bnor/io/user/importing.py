@@ -81,7 +81,7 @@ def _even(field: Field, axis: str, values: Array) -> Array:
 
 
 def _checked(field: Field, horizon: float) -> Field:
-    field = replace(field, time=_even(field, "time", field.time), x=_even(field, "x", field.x))
+    time, x = _even(field, "time", field.time), _even(field, "x", field.x)
     for name, values in (("displacement", field.displacement), ("force", field.force)):
         if values is not None and not np.isfinite(values).all():
             holes = np.argwhere(~np.isfinite(values))
@@ -89,7 +89,7 @@ def _checked(field: Field, horizon: float) -> Field:
                 f"{name} is missing or NaN at {len(holes)} points, first at time {field.time[holes[0, 0]]:.6g}, "
                 f"x {field.x[holes[0, 1]]:.6g}; fill the gap by interpolation, or crop the window to leave it out"
             )
-    dx = spacing(field.x)
+    field, dx = replace(field, time=time, x=x), spacing(x)
     collar = reach(horizon, dx)
     if len(field.x) <= 2 * collar + 2:
         raise field.refuse(

@@ -1,8 +1,8 @@
 """A case from a CSV file with the columns time, x, displacement and perhaps force."""
 
-import codecs
 import csv
 import math
+import re
 from array import array
 from collections.abc import Iterator
 from itertools import islice
@@ -11,6 +11,7 @@ from typing import TextIO
 
 import numpy as np
 
+from bnor.io.user.encoding import marked_encoding
 from bnor.io.user.fields import Field, quantity
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
@@ -21,18 +22,8 @@ _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "-"}
 
 
 def _open(path: Path) -> TextIO:
-    with path.open("rb") as file:
-        start = file.read(200)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in start:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8-sig"
     # Numbers and column names are ASCII in every code page, so a title's odd letters can be let go.
-    return path.open(encoding=encoding, errors="replace")
+    return path.open(encoding=marked_encoding(path), errors="replace")
 
 
 def count_values(path: Path) -> int:
@@ -77,16 +68,19 @@ def _read_columns(path: Path, file: TextIO) -> Array:
                 "and separate cells by semicolons if the numbers have decimal commas"
             )
         cells = [row[column] for column in columns]
+        if not values and not re.search(r"(^| )[-+.,]*\d", " ".join(cells)):
+            continue  # a row of units
         try:
-            values.extend([_number(cell) for cell in cells])
+            numbers = [_number(cell) for cell in cells]
         except ValueError:
-            repeats_header = [quantity(cell) for cell in row] == names
-            holds_units = not values and not any(cell.strip()[:1].isdigit() for cell in cells)
-            if repeats_header or holds_units:
-                continue
+            if [quantity(cell) for cell in row] == names:
+                continue  # the header again
             raise InputError(
-                f"{path}, line {line}: {cells} are not all numbers; correct or remove the line"
+                f"{path}, line {line}: {cells} are not all plain numbers; remove text and thousands separators"
             ) from None
+        if not math.isfinite(numbers[0] + numbers[1]):
+            raise InputError(f"{path}, line {line}: the row has no time or no x; fill it in or remove it")
+        values.extend(numbers)
         joined = "".join(cells)
         marks |= {mark: line for mark in ".," if mark in joined and mark not in marks}
     if len(marks) > 1:
@@ -119,8 +113,6 @@ def read_table(path: Path) -> Field:
     except csv.Error as error:
         raise InputError(f"{path}: this is not a CSV file ({error}); save it as CSV or netCDF") from None
     where = f"{path}, case {path.stem!r}"
-    if not np.isfinite(rows[:, :2]).all():
-        raise InputError(f"{where}: a row has no time or no x; fill it in or remove the row")
     (time, level), (x, point) = _grid(rows[:, 0]), _grid(rows[:, 1])
     if len(time) * len(x) > 2 * len(rows):
         raise InputError(
