@@ -164,5 +164,6 @@ def test_verify_passes_on_its_own_reference_and_fails_on_another(run):
 def test_the_report_is_one_page_with_the_figures_and_the_claims(run):
     run.snakemake("--report", "report.html")
     page = (run.folder / "report.html").read_text()
-    assert all(text in page for text in ("fig12_random_validation_pp", "Bar: periodic", "summary.html"))
+    assert all(text in page for text in ("fig12_random_validation_pp", "The periodic bar", "summary.html"))
+    assert "System Message" not in page
     assert not re.search(r"<(script|link|img)[^>]*(src|href)=[\"']http", page)

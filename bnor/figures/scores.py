@@ -5,6 +5,7 @@ from itertools import cycle
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from bnor.figures import style
 
@@ -74,6 +75,11 @@ def sensitivity(bars: dict[str, xr.Dataset]) -> Figure:
                     errors, places, marker, color=colour, markersize=4, label=rf"$\omega$ = {omega:.3g}"
                 )
             axes.set(xscale="log", xlabel="relative error of the packet", title=f"$t$ = {time:.3g}")
+            axes.xaxis.set(
+                major_locator=LogLocator(subs=(1, 3)),
+                major_formatter="{x:g}",
+                minor_formatter=NullFormatter(),
+            )
         row[2].legend(loc="center left", bbox_to_anchor=(1, 0.5), handletextpad=0)
         for axes in row:
             for boundary in np.flatnonzero(settings[1:] != settings[:-1]):

@@ -59,8 +59,8 @@ rule members:
         ENVIRONMENT
     threads: 1
     resources:
-        mem_mb=memory(600, EMBEDDED.members / 256),
-        runtime=minutes(20, EMBEDDED.members / 256),
+        mem_mb=memory(500, EMBEDDED.members / 256),
+        runtime=minutes(15, EMBEDDED.members / 256),
     params:
         settings=settings(
             "members", lambda bar: {"rig": bar.rig, "packets": bar.packets}, members=EMBEDDED.members

@@ -38,7 +38,7 @@ for bar_name in STUDY.bars:
         input:
             **result_files(bar_name),
         output:
-            figure_files(figure_names(STUDY, bar_name), f"Bar: {bar_name}"),
+            figure_files(figure_names(STUDY, bar_name), f"The {bar_name} bar"),
         log:
             LOGS / bar_name / "figures.log",
         localrule: True

@@ -8,7 +8,10 @@ rule summary:
     output:
         markdown=OUT / "summary.md",
         html=report(
-            str(OUT / "summary.html"), caption="../report/summary.rst", category="Claims and diagnostics"
+            str(OUT / "summary.html"),
+            caption="../report/summary.rst",
+            category="Claims and diagnostics",
+            labels={"table": "summary"},
         ),
         metrics=OUT / "metrics.json",
     log:
