@@ -3,6 +3,7 @@
 import multiprocessing
 import resource
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,8 @@ from bnor.fit.optimise import Minimum
 from bnor.fit.phase1 import Phase1
 from bnor.fit.regression import Regression
 from bnor.io.chains import resumable_chain
+from bnor.model.simd import LANES
+from bnor.model.stepped_misfit import SteppedMisfit
 from bnor.model.stepping import QUIET
 from bnor.sampling.chain import Sampler, Target
 
@@ -60,6 +63,21 @@ def _problem(overrides: dict[str, Any], start: Phase1, mode: Minimum) -> Figures
     }
 
 
+def _stepped(overrides: dict[str, Any], mode: Minimum) -> Figures:
+    """The general route alone, on which a long window must fall back."""
+    bar = periodic_bar(**overrides)
+    cases, stencil = training_cases(bar.rig, bar.training), bar.space.free_stencil(mode.point[:-1])
+    seconds = 0.0
+    for first in range(0, len(cases.names), LANES):
+        members = np.arange(first, min(first + LANES, len(cases.names)))
+        supports = np.array([cases.support(case, QUIET) for case in members])
+        misfit = SteppedMisfit(
+            cases, members, bar.space.reach, (supports.min(), supports.max()), bar.space.density
+        )
+        seconds += float(np.median([timed(partial(misfit.sums, stencil))[1] for _ in range(15)]))
+    return {"evaluation_ms": 1000 * seconds}
+
+
 def _chain(steps: int, burn_in: int, start: Phase1, mode: Minimum) -> Figures:
     bar = periodic_bar()
     target = Target(
@@ -82,6 +100,8 @@ def measure(start: Phase1, mode: Minimum) -> Figures:
         trials = {
             name: pool.apply(_problem, (overrides, start, mode)) for name, overrides in _PROBLEMS.items()
         }
+        for name in ("paper", "window"):
+            trials[f"{name}_stepped"] = pool.apply(_stepped, (_PROBLEMS[name], mode))
         trials |= {name: pool.apply(_chain, (*lengths, start, mode)) for name, lengths in _CHAINS.items()}
     return {
         f"scaling_{name}_{key}": value for name, figures in trials.items() for key, value in figures.items()
