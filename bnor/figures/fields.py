@@ -22,11 +22,10 @@ def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.07)
 
 
 def _label(data: xr.Dataset) -> str:
-    return (
-        rf"$\omega$ = {float(data['omega']):.3g}"
-        if "omega" in data.coords
-        else style.literal(data["case"].item())
-    )
+    if "omega" in data.coords:
+        return rf"$\omega$ = {float(data['omega']):.3g}"
+    name = style.literal(data["case"].item())
+    return f"case {name}" if name.isdigit() else name
 
 
 def _rows(data: xr.Dataset, most: int = 8) -> list[xr.Dataset]:
