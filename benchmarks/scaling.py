@@ -70,7 +70,7 @@ def _stepped(overrides: dict[str, Any], mode: Minimum) -> Figures:
     seconds = 0.0
     for first in range(0, len(cases.names), LANES):
         members = np.arange(first, min(first + LANES, len(cases.names)))
-        supports = np.array([cases.support(case, QUIET) for case in members])
+        supports = np.array([cases.support(case, QUIET) for case in members.tolist()])
         misfit = SteppedMisfit(
             cases, members, bar.space.reach, (supports.min(), supports.max()), bar.space.density
         )
