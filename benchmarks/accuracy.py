@@ -30,7 +30,7 @@ def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
     )
     draws = Draws(space, space.coefficients(points[:, :-1]), points[:, -1])
     packets = wave_packets(bar.rig, bar.packets, space.reach)
-    levels, figures = np.round(packets.time / space.dt).astype(int), {}
+    levels, figures = space.levels(packets.time), {}
     for packet, drive in enumerate(packet_drives(bar.rig, bar.packets)):
         name, given = (
             f"w{packets.omega[packet]:g}",

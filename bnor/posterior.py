@@ -150,9 +150,7 @@ class Posterior:
                 f"this prediction would hold {values:.2g} values, above the limit of {_MOST_VALUES:.0e}; "
                 "shorten span, or ask for fewer or earlier times, or for fewer members"
             )
-        return even_grid(span[0], span[1] - span[0], space.dx), np.unique(
-            np.round(wanted / space.dt).astype(int)
-        )
+        return even_grid(span[0], span[1] - span[0], space.dx), np.unique(space.levels(wanted))
 
 
 def _points(name: str, values: Any) -> Array | None:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from bnor.material import Material
-from bnor.model.dispersion import stability_matrix
+from bnor.model.dispersion import is_stable
 from bnor.model.kernel import KernelSpace
 from bnor.model.solver import Problem, solve
 from bnor.predict.loading import Loading, data_free_problem
@@ -62,8 +62,7 @@ def draw_members(
         for _ in range(_ATTEMPTS):
             offset = background.factor @ stream.standard_normal(len(background.centre))
             stencil = space.free_stencil(background.centre + inflation * offset)
-            symbol = stability_matrix(space.reach) @ stencil
-            if symbol.min() > 0 and symbol.max() < 4 * densities[-1].min():
+            if is_stable(stencil / densities[-1].min()):  # the lightest point moves fastest
                 stencils.append(stencil)
                 break
         else:

@@ -50,6 +50,10 @@ class KernelSpace:
         """dt * dx in the paper's units: the weight of one value in a squared norm."""
         return self.dt / self.time_unit * self.dx / self.length_unit
 
+    def levels(self, times: Array) -> Array:
+        """The numbers of the solver's time levels nearest to `times`."""
+        return np.round(times / self.dt).astype(int)
+
     def basis(self, xi: Array) -> Array:
         """The matrix that takes coefficients to K(xi)."""
         r = np.minimum(np.abs(xi) / self.horizon, 1)[:, None]

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 from _job import Job
 
 from bnor.dns.design import Rig, TrainingDesign
@@ -42,7 +41,7 @@ with Job() as job:
     observed = snapshots_over_layouts(rig, design.half_length, drives, times, "calibration", layouts)
     job.log.info("simulated %d calibration runs", layouts * len(drives))
 
-    levels = np.round(times / space.dt).astype(int)
+    levels = space.levels(times)
     loadings = [driven(drive, observed.shape[-1], levels[-1], space.dt) for drive in drives]
     rng = generator(job.settings["seed"], "calibration")
     parameters = calibrate(

@@ -16,7 +16,7 @@ with Job() as job:
     background, parameters = embedded_of(read(job.input.embedded))
     chosen = np.resize(parameters, (job.settings["members"], parameters.shape[1]))
     x, times = bar_grid(rig, design.half_length), on_steps(design.times, rig.dt)
-    levels = np.round(times / rig.dt).astype(int)
+    levels = background.space.levels(times)
     members = [
         ensemble(
             background,

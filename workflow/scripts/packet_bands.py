@@ -1,6 +1,5 @@
 """Bands of every model for the validation packets."""
 
-import numpy as np
 from _job import Job
 
 from bnor.embedded.ensemble import ensemble_quantiles
@@ -15,7 +14,7 @@ with Job() as job:
     draws, nor = draws_of(read(job.input.posterior, "thinned")), read(job.input.nor)["coefficients"].values
     [packets] = packets_of(read(job.input.packets))
     members = read(job.input.members[0])["members"].values if job.input.members else None
-    levels = np.round(packets.time / draws.space.dt).astype(int)
+    levels = draws.space.levels(packets.time)
     rows = []
     for packet, truth in enumerate(packets.displacement):
         problem = problem_from_rest(len(packets.x), packets.collars[packet])

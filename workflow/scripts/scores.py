@@ -19,7 +19,7 @@ with Job() as job:
         draws.space.reach,
     )
     omega, time, size = layouts[0].omega, layouts[0].time, len(layouts[0].x)
-    levels = np.round(time / draws.space.dt).astype(int)
+    levels = draws.space.levels(time)
     rows = []
     for packet in range(len(omega)):
         truths = np.array([layout.displacement[packet] for layout in layouts])

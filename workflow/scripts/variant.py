@@ -25,7 +25,7 @@ with Job() as job:
         job.log.warning("%s", error)
         stop, stable, errors = np.nan, False, np.full(packets.displacement.shape[:2], np.nan)
     else:
-        stencil, levels = space.stencil(coefficients), np.round(packets.time / space.dt).astype(int)
+        stencil, levels = space.stencil(coefficients), space.levels(packets.time)
         fields = [
             solve(problem_from_rest(len(packets.x), c), stencil[None], levels)[0][0] for c in packets.collars
         ]
