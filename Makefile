@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: reproduce quick test test-slurm lint bench bench-plain lock
+.PHONY: reproduce quick test test-slurm lint bench bench-plain docs lock
 
 reproduce: $(READY)  ## the paper's study
 	$(BIN)/snakemake --cores all
@@ -21,6 +21,7 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 
@@ -30,6 +31,9 @@ bench: .venv/peers
 bench-plain: reproduce  ## the paper's plain sampler, held against the default one
 	$(BIN)/snakemake --cores all --configfile workflow/presets/plain.yaml -- chains
 	$(BIN)/python -m benchmarks.plain_sampler
+
+docs: $(READY)  ## the settings' tables, from the schema
+	$(BIN)/python -m bnor_study.settings_tables docs/settings.md
 
 lock:  ## needs uv
 	uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --extra test --extra lint \

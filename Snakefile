@@ -5,10 +5,12 @@ from pathlib import Path
 
 from snakemake.utils import min_version, update_config
 
-from bnor.config.study import load_study
+from bnor_study.config import load_study
 from bnor.io.layout import SHIPPED_CONFIG
-from bnor.io.user.files import study_data_files
-from bnor.io.user.settings import read_settings
+from bnor_study.closing import closing_lines
+from bnor_study.rules import equip_rules
+from bnor_study.terminal import BriefTerminal
+from bnor_study.config_file import read_settings
 from bnor.support.errors import InputError
 
 min_version("9.27")
@@ -18,15 +20,24 @@ try:
     SETTINGS = read_settings(Path("config.yaml") if Path("config.yaml").exists() else SHIPPED_CONFIG)
     update_config(SETTINGS, config)  # --configfile and --config go on top
     STUDY = load_study(SETTINGS)
-    DATA_FILES = study_data_files(STUDY)
+    DATA_FILES = {name: STUDY.data_files(name) for name in STUDY.measured}
 except InputError as error:
     sys.exit(f"bnor: {error}")
 
 # Jobs see the validated values, not the strings that YAML and --config deliver.
 update_config(config, STUDY.config.model_dump(exclude={"bars"}))
 
+TERMINAL = BriefTerminal(lambda: closing_lines(STUDY))
+if workflow.is_main_process and not (workflow.output_settings.dryrun or workflow.output_settings.verbose):
+    TERMINAL.attach(logger)
+
+
+onsuccess:
+    TERMINAL.close()
+
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/resources.smk"
 include: "workflow/rules/dns.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/sample.smk"
@@ -35,6 +46,9 @@ include: "workflow/rules/embedded.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/summary.smk"
 include: "workflow/rules/sensitivity.smk"
+
+
+equip_rules(workflow, WORKFLOW, OUT)
 
 
 report: "workflow/report/workflow.rst"

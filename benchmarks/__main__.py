@@ -4,23 +4,23 @@ import argparse
 import json
 import platform
 from collections.abc import Callable
+from functools import cache
+from importlib import import_module
 from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, likelihood, samplers, scaling, study
+from benchmarks import accuracy, likelihood, scaling, study
 from benchmarks.common import Figures, periodic_bar
-from bnor.dns.experiments import training_cases
-from bnor.fit.density import LogPosterior, find_mode
-from bnor.fit.phase1 import phase1
-from bnor.fit.regression import Regression
-from bnor.io.atomic import write_text
-from bnor.sampling.chain import Target
+from bnor.data.simulated import training_cases
+from bnor.paper.stages import fit_kernel
+from bnor.store.atomic import write_text
 
 PARTS = ("likelihood", "samplers", "study", "scaling", "bands", "noise")
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
     "likelihood_largest_disagreement": "at most 0.01",
+    "noisy_likelihood_speedup": "at least 60",
     "ess_rate_vs_pytuq": "at least 30, aim 100",
     "ess_rate_vs_emcee": "at least 30, aim 100",
     "study_seconds": "at most 300, aim 120",
@@ -31,21 +31,20 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all of them by default")
     parser.add_argument("--output", type=Path, default=Path("results/benchmarks.json"))
+    parser.add_argument("--against", metavar="COMMIT", help="also time the study as it was at this commit")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()}")
 
     bar = periodic_bar()
-    regression = Regression(training_cases(bar.rig, bar.training), bar.space)
-    density = LogPosterior(regression, phase1(regression)[0])
-    mode = find_mode(density)
+    fitted = cache(lambda: fit_kernel(training_cases(bar.rig, bar.training), bar.space))
     parts: dict[str, Callable[[], Figures]] = {
-        "likelihood": lambda: likelihood.measure(density, mode),
-        "samplers": lambda: samplers.measure(density, Target(density, mode.point, mode.factor)),
-        "study": study.measure,
-        "scaling": lambda: scaling.measure(density.start, mode),
-        "bands": lambda: accuracy.bands_and_ends(bar, mode),
-        "noise": lambda: accuracy.noise(bar, regression.cases),
+        "likelihood": lambda: likelihood.measure(fitted()),
+        "samplers": lambda: import_module("benchmarks.samplers").measure(fitted()),  # it needs the peers
+        "study": lambda: study.measure(arguments.against),
+        "scaling": lambda: scaling.measure(fitted().density.start, fitted().mode),
+        "bands": lambda: accuracy.bands_and_ends(bar, fitted().mode),
+        "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),
     }
     hardware = f"{platform.machine()} {binding.get_host_cpu_name()}, Python {platform.python_version()}"
     print(hardware)

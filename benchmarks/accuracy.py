@@ -4,31 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import Figures
-from bnor.cases import Cases
-from bnor.config.bars import SimulatedBar, space_for_data
-from bnor.config.schema import DataBar
+from benchmarks.common import Figures, with_noise
+from bnor.data.cases import Cases
 from bnor.dns.experiments import packet_drives, wave_packets
-from bnor.fit.laplace import laplace_fit
-from bnor.fit.optimise import Minimum
-from bnor.model.dispersion import band_stop
-from bnor.model.solver import problem_from_rest, solve
-from bnor.noise import denoise
-from bnor.predict.bands import predict
-from bnor.predict.draws import QUANTILES, Draws
-from bnor.predict.loading import data_free_problem, driven
+from bnor.paper.dispersion import band_stop
+from bnor.paper.fit.density import split
+from bnor.paper.fit.optimise import Minimum
+from bnor.paper.predict.bands import predict
+from bnor.paper.predict.draws import Draws
+from bnor.paper.predict.loading import data_free_problem, driven
+from bnor.paper.solver import problem_from_rest, solve
+from bnor.paper.stages import fit_kernel
+from bnor.settings.bars import SimulatedBar, space_for_data
+from bnor.settings.schema import DataBar
 from bnor.support.arrays import relative_error
+from bnor.support.bands import QUANTILES
 
 _DIRECT_SOLVES = 1000
 
 
 def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
-    space, material = bar.space, bar.rig.material
+    space, material = bar.space, bar.rig.cell
     points = (
         mode.point
         + np.random.default_rng(0).standard_normal((_DIRECT_SOLVES, len(mode.point))) @ mode.factor.T
     )
-    draws = Draws(space, space.coefficients(points[:, :-1]), points[:, -1])
+    free, log_sigma = split(points)
+    draws = Draws(space, space.coefficients(free), log_sigma)
     packets = wave_packets(bar.rig, bar.packets, space.reach)
     levels, figures = space.levels(packets.time), {}
     for packet, drive in enumerate(packet_drives(bar.rig, bar.packets)):
@@ -47,7 +49,7 @@ def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
         exact = np.quantile(direct[:, -1], QUANTILES[[1, -2]], axis=0)
         figures[f"band_edge_error_{name}"] = np.abs(edges - exact).max() / np.ptp(exact, axis=0).max()
 
-        loading = driven(drive, len(packets.x), levels[-1], space.dt)
+        loading = replace(driven(drive, len(packets.x), levels[-1], space.dt), smooth=False)
         knowledge = {"bloch": material, "mirror_with_layers": replace(material, disorder=0.1), "mirror": None}
         ends = {key: data_free_problem(space, draws.mean, known, loading) for key, known in knowledge.items()}
         reflection = np.zeros_like(ends["mirror"].collars)
@@ -66,15 +68,8 @@ def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
 
 def noise(bar: SimulatedBar, cases: Cases) -> Figures:
     """The band stop's error, without constraints, when each case has noise of a share of its RMS."""
-    space = space_for_data(
-        DataBar(data=["simulated"], horizon=bar.space.horizon), cases.dx, cases.dt, bar.space.density
-    )
-    sizes = np.sqrt(np.mean(cases.displacement**2, axis=(1, 2), keepdims=True))
-    pattern, figures = sizes * np.random.default_rng(0).standard_normal(cases.displacement.shape), {}
+    space, figures = space_for_data(DataBar(data=["simulated"], horizon=bar.space.horizon), cases), {}
     for percent in (0, 1, 5):
-        mode = laplace_fit(
-            denoise(replace(cases, displacement=cases.displacement + percent / 100 * pattern)), space
-        )
-        stop = band_stop(space, space.coefficients(mode.point[:-1]))
-        figures[f"band_stop_error_noise_{percent}"] = stop / bar.rig.material.stop_band[0] - 1
+        stop = band_stop(space, fit_kernel(with_noise(cases, percent / 100), space).coefficients)
+        figures[f"band_stop_error_noise_{percent}"] = stop / bar.rig.cell.stop_band[0] - 1
     return figures

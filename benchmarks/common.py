@@ -2,10 +2,15 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from bnor.config.bars import SimulatedBar
-from bnor.config.study import load_study
+import numpy as np
+
+from bnor.data.cases import Cases
+from bnor.data.noise import denoise
+from bnor.settings.bars import SimulatedBar
+from bnor_study.config import load_study
 
 T = TypeVar("T")
 Figures = dict[str, float]
@@ -20,3 +25,10 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     begun = time.perf_counter()
     result = work()
     return result, time.perf_counter() - begun
+
+
+def with_noise(cases: Cases, share: float, seed: int = 0) -> Cases:
+    """White noise of a share of each case's RMS, denoised as a user's data would be."""
+    sizes = share * np.sqrt(np.mean(cases.displacement**2, axis=(1, 2), keepdims=True))
+    noise = sizes * np.random.default_rng(seed).standard_normal(cases.displacement.shape)
+    return denoise(replace(cases, displacement=cases.displacement + noise))

@@ -2,19 +2,27 @@
 
 import numpy as np
 
-from benchmarks.common import Figures, timed
-from bnor.fit.density import LogPosterior
-from bnor.fit.optimise import Minimum
-from bnor.model.plain import plain_sums
+from benchmarks.common import Figures, timed, with_noise
+from bnor.paper.fit.density import split
+from bnor.paper.plain import plain_sums
+from bnor.paper.stages import Fit, fit_kernel
 from bnor.support.arrays import Array
 
 
-def measure(density: LogPosterior, mode: Minimum) -> Figures:
+def measure(fit: Fit) -> Figures:
+    noisy = fit_kernel(with_noise(fit.density.regression.cases, 0.01), fit.space)
+    return _against_scipy(fit) | {f"noisy_{key}": value for key, value in _against_scipy(noisy).items()}
+
+
+def _against_scipy(fit: Fit) -> Figures:
+    density, mode = fit.density, fit.mode
     cases, space = density.regression.cases, density.regression.space
     rng = np.random.default_rng(0)
 
     def plain(point: Array) -> float:
-        return density.from_sums(point, plain_sums(cases, space.free_stencil(point[:-1]), space.density))
+        return density.from_sums(
+            point, plain_sums(cases, space.free_stencil(split(point).kernel), space.density)
+        )
 
     def draws(count: int, widening: float = 1) -> Array:
         return mode.point + widening * rng.standard_normal((count, len(mode.point))) @ mode.factor.T

@@ -1,7 +1,8 @@
-"""Effective samples a second, against PyTUQ and emcee.
+"""Effective samples a second, against an independence sampler, PyTUQ and emcee.
 
-The peers get our log-posterior in whitened coordinates and start in equilibrium, so they pay for no
-set-up and no burn-in. We pay for both. All three are judged by the mean bulk ESS of those coordinates.
+PyTUQ and emcee get our log-posterior in whitened coordinates and start in equilibrium, so they pay for
+no set-up and no burn-in. Our own two samplers pay for the mode and its Hessian. All are judged by the
+mean bulk ESS of those coordinates.
 """
 
 import contextlib
@@ -12,26 +13,42 @@ import numpy as np
 from pytuq.minf.mcmc import AMCMC
 
 from benchmarks.common import Figures, timed
-from bnor.config.schema import Mcmc
-from bnor.fit.density import LogPosterior, find_mode
-from bnor.fit.regression import Regression
-from bnor.sampling.chain import Sampler, Target, run, start
+from bnor.paper.fit.density import LogPosterior, find_mode
+from bnor.paper.fit.regression import Regression
+from bnor.paper.stages import Fit
+from bnor.sampling.chain import Sampler, Target, sample
 from bnor.sampling.diagnostics import univariate_ess
+from bnor.settings.schema import Mcmc
 from bnor.support.arrays import Array
 from bnor.support.seeds import generator
 
 
-def ours(fitted: LogPosterior) -> Array:
-    """The default four chains of a bar, from the cases and phase 1 alone."""
-    density = LogPosterior(Regression(fitted.regression.cases, fitted.regression.space), fitted.start)
-    mode, mcmc = find_mode(density), Mcmc()
-    target = Target(density, mode.point, mode.factor)
-    sampler = Sampler(mcmc.burn_in, mcmc.steps_per_draw, mcmc.delayed_acceptance, mcmc.proposal_scale)
-    chains = []
-    for rng in (generator(1, "chain", number) for number in range(mcmc.chains)):
-        states = run(start(target, sampler, rng), target, sampler, mcmc.steps, rng)
-        chains.append([state.point for state in states if state.steps > mcmc.burn_in])
-    return np.array(chains)
+def _afresh(fitted: Fit) -> Fit:
+    """The set-up and the mode again, from the cases and phase 1 alone."""
+    density = LogPosterior(Regression(fitted.density.regression.cases, fitted.space), fitted.density.start)
+    return Fit(density, find_mode(density))
+
+
+def ours(fitted: Fit) -> Array:
+    """The default four chains of a bar."""
+    target, mcmc = _afresh(fitted).target, Mcmc()
+    chains = [
+        sample(target, Sampler(**mcmc.sampler), mcmc.steps, generator(1, "chain", n))
+        for n in range(mcmc.chains)
+    ]
+    return (np.array([chain.points for chain in chains]) - target.centre) @ np.linalg.inv(target.factor).T
+
+
+def independence(fitted: Fit, steps: int = 12_000) -> Array:
+    """Metropolis-Hastings that proposes from our Gaussian, with as many exact evaluations as `ours`."""
+    target, rng = _afresh(fitted).target, np.random.default_rng(0)
+    draws, weight = rng.standard_normal((steps, len(target.centre))), -np.inf
+    for step, proposal in enumerate(draws):
+        if weight - (proposed := target(proposal) + proposal @ proposal / 2) < rng.standard_exponential():
+            weight = proposed
+        else:
+            draws[step] = draws[step - 1]
+    return draws[None]
 
 
 def pytuq(target: Target, steps: int = 80_000) -> Array:
@@ -53,16 +70,19 @@ def ensemble(target: Target, walkers: int = 50, steps: int = 3000) -> Array:
     return sampler.get_chain().swapaxes(0, 1)
 
 
-def measure(density: LogPosterior, target: Target) -> Figures:
-    warm = Sampler(0, 10, True, 1.0)
-    next(run(start(target, warm, generator(0)), target, warm, 10, generator(0)))  # load the compiled walk
+def measure(fit: Fit) -> Figures:
+    target = fit.target
+    sample(target, Sampler(0, 10, True, 1.0), 10, generator(0))  # load the compiled walk
     rates = {}
     for name, work in (
-        ("bnor", lambda: ours(density)),
+        ("bnor", lambda: ours(fit)),
+        ("independence", lambda: independence(fit)),
         ("pytuq", lambda: pytuq(target)),
         ("emcee", lambda: ensemble(target)),
     ):
         draws, seconds = timed(work)
         rates[name] = float(univariate_ess(draws).mean()) / seconds
-    ratios = {f"ess_rate_vs_{peer}": rates["bnor"] / rates[peer] for peer in ("pytuq", "emcee")}
+    ratios = {
+        f"ess_rate_vs_{peer}": rates["bnor"] / rates[peer] for peer in ("independence", "pytuq", "emcee")
+    }
     return ratios | {f"ess_per_second_{name}": rate for name, rate in rates.items()}

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import Figures, periodic_bar, timed
-from bnor.dns.experiments import training_cases
-from bnor.fit.density import LogPosterior
-from bnor.fit.optimise import Minimum
-from bnor.fit.phase1 import Phase1
-from bnor.fit.regression import Regression
-from bnor.io.chains import resumable_chain
-from bnor.model.simd import LANES
-from bnor.model.stepped_misfit import SteppedMisfit
-from bnor.model.stepping import QUIET
-from bnor.sampling.chain import Sampler, Target
+from bnor.data.simulated import training_cases
+from bnor.paper.fit.density import LogPosterior, split
+from bnor.paper.fit.optimise import Minimum
+from bnor.paper.fit.phase1 import Phase1
+from bnor.paper.fit.regression import Regression
+from bnor.paper.vector.simd import LANES
+from bnor.paper.vector.stepped_misfit import SteppedMisfit
+from bnor.paper.vector.stepping import QUIET
+from bnor.sampling.chain import Sampler, Target, sample
+from bnor.store.checkpoint import Checkpoints
 
 _PROBLEMS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -66,7 +66,7 @@ def _problem(overrides: dict[str, Any], start: Phase1, mode: Minimum) -> Figures
 def _stepped(overrides: dict[str, Any], mode: Minimum) -> Figures:
     """The general route alone, on which a long window must fall back."""
     bar = periodic_bar(**overrides)
-    cases, stencil = training_cases(bar.rig, bar.training), bar.space.free_stencil(mode.point[:-1])
+    cases, stencil = training_cases(bar.rig, bar.training), bar.space.free_stencil(split(mode.point).kernel)
     seconds = 0.0
     for first in range(0, len(cases.names), LANES):
         members = np.arange(first, min(first + LANES, len(cases.names)))
@@ -87,9 +87,9 @@ def _chain(steps: int, burn_in: int, start: Phase1, mode: Minimum) -> Figures:
     )
     sampler, rng = Sampler(burn_in, 100, True, 0.75), np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
-        resumable_chain(target, Sampler(0, 100, True, 0.75), 100, rng, Path(folder, "warm-up"), {}, 30)
+        sample(target, Sampler(0, 100, True, 0.75), 100, rng)
         _, seconds = timed(
-            lambda: resumable_chain(target, sampler, steps, rng, Path(folder, "chain"), {}, 30)
+            lambda: sample(target, sampler, steps, rng, Checkpoints(Path(folder, "chain"), {}, 30))
         )
     return {"seconds": seconds, "peak_mb": _peak_mb()}
 

@@ -11,13 +11,18 @@ from benchmarks.common import Figures, timed
 from bnor.io.layout import lay_out_study
 
 
-def _cold_run(*arguments: str) -> tuple[float, float]:
+def _cold_run(*arguments: str, commit: str | None = None) -> tuple[float, float]:
     """Seconds, and the largest job's peak memory in MB."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        lay_out_study(folder)
         command = [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
         env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled")}
+        if commit:
+            archive = subprocess.check_output(["git", "archive", commit])
+            subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+            env["PYTHONPATH"] = os.pathsep.join([str(folder), str(folder / "workflow")])
+        else:
+            lay_out_study(folder)
         _, seconds = timed(
             lambda: subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
         )
@@ -27,11 +32,10 @@ def _cold_run(*arguments: str) -> tuple[float, float]:
         )
 
 
-def measure() -> Figures:
+def measure(against: str | None) -> Figures:
     seconds, peak = _cold_run()
-    papers_seconds, _ = _cold_run("--config", "embedded={enabled: false}")
-    return {
-        "study_seconds": seconds,
-        "study_seconds_without_embedded": papers_seconds,
-        "study_largest_job_mb": peak,
-    }
+    figures = {"study_seconds": seconds, "study_largest_job_mb": peak}
+    if against:
+        theirs, _ = _cold_run(commit=against)
+        figures |= {"study_seconds_at_that_commit": theirs, "study_time_ratio": seconds / theirs}
+    return figures

@@ -1,24 +1,28 @@
 """Bayesian Nonlocal Operator Regression for waves in layered bars.
 
-The names in `__all__` are the public API. Everything else serves the workflow and may change.
+The names in `__all__` are the public API. Everything else is internal and may move.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from bnor.support.errors import InputError
+from bnor.support.errors import ExtrapolationWarning, InputError
 
 if TYPE_CHECKING:
-    from bnor.posterior import ExtrapolationWarning, Posterior, load
+    from bnor.api.fitting import fit
+    from bnor.api.loading import load
+    from bnor.api.posterior import Posterior
 
-__version__ = "0.1.0"
-__all__ = ["ExtrapolationWarning", "InputError", "Posterior", "load"]
+__version__ = "0.2.0"
+__all__ = ["ExtrapolationWarning", "InputError", "Posterior", "fit", "load"]
+
+_HOMES = {"fit": "fitting", "load": "loading", "Posterior": "posterior"}
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that reading the Snakefile does not wait for numba and xarray.
-    if name in __all__:
-        return getattr(importlib.import_module("bnor.posterior"), name)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"bnor.api.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'bnor' has no attribute {name!r}")
 
 

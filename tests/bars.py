@@ -3,18 +3,26 @@
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
-from bnor.cases import Cases
-from bnor.config.study import load_study
-from bnor.dns.experiments import training_cases
-from bnor.fit.density import LogPosterior, find_mode
-from bnor.fit.phase1 import phase1
-from bnor.fit.regression import Regression
-from bnor.model.dispersion import band_stop
-from bnor.model.plain import time_levels
-from bnor.predict.draws import Draws
+from bnor.data.cases import Cases
+from bnor.data.simulated import training_cases
+from bnor.paper.dispersion import band_stop
+from bnor.paper.plain import time_levels
+from bnor.paper.predict.draws import Draws
+from bnor.paper.stages import fit_kernel
+from bnor_study.config import load_study
 
 PAPER = {"moduli": [1, 0.25], "densities": [1, 1], "layer_size": 0.2}
+RUBBER = {"moduli": [70e9, 0.8e6], "densities": [2700, 1300], "layer_size": 0.005}
+THREE_LAYERS = {
+    "layers": [
+        {"width": 0.1, "modulus": 1, "density": 1},
+        {"width": 0.2, "modulus": 0.3, "density": 2},
+        {"width": 0.15, "modulus": 5, "density": 1.5},
+    ]
+}
+BRIEF = {"chains": 2, "steps": 12_000, "burn_in": 2000}
 SMALL = {
     "defaults": {
         "half_length": 20,
@@ -25,18 +33,17 @@ SMALL = {
 
 
 def bar(name="mine", defaults=None, **settings):
-    return load_study({"bars": {name: PAPER | settings}, "defaults": defaults or {}}).bars[name]
+    entry = settings if "layers" in settings else PAPER | settings
+    return load_study({"bars": {name: entry}, "defaults": defaults or {}}).bars[name]
 
 
 class Fit:
     def __init__(self, bar, cases=None, space=None):
         self.bar, self.space = bar, space or bar.space
         self.cases = cases or training_cases(bar.rig, bar.training)
-        self.regression = Regression(self.cases, self.space)
-        self.phase1, *self.curves = phase1(self.regression)
-        self.density = LogPosterior(self.regression, self.phase1)
-        self.mode = find_mode(self.density)
-        self.coefficients = self.space.coefficients(self.mode.point[:-1])
+        fitted = fit_kernel(self.cases, self.space)
+        self.density, self.mode, self.coefficients = fitted.density, fitted.mode, fitted.coefficients
+        self.regression, self.phase1 = self.density.regression, self.density.start
         self.stencil = self.space.stencil(self.coefficients)
         self.band_stop = band_stop(self.space, self.coefficients)
 
@@ -52,3 +59,15 @@ class Fit:
 def solved_by(cases: Cases, stencil, density=1.0):
     """The same starts, collars and forces, with the displacement that `stencil` gives."""
     return replace(cases, displacement=np.stack(list(time_levels(cases, stencil, density)), axis=1))
+
+
+def waves(omega, k, time=None, x=None):
+    """Steady waves, one case for each frequency. A complex wavenumber makes them decay."""
+    time, x = 0.05 * np.arange(61) if time is None else time, 0.1 * np.arange(81) if x is None else x
+    u = np.exp(1j * (np.reshape(omega, (-1, 1, 1)) * time[:, None] - np.reshape(k, (-1, 1, 1)) * x)).real
+    return xr.Dataset({"displacement": (("case", "time", "x"), u)}, {"time": time, "x": x})
+
+
+def chain_waves(loss=0.0, omega=(1, 2, 3, 4, 4.7), **grid):
+    """In a chain of masses and springs, 0.4 apart, whose long waves have speed 1 and whose band stop is 5."""
+    return waves(omega, 5 * np.arcsin(np.divide(omega, 5) / np.sqrt(1 + 1j * loss)), **grid)

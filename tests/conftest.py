@@ -3,6 +3,8 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # as in a job, and before NumPy loads
     os.environ[variable] = "1"
 
+os.environ["MPLBACKEND"] = "Agg"
+
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 

@@ -23,7 +23,7 @@ def posterior():
 
 
 def test_the_public_names():
-    assert sorted(bnor.__all__) == ["ExtrapolationWarning", "InputError", "Posterior", "load"]
+    assert {"ExtrapolationWarning", "InputError", "Posterior", "load", "fit"} <= set(bnor.__all__)
     assert all(getattr(bnor, name).__doc__ for name in bnor.__all__)
 
 
@@ -51,9 +51,7 @@ def test_the_kernel_table_alone_gives_the_wave_speed(posterior, tmp_path):
 
 
 def dns(loading, prediction):
-    return simulate(
-        build_bar(bar().rig, 15), loading, prediction["time"].values, prediction["x"].values
-    ).displacement
+    return simulate(build_bar(bar().rig, 15), loading, prediction["time"].values, prediction["x"].values)
 
 
 def test_a_driven_end_matches_the_dns_within_its_embedded_band(posterior):

@@ -11,18 +11,18 @@ import pytest
 import xarray as xr
 
 from bnor import InputError
-from bnor.io.chains import resumable_chain
-from bnor.io.netcdf import labelled, read, write
-from bnor.sampling.chain import Sampler, Target
+from bnor.sampling.chain import Sampler, Target, sample
+from bnor.store.checkpoint import Checkpoints
+from bnor.store.netcdf import labelled, read, stamp, write
 
 TARGET = Target(lambda x: -np.sum(x**4), np.zeros(3), np.eye(3))
 ORIGIN = {"settings": "a", "data": "b", "code": "c"}
 
 
 def chain(path, steps=3000, target=TARGET, origin=ORIGIN, delayed=True, burn_in=505, seconds=0.0):
-    return resumable_chain(
-        target, Sampler(burn_in, 10, delayed, 1.0), steps, np.random.default_rng(0), path, origin, seconds
-    )
+    sampler, rng = Sampler(burn_in, 10, delayed, 1.0), np.random.default_rng(0)
+    found = sample(target, sampler, steps, rng, Checkpoints(path, origin, seconds))
+    return np.concatenate([np.ravel(value) for value in vars(found).values()])
 
 
 def dying_after(calls):
@@ -88,22 +88,22 @@ def numbers(value):
 
 def test_a_file_held_open_is_replaced_whole(tmp_path):
     path = tmp_path / "result.nc"
-    write(path, numbers(1), {}, 2**100)
+    write(path, numbers(1), stamp({}, 2**100))
     with xr.open_dataset(path) as held:
-        write(path, numbers(2), {}, 1)
+        write(path, numbers(2), stamp({}, 1))
         assert held["y"][0] == 1 and held.attrs["seed"] == str(2**100)
     assert read(path)["y"][0] == 2
 
 
 def test_a_full_disk_leaves_the_old_file_and_no_other(tmp_path):
     path = tmp_path / "result.nc"
-    write(path, numbers(1), {}, 1)
+    write(path, numbers(1), stamp({}, 1))
     script = """
 import resource, signal, sys, numpy
-from bnor.io.netcdf import labelled, write
+from bnor.store.netcdf import labelled, stamp, write
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
-write(sys.argv[1], labelled(y=("x", numpy.sqrt(numpy.arange(1e5)), "numbers")), {}, 1)
+write(sys.argv[1], labelled(y=("x", numpy.sqrt(numpy.arange(1e5)), "numbers")), stamp({}, 1))
 """
     done = subprocess.run([sys.executable, "-c", script, path], capture_output=True, text=True)
     assert "is the disk full?" in done.stderr

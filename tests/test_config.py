@@ -10,10 +10,12 @@ from packaging.requirements import Requirement
 from workflows import ROOT, new_study, snakemake
 
 from bnor import InputError
-from bnor.config import schema
-from bnor.config.study import load_study
-from bnor.config.variants import variants
-from bnor.io.user.settings import read_settings
+from bnor.media.cell import Cell
+from bnor.settings import schema
+from bnor_study.config import Config, Plot, load_study
+from bnor_study.config_file import read_settings
+from bnor_study.settings_tables import filled
+from bnor_study.variants import variants
 
 SHIPPED = yaml.safe_load((ROOT / "config.yaml").read_text())
 
@@ -38,7 +40,16 @@ def mine(**settings):
         (mine() | {"defaults": {"dt": 0.5}}, "defaults.dt, for the bar mine: .*cannot be stable"),
         (mine(horizon=0.1), "bars.mine.horizon"),
         (mine(dx=1e-5), "bars.mine.dx: .*max_values"),
-        (mine(moduli=[1e8, 1]), "dns_dt.*cell updates"),
+        (mine(moduli=[1e10, 1]), "dns_dt.*cell updates"),
+        (
+            mine(layers=[{"width": 1, "modulus": 1, "density": 1}]),
+            "bars.mine: give layers or moduli, not both",
+        ),
+        (
+            {"bars": {"mine": {"layers": [{"width": 1, "modulus": 1}]}}},
+            "bars.mine.layers.0.density: .*required",
+        ),
+        ({"bars": {"mine": {"moduli": [1, 2]}}}, "bars.mine: densities and layer_size: required"),
         (mine(curvature="paper"), "bars.mine.curvature"),
         (mine() | {"study": ["yours"]}, "study: there is no bar 'yours'"),
         (mine() | {"mcmc": {"steps": 10_100}}, "mcmc.steps: too few"),
@@ -102,7 +113,7 @@ def test_strings_from_yaml_and_the_command_line_become_values():
 
 def test_the_shipped_config_is_the_paper_and_the_schemas_defaults():
     study = load_study(SHIPPED)
-    assert study.config == schema.Config(bars=SHIPPED["bars"], study=SHIPPED["study"])
+    assert study.config == Config(bars=SHIPPED["bars"], study=SHIPPED["study"])
     for section in ("defaults", "mcmc", "embedded", "plot"):
         assert set(SHIPPED[section]) == set(dict(getattr(study.config, section)))
     for paper in study.bars.values():
@@ -121,7 +132,7 @@ def test_the_shipped_config_is_the_paper_and_the_schemas_defaults():
 def test_other_bars_get_blochs_curvature_and_scaled_settings_unless_overridden():
     assert bar().space.curvature == pytest.approx(-0.005692, abs=1e-6)
     edited = bar("periodic", moduli=[1, 0.1])
-    assert edited.space.curvature == edited.rig.material.curvature
+    assert edited.space.curvature == edited.rig.cell.curvature
     scaled = bar(moduli=[400, 100], layer_size=2, dx=0.4)
     assert (scaled.space.dx, scaled.space.horizon, scaled.space.dt) == pytest.approx((0.4, 12, 0.01))
     assert scaled.packets.frequencies == pytest.approx((4, 7.8, 10))
@@ -136,21 +147,27 @@ def test_the_sensitivity_study_varies_every_reading():
 
 
 def test_the_docs_describe_every_setting_as_the_schema_does():
-    documented = set(
-        re.findall(r"^\| `(\w+)` \|.*\| ([^|]+) \|$", (ROOT / "docs/settings.md").read_text(), re.MULTILINE)
+    page = (ROOT / "docs/settings.md").read_text()
+    assert page == filled(page), "run `make docs`"
+    sections = [
+        kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.Section)
+    ]
+    assert all(f"| `{key}` |" in page for kind in (*sections, Config, Plot) for key in kind.model_fields)
+
+
+def test_layers_and_the_keys_for_two_materials_mean_the_same():
+    layers = [{"width": 0.2, "modulus": modulus, "density": 1} for modulus in (1, 0.25)]
+    assert load_study({"bars": {"mine": {"layers": layers}}}).bars["mine"] == bar()
+    assert load_study({"bars": {"mine": {"layers": layers * 3}}}).bars["mine"] == bar()
+
+
+def test_a_refusal_of_unequal_transit_times_names_a_cure_that_works():
+    with pytest.raises(InputError, match="Give layer 1 a modulus of") as error:
+        bar(moduli=[1e10, 1])
+    cured = bar(moduli=[float(re.search(r"modulus of (\S+),", str(error.value))[1]), 1])
+    assert cured.rig.cell.stop_band[0] == pytest.approx(
+        Cell((0.2, 0.2), (1e10, 1), (1, 1)).stop_band[0], rel=1e-3
     )
-    sections = (
-        schema.Config,
-        schema.Layers,
-        schema.DataBar,
-        schema.Defaults,
-        schema.Mcmc,
-        schema.Embedded,
-        schema.Plot,
-    )
-    assert documented == {
-        (key, field.description) for section in sections for key, field in section.model_fields.items()
-    }
 
 
 def test_the_conda_environment_and_the_lock_keep_in_step_with_the_package():

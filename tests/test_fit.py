@@ -4,18 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from bars import SMALL, Fit, bar, solved_by
+from bars import RUBBER, SMALL, THREE_LAYERS, Fit, bar, solved_by
 
-from bnor.config.bars import space_for_data
-from bnor.config.schema import DataBar
-from bnor.dns.experiments import training_cases, wave_packets
-from bnor.fit.lcurve import STRENGTHS, LCurve
-from bnor.fit.optimise import minimise
-from bnor.fit.phase1 import nor
-from bnor.fit.stepwise import stepwise_loss
-from bnor.model.dispersion import band_stop, frequency, group_velocity, is_stable
-from bnor.model.solver import problem_from_rest, solve
-from bnor.noise import denoise, noise_level
+from bnor.data.noise import denoise, noise_level
+from bnor.data.simulated import training_cases
+from bnor.dns.experiments import wave_packets
+from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stable
+from bnor.paper.fit.lcurve import STRENGTHS, LCurve
+from bnor.paper.fit.optimise import minimise
+from bnor.paper.fit.phase1 import nor
+from bnor.paper.fit.stepwise import stepwise_loss
+from bnor.paper.solver import problem_from_rest, solve
+from bnor.settings.bars import space_for_data
+from bnor.settings.schema import DataBar
 from bnor.support.arrays import relative_error
 
 pytestmark = pytest.mark.xdist_group("numerics")
@@ -78,21 +79,32 @@ def test_nor_lowers_its_own_objective_below_every_other_fits(small):
         return small.regression.loss(free) + small.phase1.lambda_1a * small.space.squared_size(free)
 
     found = nor(small.regression, small.phase1).point
-    assert objective(found) < min(map(objective, (small.phase1.c1, small.phase1.c2, small.mode.point[:-1])))
+    assert objective(found) < min(
+        map(
+            objective,
+            (*small.space.free(np.array([small.phase1.C1, small.phase1.C2])), small.mode.point[:-1]),
+        )
+    )
     assert band_stop(small.space, small.space.coefficients(found)) == pytest.approx(4.2053, rel=0.02)
 
 
 @pytest.mark.parametrize(
-    "settings", [{"moduli": [2, 1]}, {"moduli": [200e9, 4e9], "densities": [7850, 1200], "layer_size": 1e-3}]
+    "settings",
+    [
+        {"moduli": [2, 1]},
+        {"moduli": [200e9, 4e9], "densities": [7850, 1200], "layer_size": 1e-3},
+        RUBBER,
+        THREE_LAYERS,
+    ],
 )
 def test_other_materials_get_their_band_stop(settings):
     other = bar(**settings)
-    assert Fit(other).band_stop == pytest.approx(other.rig.material.stop_band[0], rel=0.03)
+    assert Fit(other).band_stop == pytest.approx(other.rig.cell.stop_band[0], rel=0.03)
 
 
 def test_a_uniform_bar_gets_no_dispersion():
     fit = Fit(bar(moduli=[4, 4], **SMALL))
-    omega = fit.bar.rig.material.stop_band[0] * np.linspace(0, 0.9, 10)
+    omega = fit.bar.rig.cell.stop_band[0] * np.linspace(0, 0.9, 10)
     np.testing.assert_allclose(group_velocity(fit.space, fit.coefficients, omega), 2, rtol=0.01)
 
 
@@ -111,7 +123,7 @@ def test_noise_leaves_the_band_stop_within_two_percent(small, share):
     sizes = share * np.sqrt(np.mean(clean**2, axis=(1, 2), keepdims=True))
     noisy = clean + sizes * np.random.default_rng(0).standard_normal(clean.shape)
     assert noise_level(noisy[5]) == pytest.approx(sizes[5].item(), rel=0.03)
-    space = space_for_data(DataBar(data="unused", horizon=1.2), 0.05, 0.02, 1.0)
+    space = space_for_data(DataBar(data="unused", horizon=1.2), small.cases)
     assert Fit(None, denoise(replace(small.cases, displacement=noisy)), space).band_stop == pytest.approx(
         4.2053, rel=0.02
     )

@@ -51,5 +51,5 @@ def test_kills_and_core_counts_change_nothing(tmp_path):
     snakemake(killed, *SETTINGS)
 
     assert any("resuming" in log.read_text() for log in killed.glob("results/quick/logs/*/chain_*.log"))
-    assert assert_same_results(killed / "results/quick", undisturbed / "results/quick") == 6
+    assert assert_same_results(killed / "results/quick", undisturbed / "results/quick") == 7
     assert not list(killed.glob("results/**/*.partial"))

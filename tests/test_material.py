@@ -6,17 +6,37 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bnor.dns.microstructure import choose_step, lay_out, width_error
-from bnor.material import PAPER_MATERIAL, Material
+from bnor.media.cell import PAPER_CELL, Cell
 
-pairs = st.tuples(st.floats(0.2, 10), st.floats(0.2, 10))
-materials = st.builds(Material, pairs, pairs, st.floats(0.01, 10), st.just(0.0), st.floats(0.2, 0.8))
+layers = st.lists(
+    st.tuples(st.floats(0.1, 1), st.floats(0.2, 10), st.floats(0.2, 10)), min_size=1, max_size=5
+)
+materials = layers.map(lambda rows: Cell(*zip(*rows, strict=True)))
+
+
+@given(st.tuples(*[st.floats(0.2, 10)] * 4), st.floats(0.1, 0.9))
+def test_two_layers_follow_their_closed_forms(values, fraction):
+    cell, omega = Cell.of_two_materials(values[:2], values[2:], 0.5, 0, fraction), np.linspace(0, 20, 50)
+    (a, b), ratio = np.outer(cell.transit_times, omega), cell.impedances[0] / cell.impedances[1]
+    exact = np.cos(a) * np.cos(b) - (ratio + 1 / ratio) / 2 * np.sin(a) * np.sin(b)
+    np.testing.assert_allclose(cell.bloch_cosine(omega), exact, atol=1e-11)
+    reflection = (ratio - 1 / ratio) / 2 * cell.transit_times.prod()
+    assert cell.curvature == pytest.approx(-(reflection**2) * cell.wave_speed**3, abs=1e-12)
+
+
+@given(materials, st.integers(0, 4))
+def test_where_a_cell_begins_and_which_way_it_faces_change_no_band(cell, shift):
+    turned = Cell(
+        *(tuple(np.roll(values, shift)[::-1]) for values in (cell.widths, cell.moduli, cell.densities))
+    )
+    assert turned.stop_band == pytest.approx(cell.stop_band, rel=1e-6)
 
 
 def test_the_papers_bar():
-    assert PAPER_MATERIAL.wave_speed == pytest.approx(np.sqrt(0.4))
-    assert PAPER_MATERIAL.stop_band == pytest.approx((4.2053, 6.1548), abs=1e-4)
-    assert PAPER_MATERIAL.curvature == pytest.approx(-0.005692, abs=1e-6)
-    speeds = PAPER_MATERIAL.group_velocity(np.array([1, 2, 3, 3.5, 3.9, 5]))
+    assert PAPER_CELL.wave_speed == pytest.approx(np.sqrt(0.4))
+    assert PAPER_CELL.stop_band == pytest.approx((4.2053, 6.1548), abs=1e-4)
+    assert PAPER_CELL.curvature == pytest.approx(-0.005692, abs=1e-6)
+    speeds = PAPER_CELL.group_velocity(np.array([1, 2, 3, 3.5, 3.9, 5]))
     assert speeds == pytest.approx([0.629426, 0.617548, 0.580461, 0.528187, 0.419889, 0], abs=1e-6)
 
 
@@ -28,7 +48,7 @@ def test_band_edges_solve_the_bloch_relation(material):
 
 @given(materials)
 def test_curvature_is_the_second_difference_of_group_velocity(material):
-    step, scale = 0.01 * material.stop_band[0], material.wave_speed / material.stop_band[0] ** 2
+    step, scale = 0.021 * material.stop_band[0], material.wave_speed / material.stop_band[0] ** 2
     difference = 2 * (material.group_velocity(np.array(step)) - material.wave_speed) / step**2
     assert difference == pytest.approx(material.curvature, abs=1e-3 * scale)
 
@@ -39,11 +59,13 @@ def test_the_dns_step_represents_both_widths(material):
     step = choose_step(material, longest)
     bar = lay_out(material, 0, 3 * material.period, step, np.random.default_rng(0))
     assert step <= longest * (1 + 1e-8) and width_error(material, step) <= 0.005
-    assert np.diff(bar.nodes[bar.interfaces[:3]]) == pytest.approx(material.widths, rel=0.005)
+    assert np.diff(bar.nodes[bar.interfaces[: len(material.widths) + 1]]) == pytest.approx(
+        material.widths, rel=0.005
+    )
 
 
 def test_a_longer_random_bar_continues_a_shorter_one():
-    material = Material((1, 0.25), (1, 1), 0.2, disorder=0.5)
+    material = Cell((0.2, 0.2), (1, 0.25), (1, 1), disorder=0.5)
     short, long = (lay_out(material, 0, length, 0.01, np.random.default_rng(3)) for length in (100, 800))
     np.testing.assert_allclose(long.nodes[: len(short.nodes)], short.nodes)
     widths = np.diff(long.nodes[long.interfaces])

@@ -11,11 +11,11 @@ from bars import solved_by
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from bnor.model import series_misfit, stepping
-from bnor.model.dispersion import is_stable
-from bnor.model.misfit import Misfit
-from bnor.model.plain import plain_sums
-from bnor.noise import denoise
+from bnor.data.noise import denoise
+from bnor.paper.dispersion import is_stable
+from bnor.paper.misfit import Misfit
+from bnor.paper.plain import plain_sums
+from bnor.paper.vector import series_misfit, stepping
 
 pytestmark = pytest.mark.xdist_group("numerics")
 
@@ -25,7 +25,10 @@ def plain_density(fit, point):
 
 
 def test_differences_agree_to_a_hundredth_over_the_posterior_and_far_outside_it(paper):
-    far = [np.append(free, -5.0) for free in (paper.phase1.c1, paper.phase1.c2, paper.phase1.c3)]
+    far = [
+        np.append(free, -5.0)
+        for free in paper.space.free(np.array([paper.phase1.C1, paper.phase1.C2, paper.phase1.C3]))
+    ]
     points = [*paper.points(3), *paper.points(3, 30), *paper.points(4, 300), *far]
     values = np.array(
         [(paper.density(p), plain_density(paper, p)) for p in points if np.isfinite(paper.density(p))]
@@ -41,7 +44,7 @@ def test_the_density_is_the_product_of_gaussians_times_the_prior(small):
         likelihood = (
             -np.sum(((u - small.cases.displacement) / scales) ** 2) / 2 - 801 * 100 * np.log(scales).sum()
         )
-        offset = small.space.coefficients(point[:-1]) - small.space.coefficients(small.phase1.c2)
+        offset = small.space.coefficients(point[:-1]) - small.phase1.C2
         return likelihood - small.phase1.lambda2 * offset @ offset / (2 * small.phase1.sigma2**2)
 
     first, second = small.points(2, 5)
@@ -86,7 +89,7 @@ def variants_of(cases):
             {"stepped"},
         ),
         "raw noise": (noisy, {"stepped"}),
-        "denoised": (denoise(noisy), {"stepped"}),
+        "denoised": (denoise(noisy), {"spectral"}),
     }
 
 
@@ -128,7 +131,7 @@ def test_unstable_kernels_and_sigmas_outside_the_prior_have_no_density(small):
 
 @pytest.mark.parametrize("loop", [series_misfit._recur, stepping.step_and_compare])
 def test_the_compiler_emits_vector_arithmetic(small, loop):
-    small.regression.loss_gradient(small.phase1.c2)
+    small.regression.loss_gradient(small.density.prior_mean)
     fresh = numba.njit(loop.py_func)  # cached code cannot be inspected
     fresh.compile(loop.signatures[0])
     packed = (

@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from bnor.model.dispersion import band_stop, frequency, group_velocity, is_stable
-from bnor.model.kernel import KernelSpace
-from bnor.model.plain import time_levels
-from bnor.model.solver import Problem, case_problem, solve
+from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stable
+from bnor.paper.kernel import KernelSpace
+from bnor.paper.plain import time_levels
+from bnor.paper.solver import Problem, case_problem, solve
 
 SPACE = KernelSpace(1.2, 24, 0.05, 0.02, 2.0, wave_speed=0.6, curvature=-0.006)
 
@@ -55,7 +55,7 @@ def test_the_solver_equals_its_plain_twin(small):
     stencils = small.space.stencil(small.draws(5, widening=30).coefficients)
     levels = np.array([0, 1, 37, 100])
     for case in (0, 3, 7):
-        fields, squares = solve(case_problem(small.cases, case, 24, 1.0), stencils, levels)
+        fields, squares = solve(case_problem(small.cases, case, 24), stencils, levels)
         for member in (0, 4):
             plain = np.array(list(time_levels(small.cases, stencils[member], 1.0)))[:, case]
             np.testing.assert_allclose(fields[member], plain[levels], atol=1e-6 * np.abs(plain).max())

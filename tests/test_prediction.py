@@ -9,16 +9,17 @@ from scipy import integrate, stats
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import bar_grid, build_bar
 from bnor.dns.loadings import plane_wave, wave_packet
-from bnor.embedded.calibration import LADDERS, bootstrap_minima, calibrate
-from bnor.embedded.ensemble import Background, draw_members, ensemble, log_density_field
-from bnor.embedded.scoring import LEVELS, score_ensemble, score_gaussian
-from bnor.model.dispersion import is_stable
-from bnor.model.solver import collars_of, problem_from_rest, solve
-from bnor.predict.bands import direct_variance, predict
-from bnor.predict.boundary import bloch_collar
-from bnor.predict.loading import data_free_problem, driven
-from bnor.predict.scores import ensemble_crps, gaussian_crps, where_the_wave_is
+from bnor.paper.dispersion import is_stable
+from bnor.paper.embedded.calibration import SEARCH_GRID, bootstrap_minima, calibrate
+from bnor.paper.embedded.ensemble import Background, EmbeddedModel, draw_members, log_density_field
+from bnor.paper.predict.bands import direct_variance, predict
+from bnor.paper.predict.boundary import bloch_collar
+from bnor.paper.predict.loading import data_free_problem, driven
+from bnor.paper.solver import problem_from_rest, solve
+from bnor.paper.vector.stepping import collars_of
 from bnor.support.arrays import relative_error
+from bnor_study.crps import ensemble_crps, gaussian_crps, where_the_wave_is
+from bnor_study.scoring import LEVELS, score_ensemble, score_gaussian
 
 pytestmark = pytest.mark.xdist_group("numerics")
 LEVEL = np.array([1500])
@@ -27,7 +28,7 @@ LEVEL = np.array([1500])
 def packet(fit, omega):
     """The loading, and the DNS at every time level."""
     x, drive = bar_grid(fit.bar.rig, 15), wave_packet(omega, 5)
-    dns = simulate(build_bar(fit.bar.rig, 15), drive, 0.02 * np.arange(1501), x).displacement
+    dns = simulate(build_bar(fit.bar.rig, 15), drive, 0.02 * np.arange(1501), x)
     return driven(drive, len(x), 1500, 0.02), dns
 
 
@@ -55,12 +56,12 @@ def test_a_posterior_too_wide_to_be_linear_gets_direct_solves(small):
 @pytest.mark.parametrize("omega", [2, 3.9, 5])
 def test_the_bloch_collar_is_the_dnss(small, omega):
     loading, dns = packet(small, omega)
-    collar = bloch_collar(small.space, small.bar.rig.material, loading.end)
+    collar = bloch_collar(small.space, small.bar.rig.cell, loading.end)
     assert relative_error(collar.ravel(), dns[:, :24].ravel()) < 0.002
 
 
 def test_each_data_free_end_beats_the_plain_reflection(paper):
-    (loading, dns), material = packet(paper, 2), paper.bar.rig.material
+    (loading, dns), material = packet(paper, 2), paper.bar.rig.cell
     problems = [
         data_free_problem(paper.space, paper.coefficients, known, loading)
         for known in (material, replace(material, disorder=0.1), None)
@@ -72,6 +73,22 @@ def test_each_data_free_end_beats_the_plain_reflection(paper):
         relative_error(solve(problem, paper.stencil[None], LEVEL)[0][0, 0], dns[-1]) for problem in problems
     ]
     assert max(errors[:2]) < 0.15 < errors[2] < 0.9 * errors[3]
+
+
+@pytest.mark.parametrize("disorder", [0, 0.5])
+@pytest.mark.parametrize("omega", [1, 3.9, 5])
+def test_strides_equal_steps(paper, omega, disorder):
+    loading = driven(wave_packet(omega, 5), 2001, 5000, 0.02)
+    problem = data_free_problem(
+        paper.space, paper.coefficients, replace(paper.bar.rig.cell, disorder=disorder), loading
+    )
+    densities = np.exp(disorder / 4 * log_density_field(2001, 0.05, 0.4, np.random.default_rng(0)))[None]
+    (quick, quick_norms), (plain, norms) = (
+        solve(replace(problem, smooth=smooth), paper.stencil[None], np.array([1000, 5000]), densities)
+        for smooth in (True, False)
+    )
+    assert 0 < relative_error(quick.ravel(), plain.ravel()) < 0.005
+    np.testing.assert_allclose(quick_norms, norms, rtol=0.005)
 
 
 def test_both_forms_of_the_crps_equal_its_definition():
@@ -97,7 +114,7 @@ def test_a_perfect_forecast_is_calibrated_and_the_quiet_bar_does_not_count():
 
 @pytest.fixture(scope="module")
 def background(small):
-    return Background(small.space, small.bar.rig.material, small.mode.point[:-1], small.mode.factor[:-1, :-1])
+    return Background(small.space, small.bar.rig.cell, small.mode.point[:-1], small.mode.factor[:-1, :-1])
 
 
 def test_every_member_is_stable_and_keeps_the_mean_density(background):
@@ -116,7 +133,7 @@ def test_the_bootstrap_finds_a_known_optimum_and_its_spread():
     optima = np.log2([100, 0.1, 0.03]) + np.array([0.5, 0, 0]) * rng.standard_normal((40, 3))
 
     def score(inflation, scatter):
-        trial = np.log2([[inflation, scatter, ripple] for ripple in LADDERS[2]])
+        trial = np.log2([[inflation, scatter, ripple] for ripple in SEARCH_GRID[2]])
         return np.sum((trial[:, None] - optima) ** 2, axis=-1)[:, None]
 
     draws = np.log2(bootstrap_minima(score, np.ones((2000, 1)), rng.dirichlet(np.ones(40), 2000)))
@@ -126,7 +143,7 @@ def test_the_bootstrap_finds_a_known_optimum_and_its_spread():
 
 def test_calibration_recovers_the_scatter_that_made_its_data(background):
     background, rng = (
-        replace(background, material=replace(background.material, disorder=0.5)),
+        replace(background, cell=replace(background.cell, disorder=0.5)),
         np.random.default_rng(0),
     )
     loadings, levels = (
@@ -134,8 +151,12 @@ def test_calibration_recovers_the_scatter_that_made_its_data(background):
         np.array([1250]),
     )
     observed = np.stack(
-        [ensemble(background, np.tile([8, 0.12, 0.02], (24, 1)), load, levels, rng) for load in loadings], 1
+        [
+            EmbeddedModel(background, np.array([[8, 0.12, 0.02]])).ensemble(24, load, levels, rng)
+            for load in loadings
+        ],
+        1,
     )
-    assert np.median(calibrate(background, loadings, levels, observed, 32, 200, rng)[:, 1]) == pytest.approx(
-        0.12, rel=0.25
-    )
+    assert np.median(
+        calibrate(background, loadings, levels, observed, members=32, draws=200, rng=rng)[:, 1]
+    ) == pytest.approx(0.12, rel=0.25)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from bnor.sampling.chain import Sampler, Target, run, start
+from bnor.sampling import chain
+from bnor.sampling.chain import Sampler, Target
 from bnor.sampling.delayed import screen, walk_on_screen
 from bnor.sampling.diagnostics import minimum_ess, multivariate_ess, rank_rhat, univariate_ess
 from bnor.sampling.metropolis import History, random_walk
@@ -21,11 +22,10 @@ SKEWED = Target(
 
 
 def sample(target, delayed, steps, seed=0, steps_per_draw=8):
-    sampler, rng = Sampler(2000, steps_per_draw, delayed, 1.0), np.random.default_rng(seed)
-    states = [
-        s for s in run(start(target, sampler, rng), target, sampler, steps, rng) if s.steps > sampler.burn_in
-    ]
-    return np.array([target.unwhiten(state.point) for state in states]), states[-1]
+    found = chain.sample(
+        target, Sampler(2000, steps_per_draw, delayed, 1.0), steps, np.random.default_rng(seed)
+    )
+    return found.points, found
 
 
 @pytest.mark.parametrize("delayed", [True, False])
@@ -44,16 +44,20 @@ def test_known_distributions_are_recovered(target, marginals, delayed):
         assert column.mean() == pytest.approx(marginal.mean(), abs=0.06 * marginal.std())
 
 
-def test_a_poor_screen_shortens_the_stretch_and_a_good_one_keeps_it():
+def test_a_poor_screen_shortens_the_subchains_and_a_good_one_keeps_them():
     misplaced = Target(lambda x: -np.sum((x - 1.5) ** 2) * 8, np.zeros(3), np.eye(3))
-    assert sample(misplaced, True, 4000, steps_per_draw=40)[1].stretch < 10
-    assert sample(GAUSSIAN, True, 4000, steps_per_draw=40)[1].stretch == 40
+    assert sample(misplaced, True, 4000, steps_per_draw=40)[1].subchain_length < 10
+    assert sample(GAUSSIAN, True, 4000, steps_per_draw=40)[1].subchain_length == 40
 
 
 def test_adaptation_learns_the_covariance():
     covariance = np.array([[4.0, 1.8], [1.8, 1.0]])
     target = Target(lambda x: -x @ np.linalg.solve(covariance, x) / 2, np.zeros(2), np.eye(2))
-    np.testing.assert_allclose(sample(target, False, 40_000)[1].history.covariance, covariance, rtol=0.1)
+    sampler, rng = Sampler(0, 8, False, 1.0), np.random.default_rng(0)
+    state = chain.start(target, sampler, rng)
+    while state.steps < 40_000:
+        state, _ = chain.advance(state, target, sampler, rng)
+    np.testing.assert_allclose(state.history.covariance, covariance, rtol=0.1)
 
 
 def test_the_compiled_walk_equals_its_plain_twin():

@@ -6,10 +6,9 @@ import pytest
 import xarray as xr
 
 from bnor import InputError
-from bnor.config.schema import DataBar
-from bnor.config.study import load_study
-from bnor.io.user.files import study_data_files
-from bnor.io.user.importing import import_cases
+from bnor.data.read.importing import import_cases
+from bnor.settings.schema import DataBar
+from bnor_study.config import load_study
 
 TIME, X = 30 + np.arange(8) / 30, np.arange(40) / 30 - 1
 WAVES = np.sin(np.array([2, 3])[:, None, None] * (X - TIME[:, None]))
@@ -47,8 +46,8 @@ NETCDF = {
 @pytest.mark.parametrize("form", NETCDF)
 def test_netcdf_forms(tmp_path, form):
     NETCDF[form][0].to_netcdf(tmp_path / "a.nc", **NETCDF[form][1])
-    cases, held_out, density = load(tmp_path / "a.nc")
-    assert (cases.names, held_out, density, cases.time[0]) == (("slow", "fast"), None, 1, 0)
+    cases, held_out = load(tmp_path / "a.nc")
+    assert (cases.names, held_out, cases.density, cases.time[0]) == (("slow", "fast"), None, 1, 0)
     np.testing.assert_allclose([cases.displacement, cases.force], [WAVES, WAVES**2], atol=1e-7)
     assert (cases.dx, cases.dt) == pytest.approx((1 / 30, 1 / 30), rel=3e-4)
 
@@ -72,7 +71,7 @@ CSV = {
 @pytest.mark.parametrize("form", CSV)
 def test_csv_forms(tmp_path, form):
     (tmp_path / "slow.csv").write_bytes(CSV[form])
-    cases, _, _ = load(tmp_path / "slow.csv")
+    cases, _ = load(tmp_path / "slow.csv")
     assert cases.names == ("slow",) and not cases.force.any()
     np.testing.assert_array_equal(cases.displacement, WAVES[:1])
     np.testing.assert_allclose(cases.x, X, atol=1e-12)
@@ -81,8 +80,8 @@ def test_csv_forms(tmp_path, form):
 def test_held_out_cases_are_kept_apart_and_may_have_their_own_window(tmp_path):
     DATA.assign_attrs(density=3.0).to_netcdf(tmp_path / "a.nc")
     (tmp_path / "check.csv").write_text(table(rows=ROWS[:200]))
-    cases, held_out, density = load(tmp_path / "a.nc", tmp_path / "check.csv", held_out=["check"])
-    assert (cases.names, held_out.names, held_out.displacement.shape, density) == (
+    cases, held_out = load(tmp_path / "a.nc", tmp_path / "check.csv", held_out=["check"])
+    assert (cases.names, held_out.names, held_out.displacement.shape, cases.density) == (
         ("slow", "fast"),
         ("check",),
         (1, 5, 40),
@@ -153,9 +152,9 @@ def test_a_problem_past_the_limit_is_refused_before_it_is_loaded(tmp_path):
 
 def test_folders_and_patterns_are_expanded_and_results_are_not_taken_as_input(tmp_path):
     def files(data, output="results"):
-        return study_data_files(
-            load_study({"output": output, "bars": {"runs": {"data": data, "horizon": 1}}})
-        )["runs"]
+        return load_study({"output": output, "bars": {"runs": {"data": data, "horizon": 1}}}).data_files(
+            "runs"
+        )
 
     folder = tmp_path / "runs"
     folder.mkdir()

@@ -10,7 +10,11 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from workflows import QUICK, ROOT, planned_jobs, snakemake
+import yaml
+from bars import PAPER
+from workflows import QUICK, ROOT, assert_same_file, planned_jobs, snakemake
+
+import bnor
 
 pytestmark = pytest.mark.xdist_group("quick")
 BARS = ("periodic", "random")
@@ -19,7 +23,7 @@ BARS = ("periodic", "random")
 class Run:
     def __init__(self, folder):
         self.folder, self.results = folder, folder / "results/quick"
-        self.env = os.environ | {"PYTHONPATH": str(folder)}
+        self.env = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(folder / "workflow")])}
         for name in ("bnor", "workflow", "profiles"):
             shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
         for name in ("Snakefile", "config.yaml", "environment.yml"):
@@ -52,6 +56,22 @@ def test_short_chains_are_flagged_in_the_terminal_and_at_the_top_of_the_summary(
     assert "NOT CONVERGED" in run.output and "NOT CONVERGED" in summary.splitlines()[0]
     assert re.search(r"R = -0.006135 .* -0.005692 \| FAILS", summary)
     assert re.search(r"The DNS matches the exact solution .* holds", summary)
+
+
+def test_a_run_prints_few_lines_and_ends_with_its_results(run):
+    lines = run.output.splitlines()
+    assert len(lines) < 40 and sum("jobs done" in line for line in lines) == 10
+    assert all(re.search(rf"^{bar}: band stop [34]\.\d+", run.output, re.MULTILINE) for bar in BARS)
+    assert "results/quick/summary.md" in lines[-1]
+
+
+def test_fit_gives_the_workflows_numbers(run):
+    quick = yaml.safe_load((ROOT / QUICK[1]).read_text())
+    options = {key: quick[key] for key in ("defaults", "mcmc", "embedded")}
+    with warnings.catch_warnings(action="ignore"):
+        bnor.fit(**PAPER, curvature=-0.006135, **options).save(run.folder / "saved")
+    for name in ("posterior.nc", "embedded.nc"):
+        assert_same_file(run.folder / "saved" / name, run.results / "periodic" / name)
 
 
 def test_every_dataset_is_compressed_labelled_and_stamped(run):
@@ -136,14 +156,14 @@ def test_a_changed_material_reruns_that_bar_alone(run):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("figures/fields.py", on_both_bars({"figures"})),
-        ("report/claims.py", {"summary"}),
-        ("sampling/delayed.py", on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {"summary"}),
-        ("cli.py", set()),
+        ("workflow/bnor_study/figures/fields.py", on_both_bars({"figures"})),
+        ("workflow/bnor_study/report/claims.py", {"summary"}),
+        ("bnor/sampling/diagnostics.py", on_both_bars(AFTER_CHAINS) | {"summary"}),
+        ("bnor/cli.py", set()),
     ],
 )
 def test_an_edited_module_reruns_the_stages_that_use_it(run, module, expected):
-    path = run.folder / "bnor" / module
+    path = run.folder / module
     original = path.read_text()
     try:
         path.write_text(original + "\nEDITED = True\n")

@@ -40,8 +40,12 @@ def assert_same_results(first, second):
     names = sorted(path.relative_to(first) for path in first.rglob("*.nc"))
     assert names and names == sorted(path.relative_to(second) for path in second.rglob("*.nc"))
     for name in names:
-        with xr.open_datatree(first / name) as ours, xr.open_datatree(second / name) as theirs:
-            for group in ours.subtree:
-                for key, variable in group.variables.items():
-                    np.testing.assert_array_equal(variable, theirs[group.path][key], f"{name}: {key}")
+        assert_same_file(first / name, second / name)
     return len(names)
+
+
+def assert_same_file(first, second):
+    with xr.open_datatree(first) as ours, xr.open_datatree(second) as theirs:
+        for group in ours.subtree:
+            for key, variable in group.variables.items():
+                np.testing.assert_array_equal(variable, theirs[group.path][key], f"{first}: {key}")

@@ -1,11 +1,12 @@
 """The method of characteristics for density * u_tt = (E u_x)_x + f.
 
-With stress s and impedance Z, the quantity Z v - s crosses a cell to the right and Z v + s to the left.
-Each gains the body force times the cell's width. The two that reach a node fix its velocity.
+With stress s and impedance Z, the quantity R = Z v - s crosses a segment to the right, and L = Z v + s
+to the left. Each gains the body force times the segment's width. The two that reach a node fix its
+velocity, v = (R + L) / (Z_left + Z_right). Inside a layer they pass unchanged, so only interfaces cost work.
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,81 +16,98 @@ from bnor.support.arrays import Array
 from bnor.support.jit import compiled
 
 
-@dataclass(frozen=True)
-class Record:
-    """`displacement(time, x)`; the energy in the bar at the last time; the work done by its left end."""
+class _Load(NamedTuple):
+    """The left end's motion at each step; and a force, `gain` by segment times `pulse` by step."""
 
-    displacement: Array
-    energy: float
-    work: float
+    drive: Array
+    gain: Array
+    pulse: Array
 
 
-def simulate(bar: Microstructure, loading: Signal | Source, times: Array, x: Array) -> Record:
-    """Load a bar at rest, by a source or by its left end's velocity. The right end is held."""
-    steps = max(math.ceil(times[-1] / bar.dt - 1e-9), 1)
-    clock = bar.dt * np.arange(steps + 1)
-    widths = np.diff(bar.nodes)
+class _Receivers(NamedTuple):
+    """Points that lie `share` of the way through `segment`, read at the times `when`, in steps."""
+
+    when: Array
+    segment: Array
+    share: Array
+
+
+def simulate(bar: Microstructure, loading: Signal | Source, times: Array, x: Array) -> Array:
+    """Displacement (time, x) of a bar that starts at rest. Its right end is held.
+
+    Args:
+        bar: The layers.
+        loading: A body force, or the left end's velocity as a function of time.
+        times: Ascending. They need not lie on the steps.
+        x: Positions within the bar.
+    """
+    clock, widths = _clock(bar, times[-1]), np.diff(bar.nodes)
+    # The equation is linear, so running sums of the loads give running sums of the velocity.
     if isinstance(loading, Source):
-        drive = np.zeros(steps + 1)
-        gain, pulse = loading.shape(bar.nodes[:-1] + widths / 2) * widths, loading.pulse(clock + bar.dt / 2)
+        gain = loading.shape(bar.nodes[:-1] + widths / 2) * widths
+        load = _Load(np.zeros(len(clock)), gain, np.cumsum(loading.pulse(clock + bar.dt / 2)))
     else:
-        drive, gain, pulse = loading(clock), np.zeros(0), np.zeros(0)
-    cell = np.clip(np.searchsorted(bar.nodes, x, side="right") - 1, 0, len(widths) - 1)
-    share = (x - bar.nodes[cell]) / widths[cell]
-    displacement, right, left, work = _march(
-        bar.impedances, drive, gain, pulse, np.asarray(times) / bar.dt, cell, share
-    )
-    energy = float(np.sum((right**2 + left**2) / bar.impedances)) / 4
-    return Record(displacement * bar.dt, energy * bar.dt, work * bar.dt)
+        velocity = loading(clock)
+        load = _Load(np.cumsum(velocity) - velocity[0] / 2, np.zeros(0), np.zeros(0))
+    segment = np.clip(np.searchsorted(bar.nodes, x, side="right") - 1, 0, len(widths) - 1)
+    receivers = _Receivers(np.asarray(times) / bar.dt, segment, (x - bar.nodes[segment]) / widths[segment])
+    return bar.dt * _march(bar.impedances, bar.interfaces[1:], load, receivers)[0]
+
+
+def energy_and_work(bar: Microstructure, end_velocity: Signal, time: float) -> tuple[float, float]:
+    """The energy in a driven bar at `time`, and the work that its end has done."""
+    load = _Load(end_velocity(_clock(bar, time)), np.zeros(0), np.zeros(0))
+    nobody = _Receivers(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0))
+    _, right, left, work = _march(bar.impedances, bar.interfaces[1:], load, nobody)
+    return float(np.sum((right**2 + left**2) / bar.impedances)) / 4 * bar.dt, work * bar.dt
+
+
+def _clock(bar: Microstructure, end: float) -> Array:
+    return bar.dt * np.arange(max(math.ceil(end / bar.dt - 1e-9), 1) + 1)
 
 
 @compiled
 def _march(
-    impedance: Array, drive: Array, gain: Array, pulse: Array, when: Array, cell: Array, share: Array
+    impedance: Array, interfaces: Array, load: _Load, receivers: _Receivers
 ) -> tuple[Array, Array, Array, float]:
     """Step in units of dt. Each family of waves slides along its own tape, so none is ever copied."""
-    cells, steps = len(impedance), len(drive) - 1
-    right_tape, left_tape = np.zeros(cells + steps + 1), np.zeros(cells + steps + 1)
-    u, v, v_before = np.zeros(cells + 1), np.zeros(cells + 1), np.zeros(cells + 1)
-    yielding = np.empty(cells - 1)
-    for i in range(cells - 1):
-        yielding[i] = 1 / (impedance[i] + impedance[i + 1])
-    sampled = np.zeros((len(when), len(cell)))
-    sample, work = 0, 0.0
+    (drive, gain, pulse), (when, segment, share) = load, receivers
+    size, steps = len(impedance), len(drive) - 1
+    right_tape, left_tape = np.zeros(size + steps + 1), np.zeros(size + steps + 1)
+    reflection = np.empty(len(interfaces))
+    for n, node in enumerate(interfaces):
+        reflection[n] = (impedance[node] - impedance[node - 1]) / (impedance[node] + impedance[node - 1])
+    sampled, at_receivers = np.zeros((len(when), len(segment))), np.empty(len(segment))
+    first, reached, work = 0, len(interfaces) if len(gain) else 0, 0.0
     for step in range(steps + 1):
-        right, left = right_tape[steps - step + 1 :], left_tape[step:]
+        right, left = right_tape[steps - step :], left_tape[step:]  # each as it arrives at a node
         if step > 0:
             for i in range(len(gain)):
-                right[i] += gain[i] * pulse[step - 1]
+                right[i + 1] += gain[i] * pulse[step - 1]
                 left[i] += gain[i] * pulse[step - 1]
-        v, v_before = v_before, v
-        reached = cells - 1 if len(gain) else min(cells - 1, step)
-        _scatter(right[:reached], left[1:], impedance, yielding, v[1:])
-        for i in range(reached + 1):
-            u[i + 1] += (v[i + 1] + v_before[i + 1]) / 2
-        v[0] = drive[step]
-        if step > 0:
-            u[0] += (v[0] + v_before[0]) / 2
-        right_tape[steps - step] = 2 * impedance[0] * v[0] - left[0]
-        left[cells] = -right[cells - 1]
-        work += v[0] * (impedance[0] * v[0] - left[0])
+        right[0], left[size] = 2 * impedance[0] * drive[step] - left[0], -right[size]
+        work += drive[step] * (impedance[0] * drive[step] - left[0])
 
-        while sample < len(when) and when[sample] <= step + 1e-6:
-            back = step - when[sample]  # the trapezoid rule takes v as linear within a step
-            for p in range(len(cell)):
-                for node, weight in ((cell[p], 1 - share[p]), (cell[p] + 1, share[p])):
-                    sampled[sample, p] += weight * (
-                        u[node] - back * v[node] + back**2 / 2 * (v[node] - v_before[node])
-                    )
+        # The velocity is linear within a step, so displacement is a quadratic spline of its running sum.
+        while first < len(when) and when[first] <= step - 1:
+            first += 1
+        sample = first
+        while sample < len(when) and when[sample] < step + 2:
+            if sample == first:
+                for p, i in enumerate(segment):
+                    near = (right[i] + left[i]) / (impedance[max(i - 1, 0)] + impedance[i])
+                    far = (right[i + 1] + left[i + 1]) / (impedance[i] + impedance[min(i + 1, size - 1)])
+                    at_receivers[p] = near + share[p] * (far - near)
+            offset = abs(when[sample] - step - 0.5)
+            weight = 0.75 - offset**2 if offset < 0.5 else (1.5 - offset) ** 2 / 2
+            for p in range(len(segment)):
+                sampled[sample, p] += weight * at_receivers[p]
             sample += 1
-    return sampled, right_tape[:cells], left_tape[steps + 1 :], work
 
-
-@compiled
-def _scatter(right: Array, left: Array, impedance: Array, yielding: Array, v: Array) -> None:
-    """Turn the two waves that arrive at each inner node into the two that leave it."""
-    beyond = impedance[1:]
-    for i in range(len(right)):
-        from_left, from_right = right[i], left[i]
-        v[i] = speed = (from_left + from_right) * yielding[i]
-        right[i], left[i] = 2 * beyond[i] * speed - from_right, 2 * impedance[i] * speed - from_left
+        while reached < len(interfaces) and interfaces[reached] <= step:
+            reached += 1
+        for n in range(reached):
+            node = interfaces[n]
+            scattered = reflection[n] * (right[node] + left[node])
+            right[node], left[node] = right[node] + scattered, left[node] - scattered
+    return sampled, right_tape[:size], left_tape[steps + 1 :], work

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 
-from bnor.material import Material
+from bnor.media.cell import Cell
 
 
 @dataclass(frozen=True)
 class Rig:
-    """What all simulations of a bar share. Loads are the paper's, times `speed` for a driven end."""
+    """What all simulations of a bar share. `dx` and `dt` are the spacings at which they are sampled.
 
-    material: Material
+    Loads are the paper's, times `speed` for a driven end.
+    """
+
+    cell: Cell
     seed: int
     microstructure: int
     dns_dt: float

@@ -1,13 +1,12 @@
-"""The simulated experiments: training windows and validation packets."""
+"""The simulated experiments: a bar's layouts, and wave packets on them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from bnor.cases import Cases
 from bnor.dns.characteristics import simulate
-from bnor.dns.design import PacketDesign, Rig, TrainingDesign
-from bnor.dns.loadings import Signal, oscillating_source, plane_wave, wave_packet
+from bnor.dns.design import PacketDesign, Rig
+from bnor.dns.loadings import Signal, wave_packet
 from bnor.dns.microstructure import Microstructure, lay_out
 from bnor.support.arrays import Array, even_grid
 from bnor.support.seeds import generator
@@ -28,30 +27,11 @@ def build_bar(rig: Rig, half_length: float, family: str = "own", index: int = 0)
     """The bar's own layout, or one from another family. Families never share a layout."""
     rng = generator(rig.seed, "microstructure", rig.microstructure, family, index)
     length = rig.dx * round(2 * half_length / rig.dx)
-    return lay_out(rig.material, -half_length, length, rig.dns_dt, rng)
+    return lay_out(rig.cell, -half_length, length, rig.dns_dt, rng)
 
 
 def bar_grid(rig: Rig, half_length: float) -> Array:
     return even_grid(-half_length, 2 * half_length, rig.dx)
-
-
-def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
-    """Sources from rest, then plane waves seen from `plane_wave_start` on."""
-    bar, x = build_bar(rig, design.half_length), bar_grid(rig, design.half_length)
-    time = even_grid(0, design.window, rig.dt)
-    names = [f"source {k + 1}" for k in range(len(design.source_wavelengths))]
-    names += [f"plane wave {k + 1}" for k in range(len(design.plane_waves))]
-    displacement, force = np.zeros((2, len(names), len(time), len(x)))
-
-    strength = rig.material.density * rig.speed * 0.8 / design.source_duration
-    for case, wavelength in enumerate(design.source_wavelengths):
-        source = oscillating_source(wavelength, design.source_duration, strength)
-        displacement[case] = simulate(bar, source, time, x).displacement
-        force[case] = np.outer(source.pulse(time), source.shape(x))
-    for case, omega in enumerate(design.plane_waves, start=len(design.source_wavelengths)):
-        drive = plane_wave(omega, design.ramp, rig.speed)
-        displacement[case] = simulate(bar, drive, design.plane_wave_start + time, x).displacement
-    return Cases(tuple(names), time, x, displacement, force)
 
 
 def packet_drives(rig: Rig, design: PacketDesign) -> list[Signal]:
@@ -69,8 +49,8 @@ def wave_packets(rig: Rig, design: PacketDesign, collar: int, family: str = "own
     clock = even_grid(0, times[-1], rig.dt)
     ends = np.concatenate([x[:collar], x[::-1][:collar]])
     drives = packet_drives(rig, design)
-    snapshots = np.array([simulate(bar, drive, times, x).displacement for drive in drives])
-    collars = np.array([simulate(bar, drive, clock, ends).displacement for drive in drives])
+    snapshots = np.array([simulate(bar, drive, times, x) for drive in drives])
+    collars = np.array([simulate(bar, drive, clock, ends) for drive in drives])
     return Packets(
         np.array(design.frequencies), times, x, snapshots, collars.reshape(len(drives), -1, 2, collar)
     )
@@ -82,4 +62,4 @@ def snapshots_over_layouts(
     """Displacement (layout, drive, time, x) on `count` layouts of a family."""
     x = bar_grid(rig, half_length)
     bars = (build_bar(rig, half_length, family, index) for index in range(count))
-    return np.array([[simulate(bar, drive, times, x).displacement for drive in drives] for bar in bars])
+    return np.array([[simulate(bar, drive, times, x) for drive in drives] for bar in bars])

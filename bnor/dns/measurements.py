@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from bnor.dns.characteristics import simulate
+from bnor.dns.characteristics import energy_and_work, simulate
 from bnor.dns.design import PacketDesign, ProbeDesign, Rig
-from bnor.dns.exact import exact_displacement
 from bnor.dns.experiments import build_bar, packet_drives
 from bnor.dns.loadings import wave_packet
 from bnor.support.arrays import Array, envelope, even_grid, relative_error
@@ -14,17 +13,15 @@ _FAINTEST = 0.2  # of the drive's amplitude; below it the packet counts as lost
 
 def probe_signals(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
     """Time, the stations' distances, and the velocity (frequency, station, time) over the drive's amplitude."""
-    material = rig.material
-    duration = 6 * design.width + 2 * design.distance / material.wave_speed
-    bar = build_bar(rig, 0.3 * duration * material.wave_speed + design.distance)  # so that no echo returns
+    cell = rig.cell
+    duration = 6 * design.width + 2 * design.distance / cell.wave_speed
+    bar = build_bar(rig, 0.3 * duration * cell.wave_speed + design.distance)  # so that no echo returns
     time = even_grid(0, duration, 0.4 / max(design.frequencies))
     # Whole periods apart, so that each station sits at the same place in its cell.
-    stations = even_grid(
-        0, design.distance, material.period * max(round(design.distance / 20 / material.period), 1)
-    )
+    stations = even_grid(0, design.distance, cell.period * max(round(design.distance / 20 / cell.period), 1))
     signals = []
     for omega in design.frequencies:
-        u = simulate(bar, wave_packet(omega, design.width), time, bar.nodes[0] + stations).displacement
+        u = simulate(bar, wave_packet(omega, design.width), time, bar.nodes[0] + stations)
         signals.append(np.gradient(u.T, time, axis=1))
     return time, stations, np.array(signals)
 
@@ -48,6 +45,7 @@ def packet_speed(time: Array, stations: Array, signals: Array) -> float:
 def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
     """For the lowest packet: the relative error against the exact solution, and the share of energy lost."""
     bar, drive = build_bar(rig, design.half_length), packet_drives(rig, design)[0]
-    x, exact = exact_displacement(bar, drive, design.times[-1])
-    record = simulate(bar, drive, np.array(design.times[-1:]), x)
-    return float(relative_error(record.displacement[0], exact)), abs(record.energy / record.work - 1)
+    time, faces = np.array(design.times[-1:]), bar.stack.faces[:-1]
+    exact = bar.stack.displacement(drive, time, faces, highest=design.frequencies[0] + 40 / design.width)
+    energy, work = energy_and_work(bar, drive, time[0])
+    return float(relative_error(simulate(bar, drive, time, faces), exact)[0]), abs(energy / work - 1)

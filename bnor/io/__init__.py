@@ -1,1 +1,1 @@
-"""The only package that touches the study's files."""
+"""Where the workflow's files are. Study folders import `layout.SNAKEFILE` by this path."""

@@ -1,8 +1,5 @@
 """Where the workflow's own files are, and a new study laid out from them."""
 
-import ast
-import hashlib
-from functools import cache
 from pathlib import Path
 
 from bnor.support.errors import InputError
@@ -47,25 +44,3 @@ def lay_out_study(folder: Path) -> dict[Path, bool]:
         except OSError as error:
             raise InputError(f"{error.filename or path} cannot be written: {error.strerror}") from None
     return written
-
-
-def code_digest(script: Path) -> str:
-    """A digest of a script and of every bnor module that it imports, directly or not."""
-    found, waiting = set(), {script}
-    while waiting:
-        found |= waiting
-        waiting = {module for path in waiting for module in _imports(path)} - found
-    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in found)
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
-
-
-@cache
-def _imports(path: Path) -> list[Path]:
-    names = []
-    for node in ast.parse(path.read_bytes()).body:
-        if isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-        elif isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-    roots = ((_PACKAGE.parent if name.startswith("bnor.") else path.parent, name) for name in names)
-    return [file for root, name in roots if (file := root / f"{name.replace('.', '/')}.py").is_file()]

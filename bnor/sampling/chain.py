@@ -1,17 +1,17 @@
-"""One chain, as a pure step from state to state."""
+"""One Markov chain: a pure step from state to state, and the loop that collects its draws."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from bnor.sampling.delayed import retuned_stretch, screened_stretch
+from bnor.sampling.delayed import retuned_length, screened_subchain
 from bnor.sampling.metropolis import History, LogDensity, random_walk
 from bnor.support.arrays import Array
 
 _OVERDISPERSION = 3.0
-_STRETCHES_PER_REVIEW = 10
+_SUBCHAINS_PER_REVIEW = 10
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Target:
 
 @dataclass(frozen=True)
 class Sampler:
+    """The settings of the same names under `mcmc`."""
+
     burn_in: int
     steps_per_draw: int
     delayed_acceptance: bool
@@ -42,16 +44,54 @@ class Sampler:
 
 @dataclass(frozen=True)
 class State:
-    """All that a chain knows, besides its generator. The counts start afresh when burn-in ends."""
+    """All that the next step depends on, besides the generator. `point` is whitened."""
 
     point: Array
-    value: float
+    log_density: float
     history: History
-    stretch: int
+    subchain_length: int
     steps: int = 0
-    accepted: int = 0
-    stretches: int = 0
+
+
+class Acceptance(NamedTuple):
+    """What steps report: the moves that the walk made, and the subchains that were tried and confirmed."""
+
+    moves: int = 0
+    subchains: int = 0
     confirmed: int = 0
+
+    def plus(self, other: "Acceptance") -> "Acceptance":
+        return Acceptance(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A chain so far. Each row of `draws` has the point, its log-density, its step and its Acceptance."""
+
+    state: State
+    acceptance: Acceptance
+    rng: np.random.Generator
+    draws: Array
+
+
+class Observer(Protocol):
+    """Follows a chain, and may know where an earlier attempt at it stopped."""
+
+    def resume(self) -> Progress | None: ...
+
+    def update(self, progress: Progress, steps: int) -> None: ...
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The draws after burn-in, `points` (draw, parameter), and the shares of proposals that were accepted."""
+
+    points: Array
+    log_density: Array
+    steps: Array
+    walk_acceptance: float
+    exact_acceptance: float
+    subchain_length: int
 
 
 def start(target: Target, sampler: Sampler, rng: np.random.Generator) -> State:
@@ -64,38 +104,68 @@ def start(target: Target, sampler: Sampler, rng: np.random.Generator) -> State:
     raise ValueError("the density is zero all around the point given as its mode")
 
 
-def advance(state: State, target: Target, sampler: Sampler, rng: np.random.Generator) -> State:
+def advance(
+    state: State, target: Target, sampler: Sampler, rng: np.random.Generator
+) -> tuple[State, Acceptance]:
     """Take `steps_per_draw` random-walk steps, and adapt to where they end."""
     count = sampler.steps_per_draw
-    jumps, allowances = state.history.proposals(count, sampler.proposal_scale, rng)
-    point, value, stretch = state.point, state.value, state.stretch
-    accepted, stretches, confirmed = state.accepted, state.stretches, state.confirmed
+    jumps, thresholds = state.history.proposals(count, sampler.proposal_scale, rng)
+    point, value, acceptance = state.point, state.log_density, Acceptance()
     if sampler.delayed_acceptance:
-        for first in range(0, count, stretch):
-            part = slice(first, first + stretch)
-            point, value, moves, verdict = screened_stretch(
-                target, point, value, jumps[part], allowances[part], rng
+        for first in range(0, count, state.subchain_length):
+            part = slice(first, first + state.subchain_length)
+            point, value, moves, verdict = screened_subchain(
+                target, point, value, jumps[part], thresholds[part], rng
             )
-            accepted, stretches, confirmed = accepted + moves, stretches + 1, confirmed + verdict
+            acceptance = acceptance.plus(Acceptance(moves, 1, verdict))
     else:
-        point, value, moves = random_walk(target, point, value, jumps, allowances)
-        accepted += moves
-
+        point, value, moves = random_walk(target, point, value, jumps, thresholds)
+        acceptance = Acceptance(moves)
     history = state.history.including(point, count)
-    after = State(point, value, history, stretch, state.steps + count, accepted, stretches, confirmed)
-    if state.steps >= sampler.burn_in:
-        return after
-    if stretches >= _STRETCHES_PER_REVIEW:
-        after = replace(
-            after, stretch=retuned_stretch(stretch, count, confirmed / stretches), stretches=0, confirmed=0
-        )
-    return replace(after, accepted=0, stretches=0, confirmed=0) if after.steps >= sampler.burn_in else after
+    return replace(
+        state, point=point, log_density=value, history=history, steps=state.steps + count
+    ), acceptance
 
 
-def run(
-    state: State, target: Target, sampler: Sampler, steps: int, rng: np.random.Generator
-) -> Iterator[State]:
-    """Every state up to `steps`. Those with more than `burn_in` steps are the draws."""
+def sample(
+    target: Target, sampler: Sampler, steps: int, rng: np.random.Generator, observer: Observer | None = None
+) -> Chain:
+    """Run a chain for `steps` steps, burn-in included. Its draws are the same however often it is resumed."""
+    size, every = len(target.centre), sampler.steps_per_draw
+    begun = observer.resume() if observer else None
+    begun = begun or Progress(start(target, sampler, rng), Acceptance(), rng, np.empty((0, size + 5)))
+    state, acceptance, count = begun.state, begun.acceptance, len(begun.draws)
+    wanted = math.ceil(steps / every) - math.ceil(sampler.burn_in / every)
+    draws = np.pad(begun.draws, ((0, max(wanted - count, 0)), (0, 0)))
     while state.steps < steps:
-        state = advance(state, target, sampler, rng)
-        yield state
+        burning_in = state.steps < sampler.burn_in
+        state, reported = advance(state, target, sampler, begun.rng)
+        acceptance = acceptance.plus(reported)
+        if burning_in:
+            state, acceptance = _tuned(state, acceptance, sampler)
+        else:
+            draws[count] = [*target.unwhiten(state.point), state.log_density, state.steps, *acceptance]
+            count += 1
+        if observer:
+            observer.update(Progress(state, acceptance, begun.rng, draws[:count]), steps)
+
+    log_density, at_step, *counts = draws[:wanted, size:].T
+    total = Acceptance(*(int(column[-1]) for column in counts))
+    return Chain(
+        points=draws[:wanted, :size],
+        log_density=log_density,
+        steps=at_step.astype(int),
+        walk_acceptance=total.moves / (wanted * every),
+        exact_acceptance=total.confirmed / total.subchains if total.subchains else math.nan,
+        subchain_length=state.subchain_length if sampler.delayed_acceptance else 1,
+    )
+
+
+def _tuned(state: State, acceptance: Acceptance, sampler: Sampler) -> tuple[State, Acceptance]:
+    """Review the subchains' length during burn-in. The counts start afresh after a review, and at its end."""
+    if review := acceptance.subchains >= _SUBCHAINS_PER_REVIEW:
+        share = acceptance.confirmed / acceptance.subchains
+        state = replace(
+            state, subchain_length=retuned_length(state.subchain_length, sampler.steps_per_draw, share)
+        )
+    return state, Acceptance() if review or state.steps >= sampler.burn_in else acceptance

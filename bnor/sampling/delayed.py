@@ -13,17 +13,17 @@ from bnor.support.arrays import Array
 from bnor.support.jit import compiled
 
 
-def screened_stretch(
+def screened_subchain(
     log_density: LogDensity,
     point: Array,
     value: float,
     jumps: Array,
-    allowances: Array,
+    thresholds: Array,
     rng: np.random.Generator,
 ) -> tuple[Array, float, int, bool]:
     """The new point and its log-density, the steps that the screen accepted, and the exact verdict."""
     end = point.copy()
-    accepted = walk_on_screen(end, jumps, allowances)
+    accepted = walk_on_screen(end, jumps, thresholds)
     trial = log_density(end) if accepted else value
     if (value - screen(point)) - (trial - screen(end)) < rng.standard_exponential():
         return end, trial, accepted, True
@@ -44,25 +44,25 @@ def screen(point: Array) -> float:
 
 
 @compiled
-def walk_on_screen(point: Array, jumps: Array, allowances: Array) -> int:
+def walk_on_screen(point: Array, jumps: Array, thresholds: Array) -> int:
     """The fast twin of `random_walk` for this one density. Moves `point` in place."""
     accepted, value, trial = 0, screen(point), point.copy()
     for step in range(len(jumps)):
         for i in range(len(point)):
             trial[i] = point[i] + jumps[step, i]
         reached = screen(trial)
-        if value - reached < allowances[step]:
+        if value - reached < thresholds[step]:
             for i in range(len(point)):
                 point[i] = trial[i]
             value, accepted = reached, accepted + 1
     return accepted
 
 
-def retuned_stretch(stretch: int, longest: int, confirmed_share: float) -> int:
-    """Shorten the stretch if the exact density often refuses it, and lengthen it if hardly ever."""
+def retuned_length(length: int, longest: int, confirmed_share: float) -> int:
+    """Shorten the subchains if the exact density often refuses them, and lengthen them if hardly ever."""
     choices = np.flatnonzero(longest % np.arange(1, longest + 1) == 0) + 1
     if confirmed_share < 0.5:
-        return int(choices[choices <= max(stretch // 2, 1)][-1])
+        return int(choices[choices <= max(length // 2, 1)][-1])
     if confirmed_share > 0.9:
-        return int(choices[choices >= min(stretch + 1, longest)][0])
-    return stretch
+        return int(choices[choices >= min(length + 1, longest)][0])
+    return length

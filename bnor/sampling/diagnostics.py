@@ -6,9 +6,19 @@ import numpy as np
 from arviz_stats.base import array_stats
 from scipy.special import chdtri
 
+from bnor.sampling.convergence import FEWEST_DRAWS, Diagnostics
 from bnor.support.arrays import Array, triangular_root
 
-FEWEST_DRAWS = 50
+
+def diagnose(named: Array, independent: Array) -> Diagnostics:
+    """Judge chains by their parameters, `named`, and by coordinates of theirs that no constraint ties."""
+    return Diagnostics(
+        rhat=rank_rhat(named),
+        ess_bulk=univariate_ess(named),
+        ess_tail=univariate_ess(named, "tail"),
+        multivariate_ess=multivariate_ess(independent),
+        minimum_ess=minimum_ess(independent.shape[-1]),
+    )
 
 
 def _by_parameter(draws: Array) -> Array:

@@ -39,12 +39,12 @@ class History:
 
 
 def random_walk(
-    log_density: LogDensity, point: Array, value: float, jumps: Array, allowances: Array
+    log_density: LogDensity, point: Array, value: float, jumps: Array, thresholds: Array
 ) -> tuple[Array, float, int]:
     """Metropolis steps from `point`, whose log-density is `value`. Also returns how many were accepted."""
     accepted = 0
-    for jump, allowance in zip(jumps, allowances, strict=True):
+    for jump, threshold in zip(jumps, thresholds, strict=True):
         trial = log_density(point + jump)
-        if value - trial < allowance:
+        if value - trial < threshold:
             point, value, accepted = point + jump, trial, accepted + 1
     return point, value, accepted

@@ -1,5 +1,6 @@
 """Array types and small array helpers."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,11 @@ def even_grid(start: float, length: float, step: float) -> Array:
 
 def spacing(grid: Array) -> float:
     return float(grid[-1] - grid[0]) / (len(grid) - 1)
+
+
+def reach(horizon: float, dx: float) -> int:
+    """Neighbours on each side within the horizon. The margin keeps 1.2 / 0.05 from falling to 23."""
+    return math.floor(horizon / dx * (1 + 1e-4))
 
 
 def triangular_root(matrix: Array) -> Array:

@@ -13,7 +13,7 @@ import numba
 _PACKAGE = Path(__file__).parents[1]
 
 # Compiled code may call into its own file and into these. numba watches only the first.
-_SHARED_SOURCES = [Path(__file__), _PACKAGE / "model" / "simd.py"]
+_SHARED_SOURCES = [Path(__file__), _PACKAGE / "paper" / "vector" / "simd.py"]
 
 
 def compiled(function: Callable[..., Any]) -> Any:

@@ -11,21 +11,12 @@ rule dns:
 rule training:
     """Simulate the sources and the plane waves."""
     output:
-        BAR / "training.nc",
-    log:
-        LOGS / "{bar}/training.log",
-    benchmark:
-        TIMES / "{bar}/training.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "training.nc",
+    priority: 3
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(5),
+        **needs(mb=400, seconds=4),
     params:
-        settings=settings("training", lambda bar: {"rig": bar.rig, "training": bar.training}),
+        settings=of_bar("rig", "training"),
     script:
         "../scripts/training.py"
 
@@ -35,24 +26,11 @@ rule import_data:
     input:
         lambda wildcards: DATA_FILES[wildcards.bar],
     output:
-        BAR / "{part}.nc",
-    log:
-        LOGS / "{bar}/import_{part}.log",
-    benchmark:
-        TIMES / "{bar}/import_{part}.tsv"
-    wildcard_constraints:
-        bar=any_of(MEASURED),
-        part="training|held_out",
-    conda:
-        ENVIRONMENT
-    threads: 1
+        MEASURED_BAR / "{part,training|held_out}.nc",
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(20),
+        **needs(mb=600, seconds=20),
     params:
-        settings=settings(
-            "import_data", lambda bar: {"bar": bar.model_dump(exclude={"degree", "lambda2", "curvature"})}
-        ),
+        settings=of_bar(bar=lambda bar: bar.model_dump(exclude={"degree", "lambda2", "curvature"})),
     script:
         "../scripts/import_data.py"
 
@@ -60,24 +38,10 @@ rule import_data:
 rule packets:
     """Simulate the validation packets."""
     output:
-        BAR / "packets.nc",
-    log:
-        LOGS / "{bar}/packets.log",
-    benchmark:
-        TIMES / "{bar}/packets.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
+        SIMULATED_BAR / "packets.nc",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(300),
-        runtime=minutes(3),
     params:
-        settings=settings(
-            "packets", lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach}
-        ),
+        settings=of_bar("rig", "packets", collar=lambda bar: bar.space.reach),
     script:
         "../scripts/packets.py"
 
@@ -85,28 +49,10 @@ rule packets:
 rule measure_dns:
     """Measure the DNS's group velocity and its accuracy."""
     output:
-        BAR / "dns.nc",
-    log:
-        LOGS / "{bar}/measure_dns.log",
-    benchmark:
-        TIMES / "{bar}/measure_dns.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "dns.nc",
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(6),
+        **needs(mb=400, seconds=4),
     params:
-        settings=settings(
-            "measure_dns",
-            lambda bar: {
-                "rig": bar.rig,
-                "packets": bar.packets,
-                "probes": bar.probes,
-                "horizon": bar.space.horizon,
-            },
-        ),
+        settings=of_bar("rig", "packets", "probes", horizon=lambda bar: bar.space.horizon),
     script:
         "../scripts/measure_dns.py"

@@ -10,35 +10,14 @@ rule embedded:
 rule calibrate:
     """Infer its parameters."""
     input:
-        mode=lambda wildcards: (
-            [] if SIMULATED[wildcards.bar].rig.material.disorder else OUT / wildcards.bar / "mode.nc"
-        ),
+        mode=by_disorder(without=BAR / "mode.nc", otherwise=[]),
     output:
-        BAR / "embedded.nc",
-    log:
-        LOGS / "{bar}/calibrate.log",
-    benchmark:
-        TIMES / "{bar}/calibrate.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "embedded.nc",
+    priority: 2
     resources:
-        mem_mb=memory(450),
-        runtime=minutes(45, EMBEDDED.calibration_members / 16),
+        **needs(mb=450, seconds=20, work=EMBEDDED.calibration_members / 16),
     params:
-        settings=settings(
-            "calibrate",
-            lambda bar: {
-                "rig": bar.rig,
-                "training": bar.training,
-                "times": bar.calibration_times,
-                **fit_settings(bar),
-            },
-            members=EMBEDDED.calibration_members,
-            layouts=EMBEDDED.calibration_layouts,
-        ),
+        settings=of_bar(design=lambda bar: calibration_design(bar, EMBEDDED)),
     script:
         "../scripts/calibrate.py"
 
@@ -48,23 +27,12 @@ rule members:
     input:
         embedded=BAR / "embedded.nc",
     output:
-        BAR / "members.nc",
-    log:
-        LOGS / "{bar}/members.log",
-    benchmark:
-        TIMES / "{bar}/members.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "members.nc",
+    priority: 2
     resources:
-        mem_mb=memory(500, EMBEDDED.members / 256),
-        runtime=minutes(15, EMBEDDED.members / 256),
+        **needs(mb=500, seconds=10, size=EMBEDDED.members / 256),
     params:
-        settings=settings(
-            "members", lambda bar: {"rig": bar.rig, "packets": bar.packets}, members=EMBEDDED.members
-        ),
+        settings=of_bar("rig", "packets", members=EMBEDDED.members),
     script:
         "../scripts/members.py"
 
@@ -72,23 +40,15 @@ rule members:
 rule unseen:
     """Simulate the packets on other layouts."""
     output:
-        BAR / "unseen.nc",
-    log:
-        LOGS / "{bar}/unseen.log",
-    benchmark:
-        TIMES / "{bar}/unseen.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "unseen.nc",
+    priority: 1
     resources:
-        mem_mb=memory(700, EMBEDDED.unseen_layouts / 24),
-        runtime=minutes(20, (2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
+        **needs(mb=700, seconds=10, size=(2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
     params:
-        settings=settings(
-            "unseen",
-            lambda bar: {"rig": bar.rig, "packets": bar.packets, "collar": bar.space.reach},
+        settings=of_bar(
+            "rig",
+            "packets",
+            collar=lambda bar: bar.space.reach,
             unseen=EMBEDDED.unseen_layouts,
             ensemble=EMBEDDED.ensemble_layouts,
         ),
@@ -101,24 +61,13 @@ rule scores:
     input:
         posterior=BAR / "posterior.nc",
         members=BAR / "members.nc",
-        truth=lambda wildcards: OUT
-        / wildcards.bar
-        / ("unseen.nc" if SIMULATED[wildcards.bar].rig.material.disorder else "packets.nc"),
+        truth=by_disorder(without=BAR / "packets.nc", otherwise=BAR / "unseen.nc"),
     output:
-        BAR / "scores.nc",
-    log:
-        LOGS / "{bar}/scores.log",
-    benchmark:
-        TIMES / "{bar}/scores.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "scores.nc",
+    priority: 2
     resources:
-        mem_mb=memory(700, EMBEDDED.unseen_layouts / 24),
-        runtime=minutes(25, EMBEDDED.unseen_layouts / 24),
+        **needs(mb=700, seconds=20, size=EMBEDDED.unseen_layouts / 24),
     params:
-        settings=settings("scores"),
+        settings=of_bar(),
     script:
         "../scripts/scores.py"

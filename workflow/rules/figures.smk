@@ -14,17 +14,9 @@ rule overview_figures:
         of_bars(SIMULATED, "dns.nc"),
     output:
         figure_files(OVERVIEW, "Bars and waves"),
-    log:
-        LOGS / "overview_figures.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(300),
-        runtime=minutes(4),
     params:
-        settings=settings("overview_figures", bars=list(SIMULATED), figures=figure_stems(OVERVIEW), plot=PLOT),
+        settings=of_bar(bars=list(SIMULATED), figures=figure_stems(OVERVIEW), plot=PLOT),
     script:
         "../scripts/overview_figures.py"
 
@@ -42,15 +34,8 @@ for bar_name in STUDY.bars:
         log:
             LOGS / bar_name / "figures.log",
         localrule: True
-        conda:
-            ENVIRONMENT
-        threads: 1
-        resources:
-            mem_mb=memory(400),
-            runtime=minutes(15),
         params:
-            settings=settings(
-                "bar_figures",
+            settings=of_bar(
                 bar=bar_name,
                 figures=figure_stems(figure_names(STUDY, bar_name)),
                 left_out=left_out(STUDY, bar_name),

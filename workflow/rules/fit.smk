@@ -13,42 +13,27 @@ rule phase1:
         training=BAR / "training.nc",
     output:
         BAR / "phase1.nc",
-    log:
-        LOGS / "{bar}/phase1.log",
-    benchmark:
-        TIMES / "{bar}/phase1.tsv"
-    conda:
-        ENVIRONMENT
-    threads: 1
+    priority: 3
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(10),
+        **needs(mb=500, seconds=10),
     params:
-        settings=settings("phase1", fit_settings),
+        settings=fit_settings,
     script:
         "../scripts/phase1.py"
 
 
 rule optimum:
-    """NOR, or the posterior's mode."""
+    """NOR and the posterior's mode."""
     input:
         training=BAR / "training.nc",
         phase1=BAR / "phase1.nc",
     output:
-        BAR / "{optimum}.nc",
-    log:
-        LOGS / "{bar}/{optimum}.log",
-    benchmark:
-        TIMES / "{bar}/{optimum}.tsv"
-    wildcard_constraints:
-        optimum="nor|mode",
-    conda:
-        ENVIRONMENT
-    threads: 1
+        nor=BAR / "nor.nc",
+        mode=BAR / "mode.nc",
+    priority: 3
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(8),
+        **needs(mb=500, seconds=10),
     params:
-        settings=settings("optimum"),
+        settings=of_bar(),
     script:
         "../scripts/optimum.py"

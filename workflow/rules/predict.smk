@@ -15,17 +15,9 @@ rule curves:
     output:
         curves=BAR / "curves.nc",
         table=BAR / "kernel.csv",
-    log:
-        LOGS / "{bar}/curves.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(250),
-        runtime=minutes(3),
     params:
-        settings=settings("curves"),
+        settings=of_bar(),
     script:
         "../scripts/curves.py"
 
@@ -38,21 +30,10 @@ rule examples:
         cases=BAR / "training.nc",
     output:
         BAR / "examples.nc",
-    log:
-        LOGS / "{bar}/examples.log",
-    benchmark:
-        TIMES / "{bar}/examples.tsv"
-    localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(3),
+        **needs(mb=400, seconds=3),
     params:
-        settings=settings(
-            "case_bands", lambda bar: {"truth": "data" if bar in MEASURED.values() else "DNS"}, examples=True
-        ),
+        settings=of_bar(truth=lambda bar: "DNS" if hasattr(bar, "rig") else "data", examples=True),
     script:
         "../scripts/case_bands.py"
 
@@ -64,21 +45,11 @@ rule held_out_bands:
         nor=BAR / "nor.nc",
         cases=BAR / "held_out.nc",
     output:
-        BAR / "validation.nc",
-    log:
-        LOGS / "{bar}/held_out_bands.log",
-    benchmark:
-        TIMES / "{bar}/held_out_bands.tsv"
-    wildcard_constraints:
-        bar=any_of(MEASURED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        MEASURED_BAR / "validation.nc",
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(5),
+        **needs(mb=400, seconds=5),
     params:
-        settings=settings("case_bands", truth="data", examples=False),
+        settings=of_bar(truth="data", examples=False),
     script:
         "../scripts/case_bands.py"
 
@@ -91,20 +62,10 @@ rule packet_bands:
         packets=BAR / "packets.nc",
         members=[BAR / "members.nc"] if EMBEDDED.enabled else [],
     output:
-        BAR / "validation.nc",
-    log:
-        LOGS / "{bar}/packet_bands.log",
-    benchmark:
-        TIMES / "{bar}/packet_bands.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "validation.nc",
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(5),
+        **needs(mb=400, seconds=5),
     params:
-        settings=settings("packet_bands"),
+        settings=of_bar(),
     script:
         "../scripts/packet_bands.py"

@@ -15,22 +15,11 @@ rule chain:
         mode=BAR / "mode.nc",
     output:
         BAR / "chains/{chain}.nc",
-    log:
-        LOGS / "{bar}/chain_{chain}.log",
-    benchmark:
-        TIMES / "{bar}/chain_{chain}.tsv"
-    conda:
-        ENVIRONMENT
-    threads: 1
+    priority: 2
     resources:
-        mem_mb=memory(450),
-        runtime=minutes(5, MCMC.steps / 3000 / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 1)),
+        **needs(mb=450, seconds=5, work=EVALUATIONS / 3000),
     params:
-        settings=settings(
-            "chain",
-            steps=MCMC.steps,
-            sampler=MCMC.model_dump(exclude={"chains", "steps", "checkpoint_seconds"}),
-        ),
+        settings=of_bar(steps=MCMC.steps, sampler=MCMC.sampler),
     script:
         "../scripts/chain.py"
 
@@ -42,20 +31,10 @@ rule posterior:
         chains=[BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
     output:
         BAR / "posterior.nc",
-    log:
-        LOGS / "{bar}/posterior.log",
-    benchmark:
-        TIMES / "{bar}/posterior.tsv"
-    conda:
-        ENVIRONMENT
-    threads: 1
+    priority: 2
     resources:
-        mem_mb=memory(450, max(MCMC.chains * MCMC.steps / MCMC.steps_per_draw / 1e5, 1)),
-        runtime=minutes(4),
+        **needs(mb=450, seconds=4, size=max(MCMC.chains * MCMC.steps / MCMC.steps_per_draw / 1e5, 1)),
     params:
-        settings=settings(
-            "posterior",
-            lambda bar: {"material": {} if bar in MEASURED.values() else asdict(bar.rig.material)},
-        ),
+        settings=of_bar(cell=lambda bar: bar.rig.cell if hasattr(bar, "rig") else None),
     script:
         "../scripts/posterior.py"

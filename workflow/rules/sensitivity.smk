@@ -14,17 +14,9 @@ rule sensitivity:
     output:
         figure_files({"sensitivity": "sensitivity"}, "Sensitivity"),
         table=OUT / "sensitivity.md",
-    log:
-        LOGS / "sensitivity.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(300),
-        runtime=minutes(4),
     params:
-        settings=settings("sensitivity", files=VARIANT_FILES, figure=str(FIGURES / "sensitivity"), plot=PLOT),
+        settings=of_bar(files=VARIANT_FILES, figure=str(FIGURES / "sensitivity"), plot=PLOT),
     script:
         "../scripts/sensitivity.py"
 
@@ -32,20 +24,10 @@ rule sensitivity:
 rule variant:
     """One refit."""
     output:
-        BAR / "sensitivity/{variant}.nc",
-    log:
-        LOGS / "{bar}/sensitivity_{variant}.log",
-    benchmark:
-        TIMES / "{bar}/sensitivity_{variant}.tsv"
-    wildcard_constraints:
-        bar=any_of(SIMULATED),
-    conda:
-        ENVIRONMENT
-    threads: 1
+        SIMULATED_BAR / "sensitivity/{variant}.nc",
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(10),
+        **needs(mb=600, seconds=10),
     params:
-        settings=variant_settings,
+        settings=lambda wildcards: of_bar(variant=lambda bar: variants(bar)[wildcards.variant])(wildcards),
     script:
         "../scripts/variant.py"

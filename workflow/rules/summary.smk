@@ -14,20 +14,11 @@ rule summary:
             labels={"table": "summary"},
         ),
         metrics=OUT / "metrics.json",
-    log:
-        LOGS / "summary.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(300),
-        runtime=minutes(3),
     params:
-        settings=settings(
-            "summary",
+        settings=of_bar(
             files={name: result_files(name) for name in STUDY.bars},
-            paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.material)],
+            paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.cell)],
             left_out={name: left_out(STUDY, name) for name in STUDY.bars},
         ),
     script:
@@ -42,17 +33,9 @@ rule reference:
         rules.summary.output.metrics,
         rules.figures.input,
         [file for file in (OUT / "sensitivity.md", FIGURES / "sensitivity.png") if file.exists()],
-    log:
-        LOGS / "reference.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(250),
-        runtime=minutes(1),
     params:
-        settings=settings("reference", reference=STUDY.config.reference, output=str(OUT)),
+        settings=of_bar(reference=STUDY.config.reference, output=str(OUT)),
     script:
         "../scripts/reference.py"
 
@@ -61,16 +44,8 @@ rule verify:
     """Compare this run with the reference."""
     input:
         rules.summary.output.metrics,
-    log:
-        LOGS / "verify.log",
     localrule: True
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=memory(250),
-        runtime=minutes(1),
     params:
-        settings=settings("verify", reference=STUDY.config.reference),
+        settings=of_bar(reference=STUDY.config.reference),
     script:
         "../scripts/verify.py"

@@ -1,14 +1,21 @@
-"""The deterministic NOR fit, or the posterior's mode."""
+"""The deterministic NOR fit, and the posterior's mode."""
 
-from _job import Job
-
-from bnor.fit.density import find_mode
-from bnor.fit.phase1 import nor
-from bnor.io.fits import minimum_dataset, read_density
+from bnor.paper.fit.density import LogPosterior, find_mode
+from bnor.paper.fit.phase1 import nor
+from bnor.paper.fit.regression import Regression
+from bnor.store.cases import read_cases
+from bnor.store.fits import minimum_dataset, read_phase1
+from bnor_study.job import Job
 
 with Job() as job:
-    density = read_density(job.input.training, job.input.phase1)
-    found = nor(density.regression, density.start) if job.wildcards.optimum == "nor" else find_mode(density)
-    if not found.converged:
-        job.log.warning("the search stopped before it had settled; the best point found is kept")
-    job.save(minimum_dataset(density.regression.space, found))
+    space, start = read_phase1(job.input.phase1)
+    regression = Regression(read_cases(job.input.training), space)
+    for name, found in {
+        "nor": nor(regression, start),
+        "mode": find_mode(LogPosterior(regression, start)),
+    }.items():
+        if not found.converged:
+            job.log.info(
+                "the search for %s stopped before it had settled; the best point found is kept", name
+            )
+        job.save(minimum_dataset(space, found), job.output[name])

@@ -1,10 +1,9 @@
 """Simulate the validation packets on the bar's own layout."""
 
-from _job import Job
-
 from bnor.dns.design import PacketDesign, Rig
 from bnor.dns.experiments import wave_packets
-from bnor.io.simulations import packets_dataset
+from bnor_study.job import Job
+from bnor_study.packets import packets_dataset
 
 with Job() as job:
     packets = wave_packets(

@@ -1,19 +1,19 @@
 """Merge a bar's chains, judge them and thin them."""
 
-from _job import Job
-
-from bnor.io.cases import read_cases
-from bnor.io.merge import merge_chains
-from bnor.io.netcdf import read
+from bnor.media.cell import Cell
+from bnor.paper.kernel import KernelSpace
+from bnor.paper.posterior import merge_chains
+from bnor.store.cases import read_cases
+from bnor.store.chains import chain_of
+from bnor.store.netcdf import from_attributes, read
+from bnor.store.posterior import posterior_groups
+from bnor_study.job import Job
 
 with Job() as job:
-    cases, _ = read_cases(job.input.training)
-    attributes = {"highest_trained_frequency": cases.turns().max() / cases.dt, **job.settings["material"]}
-    groups = merge_chains([read(path) for path in job.input.chains], attributes)
-    diagnostics = groups["diagnostics"]
-    job.log.info(
-        "R-hat %.4f, multivariate ESS %.0f", diagnostics["rhat"].max(), diagnostics["multivariate_ess"]
+    stored = [read(path) for path in job.input.chains]
+    space, cell = from_attributes(KernelSpace, stored[0].attrs), job.setting("cell", Cell | None)
+    job.save(
+        posterior_groups(
+            merge_chains(list(map(chain_of, stored)), space, read_cases(job.input.training), cell)
+        )
     )
-    if not diagnostics["converged"]:
-        job.log.warning(diagnostics.attrs["warning"])
-    job.save(groups)

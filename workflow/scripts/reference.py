@@ -3,9 +3,8 @@
 import shutil
 from pathlib import Path
 
-from _job import Job
-
-from bnor.io.atomic import atomic
+from bnor.store.atomic import atomic
+from bnor_study.job import Job
 
 with Job() as job:
     for source in map(Path, job.input):

@@ -2,15 +2,16 @@
 
 import matplotlib
 import xarray as xr
-from _job import Job
 
-from bnor.figures import scores, style
-from bnor.io.atomic import write_text
-from bnor.io.figures import save_figure
-from bnor.io.netcdf import read
-from bnor.report.document import markdown
-from bnor.report.summary import sensitivity_report
+from bnor.api import style
+from bnor.store.atomic import write_text
+from bnor.store.netcdf import read
 from bnor.support.errors import InputError
+from bnor_study.figures import scores
+from bnor_study.figures.files import save_figure
+from bnor_study.job import Job
+from bnor_study.report.document import markdown
+from bnor_study.report.summary import sensitivity_report
 
 with Job() as job, matplotlib.rc_context(style.rc(job.settings["plot"]["font_size"])):
     if not job.settings["files"]:

@@ -2,19 +2,15 @@
 
 import json
 
-from _job import Job
-
-from bnor.io.atomic import write_text
-from bnor.io.results import read_results
-from bnor.report.document import Alert, html_page, markdown
-from bnor.report.results import flat_metrics
-from bnor.report.summary import summary
+from bnor.store.atomic import write_text
+from bnor_study.job import Job
+from bnor_study.report.document import html_page, markdown
+from bnor_study.report.results import flat_metrics, read_results
+from bnor_study.report.summary import summary
 
 with Job() as job:
     bars = {name: read_results(name, paths) for name, paths in job.settings["files"].items()}
     blocks = summary(bars, job.settings["paper_bars"], job.settings["left_out"])
-    for alert in (block for block in blocks if isinstance(block, Alert)):
-        job.log.warning(alert.text)
     write_text(job.output.markdown, markdown(blocks))
     write_text(job.output.html, html_page(blocks))
     write_text(

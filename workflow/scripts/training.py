@@ -1,12 +1,9 @@
 """Simulate the training cases."""
 
-from _job import Job
-
+from bnor.data.simulated import training_cases
 from bnor.dns.design import Rig, TrainingDesign
-from bnor.dns.experiments import training_cases
-from bnor.io.cases import cases_dataset
+from bnor.store.cases import cases_dataset
+from bnor_study.job import Job
 
 with Job() as job:
-    rig = job.setting("rig", Rig)
-    cases = training_cases(rig, job.setting("training", TrainingDesign))
-    job.save(cases_dataset(cases, density=rig.material.density))
+    job.save(cases_dataset(training_cases(job.setting("rig", Rig), job.setting("training", TrainingDesign))))

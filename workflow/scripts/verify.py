@@ -3,10 +3,9 @@
 import json
 from pathlib import Path
 
-from _job import Job
-
-from bnor.report.verify import differences
 from bnor.support.errors import InputError
+from bnor_study.job import Job
+from bnor_study.report.verify import differences
 
 with Job() as job:
     path = Path(job.settings["reference"]) / "metrics.json"
@@ -20,4 +19,4 @@ with Job() as job:
         raise InputError(
             f"{len(found)} numbers differ from {path}:" + "".join(f"\n  {line}" for line in found)
         )
-    job.log.info("all %d numbers agree with %s", sum(map(len, reference.values())), path)
+    print(f"bnor: all {sum(map(len, reference.values()))} numbers agree with {path}")

@@ -1,0 +1,123 @@
+"""`bnor.fit`: the workflow's stages, one after another, in memory."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+from bnor.api.posterior import Posterior
+from bnor.api.progress import ProgressLine
+from bnor.data.read.files import expand
+from bnor.data.read.importing import import_cases
+from bnor.data.simulated import training_cases
+from bnor.paper.embedded.stage import calibrate_model_error
+from bnor.paper.posterior import merge_chains
+from bnor.paper.stages import fit_kernel, run_chain
+from bnor.sampling.chain import Sampler
+from bnor.settings.bars import SimulatedBar, calibration_design, resolve, space_for_data
+from bnor.settings.limits import bar_problems, sampler_problems
+from bnor.settings.schema import AnyBar, DataBar, Options
+from bnor.settings.validation import refusal, validated
+from bnor.store.embedded import embedded_dataset
+from bnor.store.netcdf import stamp
+from bnor.store.posterior import posterior_groups
+
+
+def fit(*, progress: bool = True, **settings: Any) -> Posterior:
+    """Learn a nonlocal kernel from a material or from data. Nothing is written until the result's `save`.
+
+        bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
+        bnor.fit(data=dataset, horizon=1.2, mcmc={"steps": 40_000})
+
+    Args:
+        progress: Whether to show a line of progress on standard error.
+        **settings: The keys of one entry under `bars` in config.yaml, in any consistent units:
+            `layers`, or `moduli`, `densities` and `layer_size`, for a material;
+            `data` and `horizon` for fields of displacement(case, time, x). `data` is an xarray Dataset,
+            a file, folder or pattern, or a list of these.
+            Also the study's `seed`, `max_values`, `defaults`, `mcmc` and `embedded`.
+
+    Returns:
+        What `load` returns after a study with the same settings and seed, with the same numbers.
+
+    Raises:
+        InputError: A setting or the data cannot be used.
+    """
+    sources = settings.get("data", [])
+    sources = list(sources) if isinstance(sources, list | tuple) else [sources]
+    plain = _plain(settings)
+    options = validated(Options, {key: plain[key] for key in plain if key in Options.model_fields})
+    bar = resolve(
+        validated(AnyBar, {key: plain[key] for key in plain if key not in Options.model_fields}), options
+    )
+    problems = [f"{key}: {cause}" for key, cause in bar_problems(bar, options.max_values)]
+    if problems := [*problems, *sampler_problems(options.mcmc)]:
+        raise refusal(problems)
+    with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
+        return _fit_paper(bar, _expanded(sources), options, stamp(plain, options.seed), progress)
+
+
+def _plain(value: Any) -> Any:
+    """Settings as a config file would give them."""
+    if isinstance(value, xr.Dataset | xr.DataArray):
+        return "a dataset in memory"
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _expanded(sources: list[Any]) -> list[Path | xr.Dataset]:
+    found: list[Path | xr.Dataset] = []
+    for source in sources:
+        if isinstance(source, xr.DataArray):
+            source = source.to_dataset(name=source.name or "displacement")
+        found += [source] if isinstance(source, xr.Dataset) else expand("data", [str(source)])
+    return found
+
+
+def _fit_paper(
+    bar: SimulatedBar | DataBar,
+    sources: list[Path | xr.Dataset],
+    options: Options,
+    origin: dict[str, Any],
+    shown: bool,
+) -> Posterior:
+    mcmc, embedded = options.mcmc, None
+    calibrated = isinstance(bar, SimulatedBar) and options.embedded.enabled
+    with ProgressLine(3 + mcmc.chains + calibrated, shown) as progress:
+        with progress.stage("gathering the cases"):
+            if isinstance(bar, SimulatedBar):
+                cases, space, cell = training_cases(bar.rig, bar.training), bar.space, bar.rig.cell
+            else:
+                cases, _ = import_cases(sources, bar, options.max_values)
+                space, cell = space_for_data(bar, cases), None
+        with progress.stage("fitting the kernel"):
+            fitted = fit_kernel(cases, space, bar.lambda2)
+        chains = []
+        for number in range(mcmc.chains):
+            with progress.stage(f"chain {number + 1} of {mcmc.chains}"):
+                chains.append(
+                    run_chain(
+                        fitted,
+                        Sampler(**mcmc.sampler),
+                        mcmc.steps,
+                        seed=options.seed,
+                        number=number,
+                        observer=progress,
+                    )
+                )
+        with progress.stage("judging the fit"):
+            groups = posterior_groups(merge_chains(chains, space, cases, cell))
+        if isinstance(bar, SimulatedBar) and calibrated:
+            with progress.stage("calibrating the model error"):
+                embedded = embedded_dataset(
+                    calibrate_model_error(calibration_design(bar, options.embedded), fitted.mode)
+                )
+    return Posterior(groups["thinned"].assign_attrs(origin), embedded, groups=groups)

@@ -1,1 +1,0 @@
-"""The nonlocal model: its kernel, its dispersion and its solvers."""

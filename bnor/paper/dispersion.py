@@ -1,0 +1,66 @@
+"""Dispersion of a stencil: (w dt)^2 = 2 sum_j a_j (1 - cos(j k dx))."""
+
+from functools import cache
+
+import numpy as np
+
+from bnor.paper.kernel import KernelSpace
+from bnor.support.arrays import Array
+
+_SAMPLES_PER_BOND = 32
+
+
+def symbol_matrix(phase: Array, reach: int) -> Array:
+    """The matrix that takes a stencil to (w dt)^2 at each `phase` = k dx."""
+    return 4 * np.sin(np.multiply.outer(phase, np.arange(1, reach + 1)) / 2) ** 2
+
+
+def phase_grid(reach: int) -> Array:
+    """Values of k dx in (0, pi], dense enough to resolve any stencil of this reach."""
+    return np.linspace(0, np.pi, _SAMPLES_PER_BOND * reach + 1)[1:]
+
+
+@cache
+def stability_matrix(reach: int) -> Array:
+    return np.asfortranarray(symbol_matrix(phase_grid(reach), reach))
+
+
+def is_stable(stencil: Array) -> bool:
+    """Whether 0 < w^2 < 4 / dt^2 at every wavenumber."""
+    symbol = stability_matrix(len(stencil)) @ stencil
+    return bool(symbol.min() > 0 and symbol.max() < 4)
+
+
+def frequency(space: KernelSpace, coefficients: Array, k: Array) -> Array:
+    """w(k), of shape (..., k). It is NaN where w^2 is negative."""
+    symbol = space.stencil(coefficients) @ symbol_matrix(k * space.dx, space.reach).T
+    return np.sqrt(np.where(symbol >= 0, symbol, np.nan)) / space.dt
+
+
+def _symbol_slope(space: KernelSpace, coefficients: Array, k: Array) -> Array:
+    return space.stencil(coefficients) @ (2 * space.bonds * np.sin(np.outer(k, space.bonds))).T
+
+
+def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array, Array]:
+    """k, w and dw/dk of one kernel, from k = 0 to the first maximum of w."""
+    k = phase_grid(space.reach) / space.dx
+    slope = _symbol_slope(space, coefficients, k)
+    slope[-1] = 0  # every branch is flat at the grid's own limit
+    top = max(int(np.argmax(slope <= 0)), 1)
+    crest = k[top - 1] + (k[top] - k[top - 1]) * slope[top - 1] / (slope[top - 1] - slope[top])
+    k = crest * np.linspace(1e-6, 1, 256)
+    omega = frequency(space, coefficients, k)
+    speed = _symbol_slope(space, coefficients, k) / (2 * omega * space.dt**2)
+    speed[-1] = 0
+    return k, omega, speed
+
+
+def band_stop(space: KernelSpace, coefficients: Array) -> float:
+    return float(first_branch(space, coefficients)[1][-1])
+
+
+def group_velocity(space: KernelSpace, coefficients: Array, omega: Array) -> Array:
+    """dw/dk on the first branch, and zero above the band stop."""
+    _, branch, speed = first_branch(space, coefficients)
+    # The square is smooth in w at the band stop, where the speed itself has a vertical tangent.
+    return np.sqrt(np.interp(omega, branch, speed**2, right=0))

@@ -1,0 +1,105 @@
+"""The nonlocal model with its error built in. Three things are random in each member:
+
+- the kernel, drawn from the posterior's shape, widened `inflation` times. Members then drift apart in
+  phase most where the training says least about the dispersion, which is near the band stop;
+- the density, times a log-normal field with log-deviation `scatter`. It scatters and delays waves as
+  unknown layers do, and being positive it cannot make w^2 negative;
+- the ripple inside the layers: noise of `ripple` periods times the strain's envelope.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from bnor.media.cell import Cell
+from bnor.paper.dispersion import is_stable
+from bnor.paper.kernel import KernelSpace
+from bnor.paper.predict.loading import Loading, data_free_problem
+from bnor.paper.solver import Problem, solve
+from bnor.support.arrays import Array, envelope, quick_length
+
+PARAMETERS = ("inflation", "scatter", "ripple")
+_ATTEMPTS = 200
+
+
+@dataclass(frozen=True)
+class Background:
+    """The bar without disorder: its kernel is N(centre, factor @ factor.T) in free coordinates."""
+
+    space: KernelSpace
+    cell: Cell
+    centre: Array
+    factor: Array
+
+    def problem(self, loading: Loading) -> Problem:
+        return data_free_problem(self.space, self.space.coefficients(self.centre), self.cell, loading)
+
+
+@dataclass(frozen=True)
+class EmbeddedModel:
+    """`parameters` are draws (draw, parameter) of PARAMETERS."""
+
+    background: Background
+    parameters: Array
+
+    def ensemble(self, members: int, loading: Loading, levels: Array, rng: np.random.Generator) -> Array:
+        """Displacement (member, level, x). Each member takes the next draw of the parameters."""
+        parameters = np.resize(self.parameters, (members, len(PARAMETERS)))
+        problem = self.background.problem(loading)
+        fields, unit_ripple = smooth_members(self.background, parameters, problem, levels, rng)
+        ripple = parameters[:, PARAMETERS.index("ripple"), None, None]
+        return fields + ripple * unit_ripple * rng.standard_normal(fields.shape)
+
+
+class NoStableDrawError(RuntimeError):
+    """The parameters are so large that hardly any member is stable."""
+
+
+def log_density_field(size: int, dx: float, period: float, rng: np.random.Generator) -> Array:
+    """A Gaussian field of unit variance: white down to the layers' period, and smooth below it."""
+    length = quick_length(size)
+    spectrum = 1 / (1 + (np.abs(np.fft.fftfreq(length, dx)) * period) ** 16)
+    return np.fft.ifft(np.fft.fft(rng.standard_normal(length)) * np.sqrt(spectrum / spectrum.mean())).real[
+        :size
+    ]
+
+
+def draw_members(
+    background: Background, parameters: Array, size: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """A stable stencil and a relative density (x) for each row of `parameters`."""
+    space = background.space
+    stencils, densities = [], []
+    # A stream for each member, so that one member's redraws leave the others as they were.
+    for (inflation, scatter, *_), stream in zip(parameters, rng.spawn(len(parameters)), strict=True):
+        field = log_density_field(size, space.dx, background.cell.period, stream)
+        densities.append(np.exp(scatter * field - scatter**2 / 2))
+        for _ in range(_ATTEMPTS):
+            offset = background.factor @ stream.standard_normal(len(background.centre))
+            stencil = space.free_stencil(background.centre + inflation * offset)
+            if is_stable(stencil / densities[-1].min()):  # the lightest point moves fastest
+                stencils.append(stencil)
+                break
+        else:
+            raise NoStableDrawError(
+                f"no stable member with inflation {inflation:.3g} and scatter {scatter:.3g}"
+            )
+    return np.array(stencils), np.array(densities)
+
+
+def smooth_members(
+    background: Background, parameters: Array, problem: Problem, levels: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Each member's solution (member, level, x), and its ripple's standard deviation if `ripple` is 1."""
+    space, size = background.space, problem.start.shape[1] - 2 * problem.ghosts
+    stencils, densities = draw_members(background, parameters, size, rng)
+    fields = solve(problem, stencils, levels, densities)[0]
+    # A point feels all of its horizon, which matters where a stopped wave dies within one.
+    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
+    return fields, background.cell.period * strain
+
+
+def ensemble_quantiles(members: Array, quantiles: Array) -> Array:
+    """Quantiles between which one more member falls as often as their levels say."""
+    return np.quantile(members, quantiles, axis=0, method="weibull")

@@ -1,0 +1,111 @@
+"""The posterior density of the kernel and the noise scale, and its mode."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bnor.paper.dispersion import is_stable
+from bnor.paper.fit.optimise import Minimum, minimise
+from bnor.paper.fit.phase1 import Phase1
+from bnor.paper.fit.regression import LOG_SIGMA_RANGE, Regression, among_stable_kernels
+from bnor.support.arrays import Array
+
+
+class Parameters(NamedTuple):
+    """The two parts of a point of the posterior. `kernel` is in free coordinates or in coefficients."""
+
+    kernel: Array
+    log_sigma: Array
+
+
+def split(points: Array) -> Parameters:
+    """The parts of a point, or of points (..., parameter)."""
+    return Parameters(points[..., :-1], points[..., -1])
+
+
+def kernel_gaussian(mode: Minimum) -> tuple[Array, Array]:
+    """The centre, and a root of the covariance, of the kernel's free coordinates at the mode."""
+    kernel = split(mode.point).kernel
+    return kernel, mode.factor[: len(kernel), : len(kernel)]
+
+
+class LogPosterior:
+    """log p(free, log sigma | cases), up to a constant.
+
+    Each value of a case has independent Gaussian noise of standard deviation sigma * |u|, where |u| is
+    the norm of the nonlocal solution over the window. The prior is N(C2, sigma2^2 / lambda2) on the
+    kernel, and uniform on log sigma.
+    """
+
+    def __init__(self, regression: Regression, start: Phase1) -> None:
+        self.regression, self.start = regression, start
+        self.prior_mean = regression.space.free(start.C2)
+        self._precision = start.lambda2 / start.sigma2**2
+
+    def __call__(self, point: Array) -> float:
+        free, log_sigma = split(point)
+        stencil = self.regression.space.free_stencil(free)
+        if not (LOG_SIGMA_RANGE[0] <= log_sigma <= LOG_SIGMA_RANGE[1] and is_stable(stencil)):
+            return -math.inf
+        value = self.from_sums(point, self.regression.misfit.sums(stencil))
+        return value if math.isfinite(value) else -math.inf
+
+    def from_sums(self, point: Array, sums: Array) -> float:
+        """The density, given each case's sums of (u - data)^2 and of u^2."""
+        regression, (errors, norms), (free, log_sigma) = self.regression, sums, split(point)
+        offset = free - self.prior_mean
+        return -float(
+            (errors / norms).sum() * math.exp(-2 * log_sigma) / (2 * regression.space.cell_measure)
+            + regression.values_per_case / 2 * np.log(norms / regression.misfit.data_sums).sum()
+            + regression.values * log_sigma
+            + self._precision / 2 * (offset @ offset)
+        )
+
+    def best_log_sigma(self, sums: Array) -> float:
+        loss = float(np.sum(sums[0] / sums[1]))
+        if loss <= self.regression.least_loss:
+            return LOG_SIGMA_RANGE[0]
+        return min(math.log(self.regression.noise_scale(loss)), LOG_SIGMA_RANGE[1])
+
+    def gradient(self, point: Array, sums: Array) -> Array:
+        regression, (errors, norms), (free, log_sigma) = self.regression, sums, split(point)
+        space = regression.space
+        weight = math.exp(-2 * log_sigma) / (2 * space.cell_measure)
+        on_sums = np.array(
+            [weight / norms, (regression.values_per_case / 2 - weight * errors / norms) / norms]
+        )
+        on_kernel = regression.misfit.gradient(space.free_stencil(free), on_sums) @ space.stencil_directions
+        on_kernel += self._precision * (free - self.prior_mean)
+        return -np.append(on_kernel, regression.values - 2 * weight * np.sum(errors / norms))
+
+
+def find_mode(density: LogPosterior) -> Minimum:
+    """The mode, with a square root of the covariance of the Gaussian that fits the density there."""
+    regression = density.regression
+    space = regression.space
+
+    def complete(free: Array) -> tuple[Array, Array]:
+        sums = regression.misfit.sums(space.free_stencil(free))
+        return np.append(free, density.best_log_sigma(sums)), sums
+
+    def profile(free: Array) -> tuple[float, Callable[[], Array]]:
+        point, sums = complete(free)
+        return -density.from_sums(point, sums), lambda: -split(density.gradient(point, sums)).kernel
+
+    found = minimise(among_stable_kernels(profile, space, 1.0), density.prior_mean, density.start.factor)
+    mode, sums = complete(found.point)
+
+    # Given the kernel, log sigma scatters about its best value, which is linear in the kernel nearby.
+    ratio = np.sum(sums[0] / sums[1])
+    on_sums = np.array([1 / sums[1], -sums[0] / sums[1] ** 2]) / (2 * ratio)
+    tilt = regression.misfit.gradient(space.free_stencil(found.point), on_sums) @ space.stencil_directions
+    factor = np.pad(found.factor, (0, 1))
+    factor[-1] = [*(tilt @ found.factor), 1 / math.sqrt(2 * regression.values)]
+    if mode[-1] in LOG_SIGMA_RANGE:
+        # Pressed against its prior's bound, log sigma falls off exponentially from there.
+        scale = 1 / max(abs(density.gradient(mode, sums)[-1]), 1 / factor[-1, -1])
+        factor[-1] = [*np.zeros(len(tilt)), scale]
+        mode[-1] += scale if mode[-1] == LOG_SIGMA_RANGE[0] else -scale
+    return Minimum(mode, factor, found.converged)

@@ -1,0 +1,115 @@
+"""How far the nonlocal solution lies from each case, by the quickest route that is exact for it."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bnor.data.cases import Cases
+from bnor.paper.dispersion import symbol_matrix
+from bnor.paper.vector.chebyshev import spectral_bound
+from bnor.paper.vector.series_misfit import SeriesMisfit, series_pays
+from bnor.paper.vector.simd import LANES
+from bnor.paper.vector.spectral_misfit import SpectralMisfit, mode_phases
+from bnor.paper.vector.stepped_misfit import SteppedMisfit
+from bnor.paper.vector.stepping import QUIET
+from bnor.support.arrays import Array
+from bnor.support.jit import compiled
+
+# A nonlocal wave has a precursor ahead of its fastest group. It is quiet after this many horizons.
+_PRECURSOR = 3
+
+
+class _Group:
+    """Cases that share a pack. `room` is how far their waves may travel and still miss the collars."""
+
+    def __init__(self, cases: Cases, members: Array, supports: Array, reach: int, density: float) -> None:
+        low, high = int(supports[members].min()), int(supports[members].max())
+        self.members, self.room = members, _room(low, high, len(cases.x), reach)
+        self._arguments, self._density = (cases, members, reach, (low, high)), density
+        unforced = not any(cases.force[case].any() for case in members)
+        self.series = SeriesMisfit(*self._arguments) if unforced and high - low > 2 * reach else None
+
+    @cached_property
+    def stepped(self) -> SteppedMisfit:
+        return SteppedMisfit(*self._arguments, self._density)
+
+
+def _room(low: int, high: int, size: int, reach: int) -> int:
+    return max(min(low, size - high) - (1 + _PRECURSOR) * reach, 0)
+
+
+class Misfit:
+    """The fast twin of `plain_sums`, and its gradient.
+
+    The route depends on the data and the kernel, never on a case's name. Waves that stay clear of the
+    collars take the spectral form; others take the series form if they can; the rest are stepped.
+    """
+
+    def __init__(self, cases: Cases, reach: int, density: float) -> None:
+        self._steps, self._size, self._reach = len(cases.time) - 1, len(cases.x), reach
+        self.data_sums = np.einsum("ctx,ctx->c", cases.displacement, cases.displacement)
+        self._to_symbol = np.asfortranarray(symbol_matrix(mode_phases(self._size), reach))
+
+        supports = np.array([cases.support(case, QUIET) for case in range(len(cases.names))])
+        room = np.array([_room(low, high, self._size, reach) for low, high in supports])
+        forced = np.array([force.any() for force in cases.force])
+        order = np.lexsort((supports[:, 1], supports[:, 0], -room))
+        self._isolated, touching = order[room[order] > 0], order[room[order] == 0]
+        self._spectral = SpectralMisfit(cases, self._isolated, density)
+        self._groups = [
+            _Group(cases, members[first : first + LANES], supports, reach, density)
+            for members in (self._isolated, touching[forced[touching]], touching[~forced[touching]])
+            for first in range(0, len(members), LANES)
+        ]
+        self.routes = np.full(len(cases.names), "", dtype=object)  # as taken by the last call of `sums`
+
+    def _split(self, stencil: Array) -> tuple[Array, float, list[_Group]]:
+        """The symbol, how many points the fastest wave crosses, and the groups that then feel a collar."""
+        symbol = self._to_symbol @ stencil
+        travel = _steepest_phase(symbol) * self._steps * self._size / (2 * np.pi)
+        return symbol, travel, [group for group in self._groups if group.room <= travel]
+
+    def sums(self, stencil: Array) -> Array:
+        """For each case, the sums of (u - data)^2 and of u^2, as an array (2, case)."""
+        symbol, travel, touching = self._split(stencil)
+        sums = np.empty((2, len(self.data_sums)))
+        if len(touching) < len(self._groups):
+            sums[:, self._isolated] = self._spectral.sums(symbol)
+            self.routes[self._isolated] = "spectral"
+        bound = spectral_bound(symbol, self._steps) if math.isfinite(travel) else math.inf
+        pays = series_pays(bound, self._steps, self._reach)
+        for group in touching:
+            found = group.series.sums(stencil, bound, travel) if group.series and pays else None
+            sums[:, group.members] = group.stepped.sums(stencil) if found is None else found
+            self.routes[group.members] = "stepped" if found is None else "series"
+        return sums
+
+    def gradient(self, stencil: Array, weights: Array) -> Array:
+        """The exact derivative of sum(weights * sums) with respect to the stencil."""
+        symbol, _, touching = self._split(stencil)
+        gradient, left_over = np.zeros(len(stencil)), weights.copy()
+        for group in touching:
+            gradient += group.stepped.gradient(stencil, weights[:, group.members])
+            left_over[:, group.members] = 0
+        if len(touching) < len(self._groups):
+            gradient += self._spectral.gradient(symbol, left_over[:, self._isolated]) @ self._to_symbol
+        return gradient
+
+
+def case_errors(cases: Cases, stencil: Array) -> Array:
+    """Each case's relative l2 error over its window."""
+    misfit = Misfit(cases, len(stencil), cases.density)
+    return np.sqrt(np.maximum(misfit.sums(stencil)[0], 0) / misfit.data_sums)
+
+
+@compiled
+def _steepest_phase(symbol: Array) -> float:
+    """The largest change, between neighbouring modes, of the phase gained in a step. Infinite if unstable."""
+    steepest = 0.0
+    for k in range(1, len(symbol)):
+        if not 0 < symbol[k] < 4:
+            return math.inf
+        middle = (symbol[k] + symbol[k - 1]) / 2
+        steepest = max(steepest, (symbol[k] - symbol[k - 1]) ** 2 / (middle * (4 - middle)))
+    return math.sqrt(steepest)

@@ -1,0 +1,108 @@
+"""Solve one loading with many kernels or many density fields."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor.data.cases import Cases
+from bnor.paper.dispersion import stability_matrix
+from bnor.paper.vector.simd import LANES, aligned_zeros
+from bnor.paper.vector.stepping import (
+    QUIET,
+    Front,
+    Loads,
+    Operator,
+    Recording,
+    collars_of,
+    fresh_state,
+    lane_weights,
+    step_and_record,
+    stride_and_record,
+)
+from bnor.paper.vector.strides import longest_stride, stride_collars, stride_series
+from bnor.support.arrays import Array
+
+_COARSER = 30.0  # strides are less exact than steps, so they may leave out more of a wave's fringe
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`start` is two time levels (2, x). `collars` is (time, end, point), counted inwards from each end.
+
+    `push` is force * dt^2 / density as (time, x), or empty. See `Loads` for `mirrored`.
+    `smooth` promises a start from rest, no force, and collars that are no quicker than the kernel's own
+    waves. Such a problem is solved in strides, three times faster and to about a thousandth.
+    """
+
+    start: Array
+    collars: Array
+    push: Array
+    mirrored: bool = False
+    smooth: bool = False
+
+    @property
+    def ghosts(self) -> int:
+        """Points at each end that lie outside the bar."""
+        return self.collars.shape[2] - 1 if self.mirrored else 0
+
+
+def case_problem(cases: Cases, case: int, reach: int) -> Problem:
+    guide = cases.guide[case]
+    return Problem(guide[:2], collars_of(guide, reach), cases.force[case] * cases.dt**2 / cases.density)
+
+
+def problem_from_rest(size: int, collars: Array, smooth: bool = False) -> Problem:
+    return Problem(np.zeros((2, size)), collars, np.zeros((0, size)), smooth=smooth)
+
+
+def solve(
+    problem: Problem, stencils: Array, wanted: Array, densities: Array | None = None
+) -> tuple[Array, Array]:
+    """u(member, wanted level, x), and the sum of u^2 up to each of those levels.
+
+    Args:
+        problem: The start, collars and force.
+        stencils: (member, bond), each from `KernelSpace.stencil`.
+        wanted: Ascending numbers of time levels.
+        densities: (member, x), relative to the mean. None is a uniform bar.
+    """
+    members, size = len(stencils), problem.start.shape[1]
+    inside = slice(problem.ghosts, size - problem.ghosts)
+    collars, stride = problem.collars, 1
+    if problem.smooth:
+        lightest = 1 if densities is None else densities.min(axis=1)
+        fastest = math.sqrt(np.max(stability_matrix(stencils.shape[1]) @ stencils.T / lightest))
+        if (stride := longest_stride(wanted, fastest)) > 1:
+            series = stride_series(stride, fastest)
+            collars = stride_collars(collars, stride, series)
+    collars, push = (np.ascontiguousarray(a[..., None], dtype=float) for a in (collars, problem.push))
+    loads, front = Loads(collars, push, problem.mirrored), _front(problem)
+
+    fields, squares = np.empty((members, len(wanted), size)), np.empty((members, len(wanted)))
+    for first in range(0, members, LANES):
+        batch = np.minimum(first + np.arange(LANES), members - 1)
+        operator = Operator(lane_weights(stencils[batch], 0), aligned_zeros(size))
+        operator.mobility[:] = 1
+        if densities is not None:
+            operator.mobility[inside] = 1 / densities[batch].T
+        recording = Recording.blank(wanted // stride, size)
+        if stride > 1:
+            stride_and_record(
+                series, operator, loads, front._replace(quiet=_COARSER * front.quiet), recording
+            )
+        else:
+            step_and_record(fresh_state(problem.start[..., None]), operator, loads, front, recording)
+        fields[batch], squares[batch] = np.moveaxis(recording.frames, -1, 0), stride * recording.squares.T
+    return fields[..., inside], squares
+
+
+def _front(problem: Problem) -> Front:
+    """The points that the loading touches directly, and the level below which the field is quiet."""
+    size, collar = problem.start.shape[1], problem.collars.shape[2]
+    stir = np.maximum(np.abs(problem.start).max(axis=0), np.abs(problem.push).max(axis=0, initial=0))
+    for end, point in enumerate((collar, size - 1 - collar)):
+        stir[point] = max(stir[point], np.abs(problem.collars[:, end]).max())
+    quiet = QUIET * float(stir.max()) / 10  # long runs have time to amplify what is left out
+    first, last = np.flatnonzero(stir >= quiet)[[0, -1]]
+    return Front(max(int(first) - collar, collar), min(int(last) + 1 + collar, size - collar), quiet)

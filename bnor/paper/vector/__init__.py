@@ -1,0 +1,1 @@
+"""Fast paths for the solver and the misfit. A reader can skip them: each computes what `paper.plain` does."""

@@ -1,0 +1,254 @@
+"""Compiled leapfrog loops. Each advances LANES problems at once, and only where the wave is.
+
+Fields have shape (..., x, LANES). The two rows of state carry PAD spare points at each end, so that
+whole blocks of rows and of taps can be read without a test.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bnor.paper.vector.simd import (
+    LANES,
+    ROWS,
+    TAPS,
+    aligned_zeros,
+    convolve_rows,
+    largest,
+    load,
+    spread,
+    store,
+)
+from bnor.support.arrays import Array
+from bnor.support.jit import compiled
+
+PAD = ROWS + TAPS
+
+# A field below this share of its peak counts as quiet. Leaving it out changes a sum of squares by
+# the square of this.
+QUIET = 1e-6
+
+# A wave may later run over what was left out ahead of it, and then the error is not squared.
+_SILENT = 1e-11
+
+
+class Operator(NamedTuple):
+    """`weights` from `lane_weights`, and `mobility` (x, LANES), the mean density over the local one."""
+
+    weights: Array
+    mobility: Array
+
+
+class Loads(NamedTuple):
+    """`collars` is (time, end, point, lane), counted inwards. `push` is force * dt^2 / density, or empty.
+
+    Both may have one lane for all. With `mirrored`, a collar's last point is the bar's end, and its other
+    points hold their value minus that of their mirror image in the bar.
+    """
+
+    collars: Array
+    push: Array
+    mirrored: bool = False
+
+
+class Front(NamedTuple):
+    """The points `low` to `high` that the wave occupies at first, and the level below which it is absent."""
+
+    low: int
+    high: int
+    quiet: float = _SILENT
+
+
+class Recording(NamedTuple):
+    """At each of `levels`, u goes to `frames` (level, x, LANES) and the running sum of u^2 to `squares`."""
+
+    levels: Array
+    frames: Array
+    squares: Array
+
+    @classmethod
+    def blank(cls, levels: Array, size: int) -> "Recording":
+        return cls(levels, aligned_zeros(len(levels), size), aligned_zeros(len(levels)))
+
+
+def collars_of(field: Array, width: int) -> Array:
+    """(time, end, point, ...) from a field (time, x, ...)."""
+    return np.stack([field[:, :width], field[:, ::-1][:, :width]], axis=1)
+
+
+def lane_weights(stencils: Array, identity: float) -> Array:
+    """Weights (1 + taps, LANES) of `identity * u + stencil(u)`, from one stencil or LANES of them."""
+    reach = stencils.shape[-1]
+    weights = np.zeros((1 + TAPS * -(-reach // TAPS), LANES))
+    weights[0] = identity - 2 * stencils.sum(axis=-1)
+    weights[1 : reach + 1] = stencils.reshape(-1, reach).T
+    return weights
+
+
+def fresh_state(start: Array) -> Array:
+    """The padded state from two time levels (2, x, 1 or LANES)."""
+    state = aligned_zeros(2, start.shape[1] + 2 * PAD)
+    state[:, PAD:-PAD] = start
+    return state
+
+
+@compiled
+def _is_loud(u: Array, first: int, last: int, quiet: float) -> bool:
+    total = spread(0.0)
+    for i in range(first, last):
+        value = load(u, PAD + i)
+        total = total + value * value
+    return largest(total) > quiet * quiet * (last - first)
+
+
+@compiled
+def _follow_wave(u: Array, low: int, high: int, collar: int, size: int, quiet: float) -> tuple[int, int]:
+    """Widen the range of points until its outermost collar's width is quiet on both sides."""
+    while low > collar and _is_loud(u, low, low + collar, quiet):
+        low = max(low - ROWS, collar)
+    while high < size - collar and _is_loud(u, high - collar, high, quiet):
+        high = min(high + ROWS, size - collar)
+    return low, high
+
+
+@compiled
+def step_and_compare(
+    state: Array, weights: Array, loads: Loads, front: Front, data: Array, sums: Array
+) -> tuple[int, int]:
+    """Solve and score in one pass, with fields scaled to a peak of 1. Returns the points that were reached.
+
+    `sums` gets u (u - 2 data) and u^2 over the predicted points. Both vanish where the wave is not.
+    """
+    collars, push, (low, high, quiet) = loads.collars, loads.push, front
+    levels, size, collar, groups = data.shape[0], data.shape[1], collars.shape[2], len(weights) // TAPS
+    before, now = state[0], state[1]
+    error, norm = spread(0.0), spread(0.0)
+    for n in range(2, levels):
+        low, high = _follow_wave(now, low, high, collar, size, quiet)
+        if len(push):
+            for i in range(low, high):
+                store(before, PAD + i, load(before, PAD + i) - load(push, (n - 1) * size + i))
+        for block in range(low, high, ROWS):
+            pulled = convolve_rows(now, PAD + block, weights, groups)
+            for r in range(ROWS):
+                if block + r < high:
+                    u = pulled[r] - load(before, PAD + block + r)
+                    store(before, PAD + block + r, u)
+                    observed = load(data, n * size + block + r)
+                    error, norm = error + u * (u - observed - observed), norm + u * u
+        for i in range(collar):
+            store(before, PAD + i, load(collars, 2 * n * collar + i))
+            store(before, PAD + size - 1 - i, load(collars, (2 * n + 1) * collar + i))
+        before, now = now, before
+    store(sums, 0, error)
+    store(sums, 1, norm)
+    return low, high
+
+
+@compiled
+def _set_collars(u: Array, collars: Array, mirrored: bool) -> None:
+    size, collar = len(u) - 2 * PAD, collars.shape[1]
+    for i in range(collar):
+        image = 2 * (collar - 1) - i
+        for lane in range(LANES):
+            given = lane if collars.shape[2] > 1 else 0
+            left, right = collars[0, i, given], collars[1, i, given]
+            if mirrored and image > i:
+                left, right = left - u[PAD + image, lane], right - u[PAD + size - 1 - image, lane]
+            u[PAD + i, lane], u[PAD + size - 1 - i, lane] = left, right
+
+
+@compiled
+def _record(u: Array, level: int, norm: Array, recording: Recording) -> None:
+    size = recording.frames.shape[1]
+    for frame, wanted in enumerate(recording.levels):
+        if wanted == level:
+            for i in range(size):
+                store(recording.frames, frame * size + i, load(u, PAD + i))
+            store(recording.squares, frame, norm)
+
+
+@compiled
+def _sum_of_squares(u: Array, low: int, high: int, collar: int, mirrored: bool) -> Array:
+    size, ghosts, total = len(u) - 2 * PAD, collar - 1 if mirrored else 0, spread(0.0)
+    for first, last in ((ghosts, collar), (low, high), (size - collar, size - ghosts)):
+        for i in range(PAD + first, PAD + last):
+            total = total + load(u, i) * load(u, i)
+    return total
+
+
+@compiled
+def step_and_record(
+    state: Array, operator: Operator, loads: Loads, front: Front, recording: Recording
+) -> None:
+    """u[n+1] = 2 u[n] - u[n-1] + mobility * (stencil(u[n]) + push[n]), from the two levels in `state`."""
+    (weights, mobility), (collars, push, mirrored), (low, high, quiet) = operator, loads, front
+    size, collar, groups = len(mobility), collars.shape[2], len(weights) // TAPS
+    before, now = state[1], state[0]
+    norm = spread(0.0)
+    for n in range(recording.levels[-1] + 1):
+        if n > 1:
+            low, high = _follow_wave(now, low, high, collar, size, quiet)
+            for block in range(low, high, ROWS):
+                pulled = convolve_rows(now, PAD + block, weights, groups)
+                for r in range(ROWS):
+                    if block + r < high:
+                        i = block + r
+                        u = load(now, PAD + i)
+                        store(before, PAD + i, u + u - load(before, PAD + i) + load(mobility, i) * pulled[r])
+            if n - 1 < len(push):
+                for i in range(low, high):
+                    for lane in range(LANES):
+                        before[PAD + i, lane] += (
+                            mobility[i, lane] * push[n - 1, i, min(lane, push.shape[2] - 1)]
+                        )
+        if n > 0:
+            before, now = now, before
+        _set_collars(now, collars[n], mirrored)
+        norm = norm + _sum_of_squares(now, low, high, collar, mirrored)
+        _record(now, n, norm, recording)
+
+
+@compiled
+def stride_and_record(
+    series: Array, operator: Operator, loads: Loads, front: Front, recording: Recording
+) -> None:
+    """From rest, u[n+1] = series(S) u[n] - u[n-1] by Horner's rule. See `strides` for the series and collars."""
+    (weights, mobility), (collars, _, mirrored), (low, high, quiet) = operator, loads, front
+    size, collar, groups, degree = len(mobility), collars.shape[2], len(weights) // TAPS, len(series) - 1
+    fields = np.zeros((4, size + 2 * PAD, LANES))
+    before, now, partial, spare, norm = fields[0], fields[1], fields[2], fields[3], spread(0.0)
+    for n in range(recording.levels[-1] + 1):
+        _set_collars(now, collars[n * degree], mirrored)
+        square = _sum_of_squares(now, low, high, collar, mirrored)
+        _record(now, n, norm + spread(0.5) * square, recording)
+        norm = norm + square
+        low, high = _follow_wave(now, low, high, collar, size, quiet)
+        for stage in range(1, degree + 1):
+            source, scale = (now, spread(series[degree])) if stage == 1 else (partial, spread(1.0))
+            term, last = spread(series[degree - stage]), stage == degree
+            for block in range(low, high, ROWS):
+                pulled = convolve_rows(source, PAD + block, weights, groups)
+                for r in range(ROWS):
+                    if block + r < high:
+                        i = PAD + block + r
+                        value = term * load(now, i) - scale * load(mobility, block + r) * pulled[r]
+                        store(before if last else spare, i, value - load(before, i) if last else value)
+            if not last:
+                partial, spare = spare, partial
+                _set_collars(partial, collars[n * degree + stage], mirrored)
+        before, now = now, before
+
+
+@compiled
+def correlate(adjoint: Array, u: Array, reach: int, gradient: Array) -> None:
+    """Add sum_n,i adjoint[n + 1, i] (u[n, i + j] - 2 u[n, i] + u[n, i - j]) to gradient[j - 1]."""
+    levels, size = u.shape[0], u.shape[1]
+    for n in range(1, levels - 1):
+        for j in range(1, reach + 1):
+            ahead, behind = spread(0.0), spread(0.0)
+            for i in range(n * size + reach, (n + 1) * size - reach):
+                weight, here = load(adjoint, i + size), load(u, i)
+                ahead = ahead + weight * (load(u, i + j) - here)
+                behind = behind + weight * (load(u, i - j) - here)
+            store(gradient, j - 1, load(gradient, j - 1) + ahead + behind)

@@ -1,0 +1,1 @@
+"""netCDF to dataclass and back. Nothing here computes a result."""

@@ -1,0 +1,103 @@
+"""The study's netCDF files: compressed, labelled, and stamped with what made them."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from bnor import __version__
+from bnor.store.atomic import PathLike, atomic
+from bnor.support.errors import InputError
+
+FORMAT_VERSION = 1
+
+Entry = tuple[str, Any, str]
+
+
+def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: Entry) -> xr.Dataset:
+    """A dataset from (dimensions, values, long name). A variable named as its dimension is a coordinate."""
+    return xr.Dataset(
+        {
+            name: (dims.split(), np.asarray(values), {"long_name": long_name})
+            for name, (dims, values, long_name) in variables.items()
+        },
+        attrs=dict(attributes or {}),
+    )
+
+
+def as_attributes(record: Any) -> dict[str, Any]:
+    """A flat dataclass as attributes. netCDF has no None, so those fields are left out."""
+    return {key: value for key, value in asdict(record).items() if value is not None}
+
+
+def from_attributes(kind: Any, attributes: Mapping[str, Any]) -> Any:
+    values = {f.name: np.asarray(attributes[f.name]).tolist() for f in fields(kind) if f.name in attributes}
+    return kind(**{key: tuple(value) if isinstance(value, list) else value for key, value in values.items()})
+
+
+def stamp(settings: Mapping[str, Any], seed: int) -> dict[str, Any]:
+    """The attributes that say what made a file."""
+    return {
+        "settings": json.dumps(settings),
+        "seed": seed if seed < 2**63 else str(seed),
+        "bnor_version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def stamp_of(dataset: xr.Dataset) -> dict[str, Any]:
+    return {key: dataset.attrs.get(key, blank) for key, blank in stamp({}, 0).items()}
+
+
+def write(path: PathLike, content: xr.Dataset | Mapping[str, xr.Dataset], origin: Mapping[str, Any]) -> None:
+    """Write a dataset, or groups of them by name, with the attributes `origin` from `stamp`."""
+    groups = {"/": content} if isinstance(content, xr.Dataset) else {"/": xr.Dataset(), **content}
+    with atomic(path) as partial:
+        for name, dataset in groups.items():
+            encoding = {
+                key: {"zlib": True, "complevel": 1, "shuffle": True}
+                for key, variable in dataset.variables.items()
+                if variable.ndim and variable.dtype.kind in "fiub"
+            }
+            try:
+                stamped = dataset.drop_encoding().assign_attrs(origin)
+                stamped.to_netcdf(
+                    partial, "w" if name == "/" else "a", group=name, engine="netcdf4", encoding=encoding
+                )
+            except RuntimeError as error:  # all that the netCDF library says of a full disk
+                raise OSError(f"{path} could not be written ({error}); is the disk full?") from None
+
+
+def read(path: PathLike, group: str | None = None) -> xr.Dataset:
+    """Load one of the study's files, and let go of it."""
+    with _reading(path):
+        dataset = xr.load_dataset(
+            path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False
+        )
+    if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: it was written by the newer bnor {dataset.attrs['bnor_version']}; upgrade to read it"
+        )
+    return dataset
+
+
+def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
+    with _reading(path), netCDF4.Dataset(path) as file:
+        names = list(file.groups)
+    return {name: read(path, name) for name in names}
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file")
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path}: this is not the netCDF file that bnor expects here ({error})") from None

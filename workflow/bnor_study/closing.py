@@ -1,0 +1,21 @@
+"""The last lines of a run: each bar's band stop, any failed check, and where to look."""
+
+import warnings
+from pathlib import Path
+
+import bnor
+from bnor_study.config import Study
+
+
+def closing_lines(study: Study) -> str:
+    output, lines = Path(study.config.output), [""]
+    for name in study.bars:
+        if (output / name / "posterior.nc").exists():
+            with warnings.catch_warnings(action="ignore"):
+                model = bnor.load(output / name)
+            lines.append(f"{name}: band stop {model.band_stop:.5g}")
+            if warning := model._groups["diagnostics"].attrs.get("warning"):
+                lines.append(f"  FAILED converged: {warning}")
+    if (output / "summary.md").exists():
+        return "\n".join([*lines, f"Read {output / 'summary.md'}, and look at {output / 'figures'}/"])
+    return "\n".join([*lines, f"The results so far are in {output}/"])

@@ -1,0 +1,41 @@
+"""A study's config.yaml. Snakemake's own reader takes UTF-8 alone, and does not say where a file is wrong."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from bnor.data.read.encoding import marked_encoding
+from bnor.support.errors import InputError
+
+
+class _Loader(yaml.SafeLoader):
+    def compose_mapping_node(self, anchor: Any) -> Any:
+        """Refuse a key that is given twice. YAML would keep the last one without a word."""
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return node
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    try:
+        text = path.read_text(encoding=marked_encoding(path))
+        settings = yaml.load(text.replace("\N{NO-BREAK SPACE}", " "), _Loader)  # as pasted from a web page
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: this text is not UTF-8; save the file as UTF-8") from None
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"{path}, line {line}: {error.problem} (YAML is indented by spaces, not tabs)"
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}: this is not YAML: {error}") from None
+    if not isinstance(settings, dict):
+        raise InputError(f"{path}: it holds no settings; it needs at least one entry under bars")
+    return settings

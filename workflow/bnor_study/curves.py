@@ -1,0 +1,42 @@
+"""The kernel, its dispersion and its group velocity with their bands, beside NOR's."""
+
+import numpy as np
+import xarray as xr
+
+from bnor.paper.dispersion import band_stop, is_stable
+from bnor.paper.predict import curves
+from bnor.paper.predict.draws import Draws
+from bnor.store.netcdf import as_attributes, labelled
+from bnor.store.predictions import QUANTILE, curve_dataset
+from bnor.support.arrays import Array
+
+
+def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
+    """The groups of curves.nc. `nor` is the deterministic fit's coefficients."""
+    space, stop = draws.space, curves.band_stop_bands(draws)
+    makers = {
+        "kernel": curves.kernel_curve,
+        "dispersion": curves.dispersion_curve,
+        "group_velocity": curves.group_velocity_curve,
+    }
+    groups = {}
+    for name, make in makers.items():
+        curve = make(draws, None)
+        dataset = curve_dataset(name, curve).assign_attrs(as_attributes(space))
+        deterministic = make(Draws(space, nor[None], np.zeros(1)), curve.points).mean
+        groups[name] = dataset.assign(
+            nor=dataset["mean"].copy(data=deterministic).assign_attrs(long_name="from NOR")
+        )
+
+    matrix, targets = space.constraints
+    miss = np.abs(matrix @ draws.mean - targets).max() / targets[0] if len(targets) else np.nan
+    groups["properties"] = labelled(
+        quantile=QUANTILE,
+        band_stop=("", stop.mean, "band stop of the mean kernel"),
+        band_stop_bands=("quantile", stop.bands, "push-forward quantiles of the band stop"),
+        nor_band_stop=("", band_stop(space, nor), "band stop of the NOR kernel"),
+        stable=("", is_stable(space.stencil(draws.mean)), "whether the mean kernel is stable"),
+        nor_stable=("", is_stable(space.stencil(nor)), "whether the NOR kernel is stable"),
+        constraint_error=("", miss, "largest miss of a constraint, over the second moment"),
+    )
+    return groups

@@ -1,0 +1,46 @@
+"""What every script needs from Snakemake: its files, its settings, its log, and errors without a traceback."""
+
+import logging
+import sys
+from pathlib import Path
+from types import TracebackType
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from bnor.store.netcdf import stamp, write
+from bnor.support.errors import InputError
+
+
+class Job:
+    def __init__(self) -> None:
+        self.snakemake = snakemake = sys.modules["__main__"].snakemake
+        self.input, self.output, self.wildcards = snakemake.input, snakemake.output, snakemake.wildcards
+        self.config = snakemake.config
+        self.settings: dict[str, Any] = snakemake.params.settings | {"code": snakemake.params.code}
+        self.log = logging.getLogger("bnor")
+
+    def __enter__(self) -> "Job":
+        name = " ".join([self.snakemake.rule, *self.wildcards]).replace("%", "%%")
+        file, terminal = logging.FileHandler(self.snakemake.log[0], "w", "utf-8"), logging.StreamHandler()
+        terminal.setLevel(logging.WARNING)
+        for handler in (file, terminal):
+            handler.setFormatter(logging.Formatter(f"%(asctime)s [{name}] %(levelname)s %(message)s", "%X"))
+            self.log.addHandler(handler)
+        self.log.setLevel(logging.INFO)
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if isinstance(error, Exception):
+            self.log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
+            sys.exit(1)
+
+    def setting(self, name: str, kind: Any) -> Any:
+        return TypeAdapter(kind).validate_python(self.settings[name])
+
+    def save(self, content: Any, path: str | None = None) -> None:
+        path = path or self.output[0]
+        write(path, content, stamp(self.settings, self.settings["seed"]))
+        self.log.info("wrote %s (%.1f MB)", path, Path(path).stat().st_size / 1e6)

@@ -1,0 +1,23 @@
+"""What every scripted rule has alike, so that a rule need show only its own files and settings."""
+
+from pathlib import Path
+from typing import Any
+
+from bnor_study.code import code_digest
+
+
+def equip_rules(workflow: Any, folder: Path, output: Path) -> None:
+    """Give each rule in `folder` its log, a record of its time, its environment and its code's digest."""
+    for rule in workflow.rules:
+        if not rule.script or not Path(str(rule.snakefile)).is_relative_to(folder):
+            continue
+        rule.log_modifier = rule.benchmark_modifier = workflow.modifier.path_modifier
+        name = "_".join([rule.name, *(f"{{{key}}}" for key in sorted(rule.wildcard_names - {"bar"}))])
+        if "bar" in rule.wildcard_names:
+            name = f"{{bar}}/{name}"
+            rule.benchmark = output / "benchmarks" / f"{name}.tsv"
+        if not rule.log:
+            rule.set_log(output / "logs" / f"{name}.log")
+        rule.conda_env = str(folder.parent / "environment.yml")
+        script = folder / "scripts" / Path(rule.script).name
+        rule.set_params(code=lambda wildcards, script=script: code_digest(script))

@@ -1,0 +1,46 @@
+"""A bar refitted under one other reading of the paper, up to the mode, with its packets' errors."""
+
+import logging
+
+import numpy as np
+import xarray as xr
+
+from bnor.data.simulated import training_cases
+from bnor.dns.experiments import wave_packets
+from bnor.paper.dispersion import band_stop, is_stable
+from bnor.paper.solver import problem_from_rest, solve
+from bnor.paper.stages import fit_kernel
+from bnor.store.netcdf import labelled
+from bnor.support.arrays import relative_error
+from bnor.support.errors import InputError
+from bnor_study.packets import packet_coordinates
+from bnor_study.variants import Variant
+
+logger = logging.getLogger("bnor")
+
+
+def refit(variant: Variant) -> xr.Dataset:
+    bar, space = variant.bar, variant.bar.space
+    packets = wave_packets(bar.rig, bar.packets, space.reach)
+    try:
+        coefficients = fit_kernel(training_cases(bar.rig, bar.training), space, bar.lambda2).coefficients
+    except InputError as error:  # a reading under which nothing fits is a result too
+        logger.warning("%s", error)
+        stop, stable, errors = np.nan, False, np.full(packets.displacement.shape[:2], np.nan)
+    else:
+        stencil, levels = space.stencil(coefficients), space.levels(packets.time)
+        fields = [
+            solve(problem_from_rest(len(packets.x), c), stencil[None], levels)[0][0] for c in packets.collars
+        ]
+        stop, stable = band_stop(space, coefficients), is_stable(stencil)
+        errors = relative_error(np.array(fields), packets.displacement)
+    dataset = labelled(
+        **packet_coordinates(packets),
+        setting=("", variant.setting, "setting that was changed"),
+        value=("", variant.value, "its value"),
+        band_stop=("", stop, "band stop of the mode"),
+        exact_edge=("", bar.rig.cell.stop_band[0], "Bloch's band edge, without disorder"),
+        stable=("", stable, "whether a stable kernel was found"),
+        error=("omega time", errors, "relative l2 error of the packet"),
+    )
+    return dataset.drop_vars("x")

@@ -1,0 +1,43 @@
+"""python -m bnor_study.settings_tables PAGE: write the tables of the settings' page from the schema."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from bnor.settings import schema
+from bnor_study import config
+
+_MARKED = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
+
+
+def filled(page: str) -> str:
+    """The page with a fresh table under each `<!-- table: Section -->`."""
+    return _MARKED.sub(
+        lambda mark: mark[1] + _table(getattr(schema, mark[2], None) or getattr(config, mark[2])), page
+    )
+
+
+def _table(section: Any) -> str:
+    rows = [["setting", "default", "meaning"], ["---"] * 3]
+    for key, field in section.model_fields.items():
+        scales = (field.json_schema_extra or {}).get("unit")
+        default = "required" if field.is_required() else _shown(field.default)
+        rows.append([f"`{key}`", default, field.description + (f" Scales as a {scales}." if scales else "")])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, BaseModel):
+        return "see below"
+    if isinstance(value, list) and value:
+        items = [f"{item:g}" for item in value]
+        return ", ".join(items if len(items) < 5 else [*items[:2], "...", items[-1]])
+    return "empty" if value in (None, []) else str(value).lower()
+
+
+if __name__ == "__main__":
+    path = Path(sys.argv[1])
+    path.write_text(filled(path.read_text()))

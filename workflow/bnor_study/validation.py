@@ -1,0 +1,140 @@
+"""Predictions beside the truth: on training cases, on held-out ones, and on the validation packets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bnor.data.cases import Cases
+from bnor.dns.design import PacketDesign, Rig
+from bnor.dns.experiments import Packets, bar_grid, on_steps, packet_drives
+from bnor.paper.embedded.ensemble import EmbeddedModel, ensemble_quantiles
+from bnor.paper.misfit import case_errors
+from bnor.paper.predict.bands import predict
+from bnor.paper.predict.draws import Draws
+from bnor.paper.predict.loading import driven
+from bnor.paper.solver import Problem, case_problem, problem_from_rest, solve
+from bnor.store.netcdf import Entry, labelled
+from bnor.store.predictions import field_dataset
+from bnor.support.arrays import Array
+from bnor.support.bands import QUANTILES
+from bnor.support.seeds import generator
+from bnor_study.packets import packets_of
+from bnor_study.scoring import score_ensemble, score_gaussian, scores_dataset
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The posterior's draws and NOR's coefficients, to be held against a truth."""
+
+    draws: Draws
+    nor: Array
+
+    def on_cases(self, cases: Cases, chosen: Sequence[int] | None = None) -> xr.Dataset:
+        """At the middle and the end of each chosen case's window; by default, of every case."""
+        chosen, last = chosen or range(len(cases.names)), len(cases.time) - 1
+        levels, reach = np.array([last // 2, last]), self.draws.space.reach
+        rows = [
+            self._compare(case_problem(cases, case, reach), levels, cases.x, cases.displacement[case, levels])
+            for case in chosen
+        ]
+        return stack(rows, ("case", [cases.names[case] for case in chosen], "name of the case"))
+
+    def on_examples(self, cases: Cases) -> xr.Dataset:
+        """Two training cases, and every training case's error."""
+        forced, space = np.array([force.any() for force in cases.force]), self.draws.space
+        overview = labelled(
+            training_error=(
+                "training_case",
+                case_errors(cases, space.stencil(self.draws.mean)),
+                "relative l2 error over the window",
+            ),
+            forced=("training_case", forced, "whether the case has a body force"),
+        )
+        # The middle one of the forced cases and of the others; of a single kind, the first and the last.
+        kinds = [np.flatnonzero(forced), np.flatnonzero(~forced)]
+        chosen = (
+            [kind[(len(kind) - 1) // 2] for kind in kinds]
+            if all(map(len, kinds))
+            else sorted({0, len(forced) - 1})
+        )
+        return self.on_cases(cases, chosen).merge(overview, combine_attrs="override")
+
+    def on_packets(self, packets: Packets, members: Array | None) -> xr.Dataset:
+        """With the DNS's collars. `members` (omega, member, time, x) is the embedded model's ensemble."""
+        levels, rows = self.draws.space.levels(packets.time), []
+        for packet, truth in enumerate(packets.displacement):
+            problem = problem_from_rest(len(packets.x), packets.collars[packet])
+            others = (
+                {}
+                if members is None
+                else {"embedded": ensemble_quantiles(members[packet].astype(float), QUANTILES)}
+            )
+            rows.append(self._compare(problem, levels, packets.x, truth, **others))
+        return stack(rows, ("omega", packets.omega, "angular frequency")).assign_attrs(truth="DNS")
+
+    def _compare(
+        self, problem: Problem, levels: Array, x: Array, truth: Array, **other_bands: Array
+    ) -> xr.Dataset:
+        space, prediction = self.draws.space, predict(self.draws, problem, levels)
+        beside = labelled(
+            dns=("time x", truth, "displacement from the DNS or the user's data"),
+            nor=(
+                "time x",
+                solve(problem, space.stencil(self.nor[None]), levels)[0][0],
+                "displacement from the NOR kernel",
+            ),
+        )
+        bands = prediction.bands() | other_bands
+        dataset = field_dataset(space.dt * levels, x, prediction.mean, bands, prediction.linear_error)
+        return dataset.merge(beside).assign_attrs(collar=space.reach)
+
+
+def packet_members(model: EmbeddedModel, rig: Rig, design: PacketDesign, members: int) -> xr.Dataset:
+    """The embedded model's ensemble for each packet. It sees the packet's drive, and nothing of any DNS."""
+    x, times = bar_grid(rig, design.half_length), on_steps(design.times, rig.dt)
+    levels = model.background.space.levels(times)
+    fields = [
+        model.ensemble(
+            members, driven(drive, len(x), levels[-1], rig.dt), levels, generator(rig.seed, "members", packet)
+        )
+        for packet, drive in enumerate(packet_drives(rig, design))
+    ]
+    return labelled(
+        omega=("omega", design.frequencies, "angular frequency"),
+        time=("time", times, "time"),
+        x=("x", x, "position"),
+        members=("omega member time x", np.array(fields, np.float32), "displacement of each member"),
+    )
+
+
+def score_bands(draws: Draws, members: Array, simulated: xr.Dataset) -> xr.Dataset:
+    """Every model's scores on the packets of packets.nc or unseen.nc."""
+    layouts, collar = packets_of(simulated), draws.space.reach
+    omega, time, size = layouts[0].omega, layouts[0].time, len(layouts[0].x)
+    levels = draws.space.levels(time)
+    rows = []
+    for packet in range(len(omega)):
+        truths = np.array([layout.displacement[packet] for layout in layouts])
+        predictions = [
+            predict(draws, problem_from_rest(size, layout.collars[packet], smooth=True), levels)
+            for layout in layouts
+        ]
+        means = np.array([prediction.mean for prediction in predictions])
+        scores = {
+            model: score_gaussian(means, np.array([p.deviations[model] for p in predictions]), truths, collar)
+            for model in predictions[0].deviations
+        }
+        scores["embedded"] = score_ensemble(members[packet].astype(float), truths, collar)
+        if "ensemble" in simulated:
+            scores["dns_ensemble"] = score_ensemble(simulated["ensemble"].values[:, packet], truths, collar)
+        rows.append(scores_dataset(time, scores))
+    return stack(rows, ("omega", omega, "angular frequency")).assign_attrs(layouts=len(layouts))
+
+
+def stack(rows: list[xr.Dataset], along: Entry) -> xr.Dataset:
+    """Join datasets along a new dimension, which goes after the model's and the band's."""
+    name = along[0]
+    joined = xr.concat(rows, name, data_vars="all").assign_coords(labelled(**{name: along}).coords)
+    return joined.transpose("model", "quantile", "level", name, ..., missing_dims="ignore")
