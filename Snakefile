@@ -1,5 +1,6 @@
 # Bayesian Nonlocal Operator Regression: snakemake --cores all
 
+import os
 import sys
 from pathlib import Path
 
@@ -26,6 +27,9 @@ except InputError as error:
 
 # Jobs see the validated values, not the strings that YAML and --config deliver.
 update_config(config, STUDY.config.model_dump(exclude={"bars"}))
+
+# Jobs allocate large arrays over and over. Without this, glibc hands each back, and pages it in again.
+os.environ.setdefault("MALLOC_TOP_PAD_", str(2**27))
 
 TERMINAL = BriefTerminal(lambda: closing_lines(STUDY))
 if workflow.is_main_process and not (workflow.output_settings.dryrun or workflow.output_settings.verbose):

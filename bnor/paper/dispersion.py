@@ -37,26 +37,36 @@ def frequency(space: KernelSpace, coefficients: Array, k: Array) -> Array:
     return np.sqrt(np.where(symbol >= 0, symbol, np.nan)) / space.dt
 
 
-def _symbol_slope(space: KernelSpace, coefficients: Array, k: Array) -> Array:
-    return space.stencil(coefficients) @ (2 * space.bonds * np.sin(np.outer(k, space.bonds))).T
+@cache
+def _slope_matrix(reach: int) -> Array:
+    """The matrix that takes a stencil to the symbol's derivative with respect to phase, on `phase_grid`."""
+    bonds = np.arange(1, reach + 1)
+    return 2 * bonds * np.sin(np.outer(phase_grid(reach), bonds))
+
+
+def _crest(stencil: Array) -> float:
+    """k dx at the first maximum of w."""
+    phase, slope = phase_grid(len(stencil)), _slope_matrix(len(stencil)) @ stencil
+    slope[-1] = 0  # every branch is flat at the grid's own limit
+    top = max(int(np.argmax(slope <= 0)), 1)
+    return phase[top - 1] + phase[0] * slope[top - 1] / (slope[top - 1] - slope[top])
 
 
 def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array, Array]:
     """k, w and dw/dk of one kernel, from k = 0 to the first maximum of w."""
-    k = phase_grid(space.reach) / space.dx
-    slope = _symbol_slope(space, coefficients, k)
-    slope[-1] = 0  # every branch is flat at the grid's own limit
-    top = max(int(np.argmax(slope <= 0)), 1)
-    crest = k[top - 1] + (k[top] - k[top - 1]) * slope[top - 1] / (slope[top - 1] - slope[top])
-    k = crest * np.linspace(1e-6, 1, 256)
-    omega = frequency(space, coefficients, k)
-    speed = _symbol_slope(space, coefficients, k) / (2 * omega * space.dt**2)
+    stencil = space.stencil(coefficients)
+    phase = _crest(stencil) * np.linspace(1e-6, 1, 256)
+    halves = np.cumprod(np.tile(np.exp(0.5j * phase), (len(stencil), 1)), axis=0)  # quicker than sines
+    symbol, slope = 4 * stencil @ halves.imag**2, 4 * stencil * space.bonds @ (halves.imag * halves.real)
+    omega = np.sqrt(np.where(symbol >= 0, symbol, np.nan)) / space.dt
+    speed = slope / (2 * omega * space.dt**2)
     speed[-1] = 0
-    return k, omega, speed
+    return phase / space.dx, omega, speed
 
 
 def band_stop(space: KernelSpace, coefficients: Array) -> float:
-    return float(first_branch(space, coefficients)[1][-1])
+    """The first maximum of w."""
+    return frequency(space, coefficients, np.array([_crest(space.stencil(coefficients)) / space.dx])).item()
 
 
 def group_velocity(space: KernelSpace, coefficients: Array, omega: Array) -> Array:

@@ -23,7 +23,9 @@ def compiled(function: Callable[..., Any]) -> Any:
     users_choice = numba.config.CACHE_DIR  # type: ignore[attr-defined]
     numba.config.CACHE_DIR = str(Path(users_choice or _PACKAGE / "__pycache__") / f"numba-{digest}")  # type: ignore[attr-defined]
     try:
-        dispatcher: Any = numba.njit(cache=True, error_model="numpy", fastmath={"contract"})(function)
+        dispatcher: Any = numba.njit(
+            cache=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True
+        )(function)
     finally:
         numba.config.CACHE_DIR = users_choice  # type: ignore[attr-defined]
 

@@ -53,7 +53,7 @@ class BriefTerminal(logging.Filter):
             print(text, file=sys.stderr)
             self.close()
             return False
-        if text.startswith("Complete log"):
+        if text.startswith(("Complete log", "Elapsed time")):
             return not self._succeeded
         return event not in _ROUTINE_EVENTS and not text.startswith(_ROUTINE_WORDS)
 
