@@ -1,24 +1,27 @@
 # Bayesian Nonlocal Operator Regression: snakemake --cores all
 
-import os
 import sys
 from pathlib import Path
 
+from snakemake.settings.types import DeploymentMethod
 from snakemake.utils import min_version, update_config
 
 from bnor_study.config import load_study
-from bnor.io.layout import SHIPPED_CONFIG
+from bnor_study.environment import prepare_jobs
 from bnor_study.closing import closing_lines
 from bnor_study.rules import equip_rules
 from bnor_study.terminal import BriefTerminal
-from bnor_study.config_file import read_settings
+from bnor_study.config_file import find_config, read_settings
 from bnor.support.errors import InputError
 
 min_version("9.27")
 
 
 try:
-    SETTINGS = read_settings(Path("config.yaml") if Path("config.yaml").exists() else SHIPPED_CONFIG)
+    CONFIG_FILE, NOTICE = find_config(Path(workflow.main_snakefile))
+    if NOTICE and workflow.is_main_process:
+        logger.warning(f"bnor: {NOTICE}")
+    SETTINGS = read_settings(CONFIG_FILE)
     update_config(SETTINGS, config)  # --configfile and --config go on top
     STUDY = load_study(SETTINGS)
     DATA_FILES = {name: STUDY.data_files(name) for name in STUDY.measured}
@@ -28,8 +31,7 @@ except InputError as error:
 # Jobs see the validated values, not the strings that YAML and --config deliver.
 update_config(config, STUDY.config.model_dump(exclude={"bars"}))
 
-# Jobs allocate large arrays over and over. Without this, glibc hands each back, and pages it in again.
-os.environ.setdefault("MALLOC_TOP_PAD_", str(2**27))
+prepare_jobs(own_python=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
 
 TERMINAL = BriefTerminal(lambda: closing_lines(STUDY))
 if workflow.is_main_process and not (workflow.output_settings.dryrun or workflow.output_settings.verbose):

@@ -51,9 +51,12 @@ def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
 
         loading = replace(driven(drive, len(packets.x), levels[-1], space.dt), smooth=False)
         knowledge = {"bloch": material, "mirror_with_layers": replace(material, disorder=0.1), "mirror": None}
-        ends = {key: data_free_problem(space, draws.mean, known, loading) for key, known in knowledge.items()}
+        ends = {
+            key: data_free_problem(space, draws.mean, known, loading, key == "bloch")
+            for key, known in knowledge.items()
+        }
         reflection = np.zeros_like(ends["mirror"].collars)
-        reflection[:, 0] = np.outer(loading.end, [*[2] * space.reach, 1])
+        reflection[:, 0] = np.outer(loading.end, np.full(space.reach + 1, 2))
         for key, problem in (
             ends | {"reflection": replace(ends["mirror"], collars=reflection), "dns_collar": given}
         ).items():

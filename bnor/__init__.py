@@ -4,17 +4,21 @@ The names in `__all__` are the public API. Everything else is internal and may m
 """
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
-from bnor.support.errors import ExtrapolationWarning, InputError
+from bnor.support.errors import ExtrapolationWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
     from bnor.api.fitting import fit
     from bnor.api.loading import load
     from bnor.api.posterior import Posterior
 
+# Shared disks often have no locks. Ours needs none: a file is written aside, and then renamed.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
 __version__ = "0.2.0"
-__all__ = ["ExtrapolationWarning", "InputError", "Posterior", "fit", "load"]
+__all__ = ["ExtrapolationWarning", "FitWarning", "InputError", "Posterior", "fit", "load"]
 
 _HOMES = {"fit": "fitting", "load": "loading", "Posterior": "posterior"}
 

@@ -13,14 +13,41 @@ from bnor.support.errors import InputError
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="bnor", description="Bayesian Nonlocal Operator Regression.")
     parser.add_argument("--version", action="version", version=f"bnor {__version__}")
-    init = parser.add_subparsers(dest="command", required=True).add_parser(
-        "init", help="lay out a study; files that exist are kept"
-    )
+    commands = parser.add_subparsers(dest="command", required=True)
+    init = commands.add_parser("init", help="lay out a study; files that exist are kept")
     init.add_argument("folder", type=Path, metavar="DIR")
-    folder = parser.parse_args(arguments).folder
+    init.set_defaults(run=_init)
+    inspect = commands.add_parser("inspect", help="print how a data file would be read")
+    inspect.add_argument("file", type=Path, metavar="FILE")
+    inspect.add_argument("--variable", help="the array or column that holds the wave")
+    inspect.add_argument("--dt", help="time between samples, such as 1e-6 or 1us")
+    inspect.add_argument(
+        "--positions", nargs="+", metavar="X", help="each point's position, in the file's order"
+    )
+    inspect.add_argument("--max-values", metavar="N", help="the most values to load")
+    inspect.add_argument(
+        "--plot", type=Path, metavar="PICTURE", help="draw the space-time picture into this file"
+    )
+    inspect.set_defaults(run=_inspect)
+    given = parser.parse_args(arguments)
     try:
-        for path, written in lay_out_study(folder).items():
-            print(f"wrote {path}" if written else f"kept  {path} (it exists)")
+        given.run(given)
     except InputError as error:
         parser.exit(1, f"bnor: {error}\n")
-    print(f"\nEdit config.yaml, then: cd {shlex.quote(str(folder))} && snakemake --cores all")
+
+
+def _init(given: argparse.Namespace) -> None:
+    for path, written in lay_out_study(given.folder).items():
+        print(f"wrote {path}" if written else f"kept  {path} (it exists)")
+    print(f"\nEdit config.yaml, then: cd {shlex.quote(str(given.folder))} && snakemake --cores all")
+
+
+def _inspect(given: argparse.Namespace) -> None:
+    from bnor.api.inspection import Hints, inspect  # here, so that `init` starts at once
+    from bnor.settings.schema import Options, Reading
+    from bnor.settings.validation import validated
+
+    positions = given.positions and ",".join(given.positions).strip("[]").replace(",,", ",").split(",")
+    reading = validated(Reading, {"variable": given.variable, "dt": given.dt, "positions": positions})
+    options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
+    inspect(given.file, Hints(**reading.model_dump()), options.max_values, given.plot)

@@ -1,6 +1,7 @@
 """The public API, on a posterior that release 0.1.0 stored."""
 
 import csv
+import math
 
 import numpy as np
 import pytest
@@ -10,8 +11,9 @@ from workflows import ROOT
 import bnor
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import Source, wave_packet
+from bnor.dns.loadings import Source, plane_wave, wave_packet
 from bnor.support.arrays import relative_error
+from bnor_study.crps import where_the_wave_is
 
 pytestmark = pytest.mark.filterwarnings("error::bnor.ExtrapolationWarning")
 SPAN = (-15, 15)
@@ -19,7 +21,8 @@ SPAN = (-15, 15)
 
 @pytest.fixture(scope="module")
 def posterior():
-    return bnor.load(ROOT / "tests/data/format_1")
+    with pytest.warns(bnor.FitWarning, match="NOT CONVERGED"):
+        return bnor.load(ROOT / "tests/data/format_1")
 
 
 def test_the_public_names():
@@ -73,6 +76,68 @@ def test_a_body_force_matches_the_dns_through_reflections(posterior):
     assert relative_error(prediction["mean"].values, dns(source, prediction)).max() < 0.1
 
 
+def coverage(prediction, truth):
+    bands = prediction["bands"].sel(model="embedded")
+    inside = (bands.sel(quantile=0.025) <= truth) & (truth <= bands.sel(quantile=0.975))
+    return inside.values[where_the_wave_is(truth, 24)].mean()
+
+
+@pytest.mark.parametrize("length", [20, 20.1, 20.2])
+def test_an_echo_from_a_held_end_keeps_its_accuracy_wherever_the_layers_end(posterior, length):
+    drive = wave_packet(2, 5)
+    prediction = posterior.predict((0, length), [62, 94], end_velocity=drive, members=64)
+    layout = build_bar(bar().rig, length / 2)
+    truth = simulate(layout, drive, prediction["time"].values, prediction["x"].values - length / 2)
+    assert relative_error(prediction["mean"].values, truth)[0] < 0.22
+    assert coverage(prediction, truth) > 0.85
+
+
+def test_a_free_end_sends_the_wave_back_upright_and_a_held_one_inverted(posterior):
+    def pulse(t):
+        return np.exp(-(((t - 15) / 5) ** 2))
+
+    x = np.linspace(0, 20, 401)
+    outgoing, echo = (pulse(60 - distance / np.sqrt(0.4)) for distance in (x, 40 - x))
+    for far_end, sign in (("free", 1), ("held", -1)):
+        wave = posterior.predict((0, 20), 60, end_displacement=pulse, far_end=far_end, members=0)
+        np.testing.assert_allclose(wave["mean"][0], outgoing + sign * echo, atol=0.02)
+        assert ("free" in wave["right_end"].item()) == (far_end == "free")
+
+
+@pytest.mark.parametrize("time", [20, 75])
+def test_a_snapshot_does_not_depend_on_the_other_times(posterior, time):
+    alone, among = (
+        posterior.predict((0, 20), times, end_velocity=plane_wave(2, 15), members=8)
+        for times in ([time], [10, 20, 75, 120])
+    )
+    assert among["left_end"].values.tolist() == ["Bloch collar"] * 2 + ["mirror with layers"] * 2
+    np.testing.assert_allclose(alone["bands"], among["bands"].sel(time=[time]), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("loading", "message"),
+    [
+        (
+            {"force": lambda x, t: np.exp(-((x / 0.1) ** 2)) * wave_packet(1, 2)(t), "members": 0},
+            "force is too narrow",
+        ),
+        ({"force": lambda x, t: (abs(x - 0.025) < 0.01) * np.sin(t), "members": 0}, "force falls between"),
+        (
+            {"initial_velocity": lambda x: abs(x - 0.025) < 0.01, "members": 0},
+            "initial_velocity falls between",
+        ),
+        (
+            {"initial_displacement": lambda x: np.exp(-(x**2) / 9), "members": 4},
+            "embedded band does not apply",
+        ),
+        ({"force": lambda x, t: wave_packet(1, 2)(t), "members": 4}, "embedded band does not apply"),
+    ],
+)
+def test_loads_that_the_model_cannot_carry_are_warned_of(posterior, loading, message):
+    with pytest.warns(bnor.ExtrapolationWarning, match=message):
+        posterior.predict(SPAN, 12, **loading)
+
+
 def test_an_initial_state_travels_as_dalembert_says(posterior):
     def bump(x):
         return np.exp(-(x**2) / 9)
@@ -112,6 +177,18 @@ def test_untrained_frequencies_are_warned_of(posterior, loading):
         ({"end_velocity": None}, "give a loading"),
         ({"end_velocity": np.ones(5)}, "end_velocity: give a function"),
         ({"force": lambda x, t: np.nan}, "force: it returned NaN"),
+        ({"span": (0, 1e4), "times": [8000]}, "would take .* updates"),
+        ({"end_velocity": math.sin}, "end_velocity: it must take 1 NumPy array"),
+        ({"end_displacement": lambda t: t if t < 1 else 1}, "end_displacement: it must take"),
+        ({"force": lambda x: x}, "force: it must take 2"),
+        ({"initial_velocity": lambda x: x[1:]}, r"initial_velocity: it returned shape \(600,\)"),
+        ({"initial_displacement": lambda x: 1j * x}, "initial_displacement: it must return real numbers"),
+        ({"span": "ab"}, "span"),
+        ({"span": 30}, "span"),
+        ({"times": "soon"}, "times"),
+        ({"members": 2.5}, "members"),
+        ({"seed": -1}, "seed"),
+        ({"far_end": "open"}, "far_end"),
     ],
 )
 def test_bad_arguments_are_named(posterior, arguments, message):

@@ -50,6 +50,12 @@ def mine(**settings):
             "bars.mine.layers.0.density: .*required",
         ),
         ({"bars": {"mine": {"moduli": [1, 2]}}}, "bars.mine: densities and layer_size: required"),
+        (mine(moduli=["1 m", "2 GPa"]), "bars.mine.moduli: 'm' cannot be converted to Pa"),
+        (mine(layer_size="1 9**9**9"), "bars.mine.layer_size"),
+        (
+            {"bars": {"mine": {"data": "a.nc", "horizon": "-1 mm"}}},
+            "bars.mine.horizon: should be greater than 0",
+        ),
         (mine(curvature="paper"), "bars.mine.curvature"),
         (mine() | {"study": ["yours"]}, "study: there is no bar 'yours'"),
         (mine() | {"mcmc": {"steps": 10_100}}, "mcmc.steps: too few"),
@@ -155,6 +161,23 @@ def test_the_docs_describe_every_setting_as_the_schema_does():
     assert all(f"| `{key}` |" in page for kind in (*sections, Config, Plot) for key in kind.model_fields)
 
 
+def test_a_materials_units_become_si():
+    given = bar(
+        moduli=["200 GPa", 4e9], densities=["7.85 g/cm^3", "1200 kg/m3"], layer_size="1mm", packets=["80 kHz"]
+    )
+    assert (*given.rig.cell.moduli, *given.rig.cell.densities, given.rig.cell.period) == pytest.approx(
+        (200e9, 4e9, 7850, 1200, 0.002)
+    )
+    assert given.packets.frequencies == pytest.approx([502654.8]) and given.rig.si and not bar().rig.si
+
+
+def test_a_snakefile_elsewhere_brings_its_own_config(tmp_path):
+    study = new_study(tmp_path / "study")
+    (study / "config.yaml").write_text(yaml.safe_dump(mine()))
+    output = snakemake(tmp_path, "-s", study / "Snakefile", "--dry-run", "dns")
+    assert "bar=mine" in output and "periodic" not in output and f"running the study in {study}" in output
+
+
 def test_layers_and_the_keys_for_two_materials_mean_the_same():
     layers = [{"width": 0.2, "modulus": modulus, "density": 1} for modulus in (1, 0.25)]
     assert load_study({"bars": {"mine": {"layers": layers}}}).bars["mine"] == bar()
@@ -174,10 +197,16 @@ def test_the_conda_environment_and_the_lock_keep_in_step_with_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert sorted(conda[:-1]) == sorted(
-        [*project["dependencies"], "pip", f"python{project['requires-python']}"]
+        [
+            *(line.split(";")[0] for line in project["dependencies"] if "== 'darwin'" not in line),
+            "pip",
+            f"python{project['requires-python']}",
+        ]
     )
     pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
     extras = project["optional-dependencies"]
     for wanted in map(Requirement, project["dependencies"] + extras["test"] + extras["lint"]):
         versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
-        assert versions and all(version in wanted.specifier for version in versions), wanted
+        assert versions and (any if wanted.marker else all)(
+            version in wanted.specifier for version in versions
+        ), wanted

@@ -10,6 +10,7 @@ from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stabl
 from bnor.paper.kernel import KernelSpace
 from bnor.paper.plain import time_levels
 from bnor.paper.solver import Problem, case_problem, solve
+from bnor.paper.vector.stepping import End
 
 SPACE = KernelSpace(1.2, 24, 0.05, 0.02, 2.0, wave_speed=0.6, curvature=-0.006)
 
@@ -32,6 +33,7 @@ def test_the_constraints_give_the_long_wave_speed_and_its_curvature():
     # A group velocity of c + R w^2 / 2 means w = c k + R c^2 k^3 / 6.
     k = np.array([0.02])
     omega = frequency(SPACE, SPACE.coefficients(np.zeros(23)), k)
+    omega = 100 * np.sin(omega / 100)  # without the time step's share
     assert 6 * (omega - 0.6 * k) / (0.6**2 * k**3) == pytest.approx(-0.006, rel=0.01)
 
 
@@ -39,10 +41,17 @@ def test_one_bond_gives_the_dispersion_of_a_chain_of_springs():
     space = KernelSpace(horizon=0.2, degree=3, dx=0.05, dt=0.02, density=2.0)
     coefficients = np.linalg.solve(space.basis(space.bonds), [0, 0, 90.0, 0])
     top, k = 2 * np.sqrt(90 * 0.05 / 2), np.linspace(0.1, 20, 9)
-    np.testing.assert_allclose(frequency(space, coefficients, k), top * np.abs(np.sin(0.075 * k)))
-    assert band_stop(space, coefficients) == pytest.approx(top)
-    speeds = group_velocity(space, coefficients, np.array([1, 2.9, 3.1]))
-    np.testing.assert_allclose(speeds, [*(0.075 * np.sqrt(top**2 - np.array([1, 2.9]) ** 2)), 0], rtol=1e-3)
+
+    def stepped(omega):
+        return 100 * np.arcsin(omega / 100)
+
+    np.testing.assert_allclose(frequency(space, coefficients, k), stepped(top * np.abs(np.sin(0.075 * k))))
+    assert band_stop(space, coefficients) == pytest.approx(stepped(top))
+    omega = np.array([1, 2.9])
+    speeds = group_velocity(space, coefficients, stepped(np.append(omega, 3.1)))
+    np.testing.assert_allclose(
+        speeds, [*(0.075 * np.sqrt((top**2 - omega**2) / (1 - (omega / 100) ** 2))), 0], rtol=1e-3
+    )
 
 
 def test_stability_has_two_sides():
@@ -68,7 +77,10 @@ def test_a_mode_between_mirrors_oscillates_at_its_own_frequency(reach):
     symbol = 2 * stencil @ (1 - np.cos(phase * np.arange(1, reach + 1))) / density
     turn, shape = 2 * np.arcsin(np.sqrt(symbol) / 2), np.sin(phase * np.arange(-reach, 151 + reach))
     problem = Problem(
-        np.outer([1, np.cos(turn)], shape), np.zeros((501, 2, reach + 1)), np.zeros((0, len(shape))), True
+        np.outer([1, np.cos(turn)], shape),
+        np.zeros((501, 2, reach + 1)),
+        np.zeros((0, len(shape))),
+        (End(-1, 2 * reach, reach),) * 2,
     )
     u = solve(problem, stencil[None], np.array([500]), np.full((1, 151), density))[0][0, 0]
     np.testing.assert_allclose(u, np.cos(500 * turn) * shape[reach:-reach], atol=1e-10)

@@ -1,11 +1,14 @@
 """Whole studies from a user's netCDF and CSV files."""
 
+import os
+import shutil
+
 import numpy as np
 import pytest
 import xarray as xr
 import yaml
 from bars import SMALL, bar
-from workflows import QUICK, new_study, snakemake
+from workflows import QUICK, new_study, planned_jobs, snakemake
 
 import bnor
 from bnor.data.simulated import training_cases
@@ -40,6 +43,10 @@ def test_netcdf_and_csv_bars(tmp_path):
     summary = (results / "summary.md").read_text()
     assert summary.count("Validation figures are left out") == 1 and r"| c\|\$1\$ |" in summary
     assert [path.name for path in results.glob("figures/*validation_pp.png")] == ["tables_validation_pp.png"]
+
+    os.utime(old := shutil.copy(study / "runs/a.csv", study / "old"), (0, 0))
+    old.replace(study / "runs/b.csv")
+    assert "tables/import_data_training" in planned_jobs(study, *QUICK)
 
 
 def test_a_bad_file_stops_the_study_with_its_cure_and_no_traceback(tmp_path):

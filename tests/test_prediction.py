@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from bnor import InputError
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import bar_grid, build_bar
 from bnor.dns.loadings import plane_wave, wave_packet
 from bnor.paper.dispersion import is_stable
-from bnor.paper.embedded.calibration import SEARCH_GRID, bootstrap_minima, calibrate
+from bnor.paper.embedded.calibration import SEARCH_GRID, bootstrap_minima, calibrate, shares_on_the_edge
 from bnor.paper.embedded.ensemble import Background, EmbeddedModel, draw_members, log_density_field
 from bnor.paper.predict.bands import direct_variance, predict
 from bnor.paper.predict.boundary import bloch_collar
@@ -41,6 +42,21 @@ def test_linear_bands_equal_those_of_direct_solves(small):
     assert np.all(prediction.deviations["predictive"] > prediction.deviations["push_forward"])
 
 
+def test_the_predictive_band_adds_the_papers_noise(small):
+    draws, dns = small.draws(100), packet(small, 2)[1]
+    problem = problem_from_rest(601, collars_of(dns, 24))
+    prediction = predict(draws, problem, LEVEL)
+    u = solve(problem, small.space.stencil(draws.mean[None]), np.arange(1501))[0]
+    added = prediction.deviations["predictive"] ** 2 - prediction.deviations["push_forward"] ** 2
+    np.testing.assert_allclose(
+        added, np.mean(np.exp(2 * draws.log_sigma)) * 0.02 * 0.05 * np.sum(u**2), rtol=1e-6
+    )
+    bands = prediction.bands()["predictive"]
+    np.testing.assert_allclose(
+        bands[-2] - bands[1], 2 * 1.959964 * prediction.deviations["predictive"], rtol=1e-6
+    )
+
+
 def test_a_posterior_too_wide_to_be_linear_gets_direct_solves(small):
     draws, problem = (
         small.draws(200, widening=25),
@@ -63,11 +79,11 @@ def test_the_bloch_collar_is_the_dnss(small, omega):
 def test_each_data_free_end_beats_the_plain_reflection(paper):
     (loading, dns), material = packet(paper, 2), paper.bar.rig.cell
     problems = [
-        data_free_problem(paper.space, paper.coefficients, known, loading)
+        data_free_problem(paper.space, paper.coefficients, known, loading, bloch=known is material)
         for known in (material, replace(material, disorder=0.1), None)
     ]
     plain = np.zeros_like(problems[-1].collars)
-    plain[:, 0] = np.outer(loading.end, [*[2] * 24, 1])
+    plain[:, 0] = np.outer(loading.end, np.full(25, 2))
     problems.append(replace(problems[-1], collars=plain))
     errors = [
         relative_error(solve(problem, paper.stencil[None], LEVEL)[0][0, 0], dns[-1]) for problem in problems
@@ -80,7 +96,11 @@ def test_each_data_free_end_beats_the_plain_reflection(paper):
 def test_strides_equal_steps(paper, omega, disorder):
     loading = driven(wave_packet(omega, 5), 2001, 5000, 0.02)
     problem = data_free_problem(
-        paper.space, paper.coefficients, replace(paper.bar.rig.cell, disorder=disorder), loading
+        paper.space,
+        paper.coefficients,
+        replace(paper.bar.rig.cell, disorder=disorder),
+        loading,
+        bloch=not disorder,
     )
     densities = np.exp(disorder / 4 * log_density_field(2001, 0.05, 0.4, np.random.default_rng(0)))[None]
     (quick, quick_norms), (plain, norms) = (
@@ -126,6 +146,24 @@ def test_every_member_is_stable_and_keeps_the_mean_density(background):
     )
     assert densities.mean() == pytest.approx(1, abs=0.01)
     assert log_density_field(100_000, 0.05, 0.4, np.random.default_rng(0)).std() == pytest.approx(1, abs=0.02)
+
+
+def test_each_parameter_of_the_embedded_model_spreads_it_as_it_says(background):
+    rng = np.random.default_rng(0)
+    stencils, densities = draw_members(background, np.tile([20, 0.1], (600, 1)), 200, rng)
+    slopes = background.space.stencil_directions @ background.factor
+    np.testing.assert_allclose(stencils.std(axis=0), 20 * np.linalg.norm(slopes, axis=1), rtol=0.12)
+    assert np.log(densities).std() == pytest.approx(0.1, rel=0.03)
+    model = EmbeddedModel(background, np.array([[0, 0, 0.05]]))
+    members = model.ensemble(200, driven(plane_wave(1, 15), 801, 2500, 0.02), np.array([2500]), rng)
+    strain = 1 / np.sqrt(0.4)  # of a wave whose velocity has an amplitude of 1
+    assert members[:, 0, 60:200].std(axis=0).mean() == pytest.approx(0.05 * 0.4 * strain, rel=0.1)
+
+
+def test_calibration_without_a_finite_score_is_an_error():
+    with pytest.raises(InputError, match=r"embedded: no trial .* finite score"):
+        bootstrap_minima(lambda *_: np.full((13, 1, 2), np.nan), np.ones((5, 1)), np.ones((5, 2)))
+    assert shares_on_the_edge(np.array([[8, 0.1, 0.32], [8, 0.1, 0.1]])).tolist() == [1, 0, 0.5]
 
 
 def test_the_bootstrap_finds_a_known_optimum_and_its_spread():

@@ -7,7 +7,7 @@ from scipy import signal, stats
 from bnor.sampling import chain
 from bnor.sampling.chain import Sampler, Target
 from bnor.sampling.delayed import screen, walk_on_screen
-from bnor.sampling.diagnostics import minimum_ess, multivariate_ess, rank_rhat, univariate_ess
+from bnor.sampling.diagnostics import diagnose, minimum_ess, multivariate_ess, rank_rhat, univariate_ess
 from bnor.sampling.metropolis import History, random_walk
 from bnor.support.seeds import generator
 
@@ -98,3 +98,21 @@ def test_a_short_chain_is_refused_and_the_minimum_ess_is_the_published_one():
 def test_streams_depend_on_the_seed_and_the_name_alone():
     first = [generator(seed, "chain", n).random() for seed, n in ((1, 0), (1, 1), (2, 0), (1, 0))]
     assert len(set(first)) == 3 and first[0] == first[3]
+
+
+def test_two_modes_along_a_thin_oblique_axis_are_caught():
+    draws = autoregression(0, (4, 3000, 6))
+    mixing = np.linalg.qr(autoregression(0, (6, 6))).Q * np.c_[[1e-3, 1, 1, 1, 1, 1]]
+    assert diagnose(draws @ mixing, draws @ mixing).converged
+    draws[:2, :, 0] += 8
+    found = diagnose(draws @ mixing, draws @ mixing)
+    assert found.rhat.max() < 1.01 < 1.5 < found.whitened_rhat and not found.converged
+
+
+@pytest.mark.parametrize("stuck", [1, 2, 4])
+def test_stuck_chains_have_a_small_ess(stuck):
+    draws = autoregression(0, (4, 3000, 24))
+    draws[:stuck] = 3 * draws[:stuck, :1]
+    found = diagnose(draws, draws)
+    assert found.multivariate_ess < 200 and not found.converged and "NOT CONVERGED" in found.message
+    assert multivariate_ess(np.ones((2, 100, 3))) == 0

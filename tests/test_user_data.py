@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 from bnor import InputError
-from bnor.data.read.importing import import_cases
+from bnor.settings.measured import import_cases
 from bnor.settings.schema import DataBar
 from bnor_study.config import load_study
 
@@ -150,7 +150,7 @@ def test_a_problem_past_the_limit_is_refused_before_it_is_loaded(tmp_path):
         load(tmp_path / "huge.nc")
 
 
-def test_folders_and_patterns_are_expanded_and_results_are_not_taken_as_input(tmp_path):
+def test_folders_and_patterns_are_expanded_and_results_are_not_taken_as_input(tmp_path, caplog):
     def files(data, output="results"):
         return load_study({"output": output, "bars": {"runs": {"data": data, "horizon": 1}}}).data_files(
             "runs"
@@ -158,9 +158,14 @@ def test_folders_and_patterns_are_expanded_and_results_are_not_taken_as_input(tm
 
     folder = tmp_path / "runs"
     folder.mkdir()
-    for name in ("10.csv", "2.CSV", "notes.md"):
-        (folder / name).touch()
-    assert files(str(folder)) == files(f"{folder}/[0-9]*") == [str(folder / "2.CSV"), str(folder / "10.csv")]
+    for name, text in {"10.csv": "", "2.CSV": "", "11.out": table(), "notes.txt": "3 runs"}.items():
+        (folder / name).write_text(text)
+    assert (
+        files(str(folder))
+        == files(f"{folder}/[0-9]*")
+        == [str(folder / name) for name in ("2.CSV", "10.csv", "11.out")]
+    )
+    assert "not read, since they are no files of numbers: notes.txt" in caplog.text
     with pytest.raises(InputError, match=r"bars\.runs\.data: no data file matches"):
         files(str(folder / "absent.nc"))
     with pytest.raises(InputError, match="could be overwritten"):

@@ -53,14 +53,18 @@ def test_the_twelve_figures_and_the_others_exist(run):
 
 def test_short_chains_are_flagged_in_the_terminal_and_at_the_top_of_the_summary(run):
     summary = (run.results / "summary.md").read_text()
-    assert "NOT CONVERGED" in run.output and "NOT CONVERGED" in summary.splitlines()[0]
+    assert "NOT CONVERGED" in run.output and "NOT CONVERGED" in summary.split("# Summary")[0]
+    assert not json.loads((run.results / "random/checks.json").read_text())["converged"]["holds"]
+    with pytest.warns(bnor.FitWarning):
+        assert "dns_accuracy" in bnor.load(run.results / "random").checks
+    assert re.search(r"\| plane wave 1 \| 0\.\d+ \|", summary) and "corner of step 1c" in summary
     assert re.search(r"R = -0.006135 .* -0.005692 \| FAILS", summary)
-    assert re.search(r"The DNS matches the exact solution .* holds", summary)
+    assert re.search(r"dns_accuracy .* holds", summary)
 
 
 def test_a_run_prints_few_lines_and_ends_with_its_results(run):
     lines = run.output.splitlines()
-    assert len(lines) < 40 and sum("jobs done" in line for line in lines) == 10
+    assert len(lines) < 30 and sum("jobs done" in line for line in lines) == 10
     assert all(re.search(rf"^{bar}: band stop [34]\.\d+", run.output, re.MULTILINE) for bar in BARS)
     assert "results/quick/summary.md" in lines[-1]
 
@@ -130,6 +134,18 @@ def test_only_the_random_bar_needs_much_scatter_and_its_bands_gain_by_it(run):
 def test_a_second_run_does_nothing(run):
     assert "Nothing to be done" in run.snakemake()
     assert not run.plan("mcmc={checkpoint_seconds: 5}")
+
+
+def test_changed_settings_are_noticed_without_snakemakes_records(run):
+    records = (run.folder / ".snakemake").rename(run.folder / "aside")
+    try:
+        assert not run.plan()
+        assert run.plan("mcmc={steps: 50000}") == on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {
+            "summary"
+        }
+    finally:
+        shutil.rmtree(run.folder / ".snakemake")
+        records.rename(run.folder / ".snakemake")
 
 
 def test_a_plot_setting_redraws_the_figures_only(run):

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bnor.api.model import warn_of_failures
 from bnor.api.posterior import Posterior
 from bnor.api.progress import ProgressLine
 from bnor.data.read.files import expand
-from bnor.data.read.importing import import_cases
 from bnor.data.simulated import training_cases
 from bnor.paper.embedded.stage import calibrate_model_error
 from bnor.paper.posterior import merge_chains
@@ -19,6 +19,7 @@ from bnor.paper.stages import fit_kernel, run_chain
 from bnor.sampling.chain import Sampler
 from bnor.settings.bars import SimulatedBar, calibration_design, resolve, space_for_data
 from bnor.settings.limits import bar_problems, sampler_problems
+from bnor.settings.measured import import_cases
 from bnor.settings.schema import AnyBar, DataBar, Options
 from bnor.settings.validation import refusal, validated
 from bnor.store.embedded import embedded_dataset
@@ -45,6 +46,9 @@ def fit(*, progress: bool = True, **settings: Any) -> Posterior:
 
     Raises:
         InputError: A setting or the data cannot be used.
+
+    Warns:
+        FitWarning: For each of the model's `checks` that fails.
     """
     sources = settings.get("data", [])
     sources = list(sources) if isinstance(sources, list | tuple) else [sources]
@@ -57,7 +61,9 @@ def fit(*, progress: bool = True, **settings: Any) -> Posterior:
     if problems := [*problems, *sampler_problems(options.mcmc)]:
         raise refusal(problems)
     with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
-        return _fit_paper(bar, _expanded(sources), options, stamp(plain, options.seed), progress)
+        model = _fit_paper(bar, _expanded(sources), options, stamp(plain, options.seed), progress)
+    warn_of_failures(model.checks)
+    return model
 
 
 def _plain(value: Any) -> Any:
@@ -89,14 +95,14 @@ def _fit_paper(
     origin: dict[str, Any],
     shown: bool,
 ) -> Posterior:
-    mcmc, embedded = options.mcmc, None
+    mcmc, embedded, held_out = options.mcmc, None, None
     calibrated = isinstance(bar, SimulatedBar) and options.embedded.enabled
     with ProgressLine(3 + mcmc.chains + calibrated, shown) as progress:
         with progress.stage("gathering the cases"):
             if isinstance(bar, SimulatedBar):
                 cases, space, cell = training_cases(bar.rig, bar.training), bar.space, bar.rig.cell
             else:
-                cases, _ = import_cases(sources, bar, options.max_values)
+                cases, held_out = import_cases(sources, bar, options.max_values)
                 space, cell = space_for_data(bar, cases), None
         with progress.stage("fitting the kernel"):
             fitted = fit_kernel(cases, space, bar.lambda2)
@@ -114,7 +120,7 @@ def _fit_paper(
                     )
                 )
         with progress.stage("judging the fit"):
-            groups = posterior_groups(merge_chains(chains, space, cases, cell))
+            groups = posterior_groups(merge_chains(chains, space, cases, cell, held_out))
         if isinstance(bar, SimulatedBar) and calibrated:
             with progress.stage("calibrating the model error"):
                 embedded = embedded_dataset(

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from bnor.api.model import add_study_checks, warn_of_failures
 from bnor.api.posterior import Posterior
 from bnor.store.atomic import PathLike
 from bnor.store.netcdf import read, read_groups
@@ -20,9 +21,15 @@ def load(path: PathLike) -> Posterior:
 
     Raises:
         InputError: There is no such file, or it holds something else.
+
+    Warns:
+        FitWarning: For each of the model's `checks` that fails.
     """
     file = Path(path) / "posterior.nc" if Path(path).is_dir() else Path(path)
     groups, embedded = read_groups(file), file.with_name("embedded.nc")
     if "thinned" not in groups:
         raise InputError(f"{file}: it holds no posterior; give a bar's folder or its posterior.nc")
-    return Posterior(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)
+    model = Posterior(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)
+    add_study_checks(model, file.with_name("checks.json"))
+    warn_of_failures(model.checks)
+    return model

@@ -8,10 +8,11 @@ from matplotlib import pyplot
 from matplotlib.figure import Figure
 
 from bnor.api import style
+from bnor.data.units import Units
 from bnor.media.cell import Cell
 
 
-def overview(model: Any, cell: Cell | None, shortest_bond: float) -> Figure:
+def overview(model: Any, cell: Cell | None, shortest_bond: float, units: Units) -> Figure:
     """Kernel, dispersion and group velocity. For a periodic cell, Bloch's curves are drawn beside them."""
     with matplotlib.rc_context(style.rc(font_size=9)):
         figure, panels = pyplot.subplots(1, 3, figsize=(10, 3.3), layout="constrained")
@@ -27,4 +28,4 @@ def overview(model: Any, cell: Cell | None, shortest_bond: float) -> Figure:
             panels[1].plot(cell.wavenumber(omega), omega, **style.BLOCH)
             panels[2].plot(omega, cell.group_velocity(omega), **style.BLOCH)
         style.shared_legend(figure)
-    return figure
+    return style.label_units(figure, units)

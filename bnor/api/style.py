@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bnor.data.units import Units
 from bnor.support.arrays import Array
 
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
@@ -24,10 +25,11 @@ MODEL_NAMES = {
 }
 FREQUENCY, VELOCITY = r"angular frequency $\omega$", r"group velocity $v_g$"
 POSITION, DISPLACEMENT = "position $x$", "displacement $u$"
+BOND, WAVENUMBER, TIME = r"bond length $\xi$", "wavenumber $k$", "time $t$"
 
 _CURVES = {
-    "kernel": (r"bond length $\xi$", r"kernel $K(\xi)$"),
-    "dispersion": ("wavenumber $k$", FREQUENCY),
+    "kernel": (BOND, r"kernel $K(\xi)$"),
+    "dispersion": (WAVENUMBER, FREQUENCY),
     "group_velocity": (FREQUENCY, VELOCITY),
 }
 _BANDS = {
@@ -88,6 +90,30 @@ def busy_range(*fields: Any, floor: float = 0.04) -> slice:
     first, last = np.flatnonzero(size >= floor * size.max())[[0, -1]]
     margin = max((last - first) // 12, 10)
     return slice(max(first - margin, 0), last + margin + 1)
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({literal(unit)})" if unit else label
+
+
+def label_units(figure: Figure, units: Units) -> Figure:
+    """Add the data's units to every axis that has one of the common labels."""
+    known = {
+        POSITION: units.x,
+        BOND: units.x,
+        TIME: units.time,
+        FREQUENCY: units.frequency,
+        VELOCITY: units.speed,
+        WAVENUMBER: units.wavenumber,
+    }
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if (label := axis.get_label_text()) == DISPLACEMENT:
+            axis.set_label_text(
+                with_unit(label if units.quantity == "displacement" else units.quantity, units.signal)
+            )
+        elif label in known:
+            axis.set_label_text(with_unit(label, known[label]))
+    return figure
 
 
 def literal(text: Any) -> str:

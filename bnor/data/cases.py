@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bnor.data.units import Units
 from bnor.support.arrays import Array, spacing
 
 
@@ -21,6 +22,7 @@ class Cases:
     force: Array
     density: float = 1.0
     denoised: Array | None = None
+    units: Units = Units()  # noqa: RUF009 (it cannot change)
 
     @property
     def dx(self) -> float:
@@ -53,3 +55,17 @@ class Cases:
         )
         sine = sizes[:, 1] / np.maximum(2 * sizes[:, 0], np.finfo(float).tiny)
         return 2 / self.dt * np.arcsin(np.minimum(sine, 1))
+
+    def upper_frequencies(self) -> Array:
+        """The typical frequency of each case's acceleration. For a pulse it is higher than `frequencies`."""
+        found = []
+        for field, omega in zip(self.guide, self.frequencies(), strict=True):
+            stride = int(
+                np.clip(0.5 / (omega * self.dt or 1), 1, max(len(field) // 8, 1))
+            )  # noise favours short steps
+            second, third = (
+                np.sqrt(np.mean(np.diff(field[::stride], order, axis=0) ** 2)) for order in (2, 3)
+            )
+            quick = 2 / (stride * self.dt) * np.arcsin(min(third / (2 * second or np.inf), 1))
+            found.append(np.clip(quick, omega, 1.5 * omega))
+        return np.array(found)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bnor.data.cases import Cases
+from bnor.data.units import SI, Units
 from bnor.dns.characteristics import simulate
 from bnor.dns.design import Rig, TrainingDesign
 from bnor.dns.experiments import bar_grid, build_bar
@@ -26,4 +27,6 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
     for case, omega in enumerate(design.plane_waves, start=len(design.source_wavelengths)):
         drive = plane_wave(omega, design.ramp, rig.speed)
         displacement[case] = simulate(bar, drive, design.plane_wave_start + time, x)
-    return Cases(tuple(names), time, x, displacement, force, rig.cell.density)
+    return Cases(
+        tuple(names), time, x, displacement, force, rig.cell.density, units=SI if rig.si else Units()
+    )

@@ -9,7 +9,7 @@ from bnor.media.cell import Cell
 class Rig:
     """What all simulations of a bar share. `dx` and `dt` are the spacings at which they are sampled.
 
-    Loads are the paper's, times `speed` for a driven end.
+    Loads are the paper's, times `speed` for a driven end. `si` says that all are in SI units.
     """
 
     cell: Cell
@@ -19,6 +19,7 @@ class Rig:
     dx: float
     dt: float
     speed: float
+    si: bool = False
 
 
 @dataclass(frozen=True)

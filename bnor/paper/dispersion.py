@@ -1,4 +1,7 @@
-"""Dispersion of a stencil: (w dt)^2 = 2 sum_j a_j (1 - cos(j k dx))."""
+"""Dispersion of the model as it is stepped. With the stencil's weights a_j,
+
+symbol(k) = 2 sum_j a_j (1 - cos(j k dx)),    w(k) = (2 / dt) asin(sqrt(symbol) / 2)
+"""
 
 from functools import cache
 
@@ -11,7 +14,7 @@ _SAMPLES_PER_BOND = 32
 
 
 def symbol_matrix(phase: Array, reach: int) -> Array:
-    """The matrix that takes a stencil to (w dt)^2 at each `phase` = k dx."""
+    """The matrix that takes a stencil to its symbol at each `phase` = k dx."""
     return 4 * np.sin(np.multiply.outer(phase, np.arange(1, reach + 1)) / 2) ** 2
 
 
@@ -26,15 +29,19 @@ def stability_matrix(reach: int) -> Array:
 
 
 def is_stable(stencil: Array) -> bool:
-    """Whether 0 < w^2 < 4 / dt^2 at every wavenumber."""
+    """Whether 0 < symbol < 4 at every wavenumber."""
     symbol = stability_matrix(len(stencil)) @ stencil
     return bool(symbol.min() > 0 and symbol.max() < 4)
 
 
+def _angle(symbol: Array) -> Array:
+    return 2 * np.arcsin(np.sqrt(np.where((symbol >= 0) & (symbol <= 4), symbol, np.nan)) / 2)
+
+
 def frequency(space: KernelSpace, coefficients: Array, k: Array) -> Array:
-    """w(k), of shape (..., k). It is NaN where w^2 is negative."""
+    """w(k), of shape (..., k). It is NaN where the kernel is unstable."""
     symbol = space.stencil(coefficients) @ symbol_matrix(k * space.dx, space.reach).T
-    return np.sqrt(np.where(symbol >= 0, symbol, np.nan)) / space.dt
+    return _angle(symbol) / space.dt
 
 
 @cache
@@ -58,8 +65,8 @@ def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array,
     phase = _crest(stencil) * np.linspace(1e-6, 1, 256)
     halves = np.cumprod(np.tile(np.exp(0.5j * phase), (len(stencil), 1)), axis=0)  # quicker than sines
     symbol, slope = 4 * stencil @ halves.imag**2, 4 * stencil * space.bonds @ (halves.imag * halves.real)
-    omega = np.sqrt(np.where(symbol >= 0, symbol, np.nan)) / space.dt
-    speed = slope / (2 * omega * space.dt**2)
+    omega = _angle(symbol) / space.dt
+    speed = slope / (2 * np.sin(omega * space.dt) * space.dt)
     speed[-1] = 0
     return phase / space.dx, omega, speed
 

@@ -10,6 +10,7 @@ from bnor.paper.dispersion import stability_matrix
 from bnor.paper.vector.simd import LANES, aligned_zeros
 from bnor.paper.vector.stepping import (
     QUIET,
+    End,
     Front,
     Loads,
     Operator,
@@ -30,7 +31,7 @@ _COARSER = 30.0  # strides are less exact than steps, so they may leave out more
 class Problem:
     """`start` is two time levels (2, x). `collars` is (time, end, point), counted inwards from each end.
 
-    `push` is force * dt^2 / density as (time, x), or empty. See `Loads` for `mirrored`.
+    `push` is force * dt^2 / density as (time, x), or empty. `ends` say how the collars reflect.
     `smooth` promises a start from rest, no force, and collars that are no quicker than the kernel's own
     waves. Such a problem is solved in strides, three times faster and to about a thousandth.
     """
@@ -38,13 +39,13 @@ class Problem:
     start: Array
     collars: Array
     push: Array
-    mirrored: bool = False
+    ends: tuple[End, End] = (End(), End())
     smooth: bool = False
 
     @property
-    def ghosts(self) -> int:
-        """Points at each end that lie outside the bar."""
-        return self.collars.shape[2] - 1 if self.mirrored else 0
+    def bar(self) -> slice:
+        """The points that lie within the bar."""
+        return slice(self.ends[0].margin, self.start.shape[1] - self.ends[1].margin)
 
 
 def case_problem(cases: Cases, case: int, reach: int) -> Problem:
@@ -68,7 +69,7 @@ def solve(
         densities: (member, x), relative to the mean. None is a uniform bar.
     """
     members, size = len(stencils), problem.start.shape[1]
-    inside = slice(problem.ghosts, size - problem.ghosts)
+    inside = problem.bar
     collars, stride = problem.collars, 1
     if problem.smooth:
         lightest = 1 if densities is None else densities.min(axis=1)
@@ -77,7 +78,7 @@ def solve(
             series = stride_series(stride, fastest)
             collars = stride_collars(collars, stride, series)
     collars, push = (np.ascontiguousarray(a[..., None], dtype=float) for a in (collars, problem.push))
-    loads, front = Loads(collars, push, problem.mirrored), _front(problem)
+    loads, front = Loads(collars, push, problem.ends), _front(problem)
 
     fields, squares = np.empty((members, len(wanted), size)), np.empty((members, len(wanted)))
     for first in range(0, members, LANES):

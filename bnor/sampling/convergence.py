@@ -16,19 +16,24 @@ class Diagnostics:
     """R-hat and the univariate effective sample sizes (ESS) have one value for each parameter."""
 
     rhat: Array
+    whitened_rhat: float
     ess_bulk: Array
     ess_tail: Array
     multivariate_ess: float
     minimum_ess: int
 
     @property
+    def worst_rhat(self) -> float:
+        return max(float(self.rhat.max()), self.whitened_rhat)
+
+    @property
     def converged(self) -> bool:
-        return bool(np.all(self.rhat < WORST_RHAT) and self.multivariate_ess >= self.minimum_ess)
+        return bool(self.worst_rhat < WORST_RHAT and self.multivariate_ess >= self.minimum_ess)
 
     @property
     def message(self) -> str:
         figures = (
-            f"R-hat reaches {self.rhat.max():.3f} (limit {WORST_RHAT}), and the multivariate "
+            f"R-hat reaches {self.worst_rhat:.3f} (limit {WORST_RHAT}), and the multivariate "
             f"ESS is {self.multivariate_ess:,.0f} ({self.minimum_ess:,} needed)."
         )
         if self.converged:

@@ -4,12 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bnor.data.cases import Cases
+from bnor.data.units import Units
 from bnor.dns.design import PacketDesign, ProbeDesign, Rig, TrainingDesign
 from bnor.dns.microstructure import choose_step
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.paper.embedded.design import CalibrationDesign
 from bnor.paper.kernel import KernelSpace
 from bnor.settings.schema import DataBar, Defaults, Embedded, Options
+from bnor.support.errors import InputError
+from bnor.support.quantities import converted
 
 PAPER_CURVATURE = -0.006135
 PAPER_BARS = {"periodic": PAPER_CELL, "random": replace(PAPER_CELL, disorder=0.5)}
@@ -78,6 +81,7 @@ def resolve(entry: Any, options: Options, name: str = "") -> SimulatedBar | Data
             dx=s["dx"],
             dt=s["dt"],
             speed=length / time,
+            si=entry.si,
         ),
         training=TrainingDesign(
             **{
@@ -133,17 +137,38 @@ def _scaled(defaults: Defaults, units: dict[str, float]) -> dict[str, Any]:
     return values
 
 
+def in_data_units(bar: Any, units: Units) -> dict[str, Any]:
+    """Those of a measured bar's settings that may carry a unit, as numbers in the units of its files."""
+    wanted = {
+        "horizon": units.x,
+        "period": units.x,
+        "wave_speed": units.speed,
+        "curvature": units.speed and f"{units.x}*{units.time}",
+        "density": "kg/m^3",
+    }
+    values = {key: getattr(bar, key, None) for key in wanted}
+    for key, value in values.items():
+        try:
+            values[key] = converted(value, wanted[key])
+        except ValueError:
+            raise InputError(
+                f"{key}: {value} has a unit, but the data's own are not known; give a plain number in the "
+                "data's units, or state those in the file or through dt and positions"
+            ) from None
+    return values
+
+
 def space_for_data(bar: DataBar, cases: Cases) -> KernelSpace:
     """With no period to go by, the horizon and the time step set the units."""
-    paper = Defaults()
+    paper, given = Defaults(), in_data_units(bar, cases.units)
     return KernelSpace(
-        horizon=bar.horizon,
+        horizon=given["horizon"],
         degree=bar.degree or paper.degree,
         dx=cases.dx,
         dt=cases.dt,
         density=cases.density,
-        wave_speed=bar.wave_speed,
-        curvature=bar.curvature,
-        length_unit=bar.horizon / paper.horizon,
+        wave_speed=given["wave_speed"],
+        curvature=given["curvature"],
+        length_unit=given["horizon"] / paper.horizon,
         time_unit=cases.dt / paper.dt,
     )

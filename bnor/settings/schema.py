@@ -9,11 +9,15 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    PlainSerializer,
     StringConstraints,
     Tag,
+    WrapValidator,
     create_model,
     model_validator,
 )
+
+from bnor.support.quantities import converted, split_quantity
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -35,6 +39,50 @@ Degree = Annotated[Whole, Field(ge=3, le=60)]
 Positives = Annotated[list[Positive], Field(min_length=1)]
 Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+
+
+def _in_si(unit: str, kind: Any = Positive) -> Any:
+    """A number, or a list of them, each of which may carry a unit. It becomes SI."""
+
+    def convert(value: Any) -> Any:
+        return (
+            [converted(item, unit) for item in value] if isinstance(value, list) else converted(value, unit)
+        )
+
+    return Annotated[kind, BeforeValidator(convert)]
+
+
+def _measured(unit: str, kind: Any = Positive) -> Any:
+    """A number that may carry a unit like `unit`. That stays with it until the data's units are known."""
+
+    def keep_unit(value: Any, check: Any) -> Any:
+        number = check(converted(value, unit))
+        return value if split_quantity(value)[1] else number
+
+    return Annotated[kind, WrapValidator(keep_unit), PlainSerializer(lambda value: value)]
+
+
+def _has_unit(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_unit, value.values() if isinstance(value, dict) else value))
+    return bool(split_quantity(value)[1])
+
+
+_SI = {"length": "m", "time": "s", "frequency": "rad/s"}
+Length: Any = _in_si("m")
+Modulus: Any = _in_si("Pa")
+Density: Any = _in_si("kg/m^3")
+Moduli: Any = _in_si("Pa", Pair)
+Densities: Any = _in_si("kg/m^3", Pair)
+DataLength: Any = _measured("m")
+DataPosition: Any = _measured("m", Number)
+DataTime: Any = _measured("s")
+DataSpeed: Any = _measured("m/s")
+DataDensity: Any = _measured("kg/m^3")
+DataCurvature: Any = _measured("m*s", Number)
+Files = Annotated[
+    list[Text], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), Field(min_length=1)
+]
 
 
 def setting(default: Any, description: str, unit: str | None = None, **limits: Any) -> Any:
@@ -75,7 +123,7 @@ class Defaults(Section):
     packets: Positives = setting([2, 3.9, 5], "Angular frequencies of the validation packets.", "frequency")
     disordered_packets: Positives = setting([1, 2, 3, 4], "The same, for bars with disorder.", "frequency")
     packet_times: Positives = setting([20, 100], "When the packets are compared.", "time")
-    packet_width: Positive = setting(5, "Width of a packet's Gaussian envelope.", "time")
+    packet_width: Length = setting(5, "Width of a packet's Gaussian envelope.", "time")
     probes: Positives = setting(
         [0.25 * k for k in range(2, 21)],
         "Angular frequencies at which group velocity is measured.",
@@ -88,9 +136,9 @@ class Defaults(Section):
 
 
 class Layer(Section):
-    width: Positive = Field(description="Its mean width.")
-    modulus: Positive = Field(description="Its Young's modulus.")
-    density: Positive = Field(description="Its density.")
+    width: Length = Field(description="Its mean width.")
+    modulus: Modulus = Field(description="Its Young's modulus.")
+    density: Density = Field(description="Its density.")
 
 
 class Material(Section):
@@ -99,9 +147,9 @@ class Material(Section):
     layers: Annotated[list[Layer], Field(min_length=1, max_length=100)] | None = setting(
         None, "The layers of one period, from left to right."
     )
-    moduli: Pair | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
-    densities: Pair | None = setting(None, "Their densities.")
-    layer_size: Positive | None = setting(None, "Half their period: the mean width of a layer.")
+    moduli: Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
+    densities: Densities | None = setting(None, "Their densities.")
+    layer_size: Length | None = setting(None, "Half their period: the mean width of a layer.")
     disorder: Annotated[Number, Field(ge=0, le=1)] = setting(
         0, "Each width varies by up to this share of its mean."
     )
@@ -110,6 +158,13 @@ class Material(Section):
         None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
     )
     microstructure: Annotated[Whole, Field(ge=0)] = setting(0, "Which random layout the bar has.")
+
+    si: bool = setting(False, "Label the results in SI units. A value with a unit turns this on.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _units_mean_si(cls, entry: Any) -> Any:
+        return entry | {"si": True} if isinstance(entry, dict) and _has_unit(entry) else entry
 
     @model_validator(mode="after")
     def _described_once(self) -> "Material":
@@ -125,7 +180,8 @@ class Material(Section):
 
 def _optional(field: Any) -> Any:
     kind = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
-    return kind | None, None
+    unit = _SI.get(field.json_schema_extra["unit"])
+    return (_in_si(unit, kind) if unit else kind) | None, None
 
 
 MaterialBar: Any = create_model(
@@ -139,18 +195,30 @@ MaterialBar: Any = create_model(
 )
 
 
-class DataBar(Section):
-    """A bar given by displacement fields from elsewhere, in their units."""
+class Reading(Section):
+    """What a file may leave unsaid."""
 
-    data: Annotated[list[Text], BeforeValidator(lambda v: v if isinstance(v, list) else [v])] = Field(
-        description="A netCDF file, a CSV file, a folder or pattern of them, or a list.", min_length=1
+    variable: Text | None = setting(
+        None, "The array or column that holds the wave. `u(time, x)` names its axes too."
     )
-    horizon: Positive = Field(description="Reach of the kernel. Three periods of the microstructure suit.")
+    dt: DataTime | None = setting(None, "Time between samples, if the file has no times.")
+    positions: Annotated[list[DataPosition], Field(min_length=1)] | None = setting(
+        None, "Each point's position, in the file's order."
+    )
+
+
+class DataBar(Reading):
+    """A bar given by dense fields from elsewhere, in their units."""
+
+    data: Files = Field(description="A file, a folder or pattern of them, or a list.")
+    horizon: DataLength = Field(description="Reach of the kernel. Three periods of the microstructure suit.")
     degree: Degree | None = setting(None, "As under `defaults`.")
     lambda2: Positive | None = setting(None, "As under `defaults`.")
-    density: Positive | None = setting(None, "Mean density. Empty: the file's `density` attribute, else 1.")
-    wave_speed: Positive | None = setting(None, "Speed of long waves. Turns the first constraint on.")
-    curvature: Number | None = setting(None, "R. Turns the second constraint on; needs `wave_speed`.")
+    density: DataDensity | None = setting(
+        None, "Mean density. Empty: the file's `density` attribute, else 1."
+    )
+    wave_speed: DataSpeed | None = setting(None, "Speed of long waves. Turns the first constraint on.")
+    curvature: DataCurvature | None = setting(None, "R. Turns the second constraint on; needs `wave_speed`.")
     held_out: list[Text] = setting([], "Cases that are kept from the fit, and predicted for validation.")
 
 

@@ -3,8 +3,9 @@
 import xarray as xr
 
 from bnor.data.cases import Cases
+from bnor.data.units import Units
 from bnor.store.atomic import PathLike
-from bnor.store.netcdf import labelled, read
+from bnor.store.netcdf import labelled, read, with_units
 
 
 def cases_dataset(cases: Cases) -> xr.Dataset:
@@ -20,7 +21,7 @@ def cases_dataset(cases: Cases) -> xr.Dataset:
         dataset.update(
             labelled(denoised=("case time x", cases.denoised, "displacement with its noise removed"))
         )
-    return dataset
+    return with_units(dataset, cases.units)
 
 
 def read_cases(path: PathLike) -> Cases:
@@ -28,4 +29,6 @@ def read_cases(path: PathLike) -> Cases:
     denoised = data["denoised"].values if "denoised" in data else None
     time, x, displacement, force = (data[name].values for name in ("time", "x", "displacement", "force"))
     names = tuple(map(str, data["case"].values))
-    return Cases(names, time, x, displacement, force, float(data.attrs["density"]), denoised)
+    return Cases(
+        names, time, x, displacement, force, float(data.attrs["density"]), denoised, Units.of(data.attrs)
+    )

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bnor import __version__
+from bnor.data.units import Units
 from bnor.store.atomic import PathLike, atomic
 from bnor.support.errors import InputError
 
@@ -29,6 +30,16 @@ def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: Entry)
         },
         attrs=dict(attributes or {}),
     )
+
+
+def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
+    """The dataset with a `units` attribute on each variable of a common name."""
+    known = {"time": units.time, "x": units.x, "xi": units.x, "k": units.wavenumber, "omega": units.frequency}
+    known |= dict.fromkeys(["displacement", "denoised", "dns"], units.signal)
+    for name, unit in known.items():
+        if unit and name in dataset.variables:
+            dataset[name].attrs["units"] = unit
+    return dataset.assign_attrs(units.attributes)
 
 
 def as_attributes(record: Any) -> dict[str, Any]:

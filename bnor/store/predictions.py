@@ -50,6 +50,17 @@ def field_dataset(
     )
 
 
+def with_ends(field: xr.Dataset, left: str, right: str) -> xr.Dataset:
+    """The field with the names of its ends' models at each time."""
+    names = {"left": left, "right": right}
+    return field.assign_coords(
+        {
+            f"{side}_end": ("time", [name] * field.sizes["time"], {"long_name": f"model of the {side} end"})
+            for side, name in names.items()
+        }
+    )
+
+
 def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
     """CSV from columns and constants. Values round-trip, since a kernel's moments nearly cancel."""
     text = io.StringIO()

@@ -1,6 +1,7 @@
 """Array types and small array helpers."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -49,3 +50,9 @@ def envelope(signal: Array) -> Array:
 def quick_length(size: int) -> int:
     """A length, no less than `size`, at which the FFT is quick."""
     return min(odd << ((size - 1) // odd).bit_length() for odd in (1, 3, 5))
+
+
+def integrated(rate: Callable[[Array], Array], steps: int, dt: float) -> Array:
+    """The integral of `rate` from 0 to each of `steps` + 1 time levels, by Simpson's rule."""
+    v = rate(dt / 2 * np.arange(2 * steps + 1))
+    return np.append(0, np.cumsum(v[:-1:2] + 4 * v[1::2] + v[2::2]) * dt / 6)

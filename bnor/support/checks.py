@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Check(NamedTuple):
@@ -10,6 +10,11 @@ class Check(NamedTuple):
 
     holds: bool
     message: str
+
+
+def judged(holds: Any, figures: str, advice: str) -> Check:
+    """A check that gives its figures, and its advice too if it fails."""
+    return Check(bool(holds), figures if holds else f"{figures} {advice}")
 
 
 def checks_to_json(checks: Mapping[str, Check]) -> str:

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ExtrapolationWarning(UserWarning):
     """A prediction asks for more than the model has learnt, so its bands may not hold."""
+
+
+class FitWarning(UserWarning):
+    """One of a model's `checks` fails, so its results may be wrong."""

@@ -17,6 +17,7 @@ from workflows import QUICK, SNAKEMAKE, assert_same_results, new_study, snakemak
 # The quick chains would end before they could be cancelled.
 LONGER_CHAINS = ["--config", "mcmc={steps: 1000000, checkpoint_seconds: 0.3}"]
 PLACE = ["--default-resources", "slurm_partition=study", "slurm_account=research"]
+QUICK_CHECKS = ["--slurm-init-seconds-before-status-checks", "5"]  # safe with this cluster's MinJobAge
 PATIENCE = 600
 
 
@@ -45,7 +46,15 @@ def main(folder):
     cluster, local = new_study(folder / "on the cluster é"), new_study(folder / "local")
     log = folder / "cluster.log"
     with log.open("w") as output:
-        command = [*SNAKEMAKE, "--profile", "workflow/profiles/slurm", *PLACE, *QUICK, *LONGER_CHAINS]
+        command = [
+            *SNAKEMAKE,
+            "--profile",
+            "workflow/profiles/slurm",
+            *QUICK_CHECKS,
+            *PLACE,
+            *QUICK,
+            *LONGER_CHAINS,
+        ]
         workflow = subprocess.Popen(command, cwd=cluster, stdout=output, stderr=output)
     try:
         bar, chain, comment = cancel_a_running_chain(cluster / "results/quick", workflow)

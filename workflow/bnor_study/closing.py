@@ -8,14 +8,17 @@ from bnor_study.config import Study
 
 
 def closing_lines(study: Study) -> str:
+    from bnor.api.model import headline  # here, since the Snakefile must not wait for xarray
+
     output, lines = Path(study.config.output), [""]
     for name in study.bars:
         if (output / name / "posterior.nc").exists():
             with warnings.catch_warnings(action="ignore"):
                 model = bnor.load(output / name)
-            lines.append(f"{name}: band stop {model.band_stop:.5g}")
-            if warning := model._groups["diagnostics"].attrs.get("warning"):
-                lines.append(f"  FAILED converged: {warning}")
+            lines.append(f"{name}: {headline(model)}")
+            lines += [
+                f"  FAILED {key}: {check.message}" for key, check in model.checks.items() if not check.holds
+            ]
     if (output / "summary.md").exists():
         return "\n".join([*lines, f"Read {output / 'summary.md'}, and look at {output / 'figures'}/"])
     return "\n".join([*lines, f"The results so far are in {output}/"])

@@ -6,6 +6,7 @@ from typing import Any
 import yaml
 
 from bnor.data.read.encoding import marked_encoding
+from bnor.io.layout import SHIPPED_CONFIG
 from bnor.support.errors import InputError
 
 
@@ -39,3 +40,17 @@ def read_settings(path: Path) -> dict[str, Any]:
     if not isinstance(settings, dict):
         raise InputError(f"{path}: it holds no settings; it needs at least one entry under bars")
     return settings
+
+
+def find_config(snakefile: Path) -> tuple[Path, str | None]:
+    """The config.yaml that a run means, and a notice if that is not plain from where the run was started.
+
+    One in the working folder goes first, unless it is bnor's own and the Snakefile has another beside it.
+    """
+    here, beside = Path("config.yaml").resolve(), snakefile.resolve().with_name("config.yaml")
+    shipped = SHIPPED_CONFIG.resolve()
+    chosen = next((path for path in (here, beside) if path.exists() and path != shipped), shipped)
+    if chosen == here == beside:
+        return Path("config.yaml"), None
+    what = "the paper's study" if chosen == shipped else "the study"
+    return chosen, f"running {what} in {chosen}; its paths and results start from {Path.cwd()}"

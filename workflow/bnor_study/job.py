@@ -8,8 +8,10 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from bnor.store.netcdf import stamp, write
+from bnor.data.units import Units
+from bnor.store.netcdf import read, stamp, with_units, write
 from bnor.support.errors import InputError
+from bnor_study.provenance import record
 
 
 class Job:
@@ -36,11 +38,21 @@ class Job:
         if isinstance(error, Exception):
             self.log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
             sys.exit(1)
+        if error is None and self.output:
+            record(Path(self.output[0]), self.settings)
 
     def setting(self, name: str, kind: Any) -> Any:
         return TypeAdapter(kind).validate_python(self.settings[name])
 
     def save(self, content: Any, path: str | None = None) -> None:
         path = path or self.output[0]
+        if posterior := self.input.get("posterior"):  # whatever follows from it has its units
+            units = Units.of(read(posterior, "thinned").attrs)
+            groups = isinstance(content, dict)
+            content = (
+                {key: with_units(group, units) for key, group in content.items()}
+                if groups
+                else with_units(content, units)
+            )
         write(path, content, stamp(self.settings, self.settings["seed"]))
         self.log.info("wrote %s (%.1f MB)", path, Path(path).stat().st_size / 1e6)

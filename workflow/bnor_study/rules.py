@@ -1,9 +1,11 @@
 """What every scripted rule has alike, so that a rule need show only its own files and settings."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bnor_study.code import code_digest
+from bnor_study.provenance import is_current
 
 
 def equip_rules(workflow: Any, folder: Path, output: Path) -> None:
@@ -18,6 +20,20 @@ def equip_rules(workflow: Any, folder: Path, output: Path) -> None:
             rule.benchmark = output / "benchmarks" / f"{name}.tsv"
         if not rule.log:
             rule.set_log(output / "logs" / f"{name}.log")
-        rule.conda_env = str(folder.parent / "environment.yml")
+        rule.conda_env = str(folder / "envs" / "jobs.yaml")
         script = folder / "scripts" / Path(rule.script).name
         rule.set_params(code=lambda wildcards, script=script: code_digest(script))
+        if rule.output and workflow.is_main_process:
+            rule.set_input(partial(_force_if_stale, workflow, rule))
+
+
+def _force_if_stale(workflow: Any, rule: Any, wildcards: Any) -> list[str]:
+    """An input function that adds no file. It reruns a job whose results were made with other settings.
+
+    Snakemake's own record of them is in .snakemake/, which does not travel with the results.
+    """
+    first = rule.output[0].apply_wildcards(dict(wildcards.items()))
+    settings = rule.params.settings(wildcards) | {"code": rule.params.code(wildcards)}
+    if Path(first).exists() and not is_current(Path(first), settings):
+        workflow.dag.forcefiles.add(first)
+    return []

@@ -45,6 +45,7 @@ class Validation:
         """Two training cases, and every training case's error."""
         forced, space = np.array([force.any() for force in cases.force]), self.draws.space
         overview = labelled(
+            training_case=("training_case", cases.names, "name of the training case"),
             training_error=(
                 "training_case",
                 case_errors(cases, space.stencil(self.draws.mean)),

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bnor.settings.bars import calibration_design, is_paper_bar
 from bnor_study.figures.catalogue import OVERVIEW, figure_names, left_out
+from bnor_study.provenance import content_digests
 from bnor_study.variants import variants
 
 
@@ -15,6 +16,7 @@ def any_of(names):
 
 
 SIMULATED, MEASURED = STUDY.simulated, STUDY.measured
+HOLDING_OUT = [name for name, bar in MEASURED.items() if bar.held_out]
 MCMC, EMBEDDED, PLOT = STUDY.config.mcmc, STUDY.config.embedded, STUDY.config.plot.model_dump()
 EVALUATIONS = MCMC.steps / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 1)
 
@@ -52,6 +54,11 @@ def fit_settings(wildcards):
     if wildcards.bar in MEASURED:
         return of_bar("lambda2", bar=lambda bar: bar.model_dump())(wildcards)
     return of_bar("lambda2", "space")(wildcards)
+
+
+def import_settings(wildcards):
+    entry = MEASURED[wildcards.bar].model_dump(exclude={"degree", "lambda2", "curvature"})
+    return of_bar(bar=entry, files=content_digests(DATA_FILES[wildcards.bar], OUT))(wildcards)
 
 
 def by_disorder(without, otherwise):

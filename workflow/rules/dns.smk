@@ -30,7 +30,7 @@ rule import_data:
     resources:
         **needs(mb=600, seconds=20),
     params:
-        settings=of_bar(bar=lambda bar: bar.model_dump(exclude={"degree", "lambda2", "curvature"})),
+        settings=import_settings,
     script:
         "../scripts/import_data.py"
 

@@ -28,6 +28,9 @@ rule posterior:
     """Merge a bar's chains."""
     input:
         training=BAR / "training.nc",
+        held_out=lambda wildcards: of_bars(
+            [wildcards.bar] if wildcards.bar in HOLDING_OUT else [], "held_out.nc"
+        ),
         chains=[BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
     output:
         BAR / "posterior.nc",

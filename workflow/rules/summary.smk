@@ -14,6 +14,7 @@ rule summary:
             labels={"table": "summary"},
         ),
         metrics=OUT / "metrics.json",
+        checks=of_bars(STUDY.bars, "checks.json"),
     localrule: True
     params:
         settings=of_bar(

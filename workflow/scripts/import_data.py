@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from bnor.data.read.importing import import_cases
+from bnor.settings.measured import import_cases
 from bnor.settings.schema import DataBar
 from bnor.store.cases import cases_dataset
 from bnor_study.job import Job

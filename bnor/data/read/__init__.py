@@ -1,1 +1,1 @@
-"""Displacement fields as users save them."""
+"""Waves as laboratories and solvers save them. `reader` is the way in."""

@@ -6,7 +6,6 @@ curvature would be far too confident. The loss-likelihood bootstrap (Lyddon, Hol
 the posterior in its place: each draw is the optimum under random weights on the loadings and the layouts.
 """
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +14,7 @@ from scipy.ndimage import maximum_filter1d
 from bnor.paper.embedded.ensemble import Background, NoStableDrawError, smooth_members
 from bnor.paper.predict.loading import Loading
 from bnor.support.arrays import Array
+from bnor.support.errors import InputError
 
 # The grid that is searched, with one axis for each parameter. Its span is the parameters' prior range.
 SEARCH_GRID = (np.geomspace(8, 1024, 8), np.geomspace(0.0025, 0.64, 17), np.geomspace(0.005, 0.32, 13))
@@ -41,18 +41,16 @@ def calibrate(
     typical = maximum_filter1d(np.sqrt(np.mean(observed**2, axis=0)), reach)
     region = typical > 0.1 * typical.max(axis=-1, keepdims=True)
     region[..., :reach] = region[..., -reach:] = False
-    problems = [background.problem(loading) for loading in loadings]
+    problems = [background.periods(loading, levels) for loading in loadings]
     streams = rng.spawn(count)
 
     def score(inflation: float, scatter: float) -> Array:
         """(ripple, layout, loading). Every point of the grid meets the same random numbers."""
         parameters = np.tile([inflation, scatter], (members, 1))
         scores = np.empty((len(SEARCH_GRID[2]), layouts, count))
-        for case, (problem, inside) in enumerate(zip(problems, region, strict=True)):
+        for case, (periods, inside) in enumerate(zip(problems, region, strict=True)):
             try:
-                fields, unit_ripple = smooth_members(
-                    background, parameters, problem, levels, copy.deepcopy(streams[case])
-                )
+                fields, unit_ripple = smooth_members(background, parameters, periods, streams[case])
             except NoStableDrawError:
                 return np.full_like(scores, np.inf)
             fields, truths = fields[:, inside], observed[:, case][:, inside]
@@ -85,6 +83,12 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
                 "rlc,dl,dc->dr", score(SEARCH_GRID[0][i], SEARCH_GRID[1][j]), on_layouts, on_loadings
             )
         tried |= waiting
+        losses[np.isnan(losses)] = np.inf
+        if not np.isfinite(losses).any():
+            raise InputError(
+                "embedded: no trial of the model error has a finite score, since its members are unstable or "
+                "the calibration runs hold no wave; check dt and calibration_times, or set embedded.enabled to false"
+            )
         best = np.array(np.unravel_index(losses.reshape(len(losses), -1).argmin(axis=1), shape)).T
         points, hits = np.unique(best[:, :2], axis=0, return_counts=True)
         waiting = {
@@ -99,6 +103,12 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
     return np.array(
         [axis[0] * (axis[1] / axis[0]) ** place for axis, place in zip(SEARCH_GRID, places.T, strict=True)]
     ).T
+
+
+def shares_on_the_edge(parameters: Array) -> Array:
+    """For each parameter, the share of draws (draw, parameter) that ended on an edge of the search."""
+    edges = np.array([axis[[0, -1]] for axis in SEARCH_GRID])
+    return np.isclose(parameters[..., None], edges).any(axis=-1).mean(axis=0)
 
 
 def _between_points(loss: Array, point: Array) -> Array:

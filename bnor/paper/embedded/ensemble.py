@@ -7,6 +7,7 @@
 - the ripple inside the layers: noise of `ripple` periods times the strain's envelope.
 """
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +16,10 @@ from scipy.ndimage import maximum_filter1d
 from bnor.media.cell import Cell
 from bnor.paper.dispersion import is_stable
 from bnor.paper.kernel import KernelSpace
-from bnor.paper.predict.loading import Loading, data_free_problem
-from bnor.paper.solver import Problem, solve
+from bnor.paper.predict.loading import Loading, Period, periods
+from bnor.paper.solver import solve
 from bnor.support.arrays import Array, envelope, quick_length
+from bnor.support.seeds import generator
 
 PARAMETERS = ("inflation", "scatter", "ripple")
 _ATTEMPTS = 200
@@ -32,8 +34,8 @@ class Background:
     centre: Array
     factor: Array
 
-    def problem(self, loading: Loading) -> Problem:
-        return data_free_problem(self.space, self.space.coefficients(self.centre), self.cell, loading)
+    def periods(self, loading: Loading, levels: Array) -> list[Period]:
+        return periods(self.space, self.space.coefficients(self.centre), self.cell, loading, levels)
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,13 @@ class EmbeddedModel:
     def ensemble(self, members: int, loading: Loading, levels: Array, rng: np.random.Generator) -> Array:
         """Displacement (member, level, x). Each member takes the next draw of the parameters."""
         parameters = np.resize(self.parameters, (members, len(PARAMETERS)))
-        problem = self.background.problem(loading)
-        fields, unit_ripple = smooth_members(self.background, parameters, problem, levels, rng)
+        periods = self.background.periods(loading, levels)
+        fields, unit_ripple = smooth_members(self.background, parameters, periods, rng)
         ripple = parameters[:, PARAMETERS.index("ripple"), None, None]
-        return fields + ripple * unit_ripple * rng.standard_normal(fields.shape)
+        # A stream for each level, so that a snapshot does not depend on which others are asked for.
+        seed = int(rng.integers(2**63))
+        noise = [generator(seed, level).standard_normal(fields[:, 0].shape) for level in levels]
+        return fields + ripple * unit_ripple * np.stack(noise, axis=1)
 
 
 class NoStableDrawError(RuntimeError):
@@ -89,12 +94,17 @@ def draw_members(
 
 
 def smooth_members(
-    background: Background, parameters: Array, problem: Problem, levels: Array, rng: np.random.Generator
+    background: Background, parameters: Array, periods: list[Period], rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Each member's solution (member, level, x), and its ripple's standard deviation if `ripple` is 1."""
-    space, size = background.space, problem.start.shape[1] - 2 * problem.ghosts
-    stencils, densities = draw_members(background, parameters, size, rng)
-    fields = solve(problem, stencils, levels, densities)[0]
+    """Each member's solution (member, level, x), and its ripple's standard deviation if `ripple` is 1.
+
+    `rng` is left as it was, so the same members come again.
+    """
+    space, first = background.space, periods[0].problem
+    stencils, densities = draw_members(
+        background, parameters, first.start[0, first.bar].size, copy.deepcopy(rng)
+    )
+    fields = np.concatenate([solve(p.problem, stencils, p.levels, densities)[0] for p in periods], axis=1)
     # A point feels all of its horizon, which matters where a stopped wave dies within one.
     strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
     return fields, background.cell.period * strain

@@ -98,7 +98,7 @@ def find_mode(density: LogPosterior) -> Minimum:
     mode, sums = complete(found.point)
 
     # Given the kernel, log sigma scatters about its best value, which is linear in the kernel nearby.
-    ratio = np.sum(sums[0] / sums[1])
+    ratio = max(np.sum(sums[0] / sums[1]), regression.least_loss)
     on_sums = np.array([1 / sums[1], -sums[0] / sums[1] ** 2]) / (2 * ratio)
     tilt = regression.misfit.gradient(space.free_stencil(found.point), on_sums) @ space.stencil_directions
     factor = np.pad(found.factor, (0, 1))

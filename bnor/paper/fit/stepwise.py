@@ -1,6 +1,7 @@
 """The step-by-step loss: each time level is predicted from the data's two before it, so it is linear."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -23,9 +24,13 @@ class StepwiseLoss:
     def __call__(self, free: Array) -> float:
         return float(np.sum((self.matrix @ free - self.target) ** 2))
 
+    @cached_property
+    def _decomposition(self) -> tuple[Array, Array, Array]:
+        return np.linalg.svd(self.matrix, full_matrices=False)
+
     def ridge(self, strength: float, centre: Array) -> Array:
         """The minimiser of the loss plus strength * |free - centre|^2."""
-        left, values, right = np.linalg.svd(self.matrix, full_matrices=False)
+        left, values, right = self._decomposition
         residual = self.target - self.matrix @ centre
         return centre + (values / (values**2 + strength) * (residual @ left)) @ right
 

@@ -43,11 +43,13 @@ def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
     fields, squares = solve(problem, space.stencil(kernels), levels)
     mean, slopes, direct = fields[0], (fields[1 : 1 + len(axes)] - fields[0]) / _STEP, fields[1 + len(axes) :]
 
-    missed = np.linalg.norm(direct - mean - np.tensordot(scores[checks], slopes, 1))
-    linear_error = float(missed / (np.linalg.norm(direct - mean) or 1))
-    variance = np.sum(slopes**2, axis=0)
-    if not linear_error < _WORST_LINEAR_ERROR:
-        variance = direct_variance(draws, problem, levels, _DIRECT_SOLVES)
+    # Each snapshot is judged alone, so that it does not depend on the others.
+    missed = np.linalg.norm(direct - mean - np.tensordot(scores[checks], slopes, 1), axis=(0, 2))
+    spread = np.linalg.norm(direct - mean, axis=(0, 2))
+    errors = missed / np.maximum(spread, 1e-6 * np.linalg.norm(mean, axis=1) + np.finfo(float).tiny)
+    variance, linear_error = np.sum(slopes**2, axis=0), float(errors.max())
+    if (nonlinear := ~(errors < _WORST_LINEAR_ERROR)).any():
+        variance[nonlinear] = direct_variance(draws, problem, levels[nonlinear], _DIRECT_SOLVES)
 
     # The paper's noise scales with the solution's norm over the whole bar, up to the time shown.
     noise = np.mean(np.exp(2 * draws.log_sigma)) * space.cell_measure * squares[0][:, None]

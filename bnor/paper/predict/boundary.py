@@ -3,17 +3,47 @@
 A nonlocal model needs a whole collar of values at each end, and a user knows only the end's own motion.
 """
 
+import math
+
 import numpy as np
 
 from bnor.media.cell import Cell
-from bnor.paper.dispersion import first_branch
+from bnor.paper.dispersion import band_stop, first_branch
 from bnor.paper.kernel import KernelSpace
-from bnor.support.arrays import Array
+from bnor.paper.vector.stepping import End
+from bnor.support.arrays import Array, quick_length
+
+_LOOK_AHEAD = 8  # periods of the band stop
+
+
+def look_ahead(space: KernelSpace, coefficients: Array) -> int:
+    """How many steps of the drive's future a mirror's ghost values depend on."""
+    return min(math.ceil(_LOOK_AHEAD * 2 * np.pi / band_stop(space, coefficients) / space.dt), 100_000)
+
+
+def mirror(space: KernelSpace, inset: float = 0.0, free: bool = False) -> End:
+    """A held or a free end whose plane lies `inset` inside the bar, to the nearest half of a spacing."""
+    halves = int(np.clip(round(2 * inset / space.dx), -space.reach, space.reach))
+    last = (halves - 1) // 2 if free else halves // 2  # the collar's last point, counted from the bar's end
+    return End(sign=1 if free else -1, pivot=halves + 2 * (space.reach - last), margin=space.reach - last)
+
+
+def plane_shift(cell: Cell, depth: float, free: bool = False) -> float:
+    """How far to the right of an end, `depth` into the bar, the smooth wave beneath the ripple reflects.
+
+    The field is U(x + shift(x)), where the shift follows the compliance that has built up beyond its mean.
+    The stress is shifted likewise by the mass, and that places a free end.
+    """
+    local = np.array(cell.densities) if free else 1 / np.array(cell.moduli)
+    faces = np.append(0, np.cumsum(cell.widths))
+    excess = np.append(0, np.cumsum(local * cell.widths)) / np.average(local, weights=cell.widths) - faces
+    return float(np.interp(depth % cell.period, faces, excess) - np.trapezoid(excess, faces) / cell.period)
 
 
 def bloch_collar(space: KernelSpace, cell: Cell, end: Array) -> Array:
     """The collar (time, point) that a periodic bar has when its end's displacement is `end`."""
-    size, damping = 4 * len(end), 5 / (len(end) * space.dt)  # damped, so that the FFT does not wrap round
+    size = quick_length(3 * len(end))
+    damping = 5 / (len(end) * space.dt)  # so that the FFT does not wrap round
     fade = np.exp(-damping * space.dt * np.arange(size))
     s = damping + 2j * np.pi * np.fft.rfftfreq(size, space.dt)
     spectrum = np.fft.rfft(_continued(end, size) * fade)[:, None]
@@ -21,27 +51,39 @@ def bloch_collar(space: KernelSpace, cell: Cell, end: Array) -> Array:
     return np.fft.irfft(spectrum * profile, size, axis=0)[: len(end)] / fade[: len(end), None]
 
 
-def mirror_collar(space: KernelSpace, coefficients: Array, cell: Cell | None, end: Array) -> Array:
-    """Ghost values (time, point) beyond a driven end, for a mirrored problem.
+def mirror_collar(
+    space: KernelSpace, coefficients: Array, cell: Cell | None, end: Array, plane: End
+) -> Array:
+    """Given values (time, point) of a driven end's collar: the outgoing wave, plus that wave at the image.
 
-    The plain reflection u(-s) = 2 u(0) - u(s) takes the outgoing wave's even part as flat. Here that part
-    is cos(k s), with the kernel's own k at each frequency, so the wave leaves with the right amplitude.
-    Where the layers are known, the end's motion is first turned into that of the smooth wave beneath
-    their ripple.
+    The plain reflection takes that sum as twice the end's motion. Here it falls off as cos(k s), with the
+    kernel's own k at each frequency, so the wave leaves with the right amplitude. Where the layers are
+    known, the end's motion is first turned into that of the smooth wave beneath their ripple.
     """
-    size = 4 * len(end)
-    omega = 2 * np.pi * np.fft.rfftfreq(size, space.dt)
+    half = look_ahead(space, coefficients)
+    omega = 2 * np.pi * np.fft.rfftfreq(8 * half, space.dt)
     branch_k, branch_omega, _ = first_branch(space, coefficients)
-    k = np.interp(omega, branch_omega, branch_k)
-    spectrum = np.fft.rfft(_continued(end, size))
+    k, smooth = np.interp(omega, branch_omega, branch_k), np.ones(len(omega))
     if cell is not None:
         below = omega < branch_omega[-1]
         depths = cell.period * (np.arange(16) + 0.5) / 16
         profile = cell.outgoing_wave(1j * omega[below] + 1e-6 * branch_omega[-1], depths)
         smooth = np.mean(profile * np.exp(1j * np.outer(k[below], depths)), axis=1)
-        spectrum *= np.pad(smooth, (0, len(omega) - len(smooth)), mode="edge")
-    even = np.fft.irfft(spectrum[:, None] * np.cos(np.outer(k, space.bonds[::-1])), size, axis=0)
-    return np.column_stack([2 * even, np.fft.irfft(spectrum, size)])[: len(end)]
+        smooth = np.pad(smooth, (0, len(omega) - len(smooth)), mode="edge")
+    inset, distances = (
+        space.dx * (plane.pivot / 2 - plane.margin),
+        space.dx * (np.arange(space.reach + 1) - plane.pivot / 2),
+    )
+    response = 2 * (smooth * np.exp(-1j * k * inset))[:, None] * np.cos(np.outer(k, distances))
+
+    # As a filter of finite length, so that no value depends on how long the drive was sampled for.
+    lags = np.arange(-half, half + 1)
+    window = np.sin(np.pi / 2 * np.minimum(2 - 2 * np.abs(lags) / half, 1))[:, None] ** 2
+    taps = np.fft.irfft(response, axis=0)[lags] * window
+    taps[half] += 2 - taps.sum(axis=0)  # an end that has moved for good takes the bar with it
+    size = quick_length(2 * len(end) + 2 * half)
+    product = np.fft.rfft(_continued(end, size))[:, None] * np.fft.rfft(taps, size, axis=0)
+    return np.fft.irfft(product, size, axis=0)[half : half + len(end)]
 
 
 def _continued(signal: Array, size: int) -> Array:

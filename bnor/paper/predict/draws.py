@@ -5,11 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from bnor.data.units import Units
 from bnor.media.cell import Cell
 from bnor.paper.kernel import KernelSpace
 from bnor.sampling.chain import Chain
 from bnor.sampling.convergence import Diagnostics
 from bnor.support.arrays import Array
+from bnor.support.checks import Check
 
 
 @dataclass(frozen=True)
@@ -45,3 +47,6 @@ class Sampled:
     draws: Draws
     cell: Cell | None
     highest_trained_frequency: float
+    band_stop_range: tuple[float, float]
+    checks: dict[str, Check]
+    units: Units

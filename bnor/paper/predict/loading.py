@@ -2,22 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from bnor.media.cell import Cell
-from bnor.paper.dispersion import frequency
 from bnor.paper.kernel import KernelSpace
-from bnor.paper.predict.boundary import bloch_collar, mirror_collar
-from bnor.paper.solver import Problem, problem_from_rest
-from bnor.support.arrays import Array
+from bnor.paper.predict.boundary import bloch_collar, mirror, mirror_collar, plane_shift
+from bnor.paper.solver import Problem
+from bnor.paper.vector.stepping import End
+from bnor.support.arrays import Array, integrated
 
 
 @dataclass(frozen=True)
 class Loading:
     """On the solver's grid: `end` is the left end's displacement at each time level, counted from its start.
 
-    `force` is (level, x), or empty. The right end is held, and so is the left one if `end` is all zero.
+    `force` is (level, x), or empty. The left end is held if `end` is all zero. `end` may run on past the
+    last level that is wanted, which a mirror makes use of. The right end is held unless it is `free`.
     `smooth` is as in `Problem`.
     """
 
@@ -25,61 +27,79 @@ class Loading:
     force: Array
     displacement: Array
     velocity: Array
+    free: bool = False
     smooth: bool = False
-
-
-def end_displacement(velocity: Callable[[Array], Array], steps: int, dt: float) -> Array:
-    """Integrate an end's velocity by Simpson's rule."""
-    v = velocity(dt / 2 * np.arange(2 * steps + 1))
-    return np.concatenate([[0], np.cumsum(v[:-1:2] + 4 * v[1::2] + v[2::2]) * dt / 6])
 
 
 def driven(velocity: Callable[[Array], Array], size: int, steps: int, dt: float) -> Loading:
     """A bar of `size` points at rest, under one of the study's own smooth drives."""
     rest = np.zeros(size)
-    return Loading(end_displacement(velocity, steps, dt), np.zeros((0, size)), rest, rest, smooth=True)
+    return Loading(integrated(velocity, steps, dt), np.zeros((0, size)), rest, rest, smooth=True)
+
+
+class Period(NamedTuple):
+    """The `levels` for which one model of each end serves, and those models' names."""
+
+    levels: Array
+    problem: Problem
+    left: str
+    right: str
+
+
+def periods(
+    space: KernelSpace, coefficients: Array, cell: Cell | None, loading: Loading, levels: Array
+) -> list[Period]:
+    """Each level with the best ends that apply to it, whichever other levels are wanted."""
+    length = space.dx * (len(loading.displacement) - 1)
+    periodic = cell is not None and not cell.disorder
+    only_driven = not (loading.force.any() or loading.displacement.any() or loading.velocity.any())
+    early = np.zeros(len(levels), dtype=bool)
+    if cell is not None and periodic and only_driven:
+        # The Bloch collar is exact, but like any given collar it would reflect an echo from the wrong place.
+        early = cell.wave_speed * levels * space.dt < 2 * length - 6 * space.horizon
+    left = "mirror" if cell is None else "mirror with layers"
+    right = ("free " if loading.free else "") + ("mirror with layers" if periodic else "mirror")
+    return [
+        Period(
+            levels[chosen],
+            data_free_problem(space, coefficients, cell, loading, bloch),
+            "Bloch collar" if bloch else left,
+            right,
+        )
+        for bloch, chosen in ((True, early), (False, ~early))
+        if chosen.any()
+    ]
 
 
 def data_free_problem(
-    space: KernelSpace, coefficients: Array, cell: Cell | None, loading: Loading
+    space: KernelSpace, coefficients: Array, cell: Cell | None, loading: Loading, bloch: bool = False
 ) -> Problem:
-    size, levels, reach = len(loading.displacement), len(loading.end), space.reach
-    only_driven = not (loading.force.any() or loading.displacement.any() or loading.velocity.any())
-    if cell is not None and cell.disorder == 0 and only_driven:
-        # The Bloch collar is exact, but like any given collar it reflects from the wrong place.
-        nothing_returns = cell.wave_speed * levels * space.dt < (size - 2 * reach) * space.dx
-        if nothing_returns:
-            collar = bloch_collar(space, cell, loading.end)
-            return problem_from_rest(size, np.stack([collar, np.zeros_like(collar)], axis=1), loading.smooth)
+    """With a mirror at each end; or with `bloch`, with the Bloch collar on the left."""
+    length, collars = (
+        space.dx * (len(loading.displacement) - 1),
+        np.zeros((len(loading.end), 2, space.reach + 1)),
+    )
+    # A disordered bar starts with a whole first layer, but ends anywhere.
+    inset = -plane_shift(cell, length, loading.free) if cell is not None and not cell.disorder else 0.0
+    right = mirror(space, inset, loading.free)
+    if cell is not None and bloch:
+        left = End(margin=1)
+        collars[:, 0, 1:] = bloch_collar(space, cell, loading.end)
+    else:
+        left = mirror(space, 0.0 if cell is None else plane_shift(cell, 0.0))
+        collars[:, 0] = 2 * loading.displacement[0]
+        if loading.end.any():
+            collars[:, 0] += mirror_collar(space, coefficients, cell, loading.end, left)
+    collars[:, 1] = 0 if loading.free else 2 * loading.displacement[-1]
 
-    collars = np.zeros((levels, 2, reach + 1))
-    collars += np.outer(loading.displacement[[0, -1]], [*np.full(reach, 2), 1])
-    if loading.end.any():
-        collars[:, 0] += mirror_collar(space, coefficients, cell, loading.end)
+    def widened(field: Array, left_points: int, right_points: int) -> Array:
+        field = np.pad(field, (left_points, 0), "reflect", reflect_type="odd")
+        return np.pad(field, (0, right_points), "reflect", reflect_type="even" if loading.free else "odd")
 
-    push = np.pad(loading.force * space.dt**2 / space.density, ((0, 0), (reach, reach)))
-    first = np.pad(loading.displacement, reach, mode="reflect", reflect_type="odd")
-    stencil = space.stencil(coefficients)
-    pull = np.convolve(first, np.concatenate([stencil[::-1], [-2 * stencil.sum()], stencil]), mode="valid")
-    second = first + np.pad(space.dt * loading.velocity + pull / 2, reach) + push[:1].sum(axis=0) / 2
-    return Problem(np.array([first, second]), collars, push, mirrored=True, smooth=loading.smooth)
-
-
-def share_above(space: KernelSpace, coefficients: Array, loading: Loading, covered: float) -> float:
-    """The largest share of energy above the frequency `covered`, among the parts of a loading."""
-    shares = [0.0]
-    for signal in (np.diff(loading.end)[:, None], loading.force[:, :: max(loading.force.shape[1] // 256, 1)]):
-        if signal.any():
-            # Only the close is faded: an abrupt start is part of the loading, but the cut at the end is not.
-            fade = np.sin(np.pi / 2 * np.minimum(np.linspace(5, 0, len(signal)), 1))[:, None] ** 2
-            power = np.sum(np.abs(np.fft.fft(signal * fade, 2 * len(signal), axis=0)) ** 2, axis=1)
-            omega = 2 * np.pi * np.abs(np.fft.fftfreq(len(power), space.dt))
-            shares.append(power[omega > covered].sum() / (power.sum() or 1))
-
-    straight = np.linspace(loading.displacement[0], loading.displacement[-1], len(loading.displacement))
-    state = np.array([loading.displacement - straight, loading.velocity])
-    u, v = np.abs(np.fft.rfft(np.hstack([state, -state[:, -2:0:-1]])))
-    omega = frequency(space, coefficients, np.linspace(0, np.pi / space.dx, len(u)))
-    energy = (omega * u) ** 2 + v**2
-    shares.append(energy[np.maximum.accumulate(omega) > covered].sum() / (energy.sum() or 1))
-    return float(max(shares))
+    stencil, margins = space.stencil(coefficients), (left.margin, right.margin)
+    push = np.pad(loading.force * space.dt**2 / space.density, ((0, 0), margins), "edge")
+    first = widened(loading.displacement, *margins)
+    taps = np.concatenate([stencil[::-1], [-2 * stencil.sum()], stencil])
+    pull = np.convolve(widened(loading.displacement, *np.add(margins, space.reach)), taps, mode="valid")
+    second = first + space.dt * np.pad(loading.velocity, margins, "edge") + (pull + push[:1].sum(axis=0)) / 2
+    return Problem(np.array([first, second]), collars, push, (left, right), loading.smooth)

@@ -12,15 +12,16 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from bnor.support.arrays import Array
+from bnor.support.jit import INTERPRETED, WIDE_REGISTERS
 
 LANES = 4
-_STACK = 2 if binding.get_host_cpu_features().get("avx512f") else 1  # rows in one register
+_STACK = 2 if WIDE_REGISTERS else 1  # rows in one register
 ROWS = 6 * _STACK  # rows whose sums stay in registers together
 TAPS = 12  # taps that are unrolled together
 
@@ -157,3 +158,18 @@ def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> A
         return context.make_tuple(builder, signature.return_type, rows)
 
     return types.UniTuple(pack, ROWS)(u, types.intp, weights, types.intp), emit
+
+
+def _convolve_plainly(u: Array, row: int, weights: Array, groups: int) -> Array:
+    rows, taps = u.reshape(-1, LANES), np.arange(-groups * TAPS, groups * TAPS + 1)
+    return np.sum(rows[row + np.arange(ROWS)[:, None] + taps] * weights[np.abs(taps)], axis=1)
+
+
+if INTERPRETED:  # NUMBA_DISABLE_JIT=1: the same operations in NumPy, for a debugger
+    globals().update(
+        spread=lambda number: np.full(LANES, number),
+        load=lambda array, row: array.reshape(-1, LANES)[row].copy(),
+        store=lambda array, row, value: np.copyto(array.reshape(-1, LANES)[row], value),
+        largest=np.max,
+        convolve_rows=_convolve_plainly,
+    )

@@ -39,16 +39,23 @@ class Operator(NamedTuple):
     mobility: Array
 
 
-class Loads(NamedTuple):
-    """`collars` is (time, end, point, lane), counted inwards. `push` is force * dt^2 / density, or empty.
+class End(NamedTuple):
+    """Point i of a collar, counted inwards, is its given value plus `sign` times point `pivot` - i.
 
-    Both may have one lane for all. With `mirrored`, a collar's last point is the bar's end, and its other
-    points hold their value minus that of their mirror image in the bar.
+    So a sign of -1 holds the bar at pivot / 2, and +1 frees it there. The first `margin` points lie outside the bar.
     """
+
+    sign: int = 0
+    pivot: int = 0
+    margin: int = 0
+
+
+class Loads(NamedTuple):
+    """`collars` is (time, end, point, lane). `push` is force * dt^2 / density, or empty. One lane may serve all."""
 
     collars: Array
     push: Array
-    mirrored: bool = False
+    ends: tuple[End, End] = (End(), End())
 
 
 class Front(NamedTuple):
@@ -146,16 +153,20 @@ def step_and_compare(
 
 
 @compiled
-def _set_collars(u: Array, collars: Array, mirrored: bool) -> None:
-    size, collar = len(u) - 2 * PAD, collars.shape[1]
-    for i in range(collar):
-        image = 2 * (collar - 1) - i
-        for lane in range(LANES):
-            given = lane if collars.shape[2] > 1 else 0
-            left, right = collars[0, i, given], collars[1, i, given]
-            if mirrored and image > i:
-                left, right = left - u[PAD + image, lane], right - u[PAD + size - 1 - image, lane]
-            u[PAD + i, lane], u[PAD + size - 1 - i, lane] = left, right
+def _set_collars(u: Array, collars: Array, ends: tuple[End, End]) -> None:
+    for side, (sign, pivot, _) in enumerate(ends):
+        outermost, inwards = (PAD, 1) if side == 0 else (len(u) - PAD - 1, -1)
+        for i in range(collars.shape[1]):
+            value = (
+                load(collars, side * collars.shape[1] + i)
+                if collars.shape[2] > 1
+                else spread(collars[side, i, 0])
+            )
+            if sign and pivot == 2 * i:  # its own image
+                value = spread(0.5) * value
+            elif sign:
+                value = value + spread(float(sign)) * load(u, outermost + inwards * (pivot - i))
+            store(u, outermost + inwards * i, value)
 
 
 @compiled
@@ -169,10 +180,10 @@ def _record(u: Array, level: int, norm: Array, recording: Recording) -> None:
 
 
 @compiled
-def _sum_of_squares(u: Array, low: int, high: int, collar: int, mirrored: bool) -> Array:
-    size, ghosts, total = len(u) - 2 * PAD, collar - 1 if mirrored else 0, spread(0.0)
-    for first, last in ((ghosts, collar), (low, high), (size - collar, size - ghosts)):
-        for i in range(PAD + first, PAD + last):
+def _sum_of_squares(u: Array, low: int, high: int, collar: int, ends: tuple[End, End]) -> Array:
+    size, total = len(u) - 2 * PAD, spread(0.0)
+    for first, last in ((0, collar), (low, high), (size - collar, size)):
+        for i in range(PAD + max(first, ends[0].margin), PAD + min(last, size - ends[1].margin)):
             total = total + load(u, i) * load(u, i)
     return total
 
@@ -182,7 +193,7 @@ def step_and_record(
     state: Array, operator: Operator, loads: Loads, front: Front, recording: Recording
 ) -> None:
     """u[n+1] = 2 u[n] - u[n-1] + mobility * (stencil(u[n]) + push[n]), from the two levels in `state`."""
-    (weights, mobility), (collars, push, mirrored), (low, high, quiet) = operator, loads, front
+    (weights, mobility), (collars, push, ends), (low, high, quiet) = operator, loads, front
     size, collar, groups = len(mobility), collars.shape[2], len(weights) // TAPS
     before, now = state[1], state[0]
     norm = spread(0.0)
@@ -204,8 +215,8 @@ def step_and_record(
                         )
         if n > 0:
             before, now = now, before
-        _set_collars(now, collars[n], mirrored)
-        norm = norm + _sum_of_squares(now, low, high, collar, mirrored)
+        _set_collars(now, collars[n], ends)
+        norm = norm + _sum_of_squares(now, low, high, collar, ends)
         _record(now, n, norm, recording)
 
 
@@ -214,13 +225,13 @@ def stride_and_record(
     series: Array, operator: Operator, loads: Loads, front: Front, recording: Recording
 ) -> None:
     """From rest, u[n+1] = series(S) u[n] - u[n-1] by Horner's rule. See `strides` for the series and collars."""
-    (weights, mobility), (collars, _, mirrored), (low, high, quiet) = operator, loads, front
+    (weights, mobility), (collars, _, ends), (low, high, quiet) = operator, loads, front
     size, collar, groups, degree = len(mobility), collars.shape[2], len(weights) // TAPS, len(series) - 1
     fields = np.zeros((4, size + 2 * PAD, LANES))
     before, now, partial, spare, norm = fields[0], fields[1], fields[2], fields[3], spread(0.0)
     for n in range(recording.levels[-1] + 1):
-        _set_collars(now, collars[n * degree], mirrored)
-        square = _sum_of_squares(now, low, high, collar, mirrored)
+        _set_collars(now, collars[n * degree], ends)
+        square = _sum_of_squares(now, low, high, collar, ends)
         _record(now, n, norm + spread(0.5) * square, recording)
         norm = norm + square
         low, high = _follow_wave(now, low, high, collar, size, quiet)
@@ -236,7 +247,7 @@ def stride_and_record(
                         store(before if last else spare, i, value - load(before, i) if last else value)
             if not last:
                 partial, spare = spare, partial
-                _set_collars(partial, collars[n * degree + stage], mirrored)
+                _set_collars(partial, collars[n * degree + stage], ends)
         before, now = now, before
 
 

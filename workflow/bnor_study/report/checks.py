@@ -1,95 +1,73 @@
-"""What this study asks of its own results, on any bar."""
+"""What a study asks of a simulated bar, beyond the checks that come with every fit."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from bnor_study.report.claims import Claim
+from bnor.support.checks import Check, judged
 from bnor_study.report.results import Results
 
+_FINER_DNS = "Shorten dns_dt."
+_MORE_CALIBRATION = (
+    "The embedded bands are miscalibrated here: raise the counts under embedded, or add calibration_times."
+)
 
-def own_checks(results: Results) -> Iterator[Claim]:
-    diagnostics, properties = results.diagnostics, results.properties
-    rhat, ess, needed = (
-        float(v)
-        for v in (diagnostics["rhat"].max(), diagnostics["multivariate_ess"], diagnostics["minimum_ess"])
-    )
-    yield Claim("The chains agree", "R-hat below 1.01", f"{rhat:.4f}", rhat < 1.01)
-    yield Claim("There are enough draws", f"multivariate ESS of {needed:,.0f}", f"{ess:,.0f}", ess >= needed)
-    yield Claim(
-        "The mean kernel is stable",
-        "0 < w² < 4/dt² for every k",
-        "yes" if properties["stable"] else "no",
-        properties["stable"],
-    )
-    if "wave_speed" in results.posterior.attrs:
-        miss = float(properties["constraint_error"])
-        yield Claim("It meets the constraints", "to 1e-10 of the second moment", f"{miss:.1e}", miss < 1e-10)
+
+def all_checks(results: Results) -> dict[str, Check]:
+    checks = dict(results.checks)
     if results.dns is not None:
-        yield from _simulation(results.dns, results.band_stop)
+        checks.update(_simulation(results.dns))
     if results.scores is not None:
-        yield from _embedded(results.scores)
+        checks.update(_embedded(results.scores))
+    return checks
 
 
-def _simulation(dns: xr.Dataset, band_stop: float) -> Iterator[Claim]:
+def _simulation(dns: xr.Dataset) -> Iterator[tuple[str, Check]]:
     error, drift = float(dns["error"]), float(dns["energy_error"])
-    yield Claim("The DNS matches the exact solution", "error below 0.5 %", f"{error:.3%}", error < 0.005)
-    yield Claim(
-        "The DNS conserves energy", "energy equals the end's work to 1e-6", f"{drift:.1e}", drift < 1e-6
+    yield (
+        "dns_accuracy",
+        judged(error < 0.005, f"The DNS is {error:.3%} from the exact solution (limit 0.5%).", _FINER_DNS),
     )
-    if dns.attrs["disorder"]:
-        return
-    edge, upper = dns["stop_band"].values
-    probes = dns.sel(omega=slice(0, 0.84 * edge))
-    if probes.sizes["omega"]:
+    yield (
+        "dns_energy",
+        judged(drift < 1e-6, f"Its energy equals the end's work to {drift:.1e} (limit 1e-6).", _FINER_DNS),
+    )
+    probes = dns.sel(omega=slice(0, 0.84 * float(dns["stop_band"][0])))
+    if probes.sizes["omega"] and not dns.attrs["disorder"]:
         gap = float(np.abs(probes["group_velocity"] / probes["exact_velocity"] - 1).max())
-        yield Claim(
-            "Its group velocity is Bloch's",
-            f"within 2 % up to w = {probes['omega'][-1]:.3g}",
-            f"{gap:.2%}",
-            gap < 0.02,
+        figures = (
+            f"Its packets' speeds are {gap:.2%} from Bloch's up to w = {probes['omega'][-1]:.3g} (limit 2%)."
         )
-    if upper > edge * (1 + 1e-6):
-        ours = f"{band_stop:.5g} ({band_stop / edge - 1:+.2%})"
-        yield Claim(
-            "The band stop is Bloch's", f"within 3 % of {edge:.5g}", ours, abs(band_stop / edge - 1) < 0.03
-        )
-    else:
-        ours = f"the kernel's first branch ends at {band_stop:.4g}"
-        yield Claim("The bar has no band stop", f"none learnt below {edge:.4g}", ours, band_stop > edge)
+        yield "dns_group_velocity", judged(gap < 0.02, figures, "Raise packet_width or probe_distance.")
 
 
-def _embedded(scores: xr.Dataset) -> Iterator[Claim]:
+def _embedded(scores: xr.Dataset) -> Iterator[tuple[str, Check]]:
     covered = scores["coverage"].sel(model="embedded", level=0.95)
     mean, least = float(covered.mean()), float(covered.min())
-    yield Claim("The embedded 95 % band covers", "90 to 98 % on average", f"{mean:.1%}", 0.9 <= mean <= 0.98)
-    yield Claim("It does so for every packet", "75 % at least", f"{least:.1%}", least >= 0.75)
-    crps = scores["crps"]
-    ours, papers = (float(crps.sel(model=model).mean()) for model in ("embedded", "predictive"))
-    yield Claim(
-        "It is not bought with width",
-        "mean CRPS no worse than PP's",
-        f"{ours:.3f} against {papers:.3f}",
-        ours <= papers,
-    )
-    if "dns_ensemble" in crps["model"]:
-        late = crps.isel(time=-1, omega=slice(1, -1))
-        for packet in (late.sel(omega=omega) for omega in late["omega"]):
-            where = f"w = {packet['omega']:.3g}, t = {packet['time']:.3g}"
-            gain, ratio = (
-                float(packet.sel(model="embedded") / packet.sel(model=m))
-                for m in ("predictive", "dns_ensemble")
-            )
-            yield Claim(
-                f"Its CRPS beats PP's at {where}",
-                "35 % lower at least",
-                f"{1 - gain:.0%} lower",
-                gain <= 0.65,
-            )
-            yield Claim(
-                f"It nears the limit at {where}",
-                "within 1.25 times the DNS ensemble's",
-                f"{ratio:.2f}",
-                ratio <= 1.25,
-            )
+    figures = f"The embedded 95% band covers {mean:.1%} on average (90 to 98% wanted), and {least:.1%} at least (75%)."
+    yield "embedded_coverage", judged(0.9 <= mean <= 0.98 and least >= 0.75, figures, _MORE_CALIBRATION)
+
+    ours, papers = (scores["crps"].sel(model=model) for model in ("embedded", "predictive"))
+    losing = ours.where(ours > papers).to_series().dropna().index
+    figures = f"Its mean CRPS is {ours.mean():.3f}, against PP's {papers.mean():.3f}."
+    if len(losing):
+        figures += f" It loses to PP at (w, t) = {', '.join(f'({w:.3g}, {t:.3g})' for w, t in losing)}."
+    yield "embedded_crps", judged(ours.mean() <= papers.mean(), figures, _MORE_CALIBRATION)
+
+    if "dns_ensemble" in scores["model"]:
+        late = scores["crps"].isel(time=-1)
+        gain, ratio = (late.sel(model="embedded") / late.sel(model=m) for m in ("predictive", "dns_ensemble"))
+        figures = f"At the last time its CRPS over PP's is {_by_packet(gain)} (0.65 at most wanted)."
+        yield (
+            "embedded_gain",
+            judged(
+                gain.max() <= 0.65, figures, "Where it is near 1, the embedded band is no better than PP's."
+            ),
+        )
+        figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} (1.25 at most wanted)."
+        yield "embedded_limit", judged(ratio.max() <= 1.25, figures, _MORE_CALIBRATION)
+
+
+def _by_packet(values: xr.DataArray) -> str:
+    return ", ".join(f"{value:.2f} at w = {omega:.3g}" for omega, value in values.to_series().items())

@@ -13,17 +13,26 @@ from bnor.settings.bars import PAPER_CURVATURE
 from bnor_study.report.results import Results, coverage, errors, transmission
 
 GOOD_ERROR = 0.25
+NEGLIGIBLE = 0.02
+BY_CONSTRUCTION = "by construction"
+_PAPER_RANDOM_STOP = 3.0
 _PAPER_CHAINS = {"periodic": (0.30, 3856), "random": (0.31, 4212)}
 _PAPER_PACKETS = {"periodic": [2, 3.9, 5], "random": [1, 2, 3, 4]}
 
 
 class Claim(NamedTuple):
-    """`holds` is None when this run's settings cannot test the claim."""
+    """`holds` is None when this run cannot test the claim, and BY_CONSTRUCTION when our settings decide it."""
 
     statement: str
     test: str
     ours: str
     holds: Any
+
+    @property
+    def verdict(self) -> str:
+        if self.holds is None or isinstance(self.holds, str):
+            return self.holds or "not tested"
+        return "holds" if self.holds else "FAILS"
 
 
 def _listed(values: Any, form: str = ".2f") -> str:
@@ -55,40 +64,34 @@ def paper_claims(results: Results, periodic: Results | None) -> Iterator[Claim]:
 
 def _sampling(results: Results) -> Iterator[Claim]:
     diagnostics, (rate, size) = results.diagnostics, _PAPER_CHAINS[results.name]
-    accepted, rhat = float(diagnostics["walk_acceptance"].mean()), float(diagnostics["rhat"].max())
-    yield Claim(
-        f"Acceptance of {rate:.0%}", "within 5 points", f"{accepted:.1%}", abs(accepted - rate) < 0.05
-    )
+    accepted, rhat = float(diagnostics["walk_acceptance"].mean()), results.worst_rhat
+    test = "none: any Gaussian of 24 dimensions gives this at our proposal_scale"
+    yield Claim(f"Acceptance of {rate:.0%}", test, f"{accepted:.1%}", BY_CONSTRUCTION)
 
     # The paper keeps every step. A random walk kept every s steps has tanh(s / tau) of ESS in a draw.
     every = diagnostics.attrs["steps_per_draw"]
     share = float(diagnostics["multivariate_ess"]) * every / diagnostics.attrs["steps_kept"]
-    statement, test = f"ESS of {size:,} from 300,000 steps", "within 25 %, allowing for our thinning"
-    if share < 0.9:
-        ess = 300_000 / every * np.arctanh(share)
-        yield Claim(statement, test, f"{ess:,.0f}", abs(ess / size - 1) < 0.25)
-    else:
-        yield Claim(statement, test, "draws too far apart to tell", None)
+    ours = f"{300_000 / every * np.arctanh(share):,.0f}" if share < 0.9 else "draws too far apart to tell"
+    yield Claim(f"ESS of {size:,} from 300,000 steps", "none, for the same reason", ours, BY_CONSTRUCTION)
     yield Claim("The chain mixes well", "R-hat below 1.01", f"{rhat:.4f}", rhat < 1.01)
 
 
 def _kernel(results: Results) -> Iterator[Claim]:
     kernel = results.curves["kernel"].sel(xi=slice(results.posterior.attrs["dx"], None))
-    lowest = [float(kernel[curve].min()) for curve in ("mean", "nor")]
-    yield Claim(
-        "BNOR's and NOR's kernels change sign", "both minima negative", _listed(lowest), max(lowest) < 0
-    )
-    far = kernel.sel(xi=slice(0.6, None))
-    gap = (
-        float(np.abs(far["mean"] - far["nor"]).max() / np.abs(kernel["mean"]).max())
-        if far.sizes["xi"]
-        else np.nan
-    )
-    yield Claim("The two kernels are close beyond 0.6", "gap below 10 % of the peak", f"{gap:.1%}", gap < 0.1)
+    if results.name == "periodic":
+        lowest = [float(kernel[curve].min()) for curve in ("mean", "nor")]
+        yield Claim(
+            "BNOR's and NOR's kernels change sign", "both minima negative", _listed(lowest), max(lowest) < 0
+        )
+        statement, compared = "The two kernels are close beyond 0.6", kernel.where(kernel["xi"] >= 0.6)
+    else:
+        statement, compared = "The two kernels differ little", kernel
+    gap = float(abs(compared["mean"] - compared["nor"]).max() / abs(kernel["mean"]).max())
+    yield Claim(statement, "gap below 10 % of the peak", f"{gap:.1%}", gap < 0.1)
     stable = [bool(results.properties[name]) for name in ("stable", "nor_stable")]
     yield Claim(
         "Both models are stable",
-        "0 < w² < 4/dt² for every k",
+        "0 < symbol < 4 for every k",
         _listed(np.where(stable, "yes", "no"), ""),
         all(stable),
     )
@@ -100,14 +103,8 @@ def _kernel(results: Results) -> Iterator[Claim]:
         for curve in (kernel, results.curves["dispersion"], results.curves["group_velocity"])
     ]
     statement = "Uncertainty in kernel, dispersion and group velocity is negligible"
-    yield Claim(
-        statement, "mean 95 % width below 2 % of the peak", _listed(widths, ".2%"), max(widths) < 0.02
-    )
-    low = results.velocity_errors(0, 0.5)
-    ours, holds = (f"{low.max():.1%}", low.max() < 0.05) if len(low) else ("no probe", None)
-    yield Claim(
-        "Group velocity matches the DNS at low frequency", "within 5 % up to half the band edge", ours, holds
-    )
+    test = f"mean 95 % width below {NEGLIGIBLE:.0%} of the peak"
+    yield Claim(statement, test, _listed(widths, ".2%"), max(widths) < NEGLIGIBLE)
 
 
 def _training(examples: xr.Dataset) -> Iterator[Claim]:
@@ -118,12 +115,17 @@ def _training(examples: xr.Dataset) -> Iterator[Claim]:
     yield Claim(
         "Training plane waves are matched very well", "median error below 0.1", ours, np.median(waves) < 0.1
     )
-    if len(sources):
-        ours = f"{sources.max():.3f} (median {np.median(sources):.3f})"
-        yield Claim("A training source is visibly off", "worst error above 0.02", ours, sources.max() > 0.02)
-    covered = coverage(examples, "predictive", 0.95)
-    test = "95 % band covers under 90 % of either case shown"
-    yield Claim("PP does not span the training error", test, _listed(covered, ".0%"), covered.min() < 0.9)
+    if not len(sources):
+        return
+    yield Claim(
+        "The source, unlike the plane wave, is visibly off",
+        "sources' median error above the plane waves'",
+        f"{np.median(sources):.3f} against {np.median(waves):.3f}",
+        np.median(sources) > np.median(waves),
+    )
+    source, wave = coverage(examples, "predictive", 0.95).values
+    ours = f"{source:.0%} (the plane wave: {wave:.0%})"
+    yield Claim("PP misses the source", "95 % band covers under 90 % of the source shown", ours, source < 0.9)
 
 
 def _periodic_dispersion(results: Results) -> Iterator[Claim]:
@@ -138,6 +140,11 @@ def _periodic_dispersion(results: Results) -> Iterator[Claim]:
     stop = results.band_stop
     yield Claim(
         "The band stop is captured", f"within 1 % of {edge:.4f}", f"{stop:.4f}", abs(stop / edge - 1) < 0.01
+    )
+    low = results.velocity_errors(0, 0.5)
+    ours, holds = (f"{low.max():.1%}", low.max() < 0.05) if len(low) else ("no probe", None)
+    yield Claim(
+        "Group velocity matches the DNS at low frequency", "within 5 % up to half the band edge", ours, holds
     )
     near = [results.velocity_errors(0.8, 1, curve) for curve in ("mean", "nor")]
     if len(near[0]):
@@ -158,14 +165,14 @@ def _random_dispersion(results: Results, periodic: Results | None) -> Iterator[C
         "The DNS has a band stop near 3",
         "all probes lost from within 15 % of it",
         ours,
-        abs(lost / 3 - 1) < 0.15,
+        abs(lost / _PAPER_RANDOM_STOP - 1) < 0.15,
     )
     stop = results.band_stop
     yield Claim(
         "The kernel finds that band stop",
-        "within 15 % of the DNS's",
+        "within 15 % of the paper's 3",
         f"{stop:.2f}",
-        abs(stop / lost - 1) < 0.15,
+        abs(stop / _PAPER_RANDOM_STOP - 1) < 0.15,
     )
     if periodic is None or periodic.dns is None:
         yield Claim("Comparisons with the periodic bar", "both bars in the study", "one bar", None)
@@ -197,9 +204,9 @@ def _negligible_push_forward(packets: xr.Dataset) -> Claim:
     )
     return Claim(
         "PFP bands of the packets are negligible",
-        "95 % width below 10 % of the peak",
+        f"largest 95 % width below {NEGLIGIBLE:.0%} of the peak",
         f"{width:.1%}",
-        width < 0.1,
+        width < NEGLIGIBLE,
     )
 
 
@@ -253,12 +260,18 @@ def _random_packets(packets: xr.Dataset) -> Iterator[Claim]:
         _listed(early[2:]),
         early[2:].min() > GOOD_ERROR,
     )
-    test = f"errors above {GOOD_ERROR}, least at w = 1"
     yield Claim(
-        "At t = 100 all are off, w = 1 least",
+        "w = 1 differs only slightly at t = 100",
+        f"error below {GOOD_ERROR}",
+        f"{late[0]:.2f}",
+        late[0] < GOOD_ERROR,
+    )
+    test = f"errors above {GOOD_ERROR}, and above that of w = 1"
+    yield Claim(
+        "w = 2, 3 and 4 are further off at t = 100",
         test,
-        _listed(late),
-        late.min() > GOOD_ERROR and late.argmin() == 0,
+        _listed(late[1:]),
+        late[1:].min() > max(GOOD_ERROR, late[0]),
     )
     yield _stopped(packets, 4)
     inside = _listed_without(coverage(packets, "predictive", 0.68), omega=3)

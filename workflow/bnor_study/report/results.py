@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from bnor.data.units import Units
 from bnor.store.netcdf import read, read_groups
 from bnor.support.arrays import Array, relative_error
+from bnor.support.checks import Check, checks_from_json
 from bnor_study.crps import where_the_wave_is
 
 
@@ -34,6 +36,18 @@ class Results:
     @property
     def band_stop(self) -> float:
         return float(self.properties["band_stop"])
+
+    @property
+    def worst_rhat(self) -> float:
+        return max(float(self.diagnostics["rhat"].max()), float(self.diagnostics["whitened_rhat"]))
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        return checks_from_json(self.posterior.attrs["checks"])
+
+    @property
+    def units(self) -> Units:
+        return Units.of(self.posterior.attrs)
 
     def velocity_errors(self, low: float, high: float, curve: str = "mean") -> Array:
         """A kernel's group velocity minus the DNS's, over c0, at the probes from `low` to `high` band edges."""

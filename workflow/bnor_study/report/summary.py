@@ -1,11 +1,15 @@
 """The study's summary: the paper's claims beside our results, then each bar in numbers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 import xarray as xr
 
-from bnor_study.report.checks import own_checks
+from bnor.data.units import Units
+from bnor.paper.embedded.calibration import shares_on_the_edge
+from bnor.paper.embedded.ensemble import PARAMETERS
+from bnor.support.checks import Check
+from bnor_study.report.checks import all_checks
 from bnor_study.report.claims import Claim, paper_claims
 from bnor_study.report.document import Alert, Block, Heading, Table
 from bnor_study.report.results import Results, coverage, errors
@@ -15,9 +19,10 @@ _PAPER = 'Fan, D\'Elia, Yu, Najm and Silling, "Bayesian Nonlocal Operator Regres
 
 def summary(bars: dict[str, Results], paper_bars: list[str], notes: dict[str, list[str]]) -> list[Block]:
     blocks: list[Block] = [
-        Alert(f"The bar {name}: {results.diagnostics.attrs['warning']}")
+        Alert(f"The bar {name} fails the check {key}. {check.message}")
         for name, results in bars.items()
-        if not results.diagnostics["converged"]
+        for key, check in all_checks(results).items()
+        if not check.holds
     ]
     blocks.append(Heading(1, "Summary of the study"))
     if paper_bars:
@@ -28,24 +33,33 @@ def summary(bars: dict[str, Results], paper_bars: list[str], notes: dict[str, li
         ]
     for name in paper_bars:
         periodic = bars["periodic"] if "periodic" in paper_bars else None
-        blocks += [Heading(3, f"The {name} bar"), _verdicts("the paper", paper_claims(bars[name], periodic))]
+        blocks += [Heading(3, f"The {name} bar"), _verdicts(paper_claims(bars[name], periodic))]
     for name, results in bars.items():
         blocks += [Heading(2, f"Results for the bar {name}"), *notes.get(name, []), *_bar(results)]
     return blocks
 
 
-def _verdicts(subject: str, claims: Iterable[Claim]) -> Table:
-    rows = [
-        [*claim[:3], "not tested" if claim.holds is None else "holds" if claim.holds else "FAILS"]
-        for claim in claims
-    ]
-    return Table([subject, "test", "ours", "verdict"], rows)
+def _verdicts(claims: Iterable[Claim]) -> Table:
+    return Table(
+        ["the paper", "test", "ours", "verdict"], [[c.statement, c.test, c.ours, c.verdict] for c in claims]
+    )
+
+
+def checks_table(checks: Mapping[str, Check]) -> Table:
+    rows = [[name, check.message, "holds" if check.holds else "FAILS"] for name, check in checks.items()]
+    return Table(["our check", "finding", "verdict"], rows)
 
 
 def _bar(results: Results) -> Iterator[Block]:
-    yield _verdicts("our check", own_checks(results))
+    yield checks_table(all_checks(results))
     yield Heading(3, "Fit and diagnostics")
     yield Table(["quantity", "value"], list(_fit_rows(results)))
+    yield Heading(3, "Training errors")
+    yield "Relative l2 error of the mean kernel's solution over each case's window."
+    cases = zip(
+        results.examples["training_case"].values, results.examples["training_error"].values, strict=True
+    )
+    yield Table(["case", "error"], [[str(name), f"{error:.3f}"] for name, error in cases])
     if (fields := results.validation) is not None:
         yield Heading(3, "Validation")
         label = "omega" if "omega" in fields.dims else "case"
@@ -71,12 +85,20 @@ def _bar(results: Results) -> Iterator[Block]:
 def _fit_rows(results: Results) -> Iterator[list[str]]:
     diagnostics, properties, phase1 = results.diagnostics, results.properties, results.phase1
     low, high = properties["band_stop_bands"].sel(quantile=[0.025, 0.975]).values
-    yield ["band stop (95 % band)", f"{results.band_stop:.5g} ({low:.5g} to {high:.5g})"]
+    units, (least, most) = results.units, results.posterior.attrs["band_stop_range"]
+    yield ["band stop", units.frequency_text(results.band_stop)]
+    yield ["its range with model error", f"{least:.4g} to {most:.4g}"]
+    yield ["the paper's posterior width (95 %), without model error", f"{low:.5g} to {high:.5g}"]
+    if units != Units():
+        named = (unit or "none" for unit in (units.time, units.x, units.signal))
+        yield [f"units of time, position and {units.quantity}", ", ".join(named)]
     yield ["band stop of NOR", f"{properties['nor_band_stop']:.5g}"]
     yield [
         "lambda of 1a, of 1c; lambda2",
         f"{phase1['lambda_1a']:.2g}, {phase1['lambda_1c']:.2g}; {phase1['lambda2']:.2g}",
     ]
+    if phase1["lambda_1c"] == phase1["lambda_1a"]:
+        yield ["corner of step 1c", "none above 1a's lambda, which is used in its place"]
     yield [
         "log sigma",
         f"{results.posterior['log_sigma'].mean():.4f} ± {results.posterior['log_sigma'].std():.4f}",
@@ -95,9 +117,15 @@ def _fit_rows(results: Results) -> Iterator[list[str]]:
         f"{diagnostics['ess_bulk'].min():,.0f}, {diagnostics['ess_tail'].min():,.0f}",
     ]
     if results.embedded is not None:
-        for name in ("inflation", "scatter", "ripple"):
+        on_edge = shares_on_the_edge(np.column_stack([results.embedded[name] for name in PARAMETERS]))
+        for name, share in zip(PARAMETERS, on_edge, strict=True):
+            note = (
+                f"; {share:.0%} of its draws end on the edge of the search, which cuts it off"
+                if share > 0.05
+                else ""
+            )
             low, middle, high = np.quantile(results.embedded[name], [0.05, 0.5, 0.95])
-            yield [f"embedded {name} (90 % interval)", f"{middle:.3g} ({low:.3g} to {high:.3g})"]
+            yield [f"embedded {name} (90 % interval)", f"{middle:.3g} ({low:.3g} to {high:.3g}){note}"]
 
 
 def _table(keys: list[str], columns: dict[str, xr.DataArray]) -> Table:

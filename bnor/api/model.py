@@ -1,0 +1,77 @@
+"""What all models have alike: their checks, their units, and how they print."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from bnor.data.units import Units
+from bnor.store.atomic import write_text
+from bnor.store.netcdf import with_units
+from bnor.store.predictions import curve_dataset
+from bnor.support.bands import Curve
+from bnor.support.checks import Check, checks_from_json, checks_to_json
+from bnor.support.errors import FitWarning, InputError
+
+
+class Model:
+    """A fitted model, made from the attributes that are stored with it."""
+
+    _kind: str
+
+    def __init__(self, attributes: Mapping[str, Any]) -> None:
+        self._units = Units.of(attributes)
+        self._checks = checks_from_json(attributes.get("checks", "{}"))
+        self._covered = float(attributes["highest_trained_frequency"])
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """The verdicts on the fit by name, each with `holds` and `message`. One that does not apply is absent."""
+        return dict(self._checks)
+
+    @property
+    def highest_trained_frequency(self) -> float:
+        """The angular frequency above which predictions are extrapolation."""
+        return self._covered
+
+    def _curve(self, name: str, curve: Curve) -> xr.Dataset:
+        return with_units(curve_dataset(name, curve), self._units)
+
+    def _rows(self) -> dict[str, str]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        failed = [name for name, check in self._checks.items() if not check.holds]
+        verdict = (
+            f"FAILED: {', '.join(failed)} (see .checks)" if failed else f"all hold: {', '.join(self._checks)}"
+        )
+        rows = self._rows() | {"trained up to": self._units.frequency_text(self._covered), "checks": verdict}
+        title = f"<bnor.{type(self).__name__}: {self._kind}>"
+        return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
+
+
+def headline(model: Model) -> str:
+    """A model's first figure, in one line."""
+    return " ".join(next(iter(model._rows().items())))
+
+
+def add_study_checks(model: Model, file: Path) -> None:
+    """A study's checks.json has further checks, on its DNS and its validation. The model's own go first."""
+    if file.exists():
+        try:
+            further = checks_from_json(file.read_bytes())
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
+        model._checks |= {name: check for name, check in further.items() if name not in model._checks}
+
+
+def write_checks(model: Model, folder: Path) -> None:
+    write_text(folder / "checks.json", checks_to_json(model.checks))
+
+
+def warn_of_failures(checks: Mapping[str, Check]) -> None:
+    for name, check in checks.items():
+        if not check.holds:
+            warnings.warn(f"the check {name} fails. {check.message}", FitWarning, stacklevel=3)

@@ -1,0 +1,86 @@
+"""Units by name, through pint. It is loaded only once a unit turns up."""
+
+import math
+import re
+from functools import cache
+from typing import Any
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+# pint evaluates what it is given, so only products of names with small powers get through.
+_UNIT = re.compile(r"(?:1|[^\W\d]+|%)(?:\^-?\d)?(?: ?[/* ] ?[^\W\d]+(?:\^-?\d)?){0,5}")
+_SPELLINGS = {
+    "g": "standard_gravity",
+    "strain": "m/m",
+    "microstrain": "um/m",
+    "ue": "um/m",
+    "µε": "um/m",
+    "µe": "um/m",
+}
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@cache
+def _parse(unit: str) -> Any:
+    text = unit.strip().replace("\N{GREEK SMALL LETTER MU}", "µ").replace("**", "^").replace("·", "*")
+    text = (
+        re.sub(r"(?<=[a-zA-Z])(-?\d)\b", r"^\1", text)
+        .replace("²", "^2")
+        .replace("³", "^3")
+        .replace("°", "deg")
+    )
+    if not _UNIT.fullmatch(text := _SPELLINGS.get(text, text)):
+        return None
+    for spelling in (text, text.lower()) if len(text) > 3 else (text,):
+        try:
+            return _registry().Unit(spelling)
+        except (AttributeError, ValueError, TypeError):
+            continue
+    return None
+
+
+def is_unit(text: str) -> bool:
+    return _parse(text) is not None
+
+
+def is_like(unit: str, other: str) -> bool:
+    """Whether two units measure the same kind of thing."""
+    return is_unit(unit) and is_unit(other) and _parse(unit).dimensionality == _parse(other).dimensionality
+
+
+def short_name(unit: str) -> str:
+    """pint's abbreviation, or the text as it is if it is no unit."""
+    name = f"{_parse(unit):~C}" if unit and unit not in _SPELLINGS and is_unit(unit) else ""
+    return name.replace("**", "^").replace("\N{GREEK SMALL LETTER MU}", "µ") or unit
+
+
+def factor(unit: str, wanted: str) -> float:
+    """What takes numbers in `unit` to `wanted`. Hertz become an angular frequency if `wanted` is one."""
+    if unit == wanted:
+        return 1.0
+    if not is_like(unit, wanted):
+        raise ValueError(f"{unit!r} cannot be converted to {wanted}")
+    cycles = "hertz" in str(_parse(unit)) and "rad" in wanted
+    return float(
+        _registry().Quantity(2 * math.pi if cycles else 1.0, _parse(unit)).to(_parse(wanted)).magnitude
+    )
+
+
+def split_quantity(value: Any) -> tuple[Any, str]:
+    """(200.0, "GPa") from "200 GPa". Anything that is no number with a unit comes back as it is, with ""."""
+    found = (
+        re.fullmatch(rf"\s*((?>{NUMBER}))\s*([^\d\s.,_].*|1/.+)", value) if isinstance(value, str) else None
+    )
+    return (float(found[1]), found[2].strip()) if found else (value, "")
+
+
+def converted(value: Any, wanted: str) -> Any:
+    """A setting in the unit `wanted` if it has one of its own, and otherwise as it is."""
+    number, unit = split_quantity(value)
+    return number * factor(unit, wanted) if unit else value
