@@ -11,6 +11,7 @@ from bnor.support.errors import ExtrapolationWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
     from bnor.api.fitting import fit
+    from bnor.api.lattice import LatticeModel
     from bnor.api.loading import load
     from bnor.api.posterior import Posterior
 
@@ -18,9 +19,9 @@ if TYPE_CHECKING:
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 __version__ = "0.2.0"
-__all__ = ["ExtrapolationWarning", "FitWarning", "InputError", "Posterior", "fit", "load"]
+__all__ = ["ExtrapolationWarning", "FitWarning", "InputError", "LatticeModel", "Posterior", "fit", "load"]
 
-_HOMES = {"fit": "fitting", "load": "loading", "Posterior": "posterior"}
+_HOMES = {"fit": "fitting", "load": "loading", "LatticeModel": "lattice", "Posterior": "posterior"}
 
 
 def __getattr__(name: str) -> Any:

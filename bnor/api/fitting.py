@@ -2,17 +2,19 @@
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from bnor.api.model import warn_of_failures
+from bnor.api.lattice import LatticeModel
+from bnor.api.model import Model, warn_of_failures
 from bnor.api.posterior import Posterior
 from bnor.api.progress import ProgressLine
 from bnor.data.read.files import expand
 from bnor.data.simulated import training_cases
+from bnor.lattice.stages import fit_lattice
 from bnor.paper.embedded.stage import calibrate_model_error
 from bnor.paper.posterior import merge_chains
 from bnor.paper.stages import fit_kernel, run_chain
@@ -23,17 +25,22 @@ from bnor.settings.measured import import_cases
 from bnor.settings.schema import AnyBar, DataBar, Options
 from bnor.settings.validation import refusal, validated
 from bnor.store.embedded import embedded_dataset
+from bnor.store.lattice import lattice_dataset
+from bnor.store.media import cell_attributes
 from bnor.store.netcdf import stamp
 from bnor.store.posterior import posterior_groups
+from bnor.support.errors import InputError
 
 
-def fit(*, progress: bool = True, **settings: Any) -> Posterior:
+def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any) -> Any:
     """Learn a nonlocal kernel from a material or from data. Nothing is written until the result's `save`.
 
         bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
         bnor.fit(data=dataset, horizon=1.2, mcmc={"steps": 40_000})
 
     Args:
+        model: "paper" gives a `Posterior`, and is the default wherever it applies. "lattice" gives a
+            `LatticeModel`, for a material without disorder or for `records`.
         progress: Whether to show a line of progress on standard error.
         **settings: The keys of one entry under `bars` in config.yaml, in any consistent units:
             `layers`, or `moduli`, `densities` and `layer_size`, for a material;
@@ -57,13 +64,37 @@ def fit(*, progress: bool = True, **settings: Any) -> Posterior:
     bar = resolve(
         validated(AnyBar, {key: plain[key] for key in plain if key not in Options.model_fields}), options
     )
-    problems = [f"{key}: {cause}" for key, cause in bar_problems(bar, options.max_values)]
+    chosen = _model_for(bar, model)
+    # The grids' limits are the paper model's alone.
+    problems = [
+        f"{key}: {cause}" for key, cause in bar_problems(bar, options.max_values) if chosen == "paper"
+    ]
     if problems := [*problems, *sampler_problems(options.mcmc)]:
         raise refusal(problems)
+    fitted: Model
+    origin = stamp(plain, options.seed)
     with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
-        model = _fit_paper(bar, _expanded(sources), options, stamp(plain, options.seed), progress)
-    warn_of_failures(model.checks)
-    return model
+        if isinstance(bar, SimulatedBar) and chosen == "lattice":
+            learnt = lattice_dataset(fit_lattice(bar.rig.cell, seed=options.seed, si=bar.rig.si))
+            fitted = LatticeModel({"model": learnt.assign_attrs(cell_attributes(bar.rig.cell) | origin)})
+        else:
+            fitted = _fit_paper(bar, _expanded(sources), options, origin, progress)
+    warn_of_failures(fitted.checks)
+    return fitted
+
+
+def _model_for(bar: Any, asked: str | None) -> str:
+    if asked not in (None, "paper", "lattice"):
+        raise InputError(f'model: give "paper" or "lattice", not {asked!r}')
+    if asked == "lattice" and isinstance(bar, DataBar):
+        raise InputError(
+            "model: the lattice model takes measurements as records, with their period, and not as data"
+        )
+    if asked == "lattice" and isinstance(bar, SimulatedBar) and bar.rig.cell.disorder:
+        raise InputError(
+            "model: the lattice model needs a periodic bar; set disorder to 0, or use the paper's model"
+        )
+    return asked or "paper"
 
 
 def _plain(value: Any) -> Any:

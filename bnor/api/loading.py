@@ -1,23 +1,28 @@
 """`bnor.load`."""
 
 from pathlib import Path
+from typing import Any, Literal
 
-from bnor.api.model import add_study_checks, warn_of_failures
+from bnor.api.lattice import LatticeModel
+from bnor.api.model import LATTICE, Model, add_study_checks, warn_of_failures
 from bnor.api.posterior import Posterior
 from bnor.store.atomic import PathLike
 from bnor.store.netcdf import read, read_groups
 from bnor.support.errors import InputError
 
+_FILES = {"paper": "posterior.nc", "lattice": "lattice.nc"}
 
-def load(path: PathLike) -> Posterior:
+
+def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> Any:
     """Load a fitted model.
 
     Args:
         path: A bar's folder in a study, such as "results/periodic"; a folder that `save` wrote; or the
-            posterior.nc in either.
+            posterior.nc or lattice.nc in either.
+        model: Which of a folder's models. By default the paper's, if it is there.
 
     Returns:
-        The model, with its embedded model error if embedded.nc lies beside it.
+        A `Posterior`, with its embedded model error if embedded.nc lies beside it; or a `LatticeModel`.
 
     Raises:
         InputError: There is no such file, or it holds something else.
@@ -25,11 +30,23 @@ def load(path: PathLike) -> Posterior:
     Warns:
         FitWarning: For each of the model's `checks` that fails.
     """
-    file = Path(path) / "posterior.nc" if Path(path).is_dir() else Path(path)
-    groups, embedded = read_groups(file), file.with_name("embedded.nc")
-    if "thinned" not in groups:
-        raise InputError(f"{file}: it holds no posterior; give a bar's folder or its posterior.nc")
-    model = Posterior(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)
-    add_study_checks(model, file.with_name("checks.json"))
-    warn_of_failures(model.checks)
-    return model
+    if model is not None and model not in _FILES:
+        raise InputError(f'model: give "paper" or "lattice", not {model!r}')
+    file = Path(path)
+    if file.is_dir():
+        present = (name for name in _FILES.values() if Path(path, name).exists())
+        file /= _FILES[model] if model else next(present, _FILES["paper"])
+    groups, embedded, checks = read_groups(file), file.with_name("embedded.nc"), file.with_name("checks.json")
+    loaded: Model
+    if "thinned" in groups and model != "lattice":
+        loaded = Posterior(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)
+        add_study_checks(loaded, checks)
+    elif "model" in groups and model != "paper":
+        loaded = LatticeModel(groups)
+        add_study_checks(loaded, checks, LATTICE if file.with_name("posterior.nc").exists() else "")
+    else:
+        raise InputError(
+            f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, its posterior.nc or its lattice.nc"
+        )
+    warn_of_failures(loaded.checks)
+    return loaded

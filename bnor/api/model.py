@@ -15,16 +15,19 @@ from bnor.support.bands import Curve
 from bnor.support.checks import Check, checks_from_json, checks_to_json
 from bnor.support.errors import FitWarning, InputError
 
+LATTICE = "lattice_"  # in a folder that has both models, this marks the lattice model's checks
+
 
 class Model:
     """A fitted model, made from the attributes that are stored with it."""
 
     _kind: str
+    _file: str
 
-    def __init__(self, attributes: Mapping[str, Any]) -> None:
+    def __init__(self, attributes: Mapping[str, Any], covered: float) -> None:
         self._units = Units.of(attributes)
         self._checks = checks_from_json(attributes.get("checks", "{}"))
-        self._covered = float(attributes["highest_trained_frequency"])
+        self._covered = covered
 
     @property
     def checks(self) -> dict[str, Check]:
@@ -57,18 +60,37 @@ def headline(model: Model) -> str:
     return " ".join(next(iter(model._rows().items())))
 
 
-def add_study_checks(model: Model, file: Path) -> None:
+def add_study_checks(model: Model, file: Path, prefix: str = "") -> None:
     """A study's checks.json has further checks, on its DNS and its validation. The model's own go first."""
     if file.exists():
-        try:
-            further = checks_from_json(file.read_bytes())
-        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-            raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
-        model._checks |= {name: check for name, check in further.items() if name not in model._checks}
+        further = _read_checks(file)
+        own = {
+            name.removeprefix(prefix): check
+            for name, check in further.items()
+            if name.startswith(LATTICE) == bool(prefix)
+        }
+        model._checks |= {name: check for name, check in own.items() if name not in model._checks}
 
 
 def write_checks(model: Model, folder: Path) -> None:
-    write_text(folder / "checks.json", checks_to_json(model.checks))
+    """Replace this model's entries in checks.json, and keep those of the other model if it is there too."""
+    file, is_lattice, kept = folder / "checks.json", model._file == "lattice.nc", {}
+    shared = (folder / "posterior.nc").exists() and (folder / "lattice.nc").exists()
+    if shared and file.exists():
+        kept = {
+            name: check
+            for name, check in _read_checks(file).items()
+            if name.startswith(LATTICE) != is_lattice
+        }
+    prefix = LATTICE if shared and is_lattice else ""
+    write_text(file, checks_to_json(kept | {prefix + name: check for name, check in model.checks.items()}))
+
+
+def _read_checks(file: Path) -> dict[str, Check]:
+    try:
+        return checks_from_json(file.read_bytes())
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
 
 
 def warn_of_failures(checks: Mapping[str, Check]) -> None:

@@ -62,7 +62,7 @@ class Posterior(Model):
         groups: The other groups of posterior.nc, which `save` writes again.
     """
 
-    _kind = "the paper's model"
+    _kind, _file = "the paper's model", "posterior.nc"
 
     def __init__(
         self,
@@ -71,7 +71,7 @@ class Posterior(Model):
         *,
         groups: Mapping[str, xr.Dataset] | None = None,
     ) -> None:
-        super().__init__(thinned.attrs)
+        super().__init__(thinned.attrs, float(thinned.attrs["highest_trained_frequency"]))
         self._groups = {**(groups or {}), "thinned": thinned}
         self._draws, self._cell = draws_of(thinned), cell_of(thinned.attrs)
         if "diagnostics" in self._groups and not self._checks:  # release 0.1 stored this one verdict

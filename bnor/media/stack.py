@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bnor.media.cell import Cell
 from bnor.media.transfer import carry, layer_matrix
 from bnor.support.arrays import Array, quick_length
 
@@ -17,13 +18,23 @@ class Stack:
     faces: Array
     speeds: Array
     impedances: Array
+    free: bool = False
+
+    @classmethod
+    def of_cells(cls, cell: Cell, length: float, free: bool = False) -> "Stack":
+        """The periodic bar from 0 to `length`, with its exact widths. Its right end is held unless it is `free`."""
+        repeats = math.ceil(length / cell.period)
+        starts = np.add.outer(cell.period * np.arange(repeats), np.cumsum(cell.widths) - cell.widths).ravel()
+        count = int(np.searchsorted(starts, length - 1e-9 * cell.period))
+        speeds, impedances = (np.resize(values, count) for values in (cell.speeds, cell.impedances))
+        return cls(np.append(starts[:count], length), speeds, impedances, free)
 
     def response(self, s: Array, x: Array) -> Array:
-        """U(x, s) / U(left end, s), as (x, s), when the right end is held."""
+        """U(x, s) / U(left end, s), as (x, s)."""
         transits = np.diff(self.faces) / self.speeds
         layer = np.clip(np.searchsorted(self.faces, x, side="right") - 1, 0, len(transits) - 1)
         # From the far end leftwards, the way in which a damped wave grows. `growth` keeps it in range.
-        state, growth = np.tile([0j, 1], (len(s), 1)), np.zeros(len(s))
+        state, growth = np.tile([1, 0j] if self.free else [0j, 1], (len(s), 1)), np.zeros(len(s))
         u, growths = np.empty((len(x), len(s)), complex), np.empty((len(x), len(s)))
         for n in reversed(range(len(transits))):
             if len(inside := np.flatnonzero(layer == n)):
@@ -38,14 +49,17 @@ class Stack:
     def displacement(
         self, end_velocity: Callable[[Array], Array], times: Array, x: Array, highest: float
     ) -> Array:
-        """u(time, x) when the left end is driven from rest, with no angular frequency above `highest`."""
+        """u(..., time, x) when the left end is driven from rest, with no angular frequency above `highest`.
+
+        `end_velocity` may return several drives, along leading axes.
+        """
         # The Laplace transform's damping keeps what comes after this duration from wrapping round.
-        duration, damping = 3 * times.max(), 5 / times.max()
+        duration, damping = 3 * times.max(), 7 / times.max()
         size = quick_length(math.ceil(2 * highest * duration / np.pi))
         clock = duration / size * np.arange(size)
         omega = 2 * np.pi / duration * np.arange(size // 4)
         s = damping + 1j * omega
-        end = np.fft.rfft(end_velocity(clock) * np.exp(-damping * clock))[: len(s)] / s
+        end = np.fft.rfft(end_velocity(clock) * np.exp(-damping * clock))[..., None, : len(s)] / s
         return (
             np.exp(np.outer(times, s)) * end * np.where(omega > 0, 2, 1) / size @ self.response(s, x).T
         ).real

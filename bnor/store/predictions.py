@@ -19,6 +19,9 @@ _CURVES = {
     "kernel": ("xi", "bond length", "kernel K"),
     "dispersion": ("k", "wavenumber", "angular frequency"),
     "group_velocity": ("omega", "angular frequency", "group velocity"),
+    "phase_velocity": ("omega", "angular frequency", "phase velocity"),
+    "wavenumber": ("omega", "angular frequency", "wavenumber"),
+    "attenuation": ("omega", "angular frequency", "attenuation of amplitude per length"),
 }
 
 

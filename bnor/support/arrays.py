@@ -56,3 +56,18 @@ def integrated(rate: Callable[[Array], Array], steps: int, dt: float) -> Array:
     """The integral of `rate` from 0 to each of `steps` + 1 time levels, by Simpson's rule."""
     v = rate(dt / 2 * np.arange(2 * steps + 1))
     return np.append(0, np.cumsum(v[:-1:2] + 4 * v[1::2] + v[2::2]) * dt / 6)
+
+
+def share_outside(signal: Array, dt: float, band: tuple[float, float]) -> float:
+    """The share of a signal's energy at angular frequencies outside `band`. Time runs along its first axis."""
+    if not signal.any():
+        return 0.0
+    # Only the close is faded: an abrupt start is part of a loading, but the cut at the end is not.
+    fade = np.sin(np.pi / 2 * np.minimum(np.linspace(5, 0, len(signal)), 1))[:, None] ** 2
+    size = quick_length(2 * len(signal))
+    power, omega = (
+        np.sum(np.abs(np.fft.rfft(signal * fade, size, axis=0)) ** 2, axis=1),
+        2 * np.pi * np.fft.rfftfreq(size, dt),
+    )
+    power[0] /= 2
+    return float(power[(omega < band[0]) | (omega > band[1])].sum() / (power.sum() or 1))

@@ -5,7 +5,7 @@ import numpy as np
 from bnor.paper.dispersion import first_branch, frequency
 from bnor.paper.kernel import KernelSpace
 from bnor.paper.predict.loading import Loading
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, share_outside
 
 
 def share_past_the_crest(space: KernelSpace, coefficients: Array, force: Array) -> float:
@@ -18,14 +18,8 @@ def share_past_the_crest(space: KernelSpace, coefficients: Array, force: Array) 
 
 def share_above(space: KernelSpace, coefficients: Array, loading: Loading, covered: float) -> float:
     """The largest share of energy above the frequency `covered`, among the parts of a loading."""
-    shares = [0.0]
-    for signal in (np.diff(loading.end)[:, None], loading.force[:, _strongest(loading.force)]):
-        if signal.any():
-            # Only the close is faded: an abrupt start is part of the loading, but the cut at the end is not.
-            fade = np.sin(np.pi / 2 * np.minimum(np.linspace(5, 0, len(signal)), 1))[:, None] ** 2
-            power = np.sum(np.abs(np.fft.fft(signal * fade, 2 * len(signal), axis=0)) ** 2, axis=1)
-            omega = 2 * np.pi * np.abs(np.fft.fftfreq(len(power), space.dt))
-            shares.append(power[omega > covered].sum() / (power.sum() or 1))
+    signals = (np.diff(loading.end)[:, None], loading.force[:, _strongest(loading.force)])
+    shares = [share_outside(signal, space.dt, (0, covered)) for signal in signals]
 
     straight = np.linspace(loading.displacement[0], loading.displacement[-1], len(loading.displacement))
     state = np.array([loading.displacement - straight, loading.velocity])

@@ -45,7 +45,7 @@ def _simulation(dns: xr.Dataset) -> Iterator[tuple[str, Check]]:
 def _embedded(scores: xr.Dataset) -> Iterator[tuple[str, Check]]:
     covered = scores["coverage"].sel(model="embedded", level=0.95)
     mean, least = float(covered.mean()), float(covered.min())
-    figures = f"The embedded 95% band covers {mean:.1%} on average (90 to 98% wanted), and {least:.1%} at least (75%)."
+    figures = f"The embedded 95% band covers {mean:.2%} on average (90 to 98% wanted), and {least:.1%} at least (75%)."
     yield "embedded_coverage", judged(0.9 <= mean <= 0.98 and least >= 0.75, figures, _MORE_CALIBRATION)
 
     ours, papers = (scores["crps"].sel(model=model) for model in ("embedded", "predictive"))

@@ -1,0 +1,1 @@
+"""The lattice model: one node a cell, and a corrector for the field between the nodes."""

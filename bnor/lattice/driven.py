@@ -1,0 +1,103 @@
+"""A bar of whole cells whose left end is driven, solved frequency by frequency. With N cells,
+
+    U[i] = G (exp(-g i) + r exp(-g (2 N - i))) / (1 + r exp(-2 g N))
+
+where G is the end's transform. r is -1 for a held far end, and follows from the corrector for a free one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfc
+
+from bnor.lattice.corrector import Corrector
+from bnor.lattice.relation import Relation, exponent
+from bnor.support.arrays import Array, quick_length
+
+OVERSAMPLING = 4  # samples of the drive in half a period of the band's top
+LOOK_AHEAD = 160  # samples past the last time
+_FADE = 16.0  # e-foldings of the Laplace transform before the FFT wraps round
+_VALUES_AT_ONCE = 2**21
+
+
+def drive_step(relation: Relation) -> float:
+    return np.pi / (OVERSAMPLING * relation.band[1])
+
+
+@dataclass(frozen=True)
+class Drive:
+    """The end's motion as weights on exp(s t), and the part (sample) that lies outside the model's band."""
+
+    s: Array
+    weights: Array
+    dropped: Array
+
+    @classmethod
+    def of(cls, end: Array, steps: int, relation: Relation, roll_off: float) -> "Drive":
+        """`end` is sampled by `drive_step`, for `steps` steps and up to LOOK_AHEAD more.
+
+        The band's top `roll_off` is faded out.
+        """
+        dt, (low, high) = drive_step(relation), relation.band
+        end = np.pad(end, (0, steps + LOOK_AHEAD + 1 - len(end)), "reflect", reflect_type="odd")
+        # Bring the end to rest smoothly, long after the last time.
+        rate = np.diff(end) * _smooth_step(0.65 - (np.arange(len(end) - 1) - steps) / LOOK_AHEAD, 0.09)
+        size = quick_length(round(2.4 * len(end)))
+        end = np.pad(np.cumsum(np.append(0, rate)), (0, size - len(end)), "edge")
+        damping, omega = _FADE / (size * dt), 2 * np.pi * np.fft.rfftfreq(size, dt)
+        fade = np.exp(-damping * dt * np.arange(size))
+        spectrum = np.fft.rfft(end * fade)
+        kept = _smooth_step(1 - roll_off / 2 - omega / high, roll_off / 6.5) * (omega <= high)
+        if low:
+            kept *= _smooth_step(omega / low - 1.1, 0.04)
+        dropped = np.fft.irfft(spectrum * (1 - kept), size)[: steps + 1] / fade[: steps + 1]
+        used = kept > 1e-7
+        return cls(
+            damping + 1j * omega[used], (spectrum * kept * np.where(omega > 0, 2, 1))[used] / size, dropped
+        )
+
+
+def _smooth_step(x: Array, width: float) -> Array:
+    return erfc(-x / width) / 2
+
+
+def driven_field(
+    relation: Relation, corrector: Corrector | None, drive: Drive, cells: int, free: bool, times: Array
+) -> Array:
+    """Displacement (time, x) at every depth of every cell, and at the last node."""
+    s, half_trace = drive.s, relation(drive.s)
+    g = exponent(half_trace)
+    decay, reflection = np.exp(-g), np.full(len(s), -1.0)
+    if free:  # without a corrector, the cell is taken to be symmetric
+        ratio = corrector.free_ratio(s) if corrector else half_trace
+        reflection = (ratio - 1 / decay) / (decay - ratio)
+    left, right = corrector.shapes(s) if corrector else (np.ones((len(s), 1)), np.zeros((len(s), 1)))
+    amplitudes = np.exp(np.outer(times, s)) * drive.weights / (1 + reflection * np.exp(-2 * g * cells))
+
+    # Each wave is one shape that shrinks from cell to cell. It is absent where it has not yet arrived.
+    reached = int(min(2 * cells, _front(g, s, times.max())))
+    field = np.zeros((len(times), cells + 1, left.shape[1]))
+    _add_wave(field[:, : min(reached, cells) + 1], amplitudes, left + right * decay[:, None], decay)
+    if reached > cells:
+        returning = amplitudes * reflection * np.exp(-g * (cells - 1))
+        _add_wave(field[:, ::-1][:, : reached - cells + 2], returning, left * decay[:, None] + right, decay)
+    return field.reshape(len(times), -1)[:, : cells * left.shape[1] + 1]
+
+
+def _front(g: Array, s: Array, time: float) -> float:
+    """The cells that the quickest wave crosses, with room for its precursor. Re g is Re s over its speed."""
+    crossed = time * s[0].real / max(g.real.min(), 1e-12)
+    return crossed + 6 * crossed ** (1 / 3) + 12
+
+
+def _add_wave(field: Array, amplitudes: Array, shape: Array, decay: Array) -> None:
+    """Add Re sum_s amplitudes[time, s] shape[s, depth] decay[s]^cell to field (time, cell, depth)."""
+    block, start = max(_VALUES_AT_ONCE // len(decay), 1), np.ones_like(decay)
+    for first in range(0, field.shape[1], block):
+        powers = np.tile(decay, (min(block, field.shape[1] - first), 1))
+        powers[0] = start
+        start = np.cumprod(powers, axis=0, out=powers)[-1] * decay
+        for snapshot, amplitude in zip(field, amplitudes, strict=True):
+            # The real part of a product, as one real product of half the work.
+            weights = np.ascontiguousarray((amplitude[:, None] * shape).conj().T)
+            snapshot[first : first + block] += powers.view(float) @ weights.view(float).T

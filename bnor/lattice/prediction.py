@@ -1,0 +1,84 @@
+"""A lattice model's answer to a loading, with its own estimate of its error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnor.lattice.driven import Drive, drive_step, driven_field
+from bnor.lattice.model import Lattice
+from bnor.lattice.modes import Modes, loaded_field
+from bnor.lattice.relation import Relation, exponent
+from bnor.support.arrays import Array
+
+_DRAWS = 48
+_TRAVELLING = 0.5  # the share of unknown frequencies that is taken to lie in pass bands
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loading:
+    """`end` and `force` (level, x) are sampled by `drive_step`. `start` is displacement and velocity (2, x)."""
+
+    cells: int
+    free: bool
+    end: Array
+    force: Array
+    start: Array
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """`mean` and the draws' standard `deviation` are (time, x). `lacking` is the l2 norm of what both omit."""
+
+    mean: Array
+    deviation: Array
+    lacking: Array
+
+    @property
+    def error(self) -> Array:
+        """The relative l2 error of each snapshot, as far as the model can tell."""
+        missed = np.hypot(self.lacking, np.linalg.norm(self.deviation, axis=1))
+        return missed / np.maximum(
+            np.hypot(np.linalg.norm(self.mean, axis=1), self.lacking), np.finfo(float).tiny
+        )
+
+
+def roll_off(lattice: Lattice) -> float:
+    """The share of the band over which a drive is faded out. A measured band has less to spare."""
+    return 0.3 if lattice.corrector else 0.12
+
+
+def predict(lattice: Lattice, loading: Loading, times: Array) -> Prediction:
+    """At ascending `times`, which need not lie on the levels of `drive_step`."""
+    relation, corrector = lattice.relation.mean, lattice.corrector
+    dt, depths = drive_step(relation), corrector.depths if corrector else 1
+    steps = int(np.ceil(times.max() / dt - 1e-9))
+    drive = Drive.of(loading.end, steps, relation, roll_off(lattice)) if loading.end.any() else None
+
+    def solve(one: Relation) -> tuple[Array, Array]:
+        field, lacking = np.zeros((len(times), loading.cells * depths + 1)), np.zeros(len(times))
+        if drive:
+            field += driven_field(one, corrector, drive, loading.cells, loading.free, times)
+        if loading.start.any() or loading.force.any():
+            modes = Modes.of(one, corrector, lattice.density, loading.cells, loading.free)
+            loaded, lacking = loaded_field(
+                modes, loading.start, loading.force * one.period / depths, dt, times
+            )
+            field += loaded
+        return field, lacking
+
+    mean, lacking = solve(relation)
+    if drive:
+        # What the band leaves out of the drive travels in at about the speed of long waves.
+        cells_a_step = dt * drive.s[0].real / exponent(relation(drive.s[:1])).real[0]
+        entered = np.interp(times, dt * np.arange(steps + 1), np.cumsum(drive.dropped**2))
+        lacking = np.hypot(lacking, np.sqrt(entered * cells_a_step * depths * _TRAVELLING))
+    if corrector:  # simulated runs leave so small a misfit that its growth with distance will do
+        deviation = lattice.misfit * (1 + times[:, None] * relation.band[1]) * np.abs(mean)
+    else:
+        draws = lattice.relation.coefficients[
+            np.linspace(0, len(lattice.relation.coefficients) - 1, _DRAWS).astype(int)
+        ]
+        deviation = np.sqrt(
+            sum((solve(replace(relation, coefficients=draw))[0] - mean) ** 2 for draw in draws) / _DRAWS
+        )
+    return Prediction(mean, deviation, lacking)
