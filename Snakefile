@@ -24,7 +24,7 @@ try:
     SETTINGS = read_settings(CONFIG_FILE)
     update_config(SETTINGS, config)  # --configfile and --config go on top
     STUDY = load_study(SETTINGS)
-    DATA_FILES = {name: STUDY.data_files(name) for name in STUDY.measured}
+    DATA_FILES = {name: STUDY.data_files(name) for name in (*STUDY.measured, *STUDY.recorded)}
 except InputError as error:
     sys.exit(f"bnor: {error}")
 
@@ -49,6 +49,8 @@ include: "workflow/rules/fit.smk"
 include: "workflow/rules/sample.smk"
 include: "workflow/rules/predict.smk"
 include: "workflow/rules/embedded.smk"
+include: "workflow/rules/lattice.smk"
+include: "workflow/rules/records.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/summary.smk"
 include: "workflow/rules/sensitivity.smk"

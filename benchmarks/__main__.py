@@ -10,13 +10,24 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, lattice, likelihood, scaling, study, sweep
+from benchmarks import accuracy, lattice, likelihood, scaling, sensors, study, sweep
 from benchmarks.common import Figures, periodic_bar
 from bnor.data.simulated import training_cases
 from bnor.paper.stages import fit_kernel
 from bnor.store.atomic import write_text
 
-PARTS = ("likelihood", "samplers", "study", "scaling", "bands", "noise", "sweep", "lattice")
+PARTS = (
+    "likelihood",
+    "samplers",
+    "study",
+    "scaling",
+    "bands",
+    "noise",
+    "sweep",
+    "lattice",
+    "sensors",
+    "coverage",
+)
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
     "likelihood_largest_disagreement": "at most 0.01",
@@ -45,6 +56,8 @@ def main() -> None:
         "scaling": lambda: scaling.measure(fitted().density.start, fitted().mode),
         "bands": lambda: accuracy.bands_and_ends(bar, fitted().mode),
         "lattice": lattice.measure,
+        "sensors": sensors.measure,
+        "coverage": sensors.coverage,
         "sweep": sweep.measure,
         "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),
     }

@@ -119,6 +119,24 @@ def test_the_files_have_their_promised_form(run, bar):
     assert (validation["bands"].sel(quantile=0.975) >= validation["bands"].sel(quantile=0.025)).all()
 
 
+def test_the_periodic_bar_alone_gets_the_lattice_model(run):
+    validation = xr.load_dataset(run.results / "periodic/validation.nc").sel(omega=[2, 3.9])
+    assert (
+        validation["lattice"].dims == ("omega", "time", "x")
+        and not (run.results / "random/lattice.nc").exists()
+    )
+    assert np.linalg.norm(validation["lattice"] - validation["dns"]) < 1e-3 * np.linalg.norm(
+        validation["dns"]
+    )
+    stored = bnor.load(run.results / "periodic", model="lattice")
+    assert (
+        stored.band_stop == bnor.fit(**PAPER, model="lattice").band_stop and stored.checks["validation"].holds
+    )
+    assert (run.results / "figures/periodic_lattice.png").exists() and "error, lattice" in (
+        run.results / "summary.md"
+    ).read_text()
+
+
 def test_only_the_random_bar_needs_much_scatter_and_its_bands_gain_by_it(run):
     periodic, random = (
         xr.load_dataset(run.results / bar / "embedded.nc")["scatter"].median() for bar in BARS
@@ -156,7 +174,9 @@ AFTER_CHAINS = {"posterior", "curves", "examples", "packet_bands", "scores", "fi
 
 
 def on_both_bars(jobs):
-    return {f"{bar}/{job}" for bar in BARS for job in jobs}
+    return {f"{bar}/{job}" for bar in BARS for job in jobs} | (
+        {"periodic/compare_models"} if "posterior" in jobs else set()
+    )
 
 
 def test_another_chain_runs_itself_and_what_follows(run):

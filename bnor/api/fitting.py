@@ -14,22 +14,27 @@ from bnor.api.posterior import Posterior
 from bnor.api.progress import ProgressLine
 from bnor.data.read.files import expand
 from bnor.data.simulated import training_cases
+from bnor.lattice.sensors import stages as sensors
+from bnor.lattice.sensors.density import LogPosterior
+from bnor.lattice.sensors.fit import fit_records
 from bnor.lattice.stages import fit_lattice
 from bnor.paper.embedded.stage import calibrate_model_error
 from bnor.paper.posterior import merge_chains
 from bnor.paper.stages import fit_kernel, run_chain
-from bnor.sampling.chain import Sampler
-from bnor.settings.bars import SimulatedBar, calibration_design, resolve, space_for_data
+from bnor.sampling.chain import Sampler, sample
+from bnor.settings.bars import SimulatedBar, calibration_design, in_data_units, resolve, space_for_data
 from bnor.settings.limits import bar_problems, sampler_problems
-from bnor.settings.measured import import_cases
-from bnor.settings.schema import AnyBar, DataBar, Options
+from bnor.settings.measured import import_cases, import_records
+from bnor.settings.schema import AnyBar, DataBar, Options, RecordsBar
 from bnor.settings.validation import refusal, validated
+from bnor.store.chains import chain_groups
 from bnor.store.embedded import embedded_dataset
 from bnor.store.lattice import lattice_dataset
 from bnor.store.media import cell_attributes
 from bnor.store.netcdf import stamp
 from bnor.store.posterior import posterior_groups
 from bnor.support.errors import InputError
+from bnor.support.seeds import generator
 
 
 def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any) -> Any:
@@ -44,7 +49,8 @@ def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = Tr
         progress: Whether to show a line of progress on standard error.
         **settings: The keys of one entry under `bars` in config.yaml, in any consistent units:
             `layers`, or `moduli`, `densities` and `layer_size`, for a material;
-            `data` and `horizon` for fields of displacement(case, time, x). `data` is an xarray Dataset,
+            `data` and `horizon` for dense fields of displacement(case, time, x);
+            `records` and `period` for a few sensors. `data` and `records` are each an xarray Dataset,
             a file, folder or pattern, or a list of these.
             Also the study's `seed`, `max_values`, `defaults`, `mcmc` and `embedded`.
 
@@ -57,7 +63,7 @@ def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = Tr
     Warns:
         FitWarning: For each of the model's `checks` that fails.
     """
-    sources = settings.get("data", [])
+    sources = settings.get("data", settings.get("records", []))
     sources = list(sources) if isinstance(sources, list | tuple) else [sources]
     plain = _plain(settings)
     options = validated(Options, {key: plain[key] for key in plain if key in Options.model_fields})
@@ -77,8 +83,10 @@ def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = Tr
         if isinstance(bar, SimulatedBar) and chosen == "lattice":
             learnt = lattice_dataset(fit_lattice(bar.rig.cell, seed=options.seed, si=bar.rig.si))
             fitted = LatticeModel({"model": learnt.assign_attrs(cell_attributes(bar.rig.cell) | origin)})
+        elif isinstance(bar, RecordsBar):
+            fitted = _fit_records(bar, _expanded("records", sources), options, origin, progress)
         else:
-            fitted = _fit_paper(bar, _expanded(sources), options, origin, progress)
+            fitted = _fit_paper(bar, _expanded("data", sources), options, origin, progress)
     warn_of_failures(fitted.checks)
     return fitted
 
@@ -94,7 +102,11 @@ def _model_for(bar: Any, asked: str | None) -> str:
         raise InputError(
             "model: the lattice model needs a periodic bar; set disorder to 0, or use the paper's model"
         )
-    return asked or "paper"
+    if isinstance(bar, RecordsBar) and asked == "paper":
+        raise InputError(
+            "model: the paper's model needs a dense field as data; records give the lattice model"
+        )
+    return asked or ("lattice" if isinstance(bar, RecordsBar) else "paper")
 
 
 def _plain(value: Any) -> Any:
@@ -110,12 +122,12 @@ def _plain(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _expanded(sources: list[Any]) -> list[Path | xr.Dataset]:
+def _expanded(setting: str, sources: list[Any]) -> list[Path | xr.Dataset]:
     found: list[Path | xr.Dataset] = []
     for source in sources:
         if isinstance(source, xr.DataArray):
             source = source.to_dataset(name=source.name or "displacement")
-        found += [source] if isinstance(source, xr.Dataset) else expand("data", [str(source)])
+        found += [source] if isinstance(source, xr.Dataset) else expand(setting, [str(source)])
     return found
 
 
@@ -158,3 +170,33 @@ def _fit_paper(
                     calibrate_model_error(calibration_design(bar, options.embedded), fitted.mode)
                 )
     return Posterior(groups["thinned"].assign_attrs(origin), embedded, groups=groups)
+
+
+def _fit_records(
+    bar: RecordsBar, sources: list[Path | xr.Dataset], options: Options, origin: dict[str, Any], shown: bool
+) -> LatticeModel:
+    mcmc, chains = options.mcmc, []
+    with ProgressLine(2 + mcmc.chains, shown) as progress:
+        with progress.stage("fitting the records"):
+            records = import_records(sources, bar, options.max_values)
+            given = in_data_units(bar, records.units)
+            fitted = fit_records(records, given["period"])
+            target = LogPosterior(fitted).target
+        for number in range(mcmc.chains):
+            with progress.stage(f"chain {number + 1} of {mcmc.chains}"):
+                chains.append(
+                    sample(
+                        target,
+                        Sampler(**mcmc.sampler),
+                        mcmc.steps,
+                        generator(options.seed, "chain", number),
+                        progress,
+                    )
+                )
+        with progress.stage("judging the fit"):
+            lattice, diagnostics = sensors.merge_chains(
+                chains, records, fitted, density=given["density"] or 1.0, wave_speed=given["wave_speed"]
+            )
+    return LatticeModel(
+        {"model": lattice_dataset(lattice).assign_attrs(origin), **chain_groups(chains, diagnostics)}
+    )

@@ -149,7 +149,7 @@ class LatticeModel(Model):
         return self._over_frequency("wavenumber", omega, lambda relation, w: relation.wave(w)[0])
 
     def attenuation(self, omega: ArrayLike | None = None) -> xr.Dataset:
-        """The rate a at which amplitude falls as exp(-a x), in 1 / length. Arguments and result are as for `wavenumber`."""
+        """The a of an amplitude exp(-a x), in 1 / length. Arguments and result are as for `wavenumber`."""
         return self._over_frequency("attenuation", omega, lambda relation, w: relation.wave(w)[1])
 
     def phase_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
@@ -369,9 +369,7 @@ class LatticeModel(Model):
             else "lies outside the measured band"
         )
         if share > _TOLERATED_SHARE:
-            warn(
-                f"{share:.1%} of this loading's energy {where}, {band[0]:.4g} to {band[1]:.4g}; see the result's `error`"
-            )
+            warn(f"{share:.1%} of this loading's energy {where}, {band[0]:.4g} to {band[1]:.4g}; see `error`")
         elif error > _TOLERATED_ERROR and not loads.only_driven:
             warn(
                 f"this loading is too narrow for one node a cell: it {where}, and the error is about {error:.0%}"

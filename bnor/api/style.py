@@ -47,7 +47,6 @@ def rc(font_size: float) -> dict[Any, Any]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.limits": (-3, 4),
-        "axes.formatter.use_mathtext": True,
         "axes.formatter.useoffset": False,
         "legend.frameon": False,
         "pdf.fonttype": 42,

@@ -26,11 +26,15 @@ def drive_step(relation: Relation) -> float:
 
 @dataclass(frozen=True)
 class Drive:
-    """The end's motion as weights on exp(s t), and the part (sample) that lies outside the model's band."""
+    """The end's motion as weights on exp(s t), and the part (sample) that is `dropped`.
+
+    `spilt` is that part's share of energy at each s. The rest of it lies outside the model's band.
+    """
 
     s: Array
     weights: Array
     dropped: Array
+    spilt: Array
 
     @classmethod
     def of(cls, end: Array, steps: int, relation: Relation, roll_off: float) -> "Drive":
@@ -51,9 +55,13 @@ class Drive:
         if low:
             kept *= _smooth_step(omega / low - 1.1, 0.04)
         dropped = np.fft.irfft(spectrum * (1 - kept), size)[: steps + 1] / fade[: steps + 1]
+        spilt = np.abs(spectrum * (1 - kept)) ** 2
         used = kept > 1e-7
         return cls(
-            damping + 1j * omega[used], (spectrum * kept * np.where(omega > 0, 2, 1))[used] / size, dropped
+            damping + 1j * omega[used],
+            (spectrum * kept * np.where(omega > 0, 2, 1))[used] / size,
+            dropped,
+            spilt[used] / (spilt.sum() or 1),
         )
 
 
@@ -82,6 +90,22 @@ def driven_field(
         returning = amplitudes * reflection * np.exp(-g * (cells - 1))
         _add_wave(field[:, ::-1][:, : reached - cells + 2], returning, left * decay[:, None] + right, decay)
     return field.reshape(len(times), -1)[:, : cells * left.shape[1] + 1]
+
+
+def dropped_norm(relation: Relation, corrector: Corrector | None, drive: Drive, times: Array) -> Array:
+    """The l2 norm (time) of the field that the dropped part of a drive would have made."""
+    g, dt, depths = exponent(relation(drive.s)), drive_step(relation), corrector.depths if corrector else 1
+    left, right = corrector.shapes(drive.s) if corrector else (np.ones((len(g), 1)), 0)
+    # A wave fills Re s / Re g cells in unit time. Unknown ones are taken to fill them as the lowest do.
+    filling = dt * drive.s.real / np.maximum(g.real, 1e-12)
+    known = drive.spilt @ (filling * np.sum(np.abs(left + right * np.exp(-g)[:, None]) ** 2, axis=1))
+    rate, squares = known + (1 - drive.spilt.sum()) * filling[0] * depths, drive.dropped**2
+    lately = np.convolve(squares, np.ones(2 * OVERSAMPLING))[: len(squares)] / (
+        2 * OVERSAMPLING
+    )  # it stays by the end
+    return np.sqrt(
+        np.interp(times, dt * np.arange(len(squares)), rate * np.cumsum(squares) + lately * depths / 2)
+    )
 
 
 def _front(g: Array, s: Array, time: float) -> float:

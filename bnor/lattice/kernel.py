@@ -30,7 +30,12 @@ def free_waves(relation: Relation, phases: Array = PHASES) -> Array:
     found = relation.roots(phases, np.nan_to_num(omega, nan=relation.band[1] / 2))
     chain = np.sin(phases / 2)
     for row, known in zip(found, np.isfinite(omega), strict=True):
-        row[:] = chain * np.interp(phases, phases[known], row[known] / chain[known])
+        # A fit that failed its checks may have no branch at all. It still gets a chain's.
+        row[:] = chain * (
+            np.interp(phases, phases[known], row[known] / chain[known])
+            if known.any()
+            else 1j * relation.band[1]
+        )
     return np.minimum(found.real, 0) + 1j * found.imag
 
 

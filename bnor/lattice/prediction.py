@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bnor.lattice.driven import Drive, drive_step, driven_field
+from bnor.lattice.driven import Drive, drive_step, driven_field, dropped_norm
 from bnor.lattice.model import Lattice
 from bnor.lattice.modes import Modes, loaded_field
-from bnor.lattice.relation import Relation, exponent
+from bnor.lattice.relation import Relation
 from bnor.support.arrays import Array
 
 _DRAWS = 48
-_TRAVELLING = 0.5  # the share of unknown frequencies that is taken to lie in pass bands
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,10 +67,7 @@ def predict(lattice: Lattice, loading: Loading, times: Array) -> Prediction:
 
     mean, lacking = solve(relation)
     if drive:
-        # What the band leaves out of the drive travels in at about the speed of long waves.
-        cells_a_step = dt * drive.s[0].real / exponent(relation(drive.s[:1])).real[0]
-        entered = np.interp(times, dt * np.arange(steps + 1), np.cumsum(drive.dropped**2))
-        lacking = np.hypot(lacking, np.sqrt(entered * cells_a_step * depths * _TRAVELLING))
+        lacking = np.hypot(lacking, dropped_norm(relation, corrector, drive, times))
     if corrector:  # simulated runs leave so small a misfit that its growth with distance will do
         deviation = lattice.misfit * (1 + times[:, None] * relation.band[1]) * np.abs(mean)
     else:

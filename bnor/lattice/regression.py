@@ -8,7 +8,7 @@ from bnor.data.units import Units
 from bnor.lattice.corrector import Corrector
 from bnor.lattice.kernel import choose_reach, time_step
 from bnor.lattice.model import Lattice
-from bnor.lattice.relation import Relation, basis, even_basis
+from bnor.lattice.relation import Relation, basis, even_basis, real_fit
 from bnor.lattice.training import Run, Runs
 from bnor.support.arrays import Array
 from bnor.support.checks import Check, judged
@@ -61,7 +61,7 @@ def learn_lattice(
     held, free, held_out = (_Spectra.of(run, runs.highest) for run in (runs.held, runs.free, runs.held_out))
 
     def relation(spectra: _Spectra, terms: int) -> Relation:
-        coefficients = _real_fit(basis(spectra.s / runs.highest, terms, 0), spectra.half_trace() - 1)
+        coefficients = real_fit(basis(spectra.s / runs.highest, terms, 0), spectra.half_trace() - 1)
         return Relation(period, runs.highest, coefficients, viscous=0, band=(0.0, runs.highest))
 
     truth = held_out.half_trace()
@@ -85,7 +85,7 @@ def learn_lattice(
     lattice = Lattice(
         relation=replace(fitted, coefficients=fitted.coefficients + np.vstack([spread, -spread])),
         corrector=corrector,
-        misfit=max(misfit, corrector_misfit),
+        misfit=misfit,
         density=density,
         reach=reach,
         dt=dt,
@@ -101,14 +101,10 @@ def learn_lattice(
     return replace(
         lattice,
         checks={
-            "fit": judged(lattice.misfit < _LARGEST_MISFIT, figures, advice),
+            "fit": judged(max(misfit, corrector_misfit) < _LARGEST_MISFIT, figures, advice),
             "in_range": _in_range(lattice),
         },
     )
-
-
-def _real_fit(terms: Array, values: Array) -> Array:
-    return np.linalg.lstsq(np.vstack([terms.real, terms.imag]), np.concatenate([values.real, values.imag]))[0]
 
 
 def _corrector(held: _Spectra, free: _Spectra, scale: float, terms: int) -> Corrector:
@@ -118,10 +114,10 @@ def _corrector(held: _Spectra, free: _Spectra, scale: float, terms: int) -> Corr
     weights, even = held.between(held.inside) * common[:, None, None], even_basis(held.s / scale, terms)
     return Corrector(
         scale=scale,
-        left=_real_fit(even, weights[:, 0]),
-        right=_real_fit(even, weights[:, 1]),
-        common=_real_fit(even, common),
-        free_end=_real_fit(even, free.nodes[:, -2] / free.nodes[:, -1]),
+        left=real_fit(even, weights[:, 0]),
+        right=real_fit(even, weights[:, 1]),
+        common=real_fit(even, common),
+        free_end=real_fit(even, free.nodes[:, -2] / free.nodes[:, -1]),
     )
 
 

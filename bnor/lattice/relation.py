@@ -32,6 +32,11 @@ def basis(z: Array, elastic: int, viscous: int) -> Array:
     return np.concatenate([z**2 * even[..., :elastic], z**3 * even[..., :viscous]], axis=-1)
 
 
+def real_fit(terms: Array, values: Array) -> Array:
+    """Real coefficients for complex values, by least squares."""
+    return np.linalg.lstsq(np.vstack([terms.real, terms.imag]), np.concatenate([values.real, values.imag]))[0]
+
+
 def exponent(half_trace: Array) -> Array:
     """g, for the wave that decays as it travels to the right."""
     return np.arccosh(half_trace + 0j)

@@ -92,8 +92,10 @@ def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
 def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
     stop, text = band_stop(space, coefficients), cases.units.frequency_text
     typical, upper = cases.frequencies(), cases.upper_frequencies()
-    highest, tones = upper.max(), _distinct(typical)
-    if tones < _FEWEST_TONES and np.all(upper < 1.05 * typical):
+    # A pulse's two frequencies differ by twice its relative variance, and it reaches two deviations further.
+    is_pulse = upper > 1.05 * typical
+    highest = np.max(upper * (1 + is_pulse * np.minimum(np.sqrt(2 * (upper / typical - 1)), 0.5)))
+    if (tones := _distinct(typical)) < _FEWEST_TONES and not is_pulse.any():
         return Check(
             False,
             f"The data holds only {tones} frequenc{'y' if tones == 1 else 'ies'}, up to {text(highest)}, "

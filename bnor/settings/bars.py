@@ -10,7 +10,7 @@ from bnor.dns.microstructure import choose_step
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.paper.embedded.design import CalibrationDesign
 from bnor.paper.kernel import KernelSpace
-from bnor.settings.schema import DataBar, Defaults, Embedded, Options
+from bnor.settings.schema import DataBar, Defaults, Embedded, Options, RecordsBar
 from bnor.support.errors import InputError
 from bnor.support.quantities import converted
 
@@ -31,6 +31,9 @@ class SimulatedBar:
     lambda2: float | None
 
 
+Bar = SimulatedBar | DataBar | RecordsBar
+
+
 def is_paper_bar(name: str, cell: Cell) -> bool:
     return PAPER_BARS.get(name) == cell
 
@@ -47,8 +50,10 @@ def cell_of(entry: Any) -> Cell:
     return Cell(widths, moduli, densities, entry.disorder)
 
 
-def resolve(entry: Any, options: Options, name: str = "") -> SimulatedBar | DataBar:
+def resolve(entry: Any, options: Options, name: str = "") -> Bar:
     """What a bar's entry means under these options. Only the paper's two bars depend on their `name`."""
+    if isinstance(entry, RecordsBar):
+        return entry
     if isinstance(entry, DataBar):
         inherited = {
             key: getattr(entry, key) or getattr(options.defaults, key) for key in ("degree", "lambda2")

@@ -7,7 +7,7 @@ import numpy as np
 
 from bnor.media.cell import Cell
 from bnor.sampling.convergence import FEWEST_DRAWS
-from bnor.settings.bars import SimulatedBar
+from bnor.settings.bars import Bar, SimulatedBar
 from bnor.settings.schema import DataBar, Mcmc
 
 _MOST_UPDATES = 3e10  # about a minute for each simulation
@@ -20,8 +20,11 @@ def sampler_problems(mcmc: Mcmc) -> Iterator[str]:
         yield f"mcmc.steps: too few for {FEWEST_DRAWS} draws; with this burn_in and steps_per_draw it takes {least}"
 
 
-def bar_problems(bar: SimulatedBar | DataBar, max_values: int) -> Iterator[tuple[str, str]]:
-    return _data_problems(bar) if isinstance(bar, DataBar) else _simulation_problems(bar, max_values)
+def bar_problems(bar: Bar, max_values: int) -> Iterator[tuple[str, str]]:
+    if isinstance(bar, DataBar):
+        yield from _data_problems(bar)
+    if isinstance(bar, SimulatedBar):
+        yield from _simulation_problems(bar, max_values)
 
 
 def _data_problems(bar: DataBar) -> Iterator[tuple[str, str]]:

@@ -8,8 +8,9 @@ from bnor.data.cases import Cases
 from bnor.data.importing import Gathering, gather_cases
 from bnor.data.read.fields import Field, Hints
 from bnor.data.read.reader import Source, read_fields
+from bnor.data.records import Records, gather_records
 from bnor.settings.bars import in_data_units
-from bnor.settings.schema import DataBar
+from bnor.settings.schema import DataBar, RecordsBar
 from bnor.support.errors import InputError
 from bnor.support.quantities import factor, split_quantity
 
@@ -27,6 +28,10 @@ def import_cases(sources: Sequence[Source], bar: DataBar, max_values: int) -> tu
     return gather_cases(
         fields, Gathering(values["horizon"], values["density"], values["wave_speed"], bar.held_out)
     )
+
+
+def import_records(sources: Sequence[Source], bar: RecordsBar, max_values: int) -> Records:
+    return gather_records(read_bar(sources, bar, max_values), bar.held_out)
 
 
 def _force_for_si_density(field: Field) -> Field:

@@ -174,7 +174,7 @@ class Material(Section):
             raise ValueError(f"give layers or {(given or ['volume_fraction'])[0]}, not both")
         if not self.layers and len(given) < len(keys):
             missing = " and ".join(key for key in keys if key not in given)
-            raise ValueError(f"{missing}: required, unless you give layers or data")
+            raise ValueError(f"{missing}: required, unless you give layers, data or records")
         return self
 
 
@@ -222,6 +222,18 @@ class DataBar(Reading):
     held_out: list[Text] = setting([], "Cases that are kept from the fit, and predicted for validation.")
 
 
+class RecordsBar(Reading):
+    """A bar given by the records of a few sensors, in their units."""
+
+    records: Files = Field(description="As `data`, with one case for each hit.")
+    period: DataLength | None = setting(None, "Period of the layers. Empty: a uniform bar.")
+    density: DataDensity | None = setting(None, "Mean density. It scales the kernel and forces. Empty: 1.")
+    wave_speed: DataSpeed | None = setting(None, "Speed of long waves, if known. It is only checked.")
+    held_out: list[Text] = setting(
+        [], "Sensors that are kept from the fit and predicted, by column or position."
+    )
+
+
 class Mcmc(Section):
     chains: Count = setting(4, "Independent chains for each bar, one job each.")
     steps: Count = setting(300_000, "Random-walk steps of each chain, burn-in included.")
@@ -253,15 +265,15 @@ class Embedded(Section):
 
 
 def _kind_of_bar(entry: Any) -> str:
-    return (
-        "<data>"
-        if isinstance(entry, DataBar) or (isinstance(entry, dict) and "data" in entry)
-        else "<material>"
-    )
+    keys = entry if isinstance(entry, dict) else getattr(type(entry), "model_fields", {})
+    return next((f"<{key}>" for key in ("data", "records") if key in keys), "<material>")
 
 
 AnyBar = Annotated[
-    Annotated[DataBar, Tag("<data>")] | Annotated[MaterialBar, Tag("<material>")], Discriminator(_kind_of_bar)
+    Annotated[DataBar, Tag("<data>")]
+    | Annotated[RecordsBar, Tag("<records>")]
+    | Annotated[MaterialBar, Tag("<material>")],
+    Discriminator(_kind_of_bar),
 ]
 
 

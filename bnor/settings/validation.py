@@ -16,6 +16,7 @@ _SECTIONS = (
     schema.MaterialBar,
     schema.Layer,
     schema.DataBar,
+    schema.RecordsBar,
     schema.Mcmc,
     schema.Embedded,
 )

@@ -35,7 +35,7 @@ def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: Entry)
 def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
     """The dataset with a `units` attribute on each variable of a common name."""
     known = {"time": units.time, "x": units.x, "xi": units.x, "k": units.wavenumber, "omega": units.frequency}
-    known |= dict.fromkeys(["displacement", "denoised", "dns"], units.signal)
+    known |= dict.fromkeys(["displacement", "denoised", "dns", "signal"], units.signal)
     for name, unit in known.items():
         if unit and name in dataset.variables:
             dataset[name].attrs["units"] = unit

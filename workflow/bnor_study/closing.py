@@ -6,16 +6,21 @@ from pathlib import Path
 import bnor
 from bnor_study.config import Study
 
+_MODELS = {"": "posterior.nc", ", lattice model": "lattice.nc"}
+
 
 def closing_lines(study: Study) -> str:
     from bnor.api.model import headline  # here, since the Snakefile must not wait for xarray
 
     output, lines = Path(study.config.output), [""]
     for name in study.bars:
-        if (output / name / "posterior.nc").exists():
+        found = [
+            (kind, output / name / file) for kind, file in _MODELS.items() if (output / name / file).exists()
+        ]
+        for kind, file in found:
             with warnings.catch_warnings(action="ignore"):
-                model = bnor.load(output / name)
-            lines.append(f"{name}: {headline(model)}")
+                model = bnor.load(file)
+            lines.append(f"{name}{kind if len(found) > 1 else ''}: {headline(model)}")
             lines += [
                 f"  FAILED {key}: {check.message}" for key, check in model.checks.items() if not check.holds
             ]

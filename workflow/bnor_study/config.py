@@ -9,9 +9,9 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from bnor.data.read.files import expand
-from bnor.settings.bars import SimulatedBar, resolve
+from bnor.settings.bars import Bar, SimulatedBar, resolve
 from bnor.settings.limits import bar_problems, sampler_problems
-from bnor.settings.schema import AnyBar, DataBar, Number, Options, Section, Text, Whole, setting
+from bnor.settings.schema import AnyBar, DataBar, Number, Options, RecordsBar, Section, Text, Whole, setting
 from bnor.settings.validation import refusal, validated
 from bnor.support.errors import InputError
 
@@ -36,7 +36,7 @@ class Config(Options):
 @dataclass(frozen=True)
 class Study:
     config: Config
-    bars: dict[str, SimulatedBar | DataBar]
+    bars: dict[str, Bar]
 
     @property
     def simulated(self) -> dict[str, SimulatedBar]:
@@ -46,14 +46,29 @@ class Study:
     def measured(self) -> dict[str, DataBar]:
         return {name: bar for name, bar in self.bars.items() if isinstance(bar, DataBar)}
 
+    @property
+    def recorded(self) -> dict[str, RecordsBar]:
+        return {name: bar for name, bar in self.bars.items() if isinstance(bar, RecordsBar)}
+
+    @property
+    def with_posterior(self) -> list[str]:
+        """The bars that get the paper's model."""
+        return [name for name, bar in self.bars.items() if isinstance(bar, SimulatedBar | DataBar)]
+
+    @property
+    def periodic(self) -> list[str]:
+        """The simulated bars that get the lattice model too."""
+        return [name for name, bar in self.simulated.items() if not bar.rig.cell.disorder]
+
     def data_files(self, name: str) -> list[str]:
-        """A measured bar's files. A simulated bar's training.nc may be among them before it exists."""
+        """A measured or recorded bar's files. A simulated bar's training.nc may be among them before it exists."""
         to_come = [Path(self.config.output, other, "training.nc") for other in self.simulated]
-        files = expand(f"bars.{name}.data", self.measured[name].data, to_come)
+        key = "data" if name in self.measured else "records"
+        files = expand(f"bars.{name}.{key}", getattr(self.bars[name], key), to_come)
         for file in files:
             if file.resolve().is_relative_to(Path(self.config.output, name).resolve()):
                 raise InputError(
-                    f"bars.{name}.data: {file} lies among this bar's results and could be overwritten; move it"
+                    f"bars.{name}.{key}: {file} lies among this bar's results and could be overwritten; move it"
                 )
         return list(map(str, files))
 

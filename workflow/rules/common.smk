@@ -16,6 +16,7 @@ def any_of(names):
 
 
 SIMULATED, MEASURED = STUDY.simulated, STUDY.measured
+RECORDED, WITH_POSTERIOR = STUDY.recorded, STUDY.with_posterior
 HOLDING_OUT = [name for name, bar in MEASURED.items() if bar.held_out]
 MCMC, EMBEDDED, PLOT = STUDY.config.mcmc, STUDY.config.embedded, STUDY.config.plot.model_dump()
 EVALUATIONS = MCMC.steps / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 1)
@@ -25,11 +26,13 @@ OUT = Path(STUDY.config.output)
 BAR, LOGS, FIGURES = OUT / "{bar}", OUT / "logs", OUT / "figures"
 # As an output, each of these makes a rule apply to that kind of bar alone.
 SIMULATED_BAR = OUT / ("{bar,%s}" % any_of(SIMULATED))
+PERIODIC_BAR = OUT / ("{bar,%s}" % any_of(STUDY.periodic))
+RECORDED_BAR = OUT / ("{bar,%s}" % any_of(RECORDED))
 MEASURED_BAR = OUT / ("{bar,%s}" % any_of(MEASURED))
 
 
 wildcard_constraints:
-    bar=any_of(STUDY.bars),
+    bar=any_of(WITH_POSTERIOR),
     chain=r"\d+",
 
 
@@ -57,7 +60,7 @@ def fit_settings(wildcards):
 
 
 def import_settings(wildcards):
-    entry = MEASURED[wildcards.bar].model_dump(exclude={"degree", "lambda2", "curvature"})
+    entry = STUDY.bars[wildcards.bar].model_dump(exclude={"degree", "lambda2", "curvature"})
     return of_bar(bar=entry, files=content_digests(DATA_FILES[wildcards.bar], OUT))(wildcards)
 
 
@@ -72,7 +75,10 @@ def by_disorder(without, otherwise):
 def result_files(name):
     """The datasets that a bar's figures and summary are made from."""
     files = ["phase1", "posterior", "curves", "examples"]
-    if name in SIMULATED:
+    if name in RECORDED:
+        files = ["records", "fit", "lattice"]
+    elif name in SIMULATED:
+        files += ["lattice", "comparison"] if name in STUDY.periodic else []
         files += ["dns", "validation", *(["embedded", "scores"] if EMBEDDED.enabled else [])]
     elif MEASURED[name].held_out:
         files += ["validation"]

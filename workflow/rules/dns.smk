@@ -4,8 +4,9 @@
 rule dns:
     """All the data."""
     input:
-        of_bars(STUDY.bars, "training.nc"),
+        of_bars(WITH_POSTERIOR, "training.nc"),
         of_bars(SIMULATED, "packets.nc", "dns.nc"),
+        of_bars(RECORDED, "records.nc"),
 
 
 rule training:

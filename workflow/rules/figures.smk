@@ -42,4 +42,4 @@ for bar_name in STUDY.bars:
                 plot=PLOT,
             ),
         script:
-            "../scripts/bar_figures.py"
+            "../scripts/records_figures.py" if bar_name in RECORDED else "../scripts/bar_figures.py"

@@ -4,7 +4,8 @@
 rule fits:
     """Phase 1, NOR and the mode."""
     input:
-        of_bars(STUDY.bars, "phase1.nc", "nor.nc", "mode.nc"),
+        of_bars(WITH_POSTERIOR, "phase1.nc", "nor.nc", "mode.nc"),
+        of_bars(RECORDED, "fit.nc"),
 
 
 rule phase1:

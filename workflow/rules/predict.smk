@@ -4,7 +4,8 @@
 rule predictions:
     """All the bands."""
     input:
-        [file for name in STUDY.bars for file in result_files(name).values()],
+        [file for name in WITH_POSTERIOR for file in result_files(name).values()],
+        of_bars(RECORDED, "lattice.nc"),
 
 
 rule curves:
@@ -60,6 +61,7 @@ rule packet_bands:
         posterior=BAR / "posterior.nc",
         nor=BAR / "nor.nc",
         packets=BAR / "packets.nc",
+        lattice=by_disorder(without=BAR / "comparison.nc", otherwise=[]),
         members=[BAR / "members.nc"] if EMBEDDED.enabled else [],
     output:
         SIMULATED_BAR / "validation.nc",

@@ -3,7 +3,7 @@
 
 def size_of(name):
     """A bar's training values, and its packets' point-steps, each over the paper's."""
-    if name in MEASURED:
+    if name in DATA_FILES:
         # Compression hides a file's true size, so assume about one stored byte for each value.
         stored = sum(Path(file).stat().st_size for file in DATA_FILES[name] if Path(file).exists())
         return max(min(stored, STUDY.config.max_values) / 6.3e6, 1), 1

@@ -4,7 +4,8 @@
 rule chains:
     """Every chain, merged."""
     input:
-        of_bars(STUDY.bars, "posterior.nc"),
+        of_bars(WITH_POSTERIOR, "posterior.nc"),
+        of_bars(RECORDED, "lattice.nc"),
 
 
 rule chain:

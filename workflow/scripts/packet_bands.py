@@ -11,8 +11,7 @@ with Job() as job:
         draws_of(read(job.input.posterior, "thinned")), read(job.input.nor)["coefficients"].values
     )
     [packets] = packets_of(read(job.input.packets))
-    job.save(
-        validation.on_packets(
-            packets, read(job.input.members[0])["members"].values if job.input.members else None
-        )
+    compared = validation.on_packets(
+        packets, read(job.input.members[0])["members"].values if job.input.members else None
     )
+    job.save(compared.assign(lattice=read(job.input.lattice)["lattice"]) if job.input.lattice else compared)

@@ -5,19 +5,29 @@ import json
 from bnor.store.atomic import write_text
 from bnor.support.checks import checks_to_json
 from bnor_study.job import Job
-from bnor_study.report.checks import all_checks
 from bnor_study.report.document import html_page, markdown
-from bnor_study.report.results import flat_metrics, read_results
-from bnor_study.report.summary import summary
+from bnor_study.report.records import read_recorded
+from bnor_study.report.results import Results, flat_metrics, read_results
+from bnor_study.report.summary import checks_of, summary
 
 with Job() as job:
-    bars = {name: read_results(name, paths) for name, paths in job.settings["files"].items()}
+    bars = {
+        name: read_recorded(paths) if name in job.settings["recorded"] else read_results(name, paths)
+        for name, paths in job.settings["files"].items()
+    }
     blocks = summary(bars, job.settings["paper_bars"], job.settings["left_out"])
     for path, results in zip(job.output.checks, bars.values(), strict=True):
-        write_text(path, checks_to_json(all_checks(results)))
+        write_text(path, checks_to_json(checks_of(results)))
     write_text(job.output.markdown, markdown(blocks))
     write_text(job.output.html, html_page(blocks))
     write_text(
         job.output.metrics,
-        json.dumps({name: flat_metrics(bar) for name, bar in bars.items()}, indent=1) + "\n",
+        json.dumps(
+            {
+                name: flat_metrics(bar) if isinstance(bar, Results) else bar.metrics
+                for name, bar in bars.items()
+            },
+            indent=1,
+        )
+        + "\n",
     )

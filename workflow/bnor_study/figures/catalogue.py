@@ -1,6 +1,7 @@
 """Which figures a bar gets, and what their files are called."""
 
 from bnor.settings.bars import SimulatedBar
+from bnor.settings.schema import DataBar, RecordsBar
 from bnor_study.config import Study
 
 OVERVIEW = {"microstructures": "fig01_microstructures", "packet_speeds": "fig02_group_velocity"}
@@ -12,6 +13,8 @@ _FIRST_NUMBER = {"periodic": 3, "random": 8}
 def figure_names(study: Study, name: str) -> dict[str, str]:
     """File names without a suffix, by kind. The paper's figures carry its numbers."""
     bar = study.bars[name]
+    if isinstance(bar, RecordsBar):
+        return {kind: f"{name}_{kind}" for kind in ("records", "fk", "attenuation", "traces")}
     simulated = isinstance(bar, SimulatedBar)
     kinds = list(_IN_THE_PAPER if isinstance(bar, SimulatedBar) or bar.held_out else _IN_THE_PAPER[:3])
     numbers = {
@@ -19,6 +22,7 @@ def figure_names(study: Study, name: str) -> dict[str, str]:
     }
     kinds += [
         "l_curves",
+        *(["lattice"] if name in study.periodic else []),
         *(("embedded", "models", "calibration") if simulated and study.config.embedded.enabled else ()),
     ]
     return {kind: f"{numbers.get(kind, '')}{name}_{kind}" for kind in kinds}
@@ -27,7 +31,7 @@ def figure_names(study: Study, name: str) -> dict[str, str]:
 def left_out(study: Study, name: str) -> list[str]:
     """One sentence for each thing that cannot be drawn for a bar."""
     bar = study.bars[name]
-    if isinstance(bar, SimulatedBar):
+    if not isinstance(bar, DataBar):
         return []
     notes = [
         "Figures of the layers, the DNS and the embedded model error are left out: they need the material."

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from bnor_study.figures import fields, fit, scores
+from bnor_study.figures import fields, fit, lattice, scores
 
 MAKERS: dict[str, Callable[[Any], Figure]] = {
     "traces": lambda results: fit.traces(results.posterior),
@@ -16,5 +16,6 @@ MAKERS: dict[str, Callable[[Any], Figure]] = {
     "l_curves": lambda results: fit.l_curves(results.phase1),
     "embedded": lambda results: fields.validation(results.validation, "embedded"),
     "models": lambda results: fields.models_side_by_side(results.validation),
+    "lattice": lambda results: lattice.both_models(results.comparison),
     "calibration": lambda results: scores.calibration(results.scores),
 }

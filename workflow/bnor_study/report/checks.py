@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from bnor.support.checks import Check, judged
+from bnor.support.checks import Check, checks_from_json, judged
 from bnor_study.report.results import Results
 
 _FINER_DNS = "Shorten dns_dt."
@@ -20,7 +20,20 @@ def all_checks(results: Results) -> dict[str, Check]:
         checks.update(_simulation(results.dns))
     if results.scores is not None:
         checks.update(_embedded(results.scores))
+    if results.lattice is not None and results.comparison is not None:
+        own = checks_from_json(results.lattice.attrs["checks"]) | {"validation": _lattice(results.comparison)}
+        checks.update({f"lattice_{name}": check for name, check in own.items()})
     return checks
+
+
+def _lattice(comparison: xr.Dataset) -> Check:
+    worst = float(comparison["sweep_error"].sel(kernel="lattice").max())
+    figures = (
+        f"Packets through the first pass band are at most {worst:.1g} from the exact field (limit 0.01)."
+    )
+    return judged(
+        worst < 0.01, figures, "Make dx a multiple of a sixteenth of the period, and packet_width longer."
+    )
 
 
 def _simulation(dns: xr.Dataset) -> Iterator[tuple[str, Check]]:

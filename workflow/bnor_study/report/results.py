@@ -28,6 +28,8 @@ class Results:
     dns: xr.Dataset | None
     scores: xr.Dataset | None
     embedded: xr.Dataset | None
+    comparison: xr.Dataset | None = None
+    lattice: xr.Dataset | None = None
 
     @property
     def properties(self) -> xr.Dataset:
@@ -101,6 +103,8 @@ def flat_metrics(results: Results) -> dict[str, float]:
         tables["DNS group velocity"] = results.dns["group_velocity"]
     if results.validation is not None:
         tables["error"] = errors(results.validation)
+    if results.comparison is not None:
+        tables["lattice error"] = results.comparison["error"].sel(kernel="lattice", drop=True)
     if results.scores is not None:
         tables |= {"coverage": results.scores["coverage"].sel(level=0.95), "CRPS": results.scores["crps"]}
     for kind, table in tables.items():
@@ -114,7 +118,8 @@ def flat_metrics(results: Results) -> dict[str, float]:
 def read_results(name: str, paths: Mapping[str, str]) -> Results:
     """`paths` holds the files by their names without a suffix."""
     optional = {
-        key: read(paths[key]) if key in paths else None for key in ("validation", "dns", "scores", "embedded")
+        key: read(paths[key]) if key in paths else None
+        for key in ("validation", "dns", "scores", "embedded", "comparison")
     }
     sampled = read_groups(paths["posterior"])
     return Results(
@@ -124,5 +129,6 @@ def read_results(name: str, paths: Mapping[str, str]) -> Results:
         diagnostics=sampled["diagnostics"],
         curves=read_groups(paths["curves"]),
         examples=read(paths["examples"]),
+        lattice=read(paths["lattice"], "model") if "lattice" in paths else None,
         **optional,
     )

@@ -1,6 +1,7 @@
 """The study's summary: the paper's claims beside our results, then each bar in numbers."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,11 +18,16 @@ from bnor_study.report.results import Results, coverage, errors
 _PAPER = 'Fan, D\'Elia, Yu, Najm and Silling, "Bayesian Nonlocal Operator Regression"'
 
 
-def summary(bars: dict[str, Results], paper_bars: list[str], notes: dict[str, list[str]]) -> list[Block]:
+def checks_of(results: Any) -> dict[str, Check]:
+    """`results` are `Results`, or those of another kind of bar, which have `checks`, `metrics` and `blocks`."""
+    return all_checks(results) if isinstance(results, Results) else results.checks
+
+
+def summary(bars: dict[str, Any], paper_bars: list[str], notes: dict[str, list[str]]) -> list[Block]:
     blocks: list[Block] = [
         Alert(f"The bar {name} fails the check {key}. {check.message}")
         for name, results in bars.items()
-        for key, check in all_checks(results).items()
+        for key, check in checks_of(results).items()
         if not check.holds
     ]
     blocks.append(Heading(1, "Summary of the study"))
@@ -35,7 +41,12 @@ def summary(bars: dict[str, Results], paper_bars: list[str], notes: dict[str, li
         periodic = bars["periodic"] if "periodic" in paper_bars else None
         blocks += [Heading(3, f"The {name} bar"), _verdicts(paper_claims(bars[name], periodic))]
     for name, results in bars.items():
-        blocks += [Heading(2, f"Results for the bar {name}"), *notes.get(name, []), *_bar(results)]
+        blocks += [
+            Heading(2, f"Results for the bar {name}"),
+            *notes.get(name, []),
+            checks_table(checks_of(results)),
+        ]
+        blocks += _bar(results) if isinstance(results, Results) else results.blocks()
     return blocks
 
 
@@ -51,7 +62,6 @@ def checks_table(checks: Mapping[str, Check]) -> Table:
 
 
 def _bar(results: Results) -> Iterator[Block]:
-    yield checks_table(all_checks(results))
     yield Heading(3, "Fit and diagnostics")
     yield Table(["quantity", "value"], list(_fit_rows(results)))
     yield Heading(3, "Training errors")
@@ -71,6 +81,13 @@ def _bar(results: Results) -> Iterator[Block]:
         yield _table([label, "time"], columns)
         missed = float(fields["linear_error"].max())
         yield f"The linear push-forward misses direct solves by at most {missed:.1%} of their spread."
+    if (both := results.comparison) is not None:
+        yield Heading(3, "The paper's kernel and the lattice model")
+        yield "Relative l2 errors of the whole field against transfer matrices, with no data at the ends."
+        columns = {
+            f"error, {name}": both["error"].sel(kernel=name, drop=True) for name in ("paper", "lattice")
+        }
+        yield _table(["omega", "time"], columns | {"lattice's own estimate": both["stated_error"]}, ".2g")
     if (scores := results.scores) is not None:
         yield Heading(3, "Scores of the bands")
         layouts = scores.attrs["layouts"]
@@ -128,13 +145,13 @@ def _fit_rows(results: Results) -> Iterator[list[str]]:
             yield [f"embedded {name} (90 % interval)", f"{middle:.3g} ({low:.3g} to {high:.3g}){note}"]
 
 
-def _table(keys: list[str], columns: dict[str, xr.DataArray]) -> Table:
+def _table(keys: list[str], columns: dict[str, xr.DataArray], form: str = ".3f") -> Table:
     ordered = [column.transpose(*keys) for column in columns.values()]
     rows = []
     for index in np.ndindex(ordered[0].shape):
         labels = [ordered[0][key].values[i] for key, i in zip(keys, index, strict=True)]
         cells = [label if isinstance(label, str) else f"{label:.4g}" for label in labels]
-        rows.append(cells + [f"{column.values[index]:.3f}" for column in ordered])
+        rows.append(cells + [format(column.values[index], form) for column in ordered])
     return Table([*keys, *columns], rows)
 
 

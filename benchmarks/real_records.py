@@ -1,0 +1,92 @@
+"""python -m benchmarks.real_records --beam FILE --geophones FILE CURVE --fibre FILE
+
+Phase speeds from measured records, against references. docs/sensors.md says where the files come from.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import bnor
+from benchmarks.sensors import BRIEF
+from bnor.data.read.fields import Field, Hints
+from bnor.data.read.reader import read_fields
+from bnor.support.arrays import Array
+
+
+def fk_speeds(field: Field, hertz: Array, slowest: float) -> Array:
+    """The speed at the peak of the frequency-wavenumber picture, in either direction."""
+    spectrum = np.exp(-2j * np.pi * np.outer(hertz, field.time)) @ (field.values - field.values.mean(axis=0))
+    slowness = np.linspace(-1, 1, 8000) / slowest
+    beams = [
+        np.abs(np.exp(2j * np.pi * f * np.outer(slowness, field.x)) @ row)
+        for f, row in zip(hertz, spectrum, strict=True)
+    ]
+    return 1 / np.abs(slowness[np.argmax(beams, axis=1)])
+
+
+def compare(title: str, hertz: Array, reference: Array, **entry: Any) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        model = bnor.fit(**entry, mcmc=BRIEF, progress=False)
+        speeds = model.phase_velocity(2 * np.pi * hertz)["mean"].values
+    print(f"\n{title}\n{'Hz':>10}{'reference':>12}{'bnor':>10}{'error':>9}")
+    for row in zip(hertz, reference, speeds, speeds / reference - 1, strict=True):
+        print("{:>10.0f}{:>12.0f}{:>10.0f}{:>+9.1%}".format(*row))
+    for name, check in model.checks.items():
+        if name == "fit" or not (check.holds or name == "converged"):
+            print(f"  {name} {'holds' if check.holds else 'FAILS'}: {check.message}")
+
+
+def _beam(file: Path) -> None:
+    entry: dict[str, Any] = {"dt": 1e-6, "positions": np.linspace(0, 0.1, 100).tolist()}
+    [field] = read_fields([file], Hints(**entry), 10**7)
+    hertz = np.array([16e3, 18e3, 22e3, 26e3])
+    reference = fk_speeds(field, hertz, slowest=200)
+    compare("beam, all 100 points", hertz, reference, records=file, **entry)
+    eight = field.part(slice(None), np.linspace(0, 91, 8).round().astype(int))
+    compare(
+        "beam, 8 points",
+        hertz,
+        reference,
+        records=xr.Dataset({"velocity": (("time", "x"), eight.values)}, {"time": eight.time, "x": eight.x}),
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--beam", type=Path, metavar="FILE")
+    parser.add_argument("--geophones", type=Path, nargs=2, metavar=("FILE", "CURVE"))
+    parser.add_argument("--fibre", type=Path, metavar="FILE")
+    given = parser.parse_args()
+    if given.beam:
+        _beam(given.beam)
+    if given.geophones:
+        (wavelength, speed), hertz = (
+            np.loadtxt(given.geophones[1], skiprows=1)[::-1, :2].T,
+            np.array([15.0, 25, 35, 45]),
+        )
+        reference = np.interp(hertz, speed / wavelength, speed)
+        compare(
+            "geophones",
+            hertz,
+            reference,
+            records=given.geophones[0],
+            dt=1e-3,
+            positions=list(range(0, 48, 2)),
+        )
+    if given.fibre:
+        hertz = np.array([15.0, 20, 25, 30])
+        compare(
+            "fibre",
+            hertz,
+            fk_speeds(read_fields([given.fibre], Hints(), 10**7)[0], hertz, slowest=100),
+            records=given.fibre,
+        )
+
+
+if __name__ == "__main__":
+    main()

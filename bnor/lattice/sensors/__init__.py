@@ -1,0 +1,1 @@
+"""A lattice model from a few sensors, with no knowledge of the drive or the ends."""
