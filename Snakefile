@@ -8,6 +8,7 @@ from snakemake.utils import min_version, update_config
 
 from bnor_study.config import load_study
 from bnor_study.environment import prepare_jobs
+from bnor.settings.bars import plane_cell
 from bnor_study.closing import closing_lines
 from bnor_study.rules import equip_rules
 from bnor_study.terminal import BriefTerminal
@@ -25,6 +26,7 @@ try:
     update_config(SETTINGS, config)  # --configfile and --config go on top
     STUDY = load_study(SETTINGS)
     DATA_FILES = {name: STUDY.data_files(name) for name in (*STUDY.measured, *STUDY.recorded)}
+    CELLS = {name: plane_cell(plane) for name, plane in STUDY.planes.items()}
 except InputError as error:
     sys.exit(f"bnor: {error}")
 
@@ -51,6 +53,7 @@ include: "workflow/rules/predict.smk"
 include: "workflow/rules/embedded.smk"
 include: "workflow/rules/lattice.smk"
 include: "workflow/rules/records.smk"
+include: "workflow/rules/plane.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/summary.smk"
 include: "workflow/rules/sensitivity.smk"

@@ -9,6 +9,7 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.68
   - numpy>=2.0
+  - pillow>=10.1
   - pint>=0.24
   - pydantic>=2.8
   - pygments>=2.18

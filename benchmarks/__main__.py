@@ -10,7 +10,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, lattice, likelihood, scaling, sensors, study, sweep
+from benchmarks import accuracy, lattice, likelihood, plane, scaling, sensors, study, sweep
 from benchmarks.common import Figures, periodic_bar
 from bnor.data.simulated import training_cases
 from bnor.paper.stages import fit_kernel
@@ -27,6 +27,7 @@ PARTS = (
     "lattice",
     "sensors",
     "coverage",
+    "plane",
 )
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
@@ -58,6 +59,7 @@ def main() -> None:
         "lattice": lattice.measure,
         "sensors": sensors.measure,
         "coverage": sensors.coverage,
+        "plane": plane.measure,
         "sweep": sweep.measure,
         "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),
     }

@@ -45,7 +45,9 @@ def _beam(file: Path) -> None:
     entry: dict[str, Any] = {"dt": 1e-6, "positions": np.linspace(0, 0.1, 100).tolist()}
     [field] = read_fields([file], Hints(**entry), 10**7)
     hertz = np.array([16e3, 18e3, 22e3, 26e3])
-    reference = fk_speeds(field, hertz, slowest=200)
+    reference = fk_speeds(
+        field.part(slice(None), slice(92)), hertz, slowest=200
+    )  # the last points hold no wave
     compare("beam, all 100 points", hertz, reference, records=file, **entry)
     eight = field.part(slice(None), np.linspace(0, 91, 8).round().astype(int))
     compare(

@@ -13,15 +13,31 @@ if TYPE_CHECKING:
     from bnor.api.fitting import fit
     from bnor.api.lattice import LatticeModel
     from bnor.api.loading import load
+    from bnor.api.plane import PlaneModel
     from bnor.api.posterior import Posterior
 
 # Shared disks often have no locks. Ours needs none: a file is written aside, and then renamed.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 __version__ = "0.2.0"
-__all__ = ["ExtrapolationWarning", "FitWarning", "InputError", "LatticeModel", "Posterior", "fit", "load"]
+__all__ = [
+    "ExtrapolationWarning",
+    "FitWarning",
+    "InputError",
+    "LatticeModel",
+    "PlaneModel",
+    "Posterior",
+    "fit",
+    "load",
+]
 
-_HOMES = {"fit": "fitting", "load": "loading", "LatticeModel": "lattice", "Posterior": "posterior"}
+_HOMES = {
+    "fit": "fitting",
+    "load": "loading",
+    "LatticeModel": "lattice",
+    "PlaneModel": "plane",
+    "Posterior": "posterior",
+}
 
 
 def __getattr__(name: str) -> Any:

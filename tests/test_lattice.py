@@ -1,5 +1,7 @@
 """The lattice model against Bloch theory, transfer matrices, the DNS and a plain stepper."""
 
+import warnings
+
 import numpy as np
 import pytest
 from bars import PAPER, THREE_LAYERS, bar
@@ -86,9 +88,9 @@ def test_the_stated_error_is_within_a_factor_of_three(name, frequency, width):
     drive = (
         wave_packet(frequency * edge, width / edge)
         if width < np.inf
-        else lambda t: np.cos(frequency * edge * t)
+        else lambda t: np.sin(frequency * edge * t)
     )
-    with pytest.warns(bnor.ExtrapolationWarning, match="second pass band"):
+    with warnings.catch_warnings(action="ignore"):
         true, stated = driven_errors(found, cell, drive, 50 * cell.period, [80 / edge, 250 / edge])
     assert np.all(true < 3 * stated) and np.all((stated < 3 * true) | (stated < 1e-3))
 
@@ -159,7 +161,9 @@ def test_a_plain_stepper_needs_only_the_table(model, tmp_path, omega):
     assert relative_error(stepped, dns(time)) < 0.002
 
 
-def test_a_span_of_broken_cells_and_a_narrow_force_are_warned_of(model):
+def test_the_second_band_broken_cells_and_a_narrow_load_are_warned_of(model):
+    with pytest.warns(bnor.ExtrapolationWarning, match="second pass band"):
+        model.predict((0, 20), 20, end_velocity=wave_packet(6.5, 5))
     with pytest.warns(
         bnor.ExtrapolationWarning, match="not a whole number of cells of 0.4, so the bar ends at 20 "
     ):

@@ -122,7 +122,7 @@ def test_a_held_out_sensor_is_predicted():
     assert "held-out sensor is missed by 0." in RINGING.fit(held_out=["2.0"]).checks["fit"].message
     records = RINGING.records()
     records["displacement"][:, 3] *= -1
-    assert "held-out sensor is missed by 2" in failed(RINGING.fit(records, held_out=["2.0"]))["fit"]
+    assert "held-out sensor is missed by 19" in failed(RINGING.fit(records, held_out=["2.0"]))["fit"]
 
 
 def test_a_uniform_bar_needs_no_period():

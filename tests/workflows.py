@@ -13,6 +13,12 @@ from bnor.io.layout import lay_out_study
 ROOT = Path(__file__).parents[1]
 SNAKEMAKE = [sys.executable, "-m", "snakemake"]
 QUICK = ["--configfile", "workflow/presets/quick.yaml"]
+TINY_PLANE = {
+    "cell": {"size": 1, "moduli": [1, 10], "densities": [1, 8], "radius": 0.35},
+    "points": 8,
+    "training_cells": 16,
+    "validation_cells": 16,
+}
 
 
 def new_study(folder):

@@ -19,7 +19,7 @@ _MOST_VALUES = 200_000_000
 _MOST_UPDATES = 1e13  # about a quarter of an hour
 
 
-def _real(values: Any) -> Array | None:
+def real_array(values: Any) -> Array | None:
     try:
         array = np.asarray(values)
         return array.astype(float) if array.dtype.kind in "fiubO" else None
@@ -30,7 +30,7 @@ def _real(values: Any) -> Array | None:
 def points_of(name: str, values: Any) -> Array | None:
     if values is None:
         return None
-    points = _real(values)
+    points = real_array(values)
     if points is None or points.ndim > 1 or not points.size or not np.isfinite(points).all():
         raise InputError(f"{name}: give a number or a flat list of finite numbers")
     return np.atleast_1d(points)
@@ -44,7 +44,7 @@ def times_of(times: Any) -> Array:
 
 
 def span_of(span: Any, shortest: float, what: str) -> tuple[float, float]:
-    ends = _real(span)
+    ends = real_array(span)
     if ends is None or ends.shape != (2,) or not shortest <= ends[1] - ends[0] < math.inf:
         raise InputError(f"span: give (left, right), at least {what} ({shortest:g}) apart")
     return float(ends[0]), float(ends[1])
@@ -95,7 +95,7 @@ def sample(name: str, function: Load, *points: Array) -> Array:
             f"{name}: it must take {len(points)} NumPy array(s), but raised {type(error).__name__}: {error}. "
             "Use np.sin and np.where in place of math.sin and if, or wrap it in np.vectorize"
         ) from error
-    values = None if returned is None else _real(returned)
+    values = None if returned is None else real_array(returned)
     if values is None:
         raise InputError(f"{name}: it must return real numbers, not {returned!r:.60}")
     try:

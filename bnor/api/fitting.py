@@ -10,10 +10,12 @@ from threadpoolctl import threadpool_limits
 
 from bnor.api.lattice import LatticeModel
 from bnor.api.model import Model, warn_of_failures
+from bnor.api.plane import PlaneModel
 from bnor.api.posterior import Posterior
 from bnor.api.progress import ProgressLine
 from bnor.data.read.files import expand
 from bnor.data.simulated import training_cases
+from bnor.lattice.plane.stages import fit_plane
 from bnor.lattice.sensors import stages as sensors
 from bnor.lattice.sensors.density import LogPosterior
 from bnor.lattice.sensors.fit import fit_records
@@ -22,14 +24,21 @@ from bnor.paper.embedded.stage import calibrate_model_error
 from bnor.paper.posterior import merge_chains
 from bnor.paper.stages import fit_kernel, run_chain
 from bnor.sampling.chain import Sampler, sample
-from bnor.settings.bars import SimulatedBar, calibration_design, in_data_units, resolve, space_for_data
+from bnor.settings.bars import (
+    SimulatedBar,
+    calibration_design,
+    in_data_units,
+    plane_cell,
+    resolve,
+    space_for_data,
+)
 from bnor.settings.limits import bar_problems, sampler_problems
 from bnor.settings.measured import import_cases, import_records
-from bnor.settings.schema import AnyBar, DataBar, Options, RecordsBar
+from bnor.settings.schema import AnyBar, DataBar, Options, Plane, RecordsBar
 from bnor.settings.validation import refusal, validated
 from bnor.store.chains import chain_groups
 from bnor.store.embedded import embedded_dataset
-from bnor.store.lattice import lattice_dataset
+from bnor.store.lattice import lattice_dataset, plane_dataset
 from bnor.store.media import cell_attributes
 from bnor.store.netcdf import stamp
 from bnor.store.posterior import posterior_groups
@@ -52,6 +61,7 @@ def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = Tr
             `data` and `horizon` for dense fields of displacement(case, time, x);
             `records` and `period` for a few sensors. `data` and `records` are each an xarray Dataset,
             a file, folder or pattern, or a list of these.
+            `cell` for a plane, which gives a `PlaneModel`.
             Also the study's `seed`, `max_values`, `defaults`, `mcmc` and `embedded`.
 
     Returns:
@@ -83,6 +93,10 @@ def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = Tr
         if isinstance(bar, SimulatedBar) and chosen == "lattice":
             learnt = lattice_dataset(fit_lattice(bar.rig.cell, seed=options.seed, si=bar.rig.si))
             fitted = LatticeModel({"model": learnt.assign_attrs(cell_attributes(bar.rig.cell) | origin)})
+        elif isinstance(bar, Plane):
+            with ProgressLine(1, progress) as line, line.stage("simulating and learning"):
+                learnt = plane_dataset(fit_plane(plane_cell(bar), bar.training_cells, bar.points))
+            fitted = PlaneModel({"model": learnt.assign_attrs(origin)})
         elif isinstance(bar, RecordsBar):
             fitted = _fit_records(bar, _expanded("records", sources), options, origin, progress)
         else:
@@ -102,11 +116,11 @@ def _model_for(bar: Any, asked: str | None) -> str:
         raise InputError(
             "model: the lattice model needs a periodic bar; set disorder to 0, or use the paper's model"
         )
-    if isinstance(bar, RecordsBar) and asked == "paper":
+    if isinstance(bar, RecordsBar | Plane) and asked == "paper":
         raise InputError(
-            "model: the paper's model needs a dense field as data; records give the lattice model"
+            "model: the paper's model needs a dense field as data, or layers; this gives the lattice model"
         )
-    return asked or ("lattice" if isinstance(bar, RecordsBar) else "paper")
+    return asked or ("lattice" if isinstance(bar, RecordsBar | Plane) else "paper")
 
 
 def _plain(value: Any) -> Any:
@@ -118,7 +132,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
+        return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -23,16 +22,16 @@ from bnor.api.arguments import (
     warn,
     whole_number,
 )
-from bnor.api.model import Model, write_checks
+from bnor.api.model import StoredLattice
 from bnor.lattice import kernel
 from bnor.lattice.driven import LOOK_AHEAD, drive_step
 from bnor.lattice.prediction import Loading, predict, roll_off
 from bnor.lattice.relation import Relation
-from bnor.store.atomic import PathLike, writing_to
+from bnor.store.atomic import PathLike
 from bnor.store.lattice import lattice_of
 from bnor.store.media import cell_of
-from bnor.store.netcdf import labelled, stamp_of, with_units, write
-from bnor.store.predictions import QUANTILE, kernel_columns, with_ends, write_table
+from bnor.store.netcdf import labelled, with_units
+from bnor.store.predictions import QUANTILE, ends, kernel_columns, write_table
 from bnor.support.arrays import Array, share_outside
 from bnor.support.bands import QUANTILES, Curve
 
@@ -44,7 +43,7 @@ _TOLERATED_ERROR = 0.1
 _CURVE_DRAWS = 400
 
 
-class LatticeModel(Model):
+class LatticeModel(StoredLattice):
     """One node a cell. Get one from `fit` or `load`. It has the members of `Posterior`, with their meanings.
 
         density * u_tt[i] = period * sum_j K_j (u[i+j] - 2 u[i] + u[i-j]) + the same with V_j and u_t
@@ -56,15 +55,15 @@ class LatticeModel(Model):
         groups: Those of lattice.nc.
     """
 
-    _kind, _file = "one node a cell", "lattice.nc"
+    _kind = "one node a cell"
 
     def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
-        self._groups, self._lattice = dict(groups), lattice_of(groups["model"])
+        self._lattice = lattice_of(groups["model"])
         self._mean, self._period = self._lattice.relation.mean, self._lattice.relation.period
         self._edges = self._lattice.stop_band(self._mean)[0]
         flat = self._mean.band[1] * (1 - roll_off(self._lattice))
         second_band = self._edges[1] if np.isfinite(self._edges[0]) else self._mean.turning_point[0]
-        super().__init__(groups["model"].attrs, float(np.fmin(flat, second_band)))
+        super().__init__(groups, float(np.fmin(flat, second_band)))
 
     def _rows(self) -> dict[str, str]:
         lattice, (low, high) = self._lattice, self.band_stop_interval
@@ -238,17 +237,6 @@ class LatticeModel(Model):
 
         return overview(self, cell_of(self._groups["model"].attrs), shortest_bond=0, units=self._units)
 
-    def save(self, folder: PathLike) -> None:
-        """Write lattice.nc, lattice_kernel.csv and checks.json.
-
-        Args:
-            folder: It is made if need be. A lattice model that was saved there before is replaced.
-        """
-        with writing_to(folder := Path(folder)):
-            write(folder / self._file, self._groups, stamp_of(self._groups["model"]))
-            self.write_kernel_table(folder / "lattice_kernel.csv")
-            write_checks(self, folder)
-
     def predict(
         self,
         span: Sequence[float],
@@ -332,10 +320,9 @@ class LatticeModel(Model):
         active = np.abs(found.mean) >= 1e-3 * np.abs(found.mean).max(axis=1, keepdims=True)
         spread = found.lacking[:, None] * active / np.sqrt(active.sum(axis=1, keepdims=True))
         deviations = np.array([found.deviation, np.hypot(found.deviation, spread)])
-        mean, ends = (
-            found.mean + resting,
-            {"left": "exact", "right": "exact" if lattice.corrector or not free else "symmetric cell"},
-        )
+        mean, right_end = found.mean + resting, "exact" if lattice.corrector or not free else "symmetric cell"
+        bands = ndtri(QUANTILES)[:, None, None] * deviations[:, None]
+        bands += mean
         result = labelled(
             model=("model", ["push_forward", "predictive"], "model of the uncertainty"),
             quantile=QUANTILE,
@@ -344,12 +331,13 @@ class LatticeModel(Model):
             mean=("time x", mean, "displacement"),
             bands=(
                 "model quantile time x",
-                mean + ndtri(QUANTILES)[:, None, None] * deviations[:, None],
+                bands,
                 "quantiles of displacement",
             ),
             error=("time", found.error, "relative l2 error, as the model estimates it"),
+            **ends(len(wanted), "exact", "free " * free + right_end),
         )
-        return with_units(with_ends(result, ends["left"], "free " * free + ends["right"]), self._units)
+        return with_units(result, self._units)
 
     def _warn_of(
         self, loads: Loads, loading: Loading, x: Array, clock: Array, right: float, error: float

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from bnor.api.lattice import LatticeModel
 from bnor.api.model import LATTICE, Model, add_study_checks, warn_of_failures
+from bnor.api.plane import PlaneModel
 from bnor.api.posterior import Posterior
 from bnor.store.atomic import PathLike
 from bnor.store.netcdf import read, read_groups
@@ -22,7 +23,8 @@ def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> An
         model: Which of a folder's models. By default the paper's, if it is there.
 
     Returns:
-        A `Posterior`, with its embedded model error if embedded.nc lies beside it; or a `LatticeModel`.
+        A `Posterior`, with its embedded model error if embedded.nc lies beside it;
+        a `LatticeModel`; or a `PlaneModel`.
 
     Raises:
         InputError: There is no such file, or it holds something else.
@@ -42,7 +44,7 @@ def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> An
         loaded = Posterior(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)
         add_study_checks(loaded, checks)
     elif "model" in groups and model != "paper":
-        loaded = LatticeModel(groups)
+        loaded = PlaneModel(groups) if groups["model"].attrs.get("dimensions") == 2 else LatticeModel(groups)
         add_study_checks(loaded, checks, LATTICE if file.with_name("posterior.nc").exists() else "")
     else:
         raise InputError(

@@ -8,8 +8,8 @@ from typing import Any
 import xarray as xr
 
 from bnor.data.units import Units
-from bnor.store.atomic import write_text
-from bnor.store.netcdf import with_units
+from bnor.store.atomic import PathLike, write_text, writing_to
+from bnor.store.netcdf import stamp_of, with_units, write
 from bnor.store.predictions import curve_dataset
 from bnor.support.bands import Curve
 from bnor.support.checks import Check, checks_from_json, checks_to_json
@@ -53,6 +53,30 @@ class Model:
         rows = self._rows() | {"trained up to": self._units.frequency_text(self._covered), "checks": verdict}
         title = f"<bnor.{type(self).__name__}: {self._kind}>"
         return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
+
+
+class StoredLattice(Model):
+    """A model that lives in the groups of lattice.nc."""
+
+    _file = "lattice.nc"
+
+    def __init__(self, groups: Mapping[str, xr.Dataset], covered: float) -> None:
+        super().__init__(groups["model"].attrs, covered)
+        self._groups = dict(groups)
+
+    def write_kernel_table(self, path: PathLike) -> None:
+        raise NotImplementedError
+
+    def save(self, folder: PathLike) -> None:
+        """Write lattice.nc, lattice_kernel.csv and checks.json.
+
+        Args:
+            folder: It is made if need be. A lattice model that was saved there before is replaced.
+        """
+        with writing_to(folder := Path(folder)):
+            write(folder / self._file, self._groups, stamp_of(self._groups["model"]))
+            self.write_kernel_table(folder / "lattice_kernel.csv")
+            write_checks(self, folder)
 
 
 def headline(model: Model) -> str:

@@ -31,9 +31,9 @@ from bnor.paper.predict.loading import Loading, periods
 from bnor.store.atomic import PathLike, writing_to
 from bnor.store.embedded import embedded_dataset, embedded_of
 from bnor.store.media import cell_of
-from bnor.store.netcdf import stamp_of, with_units, write
+from bnor.store.netcdf import labelled, stamp_of, with_units, write
 from bnor.store.posterior import draws_of
-from bnor.store.predictions import field_dataset, kernel_columns, with_ends, write_table
+from bnor.store.predictions import ends, field_dataset, kernel_columns, write_table
 from bnor.support.arrays import Array, even_grid
 from bnor.support.bands import QUANTILES
 from bnor.support.checks import Check
@@ -242,7 +242,7 @@ class Posterior(Model):
             part = field_dataset(
                 space.dt * period.levels, x, prediction.mean, prediction.bands(), prediction.linear_error
             )
-            parts.append(with_ends(part, period.left, period.right))
+            parts.append(part.merge(labelled(**ends(len(period.levels), period.left, period.right))))
         result = xr.concat(parts, "time", data_vars="minimal", compat="override", coords="minimal")
         result["linear_error"].values = max(part["linear_error"].values for part in parts)
         if embedded:

@@ -94,12 +94,13 @@ def driven_field(
 
 def dropped_norm(relation: Relation, corrector: Corrector | None, drive: Drive, times: Array) -> Array:
     """The l2 norm (time) of the field that the dropped part of a drive would have made."""
-    g, dt, depths = exponent(relation(drive.s)), drive_step(relation), corrector.depths if corrector else 1
-    left, right = corrector.shapes(drive.s) if corrector else (np.ones((len(g), 1)), 0)
-    # A wave fills Re s / Re g cells in unit time. Unknown ones are taken to fill them as the lowest do.
-    filling = dt * drive.s.real / np.maximum(g.real, 1e-12)
-    known = drive.spilt @ (filling * np.sum(np.abs(left + right * np.exp(-g)[:, None]) ** 2, axis=1))
-    rate, squares = known + (1 - drive.spilt.sum()) * filling[0] * depths, drive.dropped**2
+    s, spilt = drive.s[::4], np.add.reduceat(drive.spilt, np.arange(0, len(drive.s), 4))
+    g, dt, depths = exponent(relation(s)), drive_step(relation), corrector.depths if corrector else 1
+    left, right = corrector.shapes(s) if corrector else (np.ones((len(g), 1)), 0)
+    # A wave that travels fills Re s / Re g cells in unit time. Unknown ones are taken to do as the known do on average.
+    filling = dt * s.real / np.maximum(g.real, 1e-12) * (np.abs(relation.elastic(1j * s.imag).real) <= 1)
+    known = spilt @ (filling * np.sum(np.abs(left + right * np.exp(-g)[:, None]) ** 2, axis=1))
+    rate, squares = known + (1 - spilt.sum()) * filling.mean() * depths, drive.dropped**2
     lately = np.convolve(squares, np.ones(2 * OVERSAMPLING))[: len(squares)] / (
         2 * OVERSAMPLING
     )  # it stays by the end

@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bnor.data.cases import Cases
+from bnor.data.read.pixels import read_pixels
 from bnor.data.units import Units
 from bnor.dns.design import PacketDesign, ProbeDesign, Rig, TrainingDesign
 from bnor.dns.microstructure import choose_step
 from bnor.media.cell import PAPER_CELL, Cell
+from bnor.media.plane import PlaneCell
 from bnor.paper.embedded.design import CalibrationDesign
 from bnor.paper.kernel import KernelSpace
-from bnor.settings.schema import DataBar, Defaults, Embedded, Options, RecordsBar
+from bnor.settings.schema import DataBar, Defaults, Embedded, Options, Plane, RecordsBar
 from bnor.support.errors import InputError
 from bnor.support.quantities import converted
 
@@ -31,7 +33,7 @@ class SimulatedBar:
     lambda2: float | None
 
 
-Bar = SimulatedBar | DataBar | RecordsBar
+Bar = SimulatedBar | DataBar | RecordsBar | Plane
 
 
 def is_paper_bar(name: str, cell: Cell) -> bool:
@@ -52,7 +54,7 @@ def cell_of(entry: Any) -> Cell:
 
 def resolve(entry: Any, options: Options, name: str = "") -> Bar:
     """What a bar's entry means under these options. Only the paper's two bars depend on their `name`."""
-    if isinstance(entry, RecordsBar):
+    if isinstance(entry, RecordsBar | Plane):
         return entry
     if isinstance(entry, DataBar):
         inherited = {
@@ -177,3 +179,14 @@ def space_for_data(bar: DataBar, cases: Cases) -> KernelSpace:
         length_unit=given["horizon"] / paper.horizon,
         time_unit=cases.dt / paper.dt,
     )
+
+
+def plane_cell(plane: Plane) -> PlaneCell:
+    """With its pixels read."""
+    cell = plane.cell
+    pixels = (
+        None
+        if cell.pixels is None
+        else tuple(map(tuple, read_pixels(cell.pixels, len(cell.moduli)).tolist()))
+    )
+    return PlaneCell(cell.size, tuple(cell.moduli), tuple(cell.densities), pixels, cell.radius)

@@ -234,6 +234,45 @@ class RecordsBar(Reading):
     )
 
 
+class SquareCell(Section):
+    size: Length = Field(description="The cell's side.")
+    moduli: Annotated[list[Modulus], Field(min_length=1)] = Field(
+        description="Shear moduli of the materials 0, 1, ..."
+    )
+    densities: Annotated[list[Density], Field(min_length=1)] = Field(description="Their densities.")
+    pixels: Text | list[list[Whole]] | None = setting(
+        None, "The material at each pixel: rows of numbers, an npy file or a PNG."
+    )
+    radius: Length | None = setting(
+        None, "In place of `pixels`: a disc of material 1, in the middle of material 0."
+    )
+
+    @model_validator(mode="after")
+    def _described_once(self) -> "SquareCell":
+        if (self.pixels is None) == (self.radius is None):
+            raise ValueError("give pixels or radius, and not both")
+        if len(self.moduli) != len(self.densities) or (self.radius and len(self.moduli) != 2):
+            raise ValueError("give as many moduli as densities, and two of each for a disc")
+        if self.radius and self.radius > self.size / 2:
+            raise ValueError("the radius must be at most half the size; use pixels for discs that overlap")
+        return self
+
+
+class Plane(Section):
+    """A square lattice of cells in antiplane shear."""
+
+    cell: SquareCell = Field(description="One cell of the lattice; see below.")
+    points: Annotated[Whole, Field(ge=4, le=96)] | None = setting(
+        None, "DNS points on a cell's side. Empty: as many as it needs."
+    )
+    training_cells: Annotated[Whole, Field(ge=12, le=96)] = setting(
+        32, "Cells on a side of the largest training run."
+    )
+    validation_cells: Annotated[Whole, Field(ge=8, le=256)] = setting(
+        64, "Cells on a side of the study's validation run."
+    )
+
+
 class Mcmc(Section):
     chains: Count = setting(4, "Independent chains for each bar, one job each.")
     steps: Count = setting(300_000, "Random-walk steps of each chain, burn-in included.")
@@ -266,12 +305,13 @@ class Embedded(Section):
 
 def _kind_of_bar(entry: Any) -> str:
     keys = entry if isinstance(entry, dict) else getattr(type(entry), "model_fields", {})
-    return next((f"<{key}>" for key in ("data", "records") if key in keys), "<material>")
+    return next((f"<{key}>" for key in ("data", "records", "cell") if key in keys), "<material>")
 
 
 AnyBar = Annotated[
     Annotated[DataBar, Tag("<data>")]
     | Annotated[RecordsBar, Tag("<records>")]
+    | Annotated[Plane, Tag("<cell>")]
     | Annotated[MaterialBar, Tag("<material>")],
     Discriminator(_kind_of_bar),
 ]

@@ -17,6 +17,8 @@ _SECTIONS = (
     schema.Layer,
     schema.DataBar,
     schema.RecordsBar,
+    schema.Plane,
+    schema.SquareCell,
     schema.Mcmc,
     schema.Embedded,
 )

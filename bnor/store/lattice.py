@@ -5,6 +5,7 @@ import xarray as xr
 from bnor.data.units import Units
 from bnor.lattice.corrector import Corrector
 from bnor.lattice.model import Lattice
+from bnor.lattice.plane.model import PlaneLattice
 from bnor.lattice.relation import Relation
 from bnor.store.netcdf import labelled
 from bnor.support.checks import checks_from_json, checks_to_json
@@ -57,4 +58,28 @@ def lattice_of(dataset: xr.Dataset) -> Lattice:
         periodic=bool(stored["periodic"]),
         checks=checks_from_json(stored["checks"]),
         units=Units.of(stored),
+    )
+
+
+def plane_dataset(lattice: PlaneLattice) -> xr.Dataset:
+    attributes = {key: getattr(lattice, key) for key in ("size", "reach", "corrector_reach", "trained")}
+    return labelled(
+        attributes | {"dimensions": 2, "checks": checks_to_json(lattice.checks)},
+        weights=("bond", lattice.weights, "kernel over density, for half of the offsets"),
+        taps=("pattern offset", lattice.taps, "weight of each node on each pattern"),
+        patterns=("pattern point", lattice.patterns, "shapes within a cell"),
+        density=("row column", lattice.density, "density at the cell's points"),
+        misfits=("kind bin", lattice.misfits, "held-out errors of frequency and of the field"),
+    )
+
+
+def plane_of(dataset: xr.Dataset) -> PlaneLattice:
+    stored = dataset.attrs
+    return PlaneLattice(
+        size=float(stored["size"]),
+        reach=int(stored["reach"]),
+        corrector_reach=int(stored["corrector_reach"]),
+        trained=float(stored["trained"]),
+        checks=checks_from_json(stored["checks"]),
+        **{name: dataset[name].values for name in ("weights", "taps", "patterns", "density", "misfits")},
     )

@@ -22,24 +22,27 @@ Entry = tuple[str, Any, str]
 
 
 def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: Entry) -> xr.Dataset:
-    """A dataset from (dimensions, values, long name). A variable named as its dimension is a coordinate."""
-    return xr.Dataset(
-        {
-            name: (dims.split(), np.asarray(values), {"long_name": long_name})
-            for name, (dims, values, long_name) in variables.items()
-        },
-        attrs=dict(attributes or {}),
-    )
+    """A dataset from (dimensions, values, long name). A variable named as its dimension is a coordinate.
+
+    So are `left_end` and `right_end`, which name a prediction's boundary models.
+    """
+    built = {
+        name: (dims.split(), np.asarray(values), {"long_name": long_name})
+        for name, (dims, values, long_name) in variables.items()
+    }
+    coordinates = {name: built.pop(name) for name in ("left_end", "right_end") if name in built}
+    return xr.Dataset(built, coordinates, dict(attributes or {}))
 
 
 def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
-    """The dataset with a `units` attribute on each variable of a common name."""
+    """Give each variable of a common name its `units` attribute, in place."""
     known = {"time": units.time, "x": units.x, "xi": units.x, "k": units.wavenumber, "omega": units.frequency}
     known |= dict.fromkeys(["displacement", "denoised", "dns", "signal"], units.signal)
     for name, unit in known.items():
         if unit and name in dataset.variables:
             dataset[name].attrs["units"] = unit
-    return dataset.assign_attrs(units.attributes)
+    dataset.attrs.update(units.attributes)
+    return dataset
 
 
 def as_attributes(record: Any) -> dict[str, Any]:

@@ -53,15 +53,12 @@ def field_dataset(
     )
 
 
-def with_ends(field: xr.Dataset, left: str, right: str) -> xr.Dataset:
-    """The field with the names of its ends' models at each time."""
-    names = {"left": left, "right": right}
-    return field.assign_coords(
-        {
-            f"{side}_end": ("time", [name] * field.sizes["time"], {"long_name": f"model of the {side} end"})
-            for side, name in names.items()
-        }
-    )
+def ends(times: int, left: str, right: str) -> dict[str, Entry]:
+    """The names of the ends' models, at each time."""
+    return {
+        f"{side}_end": ("time", [name] * times, f"model of the {side} end")
+        for side, name in (("left", left), ("right", right))
+    }
 
 
 def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:

@@ -3,6 +3,7 @@
 Start it through `make test-slurm`, which supplies the cluster.
 """
 
+import json
 import os
 import subprocess
 import sys
@@ -12,10 +13,15 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from workflows import QUICK, SNAKEMAKE, assert_same_results, new_study, snakemake
+from workflows import QUICK, SNAKEMAKE, TINY_PLANE, assert_same_results, new_study, snakemake
 
-# The quick chains would end before they could be cancelled.
-LONGER_CHAINS = ["--config", "mcmc={steps: 1000000, checkpoint_seconds: 0.3}"]
+# The quick chains would end before they could be cancelled. A plane joins the bars.
+SETTINGS = [
+    "--config",
+    "mcmc={steps: 1000000, checkpoint_seconds: 0.3}",
+    "study=[periodic, random, plate]",
+    f"bars={json.dumps({'plate': TINY_PLANE})}",
+]
 PLACE = ["--default-resources", "slurm_partition=study", "slurm_account=research"]
 QUICK_CHECKS = ["--slurm-init-seconds-before-status-checks", "5"]  # safe with this cluster's MinJobAge
 PATIENCE = 600
@@ -53,13 +59,13 @@ def main(folder):
             *QUICK_CHECKS,
             *PLACE,
             *QUICK,
-            *LONGER_CHAINS,
+            *SETTINGS,
         ]
         workflow = subprocess.Popen(command, cwd=cluster, stdout=output, stderr=output)
     try:
         bar, chain, comment = cancel_a_running_chain(cluster / "results/quick", workflow)
         print(f"cancelled chain {chain} of the {bar} bar", flush=True)
-        snakemake(local, *QUICK, *LONGER_CHAINS, "--", "predictions", cores=1)  # while the cluster works
+        snakemake(local, *QUICK, *SETTINGS, "--", "predictions", cores=1)  # while the cluster works
         assert workflow.wait(PATIENCE) == 0, "the cluster run failed"
     except BaseException:
         workflow.kill()

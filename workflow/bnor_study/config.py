@@ -11,7 +11,18 @@ from pydantic import Field
 from bnor.data.read.files import expand
 from bnor.settings.bars import Bar, SimulatedBar, resolve
 from bnor.settings.limits import bar_problems, sampler_problems
-from bnor.settings.schema import AnyBar, DataBar, Number, Options, RecordsBar, Section, Text, Whole, setting
+from bnor.settings.schema import (
+    AnyBar,
+    DataBar,
+    Number,
+    Options,
+    Plane,
+    RecordsBar,
+    Section,
+    Text,
+    Whole,
+    setting,
+)
 from bnor.settings.validation import refusal, validated
 from bnor.support.errors import InputError
 
@@ -49,6 +60,10 @@ class Study:
     @property
     def recorded(self) -> dict[str, RecordsBar]:
         return {name: bar for name, bar in self.bars.items() if isinstance(bar, RecordsBar)}
+
+    @property
+    def planes(self) -> dict[str, Plane]:
+        return {name: bar for name, bar in self.bars.items() if isinstance(bar, Plane)}
 
     @property
     def with_posterior(self) -> list[str]:

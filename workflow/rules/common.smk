@@ -28,6 +28,7 @@ BAR, LOGS, FIGURES = OUT / "{bar}", OUT / "logs", OUT / "figures"
 SIMULATED_BAR = OUT / ("{bar,%s}" % any_of(SIMULATED))
 PERIODIC_BAR = OUT / ("{bar,%s}" % any_of(STUDY.periodic))
 RECORDED_BAR = OUT / ("{bar,%s}" % any_of(RECORDED))
+PLANE = OUT / ("{bar,%s}" % any_of(CELLS))
 MEASURED_BAR = OUT / ("{bar,%s}" % any_of(MEASURED))
 
 
@@ -64,6 +65,10 @@ def import_settings(wildcards):
     return of_bar(bar=entry, files=content_digests(DATA_FILES[wildcards.bar], OUT))(wildcards)
 
 
+def plane_settings(**others):
+    return lambda wildcards: of_bar(cell=CELLS[wildcards.bar], **others)(wildcards)
+
+
 def by_disorder(without, otherwise):
     def for_job(wildcards):
         files = otherwise if SIMULATED[wildcards.bar].rig.cell.disorder else without
@@ -72,11 +77,17 @@ def by_disorder(without, otherwise):
     return for_job
 
 
+def kind_of(name):
+    return "records" if name in RECORDED else "plane" if name in CELLS else "bar"
+
+
 def result_files(name):
     """The datasets that a bar's figures and summary are made from."""
     files = ["phase1", "posterior", "curves", "examples"]
     if name in RECORDED:
         files = ["records", "fit", "lattice"]
+    elif name in CELLS:
+        files = ["lattice", "validation"]
     elif name in SIMULATED:
         files += ["lattice", "comparison"] if name in STUDY.periodic else []
         files += ["dns", "validation", *(["embedded", "scores"] if EMBEDDED.enabled else [])]

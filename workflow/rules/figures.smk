@@ -42,4 +42,4 @@ for bar_name in STUDY.bars:
                 plot=PLOT,
             ),
         script:
-            "../scripts/records_figures.py" if bar_name in RECORDED else "../scripts/bar_figures.py"
+            f"../scripts/{kind_of(bar_name)}_figures.py"

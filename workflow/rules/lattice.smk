@@ -4,7 +4,7 @@
 rule lattice:
     """Every lattice model."""
     input:
-        of_bars([*STUDY.periodic, *RECORDED], "lattice.nc"),
+        of_bars([*STUDY.periodic, *RECORDED, *CELLS], "lattice.nc"),
 
 
 rule learn_lattice:

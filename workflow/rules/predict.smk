@@ -4,8 +4,7 @@
 rule predictions:
     """All the bands."""
     input:
-        [file for name in WITH_POSTERIOR for file in result_files(name).values()],
-        of_bars(RECORDED, "lattice.nc"),
+        [file for name in STUDY.bars for file in result_files(name).values()],
 
 
 rule curves:

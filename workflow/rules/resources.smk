@@ -3,6 +3,10 @@
 
 def size_of(name):
     """A bar's training values, and its packets' point-steps, each over the paper's."""
+    if name in CELLS:
+        plane = STUDY.bars[name]
+        growth = max(plane.training_cells / 32, plane.validation_cells / 64) * (plane.points or 32) / 32
+        return growth**2, 1
     if name in DATA_FILES:
         # Compression hides a file's true size, so assume about one stored byte for each value.
         stored = sum(Path(file).stat().st_size for file in DATA_FILES[name] if Path(file).exists())

@@ -18,7 +18,7 @@ rule summary:
     localrule: True
     params:
         settings=of_bar(
-            recorded=list(RECORDED),
+            kinds={name: kind_of(name) for name in STUDY.bars},
             files={name: result_files(name) for name in STUDY.bars},
             paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.cell)],
             left_out={name: left_out(STUDY, name) for name in STUDY.bars},

@@ -18,6 +18,7 @@ _WIDEST = 2.3  # lower edges of the stop band
 _PAST_THE_GAP = 1.08
 _UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a uniform bar is given
 _MOST_ELASTIC, _MOST_VISCOUS = 9, 3
+_FEWEST_UNIFORM = 4  # a beam's k goes as the root of omega, which a shorter series cannot follow
 _DEAD, _NOISY = 0.03, 4.0  # over the typical sensor's signal, and over its noise
 _INCOHERENT = 0.3  # share of a band's power that may be left unexplained
 
@@ -148,7 +149,9 @@ def _fit(spectra: Spectra, x: Array, period: float | None, used: Array) -> Senso
     values, problem = problem.terms @ unknowns.coefficients, replace(problem, scale=band[1])
     unknowns = unknowns._replace(coefficients=problem.nearest(values))
     problem, unknowns = _reweighted(*problem.with_terms(6, 2, unknowns))
-    problem, unknowns = _reweighted(*_choose_degrees(problem, unknowns))
+    problem, unknowns = _reweighted(
+        *_choose_degrees(problem, unknowns, fewest=1 if period else _FEWEST_UNIFORM)
+    )
     none = np.zeros(len(used), dtype=bool)
     fit = SensorFit(
         period=length,
@@ -227,10 +230,10 @@ def _if_better(*candidates: tuple[TwoWaves, Unknowns]) -> tuple[TwoWaves, Unknow
     return min(candidates, key=lambda candidate: _criterion(*candidate))
 
 
-def _choose_degrees(problem: TwoWaves, unknowns: Unknowns) -> tuple[TwoWaves, Unknowns]:
+def _choose_degrees(problem: TwoWaves, unknowns: Unknowns, fewest: int) -> tuple[TwoWaves, Unknowns]:
     """One term more than the criterion asks for, so that what is cut off lies within the bands."""
     problem, unknowns = _if_better(
-        *(problem.with_terms(n, problem.viscous, unknowns) for n in range(1, _MOST_ELASTIC))
+        *(problem.with_terms(n, problem.viscous, unknowns) for n in range(fewest, _MOST_ELASTIC))
     )
     best, unknowns = _if_better(
         *(problem.with_terms(problem.elastic + 1, n, unknowns) for n in range(_MOST_VISCOUS + 1))

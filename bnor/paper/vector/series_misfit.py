@@ -68,7 +68,8 @@ class SeriesMisfit:
     def sums(self, stencil: Array, bound: float, travel: float) -> Array | None:
         """The sums, or None if the cases are too rough in time or the wave outruns its margin."""
         reach, size = self._reach, len(self._cases.x)
-        margin = reach * (1 + math.ceil(travel / reach))
+        # A denoised wave ends in a small step, which spreads further than a smooth front.
+        margin = reach * (1 + math.ceil(travel / reach) + (self._cases.denoised is not None))
         first, last = max(self._support[0] - margin, 0), min(self._support[1] + margin, size)
         if (bound, first, last) not in self._expansions:
             self._expansions[bound, first, last] = self._expand(bound, slice(first, last))
@@ -108,6 +109,12 @@ class SeriesMisfit:
         projected = np.tensordot(left[:, kept].T, inner, 1)
         lost_data = inner - np.tensordot(left[:, kept], projected, 1)
         beside_collars = np.sum(collars_of(lost_data, reach) ** 2, axis=(0, 1, 2))
+        if (
+            cases.denoised is not None
+        ):  # noise is independent of the collars, so its product with them averages out
+            beside_collars = beside_collars / lost_collars[..., 0].size + np.sum(
+                lost_collars**2, axis=(0, 1, 2)
+            )
         roughness = np.sqrt(np.sum(lost_collars**2, axis=(0, 1, 2)) * beside_collars)
         if np.any(roughness > _ROUGHNESS_ALLOWED * np.sum(data**2, axis=(0, 1))):
             return None

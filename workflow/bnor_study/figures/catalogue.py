@@ -1,7 +1,7 @@
 """Which figures a bar gets, and what their files are called."""
 
 from bnor.settings.bars import SimulatedBar
-from bnor.settings.schema import DataBar, RecordsBar
+from bnor.settings.schema import DataBar, Plane, RecordsBar
 from bnor_study.config import Study
 
 OVERVIEW = {"microstructures": "fig01_microstructures", "packet_speeds": "fig02_group_velocity"}
@@ -13,6 +13,8 @@ _FIRST_NUMBER = {"periodic": 3, "random": 8}
 def figure_names(study: Study, name: str) -> dict[str, str]:
     """File names without a suffix, by kind. The paper's figures carry its numbers."""
     bar = study.bars[name]
+    if isinstance(bar, Plane):
+        return {kind: f"{name}_{kind}" for kind in ("bands", "field")}
     if isinstance(bar, RecordsBar):
         return {kind: f"{name}_{kind}" for kind in ("records", "fk", "attenuation", "traces")}
     simulated = isinstance(bar, SimulatedBar)

@@ -22,9 +22,10 @@ def both_models(comparison: xr.Dataset) -> Figure:
         axes, error = panels[key], 100 * float(packet["error"].sel(kernel=name))
         axes.plot(shown["x"], shown["exact"], color="#BBBBBB", linewidth=2.6, label="exact")
         axes.plot(shown["x"], shown[name], linewidth=0.8, **look)
+        off = np.format_float_positional(error, 2, fractional=False, trim="-")
         where = rf"$\omega$ = {float(packet['omega']):.3g}, $t$ = {float(packet['time']):.3g}"
         axes.set(
-            title=f"({key}) {look['label']}, {where}: {np.format_float_positional(error, 2, fractional=False, trim='-')} % off",
+            title=f"({key}) {look['label']}, {where}: {off} % off",
             ylabel=style.DISPLACEMENT,
             xlim=shown["x"][[0, -1]],
         )

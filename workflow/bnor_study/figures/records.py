@@ -48,7 +48,7 @@ def records_beside_fit(results: Recorded) -> Figure:
     axes.set(
         xlabel=style.TIME,
         xlim=time[[0, -1]],
-        title=f"{records.units.quantity} of the hit {style.literal(records.hits[0])}, within the band and under the window",
+        title=f"{records.units.quantity} of {style.literal(records.hits[0])}, within the band and under the window",
     )
     style.shared_legend(figure)
     return figure

@@ -1,0 +1,141 @@
+"""A plane's waves on a torus of cells. By reciprocity a load enters the nodes through the corrector's
+transpose, and meets the mass that the corrector gives them.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bnor.lattice.plane.model import PlaneLattice, offsets, on_torus
+from bnor.support.arrays import Array, quick_length
+
+_PADDING = 64  # of a pulse's FFT, so that it can be interpolated linearly
+_NEAR_FIELD = 0.05  # RMS over a cell of what stays by a point force, times the modulus over the force
+
+
+@dataclass(frozen=True)
+class Torus:
+    """`shape` is (rows, columns) of cells. Amplitudes are the nodes' real FFT."""
+
+    lattice: PlaneLattice
+    shape: tuple[int, int]
+
+    @cached_property
+    def omega(self) -> Array:
+        return self.lattice.frequencies_on(self.shape)
+
+    @cached_property
+    def corrector(self) -> Array:
+        """(pattern, ...)."""
+        return on_torus(self.lattice.taps, offsets(self.lattice.corrector_reach), self.shape)
+
+    @cached_property
+    def _mass(self) -> Array:
+        lattice = self.lattice
+        among_patterns = (
+            lattice.patterns
+            * lattice.density.ravel()
+            @ lattice.patterns.T
+            * lattice.size**2
+            / lattice.density.size
+        )
+        return np.sum(self.corrector.conj() * np.tensordot(among_patterns, self.corrector, 1), axis=0).real
+
+    @cached_property
+    def _squares(self) -> Array:
+        """What a unit amplitude adds to the field's sum of squares."""
+        twice = np.where(2 * np.arange(self.omega.shape[1]) % self.shape[1] == 0, 1, 2)
+        return twice * np.sum(np.abs(self.corrector) ** 2, axis=0) / np.prod(self.shape)
+
+    def norm(self, amplitudes: Array) -> Array:
+        return np.sqrt(np.sum(np.abs(amplitudes) ** 2 * self._squares, axis=(-2, -1)))
+
+    def push(self, force: Array) -> Array:
+        """The acceleration that a force per unit volume (y, x) gives. It may cover only the first cells."""
+        points = len(self.lattice.density)
+        by_cell = force.reshape(-1, points, force.shape[1] // points, points).transpose(1, 3, 0, 2)
+        parts = np.fft.rfft2(
+            np.tensordot(self.lattice.patterns.reshape(-1, points, points), by_cell, 2), self.shape
+        )
+        return np.sum(self.corrector.conj() * parts, axis=0) * (self.lattice.size / points) ** 2 / self._mass
+
+    def push_at(self, row: int, column: int) -> Array:
+        """The same for a unit force at one point."""
+        points, (rows, columns) = len(self.lattice.density), self.shape
+        shape = np.tensordot(
+            self.lattice.patterns[:, row % points * points + column % points], self.corrector, 1
+        )
+        shift = np.add.outer(
+            np.fft.fftfreq(rows) * (row // points), np.fft.rfftfreq(columns) * (column // points)
+        )
+        return shape.conj() * np.exp(-2j * np.pi * shift) / self._mass
+
+    def nodes(self, amplitudes: Array) -> Array:
+        return np.fft.irfft2(amplitudes, self.shape)
+
+    def field(self, amplitudes: Array, cells: tuple[int, int]) -> Array:
+        """(y, x) over the first `cells` (rows, columns)."""
+        points = len(self.lattice.density)
+        parts = np.fft.irfft2(self.corrector * amplitudes, self.shape)[:, : cells[0], : cells[1]]
+        # One small product for each row of points writes the field in its final order.
+        patterns = np.ascontiguousarray(self.lattice.patterns.reshape(-1, points, points).swapaxes(0, 1))
+        return (np.ascontiguousarray(parts.transpose(1, 2, 0))[:, None] @ patterns).reshape(
+            cells[0] * points, -1
+        )
+
+
+def response(omega: Array, pulse: Array, dt: float, time: float) -> Array:
+    """The integral of sin(omega (time - t)) / omega times a pulse that is sampled every dt, up to `time`."""
+    weights = np.clip(time / dt - np.arange(len(pulse)) + 0.5, 0, 1)
+    weights[0] -= 0.5
+    size = quick_length(_PADDING * len(pulse))
+    grid = 2 * np.pi * np.fft.rfftfreq(size, dt)
+    grid = grid[: np.searchsorted(grid, omega.max()) + 1]
+    spectrum = np.fft.rfft(pulse * weights * dt, size)[: len(grid)] * np.exp(1j * grid * time)
+    drift = np.sum((time - dt * np.arange(len(pulse))) * pulse * weights * dt)
+    return np.interp(omega, grid, np.append(drift, spectrum.imag[1:] / grid[1:]))
+
+
+def forced(torus: Torus, forces: Iterable[Array], dt: float, times: Array) -> Array:
+    """Amplitudes (time, ...) under a force (y, x) that is given at every step from 0."""
+    amplitudes = np.zeros((len(times), *torus.omega.shape), complex)
+    for step, force in enumerate(forces):
+        weights = np.clip(times / dt - step + 0.5, 0, 1) - 0.5 * (step == 0)
+        elapsed = (times - step * dt)[:, None, None]
+        amplitudes += (
+            dt * weights[:, None, None] * np.sin(torus.omega * elapsed) / torus.omega * torus.push(force)
+        )
+    return amplitudes
+
+
+def stated_error(torus: Torus, amplitudes: Array, times: Array, lacking: Array) -> Array:
+    """Relative, from the held-out errors of each wave's phase and shape, and the norm of what is `lacking`."""
+    drift, shape = torus.lattice.misfit_at(torus.omega)
+    each = np.minimum(np.hypot(drift * torus.omega * times[:, None, None] / 2, shape), 1)
+    return np.hypot(torus.norm(each * amplitudes), lacking) / np.maximum(
+        np.hypot(torus.norm(amplitudes), lacking), 1e-300
+    )
+
+
+def near_field(torus: Torus, pulse: Array, dt: float, times: Array) -> Array:
+    """The norm (time) of what a point force makes in the higher bands: a dent while it acts, and quick waves."""
+    lattice, clock = torus.lattice, dt * np.arange(len(pulse))
+    modulus = (
+        lattice.density.mean()
+        * np.mean(lattice.frequency(1e-3 / lattice.size * np.eye(2)) * lattice.size / 1e-3) ** 2
+    )
+    fade = np.sin(np.pi / 2 * np.minimum(np.linspace(8, 0, len(pulse)), 1)) ** 2
+    omega = 2 * np.pi * np.fft.rfftfreq(2 * len(pulse), dt)
+    quick = np.fft.irfft(
+        np.fft.rfft(pulse * fade, 2 * len(pulse))
+        * (omega > lattice.trained)
+        / np.sqrt(np.maximum(omega, omega[1]))
+    )
+    # In a plane, a force of frequency w radiates a sum of squares of c^2 f^2 / (4 w modulus^2) in unit time.
+    radiated = (
+        np.cumsum(quick[: len(pulse)] ** 2) * dt * modulus / lattice.density.mean() / (4 * lattice.size**2)
+    )
+    squares = np.interp(times, clock, radiated + (_NEAR_FIELD * pulse) ** 2)
+    return np.sqrt(squares * lattice.density.size) / modulus
