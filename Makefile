@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: reproduce quick test test-slurm lint bench bench-plain docs lock
+.PHONY: reproduce quick test test-slurm lint bench bench-plain bench-plane docs lock
 
 reproduce: $(READY)  ## the paper's study
 	$(BIN)/snakemake --cores all
@@ -31,6 +31,10 @@ bench: .venv/peers
 bench-plain: reproduce  ## the paper's plain sampler, held against the default one
 	$(BIN)/snakemake --cores all --configfile workflow/presets/plain.yaml -- chains
 	$(BIN)/python -m benchmarks.plain_sampler
+
+bench-plane: $(READY)  ## Devito needs an older NumPy than the SLURM plugin, so it gets a folder of its own
+	test -d .venv/devito || $(BIN)/python -m pip install --quiet --target .venv/devito 'devito>=4.8'
+	PYTHONPATH=.venv/devito $(BIN)/python -m benchmarks plane --output results/benchmarks-plane.json
 
 docs: $(READY)  ## the settings' tables, from the schema
 	$(BIN)/python -m bnor_study.settings_tables docs/settings.md

@@ -27,7 +27,6 @@ PARTS = (
     "lattice",
     "sensors",
     "coverage",
-    "plane",
 )
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
@@ -41,11 +40,15 @@ GOALS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all of them by default")
+    parser.add_argument(
+        "parts",
+        nargs="*",
+        help=f"any of {', '.join(PARTS)}; all of them by default. Or plane, which needs Devito",
+    )
     parser.add_argument("--output", type=Path, default=Path("results/benchmarks.json"))
     parser.add_argument("--against", metavar="COMMIT", help="also time the study as it was at this commit")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
+    if unknown := set(arguments.parts) - {*PARTS, "plane"}:
         parser.error(f"there is no part {unknown.pop()}")
 
     bar = periodic_bar()

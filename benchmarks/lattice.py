@@ -54,7 +54,7 @@ def driven_errors(
     wave = model.predict((0, length), times, end_velocity=drive, far_end=far_end, members=0)
     bar = Stack.of_cells(cell, length, far_end == "free")
     exact = bar.displacement(drive, wave["time"].values, wave["x"].values, highest=12 * cell.stop_band[0])
-    return relative_error(wave["mean"].values, exact), wave["error"].values if "error" in wave else np.nan
+    return relative_error(wave["mean"].values, exact), wave["error"].values
 
 
 def _packets(model: Any) -> Figures:

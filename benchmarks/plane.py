@@ -56,18 +56,18 @@ def devito_seconds(grid: CellGrid, cells: int, source: PointSource, steps: int) 
     return seconds, np.array(u.data[steps % 3])
 
 
-def _prediction(model: Any, cells: int, time: float, source: PointSource) -> tuple[Array, float, float]:
-    """The field, seconds and peak bytes. Nothing is kept from one call to the next."""
+def _prediction(model: Any, cells: int, time: float, source: PointSource) -> tuple[Array, Array, float]:
+    """The field; seconds for the first prediction on a torus of this size, and for the next; and peak bytes."""
     predict = partial(model.predict, (cells, cells), time, point_sources=[(source.x, source.y, source.pulse)])
     seconds = []
-    for _ in range(7):
+    for _ in range(15):
         model.predict((8, 8), 0, initial_velocity=lambda x, y: 1, resolved=False)
-        seconds.append(timed(predict)[1])
+        seconds.append([timed(predict)[1], timed(predict)[1]])
     model.predict((8, 8), 0, initial_velocity=lambda x, y: 1, resolved=False)
     tracemalloc.start()
     field, peak = predict()["mean"].values[0], tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return field, float(np.median(seconds)), peak
+    return field, np.median(seconds, axis=0), peak
 
 
 def _one(entry: dict[str, Any]) -> Figures:
@@ -84,7 +84,7 @@ def _one(entry: dict[str, Any]) -> Figures:
         devito_seconds(grid, _CELLS, source, early)[1].ravel(),
         simulate_plane(grid, _CELLS, source, np.array([early])).ravel(),
     )
-    (field, seconds, peak), (_, larger_seconds, larger_peak) = (
+    (field, (seconds, repeated), peak), (_, (larger_seconds, _), larger_peak) = (
         _prediction(model, n, time, source) for n in (_CELLS, _TEN_TIMES)
     )
     return {
@@ -98,6 +98,7 @@ def _one(entry: dict[str, Any]) -> Figures:
         "devito_difference": float(agreement),
         "prediction_ms": 1000 * seconds,
         "speedup": min(ours, theirs) / seconds,
+        "speedup_repeated": min(ours, theirs) / repeated,
         "training_seconds": training,
         "repaid_after": training / (min(ours, theirs) - seconds),
         "tenfold_time": larger_seconds / seconds,

@@ -54,7 +54,10 @@ class Experiment:
 
     def fit(self, records: xr.Dataset | None = None, **settings: Any) -> Any:
         with warnings.catch_warnings(action="ignore", category=bnor.FitWarning):
-            entry = {"records": self.records() if records is None else records, "period": self.cell.period}
+            entry: dict[str, Any] = {
+                "records": self.records() if records is None else records,
+                "period": self.cell.period,
+            }
             return bnor.fit(**entry | {"mcmc": BRIEF, "progress": False} | settings)
 
     def wave(self, omega: Array) -> tuple[Array, Array]:
@@ -128,7 +131,7 @@ def experiments(count: int, seed: int) -> Iterator[Experiment]:
         while not cell.stop_band[1] > 1.08 * cell.stop_band[0]:
             moduli, densities = np.exp(rng.uniform(0, np.log([[30], [4]]), (2, size)))
             cell = Cell(tuple(rng.uniform(0.1, 0.3, size)), tuple(moduli), tuple(densities))
-        first = rng.integers(1, 4)
+        first = int(rng.integers(1, 4))
         others = rng.choice(np.arange(first + 2, 14), rng.integers(2, 9), replace=False)
         varied = Experiment(
             cell, rng.uniform(0.005, 0.04), (first, first + 1, *np.sort(others)), rng.uniform(0, 1)

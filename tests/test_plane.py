@@ -172,7 +172,7 @@ def test_forces_and_initial_states_match_the_plain_dns(model, load):
 def test_waves_leave_an_unbounded_plane_for_good(model):
     time, [dns] = (
         900 * stable_step(GRID),
-        simulate_plane(GRID, 64, PointSource(3.2, 3.9, burst), np.array([900])),
+        simulate_plane(GRID, 112, PointSource(3.2, 3.9, burst), np.array([900])),
     )
     loading = {"cells": (24, 12), "times": time, "point_sources": [(3.2, 3.9, burst)]}
     open_plane, torus = (

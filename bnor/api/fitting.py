@@ -23,7 +23,7 @@ from bnor.lattice.stages import fit_lattice
 from bnor.paper.embedded.stage import calibrate_model_error
 from bnor.paper.posterior import merge_chains
 from bnor.paper.stages import fit_kernel, run_chain
-from bnor.sampling.chain import Sampler, sample
+from bnor.sampling.chain import Sampler
 from bnor.settings.bars import (
     SimulatedBar,
     calibration_design,
@@ -43,7 +43,6 @@ from bnor.store.media import cell_attributes
 from bnor.store.netcdf import stamp
 from bnor.store.posterior import posterior_groups
 from bnor.support.errors import InputError
-from bnor.support.seeds import generator
 
 
 def fit(*, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any) -> Any:
@@ -195,16 +194,16 @@ def _fit_records(
             records = import_records(sources, bar, options.max_values)
             given = in_data_units(bar, records.units)
             fitted = fit_records(records, given["period"])
-            target = LogPosterior(fitted).target
+            density = LogPosterior(fitted)
         for number in range(mcmc.chains):
             with progress.stage(f"chain {number + 1} of {mcmc.chains}"):
                 chains.append(
-                    sample(
-                        target,
+                    density.run_chain(
                         Sampler(**mcmc.sampler),
                         mcmc.steps,
-                        generator(options.seed, "chain", number),
-                        progress,
+                        seed=options.seed,
+                        number=number,
+                        observer=progress,
                     )
                 )
         with progress.stage("judging the fit"):

@@ -315,7 +315,9 @@ class LatticeModel(StoredLattice):
             force=np.zeros((0, size)) if force is None else sample("force", force, x, clock[:, None]),
         )
         found = predict(lattice, loading, wanted)
-        self._warn_of(loads, loading, x, clock, right, float(found.error.max()))
+        self._warn_of(
+            loads, loading, x, clock, right, float(found.error[np.abs(found.mean).max(axis=1).argmax()])
+        )
 
         active = np.abs(found.mean) >= 1e-3 * np.abs(found.mean).max(axis=1, keepdims=True)
         spread = found.lacking[:, None] * active / np.sqrt(active.sum(axis=1, keepdims=True))

@@ -185,7 +185,9 @@ class PlaneModel(StoredLattice):
                 values = sample(name, state, x, y[:, None])
                 course = np.sin(omega * elapsed) / omega if order else np.cos(omega * elapsed)
                 amplitudes += course * torus.push(values * np.tile(lattice.density, (rows, columns)))
-                rests.append((values, order, np.full(len(wanted), np.sqrt(0.5))))
+                rests.append(
+                    (values, order, np.sqrt(0.5) * np.minimum(2 * self._covered * wanted, 1) ** order)
+                )
         for values, order, share in rests:
             rest = values - torus.field(
                 torus.push(values * np.tile(lattice.density, (rows, columns))), (rows, columns)
@@ -193,7 +195,9 @@ class PlaneModel(StoredLattice):
             lacking = np.hypot(lacking, share * np.linalg.norm(rest) / (2 * self._covered) ** order)
 
         error = stated_error(torus, amplitudes, wanted, lacking)
-        self._warn_of(float(error.max()))
+        self._warn_of(
+            float(error[torus.norm(amplitudes).argmax()])
+        )  # an early snapshot may be all error, and tiny
         if resolved:
             fields = [torus.field(snapshot, (rows, columns)) for snapshot in amplitudes]
         else:
@@ -223,7 +227,7 @@ class PlaneModel(StoredLattice):
                 quick_length(math.ceil(count + crossed + 2 * lattice.reach + 8)) for count in shape
             )
         field, nodes = shape[0] * shape[1] * lattice.density.size * resolved, rows * columns
-        held = (field + 6 * nodes) * len(times) + 4 * nodes * len(lattice.patterns) + 128 * steps
+        held = (field + 6 * nodes) * len(times) + 4 * nodes * len(lattice.patterns) + 256 * steps
         refuse_too_much(held, 200.0 * steps * (field + nodes * len(times)) * forced)
         if self._torus.shape != (rows, columns):
             self._torus = Torus(lattice, (rows, columns))

@@ -63,11 +63,13 @@ def plane_overview(
         cell.set(xlabel="$x$", ylabel="$y$", title="(a) the cell")
         kernel = model.kernel()["mean"]
         limit = float(abs(kernel).max())
+        decade = 10 ** np.floor(np.log10(limit))
         scale = SymLogNorm(1e-3 * limit, vmin=-limit, vmax=limit)
         figure.colorbar(
             bonds.pcolormesh(kernel["xi_x"], kernel["xi_y"], kernel, cmap="RdBu_r", norm=scale),
             shrink=0.7,
             label="kernel $K$",
+            ticks=[-decade, -decade / 10, 0, decade / 10, decade],
         )
         bonds.set(xlabel=r"$\xi_x$", ylabel=r"$\xi_y$", title="(b) the kernel", aspect=1)
         curve = model.dispersion(band_path(size))

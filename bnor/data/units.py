@@ -19,6 +19,10 @@ _SECONDS = {
 _KEYS = ("time_units", "x_units", "signal_units", "quantity")
 
 
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
 class Units(NamedTuple):
     """An empty text is a unit that is not known. `signal` is that of the `quantity` that was measured."""
 
@@ -48,13 +52,13 @@ class Units(NamedTuple):
         return self.x and f"rad/{self.x}"
 
     def speed_text(self, speed: float) -> str:
-        return f"{float(f'{speed:.4g}'):,g} {self.speed}".strip()
+        return f"{_rounded(speed, 4)} {self.speed}".strip()
 
     def frequency_text(self, omega: float) -> str:
         """An angular frequency, and the same in Hz if time has a unit."""
         text = f"{omega:.5g} {self.frequency}".strip()
         return (
-            f"{text} ({omega / (2 * math.pi * _SECONDS[self.time]):.5g} Hz)"
+            f"{text} ({_rounded(omega / (2 * math.pi * _SECONDS[self.time]), 5)} Hz)"
             if self.time in _SECONDS
             else text
         )

@@ -138,9 +138,8 @@ def loaded_field(modes: Modes, start: Array, force: Array, dt: float, times: Arr
     s = modes.s
     amplitudes = (np.exp(s * times[:, None]) * (v - s.conj() * u)).imag / s.imag
     # The rest rings in the higher bands. A velocity's share goes with its period, which its sag gives.
-    lacking = (
-        u_rest @ u_rest / 2 + np.linalg.norm(v_rest) * np.linalg.norm(modes.sag(v_rest)) / 2 + 0.0 * times
-    )
+    ringing = np.minimum(np.linalg.norm(modes.sag(v_rest)) / 2, np.linalg.norm(v_rest) * times**2)
+    lacking = u_rest @ u_rest / 2 + np.linalg.norm(v_rest) * ringing
     if len(force):
         clock = dt * np.arange(len(force))
         pushes = CubicSpline(clock, modes.project(force) / modes.modal_masses)

@@ -27,9 +27,15 @@ def symbols(phases: Array, reach: int) -> Array:
 
 def on_torus(stencil: Array, where: Array, shape: tuple[int, int]) -> Array:
     """sum_r stencil[..., r] exp(i k . r), for the wave vectors of a real FFT on `shape` (rows, columns)."""
-    spread = np.zeros((*stencil.shape[:-1], *shape))
-    np.add.at(spread, (..., -where[:, 1] % shape[0], -where[:, 0] % shape[1]), stencil)
-    return np.fft.rfft2(spread)
+    # The stencil is small, so two short sums are quicker than an FFT of the whole torus.
+    reach, kind = int(np.abs(where).max()), np.result_type(stencil, np.complex64)
+    square = np.zeros((*stencil.shape[:-1], 2 * reach + 1, 2 * reach + 1), kind)
+    square[..., where[:, 1] + reach, where[:, 0] + reach] = stencil
+    down, across = (
+        np.exp(2j * np.pi * np.outer(cycles, np.arange(-reach, reach + 1))).astype(kind)
+        for cycles in (np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
+    )
+    return down @ (square @ across.T)
 
 
 @dataclass(frozen=True, kw_only=True)

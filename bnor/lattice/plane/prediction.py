@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.fft import irfft2
 
 from bnor.lattice.plane.model import PlaneLattice, offsets, on_torus
 from bnor.support.arrays import Array, quick_length
 
-_PADDING = 64  # of a pulse's FFT, so that it can be interpolated linearly
+_PADDING = 128  # of a pulse's FFT, so that it can be interpolated linearly
 _NEAR_FIELD = 0.05  # RMS over a cell of what stays by a point force, times the modulus over the force
 
 
@@ -28,8 +29,10 @@ class Torus:
 
     @cached_property
     def corrector(self) -> Array:
-        """(pattern, ...)."""
-        return on_torus(self.lattice.taps, offsets(self.lattice.corrector_reach), self.shape)
+        """(pattern, ...). Single precision is a thousand times finer than its fit, and twice as quick."""
+        return on_torus(
+            self.lattice.taps.astype(np.float32), offsets(self.lattice.corrector_reach), self.shape
+        )
 
     @cached_property
     def _mass(self) -> Array:
@@ -41,13 +44,22 @@ class Torus:
             * lattice.size**2
             / lattice.density.size
         )
-        return np.sum(self.corrector.conj() * np.tensordot(among_patterns, self.corrector, 1), axis=0).real
+        return self._quadratic(among_patterns.astype(np.float32) @ self._parts)
+
+    @property
+    def _parts(self) -> Array:
+        """The corrector's real and imaginary parts, side by side."""
+        return self.corrector.view(np.float32).reshape(len(self.corrector), -1)
+
+    def _quadratic(self, weighted: Array) -> Array:
+        sums = np.einsum("pw,pw->w", self._parts, weighted).astype(float)
+        return (sums[::2] + sums[1::2]).reshape(self.omega.shape)
 
     @cached_property
     def _squares(self) -> Array:
         """What a unit amplitude adds to the field's sum of squares."""
         twice = np.where(2 * np.arange(self.omega.shape[1]) % self.shape[1] == 0, 1, 2)
-        return twice * np.sum(np.abs(self.corrector) ** 2, axis=0) / np.prod(self.shape)
+        return twice * self._quadratic(self._parts) / np.prod(self.shape)
 
     def norm(self, amplitudes: Array) -> Array:
         return np.sqrt(np.sum(np.abs(amplitudes) ** 2 * self._squares, axis=(-2, -1)))
@@ -64,13 +76,12 @@ class Torus:
     def push_at(self, row: int, column: int) -> Array:
         """The same for a unit force at one point."""
         points, (rows, columns) = len(self.lattice.density), self.shape
-        shape = np.tensordot(
-            self.lattice.patterns[:, row % points * points + column % points], self.corrector, 1
+        shape = (
+            self.lattice.patterns[:, row % points * points + column % points].astype(np.float32) @ self._parts
         )
-        shift = np.add.outer(
-            np.fft.fftfreq(rows) * (row // points), np.fft.rfftfreq(columns) * (column // points)
-        )
-        return shape.conj() * np.exp(-2j * np.pi * shift) / self._mass
+        down, across = np.fft.fftfreq(rows) * (row // points), np.fft.rfftfreq(columns) * (column // points)
+        shift = np.outer(np.exp(-2j * np.pi * down), np.exp(-2j * np.pi * across))
+        return shape.view(np.complex64).reshape(shift.shape).conj() * shift / self._mass
 
     def nodes(self, amplitudes: Array) -> Array:
         return np.fft.irfft2(amplitudes, self.shape)
@@ -78,9 +89,12 @@ class Torus:
     def field(self, amplitudes: Array, cells: tuple[int, int]) -> Array:
         """(y, x) over the first `cells` (rows, columns)."""
         points = len(self.lattice.density)
-        parts = np.fft.irfft2(self.corrector * amplitudes, self.shape)[:, : cells[0], : cells[1]]
+        parts = irfft2(self.corrector * amplitudes.astype(np.complex64), self.shape, overwrite_x=True)
+        parts = parts[:, : cells[0], : cells[1]]
         # One small product for each row of points writes the field in its final order.
-        patterns = np.ascontiguousarray(self.lattice.patterns.reshape(-1, points, points).swapaxes(0, 1))
+        patterns = np.ascontiguousarray(
+            self.lattice.patterns.reshape(-1, points, points).swapaxes(0, 1), np.float32
+        )
         return (np.ascontiguousarray(parts.transpose(1, 2, 0))[:, None] @ patterns).reshape(
             cells[0] * points, -1
         )
@@ -113,7 +127,8 @@ def forced(torus: Torus, forces: Iterable[Array], dt: float, times: Array) -> Ar
 def stated_error(torus: Torus, amplitudes: Array, times: Array, lacking: Array) -> Array:
     """Relative, from the held-out errors of each wave's phase and shape, and the norm of what is `lacking`."""
     drift, shape = torus.lattice.misfit_at(torus.omega)
-    each = np.minimum(np.hypot(drift * torus.omega * times[:, None, None] / 2, shape), 1)
+    # A shape errs twice: once where the load enters, and once in the field.
+    each = np.minimum(np.hypot(drift * torus.omega * times[:, None, None] / 2, 2 * shape), 1)
     return np.hypot(torus.norm(each * amplitudes), lacking) / np.maximum(
         np.hypot(torus.norm(amplitudes), lacking), 1e-300
     )

@@ -33,14 +33,14 @@ def record_checks(
         edge = relation.stop_band()[0, 0]
         checks["in_range"] = judged(
             np.isfinite(edge) and edge > fit.band[0],
-            f"The records hold waves from {text(fit.band[0])} to {text(fit.band[1])}.",
+            f"The records hold waves from {fit.band[0]:.4g} to {text(fit.band[1])}.",
             "No stop band opens there, so the band stop is not known. Use a sharper hit, and check period.",
         )
     if wave_speed is not None:
         omega = np.array([max(relation.band[0], 0.02 * relation.band[1])])
-        found, text = (omega / relation.elastic.wave(omega)[0]).item(), records.units.speed_text
+        found, speed = (omega / relation.elastic.wave(omega)[0]).item(), records.units.speed_text
         figures = (
-            f"wave_speed is {text(wave_speed)}, and that of the records' longest waves is {text(found)}."
+            f"wave_speed is {speed(wave_speed)}, and that of the records' longest waves is {speed(found)}."
         )
         checks["wave_speed"] = judged(
             abs(wave_speed / found - 1) < 0.05, figures, "Check its unit, dt and positions."

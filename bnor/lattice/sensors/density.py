@@ -6,16 +6,21 @@ that one (Chandler and Bate 2007), which keeps its shape. Gains and offsets foll
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from bnor.lattice.sensors.fit import SensorFit, independent_values, sensors_that_err_together
-from bnor.sampling.chain import Target
+from bnor.sampling.chain import Chain, Observer, Sampler, Target, sample
 from bnor.support.arrays import Array
+from bnor.support.seeds import generator
 
 
 class LogPosterior:
-    """A point is the coefficients, then the logarithm of a factor on the misfit."""
+    """A point is the coefficients' offsets in standard deviations, then the logarithm of a factor on the misfit.
+
+    The deviations grow with that factor, so the density has no funnel.
+    """
 
     def __init__(self, fit: SensorFit) -> None:
         self._problem, self._best = fit.problem, fit.unknowns
@@ -32,29 +37,37 @@ class LogPosterior:
             _root(covariance * sensors_that_err_together(problem, fit.unknowns)),
             _root(inverse[:terms, :terms]),
         )
-        self._stretch = inverse[:, :terms] @ np.linalg.inv(own_root).T @ np.linalg.inv(self._root)
+        self._stretch = inverse[:, :terms] @ np.linalg.inv(own_root).T
         self._least, self._count = (
             problem.cost(fit.unknowns),
             max(independent_values(problem, fit.unknowns) - terms, 4),
         )
 
     def __call__(self, point: Array) -> float:
-        coefficients, log_factor = point[:-1], point[-1]
-        excess = (
-            self._problem.cost(self._best.moved(self._stretch @ (coefficients - self._best.coefficients)))
-            - self._least
-        )
-        value = (
-            -(max(excess, 0) + self._count / 2) * math.exp(-2 * log_factor)
-            - (self._count + len(coefficients)) * log_factor
-        )
+        white, factor = point[:-1], math.exp(point[-1])
+        excess = self._problem.cost(self._best.moved(self._stretch @ white * factor)) - self._least
+        value = -(excess + self._count / 2) / factor**2 - self._count * math.log(factor)
         return value if math.isfinite(value) else -math.inf
 
-    @property
-    def target(self) -> Target:
-        factor = np.pad(self._root, (0, 1))
-        factor[-1, -1] = 1 / math.sqrt(2 * self._count)
-        return Target(self, np.append(self._best.coefficients, 0), factor)
+    def run_chain(
+        self, sampler: Sampler, steps: int, *, seed: int, number: int, observer: Observer | None = None
+    ) -> Chain:
+        """Chain `number` of a study with this seed. Its points are the coefficients, then the log factor."""
+        spreads = np.append(np.ones(len(self._root)), 1 / math.sqrt(2 * self._count))
+        chain = sample(
+            Target(self, 0 * spreads, np.diag(spreads)),
+            sampler,
+            steps,
+            generator(seed, "chain", number),
+            observer,
+        )
+        white, log_factor = np.hsplit(chain.points, [-1])
+        return replace(
+            chain,
+            points=np.hstack(
+                [self._best.coefficients + np.exp(log_factor) * white @ self._root.T, log_factor]
+            ),
+        )
 
 
 def _root(covariance: Array) -> Array:

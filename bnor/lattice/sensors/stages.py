@@ -22,7 +22,7 @@ _FEWEST_PASSIVE = 40
 def merge_chains(
     chains: Sequence[Chain], records: Records, fit: SensorFit, *, density: float, wave_speed: float | None
 ) -> tuple[Lattice, Diagnostics]:
-    """Judge and thin chains on `LogPosterior(fit).target`."""
+    """Judge and thin the chains of `LogPosterior.run_chain`."""
     points = np.array([chain.points for chain in chains])
     diagnostics = diagnose(points, points)
     points = points.reshape(-1, points.shape[-1])

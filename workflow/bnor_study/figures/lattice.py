@@ -1,13 +1,15 @@
 """Both models against the truth, at a glance."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from bnor.api import style
 
-_PAPER = {"color": style.VERMILION, "label": "the paper's kernel"}
-_LATTICE = {"color": style.BLUE, "label": "lattice model"}
+_PAPER: dict[str, Any] = {"color": style.VERMILION, "label": "the paper's kernel"}
+_LATTICE: dict[str, Any] = {"color": style.BLUE, "label": "lattice model"}
 
 
 def both_models(comparison: xr.Dataset) -> Figure:
