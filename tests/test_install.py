@@ -11,6 +11,7 @@ import pytest
 from workflows import ROOT
 
 from bnor.cli import main
+from bnor.media.cell import Cell
 
 
 def install_wheel(folder):
@@ -39,7 +40,7 @@ def test_the_tutorial_runs_from_an_installed_wheel(tmp_path):
     )
     assert Path(where).is_relative_to(tmp_path)
 
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```(sh|yaml|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
     assert [kind for kind, _ in blocks] == ["sh", "yaml", "sh", "python", "python"]
     (_, init), (_, config), (_, run), (_, look), (_, predict) = blocks
     study = tmp_path / "composite"
@@ -50,13 +51,9 @@ def test_the_tutorial_runs_from_an_installed_wheel(tmp_path):
         ["python", "-W", "error::UserWarning", "-c", look + predict], cwd=study, env=env, text=True
     )
 
-    exact = float(
-        re.search(
-            r"The band stop is Bloch's \| within 3 % of (\S+)",
-            (study / "results/quick/summary.md").read_text(),
-        )[1]
-    )
-    assert float(printed.split()[2]) == pytest.approx(exact, rel=0.03)
+    exact = Cell((1e-3, 1e-3), (200e9, 4e9), (7850, 1200)).stop_band[0]
+    assert float(printed.split()[2]) == pytest.approx(exact, rel=1e-6)
+    assert re.search(r"\| bloch \|.* holds", (study / "results/quick/summary.md").read_text())
     assert (study / "prediction.png").stat().st_size > 10_000 and (study / "kernel.csv").exists()
 
 

@@ -1,5 +1,6 @@
 """A square cell of a plane in antiplane shear, density u_tt = div(modulus grad u), on a grid of points."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,7 +56,11 @@ class PlaneCell:
     def converged_grid(self) -> tuple["CellGrid", float]:
         """The coarsest grid whose two lowest bands hardly change on one twice as fine, and that change."""
         k = np.pi / self.size * np.array([[0.3, 0.1], [1, 0], [0, 1], [1, 1]])
-        for points in _POINTS:
+        # A few large pixels get whole numbers of points, so that none of their edges is smeared.
+        side = math.lcm(*np.shape(self.pixels)) if self.pixels else 1
+        for points in (
+            sorted({side * math.ceil(n / side) for n in _POINTS}) if side <= _POINTS[2] else _POINTS
+        ):
             coarse, fine = (self.grid(n).bloch_frequencies(k) for n in (points, 2 * points))
             # The second band of long waves is left out: no model here comes near it.
             if (change := float(np.delete(np.abs(coarse / fine - 1).ravel(), [1, -1]).max())) < _CONVERGED:

@@ -37,7 +37,7 @@ def homogenised_field(grid: CellGrid, cells: int, source: PointSource, time: flo
     omega = np.sqrt(np.einsum("iyx,ij,jyx->yx", k, grid.homogenised(), k))
     point = np.zeros((size, size))
     point[source.point(grid.spacing)] = 1 / (grid.density.mean() * grid.spacing**2)
-    course = response(np.minimum(omega, 3 / dt), source.pulse(np.arange(0, time + dt, dt)), dt, time)
+    course = response(np.clip(omega, 1e-9 / dt, 3 / dt), source.pulse(np.arange(0, time + dt, dt)), dt, time)
     return np.fft.irfft2(np.fft.rfft2(point) * course, point.shape)
 
 

@@ -5,6 +5,7 @@ u[n, point] = sum_p patterns[p, point] sum_r taps[p, r] node[n + r]
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from bnor.support.arrays import Array
 from bnor.support.checks import Check
 
 
+@cache
 def offsets(reach: int, half: bool = False) -> Array:
     """(offset, 2): the cells (x, y) within `reach`. With `half`, one of each opposite pair."""
     x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-reach, reach + 1)] * 2))

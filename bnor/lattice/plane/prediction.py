@@ -12,7 +12,7 @@ from scipy.fft import irfft2
 from bnor.lattice.plane.model import PlaneLattice, offsets, on_torus
 from bnor.support.arrays import Array, quick_length
 
-_PADDING = 128  # of a pulse's FFT, so that it can be interpolated linearly
+_PADDING = 12  # of a pulse's FFT, so that a cubic can interpolate it
 _NEAR_FIELD = 0.05  # RMS over a cell of what stays by a point force, times the modulus over the force
 
 
@@ -104,12 +104,20 @@ def response(omega: Array, pulse: Array, dt: float, time: float) -> Array:
     """The integral of sin(omega (time - t)) / omega times a pulse that is sampled every dt, up to `time`."""
     weights = np.clip(time / dt - np.arange(len(pulse)) + 0.5, 0, 1)
     weights[0] -= 0.5
-    size = quick_length(_PADDING * len(pulse))
-    grid = 2 * np.pi * np.fft.rfftfreq(size, dt)
-    grid = grid[: np.searchsorted(grid, omega.max()) + 1]
-    spectrum = np.fft.rfft(pulse * weights * dt, size)[: len(grid)] * np.exp(1j * grid * time)
-    drift = np.sum((time - dt * np.arange(len(pulse))) * pulse * weights * dt)
-    return np.interp(omega, grid, np.append(drift, spectrum.imag[1:] / grid[1:]))
+    size, elapsed = quick_length(_PADDING * len(pulse)), time - dt * np.arange(len(pulse))
+    step = 2 * np.pi / (size * dt)
+    grid = step * np.arange(min(int(omega.max() / step) + 2, size // 2 + 1))
+    spectra = np.fft.rfft(dt * pulse * weights * [np.ones_like(elapsed), step * elapsed], size)[
+        :, : len(grid)
+    ]
+    spectra *= np.exp(1j * grid * time)
+    # Hermite's cubic through the integral of the sine, and through its slope, which is that of the cosine.
+    values, slopes = spectra[0].imag, spectra[1].real
+    values[0] = 0
+    below = np.minimum((omega / step).astype(int), len(grid) - 2)
+    t, rise = omega / step - below, values[below + 1] - values[below]
+    bend = (1 - t) * (slopes[below] - rise) - t * (slopes[below + 1] - rise)
+    return (values[below] + t * (rise + (1 - t) * bend)) / omega
 
 
 def forced(torus: Torus, forces: Iterable[Array], dt: float, times: Array) -> Array:
