@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from bnor.api.arguments import (
     Loads,
@@ -25,7 +24,7 @@ from bnor.api.arguments import (
 from bnor.api.model import StoredLattice
 from bnor.lattice import kernel
 from bnor.lattice.driven import LOOK_AHEAD, drive_step
-from bnor.lattice.prediction import Loading, predict, roll_off
+from bnor.lattice.prediction import Loading, predict, rest_shape, roll_off
 from bnor.lattice.relation import Relation
 from bnor.store.atomic import PathLike
 from bnor.store.lattice import lattice_of
@@ -300,18 +299,13 @@ class LatticeModel(StoredLattice):
                 sample("initial_velocity", initial_velocity, x),
             ]
         )
-        resting = np.linspace(
-            start[0, 0], start[0, 0 if free else -1], size
-        )  # held ends stay where they start
-        if lattice.corrector and not free and start[0, 0] != start[0, -1]:
-            stretch = np.cumsum(np.append(0, np.tile(lattice.corrector.compliances(), cells))) / cells
-            resting = start[0, 0] + (start[0, -1] - start[0, 0]) * stretch
+        resting = rest_shape(lattice, start[0], free)
         start[0] -= resting
         loading = Loading(
             cells=cells,
             free=free,
             start=start,
-            end=loads.end_motion(left, dt / 2, 2 * steps, 2 * LOOK_AHEAD)[::2],
+            end=loads.end_motion(left, dt, steps, LOOK_AHEAD),
             force=np.zeros((0, size)) if force is None else sample("force", force, x, clock[:, None]),
         )
         found = predict(lattice, loading, wanted)
@@ -319,12 +313,7 @@ class LatticeModel(StoredLattice):
             loads, loading, x, clock, right, float(found.error[np.abs(found.mean).max(axis=1).argmax()])
         )
 
-        active = np.abs(found.mean) >= 1e-3 * np.abs(found.mean).max(axis=1, keepdims=True)
-        spread = found.lacking[:, None] * active / np.sqrt(active.sum(axis=1, keepdims=True))
-        deviations = np.array([found.deviation, np.hypot(found.deviation, spread)])
         mean, right_end = found.mean + resting, "exact" if lattice.corrector or not free else "symmetric cell"
-        bands = ndtri(QUANTILES)[:, None, None] * deviations[:, None]
-        bands += mean
         result = labelled(
             model=("model", ["push_forward", "predictive"], "model of the uncertainty"),
             quantile=QUANTILE,
@@ -333,7 +322,7 @@ class LatticeModel(StoredLattice):
             mean=("time x", mean, "displacement"),
             bands=(
                 "model quantile time x",
-                bands,
+                found.bands(mean),
                 "quantiles of displacement",
             ),
             error=("time", found.error, "relative l2 error, as the model estimates it"),

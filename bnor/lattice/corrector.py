@@ -33,8 +33,8 @@ class Corrector:
     def shapes(self, s: Array) -> tuple[Array, Array]:
         """The weights (s, depth) of the node on the left and of the node on the right."""
         terms = even_basis(s / self.scale, len(self.common))
-        common = (terms @ self.common)[:, None]
-        return terms @ self.left / common, terms @ self.right / common
+        terms = terms / (terms @ self.common)[:, None]
+        return terms @ self.left, terms @ self.right
 
     def free_ratio(self, s: Array) -> Array:
         return even_basis(s / self.scale, len(self.free_end)) @ self.free_end

@@ -8,16 +8,19 @@ where G is the end's transform. r is -1 for a held far end, and follows from the
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.special import erfc
 
 from bnor.lattice.corrector import Corrector
 from bnor.lattice.relation import Relation, exponent
-from bnor.support.arrays import Array, quick_length
+from bnor.support.arrays import Array
 
 OVERSAMPLING = 4  # samples of the drive in half a period of the band's top
 LOOK_AHEAD = 160  # samples past the last time
-_FADE = 16.0  # e-foldings of the Laplace transform before the FFT wraps round
-_VALUES_AT_ONCE = 2**21
+_FADE = 13.0  # e-foldings of the Laplace transform before the FFT wraps round
+_NEGLIGIBLE = 1e-9  # of a drive's energy under the window, which magnifies its start
+_STOPPED = 0.5  # of what a stopped wave would fill. Little of it stays, but its flanks travel.
+_VALUES_AT_ONCE = 2**15  # so that they stay in the cache
 
 
 def drive_step(relation: Relation) -> float:
@@ -46,11 +49,18 @@ class Drive:
         end = np.pad(end, (0, steps + LOOK_AHEAD + 1 - len(end)), "reflect", reflect_type="odd")
         # Bring the end to rest smoothly, long after the last time.
         rate = np.diff(end) * _smooth_step(0.65 - (np.arange(len(end) - 1) - steps) / LOOK_AHEAD, 0.09)
-        size = quick_length(round(2.4 * len(end)))
+        size = next_fast_len(round(1.6 * len(end)), real=True)
         end = np.pad(np.cumsum(np.append(0, rate)), (0, size - len(end)), "edge")
         damping, omega = _FADE / (size * dt), 2 * np.pi * np.fft.rfftfreq(size, dt)
         fade = np.exp(-damping * dt * np.arange(size))
         spectrum = np.fft.rfft(end * fade)
+        # A slow drive needs only the lower part of the band.
+        above = np.cumsum(np.abs(spectrum[::-1]) ** 2)[::-1]
+        high = float(
+            np.clip(
+                omega[np.argmax(above <= _NEGLIGIBLE * above[0])] / (1 - roll_off) or high, high / 2, high
+            )
+        )
         kept = _smooth_step(1 - roll_off / 2 - omega / high, roll_off / 6.5) * (omega <= high)
         if low:
             kept *= _smooth_step(omega / low - 1.1, 0.04)
@@ -95,10 +105,11 @@ def driven_field(
 def dropped_norm(relation: Relation, corrector: Corrector | None, drive: Drive, times: Array) -> Array:
     """The l2 norm (time) of the field that the dropped part of a drive would have made."""
     s, spilt = drive.s[::4], np.add.reduceat(drive.spilt, np.arange(0, len(drive.s), 4))
-    g, dt, depths = exponent(relation(s)), drive_step(relation), corrector.depths if corrector else 1
+    half_trace, steady = np.split(relation(np.append(s, 1j * s.imag)), 2)
+    g, dt, depths = exponent(half_trace), drive_step(relation), corrector.depths if corrector else 1
     left, right = corrector.shapes(s) if corrector else (np.ones((len(g), 1)), 0)
     # A wave that travels fills Re s / Re g cells in unit time. Unknown ones are taken to do as the known do on average.
-    filling = dt * s.real / np.maximum(g.real, 1e-12) * (np.abs(relation.elastic(1j * s.imag).real) <= 1)
+    filling = dt * s.real / np.maximum(g.real, 1e-12) * np.where(np.abs(steady.real) <= 1, 1, _STOPPED)
     known = spilt @ (filling * np.sum(np.abs(left + right * np.exp(-g)[:, None]) ** 2, axis=1))
     rate, squares = known + (1 - spilt.sum()) * filling.mean() * depths, drive.dropped**2
     lately = np.convolve(squares, np.ones(2 * OVERSAMPLING))[: len(squares)] / (
@@ -117,12 +128,17 @@ def _front(g: Array, s: Array, time: float) -> float:
 
 def _add_wave(field: Array, amplitudes: Array, shape: Array, decay: Array) -> None:
     """Add Re sum_s amplitudes[time, s] shape[s, depth] decay[s]^cell to field (time, cell, depth)."""
-    block, start = max(_VALUES_AT_ONCE // len(decay), 1), np.ones_like(decay)
+    block = min(max(_VALUES_AT_ONCE // len(decay), 1), field.shape[1])
+    powers, filled = np.empty((block, len(decay)), complex), 1
+    powers[0] = 1
+    while filled < block:  # by doubling, which is quicker than a running product
+        count = min(filled, block - filled)
+        np.multiply(powers[:count], powers[filled - 1] * decay, out=powers[filled : filled + count])
+        filled += count
     for first in range(0, field.shape[1], block):
-        powers = np.tile(decay, (min(block, field.shape[1] - first), 1))
-        powers[0] = start
-        start = np.cumprod(powers, axis=0, out=powers)[-1] * decay
-        for snapshot, amplitude in zip(field, amplitudes, strict=True):
+        part, onwards = field[:, first : first + block], powers[-1] * decay
+        for snapshot, amplitude in zip(part, amplitudes, strict=True):
             # The real part of a product, as one real product of half the work.
-            weights = np.ascontiguousarray((amplitude[:, None] * shape).conj().T)
-            snapshot[first : first + block] += powers.view(float) @ weights.view(float).T
+            weights = np.multiply(amplitude, shape.T, order="C").conj()
+            snapshot += powers[: len(snapshot)].view(float) @ weights.view(float).T
+        amplitudes = amplitudes * onwards

@@ -1,14 +1,17 @@
 """A lattice model's answer to a loading, with its own estimate of its error."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from bnor.lattice.driven import Drive, drive_step, driven_field, dropped_norm
 from bnor.lattice.model import Lattice
 from bnor.lattice.modes import Modes, loaded_field
 from bnor.lattice.relation import Relation
 from bnor.support.arrays import Array
+from bnor.support.bands import QUANTILES
 
 _DRAWS = 48
 
@@ -32,13 +35,38 @@ class Prediction:
     deviation: Array
     lacking: Array
 
-    @property
+    @cached_property
     def error(self) -> Array:
         """The relative l2 error of each snapshot, as far as the model can tell."""
         missed = np.hypot(self.lacking, np.linalg.norm(self.deviation, axis=1))
         return missed / np.maximum(
             np.hypot(np.linalg.norm(self.mean, axis=1), self.lacking), np.finfo(float).tiny
         )
+
+    def bands(self, centre: Array) -> Array:
+        """(model, quantile, time, x) about `centre`: the draws' spread; and that with what is lacking."""
+        bands = np.zeros((2, len(QUANTILES), *centre.shape))
+        stirred = slice(np.flatnonzero(centre.any(axis=0)).max(initial=0) + 1)  # a long bar is mostly at rest
+        size, deviation = np.abs(self.mean[:, stirred]), self.deviation[:, stirred]
+        active = size >= 1e-3 * size.max(axis=1, keepdims=True)
+        variance = self.lacking[:, None] ** 2 / active.sum(axis=1, keepdims=True) * active
+        for band, spread in zip(
+            bands[..., stirred], (deviation, np.sqrt(deviation**2 + variance)), strict=True
+        ):
+            np.multiply(ndtri(QUANTILES)[:, None, None], spread, out=band)
+            band += centre[:, stirred]
+        return bands
+
+
+def rest_shape(lattice: Lattice, displacement: Array, free: bool) -> Array:
+    """The static field that keeps each held end where an initial displacement (x) puts it."""
+    if free or displacement[0] == displacement[-1]:
+        return np.full_like(displacement, displacement[0])
+    shares = np.resize(lattice.corrector.compliances() if lattice.corrector else 1.0, len(displacement) - 1)
+    return (
+        displacement[0]
+        + (displacement[-1] - displacement[0]) * np.append(0, np.cumsum(shares)) / shares.sum()
+    )
 
 
 def roll_off(lattice: Lattice) -> float:

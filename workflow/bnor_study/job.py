@@ -1,5 +1,6 @@
 """What every script needs from Snakemake: its files, its settings, its log, and errors without a traceback."""
 
+import gc
 import logging
 import sys
 from pathlib import Path
@@ -30,6 +31,7 @@ class Job:
             handler.setFormatter(logging.Formatter(f"%(asctime)s [{name}] %(levelname)s %(message)s", "%X"))
             self.log.addHandler(handler)
         self.log.setLevel(logging.INFO)
+        gc.set_threshold(100_000)  # a job is short, and searching its libraries for cycles is a tenth of it
         return self
 
     def __exit__(
