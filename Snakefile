@@ -6,14 +6,14 @@ from pathlib import Path
 from snakemake.settings.types import DeploymentMethod
 from snakemake.utils import min_version, update_config
 
-from bnor_study.config import load_study
-from bnor_study.environment import prepare_jobs
 from bnor.settings.bars import plane_cell
+from bnor.support.errors import InputError
 from bnor_study.closing import closing_lines
+from bnor_study.config import load_study
+from bnor_study.config_file import find_config, read_settings
+from bnor_study.environment import prepare_jobs
 from bnor_study.rules import equip_rules
 from bnor_study.terminal import BriefTerminal
-from bnor_study.config_file import find_config, read_settings
-from bnor.support.errors import InputError
 
 min_version("9.27")
 

@@ -1,6 +1,8 @@
 """`bnor.fit`: the workflow's stages, one after another, in memory."""
 
 import os
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -23,7 +25,7 @@ from bnor.lattice.stages import fit_lattice
 from bnor.paper.embedded.stage import calibrate_model_error
 from bnor.paper.posterior import merge_chains
 from bnor.paper.stages import fit_kernel, run_chain
-from bnor.sampling.chain import Sampler
+from bnor.sampling.chain import Chain, Sampler
 from bnor.settings.bars import (
     SimulatedBar,
     calibration_design,
@@ -124,11 +126,13 @@ def _model_for(bar: Any, asked: str | None) -> str:
 
 def _plain(value: Any) -> Any:
     """Settings as a config file would give them."""
+    if isinstance(value, xr.DataArray) and value.ndim < 2:  # positions, perhaps
+        return value.values.tolist()
     if isinstance(value, xr.Dataset | xr.DataArray):
         return "a dataset in memory"
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
@@ -144,6 +148,16 @@ def _expanded(setting: str, sources: list[Any]) -> list[Path | xr.Dataset]:
     return found
 
 
+def _run_chains(run: Callable[..., Chain], options: Options, progress: ProgressLine) -> list[Chain]:
+    mcmc, chains = options.mcmc, []
+    for number in range(mcmc.chains):
+        with progress.stage(f"chain {number + 1} of {mcmc.chains}"):
+            chains.append(
+                run(Sampler(**mcmc.sampler), mcmc.steps, seed=options.seed, number=number, observer=progress)
+            )
+    return chains
+
+
 def _fit_paper(
     bar: SimulatedBar | DataBar,
     sources: list[Path | xr.Dataset],
@@ -151,9 +165,9 @@ def _fit_paper(
     origin: dict[str, Any],
     shown: bool,
 ) -> Posterior:
-    mcmc, embedded, held_out = options.mcmc, None, None
+    embedded, held_out = None, None
     calibrated = isinstance(bar, SimulatedBar) and options.embedded.enabled
-    with ProgressLine(3 + mcmc.chains + calibrated, shown) as progress:
+    with ProgressLine(3 + options.mcmc.chains + calibrated, shown) as progress:
         with progress.stage("gathering the cases"):
             if isinstance(bar, SimulatedBar):
                 cases, space, cell = training_cases(bar.rig, bar.training), bar.space, bar.rig.cell
@@ -162,19 +176,7 @@ def _fit_paper(
                 space, cell = space_for_data(bar, cases), None
         with progress.stage("fitting the kernel"):
             fitted = fit_kernel(cases, space, bar.lambda2)
-        chains = []
-        for number in range(mcmc.chains):
-            with progress.stage(f"chain {number + 1} of {mcmc.chains}"):
-                chains.append(
-                    run_chain(
-                        fitted,
-                        Sampler(**mcmc.sampler),
-                        mcmc.steps,
-                        seed=options.seed,
-                        number=number,
-                        observer=progress,
-                    )
-                )
+        chains = _run_chains(partial(run_chain, fitted), options, progress)
         with progress.stage("judging the fit"):
             groups = posterior_groups(merge_chains(chains, space, cases, cell, held_out))
         if isinstance(bar, SimulatedBar) and calibrated:
@@ -188,24 +190,13 @@ def _fit_paper(
 def _fit_records(
     bar: RecordsBar, sources: list[Path | xr.Dataset], options: Options, origin: dict[str, Any], shown: bool
 ) -> LatticeModel:
-    mcmc, chains = options.mcmc, []
-    with ProgressLine(2 + mcmc.chains, shown) as progress:
+    with ProgressLine(2 + options.mcmc.chains, shown) as progress:
         with progress.stage("fitting the records"):
             records = import_records(sources, bar, options.max_values)
             given = in_data_units(bar, records.units)
             fitted = fit_records(records, given["period"])
             density = LogPosterior(fitted)
-        for number in range(mcmc.chains):
-            with progress.stage(f"chain {number + 1} of {mcmc.chains}"):
-                chains.append(
-                    density.run_chain(
-                        Sampler(**mcmc.sampler),
-                        mcmc.steps,
-                        seed=options.seed,
-                        number=number,
-                        observer=progress,
-                    )
-                )
+        chains = _run_chains(density.run_chain, options, progress)
         with progress.stage("judging the fit"):
             lattice, diagnostics = sensors.merge_chains(
                 chains, records, fitted, density=given["density"] or 1.0, wave_speed=given["wave_speed"]

@@ -239,7 +239,7 @@ def _periodic_packets(packets: xr.Dataset) -> Iterator[Claim]:
     yield Claim(statement, "95 % band covers 90 % at w = 2 and 5", _listed(away, ".0%"), away.min() >= 0.9)
 
 
-def _listed_without(table: xr.DataArray, omega: float) -> Any:
+def _all_but(table: xr.DataArray, omega: float) -> Any:
     """The values, but for that of one packet at the last time."""
     kept = (table["omega"] != omega) | (table["time"] != table["time"][-1])
     return table.values[kept.transpose(*table.dims).values]
@@ -274,7 +274,7 @@ def _random_packets(packets: xr.Dataset) -> Iterator[Claim]:
         late[1:].min() > max(GOOD_ERROR, late[0]),
     )
     yield _stopped(packets, 4)
-    inside = _listed_without(coverage(packets, "predictive", 0.68), omega=3)
+    inside = _all_but(coverage(packets, "predictive", 0.68), omega=3)
     statement = "The DNS lies inside PP's 68 % band, but for w = 3 at t = 100"
     yield Claim(
         statement, "covers 68 % or more in the other seven", _listed(inside, ".0%"), inside.min() >= 0.68
