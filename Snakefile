@@ -59,7 +59,7 @@ include: "workflow/rules/summary.smk"
 include: "workflow/rules/sensitivity.smk"
 
 
-equip_rules(workflow, WORKFLOW, OUT)
+equip_rules(workflow, WORKFLOW, OUT, first_bar=next(iter(STUDY.bars)))
 
 
 report: "workflow/report/workflow.rst"

@@ -27,6 +27,8 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
     for case, omega in enumerate(design.plane_waves, start=len(design.source_wavelengths)):
         drive = plane_wave(omega, design.ramp, rig.speed)
         displacement[case] = simulate(bar, drive, design.plane_wave_start + time, x)
+    for field in (*displacement, *force):  # a Gaussian's far tail is costly to store, and counts for nothing
+        field[np.abs(field) < 1e-13 * np.abs(field).max()] = 0
     return Cases(
         tuple(names), time, x, displacement, force, rig.cell.density, units=SI if rig.si else Units()
     )

@@ -24,7 +24,7 @@ from bnor.paper.vector.stepping import (
 from bnor.paper.vector.strides import longest_stride, stride_collars, stride_series
 from bnor.support.arrays import Array
 
-_COARSER = 30.0  # strides are less exact than steps, so they may leave out more of a wave's fringe
+_COARSER = 300.0  # strides are less exact than steps, so they may leave out more of a wave's fringe
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ class Job:
             sys.exit(1)
         if error is None and self.output:
             record(Path(self.output[0]), self.settings)
+        gc.freeze()  # nor need they be searched at exit
 
     def setting(self, name: str, kind: Any) -> Any:
         return TypeAdapter(kind).validate_python(self.settings[name])

@@ -8,8 +8,8 @@ from bnor_study.code import code_digest
 from bnor_study.provenance import is_current
 
 
-def equip_rules(workflow: Any, folder: Path, output: Path) -> None:
-    """Give each rule in `folder` its log, a record of its time, its environment and its code's digest."""
+def equip_rules(workflow: Any, folder: Path, output: Path, first_bar: str) -> None:
+    """Give each rule in `folder` its log, a record of its time, its priority, environment and code's digest."""
     for rule in workflow.rules:
         if not rule.script or not Path(str(rule.snakefile)).is_relative_to(folder):
             continue
@@ -20,11 +20,24 @@ def equip_rules(workflow: Any, folder: Path, output: Path) -> None:
             rule.benchmark = output / "benchmarks" / f"{name}.tsv"
         if not rule.log:
             rule.set_log(output / "logs" / f"{name}.log")
+        rule.priority = partial(_priority, rule.name, first_bar)
         rule.conda_env = str(folder / "envs" / "jobs.yaml")
         script = folder / "scripts" / Path(rule.script).name
         rule.set_params(code=lambda wildcards, script=script: code_digest(script))
         if rule.output and workflow.is_main_process:
             rule.set_input(partial(_force_if_stale, workflow, rule))
+
+
+def _priority(name: str, first_bar: str, wildcards: Any) -> int:
+    """Long paths go first and figures last, so that no core idles at the end.
+
+    One bar runs ahead and compiles what all need. Side by side, the others would only wait for it.
+    """
+    if name in ("training", "phase1") and wildcards.bar == first_bar:
+        return 4
+    if name in ("learn_lattice", "unseen"):  # meanwhile
+        return 3
+    return 0 if "figures" in name else 1 if name in ("packets", "measure_dns", "curves", "examples") else 2
 
 
 def _force_if_stale(workflow: Any, rule: Any, wildcards: Any) -> list[str]:

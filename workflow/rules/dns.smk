@@ -13,7 +13,6 @@ rule training:
     """Simulate the sources and the plane waves."""
     output:
         SIMULATED_BAR / "training.nc",
-    priority: 3
     resources:
         **needs(mb=400, seconds=4),
     params:

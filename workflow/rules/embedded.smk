@@ -13,7 +13,6 @@ rule calibrate:
         mode=by_disorder(without=BAR / "mode.nc", otherwise=[]),
     output:
         SIMULATED_BAR / "embedded.nc",
-    priority: 2
     resources:
         **needs(mb=450, seconds=20, work=EMBEDDED.calibration_members / 16),
     params:
@@ -28,7 +27,6 @@ rule members:
         embedded=BAR / "embedded.nc",
     output:
         SIMULATED_BAR / "members.nc",
-    priority: 2
     resources:
         **needs(mb=500, seconds=10, size=EMBEDDED.members / 256),
     params:
@@ -41,7 +39,6 @@ rule unseen:
     """Simulate the packets on other layouts."""
     output:
         SIMULATED_BAR / "unseen.nc",
-    priority: 1
     resources:
         **needs(mb=700, seconds=10, size=(2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
     params:
@@ -64,7 +61,6 @@ rule scores:
         truth=by_disorder(without=BAR / "packets.nc", otherwise=BAR / "unseen.nc"),
     output:
         SIMULATED_BAR / "scores.nc",
-    priority: 2
     resources:
         **needs(mb=700, seconds=20, size=EMBEDDED.unseen_layouts / 24),
     params:

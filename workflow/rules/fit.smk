@@ -14,7 +14,6 @@ rule phase1:
         training=BAR / "training.nc",
     output:
         BAR / "phase1.nc",
-    priority: 3
     resources:
         **needs(mb=500, seconds=10),
     params:
@@ -31,7 +30,6 @@ rule optimum:
     output:
         nor=BAR / "nor.nc",
         mode=BAR / "mode.nc",
-    priority: 3
     resources:
         **needs(mb=500, seconds=10),
     params:

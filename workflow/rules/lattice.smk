@@ -12,7 +12,6 @@ rule learn_lattice:
     output:
         model=PERIODIC_BAR / "lattice.nc",
         table=PERIODIC_BAR / "lattice_kernel.csv",
-    priority: 1
     resources:
         **needs(mb=300, seconds=3),
     params:
@@ -28,7 +27,6 @@ rule compare_models:
         lattice=BAR / "lattice.nc",
     output:
         PERIODIC_BAR / "comparison.nc",
-    priority: 2
     resources:
         **needs(mb=500, seconds=6),
     params:

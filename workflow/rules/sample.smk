@@ -16,7 +16,6 @@ rule chain:
         mode=BAR / "mode.nc",
     output:
         BAR / "chains/{chain}.nc",
-    priority: 2
     resources:
         **needs(mb=450, seconds=5, work=EVALUATIONS / 3000),
     params:
@@ -35,7 +34,6 @@ rule posterior:
         chains=[BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
     output:
         BAR / "posterior.nc",
-    priority: 2
     resources:
         **needs(mb=450, seconds=4, size=max(MCMC.chains * MCMC.steps / MCMC.steps_per_draw / 1e5, 1)),
     params:

@@ -9,6 +9,7 @@
 
 import copy
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -64,10 +65,15 @@ class NoStableDrawError(RuntimeError):
 def log_density_field(size: int, dx: float, period: float, rng: np.random.Generator) -> Array:
     """A Gaussian field of unit variance: white down to the layers' period, and smooth below it."""
     length = quick_length(size)
-    spectrum = 1 / (1 + (np.abs(np.fft.fftfreq(length, dx)) * period) ** 16)
-    return np.fft.ifft(np.fft.fft(rng.standard_normal(length)) * np.sqrt(spectrum / spectrum.mean())).real[
+    return np.fft.irfft(np.fft.rfft(rng.standard_normal(length)) * _colouring(length, dx / period), length)[
         :size
     ]
+
+
+@cache
+def _colouring(length: int, spacing: float) -> Array:
+    spectrum = 1 / (1 + np.abs(np.fft.fftfreq(length, spacing)) ** 16)
+    return np.sqrt(spectrum / spectrum.mean())[: length // 2 + 1]
 
 
 def draw_members(
