@@ -57,8 +57,10 @@ class Experiment:
             entry: dict[str, Any] = {
                 "records": self.records() if records is None else records,
                 "period": self.cell.period,
+                "mcmc": BRIEF,
+                "progress": False,
             }
-            return bnor.fit(**entry | {"mcmc": BRIEF, "progress": False} | settings)
+            return bnor.fit(**entry | settings)
 
     def wave(self, omega: Array) -> tuple[Array, Array]:
         """The true wavenumber and attenuation."""
