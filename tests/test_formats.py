@@ -70,6 +70,7 @@ WRITERS = {
     "after_spaces.dat": long("time s\tx mm\tvelocity mm/s", "\t"),
     "others.csv": long("Time,Distance,Ux,T (degC),f (Hz),Force (N)", extra=[21.5, 3, 8]),
     "wide.csv": wide("time", "{!r}"),
+    "capitals.csv": wide("TIME (S)", "X={!r}"),
     "logger.csv": wide("Logger 5, bay 2\nTime (s)", "acc x={!r} m (g)", ";", ";T (degC)"),
     "comsol.txt": lambda path, t, x, u: wide("% Model: rod.mph\n% X", "u (m) @ t={!r}", "   ")(
         path, x, t, u.T
@@ -109,7 +110,7 @@ def test_units_are_kept_and_cases_are_brought_to_the_first_ones(tmp_path):
     assert first.units == second.units == Units("ms", "mm", "µm")
     for name in ("time", "x", "values"):
         np.testing.assert_allclose(getattr(second, name), getattr(first, name), atol=1e-6)
-    assert first.units.frequency_text(2 * np.pi) == "6.2832 rad/ms (1000 Hz)"
+    assert first.units.frequency_text(2 * np.pi) == "6.2832 rad/ms (1,000 Hz)"
 
 
 def dataset(**coordinates):
@@ -268,3 +269,12 @@ def test_inspect_says_what_is_taken_for_what_and_draws_it(tmp_path, capsys):
     abaqus(tmp_path / "a.rpt")
     main(["inspect", str(tmp_path / "a.rpt"), "--positions", *(f"{n}mm" for n in range(6))])
     assert "x: the setting positions, in mm" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("gap", ["NaN", "#N/A"])
+def test_a_gap_in_the_first_row_does_not_make_it_the_header(tmp_path, gap):
+    path = tmp_path / "wide.csv"
+    wide("time", "{!r}")(path, T, X, U)
+    path.write_text(path.read_text().replace("\n0,", f"\n{gap},", 1))
+    with pytest.raises(bnor.InputError, match="a value of time is missing"):
+        read(path)

@@ -40,6 +40,8 @@ class Label(NamedTuple):
         unit = unit.strip().strip("()[]")
         if not unit or unit in ("-", "1"):
             return self
+        if unit == "S":  # a header in capitals, not siemens
+            unit = "s"
         fits = not self.quantity or is_like(unit, _QUANTITIES[self.quantity][0]) or not is_unit(unit)
         # A sensor's volts are as good as its metres: the models are linear.
         fits = fits or (self.quantity in SIGNALS and (is_like(unit, "V") or is_like(unit, "1")))

@@ -144,8 +144,10 @@ def checked(field: Field) -> Field:
 
 def even(field: Field, axis: str, values: Array) -> Array:
     """The even grid that a coordinate stands for."""
-    if len(values) < 4 or not np.isfinite(values).all():
-        raise field.refuse(f"{axis} needs at least 4 values, none of them NaN; save a larger window")
+    if not np.isfinite(values).all():
+        raise field.refuse(f"a value of {axis} is missing or NaN; fill it in or remove it")
+    if len(values) < 4:
+        raise field.refuse(f"{axis} needs at least 4 values; save a larger window")
     index, gaps = np.arange(len(values)), np.diff(values)
     step, start = np.polyfit(index, values - values[0], 1)
     if not np.abs(values - values[0] - start - step * index).max() < _ROUNDING * step:

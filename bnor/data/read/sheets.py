@@ -121,6 +121,11 @@ def is_comment(cells: list[str]) -> bool:
     return cells[0].lstrip().startswith(("#", "%")) and cells[0].strip().lower() not in _MISSING
 
 
+def marks_a_gap(cell: str) -> bool:
+    """As "NaN" and "#N/A" do. A blank may as well be a header's corner."""
+    return cell.strip().lower() in (_MISSING | {"nan"}) - {""}
+
+
 def is_number(cell: str) -> bool:
     try:
         return math.isfinite(Numbers().read(cell, 0))

@@ -9,7 +9,7 @@ import numpy as np
 from bnor.data.read.arrays import Variable, fields_of
 from bnor.data.read.fields import Axis, Budget, Field, Hints, make_field
 from bnor.data.read.labels import SIGNALS, Label, Place, label_of, place_of
-from bnor.data.read.sheets import Row, Sheet, head, is_blank, is_comment, is_number, read_numbers
+from bnor.data.read.sheets import Row, Sheet, head, is_blank, is_comment, is_number, marks_a_gap, read_numbers
 from bnor.support.errors import InputError
 from bnor.support.quantities import factor, is_like, is_unit, short_name
 
@@ -81,10 +81,12 @@ def _layout(sheet: Sheet) -> _Layout:
     for delimiter in sheet.delimiters:
         rows = [row for row in head(sheet, delimiter) if not is_blank(row[1])]
         for index, (_, cells) in enumerate(rows):
+            readings = [is_number(cell) or marks_a_gap(cell) for cell in cells]
             numeric = (
                 not is_comment(cells)
-                and is_number(cells[0])
-                and sum(map(is_number, cells)) > max(len(cells) / 2, 2)
+                and readings[0]
+                and any(map(is_number, cells))
+                and sum(readings) > max(len(cells) / 2, 2)
             )
             if numeric and all(len(row) == len(cells) for _, row in rows[index + 1 : index + 2]):
                 return _Layout(delimiter, rows[index], rows[:index])
