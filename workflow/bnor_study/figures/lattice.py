@@ -23,7 +23,7 @@ def both_models(comparison: xr.Dataset) -> Figure:
     for key, name, look in (("a", "paper", _PAPER), ("b", "lattice", _LATTICE)):
         axes, error = panels[key], 100 * float(packet["error"].sel(kernel=name))
         axes.plot(shown["x"], shown["exact"], color="#BBBBBB", linewidth=2.6, label="exact")
-        axes.plot(shown["x"], shown[name], linewidth=0.8, **look)
+        axes.plot(shown["x"], shown[name], linewidth=0.8, color=look["color"])
         off = np.format_float_positional(error, 2, fractional=False, trim="-")
         where = rf"$\omega$ = {float(packet['omega']):.3g}, $t$ = {float(packet['time']):.3g}"
         axes.set(
