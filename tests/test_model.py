@@ -11,6 +11,7 @@ from bnor.paper.kernel import KernelSpace
 from bnor.paper.plain import time_levels
 from bnor.paper.solver import Problem, case_problem, solve
 from bnor.paper.vector.stepping import End
+from bnor.support.arrays import relative_error
 
 SPACE = KernelSpace(1.2, 24, 0.05, 0.02, 2.0, wave_speed=0.6, curvature=-0.006)
 
@@ -84,3 +85,8 @@ def test_a_mode_between_mirrors_oscillates_at_its_own_frequency(reach):
     )
     u = solve(problem, stencil[None], np.array([500]), np.full((1, 151), density))[0][0, 0]
     np.testing.assert_allclose(u, np.cos(500 * turn) * shape[reach:-reach], atol=1e-10)
+
+
+def test_an_error_is_relative_to_the_truth_row_by_row():
+    errors = relative_error(np.array([[6.0, 4], [1, 1]]), np.array([[3.0, 4], [0, 0]]))
+    np.testing.assert_allclose(errors, [3 / 5, np.nan])
