@@ -22,7 +22,7 @@ def equip_rules(workflow: Any, folder: Path, output: Path, first_bar: str) -> No
             rule.set_log(output / "logs" / f"{name}.log")
         rule.priority = partial(_priority, rule.name, first_bar)
         rule.conda_env = str(folder / "envs" / "jobs.yaml")
-        script = folder / "scripts" / Path(rule.script).name
+        script = folder / "scripts" / Path(rule.script).name.format(params=rule.params)
         rule.set_params(code=lambda wildcards, script=script: code_digest(script))
         if rule.output and workflow.is_main_process:
             rule.set_input(partial(_force_if_stale, workflow, rule))

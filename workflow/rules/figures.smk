@@ -41,5 +41,7 @@ for bar_name in STUDY.bars:
                 left_out=left_out(STUDY, bar_name),
                 plot=PLOT,
             ),
+            kind=kind_of(bar_name),
         script:
-            f"../scripts/{kind_of(bar_name)}_figures.py"
+            # An f-string would be evaluated when the job runs, with the loop's last bar.
+            "../scripts/{params.kind}_figures.py"
