@@ -1,8 +1,10 @@
-"""A program, a study folder and stored files of release 0.1.0 work unchanged."""
+"""A program, a study folder and stored files of releases 0.1.0 and 0.2.0 work unchanged."""
 
+import json
 import runpy
 import shutil
 
+import numpy as np
 import pytest
 import xarray as xr
 from workflows import QUICK, ROOT, assert_same_file, snakemake
@@ -10,6 +12,7 @@ from workflows import QUICK, ROOT, assert_same_file, snakemake
 import bnor
 
 STORED = ROOT / "tests/data/format_1"
+SECOND = ROOT / "tests/data/release_0.2"
 
 
 @pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
@@ -38,3 +41,49 @@ def test_stored_files_open_whole(tmp_path):
     for name in ("posterior.nc", "embedded.nc"):
         assert_same_file(STORED / name, tmp_path / name)
         assert set(xr.open_datatree(STORED / name).attrs) <= set(xr.open_datatree(tmp_path / name).attrs)
+
+
+@pytest.mark.filterwarnings("ignore::bnor.FitWarning", "ignore::bnor.ExtrapolationWarning")
+def test_a_program_of_the_second_release_finds_what_it_found(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    found = runpy.run_path(str(SECOND / "program.py"), {"FOLDER": SECOND})["found"]
+    for name, released in json.loads((SECOND / "found.json").read_text()).items():
+        # Another processor sends a chain down another path. Planes are predicted in single precision.
+        tolerance = 1e-3 if name.startswith("sampled") else 1e-5
+        is_text = np.asarray(released).dtype.kind == "U"
+        assert found[name] == (released if is_text else pytest.approx(released, rel=tolerance, abs=1e-7)), (
+            name
+        )
+
+
+def test_a_study_folder_of_the_second_release_runs_with_a_rule_of_its_own(tmp_path):
+    study = shutil.copytree(SECOND / "study", tmp_path / "study")
+    printed = snakemake(study, *QUICK, "--", "study", "band_stop")
+    assert all(f"{bar}: band stop" in printed for bar in ("stack", "stack, lattice model", "rod", "plate"))
+    assert float((study / "band_stop.txt").read_text()) == pytest.approx(4.2052, rel=1e-3)
+    for released in SECOND.glob("fitted/*/*.nc"):
+        assert_same_form(released, study / "results/quick" / released.parent.name / released.name)
+    for released in SECOND.glob("fitted/*/checks.json"):
+        written = study / "results/quick" / released.parent.name / released.name
+        assert set(json.loads(released.read_text())) <= set(json.loads(written.read_text()))
+
+
+def assert_same_form(released, written):
+    with xr.open_datatree(released) as old, xr.open_datatree(written) as new:
+        for group in old.subtree:
+            assert set(group.attrs) - {"warning"} <= set(new[group.path].attrs), released
+            for name, variable in group.variables.items():
+                assert new[group.path][name].dims == variable.dims, (released, name)
+
+
+@pytest.mark.filterwarnings("ignore::bnor.FitWarning")
+@pytest.mark.parametrize(
+    "file", ["stack/posterior.nc", "stack/lattice.nc", "rod/lattice.nc", "plate/lattice.nc"]
+)
+def test_fitted_files_of_the_second_release_open_whole(tmp_path, file):
+    released = SECOND / "fitted" / file
+    model = bnor.load(released)
+    model.save(tmp_path)
+    assert_same_file(released, tmp_path / released.name)
+    assert_same_form(released, tmp_path / released.name)
+    assert bnor.load(tmp_path).checks == model.checks
