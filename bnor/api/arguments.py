@@ -143,13 +143,15 @@ class Loads:
 
     def unresolved(self, x: Array, clock: Array) -> list[str]:
         """A warning for each load that the grid `x` does not see as a finer grid does."""
-        fine, found = np.linspace(x[0], x[-1], 7 * (len(x) - 1) + 1), []
+        fine = np.linspace(x[0], x[-1], 7 * (len(x) - 1) + 1)
+        found = []
         for name in ("force", "initial_displacement", "initial_velocity"):
             if (load := getattr(self, name)) is None:
                 continue
             times = (clock[:: max(len(clock) * len(fine) // 2_000_000, 1), None],) if name == "force" else ()
             size = np.abs(sample(name, load, fine, *times)).reshape(-1, len(fine)).sum(axis=0)
-            whole, seen = np.trapezoid(size, fine), np.trapezoid(size[::7], x)
+            whole = np.trapezoid(size, fine)
+            seen = np.trapezoid(size[::7], x)
             if abs(seen - whole) > 0.1 * whole or (name == "force" and not whole):
                 found.append(
                     f"{name} falls between the grid's points, which are {x[1] - x[0]:.4g} apart, or between its "

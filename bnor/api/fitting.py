@@ -149,7 +149,8 @@ def _expanded(setting: str, sources: list[Any]) -> list[Path | xr.Dataset]:
 
 
 def _run_chains(run: Callable[..., Chain], options: Options, progress: ProgressLine) -> list[Chain]:
-    mcmc, chains = options.mcmc, []
+    mcmc = options.mcmc
+    chains = []
     for number in range(mcmc.chains):
         with progress.stage(f"chain {number + 1} of {mcmc.chains}"):
             chains.append(
@@ -165,15 +166,19 @@ def _fit_paper(
     origin: dict[str, Any],
     shown: bool,
 ) -> Posterior:
-    embedded, held_out = None, None
+    embedded = None
+    held_out = None
     calibrated = isinstance(bar, SimulatedBar) and options.embedded.enabled
     with ProgressLine(3 + options.mcmc.chains + calibrated, shown) as progress:
         with progress.stage("gathering the cases"):
             if isinstance(bar, SimulatedBar):
-                cases, space, cell = training_cases(bar.rig, bar.training), bar.space, bar.rig.cell
+                cases = training_cases(bar.rig, bar.training)
+                space = bar.space
+                cell = bar.rig.cell
             else:
                 cases, held_out = import_cases(sources, bar, options.max_values)
-                space, cell = space_for_data(bar, cases), None
+                space = space_for_data(bar, cases)
+                cell = None
         with progress.stage("fitting the kernel"):
             fitted = fit_kernel(cases, space, bar.lambda2)
         chains = _run_chains(partial(run_chain, fitted), options, progress)

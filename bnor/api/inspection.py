@@ -48,7 +48,8 @@ def _draw(fields: list[Field], picture: Path) -> None:
     )
     for axes, field in zip(grid.ravel(), fields, strict=False):
         shown = field.part(np.argsort(field.time)[:: 1 + len(field.time) // 2000], np.argsort(field.x))
-        limit, units = np.nanmax(np.abs(shown.values)) or 1, field.units
+        limit = np.nanmax(np.abs(shown.values)) or 1
+        units = field.units
         mesh = axes.pcolormesh(
             shown.x, shown.time, shown.values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
         )

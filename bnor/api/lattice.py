@@ -58,14 +58,16 @@ class LatticeModel(StoredLattice):
 
     def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
         self._lattice = lattice_of(groups["model"])
-        self._mean, self._period = self._lattice.relation.mean, self._lattice.relation.period
+        self._mean = self._lattice.relation.mean
+        self._period = self._lattice.relation.period
         self._edges = self._lattice.stop_band(self._mean)[0]
         flat = self._mean.band[1] * (1 - roll_off(self._lattice))
         second_band = self._edges[1] if np.isfinite(self._edges[0]) else self._mean.turning_point[0]
         super().__init__(groups, float(np.fmin(flat, second_band)))
 
     def _rows(self) -> dict[str, str]:
-        lattice, (low, high) = self._lattice, self.band_stop_interval
+        lattice = self._lattice
+        low, high = self.band_stop_interval
         stop = "none" if lattice.corrector else "not within the measured band"
         if math.isfinite(self.band_stop):
             stop = f"{self._units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
@@ -123,7 +125,8 @@ class LatticeModel(StoredLattice):
     def _over_frequency(
         self, name: str, omega: ArrayLike | None, quantity: Callable[[Relation, Array], Array]
     ) -> xr.Dataset:
-        (low, high), given = self._mean.band, points_of("omega", omega)
+        low, high = self._mean.band
+        given = points_of("omega", omega)
         points = (
             np.linspace(low, np.fmin(high, 1.25 * np.fmax(*self._edges)), 501) if given is None else given
         )
@@ -180,11 +183,10 @@ class LatticeModel(StoredLattice):
     @cached_property
     def _kernels(self) -> tuple[Curve, Curve]:
         """The elastic kernel K and the viscous one V, on the bonds."""
-        lattice, few = self._lattice, replace(self._draws, coefficients=self._draws.coefficients[:100])
-        bonds, unit = (
-            self._period * np.arange(1, lattice.reach + 1),
-            lattice.density / (self._period * lattice.dt**2),
-        )
+        lattice = self._lattice
+        few = replace(self._draws, coefficients=self._draws.coefficients[:100])
+        bonds = self._period * np.arange(1, lattice.reach + 1)
+        unit = lattice.density / (self._period * lattice.dt**2)
         means, draws = (
             kernel.weights(kernel.free_waves(relation), lattice.reach, lattice.dt)
             for relation in (self._mean, few)
@@ -221,7 +223,8 @@ class LatticeModel(StoredLattice):
         Args:
             path: The file. Its columns are those of `Posterior`'s table, and `viscous`.
         """
-        lattice, (elastic, viscous) = self._lattice, self._kernels
+        lattice = self._lattice
+        elastic, viscous = self._kernels
         constants = {
             "dx": self._period,
             "horizon": lattice.reach * self._period,
@@ -272,16 +275,15 @@ class LatticeModel(StoredLattice):
         )
         whole_number("members", members)
         whole_number("seed", seed)
-        (left, right), wanted = (
-            span_of(span, 1.5 * self._period, "a cell and a half"),
-            np.unique(times_of(times)),
-        )
-        lattice, dt, free = self._lattice, drive_step(self._mean), is_free(far_end)
-        cells, depths = (
-            round((right - left) / self._period),
-            lattice.corrector.depths if lattice.corrector else 1,
-        )
-        steps, size = max(math.ceil(wanted[-1] / dt), 3), cells * depths + 1
+        left, right = span_of(span, 1.5 * self._period, "a cell and a half")
+        wanted = np.unique(times_of(times))
+        lattice = self._lattice
+        dt = drive_step(self._mean)
+        free = is_free(far_end)
+        cells = round((right - left) / self._period)
+        depths = lattice.corrector.depths if lattice.corrector else 1
+        steps = max(math.ceil(wanted[-1] / dt), 3)
+        size = cells * depths + 1
         work = size * len(wanted) * steps + (
             0 if loads.only_driven else cells * size * (steps if force else len(wanted))
         )
@@ -292,7 +294,8 @@ class LatticeModel(StoredLattice):
         )
         refuse_too_much(held, work * (1 if lattice.corrector else 50))
 
-        x, clock = left + self._period / depths * np.arange(size), dt * np.arange(steps + 1)
+        x = left + self._period / depths * np.arange(size)
+        clock = dt * np.arange(steps + 1)
         start = np.array(
             [
                 sample("initial_displacement", initial_displacement, x),
@@ -313,7 +316,8 @@ class LatticeModel(StoredLattice):
             loads, loading, x, clock, right, float(found.error[np.abs(found.mean).max(axis=1).argmax()])
         )
 
-        mean, right_end = found.mean + resting, "exact" if lattice.corrector or not free else "symmetric cell"
+        mean = found.mean + resting
+        right_end = "exact" if lattice.corrector or not free else "symmetric cell"
         result = labelled(
             model=("model", ["push_forward", "predictive"], "model of the uncertainty"),
             quantile=QUANTILE,

@@ -38,7 +38,9 @@ def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> An
     if file.is_dir():
         present = (name for name in _FILES.values() if Path(path, name).exists())
         file /= _FILES[model] if model else next(present, _FILES["paper"])
-    groups, embedded, checks = read_groups(file), file.with_name("embedded.nc"), file.with_name("checks.json")
+    groups = read_groups(file)
+    embedded = file.with_name("embedded.nc")
+    checks = file.with_name("checks.json")
     loaded: Model
     if "thinned" in groups and model != "lattice":
         loaded = Posterior(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)

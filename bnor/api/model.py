@@ -98,7 +98,9 @@ def add_study_checks(model: Model, file: Path, prefix: str = "") -> None:
 
 def write_checks(model: Model, folder: Path) -> None:
     """Replace this model's entries in checks.json, and keep those of the other model if it is there too."""
-    file, is_lattice, kept = folder / "checks.json", model._file == "lattice.nc", {}
+    file = folder / "checks.json"
+    is_lattice = model._file == "lattice.nc"
+    kept = {}
     shared = (folder / "posterior.nc").exists() and (folder / "lattice.nc").exists()
     if shared and file.exists():
         kept = {

@@ -88,11 +88,10 @@ class PlaneModel(StoredLattice):
 
     def kernel(self) -> xr.Dataset:
         """`mean(xi_y, xi_x)`: the kernel K over the offsets between cells, in modulus / length^4."""
-        lattice, (x, y) = self._lattice, offsets(self._lattice.reach, half=True).T
-        values, bonds = (
-            np.zeros((2 * lattice.reach + 1,) * 2),
-            lattice.size * np.arange(-lattice.reach, lattice.reach + 1),
-        )
+        lattice = self._lattice
+        x, y = offsets(self._lattice.reach, half=True).T
+        values = np.zeros((2 * lattice.reach + 1,) * 2)
+        bonds = lattice.size * np.arange(-lattice.reach, lattice.reach + 1)
         values[lattice.reach + y, lattice.reach + x] = (
             lattice.weights * lattice.density.mean() / lattice.size**2
         )
@@ -148,7 +147,9 @@ class PlaneModel(StoredLattice):
         Warns:
             ExtrapolationWarning: The loading is too quick or too narrow for the first band.
         """
-        lattice, wanted, (columns, rows) = self._lattice, np.unique(times_of(times)), _cell_counts(cells)
+        lattice = self._lattice
+        wanted = np.unique(times_of(times))
+        columns, rows = _cell_counts(cells)
         states = {"initial_displacement": initial_displacement, "initial_velocity": initial_velocity}
         if (
             not len(point_sources)
@@ -156,15 +157,20 @@ class PlaneModel(StoredLattice):
             and not any(state is not None for state in states.values())
         ):
             raise InputError("give a loading: point_sources, force, initial_displacement or initial_velocity")
-        points, dt = len(lattice.density), _STEP_ANGLE / self._covered
-        steps, spacing = math.ceil(wanted[-1] / dt) + 2, lattice.size / points
+        points = len(lattice.density)
+        dt = _STEP_ANGLE / self._covered
+        steps = math.ceil(wanted[-1] / dt) + 2
+        spacing = lattice.size / points
         torus = self._torus_for(
             (rows, columns), wanted, boundary, steps, resolved or force is not None, force is not None
         )
         x, y = (spacing * (np.arange(count * points) + 0.5) for count in (columns, rows))
-        clock, omega, elapsed = dt * np.arange(steps), torus.omega, wanted[:, None, None]
+        clock = dt * np.arange(steps)
+        omega = torus.omega
+        elapsed = wanted[:, None, None]
 
-        amplitudes, lacking = np.zeros((len(wanted), *omega.shape), complex), np.zeros(len(wanted))
+        amplitudes = np.zeros((len(wanted), *omega.shape), complex)
+        lacking = np.zeros(len(wanted))
         for source in point_sources:
             row, column, pulse = _source(source, spacing, (len(y), len(x)), clock)
             amplitudes += torus.push_at(row, column) * np.array(
@@ -217,7 +223,8 @@ class PlaneModel(StoredLattice):
     def _torus_for(
         self, shape: tuple[int, int], times: Array, boundary: str, steps: int, resolved: bool, forced: bool
     ) -> Torus:
-        lattice, (rows, columns) = self._lattice, shape
+        lattice = self._lattice
+        rows, columns = shape
         if boundary not in ("periodic", "unbounded"):
             raise InputError(f'boundary: give "periodic" or "unbounded", not {boundary!r}')
         if boundary == "unbounded":  # a torus so large that nothing gets round it in time
@@ -226,7 +233,8 @@ class PlaneModel(StoredLattice):
             rows, columns = (
                 quick_length(math.ceil(count + crossed + 2 * lattice.reach + 8)) for count in shape
             )
-        field, nodes = shape[0] * shape[1] * lattice.density.size * resolved, rows * columns
+        field = shape[0] * shape[1] * lattice.density.size * resolved
+        nodes = rows * columns
         held = (field + 6 * nodes) * len(times) + 4 * nodes * len(lattice.patterns) + 256 * steps
         refuse_too_much(held, 200.0 * steps * (field + nodes * len(times)) * forced)
         if self._torus.shape != (rows, columns):

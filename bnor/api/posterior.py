@@ -62,7 +62,8 @@ class Posterior(Model):
         groups: The other groups of posterior.nc, which `save` writes again.
     """
 
-    _kind, _file = "the paper's model", "posterior.nc"
+    _kind = "the paper's model"
+    _file = "posterior.nc"
 
     def __init__(
         self,
@@ -73,7 +74,8 @@ class Posterior(Model):
     ) -> None:
         super().__init__(thinned.attrs, float(thinned.attrs["highest_trained_frequency"]))
         self._groups = {**(groups or {}), "thinned": thinned}
-        self._draws, self._cell = draws_of(thinned), cell_of(thinned.attrs)
+        self._draws = draws_of(thinned)
+        self._cell = cell_of(thinned.attrs)
         if "diagnostics" in self._groups and not self._checks:  # release 0.1 stored this one verdict
             warning = self._groups["diagnostics"].attrs.get("warning")
             self._checks["converged"] = Check(not warning, warning or "The chains have converged.")
@@ -88,7 +90,8 @@ class Posterior(Model):
             self._embedded = None
 
     def _rows(self) -> dict[str, str]:
-        space, stop = self._draws.space, self._units.frequency_text(self.band_stop)
+        space = self._draws.space
+        stop = self._units.frequency_text(self.band_stop)
         if (limits := self.band_stop_range) is not None:
             stop += f"; with model error, {limits[0]:.4g} to {limits[1]:.4g}"
         return {
@@ -111,7 +114,8 @@ class Posterior(Model):
         Args:
             folder: It is made if need be. A model that was saved there before is replaced.
         """
-        folder, origin = Path(folder), stamp_of(self._groups["thinned"])
+        folder = Path(folder)
+        origin = stamp_of(self._groups["thinned"])
         with writing_to(folder):
             write(folder / "posterior.nc", self._groups, origin)
             if self._embedded:
@@ -223,7 +227,8 @@ class Posterior(Model):
         )
         if whole_number("members", members) == 1:
             raise InputError("members: give 0, or 2 and more")
-        space, rng = self._draws.space, generator(whole_number("seed", seed), "prediction")
+        space = self._draws.space
+        rng = generator(whole_number("seed", seed), "prediction")
         embedded = self._embedded if members else None
         x, levels = self._grid(span, times, members if embedded else 0, forced=force is not None)
         clock = space.dt * np.arange(max(levels[-1], 2) + 1)
@@ -256,8 +261,10 @@ class Posterior(Model):
         self, span: Sequence[float], times: ArrayLike, members: int, forced: bool
     ) -> tuple[Array, Array]:
         space = self._draws.space
-        (left, right), wanted = span_of(span, 3 * space.horizon, "three horizons"), times_of(times)
-        size, steps = (right - left) / space.dx, wanted.max() / space.dt
+        left, right = span_of(span, 3 * space.horizon, "three horizons")
+        wanted = times_of(times)
+        size = (right - left) / space.dx
+        steps = wanted.max() / space.dt
         kept = size * len(wanted) * max(3 * members, 64)
         # A drive stirs only the points that it has had time to reach.
         stirred = size if forced else min(size, max(steps * space.reach, 1))
@@ -268,7 +275,8 @@ class Posterior(Model):
         return even_grid(left, right - left, space.dx), np.unique(space.levels(wanted))
 
     def _warn_of(self, loads: Loads, loading: Loading, x: Array, with_embedded: bool) -> None:
-        space, mean = self._draws.space, self._draws.mean
+        space = self._draws.space
+        mean = self._draws.mean
         for message in loads.unresolved(x, space.dt * np.arange(len(loading.end))):
             warn(message)
         if (share := share_above(space, mean, loading, self._covered)) > _TOLERATED_SHARE:

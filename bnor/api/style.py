@@ -10,7 +10,12 @@ from matplotlib.figure import Figure
 from bnor.data.units import Units
 from bnor.support.arrays import Array
 
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
 
 DNS: dict[str, Any] = {"color": "black", "linewidth": 0.7}
 BNOR: dict[str, Any] = {"color": BLUE, "linewidth": 1.1, "label": "BNOR, mean kernel"}
@@ -23,9 +28,13 @@ MODEL_NAMES = {
     "embedded": "embedded error",
     "dns_ensemble": "DNS ensemble",
 }
-FREQUENCY, VELOCITY = r"angular frequency $\omega$", r"group velocity $v_g$"
-POSITION, DISPLACEMENT = "position $x$", "displacement $u$"
-BOND, WAVENUMBER, TIME = r"bond length $\xi$", "wavenumber $k$", "time $t$"
+FREQUENCY = r"angular frequency $\omega$"
+VELOCITY = r"group velocity $v_g$"
+POSITION = "position $x$"
+DISPLACEMENT = "displacement $u$"
+BOND = r"bond length $\xi$"
+WAVENUMBER = "wavenumber $k$"
+TIME = "time $t$"
 
 _CURVES = {
     "kernel": (BOND, r"kernel $K(\xi)$"),
@@ -77,7 +86,8 @@ def draw_bands(axes: Axes, points: Any, bands: xr.DataArray) -> None:
 
 def draw_curve(axes: Axes, name: str, curve: xr.Dataset) -> None:
     """One of a model's curves with its bands, by the name of the method that gives it."""
-    points, (xlabel, ylabel) = curve[curve["mean"].dims[0]], _CURVES[name]
+    points = curve[curve["mean"].dims[0]]
+    xlabel, ylabel = _CURVES[name]
     draw_bands(axes, points, curve["bands"])
     axes.plot(points, curve["mean"], **BNOR)
     axes.set(xlabel=xlabel, ylabel=ylabel, xlim=points[[0, -1]])

@@ -16,7 +16,8 @@ def loss_factor(cases: Cases, reach: int) -> float:
     smoothed, which removes the layers' ripple, and its acceleration is regressed on three springs, one
     dashpot to the ground and one to the neighbours.
     """
-    bond, blocks = reach // _BONDS, []
+    bond = reach // _BONDS
+    blocks = []
     here = slice(reach, -reach)
 
     def pull(values: Array, length: int) -> Array:

@@ -37,7 +37,8 @@ def gather_cases(fields: list[Field], how: Gathering) -> tuple[Cases, Cases | No
     fields = [_on_a_grid(field, how.horizon) for field in fields]
     for field in fields:
         for axis in ("time", "x"):
-            own, first = spacing(getattr(field, axis)), spacing(getattr(fields[0], axis))
+            own = spacing(getattr(field, axis))
+            first = spacing(getattr(fields[0], axis))
             if abs(own / first - 1) > _SAME_SPACING:
                 raise field.refuse(
                     f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one"
@@ -80,7 +81,8 @@ def _on_a_grid(field: Field, horizon: float) -> Field:
 
 def _obeying_the_model(field: Field, collar: int) -> Field:
     """A derivative of the displacement obeys the same equation, with that derivative of the force."""
-    quantity, force = field.units.quantity, field.force
+    quantity = field.units.quantity
+    force = field.force
     if force is not None:
         for axis in {"velocity": [0], "acceleration": [0, 0], "strain": [1]}.get(quantity, []):
             force = np.gradient(force, spacing((field.time, field.x)[axis]), axis=axis, edge_order=2)
@@ -95,7 +97,8 @@ def _obeying_the_model(field: Field, collar: int) -> Field:
 
 def _gather(fields: list[Field], how: Gathering, density: float) -> Cases:
     fields = cut_into_windows(fields, reach(how.horizon, spacing(fields[0].x)))
-    first, values = fields[0], np.array([field.values for field in fields])
+    first = fields[0]
+    values = np.array([field.values for field in fields])
     force = np.array([np.zeros_like(f.values) if f.force is None else f.force for f in fields])
     names = tuple(field.name for field in fields)
     cases = denoise(

@@ -13,7 +13,8 @@ from bnor.support.arrays import even_grid
 
 def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
     """Sources from rest, then plane waves seen from `plane_wave_start` on."""
-    bar, x = build_bar(rig, design.half_length), bar_grid(rig, design.half_length)
+    bar = build_bar(rig, design.half_length)
+    x = bar_grid(rig, design.half_length)
     time = even_grid(0, design.window, rig.dt)
     names = [f"source {k + 1}" for k in range(len(design.source_wavelengths))]
     names += [f"plane wave {k + 1}" for k in range(len(design.plane_waves))]

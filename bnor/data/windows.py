@@ -15,7 +15,8 @@ _FAINTEST = 0.05  # of the liveliest window's power
 
 
 def cut_into_windows(fields: list[Field], collar: int) -> list[Field]:
-    levels, points = min(map(_window_levels, fields)), min(len(field.x) for field in fields)
+    levels = min(map(_window_levels, fields))
+    points = min(len(field.x) for field in fields)
     return [window for field in fields for window in _windows(field, levels, points, collar)]
 
 

@@ -41,7 +41,8 @@ def simulate(bar: Microstructure, loading: Signal | Source, times: Array, x: Arr
         times: Ascending. They need not lie on the steps.
         x: Positions within the bar.
     """
-    clock, widths = _clock(bar, times[-1]), np.diff(bar.nodes)
+    clock = _clock(bar, times[-1])
+    widths = np.diff(bar.nodes)
     # The equation is linear, so running sums of the loads give running sums of the velocity.
     if isinstance(loading, Source):
         gain = loading.shape(bar.nodes[:-1] + widths / 2) * widths
@@ -71,16 +72,23 @@ def _march(
     impedance: Array, interfaces: Array, load: _Load, receivers: _Receivers
 ) -> tuple[Array, Array, Array, float]:
     """Step in units of dt. Each family of waves slides along its own tape, so none is ever copied."""
-    (drive, gain, pulse), (when, segment, share) = load, receivers
-    size, steps = len(impedance), len(drive) - 1
-    right_tape, left_tape = np.zeros(size + steps + 1), np.zeros(size + steps + 1)
+    drive, gain, pulse = load
+    when, segment, share = receivers
+    size = len(impedance)
+    steps = len(drive) - 1
+    right_tape = np.zeros(size + steps + 1)
+    left_tape = np.zeros(size + steps + 1)
     reflection = np.empty(len(interfaces))
     for n, node in enumerate(interfaces):
         reflection[n] = (impedance[node] - impedance[node - 1]) / (impedance[node] + impedance[node - 1])
-    sampled, at_receivers = np.zeros((len(when), len(segment))), np.empty(len(segment))
-    first, reached, work = 0, len(interfaces) if len(gain) else 0, 0.0
+    sampled = np.zeros((len(when), len(segment)))
+    at_receivers = np.empty(len(segment))
+    first = 0
+    reached = len(interfaces) if len(gain) else 0
+    work = 0.0
     for step in range(steps + 1):
-        right, left = right_tape[steps - step :], left_tape[step:]  # each as it arrives at a node
+        right = right_tape[steps - step :]  # each as it arrives at a node
+        left = left_tape[step:]
         if step > 0:
             for i in range(len(gain)):
                 right[i + 1] += gain[i] * pulse[step - 1]
@@ -109,5 +117,6 @@ def _march(
         for n in range(reached):
             node = interfaces[n]
             scattered = reflection[n] * (right[node] + left[node])
-            right[node], left[node] = right[node] + scattered, left[node] - scattered
+            right[node] = right[node] + scattered
+            left[node] = left[node] - scattered
     return sampled, right_tape[:size], left_tape[steps + 1 :], work

@@ -44,7 +44,8 @@ def on_steps(times: tuple[float, ...], dt: float) -> Array:
 
 
 def wave_packets(rig: Rig, design: PacketDesign, collar: int, family: str = "own", index: int = 0) -> Packets:
-    bar, x = build_bar(rig, design.half_length, family, index), bar_grid(rig, design.half_length)
+    bar = build_bar(rig, design.half_length, family, index)
+    x = bar_grid(rig, design.half_length)
     times = on_steps(design.times, rig.dt)
     clock = even_grid(0, times[-1], rig.dt)
     ends = np.concatenate([x[:collar], x[::-1][:collar]])

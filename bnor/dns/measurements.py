@@ -44,8 +44,10 @@ def packet_speed(time: Array, stations: Array, signals: Array) -> float:
 
 def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
     """For the lowest packet: the relative error against the exact solution, and the share of energy lost."""
-    bar, drive = build_bar(rig, design.half_length), packet_drives(rig, design)[0]
-    time, faces = np.array(design.times[-1:]), bar.stack.faces[:-1]
+    bar = build_bar(rig, design.half_length)
+    drive = packet_drives(rig, design)[0]
+    time = np.array(design.times[-1:])
+    faces = bar.stack.faces[:-1]
     exact = bar.stack.displacement(drive, time, faces, highest=design.frequencies[0] + 40 / design.width)
     energy, work = energy_and_work(bar, drive, time[0])
     return float(relative_error(simulate(bar, drive, time, faces), exact)[0]), abs(energy / work - 1)

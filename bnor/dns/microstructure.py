@@ -51,8 +51,11 @@ def choose_step(cell: Cell, longest: float) -> float:
 
 def lay_out(cell: Cell, left: float, length: float, dt: float, rng: np.random.Generator) -> Microstructure:
     """Lay whole layers from `left`, the cell's first one first. A longer bar continues a shorter one."""
-    mean_segments, segment_widths, kinds = cell.transit_times / dt, cell.speeds * dt, len(cell.widths)
-    batches, covered = [], 0.0
+    mean_segments = cell.transit_times / dt
+    segment_widths = cell.speeds * dt
+    kinds = len(cell.widths)
+    batches = []
+    covered = 0.0
     while covered < length * (1 + 1e-9) + cell.period:
         factors = 1 + cell.disorder * rng.uniform(-1, 1, (256, kinds))
         segments = np.maximum(np.round(mean_segments * factors), 1)

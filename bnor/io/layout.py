@@ -8,7 +8,8 @@ _PACKAGE = Path(__file__).parents[1]
 
 # A wheel carries the study inside the package; in a checkout it lies beside it.
 _STUDY = _PACKAGE / "study" if (_PACKAGE / "study").is_dir() else _PACKAGE.parent
-SNAKEFILE, SHIPPED_CONFIG = _STUDY / "Snakefile", _STUDY / "config.yaml"
+SNAKEFILE = _STUDY / "Snakefile"
+SHIPPED_CONFIG = _STUDY / "config.yaml"
 
 _NEW_SNAKEFILE = """\
 # The rules come with the installed bnor. Settings are in config.yaml; rules of your own can go below.

@@ -45,13 +45,15 @@ class Drive:
 
         The band's top `roll_off` is faded out.
         """
-        dt, (low, high) = drive_step(relation), relation.band
+        dt = drive_step(relation)
+        low, high = relation.band
         end = np.pad(end, (0, steps + LOOK_AHEAD + 1 - len(end)), "reflect", reflect_type="odd")
         # Bring the end to rest smoothly, long after the last time.
         rate = np.diff(end) * _smooth_step(0.65 - (np.arange(len(end) - 1) - steps) / LOOK_AHEAD, 0.09)
         size = next_fast_len(round(1.6 * len(end)), real=True)
         end = np.pad(np.cumsum(np.append(0, rate)), (0, size - len(end)), "edge")
-        damping, omega = _FADE / (size * dt), 2 * np.pi * np.fft.rfftfreq(size, dt)
+        damping = _FADE / (size * dt)
+        omega = 2 * np.pi * np.fft.rfftfreq(size, dt)
         fade = np.exp(-damping * dt * np.arange(size))
         spectrum = np.fft.rfft(end * fade)
         # A slow drive needs only the lower part of the band.
@@ -83,9 +85,11 @@ def driven_field(
     relation: Relation, corrector: Corrector | None, drive: Drive, cells: int, free: bool, times: Array
 ) -> Array:
     """Displacement (time, x) at every depth of every cell, and at the last node."""
-    s, half_trace = drive.s, relation(drive.s)
+    s = drive.s
+    half_trace = relation(drive.s)
     g = exponent(half_trace)
-    decay, reflection = np.exp(-g), np.full(len(s), -1.0)
+    decay = np.exp(-g)
+    reflection = np.full(len(s), -1.0)
     if free:  # without a corrector, the cell is taken to be symmetric
         ratio = corrector.free_ratio(s) if corrector else half_trace
         reflection = (ratio - 1 / decay) / (decay - ratio)
@@ -104,14 +108,18 @@ def driven_field(
 
 def dropped_norm(relation: Relation, corrector: Corrector | None, drive: Drive, times: Array) -> Array:
     """The l2 norm (time) of the field that the dropped part of a drive would have made."""
-    s, spilt = drive.s[::4], np.add.reduceat(drive.spilt, np.arange(0, len(drive.s), 4))
+    s = drive.s[::4]
+    spilt = np.add.reduceat(drive.spilt, np.arange(0, len(drive.s), 4))
     half_trace, steady = np.split(relation(np.append(s, 1j * s.imag)), 2)
-    g, dt, depths = exponent(half_trace), drive_step(relation), corrector.depths if corrector else 1
+    g = exponent(half_trace)
+    dt = drive_step(relation)
+    depths = corrector.depths if corrector else 1
     left, right = corrector.shapes(s) if corrector else (np.ones((len(g), 1)), 0)
     # A wave that travels fills Re s / Re g cells in unit time. Unknown ones are taken to do as the known do on average.
     filling = dt * s.real / np.maximum(g.real, 1e-12) * np.where(np.abs(steady.real) <= 1, 1, _STOPPED)
     known = spilt @ (filling * np.sum(np.abs(left + right * np.exp(-g)[:, None]) ** 2, axis=1))
-    rate, squares = known + (1 - spilt.sum()) * filling.mean() * depths, drive.dropped**2
+    rate = known + (1 - spilt.sum()) * filling.mean() * depths
+    squares = drive.dropped**2
     lately = np.convolve(squares, np.ones(2 * OVERSAMPLING))[: len(squares)] / (
         2 * OVERSAMPLING
     )  # it stays by the end
@@ -129,14 +137,16 @@ def _front(g: Array, s: Array, time: float) -> float:
 def _add_wave(field: Array, amplitudes: Array, shape: Array, decay: Array) -> None:
     """Add Re sum_s amplitudes[time, s] shape[s, depth] decay[s]^cell to field (time, cell, depth)."""
     block = min(max(_VALUES_AT_ONCE // len(decay), 1), field.shape[1])
-    powers, filled = np.empty((block, len(decay)), complex), 1
+    powers = np.empty((block, len(decay)), complex)
+    filled = 1
     powers[0] = 1
     while filled < block:  # by doubling, which is quicker than a running product
         count = min(filled, block - filled)
         np.multiply(powers[:count], powers[filled - 1] * decay, out=powers[filled : filled + count])
         filled += count
     for first in range(0, field.shape[1], block):
-        part, onwards = field[:, first : first + block], powers[-1] * decay
+        part = field[:, first : first + block]
+        onwards = powers[-1] * decay
         for snapshot, amplitude in zip(part, amplitudes, strict=True):
             # The real part of a product, as one real product of half the work.
             weights = np.multiply(amplitude, shape.T, order="C").conj()

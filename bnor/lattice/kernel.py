@@ -45,7 +45,8 @@ def time_step(relation: Relation) -> float:
 
 def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
     """a and b (draw, bond) for `free_waves`. Every row is stable and passive."""
-    z, matrix = np.exp(waves * dt), symbols(reach)
+    z = np.exp(waves * dt)
+    matrix = symbols(reach)
     nearest = matrix[:, :1]
     inverse = np.linalg.pinv(
         matrix / nearest
@@ -66,7 +67,8 @@ def table_error(waves: Array, truth: Array, reach: int, dt: float) -> float:
 
 def choose_reach(fitted: Relation, held_out: Relation, dt: float) -> tuple[int, float]:
     """The shortest reach that does about as well on held-out data as any, and its error there."""
-    waves, truth = free_waves(fitted), free_waves(held_out)
+    waves = free_waves(fitted)
+    truth = free_waves(held_out)
     reaches = [*range(1, 16), *range(16, LONGEST_REACH + 1, 4)]
     errors = np.array([table_error(waves, truth, reach, dt) for reach in reaches])
     best = int(np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min())))

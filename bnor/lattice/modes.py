@@ -37,18 +37,19 @@ class Modes:
         if corrector is None:
             waves = free_waves(relation)[0]
             s = np.sin(phases / 2) * np.interp(phases, PHASES, waves / np.sin(PHASES / 2))
-            shapes, masses, compliances = (
-                (np.ones((len(s), 1)), np.zeros((len(s), 1))),
-                np.ones(1),
-                np.ones(1),
-            )
+            shapes = (np.ones((len(s), 1)), np.zeros((len(s), 1)))
+            masses = np.ones(1)
+            compliances = np.ones(1)
         else:
             if free:
                 phases = _free_phases(relation, corrector, cells)
             s = 1j * relation.frequency(phases)[0]
             left, right = corrector.shapes(s)
-            shapes, masses, compliances = (left.real, right.real), corrector.masses(), corrector.compliances()
-        mass, slowest = density * relation.period, s[0].imag / phases[0]
+            shapes = (left.real, right.real)
+            masses = corrector.masses()
+            compliances = corrector.compliances()
+        mass = density * relation.period
+        slowest = s[0].imag / phases[0]
         return cls(
             s,
             np.sin(np.outer(phases, np.arange(cells + 1))),
@@ -111,7 +112,8 @@ class Modes:
 def _free_phases(relation: Relation, corrector: Corrector, cells: int) -> Array:
     """Where sin((N - 1) phase) = free_ratio sin(N phase). There is one root between two modes of a held bar."""
     low = np.pi * np.arange(cells) / cells
-    high, sign = low + np.pi / cells, (-1.0) ** np.arange(cells)
+    high = low + np.pi / cells
+    sign = (-1.0) ** np.arange(cells)
     grid = np.linspace(1e-4, np.pi - 1e-4, 2001)
     ratio = corrector.free_ratio(1j * relation.frequency(grid)[0]).real
     for _ in range(40):
@@ -120,7 +122,8 @@ def _free_phases(relation: Relation, corrector: Corrector, cells: int) -> Array:
             sign * (np.sin((cells - 1) * middle) - np.interp(middle, grid, ratio) * np.sin(cells * middle))
             > 0
         )
-        low, high = np.where(past, low, middle), np.where(past, middle, high)
+        low = np.where(past, low, middle)
+        high = np.where(past, middle, high)
     return low[low < np.pi * (1 - 1e-6 / cells)]  # the last may lie in the stop band
 
 
@@ -144,7 +147,9 @@ def loaded_field(modes: Modes, start: Array, force: Array, dt: float, times: Arr
         clock = dt * np.arange(len(force))
         pushes = CubicSpline(clock, modes.project(force) / modes.modal_masses)
         # Duhamel's integral by Gauss's rule on each step, carried from one time to the next.
-        (points, weights), state, reached = legendre.leggauss(3), np.zeros_like(s), 0.0
+        points, weights = legendre.leggauss(3)
+        state = np.zeros_like(s)
+        reached = 0.0
         for row, time in zip(amplitudes, times, strict=True):
             edges = np.concatenate([[reached], clock[(clock > reached) & (clock < time)], [time]])
             halves = np.diff(edges)[:, None] / 2

@@ -47,7 +47,8 @@ class Prediction:
         """(model, quantile, time, x) about `centre`: the draws' spread; and that with what is lacking."""
         bands = np.zeros((2, len(QUANTILES), *centre.shape))
         stirred = slice(np.flatnonzero(centre.any(axis=0)).max(initial=0) + 1)  # a long bar is mostly at rest
-        size, deviation = np.abs(self.mean[:, stirred]), self.deviation[:, stirred]
+        size = np.abs(self.mean[:, stirred])
+        deviation = self.deviation[:, stirred]
         active = size >= 1e-3 * size.max(axis=1, keepdims=True)
         variance = self.lacking[:, None] ** 2 / active.sum(axis=1, keepdims=True) * active
         for band, spread in zip(
@@ -76,13 +77,16 @@ def roll_off(lattice: Lattice) -> float:
 
 def predict(lattice: Lattice, loading: Loading, times: Array) -> Prediction:
     """At ascending `times`, which need not lie on the levels of `drive_step`."""
-    relation, corrector = lattice.relation.mean, lattice.corrector
-    dt, depths = drive_step(relation), corrector.depths if corrector else 1
+    relation = lattice.relation.mean
+    corrector = lattice.corrector
+    dt = drive_step(relation)
+    depths = corrector.depths if corrector else 1
     steps = int(np.ceil(times.max() / dt - 1e-9))
     drive = Drive.of(loading.end, steps, relation, roll_off(lattice)) if loading.end.any() else None
 
     def solve(one: Relation) -> tuple[Array, Array]:
-        field, lacking = np.zeros((len(times), loading.cells * depths + 1)), np.zeros(len(times))
+        field = np.zeros((len(times), loading.cells * depths + 1))
+        lacking = np.zeros(len(times))
         if drive:
             field += driven_field(one, corrector, drive, loading.cells, loading.free, times)
         if loading.start.any() or loading.force.any():

@@ -28,7 +28,8 @@ def even_basis(z: Array, terms: int) -> Array:
 
 def basis(z: Array, elastic: int, viscous: int) -> Array:
     """(..., term), such that F = 1 + basis @ coefficients."""
-    even, z = even_basis(z, max(elastic, viscous)), z[..., None]
+    even = even_basis(z, max(elastic, viscous))
+    z = z[..., None]
     return np.concatenate([z**2 * even[..., :elastic], z**3 * even[..., :viscous]], axis=-1)
 
 
@@ -84,7 +85,8 @@ class Relation:
 
     def group_velocity(self, omega: Array) -> Array:
         """dw/dk of the bar without its damping. It is zero where no wave travels."""
-        s, elastic = 1j * np.maximum(omega, 1e-4 * self.scale), self.elastic
+        s = 1j * np.maximum(omega, 1e-4 * self.scale)
+        elastic = self.elastic
         return self.period * np.sqrt(np.maximum(1 - elastic(s).real ** 2, 0)) / np.abs(elastic.slope(s))
 
     @cached_property
@@ -100,14 +102,16 @@ class Relation:
         rising &= np.maximum.accumulate(~rising, axis=1)
         rising[:, -1] = True
         index = rising.argmax(axis=1)
-        low, high = omega[np.maximum(index - 1, 0)], omega[np.minimum(index + 1, _SAMPLES - 1)]
+        low = omega[np.maximum(index - 1, 0)]
+        high = omega[np.minimum(index + 1, _SAMPLES - 1)]
         return self._bisect(
             lambda relation, s: (1j * relation.slope(s)).real > 0, low[:, None], high[:, None]
         )[:, 0]
 
     def stop_band(self, tolerance: float = 0.0) -> Array:
         """(draw, edge). An edge is NaN if F does not pass -1 there, within the band and by more than `tolerance`."""
-        (omega, values), middle = self._samples, self.turning_point[:, None]
+        omega, values = self._samples
+        middle = self.turning_point[:, None]
         is_open = self._each(middle).real[:, 0] < -1 - tolerance
         lower = self._bisect(
             lambda relation, s: relation(s).real < -1, np.full_like(middle, omega[0]), middle
@@ -122,7 +126,8 @@ class Relation:
 
     def frequency(self, phase: Array) -> Array:
         """(draw, phase): w of the first pass band without damping, at k * period. NaN outside the band."""
-        top, cosine = self.turning_point[:, None], np.cos(phase)
+        top = self.turning_point[:, None]
+        cosine = np.cos(phase)
         bottom = np.full_like(top, self.band[0])
         omega = self._bisect(
             lambda relation, s: relation(s).real < cosine, bottom + 0 * cosine, top + 0 * cosine
@@ -140,7 +145,8 @@ class Relation:
         for _ in range(42):
             middle = (low + high) / 2
             past = is_past(self._by_draw, 1j * middle)
-            low, high = np.where(past, low, middle), np.where(past, middle, high)
+            low = np.where(past, low, middle)
+            high = np.where(past, middle, high)
         return (low + high) / 2
 
     def roots(self, phase: Array, omega: Array) -> Array:

@@ -151,7 +151,8 @@ def _first_true(test: Callable[[Array], Array], low: float, high: float) -> floa
     for _ in range(9):
         points = np.linspace(low, high, 65)
         first = 1 + int(np.argmax(np.append(test(points[1:-1]), True)))
-        low, high = points[first - 1], points[first]
+        low = points[first - 1]
+        high = points[first]
     return float(high)
 
 

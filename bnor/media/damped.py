@@ -24,7 +24,8 @@ class DampedBar:
 
     def displacement(self, end: Array, dt: float, x: Array, length: float) -> Array:
         """u(time, x) for the left end's displacement `end`, sampled every `dt`. The right end is held."""
-        size, damping = 4 * len(end), 4 / (len(end) * dt)
+        size = 4 * len(end)
+        damping = 4 / (len(end) * dt)
         fade = np.exp(-damping * dt * np.arange(len(end)))
         s = damping + 2j * np.pi * np.fft.rfftfreq(size, dt)
         spectrum = np.fft.rfft(end * fade, size) * Stack.of_cells(self.cell, length).response(

@@ -38,7 +38,8 @@ class PlaneCell:
 
     def grid(self, points: int) -> "CellGrid":
         """A bond is its materials in series along it, and in parallel across it."""
-        materials, shape = self.materials(points * _SUBSAMPLES), (points, _SUBSAMPLES) * 2
+        materials = self.materials(points * _SUBSAMPLES)
+        shape = (points, _SUBSAMPLES) * 2
         compliance = 1 / np.take(self.moduli, materials)
 
         def bonds(axis: int) -> Array:
@@ -91,8 +92,10 @@ class CellGrid:
         from scipy.sparse.linalg import eigsh
 
         forward = sparse.eye(self.points, k=1) - sparse.eye(self.points)
-        wrap, same = sparse.eye(self.points, k=1 - self.points), sparse.eye(self.points)
-        light, found = sparse.diags(self.density.ravel() ** -0.5 / self.spacing), []
+        wrap = sparse.eye(self.points, k=1 - self.points)
+        same = sparse.eye(self.points)
+        light = sparse.diags(self.density.ravel() ** -0.5 / self.spacing)
+        found = []
         shift = -1e-3 * self.east.min() / (self.density.max() * self.size**2)
         for x_phase, y_phase in np.exp(1j * self.size * np.asarray(k)):
             strains = (

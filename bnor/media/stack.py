@@ -34,8 +34,10 @@ class Stack:
         transits = np.diff(self.faces) / self.speeds
         layer = np.clip(np.searchsorted(self.faces, x, side="right") - 1, 0, len(transits) - 1)
         # From the far end leftwards, the way in which a damped wave grows. `growth` keeps it in range.
-        state, growth = np.tile([1, 0j] if self.free else [0j, 1], (len(s), 1)), np.zeros(len(s))
-        u, growths = np.empty((len(x), len(s)), complex), np.empty((len(x), len(s)))
+        state = np.tile([1, 0j] if self.free else [0j, 1], (len(s), 1))
+        growth = np.zeros(len(s))
+        u = np.empty((len(x), len(s)), complex)
+        growths = np.empty((len(x), len(s)))
         for n in reversed(range(len(transits))):
             if len(inside := np.flatnonzero(layer == n)):
                 back = (x[inside, None] - self.faces[n + 1]) / self.speeds[n]
@@ -43,7 +45,8 @@ class Stack:
                 growths[inside] = growth
             state = carry(layer_matrix(s, -transits[n], self.impedances[n]), state)
             size = np.abs(state[:, 0])
-            state, growth = state / size[:, None], growth + np.log(size)
+            state = state / size[:, None]
+            growth = growth + np.log(size)
         return u / state[:, 0] * np.exp(growths - growth)
 
     def displacement(
@@ -54,7 +57,8 @@ class Stack:
         `end_velocity` may return several drives, along leading axes.
         """
         # The Laplace transform's damping keeps what comes after this duration from wrapping round.
-        duration, damping = 3 * times.max(), 7 / times.max()
+        duration = 3 * times.max()
+        damping = 7 / times.max()
         size = quick_length(math.ceil(2 * highest * duration / np.pi))
         clock = duration / size * np.arange(size)
         omega = 2 * np.pi / duration * np.arange(size // 4)

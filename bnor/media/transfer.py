@@ -17,7 +17,8 @@ def layer_matrix(s: Array | complex, transit: Array | complex, impedance: Array 
         impedance: Z, the square root of modulus times density. All three arguments broadcast.
     """
     growth = np.exp(np.multiply(s, transit))
-    cosh, sinh = (growth + 1 / growth) / 2, (growth - 1 / growth) / 2
+    cosh = (growth + 1 / growth) / 2
+    sinh = (growth - 1 / growth) / 2
     entries = np.broadcast_arrays(cosh, sinh / impedance, sinh * impedance, cosh)
     return np.stack(entries, axis=-1).reshape(*entries[0].shape, 2, 2)
 

@@ -16,7 +16,8 @@ from bnor.support.arrays import Array
 from bnor.support.checks import Check, judged
 from bnor.support.errors import InputError
 
-_TYPICAL_ERROR, _WORST_ERROR = 0.3, 0.5
+_TYPICAL_ERROR = 0.3
+_WORST_ERROR = 0.5
 _FURTHEST_EXTRAPOLATION = 1.35  # band stop over the data's highest frequency
 _FEWEST_TONES = 3
 _SPEED_TOLERANCE = 0.05
@@ -58,7 +59,8 @@ def unexplained(cases: Cases, stencil: Array) -> Array:
 
     That is the data's size, or if it is less, the error of having no kernel: a short window hardly moves.
     """
-    inner, squares = slice(len(stencil), -len(stencil)), np.zeros((3, len(cases.names)))
+    inner = slice(len(stencil), -len(stencil))
+    squares = np.zeros((3, len(cases.names)))
     solutions = zip(
         time_levels(cases, stencil, cases.density),
         time_levels(cases, np.zeros(1), cases.density),
@@ -72,7 +74,8 @@ def unexplained(cases: Cases, stencil: Array) -> Array:
 
 
 def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
-    holds, figures = True, []
+    holds = True
+    figures = []
     for kind, group in (("training", cases), ("held-out", held_out)):
         if group is not None:
             errors = np.nan_to_num(unexplained(group, stencil), nan=np.inf)
@@ -90,8 +93,10 @@ def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
 
 
 def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
-    stop, text = band_stop(space, coefficients), cases.units.frequency_text
-    typical, upper = cases.frequencies(), cases.upper_frequencies()
+    stop = band_stop(space, coefficients)
+    text = cases.units.frequency_text
+    typical = cases.frequencies()
+    upper = cases.upper_frequencies()
     # A pulse's two frequencies differ by twice its relative variance, and it reaches two deviations further.
     is_pulse = upper > 1.05 * typical
     highest = np.max(upper * (1 + is_pulse * np.minimum(np.sqrt(2 * (upper / typical - 1)), 0.5)))
@@ -119,10 +124,12 @@ def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
 
 def _distinct(frequencies: Array) -> int:
     """How many lie 5 % apart."""
-    count, last = 0, 0.0
+    count = 0
+    last = 0.0
     for omega in np.sort(frequencies):
         if omega > 1.05 * last:
-            count, last = count + 1, omega
+            count = count + 1
+            last = omega
     return count
 
 
@@ -152,7 +159,8 @@ def _damping(cases: Cases, reach: int) -> Check:
 
 def _wave_speed(space: KernelSpace, stencil: Array, cases: Cases) -> Check:
     assert space.wave_speed is not None
-    text, free = cases.units.speed_text, replace(space, wave_speed=None, curvature=None)
+    text = cases.units.speed_text
+    free = replace(space, wave_speed=None, curvature=None)
     try:
         unconstrained = free.stencil(fit_kernel(cases, free).coefficients)
     except InputError:

@@ -53,7 +53,8 @@ def _slope_matrix(reach: int) -> Array:
 
 def _crest(stencil: Array) -> float:
     """k dx at the first maximum of w."""
-    phase, slope = phase_grid(len(stencil)), _slope_matrix(len(stencil)) @ stencil
+    phase = phase_grid(len(stencil))
+    slope = _slope_matrix(len(stencil)) @ stencil
     slope[-1] = 0  # every branch is flat at the grid's own limit
     top = max(int(np.argmax(slope <= 0)), 1)
     return phase[top - 1] + phase[0] * slope[top - 1] / (slope[top - 1] - slope[top])
@@ -64,7 +65,8 @@ def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array,
     stencil = space.stencil(coefficients)
     phase = _crest(stencil) * np.linspace(1e-6, 1, 256)
     halves = np.cumprod(np.tile(np.exp(0.5j * phase), (len(stencil), 1)), axis=0)  # quicker than sines
-    symbol, slope = 4 * stencil @ halves.imag**2, 4 * stencil * space.bonds @ (halves.imag * halves.real)
+    symbol = 4 * stencil @ halves.imag**2
+    slope = 4 * stencil * space.bonds @ (halves.imag * halves.real)
     omega = _angle(symbol) / space.dt
     speed = slope / (2 * np.sin(omega * space.dt) * space.dt)
     speed[-1] = 0

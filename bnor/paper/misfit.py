@@ -24,9 +24,12 @@ class _Group:
     """Cases that share a pack. `room` is how far their waves may travel and still miss the collars."""
 
     def __init__(self, cases: Cases, members: Array, supports: Array, reach: int, density: float) -> None:
-        low, high = int(supports[members].min()), int(supports[members].max())
-        self.members, self.room = members, _room(low, high, len(cases.x), reach)
-        self._arguments, self._density = (cases, members, reach, (low, high)), density
+        low = int(supports[members].min())
+        high = int(supports[members].max())
+        self.members = members
+        self.room = _room(low, high, len(cases.x), reach)
+        self._arguments = (cases, members, reach, (low, high))
+        self._density = density
         unforced = not any(cases.force[case].any() for case in members)
         self.series = SeriesMisfit(*self._arguments) if unforced and high - low > 2 * reach else None
 
@@ -47,7 +50,9 @@ class Misfit:
     """
 
     def __init__(self, cases: Cases, reach: int, density: float) -> None:
-        self._steps, self._size, self._reach = len(cases.time) - 1, len(cases.x), reach
+        self._steps = len(cases.time) - 1
+        self._size = len(cases.x)
+        self._reach = reach
         self.data_sums = np.einsum("ctx,ctx->c", cases.displacement, cases.displacement)
         self._to_symbol = np.asfortranarray(symbol_matrix(mode_phases(self._size), reach))
 
@@ -55,7 +60,8 @@ class Misfit:
         room = np.array([_room(low, high, self._size, reach) for low, high in supports])
         forced = np.array([force.any() for force in cases.force])
         order = np.lexsort((supports[:, 1], supports[:, 0], -room))
-        self._isolated, touching = order[room[order] > 0], order[room[order] == 0]
+        self._isolated = order[room[order] > 0]
+        touching = order[room[order] == 0]
         self._spectral = SpectralMisfit(cases, self._isolated, density)
         self._groups = [
             _Group(cases, members[first : first + LANES], supports, reach, density)
@@ -88,7 +94,8 @@ class Misfit:
     def gradient(self, stencil: Array, weights: Array) -> Array:
         """The exact derivative of sum(weights * sums) with respect to the stencil."""
         symbol, _, touching = self._split(stencil)
-        gradient, left_over = np.zeros(len(stencil)), weights.copy()
+        gradient = np.zeros(len(stencil))
+        left_over = weights.copy()
         for group in touching:
             gradient += group.stepped.gradient(stencil, weights[:, group.members])
             left_over[:, group.members] = 0

@@ -12,7 +12,8 @@ from bnor.support.bands import QUANTILES
 
 # The relative margin for each unit of (sharpness, extrapolation, misfit), below the estimate and above it.
 # They were chosen on the benchmark's sweep with seed 100, and are tested on other seeds.
-_BELOW, _ABOVE = np.array([0.0, 0.1, 0.1]), np.array([0.125, 0.15, 0.7])
+_BELOW = np.array([0.0, 0.1, 0.1])
+_ABOVE = np.array([0.125, 0.15, 0.7])
 
 
 def band_stop_range(draws: Draws, cases: Cases, cell: Cell | None) -> tuple[float, float]:

@@ -13,7 +13,8 @@ def time_levels(cases: Cases, stencil: Array, density: float) -> Iterator[Array]
     """Yield u(case, x) at each time. The data gives the first two levels and the collars."""
     inner = slice(len(stencil), -len(stencil))
     taps = np.concatenate([stencil[::-1], [2 - 2 * stencil.sum()], stencil])
-    before, now = cases.guide[:, 0], cases.guide[:, 1]
+    before = cases.guide[:, 0]
+    now = cases.guide[:, 1]
     yield from (before, now)
     for n in range(2, len(cases.time)):
         after = convolve1d(now, taps, mode="constant")
@@ -21,7 +22,8 @@ def time_levels(cases: Cases, stencil: Array, density: float) -> Iterator[Array]
         after += cases.dt**2 / density * cases.force[:, n - 1]
         after[:, : inner.start] = cases.guide[:, n, : inner.start]
         after[:, inner.stop :] = cases.guide[:, n, inner.stop :]
-        before, now = now, after
+        before = now
+        now = after
         yield now
 
 

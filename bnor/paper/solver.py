@@ -68,9 +68,11 @@ def solve(
         wanted: Ascending numbers of time levels.
         densities: (member, x), relative to the mean. None is a uniform bar.
     """
-    members, size = len(stencils), problem.start.shape[1]
+    members = len(stencils)
+    size = problem.start.shape[1]
     inside = problem.bar
-    collars, stride = problem.collars, 1
+    collars = problem.collars
+    stride = 1
     if problem.smooth:
         lightest = 1 if densities is None else densities.min(axis=1)
         fastest = math.sqrt(np.max(stability_matrix(stencils.shape[1]) @ stencils.T / lightest))
@@ -78,9 +80,11 @@ def solve(
             series = stride_series(stride, fastest)
             collars = stride_collars(collars, stride, series)
     collars, push = (np.ascontiguousarray(a[..., None], dtype=float) for a in (collars, problem.push))
-    loads, front = Loads(collars, push, problem.ends), _front(problem)
+    loads = Loads(collars, push, problem.ends)
+    front = _front(problem)
 
-    fields, squares = np.empty((members, len(wanted), size)), np.empty((members, len(wanted)))
+    fields = np.empty((members, len(wanted), size))
+    squares = np.empty((members, len(wanted)))
     for first in range(0, members, LANES):
         batch = np.minimum(first + np.arange(LANES), members - 1)
         operator = Operator(lane_weights(stencils[batch], 0), aligned_zeros(size))
@@ -94,13 +98,15 @@ def solve(
             )
         else:
             step_and_record(fresh_state(problem.start[..., None]), operator, loads, front, recording)
-        fields[batch], squares[batch] = np.moveaxis(recording.frames, -1, 0), stride * recording.squares.T
+        fields[batch] = np.moveaxis(recording.frames, -1, 0)
+        squares[batch] = stride * recording.squares.T
     return fields[..., inside], squares
 
 
 def _front(problem: Problem) -> Front:
     """The points that the loading touches directly, and the level below which the field is quiet."""
-    size, collar = problem.start.shape[1], problem.collars.shape[2]
+    size = problem.start.shape[1]
+    collar = problem.collars.shape[2]
     stir = np.maximum(np.abs(problem.start).max(axis=0), np.abs(problem.push).max(axis=0, initial=0))
     for end, point in enumerate((collar, size - 1 - collar)):
         stir[point] = max(stir[point], np.abs(problem.collars[:, end]).max())

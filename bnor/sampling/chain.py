@@ -110,7 +110,9 @@ def advance(
     """Take `steps_per_draw` random-walk steps, and adapt to where they end."""
     count = sampler.steps_per_draw
     jumps, thresholds = state.history.proposals(count, sampler.proposal_scale, rng)
-    point, value, acceptance = state.point, state.log_density, Acceptance()
+    point = state.point
+    value = state.log_density
+    acceptance = Acceptance()
     if sampler.delayed_acceptance:
         for first in range(0, count, state.subchain_length):
             part = slice(first, first + state.subchain_length)
@@ -131,10 +133,13 @@ def sample(
     target: Target, sampler: Sampler, steps: int, rng: np.random.Generator, observer: Observer | None = None
 ) -> Chain:
     """Run a chain for `steps` steps, burn-in included. Its draws are the same however often it is resumed."""
-    size, every = len(target.centre), sampler.steps_per_draw
+    size = len(target.centre)
+    every = sampler.steps_per_draw
     begun = observer.resume() if observer else None
     begun = begun or Progress(start(target, sampler, rng), Acceptance(), rng, np.empty((0, size + 5)))
-    state, acceptance, count = begun.state, begun.acceptance, len(begun.draws)
+    state = begun.state
+    acceptance = begun.acceptance
+    count = len(begun.draws)
     wanted = math.ceil(steps / every) - math.ceil(sampler.burn_in / every)
     draws = np.pad(begun.draws, ((0, max(wanted - count, 0)), (0, 0)))
     while state.steps < steps:

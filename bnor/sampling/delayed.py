@@ -37,7 +37,8 @@ def screen(point: Array) -> float:
     Where the target's tail is the heavier, a purely Gaussian screen would hardly ever lead a chain there,
     and then would not let it leave.
     """
-    squared, far = 0.0, len(point) + 4 * math.sqrt(2 * len(point))
+    squared = 0.0
+    far = len(point) + 4 * math.sqrt(2 * len(point))
     for value in point:
         squared += value * value
     return -squared / 2 if squared < far else -far / 2 * (1 + math.log(squared / far))
@@ -46,7 +47,9 @@ def screen(point: Array) -> float:
 @compiled
 def walk_on_screen(point: Array, jumps: Array, thresholds: Array) -> int:
     """The fast twin of `random_walk` for this one density. Moves `point` in place."""
-    accepted, value, trial = 0, screen(point), point.copy()
+    accepted = 0
+    value = screen(point)
+    trial = point.copy()
     for step in range(len(jumps)):
         for i in range(len(point)):
             trial[i] = point[i] + jumps[step, i]
@@ -54,7 +57,8 @@ def walk_on_screen(point: Array, jumps: Array, thresholds: Array) -> int:
         if value - reached < thresholds[step]:
             for i in range(len(point)):
                 point[i] = trial[i]
-            value, accepted = reached, accepted + 1
+            value = reached
+            accepted = accepted + 1
     return accepted
 
 

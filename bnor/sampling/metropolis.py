@@ -27,7 +27,8 @@ class History:
         return cls(20.0 * size**2, np.zeros(size), np.eye(size))
 
     def including(self, point: Array, steps: int) -> "History":
-        share, offset = steps / (self.steps + steps), point - self.mean
+        share = steps / (self.steps + steps)
+        offset = point - self.mean
         covariance = (1 - share) * (self.covariance + share * np.outer(offset, offset))
         return History(self.steps + steps, self.mean + share * offset, covariance)
 
@@ -46,5 +47,7 @@ def random_walk(
     for jump, threshold in zip(jumps, thresholds, strict=True):
         trial = log_density(point + jump)
         if value - trial < threshold:
-            point, value, accepted = point + jump, trial, accepted + 1
+            point = point + jump
+            value = trial
+            accepted = accepted + 1
     return point, value, accepted

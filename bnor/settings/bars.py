@@ -167,7 +167,8 @@ def in_data_units(bar: Any, units: Units) -> dict[str, Any]:
 
 def space_for_data(bar: DataBar, cases: Cases) -> KernelSpace:
     """With no period to go by, the horizon and the time step set the units."""
-    paper, given = Defaults(), in_data_units(bar, cases.units)
+    paper = Defaults()
+    given = in_data_units(bar, cases.units)
     return KernelSpace(
         horizon=given["horizon"],
         degree=bar.degree or paper.degree,

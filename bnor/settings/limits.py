@@ -33,7 +33,10 @@ def _data_problems(bar: DataBar) -> Iterator[tuple[str, str]]:
 
 
 def _simulation_problems(bar: SimulatedBar, max_values: int) -> Iterator[tuple[str, str]]:
-    space, cell, training, packets = bar.space, bar.rig.cell, bar.training, bar.packets
+    space = bar.space
+    cell = bar.rig.cell
+    training = bar.training
+    packets = bar.packets
     longest = min(2 / cell.stop_band[0], space.horizon / cell.wave_speed)
     if space.dt >= longest:
         yield (
@@ -73,7 +76,9 @@ def _simulation_problems(bar: SimulatedBar, max_values: int) -> Iterator[tuple[s
 
 
 def _dns_problems(bar: SimulatedBar, max_values: int) -> Iterator[tuple[str, str]]:
-    cell, step, training = bar.rig.cell, bar.rig.dns_dt, bar.training
+    cell = bar.rig.cell
+    step = bar.rig.dns_dt
+    training = bar.training
     duration = max(
         bar.packets.times[-1], training.plane_wave_start + training.window, bar.calibration_times[-1]
     )
@@ -91,8 +96,10 @@ def _dns_problems(bar: SimulatedBar, max_values: int) -> Iterator[tuple[str, str
 
 def _thin_layer_cure(cell: Cell) -> str | None:
     """A layer that waves cross at once acts by its mass alone or its compliance alone. The other is free."""
-    transits, changes = cell.transit_times, []
-    moduli, densities = list(cell.moduli), list(cell.densities)
+    transits = cell.transit_times
+    changes = []
+    moduli = list(cell.moduli)
+    densities = list(cell.densities)
     for n in np.flatnonzero(transits < _THIN * transits.sum() / 2):
         factor = (_THIN * transits.sum() / transits[n]) ** 2
         if cell.impedances[n] > cell.density * cell.wave_speed:

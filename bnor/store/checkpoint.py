@@ -39,7 +39,9 @@ class Checkpoints:
     """
 
     def __init__(self, path: PathLike, origin: dict[str, str], seconds: float) -> None:
-        self._path, self._origin, self._seconds = Path(path), origin, seconds
+        self._path = Path(path)
+        self._origin = origin
+        self._seconds = seconds
         self._saved = self._reported = time.monotonic()
 
     def resume(self) -> Progress | None:
@@ -60,7 +62,8 @@ class Checkpoints:
         return progress
 
     def update(self, progress: Progress, steps: int) -> None:
-        now, done = time.monotonic(), progress.state.steps
+        now = time.monotonic()
+        done = progress.state.steps
         if done >= steps or now - self._saved > self._seconds:
             self._save(progress)
             self._saved = time.monotonic()
@@ -86,11 +89,13 @@ class Checkpoints:
         if hashlib.sha256(body).digest() != content[-_DIGEST_BYTES:]:
             raise UnusableCheckpointError("it is damaged")
         with np.load(io.BytesIO(body)) as stored:
-            header, draws = json.loads(stored["header"].item()), stored["rows"]
+            header = json.loads(stored["header"].item())
+            draws = stored["rows"]
         if changed := [key for key, value in self._origin.items() if header["origin"].get(key) != value]:
             raise UnusableCheckpointError(f"it was made with other {' and '.join(changed)}")
 
-        state, history = header["state"], header["state"]["history"]
+        state = header["state"]
+        history = header["state"]["history"]
         state["point"] = np.array(state["point"])
         state["history"] = History(
             history["steps"], np.array(history["mean"]), np.array(history["covariance"])

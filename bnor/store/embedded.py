@@ -10,7 +10,8 @@ from bnor.store.netcdf import as_attributes, from_attributes, labelled
 
 
 def embedded_dataset(model: EmbeddedModel) -> xr.Dataset:
-    background, (inflation, scatter, ripple) = model.background, model.parameters.T
+    background = model.background
+    inflation, scatter, ripple = model.parameters.T
     return labelled(
         as_attributes(background.space) | cell_attributes(background.cell),
         centre=("free", background.centre, "free coordinates of the kernel of the bar without disorder"),
@@ -22,7 +23,8 @@ def embedded_dataset(model: EmbeddedModel) -> xr.Dataset:
 
 
 def embedded_of(dataset: xr.Dataset) -> EmbeddedModel:
-    space, cell = from_attributes(KernelSpace, dataset.attrs), cell_of(dataset.attrs)
+    space = from_attributes(KernelSpace, dataset.attrs)
+    cell = cell_of(dataset.attrs)
     assert cell is not None
     background = Background(space, cell, dataset["centre"].values, dataset["factor"].values)
     return EmbeddedModel(background, np.column_stack([dataset[name] for name in PARAMETERS]))

@@ -12,7 +12,8 @@ from bnor.support.checks import checks_from_json, checks_to_json
 
 
 def lattice_dataset(lattice: Lattice) -> xr.Dataset:
-    relation, corrector = lattice.relation, lattice.corrector
+    relation = lattice.relation
+    corrector = lattice.corrector
     attributes = {key: getattr(relation, key) for key in ("period", "scale", "viscous", "band")}
     attributes |= {key: getattr(lattice, key) for key in ("misfit", "density", "reach", "dt")}
     attributes |= {
@@ -38,7 +39,8 @@ def lattice_dataset(lattice: Lattice) -> xr.Dataset:
 
 def lattice_of(dataset: xr.Dataset) -> Lattice:
     stored = dataset.attrs
-    scale, (low, high) = float(stored["scale"]), stored["band"]
+    scale = float(stored["scale"])
+    low, high = stored["band"]
     parts = ("left", "right", "common", "free_end")
     return Lattice(
         relation=Relation(

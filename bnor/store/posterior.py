@@ -11,7 +11,8 @@ from bnor.support.checks import checks_to_json
 
 
 def posterior_groups(sampled: Sampled) -> dict[str, xr.Dataset]:
-    draws, groups = sampled.draws, chain_groups(sampled.chains, sampled.diagnostics)
+    draws = sampled.draws
+    groups = chain_groups(sampled.chains, sampled.diagnostics)
     attributes = as_attributes(draws.space) | cell_attributes(sampled.cell)
     attributes |= sampled.units.attributes | {
         "highest_trained_frequency": sampled.highest_trained_frequency,

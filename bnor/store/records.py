@@ -38,7 +38,8 @@ def records_of(dataset: xr.Dataset) -> Records:
 
 
 def sensor_fit_dataset(fit: SensorFit) -> xr.Dataset:
-    problem, spectra = fit.problem, fit.problem.spectra
+    problem = fit.problem
+    spectra = fit.problem.spectra
 
     def parts(values: np.ndarray) -> np.ndarray:
         return np.stack([values.real, values.imag], axis=-1)
@@ -63,10 +64,8 @@ def sensor_fit_dataset(fit: SensorFit) -> xr.Dataset:
 
 
 def sensor_fit_of(dataset: xr.Dataset) -> SensorFit:
-    stored, arrays = (
-        dataset.attrs,
-        {str(name): variable.values for name, variable in dataset.variables.items()},
-    )
+    stored = dataset.attrs
+    arrays = {str(name): variable.values for name, variable in dataset.variables.items()}
     s, values, offset = (
         arrays[name][..., 0] + 1j * arrays[name][..., 1] for name in ("s", "spectrum", "constant")
     )

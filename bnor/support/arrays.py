@@ -41,7 +41,8 @@ def envelope(signal: Array) -> Array:
     The signal is mirrored first: a wave cut off at one end would otherwise ring at the other.
     """
     size = signal.shape[-1]
-    padded, before = quick_length(2 * size), size // 2
+    padded = quick_length(2 * size)
+    before = size // 2
     mirrored = np.pad(signal, [(0, 0)] * (signal.ndim - 1) + [(before, padded - size - before)], "symmetric")
     quadrature = np.fft.irfft(-1j * np.fft.rfft(mirrored), padded)[..., before : before + size]
     return np.sqrt(signal**2 + quadrature**2)
@@ -65,9 +66,7 @@ def share_outside(signal: Array, dt: float, band: tuple[float, float]) -> float:
     # Only the close is faded: an abrupt start is part of a loading, but the cut at the end is not.
     fade = np.sin(np.pi / 2 * np.minimum(np.linspace(5, 0, len(signal)), 1))[:, None] ** 2
     size = quick_length(2 * len(signal))
-    power, omega = (
-        np.sum(np.abs(np.fft.rfft(signal * fade, size, axis=0)) ** 2, axis=1),
-        2 * np.pi * np.fft.rfftfreq(size, dt),
-    )
+    power = np.sum(np.abs(np.fft.rfft(signal * fade, size, axis=0)) ** 2, axis=1)
+    omega = 2 * np.pi * np.fft.rfftfreq(size, dt)
     power[0] /= 2
     return float(power[(omega < band[0]) | (omega > band[1])].sum() / (power.sum() or 1))

@@ -44,7 +44,8 @@ def compiled(function: Callable[..., Any]) -> Any:
     """Compile `function` for one thread, once for all the jobs that share this installation."""
     if INTERPRETED:
         return function
-    folder, users_choice = cache_folder(Path(inspect.getfile(function))), _CONFIG.CACHE_DIR
+    folder = cache_folder(Path(inspect.getfile(function)))
+    users_choice = _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = str(folder or "")
     try:
         options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}

@@ -12,7 +12,8 @@ _MODELS = {"": "posterior.nc", ", lattice model": "lattice.nc"}
 def closing_lines(study: Study) -> str:
     from bnor.api.model import headline  # here, since the Snakefile must not wait for xarray
 
-    output, lines = Path(study.config.output), [""]
+    output = Path(study.config.output)
+    lines = [""]
     for name in study.bars:
         found = [
             (kind, output / name / file) for kind, file in _MODELS.items() if (output / name / file).exists()

@@ -13,7 +13,8 @@ _ROOTS = {"bnor": Path(bnor.__file__).parents[1], "bnor_study": Path(__file__).p
 @cache
 def code_digest(script: Path) -> str:
     """A digest of a script and of every module of ours that it imports, directly or not."""
-    found, waiting = set(), {script}
+    found = set()
+    waiting = {script}
     while waiting:
         found |= waiting
         waiting = {module for path in waiting for module in _imports(path)} - found

@@ -22,28 +22,28 @@ _SWEEP = np.array([1, 1.3, 1.65, 2, 2.3, 2.6, 2.95, 3.3, 3.6, 3.9]) / 4.2053  # 
 
 def compare_models(draws: Draws, lattice: LatticeModel, rig: Rig, design: PacketDesign) -> xr.Dataset:
     """Fields for the validation packets, and errors for a sweep of packets through the first pass band."""
-    cell, space, x, times = (
-        rig.cell,
-        draws.space,
-        bar_grid(rig, design.half_length),
-        on_steps(design.times, rig.dt),
-    )
-    sweep, count = cell.stop_band[0] * _SWEEP, len(design.frequencies)
+    cell = rig.cell
+    space = draws.space
+    x = bar_grid(rig, design.half_length)
+    times = on_steps(design.times, rig.dt)
+    sweep = cell.stop_band[0] * _SWEEP
+    count = len(design.frequencies)
     drives = [wave_packet(omega, design.width, rig.speed) for omega in (*design.frequencies, *sweep)]
     # All three solve the same bar of whole cells, which ends a little beyond the waves or where the DNS's does.
     length = cell.period * math.ceil(
         min(x[-1] - x[0], 1.1 * cell.wave_speed * times[-1] + 20 * cell.period) / cell.period - 1e-6
     )
-    near, levels = (x - x[0])[x - x[0] < length + rig.dx / 2], space.levels(times)
+    near = (x - x[0])[x - x[0] < length + rig.dx / 2]
+    levels = space.levels(times)
 
-    bar, highest = (
-        Stack.of_cells(cell, length),
-        max(3 * cell.stop_band[0], design.frequencies[-1] + 15 / design.width),
-    )
+    bar = Stack.of_cells(cell, length)
+    highest = max(3 * cell.stop_band[0], design.frequencies[-1] + 15 / design.width)
     exact = bar.displacement(
         lambda t: np.array([drive(t) for drive in drives]), times, np.minimum(near, length), highest
     )
-    paper, ours, stated = [], [], []
+    paper = []
+    ours = []
+    stated = []
     for drive in drives:
         parts = periods(space, draws.mean, cell, driven(drive, len(near), levels[-1], space.dt), levels)
         paper.append(

@@ -13,7 +13,8 @@ from bnor.support.errors import InputError
 class _Loader(yaml.SafeLoader):
     def compose_mapping_node(self, anchor: Any) -> Any:
         """Refuse a key that is given twice. YAML would keep the last one without a word."""
-        node, seen = super().compose_mapping_node(anchor), set()
+        node = super().compose_mapping_node(anchor)
+        seen = set()
         for key, _ in node.value:
             if str(key.value) in seen:
                 raise yaml.MarkedYAMLError(problem=f"{key.value} is given twice", problem_mark=key.start_mark)
@@ -47,7 +48,8 @@ def find_config(snakefile: Path) -> tuple[Path, str | None]:
 
     One in the working folder goes first, unless it is bnor's own and the Snakefile has another beside it.
     """
-    here, beside = Path("config.yaml").resolve(), snakefile.resolve().with_name("config.yaml")
+    here = Path("config.yaml").resolve()
+    beside = snakefile.resolve().with_name("config.yaml")
     shipped = SHIPPED_CONFIG.resolve()
     chosen = next((path for path in (here, beside) if path.exists() and path != shipped), shipped)
     if chosen == here == beside:

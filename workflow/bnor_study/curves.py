@@ -13,7 +13,8 @@ from bnor.support.arrays import Array
 
 def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
     """The groups of curves.nc. `nor` is the deterministic fit's coefficients."""
-    space, stop = draws.space, curves.band_stop_bands(draws)
+    space = draws.space
+    stop = curves.band_stop_bands(draws)
     makers = {
         "kernel": curves.kernel_curve,
         "dispersion": curves.dispersion_curve,

@@ -14,12 +14,14 @@ from bnor.store.netcdf import labelled
 
 def survey_dns(rig: Rig, probes: ProbeDesign, packets: PacketDesign, horizon: float) -> xr.Dataset:
     """The content of dns.nc."""
-    cell, omega = rig.cell, np.array(probes.frequencies)
+    cell = rig.cell
+    omega = np.array(probes.frequencies)
     edge = cell.stop_band[0]
     time, stations, signals = probe_signals(rig, probes)
     error, energy_error = accuracy(rig, packets)
 
-    shown, three = int(np.argmin(np.abs(omega - 0.6 * edge))), [0, len(stations) // 2, -1]
+    shown = int(np.argmin(np.abs(omega - 0.6 * edge)))
+    three = [0, len(stations) // 2, -1]
     bar = build_bar(rig, packets.half_length)
     nodes = bar.nodes - bar.nodes[0]
     near = nodes[nodes <= 15 * cell.period]

@@ -18,14 +18,17 @@ from bnor_study.provenance import record
 class Job:
     def __init__(self) -> None:
         self.snakemake = snakemake = sys.modules["__main__"].snakemake
-        self.input, self.output, self.wildcards = snakemake.input, snakemake.output, snakemake.wildcards
+        self.input = snakemake.input
+        self.output = snakemake.output
+        self.wildcards = snakemake.wildcards
         self.config = snakemake.config
         self.settings: dict[str, Any] = snakemake.params.settings | {"code": snakemake.params.code}
         self.log = logging.getLogger("bnor")
 
     def __enter__(self) -> "Job":
         name = " ".join([self.snakemake.rule, *self.wildcards]).replace("%", "%%")
-        file, terminal = logging.FileHandler(self.snakemake.log[0], "w", "utf-8"), logging.StreamHandler()
+        file = logging.FileHandler(self.snakemake.log[0], "w", "utf-8")
+        terminal = logging.StreamHandler()
         terminal.setLevel(logging.WARNING)
         for handler in (file, terminal):
             handler.setFormatter(logging.Formatter(f"%(asctime)s [{name}] %(levelname)s %(message)s", "%X"))

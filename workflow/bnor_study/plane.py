@@ -28,7 +28,8 @@ def tone_burst(grid: CellGrid, cells: int) -> tuple[PointSource, int]:
 
 
 def homogenised_field(grid: CellGrid, cells: int, source: PointSource, time: float) -> Array:
-    size, dt = cells * grid.points, 0.1 / grid.band_limits[0]
+    size = cells * grid.points
+    dt = 0.1 / grid.band_limits[0]
     k = np.array(
         np.meshgrid(
             2 * np.pi * np.fft.rfftfreq(size, grid.spacing), 2 * np.pi * np.fft.fftfreq(size, grid.spacing)
@@ -45,7 +46,8 @@ def validate_plane(model: PlaneModel, cell: PlaneCell, points: int, cells: int) 
     """The content of a plane's validation.nc."""
     grid = cell.grid(points)
     source, level = tone_burst(grid, cells)
-    time, [dns] = level * stable_step(grid), simulate_plane(grid, cells, source, np.array([level]))
+    time = level * stable_step(grid)
+    [dns] = simulate_plane(grid, cells, source, np.array([level]))
     wave = model.predict((cells, cells), time, point_sources=[(source.x, source.y, source.pulse)]).isel(
         time=0
     )

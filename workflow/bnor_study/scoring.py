@@ -65,7 +65,8 @@ def _score(edges: Array, crps: Array, truths: Array, collar: int) -> Scores:
     def average(field: Array) -> Array:
         return np.sum(field * region, axis=-1) / region.sum(axis=-1)
 
-    (low, high), size = edges, np.sqrt(average(truths**2))
+    low, high = edges
+    size = np.sqrt(average(truths**2))
     return Scores(
         coverage=average((low <= truths) & (truths <= high)).mean(axis=-2),
         width=(average(high - low) / size).mean(axis=-2),

@@ -20,19 +20,24 @@ logger = logging.getLogger("bnor")
 
 
 def refit(variant: Variant) -> xr.Dataset:
-    bar, space = variant.bar, variant.bar.space
+    bar = variant.bar
+    space = variant.bar.space
     packets = wave_packets(bar.rig, bar.packets, space.reach)
     try:
         coefficients = fit_kernel(training_cases(bar.rig, bar.training), space, bar.lambda2).coefficients
     except InputError as error:  # a reading under which nothing fits is a result too
         logger.warning("%s", error)
-        stop, stable, errors = np.nan, False, np.full(packets.displacement.shape[:2], np.nan)
+        stop = np.nan
+        stable = False
+        errors = np.full(packets.displacement.shape[:2], np.nan)
     else:
-        stencil, levels = space.stencil(coefficients), space.levels(packets.time)
+        stencil = space.stencil(coefficients)
+        levels = space.levels(packets.time)
         fields = [
             solve(problem_from_rest(len(packets.x), c), stencil[None], levels)[0][0] for c in packets.collars
         ]
-        stop, stable = band_stop(space, coefficients), is_stable(stencil)
+        stop = band_stop(space, coefficients)
+        stable = is_stable(stencil)
         errors = relative_error(np.array(fields), packets.displacement)
     dataset = labelled(
         **packet_coordinates(packets),

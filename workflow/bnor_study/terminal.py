@@ -33,7 +33,10 @@ class BriefTerminal(logging.Filter):
 
     def __init__(self, closing: Callable[[], str]) -> None:
         super().__init__()
-        self._closing, self._begun, self._reported, self._succeeded = closing, time.monotonic(), 0, False
+        self._closing = closing
+        self._begun = time.monotonic()
+        self._reported = 0
+        self._succeeded = False
 
     def attach(self, logger: logging.Logger) -> None:
         for handler in logger.handlers:
@@ -45,7 +48,8 @@ class BriefTerminal(logging.Filter):
         print(self._closing(), file=sys.stderr)
 
     def filter(self, record: Any) -> bool:
-        event, text = str(getattr(record, "event", "")), str(record.msg)
+        event = str(getattr(record, "event", ""))
+        text = str(record.msg)
         if event == "progress":
             self._report(record.done, record.total)
             return False

@@ -33,8 +33,10 @@ class Validation:
 
     def on_cases(self, cases: Cases, chosen: Sequence[int] | None = None) -> xr.Dataset:
         """At the middle and the end of each chosen case's window; by default, of every case."""
-        chosen, last = chosen or range(len(cases.names)), len(cases.time) - 1
-        levels, reach = np.array([last // 2, last]), self.draws.space.reach
+        chosen = chosen or range(len(cases.names))
+        last = len(cases.time) - 1
+        levels = np.array([last // 2, last])
+        reach = self.draws.space.reach
         rows = [
             self._compare(case_problem(cases, case, reach), levels, cases.x, cases.displacement[case, levels])
             for case in chosen
@@ -43,7 +45,8 @@ class Validation:
 
     def on_examples(self, cases: Cases) -> xr.Dataset:
         """Two training cases, and every training case's error."""
-        forced, space = np.array([force.any() for force in cases.force]), self.draws.space
+        forced = np.array([force.any() for force in cases.force])
+        space = self.draws.space
         overview = labelled(
             training_case=("training_case", cases.names, "name of the training case"),
             training_error=(
@@ -64,7 +67,8 @@ class Validation:
 
     def on_packets(self, packets: Packets, members: Array | None) -> xr.Dataset:
         """With the DNS's collars. `members` (omega, member, time, x) is the embedded model's ensemble."""
-        levels, rows = self.draws.space.levels(packets.time), []
+        levels = self.draws.space.levels(packets.time)
+        rows = []
         for packet, truth in enumerate(packets.displacement):
             problem = problem_from_rest(len(packets.x), packets.collars[packet])
             others = (
@@ -78,7 +82,8 @@ class Validation:
     def _compare(
         self, problem: Problem, levels: Array, x: Array, truth: Array, **other_bands: Array
     ) -> xr.Dataset:
-        space, prediction = self.draws.space, predict(self.draws, problem, levels)
+        space = self.draws.space
+        prediction = predict(self.draws, problem, levels)
         beside = labelled(
             dns=("time x", truth, "displacement from the DNS or the user's data"),
             nor=(
@@ -94,7 +99,8 @@ class Validation:
 
 def packet_members(model: EmbeddedModel, rig: Rig, design: PacketDesign, members: int) -> xr.Dataset:
     """The embedded model's ensemble for each packet. It sees the packet's drive, and nothing of any DNS."""
-    x, times = bar_grid(rig, design.half_length), on_steps(design.times, rig.dt)
+    x = bar_grid(rig, design.half_length)
+    times = on_steps(design.times, rig.dt)
     levels = model.background.space.levels(times)
     fields = [
         model.ensemble(
@@ -112,8 +118,11 @@ def packet_members(model: EmbeddedModel, rig: Rig, design: PacketDesign, members
 
 def score_bands(draws: Draws, members: Array, simulated: xr.Dataset) -> xr.Dataset:
     """Every model's scores on the packets of packets.nc or unseen.nc."""
-    layouts, collar = packets_of(simulated), draws.space.reach
-    omega, time, size = layouts[0].omega, layouts[0].time, len(layouts[0].x)
+    layouts = packets_of(simulated)
+    collar = draws.space.reach
+    omega = layouts[0].omega
+    time = layouts[0].time
+    size = len(layouts[0].x)
     levels = draws.space.levels(time)
     rows = []
     for packet in range(len(omega)):

@@ -15,7 +15,8 @@ class Variant:
 
 def variants(bar: SimulatedBar) -> dict[str, Variant]:
     """By file name. Values are labelled in the paper's units."""
-    space, material = bar.space, bar.rig.cell
+    space = bar.space
+    material = bar.rig.cell
     found = [Variant("default", "", bar)]
     for start in (0, 30, 60):
         training = replace(bar.training, plane_wave_start=start * space.time_unit)

@@ -13,7 +13,8 @@ from bnor_study.chains import checkpoints_of
 from bnor_study.job import Job
 
 with Job() as job:
-    cases, (space, start) = read_cases(job.input.training), read_phase1(job.input.phase1)
+    cases = read_cases(job.input.training)
+    space, start = read_phase1(job.input.phase1)
     fit = Fit(LogPosterior(Regression(cases, space), start), minimum_of(read(job.input.mode)))
     checkpoints = checkpoints_of(
         job,

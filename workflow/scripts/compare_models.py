@@ -8,8 +8,6 @@ from bnor_study.comparison import compare_models
 from bnor_study.job import Job
 
 with Job() as job:
-    draws, lattice = (
-        draws_of(read(job.input.posterior, "thinned")),
-        LatticeModel(read_groups(job.input.lattice)),
-    )
+    draws = draws_of(read(job.input.posterior, "thinned"))
+    lattice = LatticeModel(read_groups(job.input.lattice))
     job.save(compare_models(draws, lattice, job.setting("rig", Rig), job.setting("packets", PacketDesign)))

@@ -8,5 +8,6 @@ from bnor.store.records import records_dataset
 from bnor_study.job import Job
 
 with Job() as job:
-    files, bar = list(map(Path, job.input)), job.setting("bar", RecordsBar)
+    files = list(map(Path, job.input))
+    bar = job.setting("bar", RecordsBar)
     job.save(records_dataset(import_records(files, bar, job.config["max_values"])))

@@ -5,5 +5,6 @@ from bnor_study.dns_survey import survey_dns
 from bnor_study.job import Job
 
 with Job() as job:
-    rig, probes = job.setting("rig", Rig), job.setting("probes", ProbeDesign)
+    rig = job.setting("rig", Rig)
+    probes = job.setting("probes", ProbeDesign)
     job.save(survey_dns(rig, probes, job.setting("packets", PacketDesign), job.settings["horizon"]))

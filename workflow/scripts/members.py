@@ -7,5 +7,6 @@ from bnor_study.job import Job
 from bnor_study.validation import packet_members
 
 with Job() as job:
-    rig, design = job.setting("rig", Rig), job.setting("packets", PacketDesign)
+    rig = job.setting("rig", Rig)
+    design = job.setting("packets", PacketDesign)
     job.save(packet_members(embedded_of(read(job.input.embedded)), rig, design, job.settings["members"]))

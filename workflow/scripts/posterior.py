@@ -11,7 +11,8 @@ from bnor_study.job import Job
 
 with Job() as job:
     stored = [read(path) for path in job.input.chains]
-    space, cell = from_attributes(KernelSpace, stored[0].attrs), job.setting("cell", Cell | None)
+    space = from_attributes(KernelSpace, stored[0].attrs)
+    cell = job.setting("cell", Cell | None)
     held_out = read_cases(job.input.held_out[0]) if job.input.held_out else None
     job.save(
         posterior_groups(

@@ -11,11 +11,10 @@ from bnor.store.records import records_of, sensor_fit_of
 from bnor_study.job import Job
 
 with Job() as job:
-    records, chains = records_of(read(job.input.records)), [chain_of(read(path)) for path in job.input.chains]
-    given, fit = (
-        in_data_units(job.setting("bar", RecordsBar), records.units),
-        sensor_fit_of(read(job.input.fit)),
-    )
+    records = records_of(read(job.input.records))
+    chains = [chain_of(read(path)) for path in job.input.chains]
+    given = in_data_units(job.setting("bar", RecordsBar), records.units)
+    fit = sensor_fit_of(read(job.input.fit))
     lattice, diagnostics = merge_chains(
         chains, records, fit, density=given["density"] or 1.0, wave_speed=given["wave_speed"]
     )

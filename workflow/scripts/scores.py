@@ -6,5 +6,6 @@ from bnor_study.job import Job
 from bnor_study.validation import score_bands
 
 with Job() as job:
-    draws, members = draws_of(read(job.input.posterior, "thinned")), read(job.input.members)["members"].values
+    draws = draws_of(read(job.input.posterior, "thinned"))
+    members = read(job.input.members)["members"].values
     job.save(score_bands(draws, members, read(job.input.truth)))

@@ -5,7 +5,8 @@ from bnor_study.job import Job
 from bnor_study.packets import unseen_dataset
 
 with Job() as job:
-    rig, design = job.setting("rig", Rig), job.setting("packets", PacketDesign)
+    rig = job.setting("rig", Rig)
+    design = job.setting("packets", PacketDesign)
     job.save(
         unseen_dataset(
             rig,

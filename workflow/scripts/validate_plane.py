@@ -7,5 +7,6 @@ from bnor_study.job import Job
 from bnor_study.plane import validate_plane
 
 with Job() as job:
-    groups, cell = read_groups(job.input.lattice), job.setting("cell", PlaneCell)
+    groups = read_groups(job.input.lattice)
+    cell = job.setting("cell", PlaneCell)
     job.save(validate_plane(PlaneModel(groups), cell, groups["model"].sizes["row"], job.settings["cells"]))

@@ -53,7 +53,8 @@ def calibrate(
                 fields, unit_ripple = smooth_members(background, parameters, periods, streams[case])
             except NoStableDrawError:
                 return np.full_like(scores, np.inf)
-            fields, truths = fields[:, inside], observed[:, case][:, inside]
+            fields = fields[:, inside]
+            truths = observed[:, case][:, inside]
             # The ensemble's mean is itself uncertain, by its variance over its size.
             spread = fields.var(axis=0, ddof=1) * (1 + 1 / members)
             variance = spread + SEARCH_GRID[2][:, None, None] ** 2 * np.mean(
@@ -113,7 +114,8 @@ def shares_on_the_edge(parameters: Array) -> Array:
 
 def _between_points(loss: Array, point: Array) -> Array:
     """Along each axis, the offset of the parabola's vertex, where both neighbours were scored."""
-    padded, offsets = np.pad(loss, 1, constant_values=np.inf), []
+    padded = np.pad(loss, 1, constant_values=np.inf)
+    offsets = []
     for step in np.eye(len(point), dtype=int):
         below, here, above = (padded[tuple(point + 1 + k * step)] for k in (-1, 0, 1))
         usable = np.isfinite(below + above) and below + above > 2 * here

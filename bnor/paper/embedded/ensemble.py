@@ -81,7 +81,8 @@ def draw_members(
 ) -> tuple[Array, Array]:
     """A stable stencil and a relative density (x) for each row of `parameters`."""
     space = background.space
-    stencils, densities = [], []
+    stencils = []
+    densities = []
     # A stream for each member, so that one member's redraws leave the others as they were.
     for (inflation, scatter, *_), stream in zip(parameters, rng.spawn(len(parameters)), strict=True):
         field = log_density_field(size, space.dx, background.cell.period, stream)
@@ -106,7 +107,8 @@ def smooth_members(
 
     `rng` is left as it was, so the same members come again.
     """
-    space, first = background.space, periods[0].problem
+    space = background.space
+    first = periods[0].problem
     stencils, densities = draw_members(
         background, parameters, first.start[0, first.bar].size, copy.deepcopy(rng)
     )

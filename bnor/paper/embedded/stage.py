@@ -22,7 +22,9 @@ def calibrate_model_error(
     design: CalibrationDesign, mode: Minimum | None, report: Callable[[str], None] = lambda message: None
 ) -> EmbeddedModel:
     """Infer the embedded model's parameters. `mode` is the bar's own; a disordered bar does without it."""
-    rig, training, space = design.rig, design.training, design.space
+    rig = design.rig
+    training = design.training
+    space = design.space
     if mode is None or rig.cell.disorder:
         # The field carries the disorder, so the kernel must not: one layout's kernel has absorbed some.
         ordered = replace(rig, cell=replace(rig.cell, disorder=0))
@@ -30,7 +32,8 @@ def calibrate_model_error(
     background = Background(space, rig.cell, *kernel_gaussian(mode))
 
     drives = [plane_wave(omega, training.ramp, rig.speed) for omega in training.plane_waves]
-    times, layouts = on_steps(design.times, rig.dt), design.layouts if rig.cell.disorder else 1
+    times = on_steps(design.times, rig.dt)
+    layouts = design.layouts if rig.cell.disorder else 1
     observed = snapshots_over_layouts(rig, training.half_length, drives, times, "calibration", layouts)
     levels = space.levels(times)
     loadings = [driven(drive, observed.shape[-1], levels[-1], space.dt) for drive in drives]

@@ -40,7 +40,8 @@ class LogPosterior:
     """
 
     def __init__(self, regression: Regression, start: Phase1) -> None:
-        self.regression, self.start = regression, start
+        self.regression = regression
+        self.start = start
         self.prior_mean = regression.space.free(start.C2)
         self._precision = start.lambda2 / start.sigma2**2
 
@@ -54,7 +55,9 @@ class LogPosterior:
 
     def from_sums(self, point: Array, sums: Array) -> float:
         """The density, given each case's sums of (u - data)^2 and of u^2."""
-        regression, (errors, norms), (free, log_sigma) = self.regression, sums, split(point)
+        regression = self.regression
+        errors, norms = sums
+        free, log_sigma = split(point)
         offset = free - self.prior_mean
         return -float(
             (errors / norms).sum() * math.exp(-2 * log_sigma) / (2 * regression.space.cell_measure)
@@ -70,7 +73,9 @@ class LogPosterior:
         return min(math.log(self.regression.noise_scale(loss)), LOG_SIGMA_RANGE[1])
 
     def gradient(self, point: Array, sums: Array) -> Array:
-        regression, (errors, norms), (free, log_sigma) = self.regression, sums, split(point)
+        regression = self.regression
+        errors, norms = sums
+        free, log_sigma = split(point)
         space = regression.space
         weight = math.exp(-2 * log_sigma) / (2 * space.cell_measure)
         on_sums = np.array(

@@ -58,7 +58,8 @@ def _whiten(objective: Objective, point: Array, slope: Array, factor: Array) -> 
 def _descend(
     objective: Objective, point: Array, value: float, slope: Array, factor: Array
 ) -> tuple[Array, float]:
-    inverse, white = np.eye(len(point)), slope @ factor
+    inverse = np.eye(len(point))
+    white = slope @ factor
     for _ in range(_ITERATIONS):
         step = -inverse @ white
         if -step @ white / 2 < _SETTLED / 100:
@@ -71,7 +72,9 @@ def _descend(
         else:
             break
         change = gradient() @ factor - white
-        point, value, white = point + factor @ step, trial, white + change
+        point = point + factor @ step
+        value = trial
+        white = white + change
         if step @ change > 0:
             turn = np.eye(len(point)) - np.outer(step, change) / (step @ change)
             inverse = turn @ inverse @ turn.T + np.outer(step, step) / (step @ change)

@@ -48,7 +48,8 @@ def phase1(regression: Regression, lambda2: float | None = None) -> Phase1:
     first = _first_choice(first_curve)
     c1 = stepwise.ridge(STRENGTHS[first], origin)
     loss1 = max(regression.loss(c1), regression.least_loss)
-    sigma1, lambda1 = regression.noise_scale(loss1), loss1 / space.squared_size(c1)
+    sigma1 = regression.noise_scale(loss1)
+    lambda1 = loss1 / space.squared_size(c1)
 
     guess = stepwise.whitening(STRENGTHS[first]) * np.sqrt(stepwise(c1) / regression.values)
     second = _fit(regression, partial(_profile_cost, regression), lambda1 / (2 * sigma1**2), c1, guess)

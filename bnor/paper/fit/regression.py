@@ -19,7 +19,8 @@ class Regression:
     """A kernel space together with the cases that it should fit."""
 
     def __init__(self, cases: Cases, space: KernelSpace) -> None:
-        self.cases, self.space = cases, space
+        self.cases = cases
+        self.space = space
         self.misfit = Misfit(cases, space.reach, space.density)
         self.values_per_case = len(cases.x) * (len(cases.time) - 1)
         self.values = self.values_per_case * len(cases.names)

@@ -58,6 +58,7 @@ def stepwise_loss(cases: Cases, space: KernelSpace) -> StepwiseLoss:
             pulls = near[..., reach + 1 :] + near[..., reach - 1 :: -1] - 2 * near[..., reach, None]
             rows = np.column_stack([pulls.reshape(-1, reach), change[first : first + levels].ravel()])
             triangle = triangular_root(np.vstack([triangle, rows]))
-    pulls, change = triangle[:, :-1], triangle[:, -1]
+    pulls = triangle[:, :-1]
+    change = triangle[:, -1]
     anchored = space.free_stencil(np.zeros(space.directions.shape[1]))
     return StepwiseLoss(pulls @ space.stencil_directions, change - pulls @ anchored)

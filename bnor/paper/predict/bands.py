@@ -38,16 +38,21 @@ class Prediction:
 
 
 def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
-    space, (scores, axes), checks = draws.space, draws.principal, draws.spread_out(_CHECKS)
+    space = draws.space
+    scores, axes = draws.principal
+    checks = draws.spread_out(_CHECKS)
     kernels = np.vstack([draws.mean, draws.mean + _STEP * axes, draws.coefficients[checks]])
     fields, squares = solve(problem, space.stencil(kernels), levels)
-    mean, slopes, direct = fields[0], (fields[1 : 1 + len(axes)] - fields[0]) / _STEP, fields[1 + len(axes) :]
+    mean = fields[0]
+    slopes = (fields[1 : 1 + len(axes)] - fields[0]) / _STEP
+    direct = fields[1 + len(axes) :]
 
     # Each snapshot is judged alone, so that it does not depend on the others.
     missed = np.linalg.norm(direct - mean - np.tensordot(scores[checks], slopes, 1), axis=(0, 2))
     spread = np.linalg.norm(direct - mean, axis=(0, 2))
     errors = missed / np.maximum(spread, 1e-6 * np.linalg.norm(mean, axis=1) + np.finfo(float).tiny)
-    variance, linear_error = np.sum(slopes**2, axis=0), float(errors.max())
+    variance = np.sum(slopes**2, axis=0)
+    linear_error = float(errors.max())
     if (nonlinear := ~(errors < _WORST_LINEAR_ERROR)).any():
         variance[nonlinear] = direct_variance(draws, problem, levels[nonlinear], _DIRECT_SOLVES)
 

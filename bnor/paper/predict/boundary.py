@@ -63,17 +63,16 @@ def mirror_collar(
     half = look_ahead(space, coefficients)
     omega = 2 * np.pi * np.fft.rfftfreq(8 * half, space.dt)
     branch_k, branch_omega, _ = first_branch(space, coefficients)
-    k, smooth = np.interp(omega, branch_omega, branch_k), np.ones(len(omega))
+    k = np.interp(omega, branch_omega, branch_k)
+    smooth = np.ones(len(omega))
     if cell is not None:
         below = omega < branch_omega[-1]
         depths = cell.period * (np.arange(16) + 0.5) / 16
         profile = cell.outgoing_wave(1j * omega[below] + 1e-6 * branch_omega[-1], depths)
         smooth = np.mean(profile * np.exp(1j * np.outer(k[below], depths)), axis=1)
         smooth = np.pad(smooth, (0, len(omega) - len(smooth)), mode="edge")
-    inset, distances = (
-        space.dx * (plane.pivot / 2 - plane.margin),
-        space.dx * (np.arange(space.reach + 1) - plane.pivot / 2),
-    )
+    inset = space.dx * (plane.pivot / 2 - plane.margin)
+    distances = space.dx * (np.arange(space.reach + 1) - plane.pivot / 2)
     response = 2 * (smooth * np.exp(-1j * k * inset))[:, None] * np.cos(np.outer(k, distances))
 
     # As a filter of finite length, so that no value depends on how long the drive was sampled for.

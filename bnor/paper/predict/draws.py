@@ -30,7 +30,8 @@ class Draws:
     def principal(self) -> tuple[Array, Array]:
         """Scores (draw, axis) of unit variance and axes (axis, m): coefficients = mean + scores @ axes."""
         scores, sizes, axes = np.linalg.svd(self.coefficients - self.mean, full_matrices=False)
-        count, root = self.space.directions.shape[1], np.sqrt(len(scores))
+        count = self.space.directions.shape[1]
+        root = np.sqrt(len(scores))
         return scores[:, :count] * root, sizes[:count, None] * axes[:count] / root
 
     def spread_out(self, count: int) -> Array:

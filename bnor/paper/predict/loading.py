@@ -75,10 +75,8 @@ def data_free_problem(
     space: KernelSpace, coefficients: Array, cell: Cell | None, loading: Loading, bloch: bool = False
 ) -> Problem:
     """With a mirror at each end; or with `bloch`, with the Bloch collar on the left."""
-    length, collars = (
-        space.dx * (len(loading.displacement) - 1),
-        np.zeros((len(loading.end), 2, space.reach + 1)),
-    )
+    length = space.dx * (len(loading.displacement) - 1)
+    collars = np.zeros((len(loading.end), 2, space.reach + 1))
     # A disordered bar starts with a whole first layer, but ends anywhere.
     inset = -plane_shift(cell, length, loading.free) if cell is not None and not cell.disorder else 0.0
     right = mirror(space, inset, loading.free)
@@ -96,7 +94,8 @@ def data_free_problem(
         field = np.pad(field, (left_points, 0), "reflect", reflect_type="odd")
         return np.pad(field, (0, right_points), "reflect", reflect_type="even" if loading.free else "odd")
 
-    stencil, margins = space.stencil(coefficients), (left.margin, right.margin)
+    stencil = space.stencil(coefficients)
+    margins = (left.margin, right.margin)
     push = np.pad(loading.force * space.dt**2 / space.density, ((0, 0), margins), "edge")
     first = widened(loading.displacement, *margins)
     taps = np.concatenate([stencil[::-1], [-2 * stencil.sum()], stencil])

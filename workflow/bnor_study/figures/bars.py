@@ -12,7 +12,8 @@ from bnor.support.arrays import envelope
 
 
 def _layers(axes: Axes, dns: xr.Dataset) -> None:
-    edges, kinds = dns["interfaces"].values, np.size(dns.attrs["widths"])
+    edges = dns["interfaces"].values
+    kinds = np.size(dns.attrs["widths"])
     shades = np.linspace(0.74 if kinds < 3 else 0.6, 0.95, kinds)
     for layer in range(len(edges) - 1):
         label = f"material {layer % kinds + 1}"
@@ -26,7 +27,9 @@ def microstructures(bars: dict[str, xr.Dataset]) -> Figure:
     figure = Figure(figsize=(8, max(3.0, 1.5 * len(bars) + 0.6)), layout="constrained")
     grid = figure.add_gridspec(len(bars), 2, width_ratios=(1.8, 1))
     for row, (name, dns) in enumerate(bars.items()):
-        axes, wave, horizon = figure.add_subplot(grid[row, 0]), dns["wave"], dns.attrs["horizon"]
+        axes = figure.add_subplot(grid[row, 0])
+        wave = dns["wave"]
+        horizon = dns.attrs["horizon"]
         _layers(axes, dns)
         axes.plot(wave["depth"], wave / np.abs(wave).max(), color=style.BLUE, label="DNS wave")
         start = float(wave["depth"][-1]) * 0.08
@@ -41,7 +44,8 @@ def microstructures(bars: dict[str, xr.Dataset]) -> Figure:
         axes.set(title=f"{style.literal(name)} bar", xlabel="distance from the driven end")
 
     name, dns = next(iter(bars.items()))
-    axes, nodes = figure.add_subplot(grid[:, 1]), dns["nodes"].values
+    axes = figure.add_subplot(grid[:, 1])
+    nodes = dns["nodes"].values
     _layers(axes, dns)
     steps = np.arange(6)
     for first in range(-len(steps), len(nodes) + len(steps)):
@@ -81,7 +85,8 @@ def packet_speeds(bars: dict[str, xr.Dataset]) -> Figure:
         axes.legend(loc="lower right", ncols=3, handlelength=1.6, columnspacing=0.8, borderaxespad=0)
 
         # Scaled, so that bars in different units share the axes.
-        edge, slowest = float(dns["stop_band"][0]), dns.attrs["wave_speed"]
+        edge = float(dns["stop_band"][0])
+        slowest = dns.attrs["wave_speed"]
         if not dns.attrs["disorder"]:
             speeds.plot(dns["bloch_omega"] / edge, dns["bloch_velocity"] / slowest, **style.BLOCH)
         label = f"DNS, {style.literal(name)} bar"

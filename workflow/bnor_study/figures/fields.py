@@ -55,7 +55,8 @@ def training_examples(examples: xr.Dataset) -> Figure:
 
 def validation(data: xr.Dataset, model: str) -> Figure:
     """One row for each packet or held-out case, one column for each time."""
-    rows, columns = _rows(data), data.sizes["time"]
+    rows = _rows(data)
+    columns = data.sizes["time"]
     figure, grid = style.page(len(rows), columns, height=1.9 * len(rows) + 0.8, width=max(4.5 * columns, 8))
     for row, case in zip(grid, rows, strict=True):
         for column, axes in enumerate(row):
@@ -67,7 +68,8 @@ def validation(data: xr.Dataset, model: str) -> Figure:
 
 def models_side_by_side(data: xr.Dataset) -> Figure:
     """Every model's bands at the last time."""
-    rows, models = _rows(data.isel(time=-1)), data["model"].values.tolist()
+    rows = _rows(data.isel(time=-1))
+    models = data["model"].values.tolist()
     figure, grid = style.page(len(rows), len(models), height=1.9 * len(rows) + 0.8, width=11, sharey="row")
     for row, case in zip(grid, rows, strict=True):
         for axes, model in zip(row, models, strict=True):

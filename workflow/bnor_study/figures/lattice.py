@@ -21,7 +21,8 @@ def both_models(comparison: xr.Dataset) -> Figure:
     figure = Figure(figsize=(9.5, 4), layout="constrained")
     panels = figure.subplot_mosaic("ac;bc", width_ratios=(1.9, 1))
     for key, name, look in (("a", "paper", _PAPER), ("b", "lattice", _LATTICE)):
-        axes, error = panels[key], 100 * float(packet["error"].sel(kernel=name))
+        axes = panels[key]
+        error = 100 * float(packet["error"].sel(kernel=name))
         axes.plot(shown["x"], shown["exact"], color="#BBBBBB", linewidth=2.6, label="exact")
         axes.plot(shown["x"], shown[name], linewidth=0.8, color=look["color"])
         off = np.format_float_positional(error, 2, fractional=False, trim="-")

@@ -17,14 +17,13 @@ _FIT = {"color": style.BLUE, "linewidth": 1.1, "label": "lattice model"}
 
 
 def records_beside_fit(results: Recorded) -> Figure:
-    records, fit = results.records, results.fit
+    records = results.records
+    fit = results.fit
     observed, fitted = traces(records, fit, 0)
     spread = np.linspace(0, len(records.x) - 1, _MOST_SENSORS).astype(int)
     shown = np.union1d(spread, np.flatnonzero(records.held_out)[:4])
-    levels, size = (
-        style.busy_range(np.abs(observed[:, fit.used]).max(axis=1), floor=0.03),
-        np.abs(observed[:, fit.used]).max(),
-    )
+    levels = style.busy_range(np.abs(observed[:, fit.used]).max(axis=1), floor=0.03)
+    size = np.abs(observed[:, fit.used]).max()
     time = records.dt * np.arange(len(observed))[levels]
     figure, [[axes]] = style.page(1, 1, height=1.4 + 0.45 * len(shown))
     for row, sensor in enumerate(shown):
@@ -66,9 +65,12 @@ def _mark_stop_band(axes: Axes, results: Recorded) -> None:
 
 
 def dispersion_over_fk(results: Recorded) -> Figure:
-    fit, model, omega = results.fit, results.model, _frequencies(results)
+    fit = results.fit
+    model = results.model
+    omega = _frequencies(results)
     figure, [[picture, speeds]] = style.page(1, 2, height=3.9, width=9.5)
-    k, spectra = model.wavenumber(omega), fit.problem.spectra.rows(fit.problem.spectra.hit == 0)
+    k = model.wavenumber(omega)
+    spectra = fit.problem.spectra.rows(fit.problem.spectra.hit == 0)
     grid = np.linspace(0, np.pi / fit.period if fit.periodic else 1.5 * float(k["mean"].max()), 301)[1:]
     shares = coherence(spectra, fit.problem.nodes * fit.period, grid)
     mesh = picture.pcolormesh(grid, spectra.s.imag, shares, cmap="Greys", vmin=0, vmax=1.3, rasterized=True)
@@ -106,7 +108,8 @@ def dispersion_over_fk(results: Recorded) -> Figure:
 
 
 def attenuation(results: Recorded) -> Figure:
-    omega, unit = _frequencies(results), results.records.units.x
+    omega = _frequencies(results)
+    unit = results.records.units.x
     curve = results.model.attenuation(omega)
     figure, [[whole, passing]] = style.page(1, 2, height=3.4)
     for axes, part, title in (

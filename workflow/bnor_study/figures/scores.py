@@ -26,10 +26,8 @@ def calibration(scores: xr.Dataset) -> Figure:
     coverage.axhline(0.95, color="grey", linewidth=0.7, linestyle="--")
     for shift, model in enumerate(scores["model"].values.tolist()):
         colour, marker = _LOOKS[model]
-        own, look = (
-            cases.sel(model=model),
-            {"color": colour, "marker": marker, "markersize": 4, "clip_on": False},
-        )
+        own = cases.sel(model=model)
+        look = {"color": colour, "marker": marker, "markersize": 4, "clip_on": False}
         reliability.plot(
             own["level"], own["coverage"].mean("case"), linewidth=1, label=style.MODEL_NAMES[model], **look
         )
@@ -57,7 +55,8 @@ def sensitivity(bars: dict[str, xr.Dataset]) -> Figure:
         len(bars), 3, 0.22 * tallest * len(bars) + 1, width=10, sharey="row", height_ratios=ratios
     )
     for row, (name, data) in zip(grid, bars.items(), strict=True):
-        places, settings = -np.arange(data.sizes["variant"]), data["setting"].values
+        places = -np.arange(data.sizes["variant"])
+        settings = data["setting"].values
         row[0].axvline(float(data["exact_edge"][0]), **style.BLOCH | {"label": "periodic band edge"})
         row[0].plot(data["band_stop"].where(data["stable"]), places, "o", color="black", markersize=4)
         for place in places[~data["stable"].values]:

@@ -37,7 +37,8 @@ def _lattice(comparison: xr.Dataset) -> Check:
 
 
 def _simulation(dns: xr.Dataset) -> Iterator[tuple[str, Check]]:
-    error, drift = float(dns["error"]), float(dns["energy_error"])
+    error = float(dns["error"])
+    drift = float(dns["energy_error"])
     yield (
         "dns_accuracy",
         judged(error < 0.005, f"The DNS is {error:.3%} from the exact solution (limit 0.5%).", _FINER_DNS),
@@ -57,7 +58,8 @@ def _simulation(dns: xr.Dataset) -> Iterator[tuple[str, Check]]:
 
 def _embedded(scores: xr.Dataset) -> Iterator[tuple[str, Check]]:
     covered = scores["coverage"].sel(model="embedded", level=0.95)
-    mean, least = float(covered.mean()), float(covered.min())
+    mean = float(covered.mean())
+    least = float(covered.min())
     figures = f"The embedded 95% band covers {mean:.2%} on average (90 to 98% wanted), and {least:.1%} at least (75%)."
     yield "embedded_coverage", judged(0.9 <= mean <= 0.98 and least >= 0.75, figures, _MORE_CALIBRATION)
 

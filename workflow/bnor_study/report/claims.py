@@ -44,7 +44,8 @@ def paper_claims(results: Results, periodic: Results | None) -> Iterator[Claim]:
     yield from _sampling(results)
     yield from _kernel(results)
     yield from _training(results.examples.isel(time=-1))
-    is_periodic, packets = results.name == "periodic", results.validation
+    is_periodic = results.name == "periodic"
+    packets = results.validation
     yield from _periodic_dispersion(results) if is_periodic else _random_dispersion(results, periodic)
 
     assert packets is not None
@@ -63,8 +64,10 @@ def paper_claims(results: Results, periodic: Results | None) -> Iterator[Claim]:
 
 
 def _sampling(results: Results) -> Iterator[Claim]:
-    diagnostics, (rate, size) = results.diagnostics, _PAPER_CHAINS[results.name]
-    accepted, rhat = float(diagnostics["walk_acceptance"].mean()), results.worst_rhat
+    diagnostics = results.diagnostics
+    rate, size = _PAPER_CHAINS[results.name]
+    accepted = float(diagnostics["walk_acceptance"].mean())
+    rhat = results.worst_rhat
     test = "none: any Gaussian of 24 dimensions gives this at our proposal_scale"
     yield Claim(f"Acceptance of {rate:.0%}", test, f"{accepted:.1%}", BY_CONSTRUCTION)
 
@@ -83,9 +86,11 @@ def _kernel(results: Results) -> Iterator[Claim]:
         yield Claim(
             "BNOR's and NOR's kernels change sign", "both minima negative", _listed(lowest), max(lowest) < 0
         )
-        statement, compared = "The two kernels are close beyond 0.6", kernel.where(kernel["xi"] >= 0.6)
+        statement = "The two kernels are close beyond 0.6"
+        compared = kernel.where(kernel["xi"] >= 0.6)
     else:
-        statement, compared = "The two kernels differ little", kernel
+        statement = "The two kernels differ little"
+        compared = kernel
     gap = float(abs(compared["mean"] - compared["nor"]).max() / abs(kernel["mean"]).max())
     yield Claim(statement, "gap below 10 % of the peak", f"{gap:.1%}", gap < 0.1)
     stable = [bool(results.properties[name]) for name in ("stable", "nor_stable")]
@@ -130,7 +135,8 @@ def _training(examples: xr.Dataset) -> Iterator[Claim]:
 
 def _periodic_dispersion(results: Results) -> Iterator[Claim]:
     assert results.dns is not None
-    exact, edge = float(results.dns["curvature"]), float(results.dns["stop_band"][0])
+    exact = float(results.dns["curvature"])
+    edge = float(results.dns["stop_band"][0])
     yield Claim(
         f"R = {PAPER_CURVATURE}",
         "within 1 % of Bloch's",
@@ -158,7 +164,8 @@ def _periodic_dispersion(results: Results) -> Iterator[Claim]:
 def _random_dispersion(results: Results, periodic: Results | None) -> Iterator[Claim]:
     assert results.dns is not None
     speeds = results.dns["group_velocity"]
-    omega, travels = speeds["omega"].values, speeds.values > 0
+    omega = speeds["omega"].values
+    travels = speeds.values > 0
     lost = float(min(omega[omega > omega[travels].max(initial=0)], default=np.nan))
     ours = f"{lost:.2f} (the first is lost at {min(omega[~travels], default=np.nan):.2f})"
     yield Claim(
@@ -217,17 +224,16 @@ def _stopped(packets: xr.Dataset, omega: float) -> Claim:
 
 
 def _periodic_packets(packets: xr.Dataset) -> Iterator[Claim]:
-    error, narrow, wide = (
-        errors(packets),
-        coverage(packets, "predictive", 0.68),
-        coverage(packets, "predictive", 0.997),
-    )
+    error = errors(packets)
+    narrow = coverage(packets, "predictive", 0.68)
+    wide = coverage(packets, "predictive", 0.997)
     yield _negligible_push_forward(packets)
     good = error.sel(omega=2)
     yield Claim(
         "w = 2 agrees at t = 20 and 100", f"errors below {GOOD_ERROR}", _listed(good), good.max() < GOOD_ERROR
     )
-    early, late = float(narrow.sel(omega=3.9)[0]), float(wide.sel(omega=3.9)[1])
+    early = float(narrow.sel(omega=3.9)[0])
+    late = float(wide.sel(omega=3.9)[1])
     yield Claim(
         "w = 3.9 lies inside PP's 68 % band at t = 20", "covers 68 % or more", f"{early:.0%}", early >= 0.68
     )

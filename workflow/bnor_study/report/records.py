@@ -34,7 +34,9 @@ class Recorded:
         }
 
     def blocks(self) -> Iterator[Block]:
-        units, fit, edges = self.records.units, self.fit, self.model.stop_band()
+        units = self.records.units
+        fit = self.fit
+        edges = self.model.stop_band()
         rows = [
             ["measured band", " to ".join(map(units.frequency_text, fit.band))],
             ["elastic and viscous terms of F", f"{fit.problem.elastic}, {fit.problem.viscous}"],

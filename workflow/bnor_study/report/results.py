@@ -54,7 +54,8 @@ class Results:
     def velocity_errors(self, low: float, high: float, curve: str = "mean") -> Array:
         """A kernel's group velocity minus the DNS's, over c0, at the probes from `low` to `high` band edges."""
         assert self.dns is not None
-        edge, velocity = float(self.dns["stop_band"][0]), self.curves["group_velocity"]
+        edge = float(self.dns["stop_band"][0])
+        velocity = self.curves["group_velocity"]
         measured = self.dns["group_velocity"].sel(omega=slice(low * edge, high * edge))
         modelled = np.interp(measured["omega"], velocity["omega"], velocity[curve])
         return np.abs(modelled - measured.values) / self.dns.attrs["wave_speed"]
@@ -67,7 +68,8 @@ def errors(fields: xr.Dataset, curve: str = "mean") -> xr.DataArray:
 
 def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray:
     """The share of the truth inside a central band, where the wave is."""
-    truth, bands = fields["dns"], fields["bands"].sel(model=model, drop=True)
+    truth = fields["dns"]
+    bands = fields["bands"].sel(model=model, drop=True)
     low, high = (
         bands.sel(quantile=(1 + side * probability) / 2, method="nearest", drop=True) for side in (-1, 1)
     )
@@ -84,7 +86,8 @@ def transmission(validation: xr.Dataset, curve: str) -> xr.DataArray:
 
 def flat_metrics(results: Results) -> dict[str, float]:
     """The numbers that `verify` compares, each named "kind: detail"."""
-    posterior, diagnostics = results.posterior, results.diagnostics
+    posterior = results.posterior
+    diagnostics = results.diagnostics
     metrics: dict[str, Any] = {
         "band stop: mean kernel": results.band_stop,
         "band stop: NOR": results.properties["nor_band_stop"],

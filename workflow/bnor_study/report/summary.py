@@ -100,9 +100,12 @@ def _bar(results: Results) -> Iterator[Block]:
 
 
 def _fit_rows(results: Results) -> Iterator[list[str]]:
-    diagnostics, properties, phase1 = results.diagnostics, results.properties, results.phase1
+    diagnostics = results.diagnostics
+    properties = results.properties
+    phase1 = results.phase1
     low, high = properties["band_stop_bands"].sel(quantile=[0.025, 0.975]).values
-    units, (least, most) = results.units, results.posterior.attrs["band_stop_range"]
+    units = results.units
+    least, most = results.posterior.attrs["band_stop_range"]
     yield ["band stop", units.frequency_text(results.band_stop)]
     yield ["its range with model error", f"{least:.4g} to {most:.4g}"]
     yield ["the paper's posterior width (95 %), without model error", f"{low:.5g} to {high:.5g}"]

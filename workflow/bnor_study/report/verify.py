@@ -33,7 +33,8 @@ def differences(ours: Metrics, reference: Metrics) -> Iterator[str]:
         for name in sorted(ours[bar].keys() ^ reference[bar].keys()):
             yield f"{bar}, {name}: only in {'this run' if name in ours[bar] else 'the reference'}"
         for name in sorted(ours[bar].keys() & reference[bar].keys()):
-            value, expected = ours[bar][name], reference[bar][name]
+            value = ours[bar][name]
+            expected = reference[bar][name]
             kind, detail = name.split(": ", 1)
             if kind == "mean":
                 allowed = MEAN_TOLERANCE * reference[bar][f"deviation: {detail}"]
