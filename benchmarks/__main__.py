@@ -12,9 +12,9 @@ from llvmlite import binding
 
 from benchmarks import accuracy, lattice, likelihood, plane, scaling, sensors, study, sweep
 from benchmarks.common import Figures, periodic_bar
-from bnor.data.simulated import training_cases
-from bnor.paper.stages import fit_kernel
-from bnor.store.atomic import write_text
+from bnor.paper.fit.kernel_fit import fit_kernel
+from bnor.paper.training import training_cases
+from bnor.support.atomic import write_text
 
 PARTS = (
     "likelihood",

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import Figures, with_noise
-from bnor.data.cases import Cases
+from bnor.data.settings import DataBar, space_for_data
 from bnor.dns.experiments import packet_drives, wave_packets
+from bnor.paper.bar import SimulatedBar
+from bnor.paper.cases import Cases
 from bnor.paper.dispersion import band_stop
 from bnor.paper.fit.density import split
+from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.fit.optimise import Minimum
 from bnor.paper.predict.bands import predict
 from bnor.paper.predict.draws import Draws
 from bnor.paper.predict.loading import data_free_problem, driven
 from bnor.paper.solver import problem_from_rest, solve
-from bnor.paper.stages import fit_kernel
-from bnor.settings.bars import SimulatedBar, space_for_data
-from bnor.settings.schema import DataBar
 from bnor.support.arrays import relative_error
 from bnor.support.bands import QUANTILES
 

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bnor.data.cases import Cases
 from bnor.data.noise import denoise
-from bnor.settings.bars import SimulatedBar
+from bnor.paper.bar import SimulatedBar
+from bnor.paper.cases import Cases
 from bnor_study.config import load_study
 
 T = TypeVar("T")
@@ -18,7 +18,7 @@ Figures = dict[str, float]
 
 def periodic_bar(**overrides: Any) -> SimulatedBar:
     entry = {"moduli": [1, 0.25], "densities": [1, 1], "layer_size": 0.2, **overrides}
-    return load_study({"bars": {"periodic": entry}}).simulated["periodic"]
+    return load_study({"bars": {"periodic": entry}}).bars["periodic"]
 
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:

@@ -4,17 +4,17 @@ import numpy as np
 
 from benchmarks.common import Figures, timed, with_noise
 from bnor.paper.fit.density import split
+from bnor.paper.fit.kernel_fit import KernelFit, fit_kernel
 from bnor.paper.plain import plain_sums
-from bnor.paper.stages import Fit, fit_kernel
 from bnor.support.arrays import Array
 
 
-def measure(fit: Fit) -> Figures:
+def measure(fit: KernelFit) -> Figures:
     noisy = fit_kernel(with_noise(fit.density.regression.cases, 0.01), fit.space)
     return _against_scipy(fit) | {f"noisy_{key}": value for key, value in _against_scipy(noisy).items()}
 
 
-def _against_scipy(fit: Fit) -> Figures:
+def _against_scipy(fit: KernelFit) -> Figures:
     density, mode = fit.density, fit.mode
     cases, space = density.regression.cases, density.regression.space
     rng = np.random.default_rng(0)

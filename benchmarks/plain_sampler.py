@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from bnor.sampling.diagnostics import univariate_ess
-from bnor.store.netcdf import read
 from bnor.support.arrays import Array
+from bnor.support.netcdf import read
 
 LARGEST_Z = 4.0  # of 104 differences, Monte Carlo error alone passes it less than once in a hundred
 

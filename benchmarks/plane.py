@@ -9,13 +9,12 @@ import yaml
 
 import bnor
 from benchmarks.common import Figures, timed
-from bnor.dns.plane import PointSource, simulate_plane, stable_step
 from bnor.io.layout import SNAKEFILE
-from bnor.media.plane import CellGrid
-from bnor.settings.bars import plane_cell
-from bnor.settings.schema import Plane
+from bnor.planes.cell.dns import PointSource, simulate_plane, stable_step
+from bnor.planes.cell.grid import CellGrid
+from bnor.planes.cell.settings import Plane
+from bnor.planes.cell.validation import homogenised_field, tone_burst
 from bnor.support.arrays import Array, relative_error
-from bnor_study.plane import homogenised_field, tone_burst
 
 _CELLS, _TEN_TIMES = 64, 200
 
@@ -72,7 +71,7 @@ def _prediction(model: Any, cells: int, time: float, source: PointSource) -> tup
 
 def _one(entry: dict[str, Any]) -> Figures:
     model, training = timed(lambda: bnor.fit(**entry, progress=False))
-    grid = plane_cell(Plane(**entry)).converged_grid()[0]
+    grid = Plane(**entry).cell.with_pixels_read().converged_grid()[0]
     source, level = tone_burst(grid, _CELLS)
     time = level * stable_step(grid)
     [dns], ours = timed(lambda: simulate_plane(grid, _CELLS, source, np.array([level])))

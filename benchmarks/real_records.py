@@ -13,8 +13,8 @@ import xarray as xr
 
 import bnor
 from benchmarks.sensors import BRIEF
-from bnor.data.read.fields import Field, Hints
-from bnor.data.read.reader import read_fields
+from bnor.files.fields import Field, Hints
+from bnor.files.reader import read_fields
 from bnor.support.arrays import Array
 
 

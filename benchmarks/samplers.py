@@ -14,22 +14,22 @@ from pytuq.minf.mcmc import AMCMC
 
 from benchmarks.common import Figures, timed
 from bnor.paper.fit.density import LogPosterior, find_mode
+from bnor.paper.fit.kernel_fit import KernelFit
 from bnor.paper.fit.regression import Regression
-from bnor.paper.stages import Fit
 from bnor.sampling.chain import Sampler, Target, sample
 from bnor.sampling.diagnostics import univariate_ess
-from bnor.settings.schema import Mcmc
 from bnor.support.arrays import Array
 from bnor.support.seeds import generator
+from bnor.ways.options import Mcmc
 
 
-def _afresh(fitted: Fit) -> Fit:
+def _afresh(fitted: KernelFit) -> KernelFit:
     """The set-up and the mode again, from the cases and phase 1 alone."""
     density = LogPosterior(Regression(fitted.density.regression.cases, fitted.space), fitted.density.start)
-    return Fit(density, find_mode(density))
+    return KernelFit(density, find_mode(density))
 
 
-def ours(fitted: Fit) -> Array:
+def ours(fitted: KernelFit) -> Array:
     """The default four chains of a bar."""
     target, mcmc = _afresh(fitted).target, Mcmc()
     chains = [
@@ -39,7 +39,7 @@ def ours(fitted: Fit) -> Array:
     return (np.array([chain.points for chain in chains]) - target.centre) @ np.linalg.inv(target.factor).T
 
 
-def independence(fitted: Fit, steps: int = 12_000) -> Array:
+def independence(fitted: KernelFit, steps: int = 12_000) -> Array:
     """Metropolis-Hastings that proposes from our Gaussian, with as many exact evaluations as `ours`."""
     target, rng = _afresh(fitted).target, np.random.default_rng(0)
     draws, weight = rng.standard_normal((steps, len(target.centre))), -np.inf
@@ -70,7 +70,7 @@ def ensemble(target: Target, walkers: int = 50, steps: int = 3000) -> Array:
     return sampler.get_chain().swapaxes(0, 1)
 
 
-def measure(fit: Fit) -> Figures:
+def measure(fit: KernelFit) -> Figures:
     target = fit.target
     sample(target, Sampler(0, 10, True, 1.0), 10, generator(0))  # load the compiled walk
     rates = {}

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import Figures, periodic_bar, timed
-from bnor.data.simulated import training_cases
 from bnor.paper.fit.density import LogPosterior, split
 from bnor.paper.fit.optimise import Minimum
 from bnor.paper.fit.phase1 import Phase1
 from bnor.paper.fit.regression import Regression
+from bnor.paper.training import training_cases
 from bnor.paper.vector.simd import LANES
 from bnor.paper.vector.stepped_misfit import SteppedMisfit
 from bnor.paper.vector.stepping import QUIET
 from bnor.sampling.chain import Sampler, Target, sample
-from bnor.store.checkpoint import Checkpoints
+from bnor.sampling.checkpoint import Checkpoints
 
 _PROBLEMS: dict[str, dict[str, Any]] = {
     "paper": {},

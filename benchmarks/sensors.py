@@ -10,8 +10,8 @@ import xarray as xr
 
 import bnor
 from benchmarks.common import Figures, timed
+from bnor.bars.relation import exponent
 from bnor.dns.loadings import wave_packet
-from bnor.lattice.relation import exponent
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.media.damped import DampedBar
 from bnor.support.arrays import Array, integrated, relative_error

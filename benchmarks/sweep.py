@@ -5,18 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.common import Figures, with_noise
-from bnor.data.cases import Cases
-from bnor.data.simulated import training_cases
+from bnor.data.settings import DataBar, space_for_data
 from bnor.media.cell import Cell
+from bnor.paper.cases import Cases
 from bnor.paper.checks import kernel_checks
 from bnor.paper.fit.density import split
+from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.kernel import KernelSpace
 from bnor.paper.model_error import band_stop_range
 from bnor.paper.predict.curves import band_stop_bands
 from bnor.paper.predict.draws import Draws
-from bnor.paper.stages import fit_kernel
-from bnor.settings.bars import space_for_data
-from bnor.settings.schema import DataBar
+from bnor.paper.training import training_cases
 from bnor_study.config import load_study
 
 
@@ -35,7 +34,7 @@ def data_sets(count: int, seed: int) -> Iterator[tuple[Cell, Cases, KernelSpace]
             "plane_waves": np.linspace(0.7, 4.2053 * rng.uniform(0.8, 0.97), rng.integers(3, 9)).tolist(),
             "source_wavelengths": [0.4, 0.8][: rng.choice([0, 2])],
         }
-        bar = load_study({"bars": {"bar": {"layers": layers}}, "defaults": defaults}).simulated["bar"]
+        bar = load_study({"bars": {"bar": {"layers": layers}}, "defaults": defaults}).bars["bar"]
         lower, upper = bar.rig.cell.stop_band
         horizon, noise = bar.rig.cell.period * rng.uniform(2.5, 4), rng.choice([0, 0, 0.01, 0.05])
         if upper > 1.1 * lower:

@@ -11,10 +11,10 @@ from bnor.support.errors import ExtrapolationWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
     from bnor.api.fitting import fit
-    from bnor.api.lattice import LatticeModel
     from bnor.api.loading import load
-    from bnor.api.plane import PlaneModel
-    from bnor.api.posterior import Posterior
+    from bnor.bars.model import LatticeModel
+    from bnor.paper.model import Posterior
+    from bnor.planes.cell.model import PlaneModel
 
 # Shared disks often have no locks. Ours needs none: a file is written aside, and then renamed.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -32,18 +32,18 @@ __all__ = [
 ]
 
 _HOMES = {
-    "fit": "fitting",
-    "load": "loading",
-    "LatticeModel": "lattice",
-    "PlaneModel": "plane",
-    "Posterior": "posterior",
+    "fit": "api.fitting",
+    "load": "api.loading",
+    "LatticeModel": "bars.model",
+    "PlaneModel": "planes.cell.model",
+    "Posterior": "paper.model",
 }
 
 
 def __getattr__(name: str) -> Any:
     # On first use, so that reading the Snakefile does not wait for numba and xarray.
     if name in _HOMES:
-        return getattr(importlib.import_module(f"bnor.api.{_HOMES[name]}"), name)
+        return getattr(importlib.import_module(f"bnor.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'bnor' has no attribute {name!r}")
 
 

@@ -43,11 +43,12 @@ def _init(given: argparse.Namespace) -> None:
 
 
 def _inspect(given: argparse.Namespace) -> None:
-    from bnor.api.inspection import Hints, inspect  # here, so that `init` starts at once
-    from bnor.settings.schema import Options, Reading
-    from bnor.settings.validation import validated
+    from bnor.files.inspection import inspect  # here, so that `init` starts at once
+    from bnor.files.settings import Reading
+    from bnor.ways.options import Options
+    from bnor.ways.validation import validated
 
     positions = given.positions and ",".join(given.positions).strip("[]").replace(",,", ",").split(",")
     reading = validated(Reading, {"variable": given.variable, "dt": given.dt, "positions": positions})
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
-    inspect(given.file, Hints(**reading.model_dump()), options.max_values, given.plot)
+    inspect(given.file, reading.hints, options.max_values, given.plot)

@@ -12,8 +12,8 @@ import bnor
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
 from bnor.dns.loadings import Source, plane_wave, wave_packet
+from bnor.paper.report.metrics import where_the_wave_is
 from bnor.support.arrays import relative_error
-from bnor_study.crps import where_the_wave_is
 
 pytestmark = pytest.mark.filterwarnings("error::bnor.ExtrapolationWarning")
 SPAN = (-15, 15)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from bnor.paper.report.checks import dns_checks, embedded_checks
 from bnor.support.bands import QUANTILES
-from bnor_study.report.checks import _embedded, _simulation
-from bnor_study.report.claims import paper_claims
-from bnor_study.report.results import Results
+from bnor.ways.results import Results
+from bnor_study.claims import paper_claims
 
 X = np.arange(400.0)
 AS_PRINTED = {
@@ -71,23 +71,19 @@ def results(name, **changes):
     probes, kernel = np.arange(1, 5, 0.25), np.linspace(1, s["lowest"], 12)
     speeds = np.where(probes < 2.5, s["low_speed"], s["near_speed"]) * 1.0
     measured = (probes < s["lost_from"]) * s.get("dns_speed", 1.0)
-    return Results(
-        name=name,
-        phase1=None,
-        posterior=xr.Dataset({"log_sigma": s["log_sigma"]}, attrs={"dx": 0.05}),
-        diagnostics=xr.Dataset(
+    datasets = {
+        "posterior/posterior": xr.Dataset({"log_sigma": s["log_sigma"]}, attrs={"dx": 0.05}),
+        "posterior/diagnostics": xr.Dataset(
             {"walk_acceptance": 0.3, "rhat": 1.0, "whitened_rhat": s["rhat"], "multivariate_ess": 9000},
             attrs={"steps_per_draw": 100, "steps_kept": 1e6 + 2e5},
         ),
-        curves={
-            "kernel": curve("xi", np.linspace(0.1, 1.2, 12), kernel, kernel - s["gap"]),
-            "dispersion": curve("k", probes, probes, probes),
-            "group_velocity": curve("omega", probes, speeds, np.full(len(probes), 0.9)),
-            "properties": xr.Dataset({"stable": True, "nor_stable": s["stable"], "band_stop": s["stop"]}),
-        },
-        examples=examples,
-        validation=packets,
-        dns=xr.Dataset(
+        "curves/kernel": curve("xi", np.linspace(0.1, 1.2, 12), kernel, kernel - s["gap"]),
+        "curves/dispersion": curve("k", probes, probes, probes),
+        "curves/group_velocity": curve("omega", probes, speeds, np.full(len(probes), 0.9)),
+        "curves/properties": xr.Dataset({"stable": True, "nor_stable": s["stable"], "band_stop": s["stop"]}),
+        "examples": examples,
+        "validation": packets,
+        "dns": xr.Dataset(
             {
                 "group_velocity": ("omega", measured),
                 "curvature": s["curvature"],
@@ -96,9 +92,8 @@ def results(name, **changes):
             {"omega": probes},
             {"wave_speed": 1},
         ),
-        scores=None,
-        embedded=None,
-    )
+    }
+    return Results(name, datasets)
 
 
 def verdicts(name, **changes):
@@ -182,7 +177,7 @@ def failed_checks(covered=0.95, first_crps=0.5, ensemble=0.5, error=0.0, speed=1
         {"omega": [1]},
         {"disorder": 0},
     )
-    return {name for name, check in (*_embedded(scores), *_simulation(dns)) if not check.holds}
+    return {name for name, check in (embedded_checks(scores) | dns_checks(dns)).items() if not check.holds}
 
 
 def test_our_own_checks_go_both_ways_and_skip_no_packet():

@@ -11,8 +11,8 @@ from workflows import ROOT, new_study, snakemake
 
 from bnor import InputError
 from bnor.media.cell import Cell
-from bnor.settings import schema
-from bnor_study.config import Config, Plot, load_study
+from bnor.ways.validation import all_sections
+from bnor_study.config import Config, load_study
 from bnor_study.config_file import read_settings
 from bnor_study.settings_tables import filled
 from bnor_study.variants import variants
@@ -155,10 +155,7 @@ def test_the_sensitivity_study_varies_every_reading():
 def test_the_docs_describe_every_setting_as_the_schema_does():
     page = (ROOT / "docs/settings.md").read_text()
     assert page == filled(page), "run `make docs`"
-    sections = [
-        kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.Section)
-    ]
-    assert all(f"| `{key}` |" in page for kind in (*sections, Config, Plot) for key in kind.model_fields)
+    assert all(f"| `{key}` |" in page for kind in all_sections() for key in kind.model_fields)
 
 
 def test_a_materials_units_become_si():

@@ -7,7 +7,7 @@ import pytest
 from bars import RUBBER, SMALL, THREE_LAYERS, Fit, bar, solved_by
 
 from bnor.data.noise import denoise, noise_level
-from bnor.data.simulated import training_cases
+from bnor.data.settings import DataBar, space_for_data
 from bnor.dns.experiments import wave_packets
 from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stable
 from bnor.paper.fit.lcurve import STRENGTHS, LCurve
@@ -15,8 +15,7 @@ from bnor.paper.fit.optimise import minimise
 from bnor.paper.fit.phase1 import nor
 from bnor.paper.fit.stepwise import stepwise_loss
 from bnor.paper.solver import problem_from_rest, solve
-from bnor.settings.bars import space_for_data
-from bnor.settings.schema import DataBar
+from bnor.paper.training import training_cases
 from bnor.support.arrays import relative_error
 
 pytestmark = pytest.mark.xdist_group("numerics")

@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 
 import bnor
 from bnor.cli import main
-from bnor.data.read.fields import Hints
-from bnor.data.read.reader import read_fields
-from bnor.data.units import Units
-from bnor.settings.measured import import_cases
-from bnor.settings.schema import DataBar
+from bnor.data.importing import import_cases
+from bnor.data.settings import DataBar
+from bnor.files.fields import Hints
+from bnor.files.reader import read_fields
+from bnor.support.units import Units
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
 T, X = 0.05 * np.arange(9), 0.1 * np.arange(6)

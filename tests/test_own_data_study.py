@@ -11,8 +11,8 @@ from bars import SMALL, bar
 from workflows import QUICK, new_study, planned_jobs, snakemake
 
 import bnor
-from bnor.data.simulated import training_cases
-from bnor.store.cases import cases_dataset
+from bnor.paper.store.cases import CASES
+from bnor.paper.training import training_cases
 
 
 def configure(study, **bars):
@@ -21,7 +21,7 @@ def configure(study, **bars):
 
 def test_netcdf_and_csv_bars(tmp_path):
     study, simulated = new_study(tmp_path), bar(plane_waves=[0.7, 1.4, 2.1, 2.8, 3.5, 3.85], **SMALL)
-    data = cases_dataset(training_cases(simulated.rig, simulated.training))
+    data = CASES.dataset(training_cases(simulated.rig, simulated.training))
     data.astype("f4").transpose("x", "time", "case").to_netcdf(study / "mes données.nc")
     (study / "runs").mkdir()
     for case, name in zip(range(4, 10), ["a", "b", "c|$1$", "d", "e", "f"], strict=True):

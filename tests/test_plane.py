@@ -13,15 +13,14 @@ from skfem.helpers import dot, grad
 from workflows import ROOT, TINY_PLANE, new_study, snakemake
 
 import bnor
-from bnor.data.read.pixels import read_pixels
-from bnor.dns.plane import PointSource, simulate_plane, stable_step
-from bnor.settings.bars import plane_cell
-from bnor.settings.schema import Plane
+from bnor.planes.cell.dns import PointSource, simulate_plane, stable_step
+from bnor.planes.cell.pixels import read_pixels
+from bnor.planes.cell.settings import Plane
 from bnor.support.arrays import relative_error
 
 pytestmark = pytest.mark.xdist_group("plane")
 PLANES = yaml.safe_load((ROOT / "workflow/presets/plane.yaml").read_text())["bars"]
-HOOK = plane_cell(Plane(**PLANES["hook"]))
+HOOK = Plane(**PLANES["hook"]).cell.with_pixels_read()
 GRID = HOOK.grid(8)
 
 
@@ -50,7 +49,10 @@ def finite_element_frequencies(cell, k, n=64):
 
 @pytest.mark.parametrize("name", PLANES)
 def test_the_dnss_bloch_frequencies_are_within_a_percent_of_finite_elements(name):
-    cell, k = plane_cell(Plane(**PLANES[name])), np.pi * np.array([[0.4, 0.2], [1, 0], [0.6, -0.6], [1, 1]])
+    cell, k = (
+        Plane(**PLANES[name]).cell.with_pixels_read(),
+        np.pi * np.array([[0.4, 0.2], [1, 0], [0.6, -0.6], [1, 1]]),
+    )
     grid, _ = cell.converged_grid()
     stepped = 2 / stable_step(grid) * np.arcsin(grid.bloch_frequencies(k)[:, 0] * stable_step(grid) / 2)
     np.testing.assert_allclose(

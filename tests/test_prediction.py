@@ -16,10 +16,11 @@ from bnor.paper.embedded.ensemble import Background, EmbeddedModel, draw_members
 from bnor.paper.predict.bands import direct_variance, predict
 from bnor.paper.predict.boundary import bloch_collar
 from bnor.paper.predict.loading import data_free_problem, driven
+from bnor.paper.report.metrics import where_the_wave_is
 from bnor.paper.solver import problem_from_rest, solve
 from bnor.paper.vector.stepping import collars_of
 from bnor.support.arrays import relative_error
-from bnor_study.crps import ensemble_crps, gaussian_crps, where_the_wave_is
+from bnor_study.crps import ensemble_crps, gaussian_crps
 from bnor_study.scoring import LEVELS, score_ensemble, score_gaussian
 
 pytestmark = pytest.mark.xdist_group("numerics")

@@ -6,8 +6,8 @@ import json
 import pytest
 from workflows import ROOT
 
-from bnor_study.report.document import Heading, Table, html_page, markdown
-from bnor_study.report.verify import differences
+from bnor.ways.document import Heading, Table, html_page, markdown
+from bnor_study.verify import differences
 
 
 @pytest.fixture

@@ -10,12 +10,12 @@ from test_lattice import step_table
 import bnor
 from benchmarks import sensors
 from benchmarks.sensors import Experiment
+from bnor.bars import kernel
+from bnor.bars.records.records import import_records
+from bnor.bars.records.sensors.fit import fit_records
+from bnor.bars.records.settings import RecordsBar
 from bnor.dns.loadings import wave_packet
-from bnor.lattice import kernel
-from bnor.lattice.sensors.fit import fit_records
 from bnor.media.cell import Cell
-from bnor.settings.measured import import_records
-from bnor.settings.schema import RecordsBar
 from bnor.support.arrays import relative_error
 
 RINGING = Experiment()

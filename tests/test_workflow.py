@@ -192,8 +192,8 @@ def test_a_changed_material_reruns_that_bar_alone(run):
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("workflow/bnor_study/figures/fields.py", on_both_bars({"figures"})),
-        ("workflow/bnor_study/report/claims.py", {"summary"}),
+        ("bnor/paper/plots/fields.py", on_both_bars({"figures"})),
+        ("workflow/bnor_study/claims.py", {"summary"}),
         ("bnor/sampling/diagnostics.py", on_both_bars(AFTER_CHAINS) | {"summary"}),
         ("bnor/cli.py", set()),
     ],

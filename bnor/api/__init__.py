@@ -1,1 +1,1 @@
-"""What users call: `fit`, `load`, and the objects that they return."""
+"""`fit` and `load`. Each looks a way in up in the table, and hands over to it."""

@@ -1,20 +1,28 @@
 """`bnor.load`."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Literal, overload
 
-from bnor.api.lattice import LatticeModel
-from bnor.api.model import LATTICE, Model, add_study_checks, warn_of_failures
-from bnor.api.plane import PlaneModel
-from bnor.api.posterior import Posterior
-from bnor.store.atomic import PathLike
-from bnor.store.netcdf import read, read_groups
+from bnor.support.atomic import PathLike
 from bnor.support.errors import InputError
+from bnor.support.netcdf import read_groups
+from bnor.ways.arguments import one_of
+from bnor.ways.model import Model, opened, warn_of_failures
+from bnor.ways.table import MODEL_FILES, way_that_stored
 
-_FILES = {"paper": "posterior.nc", "lattice": "lattice.nc"}
+if TYPE_CHECKING:
+    from bnor import LatticeModel, PlaneModel, Posterior
 
 
-def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> Any:
+@overload
+def load(path: PathLike, model: Literal["paper"]) -> Posterior: ...
+@overload
+def load(path: PathLike, model: Literal["lattice"]) -> LatticeModel | PlaneModel: ...
+@overload
+def load(path: PathLike, model: None = None) -> Posterior | LatticeModel | PlaneModel: ...
+def load(path: PathLike, model: str | None = None) -> Model:
     """Load a fitted model.
 
     Args:
@@ -32,25 +40,17 @@ def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> An
     Warns:
         FitWarning: For each of the model's `checks` that fails.
     """
-    if model is not None and model not in _FILES:
-        raise InputError(f'model: give "paper" or "lattice", not {model!r}')
+    kinds = list(MODEL_FILES) if model is None else [one_of("model", model, *MODEL_FILES)]
     file = Path(path)
     if file.is_dir():
-        present = (name for name in _FILES.values() if Path(path, name).exists())
-        file /= _FILES[model] if model else next(present, _FILES["paper"])
+        candidates = [file / MODEL_FILES[kind] for kind in kinds]
+        file = next(filter(Path.exists, candidates), candidates[0])
     groups = read_groups(file)
-    embedded = file.with_name("embedded.nc")
-    checks = file.with_name("checks.json")
-    loaded: Model
-    if "thinned" in groups and model != "lattice":
-        loaded = Posterior(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)
-        add_study_checks(loaded, checks)
-    elif "model" in groups and model != "paper":
-        loaded = PlaneModel(groups) if groups["model"].attrs.get("dimensions") == 2 else LatticeModel(groups)
-        add_study_checks(loaded, checks, LATTICE if file.with_name("posterior.nc").exists() else "")
-    else:
+    way = way_that_stored(groups)
+    if way is None or way.model not in kinds:
         raise InputError(
             f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, its posterior.nc or its lattice.nc"
         )
-    warn_of_failures(loaded.checks)
+    loaded = opened(way.part("model").MODEL, file, groups)
+    warn_of_failures(loaded)
     return loaded

@@ -1,1 +1,1 @@
-"""What a model is learnt from: cases, the readers of users' files, and noise."""
+"""A leaf: the paper's model from a dense field. Its chains, model, plots and report are `bnor.paper`'s."""

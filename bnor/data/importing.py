@@ -2,18 +2,21 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from bnor.data.cases import Cases
 from bnor.data.noise import denoise
-from bnor.data.read.fields import Field
-from bnor.data.read.reader import even
+from bnor.data.settings import DataBar
 from bnor.data.windows import cut_into_windows
+from bnor.files.fields import Field
+from bnor.files.reader import Source, even, read_fields
+from bnor.paper.cases import Cases
 from bnor.support.arrays import reach, spacing
 from bnor.support.errors import InputError
+from bnor.support.quantities import factor, split_quantity
 
 logger = logging.getLogger(__name__)
 
@@ -22,38 +25,50 @@ _WIDEST_ANGLE = 1.0  # radians per step: about six time levels in a period
 _LONGEST_REACH = 256
 
 
-@dataclass(frozen=True)
-class Gathering:
-    """The settings of these names, in the data's units."""
-
-    horizon: float
-    density: float | None
-    wave_speed: float | None
-    held_out: Sequence[str]
-
-
-def gather_cases(fields: list[Field], how: Gathering) -> tuple[Cases, Cases | None]:
+def import_cases(sources: Sequence[Source], bar: DataBar, max_values: int) -> tuple[Cases, Cases | None]:
     """The training cases, and the held-out ones."""
-    fields = [_on_a_grid(field, how.horizon) for field in fields]
-    for field in fields:
-        for axis in ("time", "x"):
-            own = spacing(getattr(field, axis))
-            first = spacing(getattr(fields[0], axis))
-            if abs(own / first - 1) > _SAME_SPACING:
-                raise field.refuse(
-                    f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one"
-                )
+    fields = read_fields(sources, bar.hints, max_values)
+    if split_quantity(bar.density)[1]:
+        fields = [_force_for_si_density(field) for field in fields]
+    bar = bar.in_units(fields[0].units)
+    fields = [_on_a_grid(field, bar.horizon) for field in fields]
+    _refuse_other_spacings(fields)
 
     names = [field.name for field in fields]
-    if unknown := [name for name in how.held_out if name not in names]:
+    if unknown := [name for name in bar.held_out if name not in names]:
         raise InputError(
             f"held_out: there is no case {unknown[0]!r} in {fields[0].file}; choose from {names}"
         )
-    training, held_out = ([f for f in fields if (f.name in how.held_out) == held] for held in (False, True))
+    training = [field for field in fields if field.name not in bar.held_out]
+    held_out = [field for field in fields if field.name in bar.held_out]
     if not training:
         raise InputError(f"held_out: it names every case in {fields[0].file}; leave at least one to fit")
-    density = how.density or next((field.density for field in fields if field.density), 1.0)
-    return _gather(training, how, density), _gather(held_out, how, density) if held_out else None
+    density = bar.density or next((field.density for field in fields if field.density), 1.0)
+    return _gather(training, bar, density), _gather(held_out, bar, density) if held_out else None
+
+
+def _force_for_si_density(field: Field) -> Field:
+    """A density with a unit becomes kg/m^3. The force must then be that times the file's acceleration."""
+    if field.force is None or not field.force.any():
+        return field
+    units = field.units
+    if not (field.force_unit and units.time and units.signal and units.quantity == "displacement"):
+        raise InputError(
+            f"density: it has a unit, but {field.file} lacks one of force, time or displacement; give a plain number"
+        )
+    return replace(
+        field, force=field.force * factor(field.force_unit, f"kg/m^3*{units.signal}/{units.time}^2")
+    )
+
+
+def _refuse_other_spacings(fields: list[Field]) -> None:
+    for field, axis in product(fields, ("time", "x")):
+        own = spacing(getattr(field, axis))
+        first = spacing(getattr(fields[0], axis))
+        if abs(own / first - 1) > _SAME_SPACING:
+            raise field.refuse(
+                f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one"
+            )
 
 
 def _on_a_grid(field: Field, horizon: float) -> Field:
@@ -95,8 +110,8 @@ def _obeying_the_model(field: Field, collar: int) -> Field:
     return field.part(slice(None), slice(width // 2, len(field.x) - width // 2))
 
 
-def _gather(fields: list[Field], how: Gathering, density: float) -> Cases:
-    fields = cut_into_windows(fields, reach(how.horizon, spacing(fields[0].x)))
+def _gather(fields: list[Field], bar: DataBar, density: float) -> Cases:
+    fields = cut_into_windows(fields, reach(bar.horizon, spacing(fields[0].x)))
     first = fields[0]
     values = np.array([field.values for field in fields])
     force = np.array([np.zeros_like(f.values) if f.force is None else f.force for f in fields])
@@ -108,7 +123,7 @@ def _gather(fields: list[Field], how: Gathering, density: float) -> Cases:
     logger.info("%d windows of %d times by %d points; %s", *values.shape, noise)
 
     for field, omega in zip(fields, cases.frequencies(), strict=True):
-        outrun = (how.wave_speed or 0) * cases.dt / (how.horizon / 2)
+        outrun = (bar.wave_speed or 0) * cases.dt / (bar.horizon / 2)
         if (excess := max(omega * cases.dt / _WIDEST_ANGLE, outrun)) > 1:
             raise field.refuse(
                 f"the time step {cases.dt:g} is too coarse for a stable fit to its waves; save the field at steps "

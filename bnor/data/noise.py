@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import legendre
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.support.arrays import Array
 
 _FAINTEST = 3e-4  # noise over RMS; below it the data is left as it is

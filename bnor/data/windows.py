@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bnor.data.read.fields import Field
+from bnor.files.fields import Field
 from bnor.support.arrays import Array
 
 _LONG = 8.0  # periods. Over a longer window, an error in phase would hide all else.

@@ -32,6 +32,10 @@ class TrainingDesign:
     plane_wave_start: float
     ramp: float
 
+    @property
+    def cases(self) -> int:
+        return len(self.source_wavelengths) + len(self.plane_waves)
+
 
 @dataclass(frozen=True)
 class PacketDesign:

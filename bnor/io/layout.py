@@ -30,9 +30,8 @@ def lay_out_study(folder: Path) -> dict[Path, bool]:
     """Write a study's files, except those that exist. Returns whether each was written."""
     patterns = ("config.yaml", "profiles/*/*.yaml", "workflow/presets/*.yaml", "workflow/profiles/*/*.yaml")
     copied = [path for pattern in patterns for path in _STUDY.glob(pattern)]
-    contents = {Path("Snakefile"): _NEW_SNAKEFILE.encode()} | {
-        p.relative_to(_STUDY): p.read_bytes() for p in copied
-    }
+    contents = {path.relative_to(_STUDY): path.read_bytes() for path in copied}
+    contents[Path("Snakefile")] = _NEW_SNAKEFILE.encode()
     written = {}
     for name, content in sorted(contents.items()):
         path = folder / name

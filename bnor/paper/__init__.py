@@ -1,1 +1,1 @@
-"""The paper's model: its kernel, Algorithm 1, its density and bands, and the embedded model error."""
+"""The core: the paper's kernel, Algorithm 1, its density and bands, and the embedded model error."""

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bnor.data.cases import Cases
-from bnor.data.decay import loss_factor
 from bnor.media.cell import Cell
+from bnor.paper.cases import Cases
+from bnor.paper.decay import loss_factor
 from bnor.paper.dispersion import band_stop, first_branch, frequency, is_stable, phase_grid
+from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.kernel import KernelSpace
 from bnor.paper.misfit import case_errors
 from bnor.paper.plain import time_levels
-from bnor.paper.stages import fit_kernel
 from bnor.support.arrays import Array
 from bnor.support.checks import Check, judged
 from bnor.support.errors import InputError
@@ -40,8 +40,7 @@ def kernel_checks(
         ),
     }
     if space.wave_speed is not None:
-        matrix, targets = space.constraints
-        miss = np.abs(matrix @ coefficients - targets).max() / targets[0]
+        miss = space.constraint_error(coefficients)
         checks["constraints"] = judged(
             miss < 1e-10, f"It meets its constraints to {miss:.1e} (limit 1e-10).", "Lower degree."
         )

@@ -75,6 +75,11 @@ class KernelSpace:
         powers = (self.bonds / self.horizon) ** np.array([[2], [4]])[: len(targets)]
         return powers @ self.basis(self.bonds) * self.dx * self.horizon**2, np.array(targets)
 
+    def constraint_error(self, coefficients: Array) -> float:
+        """The largest miss of a constraint, over the second moment. NaN if there is none."""
+        matrix, targets = self.constraints
+        return float(np.abs(matrix @ coefficients - targets).max() / targets[0]) if len(targets) else math.nan
+
     @cached_property
     def anchor(self) -> Array:
         """The smallest C / modulus_unit that meets the constraints."""

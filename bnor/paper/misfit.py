@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.paper.dispersion import symbol_matrix
 from bnor.paper.vector.chebyshev import spectral_bound
 from bnor.paper.vector.series_misfit import SeriesMisfit, series_pays

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bnor.data.cases import Cases
 from bnor.media.cell import Cell
+from bnor.paper.cases import Cases
 from bnor.paper.dispersion import first_branch
 from bnor.paper.misfit import case_errors
 from bnor.paper.predict.curves import band_stop_bands

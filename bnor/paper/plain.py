@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.ndimage import convolve1d
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.support.arrays import Array
 
 

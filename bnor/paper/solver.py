@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.paper.dispersion import stability_matrix
 from bnor.paper.vector.simd import LANES, aligned_zeros
 from bnor.paper.vector.stepping import (

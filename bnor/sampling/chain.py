@@ -9,9 +9,11 @@ import numpy as np
 from bnor.sampling.delayed import retuned_length, screened_subchain
 from bnor.sampling.metropolis import History, LogDensity, random_walk
 from bnor.support.arrays import Array
+from bnor.support.seeds import generator
 
-_OVERDISPERSION = 3.0
+_OVERDISPERSION = 3.0  # standard deviations, so that R-hat sees chains that have not met
 _SUBCHAINS_PER_REVIEW = 10
+_NOTES = 5  # what a row of draws holds beside its point; see Progress
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,16 @@ class Target:
 
     def __call__(self, white: Array) -> float:
         return self.log_density(self.unwhiten(white))
+
+
+class Density(Protocol):
+    """A model's posterior, as a chain needs it."""
+
+    @property
+    def target(self) -> Target: ...
+
+    def parameters(self, points: Array) -> Array:
+        """From the target's points (draw, ...) to the model's coefficients, and then log sigma."""
 
 
 @dataclass(frozen=True)
@@ -94,6 +106,20 @@ class Chain:
     subchain_length: int
 
 
+def run_chain(
+    density: Density,
+    sampler: Sampler,
+    steps: int,
+    *,
+    seed: int,
+    number: int,
+    observer: Observer | None = None,
+) -> Chain:
+    """Chain `number` of a study with this seed. Its points are the model's parameters."""
+    chain = sample(density.target, sampler, steps, generator(seed, "chain", number), observer)
+    return replace(chain, points=density.parameters(chain.points))
+
+
 def start(target: Target, sampler: Sampler, rng: np.random.Generator) -> State:
     """Begin well outside the Gaussian guess, or as far out as the density allows."""
     size = len(target.centre)
@@ -124,9 +150,7 @@ def advance(
         point, value, moves = random_walk(target, point, value, jumps, thresholds)
         acceptance = Acceptance(moves)
     history = state.history.including(point, count)
-    return replace(
-        state, point=point, log_density=value, history=history, steps=state.steps + count
-    ), acceptance
+    return State(point, value, history, state.subchain_length, state.steps + count), acceptance
 
 
 def sample(
@@ -136,7 +160,7 @@ def sample(
     size = len(target.centre)
     every = sampler.steps_per_draw
     begun = observer.resume() if observer else None
-    begun = begun or Progress(start(target, sampler, rng), Acceptance(), rng, np.empty((0, size + 5)))
+    begun = begun or Progress(start(target, sampler, rng), Acceptance(), rng, np.empty((0, size + _NOTES)))
     state = begun.state
     acceptance = begun.acceptance
     count = len(begun.draws)

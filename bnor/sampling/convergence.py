@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnor.support.arrays import Array
+from bnor.support.checks import Check
 
 FEWEST_DRAWS = 50
 WORST_RHAT = 1.01
@@ -40,8 +41,11 @@ class Diagnostics:
             return f"The chains have converged. {figures}"
         return f"The chains have NOT CONVERGED. {figures} Raise mcmc.steps: in a study they go on from where they are."
 
+    @property
+    def check(self) -> Check:
+        return Check(self.converged, self.message)
+
     def thinned(self, draws: int) -> Array:
         """The indices of as many evenly spaced draws as the multivariate ESS."""
-        return np.linspace(0, draws - 1, min(max(int(self.multivariate_ess), _FEWEST_THINNED), draws)).astype(
-            int
-        )
+        count = min(max(int(self.multivariate_ess), _FEWEST_THINNED), draws)
+        return np.linspace(0, draws - 1, count).astype(int)

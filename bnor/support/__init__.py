@@ -1,1 +1,1 @@
-"""Small tools that every stage shares."""
+"""Small tools that know no model: arrays, units, checks, seeds, netCDF and compilation."""

@@ -29,6 +29,11 @@ def triangular_root(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
+def real_fit(terms: Array, values: Array) -> Array:
+    """Real coefficients for complex values, by least squares."""
+    return np.linalg.lstsq(np.vstack([terms.real, terms.imag]), np.concatenate([values.real, values.imag]))[0]
+
+
 def relative_error(estimate: Array, truth: Array) -> Array:
     """Relative l2 error along the last axis. It is NaN where the truth is all zero."""
     size = np.linalg.norm(truth, axis=-1)

@@ -1,1 +1,1 @@
-"""What only a study needs: its config, validation, the paper's claims, the summary and the figures."""
+"""What only a study needs: its config and jobs, validation, the paper's claims, the summary and `verify`."""

@@ -4,24 +4,23 @@ import warnings
 from pathlib import Path
 
 import bnor
+from bnor.ways.table import MODEL_FILES
 from bnor_study.config import Study
-
-_MODELS = {"": "posterior.nc", ", lattice model": "lattice.nc"}
 
 
 def closing_lines(study: Study) -> str:
-    from bnor.api.model import headline  # here, since the Snakefile must not wait for xarray
+    from bnor.ways.model import headline  # here, since the Snakefile must not wait for xarray
 
     output = Path(study.config.output)
     lines = [""]
-    for name in study.bars:
-        found = [
-            (kind, output / name / file) for kind, file in _MODELS.items() if (output / name / file).exists()
-        ]
-        for kind, file in found:
+    for name, ways in study.outlines.items():
+        for place, way in enumerate(ways):
+            if not (file := output / name / MODEL_FILES[way.model]).exists():
+                continue
             with warnings.catch_warnings(action="ignore"):
                 model = bnor.load(file)
-            lines.append(f"{name}{kind if len(found) > 1 else ''}: {headline(model)}")
+            label = f"{name}, {way.model} model" if place else name
+            lines.append(f"{label}: {headline(model)}")
             lines += [
                 f"  FAILED {key}: {check.message}" for key, check in model.checks.items() if not check.holds
             ]

@@ -1,30 +1,19 @@
 """A validated study. Whatever can be refused from the settings alone is refused here, by name."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Field, PlainValidator
 
-from bnor.data.read.files import expand
-from bnor.settings.bars import Bar, SimulatedBar, resolve
-from bnor.settings.limits import bar_problems, sampler_problems
-from bnor.settings.schema import (
-    AnyBar,
-    DataBar,
-    Number,
-    Options,
-    Plane,
-    RecordsBar,
-    Section,
-    Text,
-    Whole,
-    setting,
-)
-from bnor.settings.validation import refusal, validated
 from bnor.support.errors import InputError
+from bnor.ways.options import Options
+from bnor.ways.outline import Outline
+from bnor.ways.settings import BarEntry, Number, Section, Text, Whole, setting
+from bnor.ways.table import WayIn, ways_for
+from bnor.ways.validation import refusal, validated
 
 _RESERVED_NAMES = {"figures", "logs", "benchmarks", "reference", "sensitivity"}
 
@@ -34,76 +23,76 @@ class Plot(Section):
     font_size: Annotated[Number, Field(ge=4, le=24)] = setting(9, "Size of the figures' text, in points.")
 
 
+def _as_entry(entry: Any) -> BarEntry:
+    [way, *_] = ways_for(entry if isinstance(entry, dict) else ())
+    return way.part("settings").ENTRY.model_validate(entry)
+
+
 class Config(Options):
     output: Text = setting("results", "Folder that everything is written to.")
     reference: Text = setting("results/reference", "Folder of the run that `verify` compares with.")
     study: list[Text] | None = setting(
         None, "The bars to run. Empty: every entry under `bars`.", min_length=1
     )
-    bars: dict[str, AnyBar] = Field(description="The bars, by name.", min_length=1)
+    bars: dict[str, Annotated[BarEntry, PlainValidator(_as_entry)]] = Field(
+        description="The bars, by name.", min_length=1
+    )
     plot: Plot = setting(Plot(), "The figures.")
 
 
 @dataclass(frozen=True)
 class Study:
+    """Both mappings are by a bar's name. `outlines` holds one for each way in that the bar takes."""
+
     config: Config
-    bars: dict[str, Bar]
+    bars: dict[str, Any]
+    outlines: dict[str, dict[WayIn, Outline]]
 
-    @property
-    def simulated(self) -> dict[str, SimulatedBar]:
-        return {name: bar for name, bar in self.bars.items() if isinstance(bar, SimulatedBar)}
-
-    @property
-    def measured(self) -> dict[str, DataBar]:
-        return {name: bar for name, bar in self.bars.items() if isinstance(bar, DataBar)}
-
-    @property
-    def recorded(self) -> dict[str, RecordsBar]:
-        return {name: bar for name, bar in self.bars.items() if isinstance(bar, RecordsBar)}
-
-    @property
-    def planes(self) -> dict[str, Plane]:
-        return {name: bar for name, bar in self.bars.items() if isinstance(bar, Plane)}
-
-    @property
-    def with_posterior(self) -> list[str]:
-        """The bars that get the paper's model."""
-        return [name for name, bar in self.bars.items() if isinstance(bar, SimulatedBar | DataBar)]
-
-    @property
-    def periodic(self) -> list[str]:
-        """The simulated bars that get the lattice model too."""
-        return [name for name, bar in self.simulated.items() if not bar.rig.cell.disorder]
+    def taking(self, way_name: str) -> dict[str, Any]:
+        """The bars that take this way in."""
+        return {
+            name: bar
+            for name, bar in self.bars.items()
+            if any(w.name == way_name for w in self.outlines[name])
+        }
 
     def data_files(self, name: str) -> list[str]:
-        """A measured or recorded bar's files. A simulated bar's training.nc may be among them before it exists."""
-        to_come = [Path(self.config.output, other, "training.nc") for other in self.simulated]
-        key = "data" if name in self.measured else "records"
-        files = expand(f"bars.{name}.{key}", getattr(self.bars[name], key), to_come)
+        """A simulated bar's training.nc may be among them before it exists."""
+        [way, *_] = self.outlines[name]
+        where = f"bars.{name}.{way.key}"
+        to_come = [Path(self.config.output, other, "training.nc") for other in self.taking("paper")]
+        files = self.config.bars[name].files(where, to_come)
         for file in files:
             if file.resolve().is_relative_to(Path(self.config.output, name).resolve()):
                 raise InputError(
-                    f"bars.{name}.{key}: {file} lies among this bar's results and could be overwritten; move it"
+                    f"{where}: {file} lies among this bar's results and could be overwritten; move it"
                 )
         return list(map(str, files))
 
 
 def load_study(settings: Mapping[str, Any]) -> Study:
     """Validate raw settings. Raises InputError with one line for each thing that is wrong."""
-    config = validated(Config, settings, Config, Plot)
+    config = validated(Config, settings)
     names = list(dict.fromkeys(config.study or config.bars))
-    if problems := [*_study_problems(config, names), *sampler_problems(config.mcmc)]:
+    if problems := [*_study_problems(config, names), *config.mcmc.problems()]:
         raise refusal(problems)
-    study = Study(config, {name: resolve(config.bars[name], config, name) for name in names})
-    for name, bar in study.bars.items():
-        for key, cause in bar_problems(bar, config.max_values):
-            own = getattr(config.bars[name], key) is not None or name not in study.simulated
-            problems.append(
-                f"bars.{name}.{key}: {cause}" if own else f"defaults.{key}, for the bar {name}: {cause}"
-            )
-    if problems:
+    bars = {}
+    outlines = {}
+    for name in names:
+        ways = ways_for(settings["bars"][name])
+        bars[name] = ways[0].part("settings").resolve(config.bars[name], config, name)
+        offered = {way: way.part("settings").outline(bars[name], config, name) for way in ways}
+        outlines[name] = {way: outline for way, outline in offered.items() if outline}
+    if problems := [line for name in names for line in _bar_problems(config, name, outlines[name].values())]:
         raise refusal(problems)
-    return study
+    return Study(config, bars, outlines)
+
+
+def _bar_problems(config: Config, name: str, outlines: Iterable[Outline]) -> Iterator[str]:
+    for outline in outlines:
+        for key, cause in outline.problems:
+            is_own = getattr(config.bars[name], key) is not None
+            yield f"bars.{name}.{key}: {cause}" if is_own else f"defaults.{key}, for the bar {name}: {cause}"
 
 
 def _study_problems(config: Config, names: list[str]) -> Iterator[str]:

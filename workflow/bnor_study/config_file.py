@@ -5,8 +5,8 @@ from typing import Any
 
 import yaml
 
-from bnor.data.read.encoding import marked_encoding
 from bnor.io.layout import SHIPPED_CONFIG
+from bnor.support.encoding import marked_encoding
 from bnor.support.errors import InputError
 
 

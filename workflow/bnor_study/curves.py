@@ -6,9 +6,11 @@ import xarray as xr
 from bnor.paper.dispersion import band_stop, is_stable
 from bnor.paper.predict import curves
 from bnor.paper.predict.draws import Draws
-from bnor.store.netcdf import as_attributes, labelled
-from bnor.store.predictions import QUANTILE, curve_dataset
 from bnor.support.arrays import Array
+from bnor.support.bands import QUANTILES
+from bnor.support.form import as_attributes
+from bnor.support.netcdf import axes, labelled
+from bnor.ways.datasets import curve_dataset
 
 
 def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
@@ -25,14 +27,11 @@ def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
         curve = make(draws, None)
         dataset = curve_dataset(name, curve).assign_attrs(as_attributes(space))
         deterministic = make(Draws(space, nor[None], np.zeros(1)), curve.points).mean
-        groups[name] = dataset.assign(
-            nor=dataset["mean"].copy(data=deterministic).assign_attrs(long_name="from NOR")
-        )
+        groups[name] = dataset.assign(nor=(dataset["mean"].dims, deterministic, {"long_name": "from NOR"}))
 
-    matrix, targets = space.constraints
-    miss = np.abs(matrix @ draws.mean - targets).max() / targets[0] if len(targets) else np.nan
+    miss = space.constraint_error(draws.mean)
     groups["properties"] = labelled(
-        quantile=QUANTILE,
+        **axes(quantile=QUANTILES),
         band_stop=("", stop.mean, "band stop of the mean kernel"),
         band_stop_bands=("quantile", stop.bands, "push-forward quantiles of the band stop"),
         nor_band_stop=("", band_stop(space, nor), "band stop of the NOR kernel"),

@@ -1,36 +1,37 @@
 """What every script needs from Snakemake: its files, its settings, its log, and errors without a traceback."""
 
 import gc
+import json
 import logging
 import sys
 from pathlib import Path
 from types import TracebackType
-from typing import Any
+from typing import Any, Self
 
+import xarray as xr
 from pydantic import TypeAdapter
 
-from bnor.data.units import Units
-from bnor.store.netcdf import read, stamp, with_units, write
 from bnor.support.errors import InputError
-from bnor_study.provenance import record
+from bnor.support.netcdf import Groups, read, stamp, with_units, write
+from bnor.support.units import Units
+from bnor_study.settings_files import remove_other_settings
 
 
 class Job:
-    def __init__(self) -> None:
-        self.snakemake = snakemake = sys.modules["__main__"].snakemake
+    def __init__(self, snakemake: Any) -> None:
+        self._snakemake = snakemake
         self.input = snakemake.input
         self.output = snakemake.output
         self.wildcards = snakemake.wildcards
-        self.config = snakemake.config
-        self.settings: dict[str, Any] = snakemake.params.settings | {"code": snakemake.params.code}
+        self.config = snakemake.config  # for those settings that change no result
+        self.settings: dict[str, Any] = json.loads(Path(self.input.settings).read_bytes())
         self.log = logging.getLogger("bnor")
 
-    def __enter__(self) -> "Job":
-        name = " ".join([self.snakemake.rule, *self.wildcards]).replace("%", "%%")
-        file = logging.FileHandler(self.snakemake.log[0], "w", "utf-8")
+    def __enter__(self) -> Self:
+        name = " ".join([self._snakemake.rule, *self.wildcards]).replace("%", "%%")
         terminal = logging.StreamHandler()
         terminal.setLevel(logging.WARNING)
-        for handler in (file, terminal):
+        for handler in (logging.FileHandler(self._snakemake.log[0], "w", "utf-8"), terminal):
             handler.setFormatter(logging.Formatter(f"%(asctime)s [{name}] %(levelname)s %(message)s", "%X"))
             self.log.addHandler(handler)
         self.log.setLevel(logging.INFO)
@@ -43,22 +44,24 @@ class Job:
         if isinstance(error, Exception):
             self.log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
             sys.exit(1)
-        if error is None and self.output:
-            record(Path(self.output[0]), self.settings)
+        if error is None:
+            remove_other_settings(Path(self.input.settings))
         gc.freeze()  # nor need they be searched at exit
+
+    @property
+    def files(self) -> dict[str, str]:
+        """Its named inputs, but for its settings."""
+        return {name: path for name, path in self.input.items() if name != "settings"}
 
     def setting(self, name: str, kind: Any) -> Any:
         return TypeAdapter(kind).validate_python(self.settings[name])
 
-    def save(self, content: Any, path: str | None = None) -> None:
+    def save(self, content: xr.Dataset | Groups, path: str | None = None) -> None:
+        """By default as its first output. Whatever follows from a posterior gets that one's units."""
         path = path or self.output[0]
-        if posterior := self.input.get("posterior"):  # whatever follows from it has its units
+        if posterior := self.input.get("posterior"):
             units = Units.of(read(posterior, "thinned").attrs)
-            groups = isinstance(content, dict)
-            content = (
-                {key: with_units(group, units) for key, group in content.items()}
-                if groups
-                else with_units(content, units)
-            )
+            for dataset in [content] if isinstance(content, xr.Dataset) else content.values():
+                with_units(dataset, units)
         write(path, content, stamp(self.settings, self.settings["seed"]))
         self.log.info("wrote %s (%.1f MB)", path, Path(path).stat().st_size / 1e6)

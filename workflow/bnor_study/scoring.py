@@ -7,9 +7,11 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bnor.paper.embedded.ensemble import ensemble_quantiles
-from bnor.store.netcdf import labelled
+from bnor.paper.report.metrics import where_the_wave_is
 from bnor.support.arrays import Array
-from bnor_study.crps import ensemble_crps, gaussian_crps, where_the_wave_is
+from bnor.support.form import Form
+from bnor.support.netcdf import axes, labelled, stacked
+from bnor_study.crps import ensemble_crps, gaussian_crps
 
 LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.68, 0.8, 0.9, 0.95])
 _EDGES = np.array([(1 - LEVELS) / 2, (1 + LEVELS) / 2])
@@ -27,23 +29,18 @@ class Scores:
     crps: Array
 
 
+_SCORES = Form(
+    Scores,
+    coverage=("level time", "share of the DNS inside the band"),
+    width=("level time", "width of the band over the RMS of the DNS"),
+    crps=("time", "CRPS over the RMS of the DNS"),
+)
+
+
 def scores_dataset(time: Array, scores: dict[str, Scores]) -> xr.Dataset:
-    return labelled(
-        model=("model", list(scores), "model of the uncertainty"),
-        level=("level", LEVELS, "nominal probability of the central band"),
-        time=("time", time, "time"),
-        coverage=(
-            "model level time",
-            [s.coverage for s in scores.values()],
-            "share of the DNS inside the band",
-        ),
-        width=(
-            "model level time",
-            [s.width for s in scores.values()],
-            "width of the band over the RMS of the DNS",
-        ),
-        crps=("model time", [s.crps for s in scores.values()], "CRPS over the RMS of the DNS"),
-    )
+    points = labelled(level=("level", LEVELS, "nominal probability of the central band"), **axes(time=time))
+    by_model = stacked(map(_SCORES.dataset, scores.values()), axes(model=list(scores))["model"])
+    return by_model.assign_coords(points.coords)
 
 
 def score_gaussian(mean: Array, deviation: Array, truths: Array, collar: int) -> Scores:
@@ -54,9 +51,8 @@ def score_gaussian(mean: Array, deviation: Array, truths: Array, collar: int) ->
 
 def score_ensemble(members: Array, truths: Array, collar: int) -> Scores:
     """One ensemble (member, time, x) against every layout's truth."""
-    return _score(
-        ensemble_quantiles(members, _EDGES)[:, :, None], ensemble_crps(members, truths), truths, collar
-    )
+    edges = ensemble_quantiles(members, _EDGES)[:, :, None]
+    return _score(edges, ensemble_crps(members, truths), truths, collar)
 
 
 def _score(edges: Array, crps: Array, truths: Array, collar: int) -> Scores:

@@ -5,15 +5,14 @@ import logging
 import numpy as np
 import xarray as xr
 
-from bnor.data.simulated import training_cases
 from bnor.dns.experiments import wave_packets
 from bnor.paper.dispersion import band_stop, is_stable
+from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.solver import problem_from_rest, solve
-from bnor.paper.stages import fit_kernel
-from bnor.store.netcdf import labelled
+from bnor.paper.training import training_cases
 from bnor.support.arrays import relative_error
 from bnor.support.errors import InputError
-from bnor_study.packets import packet_coordinates
+from bnor.support.netcdf import axes, labelled
 from bnor_study.variants import Variant
 
 logger = logging.getLogger("bnor")
@@ -39,8 +38,8 @@ def refit(variant: Variant) -> xr.Dataset:
         stop = band_stop(space, coefficients)
         stable = is_stable(stencil)
         errors = relative_error(np.array(fields), packets.displacement)
-    dataset = labelled(
-        **packet_coordinates(packets),
+    return labelled(
+        **axes(omega=packets.omega, time=packets.time),
         setting=("", variant.setting, "setting that was changed"),
         value=("", variant.value, "its value"),
         band_stop=("", stop, "band stop of the mode"),
@@ -48,4 +47,3 @@ def refit(variant: Variant) -> xr.Dataset:
         stable=("", stable, "whether a stable kernel was found"),
         error=("omega time", errors, "relative l2 error of the packet"),
     )
-    return dataset.drop_vars("x")

@@ -7,17 +7,16 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from bnor.settings import schema
-from bnor_study import config
+from bnor.ways.validation import all_sections
+from bnor_study import config  # noqa: F401 (it defines the study's own sections)
 
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
 
 
 def filled(page: str) -> str:
     """The page with a fresh table under each `<!-- table: Section -->`."""
-    return _MARKED.sub(
-        lambda mark: mark[1] + _table(getattr(schema, mark[2], None) or getattr(config, mark[2])), page
-    )
+    sections = {section.__name__: section for section in all_sections()}
+    return _MARKED.sub(lambda mark: mark[1] + _table(sections[mark[2]]), page)
 
 
 def _table(section: Any) -> str:

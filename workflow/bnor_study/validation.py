@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bnor.data.cases import Cases
 from bnor.dns.design import PacketDesign, Rig
 from bnor.dns.experiments import Packets, bar_grid, on_steps, packet_drives
+from bnor.paper.cases import Cases
 from bnor.paper.embedded.ensemble import EmbeddedModel, ensemble_quantiles
 from bnor.paper.misfit import case_errors
-from bnor.paper.predict.bands import predict
+from bnor.paper.predict.bands import field_dataset, predict
 from bnor.paper.predict.draws import Draws
 from bnor.paper.predict.loading import driven
 from bnor.paper.solver import Problem, case_problem, problem_from_rest, solve
-from bnor.store.netcdf import Entry, labelled
-from bnor.store.predictions import field_dataset
+from bnor.paper.store.posterior import DRAWS
 from bnor.support.arrays import Array
 from bnor.support.bands import QUANTILES
+from bnor.support.netcdf import axes, labelled, read, stacked
 from bnor.support.seeds import generator
 from bnor_study.packets import packets_of
 from bnor_study.scoring import score_ensemble, score_gaussian, scores_dataset
@@ -31,6 +31,10 @@ class Validation:
     draws: Draws
     nor: Array
 
+    @classmethod
+    def read(cls, posterior: str, nor: str) -> "Validation":
+        return cls(DRAWS.restore(read(posterior, "thinned")), read(nor)["coefficients"].values)
+
     def on_cases(self, cases: Cases, chosen: Sequence[int] | None = None) -> xr.Dataset:
         """At the middle and the end of each chosen case's window; by default, of every case."""
         chosen = chosen or range(len(cases.names))
@@ -41,29 +45,24 @@ class Validation:
             self._compare(case_problem(cases, case, reach), levels, cases.x, cases.displacement[case, levels])
             for case in chosen
         ]
-        return stack(rows, ("case", [cases.names[case] for case in chosen], "name of the case"))
+        return stacked(rows, ("case", [cases.names[case] for case in chosen], "name of the case"))
 
     def on_examples(self, cases: Cases) -> xr.Dataset:
         """Two training cases, and every training case's error."""
         forced = np.array([force.any() for force in cases.force])
-        space = self.draws.space
+        errors = case_errors(cases, self.draws.space.stencil(self.draws.mean))
         overview = labelled(
             training_case=("training_case", cases.names, "name of the training case"),
-            training_error=(
-                "training_case",
-                case_errors(cases, space.stencil(self.draws.mean)),
-                "relative l2 error over the window",
-            ),
+            training_error=("training_case", errors, "relative l2 error over the window"),
             forced=("training_case", forced, "whether the case has a body force"),
         )
         # The middle one of the forced cases and of the others; of a single kind, the first and the last.
-        kinds = [np.flatnonzero(forced), np.flatnonzero(~forced)]
-        chosen = (
-            [kind[(len(kind) - 1) // 2] for kind in kinds]
-            if all(map(len, kinds))
-            else sorted({0, len(forced) - 1})
-        )
-        return self.on_cases(cases, chosen).merge(overview, combine_attrs="override")
+        chosen = sorted({0, len(forced) - 1})
+        if forced.any() and not forced.all():
+            chosen = [
+                kind[(len(kind) - 1) // 2] for kind in (np.flatnonzero(forced), np.flatnonzero(~forced))
+            ]
+        return self.on_cases(cases, chosen).assign(overview)
 
     def on_packets(self, packets: Packets, members: Array | None) -> xr.Dataset:
         """With the DNS's collars. `members` (omega, member, time, x) is the embedded model's ensemble."""
@@ -71,30 +70,23 @@ class Validation:
         rows = []
         for packet, truth in enumerate(packets.displacement):
             problem = problem_from_rest(len(packets.x), packets.collars[packet])
-            others = (
-                {}
-                if members is None
-                else {"embedded": ensemble_quantiles(members[packet].astype(float), QUANTILES)}
-            )
-            rows.append(self._compare(problem, levels, packets.x, truth, **others))
-        return stack(rows, ("omega", packets.omega, "angular frequency")).assign_attrs(truth="DNS")
+            other_bands = {}
+            if members is not None:
+                other_bands["embedded"] = ensemble_quantiles(members[packet].astype(float), QUANTILES)
+            rows.append(self._compare(problem, levels, packets.x, truth, **other_bands))
+        return stacked(rows, ("omega", packets.omega, "angular frequency")).assign_attrs(truth="DNS")
 
     def _compare(
         self, problem: Problem, levels: Array, x: Array, truth: Array, **other_bands: Array
     ) -> xr.Dataset:
         space = self.draws.space
-        prediction = predict(self.draws, problem, levels)
+        fields, _ = solve(problem, space.stencil(self.nor[None]), levels)
         beside = labelled(
             dns=("time x", truth, "displacement from the DNS or the user's data"),
-            nor=(
-                "time x",
-                solve(problem, space.stencil(self.nor[None]), levels)[0][0],
-                "displacement from the NOR kernel",
-            ),
+            nor=("time x", fields[0], "displacement from the NOR kernel"),
         )
-        bands = prediction.bands() | other_bands
-        dataset = field_dataset(space.dt * levels, x, prediction.mean, bands, prediction.linear_error)
-        return dataset.merge(beside).assign_attrs(collar=space.reach)
+        predicted = field_dataset(space.dt * levels, x, predict(self.draws, problem, levels), **other_bands)
+        return predicted.assign(beside).assign_attrs(collar=space.reach)
 
 
 def packet_members(model: EmbeddedModel, rig: Rig, design: PacketDesign, members: int) -> xr.Dataset:
@@ -109,9 +101,7 @@ def packet_members(model: EmbeddedModel, rig: Rig, design: PacketDesign, members
         for packet, drive in enumerate(packet_drives(rig, design))
     ]
     return labelled(
-        omega=("omega", design.frequencies, "angular frequency"),
-        time=("time", times, "time"),
-        x=("x", x, "position"),
+        **axes(omega=design.frequencies, time=times, x=x),
         members=("omega member time x", np.array(fields, np.float32), "displacement of each member"),
     )
 
@@ -140,11 +130,4 @@ def score_bands(draws: Draws, members: Array, simulated: xr.Dataset) -> xr.Datas
         if "ensemble" in simulated:
             scores["dns_ensemble"] = score_ensemble(simulated["ensemble"].values[:, packet], truths, collar)
         rows.append(scores_dataset(time, scores))
-    return stack(rows, ("omega", omega, "angular frequency")).assign_attrs(layouts=len(layouts))
-
-
-def stack(rows: list[xr.Dataset], along: Entry) -> xr.Dataset:
-    """Join datasets along a new dimension, which goes after the model's and the band's."""
-    name = along[0]
-    joined = xr.concat(rows, name, data_vars="all").assign_coords(labelled(**{name: along}).coords)
-    return joined.transpose("model", "quantile", "level", name, ..., missing_dims="ignore")
+    return stacked(rows, ("omega", omega, "angular frequency")).assign_attrs(layouts=len(layouts))

@@ -1,9 +1,10 @@
 """The readings of the paper that the sensitivity study varies, one at a time."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from bnor.media.cell import PAPER_CELL
-from bnor.settings.bars import PAPER_CURVATURE, SimulatedBar
+from bnor.paper.bar import PAPER_CURVATURE, SimulatedBar
 
 
 @dataclass(frozen=True)
@@ -16,32 +17,25 @@ class Variant:
 def variants(bar: SimulatedBar) -> dict[str, Variant]:
     """By file name. Values are labelled in the paper's units."""
     space = bar.space
-    material = bar.rig.cell
+    cell = bar.rig.cell
+
+    def in_space(**changes: Any) -> SimulatedBar:
+        return replace(bar, space=replace(space, **changes))
+
     found = [Variant("default", "", bar)]
     for start in (0, 30, 60):
         training = replace(bar.training, plane_wave_start=start * space.time_unit)
         found.append(Variant("plane_wave_start", str(start), replace(bar, training=training)))
     # For another material, "paper" is its exact R with the paper's relative error.
     for label, factor in (("paper", PAPER_CURVATURE / PAPER_CELL.curvature), ("exact", 1.0)):
-        found.append(
-            Variant(
-                "curvature", label, replace(bar, space=replace(space, curvature=factor * material.curvature))
-            )
-        )
+        found.append(Variant("curvature", label, in_space(curvature=factor * cell.curvature)))
     for exponent in range(-6, -1):
         found.append(Variant("lambda2", f"1e{exponent}", replace(bar, lambda2=10.0**exponent)))
     for horizon in (0.6, 0.9, 1.6):
-        found.append(
-            Variant(
-                "horizon",
-                str(horizon),
-                replace(bar, space=replace(space, horizon=horizon * space.length_unit)),
-            )
-        )
+        found.append(Variant("horizon", str(horizon), in_space(horizon=horizon * space.length_unit)))
     for degree in (8, 16, 32):
-        found.append(Variant("degree", str(degree), replace(bar, space=replace(space, degree=degree))))
-    for layout in range(5) if material.disorder else ():
-        found.append(
-            Variant("microstructure", str(layout), replace(bar, rig=replace(bar.rig, microstructure=layout)))
-        )
+        found.append(Variant("degree", str(degree), in_space(degree=degree)))
+    for layout in range(5) if cell.disorder else ():
+        rig = replace(bar.rig, microstructure=layout)
+        found.append(Variant("microstructure", str(layout), replace(bar, rig=rig)))
     return {f"{variant.setting}_{variant.value}".rstrip("_"): variant for variant in found}

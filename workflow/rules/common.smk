@@ -1,109 +1,160 @@
-# Paths and settings, for all the rules.
+# Paths, and the functions that give the rules their files and settings.
 
-import math
 import re
-from dataclasses import asdict, is_dataclass
+from operator import attrgetter
 from pathlib import Path
 
-from bnor.settings.bars import calibration_design, is_paper_bar
-from bnor_study.figures.catalogue import OVERVIEW, figure_names, left_out
-from bnor_study.provenance import content_digests
-from bnor_study.variants import variants
+from bnor_study.code import code_digest
+from bnor_study.settings_files import content_digest, settings_path
+
+MCMC = STUDY.config.mcmc
+EMBEDDED = STUDY.config.embedded
+PLOT = STUDY.config.plot
+SIMULATED = STUDY.taking("paper")
+
+WORKFLOW = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent
+OUT = Path(STUDY.config.output)
+LOGS = OUT / "logs"
+BENCHMARKS = OUT / "benchmarks"
+FIGURES = OUT / "figures"
+BAR = OUT / "{bar}"
+CHAINS = [BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)]
 
 
 def any_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-SIMULATED, MEASURED = STUDY.simulated, STUDY.measured
-RECORDED, WITH_POSTERIOR = STUDY.recorded, STUDY.with_posterior
-HOLDING_OUT = [name for name, bar in MEASURED.items() if bar.held_out]
-MCMC, EMBEDDED, PLOT = STUDY.config.mcmc, STUDY.config.embedded, STUDY.config.plot.model_dump()
-EVALUATIONS = MCMC.steps / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 1)
+def bar_folder(way):
+    """As an output, it makes a job apply only to the bars that take this way in."""
+    return OUT / ("{bar,%s}" % any_of(STUDY.taking(way)))
 
-WORKFLOW = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent
-OUT = Path(STUDY.config.output)
-BAR, LOGS, FIGURES = OUT / "{bar}", OUT / "logs", OUT / "figures"
-# As an output, each of these makes a rule apply to that kind of bar alone.
-SIMULATED_BAR = OUT / ("{bar,%s}" % any_of(SIMULATED))
-PERIODIC_BAR = OUT / ("{bar,%s}" % any_of(STUDY.periodic))
-RECORDED_BAR = OUT / ("{bar,%s}" % any_of(RECORDED))
-PLANE = OUT / ("{bar,%s}" % any_of(CELLS))
-MEASURED_BAR = OUT / ("{bar,%s}" % any_of(MEASURED))
+
+SIMULATED_BAR = bar_folder("paper")
 
 
 wildcard_constraints:
-    bar=any_of(WITH_POSTERIOR),
+    bar=any_of(STUDY.bars),
     chain=r"\d+",
 
 
-def of_bars(names, *files):
-    return [OUT / name / file for name in names for file in files]
+def settings_file(script, *parts, bar=None, through=None, **others):
+    """A job's settings, as an input. The job reruns when they change, or its code does.
 
-
-def of_bar(*parts, **others):
-    """A job's slice of the settings: these parts of its bar, and other values or functions of its bar."""
+    Args:
+        script: The job's script, without its suffix.
+        *parts: Attributes of its bar.
+        bar: Its bar, if no wildcard gives that.
+        through: The part of the ways in that the script finds through their table.
+        **others: Further values, or functions of the wildcards.
+    """
 
     def for_job(wildcards):
-        bar = STUDY.bars.get(wildcards.get("bar"))
-        chosen = {part: getattr(bar, part) for part in parts}
-        chosen |= {key: value(bar) if callable(value) else value for key, value in others.items()}
-        plain = {key: asdict(value) if is_dataclass(value) else value for key, value in chosen.items()}
-        return plain | {"seed": STUDY.config.seed}
+        name = wildcards.get("bar", bar)
+        settings = {part: getattr(STUDY.bars[name], part) for part in parts}
+        settings |= {key: value(wildcards) if callable(value) else value for key, value in others.items()}
+        ways = [way for each in ([name] if name else STUDY.bars) for way in STUDY.outlines[each]]
+        modules = [way.module_name(through) for way in ways if through]
+        settings |= {
+            "seed": STUDY.config.seed,
+            "code": code_digest(WORKFLOW / f"scripts/{script}.py", modules),
+        }
+        job = "_".join([script, *(value for key, value in wildcards.items() if key != "bar")])
+        return settings_path(OUT / (name or "") / ".settings" / job, settings)
 
     return for_job
 
 
-def fit_settings(wildcards):
-    if wildcards.bar in MEASURED:
-        return of_bar("lambda2", bar=lambda bar: bar.model_dump())(wildcards)
-    return of_bar("lambda2", "space")(wildcards)
+def of_bar(attribute):
+    return lambda wildcards: attrgetter(attribute)(STUDY.bars[wildcards.bar])
 
 
-def import_settings(wildcards):
-    entry = STUDY.bars[wildcards.bar].model_dump(exclude={"degree", "lambda2", "curvature"})
-    return of_bar(bar=entry, files=content_digests(DATA_FILES[wildcards.bar], OUT))(wildcards)
+def own_entry(but=()):
+    return lambda wildcards: STUDY.bars[wildcards.bar].model_dump(exclude=set(but))
 
 
-def plane_settings(**others):
-    return lambda wildcards: of_bar(cell=CELLS[wildcards.bar], **others)(wildcards)
+def simulated_cell(wildcards):
+    return SIMULATED[wildcards.bar].rig.cell if wildcards.bar in SIMULATED else None
 
 
-def by_disorder(without, otherwise):
-    def for_job(wildcards):
-        files = otherwise if SIMULATED[wildcards.bar].rig.cell.disorder else without
-        return files and str(files).format(bar=wildcards.bar)
-
-    return for_job
+def is_disordered(wildcards):
+    return simulated_cell(wildcards).disorder > 0
 
 
-def kind_of(name):
-    return "records" if name in RECORDED else "plane" if name in CELLS else "bar"
+# A user's files.
+
+
+def data_files(wildcards):
+    return DATA_FILES[wildcards.bar]
+
+
+def data_inputs(wildcards):
+    """Snakemake takes {} in a name for a wildcard, and <> for a variable. Such files go by their digests alone."""
+    return [file for file in data_files(wildcards) if not re.search("[{}<>]", file)]
+
+
+def data_digests(wildcards):
+    """A training.nc of the study's own needs none, and may not exist yet."""
+    made_here = [OUT / name / "training.nc" for name in STUDY.bars]
+    return [content_digest(file) for file in data_files(wildcards) if Path(file) not in made_here]
+
+
+# What the ways in make of each bar.
+
+
+def datasets(name, stems):
+    return {stem: str(OUT / name / f"{stem}.nc") for stem in stems}
+
+
+def files_for(target, name):
+    return datasets(
+        name, [stem for each in STUDY.outlines[name].values() for stem in each.targets.get(target, [])]
+    )
+
+
+def target_files(target):
+    return [file for name in STUDY.bars for file in files_for(target, name).values()]
 
 
 def result_files(name):
-    """The datasets that a bar's figures and summary are made from."""
-    files = ["phase1", "posterior", "curves", "examples"]
-    if name in RECORDED:
-        files = ["records", "fit", "lattice"]
-    elif name in CELLS:
-        files = ["lattice", "validation"]
-    elif name in SIMULATED:
-        files += ["lattice", "comparison"] if name in STUDY.periodic else []
-        files += ["dns", "validation", *(["embedded", "scores"] if EMBEDDED.enabled else [])]
-    elif MEASURED[name].held_out:
-        files += ["validation"]
-    return {file: str(OUT / name / f"{file}.nc") for file in files}
+    return files_for("predictions", name)
+
+
+def if_in(target, stem):
+    """This dataset, for those bars that have it among a target's."""
+    return lambda wildcards: files_for(target, wildcards.bar).get(stem, [])
+
+
+def sampled_way(wildcards):
+    return next(iter(STUDY.outlines[wildcards.bar])).name
+
+
+def chain_inputs(wildcards):
+    return datasets(wildcards.bar, next(iter(STUDY.outlines[wildcards.bar].values())).chain_inputs)
+
+
+def reported(name):
+    outlines = STUDY.outlines[name]
+    notes = [note for each in outlines.values() for note in each.notes]
+    return {"ways": [way.name for way in outlines], "files": result_files(name), "notes": notes}
+
+
+def figure_names(name):
+    return {kind: stem for each in STUDY.outlines[name].values() for kind, stem in each.figures.items()}
+
+
+def figures_by_way(name):
+    return {
+        way.name: {kind: FIGURES / stem for kind, stem in each.figures.items()}
+        for way, each in STUDY.outlines[name].items()
+    }
 
 
 def figure_files(stems, category):
-    """A PDF and a captioned PNG for each figure."""
+    """A captioned PNG and a PDF for each figure."""
     files = []
     for kind, stem in stems.items():
-        caption, png = str(WORKFLOW / "report" / f"{kind}.rst"), str(FIGURES / f"{stem}.png")
-        files += [report(png, caption, category, labels={"figure": stem}), str(FIGURES / f"{stem}.pdf")]
+        caption = str(WORKFLOW / "report" / f"{kind}.rst")
+        files.append(report(str(FIGURES / f"{stem}.png"), caption, category, labels={"figure": stem}))
+        files.append(str(FIGURES / f"{stem}.pdf"))
     return files
-
-
-def figure_stems(stems):
-    return {kind: str(FIGURES / stem) for kind, stem in stems.items()}

@@ -1,58 +1,55 @@
-# The data: from the DNS, or from the user's files.
-
-
-rule dns:
-    """All the data."""
-    input:
-        of_bars(WITH_POSTERIOR, "training.nc"),
-        of_bars(SIMULATED, "packets.nc", "dns.nc"),
-        of_bars(RECORDED, "records.nc"),
+# The simulated data.
 
 
 rule training:
     """Simulate the sources and the plane waves."""
+    input:
+        settings=settings_file("training", "rig", "training"),
     output:
         SIMULATED_BAR / "training.nc",
+    log:
+        LOGS / "{bar}/training.log",
+    benchmark:
+        BENCHMARKS / "{bar}/training.tsv"
+    priority: first_bar_ahead
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=400, seconds=4),
-    params:
-        settings=of_bar("rig", "training"),
     script:
         "../scripts/training.py"
 
 
-rule import_data:
-    """Check and store a user's cases."""
-    input:
-        lambda wildcards: DATA_FILES[wildcards.bar],
-    output:
-        MEASURED_BAR / "{part,training|held_out}.nc",
-    resources:
-        **needs(mb=600, seconds=20),
-    params:
-        settings=import_settings,
-    script:
-        "../scripts/import_data.py"
-
-
 rule packets:
     """Simulate the validation packets."""
+    input:
+        settings=settings_file("packets", "rig", "packets", collar=of_bar("space.reach")),
     output:
         SIMULATED_BAR / "packets.nc",
+    log:
+        LOGS / "{bar}/packets.log",
+    benchmark:
+        BENCHMARKS / "{bar}/packets.tsv"
     localrule: True
-    params:
-        settings=of_bar("rig", "packets", collar=lambda bar: bar.space.reach),
+    conda:
+        "../envs/jobs.yaml"
     script:
         "../scripts/packets.py"
 
 
 rule measure_dns:
     """Measure the DNS's group velocity and its accuracy."""
+    input:
+        settings=settings_file("measure_dns", "rig", "packets", "probes", horizon=of_bar("space.horizon")),
     output:
         SIMULATED_BAR / "dns.nc",
+    log:
+        LOGS / "{bar}/measure_dns.log",
+    benchmark:
+        BENCHMARKS / "{bar}/measure_dns.tsv"
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=400, seconds=4),
-    params:
-        settings=of_bar("rig", "packets", "probes", horizon=lambda bar: bar.space.horizon),
     script:
         "../scripts/measure_dns.py"

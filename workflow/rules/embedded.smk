@@ -1,22 +1,24 @@
 # The embedded model error, and the scores of all the bands.
 
 
-rule embedded:
-    """The calibrated model and its scores."""
-    input:
-        of_bars(SIMULATED, "embedded.nc", "scores.nc"),
-
-
 rule calibrate:
     """Infer its parameters."""
     input:
-        mode=by_disorder(without=BAR / "mode.nc", otherwise=[]),
+        mode=branch(is_disordered, then=[], otherwise=BAR / "mode.nc"),
+        settings=settings_file(
+            "calibrate", design=lambda wildcards: SIMULATED[wildcards.bar].calibration(EMBEDDED)
+        ),
     output:
         SIMULATED_BAR / "embedded.nc",
+    log:
+        LOGS / "{bar}/calibrate.log",
+    benchmark:
+        BENCHMARKS / "{bar}/calibrate.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=450, seconds=20, work=EMBEDDED.calibration_members / 16),
-    params:
-        settings=of_bar(design=lambda bar: calibration_design(bar, EMBEDDED)),
     script:
         "../scripts/calibrate.py"
 
@@ -25,30 +27,44 @@ rule members:
     """Its ensemble for each packet."""
     input:
         embedded=BAR / "embedded.nc",
+        settings=settings_file("members", "rig", "packets", members=EMBEDDED.members),
     output:
         SIMULATED_BAR / "members.nc",
+    log:
+        LOGS / "{bar}/members.log",
+    benchmark:
+        BENCHMARKS / "{bar}/members.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=500, seconds=10, size=EMBEDDED.members / 256),
-    params:
-        settings=of_bar("rig", "packets", members=EMBEDDED.members),
     script:
         "../scripts/members.py"
 
 
 rule unseen:
     """Simulate the packets on other layouts."""
-    output:
-        SIMULATED_BAR / "unseen.nc",
-    resources:
-        **needs(mb=700, seconds=10, size=(2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
-    params:
-        settings=of_bar(
+    input:
+        settings=settings_file(
+            "unseen",
             "rig",
             "packets",
-            collar=lambda bar: bar.space.reach,
+            collar=of_bar("space.reach"),
             unseen=EMBEDDED.unseen_layouts,
             ensemble=EMBEDDED.ensemble_layouts,
         ),
+    output:
+        SIMULATED_BAR / "unseen.nc",
+    log:
+        LOGS / "{bar}/unseen.log",
+    benchmark:
+        BENCHMARKS / "{bar}/unseen.tsv"
+    priority: WHILE_COMPILING
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=700, seconds=10, size=(2 * EMBEDDED.unseen_layouts + EMBEDDED.ensemble_layouts) / 88),
     script:
         "../scripts/unseen.py"
 
@@ -58,12 +74,18 @@ rule scores:
     input:
         posterior=BAR / "posterior.nc",
         members=BAR / "members.nc",
-        truth=by_disorder(without=BAR / "packets.nc", otherwise=BAR / "unseen.nc"),
+        truth=branch(is_disordered, then=BAR / "unseen.nc", otherwise=BAR / "packets.nc"),
+        settings=settings_file("scores"),
     output:
         SIMULATED_BAR / "scores.nc",
+    log:
+        LOGS / "{bar}/scores.log",
+    benchmark:
+        BENCHMARKS / "{bar}/scores.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=700, seconds=20, size=EMBEDDED.unseen_layouts / 24),
-    params:
-        settings=of_bar(),
     script:
         "../scripts/scores.py"

@@ -1,22 +1,32 @@
 # The figures.
 
+OVERVIEW = {"microstructures": "fig01_microstructures", "packet_speeds": "fig02_group_velocity"}
+
 
 rule figures:
     """Every figure, as PNG and PDF."""
     input:
         [FIGURES / f"{stem}.png" for stem in OVERVIEW.values() if SIMULATED],
-        [FIGURES / f"{stem}.png" for name in STUDY.bars for stem in figure_names(STUDY, name).values()],
+        [FIGURES / f"{stem}.png" for name in STUDY.bars for stem in figure_names(name).values()],
 
 
 rule overview_figures:
     """The two explanatory figures."""
     input:
-        of_bars(SIMULATED, "dns.nc"),
+        surveys=[OUT / name / "dns.nc" for name in SIMULATED],
+        settings=settings_file(
+            "overview_figures",
+            bars=list(SIMULATED),
+            figures=[FIGURES / stem for stem in OVERVIEW.values()],
+            plot=PLOT,
+        ),
     output:
         figure_files(OVERVIEW, "Bars and waves"),
+    log:
+        LOGS / "overview_figures.log",
     localrule: True
-    params:
-        settings=of_bar(bars=list(SIMULATED), figures=figure_stems(OVERVIEW), plot=PLOT),
+    conda:
+        "../envs/jobs.yaml"
     script:
         "../scripts/overview_figures.py"
 
@@ -29,19 +39,20 @@ for bar_name in STUDY.bars:
             f"figures_{bar_name}".replace(" ", "_")
         input:
             **result_files(bar_name),
+            settings=settings_file(
+                "figures",
+                bar=bar_name,
+                through="plots",
+                name=bar_name,
+                figures=figures_by_way(bar_name),
+                plot=PLOT,
+            ),
         output:
-            figure_files(figure_names(STUDY, bar_name), f"The {bar_name} bar"),
+            figure_files(figure_names(bar_name), f"The {bar_name} bar"),
         log:
             LOGS / bar_name / "figures.log",
         localrule: True
-        params:
-            settings=of_bar(
-                bar=bar_name,
-                figures=figure_stems(figure_names(STUDY, bar_name)),
-                left_out=left_out(STUDY, bar_name),
-                plot=PLOT,
-            ),
-            kind=kind_of(bar_name),
+        conda:
+            "../envs/jobs.yaml"
         script:
-            # An f-string would be evaluated when the job runs, with the loop's last bar.
-            "../scripts/{params.kind}_figures.py"
+            "../scripts/figures.py"

@@ -1,23 +1,22 @@
 # The deterministic fits.
 
 
-rule fits:
-    """Phase 1, NOR and the mode."""
-    input:
-        of_bars(WITH_POSTERIOR, "phase1.nc", "nor.nc", "mode.nc"),
-        of_bars(RECORDED, "fit.nc"),
-
-
 rule phase1:
     """Steps 1a, 1b and 1c."""
     input:
         training=BAR / "training.nc",
+        settings=settings_file("phase1", "space", "lambda2"),
     output:
-        BAR / "phase1.nc",
+        SIMULATED_BAR / "phase1.nc",
+    log:
+        LOGS / "{bar}/phase1.log",
+    benchmark:
+        BENCHMARKS / "{bar}/phase1.tsv"
+    priority: first_bar_ahead
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=500, seconds=10),
-    params:
-        settings=fit_settings,
     script:
         "../scripts/phase1.py"
 
@@ -27,12 +26,18 @@ rule optimum:
     input:
         training=BAR / "training.nc",
         phase1=BAR / "phase1.nc",
+        settings=settings_file("optimum"),
     output:
         nor=BAR / "nor.nc",
         mode=BAR / "mode.nc",
+    log:
+        LOGS / "{bar}/optimum.log",
+    benchmark:
+        BENCHMARKS / "{bar}/optimum.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=500, seconds=10),
-    params:
-        settings=of_bar(),
     script:
         "../scripts/optimum.py"

@@ -1,23 +1,22 @@
 # The posterior pushed forward.
 
 
-rule predictions:
-    """All the bands."""
-    input:
-        [file for name in STUDY.bars for file in result_files(name).values()],
-
-
 rule curves:
     """Kernel, dispersion and group velocity."""
     input:
         posterior=BAR / "posterior.nc",
         nor=BAR / "nor.nc",
+        settings=settings_file("curves"),
     output:
         curves=BAR / "curves.nc",
         table=BAR / "kernel.csv",
+    log:
+        LOGS / "{bar}/curves.log",
+    benchmark:
+        BENCHMARKS / "{bar}/curves.tsv"
     localrule: True
-    params:
-        settings=of_bar(),
+    conda:
+        "../envs/jobs.yaml"
     script:
         "../scripts/curves.py"
 
@@ -28,30 +27,21 @@ rule examples:
         posterior=BAR / "posterior.nc",
         nor=BAR / "nor.nc",
         cases=BAR / "training.nc",
+        settings=settings_file(
+            "examples", truth=lambda wildcards: "DNS" if wildcards.bar in SIMULATED else "data"
+        ),
     output:
         BAR / "examples.nc",
+    log:
+        LOGS / "{bar}/examples.log",
+    benchmark:
+        BENCHMARKS / "{bar}/examples.tsv"
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=400, seconds=3),
-    params:
-        settings=of_bar(truth=lambda bar: "DNS" if hasattr(bar, "rig") else "data", examples=True),
     script:
-        "../scripts/case_bands.py"
-
-
-rule held_out_bands:
-    """Bands for a user's held-out cases."""
-    input:
-        posterior=BAR / "posterior.nc",
-        nor=BAR / "nor.nc",
-        cases=BAR / "held_out.nc",
-    output:
-        MEASURED_BAR / "validation.nc",
-    resources:
-        **needs(mb=400, seconds=5),
-    params:
-        settings=of_bar(truth="data", examples=False),
-    script:
-        "../scripts/case_bands.py"
+        "../scripts/examples.py"
 
 
 rule packet_bands:
@@ -60,13 +50,19 @@ rule packet_bands:
         posterior=BAR / "posterior.nc",
         nor=BAR / "nor.nc",
         packets=BAR / "packets.nc",
-        lattice=by_disorder(without=BAR / "comparison.nc", otherwise=[]),
-        members=[BAR / "members.nc"] if EMBEDDED.enabled else [],
+        comparison=if_in("predictions", "comparison"),
+        members=BAR / "members.nc" if EMBEDDED.enabled else [],
+        settings=settings_file("packet_bands"),
     output:
         SIMULATED_BAR / "validation.nc",
+    log:
+        LOGS / "{bar}/packet_bands.log",
+    benchmark:
+        BENCHMARKS / "{bar}/packet_bands.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=400, seconds=5),
-    params:
-        settings=of_bar(),
     script:
         "../scripts/packet_bands.py"

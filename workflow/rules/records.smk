@@ -1,16 +1,24 @@
-# The lattice model of each bar that is given by a few sensors' records.
+# The lattice model of each bar that is given by a few sensors' records. Its chains are in sample.smk.
+
+RECORDED_BAR = bar_folder("records")
 
 
 rule import_records:
     """Check and store them."""
     input:
-        lambda wildcards: DATA_FILES[wildcards.bar],
+        data_inputs,
+        settings=settings_file("import_records", files=data_files, contents=data_digests, entry=own_entry()),
     output:
         RECORDED_BAR / "records.nc",
+    log:
+        LOGS / "{bar}/import_records.log",
+    benchmark:
+        BENCHMARKS / "{bar}/import_records.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=600, seconds=20),
-    params:
-        settings=import_settings,
     script:
         "../scripts/import_records.py"
 
@@ -19,28 +27,20 @@ rule fit_records:
     """Choose the band, the channels and the degrees, and find the mode."""
     input:
         records=BAR / "records.nc",
+        settings=settings_file("fit_records", entry=own_entry()),
     output:
         RECORDED_BAR / "fit.nc",
+    log:
+        LOGS / "{bar}/fit_records.log",
+    benchmark:
+        BENCHMARKS / "{bar}/fit_records.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=500, seconds=30),
-    params:
-        settings=of_bar(bar=lambda bar: bar.model_dump()),
     script:
         "../scripts/fit_records.py"
-
-
-rule records_chain:
-    """One chain."""
-    input:
-        fit=BAR / "fit.nc",
-    output:
-        RECORDED_BAR / "chains/{chain}.nc",
-    resources:
-        **needs(mb=300, seconds=10, work=EVALUATIONS / 3000),
-    params:
-        settings=of_bar(steps=MCMC.steps, sampler=MCMC.sampler),
-    script:
-        "../scripts/records_chain.py"
 
 
 rule records_posterior:
@@ -48,13 +48,19 @@ rule records_posterior:
     input:
         records=BAR / "records.nc",
         fit=BAR / "fit.nc",
-        chains=[BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
+        chains=CHAINS,
+        settings=settings_file("records_posterior", entry=own_entry()),
     output:
         model=RECORDED_BAR / "lattice.nc",
         table=RECORDED_BAR / "lattice_kernel.csv",
+    log:
+        LOGS / "{bar}/records_posterior.log",
+    benchmark:
+        BENCHMARKS / "{bar}/records_posterior.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=450, seconds=6),
-    params:
-        settings=of_bar(bar=lambda bar: bar.model_dump()),
     script:
         "../scripts/records_posterior.py"

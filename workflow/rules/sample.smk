@@ -1,25 +1,24 @@
-# The chains and their posterior.
-
-
-rule chains:
-    """Every chain, merged."""
-    input:
-        of_bars(WITH_POSTERIOR, "posterior.nc"),
-        of_bars(RECORDED, "lattice.nc"),
+# The chains of every way in that has a posterior, and the paper's posterior.
 
 
 rule chain:
     """One chain."""
     input:
-        training=BAR / "training.nc",
-        phase1=BAR / "phase1.nc",
-        mode=BAR / "mode.nc",
+        unpack(chain_inputs),
+        settings=settings_file(
+            "chain", through="chains", way=sampled_way, steps=MCMC.steps, sampler=MCMC.sampler
+        ),
     output:
         BAR / "chains/{chain}.nc",
+    log:
+        LOGS / "{bar}/chain_{chain}.log",
+    benchmark:
+        BENCHMARKS / "{bar}/chain_{chain}.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
-        **needs(mb=450, seconds=5, work=EVALUATIONS / 3000),
-    params:
-        settings=of_bar(steps=MCMC.steps, sampler=MCMC.sampler),
+        **needs(mb=450, seconds=10, work=EVALUATIONS / 3000),
     script:
         "../scripts/chain.py"
 
@@ -28,15 +27,20 @@ rule posterior:
     """Merge a bar's chains."""
     input:
         training=BAR / "training.nc",
-        held_out=lambda wildcards: of_bars(
-            [wildcards.bar] if wildcards.bar in HOLDING_OUT else [], "held_out.nc"
-        ),
-        chains=[BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
+        held_out=if_in("dns", "held_out"),
+        phase1=BAR / "phase1.nc",
+        chains=CHAINS,
+        settings=settings_file("posterior", cell=simulated_cell),
     output:
         BAR / "posterior.nc",
+    log:
+        LOGS / "{bar}/posterior.log",
+    benchmark:
+        BENCHMARKS / "{bar}/posterior.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
     resources:
         **needs(mb=450, seconds=4, size=max(MCMC.chains * MCMC.steps / MCMC.steps_per_draw / 1e5, 1)),
-    params:
-        settings=of_bar(cell=lambda bar: bar.rig.cell if hasattr(bar, "rig") else None),
     script:
         "../scripts/posterior.py"

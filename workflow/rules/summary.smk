@@ -1,10 +1,18 @@
 # The summary, and the reference run that it can be held against.
 
+from bnor.paper.bar import is_paper_bar
+
 
 rule summary:
     """The paper's claims beside our results."""
     input:
         rules.predictions.input,
+        settings=settings_file(
+            "summary",
+            through="report",
+            bars={name: reported(name) for name in STUDY.bars},
+            paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.cell)],
+        ),
     output:
         markdown=OUT / "summary.md",
         html=report(
@@ -14,15 +22,12 @@ rule summary:
             labels={"table": "summary"},
         ),
         metrics=OUT / "metrics.json",
-        checks=of_bars(STUDY.bars, "checks.json"),
+        checks=[OUT / name / "checks.json" for name in STUDY.bars],
+    log:
+        LOGS / "summary.log",
     localrule: True
-    params:
-        settings=of_bar(
-            kinds={name: kind_of(name) for name in STUDY.bars},
-            files={name: result_files(name) for name in STUDY.bars},
-            paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.cell)],
-            left_out={name: left_out(STUDY, name) for name in STUDY.bars},
-        ),
+    conda:
+        "../envs/jobs.yaml"
     script:
         "../scripts/summary.py"
 
@@ -31,13 +36,18 @@ rule summary:
 rule reference:
     """Make this run the reference."""
     input:
-        rules.summary.output.markdown,
-        rules.summary.output.metrics,
-        rules.figures.input,
-        [file for file in (OUT / "sensitivity.md", FIGURES / "sensitivity.png") if file.exists()],
+        files=[
+            rules.summary.output.markdown,
+            rules.summary.output.metrics,
+            *rules.figures.input,
+            *filter(Path.exists, [OUT / "sensitivity.md", FIGURES / "sensitivity.png"]),
+        ],
+        settings=settings_file("reference", reference=STUDY.config.reference),
+    log:
+        LOGS / "reference.log",
     localrule: True
-    params:
-        settings=of_bar(reference=STUDY.config.reference, output=str(OUT)),
+    conda:
+        "../envs/jobs.yaml"
     script:
         "../scripts/reference.py"
 
@@ -45,9 +55,12 @@ rule reference:
 rule verify:
     """Compare this run with the reference."""
     input:
-        rules.summary.output.metrics,
+        metrics=rules.summary.output.metrics,
+        settings=settings_file("verify", reference=STUDY.config.reference),
+    log:
+        LOGS / "verify.log",
     localrule: True
-    params:
-        settings=of_bar(reference=STUDY.config.reference),
+    conda:
+        "../envs/jobs.yaml"
     script:
         "../scripts/verify.py"

@@ -1,16 +1,12 @@
 """The relation that fits a bar's records best."""
 
-from bnor.lattice.sensors.fit import fit_records
-from bnor.settings.bars import in_data_units
-from bnor.settings.schema import RecordsBar
-from bnor.store.netcdf import read
-from bnor.store.records import records_of, sensor_fit_dataset
+from bnor.bars.records.sensors.fit import fit_records
+from bnor.bars.records.settings import RecordsBar
+from bnor.bars.records.store import FIT, RECORDS
+from bnor.support.netcdf import read
 from bnor_study.job import Job
 
-with Job() as job:
-    records = records_of(read(job.input.records))
-    job.save(
-        sensor_fit_dataset(
-            fit_records(records, in_data_units(job.setting("bar", RecordsBar), records.units)["period"])
-        )
-    )
+with Job(snakemake) as job:
+    records = RECORDS.restore(read(job.input.records))
+    bar = job.setting("entry", RecordsBar).in_units(records.units)
+    job.save(FIT.dataset(fit_records(records, bar.period)))

@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from bnor.settings.measured import import_cases
-from bnor.settings.schema import DataBar
-from bnor.store.cases import cases_dataset
+from bnor.data.importing import import_cases
+from bnor.data.settings import DataBar
+from bnor.paper.store.cases import CASES
 from bnor_study.job import Job
 
-with Job() as job:
-    training, held_out = import_cases(
-        list(map(Path, job.input)), job.setting("bar", DataBar), job.config["max_values"]
-    )
-    job.save(cases_dataset(held_out if held_out and job.wildcards.part == "held_out" else training))
+with Job(snakemake) as job:
+    files = list(map(Path, job.settings["files"]))
+    training, held_out = import_cases(files, job.setting("entry", DataBar), job.config["max_values"])
+    job.save(CASES.dataset(held_out if held_out and job.wildcards.part == "held_out" else training))

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from bnor.settings.measured import import_records
-from bnor.settings.schema import RecordsBar
-from bnor.store.records import records_dataset
+from bnor.bars.records.records import import_records
+from bnor.bars.records.settings import RecordsBar
+from bnor.bars.records.store import records_dataset
 from bnor_study.job import Job
 
-with Job() as job:
-    files = list(map(Path, job.input))
-    bar = job.setting("bar", RecordsBar)
-    job.save(records_dataset(import_records(files, bar, job.config["max_values"])))
+with Job(snakemake) as job:
+    files = list(map(Path, job.settings["files"]))
+    records = import_records(files, job.setting("entry", RecordsBar), job.config["max_values"])
+    job.save(records_dataset(records))

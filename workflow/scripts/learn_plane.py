@@ -1,16 +1,12 @@
 """Learn a plane's lattice model."""
 
-from bnor.api.plane import PlaneModel
-from bnor.lattice.plane.stages import fit_plane
-from bnor.media.plane import PlaneCell
-from bnor.store.lattice import plane_dataset
+from bnor.planes.cell.grid import PlaneCell
+from bnor.planes.cell.model import PlaneModel
+from bnor.planes.cell.stages import lattice_groups
 from bnor_study.job import Job
 
-with Job() as job:
-    groups = {
-        "model": plane_dataset(
-            fit_plane(job.setting("cell", PlaneCell), job.settings["cells"], job.settings["points"])
-        )
-    }
+with Job(snakemake) as job:
+    cell = job.setting("cell", PlaneCell)
+    groups = lattice_groups(cell, job.settings["training_cells"], job.settings["points"])
     PlaneModel(groups).write_kernel_table(job.output.table)
-    job.save(groups, job.output.model)
+    job.save(groups)

@@ -4,7 +4,7 @@ from bnor.dns.design import PacketDesign, ProbeDesign, Rig
 from bnor_study.dns_survey import survey_dns
 from bnor_study.job import Job
 
-with Job() as job:
-    rig = job.setting("rig", Rig)
+with Job(snakemake) as job:
     probes = job.setting("probes", ProbeDesign)
-    job.save(survey_dns(rig, probes, job.setting("packets", PacketDesign), job.settings["horizon"]))
+    packets = job.setting("packets", PacketDesign)
+    job.save(survey_dns(job.setting("rig", Rig), probes, packets, job.settings["horizon"]))

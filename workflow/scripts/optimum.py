@@ -3,19 +3,17 @@
 from bnor.paper.fit.density import LogPosterior, find_mode
 from bnor.paper.fit.phase1 import nor
 from bnor.paper.fit.regression import Regression
-from bnor.store.cases import read_cases
-from bnor.store.fits import minimum_dataset, read_phase1
+from bnor.paper.store.cases import CASES
+from bnor.paper.store.fits import SPACE, minimum_dataset, phase1_of
+from bnor.support.netcdf import read
 from bnor_study.job import Job
 
-with Job() as job:
-    space, start = read_phase1(job.input.phase1)
-    regression = Regression(read_cases(job.input.training), space)
-    for name, found in {
-        "nor": nor(regression, start),
-        "mode": find_mode(LogPosterior(regression, start)),
-    }.items():
+with Job(snakemake) as job:
+    stored = read(job.input.phase1)
+    start = phase1_of(stored)
+    regression = Regression(CASES.restore(read(job.input.training)), SPACE.restore(stored))
+    minima = {"nor": nor(regression, start), "mode": find_mode(LogPosterior(regression, start))}
+    for name, found in minima.items():
         if not found.converged:
-            job.log.info(
-                "the search for %s stopped before it had settled; the best point found is kept", name
-            )
-        job.save(minimum_dataset(space, found), job.output[name])
+            job.log.info("the search for %s stopped before it had settled; its best point is kept", name)
+        job.save(minimum_dataset(regression.space, found), job.output[name])

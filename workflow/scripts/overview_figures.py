@@ -1,14 +1,11 @@
 """The two explanatory figures, from all the simulated bars."""
 
-import matplotlib
-
-from bnor.api import style
-from bnor.store.netcdf import read
-from bnor_study.figures import bars
-from bnor_study.figures.files import save_figure
+from bnor.support.netcdf import read
+from bnor_study.figure_files import save_figure
 from bnor_study.job import Job
+from bnor_study.overview_figures import microstructures, packet_speeds
 
-with Job() as job, matplotlib.rc_context(style.rc(job.settings["plot"]["font_size"])):
-    measured = {name: read(path) for name, path in zip(job.settings["bars"], job.input, strict=True)}
-    for kind, make in (("microstructures", bars.microstructures), ("packet_speeds", bars.packet_speeds)):
-        save_figure(make(measured), job.settings["figures"][kind], job.settings["plot"]["dpi"])
+with Job(snakemake) as job:
+    bars = dict(zip(job.settings["bars"], map(read, job.input.surveys), strict=True))
+    for draw, stem in zip((microstructures, packet_speeds), job.settings["figures"], strict=True):
+        save_figure(draw, bars, stem, job.settings["plot"])

@@ -5,8 +5,6 @@ from bnor.dns.experiments import wave_packets
 from bnor_study.job import Job
 from bnor_study.packets import packets_dataset
 
-with Job() as job:
-    packets = wave_packets(
-        job.setting("rig", Rig), job.setting("packets", PacketDesign), job.settings["collar"]
-    )
-    job.save(packets_dataset([packets]))
+with Job(snakemake) as job:
+    design = job.setting("packets", PacketDesign)
+    job.save(packets_dataset([wave_packets(job.setting("rig", Rig), design, job.settings["collar"])]))

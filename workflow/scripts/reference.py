@@ -3,11 +3,12 @@
 import shutil
 from pathlib import Path
 
-from bnor.store.atomic import atomic
+from bnor.support.atomic import atomic
 from bnor_study.job import Job
 
-with Job() as job:
-    for source in map(Path, job.input):
-        with atomic(Path(job.settings["reference"]) / source.relative_to(job.settings["output"])) as partial:
+with Job(snakemake) as job:
+    reference = Path(job.settings["reference"])
+    for source in map(Path, job.input.files):
+        with atomic(reference / source.relative_to(job.config["output"])) as partial:
             shutil.copyfile(source, partial)
-    job.log.info("copied %d files to %s", len(job.input), job.settings["reference"])
+    job.log.info("copied %d files to %s", len(job.input.files), reference)

@@ -1,9 +1,10 @@
 """Simulate the training cases."""
 
-from bnor.data.simulated import training_cases
 from bnor.dns.design import Rig, TrainingDesign
-from bnor.store.cases import cases_dataset
+from bnor.paper.store.cases import CASES
+from bnor.paper.training import training_cases
 from bnor_study.job import Job
 
-with Job() as job:
-    job.save(cases_dataset(training_cases(job.setting("rig", Rig), job.setting("training", TrainingDesign))))
+with Job(snakemake) as job:
+    cases = training_cases(job.setting("rig", Rig), job.setting("training", TrainingDesign))
+    job.save(CASES.dataset(cases))

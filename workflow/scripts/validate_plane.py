@@ -1,12 +1,13 @@
 """A plane's model against its DNS and classical homogenisation."""
 
-from bnor.api.plane import PlaneModel
-from bnor.media.plane import PlaneCell
-from bnor.store.netcdf import read_groups
+from bnor.planes.cell.grid import PlaneCell
+from bnor.planes.cell.model import PlaneModel
+from bnor.planes.cell.validation import validate_plane
+from bnor.support.netcdf import read_groups
 from bnor_study.job import Job
-from bnor_study.plane import validate_plane
 
-with Job() as job:
+with Job(snakemake) as job:
     groups = read_groups(job.input.lattice)
     cell = job.setting("cell", PlaneCell)
-    job.save(validate_plane(PlaneModel(groups), cell, groups["model"].sizes["row"], job.settings["cells"]))
+    points = groups["model"].sizes["row"]
+    job.save(validate_plane(PlaneModel(groups), cell, points, job.settings["validation_cells"]))

@@ -5,18 +5,15 @@ from pathlib import Path
 
 from bnor.support.errors import InputError
 from bnor_study.job import Job
-from bnor_study.report.verify import differences
+from bnor_study.verify import differences
 
-with Job() as job:
+with Job(snakemake) as job:
     path = Path(job.settings["reference"]) / "metrics.json"
     try:
         reference = json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"reference: {path} cannot be read ({error}); `snakemake --cores 1 reference` writes it"
-        ) from None
-    if found := list(differences(json.loads(Path(job.input[0]).read_bytes()), reference)):
-        raise InputError(
-            f"{len(found)} numbers differ from {path}:" + "".join(f"\n  {line}" for line in found)
-        )
+        cure = "`snakemake --cores 1 reference` writes it"
+        raise InputError(f"reference: {path} cannot be read ({error}); {cure}") from None
+    if found := list(differences(json.loads(Path(job.input.metrics).read_bytes()), reference)):
+        raise InputError("\n  ".join([f"{len(found)} numbers differ from {path}:", *found]))
     print(f"bnor: all {sum(map(len, reference.values()))} numbers agree with {path}")

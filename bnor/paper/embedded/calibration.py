@@ -41,16 +41,16 @@ def calibrate(
     typical = maximum_filter1d(np.sqrt(np.mean(observed**2, axis=0)), reach)
     region = typical > 0.1 * typical.max(axis=-1, keepdims=True)
     region[..., :reach] = region[..., -reach:] = False
-    problems = [background.periods(loading, levels) for loading in loadings]
+    problems = [background.episodes(loading, levels) for loading in loadings]
     streams = rng.spawn(count)
 
     def score(inflation: float, scatter: float) -> Array:
         """(ripple, layout, loading). Every point of the grid meets the same random numbers."""
         parameters = np.tile([inflation, scatter], (members, 1))
         scores = np.empty((len(SEARCH_GRID[2]), layouts, count))
-        for case, (periods, inside) in enumerate(zip(problems, region, strict=True)):
+        for case, (episodes, inside) in enumerate(zip(problems, region, strict=True)):
             try:
-                fields, unit_ripple = smooth_members(background, parameters, periods, streams[case])
+                fields, unit_ripple = smooth_members(background, parameters, episodes, streams[case])
             except NoStableDrawError:
                 return np.full_like(scores, np.inf)
             fields = fields[:, inside]

@@ -17,7 +17,7 @@ from scipy.ndimage import maximum_filter1d
 from bnor.media.cell import Cell
 from bnor.paper.dispersion import is_stable
 from bnor.paper.kernel import KernelSpace
-from bnor.paper.predict.loading import Loading, Period, periods
+from bnor.paper.predict.loading import Episode, Loading, episodes
 from bnor.paper.solver import solve
 from bnor.support.arrays import Array, envelope, quick_length
 from bnor.support.seeds import generator
@@ -35,8 +35,8 @@ class Background:
     centre: Array
     factor: Array
 
-    def periods(self, loading: Loading, levels: Array) -> list[Period]:
-        return periods(self.space, self.space.coefficients(self.centre), self.cell, loading, levels)
+    def episodes(self, loading: Loading, levels: Array) -> list[Episode]:
+        return episodes(self.space, self.space.coefficients(self.centre), self.cell, loading, levels)
 
 
 @dataclass(frozen=True)
@@ -46,11 +46,14 @@ class EmbeddedModel:
     background: Background
     parameters: Array
 
+    def belongs_to(self, space: KernelSpace, cell: Cell | None) -> bool:
+        return self.background.space == space and self.background.cell == cell
+
     def ensemble(self, members: int, loading: Loading, levels: Array, rng: np.random.Generator) -> Array:
         """Displacement (member, level, x). Each member takes the next draw of the parameters."""
         parameters = np.resize(self.parameters, (members, len(PARAMETERS)))
-        periods = self.background.periods(loading, levels)
-        fields, unit_ripple = smooth_members(self.background, parameters, periods, rng)
+        episodes = self.background.episodes(loading, levels)
+        fields, unit_ripple = smooth_members(self.background, parameters, episodes, rng)
         ripple = parameters[:, PARAMETERS.index("ripple"), None, None]
         # A stream for each level, so that a snapshot does not depend on which others are asked for.
         seed = int(rng.integers(2**63))
@@ -101,18 +104,18 @@ def draw_members(
 
 
 def smooth_members(
-    background: Background, parameters: Array, periods: list[Period], rng: np.random.Generator
+    background: Background, parameters: Array, episodes: list[Episode], rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Each member's solution (member, level, x), and its ripple's standard deviation if `ripple` is 1.
 
     `rng` is left as it was, so the same members come again.
     """
     space = background.space
-    first = periods[0].problem
+    first = episodes[0].problem
     stencils, densities = draw_members(
         background, parameters, first.start[0, first.bar].size, copy.deepcopy(rng)
     )
-    fields = np.concatenate([solve(p.problem, stencils, p.levels, densities)[0] for p in periods], axis=1)
+    fields = np.concatenate([solve(e.problem, stencils, e.levels, densities)[0] for e in episodes], axis=1)
     # A point feels all of its horizon, which matters where a stopped wave dies within one.
     strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
     return fields, background.cell.period * strain

@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from bnor.data.simulated import training_cases
 from bnor.dns.experiments import on_steps, snapshots_over_layouts
 from bnor.dns.loadings import plane_wave
+from bnor.paper.bar import CalibrationDesign
 from bnor.paper.embedded.calibration import calibrate
-from bnor.paper.embedded.design import CalibrationDesign
 from bnor.paper.embedded.ensemble import Background, EmbeddedModel
 from bnor.paper.fit.density import kernel_gaussian
+from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.fit.optimise import Minimum
 from bnor.paper.predict.loading import driven
-from bnor.paper.stages import fit_kernel
+from bnor.paper.training import training_cases
 from bnor.support.seeds import generator
 
 _DRAWS = 1000

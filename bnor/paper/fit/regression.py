@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.paper.dispersion import is_stable, stability_matrix
 from bnor.paper.fit.optimise import Objective
 from bnor.paper.kernel import KernelSpace

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.paper.kernel import KernelSpace
 from bnor.paper.vector.stepping import QUIET
 from bnor.support.arrays import Array, triangular_root

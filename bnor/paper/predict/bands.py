@@ -7,12 +7,14 @@ axes then gives the spread, where sampling would take thousands. Direct solves c
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 from scipy.special import ndtri
 
 from bnor.paper.predict.draws import Draws
 from bnor.paper.solver import Problem, solve
 from bnor.support.arrays import Array
 from bnor.support.bands import QUANTILES
+from bnor.support.netcdf import axes, labelled
 
 _STEP = 0.1  # standard deviations
 _CHECKS = 8
@@ -37,15 +39,29 @@ class Prediction:
         }
 
 
+def field_dataset(time: Array, x: Array, prediction: Prediction, **other_bands: Array) -> xr.Dataset:
+    bands = prediction.bands() | other_bands
+    return labelled(
+        **axes(model=list(bands), quantile=QUANTILES, time=time, x=x),
+        mean=("time x", prediction.mean, "displacement from the mean kernel"),
+        bands=("model quantile time x", list(bands.values()), "quantiles of displacement"),
+        linear_error=(
+            "",
+            prediction.linear_error,
+            "error of the linear push-forward against direct solves, over their spread",
+        ),
+    )
+
+
 def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
     space = draws.space
-    scores, axes = draws.principal
+    scores, directions = draws.principal
     checks = draws.spread_out(_CHECKS)
-    kernels = np.vstack([draws.mean, draws.mean + _STEP * axes, draws.coefficients[checks]])
+    kernels = np.vstack([draws.mean, draws.mean + _STEP * directions, draws.coefficients[checks]])
     fields, squares = solve(problem, space.stencil(kernels), levels)
     mean = fields[0]
-    slopes = (fields[1 : 1 + len(axes)] - fields[0]) / _STEP
-    direct = fields[1 + len(axes) :]
+    slopes = (fields[1 : 1 + len(directions)] - mean) / _STEP
+    direct = fields[1 + len(directions) :]
 
     # Each snapshot is judged alone, so that it does not depend on the others.
     missed = np.linalg.norm(direct - mean - np.tensordot(scores[checks], slopes, 1), axis=(0, 2))

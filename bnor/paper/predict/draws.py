@@ -5,13 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bnor.data.units import Units
-from bnor.media.cell import Cell
 from bnor.paper.kernel import KernelSpace
-from bnor.sampling.chain import Chain
-from bnor.sampling.convergence import Diagnostics
 from bnor.support.arrays import Array
-from bnor.support.checks import Check
 
 
 @dataclass(frozen=True)
@@ -37,17 +32,3 @@ class Draws:
     def spread_out(self, count: int) -> Array:
         """The indices of up to `count` draws, evenly spaced."""
         return np.unique(np.linspace(0, len(self.log_sigma) - 1, count).astype(int))
-
-
-@dataclass(frozen=True)
-class Sampled:
-    """A sampled posterior, and what predictions need to know of its bar."""
-
-    chains: tuple[Chain, ...]
-    diagnostics: Diagnostics
-    draws: Draws
-    cell: Cell | None
-    highest_trained_frequency: float
-    band_stop_range: tuple[float, float]
-    checks: dict[str, Check]
-    units: Units

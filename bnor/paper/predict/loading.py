@@ -37,7 +37,7 @@ def driven(velocity: Callable[[Array], Array], size: int, steps: int, dt: float)
     return Loading(integrated(velocity, steps, dt), np.zeros((0, size)), rest, rest, smooth=True)
 
 
-class Period(NamedTuple):
+class Episode(NamedTuple):
     """The `levels` for which one model of each end serves, and those models' names."""
 
     levels: Array
@@ -46,9 +46,9 @@ class Period(NamedTuple):
     right: str
 
 
-def periods(
+def episodes(
     space: KernelSpace, coefficients: Array, cell: Cell | None, loading: Loading, levels: Array
-) -> list[Period]:
+) -> list[Episode]:
     """Each level with the best ends that apply to it, whichever other levels are wanted."""
     length = space.dx * (len(loading.displacement) - 1)
     periodic = cell is not None and not cell.disorder
@@ -60,7 +60,7 @@ def periods(
     left = "mirror" if cell is None else "mirror with layers"
     right = ("free " if loading.free else "") + ("mirror with layers" if periodic else "mirror")
     return [
-        Period(
+        Episode(
             levels[chosen],
             data_free_problem(space, coefficients, cell, loading, bloch),
             "Bloch collar" if bloch else left,

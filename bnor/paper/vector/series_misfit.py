@@ -14,7 +14,7 @@ from functools import cache
 
 import numpy as np
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.paper.vector.chebyshev import chebyshev_transform
 from bnor.paper.vector.simd import LANES, ROWS, TAPS, aligned_zeros, convolve_rows, load, spread, store
 from bnor.paper.vector.stepped_misfit import given_sums, side_by_side

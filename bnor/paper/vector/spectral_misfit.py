@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.paper.vector.chebyshev import chebyshev_transform, spectral_bound
 from bnor.paper.vector.simd import LANES, aligned_zeros, load, spread, store
 from bnor.support.arrays import Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bnor.data.cases import Cases
+from bnor.paper.cases import Cases
 from bnor.paper.vector.simd import LANES, aligned_zeros
 from bnor.paper.vector.stepping import (
     Front,

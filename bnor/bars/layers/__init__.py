@@ -1,0 +1,1 @@
+"""The lattice model of a bar whose layers are known."""

@@ -1,0 +1,31 @@
+"""A known bar's lattice model in a study's summary."""
+
+from collections.abc import Iterator
+
+from bnor.support.checks import Check, checks_from_json, judged
+from bnor.ways.document import Block, Heading, table_over
+from bnor.ways.results import Results, numbered
+
+_LARGEST_ERROR = 0.01
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    worst = float(results["comparison"]["sweep_error"].sel(kernel="lattice").max())
+    validation = judged(
+        worst < _LARGEST_ERROR,
+        f"Packets through the first pass band are at most {worst:.1g} from the exact field (limit {_LARGEST_ERROR}).",
+        "Make dx a multiple of a sixteenth of the period, and packet_width longer.",
+    )
+    return checks_from_json(results["lattice/model"].attrs["checks"]) | {"validation": validation}
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    return numbered("lattice error", results["comparison"]["error"].sel(kernel="lattice"))
+
+
+def blocks_of(results: Results) -> Iterator[Block]:
+    both = results["comparison"]
+    yield Heading(3, "The paper's kernel and the lattice model")
+    yield "Relative l2 errors of the whole field against transfer matrices, with no data at the ends."
+    columns = {f"error, {name}": both["error"].sel(kernel=name) for name in ("paper", "lattice")}
+    yield table_over(["omega", "time"], columns | {"lattice's own estimate": both["stated_error"]}, ".2g")

@@ -1,0 +1,1 @@
+"""The lattice model of a bar that is known by the records of a few sensors."""

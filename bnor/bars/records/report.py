@@ -1,0 +1,63 @@
+"""A measured bar's part of a study's summary."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from bnor.bars.model import LatticeModel
+from bnor.bars.records.store import FIT
+from bnor.support.checks import Check
+from bnor.support.units import Units
+from bnor.ways.document import Block, Heading, Table
+from bnor.ways.results import Results
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    return LatticeModel(results.groups("lattice")).checks
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    return {
+        "sampled band stop: lattice": LatticeModel(results.groups("lattice")).band_stop,
+        "band stop: mode": float(FIT.restore(results["fit"]).relation.stop_band()[0, 0]),
+    }
+
+
+def blocks_of(results: Results) -> Iterator[Block]:
+    model = LatticeModel(results.groups("lattice"))
+    fit = FIT.restore(results["fit"])
+    units = results.units
+    rows = {
+        "measured band": " to ".join(map(units.frequency_text, fit.band)),
+        "elastic and viscous terms of F": f"{fit.problem.elastic}, {fit.problem.viscous}",
+    }
+    for name in ("lower", "upper") if fit.periodic else ():
+        rows[f"{name} edge of the stop band; 95 % interval"] = _edge(model.stop_band().sel(edge=name), units)
+    yield Table(["quantity", "value"], list(rows.items()))
+
+    yield Heading(3, "Waves")
+    omega = np.linspace(fit.band[0], np.fmin(fit.band[1], model.band_stop), 8)[1:-1]
+    curves = {
+        f"wavenumber {units.wavenumber}": model.wavenumber(omega),
+        f"phase velocity {units.speed}": model.phase_velocity(omega),
+        f"group velocity {units.speed}": model.group_velocity(omega),
+        f"attenuation {units.x and f'1/{units.x}'}": model.attenuation(omega),
+    }
+    yield "Each with half the width of its 95 % band."
+    by_frequency = [
+        [units.frequency_text(w), *(_with_band(c.sel(omega=w)) for c in curves.values())] for w in omega
+    ]
+    yield Table(["angular frequency", *curves], by_frequency)
+
+
+def _edge(edge: xr.Dataset, units: Units) -> str:
+    low, high = edge["bands"].sel(quantile=[0.025, 0.975]).values
+    if np.isnan(low):
+        return "not within the band"
+    return f"{units.frequency_text(float(edge['mean']))}; {low:.6g} to {high:.6g}"
+
+
+def _with_band(point: xr.Dataset) -> str:
+    low, high = point["bands"].sel(quantile=[0.025, 0.975]).values
+    return f"{point['mean']:.4g} ± {(high - low) / 2:.1g}"

@@ -1,1 +1,0 @@
-"""Waves as laboratories and solvers save them. `reader` is the way in."""

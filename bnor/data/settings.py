@@ -1,0 +1,91 @@
+"""The keys of a bar that is given by `data`, and what a study makes of it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field
+
+from bnor.files.files import expand
+from bnor.files.settings import DataDensity, DataLength, DataSpeed, Files, Reading, in_data_units
+from bnor.paper import settings as paper
+from bnor.paper.cases import Cases
+from bnor.paper.kernel import KernelSpace
+from bnor.support.units import Units
+from bnor.ways.options import Defaults, Options
+from bnor.ways.outline import Outline
+from bnor.ways.settings import Degree, Number, Positive, Text, setting
+
+DataCurvature: Any = in_data_units("m*s", Number)
+
+
+class DataBar(Reading):
+    """A bar given by dense fields from elsewhere, in their units."""
+
+    data: Files = Field(description="A file, a folder or pattern of them, or a list.")
+    horizon: DataLength = Field(description="Reach of the kernel. Three periods of the microstructure suit.")
+    degree: Degree | None = setting(None, "As under `defaults`.")
+    lambda2: Positive | None = setting(None, "As under `defaults`.")
+    density: DataDensity | None = setting(
+        None, "Mean density. Empty: the file's `density` attribute, else 1."
+    )
+    wave_speed: DataSpeed | None = setting(None, "Speed of long waves. Turns the first constraint on.")
+    curvature: DataCurvature | None = setting(None, "R. Turns the second constraint on; needs `wave_speed`.")
+    held_out: list[Text] = setting([], "Cases that are kept from the fit, and predicted for validation.")
+
+    def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
+        return expand(where, self.data, to_come)
+
+    def in_units(self, units: Units) -> Self:
+        curvature = units.speed and f"{units.x}*{units.time}"
+        return self._converted(horizon=units.x, wave_speed=units.speed, curvature=curvature, density="kg/m^3")
+
+
+ENTRY = DataBar
+
+
+def resolve(entry: DataBar, options: Options, name: str) -> DataBar:
+    inherited = {key: getattr(entry, key) or getattr(options.defaults, key) for key in ("degree", "lambda2")}
+    return entry.model_copy(update=inherited)
+
+
+def outline(bar: DataBar, options: Options, name: str) -> Outline:
+    cases = ["training"]
+    results = [*paper.RESULTS]
+    figures = [*paper.FIT_FIGURES]
+    notes = [
+        "Figures of the layers, the DNS and the embedded model error are left out: they need the material."
+    ]
+    if bar.held_out:
+        cases.append("held_out")
+        results.append("validation")
+        figures += paper.VALIDATION_FIGURES
+    else:
+        notes.append("Validation figures are left out: no case is named under held_out.")
+    problems = []
+    if bar.curvature is not None and bar.wave_speed is None:
+        problems.append(("curvature", "its constraint needs wave_speed too; give both, or wave_speed alone"))
+    return Outline(
+        targets=paper.TARGETS | {"dns": cases, "predictions": results},
+        figures=paper.figure_names(name, figures),
+        chain_inputs=paper.CHAIN_INPUTS,
+        problems=problems,
+        notes=notes,
+    )
+
+
+def space_for_data(bar: DataBar, cases: Cases) -> KernelSpace:
+    """With no period to go by, the horizon and the time step set the units."""
+    bar = bar.in_units(cases.units)
+    papers = Defaults()
+    return KernelSpace(
+        horizon=bar.horizon,
+        degree=bar.degree or papers.degree,
+        dx=cases.dx,
+        dt=cases.dt,
+        density=cases.density,
+        wave_speed=bar.wave_speed,
+        curvature=bar.curvature,
+        length_unit=bar.horizon / papers.horizon,
+        time_unit=cases.dt / papers.dt,
+    )

@@ -1,0 +1,47 @@
+"""The files that a bar's `data` setting names."""
+
+import logging
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from bnor.support.encoding import marked_encoding
+from bnor.support.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+_SUFFIXES = {".csv", ".tsv", ".nc", ".h5", ".hdf5", ".mat", ".npy", ".npz", ".xlsx"}
+_ROW_OF_NUMBERS = re.compile(r"^(?:[\s,;|\"]*[-+]?[\d.][\d.:eEdDT+-]*+){3}", re.MULTILINE)
+
+
+def expand(setting: str, entries: Sequence[str], to_come: Sequence[Path] = ()) -> list[Path]:
+    """Folders and patterns become their files, in natural order. Those in `to_come` need not exist yet."""
+    files = []
+    for entry in entries:
+        path = Path(entry).expanduser()
+        if path.is_file() or path in to_come:
+            found = [path]
+        elif path.is_dir():
+            found = [file for file in path.glob("[!.]*") if _holds_data(file)]
+            if skipped := sorted(file.name for file in path.glob("[!.]*") if file not in found):
+                logger.warning(
+                    "%s: not read, since they are no files of numbers: %s", setting, ", ".join(skipped)
+                )
+        else:
+            found = [
+                file for file in Path(path.anchor).glob(str(path.relative_to(path.anchor))) if file.is_file()
+            ]
+        if not found:
+            raise InputError(f"{setting}: no data file matches {entry!r}; paths start from {Path.cwd()}")
+        files += sorted(found, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file)))
+    return list(dict.fromkeys(files))
+
+
+def _holds_data(file: Path) -> bool:
+    """By its suffix, or by being text with rows of numbers."""
+    if not file.is_file() or file.name.startswith("~$"):  # an open workbook's lock
+        return False
+    if file.suffix.lower() in _SUFFIXES:
+        return True
+    with file.open(encoding=marked_encoding(file), errors="replace") as text:
+        return len(_ROW_OF_NUMBERS.findall(text.read(200_000))) > 2

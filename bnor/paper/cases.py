@@ -1,0 +1,71 @@
+"""Cases: windows of displacement in space and time, from which a kernel is learnt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor.support.arrays import Array, spacing
+from bnor.support.units import Units
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Fields of shape (case, time, x) on one even grid, in the data's own units.
+
+    `force` is per unit volume, and `density` is the bar's mean. `denoised` is there for noisy data alone.
+    """
+
+    names: tuple[str, ...]
+    time: Array
+    x: Array
+    displacement: Array
+    force: Array
+    density: float = 1.0
+    denoised: Array | None = None
+    units: Units = Units()  # noqa: RUF009 (it cannot change)
+
+    @property
+    def dx(self) -> float:
+        return spacing(self.x)
+
+    @property
+    def dt(self) -> float:
+        return spacing(self.time)
+
+    @property
+    def guide(self) -> Array:
+        """The field that gives the solver its first two time levels and its collars."""
+        return self.displacement if self.denoised is None else self.denoised
+
+    def support(self, case: int, tolerance: float) -> tuple[int, int]:
+        """The range of points outside which a case's guide and force stay below `tolerance` times their peak."""
+        busy = np.zeros(len(self.x), dtype=bool)
+        for field in (self.guide[case], self.force[case]):
+            size = np.abs(field).max(axis=0)
+            busy |= size > tolerance * size.max()
+        first, last = np.flatnonzero(busy)[[0, -1]]
+        return int(first), int(last) + 1
+
+    def frequencies(self) -> Array:
+        """Each case's typical angular frequency, from its accelerations over its velocities."""
+        edge = (len(self.time) - 4) // 4  # what is left of any noise gathers at the window's ends
+        middle = self.guide[:, edge : len(self.time) - edge]
+        sizes = np.array(
+            [[np.sqrt(np.mean(np.diff(u, order, axis=0) ** 2)) for order in (1, 2)] for u in middle]
+        )
+        sine = sizes[:, 1] / np.maximum(2 * sizes[:, 0], np.finfo(float).tiny)
+        return 2 / self.dt * np.arcsin(np.minimum(sine, 1))
+
+    def upper_frequencies(self) -> Array:
+        """The typical frequency of each case's acceleration. For a pulse it is higher than `frequencies`."""
+        found = []
+        for field, omega in zip(self.guide, self.frequencies(), strict=True):
+            stride = int(
+                np.clip(0.5 / (omega * self.dt or 1), 1, max(len(field) // 8, 1))
+            )  # noise favours short steps
+            second, third = (
+                np.sqrt(np.mean(np.diff(field[::stride], order, axis=0) ** 2)) for order in (2, 3)
+            )
+            quick = 2 / (stride * self.dt) * np.arcsin(min(third / (2 * second or np.inf), 1))
+            found.append(np.clip(quick, omega, 1.5 * omega))
+        return np.array(found)

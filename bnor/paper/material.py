@@ -1,0 +1,106 @@
+"""The keys of a bar that is given by its material."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, create_model, model_validator
+
+from bnor.media.cell import Cell
+from bnor.support.quantities import split_quantity
+from bnor.ways.options import Defaults
+from bnor.ways.settings import (
+    BarEntry,
+    Density,
+    Length,
+    Modulus,
+    Number,
+    Positive,
+    Section,
+    Whole,
+    in_si,
+    setting,
+)
+
+_SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
+
+Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+Moduli: Any = in_si("Pa", Pair)
+Densities: Any = in_si("kg/m^3", Pair)
+
+
+def _has_unit(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_unit, value.values() if isinstance(value, dict) else value))
+    return bool(split_quantity(value)[1])
+
+
+class Layer(Section):
+    width: Length = Field(description="Its mean width.")
+    modulus: Modulus = Field(description="Its Young's modulus.")
+    density: Density = Field(description="Its density.")
+
+
+class Material(BarEntry):
+    """A bar given by its material, in any consistent units: by `layers`, or by the keys for two materials."""
+
+    layers: Annotated[list[Layer], Field(min_length=1, max_length=100)] | None = setting(
+        None, "The layers of one period, from left to right."
+    )
+    moduli: Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
+    densities: Densities | None = setting(None, "Their densities.")
+    layer_size: Length | None = setting(None, "Half their period: the mean width of a layer.")
+    disorder: Annotated[Number, Field(ge=0, le=1)] = setting(
+        0, "Each width varies by up to this share of its mean."
+    )
+    volume_fraction: Annotated[Number, Field(gt=0, lt=1)] = setting(0.5, "Cell 2's share of the length.")
+    curvature: Number | Literal["exact"] | None = setting(
+        None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
+    )
+    microstructure: Annotated[Whole, Field(ge=0)] = setting(0, "Which random layout the bar has.")
+
+    si: bool = setting(False, "Label the results in SI units. A value with a unit turns this on.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _units_mean_si(cls, entry: Any) -> Any:
+        return entry | {"si": True} if isinstance(entry, dict) and _has_unit(entry) else entry
+
+    @model_validator(mode="after")
+    def _described_once(self) -> "Material":
+        keys = ("moduli", "densities", "layer_size")
+        given = [key for key in keys if getattr(self, key) is not None]
+        if self.layers and (given or self.volume_fraction != 0.5):
+            raise ValueError(f"give layers or {(given or ['volume_fraction'])[0]}, not both")
+        if not self.layers and len(given) < len(keys):
+            missing = " and ".join(key for key in keys if key not in given)
+            raise ValueError(f"{missing}: required, unless you give layers, data or records")
+        return self
+
+    def as_cell(self) -> Cell:
+        if not self.layers:
+            assert self.moduli and self.densities and self.layer_size
+            return Cell.of_two_materials(
+                self.moduli, self.densities, self.layer_size, self.disorder, self.volume_fraction
+            )
+        layers = [(layer.width, layer.modulus, layer.density) for layer in self.layers]
+        # A cell that repeats itself has the stop bands of its shortest part, and none at its own period.
+        count = next(n for n in range(1, len(layers) + 1) if layers[n:] + layers[:n] == layers)
+        widths, moduli, densities = zip(*layers[:count], strict=True)
+        return Cell(widths, moduli, densities, self.disorder)
+
+
+def _optional(field: Any) -> Any:
+    """One of the `defaults`, as a key that a bar may set in its own units."""
+    kind = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    unit = _SI_UNITS.get(field.json_schema_extra["unit"])
+    return (in_si(unit, kind) if unit else kind) | None, None
+
+
+MaterialBar: Any = create_model(
+    "MaterialBar",
+    __base__=Material,
+    **{
+        name: _optional(field)
+        for name, field in Defaults.model_fields.items()
+        if name != "disordered_packets"
+    },
+)

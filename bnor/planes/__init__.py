@@ -1,0 +1,1 @@
+"""A leaf: a plane with one node a cell."""

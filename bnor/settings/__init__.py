@@ -1,1 +1,0 @@
-"""The settings: their schema, and what they mean for each bar."""

@@ -1,1 +1,0 @@
-"""netCDF to dataclass and back. Nothing here computes a result."""

@@ -1,0 +1,78 @@
+"""What several models store alike: curves, predicted fields, a cell of layers, and the kernel as a table."""
+
+import csv
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bnor.media.cell import Cell
+from bnor.support.atomic import PathLike, write_text
+from bnor.support.bands import QUANTILES, Curve
+from bnor.support.form import as_attributes
+from bnor.support.netcdf import axes, labelled
+
+_CURVES = {
+    "kernel": ("xi", "bond length", "kernel K"),
+    "dispersion": ("k", "wavenumber", "angular frequency"),
+    "group_velocity": ("omega", "angular frequency", "group velocity"),
+    "phase_velocity": ("omega", "angular frequency", "phase velocity"),
+    "wavenumber": ("omega", "angular frequency", "wavenumber"),
+    "attenuation": ("omega", "angular frequency", "attenuation of amplitude per length"),
+}
+
+
+def curve_dataset(name: str, curve: Curve) -> xr.Dataset:
+    axis, axis_name, long_name = _CURVES[name]
+    return labelled(
+        **{axis: (axis, curve.points, axis_name)},
+        **axes(quantile=QUANTILES),
+        mean=(axis, curve.mean, f"{long_name}, from the mean coefficients"),
+        bands=(f"quantile {axis}", curve.bands, f"push-forward quantiles of the {long_name}"),
+    )
+
+
+def with_ends(field: xr.Dataset, left: str, right: str) -> xr.Dataset:
+    """A prediction with the names of its ends' models, at each time."""
+    times = field.sizes["time"]
+    ends = labelled(
+        left_end=("time", [left] * times, "model of the left end"),
+        right_end=("time", [right] * times, "model of the right end"),
+    )
+    return field.assign_coords(ends.variables)
+
+
+def cell_attributes(cell: Cell | None) -> dict[str, Any]:
+    if cell is None:
+        return {}
+    of_two = {"layer_size": cell.period / 2, "volume_fraction": cell.widths[-1] / cell.period}
+    return as_attributes(cell) | (of_two if len(cell.widths) == 2 else {})
+
+
+def cell_of(attributes: Mapping[str, Any]) -> Cell | None:
+    """Files of release 0.1 have no `widths`, but the keys for two materials."""
+    if "moduli" not in attributes:
+        return None
+
+    def numbers(key: str) -> tuple[float, ...]:
+        return tuple(np.ravel(attributes[key]).tolist())
+
+    if "widths" in attributes:
+        return Cell(numbers("widths"), numbers("moduli"), numbers("densities"), float(attributes["disorder"]))
+    sizes = {key: float(attributes[key]) for key in ("layer_size", "disorder", "volume_fraction")}
+    return Cell.of_two_materials(numbers("moduli"), numbers("densities"), **sizes)
+
+
+def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
+    """CSV from columns and constants. Values round-trip, since a kernel's moments nearly cancel."""
+    text = io.StringIO()
+    rows = np.column_stack(np.broadcast_arrays(*columns.values())).tolist()
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
+    write_text(path, text.getvalue())
+
+
+def kernel_columns(curve: Curve) -> dict[str, Any]:
+    quantiles = {f"q{quantile:g}": band for quantile, band in zip(QUANTILES, curve.bands, strict=True)}
+    return {"xi": curve.points, "kernel": curve.mean, **quantiles}

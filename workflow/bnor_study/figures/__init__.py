@@ -1,1 +1,0 @@
-"""Figures, drawn from the study's datasets alone."""

@@ -1,1 +1,0 @@
-"""The study's figures of merit, and what they say about the paper's claims."""

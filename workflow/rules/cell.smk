@@ -1,0 +1,43 @@
+# The lattice model of each plane that is given by its cell.
+
+PLANE = bar_folder("cell")
+
+
+rule learn_plane:
+    """Simulate its runs, and learn it."""
+    input:
+        settings=settings_file("learn_plane", "cell", "training_cells", "points"),
+    output:
+        model=PLANE / "lattice.nc",
+        table=PLANE / "lattice_kernel.csv",
+    log:
+        LOGS / "{bar}/learn_plane.log",
+    benchmark:
+        BENCHMARKS / "{bar}/learn_plane.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=900, seconds=60),
+    script:
+        "../scripts/learn_plane.py"
+
+
+rule validate_plane:
+    """A tone burst, against the DNS and classical homogenisation."""
+    input:
+        lattice=BAR / "lattice.nc",
+        settings=settings_file("validate_plane", "cell", "validation_cells"),
+    output:
+        PLANE / "validation.nc",
+    log:
+        LOGS / "{bar}/validate_plane.log",
+    benchmark:
+        BENCHMARKS / "{bar}/validate_plane.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=900, seconds=60),
+    script:
+        "../scripts/validate_plane.py"

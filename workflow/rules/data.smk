@@ -1,0 +1,70 @@
+# The paper's model of each dense field. All else is done by the paper's own rules.
+
+DATA_BAR = bar_folder("data")
+
+
+rule import_data:
+    """Check and store a user's cases."""
+    input:
+        data_inputs,
+        settings=settings_file(
+            "import_data",
+            files=data_files,
+            contents=data_digests,
+            entry=own_entry(but=["degree", "lambda2", "curvature"]),
+        ),
+    output:
+        DATA_BAR / "{part,training|held_out}.nc",
+    log:
+        LOGS / "{bar}/import_data_{part}.log",
+    benchmark:
+        BENCHMARKS / "{bar}/import_data_{part}.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=600, seconds=20),
+    script:
+        "../scripts/import_data.py"
+
+
+rule phase1_of_data:
+    """Steps 1a, 1b and 1c, on the data's grid."""
+    input:
+        training=BAR / "training.nc",
+        settings=settings_file("phase1_of_data", entry=own_entry()),
+    output:
+        DATA_BAR / "phase1.nc",
+    log:
+        LOGS / "{bar}/phase1.log",
+    benchmark:
+        BENCHMARKS / "{bar}/phase1.tsv"
+    priority: first_bar_ahead
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=500, seconds=10),
+    script:
+        "../scripts/phase1_of_data.py"
+
+
+rule held_out_bands:
+    """Bands for a user's held-out cases."""
+    input:
+        posterior=BAR / "posterior.nc",
+        nor=BAR / "nor.nc",
+        cases=BAR / "held_out.nc",
+        settings=settings_file("held_out_bands"),
+    output:
+        DATA_BAR / "validation.nc",
+    log:
+        LOGS / "{bar}/held_out_bands.log",
+    benchmark:
+        BENCHMARKS / "{bar}/held_out_bands.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=400, seconds=5),
+    script:
+        "../scripts/held_out_bands.py"

@@ -1,0 +1,44 @@
+# The lattice model of each material without disorder.
+
+PERIODIC_BAR = bar_folder("layers")
+
+
+rule learn_lattice:
+    """Simulate its runs, and learn it."""
+    input:
+        settings=settings_file("learn_lattice", cell=of_bar("rig.cell"), si=of_bar("rig.si")),
+    output:
+        model=PERIODIC_BAR / "lattice.nc",
+        table=PERIODIC_BAR / "lattice_kernel.csv",
+    log:
+        LOGS / "{bar}/learn_lattice.log",
+    benchmark:
+        BENCHMARKS / "{bar}/learn_lattice.tsv"
+    priority: WHILE_COMPILING
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=300, seconds=3),
+    script:
+        "../scripts/learn_lattice.py"
+
+
+rule compare_models:
+    """Both models against transfer matrices."""
+    input:
+        posterior=BAR / "posterior.nc",
+        lattice=BAR / "lattice.nc",
+        settings=settings_file("compare_models", "rig", "packets"),
+    output:
+        PERIODIC_BAR / "comparison.nc",
+    log:
+        LOGS / "{bar}/compare_models.log",
+    benchmark:
+        BENCHMARKS / "{bar}/compare_models.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=500, seconds=6),
+    script:
+        "../scripts/compare_models.py"

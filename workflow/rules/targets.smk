@@ -1,0 +1,37 @@
+# The stages that can be asked for by name. Each way in says which of its files belong to them.
+
+
+rule dns:
+    """All the data: simulated, or checked and stored."""
+    input:
+        target_files("dns"),
+
+
+rule fits:
+    """All that comes before the chains."""
+    input:
+        target_files("fits"),
+
+
+rule chains:
+    """Every chain, merged."""
+    input:
+        target_files("chains"),
+
+
+rule lattice:
+    """Every lattice model."""
+    input:
+        target_files("lattice"),
+
+
+rule embedded:
+    """The embedded model error, and the scores of all the bands."""
+    input:
+        target_files("embedded"),
+
+
+rule predictions:
+    """All that the figures and the summary are made from."""
+    input:
+        target_files("predictions"),

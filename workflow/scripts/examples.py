@@ -1,0 +1,11 @@
+"""Bands for two training cases."""
+
+from bnor.paper.store.cases import CASES
+from bnor.support.netcdf import read
+from bnor_study.job import Job
+from bnor_study.validation import Validation
+
+with Job(snakemake) as job:
+    validation = Validation.read(job.input.posterior, job.input.nor)
+    compared = validation.on_examples(CASES.restore(read(job.input.cases)))
+    job.save(compared.assign_attrs(truth=job.settings["truth"]))

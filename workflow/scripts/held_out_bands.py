@@ -1,0 +1,10 @@
+"""Bands for the cases that were kept from the fit."""
+
+from bnor.paper.store.cases import CASES
+from bnor.support.netcdf import read
+from bnor_study.job import Job
+from bnor_study.validation import Validation
+
+with Job(snakemake) as job:
+    validation = Validation.read(job.input.posterior, job.input.nor)
+    job.save(validation.on_cases(CASES.restore(read(job.input.cases))).assign_attrs(truth="data"))
