@@ -12,7 +12,7 @@ import bnor
 from benchmarks.common import Figures, periodic_bar, timed
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import Source, wave_packet
+from bnor.dns.loadings import BodyForce, wave_packet
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.media.stack import Stack
 from bnor.support.arrays import Array, relative_error
@@ -75,8 +75,8 @@ def _packets(model: Any) -> Figures:
 def _loads(models: dict[str, Any]) -> Figures:
     """Against the DNS. An initial velocity is a short blow to it, and an initial displacement a force let go."""
     layout, figures = build_bar(periodic_bar().rig, 20), {}
-    source = Source(lambda x: np.exp(-((x - 2) ** 2)), lambda t: (t - 5) * np.exp(-((t - 5) ** 2) / 2))
-    blow = Source(source.shape, lambda t: (t < layout.dt) / layout.dt)
+    source = BodyForce(lambda x: np.exp(-((x - 2) ** 2)), lambda t: (t - 5) * np.exp(-((t - 5) ** 2) / 2))
+    blow = BodyForce(source.shape, lambda t: (t < layout.dt) / layout.dt)
     times = np.array([8.0, 20, 50])
     for name, model in models.items():
         predict = partial(model.predict, (-20, 20), times, members=0)

@@ -11,7 +11,7 @@ from workflows import ROOT
 import bnor
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import Source, plane_wave, wave_packet
+from bnor.dns.loadings import BodyForce, plane_wave, wave_packet
 from bnor.paper.report.metrics import where_the_wave_is
 from bnor.support.arrays import relative_error
 
@@ -68,7 +68,7 @@ def test_a_driven_end_matches_the_dns_within_its_embedded_band(posterior):
 
 
 def test_a_body_force_matches_the_dns_through_reflections(posterior):
-    source = Source(lambda x: np.exp(-((x - 5) ** 2) / 4), lambda t: np.exp(-((t - 6) ** 2) / 4) * (t - 6))
+    source = BodyForce(lambda x: np.exp(-((x - 5) ** 2) / 4), lambda t: np.exp(-((t - 6) ** 2) / 4) * (t - 6))
     prediction = posterior.predict(
         SPAN, [10, 40], force=lambda x, t: source.shape(x) * source.pulse(t), members=0
     )
@@ -200,3 +200,10 @@ def test_loading_something_else_says_so(tmp_path):
     for path in (tmp_path, ROOT / "config.yaml", ROOT / "tests/data/format_1/embedded.nc"):
         with pytest.raises(bnor.InputError, match=path.name):
             bnor.load(path)
+
+
+def test_a_warning_points_at_the_users_own_line(posterior):
+    with pytest.warns(UserWarning) as caught:
+        bnor.load(ROOT / "tests/data/format_1")
+        posterior.predict(SPAN, 12, end_velocity=wave_packet(5, 2), members=0)
+    assert [warning.filename for warning in caught] == [__file__] * 2

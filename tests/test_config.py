@@ -117,6 +117,10 @@ def test_strings_from_yaml_and_the_command_line_become_values():
     assert study.bars["mine"] == bar()
 
 
+def test_a_bar_may_be_named_by_a_number():
+    assert load_study({"bars": {1: PAPER}}).bars == {"1": bar()}
+
+
 def test_the_shipped_config_is_the_paper_and_the_schemas_defaults():
     study = load_study(SHIPPED)
     assert study.config == Config(bars=SHIPPED["bars"], study=SHIPPED["study"])

@@ -12,7 +12,7 @@ import bnor
 from benchmarks.lattice import cells, driven_errors, lattice_of
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import Source, wave_packet
+from bnor.dns.loadings import BodyForce, wave_packet
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.support.arrays import relative_error
 
@@ -100,7 +100,7 @@ def test_a_force_and_an_initial_velocity_match_the_dns(material):
     found, rig = bnor.fit(**material, model="lattice"), bar(**material, dns_dt=0.0005).rig
     half, times = 30 * rig.cell.period, np.array([8.0, 50])
     layout = build_bar(rig, half)
-    source = Source(lambda x: np.exp(-((x - 2) ** 2) / 2), lambda t: (t - 8) * np.exp(-((t - 8) ** 2) / 4))
+    source = BodyForce(lambda x: np.exp(-((x - 2) ** 2) / 2), lambda t: (t - 8) * np.exp(-((t - 8) ** 2) / 4))
     wave = found.predict((-half, half), times, force=lambda x, t: source.shape(x) * source.pulse(t))
     x = wave["x"].values
     assert relative_error(wave["mean"].values, simulate(layout, source, times, x)).max() < 0.01
@@ -110,7 +110,7 @@ def test_a_force_and_an_initial_velocity_match_the_dns(material):
             rig.cell.densities, np.searchsorted(np.cumsum(rig.cell.widths)[:-1], (x + half) % rig.cell.period)
         )
 
-    blow = Source(lambda x: density(x) * source.shape(x), lambda t: (t < layout.dt) / layout.dt)
+    blow = BodyForce(lambda x: density(x) * source.shape(x), lambda t: (t < layout.dt) / layout.dt)
     wave = found.predict((-half, half), times, initial_velocity=source.shape)
     assert relative_error(wave["mean"].values, simulate(layout, blow, times, x)).max() < 0.01
 

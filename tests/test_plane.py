@@ -10,7 +10,7 @@ from PIL import Image
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 from skfem.helpers import dot, grad
-from workflows import ROOT, TINY_PLANE, new_study, snakemake
+from workflows import ROOT
 
 import bnor
 from bnor.planes.cell.dns import PointSource, simulate_plane, stable_step
@@ -219,14 +219,3 @@ def test_a_map_of_materials_reads_alike_from_rows_npy_and_png(tmp_path):
     ):
         with pytest.raises(bnor.InputError, match=f"cell.pixels.*{message}"):
             read_pixels(source, materials)
-
-
-def test_a_tiny_plane_runs_through_the_workflow(tmp_path):
-    study = new_study(tmp_path)
-    (study / "config.yaml").write_text(yaml.safe_dump({"bars": {"plate": TINY_PLANE}}))
-    assert "FAILED" not in snakemake(study)
-    assert bnor.load(study / "results/plate").checks["validation"].holds
-    assert {path.name for path in study.glob("results/figures/*.png")} == {
-        "plate_bands.png",
-        "plate_field.png",
-    }

@@ -60,6 +60,10 @@ def test_a_study_folder_of_the_second_release_runs_with_a_rule_of_its_own(tmp_pa
     study = shutil.copytree(SECOND / "study", tmp_path / "study")
     printed = snakemake(study, *QUICK, "--", "study", "band_stop")
     assert all(f"{bar}: band stop" in printed for bar in ("stack", "stack, lattice model", "rod", "plate"))
+    assert all(check.holds for check in bnor.load(study / "results/quick/plate").checks.values())
+    assert "validation" in bnor.load(study / "results/quick/plate").checks
+    figures = {path.name for path in study.glob("results/quick/figures/plate*.png")}
+    assert figures == {"plate_bands.png", "plate_field.png"}
     assert float((study / "band_stop.txt").read_text()) == pytest.approx(4.2052, rel=1e-3)
     for released in SECOND.glob("fitted/*/*.nc"):
         assert_same_form(released, study / "results/quick" / released.parent.name / released.name)

@@ -16,7 +16,7 @@ from bnor.bars.records.sensors.fit import fit_records
 from bnor.bars.records.settings import RecordsBar
 from bnor.dns.loadings import wave_packet
 from bnor.media.cell import Cell
-from bnor.support.arrays import relative_error
+from bnor.support.arrays import relative_error, symbol_matrix
 
 RINGING = Experiment()
 
@@ -61,7 +61,7 @@ def test_every_draw_is_stable_and_passive(model):
     lattice = model._lattice
     elastic, viscous = kernel.weights(kernel.free_waves(lattice.relation), lattice.reach, lattice.dt)
     a, b = (
-        weights @ kernel.symbols(lattice.reach, np.linspace(0.001, np.pi, 999)).T
+        weights @ symbol_matrix(np.linspace(0.001, np.pi, 999), lattice.reach).T
         for weights in (elastic, viscous)
     )
     assert a.min() > 0 and b.min() > -1e-9 and (a + 2 * b).max() < 4

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 import yaml
 from bars import PAPER
-from workflows import QUICK, ROOT, assert_same_file, planned_jobs, snakemake
+from workflows import QUICK, ROOT, assert_same_file, copy_of_the_checkout, planned_jobs, snakemake
 
 import bnor
 
@@ -23,11 +23,7 @@ BARS = ("periodic", "random")
 class Run:
     def __init__(self, folder):
         self.folder, self.results = folder, folder / "results/quick"
-        self.env = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(folder / "workflow")])}
-        for name in ("bnor", "workflow", "profiles"):
-            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-        for name in ("Snakefile", "config.yaml", "environment.yml"):
-            shutil.copy(ROOT / name, folder)
+        self.env = copy_of_the_checkout(folder)
         self.output = self.snakemake()
 
     def snakemake(self, *arguments, **options):
@@ -150,7 +146,8 @@ def test_only_the_random_bar_needs_much_scatter_and_its_bands_gain_by_it(run):
 
 
 def test_a_second_run_does_nothing(run):
-    assert "Nothing to be done" in run.snakemake()
+    printed = run.snakemake()
+    assert "Nothing to be done" in printed and "results/quick/summary.md" in printed.splitlines()[-1]
     assert not run.plan("mcmc={checkpoint_seconds: 5}")
 
 
@@ -164,6 +161,15 @@ def test_changed_settings_are_noticed_without_snakemakes_records(run):
     finally:
         shutil.rmtree(run.folder / ".snakemake")
         records.rename(run.folder / ".snakemake")
+
+
+def test_an_edit_to_a_way_in_is_noticed_through_the_table_without_snakemakes_records(run, tmp_path):
+    copy = shutil.copytree(run.folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
+    env = run.env | {"PYTHONPATH": os.pathsep.join([str(copy), str(copy / "workflow")])}
+    with (copy / "bnor/paper/chains.py").open("a") as module:
+        module.write("EDITED = True\n")
+    expected = on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {"summary"}
+    assert planned_jobs(copy, *QUICK, env=env) == expected
 
 
 def test_a_plot_setting_redraws_the_figures_only(run):
@@ -195,6 +201,8 @@ def test_a_changed_material_reruns_that_bar_alone(run):
         ("bnor/paper/plots/fields.py", on_both_bars({"figures"})),
         ("workflow/bnor_study/claims.py", {"summary"}),
         ("bnor/sampling/diagnostics.py", on_both_bars(AFTER_CHAINS) | {"summary"}),
+        ("bnor/bars/layers/plots.py", {"periodic/figures"}),
+        ("bnor/planes/cell/plots.py", set()),
         ("bnor/cli.py", set()),
     ],
 )

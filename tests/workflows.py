@@ -1,6 +1,8 @@
 """Running the workflow as a user does."""
 
+import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -24,6 +26,15 @@ TINY_PLANE = {
 def new_study(folder):
     lay_out_study(folder)
     return folder
+
+
+def copy_of_the_checkout(folder):
+    """Returns the environment in which that copy runs, in place of the installed bnor."""
+    for name in ("bnor", "workflow", "profiles"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("Snakefile", "config.yaml", "environment.yml"):
+        shutil.copy(ROOT / name, folder)
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(folder / "workflow")])}
 
 
 def snakemake(folder, *arguments, cores=2, env=None, succeeds=True):

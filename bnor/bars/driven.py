@@ -100,10 +100,12 @@ def driven_field(lattice: Lattice, drive: Drive, cells: int, free: bool, times: 
     # Each wave is one shape that shrinks from cell to cell. It is absent where it has not yet arrived.
     reached = int(min(2 * cells, _front(g, s, times.max())))
     field = np.zeros((len(times), cells + 1, left.shape[1]))
-    _add_wave(field[:, : min(reached, cells) + 1], amplitudes, left + right * decay[:, None], decay)
+    outwards = field[:, : min(reached, cells) + 1]
+    _add_wave(outwards, amplitudes, left + right * decay[:, None], decay)
     if reached > cells:
         returning = amplitudes * reflection * np.exp(-g * (cells - 1))
-        _add_wave(field[:, ::-1][:, : reached - cells + 2], returning, left * decay[:, None] + right, decay)
+        backwards = field[:, ::-1][:, : reached - cells + 2]
+        _add_wave(backwards, returning, left * decay[:, None] + right, decay)
     return field.reshape(len(times), -1)[:, : cells * left.shape[1] + 1]
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from bnor.bars.relation import Relation
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, symbol_matrix
 
 LONGEST_REACH = 64
 PHASES = np.pi * (np.arange(256) + 0.5) / 256
@@ -18,24 +18,17 @@ _STEP_ANGLE = 0.5  # radians, at the top of the first pass band
 _WANTED_ERROR = 1e-5
 
 
-def symbols(reach: int, phases: Array = PHASES) -> Array:
-    """The matrix (phase, bond) that takes weights to their symbol."""
-    return 4 * np.sin(np.outer(phases, np.arange(1, reach + 1)) / 2) ** 2
-
-
-def free_waves(relation: Relation, phases: Array = PHASES) -> Array:
-    """s (draw, phase) over the whole zone. Where the band ends, the curve is carried on smoothly."""
+def free_waves(relation: Relation) -> Array:
+    """s (draw, phase) at PHASES, over the whole zone. Where the band ends, the curve is carried on smoothly."""
     relation = replace(relation, coefficients=np.atleast_2d(relation.coefficients))
-    omega = relation.frequency(phases)
-    found = relation.roots(phases, np.nan_to_num(omega, nan=relation.band[1] / 2))
-    chain = np.sin(phases / 2)
+    omega = relation.frequency(PHASES)
+    found = relation.roots(PHASES, np.nan_to_num(omega, nan=relation.band[1] / 2))
+    chain = np.sin(PHASES / 2)  # the curve of the nearest bonds alone
     for row, known in zip(found, np.isfinite(omega), strict=True):
-        # A fit that failed its checks may have no branch at all. It still gets a chain's.
-        row[:] = chain * (
-            np.interp(phases, phases[known], row[known] / chain[known])
-            if known.any()
-            else 1j * relation.band[1]
-        )
+        if known.any():
+            row[:] = chain * np.interp(PHASES, PHASES[known], row[known] / chain[known])
+        else:  # a fit that failed its checks may have no branch at all
+            row[:] = chain * (1j * relation.band[1])
     return np.minimum(found.real, 0) + 1j * found.imag
 
 
@@ -45,15 +38,14 @@ def time_step(relation: Relation) -> float:
 
 def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
     """a and b (draw, bond) for `free_waves`. Every row is stable and passive."""
-    z = np.exp(waves * dt)
-    matrix = symbols(reach)
-    nearest = matrix[:, :1]
-    inverse = np.linalg.pinv(
-        matrix / nearest
-    )  # errors count relative to the symbol, so long waves keep their speed
-    a, b = (symbol / nearest.T @ inverse.T for symbol in (np.abs(1 - z) ** 2, -np.expm1(2 * waves.real * dt)))
+    matrix = symbol_matrix(PHASES, reach)
+    # Errors count relative to the nearest bond's symbol, so that long waves keep their speed.
+    nearest = matrix[:, 0]
+    inverse = np.linalg.pinv(matrix / nearest[:, None])
+    a = np.abs(1 - np.exp(waves * dt)) ** 2 / nearest @ inverse.T
+    b = -np.expm1(2 * waves.real * dt) / nearest @ inverse.T
     # Cutting off the series can take a symbol just below zero. The nearest bond makes that up.
-    fine = symbols(reach, np.linspace(1e-3, np.pi, 32 * reach))
+    fine = symbol_matrix(np.linspace(1e-3, np.pi, 32 * reach), reach)
     for bonds in (a, b):
         bonds[:, 0] -= 1.01 * np.minimum((bonds @ fine.T / fine[:, 0]).min(axis=1), 0)
     return a, b
@@ -62,7 +54,8 @@ def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
 def table_error(waves: Array, truth: Array, reach: int, dt: float) -> float:
     """The largest relative error in frequency of the kernel that is made from `waves`, against `truth`."""
     a, _ = weights(1j * waves.imag, reach, dt)
-    return float(np.abs(2 * np.arcsin(np.sqrt(a @ symbols(reach).T) / 2) / dt / truth.imag - 1).max())
+    stepped = 2 * np.arcsin(np.sqrt(a @ symbol_matrix(PHASES, reach).T) / 2) / dt
+    return float(np.abs(stepped / truth.imag - 1).max())
 
 
 def choose_reach(fitted: Relation, held_out: Relation, dt: float) -> tuple[int, float]:

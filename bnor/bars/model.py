@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bnor.bars import curves
+from bnor.bars.answer import answer
 from bnor.bars.lattice import Lattice
-from bnor.bars.prediction import answer
 from bnor.support.arrays import Array
 from bnor.support.atomic import PathLike
 from bnor.support.bands import QUANTILES, Curve

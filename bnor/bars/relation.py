@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, bisect
 
 _SAMPLES = 513
 _SLOWEST = 1e-4  # of the scale. At zero frequency the velocities are 0 / 0.
@@ -90,64 +90,43 @@ class Relation:
         return self.period * np.sqrt(np.maximum(1 - elastic(s).real ** 2, 0)) / np.abs(elastic.slope(s))
 
     @cached_property
-    def _samples(self) -> tuple[Array, Array]:
-        omega = np.linspace(*self.band, _SAMPLES)
-        return omega, np.atleast_2d(self.elastic(1j * omega).real)
+    def _undamped(self) -> "Relation":
+        """With its coefficients as (draw, term), even if there is only one draw."""
+        return replace(self.elastic, coefficients=np.atleast_2d(self.elastic.coefficients))
+
+    def _cosine(self, omega: Array) -> Array:
+        """F without damping, which is cos(k * period). `omega` is (n) or (draw, n)."""
+        return self._undamped(1j * omega).real
 
     @cached_property
     def turning_point(self) -> Array:
         """For each draw, the frequency at which F first stops falling, or else the band's top."""
-        omega, values = self._samples
-        rising = np.diff(values, append=np.inf) > 0
-        rising &= np.maximum.accumulate(~rising, axis=1)
+        omega = np.linspace(*self.band, _SAMPLES)
+        rising = np.diff(self._cosine(omega), append=np.inf) > 0
+        rising &= np.maximum.accumulate(~rising, axis=1)  # only after it has fallen
         rising[:, -1] = True
-        index = rising.argmax(axis=1)
+        index = rising.argmax(axis=1, keepdims=True)
         low = omega[np.maximum(index - 1, 0)]
         high = omega[np.minimum(index + 1, _SAMPLES - 1)]
-        return self._bisect(
-            lambda relation, s: (1j * relation.slope(s)).real > 0, low[:, None], high[:, None]
-        )[:, 0]
+        return _where(lambda w: (1j * self._undamped.slope(1j * w)).real > 0, low, high)[:, 0]
 
     def stop_band(self, tolerance: float = 0.0) -> Array:
         """(draw, edge). An edge is NaN if F does not pass -1 there, within the band and by more than `tolerance`."""
-        omega, values = self._samples
+        omega = np.linspace(*self.band, _SAMPLES)
         middle = self.turning_point[:, None]
-        is_open = self._each(middle).real[:, 0] < -1 - tolerance
-        lower = self._bisect(
-            lambda relation, s: relation(s).real < -1, np.full_like(middle, omega[0]), middle
-        )
-        beyond = (omega > middle) & (values > -1)
-        upper = self._bisect(
-            lambda relation, s: relation(s).real > -1, middle, omega[beyond.argmax(axis=1), None]
-        )
-        return np.where(
-            np.column_stack([is_open, is_open & beyond.any(axis=1)]), np.hstack([lower, upper]), np.nan
-        )
+        beyond = (omega > middle) & (self._cosine(omega) > -1)
+        lower = _where(lambda w: self._cosine(w) < -1, np.full_like(middle, omega[0]), middle)
+        upper = _where(lambda w: self._cosine(w) > -1, middle, omega[beyond.argmax(axis=1, keepdims=True)])
+        opens = self._cosine(middle) < -1 - tolerance
+        closes = opens & beyond.any(axis=1, keepdims=True)
+        return np.where(np.hstack([opens, closes]), np.hstack([lower, upper]), np.nan)
 
     def frequency(self, phase: Array) -> Array:
         """(draw, phase): w of the first pass band without damping, at k * period. NaN outside the band."""
-        top = self.turning_point[:, None]
         cosine = np.cos(phase)
-        bottom = np.full_like(top, self.band[0])
-        omega = self._bisect(
-            lambda relation, s: relation(s).real < cosine, bottom + 0 * cosine, top + 0 * cosine
-        )
-        return np.where(np.abs(self._each(omega).real - cosine) < 1e-6, omega, np.nan)
-
-    def _each(self, omega: Array) -> Array:
-        return self._by_draw(1j * omega)
-
-    @cached_property
-    def _by_draw(self) -> "Relation":
-        return replace(self.elastic, coefficients=np.atleast_2d(self.elastic.coefficients))
-
-    def _bisect(self, is_past: Callable[["Relation", Array], Array], low: Array, high: Array) -> Array:
-        for _ in range(42):
-            middle = (low + high) / 2
-            past = is_past(self._by_draw, 1j * middle)
-            low = np.where(past, low, middle)
-            high = np.where(past, middle, high)
-        return (low + high) / 2
+        top = np.outer(self.turning_point, np.ones_like(cosine))
+        omega = _where(lambda w: self._cosine(w) < cosine, np.full_like(top, self.band[0]), top)
+        return np.where(np.abs(self._cosine(omega) - cosine) < 1e-6, omega, np.nan)
 
     def roots(self, phase: Array, omega: Array) -> Array:
         """The s nearest to i `omega` at which F(s) = cos(phase): a free wave goes as exp(s t)."""
@@ -162,3 +141,9 @@ class Relation:
         values = self(s)
         first_band = np.minimum.accumulate(values.real) >= values.real
         return bool(np.all(values.imag[first_band & (values.real > -1)] >= 0))
+
+
+def _where(is_past: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """The frequencies from which `is_past` holds, to about thirteen digits."""
+    low, high = bisect(is_past, low, high, halvings=42)
+    return (low + high) / 2

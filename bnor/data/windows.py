@@ -27,9 +27,8 @@ def _window_levels(field: Field) -> int:
     swings = field.values - field.values.mean(axis=0)
     power = np.sum(np.abs(np.fft.rfft(swings * np.hanning(levels)[:, None], axis=0)) ** 2, axis=1)
     # The spectrum of the velocity, above the floor that noise gives it.
-    power = (
-        np.where(power > 4 * np.median(power), power, 0) * np.minimum(np.arange(len(power)), levels / 6) ** 2
-    )
+    power[power <= 4 * np.median(power)] = 0
+    power *= np.minimum(np.arange(len(power)), levels / 6) ** 2
     periods = np.searchsorted(np.cumsum(power), power.sum() / 2)
     return levels if periods < _LONG else max(round(_PERIODS_IN_A_WINDOW * levels / periods), _FEWEST_LEVELS)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnor.dns.loadings import Signal, Source
+from bnor.dns.loadings import BodyForce, Signal
 from bnor.dns.microstructure import Microstructure
 from bnor.support.arrays import Array
 from bnor.support.jit import compiled
@@ -32,7 +32,7 @@ class _Receivers(NamedTuple):
     share: Array
 
 
-def simulate(bar: Microstructure, loading: Signal | Source, times: Array, x: Array) -> Array:
+def simulate(bar: Microstructure, loading: Signal | BodyForce, times: Array, x: Array) -> Array:
     """Displacement (time, x) of a bar that starts at rest. Its right end is held.
 
     Args:
@@ -44,7 +44,7 @@ def simulate(bar: Microstructure, loading: Signal | Source, times: Array, x: Arr
     clock = _clock(bar, times[-1])
     widths = np.diff(bar.nodes)
     # The equation is linear, so running sums of the loads give running sums of the velocity.
-    if isinstance(loading, Source):
+    if isinstance(loading, BodyForce):
         gain = loading.shape(bar.nodes[:-1] + widths / 2) * widths
         load = _Load(np.zeros(len(clock)), gain, np.cumsum(loading.pulse(clock + bar.dt / 2)))
     else:

@@ -11,15 +11,15 @@ Signal = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
-class Source:
+class BodyForce:
     """A body force `shape(x) * pulse(t)` on a bar whose ends are held."""
 
     shape: Signal
     pulse: Signal
 
 
-def oscillating_source(wavelength: float, duration: float, strength: float = 1.0) -> Source:
-    return Source(
+def oscillating_source(wavelength: float, duration: float, strength: float = 1.0) -> BodyForce:
+    return BodyForce(
         shape=lambda x: (
             strength * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2
         ),

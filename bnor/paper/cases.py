@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bnor.support.arrays import Array, spacing
+from bnor.support.arrays import Array, difference_rms, spacing
 from bnor.support.units import Units
 
 
@@ -37,6 +37,11 @@ class Cases:
         """The field that gives the solver its first two time levels and its collars."""
         return self.displacement if self.denoised is None else self.denoised
 
+    @property
+    def forced(self) -> Array:
+        """Whether each case has a body force."""
+        return np.array([force.any() for force in self.force])
+
     def support(self, case: int, tolerance: float) -> tuple[int, int]:
         """The range of points outside which a case's guide and force stay below `tolerance` times their peak."""
         busy = np.zeros(len(self.x), dtype=bool)
@@ -50,22 +55,16 @@ class Cases:
         """Each case's typical angular frequency, from its accelerations over its velocities."""
         edge = (len(self.time) - 4) // 4  # what is left of any noise gathers at the window's ends
         middle = self.guide[:, edge : len(self.time) - edge]
-        sizes = np.array(
-            [[np.sqrt(np.mean(np.diff(u, order, axis=0) ** 2)) for order in (1, 2)] for u in middle]
-        )
-        sine = sizes[:, 1] / np.maximum(2 * sizes[:, 0], np.finfo(float).tiny)
-        return 2 / self.dt * np.arcsin(np.minimum(sine, 1))
+        sines = [difference_rms(u, 2) / max(2 * difference_rms(u, 1), np.finfo(float).tiny) for u in middle]
+        return 2 / self.dt * np.arcsin(np.minimum(sines, 1))
 
     def upper_frequencies(self) -> Array:
         """The typical frequency of each case's acceleration. For a pulse it is higher than `frequencies`."""
         found = []
         for field, omega in zip(self.guide, self.frequencies(), strict=True):
-            stride = int(
-                np.clip(0.5 / (omega * self.dt or 1), 1, max(len(field) // 8, 1))
-            )  # noise favours short steps
-            second, third = (
-                np.sqrt(np.mean(np.diff(field[::stride], order, axis=0) ** 2)) for order in (2, 3)
-            )
-            quick = 2 / (stride * self.dt) * np.arcsin(min(third / (2 * second or np.inf), 1))
+            # About half a radian at a stride, since noise would rule the differences over short steps.
+            stride = int(np.clip(0.5 / (omega * self.dt or 1), 1, max(len(field) // 8, 1)))
+            sine = difference_rms(field[::stride], 3) / (2 * difference_rms(field[::stride], 2) or np.inf)
+            quick = 2 / (stride * self.dt) * np.arcsin(min(sine, 1))
             found.append(np.clip(quick, omega, 1.5 * omega))
         return np.array(found)

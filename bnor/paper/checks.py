@@ -53,7 +53,7 @@ def kernel_checks(
     return checks
 
 
-def unexplained(cases: Cases, stencil: Array) -> Array:
+def _missed_shares(cases: Cases, stencil: Array) -> Array:
     """Each case's error between the collars, over what there is to explain, without the data's noise.
 
     That is the data's size, or if it is less, the error of having no kernel: a short window hardly moves.
@@ -77,7 +77,7 @@ def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
     figures = []
     for kind, group in (("training", cases), ("held-out", held_out)):
         if group is not None:
-            errors = np.nan_to_num(unexplained(group, stencil), nan=np.inf)
+            errors = np.nan_to_num(_missed_shares(group, stencil), nan=np.inf)
             holds &= bool(np.median(errors) < _TYPICAL_ERROR and errors.max() < _WORST_ERROR)
             worst = group.names[int(errors.argmax())]
             figures.append(
@@ -127,7 +127,7 @@ def _distinct(frequencies: Array) -> int:
     last = 0.0
     for omega in np.sort(frequencies):
         if omega > 1.05 * last:
-            count = count + 1
+            count += 1
             last = omega
     return count
 
@@ -137,11 +137,10 @@ def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases
     k, omega, _ = first_branch(space, coefficients)
     wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(cases.x), space.dx)
     beyond = (wavenumbers > k[-1]) & (frequency(space, coefficients, wavenumbers) > 1.02 * omega[-1])
-    for field, force in zip(cases.guide, cases.force, strict=True):
-        power = np.sum(
-            np.abs(np.fft.rfft(np.diff(field, axis=0)[::4] * np.hanning(len(cases.x)))) ** 2, axis=0
-        )
-        if not force.any() and power[beyond].sum() > power.sum() / 2:
+    for field in cases.guide[~cases.forced]:
+        velocity = np.diff(field, axis=0)[::4] * np.hanning(len(cases.x))
+        power = np.sum(np.abs(np.fft.rfft(velocity)) ** 2, axis=0)
+        if power[beyond].sum() > power.sum() / 2:
             return float(np.nanmax(frequency(space, coefficients, phase_grid(space.reach) / space.dx)))
     return 0.0
 

@@ -8,14 +8,9 @@ from functools import cache
 import numpy as np
 
 from bnor.paper.kernel import KernelSpace
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, symbol_matrix
 
 _SAMPLES_PER_BOND = 32
-
-
-def symbol_matrix(phase: Array, reach: int) -> Array:
-    """The matrix that takes a stencil to its symbol at each `phase` = k dx."""
-    return 4 * np.sin(np.multiply.outer(phase, np.arange(1, reach + 1)) / 2) ** 2
 
 
 def phase_grid(reach: int) -> Array:

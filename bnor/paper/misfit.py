@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from bnor.paper.cases import Cases
-from bnor.paper.dispersion import symbol_matrix
 from bnor.paper.vector.chebyshev import spectral_bound
 from bnor.paper.vector.series_misfit import SeriesMisfit, series_pays
 from bnor.paper.vector.simd import LANES
 from bnor.paper.vector.spectral_misfit import SpectralMisfit, mode_phases
 from bnor.paper.vector.stepped_misfit import SteppedMisfit
 from bnor.paper.vector.stepping import QUIET
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, symbol_matrix
 from bnor.support.jit import compiled
 
 # A nonlocal wave has a precursor ahead of its fastest group. It is quiet after this many horizons.
@@ -58,7 +57,7 @@ class Misfit:
 
         supports = np.array([cases.support(case, QUIET) for case in range(len(cases.names))])
         room = np.array([_room(low, high, self._size, reach) for low, high in supports])
-        forced = np.array([force.any() for force in cases.force])
+        forced = cases.forced
         order = np.lexsort((supports[:, 1], supports[:, 0], -room))
         self._isolated = order[room[order] > 0]
         touching = order[room[order] == 0]

@@ -29,8 +29,7 @@ def band_stop_range(draws: Draws, cases: Cases, cell: Cell | None) -> tuple[floa
     if cell is not None and not cell.disorder and cell.has_stop_band:
         return min(low, cell.stop_band[0]), max(high, cell.stop_band[0])
     k, omega, speed = first_branch(draws.space, draws.mean)
-    waves = np.array([not force.any() for force in cases.force])
-    waves |= not waves.any()
+    waves = ~cases.forced | cases.forced.all()  # the free ones, if there are any
     causes = [
         np.fmin(abs(omega[-1] / (speed[0] * k[-1]) - 2 / np.pi), 1),
         max(1 - cases.frequencies()[waves].max() / omega[-1], 0.01),

@@ -20,6 +20,7 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
     names += [f"plane wave {k + 1}" for k in range(len(design.plane_waves))]
     displacement, force = np.zeros((2, len(names), len(time), len(x)))
 
+    # The paper's force of 1, in a pulse of its duration 0.8, scaled to give this bar the same impulse.
     strength = rig.cell.density * rig.speed * 0.8 / design.source_duration
     for case, wavelength in enumerate(design.source_wavelengths):
         source = oscillating_source(wavelength, design.source_duration, strength)
@@ -30,6 +31,5 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
         displacement[case] = simulate(bar, drive, design.plane_wave_start + time, x)
     for field in (*displacement, *force):  # a Gaussian's far tail is costly to store, and counts for nothing
         field[np.abs(field) < 1e-13 * np.abs(field).max()] = 0
-    return Cases(
-        tuple(names), time, x, displacement, force, rig.cell.density, units=SI if rig.si else Units()
-    )
+    units = SI if rig.si else Units()
+    return Cases(tuple(names), time, x, displacement, force, rig.cell.density, units=units)

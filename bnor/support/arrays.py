@@ -24,6 +24,26 @@ def reach(horizon: float, dx: float) -> int:
     return math.floor(horizon / dx * (1 + 1e-4))
 
 
+def symbol_matrix(phase: Array, reach: int) -> Array:
+    """The matrix (phase, bond) that takes the weights of bonds to their symbol, at each `phase` = k dx."""
+    return 4 * np.sin(np.multiply.outer(phase, np.arange(1, reach + 1)) / 2) ** 2
+
+
+def bisect(is_past: Callable[[Array], Array], low: Array, high: Array, halvings: int) -> tuple[Array, Array]:
+    """Many brackets at once, each narrowed round the point from which `is_past` holds."""
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        past = is_past(middle)
+        low = np.where(past, low, middle)
+        high = np.where(past, middle, high)
+    return low, high
+
+
+def difference_rms(field: Array, order: int) -> float:
+    """The RMS of a field's differences of this order, along its first axis."""
+    return np.sqrt(np.mean(np.diff(field, order, axis=0) ** 2))
+
+
 def triangular_root(matrix: Array) -> Array:
     """R with R.T @ R = matrix.T @ matrix, found without squaring the condition number."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

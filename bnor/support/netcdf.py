@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import netCDF4
 import numpy as np
@@ -86,11 +86,10 @@ def write(path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any
                 for key, variable in dataset.variables.items()
                 if variable.ndim and variable.dtype.kind in "fiub"
             }
+            stamped = dataset.drop_encoding().assign_attrs(origin)
+            mode: Literal["w", "a"] = "w" if name == "/" else "a"
             try:
-                stamped = dataset.drop_encoding().assign_attrs(origin)
-                stamped.to_netcdf(
-                    partial, "w" if name == "/" else "a", group=name, engine="netcdf4", encoding=encoding
-                )
+                stamped.to_netcdf(partial, mode, group=name, engine="netcdf4", encoding=encoding)
             except RuntimeError as error:  # all that the netCDF library says of a full disk
                 raise OSError(f"{path} could not be written ({error}); is the disk full?") from None
 

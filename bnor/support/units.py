@@ -57,11 +57,9 @@ class Units(NamedTuple):
     def frequency_text(self, omega: float) -> str:
         """An angular frequency, and the same in Hz if time has a unit."""
         text = f"{omega:.5g} {self.frequency}".strip()
-        return (
-            f"{text} ({_rounded(omega / (2 * math.pi * _SECONDS[self.time]), 5)} Hz)"
-            if self.time in _SECONDS
-            else text
-        )
+        if self.time not in _SECONDS:
+            return text
+        return f"{text} ({_rounded(omega / (2 * math.pi * _SECONDS[self.time]), 5)} Hz)"
 
 
 SI = Units("s", "m", "m")

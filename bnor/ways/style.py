@@ -121,9 +121,8 @@ def label_units(figure: Figure, units: Units) -> Figure:
     }
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         if (label := axis.get_label_text()) == DISPLACEMENT:
-            axis.set_label_text(
-                with_unit(label if units.quantity == "displacement" else units.quantity, units.signal)
-            )
+            quantity = label if units.quantity == "displacement" else units.quantity
+            axis.set_label_text(with_unit(quantity, units.signal))
         elif label in known:
             axis.set_label_text(with_unit(label, known[label]))
     return figure

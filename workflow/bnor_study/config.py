@@ -79,7 +79,7 @@ def load_study(settings: Mapping[str, Any]) -> Study:
     bars = {}
     outlines = {}
     for name in names:
-        ways = ways_for(settings["bars"][name])
+        ways = ways_for(type(config.bars[name]).model_fields)
         bars[name] = ways[0].part("settings").resolve(config.bars[name], config, name)
         offered = {way: way.part("settings").outline(bars[name], config, name) for way in ways}
         outlines[name] = {way: outline for way, outline in offered.items() if outline}

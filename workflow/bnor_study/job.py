@@ -11,10 +11,10 @@ from typing import Any, Self
 import xarray as xr
 from pydantic import TypeAdapter
 
+from bnor.support.atomic import write_text
 from bnor.support.errors import InputError
 from bnor.support.netcdf import Groups, read, stamp, with_units, write
 from bnor.support.units import Units
-from bnor_study.settings_files import remove_other_settings
 
 
 class Job:
@@ -24,7 +24,9 @@ class Job:
         self.output = snakemake.output
         self.wildcards = snakemake.wildcards
         self.config = snakemake.config  # for those settings that change no result
-        self.settings: dict[str, Any] = json.loads(Path(self.input.settings).read_bytes())
+        given = json.loads(Path(self.input.settings).read_bytes())
+        self.settings: dict[str, Any] = given["settings"]
+        self._record = Path(given["record"])
         self.log = logging.getLogger("bnor")
 
     def __enter__(self) -> Self:
@@ -36,6 +38,7 @@ class Job:
             self.log.addHandler(handler)
         self.log.setLevel(logging.INFO)
         gc.set_threshold(100_000)  # a job is short, and searching its libraries for cycles is a tenth of it
+        self._record.unlink(missing_ok=True)  # it would vouch for what a killed job leaves
         return self
 
     def __exit__(
@@ -45,7 +48,7 @@ class Job:
             self.log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
             sys.exit(1)
         if error is None:
-            remove_other_settings(Path(self.input.settings))
+            write_text(self._record, json.dumps(self.settings))
         gc.freeze()  # nor need they be searched at exit
 
     @property

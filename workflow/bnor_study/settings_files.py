@@ -1,34 +1,38 @@
 """Each job's settings, as one of its input files.
 
-The file is named by a digest of its content, which covers the job's code and the user's data too. Any change
-so gives the job an input that is newer than its results, and Snakemake reruns it with no help from
-.snakemake/. A job that ends removes the files of its other settings, so that going back is a change as well.
+They include digests of the job's code and of the user's data. A job that ends leaves a copy of them beside its
+results, as their record. While the two agree, the input is `ancient`. Otherwise it is newer than the results, so
+Snakemake reruns the job, with or without what it remembers in .snakemake/.
 """
 
 import hashlib
 import json
+import time
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import to_jsonable_python
+from snakemake.io import ancient
 
 from bnor.support.atomic import write_text
 
-
-def settings_path(folder: Path, settings: Mapping[str, Any]) -> Path:
-    """`folder` is the job's own. The file is written unless it is there."""
-    text = json.dumps(settings, default=to_jsonable_python)
-    path = folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.json"
-    if not path.exists():
-        write_text(path, text)
-    return path
+_FOLDER = Path(".snakemake/bnor-settings")  # not among the results, which a dry run must leave alone
 
 
-def remove_other_settings(path: Path) -> None:
-    for other in set(path.parent.glob("*.json")) - {path}:
-        other.unlink(missing_ok=True)
+def settings_input(settings: Mapping[str, Any], record: Path) -> Any:
+    """`record` is where the job keeps its copy."""
+    plain = to_jsonable_python(settings)
+    text = json.dumps(plain).encode()
+    # Each set of settings has its own file, so that a dry run cannot change those of a job that waits to start.
+    # It has its own folder too, since Snakemake lists a folder only once.
+    file = _FOLDER / hashlib.sha256(text + bytes(record)).hexdigest()[:16] / "settings.json"
+    is_current = record.exists() and record.read_bytes() == text
+    if not (is_current and file.exists()):
+        # With the time in it, since Snakemake overlooks a newer input whose content it remembers.
+        write_text(file, json.dumps({"settings": plain, "record": str(record), "written": time.time()}))
+    return ancient(str(file)) if is_current else str(file)
 
 
 @cache

@@ -49,7 +49,7 @@ class Validation:
 
     def on_examples(self, cases: Cases) -> xr.Dataset:
         """Two training cases, and every training case's error."""
-        forced = np.array([force.any() for force in cases.force])
+        forced = cases.forced
         errors = case_errors(cases, self.draws.space.stencil(self.draws.mean))
         overview = labelled(
             training_case=("training_case", cases.names, "name of the training case"),

@@ -1,6 +1,6 @@
 # The lattice model of each plane that is given by its cell.
 
-PLANE = bar_folder("cell")
+PLANE = folder_of(STUDY.taking("cell"))
 
 
 rule learn_plane:

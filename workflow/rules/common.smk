@@ -5,7 +5,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from bnor_study.code import code_digest
-from bnor_study.settings_files import content_digest, settings_path
+from bnor_study.settings_files import content_digest, settings_input
 
 MCMC = STUDY.config.mcmc
 EMBEDDED = STUDY.config.embedded
@@ -25,12 +25,9 @@ def any_of(names):
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def bar_folder(way):
-    """As an output, it makes a job apply only to the bars that take this way in."""
-    return OUT / ("{bar,%s}" % any_of(STUDY.taking(way)))
-
-
-SIMULATED_BAR = bar_folder("paper")
+def folder_of(bars):
+    """As an output, it makes a job apply to these bars alone."""
+    return OUT / ("{bar,%s}" % any_of(bars))
 
 
 wildcard_constraints:
@@ -53,14 +50,12 @@ def settings_file(script, *parts, bar=None, through=None, **others):
         name = wildcards.get("bar", bar)
         settings = {part: getattr(STUDY.bars[name], part) for part in parts}
         settings |= {key: value(wildcards) if callable(value) else value for key, value in others.items()}
+        settings["seed"] = STUDY.config.seed
         ways = [way for each in ([name] if name else STUDY.bars) for way in STUDY.outlines[each]]
         modules = [way.module_name(through) for way in ways if through]
-        settings |= {
-            "seed": STUDY.config.seed,
-            "code": code_digest(WORKFLOW / f"scripts/{script}.py", modules),
-        }
+        settings["code"] = code_digest(WORKFLOW / f"scripts/{script}.py", modules)
         job = "_".join([script, *(value for key, value in wildcards.items() if key != "bar")])
-        return settings_path(OUT / (name or "") / ".settings" / job, settings)
+        return settings_input(settings, record=OUT / (name or "") / f".{job}.settings")
 
     return for_job
 

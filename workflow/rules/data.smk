@@ -1,6 +1,6 @@
 # The paper's model of each dense field. All else is done by the paper's own rules.
 
-DATA_BAR = bar_folder("data")
+DATA_BAR = folder_of(STUDY.taking("data"))
 
 
 rule import_data:

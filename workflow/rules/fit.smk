@@ -28,8 +28,8 @@ rule optimum:
         phase1=BAR / "phase1.nc",
         settings=settings_file("optimum"),
     output:
-        nor=BAR / "nor.nc",
-        mode=BAR / "mode.nc",
+        nor=PAPER_MODEL / "nor.nc",
+        mode=PAPER_MODEL / "mode.nc",
     log:
         LOGS / "{bar}/optimum.log",
     benchmark:

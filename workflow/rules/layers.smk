@@ -1,6 +1,6 @@
 # The lattice model of each material without disorder.
 
-PERIODIC_BAR = bar_folder("layers")
+PERIODIC_BAR = folder_of(STUDY.taking("layers"))
 
 
 rule learn_lattice:

@@ -1,5 +1,10 @@
 # The paper's model of each material, stage by stage. From `optimum` on, other ways in use these rules too.
 
+SIMULATED_BAR = folder_of(SIMULATED)
+PAPER_MODEL = folder_of(
+    name for name, ways in STUDY.outlines.items() if any(w.model == "paper" for w in ways)
+)
+
 
 include: "dns.smk"
 include: "fit.smk"

@@ -8,8 +8,8 @@ rule curves:
         nor=BAR / "nor.nc",
         settings=settings_file("curves"),
     output:
-        curves=BAR / "curves.nc",
-        table=BAR / "kernel.csv",
+        curves=PAPER_MODEL / "curves.nc",
+        table=PAPER_MODEL / "kernel.csv",
     log:
         LOGS / "{bar}/curves.log",
     benchmark:
@@ -31,7 +31,7 @@ rule examples:
             "examples", truth=lambda wildcards: "DNS" if wildcards.bar in SIMULATED else "data"
         ),
     output:
-        BAR / "examples.nc",
+        PAPER_MODEL / "examples.nc",
     log:
         LOGS / "{bar}/examples.log",
     benchmark:

@@ -1,6 +1,6 @@
 # The lattice model of each bar that is given by a few sensors' records. Its chains are in sample.smk.
 
-RECORDED_BAR = bar_folder("records")
+RECORDED_BAR = folder_of(STUDY.taking("records"))
 
 
 rule import_records:

@@ -32,7 +32,7 @@ rule posterior:
         chains=CHAINS,
         settings=settings_file("posterior", cell=simulated_cell),
     output:
-        BAR / "posterior.nc",
+        PAPER_MODEL / "posterior.nc",
     log:
         LOGS / "{bar}/posterior.log",
     benchmark:

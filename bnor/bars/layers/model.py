@@ -9,7 +9,7 @@ import numpy as np
 from bnor.bars.lattice import Lattice
 from bnor.bars.model import LatticeModel
 from bnor.bars.modes import Modes, held_phases
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, bisect
 
 MODEL = LatticeModel
 
@@ -52,12 +52,14 @@ class KnownLattice(Lattice):
         """Where sin((N - 1) phase) = free_ratio sin(N phase). One root lies between two modes of a held bar."""
         grid = np.linspace(1e-4, np.pi - 1e-4, 2001)
         ratio = self.free_ratio(1j * self.relation.frequency(grid)[0]).real
-        low = np.pi * np.arange(cells) / cells
-        high = low + np.pi / cells
         sign = (-1.0) ** np.arange(cells)
-        for _ in range(40):
-            middle = (low + high) / 2
-            miss = np.sin((cells - 1) * middle) - np.interp(middle, grid, ratio) * np.sin(cells * middle)
-            low = np.where(sign * miss > 0, low, middle)
-            high = np.where(sign * miss > 0, middle, high)
+
+        def is_past(phase: Array) -> Array:
+            return (
+                sign * (np.sin((cells - 1) * phase) - np.interp(phase, grid, ratio) * np.sin(cells * phase))
+                > 0
+            )
+
+        held = np.pi * np.arange(cells) / cells
+        low, _ = bisect(is_past, held, held + np.pi / cells, halvings=40)
         return low[low < np.pi * (1 - 1e-6 / cells)]  # the last may lie in the stop band

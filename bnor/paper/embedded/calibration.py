@@ -57,19 +57,17 @@ def calibrate(
             truths = observed[:, case][:, inside]
             # The ensemble's mean is itself uncertain, by its variance over its size.
             spread = fields.var(axis=0, ddof=1) * (1 + 1 / members)
-            variance = spread + SEARCH_GRID[2][:, None, None] ** 2 * np.mean(
-                unit_ripple[:, inside] ** 2, axis=0
-            )
+            ripple = np.mean(unit_ripple[:, inside] ** 2, axis=0)
+            variance = spread + SEARCH_GRID[2][:, None, None] ** 2 * ripple
             misfit = (truths - fields.mean(axis=0)) ** 2 / variance
             scores[..., case] = np.mean(misfit + np.log(variance / typical[case][inside] ** 2), axis=-1) / 2
-        report(
-            f"inflation {inflation:.3g}, scatter {scatter:.3g}: score {scores.mean(axis=(1, 2)).min():.4f}"
-        )
+        best = scores.mean(axis=(1, 2)).min()
+        report(f"inflation {inflation:.3g}, scatter {scatter:.3g}: score {best:.4f}")
         return scores
 
-    return bootstrap_minima(
-        score, rng.dirichlet(np.ones(layouts), draws), rng.dirichlet(np.ones(count), draws)
-    )
+    on_layouts = rng.dirichlet(np.ones(layouts), draws)
+    on_loadings = rng.dirichlet(np.ones(count), draws)
+    return bootstrap_minima(score, on_layouts, on_loadings)
 
 
 def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, on_loadings: Array) -> Array:
@@ -80,9 +78,8 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
     waiting = set(_START)
     while waiting:
         for i, j in sorted(waiting):
-            losses[:, i, j] = np.einsum(
-                "rlc,dl,dc->dr", score(SEARCH_GRID[0][i], SEARCH_GRID[1][j]), on_layouts, on_loadings
-            )
+            scores = score(SEARCH_GRID[0][i], SEARCH_GRID[1][j])
+            losses[:, i, j] = np.einsum("rlc,dl,dc->dr", scores, on_layouts, on_loadings)
         tried |= waiting
         losses[np.isnan(losses)] = np.inf
         if not np.isfinite(losses).any():
@@ -98,12 +95,9 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
             for di, dj in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
             if 0 <= i + di < shape[0] and 0 <= j + dj < shape[1]
         } - tried
-    places = np.array(
-        [point + _between_points(loss, point) for loss, point in zip(losses, best, strict=True)]
-    )
-    return np.array(
-        [axis[0] * (axis[1] / axis[0]) ** place for axis, place in zip(SEARCH_GRID, places.T, strict=True)]
-    ).T
+    places = best + [_between_points(loss, point) for loss, point in zip(losses, best, strict=True)]
+    first, second = np.array([axis[:2] for axis in SEARCH_GRID]).T
+    return first * (second / first) ** places  # each axis is geometric
 
 
 def shares_on_the_edge(parameters: Array) -> Array:

@@ -68,9 +68,8 @@ class NoStableDrawError(RuntimeError):
 def log_density_field(size: int, dx: float, period: float, rng: np.random.Generator) -> Array:
     """A Gaussian field of unit variance: white down to the layers' period, and smooth below it."""
     length = quick_length(size)
-    return np.fft.irfft(np.fft.rfft(rng.standard_normal(length)) * _colouring(length, dx / period), length)[
-        :size
-    ]
+    white = np.fft.rfft(rng.standard_normal(length))
+    return np.fft.irfft(white * _colouring(length, dx / period), length)[:size]
 
 
 @cache
@@ -112,9 +111,8 @@ def smooth_members(
     """
     space = background.space
     first = episodes[0].problem
-    stencils, densities = draw_members(
-        background, parameters, first.start[0, first.bar].size, copy.deepcopy(rng)
-    )
+    points = first.start[0, first.bar].size
+    stencils, densities = draw_members(background, parameters, points, copy.deepcopy(rng))
     fields = np.concatenate([solve(e.problem, stencils, e.levels, densities)[0] for e in episodes], axis=1)
     # A point feels all of its horizon, which matters where a stopped wave dies within one.
     strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)

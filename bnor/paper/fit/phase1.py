@@ -14,7 +14,7 @@ from bnor.paper.fit.stepwise import stepwise_loss
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
-_WALL = 10.0
+_WALL = 10.0  # the stiffness of the barrier at w^2 = 0, in units of log-density
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,8 +117,7 @@ def _fit(
 
     def objective(free: Array) -> tuple[float, Callable[[], Array]]:
         value, slope = cost(regression.loss(free))
-        return value + ridge * float(
-            free @ free
-        ), lambda: slope * regression.loss_gradient(free) + 2 * ridge * free
+        penalty = ridge * float(free @ free)
+        return value + penalty, lambda: slope * regression.loss_gradient(free) + 2 * ridge * free
 
     return minimise(among_stable_kernels(objective, regression.space, _WALL), start, factor)

@@ -55,8 +55,7 @@ def among_stable_kernels(objective: Objective, space: KernelSpace, stiffness: fl
         symbol = to_symbol @ stencil
         value, gradient = objective(point)
         push = -stiffness / len(symbol) * (1 / symbol) @ to_symbol @ space.stencil_directions
-        return value - stiffness * np.log(
-            symbol
-        ).mean(), lambda: gradient() + np.pad(push, (0, len(point) - size))
+        barrier = -stiffness * np.log(symbol).mean()
+        return value + barrier, lambda: gradient() + np.pad(push, (0, len(point) - size))
 
     return walled

@@ -38,11 +38,11 @@ def l_curves(phase1: xr.Dataset) -> Figure:
 def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None) -> Figure:
     figure, grid = style.page(2, 2, height=6.0)
     kernel_axes, dispersion_axes, velocity_axes, spread_axes = grid.ravel()
-    for axes, letter, name in zip(
-        grid.ravel(), "abc", ("kernel", "dispersion", "group_velocity"), strict=False
-    ):
+    panels = {"kernel": kernel_axes, "dispersion": dispersion_axes, "group_velocity": velocity_axes}
+    for letter, (name, axes) in zip("abc", panels.items(), strict=True):
+        nor = curves[name]["nor"]
         style.draw_curve(axes, name, curves[name])
-        axes.plot(curves[name][curves[name]["nor"].dims[0]], curves[name]["nor"], **style.NOR)
+        axes.plot(nor[nor.dims[0]], nor, **style.NOR)
         axes.set_title(f"({letter}) {name.replace('_', ' ')}")
     # No bond is shorter than dx, so the kernel there never acts and must not set the scale.
     felt = curves["kernel"].sel(xi=slice(curves["kernel"].attrs["dx"], None))
@@ -53,7 +53,7 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
 
     # The bands are thinner than the lines above, so they get a panel of their own.
     style.draw_bands(spread_axes, felt["xi"], felt["bands"] - felt["mean"])
-    spread_axes.set(xlabel=r"bond length $\xi$", ylabel="$K$ minus its mean", xlim=kernel_axes.get_xlim())
+    spread_axes.set(xlabel=style.BOND, ylabel="$K$ minus its mean", xlim=kernel_axes.get_xlim())
     spread_axes.set_title("(d) the kernel's bands, magnified")
 
     if dns is not None:

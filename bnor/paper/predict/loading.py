@@ -59,16 +59,12 @@ def episodes(
         early = cell.wave_speed * levels * space.dt < 2 * length - 6 * space.horizon
     left = "mirror" if cell is None else "mirror with layers"
     right = ("free " if loading.free else "") + ("mirror with layers" if periodic else "mirror")
-    return [
-        Episode(
-            levels[chosen],
-            data_free_problem(space, coefficients, cell, loading, bloch),
-            "Bloch collar" if bloch else left,
-            right,
-        )
-        for bloch, chosen in ((True, early), (False, ~early))
-        if chosen.any()
-    ]
+    found = []
+    for bloch, chosen in ((True, early), (False, ~early)):
+        if chosen.any():
+            problem = data_free_problem(space, coefficients, cell, loading, bloch)
+            found.append(Episode(levels[chosen], problem, "Bloch collar" if bloch else left, right))
+    return found
 
 
 def data_free_problem(

@@ -30,9 +30,8 @@ class PlaneCell:
         """The material (y, x) at the centres of count x count squares."""
         centres = (np.arange(count) + 0.5) / count
         if self.pixels is None:
-            return (
-                self.size * np.hypot(*np.meshgrid(centres - 0.5, centres - 0.5)) < (self.radius or 0)
-            ).astype(int)
+            from_the_middle = self.size * np.hypot(*np.meshgrid(centres - 0.5, centres - 0.5))
+            return (from_the_middle < (self.radius or 0)).astype(int)
         pixels = np.array(self.pixels)
         return pixels[np.ix_(*((centres * extent).astype(int) for extent in pixels.shape))]
 
@@ -43,25 +42,20 @@ class PlaneCell:
         compliance = 1 / np.take(self.moduli, materials)
 
         def bonds(axis: int) -> Array:
-            along = (
-                np.roll(compliance, -_SUBSAMPLES // 2, axis)
-                .reshape(shape)
-                .mean(axis=2 * axis + 1, keepdims=True)
-            )
-            return (1 / along).mean(axis=(1, 3))
+            between_points = np.roll(compliance, -_SUBSAMPLES // 2, axis).reshape(shape)
+            in_series = 1 / between_points.mean(axis=2 * axis + 1, keepdims=True)
+            return in_series.mean(axis=(1, 3))
 
-        return CellGrid(
-            self.size, np.take(self.densities, materials).reshape(shape).mean(axis=(1, 3)), bonds(1), bonds(0)
-        )
+        density = np.take(self.densities, materials).reshape(shape).mean(axis=(1, 3))
+        return CellGrid(self.size, density, east=bonds(1), north=bonds(0))
 
     def converged_grid(self) -> tuple["CellGrid", float]:
         """The coarsest grid whose two lowest bands hardly change on one twice as fine, and that change."""
         k = np.pi / self.size * np.array([[0.3, 0.1], [1, 0], [0, 1], [1, 1]])
         # A few large pixels get whole numbers of points, so that none of their edges is smeared.
         side = math.lcm(*np.shape(self.pixels)) if self.pixels else 1
-        for points in (
-            sorted({side * math.ceil(n / side) for n in _POINTS}) if side <= _POINTS[2] else _POINTS
-        ):
+        multiple = side if side <= _POINTS[2] else 1
+        for points in sorted({multiple * math.ceil(n / multiple) for n in _POINTS}):
             coarse, fine = (self.grid(n).bloch_frequencies(k) for n in (points, 2 * points))
             # The second band of long waves is left out: no model here comes near it.
             if (change := float(np.delete(np.abs(coarse / fine - 1).ravel(), [1, -1]).max())) < _CONVERGED:
@@ -95,25 +89,16 @@ class CellGrid:
         wrap = sparse.eye(self.points, k=1 - self.points)
         same = sparse.eye(self.points)
         light = sparse.diags(self.density.ravel() ** -0.5 / self.spacing)
+        east, north = (sparse.diags(moduli.ravel()) for moduli in (self.east, self.north))
+        below_all = -1e-3 * self.east.min() / (self.density.max() * self.size**2)
+        start = np.cos(np.arange(self.density.size) ** 2) + 0j  # ARPACK's own would be random
         found = []
-        shift = -1e-3 * self.east.min() / (self.density.max() * self.size**2)
         for x_phase, y_phase in np.exp(1j * self.size * np.asarray(k)):
-            strains = (
-                sparse.kron(same, forward + x_phase * wrap) @ light,
-                sparse.kron(forward + y_phase * wrap, same) @ light,
-            )
-            matrix = sum(
-                d.conj().T @ sparse.diags(m.ravel()) @ d
-                for d, m in zip(strains, (self.east, self.north), strict=True)
-            )
-            start = np.cos(np.arange(self.density.size) ** 2) + 0j
-            found.append(
-                np.sort(
-                    eigsh(
-                        sparse.csc_matrix(matrix), bands + 1, sigma=shift, v0=start, return_eigenvectors=False
-                    ).real
-                )[:bands]
-            )
+            along_x = sparse.kron(same, forward + x_phase * wrap) @ light
+            along_y = sparse.kron(forward + y_phase * wrap, same) @ light
+            matrix = sparse.csc_matrix(along_x.conj().T @ east @ along_x + along_y.conj().T @ north @ along_y)
+            squares = eigsh(matrix, bands + 1, sigma=below_all, v0=start, return_eigenvectors=False)
+            found.append(np.sort(squares.real)[:bands])
         return np.sqrt(np.maximum(found, 0))
 
     @cached_property
@@ -126,9 +111,8 @@ class CellGrid:
     def homogenised(self) -> Array:
         """The matrix (2, 2) of classical homogenisation: w^2 = k . matrix . k for long waves."""
         step = 0.01 / self.size
-        xx, yy, both = (
-            self.bloch_frequencies(step * np.array([[1, 0], [0, 1], [1, 1]]), 1)[:, 0] / step
-        ) ** 2
+        long_waves = step * np.array([[1, 0], [0, 1], [1, 1]])
+        xx, yy, both = (self.bloch_frequencies(long_waves, 1)[:, 0] / step) ** 2
         return np.array([[xx, (both - xx - yy) / 2], [(both - xx - yy) / 2, yy]])
 
 

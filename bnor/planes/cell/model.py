@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bnor.planes.cell.answer import PlaneRequest, answer, torus_shape
 from bnor.planes.cell.dns import PointSource
 from bnor.planes.cell.lattice import offsets
-from bnor.planes.cell.loading import PlaneRequest, answer, torus_shape
 from bnor.planes.cell.prediction import Torus
 from bnor.planes.cell.store import LATTICE
 from bnor.support.arrays import Array

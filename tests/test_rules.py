@@ -1,0 +1,93 @@
+"""The workflow as a Snakemake user meets it: what its rules state, what it prints, and when it reruns."""
+
+import os
+import re
+import shutil
+
+import pytest
+import xarray as xr
+import yaml
+from workflows import ROOT, new_study, planned_jobs, snakemake
+
+pytestmark = pytest.mark.xdist_group("rules")
+RULES = [
+    rule
+    for file in sorted(ROOT.glob("workflow/rules/*.smk"))
+    for rule in re.split(r"^ *(?=rule\b)", file.read_text(), flags=re.MULTILINE)
+    if "script:\n" in rule
+]
+HIT = "hit {1} <a>.csv"
+IMPORT = {"rod/import_records"}
+OWN_RULE = """
+
+rule mine:
+    input:
+        "results/rod/records.nc",
+    output:
+        touch("mine.done"),
+    message:
+        "Looking at {input}"
+"""
+
+
+def test_every_scripted_rule_states_its_directives_and_digests_the_script_that_it_runs():
+    scripts = []
+    for rule in RULES:
+        scripts += re.findall(r'"../scripts/(\w+).py"', rule)
+        assert re.findall(r'settings_file\(\s*"(\w+)"', rule) == scripts[-1:], rule
+        assert all(f"{key}:" in rule for key in ["log", "conda", *["benchmark"] * ("{bar}" in rule)]), rule
+    assert sorted(scripts) == sorted(path.stem for path in ROOT.glob("workflow/scripts/*.py"))
+
+
+def configure(study, **settings):
+    (study / "config.yaml").write_text(yaml.safe_dump({"bars": {"rod": {"records": HIT} | settings}}))
+
+
+def plan(study):
+    return planned_jobs(study, "dns")
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    study = new_study(tmp_path_factory.mktemp("rules"))
+    shutil.copy(ROOT / "tests/data/release_0.2/study/hit.csv", study / HIT)
+    configure(study)
+    with (study / "Snakefile").open("a") as snakefile:
+        snakefile.write(OWN_RULE)
+    assert plan(study) == IMPORT and not (study / "results").exists()
+    return study, snakemake(study, "mine")
+
+
+@pytest.fixture
+def study(first_run, tmp_path):
+    """A copy, as it travels: without .snakemake/."""
+    return shutil.copytree(first_run[0], tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
+
+
+def test_a_users_own_rule_shows_its_message_in_a_quiet_run(first_run):
+    _, printed = first_run
+    assert "Looking at results/rod/records.nc" in printed and "jobid" not in printed
+    assert printed.splitlines()[-1] == "The results so far are in results/"
+
+
+def test_a_file_whose_name_has_braces_is_read_and_an_older_one_in_its_place_is_noticed(study):
+    assert xr.load_dataset(study / "results/rod/records.nc").sizes["time"] == 500
+    (study / HIT).write_text("".join((study / HIT).read_text().splitlines(keepends=True)[:400]))
+    os.utime(study / HIT, (0, 0))
+    assert plan(study) == IMPORT
+
+
+def test_a_dry_run_with_other_settings_changes_nothing(study):
+    configure(study, dt=0.2)
+    assert plan(study) == IMPORT
+    configure(study)
+    assert not plan(study)
+
+
+def test_results_of_other_settings_are_made_again_whatever_snakemake_remembers(first_run, study):
+    configure(study, dt=0.2)
+    assert "jobid" in snakemake(study, "dns", "--verbose")
+    shutil.copytree(
+        first_run[0] / "results", study / "results", dirs_exist_ok=True, copy_function=shutil.copy
+    )
+    assert plan(study) == IMPORT
