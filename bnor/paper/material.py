@@ -51,7 +51,9 @@ class Material(BarEntry):
     disorder: Annotated[Number, Field(ge=0, le=1)] = setting(
         0, "Each width varies by up to this share of its mean."
     )
-    volume_fraction: Annotated[Number, Field(gt=0, lt=1)] = setting(0.5, "Cell 2's share of the length.")
+    volume_fraction: Annotated[Number, Field(gt=0, lt=1)] = setting(
+        0.5, "The second material's share of the length."
+    )
     curvature: Number | Literal["exact"] | None = setting(
         None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
     )

@@ -34,7 +34,7 @@ class Target:
         return self.log_density(self.unwhiten(white))
 
 
-class Density(Protocol):
+class PosteriorDensity(Protocol):
     """A model's posterior, as a chain needs it."""
 
     @property
@@ -107,7 +107,7 @@ class Chain:
 
 
 def run_chain(
-    density: Density,
+    density: PosteriorDensity,
     sampler: Sampler,
     steps: int,
     *,

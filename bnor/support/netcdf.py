@@ -17,7 +17,7 @@ from bnor.support.units import Units
 
 FORMAT_VERSION = 1
 
-Variable = tuple[str, Any, str]  # its dimensions, its values and its long name
+LabelledArray = tuple[str, Any, str]  # its dimensions, its values and its long name
 Groups = Mapping[str, xr.Dataset]
 
 _AXES = {
@@ -29,7 +29,7 @@ _AXES = {
 }
 
 
-def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: Variable) -> xr.Dataset:
+def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: LabelledArray) -> xr.Dataset:
     """A dataset. A variable that is named as its dimension is a coordinate."""
     built = {
         name: (dims.split(), np.asarray(values), {"long_name": long_name})
@@ -38,12 +38,12 @@ def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: Variab
     return xr.Dataset(built, attrs=dict(attributes or {}))
 
 
-def axes(**points: Any) -> dict[str, Variable]:
+def axes(**points: Any) -> dict[str, LabelledArray]:
     """The coordinates that many datasets have, for `labelled`."""
     return {name: (name, values, _AXES[name]) for name, values in points.items()}
 
 
-def stacked(rows: Iterable[xr.Dataset], along: Variable) -> xr.Dataset:
+def stacked(rows: Iterable[xr.Dataset], along: LabelledArray) -> xr.Dataset:
     """Datasets joined along a new dimension. It goes first, but for those of a band."""
     name = along[0]
     joined = xr.concat(rows, name, data_vars="all").assign_coords(labelled(**{name: along}).coords)

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from tqdm import tqdm
 
-from bnor.sampling.chain import Chain, Density, Progress, Sampler, run_chain
+from bnor.sampling.chain import Chain, PosteriorDensity, Progress, Sampler, run_chain
 from bnor.support.netcdf import Groups
 from bnor.ways.options import Options
 
@@ -55,7 +55,7 @@ class Fitting:
     def progress(self, stages: int) -> ProgressLine:
         return ProgressLine(stages, self.shows_progress)
 
-    def run_chains(self, density: Density, line: ProgressLine) -> list[Chain]:
+    def run_chains(self, density: PosteriorDensity, line: ProgressLine) -> list[Chain]:
         """Each is one of the line's stages."""
         mcmc = self.options.mcmc
         sampler = Sampler(**mcmc.sampler)

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 class Outline:
     """Datasets go by their names in the bar's folder, without the suffix."""
 
-    targets: Mapping[
-        str, Sequence[str]
-    ]  # what each asks for. `predictions` go into the figures and the summary.
+    targets: Mapping[str, Sequence[str]]  # what each asks for; figures and summary read `predictions`
     figures: Mapping[str, str]  # by kind, each figure's name
     chain_inputs: Sequence[str] = ()  # what its density is read from
     problems: Sequence[tuple[str, str]] = ()  # the keys for which it is refused, each with its cause

@@ -9,7 +9,7 @@ from bnor.dns.experiments import build_bar
 from bnor.dns.loadings import wave_packet
 from bnor.dns.measurements import accuracy, packet_speed, probe_signals
 from bnor.media.cell import Cell
-from bnor.support.netcdf import Variable, labelled
+from bnor.support.netcdf import LabelledArray, labelled
 from bnor.ways.datasets import cell_attributes
 
 
@@ -26,7 +26,7 @@ def survey_dns(rig: Rig, probes: ProbeDesign, packets: PacketDesign, horizon: fl
     )
 
 
-def _probed(rig: Rig, probes: ProbeDesign) -> dict[str, Variable]:
+def _probed(rig: Rig, probes: ProbeDesign) -> dict[str, LabelledArray]:
     omega = np.array(probes.frequencies)
     time, stations, signals = probe_signals(rig, probes)
     speeds = [packet_speed(time, stations, signal) for signal in signals]
@@ -51,7 +51,7 @@ def _probed(rig: Rig, probes: ProbeDesign) -> dict[str, Variable]:
     }
 
 
-def _bloch(cell: Cell) -> dict[str, Variable]:
+def _bloch(cell: Cell) -> dict[str, LabelledArray]:
     # More points lie just below the edge, where the curves turn sharply.
     omega = cell.stop_band[0] * np.union1d(np.linspace(0, 1.25, 251), 1 - np.linspace(0, 0.1, 21) ** 2)
     return {
@@ -63,7 +63,7 @@ def _bloch(cell: Cell) -> dict[str, Variable]:
     }
 
 
-def _first_layers(rig: Rig, packets: PacketDesign) -> dict[str, Variable]:
+def _first_layers(rig: Rig, packets: PacketDesign) -> dict[str, LabelledArray]:
     """Fifteen periods, as a packet's peak passes their middle."""
     bar = build_bar(rig, packets.half_length)
     nodes = bar.nodes - bar.nodes[0]
