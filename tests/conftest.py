@@ -27,3 +27,11 @@ def small():
     from bars import SMALL, Fit, bar
 
     return Fit(bar(**SMALL))
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """For the tests of the xdist group "quick". One that edits this copy of the code must put it back."""
+    from workflows import QuickRun
+
+    return QuickRun(tmp_path_factory.mktemp("run") / "mon étude 1")

@@ -1,14 +1,12 @@
 """The table of the ways in, and a core that stands without its leaves."""
 
 import re
-import shutil
 import subprocess
 import sys
 
 import pytest
-from workflows import QUICK, ROOT, copy_of_the_checkout, snakemake
+from workflows import ROOT
 
-from bnor.support import jit
 from bnor.ways.table import WAYS_IN
 
 PARTS = {
@@ -37,21 +35,26 @@ print(*{"numba", "xarray", "scipy", "arviz_stats", "matplotlib"} & set(sys.modul
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
 
 
-def test_the_papers_figures_are_drawn_with_every_leaf_deleted(tmp_path):
-    # The same compiled code serves, since its sources are the same.
-    env = copy_of_the_checkout(tmp_path) | {
-        "NUMBA_CACHE_DIR": str(jit.cache_folder(ROOT / "README.md").parent)
-    }
-    for leaf in ("bars", "planes", "data", "files"):
-        shutil.rmtree(tmp_path / "bnor" / leaf)
-    table = tmp_path / "bnor/ways/table.py"
-    for way in WAYS_IN[1:]:
-        table.write_text(re.sub(rf'    WayIn\("{way.name}".*\n', "", table.read_text()))
-        (tmp_path / f"workflow/rules/{way.name}.smk").unlink()
+@pytest.fixture
+def core_alone(run):
+    """In the copy that has already compiled its code, which a new one would have to do again."""
+    leaves = [run.folder / "bnor" / leaf for leaf in ("bars", "planes", "data", "files")]
+    rule_files = [run.folder / f"workflow/rules/{way.name}.smk" for way in WAYS_IN[1:]]
+    table = run.folder / "bnor/ways/table.py"
+    whole_table = table.read_text()
+    aside = {path: path.rename(run.folder.parent / path.name) for path in leaves + rule_files}
+    table.write_text(re.sub(r'    WayIn\("(?!paper").*\n', "", whole_table))
+    yield run
+    table.write_text(whole_table)
+    for path, moved in aside.items():
+        moved.rename(path)
 
-    settings = ["--config", "study=[periodic]", "embedded={enabled: false}", "mcmc={chains: 1}"]
-    printed = snakemake(tmp_path, *QUICK, *settings, env=env)
+
+@pytest.mark.xdist_group("quick")
+def test_the_papers_figures_are_drawn_with_every_leaf_deleted(core_alone):
+    settings = ["output=core", "study=[periodic]", "embedded={enabled: false}", "mcmc={chains: 1}"]
+    printed = core_alone.snakemake("--config", *settings)
     assert "periodic: band stop 4." in printed and "lattice" not in printed
-    figures = {path.name[:5] for path in tmp_path.glob("results/quick/figures/fig*.png")}
+    figures = {path.name[:5] for path in core_alone.folder.glob("core/figures/fig*.png")}
     assert figures == {f"fig{number:02}" for number in range(1, 8)}
-    assert "The band stop is captured" in (tmp_path / "results/quick/summary.md").read_text()
+    assert "The band stop is captured" in (core_alone.folder / "core/summary.md").read_text()

@@ -12,30 +12,12 @@ import pytest
 import xarray as xr
 import yaml
 from bars import PAPER
-from workflows import QUICK, ROOT, assert_same_file, copy_of_the_checkout, planned_jobs, snakemake
+from workflows import QUICK, ROOT, assert_same_file, planned_jobs
 
 import bnor
 
 pytestmark = pytest.mark.xdist_group("quick")
 BARS = ("periodic", "random")
-
-
-class Run:
-    def __init__(self, folder):
-        self.folder, self.results = folder, folder / "results/quick"
-        self.env = copy_of_the_checkout(folder)
-        self.output = self.snakemake()
-
-    def snakemake(self, *arguments, **options):
-        return snakemake(self.folder, *QUICK, *arguments, env=self.env, **options)
-
-    def plan(self, *settings):
-        return planned_jobs(self.folder, *QUICK, *(["--config", *settings] if settings else []), env=self.env)
-
-
-@pytest.fixture(scope="module")
-def run(tmp_path_factory):
-    return Run(tmp_path_factory.mktemp("run") / "mon étude 1")
 
 
 def test_the_twelve_figures_and_the_others_exist(run):

@@ -52,6 +52,21 @@ def planned_jobs(folder, *arguments, env=None):
     return set(re.findall(r"^\s+log: .*?/logs/(.*)\.log$", output, flags=re.MULTILINE))
 
 
+class QuickRun:
+    """The quick preset, run in a copy of the checkout."""
+
+    def __init__(self, folder):
+        self.folder, self.results = folder, folder / "results/quick"
+        self.env = copy_of_the_checkout(folder)
+        self.output = self.snakemake()
+
+    def snakemake(self, *arguments, **options):
+        return snakemake(self.folder, *QUICK, *arguments, env=self.env, **options)
+
+    def plan(self, *settings):
+        return planned_jobs(self.folder, *QUICK, *(["--config", *settings] if settings else []), env=self.env)
+
+
 def assert_same_results(first, second):
     """Every variable of every dataset is equal to the bit. Returns how many datasets there are."""
     names = sorted(path.relative_to(first) for path in first.rglob("*.nc"))
