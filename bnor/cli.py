@@ -46,7 +46,7 @@ def _inspect(given: argparse.Namespace) -> None:
     from bnor.files.inspection import inspect  # here, so that `init` starts at once
     from bnor.files.settings import Reading
     from bnor.ways.options import Options
-    from bnor.ways.validation import validated
+    from bnor.ways.refusals import validated
 
     positions = given.positions and ",".join(given.positions).strip("[]").replace(",,", ",").split(",")
     reading = validated(Reading, {"variable": given.variable, "dt": given.dt, "positions": positions})

@@ -11,7 +11,7 @@ from workflows import ROOT, new_study, snakemake
 
 from bnor import InputError
 from bnor.media.cell import Cell
-from bnor.ways.validation import all_sections
+from bnor.ways.refusals import all_sections
 from bnor_study.config import Config, load_study
 from bnor_study.config_file import read_settings
 from bnor_study.settings_tables import filled

@@ -7,7 +7,7 @@ import pytest
 from bars import RUBBER, SMALL, THREE_LAYERS, Fit, bar, solved_by
 
 from bnor.data.noise import denoise, noise_level
-from bnor.data.settings import DataBar, space_for_data
+from bnor.data.settings import DataBar, kernel_space
 from bnor.dns.experiments import wave_packets
 from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stable
 from bnor.paper.fit.lcurve import STRENGTHS, LCurve
@@ -122,7 +122,7 @@ def test_noise_leaves_the_band_stop_within_two_percent(small, share):
     sizes = share * np.sqrt(np.mean(clean**2, axis=(1, 2), keepdims=True))
     noisy = clean + sizes * np.random.default_rng(0).standard_normal(clean.shape)
     assert noise_level(noisy[5]) == pytest.approx(sizes[5].item(), rel=0.03)
-    space = space_for_data(DataBar(data="unused", horizon=1.2), small.cases)
+    space = kernel_space(DataBar(data="unused", horizon=1.2), small.cases)
     assert Fit(None, denoise(replace(small.cases, displacement=noisy)), space).band_stop == pytest.approx(
         4.2053, rel=0.02
     )

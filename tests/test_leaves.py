@@ -28,7 +28,7 @@ def test_every_way_in_has_the_same_parts_and_a_rule_file(way):
 def test_the_snakefile_needs_no_slow_library():
     code = """
 import sys, bnor_study.closing, bnor_study.variants
-from bnor.ways.validation import all_sections
+from bnor.ways.refusals import all_sections
 all_sections()
 print(*{"numba", "xarray", "scipy", "arviz_stats", "matplotlib"} & set(sys.modules))
 """

@@ -15,8 +15,8 @@ from bnor.ways.arguments import one_of
 from bnor.ways.fitting import Fitting
 from bnor.ways.model import Model, warn_of_failures
 from bnor.ways.options import Options
+from bnor.ways.refusals import refusal, validated
 from bnor.ways.table import MODEL_FILES, WAYS_IN, WayIn, ways_for
-from bnor.ways.validation import refusal, validated
 
 if TYPE_CHECKING:
     from bnor import LatticeModel, PlaneModel, Posterior

@@ -36,6 +36,11 @@ class DataBar(Reading):
     def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
         return expand(where, self.data, to_come)
 
+    @property
+    def space(self) -> Self:
+        """What `kernel_space` needs besides the cases."""
+        return self
+
     def in_units(self, units: Units) -> Self:
         curvature = units.speed and f"{units.x}*{units.time}"
         return self._converted(horizon=units.x, wave_speed=units.speed, curvature=curvature, density="kg/m^3")
@@ -74,9 +79,9 @@ def outline(bar: DataBar, options: Options, name: str) -> Outline:
     )
 
 
-def space_for_data(bar: DataBar, cases: Cases) -> KernelSpace:
-    """With no period to go by, the horizon and the time step set the units."""
-    bar = bar.in_units(cases.units)
+def kernel_space(space: Any, cases: Cases) -> KernelSpace:
+    """On the data's grid. With no period to go by, the horizon and the time step set the units."""
+    bar = DataBar.model_validate(space).in_units(cases.units)
     papers = Defaults()
     return KernelSpace(
         horizon=bar.horizon,

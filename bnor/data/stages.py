@@ -1,7 +1,7 @@
 """From a dense field to the paper's posterior."""
 
 from bnor.data.importing import import_cases
-from bnor.data.settings import DataBar, space_for_data
+from bnor.data.settings import DataBar, kernel_space
 from bnor.files.sources import sources_of
 from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.model import Posterior
@@ -15,6 +15,6 @@ def fit(bar: DataBar, fitting: Fitting) -> Posterior:
         with line.stage("gathering the cases"):
             cases, held_out = import_cases(sources, bar, fitting.options.max_values)
         with line.stage("fitting the kernel"):
-            fitted = fit_kernel(cases, space_for_data(bar, cases), bar.lambda2)
+            fitted = fit_kernel(cases, kernel_space(bar.space, cases), bar.lambda2)
         groups = sample_posterior(fitted, fitting, line, held_out=held_out)
     return Posterior(groups["thinned"], groups=groups)

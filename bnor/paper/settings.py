@@ -1,8 +1,13 @@
 """A material's way to the paper's model: its keys, and what a study makes of it."""
 
 from collections.abc import Sequence
+from typing import Any
+
+from pydantic import TypeAdapter
 
 from bnor.paper.bar import SimulatedBar, simulated_bar
+from bnor.paper.cases import Cases
+from bnor.paper.kernel import KernelSpace
 from bnor.paper.limits import simulation_problems
 from bnor.paper.material import MaterialBar
 from bnor.ways.options import Options
@@ -37,6 +42,11 @@ def outline(bar: SimulatedBar, options: Options, name: str) -> Outline:
         problems=list(simulation_problems(bar, options.max_values)),
         size=_size(bar),
     )
+
+
+def kernel_space(space: Any, cases: Cases) -> KernelSpace:
+    """From a bar's `space`, as a job is given it. A material's is known before its cases are."""
+    return TypeAdapter(KernelSpace).validate_python(space)
 
 
 def figure_names(name: str, in_the_paper: Sequence[str]) -> dict[str, str]:

@@ -11,9 +11,9 @@ from pydantic import Field, PlainValidator
 from bnor.support.errors import InputError
 from bnor.ways.options import Options
 from bnor.ways.outline import Outline
+from bnor.ways.refusals import refusal, validated
 from bnor.ways.settings import BarEntry, Number, Section, Text, Whole, setting
 from bnor.ways.table import WayIn, ways_for
-from bnor.ways.validation import refusal, validated
 
 _RESERVED_NAMES = {"figures", "logs", "benchmarks", "reference", "sensitivity"}
 
@@ -56,12 +56,18 @@ class Study:
             if any(w.name == way_name for w in self.outlines[name])
         }
 
+    def first_way(self, name: str) -> WayIn:
+        """The one that reads the bar's entry, and whose posterior the chains sample."""
+        return next(iter(self.outlines[name]))
+
+    @property
+    def training_files(self) -> list[Path]:
+        """Those that the study simulates. Another of its bars may take one as data."""
+        return [Path(self.config.output, name, "training.nc") for name in self.taking("paper")]
+
     def data_files(self, name: str) -> list[str]:
-        """A simulated bar's training.nc may be among them before it exists."""
-        [way, *_] = self.outlines[name]
-        where = f"bars.{name}.{way.key}"
-        to_come = [Path(self.config.output, other, "training.nc") for other in self.taking("paper")]
-        files = self.config.bars[name].files(where, to_come)
+        where = f"bars.{name}.{self.first_way(name).key}"
+        files = self.config.bars[name].files(where, to_come=self.training_files)
         for file in files:
             if file.resolve().is_relative_to(Path(self.config.output, name).resolve()):
                 raise InputError(

@@ -26,7 +26,7 @@ class Job:
         self.config = snakemake.config  # for those settings that change no result
         given = json.loads(Path(self.input.settings).read_bytes())
         self.settings: dict[str, Any] = given["settings"]
-        self._record = Path(given["record"])
+        self._receipt = Path(given["receipt"])
         self.log = logging.getLogger("bnor")
 
     def __enter__(self) -> Self:
@@ -38,7 +38,8 @@ class Job:
             self.log.addHandler(handler)
         self.log.setLevel(logging.INFO)
         gc.set_threshold(100_000)  # a job is short, and searching its libraries for cycles is a tenth of it
-        self._record.unlink(missing_ok=True)  # it would vouch for what a killed job leaves
+        Path(self.input.settings).touch()  # Snakemake refuses an output that is older than its input
+        self._receipt.unlink(missing_ok=True)  # it would vouch for what a killed job leaves
         return self
 
     def __exit__(
@@ -48,7 +49,7 @@ class Job:
             self.log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
             sys.exit(1)
         if error is None:
-            write_text(self._record, json.dumps(self.settings))
+            write_text(self._receipt, json.dumps(self.settings))
         gc.freeze()  # nor need they be searched at exit
 
     @property

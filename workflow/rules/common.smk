@@ -35,12 +35,13 @@ wildcard_constraints:
     chain=r"\d+",
 
 
-def settings_file(script, *parts, bar=None, through=None, **others):
+def settings_file(script, *parts, rule=None, bar=None, through=None, **others):
     """A job's settings, as an input. The job reruns when they change, or its code does.
 
     Args:
         script: The job's script, without its suffix.
         *parts: Attributes of its bar.
+        rule: Its rule's name, if that is not the script's.
         bar: Its bar, if no wildcard gives that.
         through: The part of the ways in that the script finds through their table.
         **others: Further values, or functions of the wildcards.
@@ -54,8 +55,9 @@ def settings_file(script, *parts, bar=None, through=None, **others):
         ways = [way for each in ([name] if name else STUDY.bars) for way in STUDY.outlines[each]]
         modules = [way.module_name(through) for way in ways if through]
         settings["code"] = code_digest(WORKFLOW / f"scripts/{script}.py", modules)
-        job = "_".join([script, *(value for key, value in wildcards.items() if key != "bar")])
-        return settings_input(settings, record=OUT / (name or "") / f".{job}.settings")
+        its_rule = getattr(rules, rule or script)
+        [first_file] = expand([*its_rule.output, *its_rule.log][0], **wildcards)
+        return settings_input(settings, Path(first_file))
 
     return for_job
 
@@ -90,8 +92,7 @@ def data_inputs(wildcards):
 
 def data_digests(wildcards):
     """A training.nc of the study's own needs none, and may not exist yet."""
-    made_here = [OUT / name / "training.nc" for name in STUDY.bars]
-    return [content_digest(file) for file in data_files(wildcards) if Path(file) not in made_here]
+    return [content_digest(file) for file in data_files(wildcards) if Path(file) not in STUDY.training_files]
 
 
 # What the ways in make of each bar.
@@ -120,12 +121,13 @@ def if_in(target, stem):
     return lambda wildcards: files_for(target, wildcards.bar).get(stem, [])
 
 
-def sampled_way(wildcards):
-    return next(iter(STUDY.outlines[wildcards.bar])).name
+def first_way(wildcards):
+    return STUDY.first_way(wildcards.bar).name
 
 
 def chain_inputs(wildcards):
-    return datasets(wildcards.bar, next(iter(STUDY.outlines[wildcards.bar].values())).chain_inputs)
+    name = wildcards.bar
+    return datasets(name, STUDY.outlines[name][STUDY.first_way(name)].chain_inputs)
 
 
 def reported(name):
@@ -134,7 +136,7 @@ def reported(name):
     return {"ways": [way.name for way in outlines], "files": result_files(name), "notes": notes}
 
 
-def figure_names(name):
+def figure_stems(name):
     return {kind: stem for each in STUDY.outlines[name].values() for kind, stem in each.figures.items()}
 
 

@@ -28,26 +28,6 @@ rule import_data:
         "../scripts/import_data.py"
 
 
-rule phase1_of_data:
-    """Steps 1a, 1b and 1c, on the data's grid."""
-    input:
-        training=BAR / "training.nc",
-        settings=settings_file("phase1_of_data", entry=own_entry()),
-    output:
-        DATA_BAR / "phase1.nc",
-    log:
-        LOGS / "{bar}/phase1.log",
-    benchmark:
-        BENCHMARKS / "{bar}/phase1.tsv"
-    priority: first_bar_ahead
-    conda:
-        "../envs/jobs.yaml"
-    resources:
-        **needs(mb=500, seconds=10),
-    script:
-        "../scripts/phase1_of_data.py"
-
-
 rule held_out_bands:
     """Bands for a user's held-out cases."""
     input:

@@ -30,6 +30,7 @@ rule packets:
         LOGS / "{bar}/packets.log",
     benchmark:
         BENCHMARKS / "{bar}/packets.tsv"
+    priority: SHORT_PATH
     localrule: True
     conda:
         "../envs/jobs.yaml"
@@ -47,6 +48,7 @@ rule measure_dns:
         LOGS / "{bar}/measure_dns.log",
     benchmark:
         BENCHMARKS / "{bar}/measure_dns.tsv"
+    priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"
     resources:

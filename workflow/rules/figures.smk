@@ -7,7 +7,7 @@ rule figures:
     """Every figure, as PNG and PDF."""
     input:
         [FIGURES / f"{stem}.png" for stem in OVERVIEW.values() if SIMULATED],
-        [FIGURES / f"{stem}.png" for name in STUDY.bars for stem in figure_names(name).values()],
+        [FIGURES / f"{stem}.png" for name in STUDY.bars for stem in figure_stems(name).values()],
 
 
 rule overview_figures:
@@ -32,15 +32,17 @@ rule overview_figures:
 
 
 for bar_name in STUDY.bars:
+    rule_name = f"figures_{bar_name}".replace(" ", "_")
 
     rule:
         """One bar's figures."""
         name:
-            f"figures_{bar_name}".replace(" ", "_")
+            rule_name
         input:
             **result_files(bar_name),
             settings=settings_file(
                 "figures",
+                rule=rule_name,
                 bar=bar_name,
                 through="plots",
                 name=bar_name,
@@ -48,7 +50,7 @@ for bar_name in STUDY.bars:
                 plot=PLOT,
             ),
         output:
-            figure_files(figure_names(bar_name), f"The {bar_name} bar"),
+            figure_files(figure_stems(bar_name), f"The {bar_name} bar"),
         log:
             LOGS / bar_name / "figures.log",
         localrule: True

@@ -5,9 +5,9 @@ rule phase1:
     """Steps 1a, 1b and 1c."""
     input:
         training=BAR / "training.nc",
-        settings=settings_file("phase1", "space", "lambda2"),
+        settings=settings_file("phase1", "space", "lambda2", through="settings", way=first_way),
     output:
-        SIMULATED_BAR / "phase1.nc",
+        PAPER_MODEL / "phase1.nc",
     log:
         LOGS / "{bar}/phase1.log",
     benchmark:

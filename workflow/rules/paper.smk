@@ -1,4 +1,4 @@
-# The paper's model of each material, stage by stage. From `optimum` on, other ways in use these rules too.
+# The paper's model of each material, stage by stage. From `phase1` on, other ways in use these rules too.
 
 SIMULATED_BAR = folder_of(SIMULATED)
 PAPER_MODEL = folder_of(

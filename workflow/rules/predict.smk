@@ -14,6 +14,7 @@ rule curves:
         LOGS / "{bar}/curves.log",
     benchmark:
         BENCHMARKS / "{bar}/curves.tsv"
+    priority: SHORT_PATH
     localrule: True
     conda:
         "../envs/jobs.yaml"
@@ -36,6 +37,7 @@ rule examples:
         LOGS / "{bar}/examples.log",
     benchmark:
         BENCHMARKS / "{bar}/examples.tsv"
+    priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"
     resources:

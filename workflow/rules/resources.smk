@@ -6,8 +6,9 @@ EVALUATIONS = MCMC.steps / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 
 PAPER_VALUES = 6.3e6
 
 # Long paths go first and figures last, so that no core idles at the end.
-LONG_PATH = 1
-WHILE_COMPILING = 2
+SHORT_PATH = 1
+LONG_PATH = 2
+WHILE_COMPILING = 3
 
 
 def first_bar_ahead(wildcards):

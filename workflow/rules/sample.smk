@@ -6,7 +6,7 @@ rule chain:
     input:
         unpack(chain_inputs),
         settings=settings_file(
-            "chain", through="chains", way=sampled_way, steps=MCMC.steps, sampler=MCMC.sampler
+            "chain", through="chains", way=first_way, steps=MCMC.steps, sampler=MCMC.sampler
         ),
     output:
         BAR / "chains/{chain}.nc",

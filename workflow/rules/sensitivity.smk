@@ -37,6 +37,7 @@ rule variant:
         LOGS / "{bar}/variant_{variant}.log",
     benchmark:
         BENCHMARKS / "{bar}/variant_{variant}.tsv"
+    priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"
     resources:

@@ -9,7 +9,7 @@ from bnor.ways.table import way_named
 from bnor_study.job import Job
 
 with Job(snakemake) as job:
-    density, digests = way_named(job.settings["way"]).part("chains").read_density(job.files)
+    density, digests, attributes = way_named(job.settings["way"]).part("chains").read_density(job.files)
     sampler = job.setting("sampler", Sampler)
     seed = job.settings["seed"]
     number = int(job.wildcards.chain)
@@ -19,4 +19,4 @@ with Job(snakemake) as job:
         job.config["mcmc"]["checkpoint_seconds"],
     )
     chain = run_chain(density, sampler, job.settings["steps"], seed=seed, number=number, observer=checkpoints)
-    job.save(chain_dataset(chain))
+    job.save(chain_dataset(chain).assign_attrs(attributes))

@@ -2,17 +2,17 @@
 
 from collections.abc import Mapping
 
-from bnor.bars.records.sensors.density import RecordsDensity
+from bnor.bars.records.sensors.density import RecordsPosterior
 from bnor.bars.records.store import FIT
 from bnor.sampling.checkpoint import digest
 from bnor.support.netcdf import read
+from bnor.ways.chains import ChainInput
 
 
-def read_density(files: Mapping[str, str]) -> tuple[RecordsDensity, dict[str, str]]:
-    """With digests of what it is made from, which a checkpoint must match."""
+def read_density(files: Mapping[str, str]) -> ChainInput:
     fit = FIT.restore(read(files["fit"]))
     digests = {
         "data": digest(fit.problem.spectra.values),
         "fit": digest(fit.problem.weights, fit.unknowns.flat),
     }
-    return RecordsDensity(fit), digests
+    return ChainInput(RecordsPosterior(fit), digests)

@@ -10,7 +10,7 @@ from bnor.bars.model import LatticeModel
 from bnor.bars.records.model import MeasuredLattice
 from bnor.bars.records.records import Records, import_records
 from bnor.bars.records.sensors.checks import record_checks
-from bnor.bars.records.sensors.density import RecordsDensity
+from bnor.bars.records.sensors.density import RecordsPosterior
 from bnor.bars.records.sensors.fit import SensorFit, fit_records
 from bnor.bars.records.settings import RecordsBar
 from bnor.bars.records.store import LATTICE
@@ -31,7 +31,7 @@ def fit(bar: RecordsBar, fitting: Fitting) -> LatticeModel:
         with line.stage("fitting the records"):
             records = import_records(sources, bar, fitting.options.max_values)
             fitted = fit_records(records, bar.in_units(records.units).period)
-        chains = fitting.run_chains(RecordsDensity(fitted), line)
+        chains = fitting.run_chains(RecordsPosterior(fitted), line)
         with line.stage("judging the fit"):
             return LatticeModel(fitting.stamped(lattice_groups(chains, records, fitted, bar)))
 

@@ -14,7 +14,7 @@ from bnor.sampling.chain import Target
 from bnor.support.arrays import Array
 
 
-class RecordsDensity:
+class RecordsPosterior:
     """A point is the coefficients' offsets in standard deviations, then the logarithm of a factor on the misfit.
 
     The deviations grow with that factor, so the density has no funnel.
