@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import Figures, with_noise
-from bnor.data.settings import DataBar, space_for_data
+from bnor.data.settings import DataBar, kernel_space
 from bnor.dns.experiments import packet_drives, wave_packets
 from bnor.paper.bar import SimulatedBar
 from bnor.paper.cases import Cases
@@ -71,7 +71,7 @@ def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
 
 def noise(bar: SimulatedBar, cases: Cases) -> Figures:
     """The band stop's error, without constraints, when each case has noise of a share of its RMS."""
-    space, figures = space_for_data(DataBar(data=["simulated"], horizon=bar.space.horizon), cases), {}
+    space, figures = kernel_space(DataBar(data=["simulated"], horizon=bar.space.horizon), cases), {}
     for percent in (0, 1, 5):
         stop = band_stop(space, fit_kernel(with_noise(cases, percent / 100), space).coefficients)
         figures[f"band_stop_error_noise_{percent}"] = stop / bar.rig.cell.stop_band[0] - 1

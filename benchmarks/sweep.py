@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.common import Figures, with_noise
-from bnor.data.settings import DataBar, space_for_data
+from bnor.data.settings import DataBar, kernel_space
 from bnor.media.cell import Cell
 from bnor.paper.cases import Cases
 from bnor.paper.checks import kernel_checks
@@ -40,7 +40,7 @@ def data_sets(count: int, seed: int) -> Iterator[tuple[Cell, Cases, KernelSpace]
         if upper > 1.1 * lower:
             count -= 1
             cases = with_noise(training_cases(bar.rig, bar.training), noise, count)
-            yield bar.rig.cell, cases, space_for_data(DataBar(data=["simulated"], horizon=horizon), cases)
+            yield bar.rig.cell, cases, kernel_space(DataBar(data=["simulated"], horizon=horizon), cases)
 
 
 def measure(count: int = 80, seed: int = 1) -> Figures:

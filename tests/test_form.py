@@ -1,4 +1,4 @@
-"""Any record comes back from its stored form as it went in."""
+"""Any dataclass comes back from its stored form as it went in."""
 
 from dataclasses import dataclass, fields, is_dataclass
 from typing import NamedTuple
@@ -72,10 +72,18 @@ def assert_same(ours, theirs):
         speed=st.none() | NUMBERS,
     )
 )
-def test_a_record_comes_back_from_its_file(tmp_path_factory, record):
+def test_a_dataclass_comes_back_from_its_file(tmp_path_factory, outer):
     path = tmp_path_factory.mktemp("form") / "record.nc"
-    write(path, FORM.dataset(record), stamp({}, 1))
-    assert_same(FORM.restore(read(path)), record)
+    write(path, FORM.dataset(outer), stamp({}, 1))
+    assert_same(FORM.restore(read(path)), outer)
+
+
+def test_a_form_that_would_lose_a_field_is_refused():
+    with pytest.raises(ValueError, match="no field to store as widht"):
+        Form(Outer, widht=("layer", "misspelt"))
+    outer = Outer(Inner(np.zeros(2), 1), np.ones(2), ("a",), (1.0,), True, {}, Units())
+    with pytest.raises(ValueError, match="both stored as x"):
+        Form(Outer, x=("x", "position")).dataset(outer)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from bnor.support.errors import InputError
 from bnor.support.netcdf import stamp
 from bnor.ways.arguments import one_of
 from bnor.ways.fitting import Fitting
-from bnor.ways.model import Model, warn_of_failures
+from bnor.ways.model import warn_of_failures
 from bnor.ways.options import Options
 from bnor.ways.refusals import refusal, validated
 from bnor.ways.table import MODEL_FILES, WAYS_IN, WayIn, ways_for
@@ -30,7 +30,9 @@ def fit(*, records: Any, **settings: Any) -> LatticeModel: ...  # type: ignore[o
 def fit(*, model: Literal["lattice"], progress: bool = True, **settings: Any) -> LatticeModel: ...
 @overload
 def fit(*, model: Literal["paper"] | None = None, progress: bool = True, **settings: Any) -> Posterior: ...
-def fit(*, model: str | None = None, progress: bool = True, **settings: Any) -> Model:
+def fit(
+    *, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any
+) -> Posterior | LatticeModel | PlaneModel:
     """Learn a nonlocal kernel from a material or from data. Nothing is written until the result's `save`.
 
         bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
@@ -65,14 +67,14 @@ def fit(*, model: str | None = None, progress: bool = True, **settings: Any) -> 
     bar = schema.resolve(entry, options, "")
     outline = schema.outline(bar, options, "")
     if outline is None:
-        raise InputError(f"model: the {way.model} model needs {way.what}; leave model out for the paper's")
+        raise InputError(f"model: the {way.model} model needs {way.needs}; give one, or leave model out")
     if problems := [*(f"{key}: {cause}" for key, cause in outline.problems), *options.mcmc.problems()]:
         raise refusal(problems)
 
     origin = stamp(plain, options.seed)
     fitting = Fitting(options=options, sources=settings.get(way.key), origin=origin, shows_progress=progress)
     with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
-        fitted: Model = way.part("stages").fit(bar, fitting)
+        fitted: Posterior | LatticeModel | PlaneModel = way.part("stages").fit(bar, fitting)
     warn_of_failures(fitted)
     return fitted
 
@@ -85,7 +87,7 @@ def _way_for(settings: dict[str, Any], model: str | None) -> WayIn:
     for way in ways:
         if way.model == model:
             return way
-    others = " or ".join(f"{way.what} as {way.key}" for way in WAYS_IN if way.model == model)
+    others = " or ".join(way.key for way in WAYS_IN if way.model == model)
     raise InputError(f'model: "{model}" is not learnt from {ways[0].key}; leave model out, or give {others}')
 
 

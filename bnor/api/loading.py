@@ -9,7 +9,7 @@ from bnor.support.atomic import PathLike
 from bnor.support.errors import InputError
 from bnor.support.netcdf import read_groups
 from bnor.ways.arguments import one_of
-from bnor.ways.model import Model, opened, warn_of_failures
+from bnor.ways.model import warn_of_failures
 from bnor.ways.table import MODEL_FILES, way_that_stored
 
 if TYPE_CHECKING:
@@ -22,7 +22,9 @@ def load(path: PathLike, model: Literal["paper"]) -> Posterior: ...
 def load(path: PathLike, model: Literal["lattice"]) -> LatticeModel | PlaneModel: ...
 @overload
 def load(path: PathLike, model: None = None) -> Posterior | LatticeModel | PlaneModel: ...
-def load(path: PathLike, model: str | None = None) -> Model:
+def load(
+    path: PathLike, model: Literal["paper", "lattice"] | None = None
+) -> Posterior | LatticeModel | PlaneModel:
     """Load a fitted model.
 
     Args:
@@ -51,6 +53,6 @@ def load(path: PathLike, model: str | None = None) -> Model:
         raise InputError(
             f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, its posterior.nc or its lattice.nc"
         )
-    loaded = opened(way.part("model").MODEL, file, groups)
+    loaded: Posterior | LatticeModel | PlaneModel = way.part("model").MODEL._open(file, groups)
     warn_of_failures(loaded)
     return loaded

@@ -140,9 +140,8 @@ def _warn_of_higher_bands(
 ) -> None:
     low = lattice.relation.band[0]
     share = max(share_outside(signal, drive_step(lattice.relation), (low, trained)) for signal in signals)
-    error = found.error[
-        np.abs(found.mean).max(axis=1).argmax()
-    ]  # an early snapshot may be all error, and tiny
+    largest = np.abs(found.mean).max(axis=1).argmax()  # an early snapshot may be all error, and tiny
+    error = found.error[largest]
     where = "lies outside the measured band"
     if lattice.periodic:
         where = "reaches the second pass band, or lies outside what the model knows"

@@ -36,9 +36,10 @@ class LatticeModel(BarModel):
     _description = "one node a cell"
 
     def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
-        super().__init__(groups)
-        if (way := way_that_stored(groups)) is None:
+        way = way_that_stored(groups)
+        if way is None or way.part("model").MODEL is not LatticeModel:
             raise InputError("groups: they hold no lattice model; give those of a bar's lattice.nc")
+        super().__init__(groups)
         self._lattice: Lattice = way.part("store").LATTICE.restore(groups["model"])
         self._period = self._lattice.relation.period
         self._shortest_span = (1.5 * self._period, "a cell and a half")

@@ -14,7 +14,7 @@ def fit(bar: DataBar, fitting: Fitting) -> Posterior:
     with fitting.progress(3 + fitting.options.mcmc.chains) as line:
         with line.stage("gathering the cases"):
             cases, held_out = import_cases(sources, bar, fitting.options.max_values)
-        with line.stage("fitting the kernel"):
+        with line.stage("phase 1: fitting the kernel"):
             fitted = fit_kernel(cases, kernel_space(bar.space, cases), bar.lambda2)
         groups = sample_posterior(fitted, fitting, line, held_out=held_out)
     return Posterior(groups["thinned"], groups=groups)

@@ -19,6 +19,7 @@ from bnor.ways.settings import (
     in_si,
     setting,
 )
+from bnor.ways.table import WAYS_IN
 
 _SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
 
@@ -74,7 +75,8 @@ class Material(BarEntry):
             raise ValueError(f"give layers or {(given or ['volume_fraction'])[0]}, not both")
         if not self.layers and len(given) < len(keys):
             missing = " and ".join(key for key in keys if key not in given)
-            raise ValueError(f"{missing}: required, unless you give layers, data or records")
+            others = ", ".join(dict.fromkeys(way.key for way in WAYS_IN))
+            raise ValueError(f"{missing}: required, unless you give one of {others}")
         return self
 
     def as_cell(self) -> Cell:

@@ -19,7 +19,7 @@ def fit(bar: SimulatedBar, fitting: Fitting) -> Posterior:
     with fitting.progress(3 + options.mcmc.chains + options.embedded.enabled) as line:
         with line.stage("gathering the cases"):
             cases = training_cases(bar.rig, bar.training)
-        with line.stage("fitting the kernel"):
+        with line.stage("phase 1: fitting the kernel"):
             fitted = fit_kernel(cases, bar.space, bar.lambda2)
         groups = sample_posterior(fitted, fitting, line, cell=bar.rig.cell)
         if options.embedded.enabled:

@@ -11,11 +11,11 @@ from bnor.support.checks import Check, checks_from_json, checks_to_json
 from bnor.support.netcdf import labelled, with_units
 from bnor.support.units import Units
 
-Record = TypeVar("Record")
+Kind = TypeVar("Kind")
 
 
-class Form(Generic[Record]):
-    """A field that is itself a record is stored by its own fields. One that is None is left out.
+class Form(Generic[Kind]):
+    """A field that is itself a dataclass is stored by its own fields. One that is None is left out.
 
     Args:
         kind: The dataclass.
@@ -27,7 +27,7 @@ class Form(Generic[Record]):
 
     def __init__(
         self,
-        kind: type[Record],
+        kind: type[Kind],
         /,
         *,
         names: Mapping[str, str] | None = None,
@@ -38,19 +38,25 @@ class Form(Generic[Record]):
         self._names = names or {}
         self._apart = apart
         self._variables = variables
+        if unknown := variables.keys() - set(self._stored_names(kind)):
+            raise ValueError(f"{kind.__name__} has no field to store as {', '.join(sorted(unknown))}")
 
-    def dataset(self, record: Record) -> xr.Dataset:
-        values = dict(self._flattened(record))
+    def dataset(self, instance: Kind) -> xr.Dataset:
+        values: dict[str, Any] = {}
+        for name, value in self._flattened(instance):
+            if name in values and not np.array_equal(values[name], value):
+                raise ValueError(f"two fields that differ are both stored as {name}; rename one in `names`")
+            values[name] = value
         units = values.pop("units", None)
         arrays = {}
         for name, (dims, long_name) in self._variables.items():
             if (array := values.pop(name, None)) is not None:
-                stored = np.stack([array.real, array.imag], axis=-1) if dims.endswith("part") else array
+                stored = np.stack([array.real, array.imag], axis=-1) if "part" in dims.split() else array
                 arrays[name] = (dims, stored, long_name)
         dataset = labelled({name: _as_attribute(value) for name, value in values.items()}, **arrays)
         return with_units(dataset, units) if units else dataset
 
-    def restore(self, dataset: xr.Dataset, **apart: Any) -> Record:
+    def restore(self, dataset: xr.Dataset, **apart: Any) -> Kind:
         return self._kind(**dict(self._restored_fields(self._kind, dataset)), **apart)
 
     def _fields(self, kind: type, within: str) -> Iterator[tuple[str, Any, str]]:
@@ -59,9 +65,13 @@ class Form(Generic[Record]):
             if field in _field_names(kind) and within + field not in self._apart:
                 yield field, hint, self._names.get(within + field, field)
 
-    def _flattened(self, record: Any, within: str = "") -> Iterator[tuple[str, Any]]:
-        for field, hint, name in self._fields(type(record), within):
-            value = getattr(record, field)
+    def _stored_names(self, kind: type, within: str = "") -> Iterator[str]:
+        for field, hint, name in self._fields(kind, within):
+            yield from self._stored_names(hint, f"{within}{field}.") if _field_names(hint) else [name]
+
+    def _flattened(self, instance: Any, within: str = "") -> Iterator[tuple[str, Any]]:
+        for field, hint, name in self._fields(type(instance), within):
+            value = getattr(instance, field)
             if _field_names(hint):
                 yield from self._flattened(value, f"{within}{field}.")
             elif value is not None:
@@ -81,8 +91,8 @@ class Form(Generic[Record]):
                 yield field, _as_field(hint, dataset.attrs[name])
 
 
-def as_attributes(record: Any) -> dict[str, Any]:
-    return Form(type(record)).dataset(record).attrs
+def as_attributes(instance: Any) -> dict[str, Any]:
+    return Form(type(instance)).dataset(instance).attrs
 
 
 def _field_names(kind: Any) -> Collection[str]:

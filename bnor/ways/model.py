@@ -17,7 +17,7 @@ LATTICE_PREFIX = "lattice_"  # in a folder that has both models, this marks the 
 class Model(ABC):
     """A fitted model, which lives in the groups of its netCDF file."""
 
-    _description: str
+    _description = "a fitted model"
     _file = MODEL_FILES["lattice"]
     _table = "lattice_kernel.csv"
     _main_group = "model"
@@ -27,6 +27,13 @@ class Model(ABC):
         self._attributes = groups[self._main_group].attrs
         self._units = Units.of(self._attributes)
         self._checks = checks_from_json(self._attributes.get("checks", "{}"))
+
+    @classmethod
+    def _open(cls, file: Path, groups: Groups) -> Self:
+        """The model in a file's `groups`, with what lies beside that file."""
+        model = cls._from_file(file, groups)
+        model._add_checks_from(file.parent)
+        return model
 
     @classmethod
     def _from_file(cls, file: Path, groups: Groups) -> Self:
@@ -47,7 +54,7 @@ class Model(ABC):
 
     @abstractmethod
     def _rows(self) -> dict[str, str]:
-        """What is printed of it, with the band stop first."""
+        """What is printed of it. A run ends on the first row."""
 
     def save(self, folder: PathLike) -> None:
         """Write the model's netCDF files, its kernel table and checks.json.
@@ -93,15 +100,8 @@ class Model(ABC):
         return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
 
 
-def opened(kind: type[Model], file: Path, groups: Groups) -> Model:
-    """The model in a file's `groups`, with what lies beside that file."""
-    model = kind._from_file(file, groups)
-    model._add_checks_from(file.parent)
-    return model
-
-
 def headline(model: Model) -> str:
-    return f"band stop {model._rows()['band stop']}"
+    return " ".join(next(iter(model._rows().items())))
 
 
 def warn_of_failures(model: Model) -> None:

@@ -1,15 +1,7 @@
 """The one table that leads from a bar's entry to the code that makes a model of it.
 
-Each way in has a folder, whose parts have these names. Each is imported only when it is needed.
-
-    settings   ENTRY, the schema of its keys; resolve(entry, options, name), which gives the bar; and
-               outline(bar, options, name), an Outline or None. The Snakefile reads it, so it imports little
-    stages     fit(bar, fitting), which is all of the work, in memory
-    chains     read_density(files), if it has a posterior to sample
-    model      MODEL, the class that users get
-    store      its stored form
-    plots      FIGURES: by kind, a function that draws from Results
-    report     checks_of, metrics_of and blocks_of, each of Results: its part of the summary
+Each way in is a package whose parts have the same names: settings, stages, chains, model, store, plots and
+report. A part is imported only when it is needed. docs/architecture.md says what each holds.
 """
 
 from collections.abc import Container, Mapping
@@ -23,15 +15,15 @@ MODEL_FILES = {"paper": "posterior.nc", "lattice": "lattice.nc"}
 
 class WayIn(NamedTuple):
     name: str  # also that of its rule file
-    what: str  # the user has
-    key: str  # which marks an entry as its own
+    needs: str  # what the user must have, in words
+    key: str  # the setting that marks an entry as its own
     model: str  # one of MODEL_FILES
-    mark: str  # a group and a variable by which its model's file is known
-    folder: str
-    borrows: str = ""  # the folder that has those parts which its own lacks
+    mark: str  # "group/variable", by which its model's file is known
+    package: str
+    borrows: str = ""  # the package that has those parts which its own lacks
 
     def module_name(self, part: str) -> str:
-        own = f"{self.folder}.{part}"
+        own = f"{self.package}.{part}"
         return f"{self.borrows}.{part}" if self.borrows and not find_spec(own) else own
 
     def part(self, part: str) -> ModuleType:
@@ -39,10 +31,10 @@ class WayIn(NamedTuple):
 
 
 # An entry leads to every row that has its key, and `fit` takes the first. A file belongs to the first row
-# whose mark it has.
+# whose mark it has, so `records` follows `layers`, whose files have both marks.
 WAYS_IN = (
     WayIn("paper", "a material", "layers", "paper", "thinned/log_sigma", "bnor.paper"),
-    WayIn("layers", "a periodic material", "layers", "lattice", "model/left", "bnor.bars.layers"),
+    WayIn("layers", "a material without disorder", "layers", "lattice", "model/left", "bnor.bars.layers"),
     WayIn("data", "a dense field", "data", "paper", "thinned/log_sigma", "bnor.data", borrows="bnor.paper"),
     WayIn("records", "a few sensors", "records", "lattice", "model/coefficients", "bnor.bars.records"),
     WayIn("cell", "a plane", "cell", "lattice", "model/weights", "bnor.planes.cell"),

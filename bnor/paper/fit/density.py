@@ -67,7 +67,8 @@ class LogPosterior:
         )
 
     def best_log_sigma(self, sums: Array) -> float:
-        loss = float(np.sum(sums[0] / sums[1]))
+        errors, norms = sums
+        loss = float(np.sum(errors / norms))
         if loss <= self.regression.least_loss:
             return LOG_SIGMA_RANGE[0]
         return min(math.log(self.regression.noise_scale(loss)), LOG_SIGMA_RANGE[1])
@@ -100,17 +101,27 @@ def find_mode(density: LogPosterior) -> Minimum:
         return -density.from_sums(point, sums), lambda: -split(density.gradient(point, sums)).kernel
 
     found = minimise(among_stable_kernels(profile, space, 1.0), density.prior_mean, density.start.factor)
-    mode, sums = complete(found.point)
+    return _with_log_sigma(density, found, *complete(found.point))
 
-    # Given the kernel, log sigma scatters about its best value, which is linear in the kernel nearby.
-    ratio = max(np.sum(sums[0] / sums[1]), regression.least_loss)
-    on_sums = np.array([1 / sums[1], -sums[0] / sums[1] ** 2]) / (2 * ratio)
-    tilt = regression.misfit.gradient(space.free_stencil(found.point), on_sums) @ space.stencil_directions
-    factor = np.pad(found.factor, (0, 1))
-    factor[-1] = [*(tilt @ found.factor), 1 / math.sqrt(2 * regression.values)]
+
+def _with_log_sigma(density: LogPosterior, kernel: Minimum, mode: Array, sums: Array) -> Minimum:
+    """The Gaussian of the kernel, extended by a last row for log sigma.
+
+    Given the kernel, log sigma scatters by 1 / sqrt(2 values) about its best value, log(loss) / 2 + const,
+    where loss = sum(errors / norms). Near the mode that value is linear in the kernel, with this `slope`.
+    """
+    regression = density.regression
+    space = regression.space
+    errors, norms = sums
+    loss = max(np.sum(errors / norms), regression.least_loss)
+    on_sums = np.array([1 / norms, -errors / norms**2]) / (2 * loss)
+    slope = regression.misfit.gradient(space.free_stencil(kernel.point), on_sums) @ space.stencil_directions
+    scatter = 1 / math.sqrt(2 * regression.values)
+    factor = np.pad(kernel.factor, (0, 1))
+    factor[-1] = [*(slope @ kernel.factor), scatter]
     if mode[-1] in LOG_SIGMA_RANGE:
         # Pressed against its prior's bound, log sigma falls off exponentially from there.
-        scale = 1 / max(abs(density.gradient(mode, sums)[-1]), 1 / factor[-1, -1])
-        factor[-1] = [*np.zeros(len(tilt)), scale]
+        scale = 1 / max(abs(density.gradient(mode, sums)[-1]), 1 / scatter)
+        factor[-1] = [*np.zeros(len(slope)), scale]
         mode[-1] += scale if mode[-1] == LOG_SIGMA_RANGE[0] else -scale
-    return Minimum(mode, factor, found.converged)
+    return Minimum(mode, factor, kernel.converged)

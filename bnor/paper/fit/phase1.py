@@ -43,38 +43,42 @@ def phase1(regression: Regression, lambda2: float | None = None) -> Phase1:
     space = regression.space
     stepwise = stepwise_loss(regression.cases, space)
 
+    # 1a. Kernels are in the free coordinates that the constraints leave.
     origin = np.zeros(space.directions.shape[1])
-    first_curve = trace(stepwise, space, origin, space.squared_size)
-    first = _first_choice(first_curve)
-    c1 = stepwise.ridge(STRENGTHS[first], origin)
-    loss1 = max(regression.loss(c1), regression.least_loss)
+    curve_1a = trace(stepwise, space, origin, space.squared_size)
+    corner_1a = _first_choice(curve_1a)
+    free_1a = stepwise.ridge(STRENGTHS[corner_1a], origin)
+    loss1 = max(regression.loss(free_1a), regression.least_loss)
     sigma1 = regression.noise_scale(loss1)
-    lambda1 = loss1 / space.squared_size(c1)
+    lambda1 = loss1 / space.squared_size(free_1a)
 
-    guess = stepwise.whitening(STRENGTHS[first]) * np.sqrt(stepwise(c1) / regression.values)
-    second = _fit(regression, partial(_profile_cost, regression), lambda1 / (2 * sigma1**2), c1, guess)
-    c2 = second.point
+    # 1b.
+    whitening = stepwise.whitening(STRENGTHS[corner_1a]) * np.sqrt(stepwise(free_1a) / regression.values)
+    ridge = lambda1 / (2 * sigma1**2)
+    minimum_1b = _fit(regression, partial(_profile_cost, regression), ridge, free_1a, whitening)
+    free_1b = minimum_1b.point
 
     # 1c has no sharp corner. Below 1a's strength it frees a second branch, through which waves leak.
-    last_curve = trace(stepwise, space, c2, lambda free: float(np.sum((free - c2) ** 2)))
-    last = last_curve.corner(lowest=first) or first
-    c3 = stepwise.ridge(STRENGTHS[last], c2)
+    curve_1c = trace(stepwise, space, free_1b, lambda free: float(np.sum((free - free_1b) ** 2)))
+    corner_1c = curve_1c.corner(lowest=corner_1a) or corner_1a
+    free_1c = stepwise.ridge(STRENGTHS[corner_1c], free_1b)
     if lambda2 is None:
-        errors, norms = regression.misfit.sums(space.free_stencil(c3))
-        lambda2 = max(float(np.sum(errors / norms)), regression.least_loss) / float(last_curve.penalty[last])
+        errors, norms = regression.misfit.sums(space.free_stencil(free_1c))
+        loss = max(float(np.sum(errors / norms)), regression.least_loss)
+        lambda2 = loss / float(curve_1c.penalty[corner_1c])
 
     return Phase1(
-        C1=space.coefficients(c1),
-        C2=space.coefficients(c2),
-        C3=space.coefficients(c3),
+        C1=space.coefficients(free_1a),
+        C2=space.coefficients(free_1b),
+        C3=space.coefficients(free_1c),
         sigma1=sigma1,
-        sigma2=regression.noise_scale(regression.loss(c2)),
-        lambda_1a=float(STRENGTHS[first]),
-        lambda_1c=float(STRENGTHS[last]),
+        sigma2=regression.noise_scale(regression.loss(free_1b)),
+        lambda_1a=float(STRENGTHS[corner_1a]),
+        lambda_1c=float(STRENGTHS[corner_1c]),
         lambda1=lambda1,
         lambda2=lambda2,
-        factor=second.factor,
-        curves=(first_curve, last_curve),
+        factor=minimum_1b.factor,
+        curves=(curve_1a, curve_1c),
     )
 
 

@@ -29,7 +29,8 @@ class Regression:
 
     def loss(self, free: Array) -> float:
         """E, the sum over cases of the squared error relative to the data."""
-        return float(np.sum(self.misfit.sums(self.space.free_stencil(free))[0] / self.misfit.data_sums))
+        squared_errors, _ = self.misfit.sums(self.space.free_stencil(free))
+        return float(np.sum(squared_errors / self.misfit.data_sums))
 
     def loss_gradient(self, free: Array) -> Array:
         weights = np.array([1 / self.misfit.data_sums, 0 * self.misfit.data_sums])

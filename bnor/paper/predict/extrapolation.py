@@ -9,9 +9,7 @@ from bnor.support.arrays import Array, share_outside
 from bnor.support.errors import warn
 
 _TOLERATED_SHARE = 0.05  # of a loading's energy, above the trained frequencies
-_TOLERATED_FALSE_SHARE = (
-    0.01  # of a force. Less is tolerated, since those waves are wrong and not just unsure.
-)
+_TOLERATED_FALSE_SHARE = 0.01  # of a force. It is less, since those waves are wrong and not just unsure.
 
 
 def warn_of_extrapolation(space: KernelSpace, coefficients: Array, loading: Loading, trained: float) -> None:

@@ -53,7 +53,8 @@ def _time_shapes(bound: float, steps: int) -> Array:
 def series_pays(bound: float, steps: int, reach: int) -> bool:
     """Whether the series takes fewer operations than stepping. Its dense algebra grows as the window squared."""
     angle = steps * math.sqrt(bound)
-    terms, directions = 1.3 * angle + 17, 0.65 * angle + 7
+    terms = 1.3 * angle + 17
+    directions = 0.65 * angle + 7
     return terms * (reach + directions) < steps * reach
 
 
@@ -61,13 +62,17 @@ class SeriesMisfit:
     """Up to LANES cases, whose waves lie within the points `support`."""
 
     def __init__(self, cases: Cases, members: Array, reach: int, support: tuple[int, int]) -> None:
-        self._cases, self._members, self._reach, self._support = cases, members, reach, support
+        self._cases = cases
+        self._members = members
+        self._reach = reach
+        self._support = support
         self._peaks = np.array([np.abs(cases.displacement[case]).max() for case in members])
         self._expansions: dict[tuple[float, int, int], _Expansion | None] = {}
 
     def sums(self, stencil: Array, bound: float, travel: float) -> Array | None:
         """The sums, or None if the cases are too rough in time or the wave outruns its margin."""
-        reach, size = self._reach, len(self._cases.x)
+        reach = self._reach
+        size = len(self._cases.x)
         # A denoised wave ends in a small step, which spreads further than a smooth front.
         margin = reach * (1 + math.ceil(travel / reach) + (self._cases.denoised is not None))
         first, last = max(self._support[0] - margin, 0), min(self._support[1] + margin, size)
@@ -90,7 +95,8 @@ class SeriesMisfit:
         return (sums[:2] + expansion.missed)[:, : len(self._members)] * self._peaks**2
 
     def _expand(self, bound: float, points: slice) -> _Expansion | None:
-        cases, reach = self._cases, self._reach
+        cases = self._cases
+        reach = self._reach
         shapes = _time_shapes(bound, len(cases.time) - 1)
         data = side_by_side(cases.displacement[:, :, points], self._members, self._peaks)
         guide = side_by_side(cases.guide[:, :, points], self._members, self._peaks)
@@ -140,7 +146,9 @@ def _recur(fields: Array, weights: Array, collar: int) -> None:
     low, high = PAD + collar, fields.shape[2] - PAD - collar
     for family in fields:
         for p in range(1, len(family)):
-            last, second_last, new = family[p - 1], family[max(p - 2, 0)], family[p]
+            last = family[p - 1]
+            second_last = family[max(p - 2, 0)]
+            new = family[p]
             for block in range(low, high, ROWS):
                 pulled = convolve_rows(last, block, weights, len(weights) // TAPS)
                 for r in range(ROWS):
@@ -154,7 +162,10 @@ def _compare(amplitudes: Array, data: Array, collar: int, sums: Array) -> None:
     """Squares of u - data, of u, and of u within a collar's width of each end."""
     size = data.shape[1]
     low, high = PAD + collar, size - PAD - collar
-    error, norm, near_left, near_right = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    error = spread(0.0)
+    norm = spread(0.0)
+    near_left = spread(0.0)
+    near_right = spread(0.0)
     for row in range(0, len(data) * size, size):
         for i in range(row + low, row + high):
             u = load(amplitudes, i)

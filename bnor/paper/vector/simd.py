@@ -134,7 +134,8 @@ def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> A
             one = _load(builder, base, tap)
             return builder.shuffle_vector(one, one, _indices([*range(LANES)] * _STACK))
 
-        centre, here = weight(address(2, cgutils.intp_t(0)), 0), address(0, args[1])
+        centre = weight(address(2, cgutils.intp_t(0)), 0)
+        here = address(0, args[1])
         sums = {
             i: cgutils.alloca_once_value(builder, builder.fmul(centre, _load(builder, here, i, _REGISTER)))
             for i in range(0, ROWS, _STACK)
@@ -161,7 +162,8 @@ def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> A
 
 
 def _convolve_plainly(u: Array, row: int, weights: Array, groups: int) -> Array:
-    rows, taps = u.reshape(-1, LANES), np.arange(-groups * TAPS, groups * TAPS + 1)
+    rows = u.reshape(-1, LANES)
+    taps = np.arange(-groups * TAPS, groups * TAPS + 1)
     return np.sum(rows[row + np.arange(ROWS)[:, None] + taps] * weights[np.abs(taps)], axis=1)
 
 

@@ -45,13 +45,17 @@ class SpectralMisfit:
     """`symbol` is s at the phases of `mode_phases`."""
 
     def __init__(self, cases: Cases, members: Array, density: float) -> None:
-        self._cases, self._members, self._density = cases, members, density
-        self._steps, self._modes = len(cases.time) - 1, len(cases.x) // 2 + 1
+        self._cases = cases
+        self._members = members
+        self._density = density
+        self._steps = len(cases.time) - 1
+        self._modes = len(cases.x) // 2 + 1
         self._series: dict[float, _Series] = {}
 
     def sums(self, symbol: Array) -> Array:
         series = self._series_for(symbol)
-        table, partial = np.empty((series.terms, len(symbol))), np.empty((len(series.bounds) - 1, LANES))
+        table = np.empty((series.terms, len(symbol)))
+        partial = np.empty((len(series.bounds) - 1, LANES))
         _contract(2 * symbol / series.bound - 1, series.blocks, series.places, series.bounds, table, partial)
         return partial.sum(axis=1).reshape(-1, 2).T
 
@@ -72,7 +76,8 @@ class SpectralMisfit:
     def _reduce(self, bound: float) -> _Series:
         nodes, to_coefficients = chebyshev_transform(bound, 2 * self._steps)  # a square turns twice as fast
         terms = len(nodes)
-        cases, size = self._cases, len(self._cases.x)
+        cases = self._cases
+        size = len(self._cases.x)
         parseval = np.where(2 * np.arange(self._modes) % size == 0, 1, 2) / size
         kept, places = [], []
         for case in self._members:
@@ -99,7 +104,9 @@ def _mode_sums(inputs: Array, data: Array, symbols: Array, sums: Array) -> None:
     packs = len(symbols) // LANES
     for mode in range(len(data)):
         for p in range(packs):
-            s, before, now = load(symbols, p), spread(0.0), spread(0.0)
+            s = load(symbols, p)
+            before = spread(0.0)
+            now = spread(0.0)
             error, norm = load(sums[0], mode * packs + p), load(sums[1], mode * packs + p)
             for n in range(data.shape[1]):
                 given = spread(inputs[mode, n])

@@ -40,7 +40,8 @@ class SteppedMisfit:
     def __init__(
         self, cases: Cases, members: Array, reach: int, support: tuple[int, int], density: float
     ) -> None:
-        self._reach, self._count = reach, len(members)
+        self._reach = reach
+        self._count = len(members)
         self._peaks = np.array([np.abs(cases.displacement[case]).max() for case in members])
         self._data = self._guide = side_by_side(cases.displacement, members, self._peaks)
         if cases.denoised is not None:
@@ -57,7 +58,8 @@ class SteppedMisfit:
         )
 
     def _run(self, stencil: Array) -> tuple[Array, int, int]:
-        state, sums = fresh_state(self._guide[:2]), np.empty((2, LANES))
+        state = fresh_state(self._guide[:2])
+        sums = np.empty((2, LANES))
         low, high = step_and_compare(
             state, lane_weights(stencil, 2), self._loads, self._front, self._data, sums
         )

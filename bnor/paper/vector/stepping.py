@@ -126,8 +126,13 @@ def step_and_compare(
 
     `sums` gets u (u - 2 data) and u^2 over the predicted points. Both vanish where the wave is not.
     """
-    collars, push, (low, high, quiet) = loads.collars, loads.push, front
-    levels, size, collar, groups = data.shape[0], data.shape[1], collars.shape[2], len(weights) // TAPS
+    collars = loads.collars
+    push = loads.push
+    low, high, quiet = front
+    levels = data.shape[0]
+    size = data.shape[1]
+    collar = collars.shape[2]
+    groups = len(weights) // TAPS
     before, now = state[0], state[1]
     error, norm = spread(0.0), spread(0.0)
     for n in range(2, levels):
@@ -181,7 +186,8 @@ def _record(u: Array, level: int, norm: Array, recording: Recording) -> None:
 
 @compiled
 def _sum_of_squares(u: Array, low: int, high: int, collar: int, ends: tuple[End, End]) -> Array:
-    size, total = len(u) - 2 * PAD, spread(0.0)
+    size = len(u) - 2 * PAD
+    total = spread(0.0)
     for first, last in ((0, collar), (low, high), (size - collar, size)):
         for i in range(PAD + max(first, ends[0].margin), PAD + min(last, size - ends[1].margin)):
             total = total + load(u, i) * load(u, i)
@@ -193,8 +199,12 @@ def step_and_record(
     state: Array, operator: Operator, loads: Loads, front: Front, recording: Recording
 ) -> None:
     """u[n+1] = 2 u[n] - u[n-1] + mobility * (stencil(u[n]) + push[n]), from the two levels in `state`."""
-    (weights, mobility), (collars, push, ends), (low, high, quiet) = operator, loads, front
-    size, collar, groups = len(mobility), collars.shape[2], len(weights) // TAPS
+    weights, mobility = operator
+    collars, push, ends = loads
+    low, high, quiet = front
+    size = len(mobility)
+    collar = collars.shape[2]
+    groups = len(weights) // TAPS
     before, now = state[1], state[0]
     norm = spread(0.0)
     for n in range(recording.levels[-1] + 1):
@@ -225,10 +235,19 @@ def stride_and_record(
     series: Array, operator: Operator, loads: Loads, front: Front, recording: Recording
 ) -> None:
     """From rest, u[n+1] = series(S) u[n] - u[n-1] by Horner's rule. See `strides` for the series and collars."""
-    (weights, mobility), (collars, _, ends), (low, high, quiet) = operator, loads, front
-    size, collar, groups, degree = len(mobility), collars.shape[2], len(weights) // TAPS, len(series) - 1
+    weights, mobility = operator
+    collars, _, ends = loads
+    low, high, quiet = front
+    size = len(mobility)
+    collar = collars.shape[2]
+    groups = len(weights) // TAPS
+    degree = len(series) - 1
     fields = np.zeros((4, size + 2 * PAD, LANES))
-    before, now, partial, spare, norm = fields[0], fields[1], fields[2], fields[3], spread(0.0)
+    before = fields[0]
+    now = fields[1]
+    partial = fields[2]
+    spare = fields[3]
+    norm = spread(0.0)
     for n in range(recording.levels[-1] + 1):
         _set_collars(now, collars[n * degree], ends)
         square = _sum_of_squares(now, low, high, collar, ends)
@@ -237,7 +256,8 @@ def stride_and_record(
         low, high = _follow_wave(now, low, high, collar, size, quiet)
         for stage in range(1, degree + 1):
             source, scale = (now, spread(series[degree])) if stage == 1 else (partial, spread(1.0))
-            term, last = spread(series[degree - stage]), stage == degree
+            term = spread(series[degree - stage])
+            last = stage == degree
             for block in range(low, high, ROWS):
                 pulled = convolve_rows(source, PAD + block, weights, groups)
                 for r in range(ROWS):
@@ -259,7 +279,8 @@ def correlate(adjoint: Array, u: Array, reach: int, gradient: Array) -> None:
         for j in range(1, reach + 1):
             ahead, behind = spread(0.0), spread(0.0)
             for i in range(n * size + reach, (n + 1) * size - reach):
-                weight, here = load(adjoint, i + size), load(u, i)
+                weight = load(adjoint, i + size)
+                here = load(u, i)
                 ahead = ahead + weight * (load(u, i + j) - here)
                 behind = behind + weight * (load(u, i - j) - here)
             store(gradient, j - 1, load(gradient, j - 1) + ahead + behind)

@@ -8,15 +8,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from bnor.planes.cell import curves
 from bnor.planes.cell.answer import PlaneRequest, answer, torus_shape
 from bnor.planes.cell.dns import PointSource
-from bnor.planes.cell.lattice import offsets
 from bnor.planes.cell.prediction import Torus
 from bnor.planes.cell.store import LATTICE
 from bnor.support.arrays import Array
 from bnor.support.atomic import PathLike
 from bnor.support.errors import InputError
-from bnor.support.netcdf import labelled
 from bnor.ways.arguments import one_of, real_array, times_of
 from bnor.ways.datasets import write_table
 from bnor.ways.model import Model
@@ -63,7 +62,7 @@ class PlaneModel(Model):
     @property
     def band_stop(self) -> float:
         """The top of the first band, if a gap follows it in every direction. Otherwise NaN."""
-        return float(self._lattice.frequencies_on((64, 64)).max()) if "in_range" in self._checks else math.nan
+        return curves.band_stop(self._lattice)
 
     def dispersion(self, k: ArrayLike) -> xr.Dataset:
         """The angular frequency of the first band.
@@ -77,30 +76,11 @@ class PlaneModel(Model):
         vectors = real_array(k)
         if vectors is None or vectors.ndim != 2 or vectors.shape[1] != 2 or not np.isfinite(vectors).all():
             raise InputError("k: give finite wave vectors, of shape (n, 2)")
-        omega = self._lattice.frequency(vectors)
-        trained = omega < self._lattice.trained
-        error = np.where(trained, omega * self._lattice.misfit_at(omega)[0], np.nan)
-        return labelled(
-            kx=("k", vectors[:, 0], "wave vector along x"),
-            ky=("k", vectors[:, 1], "wave vector along y"),
-            mean=("k", omega, "angular frequency"),
-            error=("k", error, "its error on held-out data"),
-            trained=("k", trained, "whether training reached this frequency"),
-        )
+        return curves.dispersion(self._lattice, vectors)
 
     def kernel(self) -> xr.Dataset:
         """`mean(xi_y, xi_x)`: the kernel K over the offsets between cells, in modulus / length^4."""
-        lattice = self._lattice
-        x, y = offsets(self._lattice.reach, half=True).T
-        values = np.zeros((2 * lattice.reach + 1,) * 2)
-        bonds = lattice.size * np.arange(-lattice.reach, lattice.reach + 1)
-        weights = lattice.weights * lattice.density.mean() / lattice.size**2
-        values[lattice.reach + y, lattice.reach + x] = weights
-        return labelled(
-            xi_x=("xi_x", bonds, "offset along x"),
-            xi_y=("xi_y", bonds, "offset along y"),
-            mean=("xi_y xi_x", values + values[::-1, ::-1], "kernel K"),
-        )
+        return curves.kernel(self._lattice)
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the kernel as CSV, with one row for each bond.
