@@ -37,6 +37,8 @@ LogHandler.when_idle = lambda: closing_lines(STUDY)
 
 
 onsuccess:
+    if not LogHandler.in_use:
+        logger.info("bnor: for a quiet run, add the line `logger: bnor` to profiles/default/config.yaml")
     logger.info(closing_lines(STUDY))
 
 

@@ -60,6 +60,7 @@ def mine(**settings):
         (mine() | {"study": ["yours"]}, "study: there is no bar 'yours'"),
         (mine() | {"mcmc": {"steps": 10_100}}, "mcmc.steps: too few"),
         (mine() | {"output": "a{b}"}, "output: .*braces"),
+        (mine() | {"output": __file__}, "output: .* is a file; choose a folder"),
         ({"bars": {"../up": PAPER}}, "names a folder"),
         ({"bars": {"figures": PAPER}}, "names a folder"),
         ({"bars": {"mine": None}}, "bars.mine: should be a mapping"),

@@ -1,11 +1,12 @@
 """The table of the ways in, and a core that stands without its leaves."""
 
 import re
+import shutil
 import subprocess
 import sys
 
 import pytest
-from workflows import ROOT
+from workflows import ROOT, copy_of_the_checkout, snakemake
 
 from bnor.ways.table import WAYS_IN
 
@@ -33,6 +34,24 @@ all_sections()
 print(*{"numba", "xarray", "scipy", "arviz_stats", "matplotlib"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+
+
+def test_a_new_way_in_takes_a_folder_a_row_and_a_rule_file(tmp_path):
+    env = copy_of_the_checkout(tmp_path)
+    shutil.copytree(ROOT / "tests/data/way_in", tmp_path, dirs_exist_ok=True)
+    row = 'WayIn("springs", "a spring", "spring", "lattice", "model/cutoff", "bnor.springs"),'
+    table = tmp_path / "bnor/ways/table.py"
+    table.write_text(table.read_text().replace("WAYS_IN = (", f"WAYS_IN = ({row}"))
+    (tmp_path / "config.yaml").write_text("bars: {toy: {spring: 9, mass: 4}}")
+
+    assert "toy: cutoff 3" in snakemake(tmp_path, env=env)
+    assert "Waves travel up to 3." in (tmp_path / "results/summary.md").read_text()
+    assert (tmp_path / "results/figures/toy_springs.png").exists()
+    program = (
+        "import bnor; bnor.fit(spring=25).save('own'); print(bnor.load('own'), bnor.load('results/toy'))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=env, text=True)
+    assert re.findall(r"cutoff +(\d+)", printed) == ["10", "3"]
 
 
 @pytest.fixture

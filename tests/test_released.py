@@ -30,9 +30,8 @@ def test_a_study_folder_runs(tmp_path):
     study = shutil.copytree(ROOT / "tests/data/release_0.1/study", tmp_path / "study")
     planned = snakemake(study, "--dry-run", "--quiet", "rules")
     assert all(rule in planned for rule in ("chain", "figures_random", "summary", "study"))
-    assert "periodic: band stop 4." in snakemake(
-        study, *QUICK, "--config", "study=[periodic]", "--", "chains"
-    )
+    printed = snakemake(study, *QUICK, "--config", "study=[periodic]", "--", "chains")
+    assert "periodic: band stop 4." in printed and "add the line `logger: bnor`" in printed
 
 
 @pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")

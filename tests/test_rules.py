@@ -3,17 +3,18 @@
 import os
 import re
 import shutil
+import time
 
 import pytest
 import xarray as xr
 import yaml
-from workflows import ROOT, new_study, planned_jobs, snakemake
+from workflows import ROOT, TINY_PLANE, new_study, planned_jobs, snakemake
 
 pytestmark = pytest.mark.xdist_group("rules")
 RULES = [
     rule
     for file in sorted(ROOT.glob("workflow/rules/*.smk"))
-    for rule in re.split(r"^ *(?=rule\b)", file.read_text(), flags=re.MULTILINE)
+    for rule in re.split(r"^ *(?=rule[ :])", file.read_text(), flags=re.MULTILINE)
     if "script:\n" in rule
 ]
 HIT = "hit {1} <a>.csv"
@@ -91,3 +92,42 @@ def test_results_of_other_settings_are_made_again_whatever_snakemake_remembers(f
         first_run[0] / "results", study / "results", dirs_exist_ok=True, copy_function=shutil.copy
     )
     assert plan(study) == IMPORT
+
+
+def test_results_that_are_dated_ahead_of_the_clock_are_made_again_after_a_change(study):
+    tomorrow = time.time() + 86400
+    for file in (study / "results").rglob("*"):
+        os.utime(file, (tomorrow, tomorrow))
+    configure(study, dt=0.2)
+    snakemake(study, "dns")
+    assert xr.load_dataset(study / "results/rod/records.nc")["time"].values[1] == pytest.approx(0.2)
+
+
+def test_a_bar_that_changes_its_way_in_never_passes_the_others_model_for_its_own(tmp_path):
+    def enter(entry):
+        (study / "config.yaml").write_text(yaml.safe_dump({"bars": {"b": entry}}))
+
+    study = new_study(tmp_path)
+    material = {"moduli": [1, 0.25], "densities": [1, 1], "layer_size": 0.2}
+    enter(material)
+    assert "b, lattice model: band stop 4.205" in snakemake(study, "lattice")
+    enter(material | {"disorder": 0.2})
+    printed = snakemake(study, "lattice")
+    assert "results/b/lattice.nc is LEFT OVER" in printed and "band stop" not in printed
+    enter(TINY_PLANE)
+    assert "band stop" not in snakemake(study, "dns")
+    assert "b: band stop" in snakemake(study, "lattice")
+    shutil.rmtree(study / ".snakemake")
+    enter(material)
+    assert planned_jobs(study, "lattice") == {"b/learn_lattice"}
+
+
+def test_a_result_whose_input_was_made_again_is_stale_whatever_the_files_dates(study):
+    snakemake(study, "fits")
+    (study / HIT).write_text("".join((study / HIT).read_text().splitlines(keepends=True)[:400]))
+    snakemake(study, "dns")
+    shutil.rmtree(study / ".snakemake")
+    now = time.time()
+    for file in study.rglob("*"):  # as from an archive that keeps no dates
+        os.utime(file, (now, now))
+    assert planned_jobs(study, "fits") == {"rod/fit_records"}

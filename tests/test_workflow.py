@@ -137,6 +137,7 @@ def test_changed_settings_are_noticed_without_snakemakes_records(run):
     records = (run.folder / ".snakemake").rename(run.folder / "aside")
     try:
         assert not run.plan()
+        assert run.plan("mcmc={chains: 1}") == on_both_bars(AFTER_CHAINS) | {"summary"}
         assert run.plan("mcmc={steps: 50000}") == on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {
             "summary"
         }

@@ -1,29 +1,41 @@
 """The last lines of a run: each bar's band stop, any failed check, and where to look."""
 
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import bnor
 from bnor.ways.table import MODEL_FILES
 from bnor_study.config import Study
+from bnor_study.settings_files import is_this_runs
 
 
 def closing_lines(study: Study) -> str:
-    from bnor.ways.model import headline  # here, since the Snakefile must not wait for xarray
-
     output = Path(study.config.output)
-    lines = [""]
-    for name, ways in study.outlines.items():
-        for place, way in enumerate(ways):
-            if not (file := output / name / MODEL_FILES[way.model]).exists():
-                continue
-            with warnings.catch_warnings(action="ignore"):
-                model = bnor.load(file)
-            label = f"{name}, {way.model} model" if place else name
-            lines.append(f"{label}: {headline(model)}")
-            lines += [
-                f"  FAILED {key}: {check.message}" for key, check in model.checks.items() if not check.holds
-            ]
-    if (output / "summary.md").exists():
+    lines = ["", *(line for name in study.bars for line in _lines_of_bar(study, name))]
+    if is_this_runs(output / "summary.md"):
         return "\n".join([*lines, f"Read {output / 'summary.md'}, and look at {output / 'figures'}/"])
     return "\n".join([*lines, f"The results so far are in {output}/"])
+
+
+def _lines_of_bar(study: Study, name: str) -> Iterator[str]:
+    models = [way.model for way in study.outlines[name]]
+    for model, file_name in MODEL_FILES.items():
+        file = Path(study.config.output, name, file_name)
+        if model in models and is_this_runs(file):
+            yield from _lines_of_model(name if model == models[0] else f"{name}, {model} model", file)
+        elif model not in models and file.exists():
+            yield f"{name}: {file} is LEFT OVER from other settings, and bnor.load may take it; remove it"
+
+
+def _lines_of_model(label: str, file: Path) -> Iterator[str]:
+    from bnor.ways.model import headline  # here, since the Snakefile must not wait for xarray
+
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            model = bnor.load(file)
+    except bnor.InputError as error:
+        yield f"{label}: {error}"
+        return
+    yield f"{label}: {headline(model)}"
+    yield from (f"  FAILED {key}: {check.message}" for key, check in model.checks.items() if not check.holds)

@@ -108,5 +108,7 @@ def _study_problems(config: Config, names: list[str]) -> Iterator[str]:
         elif not re.fullmatch(r"\w[\w -]*", name) or name in _RESERVED_NAMES:
             reserved = ", ".join(sorted(_RESERVED_NAMES))
             yield f"bars: {name!r} names a folder, so use letters, digits, spaces, - and _, and none of {reserved}"
+    if Path(config.output).is_file():
+        yield f"output: {config.output} is a file; choose a folder"
     if re.search(r"[{}]", config.output):
         yield "output: Snakemake reads braces in a path as wildcards; choose a folder without them"

@@ -11,10 +11,10 @@ from typing import Any, Self
 import xarray as xr
 from pydantic import TypeAdapter
 
-from bnor.support.atomic import write_text
 from bnor.support.errors import InputError
 from bnor.support.netcdf import Groups, read, stamp, with_units, write
 from bnor.support.units import Units
+from bnor_study.receipts import remove_receipt, write_receipt
 
 
 class Job:
@@ -24,9 +24,9 @@ class Job:
         self.output = snakemake.output
         self.wildcards = snakemake.wildcards
         self.config = snakemake.config  # for those settings that change no result
-        given = json.loads(Path(self.input.settings).read_bytes())
-        self.settings: dict[str, Any] = given["settings"]
-        self._receipt = Path(given["receipt"])
+        self.settings: dict[str, Any] = json.loads(Path(self.input.settings).read_bytes())["settings"]
+        # Reruns go by the first output, and other jobs read the datasets.
+        self._results = [Path(file) for file in self.output if file == self.output[0] or file.endswith(".nc")]
         self.log = logging.getLogger("bnor")
 
     def __enter__(self) -> Self:
@@ -39,7 +39,8 @@ class Job:
         self.log.setLevel(logging.INFO)
         gc.set_threshold(100_000)  # a job is short, and searching its libraries for cycles is a tenth of it
         Path(self.input.settings).touch()  # Snakemake refuses an output that is older than its input
-        self._receipt.unlink(missing_ok=True)  # it would vouch for what a killed job leaves
+        for result in self._results:
+            remove_receipt(result)  # it would vouch for what a killed job leaves
         return self
 
     def __exit__(
@@ -49,7 +50,8 @@ class Job:
             self.log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
             sys.exit(1)
         if error is None:
-            write_text(self._receipt, json.dumps(self.settings))
+            for result in self._results:
+                write_receipt(result, self.settings, map(Path, self.input))
         gc.freeze()  # nor need they be searched at exit
 
     @property

@@ -1,8 +1,8 @@
 """Each job's settings, as one of its input files.
 
-They include digests of the job's code and of the user's data. A job that ends leaves a copy of them beside its
-first output, as a receipt. While the two agree, the input is `ancient`. Otherwise it is dated after that output,
-so Snakemake reruns the job, with or without what it remembers in .snakemake/.
+They include digests of the job's code and of the user's data. While the receipt of the job's first output has the
+same settings, the input is `ancient`. Otherwise it is dated after that output, so Snakemake reruns the job, with or
+without what it remembers in .snakemake/.
 """
 
 import hashlib
@@ -18,27 +18,33 @@ from pydantic_core import to_jsonable_python
 from snakemake.io import ancient
 
 from bnor.support.atomic import write_text
+from bnor_study.receipts import is_vouched_for
 
 _FOLDER = Path(".snakemake/bnor-settings")  # not among the results, which a dry run must leave alone
 _COARSEST_TICK = 2  # seconds, of any file system's clock
 
+_asked_for: dict[Path, Any] = {}  # the settings of this run's jobs, by their first outputs
+
 
 def settings_input(settings: Mapping[str, Any], output: Path) -> Any:
-    """The receipt goes by the output's name, since a bar's file may come from another rule the next time."""
-    plain = to_jsonable_python(settings)
-    text = json.dumps(plain).encode()
-    receipt = output.with_name(f".{output.name}.settings")
+    plain = _asked_for[output] = to_jsonable_python(settings)
     # Each set of settings has its own file, so that a dry run cannot change those of a job that waits to start.
     # It has its own folder too, since Snakemake lists a folder only once.
-    file = _FOLDER / hashlib.sha256(text + bytes(receipt)).hexdigest()[:16] / "settings.json"
-    is_current = receipt.exists() and receipt.read_bytes() == text
+    digest = hashlib.sha256(json.dumps([plain, str(output)]).encode()).hexdigest()[:16]
+    file = _FOLDER / digest / "settings.json"
+    is_current = is_vouched_for(output, plain)
     if not (is_current and file.exists()):
         # With the time in it, since Snakemake overlooks a newer input whose content it remembers.
-        write_text(file, json.dumps({"settings": plain, "receipt": str(receipt), "written": time.time()}))
+        write_text(file, json.dumps({"settings": plain, "written": time.time()}))
     if is_current:
         return ancient(str(file))
     _date_after(file, output)
     return str(file)
+
+
+def is_this_runs(output: Path) -> bool:
+    """Whether this run asked for it, and has made it or found it up to date."""
+    return output in _asked_for and output.exists() and is_vouched_for(output, _asked_for[output])
 
 
 def _date_after(file: Path, output: Path) -> None:

@@ -21,6 +21,7 @@ TOLERANCES = {
     "coverage": (0.08, 0.0),
     "CRPS": (0.01, 0.15),
 }
+_ROUNDING_ALONE = (0.0, 1e-6)  # for any other kind
 MEAN_TOLERANCE = 0.1  # posterior standard deviations
 
 
@@ -35,10 +36,11 @@ def differences(ours: Metrics, reference: Metrics) -> Iterator[str]:
         for name in sorted(ours[bar].keys() & reference[bar].keys()):
             value = ours[bar][name]
             expected = reference[bar][name]
-            kind, detail = name.split(": ", 1)
+            kind, _, detail = name.partition(": ")
             if kind == "mean":
                 allowed = MEAN_TOLERANCE * reference[bar][f"deviation: {detail}"]
             else:
-                allowed = TOLERANCES[kind][0] + TOLERANCES[kind][1] * abs(expected)
+                absolute, relative = TOLERANCES.get(kind, _ROUNDING_ALONE)
+                allowed = absolute + relative * abs(expected)
             if not (abs(value - expected) <= allowed or (math.isnan(value) and math.isnan(expected))):
                 yield f"{bar}, {name}: {value:.7g}, expected {expected:.7g} ± {allowed:.2g}"

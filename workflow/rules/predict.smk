@@ -54,7 +54,7 @@ rule packet_bands:
         packets=BAR / "packets.nc",
         comparison=if_in("predictions", "comparison"),
         members=BAR / "members.nc" if EMBEDDED.enabled else [],
-        settings=settings_file("packet_bands"),
+        settings=settings_file("packet_bands", embedded=EMBEDDED.enabled),
     output:
         SIMULATED_BAR / "validation.nc",
     log:

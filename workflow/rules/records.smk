@@ -49,7 +49,7 @@ rule records_posterior:
         records=BAR / "records.nc",
         fit=BAR / "fit.nc",
         chains=CHAINS,
-        settings=settings_file("records_posterior", entry=own_entry()),
+        settings=settings_file("records_posterior", entry=own_entry(), chains=MCMC.chains),
     output:
         model=RECORDED_BAR / "lattice.nc",
         table=RECORDED_BAR / "lattice_kernel.csv",

@@ -8,6 +8,7 @@ import logging
 import sys
 import time
 from collections.abc import Callable
+from enum import Enum, auto
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -18,7 +19,15 @@ from snakemake_interface_logger_plugins.common import LogEvent
 _REPORTS = 10
 
 
+class _Phase(Enum):
+    STARTING = auto()
+    PLANNING = auto()  # a run that ends here had nothing to do
+    RUNNING = auto()
+    FAILED = auto()
+
+
 class LogHandler(LogHandlerBase):
+    in_use: ClassVar[bool] = False
     # What to end on when there is nothing to do, since Snakemake then calls no `onsuccess`.
     when_idle: ClassVar[Callable[[], str] | None] = None
 
@@ -30,8 +39,8 @@ class LogHandler(LogHandlerBase):
     def __post_init__(self) -> None:
         self._begun = time.monotonic()
         self._reports = 0
-        self._idle = False
-        self._jobs_run_well = False
+        self._phase = _Phase.STARTING
+        LogHandler.in_use = True
 
     @property
     def writes_to_stream(self) -> bool:
@@ -42,30 +51,30 @@ class LogHandler(LogHandlerBase):
             self._print(text)
 
     def close(self) -> None:
-        if self._idle and LogHandler.when_idle:
-            self._idle = False
+        if self._phase is _Phase.PLANNING and LogHandler.when_idle:
+            self._phase = _Phase.STARTING  # logging closes a handler more than once
             self._print(LogHandler.when_idle())
         super().close()
 
     def _shown(self, record: Any) -> str | None:
         if record.levelno >= logging.ERROR:
-            self._idle = self._jobs_run_well = False
+            self._phase = _Phase.FAILED
         if record.levelno >= logging.WARNING:
             return self.format(record)
         match getattr(record, "event", None):
             case LogEvent.WORKFLOW_STARTED:
-                self._idle = True
+                self._phase = _Phase.PLANNING
             case LogEvent.RUN_INFO | LogEvent.JOB_STARTED:
-                self._idle = False
-                self._jobs_run_well = True
+                self._phase = _Phase.RUNNING
             case LogEvent.JOB_INFO:
                 return record.rule_msg
             case LogEvent.SHELLCMD if record.shellcmd:
                 return self.format(record)
             case LogEvent.PROGRESS:
                 return self._progress(record.done, record.total)
-            case None if not (self._jobs_run_well and _is_snakemakes_own(record)):
-                return self.format(record)
+            case None:
+                is_routine = self._phase is _Phase.RUNNING and _is_snakemakes_own(record)
+                return None if is_routine else self.format(record)
         return None
 
     def _progress(self, done: int, total: int) -> str | None:

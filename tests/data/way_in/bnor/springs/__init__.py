@@ -1,0 +1,1 @@
+"""The smallest way in: a chain of equal masses and springs."""
