@@ -87,7 +87,7 @@ def _way_for(settings: dict[str, Any], model: str | None) -> WayIn:
     for way in ways:
         if way.model == model:
             return way
-    others = " or ".join(way.key for way in WAYS_IN if way.model == model)
+    others = ", or ".join(f"{way.needs} as {way.key}" for way in WAYS_IN if way.model == model)
     raise InputError(f'model: "{model}" is not learnt from {ways[0].key}; leave model out, or give {others}')
 
 

@@ -34,7 +34,7 @@ class WayIn(NamedTuple):
 # whose mark it has, so `records` follows `layers`, whose files have both marks.
 WAYS_IN = (
     WayIn("paper", "a material", "layers", "paper", "thinned/log_sigma", "bnor.paper"),
-    WayIn("layers", "a material without disorder", "layers", "lattice", "model/left", "bnor.bars.layers"),
+    WayIn("layers", "a periodic bar (disorder 0)", "layers", "lattice", "model/left", "bnor.bars.layers"),
     WayIn("data", "a dense field", "data", "paper", "thinned/log_sigma", "bnor.data", borrows="bnor.paper"),
     WayIn("records", "a few sensors", "records", "lattice", "model/coefficients", "bnor.bars.records"),
     WayIn("cell", "a plane", "cell", "lattice", "model/weights", "bnor.planes.cell"),

@@ -1,9 +1,8 @@
 """The deterministic NOR fit, and the posterior's mode."""
 
-from bnor.paper.chains import read_phase1
 from bnor.paper.fit.density import LogPosterior, find_mode
 from bnor.paper.fit.phase1 import nor
-from bnor.paper.store.fits import minimum_dataset
+from bnor.paper.store.fits import minimum_dataset, read_phase1
 from bnor_study.job import Job
 
 with Job(snakemake) as job:

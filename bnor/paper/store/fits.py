@@ -1,13 +1,17 @@
 """Phase 1, the deterministic fit and the mode as datasets."""
 
+from collections.abc import Mapping
+
 import xarray as xr
 
 from bnor.paper.fit.lcurve import STRENGTHS, LCurve
 from bnor.paper.fit.optimise import Minimum
 from bnor.paper.fit.phase1 import Phase1
+from bnor.paper.fit.regression import Regression
 from bnor.paper.kernel import KernelSpace
+from bnor.paper.store.cases import CASES
 from bnor.support.form import Form, as_attributes
-from bnor.support.netcdf import labelled, stacked
+from bnor.support.netcdf import labelled, read, stacked
 
 SPACE = Form(KernelSpace)
 MINIMUM = Form(
@@ -58,3 +62,9 @@ def minimum_dataset(space: KernelSpace, found: Minimum) -> xr.Dataset:
         as_attributes(space), coefficients=("m", space.coefficients(free), "Bernstein coefficients")
     )
     return kernel.assign(MINIMUM.dataset(found))
+
+
+def read_phase1(files: Mapping[str, str]) -> tuple[Regression, Phase1]:
+    stored = read(files["phase1"])
+    cases = CASES.restore(read(files["training"]))
+    return Regression(cases, SPACE.restore(stored)), phase1_of(stored)
