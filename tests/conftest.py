@@ -4,6 +4,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # as in a job, and
     os.environ[variable] = "1"
 
 os.environ["MPLBACKEND"] = "Agg"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # hundreds of jobs would each parse the library again
 
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402

@@ -37,7 +37,6 @@ class Job:
             handler.setFormatter(logging.Formatter(f"%(asctime)s [{name}] %(levelname)s %(message)s", "%X"))
             self.log.addHandler(handler)
         self.log.setLevel(logging.INFO)
-        gc.set_threshold(100_000)  # a job is short, and searching its libraries for cycles is a tenth of it
         Path(self.input.settings).touch()  # Snakemake refuses an output that is older than its input
         for result in self._results:
             remove_receipt(result)  # it would vouch for what a killed job leaves
@@ -52,7 +51,7 @@ class Job:
         if error is None:
             for result in self._results:
                 write_receipt(result, self.settings, map(Path, self.input))
-        gc.freeze()  # nor need they be searched at exit
+        gc.freeze()  # its libraries need not be searched for cycles at exit
 
     @property
     def files(self) -> dict[str, str]:

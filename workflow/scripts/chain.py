@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from bnor_study.job import Job
 from bnor.sampling.chain import Sampler, run_chain
 from bnor.sampling.checkpoint import Checkpoints, digest
 from bnor.sampling.store import chain_dataset
 from bnor.ways.table import way_named
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     density, digests, attributes = way_named(job.settings["way"]).part("chains").read_density(job.files)

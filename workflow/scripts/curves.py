@@ -1,10 +1,10 @@
 """The kernel, its dispersion and its group velocity with their bands, and the kernel as a table."""
 
+from bnor_study.job import Job
 from bnor.paper.model import Posterior
 from bnor.paper.store.posterior import DRAWS
 from bnor.support.netcdf import read
 from bnor_study.curves import curve_groups
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     thinned = read(job.input.posterior, "thinned")

@@ -1,8 +1,8 @@
 """Bands for two training cases."""
 
+from bnor_study.job import Job
 from bnor.paper.store.cases import CASES
 from bnor.support.netcdf import read
-from bnor_study.job import Job
 from bnor_study.validation import Validation
 
 with Job(snakemake) as job:

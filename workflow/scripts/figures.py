@@ -1,9 +1,9 @@
 """All the figures of one bar, by each way in that it takes."""
 
+from bnor_study.job import Job
 from bnor.ways.results import Results
 from bnor.ways.table import way_named
 from bnor_study.figure_files import save_figure
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     results = Results.read(job.settings["name"], job.files)

@@ -1,10 +1,10 @@
 """The relation that fits a bar's records best."""
 
+from bnor_study.job import Job
 from bnor.bars.records.sensors.fit import fit_records
 from bnor.bars.records.settings import RecordsBar
 from bnor.bars.records.store import FIT, RECORDS
 from bnor.support.netcdf import read
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     records = RECORDS.restore(read(job.input.records))

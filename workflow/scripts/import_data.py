@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from bnor_study.job import Job
 from bnor.data.importing import import_cases
 from bnor.data.settings import DataBar
 from bnor.paper.store.cases import CASES
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     files = list(map(Path, job.settings["files"]))

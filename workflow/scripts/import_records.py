@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from bnor_study.job import Job
 from bnor.bars.records.records import import_records
 from bnor.bars.records.settings import RecordsBar
 from bnor.bars.records.store import records_dataset
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     files = list(map(Path, job.settings["files"]))

@@ -1,9 +1,9 @@
 """Learn a periodic bar's lattice model."""
 
+from bnor_study.job import Job
 from bnor.bars.layers.stages import lattice_groups
 from bnor.bars.model import LatticeModel
 from bnor.media.cell import Cell
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     groups = lattice_groups(job.setting("cell", Cell), job.settings["seed"], job.settings["si"])

@@ -1,9 +1,9 @@
 """Learn a plane's lattice model."""
 
+from bnor_study.job import Job
 from bnor.planes.cell.grid import PlaneCell
 from bnor.planes.cell.model import PlaneModel
 from bnor.planes.cell.stages import lattice_groups
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     cell = job.setting("cell", PlaneCell)

@@ -1,8 +1,8 @@
 """Measure the DNS's group velocity and its accuracy."""
 
+from bnor_study.job import Job
 from bnor.dns.design import PacketDesign, ProbeDesign, Rig
 from bnor_study.dns_survey import survey_dns
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     probes = job.setting("probes", ProbeDesign)

@@ -1,7 +1,7 @@
 """Bands of every model for the validation packets."""
 
-from bnor.support.netcdf import read
 from bnor_study.job import Job
+from bnor.support.netcdf import read
 from bnor_study.packets import packets_of
 from bnor_study.validation import Validation
 

@@ -1,12 +1,12 @@
 """Steps 1a, 1b and 1c."""
 
+from bnor_study.job import Job
 from bnor.paper.fit.phase1 import phase1
 from bnor.paper.fit.regression import Regression
 from bnor.paper.store.cases import CASES
 from bnor.paper.store.fits import phase1_dataset
 from bnor.support.netcdf import read
 from bnor.ways.table import way_named
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     cases = CASES.restore(read(job.input.training))

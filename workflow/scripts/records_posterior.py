@@ -1,12 +1,12 @@
 """Merge the chains on a bar's records into its lattice model."""
 
+from bnor_study.job import Job
 from bnor.bars.model import LatticeModel
 from bnor.bars.records.settings import RecordsBar
 from bnor.bars.records.stages import lattice_groups
 from bnor.bars.records.store import FIT, RECORDS
 from bnor.sampling.store import chain_of
 from bnor.support.netcdf import read
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     chains = [chain_of(read(path)) for path in job.input.chains]

@@ -3,8 +3,8 @@
 import shutil
 from pathlib import Path
 
-from bnor.support.atomic import atomic
 from bnor_study.job import Job
+from bnor.support.atomic import atomic
 
 with Job(snakemake) as job:
     reference = Path(job.settings["reference"])

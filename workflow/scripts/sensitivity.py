@@ -2,12 +2,12 @@
 
 import xarray as xr
 
+from bnor_study.job import Job
 from bnor.support.atomic import write_text
 from bnor.support.errors import InputError
 from bnor.support.netcdf import read
 from bnor.ways.document import markdown
 from bnor_study.figure_files import save_figure
-from bnor_study.job import Job
 from bnor_study.sensitivity_report import sensitivity_blocks, sensitivity_figure
 
 with Job(snakemake) as job:

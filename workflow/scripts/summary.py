@@ -2,12 +2,12 @@
 
 import json
 
+from bnor_study.job import Job
 from bnor.support.atomic import write_text
 from bnor.support.checks import checks_to_json
 from bnor.ways.document import html_page, markdown
 from bnor.ways.results import Results
 from bnor.ways.table import way_named
-from bnor_study.job import Job
 from bnor_study.summary import BarReport, summary
 
 with Job(snakemake) as job:

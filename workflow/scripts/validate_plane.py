@@ -1,10 +1,10 @@
 """A plane's model against its DNS and classical homogenisation."""
 
+from bnor_study.job import Job
 from bnor.planes.cell.grid import PlaneCell
 from bnor.planes.cell.model import PlaneModel
 from bnor.planes.cell.validation import validate_plane
 from bnor.support.netcdf import read_groups
-from bnor_study.job import Job
 
 with Job(snakemake) as job:
     groups = read_groups(job.input.lattice)

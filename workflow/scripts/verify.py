@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
-from bnor.support.errors import InputError
 from bnor_study.job import Job
+from bnor.support.errors import InputError
 from bnor_study.verify import differences
 
 with Job(snakemake) as job:
