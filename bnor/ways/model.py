@@ -101,7 +101,8 @@ class Model(ABC):
 
 
 def headline(model: Model) -> str:
-    return " ".join(next(iter(model._rows().items())))
+    [(label, text), *_] = model._rows().items()
+    return f"{label} {text}"
 
 
 def warn_of_failures(model: Model) -> None:

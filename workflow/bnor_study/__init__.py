@@ -2,5 +2,6 @@
 
 import gc
 
-# A job is short, and searching its libraries for cycles, from their import on, would be a tenth of it.
+# Python looks for cycles after every 700 new objects. A job is short, and its libraries' imports alone make
+# hundreds of thousands, so it looks less often. Scripts import this package first.
 gc.set_threshold(100_000)

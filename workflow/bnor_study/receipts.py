@@ -27,13 +27,13 @@ def is_vouched_for(result: Path, settings: Any) -> bool:
     """Whether it was made with these settings, and from its inputs as they are now."""
     try:
         receipt = json.loads(_receipt_of(result).read_bytes())
-        inputs = {
-            Path(os.path.normpath(result.parent / file)): was for file, was in receipt["inputs"].items()
-        }
+        digests = receipt["inputs"]
     except (OSError, ValueError, KeyError):
         return False
-    same_settings = json.dumps(receipt["settings"]) == json.dumps(settings)  # as text, where order counts
-    return same_settings and all(_receipt_digest(file) == was for file, was in inputs.items())
+    if json.dumps(receipt["settings"]) != json.dumps(settings):  # as text, where order counts
+        return False
+    inputs = (Path(os.path.normpath(result.parent / file)) for file in digests)
+    return list(map(_receipt_digest, inputs)) == list(digests.values())
 
 
 def _receipt_of(result: Path) -> Path:

@@ -27,7 +27,8 @@ _asked_for: dict[Path, Any] = {}  # the settings of this run's jobs, by their fi
 
 
 def settings_input(settings: Mapping[str, Any], output: Path) -> Any:
-    plain = _asked_for[output] = to_jsonable_python(settings)
+    plain = to_jsonable_python(settings)
+    _asked_for[output] = plain
     # Each set of settings has its own file, so that a dry run cannot change those of a job that waits to start.
     # It has its own folder too, since Snakemake lists a folder only once.
     digest = hashlib.sha256(json.dumps([plain, str(output)]).encode()).hexdigest()[:16]

@@ -56,7 +56,8 @@ def settings_file(script, *parts, rule=None, bar=None, through=None, **others):
         modules = [way.module_name(through) for way in ways if through]
         settings["code"] = code_digest(WORKFLOW / f"scripts/{script}.py", modules)
         its_rule = getattr(rules, rule or script)
-        [first_file] = expand([*its_rule.output, *its_rule.log][0], **wildcards)
+        patterns = its_rule.output or its_rule.log  # a rule with no output always runs, so any name will do
+        [first_file] = expand(patterns[0], **wildcards)
         return settings_input(settings, Path(first_file))
 
     return for_job

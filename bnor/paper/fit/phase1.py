@@ -52,7 +52,7 @@ def phase1(regression: Regression, lambda2: float | None = None) -> Phase1:
     sigma1 = regression.noise_scale(loss1)
     lambda1 = loss1 / space.squared_size(free_1a)
 
-    # 1b.
+    # 1b fits whole windows, from 1a's kernel.
     whitening = stepwise.whitening(STRENGTHS[corner_1a]) * np.sqrt(stepwise(free_1a) / regression.values)
     ridge = lambda1 / (2 * sigma1**2)
     minimum_1b = _fit(regression, partial(_profile_cost, regression), ridge, free_1a, whitening)
