@@ -5,11 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, create_model, model_validator
 
 from bnor.media.cell import Cell
-from bnor.support.quantities import split_quantity
 from bnor.ways.options import Defaults
 from bnor.ways.settings import (
-    BarEntry,
     Density,
+    EntryWithUnits,
     Length,
     Modulus,
     Number,
@@ -28,19 +27,13 @@ Moduli: Any = in_si("Pa", Pair)
 Densities: Any = in_si("kg/m^3", Pair)
 
 
-def _has_unit(value: Any) -> bool:
-    if isinstance(value, dict | list):
-        return any(map(_has_unit, value.values() if isinstance(value, dict) else value))
-    return bool(split_quantity(value)[1])
-
-
 class Layer(Section):
     width: Length = Field(description="Its mean width.")
     modulus: Modulus = Field(description="Its Young's modulus.")
     density: Density = Field(description="Its density.")
 
 
-class Material(BarEntry):
+class Material(EntryWithUnits):
     """A bar given by its material, in any consistent units: by `layers`, or by the keys for two materials."""
 
     layers: Annotated[list[Layer], Field(min_length=1, max_length=100)] | None = setting(
@@ -59,13 +52,6 @@ class Material(BarEntry):
         None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
     )
     microstructure: Annotated[Whole, Field(ge=0)] = setting(0, "Which random layout the bar has.")
-
-    si: bool = setting(False, "Label the results in SI units. A value with a unit turns this on.")
-
-    @model_validator(mode="before")
-    @classmethod
-    def _units_mean_si(cls, entry: Any) -> Any:
-        return entry | {"si": True} if isinstance(entry, dict) and _has_unit(entry) else entry
 
     @model_validator(mode="after")
     def _described_once(self) -> "Material":

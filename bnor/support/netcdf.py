@@ -15,7 +15,8 @@ from bnor.support.atomic import PathLike, atomic
 from bnor.support.errors import InputError
 from bnor.support.units import Units
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of a file, unless one of its datasets names a later one
+_NEWEST_FORMAT = 2
 
 LabelledArray = tuple[str, Any, str]  # its dimensions, its values and its long name
 Groups = Mapping[str, xr.Dataset]
@@ -53,7 +54,9 @@ def stacked(rows: Iterable[xr.Dataset], along: LabelledArray) -> xr.Dataset:
 
 def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
     """Give each variable of a common name its `units` attribute, in place."""
-    known = {"time": units.time, "x": units.x, "xi": units.x, "k": units.wavenumber, "omega": units.frequency}
+    known = {"time": units.time, "omega": units.frequency}
+    known |= dict.fromkeys(["x", "y", "xi", "xi_x", "xi_y"], units.x)
+    known |= dict.fromkeys(["k", "kx", "ky"], units.wavenumber)
     known |= dict.fromkeys(["displacement", "denoised", "dns", "signal"], units.signal)
     for name, unit in known.items():
         if unit and name in dataset.variables:
@@ -72,6 +75,12 @@ def stamp(settings: Mapping[str, Any], seed: int) -> dict[str, Any]:
     }
 
 
+def stamped(dataset: xr.Dataset, origin: Mapping[str, Any]) -> xr.Dataset:
+    """It keeps a later format of its own."""
+    version = max(each.get("format_version", FORMAT_VERSION) for each in (dataset.attrs, origin))
+    return dataset.assign_attrs(origin, format_version=version)
+
+
 def stamp_of(dataset: xr.Dataset) -> dict[str, Any]:
     return {key: dataset.attrs.get(key, blank) for key, blank in stamp({}, 0).items()}
 
@@ -86,10 +95,10 @@ def write(path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any
                 for key, variable in dataset.variables.items()
                 if variable.ndim and variable.dtype.kind in "fiub"
             }
-            stamped = dataset.drop_encoding().assign_attrs(origin)
+            stored = stamped(dataset.drop_encoding(), origin)
             mode: Literal["w", "a"] = "w" if name == "/" else "a"
             try:
-                stamped.to_netcdf(partial, mode, group=name, engine="netcdf4", encoding=encoding)
+                stored.to_netcdf(partial, mode, group=name, engine="netcdf4", encoding=encoding)
             except RuntimeError as error:  # all that the netCDF library says of a full disk
                 raise OSError(f"{path} could not be written ({error}); is the disk full?") from None
 
@@ -100,7 +109,7 @@ def read(path: PathLike, group: str | None = None) -> xr.Dataset:
         dataset = xr.load_dataset(
             path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False
         )
-    if dataset.attrs.get("format_version", 0) > FORMAT_VERSION:
+    if dataset.attrs.get("format_version", 0) > _NEWEST_FORMAT:
         raise InputError(
             f"{path}: it was written by the newer bnor {dataset.attrs['bnor_version']}; upgrade to read it"
         )

@@ -16,6 +16,7 @@ Load = Callable[..., ArrayLike] | None
 
 _MOST_VALUES = 200_000_000
 _MOST_UPDATES = 1e13  # about a quarter of an hour
+_SHORTER_BAR = "shorten span, or ask for fewer or earlier times, or for fewer members"
 
 
 def real_array(values: Any) -> Array | None:
@@ -62,9 +63,8 @@ def one_of(name: str, value: Any, *choices: str) -> str:
     return value
 
 
-def refuse_too_much(values: float, updates: float) -> None:
+def refuse_too_much(values: float, updates: float, cure: str = _SHORTER_BAR) -> None:
     """`values` is what a prediction would hold at once, and `updates` its multiplications."""
-    cure = "shorten span, or ask for fewer or earlier times, or for fewer members"
     if values > _MOST_VALUES:
         raise InputError(
             f"this prediction would hold {values:.2g} values, above the limit of {_MOST_VALUES:.0e}; {cure}"

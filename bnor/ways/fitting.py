@@ -9,7 +9,7 @@ import xarray as xr
 from tqdm import tqdm
 
 from bnor.sampling.chain import Chain, PosteriorDensity, Progress, Sampler, run_chain
-from bnor.support.netcdf import Groups
+from bnor.support.netcdf import Groups, stamped
 from bnor.ways.options import Options
 
 _FORM = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"
@@ -70,4 +70,4 @@ class Fitting:
         return chains
 
     def stamped(self, groups: Groups) -> dict[str, xr.Dataset]:
-        return {name: group.assign_attrs(self.origin) for name, group in groups.items()}
+        return {name: stamped(group, self.origin) for name, group in groups.items()}

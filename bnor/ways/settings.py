@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
 
-from bnor.support.quantities import converted
+from bnor.support.quantities import converted, split_quantity
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -60,3 +60,21 @@ class BarEntry(Section):
     def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
         """The data files that the setting `where` names. Those in `to_come` need not exist yet."""
         return []
+
+
+class EntryWithUnits(BarEntry):
+    """One whose values may carry units."""
+
+    si: bool = setting(False, "Label the results in SI units. A value with a unit turns this on.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _units_mean_si(cls, entry: Any) -> Any:
+        return entry | {"si": True} if isinstance(entry, dict) and _has_unit(entry) else entry
+
+
+def _has_unit(value: Any) -> bool:
+    """A map of pixels is passed over: it is long, or a file's name that may look like a quantity, as 3d.png does."""
+    if isinstance(value, dict):
+        return any(_has_unit(item) for key, item in value.items() if key != "pixels")
+    return any(map(_has_unit, value)) if isinstance(value, list) else bool(split_quantity(value)[1])

@@ -1,1 +1,1 @@
-"""The lattice model of a plane. A node is its cell's mean, and a Fourier transform over cells makes all diagonal."""
+"""A plane whose cell is known. Its Bloch waves come from finite elements, and every answer is a sum of them."""

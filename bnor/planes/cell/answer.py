@@ -1,160 +1,155 @@
-"""A plane's answer to a user's loading. Each kind of load gives amplitudes, and what those lack."""
+"""A plane's answer to a loading, as a sum of Bloch waves on a torus of cells, with the error that it states.
+
+That error has three parts: the field of the waves' own errors, what the loads make in the bands that are left out,
+and what their samples may have missed.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from bnor.planes.cell.dns import PointSource
+from bnor.planes.cell.courses import Response
+from bnor.planes.cell.geometry import centres
 from bnor.planes.cell.lattice import PlaneLattice
-from bnor.planes.cell.prediction import Torus, forced, near_field, response, stated_error
-from bnor.support.arrays import Array, quick_length
+from bnor.planes.cell.limits import Effort
+from bnor.planes.cell.loads import Load, loads_of
+from bnor.planes.cell.request import PlaneRequest
+from bnor.planes.cell.sampling import Window
+from bnor.planes.cell.synthesis import View, summed
+from bnor.planes.cell.torus import Block, Torus, unbounded_shape
+from bnor.support.arrays import Array
 from bnor.support.errors import warn
-from bnor.support.netcdf import axes, labelled
-from bnor.ways.arguments import Load, evaluated, refuse_too_much
+from bnor.support.netcdf import axes, labelled, with_units
+from bnor.ways.stated_error import stated_error
 
-_STEP_ANGLE = 0.25  # radians, at the highest trained frequency
-_HIGHER_BANDS = 2  # their typical frequency, over the highest trained one
-_TOLERATED_ERROR = 0.05
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlaneRequest:
-    """The checked arguments of a `predict`. `cells` is (rows, columns)."""
-
-    cells: tuple[int, int]
-    times: Array
-    sources: Sequence[PointSource]
-    force: Load
-    initial_displacement: Load
-    initial_velocity: Load
-    boundary: str
-    resolved: bool
+_CURES = {
+    "mesh": "the waves' frequencies are not exact enough for so late a time; look earlier, and see the checks",
+    "bands": "this loading reaches past the model's bands, which end at {highest}, or a point source still acts; "
+    "make it slower or wider, or look later",
+    "samples": "this loading is too narrow or too brief to be sampled; make it smoother",
+}
 
 
-class _Part(NamedTuple):
-    """The nodes' amplitudes (time, ...), and the l2 norm (time) of what the load makes in the higher bands."""
+def answer(
+    request: PlaneRequest, lattice: PlaneLattice, torus_of: Callable[[tuple[int, int]], Torus]
+) -> xr.Dataset:
+    Effort(request=request, lattice=lattice, shape=_shape(request, lattice, bands=1)).refuse_if_too_much()
+    given = list(loads_of(request, lattice))
+    ceiling = max((load.course.ceiling for load in given), default=math.inf)
+    bands = int(np.clip(np.searchsorted(lattice.bottoms, ceiling), 1, lattice.bands))
+    terms = max((load.course.terms for load in given), default=1)
+    shape = _shape(request, lattice, bands)
+    effort = Effort(request=request, lattice=lattice, shape=shape, bands=bands, force_terms=terms)
+    effort.refuse_if_too_much()
 
-    amplitudes: Array
-    lacking: Array
+    torus = torus_of(shape)
+    loads = [load.on(torus) for load in given]
+    loading = _Loading(torus, loads, ceiling if Torus.is_patched(shape) else math.inf)
+    if not loading.stirs(np.arange(len(torus.phases))):
+        warn("this loading is zero wherever it was sampled; if it is very narrow or very brief, spread it out")
+    fields = _fields(request, loading, effort.batch)
+    error = _error(request, loading, fields)
 
-
-def torus_shape(request: PlaneRequest, lattice: PlaneLattice) -> tuple[int, int]:
-    """For an unbounded plane, one so large that nothing gets round it in time."""
-    rows, columns = request.cells
-    if request.boundary == "unbounded":
-        long_waves = np.array([[1, 0], [0, 1], [1, 1], [1, -1]]) * 1e-3 / lattice.size
-        crossed = 1e3 * lattice.frequency(long_waves).max() * request.times[-1]
-        rows, columns = (quick_length(math.ceil(n + crossed + 2 * lattice.reach + 8)) for n in request.cells)
-
-    is_forced = request.force is not None
-    points = math.prod(request.cells) * lattice.density.size if request.resolved or is_forced else 0
-    nodes = rows * columns
-    steps = _steps(request, lattice)
-    values = (points + 6 * nodes) * len(request.times) + 4 * nodes * len(lattice.patterns) + 256 * steps
-    refuse_too_much(values, 200.0 * steps * (points + nodes * len(request.times)) * is_forced)
-    return rows, columns
-
-
-def answer(request: PlaneRequest, torus: Torus) -> xr.Dataset:
-    loading = _Loading(request, torus)
-    parts = [loading.point_source(source) for source in request.sources]
-    if request.force is not None:
-        parts.append(loading.force())
-    if request.initial_displacement is not None:
-        parts.append(loading.initial_displacement())
-    if request.initial_velocity is not None:
-        parts.append(loading.initial_velocity())
-    amplitudes = reduce(np.add, (part.amplitudes for part in parts))
-    error = stated_error(torus, amplitudes, request.times, np.hypot.reduce([part.lacking for part in parts]))
-
-    at_its_largest = error[torus.norm(amplitudes).argmax()]  # an early snapshot may be all error, and tiny
-    if at_its_largest > _TOLERATED_ERROR:
-        warn(
-            f"the error is about {at_its_largest:.0%}: this loading reaches the second band or frequencies above "
-            f"{torus.lattice.trained:.4g}, or a point source still acts; make it slower or wider, or look later"
-        )
-
-    rows, columns = request.cells
-    if request.resolved:
-        spacing = loading.spacing
-        fields = [torus.field(snapshot, request.cells) for snapshot in amplitudes]
-        mean = fields[0][None] if len(fields) == 1 else np.array(fields)  # a copy would double the time
-    else:
-        spacing = torus.lattice.size
-        mean = torus.nodes(amplitudes)[:, :rows, :columns]
-    return labelled(
+    within = centres(lattice.interior.points if request.resolved else 1)
+    y, x = Window(lattice.size, *map(range, request.cells)).axes(within)
+    wave = labelled(
         {"boundary": request.boundary},
         **axes(time=request.times),
-        y=("y", _centres(mean.shape[1], spacing), "position along y"),
-        x=("x", _centres(mean.shape[2], spacing), "position along x"),
-        mean=("time y x", mean, "displacement"),
+        y=("y", y, "position along y"),
+        x=("x", x, "position along x"),
+        mean=("time y x", fields.mean, "displacement"),
         error=("time", error, "relative l2 error, as the model estimates it"),
     )
+    return with_units(wave, lattice.units)
 
 
+def _shape(request: PlaneRequest, lattice: PlaneLattice, bands: int) -> tuple[int, int]:
+    if request.boundary == "periodic":
+        return request.cells
+    return unbounded_shape(request.cells, lattice.speeds[:bands].max(axis=0) * request.times[-1])
+
+
+@dataclass(frozen=True)
 class _Loading:
-    """A request's loads on the points of its cells."""
+    """All loads together. Waves above the frequency `ceiling` may be left out."""
 
-    def __init__(self, request: PlaneRequest, torus: Torus) -> None:
-        lattice = torus.lattice
-        self._request = request
-        self._torus = torus
-        self._times = request.times
-        self._dt = _STEP_ANGLE / lattice.trained
-        self._clock = self._dt * np.arange(_steps(request, lattice))
-        self._ringing = _HIGHER_BANDS * lattice.trained
-        self.spacing = lattice.size / len(lattice.density)
+    torus: Torus
+    loads: Sequence[Load]
+    ceiling: float
 
-    def point_source(self, source: PointSource) -> _Part:
-        pulse = evaluated("point_sources", source.pulse, self._clock)
-        course = np.array([response(self._torus.omega, pulse, self._dt, time) for time in self._times])
-        push = self._torus.push_at(*source.point(self.spacing))
-        return _Part(push * course, near_field(self._torus, pulse, self._dt, self._times))
+    def stirs(self, indices: Array) -> bool:
+        return any(load.stirs(indices) for load in self.loads)
 
-    def force(self) -> _Part:
-        """Its part in the higher bands follows it at once."""
-        forces = (self._on_points("force", time) for time in self._clock[:, None])
-        amplitudes = forced(self._torus, forces, self._dt, self._times)
-        rests = [
-            self._split(self._on_points("force", time) / self._density)[1] for time in self._times[:, None]
-        ]
-        return _Part(amplitudes, np.array(rests) / self._ringing**2)
+    def snapshots(self, numbers: range, view: View, cells: tuple[int, int]) -> Iterator[Array]:
+        """For each in turn, the coefficients of its field, and then those of the field of the waves' errors."""
+        top = self.torus.lattice.top
+        responses = [[load.course.response(number, top) for number in numbers] for load in self.loads]
 
-    def initial_displacement(self) -> _Part:
-        """Its part in the higher bands rings, with half of its square on average."""
-        start, rest = self._split(self._on_points("initial_displacement"))
-        course = np.cos(self._torus.omega * self._times[:, None, None])
-        return _Part(course * start, np.full(len(self._times), np.sqrt(0.5) * rest))
+        def amplitudes(block: Block) -> Array:
+            total = np.zeros((len(numbers), 2, *block.waves.omega.shape), complex)
+            for load, over_time in zip(self.loads, responses, strict=True):
+                pushes = load.pushes(block)
+                for snapshot, response in zip(total, over_time, strict=True):
+                    snapshot += _moved(block, pushes, response)
+            return total.reshape(2 * len(numbers), *block.waves.omega.shape)
 
-    def initial_velocity(self) -> _Part:
-        """Its part in the higher bands rings too, once it has had time to move."""
-        start, rest = self._split(self._on_points("initial_velocity"))
-        course = np.sin(self._torus.omega * self._times[:, None, None]) / self._torus.omega
-        moved = np.sqrt(0.5) * np.minimum(self._ringing * self._times, 1)
-        return _Part(course * start, moved * rest / self._ringing)
-
-    @property
-    def _density(self) -> Array:
-        return np.tile(self._torus.lattice.density, self._request.cells)
-
-    def _on_points(self, load: str, *time: Array) -> Array:
-        y, x = (_centres(n * len(self._torus.lattice.density), self.spacing) for n in self._request.cells)
-        return evaluated(load, getattr(self._request, load), x, y[:, None], *time)
-
-    def _split(self, field: Array) -> tuple[Array, float]:
-        """A field's amplitudes in the first band, and the l2 norm of what is left of it."""
-        amplitudes = self._torus.push(field * self._density)
-        return amplitudes, float(np.linalg.norm(field - self._torus.field(amplitudes, self._request.cells)))
+        blocks = self.torus.blocks(self.ceiling, self.stirs)
+        return summed(self.torus, blocks, amplitudes, 2 * len(numbers), view, cells)
 
 
-def _steps(request: PlaneRequest, lattice: PlaneLattice) -> int:
-    return math.ceil(request.times[-1] / (_STEP_ANGLE / lattice.trained)) + 2
+def _moved(block: Block, pushes: Array, response: Response) -> Array:
+    """The amplitudes (wave vector, band), and their errors."""
+    waves = block.waves
+    amplitudes = np.sum(pushes * response(waves.omega), axis=0)
+    detuned = np.sum(pushes * response(waves.omega * (1 + waves.drift)), axis=0)
+    # A shape errs twice: once where the load enters, and once in the field.
+    return np.array([amplitudes, detuned - amplitudes + 2 * waves.blur * amplitudes])
 
 
-def _centres(count: int, spacing: float) -> Array:
-    return spacing * (np.arange(count) + 0.5)
+class _Fields(NamedTuple):
+    """`mean` is (time, y, x). The others are l2 norms (time): its own, and that of the waves' errors."""
+
+    mean: Array
+    sizes: Array
+    mesh_errors: Array
+
+
+def _fields(request: PlaneRequest, loading: _Loading, batch: int) -> _Fields:
+    interior = loading.torus.lattice.interior
+    view = View.of_the_points(interior) if request.resolved else View.of_the_nodes(interior)
+    count = len(request.times)
+    rows, columns = request.cells
+    points = view.shapes.shape[1]
+    fields = _Fields(np.empty((count, rows * points, columns * points), view.shapes.dtype), *np.zeros((2, count)))
+    for first in range(0, count, batch):
+        numbers = range(count)[first : first + batch]
+        found = loading.snapshots(numbers, view, request.cells)
+        for number in numbers:
+            coefficients = next(found)
+            view.draw(coefficients, fields.mean[number])
+            fields.sizes[number] = _norm(coefficients)
+            fields.mesh_errors[number] = _norm(next(found))
+    if request.resolved:
+        np.copyto(fields.mean.reshape(-1, points, columns, points), np.nan, where=interior.density[:, None] == 0)
+    return fields
+
+
+def _norm(coefficients: Array) -> float:
+    """In double precision, since the square of a displacement in metres may be too small for single."""
+    return math.sqrt(np.einsum("rcn,rcn->", coefficients, coefficients, dtype=float))
+
+
+def _error(request: PlaneRequest, loading: _Loading, fields: _Fields) -> Array:
+    lattice = loading.torus.lattice
+    left_out = np.hypot.reduce([0 * request.times, *(load.left_out(loading.ceiling) for load in loading.loads)])
+    if not request.resolved:  # a cell's mean errs by no more than its points do
+        left_out /= math.sqrt(np.count_nonzero(lattice.interior.density))
+    doubt = math.hypot(*(load.doubt for load in loading.loads))
+    parts = {"mesh": fields.mesh_errors, "bands": left_out, "samples": doubt * fields.sizes}
+    highest = lattice.units.frequency_text(lattice.highest)
+    causes = {_CURES[name].format(highest=highest): part for name, part in parts.items()}
+    return stated_error(np.hypot(fields.sizes, left_out), causes)

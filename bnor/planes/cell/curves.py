@@ -1,43 +1,66 @@
-"""A plane's band stop, first band and kernel."""
-
-import math
+"""A plane's bands, gaps and kernel as datasets."""
 
 import numpy as np
 import xarray as xr
 
-from bnor.planes.cell.lattice import PlaneLattice, offsets
+from bnor.planes.cell.kernel import offsets
+from bnor.planes.cell.lattice import PlaneLattice
 from bnor.support.arrays import Array
-from bnor.support.netcdf import labelled
+from bnor.support.netcdf import labelled, with_units
 
-_WAVE_VECTORS = (64, 64)  # even, so that they include the corners and the edges' middles, where a band peaks
+CORNERS = ["Γ", "X", "M", "Γ", "Y", "M'", "Γ"]  # with no mirror symmetry, both diagonals are needed
+_THEIR_PHASES = np.pi * np.array([[0, 0], [1, 0], [1, 1], [0, 0], [0, 1], [-1, 1], [0, 0]])
 
 
-def band_stop(lattice: PlaneLattice) -> float:
-    has_gap = "in_range" in lattice.checks  # a fit makes this check only where it has found a gap
-    return float(lattice.frequencies_on(_WAVE_VECTORS).max()) if has_gap else math.nan
+def band_path(size: tuple[float, float], per_leg: int) -> Array:
+    """Wave vectors (n, 2) through CORNERS."""
+    numbers = np.arange(len(CORNERS))
+    along = np.linspace(0, numbers[-1], per_leg * numbers[-1] + 1)
+    return np.column_stack([np.interp(along, numbers, phases) for phases in _THEIR_PHASES.T]) / size
+
+
+def bands(lattice: PlaneLattice, k: Array, count: int) -> xr.Dataset:
+    omega, errors = lattice.frequencies(k * lattice.size, count)
+    found = labelled(
+        band=("band", 1 + np.arange(count), "number of the band"),
+        kx=("k", k[:, 0], "wave vector along x"),
+        ky=("k", k[:, 1], "wave vector along y"),
+        mean=("k band", omega, "angular frequency"),
+        error=("k band", omega * errors, "its error, as the model estimates it"),
+    )
+    return _with_frequency_units(found, lattice)
 
 
 def dispersion(lattice: PlaneLattice, k: Array) -> xr.Dataset:
-    omega = lattice.frequency(k)
-    trained = omega < lattice.trained
-    error = np.where(trained, omega * lattice.misfit_at(omega)[0], np.nan)
-    return labelled(
-        kx=("k", k[:, 0], "wave vector along x"),
-        ky=("k", k[:, 1], "wave vector along y"),
-        mean=("k", omega, "angular frequency"),
-        error=("k", error, "its error on held-out data"),
-        trained=("k", trained, "whether training reached this frequency"),
+    first = bands(lattice, k, 1).squeeze("band", drop=True)
+    trained = ("k", np.isfinite(first["error"]), "whether the model knows this wave")
+    return first.assign(labelled(trained=trained).variables)
+
+
+def stop_bands(lattice: PlaneLattice) -> xr.Dataset:
+    gaps = labelled(
+        edge=("edge", ["lower", "upper"], "edge of the stop band"),
+        mean=("gap edge", lattice.gaps, "angular frequency"),
     )
+    return _with_frequency_units(gaps.assign_attrs(searched_up_to=lattice.highest), lattice)
 
 
 def kernel(lattice: PlaneLattice) -> xr.Dataset:
-    reach = lattice.reach
-    bonds = lattice.size * np.arange(-reach, reach + 1)
-    x, y = offsets(reach, half=True).T
-    half = np.zeros((len(bonds), len(bonds)))
-    half[reach + y, reach + x] = lattice.weights * lattice.density.mean() / lattice.size**2
-    return labelled(
-        xi_x=("xi_x", bonds, "offset along x"),
-        xi_y=("xi_y", bonds, "offset along y"),
+    table = lattice.kernel
+    cells = np.arange(-table.reach, table.reach + 1)
+    x, y = offsets(table.reach, half=True).T
+    half = np.zeros((len(cells), len(cells)))
+    half[table.reach + y, table.reach + x] = table.weights * table.mean_density / np.prod(lattice.size)
+    bonds = labelled(
+        {"holds_up_to": table.holds_up_to},
+        xi_x=("xi_x", lattice.size[0] * cells, "offset along x"),
+        xi_y=("xi_y", lattice.size[1] * cells, "offset along y"),
         mean=("xi_y xi_x", half + half[::-1, ::-1], "kernel K"),
     )
+    return with_units(bonds, lattice.units)
+
+
+def _with_frequency_units(dataset: xr.Dataset, lattice: PlaneLattice) -> xr.Dataset:
+    for name in {"mean", "error"} & set(dataset) if lattice.units.frequency else ():
+        dataset[name].attrs["units"] = lattice.units.frequency
+    return with_units(dataset, lattice.units)

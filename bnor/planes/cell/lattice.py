@@ -1,74 +1,109 @@
-"""The kernel and the corrector of a plane, as stencils over the offsets r between cells.
+"""What a plane's model holds, whether it was computed or is a stored one that was learnt.
 
-node_tt[n] = sum_r weights[r] (node[n + r] - 2 node[n] + node[n - r]),  over half of the offsets
-u[n, point] = sum_p patterns[p, point] sum_r taps[p, r] node[n + r]
+The field in cell n is sum_p a[n, p] patterns[p], and a wave is a[n] = vector * exp(i phase . n).
 """
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
+from bnor.planes.cell.kernel import PlaneKernel
 from bnor.support.arrays import Array
 from bnor.support.checks import Check
+from bnor.support.units import Units
+
+TILES = np.linspace(0, 1, 9)  # along each side. A load enters a cell as a cubic on each tile.
 
 
-@cache
-def offsets(reach: int, half: bool = False) -> Array:
-    """(offset, 2): the cells (x, y) within `reach`. With `half`, one of each opposite pair."""
-    x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-reach, reach + 1)] * 2))
-    return np.column_stack([x, y])[
-        (x**2 + y**2 <= reach**2 + 1) & ((y > 0) | ((y == 0) & (x > 0)) | (not half))
-    ]
+@dataclass(frozen=True)
+class Waves:
+    """`omega` is (phase, band), and `vectors` (phase, band, pattern) are of unit mass.
+
+    `drift` is the relative error of each frequency, and `blur` that of each shape.
+    """
+
+    omega: Array
+    vectors: Array
+    drift: Array
+    blur: Array
 
 
-def symbols(phases: Array, reach: int) -> Array:
-    """The matrix (..., offset) that takes weights to w^2, at `phases` (..., 2) = k * size."""
-    return 4 * np.sin(phases @ offsets(reach, half=True).T / 2) ** 2
-
-
-def on_torus(stencil: Array, where: Array, shape: tuple[int, int]) -> Array:
-    """sum_r stencil[..., r] exp(i k . r), for the wave vectors of a real FFT on `shape` (rows, columns)."""
-    # The stencil is small, so two short sums are quicker than an FFT of the whole torus.
-    reach, kind = int(np.abs(where).max()), np.result_type(stencil, np.complex64)
-    square = np.zeros((*stencil.shape[:-1], 2 * reach + 1, 2 * reach + 1), kind)
-    square[..., where[:, 1] + reach, where[:, 0] + reach] = stencil
-    down, across = (
-        np.exp(2j * np.pi * np.outer(cycles, np.arange(-reach, reach + 1))).astype(kind)
-        for cycles in (np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
-    )
-    return down @ (square @ across.T)
+Solver = Callable[[Array], Waves]  # from phases (n, 2)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlaneLattice:
-    """`density` (y, x) weighs loads, and takes no part in the fit. The model knows waves up to `trained`.
+class Interior:
+    """The cell at its output points (y, x). `density` and `modulus` are 0 in a hole, and so are `patterns`.
 
-    `misfits` (2, bin) are the held-out errors of frequency, relative, and of the field, in even bins up to that.
+    `means` are the patterns' over the solid. `forcing` and `inertia` (pattern, y, x) give each pattern's share
+    of a load at the nodes of TILES: of a force per unit volume, and of one per unit mass.
     """
 
-    size: float
-    reach: int
-    weights: Array
-    corrector_reach: int
-    taps: Array
     patterns: Array
     density: Array
-    trained: float
-    misfits: Array
+    modulus: Array
+    means: Array
+    forcing: Array
+    inertia: Array
+
+    @property
+    def points(self) -> int:
+        return len(self.density)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaneLattice(ABC):
+    """`bottoms` are the bands' lowest frequencies, with one more for the first that is left out.
+
+    `speeds` (band, axis) are their quickest waves', in cells per time. `gaps` are (gap, edge).
+    No wave of the model has a frequency above `top`.
+    """
+
+    size: tuple[float, float]
+    interior: Interior
+    kernel: PlaneKernel
+    bottoms: Array
+    top: float
+    speeds: Array
+    gaps: Array
+    band_stop: float
     checks: dict[str, Check]
+    units: Units
 
-    def frequency(self, k: Array) -> Array:
-        return np.sqrt(np.maximum(symbols(k * self.size, self.reach) @ self.weights, 0))
+    caveat: ClassVar[str] = ""  # what users are told of its accuracy when they open it
 
-    def frequencies_on(self, shape: tuple[int, int]) -> Array:
-        squares = 2 * (
-            self.weights.sum() - on_torus(self.weights, offsets(self.reach, half=True), shape).real
-        )
-        return np.sqrt(np.maximum(squares, 1e-14 * self.trained**2))
+    @property
+    def bands(self) -> int:
+        return len(self.speeds)
 
-    def misfit_at(self, omega: Array) -> tuple[Array, Array]:
-        bins = self.trained * (np.arange(self.misfits.shape[1]) + 0.5) / self.misfits.shape[1]
-        return np.interp(omega, bins, self.misfits[0]), np.where(
-            omega < self.trained, np.interp(omega, bins, self.misfits[1]), 1
-        )
+    @property
+    def highest(self) -> float:
+        """It holds every wave up to this frequency."""
+        return float(self.bottoms[-1])
+
+    def table_constants(self) -> dict[str, float]:
+        """The columns of the kernel's table that are the same in every row."""
+        return {"dx": self.size[0], "density": self.kernel.mean_density}
+
+    @abstractmethod
+    def description(self) -> dict[str, str]:
+        """What is printed of it."""
+
+    @abstractmethod
+    def picture(self) -> tuple[Array, str]:
+        """The cell (y, x), and what that shows."""
+
+    @abstractmethod
+    def frequencies(self, phases: Array, count: int) -> tuple[Array, Array]:
+        """The lowest (phase, band), and their relative errors."""
+
+    @abstractmethod
+    def waves(self, phases: Array) -> Waves:
+        """Those of all its bands."""
+
+    def solver_within(self, low: Array, high: Array, ceiling: float) -> Solver:
+        """For a small patch of the zone, a quicker `waves` that may leave out the bands above `ceiling`."""
+        return self.waves

@@ -1,57 +1,97 @@
 """The keys of a plane that is given by its `cell`, and what a study makes of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from bnor.planes.cell.grid import PlaneCell
-from bnor.planes.cell.pixels import read_pixels
+from bnor.planes.cell.geometry import PixelMap, PlaneCell
+from bnor.planes.cell.pixels import is_picture, read_pixels
 from bnor.ways.options import Options
 from bnor.ways.outline import Outline, named_after
-from bnor.ways.settings import BarEntry, Density, Length, Modulus, Section, Text, Whole, setting
+from bnor.ways.settings import EntryWithUnits, Length, Number, Positive, Section, Text, Whole, in_si, setting
+
+_DEFAULT_POINTS = 12
+_LARGEST_CONTRAST = 1e9  # of the moduli. Past it, rounding in a stiff part outweighs the soft one's energy.
+_MOST_OBLONG = 100
+_MOST_VALIDATED_POINTS = 4e7  # the validation holds several such fields
+
+NotNegative = Annotated[Number, Field(ge=0)]
+Moduli: Any = in_si("Pa", Annotated[list[NotNegative], Field(min_length=1)])
+Densities: Any = in_si("kg/m^3", Annotated[list[NotNegative], Field(min_length=1)])
+Size: Any = in_si("m", Positive | Annotated[list[Positive], Field(min_length=2, max_length=2)])
 
 
-class SquareCell(Section):
-    size: Length = Field(description="The cell's side.")
-    moduli: Annotated[list[Modulus], Field(min_length=1)] = Field(
-        description="Shear moduli of the materials 0, 1, ..."
-    )
-    densities: Annotated[list[Density], Field(min_length=1)] = Field(description="Their densities.")
-    pixels: Text | list[list[Whole]] | None = setting(
-        None, "The material at each pixel: rows of numbers, an npy file or a PNG."
+class Rectangle(Section):
+    size: Size = Field(description="The cell's side, or its sides as [x, y]. For a picture, one number is its width.")
+    moduli: Moduli = Field(description="Shear moduli of the materials 0, 1, ... A modulus of 0 is a hole.")
+    densities: Densities = Field(description="Their densities. A hole's is not used.")
+    pixels: Text | list[list[Any]] | None = setting(
+        None, "The material at each pixel: rows of numbers, an npy file or a picture."
     )
     radius: Length | None = setting(
         None, "In place of `pixels`: a disc of material 1, in the middle of material 0."
     )
 
     @model_validator(mode="after")
-    def _described_once(self) -> "SquareCell":
-        if (self.pixels is None) == (self.radius is None):
-            raise ValueError("give pixels or radius, and not both")
-        if len(self.moduli) != len(self.densities) or (self.radius and len(self.moduli) != 2):
-            raise ValueError("give as many moduli as densities, and two of each for a disc")
-        if self.radius and self.radius > self.size / 2:
-            raise ValueError("the radius must be at most half the size; use pixels for discs that overlap")
+    def _describes_a_solid(self) -> "Rectangle":
+        if problem := next(self._problems(), None):
+            raise ValueError(problem)
         return self
 
+    def _problems(self) -> Iterator[str]:
+        if (self.pixels is None) == (self.radius is None):
+            yield "give pixels or radius, and not both"
+        if len(self.moduli) != len(self.densities) or (self.radius and len(self.moduli) != 2):
+            yield "give as many moduli as densities, and two of each for a disc"
+        if any(modulus and not density for modulus, density in zip(self.moduli, self.densities, strict=True)):
+            yield "a material with a modulus needs a density above 0; for a hole, make the modulus 0"
+        solid = [modulus for modulus in self.moduli if modulus]
+        if not solid or (self.radius and not self.moduli[0]):
+            yield "nothing holds this plane together; give material 0 a modulus above 0"
+        if max(solid) > _LARGEST_CONTRAST * min(solid):
+            yield (
+                f"the moduli differ by more than {_LARGEST_CONTRAST:.0e} times; make the softest 0, which is a hole, "
+                "or lower the stiffest, which stays as good as rigid"
+            )
+        shorter, longer = sorted(self._sides)
+        if longer > _MOST_OBLONG * shorter:
+            yield f"one side is more than {_MOST_OBLONG} times the other; repeat the cell along the shorter one"
+        if self.radius and self.radius > shorter / 2:
+            yield "the radius must be at most half the size; use pixels for discs that overlap"
+        if self.radius == shorter / 2 and not self.moduli[1]:
+            yield "holes that touch cut the plane apart; make the radius less than half the size"
+
+    @property
+    def _sides(self) -> tuple[float, float]:
+        return (self.size[0], self.size[1]) if isinstance(self.size, list) else (self.size, self.size)
+
     def with_pixels_read(self) -> PlaneCell:
-        pixels = None
-        if self.pixels is not None:
-            pixels = tuple(map(tuple, read_pixels(self.pixels, len(self.moduli)).tolist()))
-        return PlaneCell(self.size, tuple(self.moduli), tuple(self.densities), pixels, self.radius)
+        materials = (tuple(self.moduli), tuple(self.densities))
+        if self.pixels is None:
+            return PlaneCell(self._sides, *materials, radius=self.radius)
+        pixels = read_pixels(self.pixels, len(self.moduli))
+        width, height = self._sides
+        if is_picture(self.pixels) and not isinstance(self.size, list):
+            height = _height_of_a_picture(pixels, width)
+        return PlaneCell((width, height), *materials, pixels=PixelMap.of(pixels))
 
 
-class Plane(BarEntry):
-    """A square lattice of cells in antiplane shear."""
+def _height_of_a_picture(pixels: Any, width: float) -> float:
+    """Its pixels are square. A picture of stripes shows no height, so its cell is square."""
+    rows, columns = pixels.shape
+    return width if (pixels == pixels[0]).all() else width * rows / columns
 
-    cell: SquareCell = Field(description="One cell of the lattice; see below.")
+
+class Plane(EntryWithUnits):
+    """A rectangular lattice of cells in antiplane shear."""
+
+    cell: Rectangle = Field(description="One cell of the lattice; see below.")
     points: Annotated[Whole, Field(ge=4, le=96)] | None = setting(
-        None, "DNS points on a cell's side. Empty: as many as it needs."
+        None, f"Output points along each of a cell's sides. Empty: {_DEFAULT_POINTS}. The mesh does not depend on them."
     )
-    training_cells: Annotated[Whole, Field(ge=12, le=96)] = setting(
-        32, "Cells on a side of the largest training run."
-    )
+    training_cells: Annotated[Whole, Field(ge=12, le=96)] = setting(32, "It is accepted, and has no effect.")
     validation_cells: Annotated[Whole, Field(ge=8, le=256)] = setting(
         64, "Cells on a side of the study's validation run."
     )
@@ -60,9 +100,9 @@ class Plane(BarEntry):
 @dataclass(frozen=True)
 class KnownPlane:
     cell: PlaneCell
-    points: int | None
-    training_cells: int
+    points: int
     validation_cells: int
+    si: bool
 
 
 ENTRY = Plane
@@ -70,15 +110,17 @@ ENTRY = Plane
 
 def resolve(entry: Plane, options: Options, name: str) -> KnownPlane:
     return KnownPlane(
-        entry.cell.with_pixels_read(), entry.points, entry.training_cells, entry.validation_cells
+        entry.cell.with_pixels_read(), entry.points or _DEFAULT_POINTS, entry.validation_cells, entry.si
     )
 
 
 def outline(plane: KnownPlane, options: Options, name: str) -> Outline:
-    # The rules' resources were measured with the default cells, of 32 points on a side.
-    side = max(plane.training_cells / 32, plane.validation_cells / 64) * (plane.points or 32) / 32
+    points = (plane.validation_cells * plane.points) ** 2
+    too_many = f"its fields would have more than {_MOST_VALIDATED_POINTS:.0e} points; lower it or points"
     return Outline(
         targets={"lattice": ["lattice"], "predictions": ["lattice", "validation"]},
         figures=named_after(name, "bands", "field"),
-        size=max(side**2, 1),
+        problems=[("validation_cells", too_many)] if points > _MOST_VALIDATED_POINTS else [],
+        # The rules' resources were measured on a disc. A map's mesh may be many times as large.
+        size=max(1 if plane.cell.pixels is None else 6, points / 3e6),
     )

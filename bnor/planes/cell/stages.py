@@ -1,36 +1,151 @@
-"""From a plane's cell to its lattice model."""
+"""From a plane's cell to its model."""
 
-from dataclasses import replace
+import math
 
-from bnor.planes.cell.grid import PlaneCell
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from bnor.planes.cell import kernel
+from bnor.planes.cell.computed import ComputedLattice
+from bnor.planes.cell.elements.layouts import Layout, coarse_layout
+from bnor.planes.cell.elements.matrices import Elements
+from bnor.planes.cell.elements.reduction import reduced
+from bnor.planes.cell.geometry import PlaneCell, centres
+from bnor.planes.cell.lattice import TILES, Interior
 from bnor.planes.cell.model import PlaneModel
-from bnor.planes.cell.regression import learn_plane
 from bnor.planes.cell.settings import KnownPlane
-from bnor.planes.cell.store import LATTICE
-from bnor.planes.cell.training import simulate_runs
-from bnor.support.checks import judged
+from bnor.planes.cell.store import lattice_dataset
+from bnor.planes.cell.superelement import BANDS, SOLVED_BANDS, Superelement
+from bnor.planes.cell.zone import Zone, between_the_grid
+from bnor.support import panels
+from bnor.support.arrays import Array
+from bnor.support.checks import Check, judged
 from bnor.support.netcdf import Groups
+from bnor.support.units import SI, Units
 from bnor.ways.fitting import Fitting
 
-_LARGEST_CHANGE = 0.005  # it is about half of the grid's whole error
+_UNSEEN_PHASE = np.array([-1.1, 2.3])  # far from all that the patterns were made from
+_ERROR_GRID = between_the_grid(24)
+_DRAWN_PIXELS = 384
+_JUDGED_BANDS = 4
+_LARGEST_REDUCTION_ERROR = 1e-4
+_LARGEST_MESH_ERROR = 1e-3  # it puts a field 5 % off after ten periods
 
 
 def fit(plane: KnownPlane, fitting: Fitting) -> PlaneModel:
-    with fitting.progress(1) as line, line.stage("simulating and learning"):
-        return PlaneModel(fitting.stamped(lattice_groups(plane.cell, plane.training_cells, plane.points)))
+    with fitting.progress(1) as line, line.stage("solving the cell"):
+        return PlaneModel(fitting.stamped(lattice_groups(plane.cell, plane.points, plane.si)))
 
 
-def lattice_groups(cell: PlaneCell, training_cells: int, points: int | None) -> Groups:
-    """Simulate pulses on tori of about `training_cells` on a side, and learn from their displacement.
+def lattice_groups(cell: PlaneCell, points: int, si: bool) -> Groups:
+    return {"model": lattice_dataset(computed_lattice(cell, coarse_layout(cell), points, SI if si else Units()))}
 
-    `points` on a cell's side are by default as many as its Bloch frequencies need.
-    """
-    grid, change = (cell.grid(points), None) if points else cell.converged_grid()
-    lattice = learn_plane(*simulate_runs(grid, training_cells), cell.size, grid.density)
-    if change is not None:
-        moved = f"Doubling the DNS's {grid.points} points a side moves it by {change:.2%}"
-        accuracy = judged(
-            change < _LARGEST_CHANGE, f"{moved} (limit {_LARGEST_CHANGE:.1%}).", "Raise points."
-        )
-        lattice = replace(lattice, checks=lattice.checks | {"dns_accuracy": accuracy})
-    return {"model": LATTICE.dataset(lattice).assign_attrs(dimensions=2)}
+
+def computed_lattice(cell: PlaneCell, coarse: Layout, points: int, units: Units) -> ComputedLattice:
+    """On the mesh whose elements are half as large as the `coarse` one's. That one gives the error."""
+    elements = Elements.of(cell, coarse.halved().mesh())
+    superelement, patterns = reduced(elements)
+    rough, _ = reduced(Elements.of(cell, coarse.mesh()))
+
+    unseen = _ERROR_GRID.reshape(-1, 2)
+    omega = superelement.frequencies(unseen, BANDS)
+    changes = np.abs(rough.frequencies(unseen, BANDS) / omega - 1)
+    mesh_errors = coarse.error_left * _over_the_whole_zone(changes)
+    reduction_errors = _reduction_errors(elements, superelement)
+    drifts = mesh_errors + reduction_errors
+
+    zone = Zone.of(superelement)
+    gaps = zone.gaps(drifts.max(axis=(0, 1)))
+    first_band = _kernel(zone, unseen, omega, float(cell.shares() @ (cell.is_solid * cell.densities)))
+    return ComputedLattice(
+        size=cell.size,
+        superelement=superelement,
+        elements=len(elements.mesh.materials),
+        shares=cell.shares(),
+        materials=cell.materials(_DRAWN_PIXELS),
+        interior=_interior(elements, patterns, points),
+        kernel=first_band,
+        drifts=drifts,
+        bottoms=zone.bottoms(),
+        top=zone.top(),
+        speeds=zone.speeds(),
+        gaps=np.reshape(list(gaps.values()), (-1, 2)),
+        band_stop=gaps[0][0] if 0 in gaps else math.nan,
+        checks=_checks(mesh_errors, reduction_errors, first_band, 0 in gaps, units),
+        units=units,
+    )
+
+
+def _over_the_whole_zone(changes: Array) -> Array:
+    """(y, x, band) from the values on _ERROR_GRID. Each gets the largest near it, since bands swap their shapes."""
+    right = changes.reshape(*_ERROR_GRID.shape[:2], -1)
+    whole = np.concatenate([right[::-1, ::-1], right], axis=1)
+    return maximum_filter(whole, size=(3, 3, 1), mode="wrap")
+
+
+def _reduction_errors(elements: Elements, superelement: Superelement) -> Array:
+    """(band): each one's, or a lower one's if that is larger."""
+    exact = elements.modes(_UNSEEN_PHASE, SOLVED_BANDS)[0][:BANDS]
+    [found] = superelement.frequencies(_UNSEEN_PHASE[None], BANDS)
+    return np.maximum.accumulate(np.abs(found / exact - 1))
+
+
+def _kernel(zone: Zone, unseen: Array, their_omega: Array, mean_density: float) -> kernel.PlaneKernel:
+    moves = zone.omega[..., 0] > 0
+    phases = np.vstack([zone.phases[moves], unseen])
+    omega = np.vstack([zone.omega[moves][:, :2], their_omega[:, :2]])
+    return kernel.cosine_series(phases, omega, np.arange(len(phases)) < moves.sum(), mean_density)
+
+
+def _interior(elements: Elements, patterns: Array, points: int) -> Interior:
+    cell = elements.cell
+    places = np.stack(np.meshgrid(centres(points), centres(points)), axis=-1).reshape(-1, 2)
+    values, element = elements.values_at(places, patterns)
+    materials = elements.mesh.materials[element]
+    side = len(panels.nodes_of(TILES))
+
+    def at_the_points(by_material: tuple[float, ...]) -> Array:
+        return np.where(element >= 0, np.take(by_material, materials), 0).reshape(points, points)
+
+    per_volume = elements.load_matrix(TILES, np.ones(len(cell.moduli)))
+    forcing = per_volume @ patterns
+    inertia = elements.load_matrix(TILES, np.array(cell.densities)) @ patterns
+    return Interior(
+        patterns=values.T,
+        density=at_the_points(cell.densities),
+        modulus=at_the_points(cell.moduli),
+        means=forcing.sum(axis=0) / per_volume.sum(),
+        forcing=forcing.T.reshape(-1, side, side),
+        inertia=inertia.T.reshape(-1, side, side),
+    )
+
+
+def _checks(
+    mesh_errors: Array, reduction_errors: Array, first_band: kernel.PlaneKernel, has_gap: bool, units: Units
+) -> dict[str, Check]:
+    of_the_mesh = mesh_errors[..., :_JUDGED_BANDS].max()
+    of_the_patterns = reduction_errors[_JUDGED_BANDS - 1]
+    is_stable = kernel.is_stable(first_band)
+    checks = {
+        "fit": judged(
+            of_the_patterns < _LARGEST_REDUCTION_ERROR,
+            f"At a wave vector that they were not made from, the patterns miss the mesh's four lowest frequencies by "
+            f"{of_the_patterns:.1g} (limit {_LARGEST_REDUCTION_ERROR:g}).",
+            "Every stated error includes this. Give a single cell of the lattice, or lower the contrast of its moduli.",
+        ),
+        "stable": judged(
+            is_stable,
+            f"The kernel is {'' if is_stable else 'not '}stable over the whole zone. It gives frequencies to "
+            f"{kernel.TOLERANCE:.1%} up to {units.frequency_text(first_band.holds_up_to)}.",
+            "Do not step with its table. The bands and the predictions do not use it.",
+        ),
+        "dns_accuracy": judged(
+            of_the_mesh < _LARGEST_MESH_ERROR,
+            f"By the difference between two meshes, the four lowest bands are within {of_the_mesh:.1g} "
+            f"(limit {_LARGEST_MESH_ERROR:g}).",
+            "Every stated error includes this. Join or part any materials that touch in a single point, and draw "
+            "thin features several pixels wide.",
+        ),
+    }
+    # Where the bands overlap there is no band stop to judge, and the model reports none.
+    return checks | ({"in_range": Check(True, "A gap follows the first band in every direction.")} if has_gap else {})

@@ -1,0 +1,123 @@
+"""How one wave answers a load in time. Under a push p(t), a wave of frequency w and unit mass moves by
+
+    r(w, T) = integral from 0 to T of p(t) sin(w (T - t)) / w dt = Im(exp(i w T) S(w)) / w
+
+where S is the Fourier transform of the push up to the time T.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.fft import next_fast_len
+from scipy.interpolate import CubicSpline
+
+from bnor.support.arrays import Array
+from bnor.support.panels import Panels, nodes_of, weights_of
+
+Response = Callable[[Array], Array]  # from frequencies (...) to (term, ...)
+
+PADDING = 25  # of the FFT, so that a spline through r is right to 1e-5
+_FEWEST_PANELS = 16
+_LEVELS = 64  # frequencies at which the bands may be cut off
+_NEGLIGIBLE = 1e-5  # of the largest response
+
+
+@dataclass(frozen=True)
+class Release:
+    """An initial displacement, or an initial velocity."""
+
+    times: Array
+    is_velocity: bool
+    ceiling = math.inf
+    terms = 1
+
+    def response(self, snapshot: int, top: float) -> Response:
+        time = self.times[snapshot]
+        if self.is_velocity:
+            return lambda omega: time * np.sinc(omega * time / np.pi)[None]
+        return lambda omega: np.cos(omega * time)[None]
+
+    def largest_above(self, cut: float) -> Array:
+        """(time, term): the largest response of any wave above that frequency."""
+        return (np.minimum(self.times, 1 / cut) if self.is_velocity else np.ones_like(self.times))[:, None]
+
+
+@dataclass(frozen=True)
+class Push:
+    """A load that acts over time, with a row of `pulses` for each term. The model has all waves up to `highest`."""
+
+    times: Array
+    pulses: Panels
+    highest: float
+
+    @property
+    def terms(self) -> int:
+        return len(self.pulses.values)
+
+    def response(self, snapshot: int, top: float) -> Response:
+        """For frequencies up to `top`."""
+        time = self.times[snapshot]
+        if not time:
+            return lambda omega: np.zeros((self.terms, *omega.shape))
+        panels = _FEWEST_PANELS + math.ceil(top * time)
+        s, spectra = self.pulses.laplace(time, panels, next_fast_len(PADDING * panels, real=True))
+        wanted = slice(1, np.searchsorted(s.imag, top) + 4)
+        moving = (np.exp(s[wanted] * time) * spectra[:, wanted]).imag / s[wanted].imag
+        whole = np.array([0, time])
+        drifting = self.pulses.onto(whole) @ (weights_of(whole) * (time - nodes_of(whole)))
+        even = ((1, np.zeros(self.terms)), "not-a-knot")
+        return CubicSpline(s[: wanted.stop].imag, np.column_stack([drifting, moving]), axis=1, bc_type=even)
+
+    @property
+    def ceiling(self) -> float:
+        """The frequency above which it stirs no wave."""
+        largest = np.linalg.norm(self._tails[0], axis=1)
+        stirs = (largest > _NEGLIGIBLE * largest[:, _LEVELS // 16, None]).any(axis=0)
+        return math.inf if stirs[-1] else float(self._levels[stirs.argmin()])
+
+    def largest_above(self, cut: float) -> Array:
+        """(time, term): the largest response of any wave above that frequency."""
+        return self._tails[0, ..., self._level_of(cut)]
+
+    def radiated_above(self, cut: float) -> Array:
+        """(time, term): the integral of w r^2 over the frequencies above that one."""
+        return self._tails[1, ..., self._level_of(cut)]
+
+    @property
+    def _levels(self) -> Array:
+        return np.linspace(0, self.highest, _LEVELS + 1)[1:]
+
+    def _level_of(self, cut: float) -> int:
+        return int(np.searchsorted(self._levels, cut, side="right")) - 1
+
+    @cached_property
+    def _tails(self) -> Array:
+        """(largest or radiated, time, term, level)."""
+        return np.stack([self._tails_at(time) for time in self.times], axis=1)
+
+    def _tails_at(self, time: float) -> Array:
+        if not time:
+            return np.zeros((2, self.terms, _LEVELS))
+        panels = _FEWEST_PANELS + math.ceil(2 * self.highest * time)
+        s, spectra = self.pulses.laplace(time, panels, 2 * next_fast_len(panels, real=True))
+        omega = s.imag
+        power = np.abs(spectra) ** 2
+        # By Parseval's theorem, this much of the integral of p^2 lies above the last frequency.
+        beyond = np.maximum(self.pulses.energy(time) - np.trapezoid(power, omega) / np.pi, 0)[:, None]
+
+        downwards = np.s_[:, :0:-1]
+        largest = np.sqrt(np.maximum.accumulate(power[downwards] / omega[:0:-1] ** 2, axis=1))
+        radiated = np.cumsum(power[downwards] / omega[:0:-1], axis=1) * omega[1]
+        levels = np.minimum(len(omega) - np.searchsorted(omega, self._levels), len(omega) - 1) - 1
+        return np.array(
+            [
+                np.maximum(largest[:, levels], np.sqrt(beyond * time) / omega[-1]),
+                radiated[:, levels] + np.pi * beyond / omega[-1],
+            ]
+        )
+
+
+Course = Release | Push

@@ -1,0 +1,117 @@
+"""A cell's finite elements. With the stiffness K and the mass M of one cell, cut free, a Bloch wave obeys
+
+    B(k)^H K B(k) v = w^2 B(k)^H M B(k) v
+
+where B(k) gives a node on the right or upper side the value of its opposite, times exp(i k . size).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
+from skfem import Basis, BilinearForm, MeshQuad2
+from skfem.helpers import dot, grad
+
+from bnor.planes.cell.elements.mesh import ELEMENT, LOCAL_NODES, Mesh, shifts_of
+from bnor.planes.cell.geometry import PlaneCell
+from bnor.support import panels
+from bnor.support.arrays import Array
+
+_QUADRATURE = 7  # its order: 4 x 4 points, which curved elements and loads need
+_PRECISION = 1e-9  # of a mode's residual
+
+_STIFFNESS = BilinearForm(lambda u, v, w: w.modulus * dot(grad(u), grad(v)))
+_MASS = BilinearForm(lambda u, v, w: w.density * u * v)
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Matrices are over the cell's free nodes. `spread` gives every element's copies from those.
+
+    Free nodes with the same `unknown` are opposite each other, `shifts` (node, 2) cells apart.
+    """
+
+    cell: PlaneCell
+    mesh: Mesh
+    basis: Basis
+    spread: sparse.csr_array
+    unknown: Array
+    shifts: Array
+    stiffness: sparse.csr_array
+    mass: sparse.csr_array
+
+    @classmethod
+    def of(cls, cell: PlaneCell, mesh: Mesh) -> "Elements":
+        copies = np.arange(mesh.labels.size).reshape(-1, len(LOCAL_NODES))
+        places = np.ascontiguousarray((mesh.nodes * cell.size).reshape(-1, 2).T)
+        basis = Basis(MeshQuad2(places, np.ascontiguousarray(copies.T)), ELEMENT, intorder=_QUADRATURE)
+        spread, unknown, shifts = _free_nodes(mesh)
+        assembled = spread[np.argsort(basis.element_dofs.T.ravel())]  # in scikit-fem's order
+
+        def matrix(form: BilinearForm, **by_material: tuple[float, ...]) -> sparse.csr_array:
+            fields = {name: np.take(values, mesh.materials)[:, None] for name, values in by_material.items()}
+            return sparse.csr_array(assembled.T @ form.assemble(basis, **fields) @ assembled)
+
+        stiffness = matrix(_STIFFNESS, modulus=cell.moduli)
+        mass = matrix(_MASS, density=cell.densities)
+        return cls(cell, mesh, basis, spread, unknown, shifts, stiffness, mass)
+
+    def modes(self, phase: Array, count: int) -> tuple[Array, Array]:
+        """The lowest frequencies, and their modes (node, mode) of unit mass, at `phase` = k * size. It is not 0."""
+        nodes = np.arange(len(self.unknown))
+        bloch = sparse.csr_array((np.exp(1j * self.shifts @ phase), (nodes, self.unknown)))
+        stiffness = bloch.conj().T @ self.stiffness @ bloch
+        mass = bloch.conj().T @ self.mass @ bloch
+        # ARPACK's tolerance has an absolute floor, so both are brought to the scale of the slowest material.
+        unit = (self.cell.speeds[self.mesh.materials].min() / max(self.cell.size)) ** 2
+        stiffness /= unit * self.mass.sum()
+        mass /= self.mass.sum()
+        inverse = LinearOperator(stiffness.shape, factorised(stiffness).solve, dtype=complex)
+        start = np.cos(np.arange(mass.shape[0]) ** 2.0) + 0j  # ARPACK's own would be random
+        squares, vectors = eigsh(stiffness, count, mass, sigma=0, OPinv=inverse, v0=start, tol=_PRECISION)
+        order = np.argsort(squares)
+        modes = bloch @ vectors[:, order]
+        masses = np.sum(modes.conj() * (self.mass @ modes), axis=0).real
+        return np.sqrt(unit * np.abs(squares[order])), modes / np.sqrt(masses)
+
+    def values_at(self, points: Array, fields: Array) -> tuple[Array, Array]:
+        """`fields` (node, field) as (point, field), zero in a hole; and each point's element, or -1 there."""
+        elements, shares = self.mesh.locate(points)
+        copies = len(LOCAL_NODES) * np.maximum(elements, 0)[:, None] + np.arange(len(LOCAL_NODES))
+        return _block_diagonal(shares[:, None]) @ self.spread[copies.ravel()] @ fields, elements
+
+    def load_matrix(self, tiles: Array, by_material: Array) -> sparse.csr_array:
+        """(y and x, node): the nodes' forces under a load that is a cubic on each tile, times `by_material`."""
+        x, y = (self.basis.global_coordinates().value / np.reshape(self.cell.size, (2, 1, 1))).reshape(2, -1)
+        columns, across = panels.shares(tiles, x)
+        rows, up = panels.shares(tiles, y)
+        side = len(panels.nodes_of(tiles))
+        samples = (side * rows[:, :, None] + columns[:, None, :]).ravel()
+        starts = panels.NODES**2 * np.arange(len(x) + 1)
+        shares = (up[:, :, None] * across[:, None, :]).ravel()
+        load = sparse.csr_array((shares, samples, starts), (len(x), side**2))
+
+        weights = self.basis.dx * by_material[self.mesh.materials, None]
+        shapes = np.stack([shape.value * weights for (shape,) in self.basis.basis], axis=-1)
+        return load.T @ (_block_diagonal(shapes) @ self.spread)
+
+
+def factorised(matrix: sparse.csr_array) -> SuperLU:
+    """Of a positive definite matrix. That needs no pivoting, which keeps the factors sparse."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+
+
+def _free_nodes(mesh: Mesh) -> tuple[sparse.csr_array, Array, Array]:
+    """`spread`, `unknown` and `shifts`."""
+    free = np.unique(mesh.ties.indices)
+    identities = np.column_stack([mesh.labels, shifts_of(mesh.nodes)])[free]
+    nodes, node_of_copy = np.unique(identities, axis=0, return_inverse=True)
+    merged = sparse.csr_array((np.ones(len(free)), (free, node_of_copy)), (mesh.labels.size, len(nodes)))
+    return mesh.ties @ merged, np.unique(nodes[:, 0], return_inverse=True)[1], nodes[:, 1:]
+
+
+def _block_diagonal(blocks: Array) -> sparse.csr_array:
+    places = np.arange(len(blocks) + 1)
+    return sparse.bsr_array((blocks, places[:-1], places)).tocsr()

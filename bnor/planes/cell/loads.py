@@ -1,0 +1,173 @@
+"""A request's loads. Each pushes every wave, follows a course in time, and leaves something to the higher bands."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bnor.planes.cell.courses import Course, Push, Release
+from bnor.planes.cell.geometry import centres
+from bnor.planes.cell.lattice import PlaneLattice
+from bnor.planes.cell.request import PlaneRequest, PointSource
+from bnor.planes.cell.sampling import Shapes, Window, on_patterns
+from bnor.planes.cell.synthesis import View, summed
+from bnor.planes.cell.torus import Block, Torus
+from bnor.support.arrays import Array
+from bnor.ways.arguments import evaluated
+from bnor.ways.separation import separated, signal_panels
+
+SURVEYED_PLACES = 4  # along a cell's side, at which a force is watched at every step
+_FINE_PLACES = 12  # and at which it is watched now and then
+_NEGLIGIBLE = 1e-7  # of a load's largest Fourier coefficient
+
+
+@dataclass(frozen=True)
+class Points:
+    """The point sources that share one pulse."""
+
+    sources: Sequence[PointSource]
+    course: Push
+
+    def on(self, torus: Torus) -> "PointLoad":
+        points = torus.lattice.interior.points
+        cells, within = np.divmod([(source.column, source.row) for source in self.sources], points)
+        return PointLoad(torus, self.course, cells, within @ [1, points], self.course.pulses.doubt)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A force per unit volume, or an initial state."""
+
+    shapes: Shapes
+    course: Course
+    window: Window
+    doubt: float = 0.0
+
+    def on(self, torus: Torus) -> "SpreadLoad":
+        interior = torus.lattice.interior
+        weights = interior.forcing if isinstance(self.course, Push) else interior.inertia
+        shares, doubt = on_patterns(self.shapes, self.course.terms, weights, self.window)
+        spectra = torus.transformed(shares.astype(np.float32))
+        sizes = np.abs(spectra).max(axis=(0, 2))
+        is_loaded = sizes > _NEGLIGIBLE * sizes.max()
+        return SpreadLoad(torus, self.course, self, spectra, is_loaded, math.hypot(doubt, self.doubt))
+
+
+def loads_of(request: PlaneRequest, lattice: PlaneLattice) -> Iterator[Points | Spread]:
+    times = request.times
+    window = Window(lattice.size, *map(range, request.cells))
+    for name in ("initial_displacement", "initial_velocity"):
+        if getattr(request, name) is not None:
+            yield Spread(partial(request.state, name), Release(times, name == "initial_velocity"), window)
+
+    duration = times[-1] or 1 / lattice.highest  # even where no time passes, a faulty pulse is named
+    by_pulse: dict[int, list[PointSource]] = {}
+    for source in request.sources:
+        by_pulse.setdefault(id(source.pulse), []).append(source)
+    for sources in by_pulse.values():
+        pulse = signal_panels(partial(_pulse, sources[0]), duration)
+        yield Points(sources, Push(times, pulse, lattice.highest))
+
+    if request.force is not None:
+        grids = (window.axes(centres(places)) for places in (SURVEYED_PLACES, _FINE_PLACES))
+        if force := separated(request.forces, *grids, duration, surveyed_steps(lattice, duration)):
+            yield Spread(force.shapes, Push(times, force.courses, lattice.highest), window, force.doubt)
+
+
+def surveyed_steps(lattice: PlaneLattice, duration: float) -> int:
+    """One for each radian at the bottom of the second band."""
+    return 64 + math.ceil(lattice.bottoms[1] * duration)
+
+
+def _pulse(source: PointSource, times: Array) -> Array:
+    return evaluated("point_sources", source.pulse, times)[None]
+
+
+@dataclass(frozen=True)
+class PointLoad:
+    """Unit forces in `cells` (source, 2), at their output `points`. `doubt` is the share that sampling may miss."""
+
+    torus: Torus
+    course: Push
+    cells: Array
+    points: Array
+    doubt: float
+
+    def stirs(self, indices: Array) -> bool:
+        return bool(self.course.pulses.values.any())
+
+    def pushes(self, block: Block) -> Array:
+        """(term, wave vector, band)."""
+        phases = self.torus.phases[block.indices]
+        patterns = self.torus.lattice.interior.patterns
+        spectrum = np.zeros((len(phases), len(patterns)), complex)
+        for some in np.array_split(np.arange(len(self.points)), 1 + len(self.points) // len(patterns)):
+            spectrum += np.exp(-1j * phases @ self.cells[some].T) @ patterns[:, self.points[some]].T
+        return _projected(spectrum[None], block)
+
+    def left_out(self, ceiling: float) -> Array:
+        """The l2 norm (time) of its field above the bands: a dent while it acts, and the waves that it sends out.
+
+        By Weyl's law, a point of modulus m has the density w / (2 pi m) of such waves over frequency.
+        """
+        lattice = self.torus.lattice
+        interior = lattice.interior
+        area = np.prod(lattice.size) / interior.density.size
+        impedances = np.sqrt(interior.modulus * interior.density).ravel()[self.points]
+        # Sources in one cell may act in step.
+        by_cell = np.bincount(np.unique(self.cells, axis=0, return_inverse=True)[1], 1 / impedances)
+        radiated = self.course.radiated_above(min(ceiling, lattice.highest))[:, 0]
+        return np.linalg.norm(by_cell) * np.sqrt(radiated / (2 * np.pi * area))
+
+
+@dataclass(frozen=True)
+class SpreadLoad:
+    """`spectra` are (term, wave vector, pattern). `doubt` is the share that sampling may miss."""
+
+    torus: Torus
+    course: Course
+    given: Spread
+    spectra: Array
+    is_loaded: Array
+    doubt: float
+
+    def stirs(self, indices: Array) -> bool:
+        return bool(self.is_loaded[indices].any())
+
+    def pushes(self, block: Block) -> Array:
+        """(term, wave vector, band)."""
+        return _projected(self.spectra[:, block.indices], block)
+
+    def left_out(self, ceiling: float) -> Array:
+        """The l2 norm (time) of its field above the bands: what they leave of its shape, times the most it can move."""
+        largest = self.course.largest_above(min(ceiling, self.torus.lattice.highest))
+        return np.linalg.norm(largest * self._rests(ceiling), axis=1)
+
+    def _rests(self, ceiling: float) -> Array:
+        """(term): the l2 norm of the state or acceleration that the waves do not add up to."""
+        interior = self.torus.lattice.interior
+        window = self.given.window
+        terms = self.course.terms
+        view = View.of_the_points(interior)
+        density = interior.density.ravel()
+        is_solid = density > 0
+        per_mass = is_solid / np.where(is_solid, density, 1) if isinstance(self.course, Push) else is_solid
+        cells = (len(window.rows), len(window.columns))
+        held = list(summed(self.torus, self.torus.blocks(ceiling, self.stirs), self.pushes, terms, view, cells))
+        squares = np.zeros(terms)
+        for strip in window.strips(terms * len(density)):
+            rests = strip.sampled(self.given.shapes, centres(interior.points)) * per_mass
+            rests -= np.array([term[strip.slices] for term in held]) @ view.shapes.reshape(-1, len(density))
+            squares += np.sum(rests**2, axis=(1, 2, 3))
+        return np.sqrt(squares)
+
+
+Load = PointLoad | SpreadLoad
+
+
+def _projected(spectra: Array, block: Block) -> Array:
+    """(term, wave vector, band) from (term, wave vector, pattern)."""
+    conjugates = spectra.conj().astype(np.complex64).transpose(1, 2, 0)
+    return (block.waves.vectors @ conjugates).conj().transpose(2, 0, 1)

@@ -1,0 +1,103 @@
+"""A cell as a few dozen real patterns, and the Bloch waves of the lattice that repeats it.
+
+A wave has the coefficients v exp(i phase . n) on the patterns of cell n, where phase = k * size.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import zhegvx
+
+from bnor.support.arrays import Array
+
+BANDS = 8  # that a model gives and predicts with
+SOLVED_BANDS = BANDS + 1  # the last one says where the others end
+
+_NEIGHBOURS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
+_VALUES_AT_ONCE = 2**17  # so that the matrices stay in the cache
+_LONG_WAVE = 3e-3  # a smaller phase would lose digits, and w / k is constant there to 1e-6
+
+
+@dataclass(frozen=True)
+class Couplings:
+    """`stiffness` and `mass` (neighbour, unknown, unknown) tie a cell's unknowns to those of the cells round it."""
+
+    stiffness: Array
+    mass: Array
+    typical: float
+
+    def within(self, basis: Array) -> "Couplings":
+        """For waves that are sums of the columns of `basis`."""
+        adjoint = basis.conj().T
+        return Couplings(adjoint @ self.stiffness @ basis, adjoint @ self.mass @ basis, self.typical)
+
+    def basis_of(self, vectors: Array, omega: Array, phase: Array, tolerance: float) -> Array:
+        """(unknown, column): few columns that span these modes, but for a share `tolerance` ** 2 of their energy."""
+        shift = self.typical**2
+        energy = np.tensordot(np.exp(1j * _NEIGHBOURS @ phase), self.stiffness + shift * self.mass, 1)
+        columns = (vectors / np.sqrt(omega**2 + shift)[..., None]).reshape(-1, len(energy)).T
+        root = np.linalg.cholesky(energy).conj().T
+        directions, sizes, _ = np.linalg.svd(root @ columns, full_matrices=False)
+        return np.linalg.solve(root, directions[:, sizes > tolerance])
+
+    def modes(self, phases: Array, count: int) -> tuple[Array, Array]:
+        """The lowest frequencies (phase, band), and their vectors (phase, band, unknown) of unit mass."""
+        size = self.mass.shape[1]
+        if not count:
+            return np.zeros((len(phases), 0)), np.zeros((len(phases), 0, size))
+        shift = self.typical**2
+        inverses = np.empty((len(phases), count))
+        vectors = np.empty((len(phases), count, size), complex)
+        block = max(_VALUES_AT_ONCE // size**2, 1)
+        for first in range(0, len(phases), block):
+            factors = np.exp(1j * phases[first : first + block] @ _NEIGHBOURS.T)
+            masses = np.tensordot(factors, self.mass, 1)
+            shifted = np.tensordot(factors, self.stiffness, 1) / shift + masses
+            for n, pair in enumerate(zip(masses, shifted, strict=True), first):
+                # Turned over, the lowest modes have the largest eigenvalues, and lose no digits to stiff ones.
+                values, columns, *_, failed = zhegvx(*pair, range="I", il=size - count + 1, iu=size)
+                if failed:
+                    raise np.linalg.LinAlgError("the cell's stiffness is not positive")
+                inverses[n] = values[:count]
+                vectors[n] = columns.T
+        omega = np.sqrt(shift * np.maximum(1 / inverses - 1, 0))
+        return omega[:, ::-1], (vectors / np.sqrt(inverses)[..., None])[:, ::-1]
+
+
+@dataclass(frozen=True)
+class Superelement:
+    """`stiffness` and `mass` are over the patterns. `typical` is a frequency in the first band.
+
+    A pattern on a seam has the same `unknown` as its opposite, but that of the cell which lies `shifts` further on.
+    """
+
+    stiffness: Array
+    mass: Array
+    unknown: Array
+    shifts: Array
+    typical: float
+
+    @cached_property
+    def couplings(self) -> Couplings:
+        belongs = np.eye(self.unknown.max() + 1)[self.unknown]
+        offsets = self.shifts[None, :] - self.shifts[:, None]
+        is_coupled = (offsets == _NEIGHBOURS[:, None, None]).all(axis=-1)
+        stiffness = belongs.T @ (self.stiffness * is_coupled) @ belongs
+        mass = belongs.T @ (self.mass * is_coupled) @ belongs
+        return Couplings(stiffness.astype(complex), mass.astype(complex), self.typical)
+
+    def on_patterns(self, phases: Array, vectors: Array) -> Array:
+        """(phase, band, pattern) from (phase, band, unknown)."""
+        return vectors[..., self.unknown] * np.exp(1j * phases @ self.shifts.T)[:, None]
+
+    def frequencies(self, phases: Array, count: int) -> Array:
+        """(phase, band). Those of the longest waves are scaled down from shorter ones."""
+        phases = (phases + np.pi) % (2 * np.pi) - np.pi
+        omega = self.couplings.modes(phases, count)[0]
+        shares = np.linalg.norm(phases, axis=1) / _LONG_WAVE
+        is_long = (shares > 0) & (shares < 1)
+        shorter = phases[is_long] / shares[is_long, None]
+        omega[is_long, 0] = shares[is_long] * self.couplings.modes(shorter, 1)[0][:, 0]
+        omega[shares == 0, 0] = 0
+        return omega
