@@ -10,7 +10,7 @@ import xarray as xr
 
 import bnor
 from benchmarks.common import Figures, timed
-from bnor.bars.relation import exponent
+from bnor.bars.records.relation import exponent
 from bnor.dns.loadings import wave_packet
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.media.damped import DampedBar

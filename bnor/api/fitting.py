@@ -15,6 +15,7 @@ from bnor.ways.arguments import one_of
 from bnor.ways.fitting import Fitting
 from bnor.ways.model import warn_of_failures
 from bnor.ways.options import Options
+from bnor.ways.outline import Outline
 from bnor.ways.refusals import refusal, validated
 from bnor.ways.table import MODEL_FILES, WAYS_IN, WayIn, ways_for
 
@@ -33,14 +34,15 @@ def fit(*, model: Literal["paper"] | None = None, progress: bool = True, **setti
 def fit(
     *, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any
 ) -> Posterior | LatticeModel | PlaneModel:
-    """Learn a nonlocal kernel from a material or from data. Nothing is written until the result's `save`.
+    """Get a nonlocal model from a material or from data. Nothing is written until the result's `save`.
 
         bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
         bnor.fit(data=dataset, horizon=1.2, mcmc={"steps": 40_000})
 
     Args:
         model: "paper" gives a `Posterior`, and is the default wherever it applies. "lattice" gives a
-            `LatticeModel`, for a material without disorder or for `records`.
+            `LatticeModel`, for a material without disorder or for `records`. Layers with a `loss`, and
+            more than 100 layers, get that one alone.
         progress: Whether to show a line of progress on standard error.
         **settings: The keys of one entry under `bars` in config.yaml, in any consistent units:
             `layers`, or `moduli`, `densities` and `layer_size`, for a material;
@@ -61,13 +63,11 @@ def fit(
     """
     plain = _plain(settings)
     options = validated(Options, {key: plain[key] for key in plain if key in Options.model_fields})
-    way = _way_for(plain, model)
-    schema = way.part("settings")
+    ways = _ways_for(plain, model)
+    schema = ways[0].part("settings")
     entry = validated(schema.ENTRY, {key: plain[key] for key in plain if key not in Options.model_fields})
     bar = schema.resolve(entry, options, "")
-    outline = schema.outline(bar, options, "")
-    if outline is None:
-        raise InputError(f"model: the {way.model} model needs {way.needs}; give one, or leave model out")
+    way, outline = _first_that_applies(ways, bar, options)
     if problems := [*(f"{key}: {cause}" for key, cause in outline.problems), *options.mcmc.problems()]:
         raise refusal(problems)
 
@@ -79,14 +79,20 @@ def fit(
     return fitted
 
 
-def _way_for(settings: dict[str, Any], model: str | None) -> WayIn:
+def _first_that_applies(ways: list[WayIn], bar: Any, options: Options) -> tuple[WayIn, Outline]:
+    for way in ways:
+        if outline := way.part("settings").outline(bar, options, ""):
+            return way, outline
+    raise InputError(f"model: the {way.model} model needs {way.needs}; give that, or leave model out")
+
+
+def _ways_for(settings: dict[str, Any], model: str | None) -> list[WayIn]:
     ways = ways_for(settings)
     if model is None:
-        return ways[0]
+        return ways
     one_of("model", model, *MODEL_FILES)
-    for way in ways:
-        if way.model == model:
-            return way
+    if chosen := [way for way in ways if way.model == model]:
+        return chosen
     others = ", or ".join(f"{way.needs} as {way.key}" for way in WAYS_IN if way.model == model)
     raise InputError(f'model: "{model}" is not learnt from {ways[0].key}; leave model out, or give {others}')
 

@@ -1,16 +1,14 @@
-"""The relation as a kernel that any code can step with. With D_j u = u[i+j] - 2 u[i] + u[i-j],
+"""The first pass band as a kernel that any code can step with. With D_j u = u[i+j] - 2 u[i] + u[i-j],
 
     u[n+1] - 2 u[n] + u[n-1] = sum_j a_j D_j u[n] + sum_j b_j D_j (u[n] - u[n-1])
 
 A free wave exp(s t) with z = exp(s dt) obeys this if the symbol of a is |1 - z|^2, and that of b is 1 - |z|^2.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from bnor.bars.relation import Relation
 from bnor.support.arrays import Array, symbol_matrix
+from bnor.support.bands import QUANTILES, Curve
 
 LONGEST_REACH = 64
 PHASES = np.pi * (np.arange(256) + 0.5) / 256
@@ -18,26 +16,12 @@ _STEP_ANGLE = 0.5  # radians, at the top of the first pass band
 _WANTED_ERROR = 1e-5
 
 
-def free_waves(relation: Relation) -> Array:
-    """s (draw, phase) at PHASES, over the whole zone. Where the band ends, the curve is carried on smoothly."""
-    relation = replace(relation, coefficients=np.atleast_2d(relation.coefficients))
-    omega = relation.frequency(PHASES)
-    found = relation.roots(PHASES, np.nan_to_num(omega, nan=relation.band[1] / 2))
-    chain = np.sin(PHASES / 2)  # the curve of the nearest bonds alone
-    for row, known in zip(found, np.isfinite(omega), strict=True):
-        if known.any():
-            row[:] = chain * np.interp(PHASES, PHASES[known], row[known] / chain[known])
-        else:  # a fit that failed its checks may have no branch at all
-            row[:] = chain * (1j * relation.band[1])
-    return np.minimum(found.real, 0) + 1j * found.imag
-
-
-def time_step(relation: Relation) -> float:
-    return _STEP_ANGLE / float(free_waves(relation.mean).imag.max())
+def time_step(waves: Array) -> float:
+    return _STEP_ANGLE / float(waves.imag.max())
 
 
 def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
-    """a and b (draw, bond) for `free_waves`. Every row is stable and passive."""
+    """a and b (draw, bond) for the s (draw, phase) of free waves at PHASES. Every row is stable and passive."""
     matrix = symbol_matrix(PHASES, reach)
     # Errors count relative to the nearest bond's symbol, so that long waves keep their speed.
     nearest = matrix[:, 0]
@@ -58,11 +42,23 @@ def table_error(waves: Array, truth: Array, reach: int, dt: float) -> float:
     return float(np.abs(stepped / truth.imag - 1).max())
 
 
-def choose_reach(fitted: Relation, held_out: Relation, dt: float) -> tuple[int, float]:
-    """The shortest reach that does about as well on held-out data as any, and its error there."""
-    waves = free_waves(fitted)
-    truth = free_waves(held_out)
+def choose_reach(waves: Array, truth: Array, dt: float) -> tuple[int, float]:
+    """The shortest reach whose kernel for `waves` comes about as near to `truth` as any, and its error there."""
     reaches = [*range(1, 16), *range(16, LONGEST_REACH + 1, 4)]
     errors = np.array([table_error(waves, truth, reach, dt) for reach in reaches])
     best = int(np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min())))
     return reaches[best], float(errors[best])
+
+
+def kernels(mean: Array, draws: Array, bonds: Array, density: float, dt: float) -> list[Curve]:
+    """The elastic kernel K and the viscous one V on the `bonds`, from the mean's free waves and the draws'."""
+    unit = density / (bonds[0] * dt**2)
+    both = zip((unit, unit * dt), weights(mean, len(bonds), dt), weights(draws, len(bonds), dt), strict=True)
+    return [Curve(bonds, scale * row, scale * np.quantile(rows, QUANTILES, axis=0)) for scale, [row], rows in both]
+
+
+def at_nearest_bonds(curve: Curve, xi: Array | None) -> Curve:
+    """A kernel at other lengths. It is zero nearer than the first bond, and beyond the last."""
+    xi = curve.points.copy() if xi is None else xi
+    bond = np.minimum(np.round(np.abs(xi) / curve.points[0]), len(curve.points) + 1).astype(int)
+    return Curve(xi, np.pad(curve.mean, 1)[bond], np.pad(curve.bands, ((0, 0), (1, 1)))[:, bond])

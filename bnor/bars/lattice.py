@@ -1,65 +1,58 @@
-"""What a bar's lattice model has, whichever way it was learnt, and what each way must say for itself."""
+"""What a bar's lattice model must say for itself, whether it was computed or learnt."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import ClassVar, Self
+from dataclasses import dataclass
 
-from bnor.bars.corrector import Corrector
-from bnor.bars.modes import Modes
-from bnor.bars.relation import Relation
+import xarray as xr
+
 from bnor.support.arrays import Array
+from bnor.support.bands import Curve
 from bnor.support.checks import Check
 from bnor.support.units import Units
+from bnor.ways.bar_model import BarRequest
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lattice(ABC):
-    """`relation` holds draws. `reach` and `dt` are the kernel table's. `density` scales forces and the kernel."""
+    """`reach` and `dt` are the kernel table's. `density` is the mean, which scales the kernel."""
 
-    relation: Relation
-    corrector: Corrector
     density: float
     reach: int
     dt: float
-    periodic: bool
     checks: dict[str, Check]
     units: Units
 
-    roll_off: ClassVar[float]  # the share of the band over which a drive is faded out
-    solves: ClassVar[int]  # behind one prediction
-    free_end_model: ClassVar[str]
-    no_band_stop: ClassVar[tuple[float, str]]  # its value where none is seen, and what that means
+    @property
+    @abstractmethod
+    def period(self) -> float: ...
 
-    def with_coefficients(self, coefficients: Array) -> Self:
-        return replace(self, relation=replace(self.relation, coefficients=coefficients))
+    @property
+    @abstractmethod
+    def highest(self) -> float:
+        """The frequency above which predictions are extrapolation."""
 
-    @cached_property
-    def mean(self) -> Self:
-        return replace(self, relation=self.relation.mean)
-
-    @cached_property
-    def edges(self) -> Array:
-        """Those of the mean's stop band."""
-        return self.mean.stop_band()[0]
+    @property
+    @abstractmethod
+    def band_stop(self) -> float: ...
 
     @abstractmethod
-    def source(self) -> str:
-        """What it was learnt from, in words."""
+    def stop_band(self) -> Curve:
+        """Its lower and its upper edge, NaN where one is not seen."""
 
     @abstractmethod
-    def stop_band(self) -> Array:
-        """(draw, edge), with NaN for an edge that is not seen."""
+    def description(self) -> dict[str, str]:
+        """What is printed of it, with the band stop first."""
 
     @abstractmethod
-    def free_ratio(self, s: Array) -> Array:
-        """U[N-1] / U[N] of one draw, when node N is a free end."""
+    def over_frequency(self, name: str, omega: Array | None) -> Curve:
+        """The wavenumber, the attenuation, the phase_velocity or the group_velocity."""
 
     @abstractmethod
-    def modes(self, cells: int, free: bool) -> Modes:
-        """Those of one draw's first pass band."""
+    def first_band(self, k: Array) -> Curve: ...
 
     @abstractmethod
-    def deviation(self, solve: Callable[["Lattice"], Array], mean: Array, times: Array) -> Array:
-        """The standard deviation (time, x) about the `mean` field. `solve` gives one draw's field."""
+    def free_waves(self) -> tuple[Array, Array]:
+        """The s of the first band's waves at the kernel's PHASES: the mean's (1, phase), and the draws'."""
+
+    @abstractmethod
+    def answer(self, request: BarRequest) -> xr.Dataset: ...

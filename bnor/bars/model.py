@@ -4,13 +4,12 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bnor.bars import curves
-from bnor.bars.answer import answer
+from bnor.bars.kernel import at_nearest_bonds, kernels
 from bnor.bars.lattice import Lattice
-from bnor.support.arrays import Array
 from bnor.support.atomic import PathLike
 from bnor.support.bands import QUANTILES, Curve
 from bnor.support.errors import InputError
@@ -26,8 +25,8 @@ class LatticeModel(BarModel):
 
         density * u_tt[i] = period * sum_j K_j (u[i+j] - 2 u[i] + u[i-j]) + the same with V_j and u_t
 
-    Learnt from a material, it also gives the field between the nodes. Learnt from `records`, it has
-    damping, its nodes lie at the sensors' depth, and its curves are NaN outside the measured band.
+    Computed from known layers, it is exact in every pass band, and also gives the field between the nodes.
+    Learnt from `records`, its nodes lie at the sensors' depth, and its curves are NaN outside the measured band.
 
     Args:
         groups: Those of lattice.nc.
@@ -41,41 +40,31 @@ class LatticeModel(BarModel):
             raise InputError("groups: they hold no lattice model; give those of a bar's lattice.nc")
         super().__init__(groups)
         self._lattice: Lattice = way.part("store").LATTICE.restore(groups["model"])
-        self._period = self._lattice.relation.period
+        self._period = self._lattice.period
         self._shortest_span = (1.5 * self._period, "a cell and a half")
 
     def _rows(self) -> dict[str, str]:
-        lattice = self._lattice
-        stop = lattice.no_band_stop[1]
-        if math.isfinite(self.band_stop):
-            low, high = self.band_stop_interval
-            stop = f"{self._units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
-        damping = ", with damping" if lattice.relation.viscous else ""
-        kernel = f"{lattice.reach} bonds of {self._period:.4g} on each side{damping}"
-        return {"band stop": stop, "learnt from": lattice.source(), "kernel": kernel}
-
-    @cached_property
-    def _edge_bands(self) -> Array:
-        return curves.edge_bands(self._lattice)
+        return self._lattice.description()
 
     @cached_property
     def _kernels(self) -> list[Curve]:
-        return curves.kernels(self._lattice)
+        lattice = self._lattice
+        bonds = self._period * np.arange(1, lattice.reach + 1)
+        return kernels(*lattice.free_waves(), bonds, lattice.density, lattice.dt)
 
-    @cached_property
+    @property
     def highest_trained_frequency(self) -> float:
-        """The angular frequency above which predictions are extrapolation."""
-        return curves.highest_trained(self._lattice)
+        """The angular frequency above which predictions are extrapolation. For known layers it is infinite."""
+        return self._lattice.highest
 
     @property
     def band_stop(self) -> float:
-        """The lower edge of the stop band. It is infinite if there is none, and NaN if records do not reach it."""
-        edge = float(self._lattice.edges[0])
-        return self._lattice.no_band_stop[0] if math.isnan(edge) else edge
+        """The lowest frequency at which no wave travels. Infinite if there is none; NaN if records do not reach it."""
+        return self._lattice.band_stop
 
     @property
     def band_stop_interval(self) -> tuple[float, float]:
-        """The band stop's central 95 % interval."""
+        """The band stop's central 95 % interval. For known layers both ends are the band stop itself."""
         if not math.isfinite(self.band_stop):
             return self.band_stop, self.band_stop
         low, high = self.stop_band()["bands"].sel(edge="lower", quantile=[0.025, 0.975]).values
@@ -88,16 +77,17 @@ class LatticeModel(BarModel):
 
     def stop_band(self) -> xr.Dataset:
         """`mean(edge)` and `bands(quantile, edge)` of the stop band's edges, NaN where they are not seen."""
+        found = self._lattice.stop_band()
         edges = labelled(
             edge=("edge", ["lower", "upper"], "edge of the stop band"),
             **axes(quantile=QUANTILES),
-            mean=("edge", self._lattice.edges, "angular frequency"),
-            bands=("quantile edge", self._edge_bands, "its quantiles"),
+            mean=("edge", found.mean, "angular frequency"),
+            bands=("quantile edge", found.bands, "its quantiles"),
         )
         return with_units(edges, self._units)
 
     def _over_frequency(self, name: str, omega: ArrayLike | None) -> xr.Dataset:
-        return self._curve(name, curves.over_frequency(self._lattice, name, points_of("omega", omega)))
+        return self._curve(name, self._lattice.over_frequency(name, points_of("omega", omega)))
 
     def wavenumber(self, omega: ArrayLike | None = None) -> xr.Dataset:
         """The wavenumber in radians / length, folded into 0 to pi / period.
@@ -131,7 +121,10 @@ class LatticeModel(BarModel):
         Returns:
             `mean(k)` and `bands(quantile, k)`.
         """
-        return self._curve("dispersion", curves.first_band(self._lattice, points_of("k", k)))
+        points = points_of("k", k)
+        if points is None:
+            points = np.linspace(0, np.pi / self._period, 101)
+        return self._curve("dispersion", self._lattice.first_band(points))
 
     def kernel(self, xi: ArrayLike | None = None) -> xr.Dataset:
         """The kernel K, in modulus / length^3.
@@ -143,7 +136,7 @@ class LatticeModel(BarModel):
             `mean(xi)` and `bands(quantile, xi)`, and the same for V as `viscous` and `viscous_bands`.
         """
         points = points_of("xi", xi)
-        elastic, viscous = (self._curve("kernel", curves.at_nearest_bonds(k, points)) for k in self._kernels)
+        elastic, viscous = (self._curve("kernel", at_nearest_bonds(k, points)) for k in self._kernels)
         return elastic.assign(viscous=viscous["mean"], viscous_bands=viscous["bands"])
 
     def write_kernel_table(self, path: PathLike) -> None:
@@ -163,4 +156,4 @@ class LatticeModel(BarModel):
         write_table(path, kernel_columns(elastic) | constants | {"viscous": viscous.mean})
 
     def _predict(self, request: BarRequest) -> xr.Dataset:
-        return answer(request, self._lattice, self.highest_trained_frequency)
+        return self._lattice.answer(request)

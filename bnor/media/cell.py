@@ -4,18 +4,21 @@ With period p and transfer matrix M, a wave of frequency w has the wavenumber k 
 
     cos(k p) = F(w) = trace(M(i w)) / 2
 
-It travels where |F| < 1. The first stop band is the first interval on which F < -1.
+It travels where |F| < 1. The first stop band is the interval round F's first minimum on which F < -1.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from bnor.media import gaps
 from bnor.media.transfer import layer_matrix
 from bnor.support.arrays import Array
+
+_SAME_WIDTH = 1e-9  # relative
 
 
 @dataclass(frozen=True)
@@ -23,13 +26,15 @@ class Cell:
     """Layers from left to right, in any consistent units.
 
     In a bar, each layer's width is uniform within `disorder` times its mean, on either side.
-    The Bloch quantities below describe the bar without that disorder.
+    `losses` are the layers' loss factors, or empty if all are 0.
+    The Bloch quantities below describe the bar without that disorder, and without loss.
     """
 
     widths: tuple[float, ...]
     moduli: tuple[float, ...]
     densities: tuple[float, ...]
     disorder: float = 0.0
+    losses: tuple[float, ...] = ()
 
     @classmethod
     def of_two_materials(
@@ -43,6 +48,28 @@ class Cell:
         """`layer_size` is half the period, and `volume_fraction` the second material's share of it."""
         widths = (2 * layer_size * (1 - volume_fraction), 2 * layer_size * volume_fraction)
         return cls(widths, tuple(moduli), tuple(densities), disorder)
+
+    def shortest_repeat(self) -> "Cell":
+        """The same bar from the same face, by the shortest cell that repeats to give it."""
+        materials = np.column_stack([self.moduli, self.densities, self.losses or np.zeros(len(self.widths))])
+        changes = np.flatnonzero((materials != np.roll(materials, 1, axis=0)).any(axis=1))
+        if not len(changes):
+            return self
+        starts = np.cumsum(self.widths) - self.widths
+        slabs = np.column_stack([np.diff(starts[changes], append=starts[changes[0]] + self.period), materials[changes]])
+        count = next(
+            n
+            for n in range(1, len(slabs) + 1)
+            if len(slabs) % n == 0 and np.allclose(np.roll(slabs, n, axis=0), slabs, rtol=_SAME_WIDTH, atol=0)
+        )
+        if count == len(slabs):
+            return self
+        period = self.period * count / len(slabs)
+        kept = int(np.searchsorted(starts, period * (1 - _SAME_WIDTH)))
+        widths = (*self.widths[: kept - 1], period - float(starts[kept - 1]))
+        return replace(
+            self, widths=widths, moduli=self.moduli[:kept], densities=self.densities[:kept], losses=self.losses[:kept]
+        )
 
     @property
     def period(self) -> float:
@@ -86,6 +113,10 @@ class Cell:
         """F = cos(k * period) at the angular frequencies `omega`."""
         return self.half_trace(np.multiply(1j, omega)).real
 
+    def bloch_phase(self, omega: Array) -> Array:
+        """k * period, not folded."""
+        return gaps.bloch_phase(self.transit_times, self.impedances, omega)
+
     def _cosine_slope(self, omega: Array) -> Array:
         step = 1e-5 * omega
         return (self.bloch_cosine(omega + step) - self.bloch_cosine(omega - step)) / (2 * step)
@@ -93,17 +124,13 @@ class Cell:
     @cached_property
     def stop_band(self) -> tuple[float, float]:
         """The edges of the first stop band. Without one, both are where half a wave fills the period."""
-        # F falls from 1 to its first minimum, which lies in the stop band, and then rises past -1.
-        highest = (len(self.widths) + 3) * np.pi / self.transit_times.sum()
-        omega = np.geomspace(self.wave_speed / self.period, highest, 4000)
-        cosine = self.bloch_cosine(omega)
-        least = int(np.argmax(np.diff(cosine) > 0))
-        middle = _first_true(lambda w: self._cosine_slope(w) > 0, omega[least - 1], omega[least + 1])
-        if self.bloch_cosine(middle) > -1 - 1e-13:
-            return middle, middle
-        beyond = omega[least + 1 + np.argmax(cosine[least + 1 :] > -1)]
-        lower = _first_true(lambda w: self.bloch_cosine(w) < -1, omega[0], middle)
-        return lower, _first_true(lambda w: self.bloch_cosine(w) > -1, middle, beyond)
+        [(lower, upper)] = gaps.gap_edges(self.transit_times, self.impedances, np.array([1]))
+        return float(lower), float(upper)
+
+    @cached_property
+    def lowest_stop_band(self) -> tuple[float, float] | None:
+        """The edges of the lowest that is open. That need not be the first."""
+        return self.stop_band if self.has_stop_band else gaps.lowest_open_gap(self.transit_times, self.impedances)
 
     @property
     def has_stop_band(self) -> bool:
@@ -144,16 +171,6 @@ class Cell:
         periods, rest = np.divmod(depths, self.period)
         within = self.transfer(s[:, None], rest)
         return (within[..., 0, 0] + within[..., 0, 1] * stress[:, None]) * decay[:, None] ** periods
-
-
-def _first_true(test: Callable[[Array], Array], low: float, high: float) -> float:
-    """Where a test turns true between `low` and `high`. SciPy's root finders take too long to import."""
-    for _ in range(9):
-        points = np.linspace(low, high, 65)
-        first = 1 + int(np.argmax(np.append(test(points[1:-1]), True)))
-        low = points[first - 1]
-        high = points[first]
-    return float(high)
 
 
 PAPER_CELL = Cell.of_two_materials(moduli=(1.0, 0.25), densities=(1.0, 1.0), layer_size=0.2)

@@ -20,6 +20,8 @@ from bnor.ways.settings import (
 )
 from bnor.ways.table import WAYS_IN
 
+_MOST_LAYERS = 2000
+_MOST_LAYERS_FOR_THE_PAPER = 100  # whose DNS must fit every layer with whole steps
 _SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
 
 Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
@@ -31,13 +33,17 @@ class Layer(Section):
     width: Length = Field(description="Its mean width.")
     modulus: Modulus = Field(description="Its Young's modulus.")
     density: Density = Field(description="Its density.")
+    loss: Annotated[Number, Field(ge=0, le=1)] = setting(
+        0, "Its loss factor, the same at every frequency. With any, the bar gets the lattice model alone."
+    )
 
 
 class Material(EntryWithUnits):
     """A bar given by its material, in any consistent units: by `layers`, or by the keys for two materials."""
 
-    layers: Annotated[list[Layer], Field(min_length=1, max_length=100)] | None = setting(
-        None, "The layers of one period, from left to right."
+    layers: Annotated[list[Layer], Field(min_length=1)] | None = setting(
+        None, f"The layers of one period, from left to right: up to {_MOST_LAYERS:,}. "
+ f"With more than {_MOST_LAYERS_FOR_THE_PAPER}, the bar gets the lattice model alone."
     )
     moduli: Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
     densities: Densities | None = setting(None, "Their densities.")
@@ -63,6 +69,13 @@ class Material(EntryWithUnits):
             missing = " and ".join(key for key in keys if key not in given)
             others = ", ".join(dict.fromkeys(way.key for way in WAYS_IN))
             raise ValueError(f"{missing}: required, unless you give one of {others}")
+        if len(self.layers or ()) > _MOST_LAYERS:
+            raise ValueError(f"layers: give at most {_MOST_LAYERS:,}; merge thin neighbours, or give one period alone")
+        if self.disorder and not suits_the_paper(self.as_cell()):
+            raise ValueError(
+                f"disorder: only the paper's model takes it, and that takes no loss and at most "
+                f"{_MOST_LAYERS_FOR_THE_PAPER} layers; leave one of them out"
+            )
         return self
 
     def as_cell(self) -> Cell:
@@ -71,11 +84,17 @@ class Material(EntryWithUnits):
             return Cell.of_two_materials(
                 self.moduli, self.densities, self.layer_size, self.disorder, self.volume_fraction
             )
-        layers = [(layer.width, layer.modulus, layer.density) for layer in self.layers]
+        layers = [(layer.width, layer.modulus, layer.density, layer.loss) for layer in self.layers]
         # A cell that repeats itself has the stop bands of its shortest part, and none at its own period.
         count = next(n for n in range(1, len(layers) + 1) if layers[n:] + layers[:n] == layers)
-        widths, moduli, densities = zip(*layers[:count], strict=True)
-        return Cell(widths, moduli, densities, self.disorder)
+        widths, moduli, densities, losses = zip(*layers[:count], strict=True)
+        cell = Cell(widths, moduli, densities, self.disorder, losses if any(losses) else ())
+        # So has one that is cut within a layer. With disorder the layer's two parts vary apart, so it stays.
+        return cell if self.disorder else cell.shortest_repeat()
+
+
+def suits_the_paper(cell: Cell) -> bool:
+    return not cell.losses and len(cell.widths) <= _MOST_LAYERS_FOR_THE_PAPER
 
 
 def _optional(field: Any) -> Any:

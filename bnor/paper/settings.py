@@ -9,7 +9,7 @@ from bnor.paper.bar import SimulatedBar, simulated_bar
 from bnor.paper.cases import Cases
 from bnor.paper.kernel import KernelSpace
 from bnor.paper.limits import simulation_problems
-from bnor.paper.material import MaterialBar
+from bnor.paper.material import MaterialBar, suits_the_paper
 from bnor.ways.options import Options
 from bnor.ways.outline import Outline, named_after
 
@@ -28,7 +28,9 @@ _PAPER_TRAINING_VALUES = 6.2e6
 _PAPER_PACKET_UPDATES = 5.3e7
 
 
-def outline(bar: SimulatedBar, options: Options, name: str) -> Outline:
+def outline(bar: SimulatedBar, options: Options, name: str) -> Outline | None:
+    if not suits_the_paper(bar.rig.cell):
+        return None
     results = [*RESULTS, "dns", "validation"]
     figures = figure_names(name, FIT_FIGURES + VALIDATION_FIGURES)
     if options.embedded.enabled:

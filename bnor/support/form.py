@@ -15,7 +15,7 @@ Kind = TypeVar("Kind")
 
 
 class Form(Generic[Kind]):
-    """A field that is itself a dataclass is stored by its own fields. One that is None is left out.
+    """A field that is itself a dataclass is stored by its own fields. One that is None or () is left out.
 
     Args:
         kind: The dataclass.
@@ -74,7 +74,7 @@ class Form(Generic[Kind]):
             value = getattr(instance, field)
             if _field_names(hint):
                 yield from self._flattened(value, f"{within}{field}.")
-            elif value is not None:
+            elif value is not None and not (isinstance(value, tuple) and not value):
                 yield name, value
 
     def _restored_fields(

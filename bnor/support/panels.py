@@ -87,6 +87,15 @@ class Panels:
         edges = np.append(self.edges[self.edges < end], end)
         return self.at(nodes_of(edges)) ** 2 @ weights_of(edges)
 
+    def spectrum(self, duration: float, panels: int, padding: int) -> tuple[Array, Array, Array]:
+        """Frequencies and the squared Fourier transform (row, frequency) up to `duration`, as `laplace` gives them.
+
+        Then the energy (row) that lies above the last of them, by Parseval's theorem.
+        """
+        s, spectra = self.laplace(duration, panels, 2 * fft.next_fast_len(-(-padding * panels // 2), real=True))
+        power = np.abs(spectra) ** 2
+        return s.imag, power, np.maximum(self.energy(duration) - np.trapezoid(power, s.imag) / np.pi, 0)
+
     def laplace(self, duration: float, panels: int, period: int, damping: float = 0.0) -> tuple[Array, Array]:
         """s, and the integrals (row, s) of its product with exp(-s t) from 0 to `duration`.
 

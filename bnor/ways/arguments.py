@@ -63,6 +63,10 @@ def one_of(name: str, value: Any, *choices: str) -> str:
     return value
 
 
+def fits_the_limits(values: float, updates: float) -> bool:
+    return values <= _MOST_VALUES and updates <= _MOST_UPDATES
+
+
 def refuse_too_much(values: float, updates: float, cure: str = _SHORTER_BAR) -> None:
     """`values` is what a prediction would hold at once, and `updates` its multiplications."""
     if values > _MOST_VALUES:

@@ -45,6 +45,13 @@ class BarRequest:
     def only_driven(self) -> bool:
         return all(load is None or name.startswith("end_") for name, load in self.loads.items())
 
+    def refuse_end_stress(self) -> None:
+        if self.loads["end_stress"] is not None:
+            raise InputError(
+                'end_stress: only the lattice model of known layers takes it; fit those with model="lattice", '
+                "or give the end's motion"
+            )
+
     def load(self, name: str, *points: Array) -> Array:
         return evaluated(name, self.loads[name], *points)
 
@@ -111,6 +118,7 @@ class BarModel(Model):
         seed: int = 0,
         end_displacement: Callable[[Array], ArrayLike] | None = None,
         far_end: Literal["held", "free"] = "held",
+        end_stress: Callable[[Array], ArrayLike] | None = None,
     ) -> xr.Dataset:
         """Solve the model for a new loading. Loads take NumPy arrays and add up; an undriven end is held.
 
@@ -126,6 +134,8 @@ class BarModel(Model):
             seed: That ensemble's seed.
             end_displacement: The left end's displacement u(t).
             far_end: Whether the right end is held or free.
+            end_stress: The axial stress at the left end over time, positive in tension. That end is then not
+                held. Only the lattice model of known layers takes it.
 
         Returns:
             The displacement: `mean(time, x)` and `bands(model, quantile, time, x)`. The coordinates
@@ -139,6 +149,7 @@ class BarModel(Model):
         loads: dict[str, Load] = {
             "end_velocity": end_velocity,
             "end_displacement": end_displacement,
+            "end_stress": end_stress,
             "force": force,
             "initial_displacement": initial_displacement,
             "initial_velocity": initial_velocity,

@@ -1,5 +1,6 @@
 """What all models have alike: their checks, their files, and how they print."""
 
+import math
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Self
@@ -18,6 +19,7 @@ class Model(ABC):
     """A fitted model, which lives in the groups of its netCDF file."""
 
     _description = "a fitted model"
+    _range_label = "trained up to"
     _file = MODEL_FILES["lattice"]
     _table = "lattice_kernel.csv"
     _main_group = "model"
@@ -92,7 +94,8 @@ class Model(ABC):
     def __repr__(self) -> str:
         failed = ", ".join(name for name, check in self._checks.items() if not check.holds)
         rows = self._rows()
-        rows["trained up to"] = self._units.frequency_text(self.highest_trained_frequency)
+        if math.isfinite(self.highest_trained_frequency):
+            rows[self._range_label] = self._units.frequency_text(self.highest_trained_frequency)
         rows["checks"] = (
             f"FAILED: {failed} (see .checks)" if failed else f"all hold: {', '.join(self._checks)}"
         )

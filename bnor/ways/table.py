@@ -18,7 +18,7 @@ class WayIn(NamedTuple):
     needs: str  # what the user must have, in words
     key: str  # the setting that marks an entry as its own
     model: str  # one of MODEL_FILES
-    mark: str  # "group/variable", by which its model's file is known
+    mark: str  # "group/name" of a variable or an attribute, by which its model's file is known
     package: str
     borrows: str = ""  # the package that has those parts which its own lacks
 
@@ -30,11 +30,11 @@ class WayIn(NamedTuple):
         return import_module(self.module_name(part))
 
 
-# An entry leads to every row that has its key, and `fit` takes the first. A file belongs to the first row
-# whose mark it has, so `records` follows `layers`, whose files have both marks.
+# An entry leads to every row that has its key, and `fit` takes the first that applies. A file belongs to the
+# first row whose mark it has, so `records` follows `layers`, whose files of format 1 have both marks.
 WAYS_IN = (
-    WayIn("paper", "a material", "layers", "paper", "thinned/log_sigma", "bnor.paper"),
-    WayIn("layers", "a periodic bar (disorder 0)", "layers", "lattice", "model/left", "bnor.bars.layers"),
+    WayIn("paper", "up to 100 layers with no loss", "layers", "paper", "thinned/log_sigma", "bnor.paper"),
+    WayIn("layers", "a periodic bar (disorder 0)", "layers", "lattice", "model/moduli", "bnor.bars.layers"),
     WayIn("data", "a dense field", "data", "paper", "thinned/log_sigma", "bnor.data", borrows="bnor.paper"),
     WayIn("records", "a few sensors", "records", "lattice", "model/coefficients", "bnor.bars.records"),
     WayIn("cell", "a plane", "cell", "lattice", "model/weights", "bnor.planes.cell"),
@@ -53,7 +53,7 @@ def ways_for(keys: Container[str]) -> list[WayIn]:
 
 def way_that_stored(groups: Mapping[str, Any]) -> WayIn | None:
     for way in WAYS_IN:
-        group, variable = way.mark.split("/")
-        if variable in groups.get(group, ()):
+        group, name = way.mark.split("/")
+        if group in groups and (name in groups[group] or name in groups[group].attrs):
             return way
     return None

@@ -14,6 +14,7 @@ dependencies:
   - pygments>=2.18
   - python-calamine>=0.3
   - pyyaml>=6.0
+  - scikit-fem>=10
   - scipy>=1.14
   - snakemake>=9.27
   - snakemake-executor-plugin-slurm>=2.8

@@ -4,7 +4,7 @@ PERIODIC_BAR = folder_of(STUDY.taking("layers"))
 
 
 rule learn_lattice:
-    """Simulate its runs, and learn it."""
+    """Compute it from the transfer matrix."""
     input:
         settings=settings_file("learn_lattice", cell=of_bar("rig.cell"), si=of_bar("rig.si")),
     output:

@@ -1,4 +1,4 @@
-"""Learn a periodic bar's lattice model."""
+"""Compute a periodic bar's lattice model."""
 
 from bnor_study.job import Job
 from bnor.bars.layers.stages import lattice_groups
@@ -6,6 +6,6 @@ from bnor.bars.model import LatticeModel
 from bnor.media.cell import Cell
 
 with Job(snakemake) as job:
-    groups = lattice_groups(job.setting("cell", Cell), job.settings["seed"], job.settings["si"])
+    groups = lattice_groups(job.setting("cell", Cell), job.settings["si"])
     LatticeModel(groups).write_kernel_table(job.output.table)
     job.save(groups)

@@ -1,65 +1,69 @@
-"""The lattice of a known bar. Its corrector gives the field between the nodes."""
+"""The lattice of a known bar. It is exact, so each of its bands is a line."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from bnor.bars.lattice import Lattice
+from bnor.bars.layers import curves
+from bnor.bars.layers.answer import answer
 from bnor.bars.model import LatticeModel
-from bnor.bars.modes import Modes, held_phases
-from bnor.support.arrays import Array, bisect
+from bnor.media.cell import Cell
+from bnor.support.arrays import Array
+from bnor.support.bands import QUANTILES, Curve
+from bnor.ways.bar_model import BarRequest
 
 MODEL = LatticeModel
-
-_SHALLOWEST_GAP = 30  # misfits. F must pass -1 by more than its own error can.
-_ROUNDING = 1e-9  # of F
 
 
 @dataclass(frozen=True, kw_only=True)
 class KnownLattice(Lattice):
-    """`misfit` is the error of F that a held-out run showed."""
+    cell: Cell
 
-    misfit: float
-    periodic: bool = True
+    @property
+    def period(self) -> float:
+        return self.cell.period
 
-    roll_off = 0.3
-    solves = 1
-    free_end_model = "free exact"
-    no_band_stop = (math.inf, "none")
+    @property
+    def highest(self) -> float:
+        return math.inf
 
-    def source(self) -> str:
-        return "simulated runs"
+    @property
+    def band_stop(self) -> float:
+        return (self.cell.lowest_stop_band or (math.inf,))[0]
 
-    def stop_band(self) -> Array:
-        return self.relation.stop_band(tolerance=max(_SHALLOWEST_GAP * self.misfit, _ROUNDING))
+    def stop_band(self) -> Curve:
+        return _exact(np.arange(2), np.array(self.cell.lowest_stop_band or (math.nan, math.nan)))
 
-    def free_ratio(self, s: Array) -> Array:
-        return self.corrector.free_ratio(s)
+    def description(self) -> dict[str, str]:
+        stop = "none"
+        if edges := self.cell.lowest_stop_band:
+            stop = f"{self.units.frequency_text(edges[0])}; waves travel again from {edges[1]:.5g}"
+        damping = ", with damping" if self.cell.losses else ""
+        return {
+            "band stop": stop,
+            "computed from": f"the transfer matrix of {len(self.cell.widths):,} layers",
+            "kernel": f"{self.reach} bonds of {self.period:.4g} on each side{damping}",
+        }
 
-    def modes(self, cells: int, free: bool) -> Modes:
-        phases = self._free_phases(cells) if free else held_phases(cells)
-        s = 1j * self.relation.frequency(phases)[0]
-        mass = self.density * self.relation.period
-        return Modes.of(s, phases, cells, self.corrector, self.corrector.masses(), mass)
+    def over_frequency(self, name: str, omega: Array | None) -> Curve:
+        if omega is None:
+            lower, upper = self.cell.lowest_stop_band or self.cell.stop_band
+            omega = np.linspace(0, min(1.25 * upper, 2.6 * lower), 501)  # a wide stop band must not fill the plot
+        return _exact(omega, curves.over_frequency(self.cell, name, omega))
 
-    def deviation(self, solve: Callable[[Lattice], Array], mean: Array, times: Array) -> Array:
-        """Simulated runs leave so small a misfit that its growth with distance will do."""
-        return self.misfit * (1 + times[:, None] * self.relation.band[1]) * np.abs(mean)
+    def first_band(self, k: Array) -> Curve:
+        return _exact(k, curves.first_band(self.cell, k * self.period))
 
-    def _free_phases(self, cells: int) -> Array:
-        """Where sin((N - 1) phase) = free_ratio sin(N phase). One root lies between two modes of a held bar."""
-        grid = np.linspace(1e-4, np.pi - 1e-4, 2001)
-        ratio = self.free_ratio(1j * self.relation.frequency(grid)[0]).real
-        sign = (-1.0) ** np.arange(cells)
+    def free_waves(self) -> tuple[Array, Array]:
+        waves = curves.free_waves(self.cell)
+        return waves, waves
 
-        def is_past(phase: Array) -> Array:
-            return (
-                sign * (np.sin((cells - 1) * phase) - np.interp(phase, grid, ratio) * np.sin(cells * phase))
-                > 0
-            )
+    def answer(self, request: BarRequest) -> xr.Dataset:
+        return answer(request, self.cell)
 
-        held = np.pi * np.arange(cells) / cells
-        low, _ = bisect(is_past, held, held + np.pi / cells, halvings=40)
-        return low[low < np.pi * (1 - 1e-6 / cells)]  # the last may lie in the stop band
+
+def _exact(points: Array, values: Array) -> Curve:
+    return Curve(points, values, np.tile(values, (len(QUANTILES), 1)))

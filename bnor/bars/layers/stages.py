@@ -1,24 +1,57 @@
 """From a periodic material to its lattice model."""
 
-from bnor.bars.layers.regression import learn_lattice
+import numpy as np
+
+from bnor.bars.kernel import choose_reach, time_step
+from bnor.bars.layers import curves
+from bnor.bars.layers.model import KnownLattice
 from bnor.bars.layers.store import LATTICE
-from bnor.bars.layers.training import simulate_runs
 from bnor.bars.model import LatticeModel
 from bnor.media.cell import Cell
 from bnor.paper.bar import SimulatedBar
+from bnor.support.checks import Check, judged
 from bnor.support.netcdf import Groups
-from bnor.support.seeds import generator
 from bnor.support.units import SI, Units
 from bnor.ways.datasets import cell_attributes
 from bnor.ways.fitting import Fitting
 
+_LARGEST_MISFIT = 1e-4
+_NARROWEST_GAP = 1e-5  # of its frequency. Widths that are typed with four digits open wider ones by accident.
+
 
 def fit(bar: SimulatedBar, fitting: Fitting) -> LatticeModel:
-    return LatticeModel(fitting.stamped(lattice_groups(bar.rig.cell, bar.rig.seed, bar.rig.si)))
+    return LatticeModel(fitting.stamped(lattice_groups(bar.rig.cell, bar.rig.si)))
 
 
-def lattice_groups(cell: Cell, seed: int, si: bool) -> Groups:
-    """Simulate three short runs of the periodic bar, and learn from their displacement."""
+def lattice_groups(cell: Cell, si: bool) -> Groups:
     units = SI if si else Units()
-    lattice = learn_lattice(simulate_runs(cell), cell.period, cell.density, units, generator(seed, "lattice"))
-    return {"model": LATTICE.dataset(lattice).assign_attrs(cell_attributes(cell))}
+    waves = curves.free_waves(cell)
+    dt = time_step(waves)
+    reach, table_error = choose_reach(waves, waves, dt)
+    checks = {"fit": _fit(cell, reach, table_error), "in_range": _in_range(cell, units)}
+    lattice = KnownLattice(cell=cell, density=cell.density, reach=reach, dt=dt, checks=checks, units=units)
+    return {"model": LATTICE.dataset(lattice).assign_attrs(cell_attributes(cell), format_version=2)}
+
+
+def _fit(cell: Cell, reach: int, table_error: float) -> Check:
+    """The first band is found through the Bloch phase. The plain product of the layers' matrices must agree."""
+    phases = np.linspace(0, np.pi, 9)
+    misfit = np.abs(cell.bloch_cosine(curves.first_band(cell, phases)) - np.cos(phases)).max()
+    return judged(
+        misfit < _LARGEST_MISFIT,
+        f"The first pass band meets Bloch's relation to {misfit:.1g} (limit {_LARGEST_MISFIT:g}). "
+        f"The kernel table's {reach} bonds give its frequencies to {table_error:.1g}.",
+        "Rounding spoils the transfer matrix. Lower the contrast between the layers.",
+    )
+
+
+def _in_range(cell: Cell, units: Units) -> Check:
+    if not cell.lowest_stop_band:
+        return Check(True, "All layers have one impedance, so no stop band opens and band_stop is infinite.")
+    lower, upper = cell.lowest_stop_band
+    width = upper / lower - 1
+    return judged(
+        width > _NARROWEST_GAP,
+        f"The stop band at {units.frequency_text(lower)} has a relative width of {width:.2g} (limit {_NARROWEST_GAP:g}).",
+        "No bar is long or exact enough to show it. If the layers repeat a shorter cell but for rounding, give that cell.",
+    )

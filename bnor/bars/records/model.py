@@ -1,55 +1,68 @@
 """The lattice of a measured bar. It has damping and a posterior, and knows nothing between its nodes."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
-from bnor.bars.corrector import Corrector
-from bnor.bars.kernel import PHASES, free_waves
 from bnor.bars.lattice import Lattice
 from bnor.bars.model import LatticeModel
-from bnor.bars.modes import Modes, held_phases
+from bnor.bars.records import curves
+from bnor.bars.records.answer import answer
+from bnor.bars.records.draws import Draws
 from bnor.support.arrays import Array
+from bnor.support.bands import QUANTILES, Curve
+from bnor.ways.bar_model import BarRequest
 
 MODEL = LatticeModel
-
-_DRAWS = 48  # behind a prediction's deviation, which they give to a tenth
-_NODES_ALONE = Corrector(
-    scale=1.0, left=np.ones((1, 1)), right=np.zeros((1, 1)), common=np.ones(1), free_end=np.zeros(0)
-)
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeasuredLattice(Lattice):
-    """A free end is taken to cut a symmetric cell."""
+    draws: Draws
 
-    corrector: Corrector = _NODES_ALONE
+    @property
+    def period(self) -> float:
+        return self.draws.relation.period
 
-    roll_off = 0.12  # a measured band has little to spare
-    solves = 1 + _DRAWS
-    free_end_model = "free symmetric cell"
-    no_band_stop = (math.nan, "not within the measured band")
+    @cached_property
+    def highest(self) -> float:
+        return curves.highest_trained(self.draws)
 
-    def source(self) -> str:
-        low, high = self.relation.band
-        return f"records, from {low:.4g} to {high:.4g}"
+    @property
+    def band_stop(self) -> float:
+        return float(self.draws.edges[0])
 
-    def stop_band(self) -> Array:
-        edges = self.relation.stop_band(tolerance=1e-9)
-        return edges if self.periodic else np.full_like(edges, np.nan)
+    def stop_band(self) -> Curve:
+        return Curve(np.arange(2), self.draws.edges, self._edge_bands)
 
-    def free_ratio(self, s: Array) -> Array:
-        return self.relation(s)
+    def description(self) -> dict[str, str]:
+        relation = self.draws.relation
+        stop = "not within the measured band"
+        if math.isfinite(self.band_stop):
+            low, high = self._edge_bands[np.isin(QUANTILES, [0.025, 0.975]), 0]
+            stop = f"{self.units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
+        damping = ", with damping" if relation.viscous else ""
+        return {
+            "band stop": stop,
+            "learnt from": f"records, from {relation.band[0]:.4g} to {relation.band[1]:.4g}",
+            "kernel": f"{self.reach} bonds of {self.period:.4g} on each side{damping}",
+        }
 
-    def modes(self, cells: int, free: bool) -> Modes:
-        phases = np.pi * (np.arange(1, cells + 1) - 0.5) / cells if free else held_phases(cells)
-        # Over a chain's, the waves' s is smooth enough to interpolate.
-        s = np.sin(phases / 2) * np.interp(phases, PHASES, free_waves(self.relation)[0] / np.sin(PHASES / 2))
-        return Modes.of(s, phases, cells, self.corrector, np.ones(1), self.density * self.relation.period)
+    def over_frequency(self, name: str, omega: Array | None) -> Curve:
+        return curves.over_frequency(self.draws, name, omega)
 
-    def deviation(self, solve: Callable[[Lattice], Array], mean: Array, times: Array) -> Array:
-        draws = self.relation.coefficients
-        chosen = draws[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
-        return np.sqrt(sum((solve(self.with_coefficients(draw)) - mean) ** 2 for draw in chosen) / _DRAWS)
+    def first_band(self, k: Array) -> Curve:
+        return curves.first_band(self.draws, k)
+
+    def free_waves(self) -> tuple[Array, Array]:
+        return curves.waves_of_the_kernel(self.draws)
+
+    def answer(self, request: BarRequest) -> xr.Dataset:
+        return answer(request, self.draws, self.density)
+
+    @cached_property
+    def _edge_bands(self) -> Array:
+        return curves.edge_bands(self.draws)

@@ -7,6 +7,7 @@ import numpy as np
 
 from bnor.bars.kernel import choose_reach, time_step
 from bnor.bars.model import LatticeModel
+from bnor.bars.records.draws import Draws, free_waves
 from bnor.bars.records.model import MeasuredLattice
 from bnor.bars.records.records import Records, import_records
 from bnor.bars.records.sensors.checks import record_checks
@@ -53,15 +54,15 @@ def lattice_groups(chains: Sequence[Chain], records: Records, fitted: SensorFit,
     relation = replace(fitted.relation, coefficients=np.array(passive or [fitted.unknowns.coefficients]))
 
     bar = bar.in_units(records.units)
-    dt = time_step(relation)
+    waves = free_waves(relation.mean)
+    dt = time_step(waves)
     # No reach need be more exact than one draw is beside the mean.
-    reach, _ = choose_reach(relation.mean, replace(relation, coefficients=relation.coefficients[0]), dt)
+    reach, _ = choose_reach(waves, free_waves(replace(relation, coefficients=relation.coefficients[0])), dt)
     lattice = MeasuredLattice(
-        relation=relation,
+        draws=Draws(relation=relation, periodic=fitted.periodic),
         density=bar.density or 1.0,
         reach=reach,
         dt=dt,
-        periodic=fitted.periodic,
         checks=record_checks(records, fitted, relation.mean, bar.wave_speed)
         | {"converged": diagnostics.check},
         units=records.units,

@@ -41,7 +41,6 @@ FIT = Form(
 )
 LATTICE = Form(
     MeasuredLattice,
-    apart=["corrector"],
     coefficients=("sample m", "coefficients of F, the viscous ones last"),
 )
 

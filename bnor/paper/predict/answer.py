@@ -27,6 +27,7 @@ def answer(
 ) -> xr.Dataset:
     """`trained` is the highest frequency that the fit saw."""
     space = draws.space
+    request.refuse_end_stress()
     _refuse_too_much(request, space, request.members if embedded else 0)
     left, right = request.span
     x = even_grid(left, right - left, space.dx)

@@ -102,20 +102,16 @@ class Push:
         if not time:
             return np.zeros((2, self.terms, _LEVELS))
         panels = _FEWEST_PANELS + math.ceil(2 * self.highest * time)
-        s, spectra = self.pulses.laplace(time, panels, 2 * next_fast_len(panels, real=True))
-        omega = s.imag
-        power = np.abs(spectra) ** 2
-        # By Parseval's theorem, this much of the integral of p^2 lies above the last frequency.
-        beyond = np.maximum(self.pulses.energy(time) - np.trapezoid(power, omega) / np.pi, 0)[:, None]
-
-        downwards = np.s_[:, :0:-1]
-        largest = np.sqrt(np.maximum.accumulate(power[downwards] / omega[:0:-1] ** 2, axis=1))
-        radiated = np.cumsum(power[downwards] / omega[:0:-1], axis=1) * omega[1]
-        levels = np.minimum(len(omega) - np.searchsorted(omega, self._levels), len(omega) - 1) - 1
+        omega, power, beyond = self.pulses.spectrum(time, panels, padding=2)
+        downwards = omega[:0:-1]
+        squares = power[:, :0:-1] / downwards**2
+        largest = np.sqrt(np.maximum.accumulate(squares, axis=1))
+        radiated = np.cumsum(squares * downwards, axis=1) * omega[1]
+        levels = np.searchsorted(-downwards, -self._levels, side="right") - 1
         return np.array(
             [
-                np.maximum(largest[:, levels], np.sqrt(beyond * time) / omega[-1]),
-                radiated[:, levels] + np.pi * beyond / omega[-1],
+                np.maximum(largest[:, levels], np.sqrt(beyond[:, None] * time) / omega[-1]),
+                radiated[:, levels] + np.pi * beyond[:, None] / omega[-1],
             ]
         )
 

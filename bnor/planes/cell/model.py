@@ -39,6 +39,7 @@ class PlaneModel(Model):
     """
 
     _description = "one node a cell, in a plane"
+    _range_label = "holds up to"
 
     def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
         super().__init__(groups)

@@ -1,0 +1,135 @@
+"""A known bar's answer to a loading. Its highest frequency is doubled until the field stops changing.
+
+The error that it states is that last change, with what lies wholly above that frequency and what sampling may miss.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from bnor.bars.layers import limits
+from bnor.bars.layers.loads import Loading, loading_of
+from bnor.bars.layers.pieces import Pieces
+from bnor.bars.layers.solution import Bar, Solution
+from bnor.bars.prediction import bands_about, output_points, prediction, whole_cells
+from bnor.media.cell import Cell
+from bnor.support.arrays import Array
+from bnor.support.errors import InputError
+from bnor.ways.arguments import fits_the_limits
+from bnor.ways.bar_model import BarRequest
+from bnor.ways.datasets import with_ends
+from bnor.ways.stated_error import stated_error
+
+_DEPTHS = 16  # output points in a cell
+_MANY_LAYERS = 100  # a cell with more has as many output points as layers
+
+_FEWEST_RADIANS = 300  # of the highest frequency up to the last time, so that its cut blurs no more than a moment
+_WANTED_ERROR = 3e-5
+_SPARE_UPDATES = {_WANTED_ERROR: 2e10, 2e-3: 3e11}  # worth spending on a larger error: seconds; half a minute
+_SMALL_SNAPSHOT = 1e-3  # of the largest. A smaller one's error is judged against this much.
+_WIDEST_ANGLE = 1.5  # radians of the highest frequency in a piece, under a load that cubics do not follow
+_FOLLOWED = 1e-6  # the share of a load that cubics may miss, and still be said to follow it
+_ROUNDING = 1e-7  # of the largest snapshot: what the cuts, the wrapping round and the samples leave
+
+_TOO_SHARP = "this loading is too sharp for so long a bar or time; make it smoother, or shorten either"
+_UNSAMPLED = "this loading is too narrow or too brief to be sampled; make it smoother"
+
+
+def answer(request: BarRequest, cell: Cell) -> xr.Dataset:
+    if request.loads["end_stress"] and (request.loads["end_velocity"] or request.loads["end_displacement"]):
+        raise InputError("end_stress: an end has a given stress or a given motion; leave one of them out")
+    cells = whole_cells(request, cell.period)
+    depths = _DEPTHS if len(cell.widths) <= _MANY_LAYERS else len(cell.widths)
+    points = np.linspace(0, cell.period, depths + 1)
+    pieces = Pieces.of(cell, points)
+    duration = request.times[-1] or 1 / pieces.reference  # even where no time passes, a faulty load is named
+    limits.of_sampling(request, pieces, cells, depths, duration).refuse_if_too_much()
+
+    x = output_points(request, cell.period, depths)
+    stops = np.searchsorted((pieces.edges[1:] + pieces.edges[:-1]) / 2, points)
+    bar = Bar(pieces=pieces, stops=stops, cells=cells, free=request.free)
+    loading = loading_of(request, pieces, x, cells, duration)
+    # The sum must give the start back, which shows what it lacks of that. So time 0 is always solved.
+    mean, causes = _converged(bar, loading, np.union1d(0, request.times), duration)
+    asked = slice(len(mean) - len(request.times), None)
+    mean = mean[asked]
+    causes = {cause: part[asked] for cause, part in causes.items()}
+
+    lacking = np.hypot.reduce(list(causes.values()))
+    error = stated_error(np.hypot(np.linalg.norm(mean, axis=1), lacking), causes)
+    bands = bands_about(mean, mean, np.broadcast_to(0.0, mean.shape), lacking)
+    left_end = "free exact" if request.loads["end_stress"] else "exact"
+    return with_ends(prediction(request.times, x, mean, bands, error), left_end, "free exact" if request.free else "exact")
+
+
+def _converged(bar: Bar, loading: Loading, times: Array, duration: float) -> tuple[Array, dict[str, Array]]:
+    """The field (time, x), and the l2 norms (time) of its errors by their causes."""
+
+    def up_to(top: float) -> Solution:
+        return Solution(_divided(bar, loading, top), loading, times, duration, top)
+
+    solution = up_to(_FEWEST_RADIANS / duration)
+    # What the signals hold is known beforehand. Most of it must be solved, whatever that takes.
+    while (share := _share_above(loading, solution.top / 4)) > _WANTED_ERROR:
+        finer = up_to(2 * solution.top)
+        if _share_above(loading, solution.top / 2) > 0.1:
+            limits.of_solving(finer).refuse_if_too_much()
+        elif not _is_worth_it(finer, share):
+            break
+        solution = finer
+    limits.of_solving(solution).refuse_if_too_much()
+
+    while True:
+        field, lacking = _solved(solution)
+        sizes = np.linalg.norm(field, axis=1)
+        error = np.max(lacking / np.maximum(sizes, _SMALL_SNAPSHOT * sizes.max() or 1))
+        solution = up_to(2 * solution.top)
+        if not _is_worth_it(solution, error):
+            unsampled = np.hypot(loading.doubt * sizes, _ROUNDING * sizes.max()) * (times > 0)
+            return field, {_TOO_SHARP: lacking, _UNSAMPLED: unsampled}
+
+
+def _is_worth_it(solution: Solution, error: float) -> bool:
+    effort = limits.of_solving(solution)
+    is_spare = any(error > least and effort.updates < spare for least, spare in _SPARE_UPDATES.items())
+    return is_spare and fits_the_limits(*effort)
+
+
+def _share_above(loading: Loading, omega: float) -> float:
+    return max((signal.share_above(omega) for signal in loading.signals), default=0.0)
+
+
+def _divided(bar: Bar, loading: Loading, top: float) -> Bar:
+    """Cubics must follow either the loads or the waves."""
+    short_enough = np.ceil(top * bar.pieces.transits / _WIDEST_ANGLE).astype(int)
+    parts = np.ones_like(short_enough)
+    while (parts < short_enough).any() and any(
+        each.missed_by(bar.pieces.divided(parts)) > _FOLLOWED for each in loading.shapes
+    ):
+        parts = np.minimum(2 * parts, short_enough)
+    return replace(bar, pieces=bar.pieces.divided(parts), stops=np.append(0, np.cumsum(parts))[bar.stops])
+
+
+def _solved(solution: Solution) -> tuple[Array, Array]:
+    """The field (time, x), and the l2 norm (time) of what a higher frequency would add to it."""
+    loading = solution.loading
+    pieces = solution.bar.pieces
+    field, rougher = solution.fields()
+    sizes = np.linalg.norm(field, axis=1)
+    change = np.linalg.norm(field - rougher, axis=1)
+    # Of a start's waves above the cut, the sum at time 0 lacks a half.
+    of_the_start = 2 * np.linalg.norm(field[0] - loading.start[0]) if loading.displacement or loading.velocity else 0
+    parts = [np.maximum(change, of_the_start), _share_above(loading, solution.top) * sizes]
+
+    per_point = math.sqrt((len(solution.bar.stops) - 1) / pieces.edges[-1])
+    for state, gain in ((loading.displacement, 1), (loading.velocity, 1 / solution.top)):
+        if state:
+            parts.append(np.full_like(sizes, gain * per_point * state.norm * state.missed_by(pieces)))
+    if loading.force:  # what cubics miss of it meets only what they miss of the waves
+        angle = min(solution.top * pieces.transits.max(), _WIDEST_ANGLE) / 4
+        parts.append(loading.force.missed_by(pieces) * angle**4 / 105 * sizes)
+
+    field[0] = loading.start[0]
+    return field, np.hypot.reduce(parts) * (solution.times > 0)

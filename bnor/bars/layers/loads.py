@@ -1,0 +1,179 @@
+"""A request's loads on a known bar: shapes along it, and signals in time, each sampled until cubics follow it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import erfc
+
+from bnor.bars.layers.pieces import Pieces
+from bnor.support.arrays import Array
+from bnor.support.errors import warn
+from bnor.support.panels import NODES, Panels, nodes_of, weights_of
+from bnor.ways.bar_model import BarRequest
+from bnor.ways.separation import Axes, separated, signal_panels
+
+SURVEYED_PLACES = 16  # in a cell, at which a force is watched at every step
+_FEWEST_PLACES = 2000  # on a short bar
+_NEGLIGIBLE = 1e-10  # of a shape's largest value
+_FADE = 0.11  # of the last time: the width over which a signal dies away, halfway to twice that time
+
+
+@dataclass(frozen=True)
+class Signal:
+    """Rows of a load over time. Past the last time they are mirrored and faded out, so that they end smoothly.
+
+    `order` counts the integrations over time from the load to the displacement that it makes.
+    """
+
+    panels: Panels
+    order: int
+
+    @classmethod
+    def of(cls, known: Panels, order: int) -> "Signal":
+        end = known.edges[-1]
+        edges = np.append(known.edges, 2 * end - known.edges[-2::-1])
+        values = np.hstack([known.values, 2 * known.at(np.array([end])) - known.values[:, ::-1]])
+        fade = erfc((nodes_of(edges) / end - 1.5) / _FADE) / 2
+        return cls(Panels(edges, values * fade, known.doubt), order)
+
+    def share_above(self, omega: float) -> float:
+        """Of the l2 norm of the displacement that it would make in a uniform bar."""
+        return float(np.interp(omega, *self._shares))
+
+    @cached_property
+    def _shares(self) -> tuple[Array, Array]:
+        duration = self.panels.edges[-1]
+        omega, power, beyond = self.panels.spectrum(duration, len(self.panels.edges), padding=1)
+        power = np.column_stack([power, np.pi * beyond / omega[1]]).sum(axis=0)
+        omega = np.append(omega, omega[-1] + omega[1])
+        above = np.cumsum((power / np.maximum(omega, omega[1]) ** (2 * self.order))[::-1])[::-1]
+        # What lies past the last frequency is taken to be within a hundred times that.
+        return np.append(omega, 100 * omega[-1]), np.append(np.sqrt(above / (above[0] or 1)), 0)
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """Rows of a load along the `cells` in which it is not zero, from the first one's left face."""
+
+    panels: Panels
+    cells: range
+
+    def on(self, pieces: Pieces, cells: range) -> Array:
+        """(cell, piece, node, row): the nearest cubics, in these `cells`, which include its own."""
+        values = np.zeros((len(cells), len(pieces.widths), NODES, len(self.panels.values)))
+        own = slice(self.cells.start - cells.start, self.cells.stop - cells.start)
+        values[own] = self.panels.onto(self._edges(pieces)).T.reshape(values[own].shape)
+        return values
+
+    def missed_by(self, pieces: Pieces) -> float:
+        """The l2 share of it that cubics on these pieces cannot follow."""
+        edges = self._edges(pieces)
+        nearest = Panels(edges, self.panels.onto(edges))
+        common = np.union1d(edges, self.panels.edges)
+        x = nodes_of(common)
+        missed = np.sum((nearest.at(x) - self.panels.at(x)) ** 2 @ weights_of(common))
+        return math.sqrt(missed) / self.norm
+
+    @cached_property
+    def norm(self) -> float:
+        return math.sqrt(self.panels.energy(self.panels.edges[-1]).sum())
+
+    def _edges(self, pieces: Pieces) -> Array:
+        return _tiled(pieces, len(self.cells))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Loading:
+    """Whatever is absent or zero is None. `start` is the initial displacement and velocity (2, x) at the output points."""
+
+    start: Array
+    displacement: Shapes | None
+    velocity: Shapes | None
+    force: Shapes | None
+    courses: Signal | None
+    ends: dict[str, Signal]
+    doubt: float
+
+    @property
+    def shapes(self) -> list[Shapes]:
+        return [each for each in (self.displacement, self.velocity, self.force) if each]
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [*self.ends.values(), *filter(None, [self.courses])]
+
+    @property
+    def cells(self) -> range:
+        """From the first that is loaded to the last."""
+        first = min((each.cells.start for each in self.shapes), default=0)
+        return range(first, max((each.cells.stop for each in self.shapes), default=0))
+
+
+def loading_of(request: BarRequest, pieces: Pieces, x: Array, cells: int, duration: float) -> Loading:
+    def state(name: str) -> Shapes | None:
+        if request.loads[name] is None:
+            return None
+        return _shapes(lambda depth: request.load(name, x[0] + depth)[None], pieces, cells)
+
+    def forces(axes: Axes, times: Array) -> Array:
+        return request.force(x[0] + axes[0], times)
+
+    ends = {
+        name: Signal.of(signal_panels(lambda t, name=name: request.load(name, t)[None], duration), order)  # type: ignore[misc]
+        for name, order in (("end_displacement", 0), ("end_velocity", 1), ("end_stress", 1))
+        if request.loads[name] is not None
+    }
+    force = None
+    if request.is_forced:
+        places = np.linspace(0, x[-1] - x[0], max(SURVEYED_PLACES * cells, _FEWEST_PLACES))
+        fine = nodes_of(_surveyed_edges(pieces, cells))
+        force = separated(forces, [places], [fine], duration, surveyed_steps(pieces, duration))
+
+    shapes = {name: state(name) for name in ("initial_displacement", "initial_velocity")}
+    shapes["force"] = force and _shapes(lambda depth: force.shapes([depth]), pieces, cells)
+    doubts = [each.panels.doubt for each in (*shapes.values(), *ends.values()) if each]
+    if (request.is_forced and not force) or not (any(shapes.values()) or any(end.panels.values.any() for end in ends.values())):
+        warn("this loading is zero wherever it was sampled; if it is very narrow or very brief, spread it out")
+    return Loading(
+        start=np.array([request.load(name, x) for name in ("initial_displacement", "initial_velocity")]),
+        displacement=shapes["initial_displacement"],
+        velocity=shapes["initial_velocity"],
+        force=shapes["force"],
+        courses=Signal.of(force.courses, order=1) if force and shapes["force"] else None,
+        ends=ends,
+        doubt=math.hypot(*doubts, force.doubt if force else 0),
+    )
+
+
+def surveyed_steps(pieces: Pieces, duration: float) -> int:
+    """Two for each radian at the band stop."""
+    return 256 + math.ceil(2 * pieces.reference * duration)
+
+
+def _shapes(function: Callable[[Array], Array], pieces: Pieces, cells: int) -> Shapes | None:
+    """`function` takes the distance from the bar's left end."""
+    period = pieces.edges[-1]
+    whole = Panels.of(function, _surveyed_edges(pieces, cells))
+    sizes = np.abs(whole.values).max(axis=0)
+    if not sizes.any():
+        return None
+    cell = (nodes_of(whole.edges) // period).astype(int)
+    loaded = cell[sizes > _NEGLIGIBLE * sizes.max()]
+    first, last = np.searchsorted(cell[::NODES], [loaded[0], loaded[-1] + 1])
+    edges = whole.edges[first : last + 1] - loaded[0] * period
+    own = Panels(edges, whole.values[:, NODES * first : NODES * last], whole.doubt)
+    return Shapes(own, range(loaded[0], loaded[-1] + 1))
+
+
+def _surveyed_edges(pieces: Pieces, cells: int) -> Array:
+    parts = math.ceil(_FEWEST_PLACES / (cells * len(pieces.widths)))
+    return _tiled(pieces.divided(np.full(len(pieces.widths), parts)), cells)
+
+
+def _tiled(pieces: Pieces, cells: int) -> Array:
+    """The pieces' edges along so many cells."""
+    period = pieces.edges[-1]
+    return np.append(np.add.outer(period * np.arange(cells), pieces.edges[:-1]), period * cells)
