@@ -54,7 +54,9 @@ def kernels(mean: Array, draws: Array, bonds: Array, density: float, dt: float) 
     """The elastic kernel K and the viscous one V on the `bonds`, from the mean's free waves and the draws'."""
     unit = density / (bonds[0] * dt**2)
     both = zip((unit, unit * dt), weights(mean, len(bonds), dt), weights(draws, len(bonds), dt), strict=True)
-    return [Curve(bonds, scale * row, scale * np.quantile(rows, QUANTILES, axis=0)) for scale, [row], rows in both]
+    return [
+        Curve(bonds, scale * row, scale * np.quantile(rows, QUANTILES, axis=0)) for scale, [row], rows in both
+    ]
 
 
 def at_nearest_bonds(curve: Curve, xi: Array | None) -> Curve:

@@ -56,7 +56,9 @@ class Cell:
         if not len(changes):
             return self
         starts = np.cumsum(self.widths) - self.widths
-        slabs = np.column_stack([np.diff(starts[changes], append=starts[changes[0]] + self.period), materials[changes]])
+        slabs = np.column_stack(
+            [np.diff(starts[changes], append=starts[changes[0]] + self.period), materials[changes]]
+        )
         count = next(
             n
             for n in range(1, len(slabs) + 1)
@@ -68,7 +70,11 @@ class Cell:
         kept = int(np.searchsorted(starts, period * (1 - _SAME_WIDTH)))
         widths = (*self.widths[: kept - 1], period - float(starts[kept - 1]))
         return replace(
-            self, widths=widths, moduli=self.moduli[:kept], densities=self.densities[:kept], losses=self.losses[:kept]
+            self,
+            widths=widths,
+            moduli=self.moduli[:kept],
+            densities=self.densities[:kept],
+            losses=self.losses[:kept],
         )
 
     @property
@@ -130,7 +136,11 @@ class Cell:
     @cached_property
     def lowest_stop_band(self) -> tuple[float, float] | None:
         """The edges of the lowest that is open. That need not be the first."""
-        return self.stop_band if self.has_stop_band else gaps.lowest_open_gap(self.transit_times, self.impedances)
+        return (
+            self.stop_band
+            if self.has_stop_band
+            else gaps.lowest_open_gap(self.transit_times, self.impedances)
+        )
 
     @property
     def has_stop_band(self) -> bool:

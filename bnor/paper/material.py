@@ -42,8 +42,9 @@ class Material(EntryWithUnits):
     """A bar given by its material, in any consistent units: by `layers`, or by the keys for two materials."""
 
     layers: Annotated[list[Layer], Field(min_length=1)] | None = setting(
-        None, f"The layers of one period, from left to right: up to {_MOST_LAYERS:,}. "
- f"With more than {_MOST_LAYERS_FOR_THE_PAPER}, the bar gets the lattice model alone."
+        None,
+        f"The layers of one period, from left to right: up to {_MOST_LAYERS:,}. "
+        f"With more than {_MOST_LAYERS_FOR_THE_PAPER}, the bar gets the lattice model alone.",
     )
     moduli: Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
     densities: Densities | None = setting(None, "Their densities.")
@@ -70,7 +71,9 @@ class Material(EntryWithUnits):
             others = ", ".join(dict.fromkeys(way.key for way in WAYS_IN))
             raise ValueError(f"{missing}: required, unless you give one of {others}")
         if len(self.layers or ()) > _MOST_LAYERS:
-            raise ValueError(f"layers: give at most {_MOST_LAYERS:,}; merge thin neighbours, or give one period alone")
+            raise ValueError(
+                f"layers: give at most {_MOST_LAYERS:,}; merge thin neighbours, or give one period alone"
+            )
         if self.disorder and not suits_the_paper(self.as_cell()):
             raise ValueError(
                 f"disorder: only the paper's model takes it, and that takes no loss and at most "

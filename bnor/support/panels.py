@@ -27,27 +27,34 @@ def weights_of(edges: Array) -> Array:
     return np.outer(np.diff(edges) / 2, WEIGHTS).ravel()
 
 
-def shares(edges: Array, x: Array) -> tuple[Array, Array]:
-    """For each x, the nodes (x, NODES) of its panel, and their shares in the cubic's value there."""
-    panel = np.clip(np.searchsorted(edges, x, side="right") - 1, 0, len(edges) - 2)
-    local = 2 * (x - edges[panel]) / (edges[panel + 1] - edges[panel]) - 1
-    return NODES * panel[:, None] + np.arange(NODES), _cubics(local)
-
-
-def interpolation(edges: Array, x: Array) -> sparse.csr_array:
+def interpolation(edges: Array, x: Array) -> sparse.bsr_array:
     """The matrix (x, node) that takes values at the nodes to those at `x`."""
-    nodes, values = shares(edges, x)
-    starts = NODES * np.arange(len(x) + 1)
-    return sparse.csr_array((values.ravel(), nodes.ravel(), starts), (len(x), NODES * (len(edges) - 1)))
+    panel, cubics = _located(edges, x[:, None])
+    return sparse.bsr_array((cubics, panel, np.arange(len(x) + 1)), (len(x), NODES * (len(edges) - 1)))
 
 
-def projection(source: Array, target: Array) -> sparse.csr_array:
+def _projection(source: Array, target: Array) -> sparse.bsr_array:
     """The matrix (target's node, source's node) to the nearest cubics on other edges. It keeps all integrals."""
     common = np.union1d(source, target)
     common = common[(common >= target[0]) & (common <= min(source[-1], target[-1]))]
-    x = nodes_of(common)
-    moments = interpolation(target, x).T @ (interpolation(source, x) * weights_of(common)[:, None])
-    return sparse.csr_array(moments / weights_of(target)[:, None])
+    x = nodes_of(common).reshape(-1, NODES)
+    source_panel, source_cubics = _located(source, x)
+    target_panel, target_cubics = _located(target, x)
+    shares = np.diff(common) / np.diff(target)[target_panel]
+    blocks = (
+        (target_cubics * WEIGHTS[:, None] / WEIGHTS).swapaxes(1, 2) @ source_cubics * shares[:, None, None]
+    )
+    starts = np.searchsorted(target_panel, np.arange(len(target)))
+    return sparse.bsr_array(
+        (blocks, source_panel, starts), (NODES * (len(target) - 1), NODES * (len(source) - 1))
+    )
+
+
+def _located(edges: Array, x: Array) -> tuple[Array, Array]:
+    """For each row of `x` (row, point), the panel that it lies in, and that panel's cubics (row, point, node)."""
+    panel = np.clip(np.searchsorted(edges, x[:, 0], side="right") - 1, 0, len(edges) - 2)
+    local = 2 * (x - edges[panel, None]) / np.diff(edges)[panel, None] - 1
+    return panel, _cubics(local.ravel()).reshape(*x.shape, NODES)
 
 
 @dataclass(frozen=True)
@@ -76,23 +83,27 @@ class Panels:
         return _joined([*done, trial], edges[-1])
 
     def at(self, x: Array) -> Array:
-        return self.values @ interpolation(self.edges, x).T
+        return (interpolation(self.edges, x) @ self.values.T).T
 
     def onto(self, edges: Array) -> Array:
         """The values (row, node) of the nearest cubics on other edges. Past its last edge it is zero."""
-        return self.values @ projection(self.edges, edges).T
+        return (_projection(self.edges, edges) @ self.values.T).T
 
     def energy(self, end: float) -> Array:
         """The integral (row) of its square, up to `end`."""
-        edges = np.append(self.edges[self.edges < end], end)
-        return self.at(nodes_of(edges)) ** 2 @ weights_of(edges)
+        whole = np.searchsorted(self.edges, end, side="right")
+        last = np.array([self.edges[whole - 1], end])
+        in_whole_panels = self.values[:, : NODES * (whole - 1)] ** 2 @ weights_of(self.edges[:whole])
+        return in_whole_panels + self.at(nodes_of(last)) ** 2 @ weights_of(last)
 
     def spectrum(self, duration: float, panels: int, padding: int) -> tuple[Array, Array, Array]:
         """Frequencies and the squared Fourier transform (row, frequency) up to `duration`, as `laplace` gives them.
 
         Then the energy (row) that lies above the last of them, by Parseval's theorem.
         """
-        s, spectra = self.laplace(duration, panels, 2 * fft.next_fast_len(-(-padding * panels // 2), real=True))
+        s, spectra = self.laplace(
+            duration, panels, 2 * fft.next_fast_len(-(-padding * panels // 2), real=True)
+        )
         power = np.abs(spectra) ** 2
         return s.imag, power, np.maximum(self.energy(duration) - np.trapezoid(power, s.imag) / np.pi, 0)
 

@@ -22,6 +22,8 @@ from bnor.support.panels import Panels
 Axes = Sequence[Array]  # of a grid, with x last
 Force = Callable[[Axes, Array], Array]  # on a grid and at some times, as (time, ..., x)
 
+NOTHING_SEEN = "a load is zero wherever it was sampled; if it is very narrow or very brief, spread it out"
+
 TIME_PANELS = 4096  # on which every signal is first looked at. A blip below a tenth of one may be missed.
 MOST_TERMS = 2000
 _TOLERANCE = 1e-6  # of the largest value
@@ -53,7 +55,9 @@ def signal_panels(signal: Callable[[Array], Array], duration: float, count: int 
     return Panels.of(signal, np.linspace(0, duration, count + 1))
 
 
-def separated(force: Force, axes: Axes, fine_axes: Axes, duration: float, steps: int) -> SeparatedForce | None:
+def separated(
+    force: Force, axes: Axes, fine_axes: Axes, duration: float, steps: int
+) -> SeparatedForce | None:
     """It is None if the force is zero wherever it was sampled.
 
     The force is sampled on `axes` at `steps` even times. It is also watched at a few places for anything
@@ -71,12 +75,16 @@ def separated(force: Force, axes: Axes, fine_axes: Axes, duration: float, steps:
         doubt = _doubt(terms, axes, duration * _evenly(steps + _FEW_TIMES)[steps:])
         steps *= 2
         if doubt < _WANTED_DOUBT or steps * _size(axes) > _MOST_SPARE_VALUES or 2 * len(moments) > MOST_TERMS:
-            return SeparatedForce(force, moments, terms.mixing, terms.courses, math.hypot(doubt, terms.courses.doubt))
+            return SeparatedForce(
+                force, moments, terms.mixing, terms.courses, math.hypot(doubt, terms.courses.doubt)
+            )
 
 
 def _pivots(force: Force, axes: Axes, times: Array) -> tuple[Array, Array]:
     """Their moments, and their places (pivot, axis)."""
-    rows = np.zeros((0, _size(axes)))  # those of the elimination, each 1 at its own pivot and 0 at earlier ones
+    rows = np.zeros(
+        (0, _size(axes))
+    )  # those of the elimination, each 1 at its own pivot and 0 at earlier ones
     columns: list[int] = []
     moments = []
     peak = 0.0
@@ -95,7 +103,9 @@ def _pivots(force: Force, axes: Axes, times: Array) -> tuple[Array, Array]:
             rows = np.vstack([rows, *added])
         _refuse_too_many(*rows.shape)
     indices = np.unravel_index(np.array(columns, int), [len(axis) for axis in axes])
-    return np.array(moments), np.column_stack([axis[index] for axis, index in zip(axes, indices, strict=True)])
+    return np.array(moments), np.column_stack(
+        [axis[index] for axis, index in zip(axes, indices, strict=True)]
+    )
 
 
 def _refuse_too_many(terms: int, points: int) -> None:
@@ -126,7 +136,9 @@ def _doubt(terms: SeparatedForce, axes: Axes, unseen: Array) -> float:
         [truth] = terms.force(between, time)
         missed += np.sum((np.tensordot(weights, shapes, 1) - truth) ** 2)
         whole += np.sum(truth**2)
-    at_the_moments = np.sum(terms.force(between, terms.moments[:1]) ** 2)  # a brief force is zero at all others
+    at_the_moments = np.sum(
+        terms.force(between, terms.moments[:1]) ** 2
+    )  # a brief force is zero at all others
     return math.sqrt(missed / (max(whole, missed, at_the_moments) or 1))
 
 

@@ -1,12 +1,12 @@
-# The lattice model of each plane that is given by its cell.
+# The model of each plane that is given by its cell.
 
 PLANE = folder_of(STUDY.taking("cell"))
 
 
 rule learn_plane:
-    """Simulate its runs, and learn it."""
+    """Compute its Bloch waves by finite elements."""
     input:
-        settings=settings_file("learn_plane", "cell", "training_cells", "points"),
+        settings=settings_file("learn_plane", "cell", "points", "si"),
     output:
         model=PLANE / "lattice.nc",
         table=PLANE / "lattice_kernel.csv",
@@ -18,13 +18,13 @@ rule learn_plane:
     conda:
         "../envs/jobs.yaml"
     resources:
-        **needs(mb=900, seconds=60),
+        **needs(mb=450, seconds=20),
     script:
         "../scripts/learn_plane.py"
 
 
 rule validate_plane:
-    """A tone burst, against the DNS and classical homogenisation."""
+    """A tone burst, against another mesh and classical homogenisation."""
     input:
         lattice=BAR / "lattice.nc",
         settings=settings_file("validate_plane", "cell", "validation_cells"),
@@ -38,6 +38,6 @@ rule validate_plane:
     conda:
         "../envs/jobs.yaml"
     resources:
-        **needs(mb=900, seconds=60),
+        **needs(mb=600, seconds=30),
     script:
         "../scripts/validate_plane.py"

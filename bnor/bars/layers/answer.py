@@ -25,10 +25,12 @@ from bnor.ways.stated_error import stated_error
 _DEPTHS = 16  # output points in a cell
 _MANY_LAYERS = 100  # a cell with more has as many output points as layers
 
-_FEWEST_RADIANS = 300  # of the highest frequency up to the last time, so that its cut blurs no more than a moment
-_WANTED_ERROR = 3e-5
+_FEWEST_RADIANS = (
+    300  # of the highest frequency up to the last time, so that its cut blurs no more than a moment
+)
+_WANTED_ERROR = 1e-4
 _SPARE_UPDATES = {_WANTED_ERROR: 2e10, 2e-3: 3e11}  # worth spending on a larger error: seconds; half a minute
-_SMALL_SNAPSHOT = 1e-3  # of the largest. A smaller one's error is judged against this much.
+_SMALL_SNAPSHOT = 1e-2  # of the largest. A smaller one's error is judged against this much.
 _WIDEST_ANGLE = 1.5  # radians of the highest frequency in a piece, under a load that cubics do not follow
 _FOLLOWED = 1e-6  # the share of a load that cubics may miss, and still be said to follow it
 _ROUNDING = 1e-7  # of the largest snapshot: what the cuts, the wrapping round and the samples leave
@@ -61,7 +63,9 @@ def answer(request: BarRequest, cell: Cell) -> xr.Dataset:
     error = stated_error(np.hypot(np.linalg.norm(mean, axis=1), lacking), causes)
     bands = bands_about(mean, mean, np.broadcast_to(0.0, mean.shape), lacking)
     left_end = "free exact" if request.loads["end_stress"] else "exact"
-    return with_ends(prediction(request.times, x, mean, bands, error), left_end, "free exact" if request.free else "exact")
+    return with_ends(
+        prediction(request.times, x, mean, bands, error), left_end, "free exact" if request.free else "exact"
+    )
 
 
 def _converged(bar: Bar, loading: Loading, times: Array, duration: float) -> tuple[Array, dict[str, Array]]:
@@ -120,7 +124,9 @@ def _solved(solution: Solution) -> tuple[Array, Array]:
     sizes = np.linalg.norm(field, axis=1)
     change = np.linalg.norm(field - rougher, axis=1)
     # Of a start's waves above the cut, the sum at time 0 lacks a half.
-    of_the_start = 2 * np.linalg.norm(field[0] - loading.start[0]) if loading.displacement or loading.velocity else 0
+    of_the_start = (
+        2 * np.linalg.norm(field[0] - loading.start[0]) if loading.displacement or loading.velocity else 0
+    )
     parts = [np.maximum(change, of_the_start), _share_above(loading, solution.top) * sizes]
 
     per_point = math.sqrt((len(solution.bar.stops) - 1) / pieces.edges[-1])

@@ -49,7 +49,9 @@ def first_band(cell: Cell, phase: Array) -> Array:
     edge = cell.stop_band[0]
     series = Chebyshev.interpolate(lambda w: (np.sin(cell.bloch_phase(w) / 2) / w) ** 2, _DEGREE, [0, edge])
     target = np.sin(phase / 2) ** 2
-    low, _ = bisect(lambda w: w**2 * series(w) >= target, np.zeros_like(target), np.full_like(target, edge), 60)
+    low, _ = bisect(
+        lambda w: w**2 * series(w) >= target, np.zeros_like(target), np.full_like(target, edge), 60
+    )
     return low
 
 

@@ -52,7 +52,9 @@ def of_solving(solution: Solution) -> Effort:
     loaded = len(loading.cells)
     travelled = _REACH * solution.duration / bar.pieces.transits.sum()
     # Two waves leave the loads, and one leaves each end.
-    reached = 2 * loaded + min(bar.cells - loaded, 2 * travelled) * bool(loaded) + 2 * min(bar.cells, travelled)
+    reached = (
+        2 * loaded + min(bar.cells - loaded, 2 * travelled) * bool(loaded) + 2 * min(bar.cells, travelled)
+    )
 
     in_cells = loaded * (_SWEPT * depths + _LOADED * NODES * pieces * terms)
     at_a_frequency = _TABULATED * (pieces + snapshots) + in_cells + _SUMMED * snapshots * depths * reached / 2

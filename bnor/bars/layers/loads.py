@@ -13,11 +13,12 @@ from bnor.support.arrays import Array
 from bnor.support.errors import warn
 from bnor.support.panels import NODES, Panels, nodes_of, weights_of
 from bnor.ways.bar_model import BarRequest
-from bnor.ways.separation import Axes, separated, signal_panels
+from bnor.ways.separation import NOTHING_SEEN, SeparatedForce, separated, signal_panels
 
 SURVEYED_PLACES = 16  # in a cell, at which a force is watched at every step
 _FEWEST_PLACES = 2000  # on a short bar
 _NEGLIGIBLE = 1e-10  # of a shape's largest value
+_END_ORDERS = {"end_displacement": 0, "end_velocity": 1, "end_stress": 1}
 _FADE = 0.11  # of the last time: the width over which a signal dies away, halfway to twice that time
 
 
@@ -46,7 +47,7 @@ class Signal:
     @cached_property
     def _shares(self) -> tuple[Array, Array]:
         duration = self.panels.edges[-1]
-        omega, power, beyond = self.panels.spectrum(duration, len(self.panels.edges), padding=1)
+        omega, power, beyond = self.panels.spectrum(duration, len(self.panels.edges) - 1, padding=1)
         power = np.column_stack([power, np.pi * beyond / omega[1]]).sum(axis=0)
         omega = np.append(omega, omega[-1] + omega[1])
         above = np.cumsum((power / np.maximum(omega, omega[1]) ** (2 * self.order))[::-1])[::-1]
@@ -87,7 +88,7 @@ class Shapes:
 
 @dataclass(frozen=True, kw_only=True)
 class Loading:
-    """Whatever is absent or zero is None. `start` is the initial displacement and velocity (2, x) at the output points."""
+    """What is absent or zero is None. `start` is the initial displacement and velocity (2, output point)."""
 
     start: Array
     displacement: Shapes | None
@@ -95,7 +96,13 @@ class Loading:
     force: Shapes | None
     courses: Signal | None
     ends: dict[str, Signal]
-    doubt: float
+    doubt_of_the_terms: float
+
+    @property
+    def doubt(self) -> float:
+        """The l2 share of the loads that their samples may miss."""
+        sampled: list[Shapes | Signal] = [*self.shapes, *self.ends.values()]
+        return math.hypot(self.doubt_of_the_terms, *(each.panels.doubt for each in sampled))
 
     @property
     def shapes(self) -> list[Shapes]:
@@ -113,38 +120,44 @@ class Loading:
 
 
 def loading_of(request: BarRequest, pieces: Pieces, x: Array, cells: int, duration: float) -> Loading:
+    """`x` are the output points."""
+
     def state(name: str) -> Shapes | None:
         if request.loads[name] is None:
             return None
-        return _shapes(lambda depth: request.load(name, x[0] + depth)[None], pieces, cells)
+        return _shapes(lambda distance: request.load(name, x[0] + distance)[None], pieces, cells)
 
-    def forces(axes: Axes, times: Array) -> Array:
-        return request.force(x[0] + axes[0], times)
+    def at_the_end(name: str) -> Signal:
+        known = signal_panels(lambda times: request.load(name, times)[None], duration)
+        return Signal.of(known, _END_ORDERS[name])
 
-    ends = {
-        name: Signal.of(signal_panels(lambda t, name=name: request.load(name, t)[None], duration), order)  # type: ignore[misc]
-        for name, order in (("end_displacement", 0), ("end_velocity", 1), ("end_stress", 1))
-        if request.loads[name] is not None
-    }
-    force = None
-    if request.is_forced:
-        places = np.linspace(0, x[-1] - x[0], max(SURVEYED_PLACES * cells, _FEWEST_PLACES))
-        fine = nodes_of(_surveyed_edges(pieces, cells))
-        force = separated(forces, [places], [fine], duration, surveyed_steps(pieces, duration))
-
-    shapes = {name: state(name) for name in ("initial_displacement", "initial_velocity")}
-    shapes["force"] = force and _shapes(lambda depth: force.shapes([depth]), pieces, cells)
-    doubts = [each.panels.doubt for each in (*shapes.values(), *ends.values()) if each]
-    if (request.is_forced and not force) or not (any(shapes.values()) or any(end.panels.values.any() for end in ends.values())):
-        warn("this loading is zero wherever it was sampled; if it is very narrow or very brief, spread it out")
-    return Loading(
+    terms = _force_terms(request, pieces, cells, duration)
+    force = _shapes(lambda distance: terms.shapes([distance]), pieces, cells) if terms else None
+    loading = Loading(
         start=np.array([request.load(name, x) for name in ("initial_displacement", "initial_velocity")]),
-        displacement=shapes["initial_displacement"],
-        velocity=shapes["initial_velocity"],
-        force=shapes["force"],
-        courses=Signal.of(force.courses, order=1) if force and shapes["force"] else None,
-        ends=ends,
-        doubt=math.hypot(*doubts, force.doubt if force else 0),
+        displacement=state("initial_displacement"),
+        velocity=state("initial_velocity"),
+        force=force,
+        courses=Signal.of(terms.courses, order=1) if terms and force else None,
+        ends={name: at_the_end(name) for name in _END_ORDERS if request.loads[name] is not None},
+        doubt_of_the_terms=terms.doubt if terms else 0,
+    )
+    is_seen = loading.shapes or any(end.panels.values.any() for end in loading.ends.values())
+    if not is_seen or (request.is_forced and not force):
+        warn(NOTHING_SEEN)
+    return loading
+
+
+def _force_terms(request: BarRequest, pieces: Pieces, cells: int, duration: float) -> SeparatedForce | None:
+    if not request.is_forced:
+        return None
+    places = np.linspace(0, cells * pieces.edges[-1], max(SURVEYED_PLACES * cells, _FEWEST_PLACES))
+    return separated(
+        lambda axes, times: request.force(request.span[0] + axes[0], times),
+        axes=[places],
+        fine_axes=[nodes_of(_surveyed_edges(pieces, cells))],
+        duration=duration,
+        steps=surveyed_steps(pieces, duration),
     )
 
 

@@ -51,7 +51,12 @@ class KnownLattice(Lattice):
     def over_frequency(self, name: str, omega: Array | None) -> Curve:
         if omega is None:
             lower, upper = self.cell.lowest_stop_band or self.cell.stop_band
-            omega = np.linspace(0, min(1.25 * upper, 2.6 * lower), 501)  # a wide stop band must not fill the plot
+            omega = np.linspace(
+                0, min(1.25 * upper, 2.6 * lower), 501
+            )  # a wide stop band must not fill the plot
+            omega = np.union1d(
+                omega, np.linspace(lower, min(upper, omega[-1]), 21)
+            )  # nor a narrow one be missed
         return _exact(omega, curves.over_frequency(self.cell, name, omega))
 
     def first_band(self, k: Array) -> Curve:

@@ -64,7 +64,7 @@ class Pieces:
         return self.transits[:, None] * s / stiffening, self.impedances[:, None] * stiffening
 
     def bloch_wave(self, s: Array) -> tuple[Array, Array, Array]:
-        """g, for a wave that falls by exp(-g) in a period; and the endless bar's impedances to a face's left and right."""
+        """g, of a wave that falls by exp(-g) in a period; and the impedances to a face's left and to its right."""
         exponents, impedances = self.at(s)
         (a, b), (c, d), logarithm = _scaled_transfer(exponents, impedances / self.impedances[0])
         cosh = (a + d) / 2

@@ -1,4 +1,4 @@
-"""Both models against the truth, at a glance."""
+"""Both models against the truth, at a glance; or the waves of a bar that has the lattice model alone."""
 
 from typing import Any
 
@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from bnor.bars.model import LatticeModel
 from bnor.ways import style
+from bnor.ways.results import Results
 
 _PAPER: dict[str, Any] = {"color": style.VERMILION, "label": "the paper's kernel"}
 _LATTICE: dict[str, Any] = {"color": style.BLUE, "label": "lattice model"}
@@ -48,4 +50,23 @@ def both_models(comparison: xr.Dataset) -> Figure:
     return figure
 
 
-FIGURES: style.Figures = {"lattice": lambda results: both_models(results["comparison"])}
+def waves(results: Results) -> Figure:
+    model = LatticeModel(results.groups("lattice"))
+    per_length = results.units.x and f"1/{results.units.x}"
+    curves = {
+        "(a) wavenumber, folded into the first zone": (model.wavenumber(), style.WAVENUMBER),
+        "(b) attenuation of amplitude": (model.attenuation(), style.with_unit("attenuation", per_length)),
+        "(c) group velocity, without loss": (model.group_velocity(), style.VELOCITY),
+    }
+    figure, [panels] = style.page(1, 3, height=3.3, width=10)
+    for axes, (title, (curve, label)) in zip(panels, curves.items(), strict=True):
+        axes.plot(curve["omega"], curve["mean"], **_LATTICE)
+        axes.axvspan(*model.stop_band()["mean"].values, color="#E8E8E8", zorder=0, label="lowest stop band")
+        axes.set(
+            title=title, xlabel=style.FREQUENCY, ylabel=label, xlim=curve["omega"][[0, -1]], ylim=(0, None)
+        )
+    style.shared_legend(figure)
+    return figure
+
+
+FIGURES: style.Figures = {"lattice": lambda results: both_models(results["comparison"]), "waves": waves}

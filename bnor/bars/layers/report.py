@@ -2,28 +2,38 @@
 
 from collections.abc import Iterator
 
+from bnor.bars.layers.store import LATTICE
 from bnor.support.checks import Check, checks_from_json, judged
-from bnor.ways.document import Block, Heading, table_over
+from bnor.ways.document import Block, Heading, Table, table_over
 from bnor.ways.results import Results, numbered
 
 _LARGEST_ERROR = 0.01
 
 
 def checks_of(results: Results) -> dict[str, Check]:
+    checks = checks_from_json(results["lattice/model"].attrs["checks"])
+    if "comparison" not in results:
+        return checks
     worst = float(results["comparison"]["sweep_error"].sel(kernel="lattice").max())
     validation = judged(
         worst < _LARGEST_ERROR,
         f"Packets through the first pass band are at most {worst:.1g} from the exact field (limit {_LARGEST_ERROR}).",
         "Make dx a multiple of a sixteenth of the period, and packet_width longer.",
     )
-    return checks_from_json(results["lattice/model"].attrs["checks"]) | {"validation": validation}
+    return checks | {"validation": validation}
 
 
 def metrics_of(results: Results) -> dict[str, float]:
+    if "comparison" not in results:
+        return {"band stop: lattice": LATTICE.restore(results["lattice/model"]).band_stop}
     return numbered("lattice error", results["comparison"]["error"].sel(kernel="lattice"))
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
+    if "comparison" not in results:
+        description = LATTICE.restore(results["lattice/model"]).description()
+        yield Table(["quantity", "value"], [list(row) for row in description.items()])
+        return
     both = results["comparison"]
     yield Heading(3, "The paper's kernel and the lattice model")
     yield "Relative l2 errors of the whole field against transfer matrices, with no data at the ends."

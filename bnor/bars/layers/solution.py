@@ -59,7 +59,9 @@ class Solution:
             self._add_waves(both_ways, weights, some)
             held_back += (weights @ self._s[some, None] ** [-1, -2]).real
 
-        rightwards, leftwards = both_ways.reshape(2, 2 * len(self.times), -1)[..., : self.loading.start.shape[1]]
+        rightwards, leftwards = both_ways.reshape(2, 2 * len(self.times), -1)[
+            ..., : self.loading.start.shape[1]
+        ]
         # The start itself, u0 + v0 t, needs every frequency. So it is put in whole, in place of its part of the sum.
         whole = np.column_stack([np.ones(2 * len(self.times)), np.tile(self.times, 2)])
         fields = rightwards + leftwards[:, ::-1] + (whole - held_back) @ self.loading.start
@@ -83,7 +85,9 @@ class Solution:
                 leaving = sweep.add_loads(field[:, first:last], weights, loads, self._spectra[:, some])
                 add_wave(field[:, last:], weights * leaving, sweep.shape, g, GROWTH)
             at_the_ends.append(leaving * np.exp(-g * (self.bar.cells - last)))
-        for field, sweep, wave in zip(both_ways, sweeps, self._end_waves(sweeps, at_the_ends, some), strict=True):
+        for field, sweep, wave in zip(
+            both_ways, sweeps, self._end_waves(sweeps, at_the_ends, some), strict=True
+        ):
             add_wave(field, weights * wave, sweep.shape, g, GROWTH)
 
     def _sweeps(self, s: Array) -> list[Sweep]:
@@ -94,7 +98,10 @@ class Solution:
         mirrored = Backwards.of(pieces.mirrored(), s, on_the_right)
         stops = self.bar.stops
         mobilities = 1 / (s * (forwards.behind + mirrored.behind[::-1])[stops])
-        return [Sweep(forwards, stops, mobilities, g), Sweep(mirrored, stops[-1] - stops[::-1], mobilities[::-1], g)]
+        return [
+            Sweep(forwards, stops, mobilities, g),
+            Sweep(mirrored, stops[-1] - stops[::-1], mobilities[::-1], g),
+        ]
 
     def _end_waves(self, sweeps: list[Sweep], arriving: list[Array], some: slice) -> tuple[Array, Array]:
         """The displacements of the waves that leave the left end and the right one, with all their echoes."""
@@ -125,7 +132,9 @@ class Solution:
 
     def _transformed(self, signal: Signal) -> Array:
         count = next_fast_len(math.ceil(2 * self.top * self.duration), real=True)
-        return signal.panels.laplace(2 * self.duration, count, count, GROWTH / self.duration)[1][:, : len(self._s)]
+        return signal.panels.laplace(2 * self.duration, count, count, GROWTH / self.duration)[1][
+            :, : len(self._s)
+        ]
 
     @cached_property
     def _ends(self) -> dict[str, Array]:
@@ -146,9 +155,15 @@ class Solution:
         pieces = self.bar.pieces
         cells = self.loading.cells
         per_mass = pieces.densities[:, None, None]
-        terms = [each.on(pieces, cells) * (1 if each is self.loading.force else per_mass) for each in self.loading.shapes]
+        terms = [
+            each.on(pieces, cells) * (1 if each is self.loading.force else per_mass)
+            for each in self.loading.shapes
+        ]
         loads = np.concatenate(terms, axis=-1) if terms else np.zeros((0, 0, 0, 0))
-        return [(cells.start, loads), (self.bar.cells - cells.stop, np.ascontiguousarray(loads[::-1, ::-1, ::-1]))]
+        return [
+            (cells.start, loads),
+            (self.bar.cells - cells.stop, np.ascontiguousarray(loads[::-1, ::-1, ::-1])),
+        ]
 
     @property
     def _block(self) -> int:

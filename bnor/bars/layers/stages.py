@@ -16,7 +16,7 @@ from bnor.ways.datasets import cell_attributes
 from bnor.ways.fitting import Fitting
 
 _LARGEST_MISFIT = 1e-4
-_NARROWEST_GAP = 1e-5  # of its frequency. Widths that are typed with four digits open wider ones by accident.
+_NARROWEST_GAP = 1e-5  # of its frequency. A wave would need 1e5 cells to notice it.
 
 
 def fit(bar: SimulatedBar, fitting: Fitting) -> LatticeModel:
@@ -52,6 +52,7 @@ def _in_range(cell: Cell, units: Units) -> Check:
     width = upper / lower - 1
     return judged(
         width > _NARROWEST_GAP,
-        f"The stop band at {units.frequency_text(lower)} has a relative width of {width:.2g} (limit {_NARROWEST_GAP:g}).",
-        "No bar is long or exact enough to show it. If the layers repeat a shorter cell but for rounding, give that cell.",
+        f"The stop band at {units.frequency_text(lower)} has a relative width of {width:.2g} "
+        f"(limit {_NARROWEST_GAP:g}).",
+        "No real bar would show it. If the layers repeat a shorter cell but for rounding, give that cell.",
     )

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bnor.bars.prediction import VALUES_AT_A_POINT, bands_about, output_points, prediction, whole_cells
-from bnor.bars.records.draws import Draws
 from bnor.bars.records.curves import highest_trained
+from bnor.bars.records.draws import Draws
 from bnor.bars.records.driven import LOOK_AHEAD, Drive, drive_step, driven_field, dropped_norm
 from bnor.bars.records.modes import Modes, loaded_field
 from bnor.bars.records.relation import Relation
@@ -94,7 +94,9 @@ def _rest_shape(displacement: Array, free: bool) -> Array:
 def _refuse_too_much(request: BarRequest, cells: int, steps: int) -> None:
     nodes = cells + 1
     snapshots = len(request.times)
-    values = max(VALUES_AT_A_POINT * nodes * snapshots, steps * (nodes if request.is_forced else 50 + snapshots))
+    values = max(
+        VALUES_AT_A_POINT * nodes * snapshots, steps * (nodes if request.is_forced else 50 + snapshots)
+    )
     updates = min(nodes, steps) * steps * (snapshots + _UPDATES_OF_A_WAVE) / 4
     if not request.only_driven:  # there is a mode for each cell
         values = max(values, 4 * cells**2)

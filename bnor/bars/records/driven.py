@@ -2,7 +2,8 @@
 
     U[i] = G (exp(-g i) + r exp(-g (2 N - i))) / (1 + r exp(-2 g N))
 
-where G is the end's transform. r is -1 for a held far end. It is 1 for a free one, which is taken to cut a symmetric cell.
+where G is the end's transform. r is -1 for a held far end. It is 1 for a free one,
+which is taken to cut a symmetric cell.
 """
 
 from dataclasses import dataclass

@@ -24,6 +24,7 @@ from bnor.planes.cell.torus import Block, Torus, unbounded_shape
 from bnor.support.arrays import Array
 from bnor.support.errors import warn
 from bnor.support.netcdf import axes, labelled, with_units
+from bnor.ways.separation import NOTHING_SEEN
 from bnor.ways.stated_error import stated_error
 
 _CURES = {
@@ -49,8 +50,9 @@ def answer(
     torus = torus_of(shape)
     loads = [load.on(torus) for load in given]
     loading = _Loading(torus, loads, ceiling if Torus.is_patched(shape) else math.inf)
-    if not loading.stirs(np.arange(len(torus.phases))):
-        warn("this loading is zero wherever it was sampled; if it is very narrow or very brief, spread it out")
+    lost_the_force = request.force is not None and not any(load.is_force for load in given)
+    if lost_the_force or not loading.stirs(np.arange(len(torus.phases))):
+        warn(NOTHING_SEEN)
     fields = _fields(request, loading, effort.batch)
     error = _error(request, loading, fields)
 
@@ -124,7 +126,9 @@ def _fields(request: PlaneRequest, loading: _Loading, batch: int) -> _Fields:
     count = len(request.times)
     rows, columns = request.cells
     points = view.shapes.shape[1]
-    fields = _Fields(np.empty((count, rows * points, columns * points), view.shapes.dtype), *np.zeros((2, count)))
+    fields = _Fields(
+        np.empty((count, rows * points, columns * points), view.shapes.dtype), *np.zeros((2, count))
+    )
     for first in range(0, count, batch):
         numbers = range(count)[first : first + batch]
         found = loading.snapshots(numbers, view, request.cells)
@@ -134,7 +138,9 @@ def _fields(request: PlaneRequest, loading: _Loading, batch: int) -> _Fields:
             fields.sizes[number] = _norm(coefficients)
             fields.mesh_errors[number] = _norm(next(found))
     if request.resolved:
-        np.copyto(fields.mean.reshape(-1, points, columns, points), np.nan, where=interior.density[:, None] == 0)
+        np.copyto(
+            fields.mean.reshape(-1, points, columns, points), np.nan, where=interior.density[:, None] == 0
+        )
     return fields
 
 
@@ -145,7 +151,9 @@ def _norm(coefficients: Array) -> float:
 
 def _error(request: PlaneRequest, loading: _Loading, fields: _Fields) -> Array:
     lattice = loading.torus.lattice
-    left_out = np.hypot.reduce([0 * request.times, *(load.left_out(loading.ceiling) for load in loading.loads)])
+    left_out = np.hypot.reduce(
+        [0 * request.times, *(load.left_out(loading.ceiling) for load in loading.loads)]
+    )
     if not request.resolved:  # a cell's mean errs by no more than its points do
         left_out /= math.sqrt(np.count_nonzero(lattice.interior.density))
     doubt = math.hypot(*(load.doubt for load in loading.loads))

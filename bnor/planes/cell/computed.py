@@ -58,11 +58,13 @@ class ComputedLattice(PlaneLattice):
         couplings = self.superelement.couplings
         samples = [self._modes_at(phase) for phase in low + _SAMPLES * (high - low)]
         omega, vectors = (np.array(part) for part in zip(*samples, strict=True))
-        count = min(np.count_nonzero(_DIP * omega.min(axis=0) < ceiling), BANDS)
+        count = min(int(np.sum(_DIP * omega.min(axis=0) < ceiling)), BANDS)
         if not count:
             return lambda phases: self._as_waves(phases, *couplings.modes(phases, 0))
         spanning = np.count_nonzero(omega.min(axis=0) < _NEAR * omega[:, count - 1].max())
-        basis = couplings.basis_of(vectors[:, :spanning], omega[:, :spanning], (low + high) / 2, _BASIS_TOLERANCE)
+        basis = couplings.basis_of(
+            vectors[:, :spanning], omega[:, :spanning], (low + high) / 2, _BASIS_TOLERANCE
+        )
         local = couplings.within(basis)
 
         probes = low + _PROBES * (high - low)
@@ -75,7 +77,9 @@ class ComputedLattice(PlaneLattice):
         return solve
 
     def _as_waves(self, phases: Array, omega: Array, vectors: Array, missed: Array | float = 0.0) -> Waves:
-        omega[~phases.any(axis=1), :1] = 0  # the whole plane's drift, which rounding would turn into a slow wave
+        omega[~phases.any(axis=1), :1] = (
+            0  # the whole plane's drift, which rounding would turn into a slow wave
+        )
         drift = self._drifts_at(phases)[:, : omega.shape[1]] + missed
         on_patterns = self.superelement.on_patterns(phases, vectors).astype(np.complex64)
         return Waves(omega, on_patterns, drift, drift**_SHAPE_POWER)

@@ -19,7 +19,9 @@ class PixelMap:
     @classmethod
     def of(cls, materials: Array) -> "PixelMap":
         rows, columns = materials.shape
-        return cls((rows, columns), base64.b64encode(zlib.compress(materials.astype("<u2").tobytes())).decode())
+        return cls(
+            (rows, columns), base64.b64encode(zlib.compress(materials.astype("<u2").tobytes())).decode()
+        )
 
     def unpacked(self) -> Array:
         """(y, x), with the first row at y = 0."""

@@ -58,7 +58,9 @@ def cosine_series(phases: Array, omega: Array, is_fitted: Array, mean_density: f
         fitted = first * np.sqrt(np.maximum(terms @ weights, 0))
         errors = np.abs(fitted / first - 1)
         holds_up_to = np.minimum(first, fitted)[errors > TOLERANCE].min(initial=first.max())
-        kernels.append(PlaneKernel(reach=reach, weights=weights, mean_density=mean_density, holds_up_to=holds_up_to))
+        kernels.append(
+            PlaneKernel(reach=reach, weights=weights, mean_density=mean_density, holds_up_to=holds_up_to)
+        )
         if errors.max() < _WANTED_ERROR:
             return kernels[-1]
     return max(reversed(kernels), key=lambda kernel: (is_stable(kernel), kernel.holds_up_to))

@@ -8,14 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from bnor.planes.cell.kernel import PlaneKernel
 from bnor.support.arrays import Array
 from bnor.support.checks import Check
 from bnor.support.units import Units
-
-TILES = np.linspace(0, 1, 9)  # along each side. A load enters a cell as a cubic on each tile.
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,7 @@ class Interior:
     """The cell at its output points (y, x). `density` and `modulus` are 0 in a hole, and so are `patterns`.
 
     `means` are the patterns' over the solid. `forcing` and `inertia` (pattern, y, x) give each pattern's share
-    of a load at the nodes of TILES: of a force per unit volume, and of one per unit mass.
+    of a load that is a product of two splines: of a force per unit volume, and of one per unit mass.
     """
 
     patterns: Array

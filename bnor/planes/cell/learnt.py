@@ -1,6 +1,6 @@
 """A plane that release 0.2 stored. It was learnt from a grid of points, and has the first band alone:
 
-    u[n, point] = sum_p patterns[p, point] sum_r taps[p, r] node[n + r]
+u[n, point] = sum_p patterns[p, point] sum_r taps[p, r] node[n + r]
 """
 
 import math
@@ -11,8 +11,8 @@ import xarray as xr
 
 from bnor.planes.cell.geometry import centres
 from bnor.planes.cell.kernel import PlaneKernel, offsets
-from bnor.planes.cell.lattice import TILES, Interior, PlaneLattice, Waves
-from bnor.support import panels
+from bnor.planes.cell.lattice import Interior, PlaneLattice, Waves
+from bnor.planes.cell.splines import splines_at
 from bnor.support.arrays import Array
 from bnor.support.checks import checks_from_json
 from bnor.support.units import Units
@@ -20,7 +20,9 @@ from bnor.support.units import Units
 # That grid's error of frequency, times its points on a side, for heavy discs. It is larger for thin features.
 _GRID_ERROR = 0.2
 _LONG_WAVE = 1e-3
-_ZONE = np.stack(np.meshgrid(*[np.linspace(-np.pi, np.pi, 65)] * 2), axis=-1)  # with its corners, where bands peak
+_ZONE = np.stack(
+    np.meshgrid(*[np.linspace(-np.pi, np.pi, 65)] * 2), axis=-1
+)  # with its corners, where bands peak
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +100,7 @@ class LearntLattice(PlaneLattice):
 def _interior(patterns: Array, density: Array, modulus: float, side: float) -> Interior:
     """Each point stands for its square."""
     points = len(density)
-    at_points = panels.interpolation(TILES, centres(points)).toarray() * side / points
+    at_points = splines_at(centres(points)).toarray() * side / points
     squares = patterns.reshape(-1, points, points)
     return Interior(
         patterns=patterns,

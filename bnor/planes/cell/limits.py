@@ -10,7 +10,7 @@ from bnor.planes.cell.courses import PADDING
 from bnor.planes.cell.lattice import PlaneLattice
 from bnor.planes.cell.loads import SURVEYED_PLACES, surveyed_steps
 from bnor.planes.cell.request import PlaneRequest
-from bnor.planes.cell.sampling import samples_in_a_cell
+from bnor.planes.cell.sampling import FEWEST_SAMPLES
 from bnor.planes.cell.torus import Torus, wave_vectors_on
 from bnor.support.panels import NODES
 from bnor.ways.arguments import refuse_too_much
@@ -61,7 +61,9 @@ class Effort:
         request = self.request
         times = len(request.times)
         passes = math.ceil(times / self.batch) + bool(self._spread_terms)
-        solves = _SMALL_EIGENPROBLEM * self.bands**1.5 * passes if Torus.is_patched(self.shape) else _EIGENPROBLEM
+        solves = (
+            _SMALL_EIGENPROBLEM * self.bands**1.5 * passes if Torus.is_patched(self.shape) else _EIGENPROBLEM
+        )
         sources = _SOURCE * passes * (len(request.sources) + self._pulses * self._patterns / 5)
         responses = _RESPONSE * times * self.bands * (self._pulses + self._spread_terms)
         sums = _PATTERN * self._patterns * (2 * times + 2 * self._spread_terms)
@@ -78,7 +80,7 @@ class Effort:
 
     @property
     def _samples(self) -> float:
-        in_a_cell = self._spread_terms * (samples_in_a_cell() + self.lattice.interior.points**2)
+        in_a_cell: float = self._spread_terms * (FEWEST_SAMPLES + self.lattice.interior.points**2)
         if self._force_terms:
             steps = surveyed_steps(self.lattice, self.request.times[-1])
             in_a_cell += SURVEYED_PLACES**2 * steps * (1 + self._force_terms / 100)
@@ -86,7 +88,9 @@ class Effort:
 
     @property
     def _output_points(self) -> int:
-        return math.prod(self.request.cells) * (self.lattice.interior.points**2 if self.request.resolved else 1)
+        return math.prod(self.request.cells) * (
+            self.lattice.interior.points**2 if self.request.resolved else 1
+        )
 
     @property
     def _wave_vectors(self) -> int:

@@ -20,6 +20,7 @@ from bnor.ways.separation import separated, signal_panels
 
 SURVEYED_PLACES = 4  # along a cell's side, at which a force is watched at every step
 _FINE_PLACES = 12  # and at which it is watched now and then
+_TYPICAL_PHASE = np.array([[1.3, 0.7]])
 _NEGLIGIBLE = 1e-7  # of a load's largest Fourier coefficient
 
 
@@ -29,6 +30,7 @@ class Points:
 
     sources: Sequence[PointSource]
     course: Push
+    is_force = False
 
     def on(self, torus: Torus) -> "PointLoad":
         points = torus.lattice.interior.points
@@ -45,10 +47,16 @@ class Spread:
     window: Window
     doubt: float = 0.0
 
+    @property
+    def is_force(self) -> bool:
+        return isinstance(self.course, Push)
+
     def on(self, torus: Torus) -> "SpreadLoad":
         interior = torus.lattice.interior
-        weights = interior.forcing if isinstance(self.course, Push) else interior.inertia
-        shares, doubt = on_patterns(self.shapes, self.course.terms, weights, self.window)
+        weights = interior.forcing if self.is_force else interior.inertia
+        typical = torus.lattice.waves(_TYPICAL_PHASE).vectors[0].T
+        gauge = np.hstack([typical.real, typical.imag])
+        shares, doubt = on_patterns(self.shapes, self.course.terms, weights, self.window, gauge)
         spectra = torus.transformed(shares.astype(np.float32))
         sizes = np.abs(spectra).max(axis=(0, 2))
         is_loaded = sizes > _NEGLIGIBLE * sizes.max()
@@ -71,8 +79,11 @@ def loads_of(request: PlaneRequest, lattice: PlaneLattice) -> Iterator[Points | 
         yield Points(sources, Push(times, pulse, lattice.highest))
 
     if request.force is not None:
-        grids = (window.axes(centres(places)) for places in (SURVEYED_PLACES, _FINE_PLACES))
-        if force := separated(request.forces, *grids, duration, surveyed_steps(lattice, duration)):
+        places = window.axes(centres(SURVEYED_PLACES))
+        fine_places = window.axes(centres(_FINE_PLACES))
+        if force := separated(
+            request.forces, places, fine_places, duration, surveyed_steps(lattice, duration)
+        ):
             yield Spread(force.shapes, Push(times, force.courses, lattice.highest), window, force.doubt)
 
 
@@ -153,9 +164,11 @@ class SpreadLoad:
         view = View.of_the_points(interior)
         density = interior.density.ravel()
         is_solid = density > 0
-        per_mass = is_solid / np.where(is_solid, density, 1) if isinstance(self.course, Push) else is_solid
+        per_mass = is_solid / np.where(is_solid, density, 1) if self.given.is_force else is_solid
         cells = (len(window.rows), len(window.columns))
-        held = list(summed(self.torus, self.torus.blocks(ceiling, self.stirs), self.pushes, terms, view, cells))
+        held = list(
+            summed(self.torus, self.torus.blocks(ceiling, self.stirs), self.pushes, terms, view, cells)
+        )
         squares = np.zeros(terms)
         for strip in window.strips(terms * len(density)):
             rests = strip.sampled(self.given.shapes, centres(interior.points)) * per_mass

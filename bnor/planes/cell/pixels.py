@@ -52,13 +52,15 @@ def _picture(file: str, materials: int) -> Array:
     except Image.DecompressionBombError as error:
         raise ValueError(f"{error} Scale it down") from None
     except Image.UnidentifiedImageError:
-        raise ValueError(f"it is no picture that bnor reads; save it as one of {', '.join(_FORMATS)} or npy") from None
+        raise ValueError(
+            f"it is no picture that bnor reads; save it as one of {', '.join(_FORMATS)} or npy"
+        ) from None
 
     if picture.mode[0] in "IF":  # grey, in more than 8 bits
         return materials_of(np.asarray(picture, np.float32), materials)[::-1]
-    *colours, alpha = picture.convert("RGBA").split()
-    brightness = sum(share * np.asarray(colour) for share, colour in zip(_BRIGHTNESS, colours, strict=True))
-    return materials_of(_on_a_page(brightness, np.asarray(alpha) / np.float32(255)), materials)[::-1]
+    colours = np.asarray(picture.convert("RGBA"))
+    opacity = colours[..., 3] / np.float32(255)
+    return materials_of(_on_a_page(colours[..., :3] @ _BRIGHTNESS, opacity), materials)[::-1]
 
 
 def _on_a_page(brightness: Array, opacity: Array) -> Array:

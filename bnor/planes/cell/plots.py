@@ -1,5 +1,7 @@
 """The figures of a plane."""
 
+from typing import Any
+
 import matplotlib
 import numpy as np
 import xarray as xr
@@ -8,90 +10,114 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from bnor.planes.cell.grid import band_path
-from bnor.planes.cell.model import PlaneModel
-from bnor.support.arrays import Array
+from bnor.planes.cell import curves
+from bnor.planes.cell.lattice import PlaneLattice
+from bnor.planes.cell.store import restored
 from bnor.ways import style
 from bnor.ways.results import Results
 
-_SHOWN_CELLS = 20
-_CORNERS = ["Γ", "X", "M", "Γ", "Y", "M'", "Γ"]  # of `band_path`
+_SHOWN_CELLS = 32
+_SHOWN_BANDS = 4
+_HOLE = "#BBBBBB"
 
 
-def plane_overview(model: PlaneModel, size: float, picture: Array, exact: Array | None = None) -> Figure:
-    """The cell, the kernel and the band diagram. `exact` (n, band) is on a coarser `band_path`.
-
-    The cell's `picture` is of its densities, or in whole numbers of its materials.
-    """
+def plane_overview(lattice: PlaneLattice, validation: xr.Dataset | None = None) -> Figure:
+    """The cell, the kernel and the band diagram."""
     with matplotlib.rc_context(style.rc(font_size=9)):
         figure, (cell, bonds, bands) = pyplot.subplots(
             1, 3, figsize=(11, 3.7), layout="constrained", width_ratios=(1, 1, 1.5)
         )
-        shown = cell.imshow(picture, origin="lower", extent=(0, size, 0, size), cmap="cividis")
-        if picture.dtype.kind == "i":
-            figure.colorbar(shown, shrink=0.7, label="material", ticks=np.unique(picture))
-        else:
-            figure.colorbar(shown, shrink=0.7, label="density")
-        cell.set(xlabel="$x$", ylabel="$y$", title="(a) the cell")
-        _draw_kernel(figure, bonds, model.kernel()["mean"])
-        _draw_band_diagram(bands, model.dispersion(band_path(size)), exact)
+        _draw_cell(figure, cell, lattice)
+        _draw_kernel(figure, bonds, lattice)
+        _draw_band_diagram(bands, lattice, validation)
         style.shared_legend(figure)
-    return figure
+    return style.label_units(figure, lattice.units)
 
 
-def _draw_kernel(figure: Figure, axes: Axes, kernel: xr.DataArray) -> None:
+def _draw_cell(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
+    picture, label = lattice.picture()
+    width, height = lattice.size
+    look: dict[str, Any] = {"cmap": "cividis"}
+    ticks = None
+    if picture.dtype.kind == "i":  # one colour for each material
+        ticks = np.arange(picture.max() + 1)
+        look = {
+            "cmap": matplotlib.colormaps["cividis"].resampled(len(ticks)),
+            "vmin": -0.5,
+            "vmax": len(ticks) - 0.5,
+        }
+    shown = axes.imshow(
+        picture, origin="lower", extent=(0, width, 0, height), interpolation="nearest", **look
+    )
+    figure.colorbar(shown, shrink=0.7, label=label, ticks=ticks)
+    _label_lengths(axes, "$x$", "$y$", lattice.units.x)
+    axes.set_title("(a) the cell")
+
+
+def _draw_kernel(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
+    kernel = curves.kernel(lattice)["mean"]
     limit = float(abs(kernel).max())
     scale = SymLogNorm(1e-3 * limit, vmin=-limit, vmax=limit)
     mesh = axes.pcolormesh(kernel["xi_x"], kernel["xi_y"], kernel, cmap="RdBu_r", norm=scale)
     decade = 10 ** np.floor(np.log10(limit))
-    figure.colorbar(
-        mesh, shrink=0.7, label="kernel $K$", ticks=[-decade, -decade / 10, 0, decade / 10, decade]
+    figure.colorbar(mesh, shrink=0.7, ticks=[-decade, -decade / 10, 0, decade / 10, decade])
+    _label_lengths(axes, r"$\xi_x$", r"$\xi_y$", lattice.units.x)
+    axes.set(title="(b) the first band's kernel $K$", aspect=1)
+
+
+def _draw_band_diagram(axes: Axes, lattice: PlaneLattice, validation: xr.Dataset | None) -> None:
+    legs = len(curves.CORNERS) - 1
+    phases = curves.band_path((1, 1), per_leg=40)
+    along = np.linspace(0, legs, len(phases))
+    omega, errors = lattice.frequencies(phases, min(_SHOWN_BANDS, lattice.bands))
+    axes.plot(along, np.where(np.isfinite(errors), omega, np.nan), color=style.BLUE, label="Bloch waves")
+    axes.plot(
+        along, lattice.kernel.frequency(phases), "--", color=style.ORANGE, linewidth=1, label="the kernel"
     )
-    axes.set(xlabel=r"$\xi_x$", ylabel=r"$\xi_y$", title="(b) the kernel", aspect=1)
-
-
-def _draw_band_diagram(axes: Axes, curve: xr.Dataset, exact: Array | None) -> None:
-    legs = len(_CORNERS) - 1
-    along = np.linspace(0, legs, curve.sizes["k"])
-    axes.plot(along, curve["mean"].where(curve["trained"]), color=style.BLUE, label="lattice model")
-    if not curve["trained"].all():
+    if validation is not None:
+        others = validation["bloch"].values
+        label = f"on a mesh {validation.attrs['mesh']}"
         axes.plot(
-            along, curve["mean"].where(~curve["trained"]), ":", color=style.BLUE, label="beyond its training"
+            np.linspace(0, legs, len(others)), others, "ko", markersize=3, fillstyle="none", label=label
         )
-    if exact is not None:
-        along = np.linspace(0, legs, len(exact))
-        axes.plot(along, exact, "ko", markersize=3, fillstyle="none", label="exact (Bloch)")
-    axes.set_xticks(range(legs + 1), _CORNERS)
-    axes.set(xlim=(0, legs), ylim=(0, None), xlabel="wave vector", ylabel=style.FREQUENCY)
+    for lower, upper in lattice.gaps:
+        axes.axhspan(lower, upper, color="#E8E8E8", zorder=0, label="gap in every direction")
+    axes.set_xticks(range(legs + 1), curves.CORNERS)
+    axes.set(xlim=(0, legs), ylim=(0, 1.05 * omega.max()), xlabel="wave vector", ylabel=style.FREQUENCY)
     axes.set_title("(c) the lowest bands")
 
 
-def bands_beside_blochs(results: Results) -> Figure:
-    model = PlaneModel(results.groups("lattice"))
-    exact = results["validation"]
-    return plane_overview(model, exact.attrs["size"], exact["materials"].values, exact["bloch"].values)
+def _label_lengths(axes: Axes, x: str, y: str, unit: str) -> None:
+    axes.set(xlabel=style.with_unit(x, unit), ylabel=style.with_unit(y, unit))
+
+
+def bands_on_two_meshes(results: Results) -> Figure:
+    return plane_overview(restored(results["lattice/model"]), results["validation"])
 
 
 def fields(results: Results) -> Figure:
-    """A corner of the torus, so that the cells can be seen. The errors are those of the whole."""
-    corner = slice(0, _SHOWN_CELLS * results["validation"].attrs["size"])
-    shown = results["validation"].sel(x=corner, y=corner)
+    """A part with the source in its corner, so that the cells can be seen. The errors are those of the whole torus."""
+    validation = results["validation"]
+    side = _SHOWN_CELLS * validation.attrs["size"]
+    middles = {axis: float(validation[axis].mean()) for axis in "xy"}
+    shown = validation.sel({axis: slice(middle, middle + side) for axis, middle in middles.items()})
     figure, [panels] = style.page(1, 3, height=3.7, width=11, sharey=True)
     ours, classical = shown["error"].values
     titles = {
-        "dns": f"(a) DNS at $t$ = {shown.attrs['time']:.3g}",
-        "lattice": f"(b) lattice model: {ours:.2%} off",
-        "homogenised": f"(c) classical homogenisation: {classical:.0%} off",
+        "dns": f"(a) on a mesh {shown.attrs['mesh']}, at $t$ = {shown.attrs['time']:.3g} {results.units.time}",
+        "lattice": f"(b) the model: {100 * ours:.2g} % off",
+        "homogenised": f"(c) classical homogenisation: {100 * classical:.0f} % off",
     }
     limit = float(abs(shown["dns"]).max())
+    colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad=_HOLE)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         mesh = axes.pcolormesh(
-            shown["x"], shown["y"], shown[name], cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
+            shown["x"], shown["y"], shown[name], cmap=colours, vmin=-limit, vmax=limit, rasterized=True
         )
-        axes.set(xlabel="$x$", title=title, aspect=1)
-    panels[0].set_ylabel("$y$")
+        axes.set(xlabel=style.with_unit("$x$", results.units.x), title=title, aspect=1)
+    panels[0].set_ylabel(style.with_unit("$y$", results.units.x))
     figure.colorbar(mesh, ax=panels, shrink=0.85, label=style.DISPLACEMENT)
     return figure
 
 
-FIGURES: style.Figures = {"bands": bands_beside_blochs, "field": fields}
+FIGURES: style.Figures = {"bands": bands_on_two_meshes, "field": fields}

@@ -12,8 +12,12 @@ _TOLERATED = 0.02
 
 def checks_of(results: Results) -> dict[str, Check]:
     error = float(results["validation"]["error"].sel(kernel="lattice"))
-    figures = f"A tone burst's whole field is {error:.2%} from the DNS's after ten periods (limit {_TOLERATED:.0%})."
-    validation = judged(error < _TOLERATED, figures, "Raise training_cells.")
+    validation = judged(
+        error < _TOLERATED,
+        f"After ten periods, a tone burst's whole field is {error:.3%} from that on a mesh "
+        f"{results['validation'].attrs['mesh']} (limit {_TOLERATED:.0%}).",
+        "The mesh has not converged. Join or part any materials that touch in a single point.",
+    )
     return PlaneModel(results.groups("lattice")).checks | {"validation": validation}
 
 
@@ -24,12 +28,17 @@ def metrics_of(results: Results) -> dict[str, float]:
 
 def blocks_of(results: Results) -> Iterator[Block]:
     model = PlaneModel(results.groups("lattice"))
-    ours, classical = results["validation"]["error"].values
-    stated = results["validation"]["stated_error"]
+    text = results.units.frequency_text
+    validation = results["validation"]
+    ours, classical = validation["error"].values
+    gaps = [f"{text(lower)} to {text(upper)}" for lower, upper in model.stop_bands()["mean"].values]
     rows = [
-        ["band stop", f"{model.band_stop:.5g}".replace("nan", "none found")],
-        ["trained up to", f"{model.highest_trained_frequency:.4g}"],
-        ["error of the lattice model; its own estimate", f"{ours:.2%}; {stated:.2%}"],
-        ["error of classical homogenisation", f"{classical:.0%}"],
+        ["band stop", text(model.band_stop) if model.band_stop > 0 else "none found"],
+        ["gaps in every direction", "; ".join(gaps) or "none"],
+        ["the bands hold every wave up to", text(model.highest_trained_frequency)],
+        ["the kernel table holds up to", text(model.kernel().attrs["holds_up_to"])],
+        [f"a tone burst's field against a mesh {validation.attrs['mesh']}", f"{ours:.3%}"],
+        ["the error that the model states for it", f"{validation['stated_error']:.3%}"],
+        ["the error of classical homogenisation", f"{classical:.0%}"],
     ]
     yield Table(["quantity", "value"], rows)

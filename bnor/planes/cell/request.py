@@ -55,7 +55,11 @@ class PlaneRequest:
 def cell_counts(cells: Any) -> tuple[int, int]:
     """(rows, columns), from the user's counts along (x, y)."""
     counts = real_array(cells)
-    if counts is None or counts.shape != (2,) or not all(1 <= n < _MOST_CELLS and n == round(n) for n in counts):
+    if (
+        counts is None
+        or counts.shape != (2,)
+        or not all(1 <= n < _MOST_CELLS and n == round(n) for n in counts)
+    ):
         raise InputError("cells: give two whole numbers, the cells along x and along y")
     return int(counts[1]), int(counts[0])
 

@@ -1,12 +1,11 @@
 """A load that is spread over the cells, as its share on each pattern of each cell."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from bnor.planes.cell.lattice import TILES
+from bnor.planes.cell import splines
 from bnor.support import panels
 from bnor.support.arrays import Array
 from bnor.ways.separation import Axes
@@ -14,6 +13,7 @@ from bnor.ways.separation import Axes
 Shapes = Callable[[Axes], Array]  # on a grid, as (term, y, x)
 
 _TILES = (2, 4, 8, 16, 32, 64)  # along a cell's side, tried in turn. Each has 4 x 4 samples.
+FEWEST_SAMPLES = sum((tiles * panels.NODES) ** 2 for tiles in _TILES[:2])  # in a loaded cell
 _NEGLIGIBLE = 1e-10  # of the most loaded cell's
 _WANTED_DOUBT = 1e-5
 _CHEAP_SAMPLES = 1e6  # these are taken in any case, since two coarse grids can miss the same thing
@@ -54,31 +54,48 @@ class Window:
         return samples.swapaxes(2, 3).reshape(-1, len(self.rows), len(self.columns), side**2)
 
 
-def on_patterns(shapes: Shapes, terms: int, weights: Array, window: Window) -> tuple[Array, float]:
-    """(term, row, column, pattern), and the share by which that changed when its samples were last doubled.
+def on_patterns(
+    shapes: Shapes, terms: int, weights: Array, window: Window, gauge: Array
+) -> tuple[Array, float]:
+    """(term, row, column, pattern), and the share of it that is in doubt. Only the loaded cells are sampled finely.
 
-    `weights` are the lattice's `forcing` or its `inertia`. Only the loaded cells are sampled finely.
+    That share is its change with half as many samples, and with half as many splines.
+
+    Args:
+        shapes: The load.
+        terms: How many it has.
+        weights: The lattice's `forcing`, or its `inertia`.
+        window: The cells.
+        gauge: (pattern, n): some typical waves, by whose pushes a change is judged.
     """
-    shares = _with_tiles(_TILES[0], shapes, terms, weights, window)
+    shares = _integrated(shapes, terms, window, _by_sample(weights, _TILES[0]))
     loaded = _loaded_part(shares, window)
     part = shares[:, *loaded.slices]
     for tiles in _TILES[1:]:
-        finer = _with_tiles(tiles, shapes, terms, weights, loaded)
-        part -= finer
-        doubt = float(np.linalg.norm(part) / (np.linalg.norm(finer) or 1))
+        finely = _by_sample(weights, tiles)
+        by_fewer_splines = (finely - _by_sample(weights, tiles, splines.SPANS // 2)) @ gauge
+        both = _integrated(shapes, terms, loaded, np.hstack([finely, by_fewer_splines]))
+        finer, of_the_splines = np.split(both, [len(weights)], axis=-1)
+        size = np.linalg.norm(finer @ gauge) or 1
+        of_the_samples = np.linalg.norm((finer - part) @ gauge) / size
         part[:] = finer
         next_samples = terms * len(loaded) * (2 * tiles * panels.NODES) ** 2
-        if next_samples > (_MOST_SPARE_SAMPLES if doubt > _WANTED_DOUBT else _CHEAP_SAMPLES):
+        if next_samples > (_MOST_SPARE_SAMPLES if of_the_samples > _WANTED_DOUBT else _CHEAP_SAMPLES):
             break
-    return shares, min(doubt, 1)
+    return shares, min(float(np.hypot(of_the_samples, np.linalg.norm(of_the_splines) / size)), 1)
 
 
-def _with_tiles(tiles: int, shapes: Shapes, terms: int, weights: Array, window: Window) -> Array:
-    edges = np.linspace(0, 1, tiles + 1)
-    to_the_lattices = panels.projection(edges, TILES).toarray()
-    by_sample = (to_the_lattices.T @ weights @ to_the_lattices).reshape(len(weights), -1).T
+def _by_sample(weights: Array, tiles: int, spans: int = splines.SPANS) -> Array:
+    """(sample, pattern)."""
+    to_splines = splines.from_tiles(tiles, spans)
+    return (to_splines.T @ weights @ to_splines).reshape(len(weights), -1).T
+
+
+def _integrated(shapes: Shapes, terms: int, window: Window, by_sample: Array) -> Array:
+    tiles = round(np.sqrt(len(by_sample)) / panels.NODES)
+    places = panels.nodes_of(np.linspace(0, 1, tiles + 1))
     strips = window.strips(terms * len(by_sample))
-    return np.concatenate([strip.sampled(shapes, panels.nodes_of(edges)) @ by_sample for strip in strips], axis=1)
+    return np.concatenate([strip.sampled(shapes, places) @ by_sample for strip in strips], axis=1)
 
 
 def _loaded_part(shares: Array, window: Window) -> Window:
@@ -90,8 +107,3 @@ def _loaded_part(shares: Array, window: Window) -> Window:
         return cells[max(loaded.min() - 1, 0) : loaded.max() + 2]
 
     return Window(window.size, around(window.rows, rows), around(window.columns, columns))
-
-
-def samples_in_a_cell() -> int:
-    """At least these are taken of a load that covers every cell."""
-    return math.ceil(sum((tiles * panels.NODES) ** 2 for tiles in _TILES[:2]))

@@ -24,7 +24,9 @@ Size: Any = in_si("m", Positive | Annotated[list[Positive], Field(min_length=2, 
 
 
 class Rectangle(Section):
-    size: Size = Field(description="The cell's side, or its sides as [x, y]. For a picture, one number is its width.")
+    size: Size = Field(
+        description="The cell's side, or its sides as [x, y]. For a picture, one number is its width."
+    )
     moduli: Moduli = Field(description="Shear moduli of the materials 0, 1, ... A modulus of 0 is a hole.")
     densities: Densities = Field(description="Their densities. A hole's is not used.")
     pixels: Text | list[list[Any]] | None = setting(
@@ -89,7 +91,8 @@ class Plane(EntryWithUnits):
 
     cell: Rectangle = Field(description="One cell of the lattice; see below.")
     points: Annotated[Whole, Field(ge=4, le=96)] | None = setting(
-        None, f"Output points along each of a cell's sides. Empty: {_DEFAULT_POINTS}. The mesh does not depend on them."
+        None,
+        f"Output points along each of a cell's sides. Empty: {_DEFAULT_POINTS}. The mesh does not depend on them.",
     )
     training_cells: Annotated[Whole, Field(ge=12, le=96)] = setting(32, "It is accepted, and has no effect.")
     validation_cells: Annotated[Whole, Field(ge=8, le=256)] = setting(

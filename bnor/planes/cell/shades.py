@@ -21,7 +21,9 @@ def materials_of(shades: Array, count: int) -> Array:
     if len(distinct) == count:
         return np.searchsorted(distinct, shades)
     if len(distinct) < count or count == 1:
-        raise ValueError(f"it has {len(distinct)} shades for {count} materials; give one material for each shade")
+        raise ValueError(
+            f"it has {len(distinct)} shades for {count} materials; give one material for each shade"
+        )
     levels = _levels(shades, count)
     # In steps from one material to the next, so that material n has the shade n.
     steps = np.interp(shades, levels, np.arange(count)).astype(np.float32)
@@ -39,19 +41,25 @@ def _levels(shades: Array, count: int) -> Array:
     amounts = amounts[amounts > 0]
     levels = values[[amounts.argmax()]]
     while len(levels) < count:  # each further one starts at a shade that is both common and new
-        levels = np.append(levels, values[np.argmax(amounts * np.abs(values[:, None] - levels).min(axis=1) ** 3)])
+        levels = np.append(
+            levels, values[np.argmax(amounts * np.abs(values[:, None] - levels).min(axis=1) ** 3)]
+        )
     for _ in range(_ROUNDS):
         nearest = np.abs(values[:, None] - levels).argmin(axis=1)
         if len(np.unique(nearest)) < count:
             raise ValueError(f"its shades do not fall into {count} groups; give one material for each shade")
         groups = [(values[nearest == n], amounts[nearest == n]) for n in range(count)]
-        levels = np.array([np.quantile(group, 0.5, weights=sizes, method="inverted_cdf") for group, sizes in groups])
+        levels = np.array(
+            [np.quantile(group, 0.5, weights=sizes, method="inverted_cdf") for group, sizes in groups]
+        )
     return np.sort(levels)
 
 
 def _is_faint(steps: Array, materials: Array) -> Array:
     offsets = np.abs(steps - materials)
-    deviation = np.quantile(offsets, 0.75)  # of noise, of which half is cut off by the darkest and lightest shades
+    deviation = np.quantile(
+        offsets, 0.75
+    )  # of noise, of which half is cut off by the darkest and lightest shades
     return offsets > max(_FAINT, _NOISE * deviation)
 
 
@@ -75,7 +83,7 @@ def _refuse_faint_features(steps: Array, materials: Array, blur: int) -> None:
         row, column = strays[0]
         raise ValueError(
             f"its shade in row {row + 1}, column {column + 1} is neither a material's nor a smoothed edge's, and would "
-            "be lost. If it is a further material, list that too; if it is a thin line, draw it in a material's own shade"
+            "be lost. If it is a further material, list that too; if it is a thin line, draw it in a material's shade"
         )
 
 

@@ -11,13 +11,12 @@ from bnor.planes.cell.elements.layouts import Layout, coarse_layout
 from bnor.planes.cell.elements.matrices import Elements
 from bnor.planes.cell.elements.reduction import reduced
 from bnor.planes.cell.geometry import PlaneCell, centres
-from bnor.planes.cell.lattice import TILES, Interior
+from bnor.planes.cell.lattice import Interior
 from bnor.planes.cell.model import PlaneModel
 from bnor.planes.cell.settings import KnownPlane
 from bnor.planes.cell.store import lattice_dataset
 from bnor.planes.cell.superelement import BANDS, SOLVED_BANDS, Superelement
 from bnor.planes.cell.zone import Zone, between_the_grid
-from bnor.support import panels
 from bnor.support.arrays import Array
 from bnor.support.checks import Check, judged
 from bnor.support.netcdf import Groups
@@ -25,8 +24,9 @@ from bnor.support.units import SI, Units
 from bnor.ways.fitting import Fitting
 
 _UNSEEN_PHASE = np.array([-1.1, 2.3])  # far from all that the patterns were made from
-_ERROR_GRID = between_the_grid(24)
+_ERROR_GRID = between_the_grid(16)
 _DRAWN_PIXELS = 384
+_CLEAR_GAP = 3  # times the error of its edges
 _JUDGED_BANDS = 4
 _LARGEST_REDUCTION_ERROR = 1e-4
 _LARGEST_MESH_ERROR = 1e-3  # it puts a field 5 % off after ten periods
@@ -38,12 +38,16 @@ def fit(plane: KnownPlane, fitting: Fitting) -> PlaneModel:
 
 
 def lattice_groups(cell: PlaneCell, points: int, si: bool) -> Groups:
-    return {"model": lattice_dataset(computed_lattice(cell, coarse_layout(cell), points, SI if si else Units()))}
+    coarse = coarse_layout(cell)
+    lattice = computed_lattice(cell, coarse.halved(), coarse, points, SI if si else Units())
+    return {"model": lattice_dataset(lattice)}
 
 
-def computed_lattice(cell: PlaneCell, coarse: Layout, points: int, units: Units) -> ComputedLattice:
-    """On the mesh whose elements are half as large as the `coarse` one's. That one gives the error."""
-    elements = Elements.of(cell, coarse.halved().mesh())
+def computed_lattice(
+    cell: PlaneCell, fine: Layout, coarse: Layout, points: int, units: Units
+) -> ComputedLattice:
+    """On the `fine` mesh. Its difference from the `coarse` one gives the error."""
+    elements = Elements.of(cell, fine.mesh())
     superelement, patterns = reduced(elements)
     rough, _ = reduced(Elements.of(cell, coarse.mesh()))
 
@@ -71,7 +75,7 @@ def computed_lattice(cell: PlaneCell, coarse: Layout, points: int, units: Units)
         speeds=zone.speeds(),
         gaps=np.reshape(list(gaps.values()), (-1, 2)),
         band_stop=gaps[0][0] if 0 in gaps else math.nan,
-        checks=_checks(mesh_errors, reduction_errors, first_band, 0 in gaps, units),
+        checks=_checks(mesh_errors, reduction_errors, first_band, gaps.get(0), units),
         units=units,
     )
 
@@ -102,26 +106,27 @@ def _interior(elements: Elements, patterns: Array, points: int) -> Interior:
     places = np.stack(np.meshgrid(centres(points), centres(points)), axis=-1).reshape(-1, 2)
     values, element = elements.values_at(places, patterns)
     materials = elements.mesh.materials[element]
-    side = len(panels.nodes_of(TILES))
 
     def at_the_points(by_material: tuple[float, ...]) -> Array:
         return np.where(element >= 0, np.take(by_material, materials), 0).reshape(points, points)
 
-    per_volume = elements.load_matrix(TILES, np.ones(len(cell.moduli)))
-    forcing = per_volume @ patterns
-    inertia = elements.load_matrix(TILES, np.array(cell.densities)) @ patterns
+    forcing, inertia = elements.spline_shares(patterns)
     return Interior(
         patterns=values.T,
         density=at_the_points(cell.densities),
         modulus=at_the_points(cell.moduli),
-        means=forcing.sum(axis=0) / per_volume.sum(),
-        forcing=forcing.T.reshape(-1, side, side),
-        inertia=inertia.T.reshape(-1, side, side),
+        means=forcing.sum(axis=(1, 2)) / elements.basis.dx.sum(),
+        forcing=forcing,
+        inertia=inertia,
     )
 
 
 def _checks(
-    mesh_errors: Array, reduction_errors: Array, first_band: kernel.PlaneKernel, has_gap: bool, units: Units
+    mesh_errors: Array,
+    reduction_errors: Array,
+    first_band: kernel.PlaneKernel,
+    gap: tuple[float, float] | None,
+    units: Units,
 ) -> dict[str, Check]:
     of_the_mesh = mesh_errors[..., :_JUDGED_BANDS].max()
     of_the_patterns = reduction_errors[_JUDGED_BANDS - 1]
@@ -148,4 +153,11 @@ def _checks(
         ),
     }
     # Where the bands overlap there is no band stop to judge, and the model reports none.
-    return checks | ({"in_range": Check(True, "A gap follows the first band in every direction.")} if has_gap else {})
+    if gap:
+        width = gap[1] / gap[0] - 1
+        least = _CLEAR_GAP * mesh_errors[..., :2].max()
+        figures = f"The gap after the first band has a relative width of {width:.2g} (limit {least:.1g})."
+        checks["in_range"] = judged(
+            width > least, figures, "The two bands may touch, so do not count on this gap."
+        )
+    return checks

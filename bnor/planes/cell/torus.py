@@ -40,7 +40,11 @@ class Torus:
     def phases(self) -> Array:
         """(wave vector, 2)."""
         rows, columns = self.shape
-        return 2 * np.pi * np.stack(np.meshgrid(fft.rfftfreq(columns), fft.fftfreq(rows)), axis=-1).reshape(-1, 2)
+        return (
+            2
+            * np.pi
+            * np.stack(np.meshgrid(fft.rfftfreq(columns), fft.fftfreq(rows)), axis=-1).reshape(-1, 2)
+        )
 
     def blocks(self, ceiling: float, is_loaded: Callable[[Array], bool]) -> Iterator[Block]:
         """They hold all waves up to the frequency `ceiling`, at the indices that are loaded."""

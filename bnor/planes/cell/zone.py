@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import maximum_filter
+from scipy.optimize import minimize
 
 from bnor.planes.cell.superelement import BANDS, SOLVED_BANDS, Superelement
 from bnor.support.arrays import Array
 
 _SIDE = 32  # wave vectors. It is even, so they include the zone's corners and its edges' middles.
 _STEP = 2 * np.pi / _SIDE
-_AROUND = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
-_HALVINGS = 14  # of the step, in the search for a band's limit. A cone's tip is then found to 1e-5.
+_MOST_PEAKS = 3  # of a band, from which its limit is searched for
+_FIRST_STEPS = _STEP / 3 * np.array([[0, 0], [1, 0.2], [0.2, 1]])
+_SEARCH = {"xatol": _STEP, "fatol": 1e-6}  # by its height alone, since a smooth peak's place hardly matters
 _NARROWEST_GAP = 1e-4  # of its frequency. Anything less may be two bands that touch.
 
 
@@ -56,14 +59,26 @@ class Zone:
 
     def _limit(self, band: int, sign: int) -> float:
         """A band's top, or with a `sign` of -1 its bottom. Without symmetry it may lie between the grid's points."""
-        best = self.phases.reshape(-1, 2)[np.argmax(sign * self.omega[..., band])]
-        for halving in range(1, _HALVINGS + 1):
-            trials = best + _STEP / 2**halving * _AROUND
-            heights = sign * self.cell.frequencies(trials, band + 1)[:, band]
-            best = trials[heights.argmax()]
-            if heights.argmax() == len(trials) // 2 and np.ptp(heights) < 1e-5 * abs(heights[0]):
-                break
-        return float(sign * heights.max())
+        heights = sign * self.omega[..., band]
+        scale = np.abs(heights).max()
+        could_rise = max(np.abs(np.diff(heights, axis=axis)).max() for axis in (0, 1))
+        is_peak = (heights == maximum_filter(heights, 3)) & (heights >= heights.max() - could_rise)
+        # Peaks of one height are mirror images.
+        distinct = np.unique((-heights[is_peak] / scale).round(6), return_index=True)[1]
+
+        def depth(phase: Array) -> float:
+            return -sign * self.cell.frequencies(phase[None], band + 1)[0, band] / scale
+
+        searches = (
+            minimize(
+                depth,
+                start,
+                method="Nelder-Mead",
+                options=_SEARCH | {"initial_simplex": start + _FIRST_STEPS},
+            )
+            for start in self.phases[is_peak][distinct[:_MOST_PEAKS]]
+        )
+        return float(-sign * scale * min(search.fun for search in searches))
 
 
 def between_the_grid(side: int) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from bnor.bars.records.records import Records
+from bnor.bars.records.relation import Relation
 from bnor.bars.records.sensors.fit import SensorFit, beyond_noise, unexplained
 from bnor.bars.records.sensors.traces import traces
-from bnor.bars.records.relation import Relation
 from bnor.support.checks import Check, judged
 
 # Of the signal's amplitude, beyond the noise. A stop band is far more sensitive to misfit than a speed.

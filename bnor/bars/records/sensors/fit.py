@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bnor.bars.records.records import FEWEST_SENSORS, Records
+from bnor.bars.records.relation import Relation
 from bnor.bars.records.sensors.scan import scan
 from bnor.bars.records.sensors.spectra import Spectra, signal_band, transform
 from bnor.bars.records.sensors.waves import TwoWaves, Unknowns
-from bnor.bars.records.relation import Relation
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 

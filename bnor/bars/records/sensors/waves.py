@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnor.bars.records.sensors.spectra import Spectra
 from bnor.bars.records.relation import basis, exponent
+from bnor.bars.records.sensors.spectra import Spectra
 from bnor.support.arrays import Array, real_fit
 
 GAIN_SPREAD = 0.03  # of the prior on each sensor's log gain

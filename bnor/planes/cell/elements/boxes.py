@@ -25,7 +25,9 @@ _GROWTH = 1.5  # a box's largest size, over its centre's distance from the neare
 _THIN = 4  # of the smallest boxes: a narrower feature is always followed pixel by pixel
 _MARGIN = 1 + 1e-6  # so that rounding halves no box that has just the size allowed
 
-Rule = Callable[[Array, Array], Array]  # from boxes' `low` and `high` to whether (box, axis) they are to be cut
+Rule = Callable[
+    [Array, Array], Array
+]  # from boxes' `low` and `high` to whether (box, axis) they are to be cut
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Boxes:
         return 0.67 if len(self.patchwork.corners) else 0.2
 
     def halved(self) -> "Boxes":
-        """Each in four. By a contact the error may fall as slowly as 1 / log(size), so there that logarithm is doubled."""
+        """Each in four. By a contact the error may fall as slowly as 1 / log(size), so that logarithm is doubled."""
         quarters = self._split(np.ones((len(self), 2), bool))
         return quarters._towards_contacts(max(self.smallest, _SMALLEST_AT_A_CONTACT) ** 2)
 

@@ -62,8 +62,8 @@ class DiscLayout:
         return 0.2 if 1 - self.radius > _SLIM_NECK else 1.0
 
     def halved(self) -> "DiscLayout":
-        cuts = {name: _halved(getattr(self, name)) for name in ("around", "ring", "rays", "wings")}
-        return replace(self, **cuts)
+        around, ring, rays, wings = map(_halved, (self.around, self.ring, self.rays, self.wings))
+        return replace(self, around=around, ring=ring, rays=rays, wings=wings)
 
     def mesh(self) -> Mesh:
         outer = np.concatenate([self._rays(), self._wings()])

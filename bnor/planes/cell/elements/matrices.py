@@ -13,13 +13,15 @@ from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
 from skfem import Basis, BilinearForm, MeshQuad2
 from skfem.helpers import dot, grad
 
+from bnor.planes.cell import splines
 from bnor.planes.cell.elements.mesh import ELEMENT, LOCAL_NODES, Mesh, shifts_of
 from bnor.planes.cell.geometry import PlaneCell
-from bnor.support import panels
 from bnor.support.arrays import Array
 
-_QUADRATURE = 7  # its order: 4 x 4 points, which curved elements and loads need
-_PRECISION = 1e-9  # of a mode's residual
+_QUADRATURE = 5  # its order: 3 x 3 points
+_QUADRATURES_OF_LOADS = {False: 7, True: 13}  # by whether an element is larger than a spline's span
+_ELEMENTS_AT_ONCE = 4000
+_PRECISION = 1e-7  # of a mode's residual
 
 _STIFFNESS = BilinearForm(lambda u, v, w: w.modulus * dot(grad(u), grad(v)))
 _MASS = BilinearForm(lambda u, v, w: w.density * u * v)
@@ -78,23 +80,41 @@ class Elements:
     def values_at(self, points: Array, fields: Array) -> tuple[Array, Array]:
         """`fields` (node, field) as (point, field), zero in a hole; and each point's element, or -1 there."""
         elements, shares = self.mesh.locate(points)
-        copies = len(LOCAL_NODES) * np.maximum(elements, 0)[:, None] + np.arange(len(LOCAL_NODES))
-        return _block_diagonal(shares[:, None]) @ self.spread[copies.ravel()] @ fields, elements
+        values = self.spread[_copies_in(np.maximum(elements, 0))] @ fields
+        return _block_diagonal(shares[:, None]) @ values, elements
 
-    def load_matrix(self, tiles: Array, by_material: Array) -> sparse.csr_array:
-        """(y and x, node): the nodes' forces under a load that is a cubic on each tile, times `by_material`."""
-        x, y = (self.basis.global_coordinates().value / np.reshape(self.cell.size, (2, 1, 1))).reshape(2, -1)
-        columns, across = panels.shares(tiles, x)
-        rows, up = panels.shares(tiles, y)
-        side = len(panels.nodes_of(tiles))
-        samples = (side * rows[:, :, None] + columns[:, None, :]).ravel()
-        starts = panels.NODES**2 * np.arange(len(x) + 1)
-        shares = (up[:, :, None] * across[:, None, :]).ravel()
-        load = sparse.csr_array((shares, samples, starts), (len(x), side**2))
+    def spline_shares(self, fields: Array) -> tuple[Array, Array]:
+        """The integrals (field, y, x) of `fields` (node, field) times two splines; and times the density too."""
+        sizes = np.ptp(self.mesh.nodes, axis=1).max(axis=1)
+        shares = np.zeros((2, splines.COUNT**2, fields.shape[1]))
+        for is_large, order in _QUADRATURES_OF_LOADS.items():
+            chosen = np.flatnonzero((sizes > 1 / splines.SPANS) == is_large)
+            for some in (
+                np.split(chosen, range(_ELEMENTS_AT_ONCE, len(chosen), _ELEMENTS_AT_ONCE))
+                if len(chosen)
+                else ()
+            ):
+                shares += self._spline_shares(some, order, fields)
+        per_volume, per_mass = shares.swapaxes(1, 2).reshape(2, -1, splines.COUNT, splines.COUNT)
+        return per_volume, per_mass
 
-        weights = self.basis.dx * by_material[self.mesh.materials, None]
-        shapes = np.stack([shape.value * weights for (shape,) in self.basis.basis], axis=-1)
-        return load.T @ (_block_diagonal(shapes) @ self.spread)
+    def _spline_shares(self, elements: Array, order: int, fields: Array) -> Array:
+        basis = Basis(self.basis.mesh, ELEMENT, intorder=order, elements=elements)
+        x, y = (basis.global_coordinates().value / np.reshape(self.cell.size, (2, 1, 1))).reshape(2, -1)
+        across = splines.splines_at(x)
+        up = splines.splines_at(y)
+        row = (len(x), splines.DEGREE + 1)
+        numbers = splines.COUNT * up.indices.reshape(*row, 1) + across.indices.reshape(row)[:, None]
+        products = up.data.reshape(*row, 1) * across.data.reshape(row)[:, None]
+        load = sparse.csr_array(
+            (products.ravel(), numbers.ravel(), row[1] * up.indptr), (len(x), splines.COUNT**2)
+        )
+
+        shapes = np.stack([shape.value * basis.dx for (shape,) in basis.basis], axis=-1)
+        by_copy = load.T @ _block_diagonal(shapes)
+        values = self.spread[_copies_in(elements)] @ fields
+        densities = np.repeat(np.take(self.cell.densities, self.mesh.materials[elements]), len(LOCAL_NODES))
+        return np.array([by_copy @ values, by_copy @ (values * densities[:, None])])
 
 
 def factorised(matrix: sparse.csr_array) -> SuperLU:
@@ -110,6 +130,10 @@ def _free_nodes(mesh: Mesh) -> tuple[sparse.csr_array, Array, Array]:
     nodes, node_of_copy = np.unique(identities, axis=0, return_inverse=True)
     merged = sparse.csr_array((np.ones(len(free)), (free, node_of_copy)), (mesh.labels.size, len(nodes)))
     return mesh.ties @ merged, np.unique(nodes[:, 0], return_inverse=True)[1], nodes[:, 1:]
+
+
+def _copies_in(elements: Array) -> Array:
+    return np.add.outer(len(LOCAL_NODES) * elements, np.arange(len(LOCAL_NODES))).ravel()
 
 
 def _block_diagonal(blocks: Array) -> sparse.csr_array:

@@ -34,7 +34,10 @@ class Patchwork:
         right, top = self._last_patches(high)
         along_x, along_y = self._changes
         return np.column_stack(
-            [_count(along_x, bottom, top, left + 1, right) > 0, _count(along_y, bottom + 1, top, left, right) > 0]
+            [
+                _count(along_x, bottom, top, left + 1, right) > 0,
+                _count(along_y, bottom + 1, top, left, right) > 0,
+            ]
         )
 
     def thin_patches(self, width: float) -> Array:

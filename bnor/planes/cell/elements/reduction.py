@@ -68,7 +68,9 @@ def _outer_patterns(elements: Elements, seams: list[Array], modes: tuple[Array, 
     """Each seam's shapes, once for every side of the cell that they lie on. They are still zero inside."""
     node = np.unique(elements.unknown, return_index=True)[1]  # one for each unknown
     unshifted = np.exp(-1j * _PHASES @ elements.shifts[node].T)
-    traces = _parts(np.hstack([each[node] * factors[:, None] for each, factors in zip(modes, unshifted, strict=True)]))
+    traces = _parts(
+        np.hstack([each[node] * factors[:, None] for each, factors in zip(modes, unshifted, strict=True)])
+    )
     scale = np.sqrt(np.bincount(elements.unknown, elements.stiffness.diagonal()))[:, None]
     on_seams = block_diag(*(_seam_shapes(traces[seam], scale[seam]) for seam in seams))
     shapes = np.zeros((len(node), on_seams.shape[1]))
