@@ -12,7 +12,7 @@ from bnor.support.errors import InputError
 
 Layout = Boxes | DiscLayout
 
-MOST_ELEMENTS = 70_000  # in the finer mesh: about two minutes and 2 GB
+MOST_ELEMENTS = 70_000  # in the finer mesh: a few minutes and 2 GB
 _LARGEST = 1 / 6  # of the cell's longer side
 _WIDEST_ANGLE = 1.5  # radians of the last band's wave, in an element of the coarser mesh
 _HIGH_PHASE = np.array([2.8, 2.6])
@@ -32,7 +32,7 @@ def _layout(cell: PlaneCell, spacings: Array) -> Layout:
     if len(layout) > most:
         problem = f"its mesh would have more than the limit of {MOST_ELEMENTS:,} elements"
         if cell.pixels:
-            cure = "Remove specks and noise from it, or scale it down; 128 x 128 pixels always fit"
+            cure = "Remove specks and noise from it, or scale it down to 100 x 100 pixels"
             raise InputError(f"cell.pixels: the map has so much fine detail that {problem}. {cure}")
         raise InputError(f"cell: {problem}. Make its sides more nearly equal, or its disc larger")
     return layout

@@ -5,6 +5,7 @@
 where B(k) gives a node on the right or upper side the value of its opposite, times exp(i k . size).
 """
 
+import gc
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,7 @@ from bnor.support.arrays import Array
 _QUADRATURE = 5  # its order: 3 x 3 points
 _QUADRATURES_OF_LOADS = {False: 7, True: 13}  # by whether an element is larger than a spline's span
 _ELEMENTS_AT_ONCE = 4000
+_MANY_NODES = 15_000
 _PRECISION = 1e-7  # of a mode's residual
 
 _STIFFNESS = BilinearForm(lambda u, v, w: w.modulus * dot(grad(u), grad(v)))
@@ -72,6 +74,8 @@ class Elements:
         inverse = LinearOperator(stiffness.shape, factorised(stiffness).solve, dtype=complex)
         start = np.cos(np.arange(mass.shape[0]) ** 2.0) + 0j  # ARPACK's own would be random
         squares, vectors = eigsh(stiffness, count, mass, sigma=0, OPinv=inverse, v0=start, tol=_PRECISION)
+        if len(nodes) > _MANY_NODES:
+            gc.collect()  # ARPACK leaves the factors in a cycle of references, and a fit would pile up a dozen
         order = np.argsort(squares)
         modes = bloch @ vectors[:, order]
         masses = np.sum(modes.conj() * (self.mass @ modes), axis=0).real
