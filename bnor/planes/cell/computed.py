@@ -13,6 +13,9 @@ _SHAPE_POWER = 0.75  # with quadratic elements of size h, a shape's error goes a
 _BASIS_TOLERANCE = 3e-4  # the root of the share of a wave's energy that a patch's basis may drop
 _DIP = 0.98  # between a patch's samples, a band stays above this share of its lowest one
 _NEAR = 1.2  # a band within this factor of the last one may cross it, or lend it its shape
+_STEEP = (
+    0.5  # of the first band's height. A wave that can climb more between two samples is looked at closely.
+)
 _SAMPLES = np.array([(x, y) for x in (0, 0.5, 1) for y in (0, 0.5, 1)])
 _PROBES = np.array([(0.21, 0.21), (0.79, 0.79)])  # where a quadratic through the samples errs most
 
@@ -48,7 +51,8 @@ class ComputedLattice(PlaneLattice):
         return super().table_constants() | {"dy": self.size[1], "holds_up_to": self.kernel.holds_up_to}
 
     def frequencies(self, phases: Array, count: int) -> tuple[Array, Array]:
-        return self.superelement.frequencies(phases, count), self._drifts_at(phases)[:, :count]
+        omega, rounding = self.superelement.rounded_frequencies(phases, count)
+        return omega, self._drifts_at(phases)[:, :count] + rounding
 
     def waves(self, phases: Array) -> Waves:
         return self._as_waves(phases, *self.superelement.couplings.modes(phases, BANDS))
@@ -56,7 +60,8 @@ class ComputedLattice(PlaneLattice):
     def solver_within(self, low: Array, high: Array, ceiling: float) -> Solver:
         """The waves at the patch's corners, its sides' middles and its centre span all those within it."""
         couplings = self.superelement.couplings
-        samples = [self._modes_at(phase) for phase in low + _SAMPLES * (high - low)]
+        sampled, probes = self._samples_and_probes(low, high)
+        samples = [self._modes_at(phase) for phase in sampled]
         omega, vectors = (np.array(part) for part in zip(*samples, strict=True))
         count = min(int(np.sum(_DIP * omega.min(axis=0) < ceiling)), BANDS)
         if not count:
@@ -67,7 +72,6 @@ class ComputedLattice(PlaneLattice):
         )
         local = couplings.within(basis)
 
-        probes = low + _PROBES * (high - low)
         missed = np.abs(local.modes(probes, count)[0] / couplings.modes(probes, count)[0] - 1).max(axis=0)
 
         def solve(phases: Array) -> Waves:
@@ -76,11 +80,21 @@ class ComputedLattice(PlaneLattice):
 
         return solve
 
+    def _samples_and_probes(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Phases (n, 2). A wave in stiff layers or a stiff net may leave the bands just beside a sample."""
+        samples = low + _SAMPLES * (high - low)
+        probes = low + _PROBES * (high - low)
+        step = _STEEP * self.superelement.typical / self.speeds.max()
+        if step > np.max(high - low) / 2:
+            return samples, probes
+        beside = [samples + offset for offset in step * np.eye(2)]
+        return np.vstack([samples, *beside]), np.vstack([probes, samples + step * np.array([0.7, -1.6])])
+
     def _as_waves(self, phases: Array, omega: Array, vectors: Array, missed: Array | float = 0.0) -> Waves:
-        omega[~phases.any(axis=1), :1] = (
-            0  # the whole plane's drift, which rounding would turn into a slow wave
-        )
-        drift = self._drifts_at(phases)[:, : omega.shape[1]] + missed
+        # The whole plane's translation is exact, though rounding would turn it into a slow wave.
+        omega[~phases.any(axis=1), :1] = 0
+        rounding = self.superelement.rounding_errors(omega) * (omega > 0)
+        drift = self._drifts_at(phases)[:, : omega.shape[1]] + missed + rounding
         on_patterns = self.superelement.on_patterns(phases, vectors).astype(np.complex64)
         return Waves(omega, on_patterns, drift, drift**_SHAPE_POWER)
 

@@ -12,7 +12,7 @@ _BINS = 256
 _ROUNDS = 50
 _PURE = 0.04  # of the step between two materials: a pixel this near to one's shade is no mixture
 _FAINT = 0.2  # of that step: a pixel this far from its material's shade belongs by an edge
-_NOISE = 6  # deviations, which noise does not pass
+_NOISE = 8  # times its median, which noise does not pass in a million pixels
 _MOSTLY_PURE = 0.4  # of a thin layer's pixels. Smoothing alone makes far fewer.
 
 
@@ -25,12 +25,16 @@ def materials_of(shades: Array, count: int) -> Array:
             f"it has {len(distinct)} shades for {count} materials; give one material for each shade"
         )
     levels = _levels(shades, count)
-    # In steps from one material to the next, so that material n has the shade n.
-    steps = np.interp(shades, levels, np.arange(count)).astype(np.float32)
-    materials = np.rint(steps).astype(np.int16)
+    steps = _in_steps(shades, levels).astype(np.float32)
+    materials = np.rint(steps).clip(0, count - 1).astype(np.int16)
     blur = _blur(steps, materials)
     _refuse_faint_features(steps, materials, blur)
     return _without_false_layers(shades, levels, steps, materials, blur) if count > 2 else materials
+
+
+def _in_steps(shades: Array, levels: Array) -> Array:
+    """So that material n has the shade n. The scale goes on for one step past the darkest and the lightest."""
+    return np.interp(shades, np.pad(levels, 1, "reflect", reflect_type="odd"), np.arange(-1, len(levels) + 1))
 
 
 def _levels(shades: Array, count: int) -> Array:
@@ -57,10 +61,7 @@ def _levels(shades: Array, count: int) -> Array:
 
 def _is_faint(steps: Array, materials: Array) -> Array:
     offsets = np.abs(steps - materials)
-    deviation = np.quantile(
-        offsets, 0.75
-    )  # of noise, of which half is cut off by the darkest and lightest shades
-    return offsets > max(_FAINT, _NOISE * deviation)
+    return offsets > max(_FAINT, _NOISE * np.median(offsets))
 
 
 def _blur(steps: Array, materials: Array) -> int:

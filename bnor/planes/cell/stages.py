@@ -24,6 +24,7 @@ from bnor.support.units import SI, Units
 from bnor.ways.fitting import Fitting
 
 _UNSEEN_PHASE = np.array([-1.1, 2.3])  # far from all that the patterns were made from
+_DIRECTIONS = np.array([[1, 0], [0, 1], [0.5**0.5, 0.5**0.5], [0.5**0.5, -(0.5**0.5)]])
 _ERROR_GRID = between_the_grid(16)
 _DRAWN_PIXELS = 384
 _CLEAR_GAP = 3  # times the error of its edges
@@ -54,6 +55,11 @@ def computed_lattice(
     unseen = _ERROR_GRID.reshape(-1, 2)
     omega = superelement.frequencies(unseen, BANDS)
     changes = np.abs(rough.frequencies(unseen, BANDS) / omega - 1)
+    of_long_waves = np.abs(
+        rough.long_wave_speeds(_DIRECTIONS) / superelement.long_wave_speeds(_DIRECTIONS) - 1
+    )
+    longest = np.abs(unseen).max(axis=1).argsort()[:2]
+    changes[longest, 0] = np.maximum(changes[longest, 0], of_long_waves.max())
     mesh_errors = coarse.error_left * _over_the_whole_zone(changes)
     reduction_errors = _reduction_errors(elements, superelement)
     drifts = mesh_errors + reduction_errors

@@ -16,7 +16,8 @@ SOLVED_BANDS = BANDS + 1  # the last one says where the others end
 
 _NEIGHBOURS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
 _VALUES_AT_ONCE = 2**17  # so that the matrices stay in the cache
-_LONG_WAVE = 3e-3  # a smaller phase would lose digits, and w / k is constant there to 1e-6
+_HARMLESS_ROUNDING = 1e-7  # a relative error of frequency, below any mesh's
+_DOUBLED_PHASES = 2.0 ** np.arange(-26, 1)  # among which a long wave's speed is sought
 
 
 @dataclass(frozen=True)
@@ -92,12 +93,45 @@ class Superelement:
         return vectors[..., self.unknown] * np.exp(1j * phases @ self.shifts.T)[:, None]
 
     def frequencies(self, phases: Array, count: int) -> Array:
-        """(phase, band). Those of the longest waves are scaled down from shorter ones."""
-        phases = (phases + np.pi) % (2 * np.pi) - np.pi
+        """(phase, band)."""
+        return self.rounded_frequencies(phases, count)[0]
+
+    def rounded_frequencies(self, phases: Array, count: int) -> tuple[Array, Array]:
+        """With the relative errors that rounding leaves in them."""
+        phases = phases - 2 * np.pi * np.round(phases / (2 * np.pi))
         omega = self.couplings.modes(phases, count)[0]
-        shares = np.linalg.norm(phases, axis=1) / _LONG_WAVE
-        is_long = (shares > 0) & (shares < 1)
-        shorter = phases[is_long] / shares[is_long, None]
-        omega[is_long, 0] = shares[is_long] * self.couplings.modes(shorter, 1)[0][:, 0]
-        omega[shares == 0, 0] = 0
-        return omega
+        errors = self.rounding_errors(omega)
+        for n in np.flatnonzero(errors[:, 0] > _HARMLESS_ROUNDING):
+            omega[n, 0], errors[n, 0] = self._long_wave(phases[n], omega[n, 0])
+        return omega, errors
+
+    def long_wave_speeds(self, directions: Array) -> Array:
+        """Frequency over phase, along unit vectors (n, 2)."""
+        return self.frequencies(_DOUBLED_PHASES[0] * directions, 1)[:, 0] / _DOUBLED_PHASES[0]
+
+    def rounding_errors(self, omega: Array) -> Array:
+        """Relative. They matter for long waves alone."""
+        return self._rounding / (2 * omega**2 + self._rounding)
+
+    @cached_property
+    def _rounding(self) -> float:
+        """The error in a long wave's w^2. Where a stiff part lies across a seam, large terms cancel in it."""
+        [[translation]] = self.couplings.modes(np.zeros((1, 2)), 1)[1]
+        sizes = np.abs(translation[self.unknown])
+        return np.finfo(float).eps * float(sizes @ np.abs(self.stiffness) @ sizes + self.typical**2)
+
+    def _long_wave(self, phase: Array, omega: float) -> tuple[float, float]:
+        """Its frequency and relative error. A shorter wave has nearly the same speed, and is rounded less."""
+        length = np.hypot(*phase)
+        if not length:
+            return 0, 0
+        shorter = _DOUBLED_PHASES[length < _DOUBLED_PHASES]
+        theirs = self.couplings.modes(np.outer(shorter, phase / length), 1)[0][:, 0]
+        speeds = theirs / shorter
+        # Dispersion grows as the phase squared, so a wave has a third of what doubling its phase adds.
+        means = (speeds[1:] + speeds[:-1]) / 2 + np.finfo(float).tiny
+        dispersion = np.abs(np.diff(speeds)) / means / 3
+        candidates = np.append(omega, length * speeds[:-1])
+        errors = self.rounding_errors(np.append(omega, theirs[:-1])) + np.append(0, dispersion)
+        best = errors.argmin()
+        return candidates[best], errors[best]

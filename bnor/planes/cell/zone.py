@@ -42,7 +42,11 @@ class Zone:
     def speeds(self) -> Array:
         """(band, axis): the largest slopes of frequency over phase, along x and along y."""
         rises = [np.abs(np.diff(self.omega[..., :BANDS], axis=axis)).max(axis=(0, 1)) for axis in (1, 0)]
-        return np.column_stack(rises) / _STEP
+        slopes = np.column_stack(rises) / _STEP
+        slopes[0] = np.maximum(
+            slopes[0], self.cell.long_wave_speeds(np.eye(2))
+        )  # too steep for the grid in a stiff net
+        return slopes
 
     def gaps(self, errors: Array) -> dict[int, tuple[float, float]]:
         """Their edges, by the band below each. One that is narrower than the bands' relative `errors` is left out."""

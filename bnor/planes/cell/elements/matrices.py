@@ -21,9 +21,12 @@ from bnor.support.arrays import Array
 
 _QUADRATURE = 5  # its order: 3 x 3 points
 _QUADRATURES_OF_LOADS = {False: 7, True: 13}  # by whether an element is larger than a spline's span
-_ELEMENTS_AT_ONCE = 4000
+_MOST_AT_ONCE = 4000  # elements or bonds
 _MANY_NODES = 15_000
 _PRECISION = 1e-7  # of a mode's residual
+_SHIFT = (
+    0.01  # of the slowest material's (speed / size)^2. It lets the whole plane's translation be solved for.
+)
 
 _STIFFNESS = BilinearForm(lambda u, v, w: w.modulus * dot(grad(u), grad(v)))
 _MASS = BilinearForm(lambda u, v, w: w.density * u * v)
@@ -62,24 +65,43 @@ class Elements:
         return cls(cell, mesh, basis, spread, unknown, shifts, stiffness, mass)
 
     def modes(self, phase: Array, count: int) -> tuple[Array, Array]:
-        """The lowest frequencies, and their modes (node, mode) of unit mass, at `phase` = k * size. It is not 0."""
-        nodes = np.arange(len(self.unknown))
-        bloch = sparse.csr_array((np.exp(1j * self.shifts @ phase), (nodes, self.unknown)))
-        stiffness = bloch.conj().T @ self.stiffness @ bloch
-        mass = bloch.conj().T @ self.mass @ bloch
+        """The lowest frequencies, and their modes (node, mode) of unit mass, at `phase` = k * size."""
+        bloch = self._tied(phase)
         # ARPACK's tolerance has an absolute floor, so both are brought to the scale of the slowest material.
         unit = (self.cell.speeds[self.mesh.materials].min() / max(self.cell.size)) ** 2
-        stiffness /= unit * self.mass.sum()
-        mass /= self.mass.sum()
-        inverse = LinearOperator(stiffness.shape, factorised(stiffness).solve, dtype=complex)
-        start = np.cos(np.arange(mass.shape[0]) ** 2.0) + 0j  # ARPACK's own would be random
-        squares, vectors = eigsh(stiffness, count, mass, sigma=0, OPinv=inverse, v0=start, tol=_PRECISION)
-        if len(nodes) > _MANY_NODES:
+        stiffness = bloch.conj().T @ self.stiffness @ bloch / (unit * self.mass.sum())
+        mass = bloch.conj().T @ self.mass @ bloch / self.mass.sum()
+        inverse = LinearOperator(mass.shape, factorised(stiffness + _SHIFT * mass).solve, dtype=mass.dtype)
+        start = np.cos(np.arange(mass.shape[0]) ** 2.0).astype(mass.dtype)  # ARPACK's own would be random
+        squares, vectors = eigsh(
+            stiffness, count, mass, sigma=-_SHIFT, OPinv=inverse, v0=start, tol=_PRECISION
+        )
+        if len(self.unknown) > _MANY_NODES:
             gc.collect()  # ARPACK leaves the factors in a cycle of references, and a fit would pile up a dozen
         order = np.argsort(squares)
         modes = bloch @ vectors[:, order]
         masses = np.sum(modes.conj() * (self.mass @ modes), axis=0).real
         return np.sqrt(unit * np.abs(squares[order])), modes / np.sqrt(masses)
+
+    def uniform_strains(self) -> Array:
+        """(node, 2): the cell at rest in a plane that is sheared along x, and along y. Long waves are made of these."""
+        periodic = self._tied(np.zeros(2))[:, 1:]  # one node is held
+        forces = periodic.T @ (self.stiffness @ self.shifts)
+        return self.shifts - periodic @ factorised(periodic.T @ self.stiffness @ periodic).solve(forces)
+
+    def _tied(self, phase: Array) -> sparse.csr_array:
+        """B(k). It is real for a standing wave, which makes that quicker to solve."""
+        factors = np.real_if_close(np.exp(1j * self.shifts @ phase)).copy()
+        return sparse.csr_array((factors, (np.arange(len(self.unknown)), self.unknown)))
+
+    def stiffness_between(self, fields: Array) -> Array:
+        """fields^T K fields, summed over differences between nodes. So rounding ties no stiff part to the ground."""
+        bonds = sparse.triu(self.stiffness, 1, format="coo")
+        total = np.zeros((fields.shape[1],) * 2)
+        for some in _in_parts(np.arange(bonds.nnz)):
+            stretches = fields[bonds.row[some]] - fields[bonds.col[some]]
+            total -= stretches.T @ (bonds.data[some, None] * stretches)
+        return total
 
     def values_at(self, points: Array, fields: Array) -> tuple[Array, Array]:
         """`fields` (node, field) as (point, field), zero in a hole; and each point's element, or -1 there."""
@@ -93,18 +115,14 @@ class Elements:
         shares = np.zeros((2, splines.COUNT**2, fields.shape[1]))
         for is_large, order in _QUADRATURES_OF_LOADS.items():
             chosen = np.flatnonzero((sizes > 1 / splines.SPANS) == is_large)
-            for some in (
-                np.split(chosen, range(_ELEMENTS_AT_ONCE, len(chosen), _ELEMENTS_AT_ONCE))
-                if len(chosen)
-                else ()
-            ):
+            for some in _in_parts(chosen):
                 shares += self._spline_shares(some, order, fields)
         per_volume, per_mass = shares.swapaxes(1, 2).reshape(2, -1, splines.COUNT, splines.COUNT)
         return per_volume, per_mass
 
     def _spline_shares(self, elements: Array, order: int, fields: Array) -> Array:
         basis = Basis(self.basis.mesh, ELEMENT, intorder=order, elements=elements)
-        x, y = (basis.global_coordinates().value / np.reshape(self.cell.size, (2, 1, 1))).reshape(2, -1)
+        x, y = (np.asarray(basis.global_coordinates()) / np.reshape(self.cell.size, (2, 1, 1))).reshape(2, -1)
         across = splines.splines_at(x)
         up = splines.splines_at(y)
         row = (len(x), splines.DEGREE + 1)
@@ -114,7 +132,7 @@ class Elements:
             (products.ravel(), numbers.ravel(), row[1] * up.indptr), (len(x), splines.COUNT**2)
         )
 
-        shapes = np.stack([shape.value * basis.dx for (shape,) in basis.basis], axis=-1)
+        shapes = np.stack([np.asarray(shape) * basis.dx for (shape,) in basis.basis], axis=-1)
         by_copy = load.T @ _block_diagonal(shapes)
         values = self.spread[_copies_in(elements)] @ fields
         densities = np.repeat(np.take(self.cell.densities, self.mesh.materials[elements]), len(LOCAL_NODES))
@@ -134,6 +152,10 @@ def _free_nodes(mesh: Mesh) -> tuple[sparse.csr_array, Array, Array]:
     nodes, node_of_copy = np.unique(identities, axis=0, return_inverse=True)
     merged = sparse.csr_array((np.ones(len(free)), (free, node_of_copy)), (mesh.labels.size, len(nodes)))
     return mesh.ties @ merged, np.unique(nodes[:, 0], return_inverse=True)[1], nodes[:, 1:]
+
+
+def _in_parts(numbers: Array) -> list[Array]:
+    return [numbers[first : first + _MOST_AT_ONCE] for first in range(0, len(numbers), _MOST_AT_ONCE)]
 
 
 def _copies_in(elements: Array) -> Array:

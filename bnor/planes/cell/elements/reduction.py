@@ -1,11 +1,12 @@
 """A cell's thousands of nodes, reduced to a few dozen patterns that hold its lowest waves at every wave vector.
 
-Modes at a few wave vectors show what is needed. Their values on each seam between two cells give a few shapes, which
-are carried into the cell statically. What they leave within the cell gives the inner patterns. So a stiff part can
-move rigidly at any wave vector, across a seam too, whatever the contrast.
+Uniform strains and the modes at a few wave vectors show what is needed. Their values on each seam between two cells
+give a few shapes, which are carried into the cell statically. What they leave within the cell gives the inner patterns.
+So a stiff part can move rigidly at any wave vector, across a seam too, whatever the contrast.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -16,10 +17,19 @@ from bnor.support.arrays import Array
 
 # They cover half of the zone, and miss every line of symmetry: there modes come in pairs, and ARPACK may skip one.
 _PHASES = np.pi * np.array([[0.03, 0.02], [0.9, 0.1], [-0.12, 0.88], [0.92, 0.85], [0.5, 0.42], [-0.6, 0.52]])
+# Stiff layers or a stiff net move slowly only near some lines through the zone. Each of those meets two of these.
+_STANDING_PHASES = np.pi * np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 _HIGHER_BANDS = 0.1  # the weight of those above the second, which need not be as exact
 # Each is the root of the share of a mode's energy that may be dropped. That share is its frequency's error.
 _SEAM_TOLERANCE = 1e-3
 _INNER_TOLERANCE = 4e-4
+
+
+class _Fields(NamedTuple):
+    """`values` (node, field) of waves that share a `phase`."""
+
+    phase: Array
+    values: Array
 
 
 @dataclass(frozen=True)
@@ -33,29 +43,42 @@ class _Patterns:
 
 def reduced(elements: Elements) -> tuple[Superelement, Array]:
     """The reduced cell, and its patterns (node, pattern)."""
-    frequencies, modes = zip(*(elements.modes(phase, SOLVED_BANDS + 1) for phase in _PHASES), strict=True)
-    weights = np.where(np.arange(SOLVED_BANDS + 1) < 2, 1, _HIGHER_BANDS)
-    for omega, of_one_phase in zip(frequencies, modes, strict=True):
-        of_one_phase *= weights / omega  # for unit strain energy
-
+    fields, typical = _sample_fields(elements)
     seams = _seams(elements)
     is_inner = ~np.isin(elements.unknown, np.concatenate(seams))
-    outer = _outer_patterns(elements, seams, modes)
+    outer = _outer_patterns(elements, seams, fields)
     _carry_inwards(elements, outer.values, is_inner)
-    inner = _inner_patterns(elements, _parts(np.hstack(modes)), outer.values, is_inner)
+    inner = _inner_patterns(
+        elements, np.hstack([_parts(values) for _, values in fields]), outer.values, is_inner
+    )
 
     values = np.hstack([outer.values, inner])
     unknown = np.append(outer.unknown, outer.unknown.max() + 1 + np.arange(inner.shape[1]))
     masses = np.sum(values * (elements.mass @ values), axis=0)
     values /= np.sqrt(np.bincount(unknown, masses))[unknown]
     cell = Superelement(
-        stiffness=values.T @ (elements.stiffness @ values),
+        stiffness=elements.stiffness_between(values),
         mass=values.T @ (elements.mass @ values),
         unknown=unknown,
         shifts=np.pad(outer.shifts, ((0, inner.shape[1]), (0, 0))),
-        typical=float(max(omega[0] for omega in frequencies)),
+        typical=typical,
     )
     return cell, values
+
+
+def _sample_fields(elements: Elements) -> tuple[list[_Fields], float]:
+    """What the patterns must hold, with unit strain energy; and the first band's highest frequency among them."""
+    strains = elements.uniform_strains()
+    energies, mixtures = np.linalg.eigh(elements.stiffness_between(strains))
+    fields = [_Fields(np.zeros(2), strains @ mixtures / np.sqrt(energies))]
+    typical = 0.0
+    weights = np.where(np.arange(SOLVED_BANDS + 1) < 2, 1, _HIGHER_BANDS)
+    for phase in (*_PHASES, *_STANDING_PHASES):
+        omega, modes = elements.modes(phase, SOLVED_BANDS + 1)
+        typical = max(typical, float(omega[0]))
+        strained = slice(0 if phase.any() else 1, None)  # the whole plane's translation is always held
+        fields.append(_Fields(phase, modes[:, strained] * weights[strained] / omega[strained]))
+    return fields, typical
 
 
 def _seams(elements: Elements) -> list[Array]:
@@ -64,13 +87,13 @@ def _seams(elements: Elements) -> list[Array]:
     return [np.flatnonzero(reached == cells) for cells in np.unique(reached) if cells > 1]
 
 
-def _outer_patterns(elements: Elements, seams: list[Array], modes: tuple[Array, ...]) -> _Patterns:
+def _outer_patterns(elements: Elements, seams: list[Array], fields: list[_Fields]) -> _Patterns:
     """Each seam's shapes, once for every side of the cell that they lie on. They are still zero inside."""
     node = np.unique(elements.unknown, return_index=True)[1]  # one for each unknown
-    unshifted = np.exp(-1j * _PHASES @ elements.shifts[node].T)
-    traces = _parts(
-        np.hstack([each[node] * factors[:, None] for each, factors in zip(modes, unshifted, strict=True)])
-    )
+    unshifted = [
+        values[node] * np.exp(-1j * elements.shifts[node] @ phase)[:, None] for phase, values in fields
+    ]
+    traces = _parts(np.hstack(unshifted))
     scale = np.sqrt(np.bincount(elements.unknown, elements.stiffness.diagonal()))[:, None]
     on_seams = block_diag(*(_seam_shapes(traces[seam], scale[seam]) for seam in seams))
     shapes = np.zeros((len(node), on_seams.shape[1]))
@@ -107,4 +130,4 @@ def _inner_patterns(elements: Elements, fields: Array, outer: Array, is_inner: A
 
 
 def _parts(modes: Array) -> Array:
-    return np.hstack([modes.real, modes.imag])
+    return np.hstack([modes.real, modes.imag]) if np.iscomplexobj(modes) else modes
