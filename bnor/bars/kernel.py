@@ -35,17 +35,17 @@ def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
     return a, b
 
 
-def table_error(waves: Array, truth: Array, reach: int, dt: float) -> float:
-    """The largest relative error in frequency of the kernel that is made from `waves`, against `truth`."""
+def table_errors(waves: Array, truth: Array, reach: int, dt: float) -> Array:
+    """The relative errors (phase) in frequency of the kernel that is made from `waves`, against `truth`."""
     a, _ = weights(1j * waves.imag, reach, dt)
     stepped = 2 * np.arcsin(np.sqrt(a @ symbol_matrix(PHASES, reach).T) / 2) / dt
-    return float(np.abs(stepped / truth.imag - 1).max())
+    return np.abs(stepped / truth.imag - 1).max(axis=0)
 
 
 def choose_reach(waves: Array, truth: Array, dt: float) -> tuple[int, float]:
     """The shortest reach whose kernel for `waves` comes about as near to `truth` as any, and its error there."""
     reaches = [*range(1, 16), *range(16, LONGEST_REACH + 1, 4)]
-    errors = np.array([table_error(waves, truth, reach, dt) for reach in reaches])
+    errors = np.array([table_errors(waves, truth, reach, dt).max() for reach in reaches])
     best = int(np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min())))
     return reaches[best], float(errors[best])
 

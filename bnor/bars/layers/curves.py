@@ -15,6 +15,7 @@ _STEP = 1e-6  # of a frequency, for a derivative
 _DEGREE = 32  # of the first band's series. Its function is entire, and has hardly begun to swing there.
 _LOSS_STEPS = 4  # in which the loss is turned on, so that Newton's method keeps to its own root
 _NEWTON_STEPS = 3
+_LEAST_SINE = 0.04  # of half a phase. It lets a lossy kernel's tail die away within its longest reach.
 _VALUES_AT_ONCE = 2**18
 
 
@@ -55,13 +56,28 @@ def first_band(cell: Cell, phase: Array) -> Array:
     return low
 
 
-def free_waves(cell: Cell) -> Array:
-    """The s (1, phase) at which cosh g = cos(phase), at the kernel's PHASES: such a wave goes as exp(s t)."""
-    s = 1j * first_band(cell, PHASES)
+def free_waves(cell: Cell, phases: Array = PHASES) -> Array:
+    """The s (1, phase) at which cosh g = cos(phase): such a wave goes as exp(s t)."""
+    s = 1j * first_band(cell, phases)
     lossy = Pieces.of_layers(cell)
     for share in np.linspace(0, 1, _LOSS_STEPS + 1)[1:] if cell.losses else ():
         pieces = replace(lossy, gammas=share * lossy.gammas)
         for _ in range(_NEWTON_STEPS):
             here, further = np.split(np.cosh(exponent(pieces, np.append(s, s * (1 + _STEP)))), 2)
-            s *= 1 - _STEP * (here - np.cos(PHASES)) / (further - here)
+            s *= 1 - _STEP * (here - np.cos(phases)) / (further - here)
     return s[None]
+
+
+def table_waves(cell: Cell) -> Array:
+    """The free waves at PHASES that the kernel's table is made for.
+
+    A constant loss factor damps long waves in proportion to their phase, but a kernel of finite reach does so in
+    proportion to its square. So the longest waves take the speed and the viscosity of a shorter one.
+    """
+    if not cell.losses:
+        return free_waves(cell)
+    sines = np.sin(PHASES / 2)
+    their_sines = np.hypot(sines, _LEAST_SINE) / np.hypot(1, _LEAST_SINE)
+    shorter = free_waves(cell, 2 * np.arcsin(their_sines))
+    ratios = sines / their_sines
+    return shorter.real * ratios**2 + 1j * shorter.imag * ratios

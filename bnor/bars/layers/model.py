@@ -51,19 +51,16 @@ class KnownLattice(Lattice):
     def over_frequency(self, name: str, omega: Array | None) -> Curve:
         if omega is None:
             lower, upper = self.cell.lowest_stop_band or self.cell.stop_band
-            omega = np.linspace(
-                0, min(1.25 * upper, 2.6 * lower), 501
-            )  # a wide stop band must not fill the plot
-            omega = np.union1d(
-                omega, np.linspace(lower, min(upper, omega[-1]), 21)
-            )  # nor a narrow one be missed
+            # A wide stop band must not fill a plot, nor a narrow one be missed.
+            highest = min(1.25 * upper, 2.6 * lower)
+            omega = np.union1d(np.linspace(0, highest, 501), np.linspace(lower, min(upper, highest), 21))
         return _exact(omega, curves.over_frequency(self.cell, name, omega))
 
     def first_band(self, k: Array) -> Curve:
         return _exact(k, curves.first_band(self.cell, k * self.period))
 
     def free_waves(self) -> tuple[Array, Array]:
-        waves = curves.free_waves(self.cell)
+        waves = curves.table_waves(self.cell)
         return waves, waves
 
     def answer(self, request: BarRequest) -> xr.Dataset:
