@@ -34,7 +34,7 @@ bench-plain: reproduce  ## the paper's plain sampler, held against the default o
 
 bench-plane: $(READY)  ## Devito needs an older NumPy than the SLURM plugin, so it gets a folder of its own
 	test -d .venv/devito || $(BIN)/python -m pip install --quiet --target .venv/devito 'devito>=4.8'
-	PYTHONPATH=.venv/devito $(BIN)/python -m benchmarks plane --output results/benchmarks-plane.json
+	PYTHONPATH=.venv/devito $(BIN)/python -m benchmarks devito --output results/benchmarks-plane.json
 
 docs: $(READY)  ## the settings' tables, from the schema
 	$(BIN)/python -m bnor_study.settings_tables docs/settings.md

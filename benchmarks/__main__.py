@@ -10,7 +10,7 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, lattice, likelihood, plane, scaling, sensors, study, sweep
+from benchmarks import accuracy, devito_rival, lattice, likelihood, plane, scaling, sensors, study, sweep
 from benchmarks.common import Figures, periodic_bar
 from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.training import training_cases
@@ -25,6 +25,7 @@ PARTS = (
     "noise",
     "sweep",
     "lattice",
+    "plane",
     "sensors",
     "coverage",
 )
@@ -43,12 +44,12 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help=f"any of {', '.join(PARTS)}; all of them by default. Or plane, which needs Devito",
+        help=f"any of {', '.join(PARTS)}; all of them by default. Or devito, which needs that package",
     )
     parser.add_argument("--output", type=Path, default=Path("results/benchmarks.json"))
     parser.add_argument("--against", metavar="COMMIT", help="also time the study as it was at this commit")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {*PARTS, "plane"}:
+    if unknown := set(arguments.parts) - {*PARTS, "devito"}:
         parser.error(f"there is no part {unknown.pop()}")
 
     bar = periodic_bar()
@@ -63,6 +64,7 @@ def main() -> None:
         "sensors": sensors.measure,
         "coverage": sensors.coverage,
         "plane": plane.measure,
+        "devito": devito_rival.measure,
         "sweep": sweep.measure,
         "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),
     }

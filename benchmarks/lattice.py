@@ -1,7 +1,6 @@
-"""The lattice model against transfer matrices, the paper's kernel and the DNS."""
+"""A known bar's lattice model against solutions in the time domain, the paper's kernel and the DNS."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,14 +9,16 @@ import numpy as np
 
 import bnor
 from benchmarks.common import Figures, periodic_bar, timed
+from benchmarks.truths.bar import bar_field
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import BodyForce, wave_packet
+from bnor.dns.loadings import wave_packet
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.media.stack import Stack
 from bnor.support.arrays import Array, relative_error
 
-_FREQUENCIES = (1, 1.3, 2, 2.6, 3.3, 3.9)
+_CELLS = 20
+_TIMES = (12.0, 30.0)
 
 
 def cells() -> dict[str, Cell]:
@@ -42,61 +43,63 @@ def lattice_of(cell: Cell) -> Any:
     return bnor.fit(layers=layers, model="lattice")
 
 
-def driven_errors(
-    model: Any,
-    cell: Cell,
-    drive: Callable[[Array], Array],
-    length: float,
-    times: list[float],
-    far_end: str = "held",
-) -> tuple[Array, Array]:
-    """The true errors, and those that the model states."""
-    wave = model.predict((0, length), times, end_velocity=drive, far_end=far_end, members=0)
-    bar = Stack.of_cells(cell, length, far_end == "free")
-    exact = bar.displacement(drive, wave["time"].values, wave["x"].values, highest=12 * cell.stop_band[0])
+def loadings(length: float) -> dict[str, dict[str, Any]]:
+    """For the paper's bar, whose first three pass bands hold the frequencies 2, 8 and 14."""
+
+    def tone(omega: float, t: Array) -> Array:
+        return np.sin(omega * t) * np.exp(-((t / 4 - 3) ** 2))
+
+    def spot(centre: float, width: float, x: Array) -> Array:
+        return np.exp(-(((x - centre) / width) ** 2))
+
+    def force(centre: float, omega: float) -> Any:
+        return lambda x, t: spot(centre, 0.1, x) * tone(omega, t)
+
+    return {
+        "packet_band_1": {"end_velocity": partial(tone, 3.9)},
+        "packet_band_2": {"end_velocity": partial(tone, 8)},
+        "end_stress": {"end_stress": partial(tone, 3)},
+        "force_band_1": {"force": force(4.1, 2)},
+        "force_band_2": {"force": force(4.1, 8)},
+        "force_band_3": {"force": force(4.1, 14)},
+        "force_at_the_end": {"force": force(length, 2)},
+        "moving_force": {"force": lambda x, t: spot(1 + 0.2 * t, 0.3, x) * np.sin(t / 10) ** 2},
+        "initial_velocity": {"initial_velocity": partial(spot, 4, 1)},
+        "initial_displacement": {"initial_displacement": partial(spot, 4, 1)},
+    }
+
+
+def errors(model: Any, cell: Cell, name: str, far_end: str) -> tuple[Array, Array]:
+    """The true errors of one of the `loadings`, and those that the model states."""
+    length = _CELLS * cell.period
+    loads = loadings(length)[name]
+    wave = model.predict((0, length), _TIMES, far_end=far_end, **loads)
+    layers = (cell.widths, cell.moduli, cell.densities)
+    exact = bar_field(*layers, _CELLS, np.array(_TIMES), wave["x"].values, free=far_end == "free", **loads)
     return relative_error(wave["mean"].values, exact), wave["error"].values
 
 
-def _packets(model: Any) -> Figures:
-    figures: Figures = {}
-    for omega in _FREQUENCIES:
-        errors = partial(driven_errors, model, PAPER_CELL, wave_packet(omega, 5))
-        early, late = errors(72, [20, 100])[0]
-        found = {
-            "t20": early,
-            "t100": late,
-            "held_echo": errors(20, [70])[0][0],
-            "free_echo": errors(20, [70], "free")[0][0],
-        }
-        figures |= {key: max(value, figures.get(key, 0)) for key, value in found.items()}
-    return {f"lattice_worst_error_{key}": value for key, value in figures.items()}
-
-
-def _loads(models: dict[str, Any]) -> Figures:
-    """Against the DNS. An initial velocity is a short blow to it, and an initial displacement a force let go."""
-    layout, figures = build_bar(periodic_bar().rig, 20), {}
-    source = BodyForce(lambda x: np.exp(-((x - 2) ** 2)), lambda t: (t - 5) * np.exp(-((t - 5) ** 2) / 2))
-    blow = BodyForce(source.shape, lambda t: (t < layout.dt) / layout.dt)
-    times = np.array([8.0, 20, 50])
-    for name, model in models.items():
-        predict = partial(model.predict, (-20, 20), times, members=0)
-        waves = {
-            "force": predict(force=lambda x, t: source.shape(x) * source.pulse(t)),
-            "velocity": predict(initial_velocity=source.shape),
-            "displacement": predict(initial_displacement=source.shape),
-        }
-        x, half = waves["force"]["x"].values, layout.dt / 2
-        before, after = (simulate(layout, blow, times + half + shift, x) for shift in (-half, half))
-        truths = {
-            "force": simulate(layout, source, times, x),
-            "velocity": (before + after) / 2,
-            "displacement": (after - before) / layout.dt,
-        }
-        for load, wave in waves.items():
-            figures[f"{name}_error_{load}"] = relative_error(wave["mean"].values, truths[load]).max()
-            if "error" in wave:
-                figures[f"{name}_stated_error_{load}"] = float(wave["error"].max())
+def _loads() -> Figures:
+    """The worst of two cells, both far ends and both times."""
+    bars = [(lattice_of(cell), cell) for cell in (PAPER_CELL, cells()["three layers"])]
+    figures = {}
+    for name in loadings(1):
+        found = [errors(*bar, name, far_end) for bar in bars for far_end in ("held", "free")]
+        true, stated = np.swapaxes(found, 0, 1)
+        figures[f"{name}_error"] = true.max()
+        figures[f"{name}_true_over_stated"] = (true / stated).max()
     return figures
+
+
+def _growth(model: Any) -> Figures:
+    """Four times the length and the time is sixteen times the work."""
+
+    def seconds(scale: int) -> float:
+        return timed(lambda: model.predict((0, 2000 * scale), 3000 * scale, end_velocity=wave_packet(2, 5)))[
+            1
+        ]
+
+    return {"long_bar_seconds": seconds(1), "time_for_16_times_the_work": seconds(4) / seconds(1)}
 
 
 def _speed(models: dict[str, Any]) -> Figures:
@@ -112,12 +115,12 @@ def _speed(models: dict[str, Any]) -> Figures:
         name: partial(model.predict, span, times, end_velocity=drive, members=0)
         for name, model in models.items()
     }
-    errors = {
+    of_the_dns = {
         step: relative_error(dns(step), exact).max() for step in (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025)
     }
     ours = relative_error(work["lattice"]()["mean"].values, exact).max()
     steps = {
-        name: max((s for s in errors if errors[s] <= wanted), default=min(errors))
+        name: max((s for s in of_the_dns if of_the_dns[s] <= wanted), default=min(of_the_dns))
         for name, wanted in (("dns_as_accurate", ours), ("dns_to_1_percent", 0.01))
     }
     work |= {name: partial(dns, step) for name, step in (steps | {"dns": rig.dns_dt}).items()}
@@ -135,12 +138,12 @@ def _speed(models: dict[str, Any]) -> Figures:
         }
         | {
             "lattice_error_timed": ours,
-            "dns_error_timed": errors[rig.dns_dt if rig.dns_dt in errors else 0.01],
+            "dns_error_timed": of_the_dns[rig.dns_dt if rig.dns_dt in of_the_dns else 0.01],
         }
         | {
             f"{name}_{what}": value
             for name, step in steps.items()
-            for what, value in (("step", step), ("error", errors[step]))
+            for what, value in (("step", step), ("error", of_the_dns[step]))
         }
     )
 
@@ -156,11 +159,5 @@ def measure() -> Figures:
             mcmc={"steps": 40_000},
             progress=False,
         )
-        stops = [abs(lattice_of(cell).band_stop / cell.stop_band[0] - 1) for cell in cells().values()]
         models = {"lattice": lattice, "paper": paper}
-        return (
-            {"lattice_fit_seconds": seconds, "lattice_worst_band_stop_error": max(stops)}
-            | _packets(lattice)
-            | _loads(models)
-            | _speed(models)
-        )
+        return {"lattice_fit_seconds": seconds} | _loads() | _speed(models) | _growth(lattice)

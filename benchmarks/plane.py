@@ -1,7 +1,11 @@
-"""A plane's prediction against our DNS and Devito's, on the same grid and one thread."""
+"""A plane's errors against truths that share no code with it, and its times on one core."""
 
-import tracemalloc
+import resource
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
@@ -9,104 +13,103 @@ import yaml
 
 import bnor
 from benchmarks.common import Figures, timed
+from benchmarks.truths.closed_forms import laminate_field, uniform_field
+from benchmarks.truths.spectral import SpectralCell, disc_cell, pixel_cell
 from bnor.io.layout import SNAKEFILE
-from bnor.planes.cell.dns import PointSource, simulate_plane, stable_step
-from bnor.planes.cell.grid import CellGrid
-from bnor.planes.cell.settings import Plane
-from bnor.planes.cell.validation import homogenised_field, tone_burst
-from bnor.support.arrays import Array, relative_error
+from bnor.support.arrays import Array
 
-_CELLS, _TEN_TIMES = 64, 200
+POINTS = 12
+WAVE_VECTORS = np.pi * np.array([[0.13, 0.06], [1, 0], [0.6, -0.6], [1, 1], [0.3, 0.8]])
+_PRESET = yaml.safe_load((SNAKEFILE.parent / "workflow/presets/plane.yaml").read_text())["bars"]
+CELLS: dict[str, dict[str, Any]] = {
+    "heavy_discs": _PRESET["heavy_discs"]["cell"],
+    "holes": {"size": 1, "moduli": [1, 0], "densities": [1, 0], "radius": 0.35},
+    "soft_discs": {"size": 1, "moduli": [1, 0.1], "densities": [1, 0.5], "radius": 0.35},
+    "steel_in_air": {"size": 1, "moduli": [1, 5.7e5], "densities": [1, 6500], "radius": 0.4},
+    "hook": _PRESET["hook"]["cell"],
+    "uniform": {"size": 1, "moduli": [1], "densities": [1], "pixels": [[0]]},
+    "laminate": {"size": 1, "moduli": [1, 0.25], "densities": [1, 2], "pixels": [[0, 0, 1]]},
+}
+_TORUS = (6, 6)
+_SOURCE = (3 + 1.5 / POINTS, 2 + 10.5 / POINTS)  # an output point outside every inclusion
 
-
-def devito_seconds(grid: CellGrid, cells: int, source: PointSource, steps: int) -> tuple[float, Array]:
-    """The same scheme in single precision, without its compilation. Its edges are held, which costs no more."""
-    import devito
-
-    devito.configuration["log-level"] = "ERROR"
-    size, dt = cells * grid.points, stable_step(grid)
-    mesh = devito.Grid(shape=(size, size), extent=(size - 1, size - 1))
-    (y, x), t = mesh.dimensions, mesh.stepping_dim
-    u = devito.TimeFunction(name="u", grid=mesh, time_order=2, space_order=2)
-    east, north, mobility = (
-        devito.Function(name=name, grid=mesh, space_order=2) for name in ("east", "north", "mobility")
-    )
-    for function, values in (
-        (east, grid.east),
-        (north, grid.north),
-        (mobility, (dt / grid.spacing) ** 2 / grid.density),
-    ):
-        function.data[:] = np.tile(values, (cells, cells))
-    bonds = ((east[y, x], 0, 1), (east[y, x - 1], 0, -1), (north[y, x], 1, 0), (north[y - 1, x], -1, 0))
-    pull = sum(bond * (u[t, y + dy, x + dx] - u[t, y, x]) for bond, dy, dx in bonds)
-    point = devito.SparseTimeFunction(
-        name="point", grid=mesh, npoint=1, nt=steps, coordinates=[source.point(grid.spacing)]
-    )
-    point.data[:, 0] = source.pulse(dt * np.arange(steps))
-    operator = devito.Operator(
-        [
-            devito.Eq(u.forward, 2 * u - u.backward + mobility * pull),
-            point.inject(u.forward, point * mobility),
-        ]
-    )
-    operator.apply(time_m=0, time_M=1)
-    u.data[:] = 0
-    seconds = timed(lambda: operator.apply(time_m=0, time_M=steps - 1))[1]
-    return seconds, np.array(u.data[steps % 3])
+Pulse = Callable[[Array], Array]
 
 
-def _prediction(model: Any, cells: int, time: float, source: PointSource) -> tuple[Array, Array, float]:
-    """The field; seconds for the first prediction on a torus of this size, and for the next; and peak bytes."""
-    predict = partial(model.predict, (cells, cells), time, point_sources=[(source.x, source.y, source.pulse)])
-    seconds = []
-    for _ in range(15):
-        model.predict((8, 8), 0, initial_velocity=lambda x, y: 1, resolved=False)
-        seconds.append([timed(predict)[1], timed(predict)[1]])
-    model.predict((8, 8), 0, initial_velocity=lambda x, y: 1, resolved=False)
-    tracemalloc.start()
-    field, peak = predict()["mean"].values[0], tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return field, np.median(seconds, axis=0), peak
+def burst(omega: float) -> tuple[Pulse, float]:
+    """A tone burst, and the time ten periods after its end."""
+    return lambda t: np.sin(omega * t - 24) * np.exp(-((omega * t / 8 - 3) ** 2)), (48 + 20 * np.pi) / omega
 
 
-def _one(entry: dict[str, Any]) -> Figures:
-    model, training = timed(lambda: bnor.fit(**entry, progress=False))
-    grid = Plane(**entry).cell.with_pixels_read().converged_grid()[0]
-    source, level = tone_burst(grid, _CELLS)
-    time = level * stable_step(grid)
-    [dns], ours = timed(lambda: simulate_plane(grid, _CELLS, source, np.array([level])))
-    theirs, _ = devito_seconds(grid, _CELLS, source, level)
-    early = round(
-        10 * grid.size / np.sqrt(grid.homogenised().max()) / stable_step(grid)
-    )  # before any wave meets an edge
-    agreement = relative_error(
-        devito_seconds(grid, _CELLS, source, early)[1].ravel(),
-        simulate_plane(grid, _CELLS, source, np.array([early])).ravel(),
-    )
-    (field, (seconds, repeated), peak), (_, (larger_seconds, _), larger_peak) = (
-        _prediction(model, n, time, source) for n in (_CELLS, _TEN_TIMES)
-    )
+def tones(model: bnor.PlaneModel) -> tuple[float, float]:
+    """At 0.6 of the first band's top, and in the middle of the second band."""
+    first, second = model.bands(WAVE_VECTORS, 2)["mean"].values.T
+    return 0.6 * first.max(), (second.min() + second.max()) / 2
+
+
+def field_error(field: Array, truth: Array) -> float:
+    """Relative l2, over the solid."""
+    return float(np.sqrt(np.nansum((field - truth) ** 2) / np.nansum(truth**2)))
+
+
+def spectral(cell: dict[str, Any], order: int) -> SpectralCell:
+    materials = (np.broadcast_to(cell["size"], 2).tolist(), cell["moduli"], cell["densities"])
+    if "radius" in cell:
+        return disc_cell(*materials, cell["radius"], order)
+    return pixel_cell(*materials, np.array(cell["pixels"]), order)
+
+
+def _true_field(name: str) -> Callable[..., Array]:
+    if name == "uniform":
+        return partial(uniform_field, (1, 1), 1, 1)
+    if name == "laminate":
+        return partial(laminate_field, (2 / 3, 1 / 3), (1, 0.25), (1, 2), 1)
+    return spectral(CELLS[name], 4 if name == "hook" else 8).field
+
+
+def _accuracy(name: str) -> Figures:
+    model = bnor.fit(cell=CELLS[name], progress=False)
+    bands = model.bands(WAVE_VECTORS, 4)
+    exact = spectral(CELLS[name], 6 if name == "hook" else 12).frequencies(WAVE_VECTORS, 4)
+    missed = np.abs(bands["mean"].values - exact)
+    figures = {
+        "frequency_error": np.max(missed / exact),
+        "frequency_true_over_stated": np.max(missed / bands["error"].values),
+    }
+    truth = _true_field(name)
+    for band, omega in enumerate(tones(model), 1):
+        pulse, time = burst(omega)
+        wave = model.predict(_TORUS, time, point_sources=[(*_SOURCE, pulse)])
+        exact = truth(_TORUS, time, POINTS, source=(*_SOURCE, pulse))
+        figures[f"band_{band}_error"] = field_error(wave["mean"].values[0], exact)
+        figures[f"band_{band}_stated"] = wave["error"].item()
+    return figures
+
+
+def _times(name: str) -> Figures:
+    """In a new process, so that the fit's time includes its imports and the memory is its own."""
+    model, fitting = timed(lambda: bnor.fit(cell=CELLS[name], progress=False))
+    pulse, time = burst(tones(model)[0])
+
+    def predicting(cells: int, when: float) -> float:
+        source = (cells // 2 + _SOURCE[0] % 1, cells // 2 + _SOURCE[1] % 1, pulse)
+        return timed(lambda: model.predict((cells, cells), when, point_sources=[source]))[1]
+
     return {
-        "points": grid.points,
-        "error": float(relative_error(field.ravel(), dns.ravel())),
-        "homogenised_error": float(
-            relative_error(homogenised_field(grid, _CELLS, source, time).ravel(), dns.ravel())
-        ),
-        "dns_seconds": ours,
-        "devito_seconds": theirs,
-        "devito_difference": float(agreement),
-        "prediction_ms": 1000 * seconds,
-        "speedup": min(ours, theirs) / seconds,
-        "speedup_repeated": min(ours, theirs) / repeated,
-        "training_seconds": training,
-        "repaid_after": training / (min(ours, theirs) - seconds),
-        "tenfold_time": larger_seconds / seconds,
-        "tenfold_memory": larger_peak / peak,
+        "fit_seconds": fitting,
+        "refit_seconds": timed(lambda: bnor.fit(cell=CELLS[name], progress=False))[1],
+        "first_64_seconds": predicting(64, time),
+        "further_64_seconds": float(np.median([predicting(64, time + n) for n in range(5)])),
+        "first_640_seconds": predicting(640, 5 * time),
+        "peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
     }
 
 
 def measure() -> Figures:
-    planes = yaml.safe_load((SNAKEFILE.parent / "workflow/presets/plane.yaml").read_text())["bars"]
-    return {
-        f"plane_{name}_{key}": value for name, entry in planes.items() for key, value in _one(entry).items()
-    }
+    found = {}
+    for name in CELLS:
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            found[name] = fresh.submit(_times, name).result()
+    with warnings.catch_warnings(action="ignore"):
+        found = {name: times | _accuracy(name) for name, times in found.items()}
+    return {f"{name}_{key}": value for name, figures in found.items() for key, value in figures.items()}

@@ -1,22 +1,26 @@
-"""The lattice model against Bloch theory, transfer matrices, the DNS and a plain stepper."""
-
-import warnings
+"""A known bar's lattice model against closed forms, solutions in the time domain and a plain stepper."""
 
 import numpy as np
 import pytest
-from bars import PAPER, THREE_LAYERS, bar
+from bars import PAPER, bar
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import brentq
 
 import bnor
-from benchmarks.lattice import cells, driven_errors, lattice_of
+from benchmarks.lattice import cells, errors, lattice_of
+from benchmarks.truths.bar import bar_field
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import BodyForce, wave_packet
+from bnor.dns.loadings import wave_packet
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.support.arrays import relative_error
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+EDGE = 5 * np.arccos(2 / 3)  # of the paper's bar, from its closed form
+LAYERS = st.lists(
+    st.tuples(st.floats(0.1, 1), st.floats(0.2, 10), st.floats(0.2, 10)), min_size=1, max_size=4
+)
 
 
 @pytest.fixture(scope="module")
@@ -24,31 +28,63 @@ def model():
     return bnor.fit(**PAPER, model="lattice")
 
 
-@pytest.mark.parametrize("name", cells())
-def test_the_band_stop_is_blochs(name):
+def layered(*rows, **settings):
+    keys = ("width", "modulus", "density", "loss")
+    return bnor.fit(layers=[dict(zip(keys, row, strict=False)) for row in rows], **settings)
+
+
+@pytest.mark.parametrize("name", [name for name, cell in cells().items() if len(cell.widths) == 2])
+def test_the_band_stop_is_that_of_the_closed_form_with_no_interval(name):
     cell = cells()[name]
     found = lattice_of(cell)
-    low, high = found.band_stop_interval
-    assert low < cell.stop_band[0] < high < low * (1 + 1e-4)
+    a, b = cell.transit_times / 2
+    ratio = max(cell.impedances[0] / cell.impedances[1], cell.impedances[1] / cell.impedances[0])
+    exact = brentq(
+        lambda w: ratio * np.sin(a * w) * np.sin(b * w) - np.cos(a * w) * np.cos(b * w),
+        0,
+        np.pi / 2 / (a + b),
+    )
+    assert found.band_stop == pytest.approx(exact, rel=1e-9)
+    assert found.band_stop_interval == (found.band_stop,) * 2 and "interval" not in repr(found)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [(0.1, 1, 1), (0.2, 0.25, 1), (0.2, 1, 1), (0.2, 0.25, 1), (0.1, 1, 1)],
+        [(0.05, 0.25, 1), *[(0.2, 1, 1), (0.2, 0.25, 1)] * 998, (0.2, 1, 1), (0.15, 0.25, 1)],
+        [(0.2, 1, 1), (0.2, 0.25, 1), (0.4, 2, 0.5), (0.2, 0.25, 1)],  # it repeats in travel time alone
+    ],
+)
+def test_the_band_stop_is_the_same_however_the_cell_is_cut(rows):
+    assert layered(*rows, model="lattice").stop_band()["mean"].values == pytest.approx(
+        [EDGE, 6.154797], rel=1e-6
+    )
+
+
+def test_two_thousand_layers_get_the_lattice_model_and_carry_long_waves():
+    moduli = 1 + 3 * np.random.default_rng(0).random(2000)
+    found = layered(*[(0.001, modulus, 1) for modulus in moduli])
+    speed = np.mean(1 / moduli) ** -0.5
+    assert found.band_stop == pytest.approx(np.pi * speed / 2, rel=0.02)
+    wave = found.predict((0, 6), 3, end_displacement=lambda t: np.exp(-((2 * t - 4) ** 2)))
+    assert relative_error(wave["mean"].values[0], np.exp(-((2 - 2 * wave["x"].values / speed) ** 2))) < 0.02
+    with pytest.raises(bnor.InputError, match="at most 2,000; merge"):
+        layered(*[(1, 1, 1)] * 2001)
 
 
 @settings(max_examples=8)
-@given(
-    st.lists(st.tuples(st.floats(0.1, 1), st.floats(0.2, 10), st.floats(0.2, 10)), min_size=1, max_size=4),
-    st.sampled_from(["held", "free"]),
-)
-def test_any_cell_carries_a_packet_through_its_echo(layers, far_end):
+@given(LAYERS, st.booleans(), st.sampled_from(["end_velocity", "end_stress"]), st.floats(0.5, 3))
+def test_any_cell_carries_a_packet_of_any_band_through_its_echo(layers, free, drive, frequency):
     cell = Cell(*zip(*layers, strict=True))
     edge = cell.stop_band[0]
-    errors, _ = driven_errors(
-        lattice_of(cell),
-        cell,
-        wave_packet(0.7 * edge, 21 / edge),
-        30 * cell.period,
-        [80 / edge, 220 / edge],
-        far_end,
+    load = {drive: wave_packet(frequency * edge, 12 / edge)}
+    times = np.array([40, 110]) / edge
+    wave = lattice_of(cell).predict((0, 10 * cell.period), times, far_end="free" if free else "held", **load)
+    exact = bar_field(
+        cell.widths, cell.moduli, cell.densities, 10, times, wave["x"].values, free=free, **load
     )
-    assert errors.max() < 1e-3
+    assert np.linalg.norm(wave["mean"] - exact) < 1e-4 * np.linalg.norm(exact)
 
 
 def test_equal_impedances_give_no_band_stop():
@@ -80,39 +116,97 @@ def test_packets_match_the_dns_with_no_data_at_the_ends(model, omega):
     np.testing.assert_allclose(alone["mean"][0], wave["mean"][0], atol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["contrast 4", "fraction 0.1", "three layers", "thin glue"])
-@pytest.mark.parametrize(("frequency", "width"), [(0.9, 2.5), (2, 8), (0.5, np.inf)])
-def test_the_stated_error_is_within_a_factor_of_three(name, frequency, width):
-    cell = cells()[name]
-    edge, found = cell.stop_band[0], lattice_of(cell)
-    drive = (
-        wave_packet(frequency * edge, width / edge)
-        if width < np.inf
-        else lambda t: np.sin(frequency * edge * t)
+@pytest.mark.parametrize(
+    ("cell", "name", "far_end"),
+    [
+        ("contrast 4", "initial_displacement", "held"),
+        ("three layers", "initial_velocity", "free"),
+        ("three layers", "force_band_2", "held"),
+        ("three layers", "force_at_the_end", "free"),
+    ],
+)
+def test_forces_and_initial_states_are_right_and_state_their_error(cell, name, far_end):
+    true, stated = errors(lattice_of(cells()[cell]), cells()[cell], name, far_end)
+    assert true.max() < 1e-4 and np.all(true < 3 * stated) and stated.max() < 1e-3
+
+
+def test_sharp_and_moving_loads_follow_dalembert():
+    uniform = layered((0.2, 4, 1), model="lattice")
+
+    def ramp(x):
+        return np.maximum(x, 0)
+
+    def moving(x, t):  # the force under which u = t^2 exp(-(x - 3 - t / 2)^2 / 0.2)
+        z = x - 3 - t / 2
+        return (2 + 20 * t * z + t**2 * (0.25 - 4) * (100 * z**2 - 10)) * np.exp(-5 * z**2)
+
+    for load, exact in (
+        ({"end_stress": lambda t: -4.0}, lambda x: ramp(2 - x)),
+        (
+            {"initial_velocity": lambda x: abs(x - 5) < 0.33},
+            lambda x: np.clip(2.33 - abs(x - 5), 0, 0.66) / 4,
+        ),
+        ({"force": moving}, lambda x: np.exp(-5 * (x - 3.5) ** 2)),
+    ):
+        wave = uniform.predict((0, 10), 1, **load)
+        true = relative_error(wave["mean"].values[0], exact(wave["x"].values))
+        assert true < 2e-4 and true < 3 * wave["error"].item()
+
+
+def test_a_constant_loss_factor_damps_as_it_should():
+    lossy = layered((0.2, 1, 1, 0.02), (0.2, 0.25, 1, 0.02))
+    omega = np.array([0.3, 1, 3, 5, 8])
+    slowed = omega * (1j * omega / EDGE) ** (-np.arctan(0.02) / np.pi)
+    k = (
+        np.arccos(
+            np.cos(0.2 * slowed) * np.cos(0.4 * slowed) - 1.25 * np.sin(0.2 * slowed) * np.sin(0.4 * slowed)
+        )
+        / 0.4
     )
-    with warnings.catch_warnings(action="ignore"):
-        true, stated = driven_errors(found, cell, drive, 50 * cell.period, [80 / edge, 250 / edge])
-    assert np.all(true < 3 * stated) and np.all((stated < 3 * true) | (stated < 1e-3))
+    np.testing.assert_allclose(lossy.attenuation(omega)["mean"], abs(k.imag), rtol=1e-8)
+    np.testing.assert_allclose(lossy.wavenumber(omega)["mean"], k.real, rtol=1e-8)
+    assert lossy.band_stop == pytest.approx(EDGE) and "with damping" in repr(lossy)
+
+    # Long after a tone has been switched on, the nodes have the steady wave.
+    wave = lossy.predict((0, 200), 300, end_displacement=lambda t: np.sin(3 * t) * np.tanh((t / 20) ** 4))
+    nodes = wave["mean"].values[0, :800:16]
+    steady = np.exp(900j - (abs(k[2].imag) + 1j * k[2].real) * 0.4 * np.arange(50)).imag
+    assert relative_error(nodes, steady) < 1e-4
 
 
-@pytest.mark.parametrize("material", [PAPER, THREE_LAYERS])
-def test_a_force_and_an_initial_velocity_match_the_dns(material):
-    found, rig = bnor.fit(**material, model="lattice"), bar(**material, dns_dt=0.0005).rig
-    half, times = 30 * rig.cell.period, np.array([8.0, 50])
-    layout = build_bar(rig, half)
-    source = BodyForce(lambda x: np.exp(-((x - 2) ** 2) / 2), lambda t: (t - 8) * np.exp(-((t - 8) ** 2) / 4))
-    wave = found.predict((-half, half), times, force=lambda x, t: source.shape(x) * source.pulse(t))
-    x = wave["x"].values
-    assert relative_error(wave["mean"].values, simulate(layout, source, times, x)).max() < 0.01
+def test_a_lossy_table_steps_to_the_prediction(tmp_path):
+    lossy = layered((0.2, 1, 1), (0.2, 0.25, 1, 0.05))
+    lossy.save(tmp_path)
 
-    def density(x):
-        return np.take(
-            rig.cell.densities, np.searchsorted(np.cumsum(rig.cell.widths)[:-1], (x + half) % rig.cell.period)
+    def predicted(time):
+        return (
+            bnor.load(tmp_path)
+            .predict((0, 80), 45 + time, end_velocity=wave_packet(2, 5))["mean"]
+            .values[0, ::16]
         )
 
-    blow = BodyForce(lambda x: density(x) * source.shape(x), lambda t: (t < layout.dt) / layout.dt)
-    wave = found.predict((-half, half), times, initial_velocity=source.shape)
-    assert relative_error(wave["mean"].values, simulate(layout, blow, times, x)).max() < 0.01
+    stepped, time = step_table(tmp_path / "lattice_kernel.csv", predicted, 200)
+    assert (
+        relative_error(stepped, predicted(time))
+        < 0.02
+        < 1 - np.linalg.norm(stepped) / np.linalg.norm(predicted(0))
+    )
+
+
+@pytest.mark.parametrize("loss", [0.002, 0.2])
+def test_a_lossy_table_damps_waves_of_up_to_twelve_cells_as_it_says(loss, tmp_path):
+    layered((0.2, 1, 1, loss), (0.2, 0.25, 1, loss)).write_kernel_table(tmp_path / "kernel.csv")
+    table = np.genfromtxt(tmp_path / "kernel.csv", delimiter=",", names=True)
+    k = 2 * np.pi / 0.4 / np.array([12, 6, 3, 2.1])
+    dt = table["dt"][0]
+    lost = (
+        2 * dt * (1 - np.cos(np.outer(k, table["xi"]))) @ (table["dx"] * table["viscous"] / table["density"])
+    )
+    # With one loss factor in all layers, s^(1 - gamma) EDGE^gamma is i times the frequency without it.
+    gamma = np.arctan(loss) / np.pi
+    omega = bnor.fit(**PAPER, model="lattice").dispersion(k)["mean"].values
+    s = (1j * omega / EDGE**gamma) ** (1 / (1 - gamma))
+    np.testing.assert_allclose(np.log(1 - lost) / (2 * dt), s.real, rtol=0.02)
 
 
 def test_an_initial_state_comes_back_upright_from_a_free_end(model):
@@ -122,7 +216,7 @@ def test_an_initial_state_comes_back_upright_from_a_free_end(model):
     wave = model.predict((0, 60), [0, 40 / np.sqrt(0.4)], initial_displacement=bump, far_end="free")
     x = wave["x"].values
     np.testing.assert_allclose(wave["mean"], [bump(x), bump(x) / 2], atol=0.02)
-    assert relative_error(wave["mean"].values[0], bump(x)) == pytest.approx(wave["error"][0], rel=0.5)
+    assert np.array_equal(wave["mean"][0], bump(x)) and wave["error"][0] == 0
 
 
 def step_table(path, start, steps):
@@ -161,15 +255,33 @@ def test_a_plain_stepper_needs_only_the_table(model, tmp_path, omega):
     assert relative_error(stepped, dns(time)) < 0.002
 
 
-def test_the_second_band_broken_cells_and_a_narrow_load_are_warned_of(model):
-    with pytest.warns(bnor.ExtrapolationWarning, match="second pass band"):
-        model.predict((0, 20), 20, end_velocity=wave_packet(6.5, 5))
+def test_broken_cells_and_a_load_that_is_never_seen_are_warned_of(model):
     with pytest.warns(
         bnor.ExtrapolationWarning, match="not a whole number of cells of 0.4, so the bar ends at 20 "
     ):
         model.predict((0, 20.1), 20, end_velocity=wave_packet(2, 5))
-    with pytest.warns(bnor.ExtrapolationWarning, match="too narrow"):
-        model.predict((-10, 10), 2, initial_displacement=lambda x: np.exp(-((x / 0.1) ** 2)))
+    with pytest.warns(bnor.ExtrapolationWarning, match="zero wherever it was sampled"):
+        model.predict((0, 20), 2, force=lambda x, t: np.exp(-(((x - 3.3) / 1e-9) ** 2)))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"span": (0, 4e8)}, "values, above the limit"),
+        ({"span": (0, 4e5), "times": 3e6, "end_velocity": np.sin}, "above the limit"),
+        ({"end_stress": np.sin}, "end_stress: .* leave one of them out"),
+    ],
+)
+def test_too_much_and_too_many_conditions_are_refused(model, arguments, message):
+    with pytest.raises(bnor.InputError, match=message):
+        model.predict(**{"span": (0, 20), "times": 5, "end_velocity": wave_packet(2, 5)} | arguments)
+
+
+def test_the_papers_model_refuses_what_it_cannot_take():
+    with pytest.raises(bnor.InputError, match=r"model: the paper model needs .* no loss"):
+        layered((0.2, 1, 1, 0.02), model="paper")
+    with pytest.raises(bnor.InputError, match=r"disorder: .* leave one of them out"):
+        layered((0.2, 1, 1, 0.02), disorder=0.1)
 
 
 def test_it_has_the_members_of_a_posterior_and_survives_saving(model, tmp_path):

@@ -1,221 +1,154 @@
-"""The plane's DNS against finite elements and its energy, and its model against the DNS."""
+"""A plane's bands, gaps and kernel, against spectral elements and closed forms."""
 
-import warnings
+from functools import cache
 
 import numpy as np
 import pytest
-import skfem
-import yaml
-from PIL import Image
-from scipy import sparse
-from scipy.sparse.linalg import eigsh
-from skfem.helpers import dot, grad
-from workflows import ROOT
 
 import bnor
-from bnor.planes.cell.dns import PointSource, simulate_plane, stable_step
-from bnor.planes.cell.pixels import read_pixels
-from bnor.planes.cell.settings import Plane
-from bnor.support.arrays import relative_error
+from benchmarks.plane import CELLS, WAVE_VECTORS, spectral
+from benchmarks.truths.closed_forms import laminate_frequencies
 
-pytestmark = pytest.mark.xdist_group("plane")
-PLANES = yaml.safe_load((ROOT / "workflow/presets/plane.yaml").read_text())["bars"]
-HOOK = Plane(**PLANES["hook"]).cell.with_pixels_read()
-GRID = HOOK.grid(8)
+pytestmark = [pytest.mark.xdist_group("plane"), pytest.mark.filterwarnings("error::UserWarning")]
 
-
-def finite_element_frequencies(cell, k, n=64):
-    basis = skfem.Basis(
-        skfem.MeshQuad.init_tensor(*[np.linspace(0, 1, n + 1)] * 2), skfem.ElementQuad1(), intorder=6
-    )
-    x, y = basis.global_coordinates().value
-    material = cell.materials(1024)[(1024 * y).astype(int), (1024 * x).astype(int)]
-    stiffness = skfem.BilinearForm(lambda u, v, w: w.c * dot(grad(u), grad(v))).assemble(
-        basis, c=np.take(cell.moduli, material)
-    )
-    mass = skfem.BilinearForm(lambda u, v, w: w.c * u * v).assemble(
-        basis, c=np.take(cell.densities, material)
-    )
-    cells, within = np.divmod(np.round(n * basis.doflocs).astype(int), n)
-    found = []
-    for vector in k:
-        bloch = sparse.csr_matrix(
-            (np.exp(1j * vector @ cells), (np.arange(basis.N), within[0] * n + within[1]))
-        )
-        matrices = [(bloch.conj().T @ matrix @ bloch).tocsc() for matrix in (stiffness, mass)]
-        found.append(np.sqrt(eigsh(matrices[0], 1, matrices[1], sigma=0, return_eigenvectors=False)[0].real))
-    return found
+# A square of a quarter of the area, cut so that it lies across both seams of the cell.
+CORNERS = [[1, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 0, 1]]
+MORE_CELLS = {
+    "oblong": {"size": [1, 0.6], "moduli": [1, 4], "densities": [1, 4], "radius": 0.2},
+    "rigid_across_seams": {"size": 1, "moduli": [1, 1e6], "densities": [1, 3], "pixels": CORNERS},
+    "stiff_layers": {"size": 1, "moduli": [1, 1e4], "densities": [1, 3], "pixels": [[0, 1, 0, 0, 1]]},
+    "stiff_net": {"size": 1, "moduli": [1e6, 1], "densities": [3, 1], "radius": 0.35},
+}
 
 
-@pytest.mark.parametrize("name", PLANES)
-def test_the_dnss_bloch_frequencies_are_within_a_percent_of_finite_elements(name):
-    cell, k = (
-        Plane(**PLANES[name]).cell.with_pixels_read(),
-        np.pi * np.array([[0.4, 0.2], [1, 0], [0.6, -0.6], [1, 1]]),
-    )
-    grid, _ = cell.converged_grid()
-    stepped = 2 / stable_step(grid) * np.arcsin(grid.bloch_frequencies(k)[:, 0] * stable_step(grid) / 2)
-    np.testing.assert_allclose(
-        stepped, finite_element_frequencies(cell, k, 128 if cell.radius else 64), rtol=0.01
-    )
+@cache
+def fitted(name):
+    return bnor.fit(cell=(CELLS | MORE_CELLS)[name], progress=False)
 
 
-def burst(t):
-    return np.sin(1.8 * (t - 12)) * np.exp(-((t / 4 - 3) ** 2))
-
-
-def plain_steps(cells, steps, push, u=0, v=0):
-    """The DNS's plain twin: the field after so many steps, under a force push(t) per unit volume."""
-    dt, (density, east, north) = (
-        stable_step(GRID),
-        (np.tile(a, (cells, cells)) for a in (GRID.density, GRID.east, GRID.north)),
-    )
-
-    def acceleration(u, t):
-        flows = [(bond * (np.roll(u, -1, axis) - u), axis) for bond, axis in ((east, 1), (north, 0))]
-        return (
-            sum(flow - np.roll(flow, 1, axis) for flow, axis in flows) / GRID.spacing**2 + push(t)
-        ) / density
-
-    before = u + 0 * density
-    now = before + dt * v + dt**2 / 2 * acceleration(before, 0)
-    for step in range(1, steps):
-        before, now = now, 2 * now - before + dt**2 * acceleration(now, step * dt)
-    return now
-
-
-def test_the_compiled_dns_equals_its_plain_twin_and_keeps_its_energy():
-    source, point = PointSource(1.3, 0.1, lambda t: np.sin(3 * t) * (t < 2)), np.zeros((24, 24))
-    point[0, 10] = 1 / GRID.spacing**2
-    frames = simulate_plane(GRID, 3, source, np.array([200, 201, 5000, 5001]))
-    np.testing.assert_allclose(frames[0], plain_steps(3, 200, lambda t: source.pulse(t) * point), atol=1e-11)
-    density, east, north = (np.tile(a, (3, 3)) for a in (GRID.density, GRID.east, GRID.north))
-
-    def energy(u, w):
-        springs = sum(
-            np.sum(bond * (np.roll(u, -1, axis) - u) * (np.roll(w, -1, axis) - w))
-            for bond, axis in ((east, 1), (north, 0))
-        )
-        return np.sum(density * (w - u) ** 2) * (GRID.spacing / stable_step(GRID)) ** 2 + springs
-
-    assert energy(*frames[2:]) == pytest.approx(energy(*frames[:2]), rel=1e-10)
-
-
-@pytest.fixture(scope="module")
-def model():
-    return bnor.fit(
-        cell=PLANES["hook"]["cell"] | {"pixels": np.array(HOOK.pixels, dtype=bool)},
-        points=8,
-        training_cells=24,
-        progress=False,
-    )
-
-
-def test_its_band_is_blochs_with_no_mirror_symmetry_and_it_is_stable(model):
-    k = np.array([[2, 2], [2, -2], [0.3, 0.1], [3, 0.5]])
-    found, exact = model.dispersion(k)["mean"].values, GRID.bloch_frequencies(k)[:, 0]
-    np.testing.assert_allclose(found, exact, rtol=2e-3)
-    assert abs(exact[0] / exact[1] - 1) > 0.01 and all(check.holds for check in model.checks.values())
-    assert model.dispersion(np.random.default_rng(0).uniform(-np.pi, np.pi, (2000, 2)))["mean"].min() > 0
-
-
-def test_the_table_gives_the_same_band(model, tmp_path):
-    model.save(tmp_path)
-    table, k = np.genfromtxt(tmp_path / "lattice_kernel.csv", delimiter=",", names=True), np.array([1.0, -2])
-    squared = np.sum(
-        table["dx"] ** 2
-        * table["kernel"]
-        * (1 - np.cos(k[0] * table["xi_x"] + k[1] * table["xi_y"]))
-        / table["density"]
-    )
-    assert np.sqrt(squared) == pytest.approx(bnor.load(tmp_path).dispersion([k])["mean"].item())
-
-
-def test_a_point_source_matches_the_dns_and_the_error_is_stated(model):
-    time, [dns] = (
-        1500 * stable_step(GRID),
-        simulate_plane(GRID, 20, PointSource(7.2, 3.9, burst), np.array([1500])),
-    )
-    wave, nodes = (
-        model.predict((20, 20), time, point_sources=[(7.2, 3.9, burst)], resolved=r) for r in (True, False)
-    )
-    error = relative_error(wave["mean"].values.ravel(), dns.ravel())
-    assert error < 0.01 and error < 3 * wave["error"].item() < 0.03
-    assert (
-        relative_error(nodes["mean"].values.ravel(), dns.reshape(20, 8, 20, 8).mean(axis=(1, 3)).ravel())
-        < 0.01
-    )
-
-
-@pytest.mark.parametrize("load", ["force", "initial_velocity", "initial_displacement"])
-def test_forces_and_initial_states_match_the_plain_dns(model, load):
-    x = (np.arange(128) + 0.5) / 8
-
-    def bump(x, y):
-        return np.exp(-((x - 8) ** 2 + (y - 7) ** 2) / 4)
-
-    shape, arguments = (
-        bump(x, x[:, None]),
-        {load: (lambda x, y, t: bump(x, y) * burst(t)) if load == "force" else bump},
-    )
-    truth = plain_steps(
-        16,
-        700,
-        lambda t: shape * burst(t) * (load == "force"),
-        shape * ("displ" in load),
-        shape * ("veloc" in load),
-    )
-    with warnings.catch_warnings(action="ignore"):
-        wave = model.predict((16, 16), 700 * stable_step(GRID), **arguments)
-    error = relative_error(wave["mean"].values.ravel(), truth.ravel())
-    assert error < (0.15 if "displ" in load else 0.02) and error < 3 * wave["error"].item()
-
-
-def test_waves_leave_an_unbounded_plane_for_good(model):
-    time, [dns] = (
-        900 * stable_step(GRID),
-        simulate_plane(GRID, 112, PointSource(3.2, 3.9, burst), np.array([900])),
-    )
-    loading = {"cells": (24, 12), "times": time, "point_sources": [(3.2, 3.9, burst)]}
-    open_plane, torus = (
-        model.predict(**loading, boundary=b)["mean"].values.ravel() for b in ("unbounded", "periodic")
-    )
-    assert (
-        relative_error(open_plane, dns[:96, :192].ravel()) < 0.01 and relative_error(torus, open_plane) > 0.5
-    )
-
-
-def test_a_quick_source_is_warned_of(model):
-    with pytest.warns(bnor.ExtrapolationWarning, match="second band"):
-        model.predict((8, 8), 20, point_sources=[(1, 1, lambda t: burst(3 * t))])
+def speed(model, direction=(1, 0)):
+    return model.dispersion([1e-6 * np.array(direction)])["mean"].item() / 1e-6
 
 
 @pytest.mark.parametrize(
-    ("arguments", "message"),
+    ("name", "order", "tolerance"),
+    [("heavy_discs", 8, 5e-5), ("holes", 8, 5e-5), ("oblong", 8, 5e-5), ("hook", 4, 1e-4)],
+)
+def test_four_bands_are_those_of_spectral_elements_within_the_stated_error(name, order, tolerance):
+    found = fitted(name).bands(WAVE_VECTORS[2:], 4)
+    exact = spectral((CELLS | MORE_CELLS)[name], order).frequencies(WAVE_VECTORS[2:], 4)
+    np.testing.assert_allclose(found["mean"], exact, rtol=tolerance)
+    assert np.all(abs(found["mean"] - exact) < 3 * found["error"])
+
+
+def test_a_stiff_square_across_the_seams_has_obnosovs_speed():
+    modulus = np.sqrt((1 + 3e6) / (3 + 1e6))
+    assert speed(fitted("rigid_across_seams")) == pytest.approx(np.sqrt(modulus / 1.5), rel=5e-5)
+
+
+def test_stiff_layers_and_a_stiff_net_keep_the_slow_waves_that_lie_on_a_few_lines():
+    k = np.array([[1e-3, 0], [0, 1e-3], [0.003, 0.004], [1, 0], [2.5, 0.002], [0.03, 0.05]])
+    layers = laminate_frequencies((0.2, 0.2, 0.4, 0.2), (1, 1e4) * 2, (1, 3) * 2, k, 4, height=1)
+    net = spectral(MORE_CELLS["stiff_net"], 8).frequencies(k, 4)
+    for name, exact in (("stiff_layers", layers), ("stiff_net", net)):
+        found = fitted(name).bands(k, 4)
+        np.testing.assert_allclose(found["mean"], exact, rtol=5e-5)
+        assert np.all(abs(found["mean"] - exact) < 3 * found["error"])
+
+
+def test_a_line_of_one_pixel_in_a_thousand_is_kept():
+    pixels = np.zeros((1, 1000), int)
+    pixels[0, 517] = 1
+    model = bnor.fit(
+        cell={"size": 1, "moduli": [1, 1e-3], "densities": [1, 1], "pixels": pixels}, progress=False
+    )
+    exact = laminate_frequencies((0.999, 0.001), (1, 1e-3), (1, 1), WAVE_VECTORS, 4, height=1)
+    np.testing.assert_allclose(model.bands(WAVE_VECTORS)["mean"], exact, rtol=1e-4)
+    assert speed(model) == pytest.approx(1.999**-0.5, rel=1e-5)
+
+
+def test_a_chessboard_converges_slowly_and_says_so():
+    cell = {"size": 1, "moduli": [1, 300], "densities": [1, 1], "pixels": [[0, 1], [1, 0]]}
+    with pytest.warns(bnor.FitWarning, match="dns_accuracy.*single point"):
+        long_wave = bnor.fit(cell=cell, progress=False).dispersion([[1e-3, 0]])
+    kellers = 1e-3 * 300**0.25
+    assert 1e-3 * kellers < abs(long_wave["mean"].item() - kellers) < 3 * long_wave["error"].item()
+
+
+@pytest.mark.parametrize("name", ["hook", "heavy_discs"])
+def test_no_wave_lies_in_a_gap_and_some_come_near_its_edges(name):
+    model = fitted(name)
+    k = np.random.default_rng(0).uniform(-np.pi, np.pi, (400, 2))
+    omega = model.bands(np.vstack([k, WAVE_VECTORS]), 8)["mean"].values
+    gaps = model.stop_bands()["mean"].values
+    assert gaps[0, 0] == model.band_stop and len(gaps) == 2
+    for lower, upper in gaps:
+        assert 0.99 * lower < omega[omega < (lower + upper) / 2].max() < lower * (1 + 1e-6)
+        assert 1.01 * upper > omega[omega > (lower + upper) / 2].min() > upper * (1 - 1e-6)
+
+
+def test_a_uniform_plane_has_no_gap_and_its_true_corner():
+    model = fitted("uniform")
+    assert (
+        np.isnan(model.band_stop) and not model.stop_bands().sizes["gap"] and "in_range" not in model.checks
+    )
+    assert model.dispersion([[np.pi, np.pi]])["mean"].item() == pytest.approx(np.pi * np.sqrt(2), rel=2e-5)
+
+
+@pytest.mark.parametrize(("name", "least"), [("hook", 3.38), ("oblong", 2.5), ("uniform", 2.5)])
+def test_the_table_gives_the_first_band_as_far_as_it_says(name, least, tmp_path):
+    fitted(name).save(tmp_path)
+    table = np.genfromtxt(tmp_path / "lattice_kernel.csv", delimiter=",", names=True)
+    k = np.random.default_rng(1).uniform(-np.pi, np.pi, (300, 2)) / [table["dx"][0], table["dy"][0]]
+    pulls = table["dx"] * table["dy"] * table["kernel"] / table["density"]
+    from_the_table = np.sqrt((1 - np.cos(k @ [table["xi_x"], table["xi_y"]])) @ pulls)
+    first = bnor.load(tmp_path).dispersion(k)["mean"].values
+    holds = first < table["holds_up_to"][0]
+    np.testing.assert_allclose(from_the_table[holds], first[holds], rtol=1e-3)
+    assert table["holds_up_to"][0] > least
+
+
+def test_units_are_kept_and_change_nothing_else():
+    cell = {"size": "2 um", "moduli": ["50 GPa", 0], "densities": ["2 g/cm^3", 0], "radius": "0.7 um"}
+    model = bnor.fit(cell=cell, training_cells=12, progress=False)
+    frequency = 5000 / 2e-6
+    np.testing.assert_allclose(
+        model.stop_bands()["mean"], frequency * fitted("holes").stop_bands()["mean"], rtol=1e-4
+    )
+    assert "Hz" in repr(model) and model.bands([[1e6, 0]])["mean"].units == "rad/s"
+
+    def blow(x, y):
+        return np.exp(-((x - 2) ** 2) - (y - 2) ** 2)
+
+    wave = model.predict((4, 4), 3 / frequency, initial_velocity=lambda x, y: 1e-6 * blow(x / 2e-6, y / 2e-6))
+    plain = fitted("holes").predict((4, 4), 3, initial_velocity=blow)
+    np.testing.assert_allclose(1e6 * frequency * wave["mean"], plain["mean"], atol=2e-4)
+    assert wave["y"].units == "m" and wave["error"].item() == pytest.approx(plain["error"].item(), rel=0.3)
+
+
+NOISE = np.random.default_rng(0).integers(0, 2, (300, 300))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
     [
-        ({"cells": 8}, "cells"),
-        ({"cells": (10**5, 10**5)}, "above the limit"),
-        ({"point_sources": [(9, 1, burst)]}, "point_sources: .* within"),
-        ({"point_sources": []}, "give a loading"),
-        ({"boundary": "free"}, "boundary"),
+        ({"moduli": [0, 1], "densities": [0, 1]}, "nothing holds this plane together"),
+        ({"radius": 0.5}, "holes that touch"),
+        ({"moduli": [1, 1]}, "needs a density above 0"),
+        ({"moduli": [1, 1e-12], "densities": [1, 1]}, "make the softest 0"),
+        ({"size": [1, 2, 3]}, "cell.size"),
+        ({"radius": None, "pixels": [[0, 1]]}, "cut the solid apart"),
+        ({"radius": None, "pixels": [[0, 1], [1, 0]]}, "cut the solid apart"),
+        (
+            {"radius": None, "pixels": np.pad([[1, 1, 1], [1, 0, 1], [1, 1, 1]], 1)},
+            "x = 0.5, y = 0.5 is loose",
+        ),
+        (
+            {"radius": None, "pixels": NOISE, "moduli": [1, 2], "densities": [1, 1]},
+            "limit of 70,000 elements",
+        ),
     ],
 )
-def test_bad_arguments_are_named(model, arguments, message):
+def test_a_cell_that_cannot_be_solved_is_refused_with_its_cure(change, message):
     with pytest.raises(bnor.InputError, match=message):
-        model.predict(**{"cells": (8, 8), "times": 5, "point_sources": [(1, 1, burst)]} | arguments)
-
-
-def test_a_map_of_materials_reads_alike_from_rows_npy_and_png(tmp_path):
-    pixels = np.array(HOOK.pixels)
-    np.save(tmp_path / "cell.npy", pixels)
-    Image.fromarray((40 + 200 * pixels[::-1]).astype(np.uint8)).convert("RGBA").save(tmp_path / "cell.png")
-    for name in ("cell.npy", "cell.png"):
-        np.testing.assert_array_equal(read_pixels(str(tmp_path / name), 2), pixels)
-    for source, materials, message in (
-        (str(tmp_path / "cell.png"), 3, "2 shades"),
-        ([[0, 2]], 2, "0 to 1"),
-        ([[0], [0, 1]], 2, "cannot be used"),
-        ("absent.png", 2, "absent"),
-    ):
-        with pytest.raises(bnor.InputError, match=f"cell.pixels.*{message}"):
-            read_pixels(source, materials)
+        bnor.fit(cell=CELLS["holes"] | change, progress=False)

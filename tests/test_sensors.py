@@ -11,6 +11,7 @@ import bnor
 from benchmarks import sensors
 from benchmarks.sensors import Experiment
 from bnor.bars import kernel
+from bnor.bars.records.draws import free_waves
 from bnor.bars.records.records import import_records
 from bnor.bars.records.sensors.fit import fit_records
 from bnor.bars.records.settings import RecordsBar
@@ -59,7 +60,7 @@ def test_the_derivatives_match_differences():
 
 def test_every_draw_is_stable_and_passive(model):
     lattice = model._lattice
-    elastic, viscous = kernel.weights(kernel.free_waves(lattice.relation), lattice.reach, lattice.dt)
+    elastic, viscous = kernel.weights(free_waves(lattice.draws.relation), lattice.reach, lattice.dt)
     a, b = (
         weights @ symbol_matrix(np.linspace(0.001, np.pi, 999), lattice.reach).T
         for weights in (elastic, viscous)
