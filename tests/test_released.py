@@ -14,6 +14,24 @@ import bnor
 STORED = ROOT / "tests/data/format_1"
 SECOND = ROOT / "tests/data/release_0.2"
 
+# What release 0.2 had wrong, with what holds in its place. Other tests judge the stated errors against truths.
+CORRECTED = {
+    "layers band stop": pytest.approx([3.499156, np.inf], rel=1e-6),  # a known bar holds in every band
+    "layers driven: error('time',)": pytest.approx(0, abs=2e-6),
+    "layers echo: error('time',)": pytest.approx(0, abs=4e-6),
+    "layers loaded: mean('time', 'x')": pytest.approx(1.965466, rel=1e-5),  # its force was approximate
+    "layers loaded: bands('model', 'quantile', 'time', 'x')": pytest.approx(1.965466, rel=1e-5),
+    "layers loaded: error('time',)": pytest.approx(0, abs=1e-4),
+    # A stored plane now owns to the error of the grid that it was learnt from.
+    "plane dispersion: error('k',)": pytest.approx(0.0287, rel=0.01),
+    "plane source: error('time',)": pytest.approx(0.622, rel=0.01),
+    "plane loaded: error('time',)": pytest.approx(0.0675, rel=0.01),
+    "sampled band stops": pytest.approx(
+        [5.012976, 4.205343, 4.204484, 2.07015], rel=1e-3
+    ),  # the plane's was 2.103
+}
+COMPUTED_SINCE = ("stack/lattice.nc", "plate/lattice.nc")  # a new one has format 2, and no draws
+
 
 @pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
 def test_a_program_gives_the_numbers_that_it_gave(tmp_path, monkeypatch):
@@ -50,11 +68,11 @@ def test_a_program_of_the_second_release_finds_what_it_found(tmp_path, monkeypat
         # Another processor sends a chain down another path. Planes are predicted in single precision.
         tolerance = 1e-3 if name.startswith("sampled") else 1e-5
         is_text = np.asarray(released).dtype.kind == "U"
-        assert found[name] == (released if is_text else pytest.approx(released, rel=tolerance, abs=1e-7)), (
-            name
-        )
+        expected = released if is_text else pytest.approx(released, rel=tolerance, abs=1e-7)
+        assert found[name] == CORRECTED.get(name, expected), name
 
 
+@pytest.mark.filterwarnings("ignore::bnor.FitWarning")
 def test_a_study_folder_of_the_second_release_runs_with_a_rule_of_its_own(tmp_path):
     study = shutil.copytree(SECOND / "study", tmp_path / "study")
     printed = snakemake(study, *QUICK, "--", "study", "band_stop")
@@ -65,7 +83,11 @@ def test_a_study_folder_of_the_second_release_runs_with_a_rule_of_its_own(tmp_pa
     assert figures == {"plate_bands.png", "plate_field.png"}
     assert float((study / "band_stop.txt").read_text()) == pytest.approx(4.2052, rel=1e-3)
     for released in SECOND.glob("fitted/*/*.nc"):
-        assert_same_form(released, study / "results/quick" / released.parent.name / released.name)
+        name = f"{released.parent.name}/{released.name}"
+        if name in COMPUTED_SINCE:
+            assert type(bnor.load(study / "results/quick" / name)) is type(bnor.load(released))
+        else:
+            assert_same_form(released, study / "results/quick" / name)
     for released in SECOND.glob("fitted/*/checks.json"):
         written = study / "results/quick" / released.parent.name / released.name
         assert set(json.loads(released.read_text())) <= set(json.loads(written.read_text()))
