@@ -19,6 +19,8 @@ from bnor.support.arrays import Array, relative_error
 
 _CELLS = 20
 _TIMES = (12.0, 30.0)
+_HALF_LENGTH = 133.2  # of the paper's validation bar
+_DNS_STEPS = (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025)
 
 
 def cells() -> dict[str, Cell]:
@@ -95,57 +97,42 @@ def _growth(model: Any) -> Figures:
     """Four times the length and the time is sixteen times the work."""
 
     def seconds(scale: int) -> float:
-        return timed(lambda: model.predict((0, 2000 * scale), 3000 * scale, end_velocity=wave_packet(2, 5)))[
-            1
-        ]
+        span = (0, 2000 * scale)
+        return timed(partial(model.predict, span, 3000 * scale, end_velocity=wave_packet(2, 5)))[1]
 
-    return {"long_bar_seconds": seconds(1), "time_for_16_times_the_work": seconds(4) / seconds(1)}
+    shorter = seconds(1)
+    return {"long_bar_seconds": shorter, "time_for_16_times_the_work": seconds(4) / shorter}
 
 
 def _speed(models: dict[str, Any]) -> Figures:
     """One packet on the paper's validation bar, at t = 20 and 100."""
-    rig, drive, times, span = periodic_bar().rig, wave_packet(3.9, 5), np.array([20.0, 100]), (-133.2, 133.2)
-    x = models["lattice"].predict(span, times, end_velocity=drive)["x"].values
-    exact = Stack.of_cells(PAPER_CELL, 266.4).displacement(drive, times, x - x[0], highest=20)
-
-    def dns(step: float) -> Array:
-        return simulate(build_bar(replace(rig, dns_dt=step), 133.2), drive, times, x)
-
-    work = {
-        name: partial(model.predict, span, times, end_velocity=drive, members=0)
+    rig = periodic_bar().rig
+    drive = wave_packet(3.9, 5)
+    times = np.array([20.0, 100])
+    jobs = {
+        name: partial(model.predict, (-_HALF_LENGTH, _HALF_LENGTH), times, end_velocity=drive, members=0)
         for name, model in models.items()
     }
-    of_the_dns = {
-        step: relative_error(dns(step), exact).max() for step in (0.2, 0.1, 0.05, 0.025, 0.01, 0.005, 0.0025)
-    }
-    ours = relative_error(work["lattice"]()["mean"].values, exact).max()
-    steps = {
-        name: max((s for s in of_the_dns if of_the_dns[s] <= wanted), default=min(of_the_dns))
-        for name, wanted in (("dns_as_accurate", ours), ("dns_to_1_percent", 0.01))
-    }
-    work |= {name: partial(dns, step) for name, step in (steps | {"dns": rig.dns_dt}).items()}
-    seconds = dict(
-        zip(
-            work, np.median([[timed(job)[1] for job in work.values()] for _ in range(9)], axis=0), strict=True
-        )
-    )
-    return (
-        {f"prediction_ms_{name}": 1000 * value for name, value in seconds.items()}
-        | {
-            f"lattice_speedup_over_{name}": seconds[name] / seconds["lattice"]
-            for name in work
-            if name != "lattice"
-        }
-        | {
-            "lattice_error_timed": ours,
-            "dns_error_timed": of_the_dns[rig.dns_dt if rig.dns_dt in of_the_dns else 0.01],
-        }
-        | {
-            f"{name}_{what}": value
-            for name, step in steps.items()
-            for what, value in (("step", step), ("error", of_the_dns[step]))
-        }
-    )
+    wave = jobs["lattice"]()
+    x = wave["x"].values
+    exact = Stack.of_cells(PAPER_CELL, 2 * _HALF_LENGTH).displacement(drive, times, x - x[0], highest=20)
+
+    def dns(step: float) -> Array:
+        return simulate(build_bar(replace(rig, dns_dt=step), _HALF_LENGTH), drive, times, x)
+
+    ours = relative_error(wave["mean"].values, exact).max()
+    of_the_dns = {step: relative_error(dns(step), exact).max() for step in _DNS_STEPS}
+    figures = {"lattice_error_timed": ours}
+    for name, wanted in (("dns_as_accurate", ours), ("dns_to_1_percent", 0.01)):
+        step = max((step for step in _DNS_STEPS if of_the_dns[step] <= wanted), default=min(_DNS_STEPS))
+        jobs[name] = partial(dns, step)
+        figures |= {f"{name}_step": step, f"{name}_error": of_the_dns[step]}
+
+    medians = np.median([[timed(job)[1] for job in jobs.values()] for _ in range(9)], axis=0)
+    seconds = dict(zip(jobs, medians, strict=True))
+    own = seconds.pop("lattice")
+    ratios = {f"lattice_speedup_over_{name}": theirs / own for name, theirs in seconds.items()}
+    return figures | {"lattice_prediction_seconds": own} | ratios
 
 
 def measure() -> Figures:

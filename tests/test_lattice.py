@@ -10,11 +10,13 @@ from scipy.optimize import brentq
 import bnor
 from benchmarks.lattice import cells, errors, lattice_of
 from benchmarks.truths.bar import bar_field
+from bnor.bars.layers.loads import Signal
 from bnor.dns.characteristics import simulate
 from bnor.dns.experiments import build_bar
 from bnor.dns.loadings import wave_packet
 from bnor.media.cell import PAPER_CELL, Cell
 from bnor.support.arrays import relative_error
+from bnor.ways.separation import signal_panels
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 EDGE = 5 * np.arccos(2 / 3)  # of the paper's bar, from its closed form
@@ -151,6 +153,11 @@ def test_sharp_and_moving_loads_follow_dalembert():
         wave = uniform.predict((0, 10), 1, **load)
         true = relative_error(wave["mean"].values[0], exact(wave["x"].values))
         assert true < 2e-4 and true < 3 * wave["error"].item()
+
+
+def test_a_brief_packet_in_a_long_time_is_known_by_its_spectrum():
+    packet = Signal.of(signal_panels(lambda t: wave_packet(2, 5)(t)[None], 12_000), order=1)
+    assert packet.share_above(1) > 0.99 and packet.share_above(4) < 1e-4
 
 
 def test_a_constant_loss_factor_damps_as_it_should():

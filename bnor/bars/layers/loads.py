@@ -18,6 +18,9 @@ from bnor.ways.separation import NOTHING_SEEN, SeparatedForce, separated, signal
 SURVEYED_PLACES = 16  # in a cell, at which a force is watched at every step
 _FEWEST_PLACES = 2000  # on a short bar
 _NEGLIGIBLE = 1e-10  # of a shape's largest value
+_NARROW_SHARE = 0.01  # of a signal's energy. Narrower panels than hold this much only pin down its jumps.
+_PANELS_IN_A_RADIAN = 4  # of a tone that cubics follow to 1e-6, at the least
+_MOST_EVEN_PANELS = 1e6  # they take about a second
 _END_ORDERS = {"end_displacement": 0, "end_velocity": 1, "end_stress": 1}
 _FADE = 0.11  # of the last time: the width over which a signal dies away, halfway to twice that time
 
@@ -44,10 +47,20 @@ class Signal:
         """Of the l2 norm of the displacement that it would make in a uniform bar."""
         return float(np.interp(omega, *self._shares))
 
+    def _even_panels(self) -> int:
+        """So many equal ones show its spectrum, even if it is one brief burst in a long time."""
+        widths = np.diff(self.panels.edges)
+        energies = np.sum(self.panels.values**2, axis=0).reshape(-1, NODES).sum(axis=1) * widths
+        narrow = np.quantile(
+            widths, _NARROW_SHARE, weights=energies + np.finfo(float).tiny, method="inverted_cdf"
+        )
+        needed = self.panels.edges[-1] / (_PANELS_IN_A_RADIAN * narrow)
+        return max(len(widths), int(min(needed, _MOST_EVEN_PANELS / len(self.panels.values))))
+
     @cached_property
     def _shares(self) -> tuple[Array, Array]:
         duration = self.panels.edges[-1]
-        omega, power, beyond = self.panels.spectrum(duration, len(self.panels.edges) - 1, padding=1)
+        omega, power, beyond = self.panels.spectrum(duration, self._even_panels(), padding=1)
         power = np.column_stack([power, np.pi * beyond / omega[1]]).sum(axis=0)
         omega = np.append(omega, omega[-1] + omega[1])
         above = np.cumsum((power / np.maximum(omega, omega[1]) ** (2 * self.order))[::-1])[::-1]

@@ -84,7 +84,7 @@ class ComputedLattice(PlaneLattice):
         """Phases (n, 2). A wave in stiff layers or a stiff net may leave the bands just beside a sample."""
         samples = low + _SAMPLES * (high - low)
         probes = low + _PROBES * (high - low)
-        step = _STEEP * self.superelement.typical / self.speeds.max()
+        step = _STEEP * self.superelement.typical / self.speeds[0].max()
         if step > np.max(high - low) / 2:
             return samples, probes
         beside = [samples + offset for offset in step * np.eye(2)]

@@ -47,10 +47,14 @@ class Release:
 
 @dataclass(frozen=True)
 class Push:
-    """A load that acts over time, with a row of `pulses` for each term. The model has all waves up to `highest`."""
+    """A load that acts over time, with a row of `pulses` for each term.
+
+    The model has all waves up to `highest`. The frequency `slow` lies well within its first band.
+    """
 
     times: Array
     pulses: Panels
+    slow: float
     highest: float
 
     @property
@@ -75,7 +79,7 @@ class Push:
     def ceiling(self) -> float:
         """The frequency above which it stirs no wave."""
         largest = np.linalg.norm(self._tails[0], axis=1)
-        stirs = (largest > _NEGLIGIBLE * largest[:, _LEVELS // 16, None]).any(axis=0)
+        stirs = (largest > _NEGLIGIBLE * largest[:, :1]).any(axis=0)
         return math.inf if stirs[-1] else float(self._levels[stirs.argmin()])
 
     def largest_above(self, cut: float) -> Array:
@@ -86,9 +90,9 @@ class Push:
         """(time, term): the integral of w r^2 over the frequencies above that one."""
         return self._tails[1, ..., self._level_of(cut)]
 
-    @property
+    @cached_property
     def _levels(self) -> Array:
-        return np.linspace(0, self.highest, _LEVELS + 1)[1:]
+        return np.geomspace(self.slow, self.highest, _LEVELS)
 
     def _level_of(self, cut: float) -> int:
         return int(np.searchsorted(self._levels, cut, side="right")) - 1

@@ -6,7 +6,10 @@ The field in cell n is sum_p a[n, p] patterns[p], and a wave is a[n] = vector * 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
+
+import numpy as np
 
 from bnor.planes.cell.kernel import PlaneKernel
 from bnor.support.arrays import Array
@@ -79,6 +82,11 @@ class PlaneLattice(ABC):
     def highest(self) -> float:
         """It holds every wave up to this frequency."""
         return float(self.bottoms[-1])
+
+    @cached_property
+    def first_top(self) -> float:
+        """The first band's highest frequency at the zone's corners and its edges' middles."""
+        return float(self.frequencies(np.pi * np.array([[1, 0], [0, 1], [1, 1]]), 1)[0].max())
 
     def table_constants(self) -> dict[str, float]:
         """The columns of the kernel's table that are the same in every row."""

@@ -21,6 +21,9 @@ from bnor.ways.separation import separated, signal_panels
 SURVEYED_PLACES = 4  # along a cell's side, at which a force is watched at every step
 _FINE_PLACES = 12  # and at which it is watched now and then
 _TYPICAL_PHASE = np.array([[1.3, 0.7]])
+_SLOW = (
+    0.3  # of the first band's top. Slower waves may drift far, so what is negligible is judged from here up.
+)
 _NEGLIGIBLE = 1e-7  # of a load's largest Fourier coefficient
 
 
@@ -70,13 +73,14 @@ def loads_of(request: PlaneRequest, lattice: PlaneLattice) -> Iterator[Points | 
         if getattr(request, name) is not None:
             yield Spread(partial(request.state, name), Release(times, name == "initial_velocity"), window)
 
+    push = partial(Push, times, slow=_SLOW * lattice.first_top, highest=lattice.highest)
     duration = times[-1] or 1 / lattice.highest  # even where no time passes, a faulty pulse is named
     by_pulse: dict[int, list[PointSource]] = {}
     for source in request.sources:
         by_pulse.setdefault(id(source.pulse), []).append(source)
     for sources in by_pulse.values():
         pulse = signal_panels(partial(_pulse, sources[0]), duration)
-        yield Points(sources, Push(times, pulse, lattice.highest))
+        yield Points(sources, push(pulse))
 
     if request.force is not None:
         places = window.axes(centres(SURVEYED_PLACES))
@@ -84,7 +88,7 @@ def loads_of(request: PlaneRequest, lattice: PlaneLattice) -> Iterator[Points | 
         if force := separated(
             request.forces, places, fine_places, duration, surveyed_steps(lattice, duration)
         ):
-            yield Spread(force.shapes, Push(times, force.courses, lattice.highest), window, force.doubt)
+            yield Spread(force.shapes, push(force.courses), window, force.doubt)
 
 
 def surveyed_steps(lattice: PlaneLattice, duration: float) -> int:

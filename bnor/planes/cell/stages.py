@@ -23,7 +23,7 @@ from bnor.support.netcdf import Groups
 from bnor.support.units import SI, Units
 from bnor.ways.fitting import Fitting
 
-_UNSEEN_PHASE = np.array([-1.1, 2.3])  # far from all that the patterns were made from
+_UNSEEN_PHASE = np.array([-2.0, 1.1])  # far from all that the patterns were made from
 _DIRECTIONS = np.array([[1, 0], [0, 1], [0.5**0.5, 0.5**0.5], [0.5**0.5, -(0.5**0.5)]])
 _ERROR_GRID = between_the_grid(16)
 _DRAWN_PIXELS = 384

@@ -43,9 +43,8 @@ class Burst:
         """At an output point in the solid of the middle cell."""
         solid = centres(lattice.interior.points)[np.argwhere(lattice.interior.density)[:, ::-1]]
         within = solid[np.linalg.norm(solid - _OFF_CENTRE, axis=1).argmin()]
-        top = lattice.frequencies(band_path((1, 1), per_leg=1), 1)[0].max()
         x, y = np.multiply(lattice.size, cells // 2 + within)
-        return cls(x, y, _TONE * top)
+        return cls(x, y, _TONE * lattice.first_top)
 
     @property
     def time(self) -> float:
@@ -72,9 +71,8 @@ def homogenised_field(lattice: PlaneLattice, cells: int, burst: Burst) -> Array:
 
     top = 4 * burst.omega  # the burst has nothing above it
     pulse = signal_panels(lambda t: burst.pulse(t)[None], burst.time)
-    [moved] = Push(np.array([burst.time]), pulse, top).response(0, top)(np.minimum(omega, top)) * (
-        omega < top
-    )
+    response = Push(np.array([burst.time]), pulse, slow=burst.omega, highest=top).response(0, top)
+    [moved] = response(np.minimum(omega, top)) * (omega < top)
     spacings = np.divide(lattice.size, points)
     push = np.zeros((side, side))
     push[int(burst.y / spacings[1]), int(burst.x / spacings[0])] = 1 / (

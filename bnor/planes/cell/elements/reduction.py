@@ -15,8 +15,8 @@ from bnor.planes.cell.elements.matrices import Elements, factorised
 from bnor.planes.cell.superelement import SOLVED_BANDS, Superelement
 from bnor.support.arrays import Array
 
-# They cover half of the zone, and miss every line of symmetry: there modes come in pairs, and ARPACK may skip one.
-_PHASES = np.pi * np.array([[0.03, 0.02], [0.9, 0.1], [-0.12, 0.88], [0.92, 0.85], [0.5, 0.42], [-0.6, 0.52]])
+# These miss every line of symmetry. On those, modes come in pairs, and ARPACK may skip one.
+_PHASES = np.pi * np.array([[0.25, 0.12], [0.85, 0.55], [-0.45, 0.8]])
 # Stiff layers or a stiff net move slowly only near some lines through the zone. Each of those meets two of these.
 _STANDING_PHASES = np.pi * np.array([[0, 0], [1, 0], [0, 1], [1, 1]])
 _HIGHER_BANDS = 0.1  # the weight of those above the second, which need not be as exact
