@@ -56,7 +56,8 @@ class Mesh:
 
 def labels_of(nodes: Array) -> Array:
     """One number for all copies of a node that lie at one place, in this cell or in the next."""
-    places = nodes.reshape(-1, 2) % 1
+    # Moved off zero: many points there crash SciPy's tree if another library has turned subnormal numbers off.
+    places = (nodes.reshape(-1, 2) + 1 / np.pi) % 1
     pairs = KDTree(places, boxsize=1).query_pairs(_SAME_PLACE, output_type="ndarray")
     same = sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(places), len(places)))
     return connected_components(same, directed=False)[1]
