@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 from tqdm import tqdm
 
-from bnor.sampling.chain import Chain, PosteriorDensity, Progress, Sampler, run_chain
 from bnor.support.netcdf import Groups, stamped
 from bnor.ways.options import Options
+
+if TYPE_CHECKING:
+    from bnor.sampling.chain import Chain, PosteriorDensity, Progress
 
 _FORM = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"
 
@@ -39,7 +41,7 @@ class ProgressLine:
     def resume(self) -> None:
         return None
 
-    def update(self, progress: Progress, steps: int) -> None:
+    def update(self, progress: "Progress", steps: int) -> None:
         self._line.update(self._done + min(progress.state.steps / steps, 0.99) - self._line.n)
 
 
@@ -55,8 +57,13 @@ class Fitting:
     def progress(self, stages: int) -> ProgressLine:
         return ProgressLine(stages, self.shows_progress)
 
-    def run_chains(self, density: PosteriorDensity, line: ProgressLine) -> list[Chain]:
+    def run_chains(self, density: "PosteriorDensity", line: ProgressLine) -> "list[Chain]":
         """Each is one of the line's stages."""
+        from bnor.sampling.chain import (
+            Sampler,
+            run_chain,
+        )  # numba is slow to import, and a known cell needs none
+
         mcmc = self.options.mcmc
         sampler = Sampler(**mcmc.sampler)
         chains = []
