@@ -115,7 +115,7 @@ def _speed(models: dict[str, Any]) -> Figures:
     }
     wave = jobs["lattice"]()
     x = wave["x"].values
-    exact = Stack.of_cells(PAPER_CELL, 2 * _HALF_LENGTH).displacement(drive, times, x - x[0], highest=20)
+    exact = Stack.of_cells(PAPER_CELL, 2 * _HALF_LENGTH).displacement(drive, times, x - x[0], 50, samples=32)
 
     def dns(step: float) -> Array:
         return simulate(build_bar(replace(rig, dns_dt=step), _HALF_LENGTH), drive, times, x)

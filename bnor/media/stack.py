@@ -50,18 +50,18 @@ class Stack:
         return u / state[:, 0] * np.exp(growths - growth)
 
     def displacement(
-        self, end_velocity: Callable[[Array], Array], times: Array, x: Array, highest: float
+        self, end_velocity: Callable[[Array], Array], times: Array, x: Array, highest: float, samples: int = 4
     ) -> Array:
         """u(..., time, x) when the left end is driven from rest, with no angular frequency above `highest`.
 
-        `end_velocity` may return several drives, along leading axes.
+        `end_velocity` may return several drives, along leading axes. It gets so many `samples` in the shortest period.
         """
         # The Laplace transform's damping keeps what comes after this duration from wrapping round.
         duration = 3 * times.max()
         damping = 7 / times.max()
-        size = quick_length(math.ceil(2 * highest * duration / np.pi))
+        size = quick_length(math.ceil(samples / 2 * highest * duration / np.pi))
         clock = duration / size * np.arange(size)
-        omega = 2 * np.pi / duration * np.arange(size // 4)
+        omega = 2 * np.pi / duration * np.arange(size // samples)
         s = damping + 1j * omega
         end = np.fft.rfft(end_velocity(clock) * np.exp(-damping * clock))[..., None, : len(s)] / s
         return (

@@ -19,6 +19,9 @@ from bnor.support.arrays import Array, relative_error
 from bnor.support.netcdf import axes, labelled
 
 _SWEEP = np.array([1, 1.3, 1.65, 2, 2.3, 2.6, 2.95, 3.3, 3.6, 3.9]) / 4.2053  # band edges
+# A packet starts with a slight kink. With these, the exact field is nearer to the truth than the lattice model is.
+_HIGHEST = 12  # band edges
+_SAMPLES = 32  # in the shortest period
 
 
 def compare_models(draws: Draws, lattice: LatticeModel, rig: Rig, design: PacketDesign) -> xr.Dataset:
@@ -33,9 +36,13 @@ def compare_models(draws: Draws, lattice: LatticeModel, rig: Rig, design: Packet
     length = cell.period * math.ceil(needed / cell.period - 1e-6)
     depths = (x - x[0])[x - x[0] < length + rig.dx / 2]
 
-    highest = max(3 * cell.stop_band[0], design.frequencies[-1] + 15 / design.width)
+    highest = max(_HIGHEST * cell.stop_band[0], design.frequencies[-1] + 15 / design.width)
     exact = Stack.of_cells(cell, length).displacement(
-        lambda t: np.array([drive(t) for drive in drives]), times, np.minimum(depths, length), highest
+        lambda t: np.array([drive(t) for drive in drives]),
+        times,
+        np.minimum(depths, length),
+        highest,
+        _SAMPLES,
     )
     paper = np.array([_mean_kernels_field(draws, cell, drive, len(depths), times) for drive in drives])
     with warnings.catch_warnings(action="ignore"):  # its stated error says the same
