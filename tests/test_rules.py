@@ -131,3 +131,13 @@ def test_a_result_whose_input_was_made_again_is_stale_whatever_the_files_dates(s
     for file in study.rglob("*"):  # as from an archive that keeps no dates
         os.utime(file, (now, now))
     assert planned_jobs(study, "fits") == {"rod/fit_records"}
+
+
+def test_a_lossy_bar_gets_its_lattice_model_alone_with_a_figure_and_a_summary(tmp_path):
+    study = new_study(tmp_path)
+    layers = [{"width": 0.2, "modulus": modulus, "density": 1, "loss": 0.02} for modulus in (1, 0.25)]
+    (study / "config.yaml").write_text(yaml.safe_dump({"bars": {"b": {"layers": layers}}}))
+    assert "band stop 4.205" in snakemake(study)
+    assert [path.name for path in study.glob("results/b/*.nc")] == ["lattice.nc"]
+    assert (study / "results/figures/b_waves.png").exists()
+    assert "with damping" in (study / "results/summary.md").read_text()
