@@ -89,6 +89,10 @@ def test_any_cell_carries_a_packet_of_any_band_through_its_echo(layers, free, dr
     assert np.linalg.norm(wave["mean"] - exact) < 1e-4 * np.linalg.norm(exact)
 
 
+def test_waves_travel_where_a_gap_is_closed(model):
+    assert model.group_velocity(5 * np.pi)["mean"].item() == pytest.approx(0.4**0.5, rel=1e-5)
+
+
 def test_equal_impedances_give_no_band_stop():
     found = bnor.fit(moduli=[2, 1], densities=[1, 2], layer_size=0.2, model="lattice")
     assert found.band_stop == np.inf and "none" in repr(found)

@@ -8,6 +8,7 @@ import pytest
 import bnor
 from benchmarks.plane import CELLS, WAVE_VECTORS, spectral
 from benchmarks.truths.closed_forms import laminate_frequencies
+from bnor.planes.cell.elements import matrices
 
 pytestmark = [pytest.mark.xdist_group("plane"), pytest.mark.filterwarnings("error::UserWarning")]
 
@@ -124,6 +125,13 @@ def test_units_are_kept_and_change_nothing_else():
     plain = fitted("holes").predict((4, 4), 3, initial_velocity=blow)
     np.testing.assert_allclose(1e6 * frequency * wave["mean"], plain["mean"], atol=2e-4)
     assert wave["y"].units == "m" and wave["error"].item() == pytest.approx(plain["error"].item(), rel=0.3)
+
+
+def test_bands_that_take_too_long_to_tell_apart_are_refused(monkeypatch):
+    monkeypatch.setattr(matrices, "_RESTARTED_NODES", 0)
+    monkeypatch.setattr(matrices, "_RESTARTS_OF_ANY_MESH", 3)
+    with pytest.raises(bnor.InputError, match="stiffer, lighter or wider"):
+        bnor.fit(cell=CELLS["laminate"] | {"moduli": [1, 1e-3], "pixels": [[0] * 49 + [1]]}, progress=False)
 
 
 NOISE = np.random.default_rng(0).integers(0, 2, (300, 300))

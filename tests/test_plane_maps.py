@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from PIL import Image, ImageFilter
+from PIL import ExifTags, Image, ImageFilter
 
 import bnor
 from bnor.planes.cell.elements.boxes import Boxes
@@ -32,7 +32,12 @@ def on_nothing(colour, opacity):
     return Image.fromarray(np.uint8(np.stack([*layers, 255 * opacity], axis=-1)[::-1]))
 
 
+def coloured(colours, materials):
+    return Image.fromarray(np.uint8(colours)[materials[::-1]])
+
+
 PICTURES = {
+    "blue and yellow.jpg": (coloured([(0, 0, 255), (255, 255, 0)], DISC), DISC),
     "plain.png": (grey(40 + 200 * DISC).convert("RGBA"), DISC),
     "palette.gif": (grey(40 + 200 * DISC).convert("P"), DISC),
     "deep.tif": (Image.fromarray(np.uint16(300 + 60000 * DISC[::-1])), DISC),
@@ -57,6 +62,15 @@ def test_a_picture_is_read_as_it_is_seen(name, tmp_path):
     assert np.all(from_an_outline[found != expected] < 0.25)
 
 
+def test_a_picture_that_is_stored_on_its_side_or_with_a_transparent_shade_is_read_as_it_is_seen(tmp_path):
+    turned = Image.Exif()
+    turned[ExifTags.Base.Orientation] = 6
+    grey(255 * DISC).rotate(90, expand=True).save(tmp_path / "turned.tif", exif=turned)
+    Image.fromarray(np.uint16(20000 * DISC[::-1])).save(tmp_path / "deep.png", transparency=0)
+    np.testing.assert_array_equal(read_pixels(str(tmp_path / "turned.tif"), 2), DISC)
+    np.testing.assert_array_equal(read_pixels(str(tmp_path / "deep.png"), 2), 1 - DISC)
+
+
 def test_an_oblong_picture_keeps_its_shape_and_rows_of_numbers_are_stretched(tmp_path):
     grey(255 * DISC).save(tmp_path / "cell.png")
     np.save(tmp_path / "cell.npy", DISC)
@@ -71,8 +85,9 @@ def test_an_oblong_picture_keeps_its_shape_and_rows_of_numbers_are_stretched(tmp
         (grey(255 * DISC), 3, "2 shades for 3"),
         (grey(255 * covered(20) + 90 * (X == 80.5)), 2, "column 81 .* would be lost"),
         (grey(128 * DISC + 127 * (FROM_THE_CENTRE < 12)), 2, "further material"),
+        (coloured([(255, 0, 0), (255, 255, 255), (0, 130, 0)], DISC + 2 * (X > 80)), 2, "about as bright"),
         ([[0, 2]], 2, "0 to 1"),
-        ([[0], [0, 1]], 2, "cannot be used"),
+        ([[0], [0, 1]], 2, "rows differ in length"),
         ("absent.png", 2, "absent"),
         (__file__, 2, "save it as one of PNG"),
     ],

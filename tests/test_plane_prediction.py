@@ -10,6 +10,7 @@ from workflows import ROOT
 
 import bnor
 from benchmarks.plane import CELLS, burst, field_error, spectral, tones
+from benchmarks.truths.bar import bar_field
 from benchmarks.truths.closed_forms import laminate_field, uniform_field
 from bnor.planes.cell import torus
 
@@ -79,6 +80,39 @@ def test_loads_weigh_the_density_as_they_should():
     for load in ({"force": (spot(0.6), PULSE)}, {"initial_velocity": spot(0.8)}):
         true, stated = errors("heavy_discs", truth, 20, (3, 4), **load)
         assert true < 0.01 and true < 3 * stated
+
+
+def test_what_is_left_out_in_a_heavy_layer_is_stated_as_it_grows_in_the_light_one():
+    moduli, densities = (1, 16e3, 1), (1, 1e3, 1)
+    cell = {
+        "size": 1,
+        "moduli": moduli[:2],
+        "densities": densities[:2],
+        "pixels": [[0] * 5 + [1] * 4 + [0] * 5],
+    }
+
+    def start(x, y=0):
+        return np.sin(np.pi * x / 8) + 0 * y
+
+    with pytest.warns(bnor.ExtrapolationWarning, match="past the model's bands"):
+        wave = bnor.fit(cell=cell, progress=False).predict((16, 1), 10.25, initial_displacement=start)
+    # The wave is odd about x = 0, so a bar with held ends stands for the torus.
+    layers = (np.array([5, 4, 5]) / 14, moduli, densities)
+    exact = bar_field(*layers, 16, [10.25], wave["x"].values, initial_displacement=start)
+    assert 0.3 < field_error(wave["mean"].values[:, 0], exact) < 3 * wave["error"].item()
+
+
+def test_a_load_that_an_unbounded_plane_cuts_off_is_warned_of():
+    with pytest.warns(bnor.ExtrapolationWarning, match="reaches the rim"):
+        fitted("uniform").predict((4, 4), 5, initial_velocity=lambda x, y: 1 + 0 * x, boundary="unbounded")
+
+
+def test_thin_struts_get_output_points_that_lie_on_them():
+    cell = CELLS["holes"] | {"radius": None, "pixels": np.pad(np.ones((39, 39), int), (1, 0))}
+    with pytest.raises(bnor.InputError, match=r"points: all 12 x 12 .* make it 21"):
+        bnor.fit(cell=cell, points=12, progress=False)
+    wave = bnor.fit(cell=cell, progress=False).predict((4, 4), 3, initial_velocity=spot(1))
+    assert wave["mean"].count() == 16 * 41 and 0 < wave["error"].item() < 0.05
 
 
 def test_a_moving_force_is_the_sum_of_its_two_standing_waves():

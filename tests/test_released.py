@@ -25,7 +25,7 @@ CORRECTED = {
     # A stored plane now owns to the error of the grid that it was learnt from.
     "plane dispersion: error('k',)": pytest.approx(0.0287, rel=0.01),
     "plane source: error('time',)": pytest.approx(0.622, rel=0.01),
-    "plane loaded: error('time',)": pytest.approx(0.0675, rel=0.01),
+    "plane loaded: error('time',)": pytest.approx(0.0735, rel=0.01),
     "sampled band stops": pytest.approx(
         [5.012976, 4.205343, 4.204484, 2.07015], rel=1e-3
     ),  # the plane's was 2.103

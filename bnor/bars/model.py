@@ -105,7 +105,7 @@ class LatticeModel(BarModel):
         return self._over_frequency("attenuation", omega)
 
     def phase_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
-        """omega / wavenumber, in length / time. Arguments and result are as for `wavenumber`."""
+        """omega / the folded `wavenumber`, in length / time. Arguments and result are as for that."""
         return self._over_frequency("phase_velocity", omega)
 
     def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:

@@ -9,7 +9,8 @@ import numpy as np
 from bnor.support.arrays import Array
 
 _PARTS = 64  # into which a bracket is cut at once, since a call costs far more than a frequency does
-_ROUNDS = 9
+_ROUNDS = 10  # 64^10 parts are finer than rounding
+_MARGINS = np.array([[-1e-13], [1e-13]])  # of a phase, just short of its rest at pi and just past it
 _CLOSED = 1e-9  # the relative width below which a stop band is rounding
 
 
@@ -22,32 +23,34 @@ def bloch_phase(transits: Array, impedances: Array, omega: Array) -> Array:
     # Both columns of the transfer matrix for (displacement, stress / omega). The second starts from a held face.
     u = np.stack([np.ones_like(omega), np.zeros_like(omega)])
     stress = u[::-1].copy()
-    nodes = np.zeros_like(omega)
+    half_turns = np.zeros_like(omega)
+    crossings = np.zeros_like(omega)
     for transit, impedance in zip(transits, impedances / impedances[0], strict=True):
-        angle = omega * transit
+        # A half turn within a layer only adds a node and flips every sign, so those are counted apart.
+        whole, angle = np.divmod(omega * transit, np.pi)
+        half_turns += whole
         cosine = np.cos(angle)
         sine = np.sin(angle)
         before = u
         u = cosine * before + sine / impedance * stress
         stress = cosine * stress - sine * impedance * before
-        half_turns = angle // np.pi
-        nodes += half_turns + (((before[1] < 0) != (u[1] < 0)) != (half_turns % 2))
+        crossings += (before[1] < 0) != (u[1] < 0)
         size = np.abs(u).max(axis=0) + np.abs(stress).max(axis=0)  # deep in a stop band they would overflow
         u /= size
         stress /= size
     # In this form, sin^2 keeps its digits where a stop band closes.
     squared_sine = -u[1] * stress[0] - ((u[0] - stress[1]) / 2) ** 2
-    cosine = (u[0] + stress[1]) / 2 * (-1) ** nodes
-    return np.pi * nodes + np.arctan2(np.sqrt(np.maximum(squared_sine, 0)), cosine)
+    cosine = (u[0] + stress[1]) / 2 * (-1) ** crossings
+    return np.pi * (half_turns + crossings) + np.arctan2(np.sqrt(np.maximum(squared_sine, 0)), cosine)
 
 
 def gap_edges(transits: Array, impedances: Array, numbers: Array) -> Array:
     """(gap, edge) of the stop bands with these numbers, from 1. Where one is closed, its edges are equal."""
-    targets = np.pi * numbers[:, None, None] + np.array([[-1e-13], [1e-13]]) * numbers[:, None, None]
+    targets = (np.pi + _MARGINS) * numbers[:, None, None]
     low = np.zeros_like(targets)
     # An interface takes less than a quarter turn from a wave's phase.
     high = low + np.pi * (numbers[:, None, None] + len(transits)) / transits.sum()
-    for _ in range(_ROUNDS + 1):
+    for _ in range(_ROUNDS):
         trials = low + (high - low) * np.linspace(0, 1, _PARTS + 1)
         is_past = bloch_phase(transits, impedances, trials) > targets
         is_past[..., -1] = True

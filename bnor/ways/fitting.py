@@ -59,10 +59,8 @@ class Fitting:
 
     def run_chains(self, density: "PosteriorDensity", line: ProgressLine) -> "list[Chain]":
         """Each is one of the line's stages."""
-        from bnor.sampling.chain import (
-            Sampler,
-            run_chain,
-        )  # numba is slow to import, and a known cell needs none
+        # numba is slow to import, and a known cell needs none.
+        from bnor.sampling.chain import Sampler, run_chain
 
         mcmc = self.options.mcmc
         sampler = Sampler(**mcmc.sampler)

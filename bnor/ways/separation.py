@@ -31,6 +31,7 @@ _WANTED_DOUBT = 1e-4
 _FEW_PLACES = 256  # that are watched at all times
 _FEW_TIMES = 24  # at which all places are watched
 _VALUES_AT_ONCE = 2**18
+_MOST_COURSE_PANELS = 2**19  # of all terms together, before any is halved
 _MOST_SPARE_VALUES = 1e8  # that are sampled only to lower the doubt: a few seconds
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly, however few are taken
 
@@ -82,9 +83,8 @@ def separated(
 
 def _pivots(force: Force, axes: Axes, times: Array) -> tuple[Array, Array]:
     """Their moments, and their places (pivot, axis)."""
-    rows = np.zeros(
-        (0, _size(axes))
-    )  # those of the elimination, each 1 at its own pivot and 0 at earlier ones
+    # The rows of the elimination. Each is 1 at its own pivot, and 0 at earlier ones.
+    rows = np.zeros((0, _size(axes)))
     columns: list[int] = []
     moments = []
     peak = 0.0
@@ -120,8 +120,9 @@ def _terms(force: Force, moments: Array, places: Array, duration: float) -> Sepa
     def at_the_places(times: Array) -> Array:
         return np.array([force(list(place[:, None]), times).ravel() for place in places])
 
+    # force(x, t) = force(x, moments) P^-1 force(places, t), where P = force(places, moments) is split by LU.
     permuted_lower, upper = lu(at_the_places(moments).T, permute_l=True)
-    raw = signal_panels(at_the_places, duration, min(TIME_PANELS, 2**19 // len(places)))
+    raw = signal_panels(at_the_places, duration, min(TIME_PANELS, _MOST_COURSE_PANELS // len(places)))
     # The shapes keep their sizes, so that each term's errors count as much as the term does.
     courses = Panels(raw.edges, solve_triangular(upper, raw.values, trans="T"), raw.doubt)
     return SeparatedForce(force, moments, np.linalg.inv(permuted_lower), courses, 0.0)
@@ -136,9 +137,8 @@ def _doubt(terms: SeparatedForce, axes: Axes, unseen: Array) -> float:
         [truth] = terms.force(between, time)
         missed += np.sum((np.tensordot(weights, shapes, 1) - truth) ** 2)
         whole += np.sum(truth**2)
-    at_the_moments = np.sum(
-        terms.force(between, terms.moments[:1]) ** 2
-    )  # a brief force is zero at all others
+    # A brief force is zero at all other times.
+    at_the_moments = np.sum(terms.force(between, terms.moments[:1]) ** 2)
     return math.sqrt(missed / (max(whole, missed, at_the_moments) or 1))
 
 

@@ -8,7 +8,7 @@ from bnor.support.arrays import Array
 from bnor.support.errors import warn
 
 _TOLERATED_ERROR = 0.05
-_WORTH_A_WARNING = 0.3  # of the largest snapshot. An early one may be all error, and tiny.
+_WORTH_A_WARNING = 0.01  # of the largest snapshot. One before the load has set in may be all error, and tiny.
 
 
 def stated_error(sizes: Array, causes: Mapping[str, Array]) -> Array:

@@ -4,6 +4,7 @@ The error that it states is that last change, with what lies wholly above that f
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -25,11 +26,11 @@ from bnor.ways.stated_error import stated_error
 _DEPTHS = 16  # output points in a cell
 _MANY_LAYERS = 100  # a cell with more has as many output points as layers
 
-_FEWEST_RADIANS = (
-    300  # of the highest frequency up to the last time, so that its cut blurs no more than a moment
-)
+_FEWEST_RADIANS = 300  # of the cut up to the last time, so that it blurs no more than a moment
+_MUST_BE_SOLVED = 0.1  # no larger share of a signal is left out to save time
 _WANTED_ERROR = 1e-4
-_SPARE_UPDATES = {_WANTED_ERROR: 2e10, 2e-3: 3e11}  # worth spending on a larger error: seconds; half a minute
+# Errors, and the updates that are worth spending on a larger one: seconds, and half a minute.
+_SPARE_UPDATES = [(_WANTED_ERROR, 2e10), (2e-3, 3e11)]
 _SMALL_SNAPSHOT = 1e-2  # of the largest. A smaller one's error is judged against this much.
 _WIDEST_ANGLE = 1.5  # radians of the highest frequency in a piece, under a load that cubics do not follow
 _FOLLOWED = 1e-6  # the share of a load that cubics may miss, and still be said to follow it
@@ -74,17 +75,7 @@ def _converged(bar: Bar, loading: Loading, times: Array, duration: float) -> tup
     def up_to(top: float) -> Solution:
         return Solution(_divided(bar, loading, top), loading, times, duration, top)
 
-    solution = up_to(_FEWEST_RADIANS / duration)
-    # What the signals hold is known beforehand. Most of it must be solved, whatever that takes.
-    while (share := _share_above(loading, solution.top / 4)) > _WANTED_ERROR:
-        finer = up_to(2 * solution.top)
-        if _share_above(loading, solution.top / 2) > 0.1:
-            limits.of_solving(finer).refuse_if_too_much()
-        elif not _is_worth_it(finer, share):
-            break
-        solution = finer
-    limits.of_solving(solution).refuse_if_too_much()
-
+    solution = _holding_the_signals(up_to(_FEWEST_RADIANS / duration), up_to)
     while True:
         field, lacking = _solved(solution)
         sizes = np.linalg.norm(field, axis=1)
@@ -95,9 +86,22 @@ def _converged(bar: Bar, loading: Loading, times: Array, duration: float) -> tup
             return field, {_TOO_SHARP: lacking, _UNSAMPLED: unsampled}
 
 
+def _holding_the_signals(solution: Solution, up_to: Callable[[float], Solution]) -> Solution:
+    """Their spectra are known. A solution is whole up to half of its cut, and its rougher twin to a quarter."""
+    while (share := _share_above(solution.loading, solution.top / 4)) > _WANTED_ERROR:
+        finer = up_to(2 * solution.top)
+        if _share_above(solution.loading, solution.top / 2) > _MUST_BE_SOLVED:
+            limits.of_solving(finer).refuse_if_too_much()
+        elif not _is_worth_it(finer, share):
+            break
+        solution = finer
+    limits.of_solving(solution).refuse_if_too_much()
+    return solution
+
+
 def _is_worth_it(solution: Solution, error: float) -> bool:
     effort = limits.of_solving(solution)
-    is_spare = any(error > least and effort.updates < spare for least, spare in _SPARE_UPDATES.items())
+    is_spare = any(error > least and effort.updates < spare for least, spare in _SPARE_UPDATES)
     return is_spare and fits_the_limits(*effort)
 
 
@@ -127,13 +131,15 @@ def _solved(solution: Solution) -> tuple[Array, Array]:
     of_the_start = (
         2 * np.linalg.norm(field[0] - loading.start[0]) if loading.displacement or loading.velocity else 0
     )
-    parts = [np.maximum(change, of_the_start), _share_above(loading, solution.top) * sizes]
+    of_the_signals = _share_above(loading, solution.top) * sizes
+    parts = [np.maximum(change, of_the_start), of_the_signals]
 
     per_point = math.sqrt((len(solution.bar.stops) - 1) / pieces.edges[-1])
     for state, gain in ((loading.displacement, 1), (loading.velocity, 1 / solution.top)):
         if state:
             parts.append(np.full_like(sizes, gain * per_point * state.norm * state.missed_by(pieces)))
-    if loading.force:  # what cubics miss of it meets only what they miss of the waves
+    if loading.force:
+        # What cubics miss of it meets only what they miss of a wave: its Legendre term of degree 4, angle^4 / 105.
         angle = min(solution.top * pieces.transits.max(), _WIDEST_ANGLE) / 4
         parts.append(loading.force.missed_by(pieces) * angle**4 / 105 * sizes)
 

@@ -38,7 +38,7 @@ def over_frequency(cell: Cell, name: str, omega: Array) -> Array:
 
 
 def _group_velocity(cell: Cell, omega: Array) -> Array:
-    """By the steeper of two one-sided slopes, since the other may reach into a stop band."""
+    """By a central difference of the phase. It is zero where either side reaches into a stop band."""
     below, at, above = cell.bloch_phase(omega * np.array([[1 - _STEP], [1], [1 + _STEP]]))
     both_travel = (at > below) & (above > at)
     rise = np.where(both_travel, (above - below) / 2, np.inf)

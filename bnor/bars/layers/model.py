@@ -44,7 +44,7 @@ class KnownLattice(Lattice):
         damping = ", with damping" if self.cell.losses else ""
         return {
             "band stop": stop,
-            "computed from": f"the transfer matrix of {len(self.cell.widths):,} layers",
+            "computed from": f"the transfer matrix of its layers, {len(self.cell.widths):,} in a cell",
             "kernel": f"{self.reach} bonds of {self.period:.4g} on each side{damping}",
         }
 

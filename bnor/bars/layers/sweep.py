@@ -97,9 +97,8 @@ class Sweep:
         forces = np.zeros((len(loads), len(self.g)), complex)  # L from each cell's own loads
         for depth, (start, stop) in enumerate(pairwise(self.stops)):
             field[..., depth] += _real_product(weights * self.mobilities[depth], forces)
-            onwards = np.cumprod(self.wave.ratios[start:stop][::-1], axis=0)[
-                ::-1
-            ]  # from each piece's left face
+            # From each piece's left face.
+            onwards = np.cumprod(self.wave.ratios[start:stop][::-1], axis=0)[::-1]
             gathers = self.wave.gathers[start:stop] * np.vstack([onwards[1:], np.ones_like(self.g)])[:, None]
             table = (gathers[:, :, None] * spectra).reshape(-1, len(self.g))
             forces *= onwards[0]

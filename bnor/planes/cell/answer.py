@@ -33,6 +33,10 @@ _CURES = {
     "make it slower or wider, or look later",
     "samples": "this loading is too narrow or too brief to be sampled; make it smoother",
 }
+_CUT_OFF = (
+    "this loading reaches the rim of the cells, and is taken to be zero outside them. "
+    "If it should go on, ask for more cells, or for the boundary 'periodic'"
+)
 
 
 def answer(
@@ -53,6 +57,8 @@ def answer(
     lost_the_force = request.force is not None and not any(load.is_force for load in given)
     if lost_the_force or not loading.stirs(np.arange(len(torus.phases))):
         warn(NOTHING_SEEN)
+    if request.boundary == "unbounded" and any(load.is_cut_off for load in given):
+        warn(_CUT_OFF)
     fields = _fields(request, loading, effort.batch)
     error = _error(request, loading, fields)
 

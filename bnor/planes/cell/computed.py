@@ -13,9 +13,8 @@ _SHAPE_POWER = 0.75  # with quadratic elements of size h, a shape's error goes a
 _BASIS_TOLERANCE = 3e-4  # the root of the share of a wave's energy that a patch's basis may drop
 _DIP = 0.98  # between a patch's samples, a band stays above this share of its lowest one
 _NEAR = 1.2  # a band within this factor of the last one may cross it, or lend it its shape
-_STEEP = (
-    0.5  # of the first band's height. A wave that can climb more between two samples is looked at closely.
-)
+_STEEP = 0.5  # of the first band's height: what a wave may climb between two samples
+_ASKEW = np.array([0.7, -1.6])  # a step that follows no likely direction of layers
 _SAMPLES = np.array([(x, y) for x in (0, 0.5, 1) for y in (0, 0.5, 1)])
 _PROBES = np.array([(0.21, 0.21), (0.79, 0.79)])  # where a quadratic through the samples errs most
 
@@ -41,7 +40,7 @@ class ComputedLattice(PlaneLattice):
             "gaps": gaps or f"none among the lowest {self.bands + 1} bands",
             "cell": f"{self.size[0]:.4g} x {self.size[1]:.4g}, of which the materials fill {shares}",
             "computed from": f"{self.elements:,} quadratic elements, as {len(self.superelement.unknown)} patterns",
-            "kernel": f"{len(self.kernel.weights)} weights within {self.kernel.reach} cells, good up to {holds}",
+            "kernel": f"{len(self.kernel.weights)} weights within {self.kernel.reach} cells; it holds up to {holds}",
         }
 
     def picture(self) -> tuple[Array, str]:
@@ -88,7 +87,7 @@ class ComputedLattice(PlaneLattice):
         if step > np.max(high - low) / 2:
             return samples, probes
         beside = [samples + offset for offset in step * np.eye(2)]
-        return np.vstack([samples, *beside]), np.vstack([probes, samples + step * np.array([0.7, -1.6])])
+        return np.vstack([samples, *beside]), np.vstack([probes, samples + step * _ASKEW])
 
     def _as_waves(self, phases: Array, omega: Array, vectors: Array, missed: Array | float = 0.0) -> Waves:
         # The whole plane's translation is exact, though rounding would turn it into a slow wave.

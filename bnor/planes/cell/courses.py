@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -23,6 +24,13 @@ PADDING = 25  # of the FFT, so that a spline through r is right to 1e-5
 _FEWEST_PANELS = 16
 _LEVELS = 64  # frequencies at which the bands may be cut off
 _NEGLIGIBLE = 1e-5  # of the largest response
+
+
+class _Tails(NamedTuple):
+    """Each is (time, term, level), as `largest_above` and `radiated_above` give it."""
+
+    largest: Array
+    radiated: Array
 
 
 @dataclass(frozen=True)
@@ -78,17 +86,17 @@ class Push:
     @property
     def ceiling(self) -> float:
         """The frequency above which it stirs no wave."""
-        largest = np.linalg.norm(self._tails[0], axis=1)
+        largest = np.linalg.norm(self._tails.largest, axis=1)
         stirs = (largest > _NEGLIGIBLE * largest[:, :1]).any(axis=0)
         return math.inf if stirs[-1] else float(self._levels[stirs.argmin()])
 
     def largest_above(self, cut: float) -> Array:
         """(time, term): the largest response of any wave above that frequency."""
-        return self._tails[0, ..., self._level_of(cut)]
+        return self._tails.largest[..., self._level_of(cut)]
 
     def radiated_above(self, cut: float) -> Array:
         """(time, term): the integral of w r^2 over the frequencies above that one."""
-        return self._tails[1, ..., self._level_of(cut)]
+        return self._tails.radiated[..., self._level_of(cut)]
 
     @cached_property
     def _levels(self) -> Array:
@@ -98,9 +106,8 @@ class Push:
         return int(np.searchsorted(self._levels, cut, side="right")) - 1
 
     @cached_property
-    def _tails(self) -> Array:
-        """(largest or radiated, time, term, level)."""
-        return np.stack([self._tails_at(time) for time in self.times], axis=1)
+    def _tails(self) -> _Tails:
+        return _Tails(*np.stack([self._tails_at(time) for time in self.times], axis=1))
 
     def _tails_at(self, time: float) -> Array:
         if not time:

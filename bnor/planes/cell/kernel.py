@@ -13,6 +13,7 @@ import numpy as np
 from bnor.support.arrays import Array
 
 TOLERANCE = 1e-3  # the relative error of frequency within which the kernel is said to hold
+_SAMPLED_TOLERANCE = 0.6 * TOLERANCE  # the error is larger between the samples
 _WANTED_ERROR = 1e-5  # no kernel is made longer for more than this
 _REACHES = (1, 2, 3, 4, 6, 8, 10, 12)
 _LEAST_WEIGHT = 1e-3  # of a wave by a crossing of bands. It is enough to keep the kernel stable there.
@@ -57,7 +58,7 @@ def cosine_series(phases: Array, omega: Array, is_fitted: Array, mean_density: f
         weights = np.linalg.lstsq(terms * importance[:, None], importance)[0]
         fitted = first * np.sqrt(np.maximum(terms @ weights, 0))
         errors = np.abs(fitted / first - 1)
-        holds_up_to = np.minimum(first, fitted)[errors > TOLERANCE].min(initial=first.max())
+        holds_up_to = np.minimum(first, fitted)[errors > _SAMPLED_TOLERANCE].min(initial=first.max())
         kernels.append(
             PlaneKernel(reach=reach, weights=weights, mean_density=mean_density, holds_up_to=holds_up_to)
         )

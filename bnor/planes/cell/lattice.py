@@ -52,6 +52,15 @@ class Interior:
     def points(self) -> int:
         return len(self.density)
 
+    @property
+    def leaks(self) -> Array:
+        """(point): by how much a motion there may grow in the l2 norm, when its energy passes to the lightest material.
+
+        That is at most the root of the densities' ratio. Half of that is taken, since the energy never gathers wholly.
+        """
+        density = self.density.ravel()
+        return np.maximum(np.sqrt(density / density[density > 0].min()) / 2, 1)
+
 
 @dataclass(frozen=True, kw_only=True)
 class PlaneLattice(ABC):

@@ -20,9 +20,8 @@ from bnor.support.units import Units
 # That grid's error of frequency, times its points on a side, for heavy discs. It is larger for thin features.
 _GRID_ERROR = 0.2
 _LONG_WAVE = 1e-3
-_ZONE = np.stack(
-    np.meshgrid(*[np.linspace(-np.pi, np.pi, 65)] * 2), axis=-1
-)  # with its corners, where bands peak
+# It includes the corners, where bands peak.
+_ZONE = np.stack(np.meshgrid(*[np.linspace(-np.pi, np.pi, 65)] * 2), axis=-1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,6 +17,7 @@ from bnor.ways.arguments import refuse_too_much
 from bnor.ways.separation import TIME_PANELS
 
 _CURE = "ask for fewer cells or point sources, for fewer or earlier times, or for resolved=False"
+_PATCHES = 100  # the largest one holds no more than one in so many of the wave vectors
 _VALUES_IN_A_BATCH = 2e7  # of the snapshots that are worked on together
 
 # Measured updates.
@@ -53,7 +54,7 @@ class Effort:
         fields = times * self._output_points * (0.5 if self.request.resolved else 1)
         snapshots = (min(self.batch, times) + 1) * self._values_of_a_snapshot
         spread = 3 * self._spread_terms * self._wave_vectors * self._patterns
-        a_patch = 4 * self._wave_vectors / 100 * self.bands * self._patterns
+        a_patch = 4 * self._wave_vectors / _PATCHES * self.bands * self._patterns
         pulses = self._pulses * NODES * TIME_PANELS + 3 * self._most_rows * PADDING * self._panels
         return fields + max(snapshots, spread) + spread / 3 + a_patch + 4 * self._wave_vectors + pulses
 
@@ -74,7 +75,7 @@ class Effort:
     def _values_of_a_snapshot(self) -> float:
         """Its field's spectrum and its error's, their amplitudes in one block, and the splines of its responses."""
         shown = self._patterns if self.request.resolved else 1
-        block = self._wave_vectors / (100 if Torus.is_patched(self.shape) else 1)
+        block = self._wave_vectors / (_PATCHES if Torus.is_patched(self.shape) else 1)
         splines = (self._pulses + self._force_terms) * PADDING * self._panels
         return 2 * self._wave_vectors * shown + 4 * block * self._patterns + splines
 

@@ -21,9 +21,8 @@ from bnor.ways.separation import separated, signal_panels
 SURVEYED_PLACES = 4  # along a cell's side, at which a force is watched at every step
 _FINE_PLACES = 12  # and at which it is watched now and then
 _TYPICAL_PHASE = np.array([[1.3, 0.7]])
-_SLOW = (
-    0.3  # of the first band's top. Slower waves may drift far, so what is negligible is judged from here up.
-)
+_SLOW = 0.3  # of the first band's top. Slower waves drift far, so they are no measure of what is negligible.
+_CUT_OFF = 0.01  # of a load's largest value. With more than this on the window's rim, it goes on outside.
 _NEGLIGIBLE = 1e-7  # of a load's largest Fourier coefficient
 
 
@@ -34,6 +33,7 @@ class Points:
     sources: Sequence[PointSource]
     course: Push
     is_force = False
+    is_cut_off = False
 
     def on(self, torus: Torus) -> "PointLoad":
         points = torus.lattice.interior.points
@@ -53,6 +53,15 @@ class Spread:
     @property
     def is_force(self) -> bool:
         return isinstance(self.course, Push)
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether it reaches the rim of its window."""
+        y, x = self.window.axes(np.linspace(0, 1, SURVEYED_PLACES))
+        on_the_rim = max(np.abs(self.shapes(axes)).max() for axes in ([y[[0, -1]], x], [y, x[[0, -1]]]))
+        strips = self.window.strips(self.course.terms * SURVEYED_PLACES**2)
+        largest = max(np.abs(strip.sampled(self.shapes, centres(SURVEYED_PLACES))).max() for strip in strips)
+        return bool(on_the_rim > _CUT_OFF * largest)
 
     def on(self, torus: Torus) -> "SpreadLoad":
         interior = torus.lattice.interior
@@ -131,8 +140,9 @@ class PointLoad:
         interior = lattice.interior
         area = np.prod(lattice.size) / interior.density.size
         impedances = np.sqrt(interior.modulus * interior.density).ravel()[self.points]
+        strengths = interior.leaks[self.points] / impedances
         # Sources in one cell may act in step.
-        by_cell = np.bincount(np.unique(self.cells, axis=0, return_inverse=True)[1], 1 / impedances)
+        by_cell = np.bincount(np.unique(self.cells, axis=0, return_inverse=True)[1], strengths)
         radiated = self.course.radiated_above(min(ceiling, lattice.highest))[:, 0]
         return np.linalg.norm(by_cell) * np.sqrt(radiated / (2 * np.pi * area))
 
@@ -161,7 +171,7 @@ class SpreadLoad:
         return np.linalg.norm(largest * self._rests(ceiling), axis=1)
 
     def _rests(self, ceiling: float) -> Array:
-        """(term): the l2 norm of the state or acceleration that the waves do not add up to."""
+        """(term): the l2 norm of the state or acceleration that the waves do not add up to, at its largest."""
         interior = self.torus.lattice.interior
         window = self.given.window
         terms = self.course.terms
@@ -177,7 +187,7 @@ class SpreadLoad:
         for strip in window.strips(terms * len(density)):
             rests = strip.sampled(self.given.shapes, centres(interior.points)) * per_mass
             rests -= np.array([term[strip.slices] for term in held]) @ view.shapes.reshape(-1, len(density))
-            squares += np.sum(rests**2, axis=(1, 2, 3))
+            squares += np.sum((interior.leaks * rests) ** 2, axis=(1, 2, 3))
         return np.sqrt(squares)
 
 

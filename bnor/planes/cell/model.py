@@ -39,7 +39,7 @@ class PlaneModel(Model):
     """
 
     _description = "one node a cell, in a plane"
-    _range_label = "holds up to"
+    _range_label = "bands reach"
 
     def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
         super().__init__(groups)
@@ -136,7 +136,7 @@ class PlaneModel(Model):
         boundary: Literal["periodic", "unbounded"] = "periodic",
         resolved: bool = True,
     ) -> xr.Dataset:
-        """Solve the model for a new loading. Loads take NumPy arrays and add up.
+        """Solve the model for a new loading. Loads take NumPy arrays, add up, and act within `cells` alone.
 
         Args:
             cells: How many cells there are along (x, y). The first one's corner is the origin.
@@ -153,7 +153,8 @@ class PlaneModel(Model):
             In a hole the displacement is NaN.
 
         Warns:
-            ExtrapolationWarning: That error is above 5 %, or the loading is zero wherever it was sampled.
+            ExtrapolationWarning: That error is above 5 %, the loading is zero wherever it was sampled, or it
+                reaches the rim of the cells in an unbounded plane.
         """
         if not len(point_sources) and all(
             load is None for load in (force, initial_displacement, initial_velocity)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bnor.planes.cell.shades import materials_of
+from bnor.planes.cell.shades import materials_of, refuse_mixed_colours
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
@@ -35,7 +35,10 @@ def read_pixels(source: Any, materials: int) -> Array:
 def _numbers(source: Any) -> Array:
     if isinstance(source, str):
         return np.load(Path(source).expanduser(), mmap_mode="r", allow_pickle=False)
-    rows = np.array(source)
+    try:
+        rows = np.array(source)
+    except ValueError:
+        raise ValueError("its rows differ in length; give each the same number of pixels") from None
     return rows.astype(float) if rows.dtype.kind == "U" else rows  # YAML keeps a number in quotes as text
 
 
@@ -43,7 +46,8 @@ def _picture(file: str, materials: int) -> Array:
     from PIL import Image, ImageOps
 
     try:
-        with Image.open(Path(file).expanduser(), formats=_FORMATS) as stored:
+        # Given a name, Pillow maps an uncompressed TIFF into memory, and scrambles one that is stored on its side.
+        with Path(file).expanduser().open("rb") as stream, Image.open(stream, formats=_FORMATS) as stored:
             if max(stored.size) > _MOST_PIXELS:
                 raise ValueError(f"it has more than {_MOST_PIXELS} pixels on a side; scale it down")
             if getattr(stored, "n_frames", 1) > 1:
@@ -57,13 +61,20 @@ def _picture(file: str, materials: int) -> Array:
         ) from None
 
     if picture.mode[0] in "IF":  # grey, in more than 8 bits
-        return materials_of(np.asarray(picture, np.float32), materials)[::-1]
+        shades = np.asarray(picture, np.float32)
+        opacity = shades != picture.info.get("transparency", np.nan)
+        white = np.iinfo(np.uint16).max
+        return materials_of(_on_a_page(shades, opacity, white), materials)[::-1]
     colours = np.asarray(picture.convert("RGBA"))
     opacity = colours[..., 3] / np.float32(255)
-    return materials_of(_on_a_page(colours[..., :3] @ _BRIGHTNESS, opacity), materials)[::-1]
+    brightness = colours[..., :3] @ _BRIGHTNESS
+    found = materials_of(_on_a_page(brightness, opacity, white=255), materials)
+    for channel in (0, 2):  # red and blue
+        refuse_mixed_colours(opacity * (colours[..., channel] - brightness), found)
+    return found[::-1]
 
 
-def _on_a_page(brightness: Array, opacity: Array) -> Array:
+def _on_a_page(brightness: Array, opacity: Array, white: float) -> Array:
     """The page is white, unless all that is drawn on it is white too."""
-    is_all_white = brightness[opacity > 0.5].min(initial=255) > 250
-    return opacity * brightness + (1 - opacity) * (0 if is_all_white else 255)
+    is_all_white = brightness[opacity > 0.5].min(initial=white) > 0.98 * white
+    return opacity * brightness + (1 - opacity.astype(np.float32)) * (0 if is_all_white else white)

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from bnor.planes.cell.geometry import PixelMap, PlaneCell
 from bnor.planes.cell.pixels import is_picture, read_pixels
+from bnor.support.errors import InputError
 from bnor.ways.options import Options
 from bnor.ways.outline import Outline, named_after
 from bnor.ways.settings import EntryWithUnits, Length, Number, Positive, Section, Text, Whole, in_si, setting
@@ -15,7 +16,7 @@ from bnor.ways.settings import EntryWithUnits, Length, Number, Positive, Section
 _DEFAULT_POINTS = 12
 _LARGEST_CONTRAST = 1e9  # of the moduli. Past it, rounding in a stiff part outweighs the soft one's energy.
 _MOST_OBLONG = 100
-_MOST_VALIDATED_POINTS = 4e7  # the validation holds several such fields
+_MOST_POINTS = 96
 
 NotNegative = Annotated[Number, Field(ge=0)]
 Moduli: Any = in_si("Pa", Annotated[list[NotNegative], Field(min_length=1)])
@@ -90,9 +91,9 @@ class Plane(EntryWithUnits):
     """A rectangular lattice of cells in antiplane shear."""
 
     cell: Rectangle = Field(description="One cell of the lattice; see below.")
-    points: Annotated[Whole, Field(ge=4, le=96)] | None = setting(
+    points: Annotated[Whole, Field(ge=4, le=_MOST_POINTS)] | None = setting(
         None,
-        f"Output points along each of a cell's sides. Empty: {_DEFAULT_POINTS}. The mesh does not depend on them.",
+        f"Output points along each of a cell's sides. Empty: {_DEFAULT_POINTS}, or more if all of those lie in holes.",
     )
     training_cells: Annotated[Whole, Field(ge=12, le=96)] = setting(32, "It is accepted, and has no effect.")
     validation_cells: Annotated[Whole, Field(ge=8, le=256)] = setting(
@@ -112,18 +113,27 @@ ENTRY = Plane
 
 
 def resolve(entry: Plane, options: Options, name: str) -> KnownPlane:
-    return KnownPlane(
-        entry.cell.with_pixels_read(), entry.points or _DEFAULT_POINTS, entry.validation_cells, entry.si
-    )
+    cell = entry.cell.with_pixels_read()
+    return KnownPlane(cell, _output_points(cell, entry.points), entry.validation_cells, entry.si)
+
+
+def _output_points(cell: PlaneCell, given: int | None) -> int:
+    """Thin struts between holes may lie between all of them."""
+    counts = range(given or _DEFAULT_POINTS, _MOST_POINTS + 1)
+    enough = next((count for count in counts if cell.is_solid[cell.materials(count)].any()), None)
+    if enough is None:
+        cure = "shift the map so that its solid passes through the middle, and make points odd"
+        raise InputError(f"points: every output point lies in a hole; {cure}")
+    if given and enough > given:
+        raise InputError(f"points: all {given} x {given} output points lie in holes; make it {enough}")
+    return enough
 
 
 def outline(plane: KnownPlane, options: Options, name: str) -> Outline:
     points = (plane.validation_cells * plane.points) ** 2
-    too_many = f"its fields would have more than {_MOST_VALIDATED_POINTS:.0e} points; lower it or points"
     return Outline(
         targets={"lattice": ["lattice"], "predictions": ["lattice", "validation"]},
         figures=named_after(name, "bands", "field"),
-        problems=[("validation_cells", too_many)] if points > _MOST_VALIDATED_POINTS else [],
         # The rules' resources were measured on a disc. A map's mesh may be many times as large.
         size=max(1 if plane.cell.pixels is None else 6, points / 3e6),
     )

@@ -13,6 +13,8 @@ _ROUNDS = 50
 _PURE = 0.04  # of the step between two materials: a pixel this near to one's shade is no mixture
 _FAINT = 0.2  # of that step: a pixel this far from its material's shade belongs by an edge
 _NOISE = 8  # times its median, which noise does not pass in a million pixels
+_OTHER_COLOUR = 70  # of 255, in a tint. Compression changes one by less, away from an edge.
+_BLEEDING = 9  # pixels: the side of a square past which compression does not carry a colour
 _MOSTLY_PURE = 0.4  # of a thin layer's pixels. Smoothing alone makes far fewer.
 
 
@@ -30,6 +32,26 @@ def materials_of(shades: Array, count: int) -> Array:
     blur = _blur(steps, materials)
     _refuse_faint_features(steps, materials, blur)
     return _without_false_layers(shades, levels, steps, materials, blur) if count > 2 else materials
+
+
+def refuse_mixed_colours(tints: Array, materials: Array) -> None:
+    """Colours of one brightness would pass for one material. `tints` are a channel less the brightness."""
+    if np.ptp(tints) < _OTHER_COLOUR:
+        return
+    for material in np.unique(materials):
+        is_inside = ~_is_by_an_edge(materials == material, _BLEEDING) & (materials == material)
+        if is_inside.any() and np.abs(tints[is_inside] - np.median(tints[is_inside])).max() > _OTHER_COLOUR:
+            raise ValueError(
+                f"two of its colours are about as bright as each other, and both would be material {material}. "
+                "Draw each material in one colour of its own brightness, and list every one"
+            )
+
+
+def _is_by_an_edge(materials: Array, side: int) -> Array:
+    from scipy import ndimage  # slow to import, and most maps do not come here
+
+    darkest = ndimage.minimum_filter(materials, side, mode="wrap")
+    return darkest < ndimage.maximum_filter(materials, side, mode="wrap")
 
 
 def _in_steps(shades: Array, levels: Array) -> Array:
@@ -72,11 +94,9 @@ def _blur(steps: Array, materials: Array) -> int:
 
 
 def _refuse_faint_features(steps: Array, materials: Array, blur: int) -> None:
-    from scipy import ndimage  # slow to import, and most maps do not come here
+    from scipy import ndimage
 
-    is_by_an_edge = ndimage.minimum_filter(materials, blur, mode="wrap") < ndimage.maximum_filter(
-        materials, blur, mode="wrap"
-    )
+    is_by_an_edge = _is_by_an_edge(materials, blur)
     is_flat = ndimage.minimum_filter(steps, 3, mode="wrap") == ndimage.maximum_filter(steps, 3, mode="wrap")
     is_mixed = np.abs(steps - materials) > _PURE * 2
     strays = np.argwhere((_is_faint(steps, materials) & ~is_by_an_edge) | (is_mixed & is_flat))

@@ -54,13 +54,7 @@ def computed_lattice(
 
     unseen = _ERROR_GRID.reshape(-1, 2)
     omega = superelement.frequencies(unseen, BANDS)
-    changes = np.abs(rough.frequencies(unseen, BANDS) / omega - 1)
-    of_long_waves = np.abs(
-        rough.long_wave_speeds(_DIRECTIONS) / superelement.long_wave_speeds(_DIRECTIONS) - 1
-    )
-    longest = np.abs(unseen).max(axis=1).argsort()[:2]
-    changes[longest, 0] = np.maximum(changes[longest, 0], of_long_waves.max())
-    mesh_errors = coarse.error_left * _over_the_whole_zone(changes)
+    mesh_errors = coarse.error_left * _changes(superelement, omega, rough)
     reduction_errors = _reduction_errors(elements, superelement)
     drifts = mesh_errors + reduction_errors
 
@@ -84,6 +78,17 @@ def computed_lattice(
         checks=_checks(mesh_errors, reduction_errors, first_band, gaps.get(0), units),
         units=units,
     )
+
+
+def _changes(fine: Superelement, its_omega: Array, rough: Superelement) -> Array:
+    """(y, x, band): the relative differences between two meshes' frequencies. `its_omega` are on _ERROR_GRID."""
+    phases = _ERROR_GRID.reshape(-1, 2)
+    changes = np.abs(rough.frequencies(phases, BANDS) / its_omega - 1)
+    # In a stiff net, long waves are unlike any on the grid. They count for the two squares beside k = 0.
+    of_long_waves = np.abs(rough.long_wave_speeds(_DIRECTIONS) / fine.long_wave_speeds(_DIRECTIONS) - 1)
+    innermost = np.abs(phases).max(axis=1).argsort()[:2]
+    changes[innermost, 0] = np.maximum(changes[innermost, 0], of_long_waves.max())
+    return _over_the_whole_zone(changes)
 
 
 def _over_the_whole_zone(changes: Array) -> Array:

@@ -43,9 +43,8 @@ class Zone:
         """(band, axis): the largest slopes of frequency over phase, along x and along y."""
         rises = [np.abs(np.diff(self.omega[..., :BANDS], axis=axis)).max(axis=(0, 1)) for axis in (1, 0)]
         slopes = np.column_stack(rises) / _STEP
-        slopes[0] = np.maximum(
-            slopes[0], self.cell.long_wave_speeds(np.eye(2))
-        )  # too steep for the grid in a stiff net
+        # In a stiff net, long waves are too steep for the grid.
+        slopes[0] = np.maximum(slopes[0], self.cell.long_wave_speeds(np.eye(2)))
         return slopes
 
     def gaps(self, errors: Array) -> dict[int, tuple[float, float]]:

@@ -20,6 +20,7 @@ def mesh_of_boxes(low: Array, high: Array, materials: Array) -> Mesh:
 def _parted_at_points(labels: Array) -> Array:
     """Two boxes that touch only by a corner, between two holes, exert no force on each other."""
     local = np.arange(len(labels)) % len(LOCAL_NODES)
+    # Each box that meets at a node sets the bit of its own corner, so two opposite corners make a known sum.
     meeting = np.bincount(labels, 2**local)[labels]
     is_parted = np.isin(meeting, _CROSSWISE) & (local >= 2)
     return np.where(is_parted, labels + len(labels), labels)

@@ -25,9 +25,8 @@ _GROWTH = 1.5  # a box's largest size, over its centre's distance from the neare
 _THIN = 4  # of the smallest boxes: a narrower feature is always followed pixel by pixel
 _MARGIN = 1 + 1e-6  # so that rounding halves no box that has just the size allowed
 
-Rule = Callable[
-    [Array, Array], Array
-]  # from boxes' `low` and `high` to whether (box, axis) they are to be cut
+# From boxes' `low` and `high` to whether (box, axis) they are to be cut.
+Rule = Callable[[Array, Array], Array]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator, SuperLU, eigsh, splu
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, SuperLU, eigsh, splu
 from skfem import Basis, BilinearForm, MeshQuad2
 from skfem.helpers import dot, grad
 
@@ -18,15 +18,17 @@ from bnor.planes.cell import splines
 from bnor.planes.cell.elements.mesh import ELEMENT, LOCAL_NODES, Mesh, shifts_of
 from bnor.planes.cell.geometry import PlaneCell
 from bnor.support.arrays import Array
+from bnor.support.errors import InputError
 
 _QUADRATURE = 5  # its order: 3 x 3 points
 _QUADRATURES_OF_LOADS = {False: 7, True: 13}  # by whether an element is larger than a spline's span
 _MOST_AT_ONCE = 4000  # elements or bonds
 _MANY_NODES = 15_000
 _PRECISION = 1e-7  # of a mode's residual
-_SHIFT = (
-    0.01  # of the slowest material's (speed / size)^2. It lets the whole plane's translation be solved for.
-)
+# ARPACK restarts a few times for a usual cell, and 25 times for a thin rubber coat. A large mesh may do so less often.
+_RESTARTS_OF_ANY_MESH = 40
+_RESTARTED_NODES = 3_000_000
+_SHIFT = 0.01  # of the slowest (speed / size)^2, so that the plane's translation can be solved for too
 
 _STIFFNESS = BilinearForm(lambda u, v, w: w.modulus * dot(grad(u), grad(v)))
 _MASS = BilinearForm(lambda u, v, w: w.density * u * v)
@@ -71,11 +73,7 @@ class Elements:
         unit = (self.cell.speeds[self.mesh.materials].min() / max(self.cell.size)) ** 2
         stiffness = bloch.conj().T @ self.stiffness @ bloch / (unit * self.mass.sum())
         mass = bloch.conj().T @ self.mass @ bloch / self.mass.sum()
-        inverse = LinearOperator(mass.shape, factorised(stiffness + _SHIFT * mass).solve, dtype=mass.dtype)
-        start = np.cos(np.arange(mass.shape[0]) ** 2.0).astype(mass.dtype)  # ARPACK's own would be random
-        squares, vectors = eigsh(
-            stiffness, count, mass, sigma=-_SHIFT, OPinv=inverse, v0=start, tol=_PRECISION
-        )
+        squares, vectors = _lowest(stiffness, mass, count)
         if len(self.unknown) > _MANY_NODES:
             gc.collect()  # ARPACK leaves the factors in a cycle of references, and a fit would pile up a dozen
         order = np.argsort(squares)
@@ -143,6 +141,29 @@ def factorised(matrix: sparse.csr_array) -> SuperLU:
     """Of a positive definite matrix. That needs no pivoting, which keeps the factors sparse."""
     options = {"SymmetricMode": True}
     return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
+
+
+def _lowest(stiffness: sparse.csr_array, mass: sparse.csr_array, count: int) -> tuple[Array, Array]:
+    """The lowest eigenvalues and their vectors."""
+    inverse = LinearOperator(mass.shape, factorised(stiffness + _SHIFT * mass).solve, dtype=mass.dtype)
+    start = np.cos(np.arange(mass.shape[0]) ** 2.0).astype(mass.dtype)  # ARPACK's own would be random
+    restarts = max(_RESTARTS_OF_ANY_MESH, _RESTARTED_NODES // len(start))
+    try:
+        return eigsh(
+            stiffness,
+            count,
+            mass,
+            sigma=-_SHIFT,
+            OPinv=inverse,
+            v0=start,
+            tol=_PRECISION,
+            maxiter=restarts,
+        )
+    except ArpackNoConvergence:
+        raise InputError(
+            "cell: so many of its lowest bands lie together that telling them apart is past the limit of work. "
+            "A long, thin and very soft part does that: make it stiffer, lighter or wider"
+        ) from None
 
 
 def _free_nodes(mesh: Mesh) -> tuple[sparse.csr_array, Array, Array]:

@@ -83,6 +83,7 @@ def _sample_fields(elements: Elements) -> tuple[list[_Fields], float]:
 
 def _seams(elements: Elements) -> list[Array]:
     """The unknowns that reach into the next cell, in groups by the cells that they reach."""
+    # Each copy sets a bit: 1 in this cell, 2 in that to the right, 4 above, 8 across the corner.
     reached = np.bincount(elements.unknown, 2 ** (elements.shifts @ [1, 2]))
     return [np.flatnonzero(reached == cells) for cells in np.unique(reached) if cells > 1]
 
