@@ -10,6 +10,7 @@ import xarray as xr
 from workflows import QUICK, ROOT, assert_same_file, snakemake
 
 import bnor
+from bnor.support.jit import WIDE_REGISTERS
 
 STORED = ROOT / "tests/data/format_1"
 SECOND = ROOT / "tests/data/release_0.2"
@@ -29,6 +30,11 @@ CORRECTED = {
     "sampled band stops": pytest.approx(
         [5.012976, 4.205343, 4.204484, 2.07015], rel=1e-3
     ),  # the plane's was 2.103
+}
+# What release 0.2 itself gives with AVX-512, where the solver leaves out other blocks of a wave's fringe.
+WITH_WIDE_REGISTERS = {
+    "paper echo: linear_error()": 0.0015228587558334418,
+    "paper loaded: linear_error()": 6.89390797144816e-05,
 }
 COMPUTED_SINCE = ("stack/lattice.nc", "plate/lattice.nc")  # a new one has format 2, and no draws
 
@@ -64,7 +70,10 @@ def test_stored_files_open_whole(tmp_path):
 def test_a_program_of_the_second_release_finds_what_it_found(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = runpy.run_path(str(SECOND / "program.py"), {"FOLDER": SECOND})["found"]
-    for name, released in json.loads((SECOND / "found.json").read_text()).items():
+    stored = json.loads((SECOND / "found.json").read_text())
+    if WIDE_REGISTERS:
+        stored |= WITH_WIDE_REGISTERS
+    for name, released in stored.items():
         # Another processor sends a chain down another path. Planes are predicted in single precision.
         tolerance = 1e-3 if name.startswith("sampled") else 1e-5
         is_text = np.asarray(released).dtype.kind == "U"
