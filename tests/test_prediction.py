@@ -60,7 +60,7 @@ def test_the_predictive_band_adds_the_papers_noise(small):
 
 def test_a_posterior_too_wide_to_be_linear_gets_direct_solves(small):
     draws, problem = (
-        small.draws(200, widening=25),
+        small.draws(200, widening=50),
         problem_from_rest(601, collars_of(packet(small, 4.1)[1], 24)),
     )
     prediction = predict(draws, problem, LEVEL)
