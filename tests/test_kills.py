@@ -3,17 +3,19 @@
 import contextlib
 import os
 import random
+import re
 import signal
 import subprocess
 import time
 
 from workflows import QUICK, SNAKEMAKE, assert_same_results, new_study, snakemake
 
+STEPS = 200_000  # some seconds on a quick machine, so that a chain outlasts the delay before its kill
 SETTINGS = [
     *QUICK,
     "--config",
     "study=[periodic]",
-    "mcmc={steps: 800000, checkpoint_seconds: 0.2}",
+    f"mcmc={{steps: {STEPS}, checkpoint_seconds: 0.2}}",
     "--",
     "chains",
 ]
@@ -50,6 +52,7 @@ def test_kills_and_core_counts_change_nothing(tmp_path):
         snakemake(killed, "--unlock")
     snakemake(killed, *SETTINGS)
 
-    assert any("resuming" in log.read_text() for log in killed.glob("results/quick/logs/*/chain_*.log"))
+    logs = "".join(log.read_text() for log in killed.glob("results/quick/logs/*/chain_*.log"))
+    assert any(int(step) < STEPS for step in re.findall(r"resuming from step (\d+)", logs))
     assert assert_same_results(killed / "results/quick", undisturbed / "results/quick") == 7
     assert not list(killed.glob("results/**/*.partial"))
