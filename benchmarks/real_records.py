@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 import bnor
-from benchmarks.sensors import BRIEF
+from benchmarks.common import timed
 from bnor.files.fields import Field, Hints
 from bnor.files.reader import read_fields
 from bnor.support.arrays import Array
@@ -31,13 +31,13 @@ def fk_speeds(field: Field, hertz: Array, slowest: float) -> Array:
 
 def compare(title: str, hertz: Array, reference: Array, **entry: Any) -> None:
     with warnings.catch_warnings(action="ignore"):
-        model = bnor.fit(**entry, mcmc=BRIEF, progress=False)
+        model, seconds = timed(lambda: bnor.fit(**entry, progress=False))
         speeds = model.phase_velocity(2 * np.pi * hertz)["mean"].values
-    print(f"\n{title}\n{'Hz':>10}{'reference':>12}{'bnor':>10}{'error':>9}")
+    print(f"\n{title}, in {seconds:.0f} s\n{'Hz':>10}{'reference':>12}{'bnor':>10}{'error':>9}")
     for row in zip(hertz, reference, speeds, speeds / reference - 1, strict=True):
-        print("{:>10.0f}{:>12.0f}{:>10.0f}{:>+9.1%}".format(*row))
+        print("{:>10.0f}{:>12.0f}{:>10.0f}{:>+9.2%}".format(*row))
     for name, check in model.checks.items():
-        if name == "fit" or not (check.holds or name == "converged"):
+        if name == "fit" or not check.holds:
             print(f"  {name} {'holds' if check.holds else 'FAILS'}: {check.message}")
 
 

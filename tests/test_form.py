@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from workflows import ROOT
 
-from bnor.bars.records.store import FIT, RECORDS, records_dataset
+import bnor
+from bnor.bars.records.sensors.fit import fit_records
+from bnor.bars.records.store import RECORDS, fit_dataset, fit_of, records_dataset
 from bnor.support.arrays import Array
 from bnor.support.checks import Check
 from bnor.support.form import Form
@@ -21,6 +23,9 @@ from bnor.support.units import Units
 class Inner(NamedTuple):
     x: Array
     count: int
+
+
+RELEASED_ROD = ROOT / "tests/data/release_0.2/fitted/rod"
 
 
 @dataclass(frozen=True)
@@ -86,13 +91,21 @@ def test_a_form_that_would_lose_a_field_is_refused():
         Form(Outer, x=("x", "position")).dataset(outer)
 
 
-@pytest.mark.parametrize(
-    ("name", "form", "as_dataset"), [("fit", FIT, FIT.dataset), ("records", RECORDS, records_dataset)]
-)
-def test_a_released_file_is_written_again_whole(name, form, as_dataset):
-    released = read(ROOT / f"tests/data/release_0.2/fitted/rod/{name}.nc")
-    again = as_dataset(form.restore(released))
+def test_released_records_are_written_again_whole():
+    released = read(RELEASED_ROD / "records.nc")
+    again = records_dataset(RECORDS.restore(released))
     assert again.equals(released)
     np.testing.assert_equal(
         again.attrs, {key: released.attrs[key] for key in released.attrs.keys() - stamp({}, 1)}
     )
+
+
+def test_a_released_fit_is_made_again_from_its_records_with_all_that_it_held():
+    released = read(RELEASED_ROD / "fit.nc")
+    with pytest.raises(bnor.InputError, match="--forcerun fit_records"):
+        fit_of(released)
+    again = fit_dataset(fit_records(RECORDS.restore(read(RELEASED_ROD / "records.nc")), released.period))
+    assert all(again[name].dims == variable.dims for name, variable in released.items())
+    assert released.attrs.keys() - stamp({}, 1) <= again.attrs.keys()
+    assert again["used"].equals(released["used"])
+    assert fit_dataset(fit_of(again)).identical(again)

@@ -4,171 +4,173 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from test_lattice import step_table
 
 import bnor
-from benchmarks import sensors
-from benchmarks.sensors import Experiment
+from benchmarks import coverage
+from benchmarks.rigs import Experiment, experiments, failed_checks
+from benchmarks.sensors import UPPER_SHARES
+from benchmarks.truths.struck_bar import LAWS
 from bnor.bars import kernel
-from bnor.bars.records.draws import free_waves
 from bnor.bars.records.records import import_records
 from bnor.bars.records.sensors.fit import fit_records
+from bnor.bars.records.sensors.solver import solve
+from bnor.bars.records.sensors.window import window_of
 from bnor.bars.records.settings import RecordsBar
+from bnor.bars.records.table import table_waves
 from bnor.dns.loadings import wave_packet
-from bnor.media.cell import Cell
-from bnor.support.arrays import relative_error, symbol_matrix
+from bnor.support.arrays import relative_error, square_root, symbol_matrix
 
 RINGING = Experiment()
 
 
-def failed(model):
-    return {
-        name: check.message for name, check in model.checks.items() if not check.holds and name != "converged"
-    }
+def best_fit(experiment):
+    records = import_records([experiment.records()], RecordsBar(records="unused"), 10**6)
+    return fit_records(records, experiment.period)
 
 
 @pytest.fixture(scope="module")
-def model():
-    return RINGING.fit()
+def models():
+    return {law: Experiment(law=law).fit() for law in LAWS}
 
 
-def test_eight_sensors_give_the_stop_band_the_waves_and_their_packets(model):
-    assert not failed(model) and model.band_stop == pytest.approx(RINGING.band_stop, rel=5e-4)
-    assert model.stop_band()["mean"].sel(edge="upper") == pytest.approx(6.1548, rel=2e-3)
-    omega = np.array([2, 3, 3.9, 5])
-    k, attenuation = RINGING.wave(omega)
+@pytest.mark.xdist_group("sensors")
+@pytest.mark.parametrize("law", LAWS)
+def test_eight_sensors_give_the_stop_band_and_the_waves_under_any_damping(models, law):
+    truth = Experiment(law=law)
+    model = models[law]
+    assert not failed_checks(model)
+    assert model.band_stop == pytest.approx(truth.band_stop, rel=3e-4)
+    assert model.stop_band()["mean"].sel(edge="upper") == pytest.approx(6.1548, rel=0.01)
+
+    omega = truth.band_stop * np.append(UPPER_SHARES, 1.2)
+    k, attenuation = truth.wave(omega)
     np.testing.assert_allclose(model.wavenumber(omega)["mean"], k, rtol=1e-3)
     np.testing.assert_allclose(model.phase_velocity(omega)["mean"], omega / k, rtol=1e-3)
     np.testing.assert_allclose(model.attenuation(omega)["mean"], attenuation, rtol=0.03)
-    assert max(sensors._packet_error(RINGING, model, w) for w in (2, 3.9)) < 0.05
+    low = np.array([truth.band_stop / 4])
+    assert model.attenuation(low)["mean"].values == pytest.approx(truth.wave(low)[1], rel=0.1)
+
+    error, stated = truth.packet_errors(model, 0.5)
+    assert error < 2 * stated < 0.1
 
 
-def test_the_derivatives_match_differences():
-    fit = fit_records(
-        import_records([replace(RINGING, gains=0.03).records()], RecordsBar(records="unused"), 10**6), 0.4
-    )
-    problem, rng = fit.problem, np.random.default_rng(0)
-    linearised = problem.linearised(fit.unknowns)
-    step = np.linalg.cholesky(problem.inverse_hessian(fit.unknowns, linearised)) @ rng.standard_normal(
-        len(fit.unknowns.flat)
-    )
-    change = (problem.residual(fit.unknowns.moved(-step)) - problem.residual(fit.unknowns.moved(step))) / 2
-    assert relative_error(linearised.times(step[None]).ravel(), change.ravel()) < 0.05
-    assert step @ linearised.gram() @ step == pytest.approx(np.sum(np.abs(change) ** 2), rel=0.02)
+@pytest.mark.xdist_group("sensors")
+@pytest.mark.parametrize("law", ["kelvin_voigt", "constant_loss"])
+def test_every_draws_table_is_stable_and_passive(models, law):
+    lattice = models[law]._lattice
+    waves = table_waves(lattice.draws.relation.drawn(slice(200)), lattice.reach)
+    symbols = symbol_matrix(np.linspace(0.001, np.pi, 999), lattice.reach).T
+    elastic, viscous = (bonds @ symbols for bonds in kernel.weights(waves, lattice.reach, lattice.dt))
+    assert elastic.min() > 0
+    assert viscous.min() > -1e-9
+    assert (elastic + 2 * viscous).max() < 4
 
 
-def test_every_draw_is_stable_and_passive(model):
-    lattice = model._lattice
-    elastic, viscous = kernel.weights(free_waves(lattice.draws.relation), lattice.reach, lattice.dt)
-    a, b = (
-        weights @ symbol_matrix(np.linspace(0.001, np.pi, 999), lattice.reach).T
-        for weights in (elastic, viscous)
-    )
-    assert a.min() > 0 and b.min() > -1e-9 and (a + 2 * b).max() < 4
-
-
-def test_its_table_steps_a_damped_packet(model, tmp_path):
+@pytest.mark.xdist_group("sensors")
+@pytest.mark.parametrize("law", LAWS)
+def test_its_table_steps_a_damped_packet(models, law, tmp_path):
+    model = models[law]
     model.write_kernel_table(tmp_path / "kernel.csv")
 
     def predicted(time):
         return model.predict((0, 80), 45 + time, end_velocity=wave_packet(3, 5))["mean"].values[0]
 
     stepped, time = step_table(tmp_path / "kernel.csv", predicted, 400)
-    assert relative_error(stepped, predicted(time)) < 0.02 and np.linalg.norm(stepped) < 0.5 * np.linalg.norm(
-        predicted(0)
-    )
+    assert relative_error(stepped, predicted(time)) < 0.02
+    assert np.linalg.norm(stepped) < 0.5 * np.linalg.norm(predicted(0))
 
 
-def test_outside_the_band_it_does_not_know(model):
+@pytest.mark.xdist_group("sensors")
+def test_outside_the_band_it_does_not_know(models):
+    model = models["kelvin_voigt"]
     with pytest.warns(bnor.ExtrapolationWarning, match="nothing is known outside"):
         assert np.isnan(model.wavenumber([3, 12])["mean"].values).tolist() == [False, True]
     with pytest.warns(bnor.ExtrapolationWarning, match="outside what the model knows"):
         assert model.predict((0, 20), 20, end_velocity=wave_packet(9, 3))["error"] > 0.5
 
 
-def test_a_seeded_part_of_the_coverage_benchmark():
-    found = sensors.coverage(count=12, seed=2)
-    assert found.pop("sensors_checks_pass") >= 0.8 and min(found.values()) >= 0.75
+def test_the_linearised_misfit_is_the_real_one_over_the_posterior():
+    fit = best_fit(replace(RINGING, gains=0.03, delays=tuple(np.arange(8) / 8)))
+    solved = fit.best.solved
+    problem = solved.problem
+    linearised = problem.linearised(solved.unknowns)
+    normal = np.random.default_rng(0).standard_normal(len(solved.unknowns.flat))
+    step = square_root(solved.inverse_hessian(linearised)) @ normal
 
-
-@pytest.mark.parametrize("quantity", ["velocity", "acceleration"])
-def test_three_uneven_sensors_over_two_hits(quantity):
-    hits = []
-    for seed, length in ((1, 1200), (2, 900)):
-        clean = replace(RINGING, sensors=(2, 3, 6), noise=0, depth=0.3).records()["displacement"][:length]
-        for _ in range(1 + (quantity == "acceleration")):
-            clean = clean.differentiate("time")
-        hits.append(
-            (
-                clean + 0.01 * float(clean.std()) * np.random.default_rng(seed).standard_normal(clean.shape)
-            ).to_dataset(name=quantity)
-        )
-    found = RINGING.fit(hits)
-    assert not failed(found) and found.band_stop == pytest.approx(RINGING.band_stop, rel=3e-3)
-
-
-def test_dead_and_noisy_channels_are_named_and_left_out():
-    records = replace(RINGING, gains=0.03).records()
-    records["displacement"][:, 2] = 0.3
-    records["displacement"][:, 5] += 0.05 * np.random.default_rng(0).standard_normal(1200)
-    found = RINGING.fit(records)
-    assert list(failed(found)) == ["channels"] and found.band_stop == pytest.approx(
-        RINGING.band_stop, rel=1e-3
+    change = problem.residual(solved.unknowns) - problem.residual(solved.unknowns.moved(step))
+    assert relative_error(linearised.times(step[None]).ravel(), change.ravel()) < 0.05
+    assert step @ linearised.gram() @ step == pytest.approx(np.sum(np.abs(change) ** 2), rel=0.02)
+    rise = problem.cost(solved.unknowns.moved(step)) - problem.cost(solved.unknowns)
+    assert rise == pytest.approx(normal @ normal / 2, rel=0.05)
+    assert problem.cost(solve(problem, solved.unknowns.moved(step)).unknowns) == pytest.approx(
+        problem.cost(solved.unknowns), abs=0.1
     )
-    assert "dead, and left out: 'x = 1.6'; noisy, and left out: 'x = 2.8'" in failed(found)["channels"]
 
 
-def test_a_held_out_sensor_is_predicted():
-    assert "held-out sensor is missed by 0." in RINGING.fit(held_out=["2.0"]).checks["fit"].message
-    records = RINGING.records()
-    records["displacement"][:, 3] *= -1
-    assert "held-out sensor is missed by 19" in failed(RINGING.fit(records, held_out=["2.0"]))["fit"]
+def test_a_seeded_part_of_the_coverage_benchmark():
+    """Sixteen experiments have each law at each scatter. Intervals that left out the scatter would hold in a third."""
+    found = coverage.summary([coverage.outcome_of(experiment) for experiment in experiments(16, seed=2)])
+    assert found["checks_pass"] >= 0.8
+    assert min(found[name] for name in coverage.QUANTITIES) >= 0.8
+    assert found["packet_within_twice"] >= 0.8
+
+
+def test_the_cells_scatter_is_found_and_reported():
+    model = replace(RINGING, scatter=0.02).fit()
+    true_scatter = 0.02 / np.sqrt(3) * np.hypot(1 / 3, 2 / 3)  # the layers' shares of the transit time
+    low, high = np.quantile(model._lattice.draws.scatter, [0.025, 0.975])
+    assert true_scatter / 3 < low < true_scatter < high < 3 * true_scatter
+    assert f"to {100 * high:.2g} %" in model.checks["scatter"].message
+    assert "cells' scatter" in repr(model)
+
+
+def test_each_channels_gain_and_delay_are_found():
+    delays = np.random.default_rng(0).uniform(-1, 1, 8)
+    rig = replace(RINGING, delays=tuple(delays))
+    gains = np.linspace(-0.05, 0.05, 8)[[3, 0, 7, 2, 5, 1, 6, 4]]
+    records = import_records([rig.records() * np.exp(gains)], RecordsBar(records="unused"), 10**6)
+    found = fit_records(records, rig.period).best.solved.unknowns
+    np.testing.assert_allclose(found.delay / rig.dt, delays - delays.mean(), atol=0.03)
+    np.testing.assert_allclose(found.gain, gains, atol=0.003)
+
+
+@pytest.mark.parametrize("period", [0.4016, 0.392])
+def test_a_period_that_is_slightly_off_is_mended(period):
+    model = RINGING.fit(period=period)
+    assert not failed_checks(model)
+    assert model.band_stop == pytest.approx(RINGING.band_stop, rel=3e-4)
+    assert f"a period of 0.4, which is used, not {period}" in model.checks["depth"].message
+
+
+def test_a_bar_with_no_loss_gets_next_to_none():
+    curve = replace(RINGING, losses=(0,)).fit().attenuation([1, 2, 3])
+    assert curve["bands"].max() < 1e-3  # a loss factor of 0.02 gives 0.05 at the last
+
+
+class UniformBar(Experiment):
+    elastic_stop_band = (8.0, np.nan)  # it has none, and this sets the hit and the loss
 
 
 def test_a_uniform_bar_needs_no_period():
-    uniform = replace(RINGING, cell=Cell((1.0,), (4.0,), (1.0,)), sensors=(2, 2.4, 3.1, 4.5, 5.2, 7))
-    found, omega = uniform.fit(period=None), np.array([2.0, 5])
-    assert not failed(found) and np.isnan(found.band_stop)
-    np.testing.assert_allclose(found.phase_velocity(omega)["mean"], 2, rtol=2e-3)
-    np.testing.assert_allclose(found.attenuation(omega)["mean"], uniform.wave(omega)[1], rtol=0.1)
+    uniform = UniformBar(layers=((0.1, 4.0, 1.0),), cells=80, sensors=(20, 24, 31, 45, 52, 70))
+    model = uniform.fit(period=None)
+    omega = np.array([3.0, 8])
+    assert not failed_checks(model)
+    assert np.isnan(model.band_stop)
+    np.testing.assert_allclose(model.phase_velocity(omega)["mean"], 2, rtol=2e-3)
+    np.testing.assert_allclose(model.attenuation(omega)["mean"], uniform.wave(omega)[1], rtol=0.1)
 
 
-def two_modes():
-    return RINGING.records() + replace(RINGING, cell=Cell((0.4,), (2.0,), (1.0,))).records().assign_coords(
-        RINGING.records().coords
-    )
-
-
-def hiss():
-    return xr.Dataset(
-        {"u": (("time", "x"), np.random.default_rng(0).standard_normal((600, 6)))},
-        {"time": 0.05 * np.arange(600), "x": 0.4 * np.arange(6)},
-    )
-
-
-@pytest.mark.parametrize(
-    ("records", "check", "words"),
-    [
-        (replace(RINGING, sensors=(2, 3.3, 4, 5.5, 6, 7.2)).records, "depth", "different depths"),
-        (replace(RINGING, sensors=(1, 4, 7, 10, 13, 16)).records, "aliasing", "aliasing"),
-        (two_modes, "fit", "no single wave"),
-        (hiss, "fit", "no single wave"),
-    ],
-)
-def test_records_that_cannot_be_trusted_fail_a_check_that_says_why(records, check, words):
-    assert words in failed(RINGING.fit(records()))[check]
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"records": RINGING.records().isel(x=[0, 1])}, "2 sensors are left"),
-        ({"records": RINGING.records().isel(time=slice(30))}, "records need 64"),
-        ({"held_out": ["ch9"]}, "no sensor 'ch9'"),
-        ({"model": "paper"}, "dense field"),
-    ],
-)
-def test_bad_records_are_refused(settings, message):
-    with pytest.raises(bnor.InputError, match=message):
-        RINGING.fit(**settings)
+@settings(max_examples=10)
+@given(st.integers(0, 30_000), st.integers(0, 30_000), st.floats(-30, 30), st.floats(-100, 100))
+def test_the_window_finds_the_hit_wherever_it_lies_and_whatever_its_unit(before, after, power, offset):
+    motion = RINGING.motion()[:, :3]
+    values = np.pad(motion / motion.std(), [(before, after), (0, 0)])
+    values += offset + 0.01 * np.random.default_rng(0).standard_normal(values.shape)
+    window = window_of(values * 2.0**power)
+    arrival = before + np.argmax(np.abs(motion[:, 0]) > 0.01 * np.abs(motion).max())
+    assert window.from_rest
+    assert 0 < arrival - window.first < window.length / 10

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import erf
 
-from benchmarks.truths import bloch
+from benchmarks.truths import bloch, struck_bar
 from benchmarks.truths.bar import bar_field
 from benchmarks.truths.closed_forms import duhamel, laminate_field, laminate_frequencies, uniform_field
 from benchmarks.truths.spectral import disc_cell, pixel_cell
@@ -112,3 +112,19 @@ def test_a_layered_bars_modes_and_characteristics_agree(free):
     kicked = bar_field(*bar, **ends, initial_velocity=lambda x: bump(x - 1.7))
     forced = bar_field(*bar, **ends, force=lambda x, t: 2 * bump(x - 1.7), order=8)
     assert_close(forced[-1], np.trapezoid(kicked, t, axis=0), 1e-4)
+
+
+@pytest.mark.parametrize("law", struck_bar.LAWS.values())
+def test_each_law_of_damping_has_its_loss_factor(law):
+    modulus = law(0.03, 2.0)(np.array(2j))
+    assert modulus.imag / modulus.real == pytest.approx(0.03)
+
+
+def test_a_struck_uniform_bar_follows_dalembert():
+    cells = [[struck_bar.Slab(0.5, 4.0, 9.0, np.ones_like)]] * 8  # speed 2/3, impedance 6, length 4
+    time = 0.05 * np.arange(400)
+    delays = 0.02 * np.arange(8)
+    late = time[:, None] - delays - 3
+    travel = 1.5 * 0.5 * np.arange(8)
+    waves = bump(late - travel) + bump(late - 12 + travel) + bump(late - 12 - travel)
+    assert_close(struck_bar.motion(cells, bump(time - 3), 0.05, 1, delays), waves / 6, 1e-5)

@@ -5,7 +5,8 @@ the angular frequency `at`.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
@@ -80,6 +81,18 @@ def stop_band(cell: Sequence[Slab]) -> tuple[float, float]:
     return lower, upper
 
 
+def cut(slabs: Sequence[Slab], x: np.ndarray, stretches: np.ndarray) -> list[list[Slab]]:
+    """A bar in parts that meet at the ascending `x`. After the cuts, each slab is widened by its stretch."""
+    faces = np.append(0, np.cumsum([slab.width for slab in slabs]))
+    parts = []
+    for left, right in pairwise([0, *x, faces[-1]]):
+        widths = np.diff(faces.clip(left, right)) * stretches
+        parts.append(
+            [replace(slab, width=width) for slab, width in zip(slabs, widths, strict=True) if width > 0]
+        )
+    return parts
+
+
 def motion(
     cells: Sequence[Sequence[Slab]], force: np.ndarray, dt: float, order: int, delays: np.ndarray
 ) -> np.ndarray:
@@ -89,7 +102,7 @@ def motion(
     """
 
     def response(s: np.ndarray) -> np.ndarray:
-        shape, stress = _standing_shape(cells, s)
+        shape, stress = standing_shape(cells, s)
         return -shape / stress * s**order * np.exp(-np.outer(delays, s))
 
     return _filtered(force, dt, response)
@@ -97,10 +110,10 @@ def motion(
 
 def driven(cells: Sequence[Sequence[Slab]], velocity: np.ndarray, dt: float) -> np.ndarray:
     """The displacement (time, cell) of each cell's left face, when the first one has this `velocity`."""
-    return _filtered(velocity, dt, lambda s: _standing_shape(cells, s)[0] / s)
+    return _filtered(velocity, dt, lambda s: standing_shape(cells, s)[0] / s)
 
 
-def _standing_shape(cells: Sequence[Sequence[Slab]], s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def standing_shape(cells: Sequence[Sequence[Slab]], s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The faces' displacement (cell, s) and the left end's stress, for a unit displacement of that end."""
     stress = np.zeros_like(s)
     passed_on = []

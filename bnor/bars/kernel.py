@@ -11,6 +11,7 @@ from bnor.support.arrays import Array, symbol_matrix
 from bnor.support.bands import QUANTILES, Curve
 
 LONGEST_REACH = 64
+REACHES = (*range(1, 16), *range(16, LONGEST_REACH + 1, 4))  # those that are tried
 PHASES = np.pi * (np.arange(256) + 0.5) / 256
 _STEP_ANGLE = 0.5  # radians, at the top of the first pass band
 _WANTED_ERROR = 1e-5
@@ -35,6 +36,13 @@ def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
     return a, b
 
 
+def stepped_waves(waves: Array, reach: int, dt: float) -> Array:
+    """The s (draw, phase) with which the kernel that is made from `waves` steps them."""
+    a, b = (bonds @ symbol_matrix(PHASES, reach).T for bonds in weights(waves, reach, dt))
+    half_sum = 1 - (a + b) / 2  # of the two roots z, whose product is 1 - b
+    return np.log(half_sum + np.sqrt(half_sum**2 - 1 + b + 0j)) / dt
+
+
 def table_errors(waves: Array, truth: Array, reach: int, dt: float) -> Array:
     """The relative errors (phase) in frequency of the kernel that is made from `waves`, against `truth`."""
     a, _ = weights(1j * waves.imag, reach, dt)
@@ -44,10 +52,9 @@ def table_errors(waves: Array, truth: Array, reach: int, dt: float) -> Array:
 
 def choose_reach(waves: Array, truth: Array, dt: float) -> tuple[int, float]:
     """The shortest reach whose kernel for `waves` comes about as near to `truth` as any, and its error there."""
-    reaches = [*range(1, 16), *range(16, LONGEST_REACH + 1, 4)]
-    errors = np.array([table_errors(waves, truth, reach, dt).max() for reach in reaches])
+    errors = np.array([table_errors(waves, truth, reach, dt).max() for reach in REACHES])
     best = int(np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min())))
-    return reaches[best], float(errors[best])
+    return REACHES[best], float(errors[best])
 
 
 def kernels(mean: Array, draws: Array, bonds: Array, density: float, dt: float) -> list[Curve]:

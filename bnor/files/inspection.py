@@ -29,7 +29,7 @@ def inspect(file: Path, hints: Hints, max_values: int, picture: Path | None) -> 
         _draw(fields[:_MOST_SHOWN], picture)
         print(f"wrote {picture}")
     for field in fields:
-        checked(field)
+        checked(field, shared_positions=True)  # records may have them
 
 
 def _span(values: Array, what: str) -> str:

@@ -31,15 +31,20 @@ Source = Path | xr.Dataset
 _ROUNDING = 0.06  # how far a coordinate may lie from the even grid, in spacings
 
 
-def read_fields(sources: Sequence[Source], hints: Hints, max_values: int) -> list[Field]:
-    """Every case, with ascending axes, an even grid of time, no gaps, and the first case's units."""
+def read_fields(
+    sources: Sequence[Source], hints: Hints, max_values: int, shared_positions: bool = False
+) -> list[Field]:
+    """Every case, with ascending axes, an even grid of time, no gaps, and the first case's units.
+
+    Positions must be distinct, unless `shared_positions` allows several sensors at one place.
+    """
     budget, fields = Budget(max_values), []
     for source in sources:
         found = read_source(source, hints, budget)
         for file, notes in dict.fromkeys((field.file, field.notes) for field in found):
             logger.info("%s: %s", file, "; ".join(notes))
         fields += found
-    return [_in_units_of(checked(field), fields[0]) for field in _named_apart(fields)]
+    return [_in_units_of(checked(field, shared_positions), fields[0]) for field in _named_apart(fields)]
 
 
 def read_source(source: Source, hints: Hints, budget: Budget) -> list[Field]:
@@ -123,14 +128,14 @@ def _named_apart(fields: list[Field]) -> list[Field]:
     return fields
 
 
-def checked(field: Field) -> Field:
+def checked(field: Field, shared_positions: bool) -> Field:
     if len(field.time) != len(field.values):
         raise field.refuse(
             f"it has {len(field.time)} times for {len(field.values)} levels; give the setting dt"
         )
     field = field.part(np.argsort(field.time, kind="stable"), np.argsort(field.x, kind="stable"))
     time = even(field, "time", field.time)
-    if not (np.isfinite(field.x).all() and np.all(np.diff(field.x) > 0)):
+    if not (np.isfinite(field.x).all() and (shared_positions or np.all(np.diff(field.x) > 0))):
         raise field.refuse("its positions are not all distinct numbers; give them with the setting positions")
     for name, values in ((field.units.quantity, field.values), ("force", field.force)):
         if values is not None and len(holes := np.argwhere(~np.isfinite(values))):

@@ -49,6 +49,13 @@ def triangular_root(matrix: Array) -> Array:
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
+def square_root(covariance: Array) -> Array:
+    """An invertible R with R @ R.T = covariance, even where rounding leaves that just short of positive."""
+    deviations = np.sqrt(np.diag(covariance))
+    values, axes = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    return deviations[:, None] * axes * np.sqrt(np.maximum(values, len(values) * np.finfo(float).eps))
+
+
 def real_fit(terms: Array, values: Array) -> Array:
     """Real coefficients for complex values, by least squares."""
     return np.linalg.lstsq(np.vstack([terms.real, terms.imag]), np.concatenate([values.real, values.imag]))[0]

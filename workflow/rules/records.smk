@@ -24,7 +24,7 @@ rule import_records:
 
 
 rule fit_records:
-    """Choose the band, the channels and the degrees, and find the mode."""
+    """Choose the band, the channels and the prior, and find the best fit and its uncertainty."""
     input:
         records=BAR / "records.nc",
         settings=settings_file("fit_records", entry=own_entry()),

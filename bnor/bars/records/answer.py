@@ -1,7 +1,7 @@
 """A measured bar's answer to a loading, with its own estimate of its error."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
@@ -36,20 +36,37 @@ class _Loading:
     def field(self, draw: Relation) -> Array:
         """(time, node)."""
         times = self.request.times
-        cells = self.start.shape[1] - 1
+        cells = self._cells
         field = np.zeros((len(times), cells + 1))
         if self.drive:
             field += driven_field(draw, self.drive, cells, self.request.free, times)
-        if self.start.any() or self.pushes.any():
+        if self._is_loaded:
             modes = Modes.of(draw, cells, self.request.free)
             field += loaded_field(modes, self.start, self.pushes, drive_step(draw), times)
         return field
 
     def deviation(self, relation: Relation, mean: Array) -> Array:
-        draws = relation.coefficients
-        chosen = draws[np.linspace(0, len(draws) - 1, _DRAWS).astype(int)]
-        squares = sum((self.field(replace(relation, coefficients=draw)) - mean) ** 2 for draw in chosen)
+        chosen = np.linspace(0, len(relation.coefficients) - 1, _DRAWS).astype(int)
+        squares = sum((self.field(relation.drawn(draw)) - mean) ** 2 for draw in chosen)
         return np.sqrt(squares / _DRAWS)
+
+    def lacking(self, mean: Relation) -> Array:
+        """The l2 norm (time) of what no draw has: the part of a drive outside the band, and the creep under a load."""
+        times = self.request.times
+        dropped = dropped_norm(mean, self.drive, times) if self.drive else np.zeros(len(times))
+        if not (self._is_loaded and mean.rates):
+            return dropped
+        modes = Modes.of(mean, self._cells, self.request.free).as_creep()
+        creep = loaded_field(modes, self.start, self.pushes, drive_step(mean), times)
+        return np.hypot(dropped, np.linalg.norm(creep, axis=1))
+
+    @property
+    def _cells(self) -> int:
+        return self.start.shape[1] - 1
+
+    @property
+    def _is_loaded(self) -> bool:
+        return bool(self.start.any() or self.pushes.any())
 
 
 def answer(request: BarRequest, draws: Draws, density: float) -> xr.Dataset:
@@ -72,7 +89,7 @@ def answer(request: BarRequest, draws: Draws, density: float) -> xr.Dataset:
 
     moving = loading.field(draws.mean.relation)
     deviation = loading.deviation(relation, moving)
-    lacking = dropped_norm(draws.mean.relation, drive, times) if drive else np.zeros(len(times))
+    lacking = loading.lacking(draws.mean.relation)
     missed = np.hypot(lacking, np.linalg.norm(deviation, axis=1))
     error = missed / np.maximum(np.hypot(np.linalg.norm(moving, axis=1), lacking), np.finfo(float).tiny)
 

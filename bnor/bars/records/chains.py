@@ -3,16 +3,17 @@
 from collections.abc import Mapping
 
 from bnor.bars.records.sensors.density import RecordsPosterior
-from bnor.bars.records.store import FIT
+from bnor.bars.records.store import fit_of
 from bnor.sampling.checkpoint import digest
 from bnor.support.netcdf import read
 from bnor.ways.chains import ChainInput
 
 
 def read_density(files: Mapping[str, str]) -> ChainInput:
-    fit = FIT.restore(read(files["fit"]))
+    fit = fit_of(read(files["fit"]))
+    solved = fit.best.solved
     digests = {
-        "data": digest(fit.problem.spectra.values),
-        "fit": digest(fit.problem.weights, fit.unknowns.flat),
+        "data": digest(solved.problem.spectra.values),
+        "fit": digest(solved.problem.weights, solved.unknowns.flat),
     }
     return ChainInput(RecordsPosterior(fit), digests)

@@ -1,13 +1,13 @@
 """A measured bar's stop band and curves, each with the quantiles of its draws."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from bnor.bars.records.draws import Draws, free_waves
+from bnor.bars.records.draws import Draws
 from bnor.bars.records.driven import ROLL_OFF
 from bnor.bars.records.relation import Relation
+from bnor.bars.records.table import table_waves
 from bnor.support.arrays import Array
 from bnor.support.bands import QUANTILES, Curve
 from bnor.support.errors import warn
@@ -24,8 +24,7 @@ _OVER_FREQUENCY: dict[str, Callable[[Relation, Array], Array]] = {
 
 
 def _fewer(draws: Draws) -> Relation:
-    every = draws.relation.coefficients
-    return replace(draws.relation, coefficients=every[:: 1 + len(every) // _CURVE_DRAWS])
+    return draws.relation.drawn(slice(None, None, 1 + len(draws.relation.coefficients) // _CURVE_DRAWS))
 
 
 def highest_trained(draws: Draws) -> float:
@@ -60,11 +59,12 @@ def over_frequency(draws: Draws, name: str, omega: Array | None) -> Curve:
 
 
 def first_band(draws: Draws, k: Array) -> Curve:
-    period = draws.relation.period
-    bands = np.quantile(_fewer(draws).frequency(k * period), QUANTILES, axis=0)
-    return Curve(k, draws.mean.relation.frequency(k * period)[0], bands)
+    few = _fewer(draws)
+    mean = draws.mean.relation
+    bands = np.quantile(few.frequency(k * few.own_period), QUANTILES, axis=0)
+    return Curve(k, mean.frequency(k * mean.own_period)[0], bands)
 
 
-def waves_of_the_kernel(draws: Draws) -> tuple[Array, Array]:
-    few = replace(draws.relation, coefficients=_fewer(draws).coefficients[:_KERNEL_DRAWS])
-    return free_waves(draws.mean.relation), free_waves(few)
+def waves_of_the_kernel(draws: Draws, reach: int) -> tuple[Array, Array]:
+    few = _fewer(draws).drawn(slice(_KERNEL_DRAWS))
+    return table_waves(draws.mean.relation, reach), table_waves(few, reach)

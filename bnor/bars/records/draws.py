@@ -10,14 +10,20 @@ from bnor.bars.records.relation import Relation
 from bnor.support.arrays import Array
 
 _SHALLOWEST_GAP = 1e-9  # by which F must pass -1
+_OVERDAMPED = 0.5  # decay over frequency, beyond which a free wave is creep
+_NO_SCATTER = 1e-4  # an interval that reaches below this only bounds the scatter from above
 
 
 @dataclass(frozen=True, kw_only=True)
 class Draws:
-    """`relation` holds draws. Unless the bar is `periodic`, its nodes are merely a grid, with no stop band."""
+    """`relation` holds draws. Unless the bar is `periodic`, its nodes are merely a grid, with no stop band.
+
+    `scatter` has the same draws' scatter of the cells, unless they come from a file of format 1.
+    """
 
     relation: Relation
     periodic: bool
+    scatter: Array | None = None
 
     @cached_property
     def mean(self) -> "Draws":
@@ -35,14 +41,23 @@ class Draws:
 
 
 def free_waves(relation: Relation) -> Array:
-    """s (draw, phase) at PHASES, over the whole zone. Where the band ends, the curve is carried on smoothly."""
+    """s (draw, phase) at PHASES, over the whole zone. Where no wave is known, the curve is carried on smoothly."""
     relation = replace(relation, coefficients=np.atleast_2d(relation.coefficients))
     omega = relation.frequency(PHASES)
     found = relation.roots(PHASES, np.nan_to_num(omega, nan=relation.band[1] / 2))
+    is_wave = np.abs(found - 1j * omega) < _OVERDAMPED * omega
     chain = np.sin(PHASES / 2)  # the curve of the nearest bonds alone
-    for row, known in zip(found, np.isfinite(omega), strict=True):
+    for row, known in zip(found, is_wave, strict=True):
         if known.any():
             row[:] = chain * np.interp(PHASES, PHASES[known], row[known] / chain[known])
         else:  # a fit that failed its checks may have no branch at all
             row[:] = chain * (1j * relation.band[1])
     return np.minimum(found.real, 0) + 1j * found.imag
+
+
+def scatter_text(scatter: Array) -> str:
+    """Of its draws."""
+    low, median, high = np.quantile(scatter, [0.025, 0.5, 0.975])
+    if low < _NO_SCATTER:
+        return f"below {100 * high:.2g} % in transit time"
+    return f"{100 * median:.2g} % in transit time; 95 % interval {100 * low:.2g} to {100 * high:.2g} %"

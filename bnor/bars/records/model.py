@@ -11,7 +11,7 @@ from bnor.bars.lattice import Lattice
 from bnor.bars.model import LatticeModel
 from bnor.bars.records import curves
 from bnor.bars.records.answer import answer
-from bnor.bars.records.draws import Draws
+from bnor.bars.records.draws import Draws, scatter_text
 from bnor.support.arrays import Array
 from bnor.support.bands import QUANTILES, Curve
 from bnor.ways.bar_model import BarRequest
@@ -45,8 +45,13 @@ class MeasuredLattice(Lattice):
             low, high = self._edge_bands[np.isin(QUANTILES, [0.025, 0.975]), 0]
             stop = f"{self.units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
         damping = ", with damping" if relation.viscous else ""
+        scatter = self.draws.scatter
+        cells = (
+            {"cells' scatter": scatter_text(scatter)} if self.draws.periodic and scatter is not None else {}
+        )
         return {
             "band stop": stop,
+            **cells,
             "learnt from": f"records, from {relation.band[0]:.4g} to {relation.band[1]:.4g}",
             "kernel": f"{self.reach} bonds of {self.period:.4g} on each side{damping}",
         }
@@ -58,7 +63,7 @@ class MeasuredLattice(Lattice):
         return curves.first_band(self.draws, k)
 
     def free_waves(self) -> tuple[Array, Array]:
-        return curves.waves_of_the_kernel(self.draws)
+        return curves.waves_of_the_kernel(self.draws, self.reach)
 
     def answer(self, request: BarRequest) -> xr.Dataset:
         return answer(request, self.draws, self.density)

@@ -1,6 +1,6 @@
 """Forces and initial states, through the modes of a chain of whole cells. A mode is sin(i phase) on the nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,10 +15,11 @@ from bnor.support.arrays import Array
 
 @dataclass(frozen=True)
 class Modes:
-    """Each goes as exp(s t). `nodes` are (mode, node)."""
+    """Each goes as exp(s t). `nodes` are (mode, node). `shares` scale what a load gives to each."""
 
     s: Array
     nodes: Array
+    shares: Array | float = 1.0
 
     @classmethod
     def of(cls, relation: Relation, cells: int, free: bool) -> "Modes":
@@ -28,11 +29,18 @@ class Modes:
         s = np.sin(phases / 2) * np.interp(phases, PHASES, free_waves(relation)[0] / np.sin(PHASES / 2))
         return cls(s, np.sin(np.outer(phases, np.arange(cells + 1))))
 
+    def as_creep(self) -> "Modes":
+        """Modes whose field is about as large as what these lack, where stress relaxes.
+
+        That is each one's loss factor times its amplitude, and it decays more slowly than the mode does.
+        """
+        return replace(self, s=1j * self.s.imag, shares=-2 * self.s.real / np.abs(self.s))
+
     def amplitudes(self, field: Array) -> Array:
         """(..., mode) from (..., node). An end has half a cell's mass."""
         cells = field.shape[-1] - 1
         masses = np.concatenate([[0.5], np.ones(cells - 1), [0.5]])
-        return (field * masses) @ self.nodes.T / (cells / 2)
+        return (field * masses) @ self.nodes.T * self.shares / (cells / 2)
 
 
 def loaded_field(modes: Modes, start: Array, pushes: Array, dt: float, times: Array) -> Array:

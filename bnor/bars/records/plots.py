@@ -8,7 +8,7 @@ from bnor.bars.model import LatticeModel
 from bnor.bars.records.sensors.fit import SensorFit
 from bnor.bars.records.sensors.scan import coherence
 from bnor.bars.records.sensors.traces import traces
-from bnor.bars.records.store import FIT, RECORDS
+from bnor.bars.records.store import RECORDS, fit_of
 from bnor.support.arrays import Array
 from bnor.ways import style
 from bnor.ways.chain_plot import chain_traces
@@ -28,17 +28,20 @@ _PREDICTED = {
 
 def records_beside_fit(results: Results) -> Figure:
     records = RECORDS.restore(results["records"])
-    fit = FIT.restore(results["fit"])
-    observed, fitted = traces(records, fit, 0)
+    fit = fit_of(results["fit"])
+    observed, fitted = traces(records, fit)[0]
     spread = np.linspace(0, len(records.x) - 1, _MOST_SENSORS).astype(int)
     shown = np.union1d(spread, np.flatnonzero(records.held_out)[:4])
-    loudest = np.abs(observed[:, fit.used]).max(axis=1)
+    loudest = np.abs(observed[:, fit.channels.used]).max(axis=1)
     levels = style.busy_range(loudest, floor=0.03)
     time = records.dt * np.arange(len(observed))[levels]
 
     figure, [[axes]] = style.page(1, 1, height=1.4 + 0.45 * len(shown))
     for row, sensor in enumerate(shown):
-        for trace, look in ((observed, _RECORD), (fitted, _FITTED if fit.used[sensor] else _PREDICTED)):
+        for trace, look in (
+            (observed, _RECORD),
+            (fitted, _FITTED if fit.channels.used[sensor] else _PREDICTED),
+        ):
             axes.plot(time, 0.8 * trace[levels, sensor] / loudest.max() - row, **look)
     axes.set_yticks(-np.arange(len(shown)), [style.literal(records.channels[sensor]) for sensor in shown])
     title = (
@@ -51,19 +54,22 @@ def records_beside_fit(results: Results) -> Figure:
 
 def dispersion_over_fk(results: Results) -> Figure:
     model = LatticeModel(results.groups("lattice"))
-    fit = FIT.restore(results["fit"])
+    fit = fit_of(results["fit"])
     omega = _frequencies(fit)
     figure, [[picture, speeds]] = style.page(1, 2, height=3.9, width=9.5)
 
     k = model.wavenumber(omega)["mean"]
-    spectra = fit.problem.spectra.rows(fit.problem.spectra.hit == 0)
-    grid = np.linspace(0, np.pi / fit.period if fit.periodic else 1.5 * float(k.max()), 301)[1:]
-    shares = coherence(spectra, fit.problem.nodes * fit.period, grid)
+    problem = fit.best.solved.problem
+    spectra = problem.spectra.rows(problem.spectra.hit == 0)
+    grid = np.linspace(0, np.pi / fit.best.period if fit.periodic else 1.5 * float(k.max()), 301)[1:]
+    shares = coherence(spectra, problem.nodes * fit.best.period, grid, np.ones((1, len(problem.nodes))))[
+        ..., 0
+    ]
     mesh = picture.pcolormesh(grid, spectra.s.imag, shares, cmap="Greys", vmin=0, vmax=1.3, rasterized=True)
     meaning = "share of the records that this $k$ explains"
     figure.colorbar(mesh, label=meaning, boundaries=np.linspace(0, 1, 51), ticks=[0, 0.5, 1])
     picture.plot(k, omega, color=style.ORANGE, linewidth=1.5, clip_on=False, label="dispersion curve")
-    picture.set(xlabel=style.WAVENUMBER, ylabel=style.FREQUENCY, ylim=fit.band)
+    picture.set(xlabel=style.WAVENUMBER, ylabel=style.FREQUENCY, ylim=fit.best.band)
     picture.set_title("(a) the curve over the records' f-k picture")
 
     passing = omega[~(omega > model.band_stop)]  # all of them, if it is NaN
@@ -75,14 +81,14 @@ def dispersion_over_fk(results: Results) -> Figure:
         speeds.plot(passing, curve["mean"], **_MODEL | {"linestyle": line, "label": label})
     _mark_stop_band(speeds, model, fit)
     speeds.set(xlabel=style.FREQUENCY, ylabel=style.with_unit("velocity", results.units.speed))
-    speeds.set(ylim=(0, None), xlim=fit.band, title="(b) velocities")
+    speeds.set(ylim=(0, None), xlim=fit.best.band, title="(b) velocities")
     style.shared_legend(figure)
     return figure
 
 
 def attenuation(results: Results) -> Figure:
     model = LatticeModel(results.groups("lattice"))
-    fit = FIT.restore(results["fit"])
+    fit = fit_of(results["fit"])
     curve = model.attenuation(_frequencies(fit))
     travelling = curve.isel(omega=~(curve["omega"] > 0.95 * model.band_stop))
     label = style.with_unit("attenuation of amplitude", results.units.x and f"1/{results.units.x}")
@@ -101,14 +107,14 @@ def attenuation(results: Results) -> Figure:
 
 
 def _frequencies(fit: SensorFit) -> Array:
-    low, high = fit.band
+    low, high = fit.best.band
     return np.linspace(max(low, high / 200), high, 300)
 
 
 def _mark_stop_band(axes: Axes, model: LatticeModel, fit: SensorFit) -> None:
     lower, upper = model.stop_band()["mean"].values
     if np.isfinite(lower):
-        axes.axvspan(lower, np.fmin(upper, fit.band[1]), color="#F0F0F0", zorder=0, label="stop band")
+        axes.axvspan(lower, np.fmin(upper, fit.best.band[1]), color="#F0F0F0", zorder=0, label="stop band")
 
 
 FIGURES: style.Figures = {

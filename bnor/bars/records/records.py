@@ -13,7 +13,8 @@ from bnor.support.arrays import Array, spacing
 from bnor.support.errors import InputError
 from bnor.support.units import Units
 
-FEWEST_SENSORS = 3
+FEWEST_STATIONS = 3  # two give the waves' amplitudes, and the third tells their speed
+_ONE_STATION = 0.01  # of the sensors' span. Sensors that are nearer than this see the same.
 _FEWEST_SAMPLES = 64
 _SAME = 1e-4  # relative. Time steps or positions this close differ only by a file's rounding.
 
@@ -35,19 +36,30 @@ class Records:
         return self.values[number][np.isfinite(self.values[number, :, 0])]
 
 
+def stations(x: Array, period: float | None) -> Array:
+    """The first position of each group of sensors that stand side by side, in one cell. `x` ascends."""
+    width = min(_ONE_STATION * np.ptp(x), period / 2 if period else np.inf)
+    firsts = [x[0]]
+    for position in x:
+        if position - firsts[-1] > width:
+            firsts.append(position)
+    return np.array(firsts)
+
+
 def import_records(sources: Sequence[Source], bar: RecordsBar, max_values: int) -> Records:
     """One hit for each case in the `sources`."""
-    fields = read_fields(sources, bar.hints, max_values)
+    fields = read_fields(sources, bar.hints, max_values, shared_positions=True)
     first = fields[0]
     for field in fields:
         _refuse_unlike(field, first)
-    channels = first.channels or tuple(f"x = {position:g}" for position in first.x)
+    channels = first.channels or _named_by_position(first.x)
     held_out = np.zeros(len(channels), dtype=bool)
     for name in bar.held_out:
         held_out |= _sensors_called(name, channels, first)
-    if (left := np.sum(~held_out)) < FEWEST_SENSORS:
+    if (places := len(np.unique(first.x[~held_out]))) < FEWEST_STATIONS:
         raise first.refuse(
-            f"{left} sensors are left to fit, and {FEWEST_SENSORS} are needed; add some, or hold fewer out"
+            f"{np.sum(~held_out)} sensors are left to fit, at {places} stations, and {FEWEST_STATIONS} stations are "
+            "needed; put a sensor at another place, or hold fewer out"
         )
 
     values = np.full((len(fields), max(len(field.time) for field in fields), len(channels)), np.nan)
@@ -55,6 +67,15 @@ def import_records(sources: Sequence[Source], bar: RecordsBar, max_values: int) 
         hit[: len(field.time)] = field.values
     hits = tuple(field.name for field in fields)
     return Records(hits, channels, first.x, spacing(first.time), values, held_out, first.units)
+
+
+def _named_by_position(x: Array) -> tuple[str, ...]:
+    """Those at one place are numbered, in the file's order."""
+    names = [f"x = {position:g}" for position in x]
+    return tuple(
+        f"{name} ({names[:sensor].count(name) + 1})" if names.count(name) > 1 else name
+        for sensor, name in enumerate(names)
+    )
 
 
 def _refuse_unlike(field: Field, first: Field) -> None:

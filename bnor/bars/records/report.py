@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from bnor.bars.model import LatticeModel
-from bnor.bars.records.store import FIT
+from bnor.bars.records.draws import scatter_text
+from bnor.bars.records.store import fit_of
 from bnor.support.checks import Check
 from bnor.support.units import Units
 from bnor.ways.document import Block, Heading, Table
@@ -20,24 +21,24 @@ def checks_of(results: Results) -> dict[str, Check]:
 def metrics_of(results: Results) -> dict[str, float]:
     return {
         "sampled band stop: lattice": LatticeModel(results.groups("lattice")).band_stop,
-        "band stop: mode": float(FIT.restore(results["fit"]).relation.stop_band()[0, 0]),
+        "band stop: mode": float(fit_of(results["fit"]).best.relation.stop_band()[0, 0]),
     }
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
     model = LatticeModel(results.groups("lattice"))
-    fit = FIT.restore(results["fit"])
+    fit = fit_of(results["fit"])
     units = results.units
-    rows = {
-        "measured band": " to ".join(map(units.frequency_text, fit.band)),
-        "elastic and viscous terms of F": f"{fit.problem.elastic}, {fit.problem.viscous}",
-    }
+    rows = {"measured band": " to ".join(map(units.frequency_text, fit.best.band))}
+    if fit.periodic:
+        rows["period"] = f"{fit.best.period:.6g} {units.x}".strip()
+        rows["cells' scatter"] = scatter_text(results["lattice/model"]["scatter"].values)
     for name in ("lower", "upper") if fit.periodic else ():
         rows[f"{name} edge of the stop band; 95 % interval"] = _edge(model.stop_band().sel(edge=name), units)
     yield Table(["quantity", "value"], list(rows.items()))
 
     yield Heading(3, "Waves")
-    omega = np.linspace(fit.band[0], np.fmin(fit.band[1], model.band_stop), 8)[1:-1]
+    omega = np.linspace(fit.best.band[0], np.fmin(fit.best.band[1], model.band_stop), 8)[1:-1]
     curves = {
         f"wavenumber {units.wavenumber}": model.wavenumber(omega),
         f"phase velocity {units.speed}": model.phase_velocity(omega),

@@ -2,90 +2,110 @@
 
 import numpy as np
 
-from bnor.bars.records.records import Records
+from bnor.bars.records.draws import Draws, scatter_text
+from bnor.bars.records.records import FEWEST_STATIONS, Records, stations
 from bnor.bars.records.relation import Relation
-from bnor.bars.records.sensors.fit import SensorFit, beyond_noise, unexplained
+from bnor.bars.records.sensors.clipping import clipped_channels
+from bnor.bars.records.sensors.fit import SensorFit
+from bnor.bars.records.sensors.misfit import beyond_noise
+from bnor.bars.records.sensors.period import DEPTH_TOLERANCE, depths_apart
+from bnor.bars.records.sensors.resonance import narrow_misfit
 from bnor.bars.records.sensors.traces import traces
+from bnor.support.arrays import Array
 from bnor.support.checks import Check, judged
 
 # Of the signal's amplitude, beyond the noise. A stop band is far more sensitive to misfit than a speed.
-_LAYERED_MISFIT, _UNIFORM_MISFIT = 0.05, 0.25
+_LAYERED_MISFIT = 0.05
+_UNIFORM_MISFIT = 0.25
 _WORST_MISFIT = 0.5  # with the noise
 _WORST_HELD_OUT = 0.3
-_DEPTH_TOLERANCE = 0.03  # periods
+_LARGEST_SCATTER = (
+    0.08  # it is taken to first order, and estimated within a factor of 2 of the 3 % that was tested
+)
+_LARGEST_GAIN = 0.2  # as a logarithm. It is far outside the prior, which then pulls the fit.
+_LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
-_LARGEST_GAIN = 0.2
 _CLOSEST_RIVAL = 0.9
+_IN_STEP = 0.05  # of the least gap, within which all gaps are its multiples, or a wave is half of it
+_LONGEST_WAVES = 0.02  # of the band's top
+_SPEED_TOLERANCE = 0.05
 
 
 def record_checks(
-    records: Records, fit: SensorFit, relation: Relation, wave_speed: float | None
+    records: Records, fit: SensorFit, draws: Draws, period: float | None, wave_speed: float | None = None
 ) -> dict[str, Check]:
-    """By name. `relation` is the posterior's mean."""
+    """By name. `period` and `wave_speed` are those that were given, in the records' units."""
+    relation = draws.mean.relation
+    shortest = float(relation.undamped_wavenumber(np.linspace(*fit.best.band, 64)).max())
+    places = stations(records.x[fit.channels.used], period)
     checks = {
         "fit": _fit(records, fit),
+        "resonance": _resonance(records, fit),
         "channels": _channels(records, fit),
-        "aliasing": _aliasing(records, fit, relation),
+        "stations": _stations(places),
+        "aliasing": _aliasing(places, shortest, fit.rival),
     }
-    text = records.units.frequency_text
-    if fit.periodic:
-        checks["depth"] = _depth(records, fit, relation)
-        edge = relation.stop_band()[0, 0]
-        checks["in_range"] = judged(
-            np.isfinite(edge) and edge > fit.band[0],
-            f"The records hold waves from {fit.band[0]:.4g} to {text(fit.band[1])}.",
-            "No stop band opens there, so the band stop is not known. Use a sharper hit, and check period.",
-        )
+    if period and draws.scatter is not None:
+        checks["depth"] = _depth(fit, shortest, period)
+        checks["scatter"] = _scatter(draws.scatter)
+        checks["in_range"] = _in_range(records, fit, draws)
     if wave_speed is not None:
-        omega = np.array([max(relation.band[0], 0.02 * relation.band[1])])
-        found, speed = (omega / relation.elastic.wave(omega)[0]).item(), records.units.speed_text
-        figures = (
-            f"wave_speed is {speed(wave_speed)}, and that of the records' longest waves is {speed(found)}."
-        )
-        checks["wave_speed"] = judged(
-            abs(wave_speed / found - 1) < 0.05, figures, "Check its unit, dt and positions."
-        )
+        checks["wave_speed"] = _wave_speed(records, relation, wave_speed)
     return checks
 
 
 def _fit(records: Records, fit: SensorFit) -> Check:
-    problem, unknowns = fit.problem, fit.unknowns
-    total = unexplained(problem, unknowns)
-    beyond, limit = (
-        np.sqrt(beyond_noise(problem, unknowns)),
-        _LAYERED_MISFIT if fit.periodic else _UNIFORM_MISFIT,
-    )
-    holds = beyond < limit and np.sqrt(total) < _WORST_MISFIT
-    figures = (
-        f"One wave and its echo miss {np.sqrt(total):.1%} of the records, "
-        f"{beyond:.1%} beyond their noise (limit {limit:.0%})."
-    )
+    solved = fit.best.solved
+    total = np.sqrt(solved.share(solved.misfit))
+    if fit.periodic:
+        beyond = np.sqrt(beyond_noise(fit.uncertainty.leftover, solved))
+        limit = _LAYERED_MISFIT
+    else:
+        beyond = np.sqrt(beyond_noise(solved.misfit, solved))
+        limit = _UNIFORM_MISFIT
+    holds = beyond < limit and total < _WORST_MISFIT
+    allowed = "their noise and the cells' scatter" if fit.periodic else "their noise"
+    figures = f"One wave and its echo miss {total:.1%} of the records, "
+    figures += f"{beyond:.1%} beyond {allowed} (limit {limit:.0%})."
     if records.held_out.any():
-        observed, fitted = np.concatenate(
-            [traces(records, fit, hit) for hit in range(len(records.hits))], axis=1
-        )
-        error = np.max(
-            np.linalg.norm(fitted - observed, axis=0)[records.held_out]
-            / np.linalg.norm(observed, axis=0)[records.held_out]
-        )
+        observed, fitted = np.concatenate(traces(records, fit), axis=1)[..., records.held_out]
+        error = np.max(np.linalg.norm(fitted - observed, axis=0) / np.linalg.norm(observed, axis=0))
         holds &= error < _WORST_HELD_OUT
         figures += f" A held-out sensor is missed by {error:.1%} (limit {_WORST_HELD_OUT:.0%})."
     return judged(
         holds,
         figures,
         "The records fit no single wave, so none of the results can be trusted. There may be several modes, "
-        "spreading or no wave at all; a record may not start from rest; or a position or the period may be wrong.",
+        "a resonance, spreading or no wave at all; a force may act between the sensors; "
+        "or a position or the period may be wrong.",
+    )
+
+
+def _resonance(records: Records, fit: SensorFit) -> Check:
+    peak = narrow_misfit(fit)
+    return judged(
+        peak.height < peak.limit,
+        f"The misfit stands out most near {records.units.frequency_text(peak.omega)}, "
+        f"with {peak.height:.3g} times its usual power (limit {peak.limit:.3g}).",
+        "A resonance, of the cells or of a sensor's mount, or a hum lies there. The model is smooth and has none, "
+        "so its curves are wrong near that frequency, and their bands may not hold elsewhere.",
     )
 
 
 def _channels(records: Records, fit: SensorFit) -> Check:
-    names, gain = np.array(records.channels), np.zeros(len(records.x))
-    gain[fit.used] = fit.unknowns.gain
+    channels = fit.channels
+    solved = fit.best.solved
+    gain = np.abs(solved.unknowns.gain)
+    delay = np.abs(solved.unknowns.delay)
     faults = {
-        "dead, and left out": fit.dead,
-        "noisy, and left out": fit.noisy,
-        "of another gain than the rest": np.abs(gain) > _LARGEST_GAIN,
+        "dead, and left out": channels.dead,
+        "noisy, and left out": channels.noisy,
+        "reversed, and turned round": channels.signs < 0,
+        "clipped, which biases every result": clipped_channels(records, fit),
+        "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN),
+        "out of step with the rest": channels.among_all(delay > _LONGEST_DELAY * solved.problem.delay_spread),
     }
+    names = np.array(records.channels)
     found = [
         f"{fault}: {', '.join(map(repr, names[chosen].tolist()))}"
         for fault, chosen in faults.items()
@@ -93,35 +113,81 @@ def _channels(records: Records, fit: SensorFit) -> Check:
     ]
     if found:
         return Check(
-            False, f"Channels that are {'; '.join(found)}. Check those sensors and their calibration."
+            False, f"Channels that are {'; '.join(found)}. Check those sensors, their wiring and their range."
         )
     return Check(
         True,
-        f"All {fit.used.sum()} channels work, with gains within {np.abs(gain).max():.1%} of each other's mean.",
+        f"All {channels.used.sum()} channels work, with gains within {gain.max():.1%} and delays within "
+        f"{delay.max() / records.dt:.2f} steps of each other's mean.",
     )
 
 
-def _depth(records: Records, fit: SensorFit, relation: Relation) -> Check:
-    turns = np.exp(2j * np.pi * records.x[fit.used] / fit.period)
-    apart = np.abs(np.angle(turns[:, None] / turns)).max() / (2 * np.pi)
-    phase = relation.elastic.wave(np.linspace(*fit.band, 64))[0].max() * fit.period
+def _stations(places: Array) -> Check:
     return judged(
-        apart < _DEPTH_TOLERANCE or phase < _LONG_WAVE,
-        f"The sensors' depths in their cells differ by up to {apart:.0%} of a period (limit {_DEPTH_TOLERANCE:.0%}).",
-        "At different depths they see different ripple, which biases every result. "
-        "Place them whole periods apart, and check period.",
+        len(places) >= FEWEST_STATIONS,
+        f"The sensors stand at {len(places)} stations (at least {FEWEST_STATIONS}).",
+        "That is too few: a wave of any speed and its echo fit two stations, so the results mean nothing. "
+        "Put a sensor at a third place.",
     )
 
 
-def _aliasing(records: Records, fit: SensorFit, relation: Relation) -> Check:
+def _aliasing(places: Array, shortest: float, rival: float) -> Check:
     """Evenly spaced sensors cannot tell k from 2 pi / spacing - k. Uneven ones can, unless a rival curve fits."""
-    gaps = np.diff(records.x[fit.used])
-    shortest = relation.elastic.wave(np.linspace(*fit.band, 64))[0].max()
-    in_step = np.allclose(gaps / gaps.min(), np.round(gaps / gaps.min()), atol=0.05)
-    sparse = shortest * gaps.min() > 1.05 * np.pi
+    gaps = np.diff(places)
+    multiples = gaps / gaps.min()
+    in_step = np.allclose(multiples, np.round(multiples), atol=_IN_STEP)
+    wavelengths = shortest * gaps.min() / (2 * np.pi)
+    is_sparse = wavelengths > (1 + _IN_STEP) / 2
     return judged(
-        not (sparse and (in_step or fit.rival > _CLOSEST_RIVAL)),
-        f"The closest sensors are {shortest * gaps.min() / (2 * np.pi):.2f} of the shortest wavelength apart.",
+        not (is_sparse and (in_step or rival > _CLOSEST_RIVAL)),
+        f"The closest sensors are {wavelengths:.2f} of the shortest wavelength apart.",
         "That is aliasing: another dispersion curve could explain the records too. Put two sensors within half a "
         "wavelength (for a layered bar, in neighbouring cells).",
+    )
+
+
+def _depth(fit: SensorFit, shortest: float, given: float) -> Check:
+    period = fit.best.period
+    apart = depths_apart(fit.best.solved.problem.nodes)
+    figures = ""
+    if period != given:
+        figures = (
+            f"The positions and the records show a period of {period:.5g}, which is used, not {given:.5g}. "
+        )
+    figures += f"The sensors' depths in their cells differ by up to {apart:.0%} of a period "
+    figures += f"(limit {DEPTH_TOLERANCE:.0%})."
+    return judged(
+        apart < DEPTH_TOLERANCE or shortest * period < _LONG_WAVE,
+        figures,
+        "At different depths they see different ripple, which biases every result. Place them whole periods apart, "
+        "and check period. If they do lie at one depth in cells that differ, give their nominal positions.",
+    )
+
+
+def _scatter(scatter: Array) -> Check:
+    return judged(
+        np.median(scatter) < _LARGEST_SCATTER,
+        f"The cells' scatter is {scatter_text(scatter)} (limit {100 * _LARGEST_SCATTER:.0f} %).",
+        "Either the bar is too disordered to have one dispersion curve, or another fault passes for scatter, "
+        "such as a wrong position or too short a record. The bands may not hold.",
+    )
+
+
+def _in_range(records: Records, fit: SensorFit, draws: Draws) -> Check:
+    low, high = fit.best.band
+    return judged(
+        draws.edges[0] > low,
+        f"The records hold waves from {low:.4g} to {records.units.frequency_text(high)}.",
+        "No stop band opens there, so the band stop is not known. Use a sharper hit, and check period.",
+    )
+
+
+def _wave_speed(records: Records, relation: Relation, given: float) -> Check:
+    omega = np.array([max(relation.band[0], _LONGEST_WAVES * relation.band[1])])
+    found = (omega / relation.undamped_wavenumber(omega)).item()
+    speed = records.units.speed_text
+    return judged(
+        abs(given / found - 1) < _SPEED_TOLERANCE,
+        f"wave_speed is {speed(given)}, and that of the records' longest waves is {speed(found)}.",
+        "Check its unit, dt and positions.",
     )

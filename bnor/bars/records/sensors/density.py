@@ -1,65 +1,55 @@
-"""The posterior of a relation's coefficients and of the misfit's scale.
+"""The posterior of a bar's unknowns, of its cells' scatter and of the misfit's scale.
 
-The window correlates the rows, so the cost's own curvature is too confident. Noise that is pushed through
-window, transform and fit gives the right covariance. The cost is stretched about its minimum until it has
-that one (Chandler and Bate 2007), which keeps its shape. Gains and offsets follow their best values.
+Given the last two, the unknowns are Gaussian about the best fit. The misfit is as good as linear in them over
+that range, so a chain need not evaluate it, and takes the same time for any records.
 """
 
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
-from bnor.bars.records.sensors.fit import SensorFit, independent_values, sensors_that_err_together
+from bnor.bars.records.sensors.fit import SensorFit
 from bnor.sampling.chain import Target
-from bnor.support.arrays import Array
+from bnor.support.arrays import Array, square_root
+
+_FEWEST_INDEPENDENT = 4  # with fewer, the scale would have no variance
 
 
 class RecordsPosterior:
-    """A point is the coefficients' offsets in standard deviations, then the logarithm of a factor on the misfit.
+    """A point is the unknowns' offsets and the scatter, all as normal scores, and the log of a factor on the noise.
 
-    The deviations grow with that factor, so the density has no funnel.
+    The offsets are in deviations that grow with the other two, so the density has no funnel.
     """
 
     def __init__(self, fit: SensorFit) -> None:
-        self._problem, self._best = fit.problem, fit.unknowns
-        problem, terms = fit.problem, len(fit.unknowns.coefficients)
-        linearised = problem.linearised(fit.unknowns)
-        inverse = problem.inverse_hessian(fit.unknowns, linearised)
-        influence = linearised.times(inverse[:terms])
-        covariance = inverse[:terms] * problem.prior_precision(fit.unknowns) @ inverse[:terms].T
-        for hit in np.unique(problem.spectra.hit):
-            rows = np.flatnonzero(problem.spectra.hit == hit)
-            spread = problem.spectra.correlation(rows) @ influence[:, rows]
-            covariance += 2 * np.tensordot(influence[:, rows].conj(), spread, ((1, 2), (1, 2))).real
-        self._root, own_root = (
-            _root(covariance * sensors_that_err_together(problem, fit.unknowns)),
-            _root(inverse[:terms, :terms]),
-        )
-        self._stretch = inverse[:, :terms] @ np.linalg.inv(own_root).T
-        self._least, self._count = (
-            problem.cost(fit.unknowns),
-            max(independent_values(problem, fit.unknowns) - terms, 4),
-        )
+        self._best = fit.best.solved.unknowns.shared
+        self._uncertainty = fit.uncertainty
+        self._count = max(fit.uncertainty.independent, _FEWEST_INDEPENDENT)
+
+        # Axes along which the errors by noise and by scatter are both independent, at the usual scatter.
+        self._usual_scatter = float(fit.uncertainty.scatter(0.5))
+        root = square_root(fit.uncertainty.covariance(self._usual_scatter))
+        whitening = np.linalg.inv(root)
+        shares, turn = np.linalg.eigh(whitening @ fit.uncertainty.by_noise @ whitening.T)
+        self._noise_shares = np.clip(shares, 0, 1)
+        self._axes = root @ turn
 
     def __call__(self, point: Array) -> float:
-        white, factor = point[:-1], math.exp(point[-1])
-        excess = self._problem.cost(self._best.moved(self._stretch @ white * factor)) - self._least
-        value = -(excess + self._count / 2) / factor**2 - self._count * math.log(factor)
-        return value if math.isfinite(value) else -math.inf
+        scores = point[:-1]
+        log_factor = point[-1]
+        return -scores @ scores / 2 - self._count * (log_factor + math.exp(-2 * log_factor) / 2)
 
     @property
     def target(self) -> Target:
-        spreads = np.append(np.ones(len(self._root)), 1 / math.sqrt(2 * self._count))
+        spreads = np.append(np.ones(len(self._best) + 1), 1 / math.sqrt(2 * self._count))
         return Target(self, 0 * spreads, np.diag(spreads))
 
     def parameters(self, points: Array) -> Array:
-        """The coefficients, then the log factor."""
-        white, log_factor = np.hsplit(points, [-1])
-        return np.hstack([self._best.coefficients + np.exp(log_factor) * white @ self._root.T, log_factor])
-
-
-def _root(covariance: Array) -> Array:
-    scale = np.sqrt(np.diag(covariance))
-    return scale[:, None] * np.linalg.cholesky(
-        (covariance + covariance.T) / 2 / np.outer(scale, scale) + 1e-12 * np.eye(len(scale))
-    )
+        """F's coefficients and the stretch; then the logarithms of the scatter and of the factor."""
+        offsets, score, log_factor = np.hsplit(points, [-2, -1])
+        scatter = self._uncertainty.scatter(ndtr(score))
+        by_noise = np.exp(2 * log_factor) * self._noise_shares
+        by_scatter = (scatter / self._usual_scatter) ** 2 * (1 - self._noise_shares)
+        unknowns = self._best + (offsets * np.sqrt(by_noise + by_scatter)) @ self._axes.T
+        return np.hstack([unknowns, np.log(scatter), log_factor])

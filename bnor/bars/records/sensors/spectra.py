@@ -1,84 +1,148 @@
-"""Records as Laplace transforms, and the frequencies at which they hold a signal.
+"""Records as Laplace transforms, and the frequencies at which they hold a signal."""
 
-Under the window exp(-sigma t), the FFT of a record from rest is its Laplace transform, even if the record
-is cut off while the bar still rings.
-"""
-
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from bnor.bars.records.records import Records
+from bnor.bars.records.sensors.window import Window, noise_power
 from bnor.support.arrays import Array
 
-_DEEPEST_FADE = 6.5  # e-foldings of the window over a record that does not die down
-_MOST_BINS = 400  # of one hit
+Band = tuple[float, float]
+
+_HIGHEST = 0.8  # of the Nyquist frequency. Above it, a logger's filter lets aliases in.
+_MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
+_RESTING = 0.01  # of a record from rest: the start, which gives each channel's level
+_SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
+_ABOVE_NOISE = 4.0  # the power at which a signal ends, over the noise's
+_NARROWEST = 24  # bins of a band
+_DRIFTING = 3  # bins. A spectrum that peaks within them is that of a drift.
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """One row for each frequency of each hit. `values` are (row, sensor), scaled so that white noise of
-    unit deviation has unit power. `offset` is the transform of a constant, and `floor` the power of the noise.
+    """One row for each frequency of each hit, scaled so that white noise of unit deviation has unit power.
+
+    Args:
+        hit: Each row's.
+        bin: Its place in that hit's FFT.
+        s: Its Laplace variable.
+        values: The transforms (row, sensor).
+        sloped: The same under the slope of the window's taper.
+        offset: The transform (row) of a constant.
+        floor: The noise's power (row, sensor).
+        taper_doubt: The power (row) of what the taper may leave in the values, after its error is taken out.
+        redundancy: That of the row's window, over the stride between rows.
     """
 
     hit: Array
+    bin: Array
     s: Array
     values: Array
+    sloped: Array
     offset: Array
     floor: Array
+    taper_doubt: Array
+    redundancy: Array
+
+    @property
+    def omega(self) -> Array:
+        return self.s.imag
+
+    @property
+    def step(self) -> float:
+        """Between the bins of the shortest hit."""
+        return float(np.max(self.omega / self.bin))
+
+    @property
+    def power(self) -> Array:
+        """Each row's, as a mean over the sensors and the neighbouring rows."""
+        return self.smoothed(np.mean(np.abs(self.values) ** 2, axis=1), _SMOOTHING)
 
     def rows(self, chosen: Array) -> "Spectra":
         return Spectra(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
-    def within(self, band: tuple[float, float]) -> "Spectra":
-        inside = np.flatnonzero((self.s.imag >= band[0]) & (self.s.imag <= band[1]))
-        return self.rows(inside[:: 1 + len(inside) // (_MOST_BINS * (self.hit.max() + 1))])
+    def of_sensors(self, used: Array, signs: Array) -> "Spectra":
+        """Those that are `used`, each turned the right way round."""
+        values = (self.values * signs)[:, used]
+        sloped = (self.sloped * signs)[:, used]
+        return replace(self, values=values, sloped=sloped, floor=self.floor[:, used])
+
+    def within(self, band: Band) -> "Spectra":
+        inside = np.flatnonzero((self.omega >= band[0]) & (self.omega <= band[1]))
+        stride = 1 + len(inside) // (_MOST_BINS * (self.hit.max() + 1))
+        thinned = self.rows(inside[::stride])
+        return replace(thinned, redundancy=np.maximum(thinned.redundancy / stride, 1))
 
     def smoothed(self, power: Array, bins: int) -> Array:
         """A value for each row, averaged over its neighbours in frequency."""
-        order, result = np.argsort(self.s.imag, kind="stable"), np.empty_like(power)
+        order = np.argsort(self.omega, kind="stable")
+        result = np.empty_like(power)
         result[order] = uniform_filter1d(power[order], bins * (self.hit.max() + 1), mode="reflect")
         return np.maximum(result, 0)
 
-    def correlation(self, rows: Array) -> Array:
-        """That of white noise between these rows of one hit. The window spreads each bin over its neighbours."""
-        s = self.s[rows]
-        return 2 * s[0].real / (s[:, None] + s.conj())
+
+def transform(records: Records, windows: list[Window]) -> Spectra:
+    hits = [_of_one_hit(records, number, window) for number, window in enumerate(windows)]
+    columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
+    joined = Spectra(*map(np.concatenate, columns))
+    return joined.rows((joined.omega > 0) & (joined.omega < _HIGHEST * np.pi / records.dt))
 
 
-def windowed(records: Records, number: int) -> tuple[Array, Array]:
-    """A hit (time, sensor) from just before it begins, less its first values; and its window."""
-    values = records.hit(number)
-    values = values - np.median(values[: max(len(values) // 100, 3)], axis=0)
-    power = uniform_filter1d(np.mean(values**2, axis=1), 5)
-    onset, peak = int(np.argmax(power > 0.1 * power.max())), int(power.argmax())
-    values = values[max(onset - max(4 * min(peak - onset, len(values) // 20), len(values) // 10), 0) :]
-    ringing = np.sqrt(values[-len(values) // 10 :].var(axis=0).sum() / (values.var(axis=0).sum() or 1))
-    fade = np.clip(_DEEPEST_FADE + np.log(max(ringing, 1e-9)), 3, _DEEPEST_FADE)
-    return values, np.exp(-fade * np.arange(len(values)) / len(values))
+def transformed(values: Array, window: Window) -> Array:
+    """(bin, sensor), from the samples (time, sensor) within the window."""
+    return np.fft.rfft(values * window.weights[:, None], axis=0) / np.linalg.norm(window.weights)
 
 
-def transform(records: Records) -> Spectra:
-    parts = []
-    for number in range(len(records.hits)):
-        values, window = windowed(records, number)
-        s = -np.log(window[1]) / records.dt + 2j * np.pi * np.fft.rfftfreq(len(window), records.dt)
-        window = window / np.linalg.norm(window)
-        spectrum = np.fft.rfft(values * window[:, None], axis=0)
-        floor = np.median(np.abs(spectrum[2 * len(s) // 3 :]) ** 2, axis=0) / np.log(2)
-        parts.append([np.full(len(s), number), s, spectrum, np.fft.rfft(window), np.tile(floor, (len(s), 1))])
-    joined = Spectra(*(np.concatenate(column) for column in zip(*parts, strict=True)))
-    return joined.rows((joined.s.imag > 0) & (joined.s.imag < 0.8 * np.pi / records.dt))
-
-
-def signal_band(spectra: Spectra, sensors: Array, faintest: float) -> tuple[float, float]:
-    """The frequencies round the peak whose power is above the noise, and above `faintest` times the peak's."""
-    power = spectra.smoothed(np.mean(np.abs(spectra.values[:, sensors]) ** 2, axis=1), 7)
-    omega, peak = spectra.s.imag, spectra.s.imag[power.argmax()]
-    quiet = power < max(4 * np.median(spectra.floor[:, sensors]), faintest * power.max())
-    least = 12 * np.min(np.diff(omega[spectra.hit == 0]))
-    low = min(omega[quiet & (omega < peak)].max(initial=0), max(peak - least, 0))
-    return float(low), float(
-        min(max(omega[quiet & (omega > peak)].min(initial=np.inf), low + 2 * least), omega.max())
+def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
+    values = records.hit(number)[window.samples]
+    level = values[: max(round(_RESTING * len(values)), 3)] if window.from_rest else values
+    values = values - np.median(level, axis=0)
+    size = np.linalg.norm(window.weights)
+    bins = np.arange(len(values) // 2 + 1)
+    return Spectra(
+        hit=np.full(len(bins), number),
+        bin=bins,
+        s=(window.fade + 2j * np.pi * bins / len(values)) / records.dt,
+        values=transformed(values, window),
+        sloped=np.fft.rfft(values * window.slope[:, None], axis=0) / (size * records.dt),
+        offset=np.fft.rfft(window.weights) / size,
+        floor=np.tile(noise_power(values), (len(bins), 1)),
+        taper_doubt=np.zeros(len(bins)),
+        redundancy=np.full(len(bins), window.redundancy),
     )
+
+
+def signal_rows(spectra: Spectra, faintest: float) -> Array:
+    """Which have a power above the noise, and above `faintest` times the peak's."""
+    undrifted = _without_drift(spectra)
+    return (spectra.power >= _ABOVE_NOISE * np.median(spectra.floor)) & (
+        undrifted >= faintest * undrifted.max()
+    )
+
+
+def signal_band(spectra: Spectra, faintest: float, below: float = np.inf) -> Band:
+    """The unbroken range of such rows round the highest peak that lies `below` a frequency."""
+    omega = spectra.omega
+    undrifted = _without_drift(spectra)
+    highest = np.argmax(np.where(omega <= below, undrifted, -np.inf))
+    peak = omega[highest]
+    quiet = ~signal_rows(spectra, faintest * undrifted[highest] / (undrifted.max() or 1))
+    low = omega[quiet & (omega < peak)].max(initial=0)
+    high = omega[quiet & (omega > peak)].min(initial=np.inf)
+    narrowest = _NARROWEST * spectra.step
+    low = min(low, max(peak - narrowest / 2, 0))
+    high = min(max(high, low + narrowest), omega.max())
+    return float(low), float(high)
+
+
+def _without_drift(spectra: Spectra) -> Array:
+    """The power; or if a drift outweighs the waves, that of the first or second derivative, less the noise."""
+    power = spectra.power
+    for order in (1, 2):
+        if spectra.bin[power.argmax()] > _DRIFTING:
+            break
+        signal = np.mean(np.abs(spectra.values) ** 2 - _ABOVE_NOISE * spectra.floor, axis=1)
+        power = spectra.smoothed(signal * np.abs(spectra.s) ** (2 * order), _SMOOTHING)
+    return power

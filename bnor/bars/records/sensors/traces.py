@@ -5,32 +5,40 @@ from dataclasses import replace
 import numpy as np
 
 from bnor.bars.records.records import Records
-from bnor.bars.records.sensors.fit import SensorFit, of_sensors
-from bnor.bars.records.sensors.spectra import transform, windowed
+from bnor.bars.records.sensors.fit import SensorFit
+from bnor.bars.records.sensors.spectra import Spectra, transform
+from bnor.bars.records.sensors.window import Window, windows_of
 from bnor.support.arrays import Array
 
 
-def traces(records: Records, fit: SensorFit, hit: int) -> tuple[Array, Array]:
-    """The record and the fit (time, sensor), both under the window and within the band."""
-    spectra, unknowns = transform(records), fit.unknowns
-    spectra = spectra.rows(
-        (spectra.hit == hit) & (spectra.s.imag >= fit.band[0]) & (spectra.s.imag <= fit.band[1])
-    )
-    weights = np.tile(fit.problem.weights.mean(axis=0), (len(spectra.s), 1))
-    problem = replace(fit.problem, spectra=of_sensors(spectra, fit.used), weights=weights)
-    g, (right, left) = problem.amplitudes(unknowns)
-    nodes = records.x / fit.period
-    modelled = right * np.exp(-g[:, None] * (nodes - problem.nodes.min())) + left * np.exp(
-        -g[:, None] * (problem.nodes.max() - nodes)
-    )
-    modelled[:, fit.used] *= np.exp(unknowns.gain)
+def traces(records: Records, fit: SensorFit) -> list[Array]:
+    """For each hit, the record and the fit (2, time, sensor), both under the window and within the band."""
+    windows = windows_of(records)
+    spectra = transform(records, windows)
+    low, high = fit.best.band
+    spectra = spectra.rows((spectra.omega >= low) & (spectra.omega <= high))
+    return [
+        _of_one_hit(spectra.rows(spectra.hit == hit), window, records.x, fit)
+        for hit, window in enumerate(windows)
+    ]
+
+
+def _of_one_hit(spectra: Spectra, window: Window, x: Array, fit: SensorFit) -> Array:
+    modelled = _modelled(spectra, x, fit)
     # Every sensor's offset is its own affair, so that of one that was not fitted is found here.
-    offsets = (spectra.offset.conj() @ (spectra.values - modelled)).real / np.vdot(
-        spectra.offset, spectra.offset
-    ).real
-    window = windowed(records, hit)[1]
-    bins = np.round(spectra.s.imag * len(window) * records.dt / (2 * np.pi)).astype(int)
-    full = np.zeros((2, len(window) // 2 + 1, len(nodes)), complex)
-    full[:, bins] = spectra.values - np.outer(spectra.offset, offsets), modelled
-    observed, fitted = np.fft.irfft(full, len(window), axis=1) * np.linalg.norm(window)
-    return observed, fitted
+    offsets = (spectra.offset.conj() @ (spectra.values - modelled)).real / np.linalg.norm(spectra.offset) ** 2
+    full = np.zeros((2, window.length // 2 + 1, len(x)), complex)
+    full[:, spectra.bin] = spectra.values - np.outer(spectra.offset, offsets), modelled
+    return np.fft.irfft(full, window.length, axis=1) * np.linalg.norm(window.weights)
+
+
+def _modelled(spectra: Spectra, x: Array, fit: SensorFit) -> Array:
+    """(row, sensor). A sensor that was not fitted is taken to have no fault."""
+    solved = fit.best.solved
+    used = fit.channels.used
+    weights = np.tile(solved.problem.weights.mean(axis=0), (len(spectra.s), 1))
+    problem = replace(solved.problem, spectra=spectra.of_sensors(used, fit.channels.signs), weights=weights)
+    waves = problem.waves(solved.unknowns)
+    modelled = waves.at(x / fit.best.period * (1 + solved.unknowns.stretch)).sum(axis=0)
+    modelled[:, used] *= waves.response / weights * fit.channels.signs[used]
+    return modelled

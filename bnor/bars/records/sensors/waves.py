@@ -1,7 +1,8 @@
-"""The misfit of a relation to spectra.
+"""The misfit of a relation to spectra. At each frequency, a sensor at the node n sees two waves:
 
-At each frequency the sensors see two waves, gain * exp(-g n) and gain * exp(+g n), where n is position over
-period. Their amplitudes are unknown and are projected out. What is left is the residual.
+    U = gain exp(-s delay) (A exp(-g n) + B exp(g n)) + offset
+
+The amplitudes A and B are unknown, and are projected out. What is left is the residual.
 """
 
 from dataclasses import dataclass, replace
@@ -10,186 +11,159 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bnor.bars.records.relation import basis, exponent
+from bnor.bars.records.relation import exponent
+from bnor.bars.records.sensors.prior import Prior
+from bnor.bars.records.sensors.projection import Linearised, amplitudes_of, orthonormal, wave_pair, without
 from bnor.bars.records.sensors.spectra import Spectra
-from bnor.support.arrays import Array, real_fit
+from bnor.bars.records.terms import Terms
+from bnor.support.arrays import Array
 
-GAIN_SPREAD = 0.03  # of the prior on each sensor's log gain
-_ITERATIONS = 25
+GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
+_IN_STEP = (
+    30  # rows, over which the taper's error keeps its sign. So it counts for that much more than noise.
+)
 
 
 class Unknowns(NamedTuple):
-    """F's `coefficients`, each sensor's log `gain`, and its `offset` (hit, sensor)."""
+    """F's `coefficients`, the nodes' `stretch`, and each sensor's log `gain`, `delay` and `offset` (hit, sensor)."""
 
     coefficients: Array
+    stretch: float
     gain: Array
+    delay: Array
     offset: Array
 
     @property
+    def shared(self) -> Array:
+        """Those that belong to the bar, and to no sensor. They come first in `flat`."""
+        return np.append(self.coefficients, self.stretch)
+
+    @property
     def flat(self) -> Array:
-        return np.concatenate([self.coefficients, self.gain, self.offset.ravel()])
+        return np.concatenate([self.shared, self.gain, self.delay, self.offset.ravel()])
 
     def moved(self, step: Array) -> "Unknowns":
-        coefficients, gain, offset = np.split(
-            self.flat + step, np.cumsum([len(self.coefficients), len(self.gain)])
-        )
-        return Unknowns(coefficients, gain, offset.reshape(self.offset.shape))
-
-
-def wave_pair(g: Array, nodes: Array) -> Array:
-    """(2, ..., sensor): the wave that goes right and the one that goes left, each 1 where it enters."""
-    return np.exp(
-        -g[..., None] * np.array([nodes - nodes.min(), nodes.max() - nodes]).reshape(2, *[1] * g.ndim, -1)
-    )
-
-
-def orthonormal(pair: Array) -> Array:
-    first = pair[0] / np.linalg.norm(pair[0], axis=-1, keepdims=True)
-    second = pair[1] - first * np.sum(first.conj() * pair[1], axis=-1, keepdims=True)
-    return np.array([first, second / (np.linalg.norm(second, axis=-1, keepdims=True) + 1e-150)])
-
-
-def without(axes: Array, values: Array) -> Array:
-    """`values` (..., row, sensor) less their parts along two `orthonormal` axes."""
-    return values - sum(axis * np.sum(axis.conj() * values, axis=-1, keepdims=True) for axis in axes)
+        shared, own = np.split(self.flat + step, [len(self.shared)])
+        gain, delay, *offsets = own.reshape(-1, len(self.gain))
+        return Unknowns(shared[:-1], float(shared[-1]), gain, delay, np.array(offsets))
 
 
 @dataclass(frozen=True)
-class Linearised:
-    """The model's derivatives before the waves' `axes` are projected out.
+class Waves:
+    """The two waves that fit each row best.
 
-    `shared` (term, row, sensor) are by the coefficients. `own` (kind, row, sensor) are by each sensor's gain
-    and offsets, which touch that sensor alone. Keeping them so makes a hundred sensors cheap.
+    Args:
+        g: Their exponent (row).
+        nodes: The sensors', as stretched.
+        response: What each sensor (row, sensor) makes of a unit wave, with its weight.
+        amplitudes: (2, row, 1), of the wave that goes right and of the one that goes left, where each enters.
+        axes: Orthonormal ones (2, row, sensor) that span what the sensors can see of them.
     """
 
+    g: Array
+    nodes: Array
+    response: Array
+    amplitudes: Array
     axes: Array
-    shared: Array
-    own: Array
 
-    def along(self, values: Array) -> Array:
-        """The real inner product of each derivative with `values` (row, sensor)."""
-        return np.append(
-            np.tensordot(self.shared, values.conj(), 2).real, np.sum(self.own * values.conj(), axis=1).real
-        )
+    def at(self, nodes: Array) -> Array:
+        """Each wave (2, row, node) in the bar."""
+        return self.amplitudes * wave_pair(self.g, nodes, (self.nodes.min(), self.nodes.max()))
 
-    def times(self, directions: Array) -> Array:
-        """The projected change (direction, row, sensor) along `directions` (direction, unknown)."""
-        shared, own = np.hsplit(directions, [len(self.shared)])
-        own = own.reshape(len(directions), len(self.own), -1)
-        return without(
-            self.axes, np.tensordot(shared, self.shared, 1) + np.einsum("dkn,krn->drn", own, self.own)
-        )
+    @cached_property
+    def seen(self) -> Array:
+        return self.at(self.nodes) * self.response
 
-    def gram(self) -> Array:
-        """The real inner products of the projected derivatives."""
-        terms, (kinds, _, sensors) = len(self.shared), self.own.shape
-        with_shared = np.array([self.along(values) for values in without(self.axes, self.shared)])
-        products = np.einsum("krn,lrn->kln", self.own, self.own.conj()).real
-        on_axes = (self.own[:, None] * self.axes.conj()).transpose(0, 3, 1, 2).reshape(kinds * sensors, -1)
-        among_own = (
-            np.einsum("kln,nm->knlm", products, np.eye(sensors)).reshape(len(on_axes), -1)
-            - (on_axes @ on_axes.conj().T).real
-        )
-        return np.block([[with_shared], [with_shared[:, terms:].T, among_own]])
+    @cached_property
+    def along_g(self) -> Array:
+        """How what the sensors see changes with g, while the amplitudes at their middle stay."""
+        right, left = self.seen
+        return (left - right) * (self.nodes - self.nodes.mean())
+
+    @property
+    def along_f(self) -> Array:
+        return self.along_g / np.sinh(self.g)[:, None]
+
+    @property
+    def freedom(self) -> Array:
+        """The share (row, sensor) of each value's noise that stays in the residual."""
+        return np.maximum(1 - np.sum(np.abs(self.axes) ** 2, axis=0), 1e-6)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class TwoWaves:
-    """`spectra` has only the sensors at `nodes`. `weights` (row, sensor) give the residual unit power."""
+    """`spectra` has only the sensors at `nodes`. `weights` (row, sensor) are one over the misfit's deviation."""
 
     spectra: Spectra
     nodes: Array
+    periodic: bool
     weights: Array
-    scale: float
-    elastic: int
-    viscous: int
+    terms: Terms
+    prior: Prior
+    stretch_spread: float
+    delay_spread: float
 
     @cached_property
-    def terms(self) -> Array:
-        return basis(self.spectra.s / self.scale, self.elastic, self.viscous)
+    def basis(self) -> Array:
+        return self.terms(self.spectra.s)
+
+    def slope(self, unknowns: Unknowns) -> Array:
+        """dF/ds (row)."""
+        return self.terms.slopes(self.spectra.s) @ unknowns.coefficients
 
     def data(self, unknowns: Unknowns) -> Array:
         return self.spectra.values - self.spectra.offset[:, None] * unknowns.offset[self.spectra.hit]
 
-    def _parts(self, unknowns: Unknowns) -> tuple[Array, Array, Array]:
-        g = exponent(1 + self.terms @ unknowns.coefficients)
-        return (
-            g,
-            wave_pair(g, self.nodes) * np.exp(unknowns.gain) * self.weights,
-            self.data(unknowns) * self.weights,
-        )
+    def waves(self, unknowns: Unknowns, values: Array | None = None) -> Waves:
+        """Those of the data, or of other `values` (row, sensor)."""
+        g = exponent(1 + self.basis @ unknowns.coefficients)
+        if self.periodic:  # between whole nodes, the phase must go on rising through the stop band
+            g = np.where(g.imag < -np.pi / 2, g + 2j * np.pi, g)
+        nodes = self.nodes * (1 + unknowns.stretch)
+        response = self.weights * np.exp(unknowns.gain - np.outer(self.spectra.s, unknowns.delay))
+        pair = wave_pair(g, nodes, (nodes.min(), nodes.max())) * response
+        axes = orthonormal(pair)
+        weighted = self.weights * (self.data(unknowns) if values is None else values)
+        return Waves(g, nodes, response, amplitudes_of(weighted, pair, axes), axes)
 
     def residual(self, unknowns: Unknowns) -> Array:
-        _, pair, data = self._parts(unknowns)
-        return without(orthonormal(pair), data)
-
-    def cost(self, unknowns: Unknowns) -> float:
-        """The negative log-posterior, if the rows were independent."""
-        residual = self.residual(unknowns)
-        return float(np.vdot(residual, residual).real + np.sum((unknowns.gain / GAIN_SPREAD) ** 2) / 2)
-
-    def freedom(self, unknowns: Unknowns) -> Array:
-        """The share (row, sensor) of each value's noise that stays in the residual."""
-        return np.maximum(1 - np.sum(np.abs(orthonormal(self._parts(unknowns)[1])) ** 2, axis=0), 1e-6)
-
-    def amplitudes(self, unknowns: Unknowns) -> tuple[Array, Array]:
-        """g (row), and the two waves' amplitudes (2, row, 1)."""
-        g, pair, data = self._parts(unknowns)
-        first, second = orthonormal(pair)
-
-        def along(axis: Array, values: Array) -> Array:
-            return np.sum(axis.conj() * values, axis=-1, keepdims=True)
-
-        left = along(second, data) / (along(second, pair[1]) + 1e-150)
-        return g, np.array([along(first, data - left * pair[1]) / along(first, pair[0]), left])
-
-    def linearised(self, unknowns: Unknowns) -> "Linearised":
-        """How the modelled values change with each unknown, while the amplitudes stay (Kaufman's form)."""
-        (g, amplitudes), pair = self.amplitudes(unknowns), self._parts(unknowns)[1]
-        right, left = amplitudes * pair
-        along_g = (left - right) * (self.nodes - self.nodes.mean()) / np.sinh(g)[:, None]
-        of_hit = np.equal.outer(np.arange(len(unknowns.offset)), self.spectra.hit) * self.spectra.offset
-        own = np.concatenate([[right + left], of_hit[..., None] * self.weights])
-        return Linearised(orthonormal(pair), self.terms.T[..., None] * along_g, own)
+        return without(self.waves(unknowns).axes, self.weights * self.data(unknowns))
 
     def prior_precision(self, unknowns: Unknowns) -> Array:
         return Unknowns(
-            0 * unknowns.coefficients, 0 * unknowns.gain + GAIN_SPREAD**-2, 0 * unknowns.offset
+            coefficients=self.prior.deviations**-2,
+            stretch=self.stretch_spread**-2,
+            gain=np.full_like(unknowns.gain, GAIN_SPREAD**-2),
+            delay=np.full_like(unknowns.delay, self.delay_spread**-2),
+            offset=np.zeros_like(unknowns.offset),
         ).flat
 
-    def inverse_hessian(self, unknowns: Unknowns, linearised: "Linearised") -> Array:
-        """Gauss and Newton's."""
-        hessian = 2 * linearised.gram() + np.diag(self.prior_precision(unknowns))
-        scale = np.outer(*[np.sqrt(np.abs(np.diag(hessian))) + 1e-150] * 2)
-        return np.linalg.inv(hessian / scale + 1e-11 * np.eye(len(scale))) / scale
+    def cost(self, unknowns: Unknowns) -> float:
+        """The negative log-posterior."""
+        residual = self.residual(unknowns)
+        return float(np.vdot(residual, residual).real + self.prior_precision(unknowns) @ unknowns.flat**2 / 2)
 
-    def solve(self, start: Unknowns) -> Unknowns:
-        unknowns, cost = start, self.cost(start)
-        for _ in range(_ITERATIONS):
-            linearised = self.linearised(unknowns)
-            slope = self.prior_precision(unknowns) * unknowns.flat - 2 * linearised.along(
-                self.residual(unknowns)
-            )
-            step = -self.inverse_hessian(unknowns, linearised) @ slope
-            for _ in range(8):
-                with np.errstate(all="ignore"):
-                    if (reached := self.cost(trial := unknowns.moved(step))) < cost:
-                        break
-                step /= 3
-            else:
-                break
-            unknowns, cost, gained = trial, reached, cost - reached
-            if gained < 0.02 + 1e-4 * cost:
-                break
-        return unknowns
+    def linearised(self, unknowns: Unknowns) -> Linearised:
+        """How the modelled values change with each unknown, while the amplitudes stay (Kaufman's form)."""
+        waves = self.waves(unknowns)
+        seen = waves.seen.sum(axis=0)
+        by_coefficient = self.basis.T[..., None] * waves.along_f
+        by_stretch = waves.along_g * waves.g[:, None] / (1 + unknowns.stretch)
+        by_delay = -self.spectra.s[:, None] * seen
+        of_hit = np.equal.outer(np.arange(len(unknowns.offset)), self.spectra.hit) * self.spectra.offset
+        by_offset = of_hit[..., None] * self.weights
+        shared = np.concatenate([by_coefficient, [by_stretch]])
+        return Linearised(waves.axes, shared, np.concatenate([[seen, by_delay], by_offset]))
 
-    def with_terms(self, elastic: int, viscous: int, unknowns: Unknowns) -> tuple["TwoWaves", Unknowns]:
-        """The problem with other degrees, solved from the same F."""
-        other = replace(self, elastic=elastic, viscous=viscous)
-        return other, other.solve(
-            unknowns._replace(coefficients=other.nearest(self.terms @ unknowns.coefficients))
-        )
+    def untapered(self, unknowns: Unknowns, measured: Array) -> "TwoWaves":
+        """With the taper's error taken out of the `measured` values, to first order.
 
-    def nearest(self, values: Array, rows: Array | slice = slice(None)) -> Array:
-        """The coefficients that come nearest to F - 1 = `values` on these rows."""
-        return real_fit(self.terms[rows], values)
+        A wave reaches each sensor at another time, and so under another part of the taper. That adds the wave
+        under the taper's slope, times its delay, which is -d/ds of its shape.
+        """
+        sloped = self.waves(unknowns, self.spectra.sloped)
+        error = -without(sloped.axes, sloped.along_f * self.slope(unknowns)[:, None]) / self.weights
+        first_order = np.mean(np.abs(error) ** 2, axis=1)
+        second_order = first_order**2 / (np.mean(np.abs(measured) ** 2, axis=1) + first_order)
+        spectra = replace(self.spectra, values=measured - error, taper_doubt=_IN_STEP * second_order)
+        return replace(self, spectra=spectra)

@@ -1,0 +1,167 @@
+"""From a guess over the strongest frequencies to a fit over the whole band, in steps that keep its minimum."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnor.bars.records.relation import Relation
+from bnor.bars.records.sensors.misfit import beyond_noise
+from bnor.bars.records.sensors.prior import Prior, terms_up_to
+from bnor.bars.records.sensors.projection import without
+from bnor.bars.records.sensors.scan import Curves
+from bnor.bars.records.sensors.solver import Solved, nearest_coefficients, solve
+from bnor.bars.records.sensors.spectra import Band, Spectra, signal_band, signal_rows
+from bnor.bars.records.sensors.waves import GAIN_SPREAD, TwoWaves, Unknowns
+from bnor.support.arrays import Array
+
+_STRONG = 1e-2  # of the peak's power: where the search starts
+_FAINT = 1e-6  # and where it may end
+_LEAKAGE = 0.1  # of what the fit misses. A signal that is fainter is only the window's leakage.
+
+_STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
+NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
+
+_GUESS_HOLDS = 0.9  # of its top. Nearer to the band's edge, a small error in the guess is a large one in k.
+_GUESS_TOLERANCE = 0.01  # of F
+_FEWEST_BINS = 8
+_FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
+
+_WIDENING = 1.25  # of the top, in one step
+_LOWERING = 1.5  # of the bottom, which F(0) = 1 makes the safer way
+_LEAST_STEP = 4  # bins
+_INCOHERENT = 0.3  # share of the power of a step's new rows that may be left unexplained
+
+# Further pass bands would take more terms, and the lattice model has no use for them.
+_PAST_THE_GAP = 1.08  # of the stop band's upper edge
+_WIDEST = 2.3  # of its lower edge
+_PAST_A_CLOSED_GAP = 1.2  # of the frequency at which F turns
+_WIDEST_UNIFORM = 3  # of the strong band's top
+_UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a uniform bar is given
+
+_ANCHORED_LAYERED = 0.25  # of the top. F(0) = 1 fixes the curve below a band that begins this low.
+_ANCHORED_UNIFORM = 0.05  # lower, since a beam's curve is not smooth at zero
+
+
+@dataclass(frozen=True)
+class Banded:
+    """A fit over `band`, whose nodes are the sensors' positions over `period`."""
+
+    solved: Solved
+    band: Band
+    period: float
+
+    @property
+    def relation(self) -> Relation:
+        problem = self.solved.problem
+        low, high = self.band
+        is_anchored = low < (_ANCHORED_LAYERED if problem.periodic else _ANCHORED_UNIFORM) * high
+        return Relation(
+            period=self.period,
+            scale=problem.terms.scale,
+            coefficients=self.solved.unknowns.coefficients,
+            viscous=problem.terms.viscous,
+            band=(0.0 if is_anchored else low, high),
+            rates=problem.terms.rates,
+            stretch=np.array(self.solved.unknowns.stretch),
+        )
+
+
+def to_scan(spectra: Spectra, periodic: bool) -> Spectra:
+    """The strongest frequencies. A layered bar's may lie in a higher pass band, so it gets all below them too."""
+    low, high = signal_band(spectra, _STRONG)
+    is_lower = signal_rows(spectra, _FAINT) & (spectra.omega < low) & periodic
+    return spectra.rows(is_lower | ((spectra.omega >= low) & (spectra.omega <= high)))
+
+
+def first_fit(spectra: Spectra, x: Array, dt: float, period: float | None, guess: Curves) -> Banded:
+    """Over the strongest frequencies, as far as the guess holds."""
+    low, high = signal_band(spectra, _STRONG, below=float(guess.top))
+    high = min(high, max(_GUESS_HOLDS * float(guess.top), low + _FEWEST_BINS * spectra.step))
+    length = period or _UNIFORM_PHASE / guess.wavenumber(np.array(_uniform_top(spectra, high))).real.item()
+    problem = posed(spectra.within((low, high)), x / length, bool(period), high, dt)
+
+    s = problem.spectra.s
+    guessed = np.cos(guess.wavenumber(-1j * s) * length)
+    start = ideal_sensors(problem, nearest_coefficients(problem, s, guessed, _GUESS_TOLERANCE))
+    return Banded(solve(problem, start), (low, high), length)
+
+
+def posed(spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float) -> TwoWaves:
+    """The problem before anything is known of the bar or of the misfit."""
+    variance = spectra.redundancy * (spectra.floor.mean(axis=1) + _FIRST_MISFIT * spectra.power)
+    return TwoWaves(
+        spectra=spectra,
+        nodes=nodes,
+        periodic=periodic,
+        weights=np.tile(variance[:, None] ** -0.5, len(nodes)),
+        terms=terms_up_to(top),
+        prior=Prior(),
+        stretch_spread=_STRETCH_SPREAD if periodic else NO_STRETCH,
+        # A multiplexer takes up to a step. And sensors differ in phase about as much as in gain.
+        delay_spread=np.hypot(dt, GAIN_SPREAD / top),
+    )
+
+
+def ideal_sensors(problem: TwoWaves, coefficients: Array) -> Unknowns:
+    """A start at which the period is right, and no sensor has a fault."""
+    none = np.zeros(len(problem.nodes))
+    return Unknowns(coefficients, 0.0, none, none, np.tile(none, (problem.spectra.hit.max() + 1, 1)))
+
+
+def widened(fit: Banded, spectra: Spectra, dt: float) -> Banded:
+    """Upwards and then downwards, until the signal ends or no longer fits, or the first stop band is passed."""
+    leakage = _LEAKAGE * beyond_noise(fit.solved.misfit, fit.solved)
+    lowest, highest = signal_band(spectra, max(_FAINT, leakage), below=fit.band[1])
+    if not fit.solved.problem.periodic:
+        highest = min(highest, _uniform_top(spectra, fit.band[1]))
+    least = _LEAST_STEP * spectra.step
+
+    while True:
+        low, high = fit.band
+        higher = min(max(_WIDENING * high, high + least), highest, _past_the_stop_band(fit))
+        if higher <= high or not (wider := _extended(fit, spectra, (low, higher), dt)):
+            break
+        fit = wider
+    while True:
+        low, high = fit.band
+        lower = max(min(low / _LOWERING, low - least), lowest)
+        if lower >= low or not (wider := _extended(fit, spectra, (lower, high), dt)):
+            return fit
+        fit = wider
+
+
+def _uniform_top(spectra: Spectra, strong_top: float) -> float:
+    return min(signal_band(spectra, _FAINT)[1], _WIDEST_UNIFORM * strong_top)
+
+
+def _past_the_stop_band(fit: Banded) -> float:
+    """As far as that is known yet."""
+    if not fit.solved.problem.periodic:
+        return np.inf
+    relation = replace(fit.relation, band=(0.0, fit.band[1]))
+    [(lower, upper)] = relation.stop_band()
+    if np.isfinite(lower):
+        return float(np.fmin(_WIDEST * lower, _PAST_THE_GAP * upper))
+    [turn] = relation.turning_point
+    is_closed_gap = relation.turns_at_the_edge.item() and not np.isclose(turn, fit.band[1], rtol=0.01)
+    return _PAST_A_CLOSED_GAP * turn if is_closed_gap else np.inf
+
+
+def _extended(fit: Banded, spectra: Spectra, band: Band, dt: float) -> Banded | None:
+    """The fit over a wider band, or None if the rows that this adds hold no such wave."""
+    known = fit.solved.problem
+    unknowns = fit.solved.unknowns
+    problem = posed(spectra.within(band), known.nodes, known.periodic, band[1], dt)
+
+    waves = known.waves(unknowns)
+    tolerance = 1 / (np.linalg.norm(without(waves.axes, waves.along_f), axis=1) + 1)
+    carried_on = nearest_coefficients(
+        problem, known.spectra.s, 1 + known.basis @ unknowns.coefficients, tolerance
+    )
+    solved = solve(problem, unknowns._replace(coefficients=carried_on))
+
+    omega = problem.spectra.omega
+    added = (omega < fit.band[0]) | (omega > fit.band[1])
+    if added.any() and solved.share(solved.misfit, added) > _INCOHERENT:
+        return None
+    return Banded(solved, band, fit.period)
