@@ -10,7 +10,19 @@ from pathlib import Path
 
 from llvmlite import binding
 
-from benchmarks import accuracy, devito_rival, lattice, likelihood, plane, scaling, sensors, study, sweep
+from benchmarks import (
+    accuracy,
+    coverage,
+    devito_rival,
+    lattice,
+    likelihood,
+    plane,
+    planning,
+    scaling,
+    sensors,
+    study,
+    sweep,
+)
 from benchmarks.common import Figures, periodic_bar
 from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.training import training_cases
@@ -28,6 +40,7 @@ PARTS = (
     "plane",
     "sensors",
     "coverage",
+    "planning",
 )
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
@@ -62,7 +75,8 @@ def main() -> None:
         "bands": lambda: accuracy.bands_and_ends(bar, fitted().mode),
         "lattice": lattice.measure,
         "sensors": sensors.measure,
-        "coverage": sensors.coverage,
+        "coverage": coverage.measure,
+        "planning": planning.measure,
         "plane": plane.measure,
         "devito": devito_rival.measure,
         "sweep": sweep.measure,
@@ -74,7 +88,7 @@ def main() -> None:
     for part in arguments.parts or PARTS:
         print(f"\n{part}", flush=True)
         for key, value in parts[part]().items():
-            print(f"  {key:<44}{value:>12.4g}   {GOALS.get(key, '')}", flush=True)
+            print(f"  {key:<56}{value:>12.4g}   {GOALS.get(key, '')}", flush=True)
             figures[key] = float(value)
         write_text(arguments.output, json.dumps({"hardware": hardware, **figures}, indent=1) + "\n")
 

@@ -12,7 +12,9 @@ from bnor.support.errors import ExtrapolationWarning, FitWarning, InputError
 if TYPE_CHECKING:
     from bnor.api.fitting import fit
     from bnor.api.loading import load
+    from bnor.api.planning import plan
     from bnor.bars.model import LatticeModel
+    from bnor.bars.records.planning.plan import Plan
     from bnor.paper.model import Posterior
     from bnor.planes.cell.model import PlaneModel
 
@@ -25,16 +27,20 @@ __all__ = [
     "FitWarning",
     "InputError",
     "LatticeModel",
+    "Plan",
     "PlaneModel",
     "Posterior",
     "fit",
     "load",
+    "plan",
 ]
 
 _HOMES = {
     "fit": "api.fitting",
     "load": "api.loading",
+    "plan": "api.planning",
     "LatticeModel": "bars.model",
+    "Plan": "bars.records.planning.plan",
     "PlaneModel": "planes.cell.model",
     "Posterior": "paper.model",
 }

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from typing import TYPE_CHECKING, Any, Literal, overload
 
-import numpy as np
-import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from bnor.api.plain import plain
 from bnor.support.errors import InputError
 from bnor.support.netcdf import stamp
 from bnor.ways.arguments import one_of
@@ -61,21 +59,21 @@ def fit(
     Warns:
         FitWarning: For each of the model's `checks` that fails.
     """
-    plain = _plain(settings)
-    options = validated(Options, {key: plain[key] for key in plain if key in Options.model_fields})
-    ways = _ways_for(plain, model)
+    given = plain(settings)
+    options = validated(Options, {key: given[key] for key in given if key in Options.model_fields})
+    ways = _ways_for(given, model)
     schema = ways[0].part("settings")
-    entry = validated(schema.ENTRY, {key: plain[key] for key in plain if key not in Options.model_fields})
+    entry = validated(schema.ENTRY, {key: given[key] for key in given if key not in Options.model_fields})
     bar = schema.resolve(entry, options, "")
     way, outline = _first_that_applies(ways, bar, options)
     if problems := [*(f"{key}: {cause}" for key, cause in outline.problems), *options.mcmc.problems()]:
         raise refusal(problems)
 
-    origin = stamp(plain, options.seed)
+    origin = stamp(given, options.seed)
     fitting = Fitting(options=options, sources=settings.get(way.key), origin=origin, shows_progress=progress)
     with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
         fitted: Posterior | LatticeModel | PlaneModel = way.part("stages").fit(bar, fitting)
-    warn_of_failures(fitted)
+    warn_of_failures(fitted.checks)
     return fitted
 
 
@@ -95,18 +93,3 @@ def _ways_for(settings: dict[str, Any], model: str | None) -> list[WayIn]:
         return chosen
     others = ", or ".join(f"{way.needs} as {way.key}" for way in WAYS_IN if way.model == model)
     raise InputError(f'model: "{model}" is not learnt from {ways[0].key}; leave model out, or give {others}')
-
-
-def _plain(value: Any) -> Any:
-    """Settings as a config file would give them."""
-    if isinstance(value, xr.DataArray) and value.ndim < 2:  # positions, perhaps
-        return value.values.tolist()
-    if isinstance(value, xr.Dataset | xr.DataArray):
-        return "a dataset in memory"
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

@@ -54,5 +54,5 @@ def load(
             f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, its posterior.nc or its lattice.nc"
         )
     loaded: Posterior | LatticeModel | PlaneModel = way.part("model").MODEL._open(file, groups)
-    warn_of_failures(loaded)
+    warn_of_failures(loaded.checks)
     return loaded

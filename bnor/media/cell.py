@@ -94,6 +94,11 @@ class Cell:
         return self.widths / self.speeds
 
     @property
+    def loss_exponents(self) -> Array:
+        """Each layer's gamma. A modulus that goes as s^(2 gamma) has one loss factor at all frequencies."""
+        return np.arctan(self.losses or np.zeros(len(self.widths))) / np.pi
+
+    @property
     def density(self) -> float:
         return float(np.dot(self.widths, self.densities)) / self.period
 

@@ -108,8 +108,8 @@ def headline(model: Model) -> str:
     return f"{label} {text}"
 
 
-def warn_of_failures(model: Model) -> None:
-    for name, check in model.checks.items():
+def warn_of_failures(checks: dict[str, Check]) -> None:
+    for name, check in checks.items():
         if not check.holds:
             warn(f"the check {name} fails. {check.message}", FitWarning)
 

@@ -38,7 +38,7 @@ class Pieces:
             densities=np.take(cell.densities, layer),
             transits=widths / cell.speeds[layer],
             impedances=cell.impedances[layer],
-            gammas=np.arctan(np.take(cell.losses or np.zeros(len(cell.widths)), layer)) / np.pi,
+            gammas=cell.loss_exponents[layer],
             reference=(cell.lowest_stop_band or cell.stop_band)[0],
         )
 

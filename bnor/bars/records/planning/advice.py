@@ -1,0 +1,38 @@
+"""From a guess of the bar to a plan."""
+
+from typing import Any
+
+import numpy as np
+
+from bnor.bars.records.planning.bar import FreeBar
+from bnor.bars.records.planning.layouts import layouts
+from bnor.bars.records.planning.plan import Plan
+from bnor.bars.records.planning.recording import Recording
+from bnor.bars.records.planning.rehearsal import Rehearsal, rehearse
+from bnor.bars.records.planning.settings import PlanSettings
+from bnor.support.seeds import generator
+from bnor.support.units import SI, Units
+from bnor.ways.refusals import validated
+
+
+def plan(given: dict[str, Any]) -> Plan:
+    settings: PlanSettings = validated(PlanSettings, given)
+    units = (SI if settings.si else Units())._replace(signal="", quantity=settings.quantity)
+    recording = Recording(FreeBar(settings.cell, settings.repeats), settings.noise, units)
+    if settings.positions is None:
+        assert settings.sensors
+        return Plan(recording, _first_that_holds(recording, settings.sensors, settings.seed))
+    return Plan(
+        recording, rehearse(recording, np.sort(settings.positions), generator(settings.seed, "rehearsal"))
+    )
+
+
+def _first_that_holds(recording: Recording, sensors: int, seed: int) -> Rehearsal:
+    """Or if every layout fails a check, the one that comes off best."""
+    failed = []
+    for positions in layouts(recording, sensors, generator(seed, "layouts")):
+        rehearsal = rehearse(recording, positions, generator(seed, "rehearsal"))
+        if not rehearsal.failures:
+            return rehearsal
+        failed.append(rehearsal)
+    return min(failed, key=lambda rehearsal: (rehearsal.failures, rehearsal.deviation))
