@@ -60,7 +60,10 @@ def summary(outcomes: Sequence[Outcome]) -> Figures:
     if passed:
         figures |= {name: float(np.mean([outcome.held[name] for outcome in passed])) for name in QUANTITIES}
         ratios = np.array([outcome.packet for outcome in passed])
-        figures |= {"packet_ratio": float(np.median(ratios)), "packet_within_twice": np.mean(ratios < 2)}
+        figures |= {
+            "packet_ratio": float(np.median(ratios)),
+            "packet_within_twice": float(np.mean(ratios < 2)),
+        }
     return figures
 
 

@@ -33,7 +33,11 @@ class Wish:
                 bar.layers, np.resize(bar.losses, len(bar.layers)), strict=True
             )
         ]
-        given = {"noise": bar.noise, "disorder": bar.scatter, "quantity": QUANTITIES[bar.order]}
+        given: dict[str, Any] = {
+            "noise": bar.noise,
+            "disorder": bar.scatter,
+            "quantity": QUANTITIES[bar.order],
+        }
         with warnings.catch_warnings(action="ignore", category=bnor.FitWarning):
             return bnor.plan(layers=layers, cells=bar.cells, sensors=self.sensors, **given | settings)
 

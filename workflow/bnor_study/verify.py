@@ -14,6 +14,7 @@ TOLERANCES = {
     "sampled band stop": (0.0, 1e-3),
     "error": (0.005, 0.0),
     "lattice error": (1e-5, 0.1),
+    "sensors' error": (0.003, 0.3),
     "acceptance": (0.01, 0.0),
     "ESS": (0.0, 0.15),
     "R-hat": (0.005, 0.0),

@@ -1,6 +1,7 @@
 # The lattice model of each material without disorder.
 
 PERIODIC_BAR = folder_of(STUDY.taking("layers"))
+FROM_SENSORS = [BAR / "sensors.nc" for way in WAYS_IN if way.name == "records"]  # that way in may be deleted
 
 
 rule learn_lattice:
@@ -24,10 +25,11 @@ rule learn_lattice:
 
 
 rule compare_models:
-    """Both models against transfer matrices."""
+    """The models against transfer matrices."""
     input:
         posterior=BAR / "posterior.nc",
         lattice=BAR / "lattice.nc",
+        sensors=FROM_SENSORS,
         settings=settings_file("compare_models", "rig", "packets"),
     output:
         PERIODIC_BAR / "comparison.nc",

@@ -64,3 +64,22 @@ rule records_posterior:
         **needs(mb=450, seconds=6),
     script:
         "../scripts/records_posterior.py"
+
+
+rule learn_from_sensors:
+    """A known material's model from eight simulated sensors, for the lattice figure."""
+    input:
+        settings=settings_file("learn_from_sensors", cell=of_bar("rig.cell"), si=of_bar("rig.si")),
+    output:
+        folder_of(STUDY.taking("layers")) / "sensors.nc",
+    log:
+        LOGS / "{bar}/learn_from_sensors.log",
+    benchmark:
+        BENCHMARKS / "{bar}/learn_from_sensors.tsv"
+    priority: SHORT_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=500, seconds=8),
+    script:
+        "../scripts/learn_from_sensors.py"

@@ -1,4 +1,4 @@
-"""The paper's kernel and the lattice model against transfer matrices."""
+"""The paper's kernel and the lattice models against transfer matrices."""
 
 from bnor_study.job import Job
 from bnor.bars.layers.comparison import compare_models
@@ -10,4 +10,6 @@ from bnor.support.netcdf import read, read_groups
 with Job(snakemake) as job:
     draws = DRAWS.restore(read(job.input.posterior, "thinned"))
     lattice = LatticeModel(read_groups(job.input.lattice))
-    job.save(compare_models(draws, lattice, job.setting("rig", Rig), job.setting("packets", PacketDesign)))
+    learnt = LatticeModel(read_groups(job.input.sensors[0])) if job.input.sensors else None
+    rig = job.setting("rig", Rig)
+    job.save(compare_models(draws, lattice, learnt, rig, job.setting("packets", PacketDesign)))

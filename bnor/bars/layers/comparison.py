@@ -1,7 +1,10 @@
-"""The paper's kernel and the lattice model against transfer matrices. Neither gets any data at its ends."""
+"""The paper's kernel and the lattice models against transfer matrices. None gets any data at its ends."""
 
 import math
 import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -24,36 +27,63 @@ _HIGHEST = 12  # band edges
 _SAMPLES = 32  # in the shortest period
 
 
-def compare_models(draws: Draws, lattice: LatticeModel, rig: Rig, design: PacketDesign) -> xr.Dataset:
-    """Fields for the validation packets, and errors for a sweep of packets through the first pass band."""
+@dataclass(frozen=True)
+class _Packets:
+    """The validation packets and then the sweep's, on a bar of whole cells that all models solve."""
+
+    cell: Cell
+    length: float
+    times: Array
+    drives: list[Signal]
+    highest: float
+
+    def exact(self, x: Array) -> Array:
+        """(drive, time, x)."""
+
+        def velocities(time: Array) -> Array:
+            return np.array([drive(time) for drive in self.drives])
+
+        bar = Stack.of_cells(self.cell, self.length)
+        return bar.displacement(velocities, self.times, np.minimum(x, self.length), self.highest, _SAMPLES)
+
+    def predicted(self, model: LatticeModel) -> xr.Dataset:
+        with warnings.catch_warnings(action="ignore"):  # its stated error says the same
+            waves = [model.predict((0, self.length), self.times, end_velocity=each) for each in self.drives]
+        return xr.concat([wave[["mean", "error"]] for wave in waves], "drive")
+
+
+def compare_models(
+    draws: Draws, lattice: LatticeModel, learnt: LatticeModel | None, rig: Rig, design: PacketDesign
+) -> xr.Dataset:
+    """Fields for the validation packets, and errors for a sweep of packets through the first pass band.
+
+    `lattice` is computed from the layers, and `learnt` comes from a few sensors.
+    """
     cell = rig.cell
     x = bar_grid(rig, design.half_length)
     times = on_steps(design.times, rig.dt)
     sweep = cell.stop_band[0] * _SWEEP
-    drives = [wave_packet(omega, design.width, rig.speed) for omega in (*design.frequencies, *sweep)]
-    # All three solve the same bar of whole cells, which ends a little beyond the waves or where the DNS's does.
+    # The bar ends a little beyond the waves, or where the DNS's does.
     needed = min(x[-1] - x[0], 1.1 * cell.wave_speed * times[-1] + 20 * cell.period)
-    length = cell.period * math.ceil(needed / cell.period - 1e-6)
-    depths = (x - x[0])[x - x[0] < length + rig.dx / 2]
-
-    highest = max(_HIGHEST * cell.stop_band[0], design.frequencies[-1] + 15 / design.width)
-    exact = Stack.of_cells(cell, length).displacement(
-        lambda t: np.array([drive(t) for drive in drives]),
-        times,
-        np.minimum(depths, length),
-        highest,
-        _SAMPLES,
+    packets = _Packets(
+        cell=cell,
+        length=cell.period * math.ceil(needed / cell.period - 1e-6),
+        times=times,
+        drives=[wave_packet(omega, design.width, rig.speed) for omega in (*design.frequencies, *sweep)],
+        highest=max(_HIGHEST * cell.stop_band[0], design.frequencies[-1] + 15 / design.width),
     )
-    paper = np.array([_mean_kernels_field(draws, cell, drive, len(depths), times) for drive in drives])
-    with warnings.catch_warnings(action="ignore"):  # its stated error says the same
-        waves = [lattice.predict((0, length), times, end_velocity=drive) for drive in drives]
-    ours = np.array([[np.interp(depths, wave["x"], u) for u in wave["mean"].values] for wave in waves])
-    stated = [wave["error"].values for wave in waves]
+    depths = (x - x[0])[x - x[0] < packets.length + rig.dx / 2]
+
+    exact = packets.exact(depths)
+    paper = np.array([_mean_kernels_field(draws, cell, each, len(depths), times) for each in packets.drives])
+    waves = packets.predicted(lattice)
+    ours = _interpolated(waves["mean"].values, waves["x"].values, depths)
+    stated = waves["error"].values
     errors = relative_error(np.array([paper, ours]), exact)
 
-    packets = len(design.frequencies)
-    fields = np.pad(np.array([exact, paper, ours])[:, :packets], [(0, 0)] * 3 + [(0, len(x) - len(depths))])
-    return labelled(
+    count = len(design.frequencies)
+    fields = np.pad(np.array([exact, paper, ours])[:, :count], [(0, 0)] * 3 + [(0, len(x) - len(depths))])
+    comparison = labelled(
         {"band_edge": cell.stop_band[0]},
         **axes(omega=design.frequencies, time=times, x=x),
         kernel=("kernel", ["paper", "lattice"], "which model"),
@@ -61,11 +91,40 @@ def compare_models(draws: Draws, lattice: LatticeModel, rig: Rig, design: Packet
         exact=("omega time x", fields[0], "displacement by transfer matrices"),
         paper=("omega time x", fields[1], "displacement from the paper's mean kernel"),
         lattice=("omega time x", fields[2], "displacement from the lattice model"),
-        error=("kernel omega time", errors[:, :packets], "relative l2 error"),
-        sweep_error=("kernel sweep time", errors[:, packets:], "relative l2 error"),
-        stated_error=("omega time", stated[:packets], "the lattice model's own estimate of its error"),
-        sweep_stated_error=("sweep time", stated[packets:], "the lattice model's own estimate of its error"),
+        error=("kernel omega time", errors[:, :count], "relative l2 error"),
+        sweep_error=("kernel sweep time", errors[:, count:], "relative l2 error"),
+        stated_error=("omega time", stated[:count], "the lattice model's own estimate of its error"),
+        sweep_stated_error=("sweep time", stated[count:], "the lattice model's own estimate of its error"),
     )
+    if learnt is None:
+        return comparison
+    at_nodes = _at_the_nodes(packets, learnt, partial(_interpolated, paper, depths), count)
+    comparison = comparison.assign(at_nodes.assign_coords(node=at_nodes["node"] + x[0]))
+    failed = [name for name, check in learnt.checks.items() if not check.holds]
+    return comparison.assign_attrs(sensors_failed_checks=", ".join(failed))
+
+
+def _at_the_nodes(
+    packets: _Packets, learnt: LatticeModel, paper_at: Callable[[Array], Array], count: int
+) -> xr.Dataset:
+    """A model from sensors knows nothing between its nodes, so both learnt models are judged on those."""
+    waves = packets.predicted(learnt)
+    nodes = waves["x"].values
+    errors = relative_error(np.array([paper_at(nodes), waves["mean"]]), packets.exact(nodes))
+    stated = waves["error"].values
+    return labelled(
+        node=("node", nodes, "position of a cell's face"),
+        learnt=("learnt", ["paper", "sensors"], "which learnt model"),
+        sensors=("omega time node", waves["mean"][:count], "displacement from the model of a few sensors"),
+        node_error=("learnt omega time", errors[:, :count], "relative l2 error at the nodes"),
+        sweep_node_error=("learnt sweep time", errors[:, count:], "relative l2 error at the nodes"),
+        sensors_stated_error=("omega time", stated[:count], "that model's own estimate of its error"),
+        sweep_sensors_stated_error=("sweep time", stated[count:], "that model's own estimate of its error"),
+    )
+
+
+def _interpolated(fields: Array, known: Array, wanted: Array) -> Array:
+    return np.apply_along_axis(lambda field: np.interp(wanted, known, field), -1, fields)
 
 
 def _mean_kernels_field(draws: Draws, cell: Cell, drive: Signal, points: int, times: Array) -> Array:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import xarray as xr
+
 from bnor.bars.layers.store import LATTICE
 from bnor.support.checks import Check, checks_from_json, judged
 from bnor.ways.document import Block, Heading, Table, table_over
@@ -26,7 +28,11 @@ def checks_of(results: Results) -> dict[str, Check]:
 def metrics_of(results: Results) -> dict[str, float]:
     if "comparison" not in results:
         return {"band stop: lattice": LATTICE.restore(results["lattice/model"]).band_stop}
-    return numbered("lattice error", results["comparison"]["error"].sel(kernel="lattice"))
+    comparison = results["comparison"]
+    metrics = numbered("lattice error", comparison["error"].sel(kernel="lattice"))
+    if "sensors" in comparison:
+        metrics |= numbered("sensors' error", comparison["node_error"].sel(learnt="sensors"))
+    return metrics
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
@@ -39,3 +45,17 @@ def blocks_of(results: Results) -> Iterator[Block]:
     yield "Relative l2 errors of the whole field against transfer matrices, with no data at the ends."
     columns = {f"error, {name}": both["error"].sel(kernel=name) for name in ("paper", "lattice")}
     yield table_over(["omega", "time"], columns | {"lattice's own estimate": both["stated_error"]}, ".2g")
+    if "sensors" in both:
+        yield from _learnt_models(both)
+
+
+def _learnt_models(comparison: xr.Dataset) -> Iterator[Block]:
+    yield Heading(3, "The paper's kernel and a model from eight noisy sensors")
+    yield "The same errors at the cells' faces, which are all that the sensors' model knows."
+    if failed := comparison.attrs["sensors_failed_checks"]:
+        yield f"For this material that model fails the checks {failed}. It is only shown, and nothing rests on it."
+    errors = comparison["node_error"]
+    columns = {f"error, {name}": errors.sel(learnt=name) for name in errors["learnt"].values}
+    yield table_over(
+        ["omega", "time"], columns | {"its own estimate": comparison["sensors_stated_error"]}, ".2g"
+    )

@@ -21,18 +21,17 @@ def plan(given: dict[str, Any]) -> Plan:
     recording = Recording(FreeBar(settings.cell, settings.repeats), settings.noise, units)
     if settings.positions is None:
         assert settings.sensors
-        return Plan(recording, _first_that_holds(recording, settings.sensors, settings.seed))
+        return Plan(recording, _best_that_holds(recording, settings.sensors, settings.seed))
     return Plan(
         recording, rehearse(recording, np.sort(settings.positions), generator(settings.seed, "rehearsal"))
     )
 
 
-def _first_that_holds(recording: Recording, sensors: int, seed: int) -> Rehearsal:
-    """Or if every layout fails a check, the one that comes off best."""
-    failed = []
-    for positions in layouts(recording, sensors, generator(seed, "layouts")):
-        rehearsal = rehearse(recording, positions, generator(seed, "rehearsal"))
-        if not rehearsal.failures:
-            return rehearsal
-        failed.append(rehearsal)
-    return min(failed, key=lambda rehearsal: (rehearsal.failures, rehearsal.deviation))
+def _best_that_holds(recording: Recording, sensors: int, seed: int) -> Rehearsal:
+    """Or if every layout fails a check, the one that fails fewest. All are rehearsed with the same seeds."""
+    tried = []
+    for candidates in layouts(recording, sensors, generator(seed, "layouts")):
+        tried += [rehearse(recording, positions, generator(seed, "rehearsal")) for positions in candidates]
+        if any(not rehearsal.failures for rehearsal in tried):
+            break
+    return min(tried, key=lambda rehearsal: (rehearsal.failures, rehearsal.deviation))

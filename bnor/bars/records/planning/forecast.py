@@ -9,7 +9,7 @@ from bnor.bars.records.sensors.band import NO_STRETCH, Banded, ideal_sensors, po
 from bnor.bars.records.sensors.scatter import effects_of_cells
 from bnor.bars.records.sensors.solver import Solved, nearest_coefficients
 from bnor.bars.records.sensors.spectra import transform
-from bnor.bars.records.sensors.window import windows_of
+from bnor.bars.records.sensors.window import Window
 from bnor.media.cell import Cell
 from bnor.support.arrays import Array
 
@@ -45,7 +45,7 @@ class Forecast:
         period = bar.cell.period
         band = (0.0, _TOP * bar.band_stop)
         records = recording.as_records(x, recording.motion(x))
-        spectra = transform(records, windows_of(records)).within(band)
+        spectra = transform(records, [Window(0, len(recording.time), from_rest=True)]).within(band)
         stride = 1 + len(spectra.s) // _ROWS
         spectra = spectra.rows(np.arange(0, len(spectra.s), stride))
 

@@ -1,6 +1,6 @@
-"""Layouts that are worth a rehearsal. All sensors lie at one depth, and two are in neighbouring cells.
+"""Layouts that are worth a rehearsal. All sensors lie at one depth in their cells.
 
-Without that pair the sensors could not tell a wave from its aliases.
+The search keeps two of them in neighbouring cells, which tell a wave from its aliases.
 """
 
 from collections.abc import Iterator
@@ -18,20 +18,23 @@ _TRIALS = 400  # of moving one sensor. More gain a few per cent.
 _SHORTER = 0.6  # of the span, from one fallback to the next
 
 
-def layouts(recording: Recording, sensors: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Positions: the best that a search finds, then ever shorter spreads, which the fit finds more surely."""
+def layouts(recording: Recording, sensors: int, rng: np.random.Generator) -> Iterator[list[Array]]:
+    """Positions, in rounds. First the best that a search finds, beside two plain spreads over the whole bar.
+
+    Then come ever shorter spreads, in which the fit finds its way more surely.
+    """
     period = recording.bar.cell.period
     cells = min(recording.bar.repeats, FARTHEST_CELL)
     spreads = _spreads(sensors, cells)
-    forecasts = [
-        Forecast.at(recording, depth + period * np.arange(cells)) for depth in _depths(recording.bar.cell)
-    ]
+    depths = _depths(recording.bar.cell)
+    forecasts = [Forecast.at(recording, depth + period * np.arange(cells)) for depth in depths]
     forecast = min(forecasts, key=lambda at_depth: min(map(at_depth.deviation, spreads)))
 
-    start = min(spreads, key=forecast.deviation)
-    yield forecast.x[_improved(start, forecast, rng)]
-    for spread in spreads:
-        yield forecast.x[spread]
+    found = _improved(min(spreads, key=forecast.deviation), forecast, rng)
+    even = np.linspace(0, cells - 1, sensors).round().astype(int)
+    yield list(forecast.x[np.unique([found, even, spreads[0]], axis=0)])
+    for spread in spreads[1:]:
+        yield [forecast.x[spread]]
 
 
 def spread_with_a_pair(sensors: int, cells: int) -> Array:

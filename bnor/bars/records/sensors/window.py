@@ -25,6 +25,7 @@ _ABOVE_NOISE = 3.0  # a power that noise alone hardly reaches, after that smooth
 _FAINT = (
     1e-4  # of the peak's power. A room's hum is often as strong, and a hit that has fallen to it is over.
 )
+_SHORTEST_REST = 0.01  # of the record
 _STILL = 0.01  # of the activity's power. Motion before it that is fainter does no more harm than noise.
 _AFTERMATH = 8  # times the activity that is kept. Slow waves ring on, and a short window bares its taper.
 _LEAD = 0.05  # of the activity, that is kept before it for its faint beginning
@@ -88,17 +89,20 @@ def window_of(values: Array) -> Window:
         return Window(0, len(values), from_rest=False)
     begin, end = _richest_stretch(excess)
     first = max(begin - _SMOOTHING - round(_LEAD * (end - begin)), 0)
-    before, during, _ = np.split(values, [block * begin + 1, block * end + 1])
-    from_rest = bool(excess[0] < 0) and _is_still(before, during, noise * block)
+    if excess[0] < 0:
+        from_rest = _is_still(values[: block * begin + 1], noise * block, values[block * begin : block * end])
+    else:  # the blocks may be too long to show a short quiet
+        from_rest = _is_still(values[: max(round(_SHORTEST_REST * len(values)), _SMOOTHING)], noise * block)
     if not from_rest:  # it moves from the start, if only in slow waves, which have no bends
         first = 0
     last = first + max(_AFTERMATH * (end - first), _FEWEST_BLOCKS)
     return Window(block * first, min(block * last, len(values)) - block * first, from_rest)
 
 
-def _is_still(before: Array, during: Array, noise: float) -> bool:
-    """Whether the bar is at rest `before` its activity. `noise` is the power of all sensors' together."""
-    return bool(before.var(axis=0).sum() < _ABOVE_NOISE * noise + _STILL * during.var(axis=0).sum())
+def _is_still(values: Array, noise: float, activity: Array | None = None) -> bool:
+    """Whether they hold little but `noise`, which is all sensors' power, or are faint beside the `activity`."""
+    faint = 0 if activity is None else _STILL * activity.var(axis=0).sum()
+    return bool(values.var(axis=0).sum() < _ABOVE_NOISE * noise + faint)
 
 
 def _activity(values: Array) -> tuple[Array, float, int]:
