@@ -26,6 +26,7 @@ _GUESS_TOLERANCE = 0.01  # of F
 _FEWEST_BINS = 8
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
+_PAST_THE_SIGNAL = 1.1  # a layered bar's fades just below its band stop, and the silence there tells of that
 _WIDENING = 1.25  # of the top, in one step
 _LOWERING = 1.5  # of the bottom, which F(0) = 1 makes the safer way
 _LEAST_STEP = 4  # bins
@@ -112,7 +113,9 @@ def widened(fit: Banded, spectra: Spectra, dt: float) -> Banded:
     """Upwards and then downwards, until the signal ends or no longer fits, or the first stop band is passed."""
     leakage = _LEAKAGE * beyond_noise(fit.solved.misfit, fit.solved)
     lowest, highest = signal_band(spectra, max(_FAINT, leakage), below=fit.band[1])
-    if not fit.solved.problem.periodic:
+    if fit.solved.problem.periodic:
+        highest = min(_PAST_THE_SIGNAL * highest, spectra.omega.max())
+    else:
         highest = min(highest, _uniform_top(spectra, fit.band[1]))
     least = _LEAST_STEP * spectra.step
 
@@ -162,6 +165,9 @@ def _extended(fit: Banded, spectra: Spectra, band: Band, dt: float) -> Banded | 
 
     omega = problem.spectra.omega
     added = (omega < fit.band[0]) | (omega > fit.band[1])
-    if added.any() and solved.share(solved.misfit, added) > _INCOHERENT:
-        return None
-    return Banded(solved, band, fit.period)
+    if not added.any():
+        return Banded(solved, band, fit.period)
+    missed = (
+        beyond_noise(solved.misfit, solved, added) if known.periodic else solved.share(solved.misfit, added)
+    )
+    return Banded(solved, band, fit.period) if missed <= _INCOHERENT else None

@@ -20,11 +20,11 @@ _BY_CHANCE = 2.5  # deviations of the likeness between neighbouring sensors' noi
 _FEWEST_INDEPENDENT = 4  # sensors
 
 
-def beyond_noise(misfit: Array, solved: Solved) -> float:
+def beyond_noise(misfit: Array, solved: Solved, rows: Array | slice = slice(None)) -> float:
     """The part of a misfit's `share` that the records' noise does not account for."""
     problem = solved.problem
-    noise = problem.spectra.floor.mean() / np.mean(np.abs(problem.data(solved.unknowns)) ** 2)
-    return max(solved.share(misfit) - _NOISE_MARGIN * noise, 0.0)
+    noise = problem.spectra.floor[rows].mean() / np.mean(np.abs(problem.data(solved.unknowns)[rows]) ** 2)
+    return max(solved.share(misfit, rows) - _NOISE_MARGIN * noise, 0.0)
 
 
 def independent_values(spectra: Spectra) -> float:

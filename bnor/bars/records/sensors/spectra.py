@@ -102,7 +102,9 @@ def transformed(values: Array, window: Window, weights: Array | None = None) -> 
     if not window.from_rest:
         return np.fft.rfft(values * weights[:, None], axis=0) / size
     padded = quick_length(3 * window.length)  # the filter's tail dies away before it wraps round
-    filtered = np.fft.irfft(np.fft.rfft(values, padded, axis=0) * _high_pass(window, padded, 0), padded, axis=0)
+    filtered = np.fft.irfft(
+        np.fft.rfft(values, padded, axis=0) * _high_pass(window, padded, 0), padded, axis=0
+    )
     spectrum = np.fft.rfft(filtered[: window.length] * weights[:, None], axis=0) / size
     return spectrum / _high_pass(window, window.length, window.fade)
 
