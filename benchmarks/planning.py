@@ -62,7 +62,7 @@ class Wish:
         x = self.bar.period * np.add.outer(np.arange(self.bar.cells), _RMS_DEPTHS).ravel()
         return float(np.sqrt(self.motion(rig, x, None).var(axis=1).mean()))
 
-    def scatter(self, rig: bnor.Plan, fits: int) -> float:
+    def rms_error(self, rig: bnor.Plan, fits: int) -> float:
         """The RMS error of the band stop, over so many bars and draws of the noise. Infinite if one finds none."""
         deviation = self.bar.noise * self.rms(rig)
         errors = []
@@ -72,7 +72,7 @@ class Wish:
             axes = {"time": rig.dt * np.arange(len(values)), "x": rig.positions}
             records = xr.Dataset({QUANTITIES[self.bar.order]: (("time", "x"), values)}, axes)
             errors.append(quiet_fit(records, period=rig.period, mcmc=_SHORT).band_stop - self.bar.band_stop)
-        return float(np.nan_to_num(np.sqrt(np.mean(np.square(errors))), nan=np.inf))
+        return float(np.nan_to_num(np.sqrt(np.mean(np.square(errors))), nan=np.inf, posinf=np.inf))
 
 
 def wishes(count: int, seed: int) -> Iterator[Wish]:
@@ -93,8 +93,8 @@ def wishes(count: int, seed: int) -> Iterator[Wish]:
 def outcome_of(wish: Wish, fits: int) -> Figures:
     advised, seconds = timed(wish.plan)
     even = wish.plan(positions=wish.even_spread(advised))
-    scatter = wish.scatter(advised, fits)
-    even_scatter = wish.scatter(even, fits)
+    scatter = wish.rms_error(advised, fits)
+    even_scatter = wish.rms_error(even, fits)
     return {
         "forecast": advised.band_stop_deviation / scatter,
         "even_forecast": even.band_stop_deviation / even_scatter,

@@ -13,6 +13,7 @@ from benchmarks.rigs import Experiment, failed_checks, quiet_fit, random_layers
 from benchmarks.truths import struck_bar
 from bnor.bars.records.planning.bar import FreeBar
 from bnor.bars.records.planning.forecast import Forecast
+from bnor.bars.records.planning.layouts import improved
 from bnor.media.cell import Cell
 
 WISH = Wish(Experiment(law="constant_loss", cells=16, noise=0.03), sensors=5)
@@ -25,11 +26,11 @@ def rig():
 
 
 @pytest.mark.xdist_group("plan")
-def test_it_advises_sensors_at_one_depth_with_a_neighbouring_pair(rig):
+def test_it_advises_sensors_at_one_depth_whose_rehearsal_holds(rig):
     cells = (rig.positions - rig.positions[0]) / rig.period
     np.testing.assert_allclose(cells, cells.round(), atol=1e-9)
     assert len(cells) == 5
-    assert np.diff(cells.round()).min() == 1
+    assert np.diff(cells.round()).min() >= 1
     assert 0 < rig.positions[0] < rig.positions[-1] <= 6.4 + 1e-9
     assert all(check.holds for check in rig.checks.values())
     assert rig.band_stop == pytest.approx(WISH.bar.band_stop, rel=1e-9)
@@ -38,17 +39,24 @@ def test_it_advises_sensors_at_one_depth_with_a_neighbouring_pair(rig):
 
 @pytest.mark.xdist_group("plan")
 def test_its_forecast_is_the_scatter_of_real_fits(rig):
-    assert 0.5 < rig.band_stop_deviation / WISH.scatter(rig, fits=8) < 2
+    assert 0.5 < rig.band_stop_deviation / WISH.rms_error(rig, fits=8) < 2
 
 
 @pytest.mark.xdist_group("plan")
-def test_the_quick_forecast_is_the_rehearsed_one_and_prefers_the_advice(rig):
-    even = WISH.even_spread(rig)
-    x = even[0] + rig.period * np.arange(16)
+def test_the_quick_forecast_is_the_rehearsed_one_and_its_search_spreads_the_sensors(rig):
+    x = WISH.even_spread(rig)[0] + rig.period * np.arange(16)
     quick = Forecast.at(rig._recording, x)
-    advised, spread = (quick.deviation(np.searchsorted(x, each - 1e-6)) for each in (rig.positions, even))
-    assert advised == pytest.approx(rig.band_stop_deviation, rel=0.5)
-    assert advised < spread
+    advised = quick.deviation(np.searchsorted(x, rig.positions - 1e-6))
+    assert advised == pytest.approx(rig.band_stop_deviation, rel=0.25)
+
+    side_by_side = np.arange(5)
+    found = quick.deviation(improved(side_by_side, quick, np.random.default_rng(0)))
+    assert found < 1.1 * advised < quick.deviation(side_by_side) / 2
+
+
+@pytest.mark.xdist_group("plan")
+def test_an_even_spread_is_no_better(rig):
+    assert rig.band_stop_deviation <= WISH.plan(positions=WISH.even_spread(rig)).band_stop_deviation * 1.001
 
 
 @pytest.mark.xdist_group("plan")
@@ -82,6 +90,17 @@ def test_positions_at_different_depths_are_warned_of():
         rig = bnor.plan(layers=LAYERS, cells=10, positions=[0.4, 0.8, 1.3, 2.2, 3.6], noise=0.03)
     assert any("different depths" in str(warning.message) for warning in caught)
     assert "FAILED" in repr(rig)
+
+
+def test_sensors_that_no_wave_reaches_get_no_forecast():
+    lossy = [layer | {"loss": 0.2} for layer in LAYERS]
+    with pytest.warns(bnor.FitWarning):
+        rig = bnor.plan(
+            layers=lossy, cells=60, positions=[0.2, 0.6, 22.2], noise=0.01, quantity="acceleration"
+        )
+    assert rig.band_stop_deviation == np.inf
+    assert not rig.checks["rehearsal"].holds
+    assert "nearer to the struck end" in rig.checks["channels"].message
 
 
 @settings(max_examples=10)

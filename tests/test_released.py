@@ -84,6 +84,7 @@ def test_a_program_of_the_second_release_finds_what_it_found(tmp_path, monkeypat
 @pytest.mark.filterwarnings("ignore::bnor.FitWarning")
 def test_a_study_folder_of_the_second_release_runs_with_a_rule_of_its_own(tmp_path):
     study = shutil.copytree(SECOND / "study", tmp_path / "study")
+    shutil.copytree(SECOND / "fitted/rod", study / "results/quick/rod")  # its fit.nc must be migrated
     printed = snakemake(study, *QUICK, "--", "study", "band_stop")
     assert all(f"{bar}: band stop" in printed for bar in ("stack", "stack, lattice model", "rod", "plate"))
     assert all(check.holds for check in bnor.load(study / "results/quick/plate").checks.values())

@@ -8,6 +8,7 @@ from scipy.signal import butter, chirp, lfilter
 
 import bnor
 from benchmarks.rigs import Experiment, failed_checks
+from benchmarks.truths.struck_bar import filtered
 
 RIG = Experiment(samples=2000)
 STEPS = np.arange(8000.0)
@@ -49,6 +50,10 @@ def several_at_one_place():
     return replace(RIG, sensors=(2, 2, 3, 6, 6, 9)).records()
 
 
+def a_misfire_among_the_hits():
+    return [RIG.records(), 0 * RIG.records()]
+
+
 def three_accelerometers_over_two_hits():
     rig = replace(RIG, sensors=(2, 3, 6), depth=0.3, order=2)
     return [rig.records(), replace(rig, seed=1, samples=1500).records()]
@@ -62,6 +67,7 @@ def three_accelerometers_over_two_hits():
         drifting,
         a_million_samples,
         several_at_one_place,
+        a_misfire_among_the_hits,
         three_accelerometers_over_two_hits,
     ],
 )
@@ -95,6 +101,21 @@ def test_dead_and_noisy_channels_are_named_and_left_out():
     assert model.band_stop == pytest.approx(RIG.band_stop, rel=1e-3)
 
 
+def test_a_channel_that_is_upright_at_some_frequencies_and_reversed_at_others_is_left_out():
+    time = RIG.dt * STEPS[: RIG.samples]
+    motion = RIG.motion(RIG.hit() + 2 * np.sin(4 * time) * np.exp(-(((time - 30) / 6) ** 2)))
+    motion[:, 3] = filtered(motion[:, 3], RIG.dt, lambda s: 9 / (s * s + 0.6 * s + 9))  # its mount rings
+    assert "noisy, and left out: 'x = 2'." in failed_checks(RIG.fit(RIG.records(motion)))["channels"]
+
+
+def test_a_dead_sensor_that_is_held_out_is_named_and_condemns_nothing():
+    records = RIG.records()
+    records["velocity"][:, 3] = 0
+    failed = failed_checks(RIG.fit(records, held_out=["2.0"]))
+    assert list(failed) == ["channels"]
+    assert "dead, and left out: 'x = 2'" in failed["channels"]
+
+
 def test_a_held_out_sensor_is_predicted():
     assert "held-out sensor is missed by 0." in RIG.fit(held_out=["2.0"]).checks["fit"].message
     records = RIG.records()
@@ -118,6 +139,22 @@ def softly_saturated():
     motion = RIG.motion()
     limit = 2 * np.abs(motion).max()
     return RIG.records(limit * np.tanh(motion / limit))
+
+
+def one_of_three_hisses():
+    records = replace(RIG, sensors=(2, 3, 6)).records()
+    records["velocity"][:, 1] += 0.3 * records["velocity"].std().item() * random_numbers(RIG.samples)
+    return records
+
+
+def ill_matched():
+    """The first sensor is twice as sensitive, and among four none can be outvoted. The last is eight steps late."""
+    return replace(RIG, sensors=(2, 3, 6, 11), delays=(0, 0, 0, 8)).records() * [2, 1, 1, 1]
+
+
+def softly_hit():
+    phase = (RIG.dt * STEPS[: RIG.samples] - 15) / 3
+    return RIG.records(RIG.motion(phase * np.exp(-(phase**2))))
 
 
 def weak_resonators():
@@ -156,6 +193,13 @@ def hiss():
         (clipped_by_the_converter, "channels", "clipped, which biases every result: 'x = 0.8'"),
         (clipped_under_the_noise, "channels", "clipped, which biases every result: 'x = 0.8'"),
         (softly_saturated, "channels", "clipped, which biases every result: 'x = 0.8'"),
+        (one_of_three_hisses, "channels", "noisy, but cannot be spared: 'x = 1.2'"),
+        (
+            ill_matched,
+            "channels",
+            "of another gain than the rest: 'x = 0.8'; out of step with the rest: 'x = 4.4'",
+        ),
+        (softly_hit, "in_range", "sharper hit"),
         (weak_resonators, "resonance", "stands out most near 2.0"),
         (gauges_in_pairs, "stations", "2 stations"),
         (at_two_depths, "depth", "different depths"),

@@ -12,7 +12,7 @@ import bnor
 from benchmarks import coverage
 from benchmarks.rigs import Experiment, experiments, failed_checks
 from benchmarks.sensors import UPPER_SHARES
-from benchmarks.truths.struck_bar import LAWS
+from benchmarks.truths.struck_bar import LAWS, filtered, half_trace
 from bnor.bars import kernel
 from bnor.bars.records.records import import_records
 from bnor.bars.records.sensors.fit import fit_records
@@ -142,12 +142,43 @@ def test_a_period_that_is_slightly_off_is_mended(period):
     model = RINGING.fit(period=period)
     assert not failed_checks(model)
     assert model.band_stop == pytest.approx(RINGING.band_stop, rel=3e-4)
-    assert f"a period of 0.4, which is used, not {period}" in model.checks["depth"].message
+    assert f"a period of 0.4, which is used, not {period}" in model.checks["period"].message
 
 
-def test_a_bar_with_no_loss_gets_next_to_none():
-    curve = replace(RINGING, losses=(0,)).fit().attenuation([1, 2, 3])
-    assert curve["bands"].max() < 1e-3  # a loss factor of 0.02 gives 0.05 at the last
+def test_a_period_that_is_far_off_is_flagged():
+    records = RINGING.records()
+    failed = failed_checks(RINGING.fit(records.assign_coords(x=1.1 * records["x"])))
+    assert "a period of 0.44, which is used, not 0.4" in failed["period"]
+
+
+def test_a_bar_with_no_loss_gets_next_to_none_and_no_draw_gains_energy():
+    model = replace(RINGING, losses=(0,)).fit()
+    assert model.attenuation([1, 2, 3])["bands"].max() < 1e-3  # a loss factor of 0.02 gives 0.05 at the last
+    losses = model._lattice.draws.relation(1j * np.linspace(0.1, 4.1, 41)).imag
+    assert losses.min() > -0.02 * losses.std()
+
+
+@pytest.mark.xdist_group("sensors")
+def test_a_force_on_a_creeping_bar_has_the_creep_in_its_stated_error(models):
+    """The truth is the chain U[i+1] + U[i-1] - 2 F U[i] = (2 - 2 F) f / s^2, with F of the exact layers."""
+    cell = Experiment(law="maxwell").cell
+    half_waves = 3 * np.pi / 16
+
+    def pulse(time):
+        return np.exp(-((time - 4) ** 2))
+
+    with pytest.warns(bnor.ExtrapolationWarning, match="creeps"):
+        wave = models["maxwell"].predict((0, 16), 60, force=lambda x, t: np.sin(half_waves * x) * pulse(t))
+
+    def response(s):
+        excess = half_trace(cell, -1j * s) - 1
+        return excess / (excess + 1 - np.cos(0.4 * half_waves)) / s**2
+
+    truth = filtered(pulse(0.05 * np.arange(2400)), 0.05, response)[1200] * np.sin(
+        half_waves * wave["x"].values
+    )
+    error = relative_error(wave["mean"].values[0], truth)
+    assert error / 2 < wave["error"].item() < 10 * error
 
 
 class UniformBar(Experiment):

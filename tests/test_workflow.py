@@ -29,6 +29,15 @@ def test_the_twelve_figures_and_the_others_exist(run):
     } <= figures
 
 
+def test_eight_noisy_sensors_beat_the_papers_kernel_and_know_their_error(run):
+    comparison = xr.load_dataset(run.results / "periodic/comparison.nc").isel(time=-1)
+    paper, sensors = comparison["sweep_node_error"].values
+    assert np.all(sensors < paper / 10)
+    assert np.all(sensors < 2 * comparison["sweep_sensors_stated_error"])
+    assert bnor.load(run.results / "periodic/sensors.nc").band_stop == pytest.approx(4.2053, rel=3e-4)
+    assert "a model from eight noisy sensors" in (run.results / "summary.md").read_text()
+
+
 def test_short_chains_are_flagged_in_the_terminal_and_at_the_top_of_the_summary(run):
     summary = (run.results / "summary.md").read_text()
     assert "NOT CONVERGED" in run.output and "NOT CONVERGED" in summary.split("# Summary")[0]

@@ -58,7 +58,7 @@ class Slab:
 
 
 def half_trace(cell: Sequence[Slab], omega: np.ndarray) -> np.ndarray:
-    s = 1j * np.asarray(omega, float)
+    s = 1j * np.asarray(omega)
     u, stress = np.multiply.outer(np.eye(2), np.ones_like(s))
     for slab in reversed(cell):
         u, stress = slab.backwards(s, u, stress)
@@ -105,12 +105,12 @@ def motion(
         shape, stress = standing_shape(cells, s)
         return -shape / stress * s**order * np.exp(-np.outer(delays, s))
 
-    return _filtered(force, dt, response)
+    return filtered(force, dt, response)
 
 
 def driven(cells: Sequence[Sequence[Slab]], velocity: np.ndarray, dt: float) -> np.ndarray:
     """The displacement (time, cell) of each cell's left face, when the first one has this `velocity`."""
-    return _filtered(velocity, dt, lambda s: standing_shape(cells, s)[0] / s)
+    return filtered(velocity, dt, lambda s: standing_shape(cells, s)[0] / s)
 
 
 def standing_shape(cells: Sequence[Sequence[Slab]], s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,9 +126,10 @@ def standing_shape(cells: Sequence[Sequence[Slab]], s: np.ndarray) -> tuple[np.n
     return np.cumprod([np.ones_like(s), *passed_on[:0:-1]], axis=0), stress
 
 
-def _filtered(signal: np.ndarray, dt: float, response: Law) -> np.ndarray:
+def filtered(signal: np.ndarray, dt: float, response: Law) -> np.ndarray:
+    """The causal answer (time, ...) to a `signal`, from a `response` (..., s)."""
     size = 2 * len(signal)
     damping = WRAPPED / (size * dt)
     fade = np.exp(-damping * dt * np.arange(len(signal)))
     s = damping + 2j * np.pi * np.fft.rfftfreq(size, dt)
-    return (np.fft.irfft(np.fft.rfft(signal * fade, size) * response(s), size)[:, : len(signal)] / fade).T
+    return (np.fft.irfft(np.fft.rfft(signal * fade, size) * response(s), size)[..., : len(signal)] / fade).T

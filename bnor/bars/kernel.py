@@ -50,11 +50,10 @@ def table_errors(waves: Array, truth: Array, reach: int, dt: float) -> Array:
     return np.abs(stepped / truth.imag - 1).max(axis=0)
 
 
-def choose_reach(waves: Array, truth: Array, dt: float) -> tuple[int, float]:
-    """The shortest reach whose kernel for `waves` comes about as near to `truth` as any, and its error there."""
-    errors = np.array([table_errors(waves, truth, reach, dt).max() for reach in REACHES])
-    best = int(np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min())))
-    return REACHES[best], float(errors[best])
+def choose_reach(waves: Array, dt: float) -> int:
+    """The shortest reach whose kernel comes about as near to the `waves` as any."""
+    errors = np.array([table_errors(waves, waves, reach, dt).max() for reach in REACHES])
+    return REACHES[np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min()))]
 
 
 def kernels(mean: Array, draws: Array, bonds: Array, density: float, dt: float) -> list[Curve]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bnor.media.cell import Cell
-from bnor.media.transfer import carry, layer_matrix
+from bnor.media.transfer import standing_wave
 from bnor.support.arrays import Array, quick_length
 
 
@@ -32,22 +32,9 @@ class Stack:
     def response(self, s: Array, x: Array) -> Array:
         """U(x, s) / U(left end, s), as (x, s)."""
         transits = np.diff(self.faces) / self.speeds
-        layer = np.clip(np.searchsorted(self.faces, x, side="right") - 1, 0, len(transits) - 1)
-        # From the far end leftwards, the way in which a damped wave grows. `growth` keeps it in range.
-        state = np.tile([1, 0j] if self.free else [0j, 1], (len(s), 1))
-        growth = np.zeros(len(s))
-        u = np.empty((len(x), len(s)), complex)
-        growths = np.empty((len(x), len(s)))
-        for n in reversed(range(len(transits))):
-            if len(inside := np.flatnonzero(layer == n)):
-                back = (x[inside, None] - self.faces[n + 1]) / self.speeds[n]
-                u[inside] = carry(layer_matrix(s, back, self.impedances[n]), state)[..., 0]
-                growths[inside] = growth
-            state = carry(layer_matrix(s, -transits[n], self.impedances[n]), state)
-            size = np.abs(state[:, 0])
-            state = state / size[:, None]
-            growth = growth + np.log(size)
-        return u / state[:, 0] * np.exp(growths - growth)
+        places = np.interp(x, self.faces, np.arange(len(self.faces)))
+        u, _ = standing_wave(s, lambda n: (transits[n], self.impedances[n]), len(transits), places, self.free)
+        return u
 
     def displacement(
         self, end_velocity: Callable[[Array], Array], times: Array, x: Array, highest: float, samples: int = 4

@@ -13,7 +13,7 @@ from bnor.ways.results import Results
 
 _PAPER: dict[str, Any] = {"color": style.VERMILION, "label": "the paper's kernel"}
 _LATTICE: dict[str, Any] = {"color": style.BLUE, "label": "lattice model of the layers"}
-_SENSORS: dict[str, Any] = {"color": style.GREEN, "label": "lattice model from sensors"}
+_SENSORS: dict[str, Any] = {"color": style.GREEN, "label": "from sensors, at the nodes"}
 _TITLES = {
     "paper": "the paper's kernel, learnt from dense fields",
     "sensors": "learnt from eight noisy sensors, at its nodes",

@@ -29,7 +29,7 @@ def lattice_groups(cell: Cell, si: bool) -> Groups:
     units = SI if si else Units()
     waves = curves.table_waves(cell)
     dt = time_step(waves)
-    reach = LONGEST_REACH if cell.losses else choose_reach(waves, waves, dt)[0]  # a loss has the longer tail
+    reach = LONGEST_REACH if cell.losses else choose_reach(waves, dt)  # a loss has the longer tail
     checks = {"fit": _fit(cell, _table_text(cell, waves, reach, dt)), "in_range": _in_range(cell, units)}
     lattice = KnownLattice(cell=cell, density=cell.density, reach=reach, dt=dt, checks=checks, units=units)
     return {"model": LATTICE.dataset(lattice).assign_attrs(cell_attributes(cell), format_version=2)}

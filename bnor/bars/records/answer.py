@@ -131,6 +131,7 @@ def _warn_of_higher_bands(request: BarRequest, draws: Draws, signals: list[Array
     if share > _TOLERATED_SHARE:
         warn(f"{share:.1%} of this loading's energy {where}, {low:.4g} to {trained:.4g}; see `error`")
     elif error > _TOLERATED_ERROR and not request.only_driven:
-        warn(
-            f"this loading is too narrow for one node a cell: it {where}, and the error is about {error:.0%}"
-        )
+        cause = f"this loading is too narrow for one node a cell: it {where}"
+        if draws.relation.rates:
+            cause = f"either the bar creeps under this loading, which is not predicted, or {cause}"
+        warn(f"{cause}, and the error is about {error:.0%}")

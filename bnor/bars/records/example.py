@@ -10,7 +10,6 @@ from bnor.bars.records.stages import lattice_groups
 from bnor.media.cell import Cell
 from bnor.sampling.chain import Sampler, run_chain
 from bnor.support.netcdf import Groups
-from bnor.support.units import SI, Units
 from bnor.ways.options import Mcmc
 
 _SENSORS = 8
@@ -20,8 +19,7 @@ _CELLS = 20
 
 def learnt_from_sensors(cell: Cell, si: bool, seed: int) -> Groups:
     """One hit on a free bar. The sensors are on the cells' faces, where a prediction's drive is."""
-    units = (SI if si else Units())._replace(signal="", quantity="velocity")
-    recording = Recording(FreeBar(cell, _CELLS), _NOISE, units)
+    recording = Recording(FreeBar(cell, _CELLS), _NOISE, "velocity", si)
     x = cell.period * (1 + spread_with_a_pair(_SENSORS, _CELLS))
     records = recording.as_records(x, recording.values(x, seed))
 

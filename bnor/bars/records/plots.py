@@ -62,9 +62,8 @@ def dispersion_over_fk(results: Results) -> Figure:
     problem = fit.best.solved.problem
     spectra = problem.spectra.rows(problem.spectra.hit == 0)
     grid = np.linspace(0, np.pi / fit.best.period if fit.periodic else 1.5 * float(k.max()), 301)[1:]
-    shares = coherence(spectra, problem.nodes * fit.best.period, grid, np.ones((1, len(problem.nodes))))[
-        ..., 0
-    ]
+    as_wired = np.ones((1, len(problem.nodes)))
+    shares = coherence(spectra, problem.nodes * fit.best.period, grid, as_wired)[..., 0]
     mesh = picture.pcolormesh(grid, spectra.s.imag, shares, cmap="Greys", vmin=0, vmax=1.3, rasterized=True)
     meaning = "share of the records that this $k$ explains"
     figure.colorbar(mesh, label=meaning, boundaries=np.linspace(0, 1, 51), ticks=[0, 0.5, 1])

@@ -12,7 +12,7 @@ from bnor.bars.records.model import MeasuredLattice
 from bnor.bars.records.passive import made_passive
 from bnor.bars.records.records import Records, import_records
 from bnor.bars.records.sensors.checks import record_checks
-from bnor.bars.records.sensors.density import RecordsPosterior
+from bnor.bars.records.sensors.density import RecordsPosterior, unpacked
 from bnor.bars.records.sensors.fit import SensorFit, fit_records
 from bnor.bars.records.settings import RecordsBar
 from bnor.bars.records.store import LATTICE
@@ -50,7 +50,8 @@ def lattice_groups(chains: Sequence[Chain], records: Records, fitted: SensorFit,
     dt = time_step(free_waves(draws.mean.relation))
     reach, table_text = choose_table(draws.relation, dt)
     checks = record_checks(records, fitted, draws, bar.period, bar.wave_speed)
-    checks["fit"] = Check(checks["fit"].holds, f"{checks['fit'].message} {table_text}")
+    if checks["fit"].holds:  # otherwise the table means nothing
+        checks["fit"] = Check(True, f"{checks['fit'].message} {table_text}")
     lattice = MeasuredLattice(
         draws=draws,
         density=bar.density or 1.0,
@@ -59,16 +60,13 @@ def lattice_groups(chains: Sequence[Chain], records: Records, fitted: SensorFit,
         checks=checks | {"converged": diagnostics.check},
         units=records.units,
     )
-    # Format 1 gives every bar's lattice a misfit. Here the draws stand for it. It has no relaxing terms.
+    # Format 1 gives every bar's lattice a misfit. Here the draws stand for it.
+    # This is of format 2, since a reader of format 1 would take the relaxing terms for others.
     model = LATTICE.dataset(lattice).assign_attrs(misfit=0.0, format_version=2)
     return {"model": model, **chain_groups(chains, diagnostics)}
 
 
 def _passive_draws(points: Array, fitted: SensorFit) -> Draws:
-    """From the chains' `points`, as `RecordsPosterior.parameters` lays them out."""
-    kept = points[:: 1 + len(points) // _MOST_DRAWS]
-    coefficients, stretch, log_scatter, _ = np.hsplit(kept, [-3, -2, -1])
-    relation = replace(fitted.best.relation, coefficients=coefficients, stretch=stretch.ravel())
-    return Draws(
-        relation=made_passive(relation), periodic=fitted.periodic, scatter=np.exp(log_scatter.ravel())
-    )
+    coefficients, stretch, scatter = unpacked(points[:: 1 + len(points) // _MOST_DRAWS])
+    relation = replace(fitted.best.relation, coefficients=coefficients, stretch=stretch)
+    return Draws(relation=made_passive(relation), periodic=fitted.periodic, scatter=scatter)

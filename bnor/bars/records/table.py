@@ -10,13 +10,12 @@ from bnor.support.arrays import Array
 _DRAWS = 40  # give a deviation to a tenth
 _NEAR = 2.0  # deviations. The mean itself may be as far from the truth.
 _LONGEST_WAVE = 24  # cells, of those by which a table is judged
-_TAIL = (
-    10.0  # e-foldings by which the viscous kernel falls within its reach. Fewer leave a ripple in the decay.
-)
+# E-foldings by which the viscous kernel falls within its reach. Fewer leave a ripple in the decay.
+_TAIL = 10.0
 
 
 def table_waves(relation: Relation, reach: int) -> Array:
-    """s (draw, phase) at PHASES."""
+    """s (draw, phase) at PHASES. A model of format 1 has no rates, and keeps the table that it had."""
     waves = free_waves(relation)
     return _within_reach(waves, reach) if relation.rates else waves
 
@@ -35,7 +34,7 @@ def _within_reach(waves: Array, reach: int) -> Array:
 
 def choose_table(relation: Relation, dt: float) -> tuple[int, str]:
     """The shortest reach whose waves are near to the mean's in frequency and decay, and a sentence on its error."""
-    judged = 2 * np.pi / _LONGEST_WAVE < PHASES
+    is_judged = 2 * np.pi / _LONGEST_WAVE < PHASES
     mean = free_waves(relation.mean)
     deviation = free_waves(relation.drawn(slice(_DRAWS))).std(axis=0)
 
@@ -43,10 +42,10 @@ def choose_table(relation: Relation, dt: float) -> tuple[int, str]:
         return np.abs(stepped_waves(_within_reach(mean, reach), reach, dt) - mean)[0]
 
     reach = next(
-        (each for each in REACHES if (error(each) <= _NEAR * deviation)[judged].all()), LONGEST_REACH
+        (each for each in REACHES if (error(each) <= _NEAR * deviation)[is_judged].all()), LONGEST_REACH
     )
-    largest = (error(reach) / np.abs(mean[0]))[judged].max()
+    largest = (error(reach) / np.abs(mean[0]))[is_judged].max()
     return (
         reach,
-        f"The kernel table's {reach} bonds give its waves of up to {_LONGEST_WAVE} cells to {largest:.1g}.",
+        f"With a reach of {reach}, the kernel table gives its waves of up to {_LONGEST_WAVE} cells to {largest:.1g}.",
     )

@@ -11,14 +11,14 @@ from bnor.bars.records.planning.recording import Recording
 from bnor.bars.records.planning.rehearsal import Rehearsal, rehearse
 from bnor.bars.records.planning.settings import PlanSettings
 from bnor.support.seeds import generator
-from bnor.support.units import SI, Units
 from bnor.ways.refusals import validated
 
 
 def plan(given: dict[str, Any]) -> Plan:
     settings: PlanSettings = validated(PlanSettings, given)
-    units = (SI if settings.si else Units())._replace(signal="", quantity=settings.quantity)
-    recording = Recording(FreeBar(settings.cell, settings.repeats), settings.noise, units)
+    recording = Recording(
+        FreeBar(settings.cell, settings.repeats), settings.noise, settings.quantity, settings.si
+    )
     if settings.positions is None:
         assert settings.sensors
         return Plan(recording, _best_that_holds(recording, settings.sensors, settings.seed))
@@ -28,10 +28,10 @@ def plan(given: dict[str, Any]) -> Plan:
 
 
 def _best_that_holds(recording: Recording, sensors: int, seed: int) -> Rehearsal:
-    """Or if every layout fails a check, the one that fails fewest. All are rehearsed with the same seeds."""
+    """Or if none does, the one that comes off best. All are rehearsed with the same seeds."""
     tried = []
     for candidates in layouts(recording, sensors, generator(seed, "layouts")):
         tried += [rehearse(recording, positions, generator(seed, "rehearsal")) for positions in candidates]
         if any(not rehearsal.failures for rehearsal in tried):
             break
-    return min(tried, key=lambda rehearsal: (rehearsal.failures, rehearsal.deviation))
+    return min(tried, key=lambda each: (np.isinf(each.deviation), each.failures, each.deviation))

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from bnor.media.cell import Cell
-from bnor.media.transfer import carry, layer_matrix
+from bnor.media.transfer import layer_matrix, standing_wave
 from bnor.support.arrays import Array, bisect
 
 
@@ -48,31 +48,18 @@ class FreeBar:
 
         `widths` are those of `made`.
         """
-        nominal = np.tile(self.cell.widths, self.repeats)
-        rights = np.cumsum(nominal)
-        layer_of = np.minimum(np.searchsorted(rights, x), len(rights) - 1)
-        share_to_the_right = (rights[layer_of] - x) / nominal[layer_of]
-        stretches = np.ravel(widths) * np.ones(len(nominal))
+        faces = np.append(0, np.cumsum(np.tile(self.cell.widths, self.repeats)))
+        count = len(faces) - 1
+        places = np.interp(x, faces, np.arange(len(faces)))
+        stretches = np.ravel(widths) * np.ones(count)
         transits, impedances = self._layers_at(s)
 
-        # From the free far end leftwards, the way in which a damped wave grows. `growth` keeps it in range.
-        state = np.tile([1, 0j], (len(s), 1))
-        growth = np.zeros(len(s))
-        seen = np.empty((len(x), len(s)), complex)
-        growths = np.empty((len(x), len(s)))
-        for layer in reversed(range(len(nominal))):
-            back = -stretches[layer] * transits[layer % len(transits)]
-            impedance = impedances[layer % len(transits)]
-            for sensor in np.flatnonzero(layer_of == layer):
-                seen[sensor] = carry(layer_matrix(s, share_to_the_right[sensor] * back, impedance), state)[
-                    :, 0
-                ]
-                growths[sensor] = growth
-            state = carry(layer_matrix(s, back, impedance), state)
-            size = np.abs(state[:, 0])
-            state = state / size[:, None]
-            growth = growth + np.log(size)
-        return seen * np.exp(growths - growth) / (-s * state[:, 1])
+        def layer(number: int) -> tuple[Array, Array]:
+            kind = number % len(transits)
+            return stretches[number] * transits[kind], impedances[kind]
+
+        u, stress_over_s = standing_wave(s, layer, count, places, free=True)
+        return u / (-s * stress_over_s)
 
     def _layers_at(self, s: Array) -> tuple[Array, Array]:
         """Each layer's transit time and impedance, as (layer, s)."""

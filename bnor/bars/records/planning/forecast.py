@@ -5,15 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bnor.bars.records.planning.recording import Recording
-from bnor.bars.records.sensors.band import NO_STRETCH, Banded, ideal_sensors, posed
+from bnor.bars.records.sensors.band import NO_STRETCH, Banded, ideal_sensors, posed, top_past
 from bnor.bars.records.sensors.scatter import effects_of_cells
-from bnor.bars.records.sensors.solver import Solved, nearest_coefficients
+from bnor.bars.records.sensors.solver import Solved, nearest_coefficients, with_supported_prior
 from bnor.bars.records.sensors.spectra import transform
 from bnor.bars.records.sensors.window import Window
 from bnor.media.cell import Cell
 from bnor.support.arrays import Array
 
-_TOP = 1.25  # of the band stop. Higher frequencies tell little of it.
 _ROWS = 100  # of the spectra, which stand for all
 _EXACT = 1e-6  # the tolerance of F
 
@@ -43,7 +42,7 @@ class Forecast:
     def at(cls, recording: Recording, x: Array) -> "Forecast":
         bar = recording.bar
         period = bar.cell.period
-        band = (0.0, _TOP * bar.band_stop)
+        band = (0.0, top_past(*bar.cell.stop_band))
         records = recording.as_records(x, recording.motion(x))
         spectra = transform(records, [Window(0, len(recording.time), from_rest=True)]).within(band)
         stride = 1 + len(spectra.s) // _ROWS
@@ -53,7 +52,7 @@ class Forecast:
         problem = posed(spectra, x / period, True, band[1], recording.dt)
         problem = replace(problem, weights=weights, stretch_spread=NO_STRETCH)
         coefficients = nearest_coefficients(problem, spectra.s, bar.half_trace(spectra.s), _EXACT)
-        solved = Solved(problem, ideal_sensors(problem, coefficients))
+        solved = with_supported_prior(Solved(problem, ideal_sensors(problem, coefficients)))
         return cls(
             x, solved, band_stop_slope(Banded(solved, band, period), bar.band_stop), scatter_of(bar.cell)
         )

@@ -30,7 +30,7 @@ def layouts(recording: Recording, sensors: int, rng: np.random.Generator) -> Ite
     forecasts = [Forecast.at(recording, depth + period * np.arange(cells)) for depth in depths]
     forecast = min(forecasts, key=lambda at_depth: min(map(at_depth.deviation, spreads)))
 
-    found = _improved(min(spreads, key=forecast.deviation), forecast, rng)
+    found = improved(min(spreads, key=forecast.deviation), forecast, rng)
     even = np.linspace(0, cells - 1, sensors).round().astype(int)
     yield list(forecast.x[np.unique([found, even, spreads[0]], axis=0)])
     for spread in spreads[1:]:
@@ -56,7 +56,7 @@ def _depths(cell: Cell) -> Array:
     return np.append(faces - np.take(cell.widths, widest) / 2, faces)
 
 
-def _improved(cells: Array, forecast: Forecast, rng: np.random.Generator) -> Array:
+def improved(cells: Array, forecast: Forecast, rng: np.random.Generator) -> Array:
     """One sensor at a time is moved to a free cell, and stays there if the forecast falls."""
     free = len(forecast.x) - len(cells)
     deviation = forecast.deviation(cells)

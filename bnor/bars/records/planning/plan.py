@@ -83,7 +83,7 @@ class Plan:
 
         rows = {
             "positions": f"{', '.join(np.char.mod('%.6g', self.positions))} {units.x}".strip(),
-            "hit": f"at 0, and above half of its peak for {in_time(self.hit_duration)}",
+            "hit": f"at x = 0, and above half of its peak for {in_time(self.hit_duration)}",
             "record": f"{units.quantity} for {in_time(self.duration)}, every {in_time(self.dt)}",
             "band stop": units.frequency_text(self.band_stop),
             "its deviation": f"{self.band_stop_deviation:.2g} {units.frequency}".strip()

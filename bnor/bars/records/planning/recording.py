@@ -11,7 +11,7 @@ from bnor.bars.records.planning.settings import FARTHEST_CELL
 from bnor.bars.records.records import Records
 from bnor.support.arrays import Array, quick_length
 from bnor.support.seeds import generator
-from bnor.support.units import Units
+from bnor.support.units import SI, Units
 
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 # The force is exp(-(t / tau)^2). These are the tau, in radians at the band stop, that put the largest share of
@@ -24,9 +24,8 @@ _QUIET = 0.03  # of the record, before the hit
 _RING_DOWN = 2.0  # e-foldings of a wave at half the band stop, after which little is left to record
 # Of the cells that may have sensors. A shorter record is biased by its taper, and a longer one gains little.
 _CROSSINGS = (8, 20)
-_FEWEST_CELLS = (
-    20  # that are counted in a crossing, since a short bar needs as many frequencies as a long one
-)
+# That are counted in a crossing, since a short bar needs as many frequencies as a long one.
+_FEWEST_CELLS = 20
 
 _WRAPPED = 14.0  # e-foldings of the inverse transform's damping, before it wraps round
 _PROBES = 97  # points along the bar, for its RMS. A prime, so that they lie at all depths.
@@ -38,7 +37,13 @@ class Recording:
 
     bar: FreeBar
     noise: float
-    units: Units
+    quantity: str
+    si: bool
+
+    @property
+    def units(self) -> Units:
+        """The signal has none, since it is scaled."""
+        return (SI if self.si else Units())._replace(signal="", quantity=self.quantity)
 
     @property
     def hit_duration(self) -> float:
@@ -73,7 +78,7 @@ class Recording:
 
     @property
     def _tau(self) -> float:
-        return _TAU[self.units.quantity] / self.bar.band_stop
+        return _TAU[self.quantity] / self.bar.band_stop
 
     @cached_property
     def _rms(self) -> float:
@@ -87,5 +92,5 @@ class Recording:
         damping = _WRAPPED / (2 * count * self.dt)
         s = damping + 2j * np.pi * np.fft.rfftfreq(2 * count, self.dt)
         force = np.exp((s * self._tau / 2) ** 2 - s * _QUIET * self.time[-1])
-        spectra = force * s ** _DERIVATIVES[self.units.quantity] * self.bar.response(s, x, widths)
+        spectra = force * s ** _DERIVATIVES[self.quantity] * self.bar.response(s, x, widths)
         return (np.fft.irfft(spectra)[:, :count] * np.exp(damping * self.time)).T

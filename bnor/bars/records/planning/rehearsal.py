@@ -11,6 +11,7 @@ from bnor.bars.records.sensors.checks import record_checks
 from bnor.bars.records.sensors.fit import fit_records
 from bnor.support.arrays import Array
 from bnor.support.checks import Check, judged
+from bnor.support.errors import InputError
 
 _RUNS = 4
 _ASTRAY = 4.0  # deviations from the band stop, that chance does not explain
@@ -19,7 +20,7 @@ _QUANTILES = np.linspace(0.005, 0.995, 100)  # of the scatter, in place of a cha
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """`deviation` is the band stop's. `checks` fail if they do in most runs, as the layout is then at fault."""
+    """`deviation` is the band stop's. `checks` fail if they do in half of the runs, which chance hardly explains."""
 
     positions: Array
     deviation: float
@@ -40,11 +41,12 @@ class _Run:
 def rehearse(recording: Recording, positions: Array, rng: np.random.Generator) -> Rehearsal:
     """The deviation is what the fits state for the known disorder, unless they miss by more than it explains."""
     runs = [_run(recording, positions, seed) for seed in rng.integers(2**31, size=_RUNS).tolist()]
-    errors = np.nan_to_num([abs(run.error) for run in runs], nan=np.inf)
+    errors = np.nan_to_num([abs(run.error) for run in runs], nan=np.inf, posinf=np.inf)
     stated = float(np.sqrt(np.mean([run.deviation**2 for run in runs])))
     is_on_course = bool(errors.max() < _ASTRAY * stated)
 
-    checks = {name: _usual([run.checks[name] for run in runs]) for name in runs[0].checks}
+    names = dict.fromkeys(name for run in runs for name in run.checks)
+    checks = {name: _usual([run.checks[name] for run in runs if name in run.checks]) for name in names}
     checks["rehearsal"] = judged(
         is_on_course,
         f"In {_RUNS} simulated fits the band stop was up to {errors.max():.2g} off, and they state {stated:.2g}.",
@@ -60,7 +62,11 @@ def _usual(verdicts: list[Check]) -> Check:
 def _run(recording: Recording, positions: Array, seed: int) -> _Run:
     bar = recording.bar
     records = recording.as_records(positions, recording.values(positions, seed))
-    fit = fit_records(records, bar.cell.period)
+    try:
+        fit = fit_records(records, bar.cell.period)
+    except InputError:  # simulated channels can only be refused as dead
+        cure = "The wave dies away before it reaches enough sensors. Put them nearer to the struck end."
+        return _Run(error=np.inf, deviation=np.inf, checks={"channels": Check(False, cure)})
     draws = Draws(relation=fit.best.relation, periodic=True, scatter=fit.uncertainty.scatter(_QUANTILES))
     slope = band_stop_slope(fit.best, bar.band_stop)
     return _Run(

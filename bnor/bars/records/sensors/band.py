@@ -23,7 +23,7 @@ NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is 
 
 _GUESS_HOLDS = 0.9  # of its top. Nearer to the band's edge, a small error in the guess is a large one in k.
 _GUESS_TOLERANCE = 0.01  # of F
-_FEWEST_BINS = 8
+_FEWEST_BINS = 8  # of a first fit, so that it has more values than unknowns that matter
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
 _PAST_THE_SIGNAL = 1.1  # a layered bar's fades just below its band stop, and the silence there tells of that
@@ -36,6 +36,7 @@ _INCOHERENT = 0.3  # share of the power of a step's new rows that may be left un
 _PAST_THE_GAP = 1.08  # of the stop band's upper edge
 _WIDEST = 2.3  # of its lower edge
 _PAST_A_CLOSED_GAP = 1.2  # of the frequency at which F turns
+_AT_THE_TOP = 0.01  # of the band's top, within which a turn is only the band's end
 _WIDEST_UNIFORM = 3  # of the strong band's top
 _UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a uniform bar is given
 
@@ -106,7 +107,7 @@ def posed(spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float)
 def ideal_sensors(problem: TwoWaves, coefficients: Array) -> Unknowns:
     """A start at which the period is right, and no sensor has a fault."""
     none = np.zeros(len(problem.nodes))
-    return Unknowns(coefficients, 0.0, none, none, np.tile(none, (problem.spectra.hit.max() + 1, 1)))
+    return Unknowns(coefficients, 0.0, none, none, np.tile(none, (problem.spectra.hits, 1)))
 
 
 def widened(fit: Banded, spectra: Spectra, dt: float) -> Banded:
@@ -119,22 +120,29 @@ def widened(fit: Banded, spectra: Spectra, dt: float) -> Banded:
         highest = min(highest, _uniform_top(spectra, fit.band[1]))
     least = _LEAST_STEP * spectra.step
 
-    while True:
+    def higher(fit: Banded) -> Band:
         low, high = fit.band
-        higher = min(max(_WIDENING * high, high + least), highest, _past_the_stop_band(fit))
-        if higher <= high or not (wider := _extended(fit, spectra, (low, higher), dt)):
-            break
-        fit = wider
-    while True:
+        stepped = max(_WIDENING * high, high + least)
+        return low, max(min(stepped, highest, _past_the_stop_band(fit)), high)
+
+    def lower(fit: Banded) -> Band:
         low, high = fit.band
-        lower = max(min(low / _LOWERING, low - least), lowest)
-        if lower >= low or not (wider := _extended(fit, spectra, (lower, high), dt)):
-            return fit
-        fit = wider
+        stepped = min(low / _LOWERING, low - least)
+        return min(max(stepped, lowest), low), high
+
+    for next_band in (higher, lower):
+        while wider := _extended(fit, spectra, next_band(fit), dt):
+            fit = wider
+    return fit
 
 
 def _uniform_top(spectra: Spectra, strong_top: float) -> float:
     return min(signal_band(spectra, _FAINT)[1], _WIDEST_UNIFORM * strong_top)
+
+
+def top_past(lower: float, upper: float) -> float:
+    """Where a band ends, for a stop band with these edges. The `upper` one is NaN if it is not known."""
+    return float(np.fmin(_WIDEST * lower, _PAST_THE_GAP * upper))
 
 
 def _past_the_stop_band(fit: Banded) -> float:
@@ -144,14 +152,16 @@ def _past_the_stop_band(fit: Banded) -> float:
     relation = replace(fit.relation, band=(0.0, fit.band[1]))
     [(lower, upper)] = relation.stop_band()
     if np.isfinite(lower):
-        return float(np.fmin(_WIDEST * lower, _PAST_THE_GAP * upper))
+        return top_past(lower, upper)
     [turn] = relation.turning_point
-    is_closed_gap = relation.turns_at_the_edge.item() and not np.isclose(turn, fit.band[1], rtol=0.01)
+    is_closed_gap = relation.turns_at_the_edge.item() and not np.isclose(turn, fit.band[1], rtol=_AT_THE_TOP)
     return _PAST_A_CLOSED_GAP * turn if is_closed_gap else np.inf
 
 
 def _extended(fit: Banded, spectra: Spectra, band: Band, dt: float) -> Banded | None:
-    """The fit over a wider band, or None if the rows that this adds hold no such wave."""
+    """The fit over a wider band, or None if it is no wider, or if the rows that it adds hold no such wave."""
+    if band == fit.band:
+        return None
     known = fit.solved.problem
     unknowns = fit.solved.unknowns
     problem = posed(spectra.within(band), known.nodes, known.periodic, band[1], dt)
@@ -167,6 +177,7 @@ def _extended(fit: Banded, spectra: Spectra, band: Band, dt: float) -> Banded | 
     added = (omega < fit.band[0]) | (omega > fit.band[1])
     if not added.any():
         return Banded(solved, band, fit.period)
+    # Noise does not end a layered bar's band, which must reach its stop band. It does end a uniform bar's.
     missed = (
         beyond_noise(solved.misfit, solved, added) if known.periodic else solved.share(solved.misfit, added)
     )

@@ -24,7 +24,10 @@ _OPPOSED = -0.7  # correlation with the waves of the others, below which a senso
 
 @dataclass(frozen=True)
 class Channels:
-    """`used` marks those that are fitted. `dead` and `noisy` ones are left out. `signs` are -1 for reversed ones."""
+    """`used` marks those that are fitted. `signs` are -1 for reversed ones.
+
+    `dead` ones are left out, and so are `noisy` ones if they can be spared.
+    """
 
     used: Array
     dead: Array
@@ -51,7 +54,7 @@ def working_channels(records: Records, windows: list[Window], spectra: Spectra) 
     wanted = ~records.held_out
     power = np.sum([records.hit(hit)[window.samples].var(axis=0) for hit, window in enumerate(windows)], 0)
     typical = np.median(power[wanted])
-    dead = wanted & (power <= _DEAD**2 * typical)
+    dead = power <= _DEAD**2 * typical
     alive = wanted & ~dead
     if _places(records, alive) < FEWEST_STATIONS:
         names = np.array(records.channels)[dead].tolist()
@@ -64,7 +67,7 @@ def working_channels(records: Records, windows: list[Window], spectra: Spectra) 
     noise = spectra.floor.mean(axis=0)[alive]
     hissing = (noise > _NOISY * np.median(noise)) & (noise > _HARMLESS_NOISE * typical)
     quiet = channels.without_noisy(hissing)
-    return quiet if _places(records, quiet.used) >= FEWEST_STATIONS else channels
+    return quiet if _places(records, quiet.used) >= FEWEST_STATIONS else replace(quiet, used=alive)
 
 
 def mended(channels: Channels, records: Records, solved: Solved) -> Channels | None:

@@ -17,18 +17,21 @@ from bnor.support.checks import Check, judged
 # Of the signal's amplitude, beyond the noise. A stop band is far more sensitive to misfit than a speed.
 _LAYERED_MISFIT = 0.05
 _UNIFORM_MISFIT = 0.25
-_WORST_MISFIT = 0.5  # with the noise
-_WORST_HELD_OUT = 0.3
-_LARGEST_SCATTER = (
-    0.08  # it is taken to first order, and estimated within a factor of 2 of the 3 % that was tested
+_WORST_MISFIT = (
+    0.5  # with the noise. Beyond it, a curve that fits cannot be told from one that fits by chance.
 )
+_WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
+# A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
+_LARGEST_SCATTER = 0.08
 _LARGEST_GAIN = 0.2  # as a logarithm. It is far outside the prior, which then pulls the fit.
 _LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
+_LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
-_CLOSEST_RIVAL = 0.9
+_CLOSEST_RIVAL = 0.9  # of the best score. The scan is too rough to choose between curves that are nearer.
 _IN_STEP = 0.05  # of the least gap, within which all gaps are its multiples, or a wave is half of it
+_FREQUENCIES = 64  # among which the shortest wave is sought
 _LONGEST_WAVES = 0.02  # of the band's top
-_SPEED_TOLERANCE = 0.05
+_SPEED_TOLERANCE = 0.05  # more than a handbook's speed is off, and less than any slip of a unit
 
 
 def record_checks(
@@ -36,7 +39,7 @@ def record_checks(
 ) -> dict[str, Check]:
     """By name. `period` and `wave_speed` are those that were given, in the records' units."""
     relation = draws.mean.relation
-    shortest = float(relation.undamped_wavenumber(np.linspace(*fit.best.band, 64)).max())
+    shortest = float(relation.undamped_wavenumber(np.linspace(*fit.best.band, _FREQUENCIES)).max())
     places = stations(records.x[fit.channels.used], period)
     checks = {
         "fit": _fit(records, fit),
@@ -46,7 +49,8 @@ def record_checks(
         "aliasing": _aliasing(places, shortest, fit.rival),
     }
     if period and draws.scatter is not None:
-        checks["depth"] = _depth(fit, shortest, period)
+        checks["period"] = _period(fit.best.period, period)
+        checks["depth"] = _depth(fit, shortest)
         checks["scatter"] = _scatter(draws.scatter)
         checks["in_range"] = _in_range(records, fit, draws)
     if wave_speed is not None:
@@ -65,10 +69,10 @@ def _fit(records: Records, fit: SensorFit) -> Check:
         limit = _UNIFORM_MISFIT
     holds = beyond < limit and total < _WORST_MISFIT
     allowed = "their noise and the cells' scatter" if fit.periodic else "their noise"
-    figures = f"One wave and its echo miss {total:.1%} of the records, "
-    figures += f"{beyond:.1%} beyond {allowed} (limit {limit:.0%})."
-    if records.held_out.any():
-        observed, fitted = np.concatenate(traces(records, fit), axis=1)[..., records.held_out]
+    figures = f"One wave and its echo miss {total:.1%} of the records (limit {_WORST_MISFIT:.0%}), "
+    figures += f"and {beyond:.1%} beyond {allowed} (limit {limit:.0%})."
+    if (predicted := records.held_out & ~fit.channels.dead).any():
+        observed, fitted = np.concatenate(traces(records, fit), axis=1)[..., predicted]
         error = np.max(np.linalg.norm(fitted - observed, axis=0) / np.linalg.norm(observed, axis=0))
         holds &= error < _WORST_HELD_OUT
         figures += f" A held-out sensor is missed by {error:.1%} (limit {_WORST_HELD_OUT:.0%})."
@@ -99,8 +103,9 @@ def _channels(records: Records, fit: SensorFit) -> Check:
     delay = np.abs(solved.unknowns.delay)
     faults = {
         "dead, and left out": channels.dead,
-        "noisy, and left out": channels.noisy,
-        "reversed, and turned round": channels.signs < 0,
+        "noisy, and left out": channels.noisy & ~channels.used,
+        "noisy, but cannot be spared": channels.noisy & channels.used,
+        "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": clipped_channels(records, fit),
         "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN),
         "out of step with the rest": channels.among_all(delay > _LONGEST_DELAY * solved.problem.delay_spread),
@@ -118,7 +123,7 @@ def _channels(records: Records, fit: SensorFit) -> Check:
     return Check(
         True,
         f"All {channels.used.sum()} channels work, with gains within {gain.max():.1%} and delays within "
-        f"{delay.max() / records.dt:.2f} steps of each other's mean.",
+        f"{delay.max() / records.dt:.2f} steps of their mean.",
     )
 
 
@@ -146,19 +151,23 @@ def _aliasing(places: Array, shortest: float, rival: float) -> Check:
     )
 
 
-def _depth(fit: SensorFit, shortest: float, given: float) -> Check:
-    period = fit.best.period
-    apart = depths_apart(fit.best.solved.problem.nodes)
-    figures = ""
-    if period != given:
-        figures = (
-            f"The positions and the records show a period of {period:.5g}, which is used, not {given:.5g}. "
-        )
-    figures += f"The sensors' depths in their cells differ by up to {apart:.0%} of a period "
-    figures += f"(limit {DEPTH_TOLERANCE:.0%})."
+def _period(used: float, given: float) -> Check:
+    """The records count the cells between the sensors. They cannot tell a wrong period from a wrong ruler."""
+    if used == given:
+        return Check(True, f"The positions and the records agree with the period of {given:.5g}.")
     return judged(
-        apart < DEPTH_TOLERANCE or shortest * period < _LONG_WAVE,
-        figures,
+        abs(used / given - 1) < _LARGEST_STRETCH,
+        f"The positions and the records show a period of {used:.5g}, which is used, not {given:.5g} "
+        f"(limit {_LARGEST_STRETCH:.0%}).",
+        "If it is the positions that are wrong, every speed is off by as much. Check both.",
+    )
+
+
+def _depth(fit: SensorFit, shortest: float) -> Check:
+    apart = depths_apart(fit.best.solved.problem.nodes)
+    return judged(
+        apart < DEPTH_TOLERANCE or shortest * fit.best.period < _LONG_WAVE,
+        f"The sensors' depths in their cells differ by up to {apart:.0%} of a period (limit {DEPTH_TOLERANCE:.0%}).",
         "At different depths they see different ripple, which biases every result. Place them whole periods apart, "
         "and check period. If they do lie at one depth in cells that differ, give their nominal positions.",
     )

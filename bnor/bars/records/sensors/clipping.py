@@ -22,9 +22,8 @@ _LONGEST = 0.1  # of the record. A bar that stays so long at its farthest has co
 
 _LARGEST_LOSS = 10.0  # of the range: the deviation of a broad prior on each shape of loss
 _TOP = 0.07  # of the swing: the layer in which noise and a soft limit leave the clipped samples
-_EXPLAINED = (
-    0.35  # of the misfit's power, beyond chance. Unequal cells and resonances stay below half of that.
-)
+# Of the misfit's power, beyond chance. Unequal cells and resonances stay below half of that.
+_EXPLAINED = 0.35
 _BY_CHANCE = 1e-6
 _DRIFTING = 8  # bins, in which the cube of a drift would explain the taper's error
 _TO_BLAME = 0.1  # of what the worst channel's lost peaks explain
@@ -32,7 +31,7 @@ _TO_BLAME = 0.1  # of what the worst channel's lost peaks explain
 
 def clipped_channels(records: Records, fit: SensorFit) -> Array:
     flat = [[_is_flat(signal) or _is_flat(-signal) for signal in hit.T] for hit in _hits(records)]
-    clipped = np.any(flat, axis=0) & ~fit.channels.dead
+    clipped = np.any(flat, axis=0) & fit.channels.used
     return clipped if clipped.any() else fit.channels.among_all(_lacking_their_peaks(records, fit))
 
 

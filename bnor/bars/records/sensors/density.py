@@ -53,3 +53,9 @@ class RecordsPosterior:
         by_scatter = (scatter / self._usual_scatter) ** 2 * (1 - self._noise_shares)
         unknowns = self._best + (offsets * np.sqrt(by_noise + by_scatter)) @ self._axes.T
         return np.hstack([unknowns, np.log(scatter), log_factor])
+
+
+def unpacked(parameters: Array) -> tuple[Array, Array, Array]:
+    """F's coefficients (draw, term), the stretch (draw) and the scatter (draw), from `parameters`."""
+    *coefficients, stretch, log_scatter, _ = parameters.T
+    return np.column_stack(coefficients), stretch, np.exp(log_scatter)

@@ -16,7 +16,7 @@ _SMOOTHING = 13  # bins
 _QUIET_QUANTILE = 0.3
 _STANDS_OUT = 2.0
 _MOST_FITTED = 0.5  # share of the misfit that the unknowns are taken to have absorbed
-_BY_CHANCE = 2.5  # deviations of the likeness between neighbouring sensors' noise
+_CHANCE_LIKENESS = 2.5  # deviations of the likeness between neighbouring sensors' noise
 _FEWEST_INDEPENDENT = 4  # sensors
 
 
@@ -63,7 +63,7 @@ def sensors_that_err_together(residual: Array) -> float:
     sensors = residual.shape[1]
     with_neighbour = np.abs(np.sum(residual[:, 1:] * residual[:, :-1].conj(), axis=1))
     alike = with_neighbour.sum() / np.vdot(residual, residual).real
-    if alike <= _BY_CHANCE / np.sqrt(sensors):
+    if alike <= _CHANCE_LIKENESS / np.sqrt(sensors):
         return 1.0
     return float(np.clip((1 + alike) / (1 - alike), 1, sensors / _FEWEST_INDEPENDENT))
 

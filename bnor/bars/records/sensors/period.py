@@ -33,9 +33,15 @@ def with_settled_period(fit: Banded, uncertainty: Uncertainty) -> Banded:
     for guess in (0.0, found):
         stretch, spread = _stretch_to_whole_cells(problem.nodes, guess)
         are_whole = depths_apart(problem.nodes * (1 + stretch)) < DEPTH_TOLERANCE
-        if are_whole and abs(stretch - found) < _CONTRADICTED * np.hypot(deviation, spread):
-            return _stretched(fit, stretch if abs(stretch) > _SAME * spread else 0.0, spread)
-    return _stretched(fit, found, problem.stretch_spread) if abs(found) > _CONTRADICTED * deviation else fit
+        is_contradicted = abs(stretch - found) > _CONTRADICTED * np.hypot(deviation, spread)
+        if are_whole and not is_contradicted:
+            keeps_given = abs(stretch) <= _SAME * spread
+            return _stretched(fit, 0.0 if keeps_given else stretch, spread)
+
+    # The positions tell nothing, so the records alone must overrule the given period.
+    if abs(found) > _CONTRADICTED * deviation:
+        return _stretched(fit, found, problem.stretch_spread)
+    return fit
 
 
 def _stretch_to_whole_cells(nodes: Array, guess: float) -> tuple[float, float]:

@@ -28,7 +28,7 @@ class Peak(NamedTuple):
 def narrow_misfit(fit: SensorFit) -> Peak:
     problem = fit.best.solved.problem
     spectra = problem.spectra
-    bins = len(spectra.s) // (spectra.hit.max() + 1)
+    bins = len(spectra.s) // spectra.hits
     narrow = round(max(_NARROW * bins, spectra.redundancy.max()))
 
     def level(power: Array) -> Array:

@@ -22,6 +22,7 @@ _SHORTEST_WAVE = 2 / 3  # of the usual gap between the sensors on a uniform bar
 _TOPS = 1500  # of each shape
 _LAYERED_SHAPES = (0.01, 0.8, 1.1, 1.3, 1.45)  # from a chain's curve to nearly a straight line
 _UNIFORM_SHAPES = (0.5, 0.75, 1, 1.15, 1.3)  # powers of the frequency, from a beam's to a soil's
+_LOWEST_TOP = 0.1  # of the way through the frequencies. A curve that ends lower has too few rows to judge it.
 _HIGHEST_LAYERED_TOP = 30  # over the highest frequency
 _HIGHEST_UNIFORM_TOP = 3000
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
@@ -73,13 +74,13 @@ def coherence(spectra: Spectra, x: Array, k: Array, wirings: Array) -> Array:
     return (shares - chance) / (1 - chance)
 
 
-def scan(spectra: Spectra, x: Array, period: float | None) -> Guess:
+def scan(spectra: Spectra, x: Array, period: float | None, wirings: Array) -> Guess:
+    """`wirings` (wiring, sensor) are the signs that are tried."""
     spectra = spectra.rows(np.arange(0, len(spectra.s), 1 + len(spectra.s) // _MOST_ROWS))
     omega = spectra.omega
     curves = _family(omega, x, period)
     count = int(np.clip(_FINENESS * curves.largest * np.ptp(x), *_WAVENUMBERS))
     k = np.linspace(0, curves.largest, count)[1:]
-    wirings = _wirings(len(x))
 
     on_curves = curves.wavenumber(np.minimum(omega, curves.top)).real
     travelling = omega < curves.top
@@ -96,14 +97,14 @@ def scan(spectra: Spectra, x: Array, period: float | None) -> Guess:
 
 def _family(omega: Array, x: Array, period: float | None) -> Curves:
     shortest_wave = 2 * period if period else _SHORTEST_WAVE * np.median(np.diff(stations(x, period)))
-    lowest_top = omega.min() + np.ptp(omega) / 10
+    lowest_top = omega.min() + _LOWEST_TOP * np.ptp(omega)
     highest_top = omega.max() * (_HIGHEST_LAYERED_TOP if period else _HIGHEST_UNIFORM_TOP)
     tops = np.geomspace(lowest_top, highest_top, _TOPS)
     top, shape = np.meshgrid(tops, _LAYERED_SHAPES if period else _UNIFORM_SHAPES)
     return Curves(bool(period), 2 * np.pi / shortest_wave, top.reshape(-1, 1), shape.reshape(-1, 1))
 
 
-def _wirings(sensors: int) -> Array:
+def likely_wirings(sensors: int) -> Array:
     """Signs (wiring, sensor): none reversed, then each one, each two and so on, while they are not too many."""
     reversals: list[tuple[int, ...]] = [()]
     for count in range(1, sensors // 2 + 1):

@@ -27,9 +27,8 @@ _EQUAL_CELLS = 0.05  # the prior's probability that there is no scatter at all
 _IMPEDANCE_SHARE = 0.4
 _MOST_CELLS = 64  # between the sensors. Of more, some stand for their neighbours.
 _INVISIBLE = 1e-8  # of the strongest pattern's power. A weaker one is rounding.
-_INEXACT = (
-    1e-3  # of the patterns' mean power: what a real cell, unlike a mass and a spring, adds to any of them
-)
+# Of the patterns' mean power: what a real cell, unlike a mass and a spring, adds to any of them.
+_INEXACT = 1e-3
 
 
 def effects_of_cells(waves: Waves, slowing: Array) -> Array:

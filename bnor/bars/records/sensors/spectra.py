@@ -14,6 +14,7 @@ Band = tuple[float, float]
 _HIGHEST = 0.8  # of the Nyquist frequency. Above it, a logger's filter lets aliases in.
 _MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
 _RESTING = 0.01  # of a record from rest: the start, which gives each channel's level
+_FEWEST_RESTING = 3  # samples, for a median
 _HIGH_PASS = 15.0  # e-foldings of a drift over the window. The filter then changes only the lowest few bins.
 _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
 _ABOVE_NOISE = 4.0  # the power at which a signal ends, over the noise's
@@ -52,6 +53,10 @@ class Spectra:
         return self.s.imag
 
     @property
+    def hits(self) -> int:
+        return int(self.hit.max()) + 1
+
+    @property
     def step(self) -> float:
         """Between the bins of the shortest hit."""
         return float(np.max(self.omega / self.bin))
@@ -72,7 +77,7 @@ class Spectra:
 
     def within(self, band: Band) -> "Spectra":
         inside = np.flatnonzero((self.omega >= band[0]) & (self.omega <= band[1]))
-        stride = 1 + len(inside) // (_MOST_BINS * (self.hit.max() + 1))
+        stride = 1 + len(inside) // (_MOST_BINS * self.hits)
         thinned = self.rows(inside[::stride])
         return replace(thinned, redundancy=np.maximum(thinned.redundancy / stride, 1))
 
@@ -80,7 +85,7 @@ class Spectra:
         """A value for each row, averaged over its neighbours in frequency."""
         order = np.argsort(self.omega, kind="stable")
         result = np.empty_like(power)
-        result[order] = uniform_filter1d(power[order], bins * (self.hit.max() + 1), mode="reflect")
+        result[order] = uniform_filter1d(power[order], bins * self.hits, mode="reflect")
         return np.maximum(result, 0)
 
 
@@ -117,7 +122,7 @@ def _high_pass(window: Window, count: int, fade: float) -> Array:
 
 def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
     values = records.hit(number)[window.samples]
-    level = values[: max(round(_RESTING * len(values)), 3)] if window.from_rest else values
+    level = values[: max(round(_RESTING * len(values)), _FEWEST_RESTING)] if window.from_rest else values
     values = values - np.median(level, axis=0)
     bins = np.arange(len(values) // 2 + 1)
     return Spectra(

@@ -18,10 +18,10 @@ from bnor.bars.records.sensors.spectra import Spectra
 from bnor.bars.records.terms import Terms
 from bnor.support.arrays import Array
 
+_LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
 GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
-_IN_STEP = (
-    30  # rows, over which the taper's error keeps its sign. So it counts for that much more than noise.
-)
+# Rows, over which the taper's error keeps its sign. So it counts for that much more than noise.
+_SYSTEMATIC = 30
 
 
 class Unknowns(NamedTuple):
@@ -87,7 +87,7 @@ class Waves:
     @property
     def freedom(self) -> Array:
         """The share (row, sensor) of each value's noise that stays in the residual."""
-        return np.maximum(1 - np.sum(np.abs(self.axes) ** 2, axis=0), 1e-6)
+        return np.maximum(1 - np.sum(np.abs(self.axes) ** 2, axis=0), _LEAST_FREEDOM)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,6 +164,7 @@ class TwoWaves:
         sloped = self.waves(unknowns, self.spectra.sloped)
         error = -without(sloped.axes, sloped.along_f * self.slope(unknowns)[:, None]) / self.weights
         first_order = np.mean(np.abs(error) ** 2, axis=1)
-        second_order = first_order**2 / (np.mean(np.abs(measured) ** 2, axis=1) + first_order)
-        spectra = replace(self.spectra, values=measured - error, taper_doubt=_IN_STEP * second_order)
+        power = np.mean(np.abs(measured) ** 2, axis=1) + first_order
+        second_order = np.divide(first_order**2, power, out=np.zeros_like(power), where=power > 0)
+        spectra = replace(self.spectra, values=measured - error, taper_doubt=_SYSTEMATIC * second_order)
         return replace(self, spectra=spectra)

@@ -22,9 +22,8 @@ _CLEAR_OF_NOISE = 100.0  # the peak's power over the noise's, at a scale that sh
 _FEWEST_BLOCKS = 64  # of the record, at the coarsest such scale
 _SMOOTHING = 8  # blocks: about a period of the waves that a scale shows
 _ABOVE_NOISE = 3.0  # a power that noise alone hardly reaches, after that smoothing
-_FAINT = (
-    1e-4  # of the peak's power. A room's hum is often as strong, and a hit that has fallen to it is over.
-)
+# Of the peak's power. A room's hum is often as strong, and a hit that has fallen to it is over.
+_FAINT = 1e-4
 _SHORTEST_REST = 0.01  # of the record
 _STILL = 0.01  # of the activity's power. Motion before it that is fainter does no more harm than noise.
 _AFTERMATH = 8  # times the activity that is kept. Slow waves ring on, and a short window bares its taper.
