@@ -31,6 +31,23 @@ def slow_sweep():
     return begun_late(chirp(STEPS, -0.06, len(STEPS), 0.06))
 
 
+def steady_noise_on_a_long_bar():
+    """Its lowest modes stand out, with deep dips between them."""
+    rig = replace(RIG, cells=30, sensors=(0, 1, 5, 9, 14, 19, 24, 28))
+    force = lfilter(*butter(4, [0.003, 0.12], "band"), random_numbers(26_000))
+    return rig.records(rig.motion(force)[13_000:])
+
+
+def struck_at_once():
+    rig = replace(RIG, sensors=(0, 1, 5, 9, 14, 19))
+    return rig.records(rig.motion()[91:])  # the force reaches a thousandth of its peak eight samples later
+
+
+def a_sharp_hit_on_three_far_sensors():
+    rig = replace(RIG, cells=30, sensors=(0, 1, 29), depth=0.25, samples=3700)
+    return rig.records(rig.motion(np.exp(-(((RIG.dt * STEPS[:3700] - 12) / 0.2) ** 2))))
+
+
 def drifting():
     free = replace(RIG, order=0, noise=0)
     motion = free.motion(np.exp(-(((RIG.dt * STEPS[:2000] - 6) / 0.35) ** 2)))
@@ -64,6 +81,9 @@ def three_accelerometers_over_two_hits():
     [
         steady_noise,
         slow_sweep,
+        steady_noise_on_a_long_bar,
+        struck_at_once,
+        a_sharp_hit_on_three_far_sensors,
         drifting,
         a_million_samples,
         several_at_one_place,
@@ -79,6 +99,15 @@ def test_records_are_taken_as_they_come(records):
     low, high = model.attenuation(omega)["bands"].values[[0, -1]]
     truth = RIG.wave(omega)[1]
     assert np.all((truth / 2 < low) & (low < truth) & (truth < high) & (high < 2 * truth))
+
+
+def test_a_sweep_that_fills_its_record_has_the_tapers_error_in_its_bands():
+    rig = replace(RIG, cells=30, sensors=(0, 1, 5, 9, 14, 19, 24, 28))
+    steps = STEPS[:3200]
+    force = chirp(steps, 0.056, len(steps), 0.0024, phi=-90) * -np.expm1(-((steps / 60) ** 2))
+    omega = rig.band_stop * np.array([0.25, 0.5, 0.75])
+    low, high = rig.fit(rig.records(rig.motion(force))).attenuation(omega)["bands"].values[[0, -1]]
+    assert np.all((low < rig.wave(omega)[1]) & (rig.wave(omega)[1] < high))
 
 
 @pytest.mark.parametrize("sensors", [RIG.sensors, (2, 3, 6, 11)])

@@ -118,6 +118,18 @@ def test_a_seeded_part_of_the_coverage_benchmark():
     assert found["packet_within_twice"] >= 0.8
 
 
+def test_one_strong_relaxation_is_followed_within_the_bands():
+    solid = Experiment(
+        law="zener", losses=(0.11,), loss_at=0.22, cells=30, sensors=(0, 1, 5, 9, 14, 19, 24, 28)
+    )
+    hammer = np.exp(-(((solid.dt * np.arange(3700) - 12) / 0.24) ** 2))
+    model = solid.fit(solid.records(solid.motion(hammer)))
+    omega = solid.band_stop * np.array([0.05, 0.1, 0.25, 0.5])
+    for curve, truth in zip((model.wavenumber, model.attenuation), solid.wave(omega), strict=True):
+        low, high = curve(omega)["bands"].values[[0, -1]]
+        assert np.all((low < truth) & (truth < high) & (high < 1.1 * low))
+
+
 def test_the_cells_scatter_is_found_and_reported():
     model = replace(RINGING, scatter=0.02).fit()
     true_scatter = 0.02 / np.sqrt(3) * np.hypot(1 / 3, 2 / 3)  # the layers' shares of the transit time

@@ -192,7 +192,10 @@ def test_a_changed_material_reruns_that_bar_alone(run):
     [
         ("bnor/paper/plots/fields.py", on_both_bars({"figures"})),
         ("workflow/bnor_study/claims.py", {"summary"}),
-        ("bnor/sampling/diagnostics.py", on_both_bars(AFTER_CHAINS) | {"summary"}),
+        (
+            "bnor/sampling/diagnostics.py",
+            on_both_bars(AFTER_CHAINS) | {"periodic/learn_from_sensors", "summary"},
+        ),
         ("bnor/bars/layers/plots.py", {"periodic/figures"}),
         ("bnor/planes/cell/plots.py", set()),
         ("bnor/cli.py", set()),

@@ -40,3 +40,8 @@ class Terms:
         """The same for dF/ds."""
         step = _STEP * self.scale
         return (self(s + step) - self(s - step)) / (2 * step)
+
+    def curvatures(self, s: Array) -> Array:
+        """The same for d^2F/ds^2."""
+        step = _STEP * self.scale
+        return (self(s + step) - 2 * self(s) + self(s - step)) / step**2

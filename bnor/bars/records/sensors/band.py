@@ -82,6 +82,9 @@ def first_fit(spectra: Spectra, x: Array, dt: float, period: float | None, guess
     length = period or _UNIFORM_PHASE / guess.wavenumber(np.array(_uniform_top(spectra, high))).real.item()
     problem = posed(spectra.within((low, high)), x / length, bool(period), high, dt)
 
+    if period:
+        problem = replace(problem, prior=Prior.up_to(guess.wavenumber(np.array(high)).real.item() * period))
+
     s = problem.spectra.s
     guessed = np.cos(guess.wavenumber(-1j * s) * length)
     start = ideal_sensors(problem, nearest_coefficients(problem, s, guessed, _GUESS_TOLERANCE))
@@ -165,8 +168,10 @@ def _extended(fit: Banded, spectra: Spectra, band: Band, dt: float) -> Banded | 
     known = fit.solved.problem
     unknowns = fit.solved.unknowns
     problem = posed(spectra.within(band), known.nodes, known.periodic, band[1], dt)
-
     waves = known.waves(unknowns)
+    if known.periodic:
+        problem = replace(problem, prior=Prior.up_to(np.abs(waves.g).max() * band[1] / fit.band[1]))
+
     tolerance = 1 / (np.linalg.norm(without(waves.axes, waves.along_f), axis=1) + 1)
     carried_on = nearest_coefficients(
         problem, known.spectra.s, 1 + known.basis @ unknowns.coefficients, tolerance

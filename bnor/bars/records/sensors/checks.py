@@ -81,7 +81,7 @@ def _fit(records: Records, fit: SensorFit) -> Check:
         figures,
         "The records fit no single wave, so none of the results can be trusted. There may be several modes, "
         "a resonance, spreading or no wave at all; a force may act between the sensors; "
-        "or a position or the period may be wrong.",
+        "the record may begin just after a hit; or a position or the period may be wrong.",
     )
 
 
@@ -91,8 +91,9 @@ def _resonance(records: Records, fit: SensorFit) -> Check:
         peak.height < peak.limit,
         f"The misfit stands out most near {records.units.frequency_text(peak.omega)}, "
         f"with {peak.height:.3g} times its usual power (limit {peak.limit:.3g}).",
-        "A resonance, of the cells or of a sensor's mount, or a hum lies there. The model is smooth and has none, "
-        "so its curves are wrong near that frequency, and their bands may not hold elsewhere.",
+        "A resonance of the cells or of a sensor's mount does that, and so does a hum. The model is smooth, so its "
+        "curves are wrong near that frequency, and their bands may not hold elsewhere. If there is neither, the "
+        "cells may differ by much, or a sweep may be too quick for the bar.",
     )
 
 
@@ -143,9 +144,13 @@ def _aliasing(places: Array, shortest: float, rival: float) -> Check:
     in_step = np.allclose(multiples, np.round(multiples), atol=_IN_STEP)
     wavelengths = shortest * gaps.min() / (2 * np.pi)
     is_sparse = wavelengths > (1 + _IN_STEP) / 2
+    is_aliased = is_sparse and (in_step or rival > _CLOSEST_RIVAL)
+    figures = f"The closest sensors are {wavelengths:.2f} of the shortest wavelength apart."
+    if is_sparse and not is_aliased:
+        figures += " Their gaps are uneven, and no other curve fits as well."
     return judged(
-        not (is_sparse and (in_step or rival > _CLOSEST_RIVAL)),
-        f"The closest sensors are {wavelengths:.2f} of the shortest wavelength apart.",
+        not is_aliased,
+        figures,
         "That is aliasing: another dispersion curve could explain the records too. Put two sensors within half a "
         "wavelength (for a layered bar, in neighbouring cells).",
     )
@@ -178,7 +183,7 @@ def _scatter(scatter: Array) -> Check:
         np.median(scatter) < _LARGEST_SCATTER,
         f"The cells' scatter is {scatter_text(scatter)} (limit {100 * _LARGEST_SCATTER:.0f} %).",
         "Either the bar is too disordered to have one dispersion curve, or another fault passes for scatter, "
-        "such as a wrong position or too short a record. The bands may not hold.",
+        "such as a wrong position, or a record that is too short for its slowest waves. The bands may not hold.",
     )
 
 

@@ -4,10 +4,8 @@ Given the last two, the unknowns are Gaussian about the best fit. The misfit is 
 that range, so a chain need not evaluate it, and takes the same time for any records.
 """
 
-import math
-
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr
 
 from bnor.bars.records.sensors.fit import SensorFit
 from bnor.sampling.chain import Target
@@ -17,9 +15,10 @@ _FEWEST_INDEPENDENT = 4  # with fewer, the scale would have no variance
 
 
 class RecordsPosterior:
-    """A point is the unknowns' offsets and the scatter, all as normal scores, and the log of a factor on the noise.
+    """A point is the unknowns' offsets, the scatter and a factor on the noise, all as normal scores.
 
-    The offsets are in deviations that grow with the other two, so the density has no funnel.
+    The offsets are in deviations that grow with the other two. So the density is a standard normal one, in which
+    the chains mix equally well for any records.
     """
 
     def __init__(self, fit: SensorFit) -> None:
@@ -36,19 +35,18 @@ class RecordsPosterior:
         self._axes = root @ turn
 
     def __call__(self, point: Array) -> float:
-        scores = point[:-1]
-        log_factor = point[-1]
-        return -scores @ scores / 2 - self._count * (log_factor + math.exp(-2 * log_factor) / 2)
+        return -point @ point / 2
 
     @property
     def target(self) -> Target:
-        spreads = np.append(np.ones(len(self._best) + 1), 1 / math.sqrt(2 * self._count))
-        return Target(self, 0 * spreads, np.diag(spreads))
+        size = len(self._best) + 2
+        return Target(self, np.zeros(size), np.eye(size))
 
     def parameters(self, points: Array) -> Array:
         """F's coefficients and the stretch; then the logarithms of the scatter and of the factor."""
-        offsets, score, log_factor = np.hsplit(points, [-2, -1])
-        scatter = self._uncertainty.scatter(ndtr(score))
+        offsets, scatter_score, factor_score = np.hsplit(points, [-2, -1])
+        scatter = self._uncertainty.scatter(ndtr(scatter_score))
+        log_factor = np.log(self._count / chdtri(self._count, ndtr(factor_score))) / 2  # by a chi-squared law
         by_noise = np.exp(2 * log_factor) * self._noise_shares
         by_scatter = (scatter / self._usual_scatter) ** 2 * (1 - self._noise_shares)
         unknowns = self._best + (offsets * np.sqrt(by_noise + by_scatter)) @ self._axes.T

@@ -51,7 +51,8 @@ def variance_of(misfit: Array, solved: Solved) -> Array:
 
     fitted = min(len(solved.unknowns.flat) / independent_values(spectra), _MOST_FITTED)
     variance *= np.sum(squares / variance) / freedom.sum() / (1 - fitted)
-    return variance + spectra.smoothed(spectra.taper_doubt, _SMOOTHING)[:, None]
+    doubt = spectra.smoothed(np.mean(np.abs(spectra.taper_doubt) ** 2, axis=1), _SMOOTHING)
+    return variance + doubt[:, None]
 
 
 def _at_least_tiny(values: Array) -> Array:

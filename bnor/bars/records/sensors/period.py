@@ -38,6 +38,10 @@ def with_settled_period(fit: Banded, uncertainty: Uncertainty) -> Banded:
             keeps_given = abs(stretch) <= _SAME * spread
             return _stretched(fit, 0.0 if keeps_given else stretch, spread)
 
+    if (
+        depths_apart(problem.nodes) < DEPTH_TOLERANCE
+    ):  # the given period suits them, so the fit has another fault
+        return _stretched(fit, 0.0, NO_STRETCH)
     # The positions tell nothing, so the records alone must overrule the given period.
     if abs(found) > _CONTRADICTED * deviation:
         return _stretched(fit, found, problem.stretch_spread)

@@ -13,9 +13,9 @@ from bnor.bars.records.terms import Terms
 from bnor.support.arrays import Array
 
 _ELASTIC_TERMS = 9  # enough for 1e-6 up to the second pass band
-_VISCOUS_TERMS = 6
-# A factor of 3 apart, they follow a constant loss factor to 1 %. The rate 0 is Maxwell's flow.
-_RATES = (1 / 2, 1 / 6, 1 / 18, 1 / 54, 1 / 162, 0.0)
+_VISCOUS_TERMS = 4
+# A factor of 2 apart, they follow a single rate between two of them to 0.1 %. The rate 0 is Maxwell's flow.
+_RATES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128, 0.0)
 _LEADING = 5.0  # the usual size of the first coefficient, which is half the square of a long wave's phase
 
 _SHRINKINGS = (0.7, 0.5, 0.35, 0.25, 0.15, 0.08)
@@ -35,6 +35,13 @@ class Prior:
     shrinking: float = 0.4
     loss: float = 0.03
     relaxing_share: float = 1.0
+    leading: float = _LEADING
+
+    @classmethod
+    def up_to(cls, phase: float) -> "Prior":
+        """For a band whose shortest wave has this k * period. The longer that wave is, the plainer is F."""
+        share = min(phase / np.pi, 1) ** 2
+        return cls(shrinking=max(share * cls.shrinking, min(_SHRINKINGS)), leading=share * _LEADING)
 
     @property
     def deviations(self) -> Array:
@@ -42,7 +49,7 @@ class Prior:
         viscous = self.loss * elastic[:_VISCOUS_TERMS]
         # A term's loss factor is its coefficient over its rate. That of a flow is taken at a third of the band.
         relaxing = self.loss * self.relaxing_share * np.array([rate or 1 / 3 for rate in _RATES])
-        return _LEADING * np.concatenate([elastic, viscous, relaxing])
+        return self.leading * np.concatenate([elastic, viscous, relaxing])
 
 
 def supported_prior(coefficients: Array, slope: Array, curvature: Array) -> Prior:

@@ -13,7 +13,6 @@ _NARROW = 0.015  # of the band, unless the window spreads a bin farther
 _AROUND = 0.3  # of the band, over which the usual misfit is found
 _BY_CHANCE = 1e-4  # that noise reaches the limit in one narrow range
 _MARGIN = 2.0  # on that limit, since the usual misfit is itself an estimate
-_LEFT_BY_CELLS = 0.25  # of the power of their misfit, that a mass and a spring do not explain
 _HARMLESS = 1e-6  # of the signal's power
 
 
@@ -41,10 +40,11 @@ def narrow_misfit(fit: SensorFit) -> Peak:
     misfit = level(np.sum(np.abs(fit.uncertainty.leftover) ** 2, axis=1))
     signal = level(np.sum(np.abs(spectra.values) ** 2, axis=1))
     by_cells = level(fit.uncertainty.scatter(0.5) ** 2 * fit.uncertainty.scatter_misfit)
+    by_taper = level(np.sum(np.abs(spectra.taper_doubt) ** 2, axis=1))
     # Noise is level, but what goes beyond it rises and falls with the signal.
     beyond_noise = np.maximum(misfit - spectra.floor.sum(axis=1), 0)
     with_signal = (usual(beyond_noise / signal) + _HARMLESS) * signal
-    heights = misfit / np.max([usual(misfit), with_signal, _LEFT_BY_CELLS * by_cells], axis=0)
+    heights = misfit / np.max([usual(misfit), with_signal, by_cells, by_taper], axis=0)
 
     independent = (len(problem.nodes) - 2) * narrow / spectra.redundancy.max()
     limit = _MARGIN * gammainccinv(independent, _BY_CHANCE) / gammainccinv(independent, 0.5)

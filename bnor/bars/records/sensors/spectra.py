@@ -32,9 +32,10 @@ class Spectra:
         s: Its Laplace variable.
         values: The transforms (row, sensor).
         sloped: The same under the slope of the window's taper.
+        curved: And under the taper's curvature.
         offset: The transform (row) of a constant.
         floor: The noise's power (row, sensor).
-        taper_doubt: The power (row) of what the taper may leave in the values, after its error is taken out.
+        taper_doubt: The last part (row, sensor) of the taper's error that was taken out of the values.
         redundancy: That of the row's window, over the stride between rows.
     """
 
@@ -43,6 +44,7 @@ class Spectra:
     s: Array
     values: Array
     sloped: Array
+    curved: Array
     offset: Array
     floor: Array
     taper_doubt: Array
@@ -71,9 +73,15 @@ class Spectra:
 
     def of_sensors(self, used: Array, signs: Array) -> "Spectra":
         """Those that are `used`, each turned the right way round."""
-        values = (self.values * signs)[:, used]
-        sloped = (self.sloped * signs)[:, used]
-        return replace(self, values=values, sloped=sloped, floor=self.floor[:, used])
+        values, sloped, curved = ((each * signs)[:, used] for each in (self.values, self.sloped, self.curved))
+        return replace(
+            self,
+            values=values,
+            sloped=sloped,
+            curved=curved,
+            taper_doubt=self.taper_doubt[:, used],
+            floor=self.floor[:, used],
+        )
 
     def within(self, band: Band) -> "Spectra":
         inside = np.flatnonzero((self.omega >= band[0]) & (self.omega <= band[1]))
@@ -131,9 +139,10 @@ def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
         s=(window.fade + 2j * np.pi * bins / len(values)) / records.dt,
         values=transformed(values, window),
         sloped=transformed(values, window, window.slope) / records.dt,
+        curved=transformed(values, window, window.curvature) / records.dt**2,
         offset=transformed(np.ones((len(values), 1)), window)[:, 0],
         floor=np.tile(noise_power(values), (len(bins), 1)),
-        taper_doubt=np.zeros(len(bins)),
+        taper_doubt=np.zeros((len(bins), values.shape[1]), complex),
         redundancy=np.full(len(bins), window.redundancy),
     )
 

@@ -22,7 +22,7 @@ class Uncertainty:
     """Of the `shared` unknowns.
 
     Args:
-        by_noise: Their covariance in a bar of equal cells.
+        by_noise: Their covariance in a bar of equal cells, with what the window's taper may leave.
         by_scatter: What a unit scatter adds to it.
         scatter_probability: The posterior's, of each of SCATTERS.
         scatter_misfit: The power (row) that a unit scatter leaves in the misfit.
@@ -92,8 +92,13 @@ def uncertainty_of(solved: Solved, windows: list[Window]) -> Uncertainty:
         leftover = residual - explained
 
     by_prior = inverse[:shared] * problem.prior_precision(unknowns) @ inverse[:shared].T
+    # The taper's error keeps its sign over many rows. What is left of it is taken to be as large as its last order.
+    doubt = problem.weights * problem.spectra.taper_doubt
+    [by_taper] = 2 * linearised.along(doubt[None]) @ inverse[:, :shared]
     return Uncertainty(
-        by_noise=by_prior + noise.covariance(linearised.times(inverse[:shared])),
+        by_noise=by_prior
+        + np.outer(by_taper, by_taper)
+        + noise.covariance(linearised.times(inverse[:shared])),
         by_scatter=shifts[:, :shared].T @ shifts[:, :shared],
         scatter_probability=probability,
         scatter_misfit=np.sum(np.abs(unfitted / problem.weights) ** 2, axis=(0, 2)),

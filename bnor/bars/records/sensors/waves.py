@@ -20,8 +20,6 @@ from bnor.support.arrays import Array
 
 _LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
 GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
-# Rows, over which the taper's error keeps its sign. So it counts for that much more than noise.
-_SYSTEMATIC = 30
 
 
 class Unknowns(NamedTuple):
@@ -156,15 +154,27 @@ class TwoWaves:
         return Linearised(waves.axes, shared, np.concatenate([[seen, by_delay], by_offset]))
 
     def untapered(self, unknowns: Unknowns, measured: Array) -> "TwoWaves":
-        """With the taper's error taken out of the `measured` values, to first order.
+        """With the taper's error taken out of the `measured` values, to second order.
 
-        A wave reaches each sensor at another time, and so under another part of the taper. That adds the wave
-        under the taper's slope, times its delay, which is -d/ds of its shape.
+        A wave reaches each sensor at another time, and so under another part of the taper. By Taylor's series that
+        adds the wave under the taper's slope times its lag, and under the taper's curvature times half its square.
+        The lag is -d/ds of the wave's shape.
         """
-        sloped = self.waves(unknowns, self.spectra.sloped)
-        error = -without(sloped.axes, sloped.along_f * self.slope(unknowns)[:, None]) / self.weights
-        first_order = np.mean(np.abs(error) ** 2, axis=1)
-        power = np.mean(np.abs(measured) ** 2, axis=1) + first_order
-        second_order = np.divide(first_order**2, power, out=np.zeros_like(power), where=power > 0)
-        spectra = replace(self.spectra, values=measured - error, taper_doubt=_SYSTEMATIC * second_order)
-        return replace(self, spectra=spectra)
+        curved = self.waves(unknowns, self.spectra.curved)
+        lag, squared_lag = self._lags(unknowns, curved)
+        sloped = self.waves(unknowns, self.spectra.sloped - np.sum(lag * curved.seen, axis=0) / self.weights)
+        roughly_sloped = self.waves(unknowns, self.spectra.sloped)
+
+        rough = np.sum(lag * roughly_sloped.seen, axis=0)
+        error = np.sum(lag * sloped.seen + squared_lag / 2 * curved.seen, axis=0)
+        error, doubt = without(curved.axes, np.array([error, error - rough])) / self.weights
+        return replace(self, spectra=replace(self.spectra, values=measured - error, taper_doubt=doubt))
+
+    def _lags(self, unknowns: Unknowns, waves: Waves) -> tuple[Array, Array]:
+        """-d/ds and d^2/ds^2 of each wave's shape (2, row, sensor) over that shape, from the sensors' middle."""
+        g = waves.g[:, None]
+        bend = (self.terms.curvatures(self.spectra.s) @ unknowns.coefficients)[:, None]
+        slowness = self.slope(unknowns)[:, None] / np.sinh(g)
+        spreading = (bend - np.cosh(g) * slowness**2) / np.sinh(g)
+        travelled = np.multiply.outer([1, -1], waves.nodes - waves.nodes.mean())[:, None]
+        return travelled * slowness, (travelled * slowness) ** 2 - travelled * spreading

@@ -7,6 +7,7 @@ takes out again.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -24,9 +25,12 @@ _SMOOTHING = 8  # blocks: about a period of the waves that a scale shows
 _ABOVE_NOISE = 3.0  # a power that noise alone hardly reaches, after that smoothing
 # Of the peak's power. A room's hum is often as strong, and a hit that has fallen to it is over.
 _FAINT = 1e-4
+_FIRST_SAMPLES = 4  # the fewest that show a variance
 _SHORTEST_REST = 0.01  # of the record
+_LIVE = 10.0  # a sensor's power over its noise's, from which its silence means something
 _STILL = 0.01  # of the activity's power. Motion before it that is fainter does no more harm than noise.
-_AFTERMATH = 8  # times the activity that is kept. Slow waves ring on, and a short window bares its taper.
+_SCALES = 4  # that are followed until their activity ends
+_AFTERMATH = 6  # times the activity that is kept. A short window bares its taper.
 _LEAD = 0.05  # of the activity, that is kept before it for its faint beginning
 
 
@@ -56,6 +60,11 @@ class Window:
         """The weights, with the taper's change in a sample in place of the taper."""
         return np.gradient(self._taper) * self._exponential
 
+    @property
+    def curvature(self) -> Array:
+        """The same with its second difference."""
+        return np.gradient(np.gradient(self._taper)) * self._exponential
+
     def correlation(self, bins: Array) -> Array:
         """That of white noise between these bins of the FFT. The window spreads each over its neighbours."""
         overlap = np.fft.fft(self.weights**2)
@@ -80,55 +89,83 @@ def windows_of(records: Records) -> list[Window]:
     return [window_of(records.hit(number)) for number in range(len(records.hits))]
 
 
+class _Scale(NamedTuple):
+    """The `power` of a record's bends, and that of their `noise`, after so many samples are averaged to a `block`.
+
+    Second differences see neither an offset nor a drift, and each scale shows waves of about _SMOOTHING blocks.
+    """
+
+    power: Array
+    noise: float
+    block: int
+
+    @property
+    def is_clear(self) -> bool:
+        return bool(self.power.max() > _CLEAR_OF_NOISE * self.noise)
+
+    @property
+    def excess(self) -> Array:
+        """Positive where the bar is active."""
+        return self.power - _ABOVE_NOISE * self.noise - _FAINT * self.power.max()
+
+    @property
+    def activity(self) -> tuple[int, int]:
+        """The first and the last sample of the run that has the largest excess."""
+        totals = np.append(0, np.cumsum(self.excess))
+        end = int(np.argmax(totals - np.minimum.accumulate(totals)))
+        return self.block * int(totals[: end + 1].argmin()), self.block * end
+
+
 def window_of(values: Array) -> Window:
     """For a record (time, sensor). It leaves out the quiet before a hit, and long after it."""
-    power, noise, block = _activity(values)
-    excess = power - _ABOVE_NOISE * noise - _FAINT * power.max()
-    if excess.max() <= 0:  # nothing stands out
+    scale, *slower = _telling_scales(values)
+    if scale.excess.max() <= 0:  # nothing stands out
         return Window(0, len(values), from_rest=False)
-    begin, end = _richest_stretch(excess)
-    first = max(begin - _SMOOTHING - round(_LEAD * (end - begin)), 0)
-    if excess[0] < 0:
-        from_rest = _is_still(values[: block * begin + 1], noise * block, values[block * begin : block * end])
+    begin, end = scale.activity
+    if scale.excess[0] < 0:
+        from_rest = _is_still(values[: begin + 1], values[begin:end], scale.noise * scale.block)
     else:  # the blocks may be too long to show a short quiet
-        from_rest = _is_still(values[: max(round(_SHORTEST_REST * len(values)), _SMOOTHING)], noise * block)
-    if not from_rest:  # it moves from the start, if only in slow waves, which have no bends
-        first = 0
-    last = first + max(_AFTERMATH * (end - first), _FEWEST_BLOCKS)
-    return Window(block * first, min(block * last, len(values)) - block * first, from_rest)
+        from_rest = _is_struck_at_once(values)
+
+    lead = _SMOOTHING * scale.block + round(_LEAD * (end - begin))
+    first = max(begin - lead, 0) if from_rest else 0
+    end = max([end, *(each.activity[1] for each in slower)])
+    length = max(_AFTERMATH * (end - first), _FEWEST_BLOCKS * scale.block)
+    return Window(first, min(length, len(values) - first), from_rest)
 
 
-def _is_still(values: Array, noise: float, activity: Array | None = None) -> bool:
-    """Whether they hold little but `noise`, which is all sensors' power, or are faint beside the `activity`."""
-    faint = 0 if activity is None else _STILL * activity.var(axis=0).sum()
-    return bool(values.var(axis=0).sum() < _ABOVE_NOISE * noise + faint)
+def _is_still(before: Array, activity: Array, noise: float) -> bool:
+    """Whether the bar is at rest `before` its `activity`. `noise` is the power of all sensors' together."""
+    return bool(before.var(axis=0).sum() < _ABOVE_NOISE * noise + _STILL * activity.var(axis=0).sum())
 
 
-def _activity(values: Array) -> tuple[Array, float, int]:
-    """The power (block) of the record's bends, that of its noise, and the samples in a block.
+def _is_struck_at_once(values: Array) -> bool:
+    """Whether all sensors are still at the very start, and a live one stays so while the wave is on its way."""
+    noise = noise_power(values)
+    power = values.var(axis=0)
+    limit = _ABOVE_NOISE * noise + _FAINT * power
+    at_first = values[:_FIRST_SAMPLES].var(axis=0)
+    for_a_while = values[: max(round(_SHORTEST_REST * len(values)), _SMOOTHING)].var(axis=0)
+    waits = (for_a_while < limit) & (power > _LIVE * noise)
+    return bool(at_first.sum() < limit.sum() and waits.any())
 
-    Second differences see neither an offset nor a drift. Blocks of samples are averaged until the waves
-    stand clear of the noise, so the rate of sampling does not matter.
+
+def _telling_scales(values: Array) -> list[_Scale]:
+    """The finest at which the waves stand clear of the noise, so that the rate of sampling does not matter.
+
+    A few coarser ones follow it, since slow waves ring on after the quick ones.
     """
     noise = float(np.sum(noise_power(values)))
-    scales: list[tuple[Array, float, int]] = []
-    block = 1
+    scales: list[_Scale] = []
     while not scales or len(values) >= _FEWEST_BLOCKS:
+        block = 2 ** len(scales)
         bends = np.sum(np.diff(values, 2, axis=0) ** 2, axis=1) / 6  # white noise keeps its power
-        power = uniform_filter1d(bends, _SMOOTHING, origin=-_SMOOTHING // 2)
-        scales.append((power, noise / block, block))
-        if power.max() > _CLEAR_OF_NOISE * noise / block:
-            return scales[-1]
+        scales.append(
+            _Scale(uniform_filter1d(bends, _SMOOTHING, origin=-_SMOOTHING // 2), noise / block, block)
+        )
         values = (values[:-1:2] + values[1::2]) / 2
-        block *= 2
-    return max(scales, key=lambda scale: scale[0].max() * scale[2])
-
-
-def _richest_stretch(excess: Array) -> tuple[int, int]:
-    """The beginning and the end of the run that has the largest sum."""
-    totals = np.append(0, np.cumsum(excess))
-    end = int(np.argmax(totals - np.minimum.accumulate(totals)))
-    return int(totals[:end].argmin()), end
+    clear = [scale for scale in scales if scale.is_clear]
+    return clear[:_SCALES] or [max(scales, key=lambda scale: scale.power.max() * scale.block)]
 
 
 def noise_power(values: Array) -> Array:
