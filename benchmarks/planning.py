@@ -119,5 +119,5 @@ def summary(outcomes: list[Figures]) -> Figures:
     }
 
 
-def measure(count: int = 30, fits: int = 20, seed: int = 1) -> Figures:
+def measure(count: int = 30, fits: int = 16, seed: int = 1) -> Figures:
     return summary([outcome_of(wish, fits) for wish in wishes(count, seed)])

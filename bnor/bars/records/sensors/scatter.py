@@ -20,7 +20,7 @@ SCATTERS = np.geomspace(1e-5, 0.2, 200)  # at the last, first order means nothin
 # The prior is half a Cauchy distribution. One that is even in the logarithm would favour scatters that are too
 # small to matter, and its intervals are too narrow where a real one hides in the noise.
 _USUAL_SCATTER = 0.05
-_EQUAL_CELLS = 0.05  # the prior's probability that there is no scatter at all
+_EQUAL_CELLS = 0.3  # the prior's probability of none. With less, the intervals of a perfect bar are too wide.
 
 # The deviation of a cell's impedance, over that of its transit time. Where widths vary, it is 0 for layers that
 # are alike, 0.3 for the paper's, and 1 for a heavy stiff one beside a light soft one.
