@@ -1,5 +1,6 @@
 """The fit to a few sensors, against the exact waves of damped bars."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -43,6 +44,8 @@ def test_eight_sensors_give_the_stop_band_and_the_waves_under_any_damping(models
     model = models[law]
     assert not failed_checks(model)
     assert model.band_stop == pytest.approx(truth.band_stop, rel=3e-4)
+    bound = re.search(r"scatter is below ([\d.]+) %", model.checks["scatter"].message)[1]
+    assert 0.01 <= float(bound) < 0.1
     assert model.stop_band()["mean"].sel(edge="upper") == pytest.approx(6.1548, rel=0.01)
 
     omega = truth.band_stop * np.append(UPPER_SHARES, 1.2)
