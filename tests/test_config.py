@@ -9,7 +9,7 @@ from bars import PAPER, bar
 from packaging.requirements import Requirement
 from workflows import ROOT, new_study, snakemake
 
-from bnor import InputError
+from bnor import InputError, plan
 from bnor.media.cell import Cell
 from bnor.ways.refusals import all_sections
 from bnor_study.config import Config, load_study
@@ -161,6 +161,13 @@ def test_the_docs_describe_every_setting_as_the_schema_does():
     page = (ROOT / "docs/settings.md").read_text()
     assert page == filled(page), "run `make docs`"
     assert all(f"| `{key}` |" in page for kind in all_sections() for key in kind.model_fields)
+
+
+def test_a_config_is_not_pointed_to_the_arguments_of_a_plan():
+    with pytest.raises(InputError, match="positions"):
+        plan(layers=[{"width": 1, "modulus": m, "density": 1} for m in (1, 4)], cells=9, noise=0.1)
+    with pytest.raises(InputError, match=r"sensors: unknown setting$"):
+        bar(sensors=8)
 
 
 def test_a_materials_units_become_si():

@@ -50,8 +50,12 @@ def setting(default: Any, description: str, unit: str | None = None, **limits: A
     return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
 
 
-class Section(BaseModel):
+class Checked(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, coerce_numbers_to_str=True)
+
+
+class Section(Checked):
+    """Part of a config. The manual's tables and the hints for an unknown setting draw on all of these."""
 
 
 class BarEntry(Section):
@@ -62,8 +66,8 @@ class BarEntry(Section):
         return []
 
 
-class EntryWithUnits(BarEntry):
-    """One whose values may carry units."""
+class WithUnits(Checked):
+    """Settings whose values may carry units."""
 
     si: bool = setting(False, "Label the results in SI units. A value with a unit turns this on.")
 
@@ -71,6 +75,10 @@ class EntryWithUnits(BarEntry):
     @classmethod
     def _units_mean_si(cls, entry: Any) -> Any:
         return entry | {"si": True} if isinstance(entry, dict) and _has_unit(entry) else entry
+
+
+class EntryWithUnits(WithUnits, BarEntry):
+    """One entry under `bars` whose values may carry units."""
 
 
 def _has_unit(value: Any) -> bool:

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from bnor.bars.records.records import FEWEST_STATIONS
 from bnor.media.cell import Cell
 from bnor.paper.material import Layer, Material
-from bnor.ways.settings import Count, EntryWithUnits, Number, Whole, in_si
+from bnor.ways.settings import Count, Number, Whole, WithUnits, in_si
 
 FARTHEST_CELL = 60  # from the struck end, that gets a sensor. The fit's scan resolves no longer a span.
 _MOST_LAYERS = 4000  # of the whole bar, which is simulated layer by layer
@@ -19,7 +19,7 @@ _AT_THE_END = 1e-9  # of the length, by which rounding may put a sensor past it
 Position: Any = in_si("m", Number)
 
 
-class PlanSettings(EntryWithUnits):
+class PlanSettings(WithUnits):
     layers: Annotated[list[Layer], Field(min_length=1)]
     cells: Count
     sensors: Annotated[Whole, Field(ge=FEWEST_STATIONS)] | None
