@@ -45,7 +45,7 @@ def test_eight_sensors_give_the_stop_band_and_the_waves_under_any_damping(models
     assert not failed_checks(model)
     assert model.band_stop == pytest.approx(truth.band_stop, rel=3e-4)
     bound = re.search(r"scatter is below ([\d.]+) %", model.checks["scatter"].message)[1]
-    assert 0.01 <= float(bound) < 0.1
+    assert 0.01 <= float(bound) < 0.1  # the cells are equal, but noisy records cannot prove that
     assert model.stop_band()["mean"].sel(edge="upper") == pytest.approx(6.1548, rel=0.01)
 
     omega = truth.band_stop * np.append(UPPER_SHARES, 1.2)

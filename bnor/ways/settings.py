@@ -51,6 +51,8 @@ def setting(default: Any, description: str, unit: str | None = None, **limits: A
 
 
 class Checked(BaseModel):
+    """Values that a user gives, in a config or as a function's arguments."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, coerce_numbers_to_str=True)
 
 

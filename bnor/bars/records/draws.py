@@ -60,6 +60,7 @@ def scatter_text(scatter: Array) -> str:
     low, median, high = np.quantile(scatter, [0.025, 0.5, 0.975])
     if low < _NO_SCATTER:
         # The prior's share of equal cells would lower this bound, though the records cannot tell those from others.
-        bound = np.quantile(np.append(scatter[scatter > _NO_SCATTER], _NO_SCATTER), 0.975)
+        unequal = scatter[scatter > _NO_SCATTER]
+        bound = np.quantile(unequal, 0.975) if unequal.size else _NO_SCATTER
         return f"below {100 * bound:.2g} % in transit time"
     return f"{100 * median:.2g} % in transit time; 95 % interval {100 * low:.2g} to {100 * high:.2g} %"
