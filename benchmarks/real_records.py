@@ -13,7 +13,8 @@ import xarray as xr
 
 import bnor
 from benchmarks.common import timed
-from bnor.files.fields import Field, Hints
+from bnor.files.fields import Field
+from bnor.files.hints import Hints
 from bnor.files.reader import read_fields
 from bnor.support.arrays import Array
 

@@ -18,12 +18,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     init.add_argument("folder", type=Path, metavar="DIR")
     init.set_defaults(run=_init)
     inspect = commands.add_parser("inspect", help="print how a data file would be read")
-    inspect.add_argument("file", type=Path, metavar="FILE")
+    inspect.add_argument("files", nargs="+", metavar="FILE", help="files, folders or patterns")
     inspect.add_argument("--variable", help="the array or column that holds the wave")
     inspect.add_argument("--dt", help="time between samples, such as 1e-6 or 1us")
     inspect.add_argument(
         "--positions", nargs="+", metavar="X", help="each point's position, in the file's order"
     )
+    inspect.add_argument("--channels", nargs="+", metavar="NAME", help="the sensors to read")
+    inspect.add_argument("--sheet", help="the one sheet or group to read")
     inspect.add_argument("--max-values", metavar="N", help="the most values to load")
     inspect.add_argument(
         "--plot", type=Path, metavar="PICTURE", help="draw the space-time picture into this file"
@@ -48,7 +50,17 @@ def _inspect(given: argparse.Namespace) -> None:
     from bnor.ways.options import Options
     from bnor.ways.refusals import validated
 
-    positions = given.positions and ",".join(given.positions).strip("[]").replace(",,", ",").split(",")
-    reading = validated(Reading, {"variable": given.variable, "dt": given.dt, "positions": positions})
+    settings = {key: getattr(given, key) for key in ("variable", "dt", "sheet")}
+    lists = {key: _items(getattr(given, key)) for key in ("positions", "channels")}
+    reading = validated(Reading, settings | lists)
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
-    inspect(given.file, reading.hints, options.max_values, given.plot)
+    inspect(given.files, reading.hints, options.max_values, given.plot)
+
+
+def _items(words: list[str] | None) -> list[str] | None:
+    """A list may also be typed as in a config: [0, 1, 2]."""
+    if not words:
+        return None
+    text = ",".join(words)
+    text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    return [item for item in text.split(",") if item]

@@ -214,7 +214,9 @@ def test_the_conda_environment_and_the_lock_keep_in_step_with_the_package():
     )
     pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
     extras = project["optional-dependencies"]
-    for wanted in map(Requirement, project["dependencies"] + extras["test"] + extras["lint"]):
+    for wanted in map(
+        Requirement, project["dependencies"] + extras["instruments"] + extras["test"] + extras["lint"]
+    ):
         versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
         assert versions and (any if wanted.marker else all)(
             version in wanted.specifier for version in versions

@@ -17,7 +17,7 @@ import bnor
 from bnor.cli import main
 from bnor.data.importing import import_cases
 from bnor.data.settings import DataBar
-from bnor.files.fields import Hints
+from bnor.files.hints import Hints
 from bnor.files.reader import read_fields
 from bnor.support.units import Units
 

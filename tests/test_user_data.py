@@ -127,12 +127,12 @@ def test_bad_netcdf_names_the_file_the_case_and_the_cure(tmp_path, dataset, sett
     [
         (table(rows=ROWS[:50] + ROWS[51:]), "case 'bad': displacement is missing"),
         (table(rows=[*ROWS, [*ROWS[0][:2], "7"]]), "two rows differ"),
-        (table(rows=[*ROWS[:3], ["1", "2", "oops"]]), "line 5: .*not all plain numbers"),
+        (table(rows=[*ROWS[:3], ["1", "2", "oops"]]), "line 5: 'oops' is no plain number"),
         (table().replace(".", ","), "line 2: .*semicolons"),
         (table("time;x;displacement", [*ROWS, ["1,234", "0", "0"]], ";"), "one decimal mark"),
         (table("a,b,c"), "no header names"),
         (table(rows=[]), "no numbers"),
-        ("", "no header names"),
+        ("", "no numbers"),
     ],
 )
 def test_bad_csv(tmp_path, text, message):

@@ -11,8 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from bnor.data.noise import denoise
 from bnor.data.settings import DataBar
 from bnor.data.windows import cut_into_windows
-from bnor.files.fields import Field
-from bnor.files.reader import Source, even, read_fields
+from bnor.files.fields import Field, even
+from bnor.files.reader import Source, read_fields
 from bnor.paper.cases import Cases
 from bnor.support.arrays import reach, spacing
 from bnor.support.errors import InputError

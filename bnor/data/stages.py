@@ -2,7 +2,7 @@
 
 from bnor.data.importing import import_cases
 from bnor.data.settings import DataBar, kernel_space
-from bnor.files.sources import sources_of
+from bnor.files.reader import sources_of
 from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.model import Posterior
 from bnor.paper.stages import sample_posterior

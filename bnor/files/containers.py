@@ -1,158 +1,126 @@
 """Files of named arrays, opened without loading them. Nothing here unpickles."""
 
-import math
-import struct
-import warnings
 import zipfile
-import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import netCDF4
 import numpy as np
 import xarray as xr
+from scipy.io import netcdf_file
 
-from bnor.files.arrays import Variable
-from bnor.files.fields import Budget
+from bnor.files.contents import Budget, Contents, Variable
+from bnor.files.decoding import blank, spacings, stored, unusable
+from bnor.files.hints import Hints
 from bnor.files.labels import SIGNALS, label_of
 
-Contents = tuple[list[Variable], dict[str, Any]]  # the variables, and the file's own attributes
+_MARGINS: dict[str, Any] = {
+    "valid_range": [-0.5, 0.5],
+    "valid_min": -0.5,
+    "valid_max": 0.5,
+}  # in packed counts
 
 
-def of_dataset(dataset: xr.Dataset) -> Contents:
-    variables = [
-        Variable(str(name), v.shape, v.to_numpy, tuple(map(str, v.dims)), v.attrs)
-        for name, v in dataset.variables.items()
-    ]
-    return variables, dataset.attrs
-
-
-@contextmanager
-def open_netcdf(path: Path, budget: Budget) -> Iterator[Contents]:
-    def walk(group: Any) -> Iterator[Variable]:
-        for name, v in group.variables.items():
-            # The library masks fill values and valid_range itself, before it applies any scale.
-            kept = {key: v.getncattr(key) for key in v.ncattrs() if not key.startswith(("valid_", "_"))}
-            load = partial(_text_of, v) if v.dtype == "S1" else partial(v.__getitem__, ...)
-            rank = v.ndim - (v.dtype == "S1")
-            yield Variable(
-                f"{group.path}/{name}".lstrip("/"), v.shape[:rank], load, v.dimensions[:rank], kept
-            )
-        for inner in group.groups.values():
-            yield from walk(inner)
-
-    with netCDF4.Dataset(path) as file:
-        if file.data_model.startswith("NETCDF3"):
-            _refuse_if_cut_short(path, file)
-        yield list(walk(file)), file.__dict__
-
-
-def _text_of(variable: Any) -> Any:
-    values = variable[...]
-    return netCDF4.chartostring(np.ma.filled(values, b"")) if values.ndim == variable.ndim else values
-
-
-def _refuse_if_cut_short(path: Path, file: Any) -> None:
-    """The netCDF library reads zeros past the end of a netCDF3 file. SciPy's reader notices."""
-    from scipy.io import netcdf_file
-
-    whole = sum(v.size * v.dtype.itemsize for v in file.variables.values()) < path.stat().st_size
-    if whole and file.data_model != "NETCDF3_64BIT_DATA":  # which SciPy does not read
-        with path.open("rb") as stream, warnings.catch_warnings(action="ignore"):
-            try:
-                netcdf_file(stream, mmap=True).close()
-            except (ValueError, TypeError):
-                whole = False
-    if not whole:
-        raise EOFError("it is incomplete: it ends before its last values")
-
-
-@contextmanager
-def open_hdf5(path: Path, budget: Budget, matlab: bool = False) -> Iterator[Contents]:
-    import h5py
-
-    def load(item: Any) -> Any:
-        if item.external or item.is_virtual:
-            raise ValueError("its values lie in other files")
-        return np.transpose(item[()]) if matlab else item[()]
-
-    def visit(name: str, item: Any) -> None:
-        text = matlab and item.attrs.get("MATLAB_class") == b"char"
-        if (
-            isinstance(item, h5py.Dataset)
-            and item.shape is not None
-            and not name.startswith("#")
-            and not text
-        ):
-            shape = item.shape[::-1] if matlab else item.shape  # MATLAB stores its arrays transposed
-            variables.append(Variable(name, shape, partial(load, item), attributes=dict(item.attrs)))
-
+def of_datasets(name: str, groups: dict[str, xr.Dataset]) -> Contents:
     variables: list[Variable] = []
+    for group, dataset in groups.items():
+        variables += spacings(group, dataset.attrs)
+        for key, array in dataset.variables.items():
+            variables += stored(f"{group}/{key}", array, array.to_numpy, _attributes(array))
+    return Contents(name, variables, density=groups["/"].attrs.get("density"))
+
+
+def _attributes(array: xr.Variable) -> dict[str, Any]:
+    stated = dict(array.attrs)
+    if {"scale_factor", "add_offset"} & set(
+        array.encoding
+    ):  # xarray has unpacked the values, but not their range
+        for key in set(_MARGINS) & set(stated):
+            packed = np.add(stated[key], _MARGINS[key])
+            stated[key] = packed * array.encoding.get("scale_factor", 1) + array.encoding.get("add_offset", 0)
+    elif "source" in array.encoding and array.dtype.itemsize > 1 and "_FillValue" not in stated:
+        stated["unwritten"] = netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan)
+    return stated
+
+
+def open_netcdf(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    raw: dict[str, Any] = dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta"), False)
+    groups = xr.open_groups(path, engine="netcdf4", create_default_indexes=False, cache=False, **raw)
+    with ExitStack() as files:
+        for dataset in groups.values():
+            files.enter_context(dataset)
+        if _is_cut_short(path, groups["/"]):
+            raise EOFError("it is incomplete: it ends before its last values")
+        yield of_datasets(path.stem, groups)
+
+
+def _is_cut_short(path: Path, dataset: xr.Dataset) -> bool:
+    """The netCDF library reads zeros past the end of a netCDF3 file. SciPy notices, in the forms that it reads."""
+    with path.open("rb") as stream:
+        version = stream.read(4)
+        try:
+            stream.seek(0)
+            if version in (b"CDF\x01", b"CDF\x02"):
+                netcdf_file(stream, mmap=True).close()
+        except (ValueError, TypeError):
+            return True
+    return version == b"CDF\x05" and dataset.nbytes >= path.stat().st_size
+
+
+def open_hdf5(path: Path, hints: Hints, budget: Budget, is_matlab: bool = False) -> Iterator[Contents]:
     with h5py.File(path, "r") as file:
-        file.visititems(visit)
-        spacings = [Variable.of(key, file.attrs[key]) for key in ("dt", "dx") if key in file.attrs]
-        yield variables + spacings, dict(file.attrs)
+        if "_NCProperties" not in file.attrs and path.suffix.lower() != ".nc":
+            links: dict[str, Any] = {}
+            file.visititems_links(lambda name, link: links.update({name: link}))
+            variables = list(spacings("", file.attrs))
+            for name in (name for name in links if not name.startswith("#")):  # MATLAB's own books
+                item = None if isinstance(links[name], h5py.ExternalLink) else file.get(name)
+                variables += _hdf5_item(name, item, is_matlab)
+            yield Contents(path.stem, variables, density=file.attrs.get("density"))
+            return
+    yield from open_netcdf(path, hints, budget)
 
 
-@contextmanager
-def open_matlab(path: Path, budget: Budget) -> Iterator[Contents]:
-    """Versions 5 to 7. Structures give their fields."""
-    from scipy.io import loadmat, whosmat
+def _hdf5_item(name: str, item: Any, is_matlab: bool) -> Iterator[Variable]:
+    is_array = isinstance(item, h5py.Dataset) and item.shape is not None
+    if item is None or (is_array and (item.external or item.is_virtual)):
+        return unusable(name, "is a link to values elsewhere; give the file that holds them, or copy them in")
+    stated = dict(item.attrs)
+    if {"MATLAB_sparse", "MATLAB_object_decode"} & set(stated) or stated.get("MATLAB_class") == b"cell":
+        return unusable(name, "is a cell array, an object or sparse; save it as a full array of numbers")
+    if not is_array or stated.get("MATLAB_class") == b"char":
+        return spacings(name, stated)
+    if stated.get("is_datetime64") or stated.get("is_timedelta64"):  # as PyTables stores them
+        stated["units"] = "nanoseconds since the start"
+    if item.dtype.kind in "fiu" and item.fillvalue:
+        stated["unwritten"] = item.fillvalue
+    if is_matlab:  # it stores its arrays transposed
+        return stored(name, blank(item.shape[::-1]), lambda: np.transpose(item[()]), stated)
+    return stored(name, item, lambda: item[()], stated)
 
-    def walk(prefix: str, content: dict[str, Any]) -> Iterator[Variable]:
-        for name, value in content.items():
-            if isinstance(value, dict):
-                yield from walk(f"{prefix}{name}/", value)
-            elif isinstance(value, np.ndarray | int | float) and np.asarray(value).dtype.kind in "fiuc":
-                yield Variable.of(prefix + name, value)
 
-    budget.check(path, _unpacked_bytes(path, 16 * budget.limit) / 16)  # room for a force beside the signal
-    budget.check(path, sum(math.prod(shape) for _, shape, _ in whosmat(path)) / 2)
-    yield list(walk("", loadmat(path, simplify_cells=True))), {}
+def _npy_array(name: str, header: Any, load: Callable[[], Any]) -> Iterator[Variable]:
+    npy = np.lib.format
+    read_header = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
+    shape, _, kind = read_header(header)
+    if kind.hasobject or (kind.kind in "SUV" and not kind.names):
+        return unusable(name, "holds Python objects or text; save it as an array of numbers")
+    return stored(name, blank(shape, kind), load, {})
 
 
-def _unpacked_bytes(path: Path, enough: int) -> int:
-    """A MATLAB file's size once its parts are decompressed, counted without keeping them."""
-    total, compressed = 0, 15
+def open_npy(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    name = path.stem if label_of(path.stem).quantity in SIGNALS else "array"
     with path.open("rb") as file:
-        order = "<" if file.read(128).endswith(b"IM") else ">"
-        while len(tag := file.read(8)) == 8 and total <= enough:
-            kind, size = struct.unpack(f"{order}II", tag)
-            end, stream = file.tell() + size, zlib.decompressobj()
-            total += 0 if kind == compressed else size
-            while (
-                kind == compressed and total <= enough and (chunk := file.read(min(end - file.tell(), 2**14)))
-            ):
-                total += len(stream.decompress(chunk))
-            file.seek(end)
-    return total
+        yield Contents(path.stem, list(_npy_array(name, file, partial(np.load, path, allow_pickle=False))))
 
 
-def _npy_shape(file: Any) -> tuple[int, ...]:
-    headers = np.lib.format
-    read_header = (
-        headers.read_array_header_1_0 if headers.read_magic(file) == (1, 0) else headers.read_array_header_2_0
-    )
-    shape, _, kind = read_header(file)
-    return shape if kind.itemsize <= 16 and not kind.hasobject else ()  # the rest is never a wave or an axis
-
-
-@contextmanager
-def open_npy(path: Path, budget: Budget) -> Iterator[Contents]:
-    with path.open("rb") as file:
-        if not (shape := _npy_shape(file)):
-            raise ValueError("it holds Python objects or a lone value, not an array of numbers")
-    named = label_of(path.stem).quantity in SIGNALS
-    yield [Variable(path.stem if named else "array", shape, partial(np.load, path, allow_pickle=False))], {}
-
-
-@contextmanager
-def open_npz(path: Path, budget: Budget) -> Iterator[Contents]:
+def open_npz(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     with zipfile.ZipFile(path) as archive, np.load(path, allow_pickle=False) as arrays:
-        shapes = {
-            name[:-4]: _npy_shape(archive.open(name)) for name in archive.namelist() if name.endswith(".npy")
-        }
-        yield [Variable(name, shape, partial(arrays.__getitem__, name)) for name, shape in shapes.items()], {}
+        variables: list[Variable] = []
+        for part in (part for part in archive.namelist() if part.endswith(".npy")):
+            variables += _npy_array(part.removesuffix(".npy"), archive.open(part), partial(arrays.get, part))
+        yield Contents(path.stem, variables)

@@ -1,49 +1,15 @@
-"""One case as it was found in a file, and the settings that supply what a file does not say."""
+"""One case over time and position, and what it must be for any model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
-from bnor.support.quantities import converted, short_name, split_quantity
+from bnor.support.quantities import factor
 from bnor.support.units import Units
 
-
-class Axis(NamedTuple):
-    """Times or positions, their unit, and where they were found."""
-
-    values: Array
-    unit: str
-    source: str
-
-
-@dataclass(frozen=True)
-class Hints:
-    """The settings of these names. `dt` and `positions` go before what the file says."""
-
-    variable: str | None = None
-    dt: float | str | None = None
-    positions: Sequence[float | str] | None = None
-
-    def time(self, found: Axis | None, count: int) -> Axis | None:
-        if self.dt is None:
-            return found
-        step, unit = split_quantity(self.dt)
-        return Axis(
-            float(step) * np.arange(count),
-            short_name(unit) or (found.unit if found else ""),
-            "the setting dt",
-        )
-
-    def x(self, found: Axis | None) -> Axis | None:
-        if self.positions is None:
-            return found
-        unit = next((unit for _, unit in map(split_quantity, self.positions) if unit), "")
-        values = np.array([converted(position, unit) for position in self.positions], dtype=float)
-        return Axis(values, short_name(unit) or (found.unit if found else ""), "the setting positions")
+ROUNDING = 0.06  # how far a coordinate may lie from the even grid, in spacings
 
 
 @dataclass(frozen=True)
@@ -76,38 +42,66 @@ class Field:
         )
 
 
-def make_field(
-    file: str, name: str, values: Array, time: Axis, x: Axis, signal: tuple[str, str, str]
-) -> Field:
-    """`signal` is the quantity, which may be empty, its unit and where it was found."""
-    quantity, unit, source = signal
-    if len(x.values) != values.shape[1]:
-        raise InputError(
-            f"{file}: {x.source} has {len(x.values)} positions, but {source} has {values.shape[1]}; give one for each"
-        )
-    units = Units(time.unit, x.unit, unit, quantity or "displacement")
-    taken = [
-        ("time", time.source, time.unit),
-        ("x", x.source, x.unit),
-        (quantity or "displacement (assumed)", source, unit),
-    ]
-    notes = tuple(f"{what}: {where}" + (f", in {unit}" if unit else "") for what, where, unit in taken)
-    return Field(file, name, time.values, x.values, values, units, notes=notes)
-
-
-class Budget:
-    """Counts values before they are loaded, over all the files of a bar."""
-
-    def __init__(self, limit: int) -> None:
-        self.limit, self._spent = limit, 0.0
-
-    def check(self, file: object, values: float) -> None:
-        if self._spent + values > self.limit:
-            raise InputError(
-                f"{file}: with this file the data has {self._spent + values:,.0f} values, above the limit of "
-                f"{self.limit:,}; crop it or use fewer cases, or raise max_values (a job takes about 50 bytes a value)"
+def checked(field: Field, shared_positions: bool) -> Field:
+    """With ascending axes, an even grid of time, and no gaps."""
+    field = field.part(_ascending(field.time), _ascending(field.x))
+    time = even(field, "time", field.time)
+    if not (np.isfinite(field.x).all() and (shared_positions or np.all(np.diff(field.x) > 0))):
+        raise field.refuse("its positions are not all distinct numbers; give them with the setting positions")
+    for name, values in ((field.units.quantity, field.values), ("force", field.force)):
+        if values is not None and not np.isfinite(values).all():
+            levels, points = np.nonzero(~np.isfinite(values))
+            raise field.refuse(
+                f"{name} is missing or NaN at {len(levels)} points, first at time {field.time[levels[0]]:.6g}, "
+                f"x {field.x[points[0]]:.6g} (a fill value, or one outside valid_range, counts as missing); "
+                "fill the gap by interpolation, or crop the window to leave it out"
             )
+    return replace(field, time=time)
 
-    def spend(self, file: object, values: float) -> None:
-        self.check(file, values)
-        self._spent += values
+
+def _ascending(values: Array) -> slice | Array:
+    return slice(None) if np.all(np.diff(values) >= 0) else np.argsort(values, kind="stable")
+
+
+def even(field: Field, axis: str, values: Array) -> Array:
+    """The even grid that a coordinate stands for."""
+    if not np.isfinite(values).all():
+        raise field.refuse(f"a value of {axis} is missing or NaN; fill it in or remove it")
+    if len(values) < 4:
+        raise field.refuse(f"{axis} needs at least 4 values; save a larger window")
+    index = np.arange(len(values))
+    step, start = np.polyfit(index, values - values[0], 1)
+    grid = values[0] + start + step * index
+    if not np.abs(values - grid).max() < ROUNDING * step:
+        gaps = np.diff(values)
+        odd = int(np.argmax(np.abs(gaps - np.median(gaps))))
+        raise field.refuse(
+            f"the {axis} grid is uneven or has a gap: {values[odd]:g} is followed by {values[odd + 1]:g}, where the "
+            f"usual step is {np.median(gaps):g}; interpolate onto an even grid, or, if the values are merely "
+            f"rounded, give the setting {'dt' if axis == 'time' else 'positions'}"
+        )
+    return grid
+
+
+def in_units_of(field: Field, first: Field) -> Field:
+    own, wanted = field.units, first.units
+    if own.quantity != wanted.quantity:
+        raise field.refuse(
+            f"it holds {own.quantity}, and {first.file} holds {wanted.quantity}; choose one with the setting variable"
+        )
+
+    def scaled(values: Array, unit: str, other: str) -> Array:
+        try:
+            return values * factor(unit, other) if unit and other and unit != other else values
+        except ValueError as error:
+            raise field.refuse(f"{error}, the unit in {first.file}; correct one of them") from None
+
+    return replace(
+        field,
+        time=scaled(field.time, own.time, wanted.time),
+        x=scaled(field.x, own.x, wanted.x),
+        values=scaled(field.values, own.signal, wanted.signal),
+        units=wanted,
+        force=None if field.force is None else scaled(field.force, field.force_unit, first.force_unit),
+        force_unit=first.force_unit or field.force_unit,
+    )

@@ -11,6 +11,7 @@ from bnor.support.errors import InputError
 logger = logging.getLogger(__name__)
 
 _SUFFIXES = {".csv", ".tsv", ".nc", ".h5", ".hdf5", ".mat", ".npy", ".npz", ".xlsx"}
+_INSTRUMENTS = {".wav", ".tdms", ".uff", ".unv", ".seg2", ".sg2", ".dat", ".segy", ".sgy"}
 _ROW_OF_NUMBERS = re.compile(r"^(?:[\s,;|\"]*[-+]?[\d.][\d.:eEdDT+-]*+){3}", re.MULTILINE)
 
 
@@ -23,6 +24,8 @@ def expand(setting: str, entries: Sequence[str], to_come: Sequence[Path] = ()) -
             found = [path]
         elif path.is_dir():
             found = [file for file in path.glob("[!.]*") if _holds_data(file)]
+            # Beside their exports, an instrument's own files would be the same cases again.
+            found = found or [file for file in path.glob("[!.]*") if file.suffix.lower() in _INSTRUMENTS]
             if skipped := sorted(file.name for file in path.glob("[!.]*") if file not in found):
                 logger.warning(
                     "%s: not read, since they are no files of numbers: %s", setting, ", ".join(skipped)
@@ -44,4 +47,7 @@ def _holds_data(file: Path) -> bool:
     if file.suffix.lower() in _SUFFIXES:
         return True
     with file.open(encoding=marked_encoding(file), errors="replace") as text:
-        return len(_ROW_OF_NUMBERS.findall(text.read(200_000))) > 2
+        return (
+            file.suffix.lower() not in _INSTRUMENTS - {".dat"}
+            and len(_ROW_OF_NUMBERS.findall(text.read(200_000))) > 2
+        )

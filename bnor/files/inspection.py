@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bnor.files.fields import Budget, Field, Hints
-from bnor.files.reader import checked, read_source
+from bnor.files.fields import Field, checked
+from bnor.files.files import expand
+from bnor.files.hints import Hints
+from bnor.files.reader import read_unchecked
 from bnor.support.arrays import Array
 from bnor.support.atomic import atomic, writing_to
 from bnor.support.errors import InputError
@@ -14,10 +16,10 @@ from bnor.support.errors import InputError
 _MOST_SHOWN = 8
 
 
-def inspect(file: Path, hints: Hints, max_values: int, picture: Path | None) -> None:
-    """Print how a file is read. What would refuse it is raised after that, and after the picture."""
-    fields = read_source(file, hints, Budget(max_values))
-    print(f"{file}: {len(fields)} case{'s' * (len(fields) > 1)}")
+def inspect(files: list[str], hints: Hints, max_values: int, picture: Path | None) -> None:
+    """Print how files are read. What would refuse them is raised after that, and after the picture."""
+    fields = read_unchecked(expand("FILE", files), hints, max_values)
+    print(f"{' '.join(files)}: {len(fields)} case{'s' * (len(fields) > 1)}")
     for note in dict.fromkeys(note for field in fields for note in field.notes):
         print(f"  {note}")
     for field in fields[:_MOST_SHOWN]:

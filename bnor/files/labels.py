@@ -1,10 +1,12 @@
 """What the name of a column or a variable says: the quantity, its unit, and perhaps where it was measured."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
-from bnor.support.quantities import NUMBER, is_like, is_unit, short_name
+from bnor.support.quantities import is_like, is_unit, short_name
 
+AXES = ("time", "x")
 SIGNALS = ("displacement", "velocity", "acceleration", "strain")
 
 # Each quantity's names, and a unit of the kind that it must have.
@@ -19,81 +21,107 @@ _QUANTITIES = {
     "acceleration": ("m/s^2", "acceleration|accelerations|accel|acc|a|ax|a1|utt|u tt"),
     "strain": ("m/m", "strain|strains|eps|epsilon|exx|e11|le11"),
     "force": ("N/m^3", "force|body force|f|fx"),
+    "counter": ("1", "sample|sequence|index|count|point|tick|step|frame"),
 }
 _NAMES = {name: quantity for quantity, (_, names) in _QUANTITIES.items() for name in names.split("|")}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_NUMBER = r"(?P<number>[-+]?(?:[1-9]\d{0,2}(?: \d{3})+|\d+|(?=\.\d))(?:[.,]\d+)*\.?(?:[eE][-+]?\d+)?)"
 _PLACE = re.compile(
-    rf"(?:^|@|\bat\b|(?<![a-z])(?P<axis>t|time|x|pos|position)\s*[=:])\s*(?P<value>{NUMBER})\s*(?P<unit>[^\W\d_]*)",
+    rf"(?:^|@|\bat\b|(?<![a-z])(?P<axis>t|time|x|pos|position)\s*[=:])\s*{_NUMBER}\s*(?P<unit>[^\W\d_]*)",
     re.I,
 )
-_LENGTH_AT_END = re.compile(rf"(?<![\d.])(?P<value>{NUMBER})\s*(?P<unit>[mcµun]?m)\b(?!/)")
-
-
-class Label(NamedTuple):
-    """`quantity` is empty if the name is unknown, or if the unit rules out what the name suggests."""
-
-    text: str
-    quantity: str = ""
-    unit: str = ""
-
-    def with_unit(self, unit: str) -> "Label":
-        unit = unit.strip().strip("()[]")
-        if not unit or unit in ("-", "1"):
-            return self
-        if unit == "S":  # a header in capitals, not siemens
-            unit = "s"
-        fits = not self.quantity or is_like(unit, _QUANTITIES[self.quantity][0]) or not is_unit(unit)
-        # A sensor's volts are as good as its metres: the models are linear.
-        fits = fits or (self.quantity in SIGNALS and (is_like(unit, "V") or is_like(unit, "1")))
-        return Label(self.text, self.quantity if fits else "", short_name(unit))
-
-    def answers_to(self, name: str) -> bool:
-        """Whether the setting `variable` means this one: by its whole text, its first words or its quantity."""
-        return name == self.quantity or bool(re.match(rf"{re.escape(name)}(?![^\W\d_])", self.text, re.I))
-
-    @property
-    def signal(self) -> str:
-        """The signal that the name or else the unit stands for, if any."""
-        by_unit = (name for name in SIGNALS if self.unit and is_like(self.unit, _QUANTITIES[name][0]))
-        return self.quantity if self.quantity in SIGNALS else next(by_unit, "")
-
-
-def label_of(text: str, unit: str = "") -> Label:
-    """From "Time (s)", "x [mm]", "u/nm", "time_us" or "time s"."""
-    text = text.strip("#%'\" \t\ufeff\xa0")
-    bare = text.split("@")[0]
-    if inside := _BRACKETS.search(bare):
-        bare, unit = bare[: inside.start()], unit or inside[1]
-    elif "/" in bare and _plain(bare.split("/")[0]) in _NAMES:
-        bare, unit = bare.split("/")[0], unit or bare.split("/", 1)[1]
-    words = bare.removeprefix("_coord_").replace("_", " ").split()
-    for count in range(len(words), 0, -1):
-        suffix = "/".join(word for word in words[count:] if word not in ("in", "per")) or " ".join(
-            words[count:]
-        )
-        if (name := _plain(" ".join(words[:count]))) in _NAMES and (not suffix or is_unit(suffix)):
-            return Label(text, _NAMES[name]).with_unit(unit or suffix)
-    return Label(text).with_unit(unit)
-
-
-def _plain(name: str) -> str:
-    return " ".join(name.replace("_", " ").lower().split())
+_LENGTH_AT_END = re.compile(rf"(?<![\d.]){_NUMBER}\s*(?P<unit>[mcµun]?m)\b(?!/)")
+_ANY_CASE = re.compile(r"[MmCcUuµ]?[MmSs](/[Ss].*)?|NS|M?G")  # MS is never megasiemens in a record of waves
 
 
 class Place(NamedTuple):
-    """Where or when a column of a wide table was taken. `axis` is "time", "x", or empty if it does not say."""
+    """Where or when a column was taken. `axis` is "time", "x", or empty. `number` is as it was typed."""
 
-    value: float
+    number: str
     axis: str
     unit: str
 
 
-def place_of(text: str) -> Place | None:
-    """From "0.1", "10 mm", "x=0.1", "u (m) @ t=0.5" or "acc_25mm". A channel's number is no place."""
-    text = re.sub(r"(?<=\d),(?=\d)", ".", text.strip("#%'\" \t")).replace("\N{MINUS SIGN}", "-")
+class Label(NamedTuple):
+    """`named` is the quantity that the name suggests, if any."""
+
+    text: str = ""
+    named: str = ""
+    unit: str = ""
+    place: Place | None = None
+
+    @property
+    def quantity(self) -> str:
+        """What the name suggests, if the unit allows it."""
+        if self.named in AXES and _NAMES.get(self.unit.lower().removesuffix("s")) == "counter":
+            return "counter"
+        if not self.named or not is_unit(self.unit) or is_like(self.unit, _QUANTITIES[self.named][0]):
+            return self.named
+        # A sensor's volts or counts are as good as its metres: the models are linear.
+        is_reading = is_like(self.unit, "V") or is_like(self.unit, "1")
+        return self.named if self.named in SIGNALS and is_reading else ""
+
+    @property
+    def signal(self) -> str:
+        """The signal that the name or else the unit stands for, if any."""
+        if self.quantity in SIGNALS:
+            return self.quantity
+        by_unit = next((name for name in SIGNALS if is_like(self.unit, _QUANTITIES[name][0])), "")
+        is_ratio = re.search("/|strain|^[uµ][eε]", self.unit)  # counts and decibels have no dimension either
+        return by_unit if by_unit != "strain" or is_ratio else ""
+
+    @property
+    def family(self) -> str:
+        """What a channel's name starts with, as in "acc 2" and "strain_left". A mere letter says nothing."""
+        word = re.match(r"[a-z]*", self.text.lower())
+        return self.named or (_NAMES.get(word[0], "") if word and len(word[0]) > 1 else "")
+
+    def answers_to(self, name: str) -> bool:
+        """Whether the setting `variable` means this one: by its whole text, its first words or its quantity."""
+        return name == self.signal or bool(re.match(rf"{re.escape(name)}(?![^\W\d_])", self.text, re.I))
+
+
+def label_of(text: str, unit: str = "") -> Label:
+    """From "Time (s)", "x [mm]", "u/nm", "time_us", "time s" or "u (m) @ t=0.5"."""
+    text = text.strip("#%'\" \t\ufeff\xa0")
+    place, name = _place_in(_tidy(text))
+    if inside := _BRACKETS.search(name):
+        name, unit = name[: inside.start()], unit or inside[1]
+    elif "/" in name and name.partition("/")[0].strip().lower().replace("_", " ") in _NAMES:
+        name, unit = name.partition("/")[0], unit or name.partition("/")[2]
+    words = name.removeprefix("_coord_").replace("_", " ").split()
+    for count in range(len(words), 0, -1):
+        named = _NAMES.get(" ".join(words[:count]).lower(), "")
+        suffix = "/".join(word for word in words[count:] if word not in ("in", "per")) or " ".join(
+            words[count:]
+        )
+        # A suffix that does not fit is part of a channel's name, as in "Position A", but not in T_degC or force_N.
+        if named and (not suffix or is_unit(suffix)):
+            label = Label(text, named, unit_of(unit or suffix), place)
+            if unit or label.quantity or named in ("time", "force"):
+                return label
+    return Label(text, "", unit_of(unit), place)
+
+
+def unit_of(text: str) -> str:
+    unit = _tidy(text).strip(" ()[]#")
+    unit = unit.lower() if _ANY_CASE.fullmatch(unit) else unit
+    unit = re.sub(r"^([mcµun]?m)s\^?-([12])$", r"\1/s^\2", unit)  # pint would read ms^-2 as milliseconds
+    return "" if unit.lower() in ("", "-", "1", "unit", "units") else short_name(unit)
+
+
+def _tidy(text: str) -> str:
+    plain = unicodedata.normalize("NFKC", text)
+    return plain.replace("\N{MINUS SIGN}", "-").replace("\N{GREEK SMALL LETTER MU}", "µ")
+
+
+def _place_in(text: str) -> tuple[Place | None, str]:
+    """From "0.1", "10 mm", "x=0.1" or "acc_25mm", with the rest of the text. A channel's number is no place."""
     found = _PLACE.search(text) or _LENGTH_AT_END.search(text)
-    if not found or (found["unit"] and not (is_like(found["unit"], "m") or is_like(found["unit"], "s"))):
-        return None
-    axis = _NAMES.get((found.groupdict().get("axis") or "").lower(), "")
-    by_unit = found["unit"] and ("time" if is_like(found["unit"], "s") else "x")
-    return Place(float(found["value"]), axis or by_unit, short_name(found["unit"]))
+    unit = unit_of(found["unit"]) if found else ""
+    by_unit = next((axis for axis in AXES if is_like(unit, _QUANTITIES[axis][0])), "")
+    if not found or (unit and not by_unit):
+        return None, text.partition("@")[0]
+    axis = _NAMES.get((found.groupdict().get("axis") or "").lower(), by_unit)
+    rest = text[: found.start()] + text[found.end() :]
+    return Place(found["number"], axis, unit), rest.partition("@")[0]

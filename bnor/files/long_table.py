@@ -1,120 +1,98 @@
-"""A table with one row for each time and x."""
+"""A table with one row for each time and x, turned into a grid."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from bnor.files.fields import Axis, Budget, Field, Hints, make_field
-from bnor.files.labels import SIGNALS, Label, label_of
-from bnor.files.sheets import Row, Sheet, head, is_blank, is_comment, is_number, read_numbers
+from bnor.files.contents import Budget, Contents, Variable
+from bnor.files.hints import Hints, listed
+from bnor.files.labels import AXES, SIGNALS
+from bnor.files.waves import Wave
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
-
-def read_long(sheet: Sheet, hints: Hints, budget: Budget) -> Field | None:
-    """None if no header names a column of time and one of x."""
-    if (found := _header(sheet)) is None:
-        return None
-    delimiter, header, labels, first_line = found
-    where = f"{sheet.path}, line {header[0]}"
-    time, x, force = (_column(labels, quantity, where) for quantity in ("time", "x", "force"))
-    assert time is not None and x is not None
-    signal = _signal(labels, hints, where)
-    columns = [time, x, signal, *([] if force is None else [force])]
-    budget.spend(sheet.path, sheet.height())
-    rows, lines, clocked = read_numbers(sheet, delimiter, header, columns, first_line)
-    if not (placed := np.isfinite(rows[:, :2]).all(axis=1)).all():
-        raise InputError(
-            f"{sheet.path}, line {lines[~placed][0]}: the row has no time or no x; fill it in or remove it"
-        )
-
-    where = f"{sheet.path}, case {sheet.name!r}"
-    (times, level), (places, point) = _grid(rows[:, 0]), _grid(rows[:, 1])
-    if len(times) * len(places) > 2 * len(rows):
-        raise InputError(
-            f"{where}: the rows lie on no common grid; interpolate them onto an even grid of time and x"
-        )
-    grids = np.full((len(columns) - 2, len(times), len(places)), np.nan)
-    grids[:, level, point] = rows[:, 2:].T
-    if (clash := np.isfinite(rows[:, 2]) & (grids[0, level, point] != rows[:, 2])).any():
-        t, position = rows[clash][0, :2]
-        raise InputError(
-            f"{where}: two rows differ at time {t:g}, x {position:g}; keep one case in each file"
-        )
-
-    named = [f"the column {label.text!r}" for label in labels]
-    time_axis = hints.time(Axis(times, "s" if clocked else labels[time].unit, named[time]), len(times))
-    x_axis = hints.x(Axis(places, labels[x].unit, named[x]))
-    assert time_axis and x_axis
-    field = make_field(
-        str(sheet.path),
-        sheet.name,
-        grids[0],
-        time_axis,
-        x_axis,
-        (labels[signal].signal, labels[signal].unit, named[signal]),
-    )
-    notes = [f"not used: {named[n]}" for n, label in enumerate(labels) if n not in columns and label.text]
-    if force is not None:
-        field = replace(field, force=grids[1], force_unit=labels[force].unit)
-        notes.insert(0, f"body force: {named[force]}")
-    return replace(field, notes=(*field.notes, *notes))
+_SAME = 1e-3  # of the widest gap. Coordinates that are closer differ only by rounding.
 
 
-def _header(sheet: Sheet) -> tuple[str, Row, list[Label], int] | None:
-    """The delimiter, the header, its labels, and the line at which the numbers start."""
-    for delimiter in sheet.delimiters:
-        rows = [row for row in head(sheet, delimiter) if not is_blank(row[1])]
-        for index, (line, cells) in enumerate(rows):
-            if (
-                not 3 <= len(cells) <= 50
-                or sum(map(is_number, cells)) > 1
-                or any("@" in cell for cell in cells)
-            ):
-                continue
-            labels = [label_of(cell) for cell in cells]
-            below = [row for row in rows[index + 1 :] if not is_comment(row[1])]
-            if below and not any(map(is_number, below[0][1])):  # a row of units
-                line, units = below.pop(0)
-                labels = [
-                    label.with_unit(unit)
-                    for label, unit in zip(labels, units + [""] * len(labels), strict=False)
-                ]
-            known = {label.quantity for label in labels}
-            titled = not known & set(SIGNALS) and below and len(below[0][1]) != len(cells)
-            if {"time", "x"} <= known and not titled:
-                return delimiter, rows[index], labels, line + 1
-    return None
+def is_long(columns: list[Variable]) -> bool:
+    """Whether it has columns of time and x, and its times repeat."""
+    time = _time(columns)
+    if time and any(x.size == time.size for x in _named(columns, "x")):
+        return len(_distinct(time)[0]) < time.size
+    if 3 <= len(columns) <= 4 and not any(column.flaw or column.clock for column in columns):
+        counts = [len(np.unique(column.values())) for column in columns[:2]]
+        if min(counts) > 1 and counts[0] * counts[1] == columns[0].size:
+            raise InputError(
+                "no header names the columns of this long table; head them time, x and displacement"
+            )
+    return False
 
 
-def _column(labels: list[Label], quantity: str, where: str) -> int | None:
-    found = [n for n, label in enumerate(labels) if label.quantity == quantity]
-    if len(found) > 1:
+def wave_in_rows(contents: Contents, hints: Hints, budget: Budget) -> Wave:
+    """Points stand in the order in which the file first has them."""
+    columns = contents.columns
+    time, x, force = _time(columns), _only(columns, "x"), _only(columns, "force")
+    assert time and x
+    signal = _signal(columns, hints)
+    budget.spend(signal.size)
+    time_rows, level = _distinct(time)
+    x_rows, point = _distinct(x)
+    shape = len(time_rows), len(x_rows)
+    if shape[0] * shape[1] > 2 * signal.size:
+        raise InputError("the rows lie on no common grid; interpolate them onto an even grid of time and x")
+
+    def on_the_grid(column: Variable) -> Variable:
+        values = column.numbers().ravel()
+        grid = np.full(shape, np.nan)
+        grid[level, point] = values
+        if len(clashes := np.flatnonzero(np.isfinite(values) & (grid[level, point] != values))):
+            where = f"time {time.values().flat[clashes[0]]}, x {x.values().flat[clashes[0]]}"
+            raise InputError(f"two rows differ at {where}; keep one case in each file")
+        return replace(column, shape=shape, load=lambda: grid[:, np.argsort(x_rows)], dims=AXES)
+
+    times = replace(time, shape=shape[:1], load=lambda: time.values().flat[time_rows])
+    points = replace(x, shape=shape[1:], load=lambda: x.values().flat[np.sort(x_rows)])
+    unused = [column for column in columns if column not in (time, x, force, signal)]
+    return Wave(on_the_grid(signal), times, points, force and on_the_grid(force), unused)
+
+
+def _named(columns: list[Variable], quantity: str) -> list[Variable]:
+    return [v for v in columns if v.label.quantity == quantity and not v.label.place]
+
+
+def _time(columns: list[Variable]) -> Variable | None:
+    return next(iter(_named(columns, "time") + _named(columns, "counter")), None)
+
+
+def _only(columns: list[Variable], quantity: str) -> Variable | None:
+    if len(found := _named(columns, quantity)) > 1:
         cure = "choose one with the setting variable" if quantity in SIGNALS else "remove or rename one"
-        raise InputError(
-            f"{where}: two columns hold {quantity}, {labels[found[0]].text!r} and {labels[found[1]].text!r}; {cure}"
-        )
+        raise InputError(f"two columns hold {quantity}, {found[0].path!r} and {found[1].path!r}; {cure}")
     return found[0] if found else None
 
 
-def _signal(labels: list[Label], hints: Hints, where: str) -> int:
-    held = ", ".join(repr(label.text) for label in labels)
-    if hints.variable:
-        if found := [n for n, label in enumerate(labels) if label.answers_to(hints.variable)]:
-            return found[0]
-        raise InputError(f"{where}: no column is the variable {hints.variable!r}; it holds {held}")
-    for quantity in SIGNALS:
-        if (column := _column(labels, quantity, where)) is not None:
-            return column
-    raise InputError(
-        f"{where}: it holds {held}, but no displacement, velocity, acceleration or strain; "
-        "name the column with the setting variable"
-    )
+def _signal(columns: list[Variable], hints: Hints) -> Variable:
+    if name := hints.variable:
+        found = [v for v in columns if v.name == name] + [v for v in columns if v.label.answers_to(name)]
+        signal = next(iter(found), None)
+    else:
+        signal = next(filter(None, (_only(columns, quantity) for quantity in SIGNALS)), None)
+    if signal is None:
+        wanted = repr(name) if name else "displacement, velocity, acceleration or strain"
+        held = listed([repr(column.name) for column in columns])
+        raise InputError(f"it holds {held}, but no {wanted}; name the column with the setting variable")
+    return signal
 
 
-def _grid(values: Array) -> tuple[Array, Array]:
-    """The distinct values, taking those that differ only by rounding as one, and each value's index."""
+def _distinct(column: Variable) -> tuple[Array, Array]:
+    """The first row of each distinct value, in the values' order, and the index of each row's value."""
+    values = column.values().ravel()
+    if values.dtype.kind not in "fiumM" or len(gaps := np.flatnonzero(~np.isfinite(values))):
+        row = gaps[0] + 1 if values.dtype.kind in "fmM" else 1
+        raise InputError(
+            f"{column.source} has no number in row {row} of the table; fill it in or remove the row"
+        )
     distinct, index = np.unique(values, return_inverse=True)
-    gaps = np.diff(distinct)
-    first = np.concatenate([[True], gaps > 1e-3 * gaps.max(initial=0)])
-    return distinct[first], (np.cumsum(first) - 1)[index]
+    steps = np.diff(distinct).astype(float)
+    index = np.cumsum([0, *(steps > _SAME * steps.max(initial=0))])[index]
+    return np.unique(index, return_index=True)[1], index

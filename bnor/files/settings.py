@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
 
-from bnor.files.fields import Hints
+from bnor.files.hints import Hints
 from bnor.support.errors import InputError
 from bnor.support.quantities import converted, split_quantity
 from bnor.ways.settings import BarEntry, Number, Positive, Text, setting
@@ -38,12 +38,16 @@ class Reading(BarEntry):
     )
     dt: DataTime | None = setting(None, "Time between samples, if the file has no times.")
     positions: Annotated[list[DataPosition], Field(min_length=1)] | None = setting(
-        None, "Each point's position, in the file's order."
+        None, "Each point's position, in the file's order, or in that of `channels`."
     )
+    channels: Annotated[list[Text], Field(min_length=1)] | None = setting(
+        None, "The sensors to read, by name, or by number if they have none. Empty: all of one kind."
+    )
+    sheet: Text | None = setting(None, "The one sheet or group to read. Empty: each is a case.")
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.variable, self.dt, self.positions)
+        return Hints(self.variable, self.dt, self.positions, self.channels, self.sheet)
 
     def _converted(self, **wanted: str) -> Self:
         """With each of these settings as a plain number in its `wanted` unit."""

@@ -7,10 +7,13 @@ from typing import Any
 
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
-# pint evaluates what it is given, so only products of names with small powers get through.
-_UNIT = re.compile(r"(?:1|[^\W\d]+|%)(?:\^-?\d)?(?: ?[/* ] ?[^\W\d]+(?:\^-?\d)?){0,5}")
+# pint evaluates what it is given, so only products of names with one small power each get through.
+_POWER = r"(?:\^-?[1-9])?"
+_UNIT = re.compile(rf"(?:1|[^\W\d]+|%){_POWER}(?: ?[/* ] ?[^\W\d]+{_POWER}){{0,5}}")
+_LONGEST_UNIT = 60  # characters
 _SPELLINGS = {
     "g": "standard_gravity",
+    "mg": "millistandard_gravity",
     "strain": "m/m",
     "microstrain": "um/m",
     "ue": "um/m",
@@ -21,32 +24,43 @@ _SPELLINGS = {
 
 @cache
 def _registry() -> Any:
-    import pint
+    try:
+        import pint
 
-    return pint.UnitRegistry()
+        return pint.UnitRegistry()
+    except Exception as error:  # as an ImportError, nobody takes it for a fault in a unit or a file
+        raise ImportError(f"pint does not load ({error}); run: pip install --upgrade pint") from error
 
 
 @cache
 def _parse(unit: str) -> Any:
-    text = unit.strip().replace("\N{GREEK SMALL LETTER MU}", "µ").replace("**", "^").replace("·", "*")
-    text = (
-        re.sub(r"(?<=[a-zA-Z])(-?\d)\b", r"^\1", text)
-        .replace("²", "^2")
-        .replace("³", "^3")
-        .replace("°", "deg")
-    )
-    if not _UNIT.fullmatch(text := _SPELLINGS.get(text, text)):
+    registry = _registry()
+    if (text := _product(unit)) is None:
         return None
     for spelling in (text, text.lower()) if len(text) > 3 else (text,):
         try:
-            return _registry().Unit(spelling)
+            return registry.Unit(spelling)
         except (AttributeError, ValueError, TypeError):
             continue
     return None
 
 
+def _product(unit: str) -> str | None:
+    """The unit as pint will evaluate it, with words such as "squared" as powers. None if it is no plain product."""
+    from pint.util import string_preprocessor
+
+    text = unit.strip().replace("\N{GREEK SMALL LETTER MU}", "µ").replace("°", "deg")
+    text = text.replace("²", "^2").replace("³", "^3")
+    text = re.sub(r"·|(?<=[a-z])\.(?=[a-z])", "*", text)
+    text = re.sub(r"(?<=[a-zA-Z])(-\d|[2-9])\b", r"^\1", text)
+    if len(text) > _LONGEST_UNIT:
+        return None
+    text = string_preprocessor(_SPELLINGS.get(text, text)).replace("**", "^")
+    return text if _UNIT.fullmatch(text) else None
+
+
 def is_unit(text: str) -> bool:
-    return _parse(text) is not None
+    return bool(text) and _parse(text) is not None
 
 
 def is_like(unit: str, other: str) -> bool:
@@ -56,7 +70,7 @@ def is_like(unit: str, other: str) -> bool:
 
 def short_name(unit: str) -> str:
     """pint's abbreviation, or the text as it is if it is no unit."""
-    name = f"{_parse(unit):~C}" if unit and unit not in _SPELLINGS and is_unit(unit) else ""
+    name = f"{_parse(unit):~C}" if unit not in _SPELLINGS and is_unit(unit) else ""
     return name.replace("**", "^").replace("\N{GREEK SMALL LETTER MU}", "µ") or unit
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from bnor.sampling.convergence import FEWEST_DRAWS
-from bnor.ways.settings import Count, Degree, Length, Number, Positive, Positives, Section, Whole, setting
+from bnor.ways.settings import Count, Degree, Number, Positive, Positives, Section, Whole, setting
 
 
 class Defaults(Section):
@@ -39,7 +39,7 @@ class Defaults(Section):
     packets: Positives = setting([2, 3.9, 5], "Angular frequencies of the validation packets.", "frequency")
     disordered_packets: Positives = setting([1, 2, 3, 4], "The same, for bars with disorder.", "frequency")
     packet_times: Positives = setting([20, 100], "When the packets are compared.", "time")
-    packet_width: Length = setting(5, "Width of a packet's Gaussian envelope.", "time")
+    packet_width: Positive = setting(5, "Duration of a packet's Gaussian envelope.", "time")
     probes: Positives = setting(
         [0.25 * k for k in range(2, 21)],
         "Angular frequencies at which group velocity is measured.",

@@ -8,8 +8,9 @@ dependencies:
   - netcdf4>=1.7
   - numba>=0.68
   - numpy>=2.0
+  - pandas>=2.2
   - pillow>=10.1
-  - pint>=0.24
+  - pint>=0.24.4
   - pydantic>=2.8
   - pygments>=2.18
   - python-calamine>=0.3
@@ -20,4 +21,4 @@ dependencies:
   - snakemake-executor-plugin-slurm>=2.8
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2025.1
+  - xarray>=2025.9

@@ -17,7 +17,7 @@ from bnor.bars.records.sensors.fit import SensorFit, fit_records
 from bnor.bars.records.settings import RecordsBar
 from bnor.bars.records.store import LATTICE
 from bnor.bars.records.table import choose_table
-from bnor.files.sources import sources_of
+from bnor.files.reader import sources_of
 from bnor.sampling.chain import Chain
 from bnor.sampling.diagnostics import diagnose
 from bnor.sampling.store import chain_groups

@@ -1,0 +1,134 @@
+"""What every format becomes: labelled arrays that are not loaded yet. A table's columns are arrays too."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from bnor.files.labels import SIGNALS, Label
+from bnor.support.arrays import Array
+from bnor.support.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """`flaw` says why it cannot be loaded, with the cure. `clock` has a channel's own times."""
+
+    name: str
+    label: Label
+    shape: tuple[int, ...]
+    load: Callable[[], Any]
+    source: str  # what messages call it
+    group: str = ""
+    dims: tuple[str, ...] = ()
+    flaw: str = ""
+    kind: str = ""  # such as a direction. Channels of different kinds are not taken together
+    clock: "Variable | None" = None
+
+    @property
+    def path(self) -> str:
+        return f"{self.group}/{self.name}" if self.group else self.name
+
+    @property
+    def rank(self) -> int:
+        return sum(size != 1 for size in self.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def groups(self) -> list[str]:
+        return self.group.split("/") if self.group else []
+
+    @property
+    def is_grid(self) -> bool:
+        """Whether it spans two axes, or is named as a signal though not even its shape can be read."""
+        is_unreadable = bool(self.flaw) and not self.shape and self.label.quantity in SIGNALS
+        return self.rank > 1 or len(self.dims) > 1 or is_unreadable
+
+    def loaded(self, file: str) -> "Variable":
+        """So that its `file` can be closed."""
+        return replace(self, load=self.values().view, source=f"{self.source} of {file}")
+
+    def values(self) -> Array:
+        if self.flaw:
+            raise InputError(f"{self.source} {self.flaw}")
+        with parsing(self.source):
+            return np.asarray(self.load())
+
+    def numbers(self) -> Array:
+        values = self.values()
+        if values.dtype.kind not in "fiu":
+            raise InputError(f"{self.source} holds {values.dtype}; save it as real numbers")
+        return values.astype(float, copy=False)
+
+
+@dataclass(frozen=True)
+class Contents:
+    """A file, or one `sheet` of it. `name` is its case's, and `decimals` are the marks that its numbers have."""
+
+    name: str
+    variables: list[Variable]
+    sheet: str = ""
+    has_siblings: bool = False
+    density: Any = None
+    decimals: set[str] = field(default_factory=set)
+    notes: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> list[Variable]:
+        return [variable for variable in self.variables if variable.rank == 1]
+
+    def beside(self, signal: Variable) -> list[Variable]:
+        """The signal's own group: what lies no nearer to another wave than to it. The nearest come first."""
+
+        def nearness(variable: Variable, wave: Variable = signal) -> tuple[int, bool]:
+            depths = range(len(wave.groups) + 1)
+            shared = max(depth for depth in depths if variable.groups[:depth] == wave.groups[:depth])
+            return shared, variable.group == wave.group
+
+        waves = (
+            v for v in self.variables if v.name == signal.name or (v.is_grid and v.label.quantity in SIGNALS)
+        )
+        rivals = {wave.group: wave for wave in waves}.values()
+        own = [v for v in self.variables if all(nearness(v) >= nearness(v, rival) for rival in rivals)]
+        return sorted(own, key=nearness, reverse=True)
+
+    def spacing(self, name: str, signal: Variable) -> Variable | None:
+        return next((v for v in self.beside(signal) if v.name.lower() == name and not v.rank), None)
+
+
+class Budget:
+    """Counts values before they are loaded, over all the files of a bar."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit = limit
+        self._spent = 0.0
+
+    def check(self, values: float) -> None:
+        if self._spent + values > self.limit:
+            raise InputError(
+                f"with this file the data has {self._spent + values:,.0f} values or more, above the limit of "
+                f"{self.limit:,}; crop it or use fewer cases, or raise max_values (a job takes about 50 bytes a value)"
+            )
+
+    def spend(self, values: float) -> None:
+        self.check(values)
+        self._spent += values
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """The libraries answer a damaged file with errors of every class. A fault of the installation is none."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of what is then checked here, such as fill values
+            yield
+    except (InputError, ImportError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{what} cannot be read ({error}); save or copy the file again") from error

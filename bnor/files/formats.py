@@ -1,0 +1,90 @@
+"""Which library opens a file. Its first bytes tell, and only failing that its name."""
+
+import itertools
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import xarray as xr
+
+from bnor.files import containers, instruments
+from bnor.files.contents import Budget, Contents, parsing
+from bnor.files.hints import Hints
+from bnor.files.instruments import open_traces
+from bnor.files.matlab import open_matlab
+from bnor.files.text import open_text
+from bnor.files.workbooks import open_workbook
+from bnor.support.encoding import marked_encoding
+from bnor.support.errors import InputError
+
+Source = Path | xr.Dataset
+Opener = Callable[[Path, Hints, Budget], Iterator[Contents]]
+
+PASS_ARRAYS = """load it with its own library, and pass the arrays:
+    import bnor, xarray
+    waves = xarray.Dataset({"displacement": (("time", "x"), values)}, {"time": times, "x": positions})
+    model = bnor.fit(records=waves)  # or data=waves; for a study, waves.to_netcdf("waves.nc")"""
+
+_SIGNATURES: dict[bytes, Opener] = {
+    rb"\x89HDF": containers.open_hdf5,
+    rb"MATLAB 7\.3": partial(containers.open_hdf5, is_matlab=True),
+    rb"MATLAB 5": open_matlab,
+    rb"CDF[\x01\x02\x05]": containers.open_netcdf,
+    rb"\x93NUMPY": containers.open_npy,
+    rb"(RIFF|RIFX|RF64)....WAVE": partial(open_traces, instruments.wav),
+    rb"TDSm": partial(open_traces, instruments.tdms),
+    rb"\s*-1 *[\r\n]+ +\d+[b\s]": partial(open_traces, instruments.uff),
+    rb"U:\x01\x00|:U\x00\x01": partial(open_traces, instruments.seg2),
+}
+_NOT_READ = {
+    rb"\xd0\xcf\x11\xe0": "an old workbook (unless you save it as xlsx)",
+    rb"\x1f\x8b|PK\x03\x04|BZh\d|\xfd7zXZ": "an archive (unless you unpack it)",
+    rb"\x80[\x02-\x05]": "a pickle",
+    rb"\s*(\{|\[\s*[\[{])": "JSON",
+    rb"\s*<[?\w]": "XML",
+}
+
+
+def contents_of(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """One for each sheet. The file stays open until the next is asked for."""
+    sheets = _opened(source, hints, budget)
+    for count in itertools.count():
+        with parsing("this file"):
+            contents = next(sheets, None)
+        if contents is None and count:
+            return
+        yield contents or Contents("", [])
+
+
+def _opened(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    try:
+        if isinstance(source, xr.Dataset):
+            yield containers.of_datasets("dataset", {"/": source})
+        else:
+            yield from _opener(source)(source, hints, budget)
+    except ModuleNotFoundError as error:
+        if (library := str(error.name).partition(".")[0]) not in ("nptdms", "obspy", "pyuff"):
+            raise
+        raise InputError(f"its format needs bnor's extra `instruments`; run: pip install {library}") from None
+
+
+def _opener(path: Path) -> Opener:
+    with path.open("rb") as file:
+        start = file.read(2000)
+    for signature, opener in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return opener
+    if path.suffix.lower() in (".sgy", ".segy") or start.startswith("C 1".encode("cp500")):  # in EBCDIC
+        return partial(open_traces, instruments.segy)
+    if start.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            parts = "\n".join(archive.namelist())
+        if found := re.search(r"(\.npy)$|^xl/|^content\.xml", parts, re.MULTILINE):
+            return containers.open_npz if found[1] else open_workbook
+    kind = next((kind for signature, kind in _NOT_READ.items() if re.match(signature, start)), "")
+    controls = re.findall("[\0-\x08\x0e-\x19]", start.decode(marked_encoding(path), errors="replace"))
+    if kind or len(controls) > max(len(start) / 100, 1):
+        raise InputError(f"{kind or f'this binary {path.suffix} format'} is not read; {PASS_ARRAYS}")
+    return open_text

@@ -1,0 +1,101 @@
+"""The rows above a table's numbers, as one label for each column."""
+
+import re
+from itertools import accumulate
+
+from bnor.files.cells import is_number
+from bnor.files.labels import AXES, Label, label_of, unit_of
+from bnor.support.errors import InputError
+from bnor.support.quantities import is_unit
+
+# Abaqus heads its column of time "X", and each node's as in "U:U1 PI: ROD-1 N: 7".
+_ABAQUS = re.compile(r"\b(U|V|A|LE|E):\s?\w+\s+PI:")
+_ABAQUS_SIGNALS = {"U": "displacement", "V": "velocity", "A": "acceleration", "LE": "strain", "E": "strain"}
+_COMSOL_UNIT = re.compile(r"Length\s?unit\W+(\w+)")
+
+Row = list[Label]
+
+
+def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
+    """One row gives the names. Those below it, and the one above, may add units, places or a quantity.
+
+    The `header` has its rows by their lines, and `preamble` is all the text above the numbers.
+    """
+    if abaqus := _ABAQUS.search(preamble):
+        nodes = [Label(f"node column {n}", _ABAQUS_SIGNALS[abaqus[1]]) for n in range(1, width)]
+        return [Label("X", "time"), *nodes]
+    rows = [list(map(label_of, cells)) for cells in header.values()]
+    for row, corner in zip(rows, _merged([row[0] for row in rows]), strict=True):
+        row[0] = corner
+    full = [n for n, row in enumerate(rows) if _mostly([bool(label.text) for label in row])]
+    if not full:
+        return [Label()] * width
+    main = max(reversed(full), key=lambda n: _likeness_to_names(rows[n]))
+    labels = rows[main]
+    for n, (line, row) in enumerate(zip(header, rows, strict=True)):
+        if n > main and _is_a_row_of_readings(header[line]):
+            raise InputError(
+                f"line {line}: its first cell is {header[line][0]!r}; give it a time, or remove the row. If the row "
+                "gives the columns' positions, write Position there"
+            )
+        if n != main and _has_places(row):
+            labels = _with_places(labels, row)
+        elif n > main and _has_units(row):
+            labels = [_with_unit(label, unit.text) for label, unit in zip(labels, row, strict=True)]
+        elif n >= main - 1:
+            labels = [labels[0], *map(_in_group, labels[1:], _merged(row[1:]))]
+    if comsol := _COMSOL_UNIT.search(preamble):
+        labels = [_with_unit(label, comsol[1]) if label.named == "x" else label for label in labels]
+    return labels
+
+
+def _merged(labels: Row) -> Row:
+    """A blank cell belongs to a merged one that comes before it."""
+    return list(accumulate(labels, lambda before, own: own if own.text else before))
+
+
+def _mostly(flags: list[bool]) -> bool:
+    return sum(flags) > len(flags) / 2
+
+
+def _is_a_row_of_readings(cells: list[str]) -> bool:
+    """Plain numbers, after a first cell that is blank or was meant as a number. A word would say what they are."""
+    return _mostly(list(map(is_number, cells[1:]))) and not re.fullmatch(r"\D+(\(.*\))?", cells[0])
+
+
+def _has_places(row: Row) -> bool:
+    return _mostly([bool(label.place) for label in row[1:]])
+
+
+def _has_units(row: Row) -> bool:
+    units = [unit_of(label.text) for label in row]
+    return is_unit(units[0]) or _mostly([not unit or is_unit(unit) for unit in units])
+
+
+def _likeness_to_names(row: Row) -> tuple[bool, ...]:
+    axes = {label.named for label in row if not label.place}.intersection(AXES)
+    return bool(axes), not _has_places(row), not _has_units(row), "time" in axes
+
+
+def _with_unit(label: Label, unit: str) -> Label:
+    return label._replace(unit=unit_of(unit) or label.unit)
+
+
+def _with_places(labels: Row, row: Row) -> Row:
+    """From a row such as "Position (mm), 0, 2, 4". A row of gains or serial numbers adds nothing."""
+    key = Label() if row[0].text == labels[0].text else row[0]
+    if key.text and key.quantity not in AXES:
+        return labels
+    pairs = zip(labels[1:], row[1:], strict=True)
+    return [labels[0], *(_in_group(label._replace(place=other.place), key) for label, other in pairs)]
+
+
+def _in_group(label: Label, group: Label) -> Label:
+    """A cell such as "Strain (µε)" or "Position (mm)" speaks for the columns that it spans."""
+    if group.quantity in AXES and (place := label.place):
+        return label._replace(
+            place=place._replace(axis=place.axis or group.quantity, unit=place.unit or group.unit)
+        )
+    if group.quantity not in AXES and group.signal and not label.named:
+        return label._replace(named=group.named, unit=label.unit or group.unit)
+    return label

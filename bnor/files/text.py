@@ -1,0 +1,146 @@
+"""Tables in text, through pandas."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from functools import cache, partial
+from itertools import chain, islice, zip_longest
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+import pandas as pd
+
+from bnor.files.cells import decimal_marks, is_clock, is_number, is_value, numbers_of, times_of
+from bnor.files.contents import Budget, Contents, Variable
+from bnor.files.header import labels_of
+from bnor.files.hints import Hints
+from bnor.files.labels import Label
+from bnor.files.layout import COMMENT, Layout, layout_of
+from bnor.support.arrays import Array
+from bnor.support.encoding import marked_encoding
+from bnor.support.errors import InputError
+
+_LINES_SAMPLED = 200  # they hold the longest header of an instrument, and rows below it
+_CHUNK = 2**22  # characters
+_FREE_COLUMNS = 3  # time, x and force do not count towards max_values
+
+
+def _as_latin(error: Any) -> tuple[str, int]:
+    """Numbers and names are ASCII in every code page. Of the other letters only a unit's matter."""
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("as_latin", _as_latin)
+
+
+def open_text(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    with path.open(encoding=marked_encoding(path), errors="as_latin") as stream:
+        yield table_in(stream, path.stem, budget)
+
+
+def table_in(stream: TextIO, name: str, budget: Budget) -> Contents:
+    """A variable for each column, or none if there is no table."""
+    head = list(islice(stream, _LINES_SAMPLED))
+    if (layout := layout_of(head)) is None:
+        return Contents(name, [])
+    labels = labels_of(layout.header, "".join(head[: layout.start]), layout.width - layout.margin)
+    decimals = decimal_marks(chain.from_iterable(layout.sample))
+    body, is_interrupted = _body(head, stream, layout, budget)
+    frame = _frame(body, layout, decimals)
+    frame, notes = _without_footer(frame, layout.first_numeric)
+    has_axis = any(label.named for label in labels) or frame[layout.first_numeric].is_monotonic_increasing
+    if is_interrupted and not has_axis:
+        raise InputError(
+            "text stands between its rows; keep one table in a file, or remove the text if it is one"
+        )
+
+    samples = list(zip_longest(*layout.sample, [""] * layout.width, fillvalue=""))
+    columns = [
+        _column(frame[n], label, samples[n][:-1], decimals)
+        for n, label in enumerate(labels, start=layout.margin)
+        if label.text or any(samples[n])
+    ]
+    return Contents(name, columns, decimals=decimals, notes=notes)
+
+
+def _body(head: list[str], stream: TextIO, layout: Layout, budget: Budget) -> tuple[bytes, bool]:
+    """The lines from the first numbers on, with comments left blank; and whether any stood between rows."""
+    values_in_a_row = max(layout.width - _FREE_COLUMNS, 1)
+    headings = [line for line in head[: layout.start] if re.match(r"\W*[^\W\d]", line)][
+        -2:
+    ]  # names and units
+    chunks = []
+    rows = 0
+    is_interrupted = False
+    chunk = "".join(head[layout.start :])
+    while chunk:
+        rows += chunk.count("\n")
+        budget.check(rows * values_in_a_row)
+        for heading in headings:
+            chunk = chunk.replace(f"\n{heading}", "\n#\n")
+        if "#" in chunk or "%" in chunk:
+            is_interrupted |= bool(re.search(rf"(?m)^{COMMENT}.*\n\s*[-+.\d]", chunk))
+            chunk = re.sub(f"(?m)^{COMMENT}.*", "", chunk)
+        chunks.append(chunk.replace("\x1a", "").encode())  # DOS ends a file with it
+        chunk = stream.read(_CHUNK) + stream.readline()
+    return b"".join(chunks), is_interrupted
+
+
+def _frame(body: bytes, layout: Layout, decimals: set[str]) -> pd.DataFrame:
+    """Rows are labelled by their lines. pandas leaves as text whatever is no plain number."""
+    try:
+        frame = pd.read_csv(
+            io.BytesIO(b"\n" * layout.start + body),  # so that pandas counts lines as the file does
+            skiprows=layout.start,
+            sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+            decimal="," if decimals == {","} and layout.delimiter != "," else ".",
+            names=range(max(layout.width + 1, *map(len, layout.sample))),
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=[""],
+        )
+    except pd.errors.ParserError as error:
+        raise InputError(f"{str(error).rpartition(': ')[2].strip()}; mend or remove that line") from None
+    frame.index += layout.start + 1
+    for line, surplus in frame[layout.width].dropna().items():
+        if is_number(str(surplus)):
+            raise InputError(
+                f"line {line}: it has a number too many; mend it, and write decimals with a point"
+            )
+    return frame.dropna(how="all") if frame[layout.first_numeric].hasnans else frame
+
+
+def _without_footer(frame: pd.DataFrame, first: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Totals and closing words start with text where the first numbers should be."""
+    end = len(frame)
+    while end and isinstance(cell := frame[first].iloc[end - 1], str) and not is_value(cell.strip()):
+        end -= 1
+    return frame.iloc[:end], tuple(
+        f"not read: the text from line {line} on" for line in frame.index[end:][:1]
+    )
+
+
+def _column(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: set[str]) -> Variable:
+    name = label.text or str(cells.name + 1)
+    source = f"the column {label.text!r}" if label.text else f"column {name}"
+    if any(map(is_clock, sample)):
+        stamps = label._replace(named="time", unit="s")
+        return Variable(name, stamps, cells.shape, cache(partial(times_of, cells)), source)
+    is_numeric = cells.dtype.kind in "fiu" or sum(map(is_number, sample)) > len(sample) / 2
+    is_filled = sum(map(bool, sample)) > len(sample) / 2
+    flaw = (
+        "" if is_numeric and is_filled else "holds remarks or is mostly empty; give it a number in every row"
+    )
+    return Variable(name, label, cells.shape, cache(partial(_numbers, cells, decimals)), source, flaw=flaw)
+
+
+def _numbers(cells: pd.Series, decimals: set[str]) -> Array:
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy()
+    is_text = np.array([isinstance(cell, str) for cell in cells.tolist()])
+    values = np.array(cells.mask(is_text), dtype=float)
+    values[is_text] = numbers_of(cells[is_text].rename(lambda line: f"line {line}"), decimals)
+    return values

@@ -1,0 +1,177 @@
+"""Files of arrays: how they are decoded, what belongs to the wave, and what is refused before it is loaded."""
+
+import gzip
+import struct
+import subprocess
+import sys
+import textwrap
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+import xarray as xr
+from readings import (
+    PLACED,
+    ROWS,
+    T,
+    U,
+    X,
+    assert_is_the_wave,
+    assert_refused,
+    read,
+    write_table,
+    write_workbook,
+)
+
+from bnor.files import matlab, workbooks
+from bnor.support.quantities import is_unit
+
+WAVE = {"t": T, "x": X, "u": U}
+
+
+def hdf5(path, arrays, attributes=None):
+    with h5py.File(path, "w") as file:
+        for name, values in arrays.items():
+            file[name] = values
+        for name, stated in (attributes or {}).items():
+            file[name].attrs.update(stated)
+    return path
+
+
+def mat(path, arrays, **options):
+    scipy.io.savemat(path, arrays, **options)
+    return path
+
+
+def test_packed_values_are_the_same_from_every_source(tmp_path):
+    counts = np.round((U + 2) * 1e5).astype("i4")
+    packing = {"scale_factor": 1e-5, "add_offset": -2.0, "valid_range": [1, 300000], "units": "mm"}
+    xr.Dataset({"u": (("t", "x"), counts, packing)}, {"t": T, "x": X}).to_netcdf(path := tmp_path / "a.nc")
+    in_hdf5 = {"u": packing | {"units": np.array([b"mm"])}, "t": {"scale_factor": 0.25}}
+    plain = hdf5(tmp_path / "a.h5", WAVE | {"u": counts, "t": np.arange(len(T))}, in_hdf5)
+    for source in (path, xr.load_dataset(path), xr.load_dataset(path, mask_and_scale=False), plain):
+        assert_is_the_wave(read(source), units=("", "", "mm", "displacement"))
+
+
+def test_hdf5s_marks_of_missing_values_are_heeded(tmp_path):
+    marked = hdf5(
+        tmp_path / "a.h5", WAVE | {"u": np.where(U == 1, -999, U)}, {"u": {"missing_value": -999.0}}
+    )
+    assert_refused("missing or NaN at 1 points", marked)
+    with h5py.File(hdf5(tmp_path / "b.h5", {"t": T, "x": X}), "a") as file:
+        file.create_dataset("u", U.shape, float, fillvalue=-999)[:-2] = U[:-2]
+    assert_refused("missing or NaN at 8 points", tmp_path / "b.h5")
+
+
+def test_dt_and_the_force_come_from_the_waves_own_group(tmp_path):
+    runs = {"one/u": 2 * U, "one/dt": 9.0, "one/f": U, "two/u": U, "two/meta/dt": 0.25, "three/u": U, "x": X}
+    path = hdf5(tmp_path / "a.h5", runs)
+    [field] = read(path, variable="two/u")
+    assert_is_the_wave([field])
+    assert field.force is None
+    np.testing.assert_array_equal(read(path, variable="one/u")[0].force, U)
+    assert_refused("setting dt", path, variable="three/u")
+    assert_is_the_wave(read(path, variable="three/u", dt=0.25))
+    assert_is_the_wave(read(hdf5(tmp_path / "b.h5", {"axes/t": T, "axes/x": X, "waves/u": U})))
+
+
+def test_a_force_is_used_or_spoken_of(tmp_path, caplog):
+    sparse = mat(tmp_path / "a.mat", WAVE | {"f": scipy.sparse.csc_matrix(U)})
+    linked = hdf5(tmp_path / "a.h5", WAVE | {"raw/load": U, "force": h5py.SoftLink("/raw/load")})
+    for path in (sparse, linked):
+        np.testing.assert_array_equal(read(path)[0].force, U)
+    assert read(mat(tmp_path / "b.mat", WAVE | {"force": T}))[0].force is None
+    assert "not read: the variable 'force'" in caplog.text
+    assert_refused(
+        "'f' is .* sparse", hdf5(tmp_path / "b.h5", WAVE | {"f/data": T}, {"f": {"MATLAB_sparse": 24}})
+    )
+
+
+def test_no_other_array_stands_in_for_a_wave_that_cannot_be_used(tmp_path):
+    source = hdf5(tmp_path / "source.h5", WAVE)
+    others = WAVE | {"mask": np.ones_like(U)}
+    assert_refused("'u' is a link", hdf5(tmp_path / "a.h5", others | {"u": h5py.ExternalLink(source, "u")}))
+    assert_is_the_wave(read(source))
+    assert_refused("complex", hdf5(tmp_path / "b.h5", others | {"u": 1j * U}))
+    assert_refused(r"u \(24,\).*setting variable", hdf5(tmp_path / "c.h5", others | {"u": U[:, 0]}))
+
+
+def test_matlabs_cells_and_arrays_of_structures_are_offered_by_name(tmp_path):
+    cells = np.empty(2, object)
+    cells[:] = [2 * U, U]
+    hits = np.array([(T, X, 2 * U), (T, X, U)], [(name, object) for name in WAVE])
+    for name, arrays in {"u{2}": WAVE | {"u": cells, "mask": 0 * U}, "hits{2}/u": {"hits": hits}}.items():
+        path = mat(tmp_path / "a.mat", arrays)
+        assert name in assert_refused("setting variable", path)
+        assert_is_the_wave(read(path, variable=name))
+
+
+def test_a_matlab_string_is_passed_over(tmp_path):
+    def element(kind, data):
+        return struct.pack("<II", kind, len(data)) + data.ljust(-(-len(data) // 8) * 8, b"\0")
+
+    def array(matlab_class, *parts):
+        return element(14, element(6, struct.pack("<II", matlab_class, 0)) + b"".join(parts))
+
+    handle = array(13, element(5, struct.pack("<ii", 1, 1)), element(1, b""), element(6, bytes(4)))
+    with mat(path := tmp_path / "a.mat", WAVE).open("ab") as file:
+        file.write(array(17, *(element(1, text) for text in (b"who", b"MCOS", b"string")), handle))
+    assert_is_the_wave(read(path))
+
+
+def test_vectors_and_records_are_tables(tmp_path):
+    channels = {f"ch{n}": U[:, n] for n in range(4)}
+    assert_is_the_wave(read(hdf5(tmp_path / "a.h5", channels | {"x": X}, {"/": {"dt": 0.25}})))
+    records = np.rec.fromarrays([np.repeat(T, 4), np.tile(X, len(T)), U.ravel()], names="time,x,u")
+    assert_is_the_wave(read(hdf5(tmp_path / "b.h5", {"table": records})))
+
+
+def test_channels_choose_an_arrays_points_by_name_or_by_number():
+    values = np.column_stack([T, U])
+    numbered = xr.Dataset({"u": (("t", "x"), values)}, {"t": T, "x": [-1, *X]})
+    assert_is_the_wave(read(numbered, channels=["2", "3", "4", "5"]))
+    named = xr.Dataset({"u": (("t", "sensor"), values)}, {"t": T, "sensor": ["hit", *"pqrs"]})
+    assert_is_the_wave(read(named, channels=list("pqrs"), **PLACED))
+
+
+@pytest.mark.parametrize(
+    ("content", "kind"),
+    [(gzip.compress(b"1,2,3"), "archive"), (b'{"u": [1, 2]}', "JSON"), (bytes(range(256)), r"binary \.wfm")],
+)
+def test_a_format_that_is_not_read_is_named_with_lines_that_work(tmp_path, monkeypatch, content, kind):
+    (path := tmp_path / "a.wfm").write_bytes(content)
+    lines = assert_refused(f"{kind}.* is not read", path).splitlines()[1:]
+    monkeypatch.setattr("bnor.fit", lambda records: read(records))
+    exec(textwrap.dedent("\n".join(lines)), names := {"values": U, "times": T, "positions": X})
+    assert len(lines) == 3
+    assert_is_the_wave(names["model"])
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_a_matlab_structure_is_counted_before_it_is_loaded(tmp_path, monkeypatch, compressed):
+    nested = {"run": {"note": "hit", "raw": {"u": np.ones((3000, 7), "i1")}}}
+    path = mat(tmp_path / "a.mat", nested, do_compression=compressed)
+    assert read(path, limit=21_000, dt=1, positions=range(7))
+    monkeypatch.setattr(matlab, "loadmat", lambda *_, **__: pytest.fail("loaded"))
+    assert_refused("21,000 values.*max_values", path, limit=20_999)
+
+
+def test_a_stray_cell_is_found_before_its_workbook_is_loaded(tmp_path, monkeypatch):
+    path = write_workbook(tmp_path / "a.xlsx", run=[*ROWS, *[[]] * 500_000, {"CL": "end"}])
+    monkeypatch.setattr(workbooks, "CalamineWorkbook", None)
+    assert_refused("row 500025 and column CL.*delete", path, limit=10**8)
+
+
+def test_stacked_powers_are_no_unit(tmp_path):
+    assert is_unit("meter per second squared") and not is_unit("sq square cubic m cubed^9")
+    assert_is_the_wave(read(write_table(tmp_path / "a.csv", "t (cubic m cubed^9),p,q,r,s"), **PLACED))
+
+
+def test_a_pint_that_does_not_load_is_not_blamed_on_the_file(tmp_path):
+    (tmp_path / "pint.py").write_text("raise TypeError('cannot inherit frozen dataclass')")
+    write_table(tmp_path / "a.csv", "t (s),0 mm,3 mm,5 mm,11 mm")
+    program = "from bnor.cli import main; main(['inspect', 'a.csv'])"
+    run = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert "ImportError: pint does not load (cannot inherit frozen dataclass)" in run.stderr
