@@ -18,6 +18,7 @@ from benchmarks import (
     likelihood,
     plane,
     planning,
+    reading,
     scaling,
     sensors,
     study,
@@ -41,6 +42,7 @@ PARTS = (
     "sensors",
     "coverage",
     "planning",
+    "reading",
 )
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
@@ -49,6 +51,8 @@ GOALS = {
     "ess_rate_vs_pytuq": "at least 30, aim 100",
     "ess_rate_vs_emcee": "at least 30, aim 100",
     "study_seconds": "at most 300, aim 120",
+    "reading_commas_over_pandas": "at most 2",
+    "reading_semicolons_over_pandas": "at most 2",
 }
 
 
@@ -77,6 +81,7 @@ def main() -> None:
         "sensors": sensors.measure,
         "coverage": coverage.measure,
         "planning": planning.measure,
+        "reading": reading.measure,
         "plane": plane.measure,
         "devito": devito_rival.measure,
         "sweep": sweep.measure,

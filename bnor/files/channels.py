@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from statistics import mode
 
 import numpy as np
 
@@ -19,14 +20,15 @@ def lead_among(columns: list[Variable], hints: Hints) -> Variable | None:
     """The column of time; or else one of x, or a counter; or else the first, if its steps are even."""
     others = _no_channels(columns)
     free = [v for v in columns if not (v.label.place or v.clock or v.path in (hints.channels or ()))]
-    usable = [v for v in free if not v.flaw and v.size == columns[-1].size]
+    length = _usual_length(columns)
+    usable = [v for v in free if not v.flaw and v.size == length]
     named = [v for v in free if v.label.quantity == "time"]
     named += [v for v in usable[:3] if v.label.quantity == "x" and (v in others or v is usable[0])]
     named += [v for v in usable[:3] if v.label.quantity == "counter" and v in others]
     if named or len(columns) < 2 or not usable:
         return next(iter(named), None)
     width = sum(not column.flaw for column in columns)
-    leaves_no_column = hints.count in (width, usable[0].size) and hints.count != width - 1
+    leaves_no_column = hints.count in (width, length) and hints.count != width - 1
     if hints.axes or (leaves_no_column and not hints.channels):
         return None
     steps = np.diff(usable[0].numbers().ravel())
@@ -73,12 +75,18 @@ def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | 
     return replace(channel.loaded(contents.name), name=contents.name, group="", label=label, clock=clock)
 
 
+def _usual_length(columns: list[Variable]) -> int:
+    """In a file of arrays, the vector of positions stands among those of the channels."""
+    return mode(column.size for column in columns)
+
+
 def _no_channels(columns: list[Variable]) -> set[Variable]:
     """Those named as a time, and a lone x, counter or force. "Point 1, Point 2" are channels, as "E, F" are."""
     named = [v for v in columns if v.label.family not in ("", *SIGNALS) and not v.label.place]
     families = Counter(v.label.family for v in named)
     lone = {v for v in named if families[v.label.family] == 1 and len(v.label.text) > 1}
-    return lone | {v for v in named if v.label.family == "time"}
+    length = _usual_length(columns)
+    return lone | {v for v in named if v.label.family == "time" or v.size != length}
 
 
 def _candidates(columns: list[Variable], lead: Variable | None, hints: Hints) -> list[Variable]:

@@ -18,11 +18,8 @@ from bnor.files.decoding import blank, spacings, stored, unusable
 from bnor.files.hints import Hints
 from bnor.files.labels import SIGNALS, label_of
 
-_MARGINS: dict[str, Any] = {
-    "valid_range": [-0.5, 0.5],
-    "valid_min": -0.5,
-    "valid_max": 0.5,
-}  # in packed counts
+# Half a packed count, by which a range is widened so that rounding leaves its ends valid.
+_MARGINS: dict[str, Any] = {"valid_range": [-0.5, 0.5], "valid_min": -0.5, "valid_max": 0.5}
 
 
 def of_datasets(name: str, groups: dict[str, xr.Dataset]) -> Contents:
@@ -36,9 +33,8 @@ def of_datasets(name: str, groups: dict[str, xr.Dataset]) -> Contents:
 
 def _attributes(array: xr.Variable) -> dict[str, Any]:
     stated = dict(array.attrs)
-    if {"scale_factor", "add_offset"} & set(
-        array.encoding
-    ):  # xarray has unpacked the values, but not their range
+    if {"scale_factor", "add_offset"} & set(array.encoding):
+        # xarray has unpacked the values, but not their range.
         for key in set(_MARGINS) & set(stated):
             packed = np.add(stated[key], _MARGINS[key])
             stated[key] = packed * array.encoding.get("scale_factor", 1) + array.encoding.get("add_offset", 0)

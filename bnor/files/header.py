@@ -1,7 +1,6 @@
 """The rows above a table's numbers, as one label for each column."""
 
 import re
-from itertools import accumulate
 
 from bnor.files.cells import is_number
 from bnor.files.labels import AXES, Label, label_of, unit_of
@@ -51,7 +50,10 @@ def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
 
 def _merged(labels: Row) -> Row:
     """A blank cell belongs to a merged one that comes before it."""
-    return list(accumulate(labels, lambda before, own: own if own.text else before))
+    merged = labels[:1]
+    for label in labels[1:]:
+        merged.append(label if label.text else merged[-1])
+    return merged
 
 
 def _mostly(flags: list[bool]) -> bool:

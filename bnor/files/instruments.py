@@ -77,10 +77,9 @@ def wav(path: Path) -> Iterator[Trace]:
     from scipy.io import wavfile
 
     rate, sound = wavfile.read(path)
-    signed = (
-        sound.astype(np.int16) - 128 if sound.dtype == np.uint8 else sound
-    )  # 8 bits are stored without a sign
-    return (Trace(track, 1 / rate) for track in np.atleast_2d(signed.T))
+    if sound.dtype == np.uint8:  # 8 bits are stored without a sign
+        sound = sound.astype(np.int16) - 128
+    return (Trace(track, 1 / rate) for track in np.atleast_2d(sound.T))
 
 
 def tdms(path: Path) -> Iterator[Trace]:

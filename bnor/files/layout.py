@@ -60,7 +60,7 @@ def layout_of(lines: list[str]) -> Layout | None:
 
 def _split(line: str, delimiter: str) -> list[str]:
     mark = re.escape(delimiter)
-    cell = r'"[^"]*"|\S+' if delimiter == " " else rf'(?<={mark}) *("(?:[^"]|"")*"|[^{mark}]*)'
+    cell = r'"[^"]*"(?!\S)|\S+' if delimiter == " " else rf'(?<={mark}) *("(?:[^"]|"")*"|[^{mark}]*)'
     return [text.strip('" \t\n\xa0\x1a') for text in re.findall(cell, delimiter + line)]
 
 

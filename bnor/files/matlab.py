@@ -60,9 +60,8 @@ def _counts(path: Path) -> Iterator[int]:
                 while at + tag.size <= len(pending):
                     kind, size = tag.unpack_from(pending, at)
                     at += tag.size
-                    if (
-                        kind < _ARRAY or _COMPRESSED < kind < 2**16
-                    ):  # a larger one has its data inside the tag
+                    has_data_in_tag = kind >= 2**16
+                    if kind not in (_ARRAY, _COMPRESSED) and not has_data_in_tag:
                         yield size // _BYTES_IN_A_VALUE.get(kind, 1)
                         at += size + -size % 8
                 pending, at = pending[at:], max(at - len(pending), 0)

@@ -68,9 +68,8 @@ def table_in(stream: TextIO, name: str, budget: Budget) -> Contents:
 def _body(head: list[str], stream: TextIO, layout: Layout, budget: Budget) -> tuple[bytes, bool]:
     """The lines from the first numbers on, with comments left blank; and whether any stood between rows."""
     values_in_a_row = max(layout.width - _FREE_COLUMNS, 1)
-    headings = [line for line in head[: layout.start] if re.match(r"\W*[^\W\d]", line)][
-        -2:
-    ]  # names and units
+    worded = [line for line in head[: layout.start] if re.match(r"\W*[^\W\d]", line)]
+    headings = worded[-2:]  # names and units, which a report repeats on every page
     chunks = []
     rows = 0
     is_interrupted = False
