@@ -1,6 +1,7 @@
 """A logger's table of a million rows and eight channels, read by us and by pandas alone."""
 
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,12 @@ from bnor.files.reader import read_fields
 
 _ROWS, _CHANNELS = 1_000_000, 8
 _ROUNDS = 5  # taken in turns, since the machine's speed drifts
-_DIALECTS: dict[str, dict[str, Any]] = {"commas": {}, "semicolons": {"sep": ";", "decimal": ","}}
+# How each is written and read, and what follows its numbers. A closing line rules out the fast path.
+_DIALECTS: dict[str, tuple[dict[str, Any], str]] = {
+    "commas": ({}, ""),
+    "semicolons": ({"sep": ";", "decimal": ","}, ""),
+    "closing_line": ({}, "# end of data\n"),
+}
 
 
 def measure() -> Figures:
@@ -23,11 +29,11 @@ def measure() -> Figures:
     time = pd.Index(1e-6 * np.arange(_ROWS), name="Time (s)")
     table = pd.DataFrame(values, time, [f"{10 * n} mm" for n in range(_CHANNELS)])
     figures: Figures = {}
-    with tempfile.TemporaryDirectory() as folder:
-        for name, dialect in _DIALECTS.items():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        for name, (dialect, footer) in _DIALECTS.items():
             path = Path(folder, f"{name}.csv")
-            table.to_csv(path, float_format="%.7g", **dialect)
-            ours = partial(read_fields, [path], Hints(), values.size + _ROWS)
+            path.write_text(table.to_csv(float_format="%.7g", **dialect) + footer)
+            ours = partial(read_fields, [path], Hints(), values.size)
             theirs = partial(pd.read_csv, path, **dialect)
             np.testing.assert_allclose(ours()[0].values, values, rtol=1e-6)
             seconds = np.array([[timed(ours)[1], timed(theirs)[1]] for _ in range(_ROUNDS)])

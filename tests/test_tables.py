@@ -81,6 +81,36 @@ def test_a_table_is_the_same_however_it_is_saved(tmp_path_factory, style):
     assert_is_the_wave(read(path), 1e5, ("ms", "mm", "µm", "displacement"))
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "is_fast"),
+    [
+        ("", "", True),
+        ("\n", "\r\n", True),
+        ("\n", ",ok\n", True),
+        ("\n9.0,", "\n\n9.0,", True),
+        ("\n9.0,", "\n# gain, 1, 2, 3, 4, 5, 6\n9.0,", False),
+        ("\n9.0,", "\nt,p,q,r,s\n9.0,", False),
+        ("title", '"title', False),
+        ("\n", "\r", False),
+    ],
+)
+def test_a_file_that_pandas_reads_untouched_is_the_same_as_when_cleaned(
+    tmp_path, monkeypatch, old, new, is_fast
+):
+    values = np.random.default_rng(0).standard_normal((300, 4))
+    path = write_table(tmp_path / "a.csv", "title\nt,p,q,r,s", np.column_stack([np.arange(300), values]))
+    path.write_bytes(path.read_text().replace(old, new).encode())
+    frames, untouched = [], text._untouched
+    monkeypatch.setattr(text, "_untouched", lambda *given: frames.append(untouched(*given)))
+    [plain] = read(path, **PLACED)
+    monkeypatch.setattr(text, "_untouched", untouched)
+    [fast] = read(path, **PLACED)
+    assert (frames[0] is not None) == is_fast
+    assert fast.notes == plain.notes
+    np.testing.assert_array_equal(fast.values, plain.values)
+    np.testing.assert_allclose(fast.values, values, rtol=1e-12)
+
+
 def test_pandas_gives_the_numbers_that_cells_give_one_by_one(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "_CHUNK", 1000)
     rng = np.random.default_rng(0)

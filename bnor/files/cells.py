@@ -21,6 +21,8 @@ _CLOCK_FACE = 12 * 3600  # seconds, after which the time of day starts again
 
 
 def _tidy(cell: str) -> str:
+    if _NUMBER.fullmatch(cell):
+        return cell
     text = unicodedata.normalize("NFKC", cell).strip(" \t'").replace("\N{MINUS SIGN}", "-")
     return re.sub(r"^\((.+)\)$|^(.+\d)-$", r"-\1\2", text)  # negatives as accountants write them
 

@@ -69,9 +69,10 @@ def even(field: Field, axis: str, values: Array) -> Array:
         raise field.refuse(f"a value of {axis} is missing or NaN; fill it in or remove it")
     if len(values) < 4:
         raise field.refuse(f"{axis} needs at least 4 values; save a larger window")
-    index = np.arange(len(values))
-    step, start = np.polyfit(index, values - values[0], 1)
-    grid = values[0] + start + step * index
+    index = np.arange(len(values)) - (len(values) - 1) / 2
+    offsets = values - values[0]
+    step = index @ offsets / (index @ index)  # of the line that fits best
+    grid = values[0] + (offsets.mean() + step * index)
     if not np.abs(values - grid).max() < ROUNDING * step:
         gaps = np.diff(values)
         odd = int(np.argmax(np.abs(gaps - np.median(gaps))))

@@ -23,7 +23,8 @@ from bnor.support.encoding import marked_encoding
 from bnor.support.errors import InputError
 
 _LINES_SAMPLED = 200  # they hold the longest header of an instrument, and rows below it
-_CHUNK = 2**22  # characters
+_CHUNK = 2**18  # characters, which fit in a processor's cache
+_DOS_END = "\x1a"  # of a file
 _FREE_COLUMNS = 3  # time, x and force do not count towards max_values
 
 
@@ -37,18 +38,23 @@ codecs.register_error("as_latin", _as_latin)
 
 def open_text(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     with path.open(encoding=marked_encoding(path), errors="as_latin") as stream:
-        yield table_in(stream, path.stem, budget)
+        yield table_in(stream, path.stem, budget, path)
 
 
-def table_in(stream: TextIO, name: str, budget: Budget) -> Contents:
-    """A variable for each column, or none if there is no table."""
+def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None) -> Contents:
+    """A variable for each column, or none if there is no table. `path` is the stream's file, if it has one."""
     head = list(islice(stream, _LINES_SAMPLED))
     if (layout := layout_of(head)) is None:
         return Contents(name, [])
     labels = labels_of(layout.header, "".join(head[: layout.start]), layout.width - layout.margin)
     decimals = decimal_marks(chain.from_iterable(layout.sample))
-    body, is_interrupted = _body(head, stream, layout, budget)
-    frame = _frame(body, layout, decimals)
+    frame = _untouched(path, layout, decimals, budget) if path else None
+    is_interrupted = False
+    if frame is None:
+        body, is_interrupted = _cleaned(head, stream, layout, budget)
+        frame = _frame(io.BytesIO(body), layout, decimals)
+    if frame[layout.first_numeric].hasnans:
+        frame = frame.dropna(how="all")
     frame, notes = _without_footer(frame, layout.first_numeric)
     has_axis = any(label.named for label in labels) or frame[layout.first_numeric].is_monotonic_increasing
     if is_interrupted and not has_axis:
@@ -65,33 +71,56 @@ def table_in(stream: TextIO, name: str, budget: Budget) -> Contents:
     return Contents(name, columns, decimals=decimals, notes=notes)
 
 
-def _body(head: list[str], stream: TextIO, layout: Layout, budget: Budget) -> tuple[bytes, bool]:
-    """The lines from the first numbers on, with comments left blank; and whether any stood between rows."""
-    values_in_a_row = max(layout.width - _FREE_COLUMNS, 1)
+def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -> pd.DataFrame | None:
+    """The fast path: pandas reads a file itself on several cores. None unless every line starts with a number."""
+    with path.open("rb") as file:
+        chunks = (np.frombuffer(chunk, np.uint8) for chunk in iter(partial(file.read, _CHUNK), b""))
+        breaks = sum(np.count_nonzero(chunk == ord("\n")) for chunk in chunks)
+        file.seek(-1, io.SEEK_END)
+        last = file.read()
+    if breaks < _LINES_SAMPLED or last == _DOS_END.encode() or not is_number(layout.sample[0][0]):
+        return None
+    rows = breaks + (last != b"\n") - layout.start
+    budget.check(rows * _values_in_a_row(layout))
+    try:
+        frame = _frame(path, layout, decimals)
+    except ValueError:  # the text is no UTF-8, or has a line that does not fit
+        return None
+    is_plain = frame[0].dtype.kind in "fiu" and frame[frame[0].isna()].isna().all(axis=None)
+    return frame if is_plain and len(frame) == rows else None
+
+
+def _values_in_a_row(layout: Layout) -> int:
+    return max(layout.width - _FREE_COLUMNS, 1)
+
+
+def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) -> tuple[bytes, bool]:
+    """The text, with its header and comments left blank; and whether any of those stood between rows."""
     worded = [line for line in head[: layout.start] if re.match(r"\W*[^\W\d]", line)]
     headings = worded[-2:]  # names and units, which a report repeats on every page
-    chunks = []
+    chunks = [b"\n" * layout.start]  # so that pandas counts lines as the file does
     rows = 0
     is_interrupted = False
     chunk = "".join(head[layout.start :])
     while chunk:
         rows += chunk.count("\n")
-        budget.check(rows * values_in_a_row)
+        budget.check(rows * _values_in_a_row(layout))
         for heading in headings:
             chunk = chunk.replace(f"\n{heading}", "\n#\n")
         if "#" in chunk or "%" in chunk:
             is_interrupted |= bool(re.search(rf"(?m)^{COMMENT}.*\n\s*[-+.\d]", chunk))
             chunk = re.sub(f"(?m)^{COMMENT}.*", "", chunk)
-        chunks.append(chunk.replace("\x1a", "").encode())  # DOS ends a file with it
+        chunks.append(chunk.replace(_DOS_END, "").encode())
         chunk = stream.read(_CHUNK) + stream.readline()
     return b"".join(chunks), is_interrupted
 
 
-def _frame(body: bytes, layout: Layout, decimals: set[str]) -> pd.DataFrame:
+def _frame(text: Path | io.BytesIO, layout: Layout, decimals: set[str]) -> pd.DataFrame:
     """Rows are labelled by their lines. pandas leaves as text whatever is no plain number."""
     try:
         frame = pd.read_csv(
-            io.BytesIO(b"\n" * layout.start + body),  # so that pandas counts lines as the file does
+            text,
+            compression=None,
             skiprows=layout.start,
             sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
             decimal="," if decimals == {","} and layout.delimiter != "," else ".",
@@ -109,7 +138,7 @@ def _frame(body: bytes, layout: Layout, decimals: set[str]) -> pd.DataFrame:
             raise InputError(
                 f"line {line}: it has a number too many; mend it, and write decimals with a point"
             )
-    return frame.dropna(how="all") if frame[layout.first_numeric].hasnans else frame
+    return frame
 
 
 def _without_footer(frame: pd.DataFrame, first: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
