@@ -13,6 +13,11 @@ from bnor.files.labels import SIGNALS, Label
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
+PASS_ARRAYS = """load it with its own library, and pass the arrays:
+    import bnor, xarray
+    waves = xarray.Dataset({"displacement": (("time", "x"), values)}, {"time": times, "x": positions})
+    model = bnor.fit(records=waves)  # or data=waves; for a study, waves.to_netcdf("waves.nc")"""
+
 
 @dataclass(frozen=True, eq=False)
 class Variable:
@@ -131,4 +136,5 @@ def parsing(what: str) -> Iterator[None]:
     except (InputError, ImportError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"{what} cannot be read ({error}); save or copy the file again") from error
+        cure = f"save or copy the file again, or, if it is whole, {PASS_ARRAYS}"
+        raise InputError(f"{what} cannot be read ({error}); {cure}") from error

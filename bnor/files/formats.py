@@ -10,7 +10,7 @@ from pathlib import Path
 import xarray as xr
 
 from bnor.files import containers, instruments
-from bnor.files.contents import Budget, Contents, parsing
+from bnor.files.contents import PASS_ARRAYS, Budget, Contents, parsing
 from bnor.files.hints import Hints
 from bnor.files.instruments import open_traces
 from bnor.files.matlab import open_matlab
@@ -22,11 +22,7 @@ from bnor.support.errors import InputError
 Source = Path | xr.Dataset
 Opener = Callable[[Path, Hints, Budget], Iterator[Contents]]
 
-PASS_ARRAYS = """load it with its own library, and pass the arrays:
-    import bnor, xarray
-    waves = xarray.Dataset({"displacement": (("time", "x"), values)}, {"time": times, "x": positions})
-    model = bnor.fit(records=waves)  # or data=waves; for a study, waves.to_netcdf("waves.nc")"""
-
+_EXTRA = ("nptdms", "obspy", "pyuff", "segyio")
 _SIGNATURES: dict[bytes, Opener] = {
     rb"\x89HDF": containers.open_hdf5,
     rb"MATLAB 7\.3": partial(containers.open_hdf5, is_matlab=True),
@@ -65,7 +61,7 @@ def _opened(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
         else:
             yield from _opener(source)(source, hints, budget)
     except ModuleNotFoundError as error:
-        if (library := str(error.name).partition(".")[0]) not in ("nptdms", "obspy", "pyuff"):
+        if (library := str(error.name).partition(".")[0]) not in _EXTRA:
             raise
         raise InputError(f"its format needs bnor's extra `instruments`; run: pip install {library}") from None
 

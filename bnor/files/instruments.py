@@ -148,23 +148,33 @@ def seg2(path: Path) -> Iterator[Trace]:
 
 def segy(path: Path) -> Iterator[Trace]:
     """Each field record is a sheet."""
-    from obspy.io.segy.segy import SEGYFile
+    import segyio
+    from segyio import BinField, TraceField
 
-    with path.open("rb") as stream:
-        file = SEGYFile(stream)
-    common = file.binary_file_header
-    for trace in file.traces:
-        stated = trace.header
-        microseconds = stated.sample_interval_in_ms_for_this_trace or common.sample_interval_in_microseconds
-        scalar = stated.scalar_to_be_applied_to_all_coordinates or 1  # a negative one divides
-        scale = abs(scalar) ** float(np.sign(scalar)) if stated.coordinate_units < 2 else np.nan  # or angles
-        yield Trace(
-            trace.data,
-            step=1e-6 * microseconds,
-            start=1e-3 * stated.delay_recording_time,
-            gain=2.0**-stated.trace_weighting_factor,
-            kind=f"trace type {stated.trace_identification_code}",
-            sheet=str(stated.original_field_record_number),
-            point=[scale * stated.group_coordinate_x, scale * stated.group_coordinate_y],
-            length_unit={1: "m", 2: "ft"}.get(common.measurement_system, ""),
-        )
+    code = np.fromfile(
+        path, np.uint8, count=2, offset=BinField.Format - 1
+    )  # small, so it shows the byte order
+    with segyio.open(path, ignore_geometry=True, endian="little" if code[0] else "big") as file:
+        if int(file.format) != code.max():  # segyio would take them for IBM's floats
+            raise ValueError(f"its samples have the format {code.max()}")
+        for stated, samples in zip(file.header, file.trace.raw[:], strict=True):
+            steps = {stated[TraceField.TRACE_SAMPLE_INTERVAL], file.bin[BinField.Interval]} - {0}
+            point = np.array([stated[TraceField.GroupX], stated[TraceField.GroupY]])
+            are_angles = stated[TraceField.CoordinateUnits] > 1
+            yield Trace(
+                samples,
+                step=1e-6 * max(*steps, 0) if len(steps) == 1 else 0,
+                start=1e-3
+                * stated[TraceField.DelayRecordingTime]
+                * _scale(stated[TraceField.ScalarTraceHeader]),
+                gain=2.0 ** -stated[TraceField.TraceWeightingFactor],
+                kind=f"trace type {stated[TraceField.TraceIdentificationCode]}",
+                sheet=str(stated[TraceField.FieldRecord]),
+                point=point * (np.nan if are_angles else _scale(stated[TraceField.SourceGroupScalar])),
+                length_unit={1: "m", 2: "ft"}.get(file.bin[BinField.MeasurementSystem], ""),
+            )
+
+
+def _scale(scalar: int) -> float:
+    """In SEG-Y a negative one divides."""
+    return -1 / scalar if scalar < 0 else scalar or 1

@@ -16,7 +16,7 @@ from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.fields import Field, checked, in_units_of
 from bnor.files.files import expand
 from bnor.files.formats import Source, contents_of
-from bnor.files.hints import Hints
+from bnor.files.hints import Hints, listed
 from bnor.files.long_table import is_long, wave_in_rows
 from bnor.files.waves import fields_of
 from bnor.files.wide_table import wave_in_columns
@@ -65,7 +65,8 @@ def read_unchecked(sources: Sequence[Source], hints: Hints, max_values: int) -> 
     for path, channels in sensors.items():
         names = [channel.name for channel in channels]
         chosen = replace(hints, variable=None, channels=hints.channels or names)
-        with _blaming(f"{path}: ", ". Files of one sensor each are one hit for each folder; see also sheet"):
+        place = f"{path}, with one sensor in each of {listed(names)}: "
+        with _blaming(place, ". If those are not one hit, leave files out or give the setting sheet"):
             fields += _interpreted(
                 Contents(path.resolve().stem, channels), "wide", path, chosen, Budget(max_values)
             )
@@ -84,7 +85,7 @@ def _layout(contents: Contents, hints: Hints) -> str:
     if hints.sheet and not contents.sheet:
         raise InputError("it has no sheets; leave the setting sheet out")
     if not contents.variables:
-        raise InputError("it has no numbers over time; save a table with a row for each time")
+        raise InputError("it has no numbers over time; save the signals themselves, with a row for each time")
     names_a_column = any(column.path in (hints.channels or ()) for column in contents.columns)
     if not contents.columns or (any(v.is_grid for v in contents.variables) and not names_a_column):
         return "arrays"
