@@ -180,6 +180,12 @@ def test_a_materials_units_become_si():
     assert given.packets.frequencies == pytest.approx([502654.8]) and given.rig.si and not bar().rig.si
 
 
+def test_a_packets_width_is_a_time():
+    assert bar(packet_width="8000 ms").packets == bar(packet_width=8).packets != bar().packets
+    with pytest.raises(InputError, match="packet_width"):
+        bar(packet_width="8 mm")
+
+
 def test_a_snakefile_elsewhere_brings_its_own_config(tmp_path):
     study = new_study(tmp_path / "study")
     (study / "config.yaml").write_text(yaml.safe_dump(mine()))

@@ -22,9 +22,11 @@ from readings import (
     write_workbook,
 )
 
+from bnor.bars.records.records import import_records
 from bnor.cli import main
 from bnor.files import text
 from bnor.files.cells import numbers_of
+from bnor_study.config import load_study
 
 MM = ["0 mm", "3 mm", "5 mm", "11 mm"]
 COUNTED = [[n, *u] for n, u in enumerate(U.tolist())]
@@ -346,6 +348,18 @@ def test_sheets_can_be_hidden_or_chosen(tmp_path, caplog):
     assert_refused("sheet 'worked'.*setting sheet", path, **PLACED)
     assert_is_the_wave(read(path, sheet="run", **PLACED))
     assert_refused("leave the setting sheet out", write_table(tmp_path / "b.csv", ""), sheet="run")
+
+
+def test_a_bar_takes_channels_and_a_sheet(tmp_path):
+    values = np.random.default_rng(0).standard_normal((64, 5))
+    rows = np.column_stack([np.arange(64), values]).tolist()
+    path = write_workbook(tmp_path / "a.xlsx", other=ROWS, run=[["t", "hit", *"pqrs"], *rows])
+    entry = {"records": str(path), "sheet": "run", "channels": list("pqrs"), "held_out": ["x = 3"], **PLACED}
+    bar = load_study({"bars": {"rod": entry}}).bars["rod"]
+    records = import_records([path], bar, 10**6)
+    assert records.channels == tuple("pqrs")
+    assert records.held_out.tolist() == [False, True, False, False]
+    np.testing.assert_allclose(records.hit(0), values[:, 1:])
 
 
 def sensors_files(folder, header="", gain=1):

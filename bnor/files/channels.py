@@ -54,7 +54,10 @@ def channels_among(columns: list[Variable], lead: Variable | None, hints: Hints)
         kinds.setdefault(" ".join(filter(None, traits)) or "an unnamed signal", []).append(channel)
     several = [kind for kind, members in kinds.items() if len(members) >= _FEWEST_CHANNELS]
     if len(several) != 1:
-        problem = f"they hold {' and '.join(several)}" if several else "no three of them hold the wave"
+        wanted = f"answer to the variable {hints.variable!r}" if hints.variable else "are of one kind"
+        problem = (
+            f"they hold {' and '.join(several)}" if several else f"no three channels among them {wanted}"
+        )
         raise InputError(
             f"its columns are {listed([repr(v.path) for v in columns])}, and {problem}; list the sensors in the "
             "setting channels, give one file for each, or head a long table with time, x and displacement"

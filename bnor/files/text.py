@@ -75,7 +75,7 @@ def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -
     """The fast path: pandas reads a file itself on several cores. None unless every line starts with a number."""
     with path.open("rb") as file:
         chunks = (np.frombuffer(chunk, np.uint8) for chunk in iter(partial(file.read, _CHUNK), b""))
-        breaks = sum(np.count_nonzero(chunk == ord("\n")) for chunk in chunks)
+        breaks = sum(int(np.count_nonzero(chunk == ord("\n"))) for chunk in chunks)
         file.seek(-1, io.SEEK_END)
         last = file.read()
     if breaks < _LINES_SAMPLED or last == _DOS_END.encode() or not is_number(layout.sample[0][0]):

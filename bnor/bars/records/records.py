@@ -93,13 +93,14 @@ def _refuse_unlike(field: Field, first: Field) -> None:
         )
     if field.force is not None and field.force.any():
         raise field.refuse(
-            "it has a body force, but records must have none between the sensors; give it as data"
+            "it has a body force, but records must have none between the sensors; give it as data, or "
+            "rename the force if it is a hammer's"
         )
 
 
 def _sensors_called(name: str, channels: tuple[str, ...], field: Field) -> Array:
     """By their column, or else by their position."""
-    found = np.array(channels) == name
+    found = (np.array(channels) == name) | (np.array(_named_by_position(field.x)) == name)
     if not found.any():
         with suppress(ValueError):
             found = np.abs(float(name) - field.x) < _SAME * np.ptp(field.x)
