@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,27 +13,33 @@ import pandas as pd
 from benchmarks.common import Figures, timed
 from bnor.files.hints import Hints
 from bnor.files.reader import read_fields
+from bnor.support.arrays import Array
 
 _ROWS, _CHANNELS = 1_000_000, 8
 _ROUNDS = 5  # taken in turns, since the machine's speed drifts
-# How each is written and read, and what follows its numbers. A closing line rules out the fast path.
-_DIALECTS: dict[str, tuple[dict[str, Any], str]] = {
-    "commas": ({}, ""),
-    "semicolons": ({"sep": ";", "decimal": ","}, ""),
-    "closing_line": ({}, "# end of data\n"),
-}
+_GERMAN: dict[str, Any] = {"sep": ";", "decimal": ","}
+
+
+def _texts(values: Array) -> Iterator[tuple[str, str, dict[str, Any]]]:
+    """Each table's name, its text, and what pandas must be told."""
+    time = pd.Index(1e-6 * np.arange(_ROWS), name="Time (s)")
+    table = pd.DataFrame(values, time, [f"{10 * n} mm" for n in range(_CHANNELS)])
+    plain = table.to_csv(float_format="%.7g")
+    yield "commas", plain, {}
+    yield "semicolons", table.to_csv(float_format="%.7g", **_GERMAN), _GERMAN
+    yield "closing_line", plain + "# end of data\n", {}  # which rules out the fast path
+    table.index = pd.date_range("2024-01-31", periods=_ROWS, freq="ms", name="Time")
+    yield "stamps", table.to_csv(float_format="%.7g"), {"parse_dates": ["Time"]}
 
 
 def measure() -> Figures:
     """pandas is told the dialect. We find it, and our time includes every check of the field."""
     values = np.random.default_rng(0).standard_normal((_ROWS, _CHANNELS))
-    time = pd.Index(1e-6 * np.arange(_ROWS), name="Time (s)")
-    table = pd.DataFrame(values, time, [f"{10 * n} mm" for n in range(_CHANNELS)])
     figures: Figures = {}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        for name, (dialect, footer) in _DIALECTS.items():
-            path = Path(folder, f"{name}.csv")
-            path.write_text(table.to_csv(float_format="%.7g", **dialect) + footer)
+        path = Path(folder, "table.csv")
+        for name, text, dialect in _texts(values):
+            path.write_text(text)
             ours = partial(read_fields, [path], Hints(), values.size)
             theirs = partial(pd.read_csv, path, **dialect)
             np.testing.assert_allclose(ours()[0].values, values, rtol=1e-6)

@@ -22,7 +22,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     inspect.add_argument("--variable", help="the array or column that holds the wave")
     inspect.add_argument("--dt", help="time between samples, such as 1e-6 or 1us")
     inspect.add_argument(
-        "--positions", nargs="+", metavar="X", help="each point's position, in the file's order"
+        "--positions",
+        nargs="+",
+        metavar="X",
+        help="each point's position, in the file's order; if one is negative, write --positions=-1mm,0mm,2mm",
     )
     inspect.add_argument("--channels", nargs="+", metavar="NAME", help="the sensors to read")
     inspect.add_argument("--sheet", help="the one sheet or group to read")

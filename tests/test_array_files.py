@@ -26,7 +26,7 @@ from readings import (
 )
 
 from bnor.files import matlab, workbooks
-from bnor.support.quantities import is_unit
+from bnor.support.quantities import is_like, is_unit
 
 WAVE = {"t": T, "x": X, "u": U}
 
@@ -77,13 +77,43 @@ def test_dt_and_the_force_come_from_the_waves_own_group(tmp_path):
     assert_is_the_wave(read(hdf5(tmp_path / "b.h5", {"axes/t": T, "axes/x": X, "waves/u": U})))
 
 
+def test_an_arrays_own_dt_goes_first_and_serves_no_other(tmp_path):
+    arrays = {"x": X, "u": U, "v": U, "oven": np.ones(5)}
+    path = hdf5(tmp_path / "a.h5", arrays, {"oven": {"dt": 60.0}, "u": {"dt": 0.25}})
+    assert_is_the_wave(read(path))
+    assert_refused("setting dt", path, variable="v")
+    whole = hdf5(tmp_path / "b.h5", {"x": X, "u": U, "dt": 250}, {"dt": {"units": "milliseconds"}})
+    np.testing.assert_allclose(read(whole)[0].time, 1000 * T, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cure"),
+    [
+        ({"tout": T, "x": X, "dt": 0.025}, {"dt": 0.25}),
+        ({"t": np.arange(240) / 40, "x": X, "dt": 0.025}, {"dt": 0.25}),
+        ({"t": T, "x_sensors": X, "dx": 0.1}, PLACED),
+    ],
+)
+def test_a_solvers_own_step_is_not_taken_for_that_of_its_results(tmp_path, arrays, cure):
+    path = mat(tmp_path / "a.mat", arrays | {"u": U})
+    assert_refused(f"may not be the spacing.*setting {next(iter(cure))}", path)
+    assert_is_the_wave(read(path, **cure))
+    assert_is_the_wave(read(mat(path, {"tout": T, "dt": 0.25, "x": X, "u": U})))
+
+
+def test_small_things_do_not_stand_in_the_waves_way(tmp_path):
+    np.savez(path := tmp_path / "a.npz", t=T, x=X, sample=U, A=np.ones(4), f="hit.txt", force=None)
+    assert_is_the_wave(read(path))
+
+
 def test_a_force_is_used_or_spoken_of(tmp_path, caplog):
     sparse = mat(tmp_path / "a.mat", WAVE | {"f": scipy.sparse.csc_matrix(U)})
     linked = hdf5(tmp_path / "a.h5", WAVE | {"raw/load": U, "force": h5py.SoftLink("/raw/load")})
     for path in (sparse, linked):
         np.testing.assert_array_equal(read(path)[0].force, U)
     assert read(mat(tmp_path / "b.mat", WAVE | {"force": T}))[0].force is None
-    assert "not read: the variable 'force'" in caplog.text
+    assert read(hdf5(tmp_path / "c.h5", WAVE | {"f": U, "smooth/u": U}), variable="smooth/u")[0].force is None
+    assert "not read: the variable 'force'" in caplog.text and "not read: the variable 'f'" in caplog.text
     assert_refused(
         "'f' is .* sparse", hdf5(tmp_path / "b.h5", WAVE | {"f/data": T}, {"f": {"MATLAB_sparse": 24}})
     )
@@ -122,7 +152,7 @@ def test_a_matlab_string_is_passed_over(tmp_path):
 
 
 def test_vectors_and_records_are_tables(tmp_path):
-    channels = {f"ch{n}": U[:, n] for n in range(4)}
+    channels = {f"ch{8 + n}": U[:, n] for n in range(4)}
     assert_is_the_wave(read(hdf5(tmp_path / "a.h5", channels | {"x": X}, {"/": {"dt": 0.25}})))
     records = np.rec.fromarrays([np.repeat(T, 4), np.tile(X, len(T)), U.ravel()], names="time,x,u")
     assert_is_the_wave(read(hdf5(tmp_path / "b.h5", {"table": records})))
@@ -158,6 +188,12 @@ def test_a_matlab_structure_is_counted_before_it_is_loaded(tmp_path, monkeypatch
     assert_refused("21,000 values.*max_values", path, limit=20_999)
 
 
+def test_vectors_are_counted_before_they_are_loaded(tmp_path, monkeypatch):
+    path = hdf5(tmp_path / "a.h5", dict.fromkeys(WAVE, np.arange(2000.0)))
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", lambda *_: pytest.fail("loaded"))
+    assert_refused("max_values", path, limit=1999)
+
+
 def test_a_stray_cell_is_found_before_its_workbook_is_loaded(tmp_path, monkeypatch):
     path = write_workbook(tmp_path / "a.xlsx", run=[*ROWS, *[[]] * 500_000, {"CL": "end"}])
     monkeypatch.setattr(workbooks, "CalamineWorkbook", None)
@@ -165,8 +201,10 @@ def test_a_stray_cell_is_found_before_its_workbook_is_loaded(tmp_path, monkeypat
 
 
 def test_stacked_powers_are_no_unit(tmp_path):
-    assert is_unit("meter per second squared") and not is_unit("sq square cubic m cubed^9")
-    assert_is_the_wave(read(write_table(tmp_path / "a.csv", "t (cubic m cubed^9),p,q,r,s"), **PLACED))
+    write_table(tmp_path / "a.csv", "t (sq square cubic m cubed^9),0 mm,3 mm,5 mm,11 mm")
+    program = "from bnor.cli import main; main(['inspect', 'a.csv'])"
+    subprocess.run([sys.executable, "-c", program], cwd=tmp_path, check=True, timeout=60)  # in case it hangs
+    assert is_unit("meter per second squared") and not is_unit("cubic m cubed^9") and not is_like("dB/s", "m")
 
 
 def test_a_pint_that_does_not_load_is_not_blamed_on_the_file(tmp_path):

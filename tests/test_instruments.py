@@ -4,6 +4,7 @@ import struct
 import sys
 
 import numpy as np
+import pytest
 import pyuff
 from nptdms import ChannelObject, TdmsWriter
 from readings import PLACED, T, U, X, assert_is_the_wave, assert_refused, read, write_table
@@ -44,6 +45,14 @@ def test_tdms_has_a_case_for_each_group(tmp_path):
     assert_is_the_wave(read(path, sheet="second", **PLACED), units=("s", "", "g", "acceleration"))
     assert_refused("setting dt", tdms(path, step=1.0), **PLACED)
     assert_is_the_wave(read(path, sheet="second", dt=0.25, **PLACED))
+
+
+def test_tdms_channels_that_start_apart_are_not_taken_as_one(tmp_path):
+    with TdmsWriter(path := tmp_path / "a.tdms") as file:
+        starts = np.datetime64("2024-01-31T10:00:00", "us") + np.array([0, 0, 1, 1], "m8[s]")
+        stated = [{"wf_increment": 0.25, "wf_start_time": start} for start in starts]
+        file.write_segment([ChannelObject("run", f"ai{n}", U[:, n], stated[n]) for n in range(4)])
+    assert_refused("different times", path, **PLACED)
 
 
 def uff(path, directions, kind=1):
@@ -140,6 +149,12 @@ def test_segy_has_a_case_for_each_shot(tmp_path):
     np.testing.assert_allclose(field.time, T / 1000, atol=1e-12)
     np.testing.assert_allclose(field.x, X)
     np.testing.assert_array_equal(field.values, 8 * COUNTS)
+
+
+def test_a_recording_is_judged_by_its_size_before_it_is_opened(tmp_path, monkeypatch):
+    wavfile.write(path := tmp_path / "a.wav", 4, np.ones((5000, 4), "i2"))
+    monkeypatch.setattr(wavfile, "read", lambda *_: pytest.fail("opened"))
+    assert_refused("max_values", path, limit=1000)
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):

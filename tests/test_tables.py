@@ -26,11 +26,19 @@ from bnor.bars.records.records import import_records
 from bnor.cli import main
 from bnor.files import text
 from bnor.files.cells import numbers_of
+from bnor.files.files import expand
 from bnor_study.config import load_study
 
 MM = ["0 mm", "3 mm", "5 mm", "11 mm"]
 COUNTED = [[n, *u] for n, u in enumerate(U.tolist())]
 
+TITLES = [
+    [],
+    [["Bar 7, hit 2"], []],
+    [["Operator", "B"], ["Rate (Hz)", "4000"]],
+    [["Rod 7 - hit 2 - steel | 2024-01-31 | 10:00:00"]],
+    [["# remark"]] * 250,
+]
 STYLES = st.fixed_dictionaries(
     {
         "is_long": st.booleans(),
@@ -39,7 +47,8 @@ STYLES = st.fixed_dictionaries(
         "decimal_comma": st.booleans(),
         "units": st.sampled_from(["{} ({})", "{} [{}]", "row"]),
         "case": st.sampled_from([str, str.upper]),
-        "title": st.sampled_from([[], [["Bar 7, hit 2"], []], [["Operator", "B"], ["Rate (Hz)", "4000"]]]),
+        "title": st.sampled_from(TITLES),
+        "sensor": st.sampled_from(["{x} mm", "CH{n} {x} mm", "Sensor {n} at {x} mm", "S{n} - {x} mm"]),
         "remarks": st.sampled_from([None, "ok", "hit 3", ""]),
         "order": st.sampled_from([1, -1]),
         "margin": st.booleans(),
@@ -53,7 +62,8 @@ STYLES = st.fixed_dictionaries(
 def save(path, style):
     """The wave, 100,000 times as large, in µm over ms and mm."""
     is_spaced = style["delimiter"] == "  "
-    names, units, rows = ["time", *MM], ["ms", *["µm"] * 4], np.array(ROWS)
+    sensors = [style["sensor"].format(n=n + 1, x=f"{x:g}") for n, x in enumerate(X)]
+    names, units, rows = ["time", *(MM if is_spaced else sensors)], ["ms", *["µm"] * 4], np.array(ROWS)
     if style["is_long"]:
         names, units, rows = ["time", "x", "displacement"], ["ms", "mm", "µm"], np.array(LONG_ROWS)
     rows[:, 1 + style["is_long"] :] *= 1e5
@@ -103,12 +113,13 @@ def test_a_file_that_pandas_reads_untouched_is_the_same_as_when_cleaned(
     path = write_table(tmp_path / "a.csv", "title\nt,p,q,r,s", np.column_stack([np.arange(300), values]))
     path.write_bytes(path.read_text().replace(old, new).encode())
     frames, untouched = [], text._untouched
+    # The stand-in keeps the fast path's frame and returns None, so the text is cleaned.
     monkeypatch.setattr(text, "_untouched", lambda *given: frames.append(untouched(*given)))
     [plain] = read(path, **PLACED)
     monkeypatch.setattr(text, "_untouched", untouched)
     [fast] = read(path, **PLACED)
     assert (frames[0] is not None) == is_fast
-    assert fast.notes == plain.notes
+    assert (fast.notes, fast.warnings) == (plain.notes, plain.warnings)
     np.testing.assert_array_equal(fast.values, plain.values)
     np.testing.assert_allclose(fast.values, values, rtol=1e-12)
 
@@ -143,6 +154,10 @@ def test_pandas_gives_the_numbers_that_cells_give_one_by_one(tmp_path, monkeypat
         ("p (ms^-2),q (m.s-2),r (m/s²),s (m s⁻²)", "m/s^2", "acceleration"),
         ("p (µε),q (µε),r (µε),s (µε)", "µε", "strain"),
         ("p,q,r,s\nms,-,-,-,-", "", "displacement"),
+        ("A,B,C,D\n,mV,mV,mV,mV", "mV", "displacement"),
+        ("A_mV,B_mV,C_mV,D_mV", "mV", "displacement"),
+        ("x_1 (mm),x_2 (mm),x_3 (mm),x_4 (mm)", "mm", "displacement"),
+        ("p (%),q (%),r (%),s (%)", "%", "strain"),
         ("p,q,r,s\nGain,1,2,2,1", "", "displacement"),
     ],
 )
@@ -169,7 +184,7 @@ def test_a_second_header_row_adds_to_the_first(tmp_path, header, quantity):
 
 
 @pytest.mark.parametrize(
-    "form", ["%Y-%m-%d,%H:%M:%S.%f", "%d/%m/%Y %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p", None]
+    "form", ["%Y-%m-%d,%H:%M:%S.%f", "%d/%m/%Y %H:%M:%S.%f", "%m/%d/%Y %I:%M:%S.%f %p", "%H:%M:%S.%f", None]
 )
 def test_clocks_run_on_through_midnight(tmp_path, form):
     stamps = [datetime.datetime(2024, 1, 31, 23, 59, 58) + datetime.timedelta(seconds=t) for t in T]
@@ -199,7 +214,32 @@ ASKED_FOR = {
     "time in samples": (("Time (samples),p,q,r,s", COUNTED), PLACED, {"dt": 0.25}),
     "a counter in a long table": (("step,x,u", [[4 * t, x, u] for t, x, u in LONG_ROWS]), {}, {"dt": 0.25}),
     "time with few digits": (("t,p,q,r,s", [[f"{t:.1f}", *u] for t, *u in ROWS]), PLACED, {"dt": 0.25}),
+    "a thinned counter": (("Sample No.,p,q,r,s", [[10 * n, *u] for n, *u in COUNTED]), PLACED, {"dt": 0.25}),
+    "rounded times that descend": (
+        ("t,p,q,r,s", [[round(t), *u] for t, *u in ROWS[::-1]]),
+        PLACED,
+        {"dt": 0.25},
+    ),
     "channels' numbers": (("Time,1,2,3,4", ROWS), {}, PLACED),
+    "a scanner's channels": (("Time,101 (VDC),102 (VDC),103 (VDC),104 (VDC)", ROWS), {}, PLACED),
+    "an oscilloscope's offsets": (("Offset,0.1,0.3,0.2,0.4\nTime,p,q,r,s", ROWS), {}, PLACED),
+    "halves in names": (("Time,x0_5mm,x3_5mm,x5_5mm,x11_5mm", ROWS), {}, PLACED),
+    "pandas' own header": (("0,1,2,3", U), PLACED, {"dt": 0.25}),
+    "LabVIEW without times": (
+        ("Samples,24,24,24,24\nX0,0,0,0,0\n***End***\nX_Value,p,q,r,s", [["", *u] for u in U]),
+        PLACED,
+        {"dt": 0.25},
+    ),
+    "a hammer among volts": (
+        ("x-axis,1,2,3,4,5\nsecond,Volt,Volt,Volt,Volt,Volt", HAMMER),
+        PLACED,
+        {"channels": ["2", "3", "4", "5"]},
+    ),
+    "another quantity": (
+        ("t,vel 1,acc 1,acc 2,acc 3,acc 4", HAMMER),
+        PLACED,
+        {"channels": ["acc 1", "acc 2", "acc 3", "acc 4"]},
+    ),
     "time headed X": (("X,CH1,CH2,CH3,CH4", ROWS), {}, PLACED),
     "a hammer": (("Time,CH1,CH2,CH3,CH4,CH5", HAMMER), PLACED, {"channels": ["ch2", "CH3", "CH4", "CH5"]}),
     "a hammer without a name": (("", HAMMER), PLACED, {"channels": ["3", "4", "5", "6"]}),
@@ -276,7 +316,20 @@ TO_BE_EDITED = {
         "\n1,25",
         "\n1.25",
     ),
-    "decibels": ("t,p (dB),q (dB),r (dB),s (dB)", ROWS, "decibels", r"\(dB\)", ""),
+    "points for thousands": (
+        "t (s),p,q,r,s",
+        [[n, *(cell.replace(",", ".") for cell in cells)] for n, *cells in WHOLE],
+        "decimals or thousands; use no thousands separator",
+        r"\.",
+        "",
+    ),
+    "no first time under positions": (
+        "t,0 mm,3 mm,5 mm,11 mm",
+        [["", *ROWS[0][1:]], *ROWS[1:]],
+        "line 2: .*give it a time",
+        "\n,",
+        "\n0,",
+    ),
     "a second table": ("", [*U.tolist(), ["# v"], *U.tolist()], "keep one table", "(?s)# v.*", ""),
     "a long table's header": (
         "",
@@ -301,9 +354,62 @@ def test_a_refusal_names_the_edit_that_cures_it(tmp_path, case):
     np.testing.assert_allclose(field.values / field.values[0, 0], U, atol=1e-3)
 
 
+def test_a_table_that_may_be_the_other_way_round_is_settled_by_its_corner(tmp_path):
+    times, rows = ",".join(map(str, T)), np.column_stack([X, U.T])
+    assert_refused("head it x or time", write_table(tmp_path / "a.csv", f",{times}", rows), dt=0.25)
+    assert_is_the_wave(read(write_table(tmp_path / "a.csv", f"x,{times}", rows)))
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("t,p (dB),q (dB),r (dB),s (dB)", "decibels"),
+        ("t,p_dB,q dB,r_dB,s_dB", "decibels"),
+        ("t,p,q (dBV),r (dBV),s (dBV)", "decibels"),
+        ("Frequency,p,q,r,s", "frequencies"),
+        ("nu (kHz),p,q,r,s", "frequencies"),
+    ],
+)
+def test_levels_and_spectra_are_no_waves(tmp_path, header, message):
+    path = write_table(tmp_path / "a.csv", header)
+    assert_refused(f"{message}.*save the signal", path, dt=0.25, channels=header.split(",")[1:], **PLACED)
+
+
+def test_a_clock_is_time_only_if_no_column_is_headed_so(tmp_path):
+    wide = [[f"10:00:{n:02d}", *row] for n, row in enumerate(ROWS)]
+    assert_is_the_wave(read(write_table(tmp_path / "a.csv", ",".join(["Clock", "t", *MM]), wide)))
+    long = [["2024-01-31 10:00:00", *row] for row in LONG_ROWS]
+    assert_is_the_wave(read(write_table(tmp_path / "b.csv", "Recorded,t,x,u", long)))
+
+
+def test_a_unit_may_be_typed_in_every_cell(tmp_path):
+    rows = [[t, f"{x} mm", u] for t, x, u in LONG_ROWS]
+    assert_is_the_wave(
+        read(write_table(tmp_path / "a.csv", "t,x,u", rows)), units=("", "mm", "", "displacement")
+    )
+
+
+def test_words_beside_the_first_rows_do_not_cost_those_rows(tmp_path):
+    rows = [["armed" if n < 5 else "", *row] for n, row in enumerate(ROWS)]
+    assert_is_the_wave(read(write_table(tmp_path / "a.csv", "state,t,p,q,r,s", rows), **PLACED))
+
+
+def test_a_setting_means_the_same_for_every_file(tmp_path):
+    first = write_table(tmp_path / "a.csv", "t (s),p,q,r,s")
+    second = write_table(tmp_path / "b.csv", "t (ms),p,q,r,s", [[1000 * t, *u] for t, *u in ROWS])
+    assert_is_the_wave(read(first, second, dt=0.25, **PLACED)[1:])
+    write_table(second, "t (s),s,r,q,p", np.column_stack([T, U[:, ::-1]]))
+    assert_refused("another order.*setting channels", first, second, **PLACED)
+    assert_is_the_wave(read(first, second, channels=list("pqrs"), **PLACED)[1:])
+
+
 def test_dt_does_not_hide_a_lost_sample_or_a_missing_row(tmp_path):
     lost = write_table(tmp_path / "a.csv", "Sample,p,q,r,s", COUNTED[:9] + COUNTED[10:])
     assert_refused("has a gap", lost, dt=0.25, **PLACED)
+    for rows in (ROWS[:9] + ROWS[10:], ROWS + ROWS):
+        assert_refused("has a gap", write_table(tmp_path / "t.csv", "t,p,q,r,s", rows), dt=0.25, **PLACED)
+    overloaded = write_table(tmp_path / "o.csv", "p,q,r,s", np.where(U == 1, 9.9e37, U))
+    assert_refused("missing or NaN at 1 points", overloaded, dt=0.25, **PLACED)
     blanked = write_table(tmp_path / "b.csv", "p,q,r,s", [*U[:9], ["#VALUE!"] * 4, *U[10:]])
     assert_refused("missing or NaN at 4 points", blanked, dt=0.25, **PLACED)
 
@@ -329,10 +435,15 @@ def test_channels_with_their_own_times_must_agree(tmp_path):
 
 
 def test_what_is_passed_over_is_said(tmp_path, caplog):
-    rows = [[*row, 0.5, "fine"] for row in ROWS]
-    path = write_table(tmp_path / "a.csv", "X_Value,p,q,r,s,Force (N),Comment", rows, footer="Mean,0,0,0,0,0")
+    rows = [[*row, 0.5, 20, "fine"] for row in ROWS]
+    path = write_table(
+        tmp_path / "a.csv", "X_Value,p,q,r,s,Force (N),oven (degC),Comment", rows, footer="Mean,0,0,0,0,0"
+    )
     assert_is_the_wave(read(path, **PLACED))
-    assert all(words in caplog.text for words in ("'Comment' holds remarks", "'Force (N)'", "line 26"))
+    assert all(
+        words in caplog.text
+        for words in ("'Comment' holds remarks", "'Force (N)'", "'oven (degC)'", "line 26")
+    )
 
 
 def test_sheets_can_be_hidden_or_chosen(tmp_path, caplog):
@@ -383,6 +494,18 @@ def test_one_file_for_each_sensor_is_a_hit_for_each_folder(tmp_path):
     assert_refused("time_series1 give different times", *files, **PLACED)
 
 
+def test_sensors_files_may_have_their_positions_and_a_hammer_among_them(tmp_path):
+    files = [
+        write_table(tmp_path / f"x{name}.csv", "t,x,u", np.column_stack([T, np.full_like(T, x), u]))
+        for name, x, u in zip(("0.05", "0.1", "0.15", "2"), X, U.T, strict=True)
+    ]
+    assert expand("records", [str(tmp_path)]) == files
+    assert_is_the_wave(read(*files))
+    hammer = write_table(tmp_path / "hammer.csv", "t,Force (N)", np.column_stack([T, np.exp(-T)]))
+    assert_refused("setting channels", hammer, *files, **PLACED)
+    assert_is_the_wave(read(hammer, *files, channels=[file.stem for file in files]))
+
+
 def test_a_line_may_be_of_any_length(tmp_path):
     values = np.random.default_rng(0).standard_normal((4, 7000))
     [field] = read(write_table(tmp_path / "a.csv", "", values), dt=1, **PLACED)
@@ -410,4 +533,5 @@ def test_inspect_takes_channels_a_sheet_and_several_files(tmp_path, capsys):
     )
     assert "the 4 columns 'p' to 's [V]'" in capsys.readouterr().out
     main(["inspect", *map(str, sensors_files(tmp_path / "b")), "--positions", *map(str, X)])
-    assert "24 times from 0 to 5.75, 0.25 apart; 4 points" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "24 times from 0 to 5.75, 0.25 apart; 4 points" in printed and "time_series1 at 3," in printed

@@ -3,11 +3,14 @@
 import numpy as np
 
 from bnor.files.contents import Budget, Contents, Variable
+from bnor.files.fields import ROUNDING
 from bnor.files.hints import Hints, listed
 from bnor.files.labels import SIGNALS
 from bnor.files.waves import Wave
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
+
+_SPACINGS = {"time": "dt", "x": "dx"}
 
 
 def wave_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Wave:
@@ -19,10 +22,16 @@ def wave_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Wave:
     # Coordinates also serve the groups below them, as in netCDF.
     above = [v for v in contents.variables if v not in own and signal.groups[: len(v.groups)] == v.groups]
     vectors = [v for v in own + above if v.size in signal.shape and v.rank <= 1]
-    time = _coordinate(vectors, signal, "time") or contents.spacing("dt", signal)
-    x = _coordinate(vectors, signal, "x") or contents.spacing("dx", signal)
+    time, x = (_coordinate(contents, vectors, signal, quantity) for quantity in _SPACINGS)
+    if time and not time.rank and hints.dt is None:
+        _refuse_contradiction(time, "time", own + above, signal, hints.position_count or (x.size if x else 0))
+    if x and not x.rank and hints.positions is None:
+        _refuse_contradiction(x, "x", own + above, signal, time.size if time else 0)
+
     force = next((v for v in own if v.label.quantity == "force" and (v.rank > 1 or v.dims or v.flaw)), None)
     unused = [v for v in own if v not in (signal, force) and v.label.named in ("force", *SIGNALS) and v.rank]
+    if not force:
+        unused += [v for v in contents.variables if v.label.named == "force" and v.is_grid and v not in own]
     names = {v.name: _names(v) for v in reversed(vectors) if v.name in signal.dims and v is not time}
     if x and x.name in names and names[x.name].dtype.kind != "U":
         del names[x.name]  # positions are no names
@@ -37,10 +46,8 @@ def _signal(variables: list[Variable], hints: Hints) -> Variable:
         choices.append([v for v in grids if name == v.label.quantity])
     else:
         choices = [[v for v in grids if v.label.quantity == quantity] for quantity in SIGNALS]
-        # An array of another name is not taken beside a vector that is named as the wave.
-        lengths = {length for grid in grids for length in grid.shape}
-        vectors = [v for v in variables if v.label.family in SIGNALS and v.rank == 1 and v.size in lengths]
-        choices.append([v for v in grids if not v.label.quantity and not vectors])
+        if not _wave_is_in_vectors(variables, grids):
+            choices.append([v for v in grids if v.label.quantity in ("", "counter")])
     chosen = next(filter(None, choices), [])
     chosen = [v for v in chosen if v.path.lower() in SIGNALS] or chosen
     if len(chosen) == 1:
@@ -53,11 +60,53 @@ def _signal(variables: list[Variable], hints: Hints) -> Variable:
     )
 
 
-def _coordinate(vectors: list[Variable], signal: Variable, quantity: str) -> Variable | None:
-    """The one that is a dimension of the signal, or else the only one in the nearest group that has any."""
+def _wave_is_in_vectors(variables: list[Variable], grids: list[Variable]) -> bool:
+    """Then an array of another name, such as a mask, must not be taken in its place."""
+    lengths = {length for grid in grids for length in grid.shape}
+    vectors = [v for v in variables if v.label.family in SIGNALS and v.rank == 1 and v.size in lengths]
+    return len(vectors) > 2 or any(v.name.lower() in ("u", *SIGNALS) for v in vectors)
+
+
+def _coordinate(
+    contents: Contents, vectors: list[Variable], signal: Variable, quantity: str
+) -> Variable | None:
+    """A dimension of the signal; or else the only such vector in the nearest group; or else a spacing."""
     found = [v for v in vectors if v.label.named == quantity and v.label.quantity and v.rank]
     found = [v for v in found if v.name in signal.dims][:1] or [v for v in found if v.group == found[0].group]
-    return found[0] if len(found) == 1 else None
+    vector = found[0] if len(found) == 1 else None
+    spacing = contents.spacing(_SPACINGS[quantity], signal)
+    if vector and spacing and not signal.dims:
+        is_overruled = spacing.group == signal.group != vector.group and not _steps_by(vector, spacing)
+        if is_overruled or vector.label.quantity == "counter":
+            return spacing
+    return vector or spacing
+
+
+def _refuse_contradiction(
+    spacing: Variable, quantity: str, near: list[Variable], signal: Variable, other_length: int
+) -> None:
+    """A solver's own step is often saved beside results that it kept more sparsely."""
+    lengths = set(signal.shape) - {other_length} or set(signal.shape)
+    for vector in (v for v in near if v.rank == 1 and not v.flaw and v.label.quantity != "counter"):
+        if vector.size in lengths:
+            is_against = _ascends(vector) and not _steps_by(vector, spacing)
+        else:
+            is_against = vector.label.quantity == quantity and vector.group == signal.group
+        if is_against:
+            setting = "dt" if quantity == "time" else "positions"
+            raise InputError(
+                f"{spacing.source} may not be the spacing of {signal.source} {signal.shape}, since it does not fit "
+                f"{vector.source} {vector.shape}; give the setting {setting}"
+            )
+
+
+def _ascends(vector: Variable) -> bool:
+    values = vector.values().ravel()
+    return values.dtype.kind in "fiu" and bool(np.all(values[1:] > values[:-1]))
+
+
+def _steps_by(vector: Variable, spacing: Variable) -> bool:
+    return np.allclose(np.diff(vector.numbers().ravel()), spacing.numbers(), rtol=ROUNDING, atol=0)
 
 
 def _names(coordinate: Variable) -> Array:

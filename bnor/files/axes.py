@@ -1,5 +1,6 @@
 """A wave's times and positions, from its file or from the settings."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,9 @@ from bnor.files.hints import Hints
 from bnor.files.labels import label_of
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
-from bnor.support.quantities import converted, is_like, is_unit, short_name, split_quantity
+from bnor.support.quantities import converted, factor, is_like, is_unit, short_name, split_quantity
+
+_SAME_STEP = 1e-6  # relative. Times that were rounded to a step near dt differ from it by more
 
 
 class Axis(NamedTuple):
@@ -32,18 +35,19 @@ def order_of_axes(signal: Variable, time: Variable | None, x: Variable | None, h
         return named or [axis for axis in axes if length in (0, signal.shape[axis])]
 
     levels = time.size if time and time.rank else 0
-    points = (0 if hints.channels else hints.count) or (x.size if x and x.rank else 0)
+    points = (0 if hints.channels else hints.position_count) or (x.size if x and x.rank else 0)
     pairs = [(t, p) for t in candidates("time", levels) for p in candidates("x", points) if t != p]
     if len(pairs) == 1 and len(axes) <= 3:
         return [axis for axis in range(len(signal.shape)) if axis not in pairs[0]] + list(pairs[0])
     if len(axes) > 3:
         cure = "it needs case, time and x at the most, so save one component"
     elif not pairs:
-        cure = "give the setting positions with one for each point, or list the sensors in channels"
-    elif not (points or hints.channels):
-        cure = "give the setting positions, with one for each point" + (
-            "" if time or hints.dt else ", and dt"
+        cure = (
+            "give as many values in the setting positions as it has points, or list the sensors in channels"
         )
+    elif not (points or hints.channels):
+        cure = "give the setting positions, with one for each point"
+        cure += "" if time or hints.dt else ", and dt"
     else:
         names = "case, time, x" if len(signal.shape) > 2 else "time, x"
         cure = f"name its axes in order, as in variable: {signal.path}({names})"
@@ -53,21 +57,34 @@ def order_of_axes(signal: Variable, time: Variable | None, x: Variable | None, h
 
 
 def times(coordinate: Variable | None, count: int, hints: Hints) -> Axis:
+    if coordinate and (
+        re.match("freq|(f|hz)$", coordinate.label.text, re.I) or is_like(coordinate.label.unit, "Hz")
+    ):
+        raise InputError(f"{coordinate.source} holds frequencies; save the signals themselves, over time")
     found = _found(coordinate, "time", count)
     if hints.dt is None:
         if found and not found.is_counter and (is_like(found.unit, "s") or not is_unit(found.unit)):
             return found
         problem = f"{found.source} is a count, or is no time" if found else "time has no numeric coordinate"
         raise InputError(f"{problem}, so the time between samples is not known; give the setting dt")
-    levels = np.arange(count, dtype=float)
-    if found and found.is_counter:  # it still shows where samples were lost
-        levels = (found.values - found.values.min()) / np.abs(np.median(np.diff(found.values)))
-    elif found:  # times show only which way the rows run, and which row has none
-        levels = levels[::-1] if np.all(np.diff(found.values) < 0) else levels
-        levels[np.isnan(found.values)] = np.nan
     step, unit = split_quantity(hints.dt)
     own_unit = found.unit if found and not found.is_counter else ""
+    own_step = float(step) * (factor(unit, own_unit) if is_like(unit, own_unit) else 1)
+    levels = _levels(found, own_step) if found else np.arange(count)
     return Axis(float(step) * levels, short_name(unit) or own_unit, "the setting dt")
+
+
+def _levels(found: Axis, step: float) -> Array:
+    """Each row's number of steps. A counter still shows where samples were lost, as do times that resolve `step`."""
+    steps = np.diff(found.values)
+    usual = np.abs(np.median(steps))
+    if usual > 0 and (found.is_counter or abs(usual - step) < _SAME_STEP * step):
+        levels = np.cumsum(np.append(0, np.round(steps / usual)))
+        return levels - levels.min()
+    # Coarser times show only which way the rows run, and which row has none.
+    levels = np.arange(len(found.values), dtype=float)
+    levels = levels[::-1] if found.values[-1] < found.values[0] else levels
+    return np.where(np.isnan(found.values), np.nan, levels)
 
 
 def positions(
@@ -79,9 +96,9 @@ def positions(
         if not found or found.is_counter:
             raise InputError(f"x has no numeric coordinate for {signal.source}; give the setting positions")
         return found._replace(values=found.values[kept])
-    if hints.count != (count := len(np.arange(signal.shape[axis])[kept])):
+    if hints.position_count != (count := len(np.arange(signal.shape[axis])[kept])):
         raise InputError(
-            f"there are {hints.count} positions for {count} points in {signal.source}; give one for each, or "
+            f"there are {hints.position_count} positions for {count} points in {signal.source}; give one for each, or "
             "list the sensors in the setting channels"
         )
     unit = next((unit for _, unit in map(split_quantity, hints.positions) if unit), "")
@@ -102,6 +119,6 @@ def _found(coordinate: Variable | None, quantity: str, count: int) -> Axis | Non
     label = coordinate.label
     if not coordinate.rank:
         return Axis(float(values[0]) * np.arange(count), label.unit, coordinate.source)
-    is_stated = label.quantity == quantity or is_unit(label.unit) or coordinate.name == "header"
+    is_stated = label.quantity == quantity or is_unit(label.unit) or not coordinate.may_count
     is_counter = label.quantity == "counter" or (not is_stated and np.mean(np.diff(values) == 1) > 0.5)
     return Axis(values.astype(float), label.unit, coordinate.source, bool(is_counter))

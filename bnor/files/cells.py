@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,8 @@ import pandas as pd
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
-GAP = re.compile(r"-|na|nan|n/a|null|none|#n/a|#[a-z/0]+[!?]", re.I)  # the last are a spreadsheet's errors
+# The last two are a spreadsheet's errors.
+GAP = re.compile(r"-|na|nan|[-+]?inf(?:inity)?|n/a|null|none|#n/a|#[a-z/0]+[!?]", re.I)
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?|\d*[.,]\d+)(?:[ed][-+]?\d+)?", re.I)  # Fortran writes 1d-3
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is a thousand, or little over one
@@ -39,6 +40,17 @@ def is_clock(cell: str) -> bool:
 def is_value(cell: str) -> bool:
     """A number, a time, a date or the mark of a gap: what no header holds."""
     return is_number(cell) or is_clock(cell) or bool(GAP.fullmatch(cell) or re.fullmatch(_DATE, cell))
+
+
+def is_numbering(cells: Sequence[str]) -> bool:
+    """Whole numbers that go up by one, as those of channels do."""
+    return all(map(str.isdecimal, cells)) and set(np.diff(list(map(int, cells)))) == {1}
+
+
+def may_have_thousands(cells: Sequence[str]) -> bool:
+    """As in 966, 642, 1.921: had the point marked decimals, the smaller numbers would hardly be whole."""
+    whole = (cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell))
+    return any("." in cell and _DOUBTFUL.fullmatch(cell) for cell in cells) and any(map(int, whole))
 
 
 def _ungrouped(text: str) -> str:
@@ -77,9 +89,15 @@ def numbers_of(cells: pd.Series, decimals: set[str]) -> Array:
 
 def times_of(cells: pd.Series) -> Array:
     """Time stamps if they start with the year. Otherwise seconds on the clock, so that no date is guessed."""
-    stamps = pd.to_datetime(cells.str.replace(",", "."), format="ISO8601", utc=True, errors="coerce")
-    if stamps.notna().any():
-        return stamps.dt.tz_localize(None).to_numpy()
+    first = str(cells.dropna().iloc[0]).strip()
+    is_time_of_day = re.fullmatch(r"(?:[01]\d|2[0-3]):\d\d:[\d.,]+", first)
+    if is_time_of_day or re.match(r"\d{4}", first):  # pandas is quick with ISO's form
+        text = ("2000-01-01 " + cells if is_time_of_day else cells).str.replace(",", ".")
+        stamps = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
+        if is_time_of_day and stamps.notna().all():
+            return np.unwrap((stamps - pd.Timestamp("2000")).dt.total_seconds(), period=_CLOCK_FACE)
+        if not is_time_of_day and stamps.notna().any():
+            return stamps.to_numpy()
     parts = cells.str.strip().str.extract(f"^{_CLOCK}$").replace(",", ".", regex=True).astype(float)
     seconds = parts.fillna({0: 0, 1: 0}).to_numpy() @ [86400, 3600, 60, 1]
     return seconds if parts[0].notna().any() else np.unwrap(seconds, period=_CLOCK_FACE)

@@ -16,8 +16,9 @@ from scipy.io import netcdf_file
 from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.decoding import blank, spacings, stored, unusable
 from bnor.files.hints import Hints
-from bnor.files.labels import SIGNALS, label_of
+from bnor.files.labels import SIGNALS, label_of, natural_order
 
+_PICKLED_NONE = 300  # bytes, generously. A wave takes more, even as a sparse matrix
 # Half a packed count, by which a range is widened so that rounding leaves its ends valid.
 _MARGINS: dict[str, Any] = {"valid_range": [-0.5, 0.5], "valid_min": -0.5, "valid_max": 0.5}
 
@@ -73,7 +74,8 @@ def open_hdf5(path: Path, hints: Hints, budget: Budget, is_matlab: bool = False)
             links: dict[str, Any] = {}
             file.visititems_links(lambda name, link: links.update({name: link}))
             variables = list(spacings("", file.attrs))
-            for name in (name for name in links if not name.startswith("#")):  # MATLAB's own books
+            names = [name for name in links if not name.startswith("#")]  # those are MATLAB's own books
+            for name in sorted(names, key=natural_order):  # HDF5 keeps no order of its own
                 item = None if isinstance(links[name], h5py.ExternalLink) else file.get(name)
                 variables += _hdf5_item(name, item, is_matlab)
             yield Contents(path.stem, variables, density=file.attrs.get("density"))
@@ -103,6 +105,9 @@ def _npy_array(name: str, header: Any, load: Callable[[], Any]) -> Iterator[Vari
     npy = np.lib.format
     read_header = npy.read_array_header_1_0 if npy.read_magic(header) == (1, 0) else npy.read_array_header_2_0
     shape, _, kind = read_header(header)
+    is_a_remark = not shape and len(header.read(_PICKLED_NONE)) < _PICKLED_NONE
+    if is_a_remark and kind.kind in "SUO":
+        return iter(())
     if kind.hasobject or (kind.kind in "SUV" and not kind.names):
         return unusable(name, "holds Python objects or text; save it as an array of numbers")
     return stored(name, blank(shape, kind), load, {})

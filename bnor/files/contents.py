@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from bnor.files.labels import SIGNALS, Label
+from bnor.files.labels import SIGNALS, Label, label_of
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
@@ -33,6 +33,7 @@ class Variable:
     flaw: str = ""
     kind: str = ""  # such as a direction. Channels of different kinds are not taken together
     clock: "Variable | None" = None
+    may_count: bool = True  # so that steps of 1 make it a counter
 
     @property
     def path(self) -> str:
@@ -58,7 +59,8 @@ class Variable:
 
     def loaded(self, file: str) -> "Variable":
         """So that its `file` can be closed."""
-        return replace(self, load=self.values().view, source=f"{self.source} of {file}")
+        values = self.values()
+        return replace(self, load=lambda: values, source=f"{self.source} of {file}")
 
     def values(self) -> Array:
         if self.flaw:
@@ -83,29 +85,45 @@ class Contents:
     has_siblings: bool = False
     density: Any = None
     decimals: set[str] = field(default_factory=set)
-    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[Variable]:
         return [variable for variable in self.variables if variable.rank == 1]
 
     def beside(self, signal: Variable) -> list[Variable]:
-        """The signal's own group: what lies no nearer to another wave than to it. The nearest come first."""
+        """What lies no nearer to another wave than to `signal`, the nearest first.
 
-        def nearness(variable: Variable, wave: Variable = signal) -> tuple[int, bool]:
-            depths = range(len(wave.groups) + 1)
-            shared = max(depth for depth in depths if variable.groups[:depth] == wave.groups[:depth])
-            return shared, variable.group == wave.group
-
-        waves = (
-            v for v in self.variables if v.name == signal.name or (v.is_grid and v.label.quantity in SIGNALS)
-        )
-        rivals = {wave.group: wave for wave in waves}.values()
-        own = [v for v in self.variables if all(nearness(v) >= nearness(v, rival) for rival in rivals)]
-        return sorted(own, key=nearness, reverse=True)
+        Beside "two/u" are "two/meta/dt" and "axes/x", but not "one/dt" if there is a wave "one/u".
+        """
+        rivals = {v.group: v for v in self.variables if _is_a_rival(v, signal)}.values()
+        own = [v for v in self.variables if all(_nearness(v, signal) >= _nearness(v, r) for r in rivals)]
+        return sorted(own, key=lambda variable: _nearness(variable, signal), reverse=True)
 
     def spacing(self, name: str, signal: Variable) -> Variable | None:
-        return next((v for v in self.beside(signal) if v.name.lower() == name and not v.rank), None)
+        """The signal's own attribute, or else a scalar beside it. Another array's attribute is that array's."""
+        arrays = {v.path for v in self.variables}
+        scalars = [v for v in self.beside(signal) if v.name.lower() == name and not v.rank]
+        own = [v for v in scalars if v.group == signal.path]
+        return next(iter(own + [v for v in scalars if v.group not in arrays]), None)
+
+
+def _is_a_rival(other: Variable, signal: Variable) -> bool:
+    shares_an_axis = other.is_grid and not set(other.shape).isdisjoint(signal.shape)
+    return other.name == signal.name or (shares_an_axis and other.label.quantity in SIGNALS)
+
+
+def _nearness(variable: Variable, wave: Variable) -> tuple[int, bool]:
+    """How many groups down from the root they share, and whether those are all."""
+    depths = range(len(wave.groups) + 1)
+    shared = max(depth for depth in depths if variable.groups[:depth] == wave.groups[:depth])
+    return shared, variable.group == wave.group
+
+
+def times_among(columns: list[Variable]) -> list[Variable]:
+    """Those headed as time come before those that only hold a clock's readings."""
+    times = [v for v in columns if v.label.quantity == "time" and not v.label.place]
+    return sorted(times, key=lambda column: label_of(column.label.text).named != "time")
 
 
 class Budget:

@@ -1,5 +1,6 @@
 """A stored array as a variable, decoded by the CF conventions whichever format held it."""
 
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
@@ -31,7 +32,8 @@ def stored(
     unit, since, _ = unit.partition(" since ")
     # xarray writes a duration as whole numbers of a unit that is spelled out.
     is_spelled_out = like.dtype.kind in "iu" and re.search("(second|minute|hour|day)s$", unit)
-    is_duration = (since or is_spelled_out or "timedelta" in str(stated.get("dtype"))) and is_like(unit, "s")
+    is_elapsed = since or is_spelled_out or "timedelta" in str(stated.get("dtype"))
+    is_duration = is_elapsed and is_like(unit, "s") and math.prod(like.shape) > 1
 
     def values() -> Array:
         decoded = _decoded(np.asarray(load()), stated)
@@ -41,7 +43,7 @@ def stored(
     label = label_of(name.partition("{")[0], "s" if is_duration else unit)
     dims = tuple(map(str, like.dims)) if isinstance(like, xr.Variable) else ()
     yield Variable(name, label, like.shape, values, f"the variable {path.strip('/')!r}", group, dims)
-    yield from spacings(group, attributes)
+    yield from spacings(path, attributes)
 
 
 def unusable(path: str, flaw: str) -> Iterator[Variable]:

@@ -10,11 +10,12 @@ from bnor.support.quantities import factor
 from bnor.support.units import Units
 
 ROUNDING = 0.06  # how far a coordinate may lie from the even grid, in spacings
+_OVERLOAD = 9e37  # oscilloscopes and meters write 9.9e37 for a reading that is out of range
 
 
 @dataclass(frozen=True)
 class Field:
-    """`values` and `force` are (time, x). `notes` say what was taken for what."""
+    """`values` and `force` are (time, x). `notes` say what was taken for what, and `warnings` what was not."""
 
     file: str
     name: str
@@ -27,6 +28,7 @@ class Field:
     density: float | None = None
     channels: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def refuse(self, problem: str) -> InputError:
         return InputError(f"{self.file}, case {self.name!r}: {problem}")
@@ -49,11 +51,11 @@ def checked(field: Field, shared_positions: bool) -> Field:
     if not (np.isfinite(field.x).all() and (shared_positions or np.all(np.diff(field.x) > 0))):
         raise field.refuse("its positions are not all distinct numbers; give them with the setting positions")
     for name, values in ((field.units.quantity, field.values), ("force", field.force)):
-        if values is not None and not np.isfinite(values).all():
-            levels, points = np.nonzero(~np.isfinite(values))
+        if values is not None and not -_OVERLOAD < values.min() <= values.max() < _OVERLOAD:
+            levels, points = np.nonzero(~(np.abs(values) < _OVERLOAD))
             raise field.refuse(
                 f"{name} is missing or NaN at {len(levels)} points, first at time {field.time[levels[0]]:.6g}, "
-                f"x {field.x[points[0]]:.6g} (a fill value, or one outside valid_range, counts as missing); "
+                f"x {field.x[points[0]]:.6g} (a fill value, an overload or one outside valid_range counts as missing); "
                 "fill the gap by interpolation, or crop the window to leave it out"
             )
     return replace(field, time=time)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from bnor.files.labels import natural_order
 from bnor.support.encoding import marked_encoding
 from bnor.support.errors import InputError
 
@@ -23,21 +24,28 @@ def expand(setting: str, entries: Sequence[str], to_come: Sequence[Path] = ()) -
         if path.is_file() or path in to_come:
             found = [path]
         elif path.is_dir():
-            found = [file for file in path.glob("[!.]*") if _holds_data(file)]
-            # Beside their exports, an instrument's own files would be the same cases again.
-            found = found or [file for file in path.glob("[!.]*") if file.suffix.lower() in _INSTRUMENTS]
-            if skipped := sorted(file.name for file in path.glob("[!.]*") if file not in found):
-                logger.warning(
-                    "%s: not read, since they are no files of numbers: %s", setting, ", ".join(skipped)
-                )
+            found = _in_folder(setting, path)
         else:
             found = [
                 file for file in Path(path.anchor).glob(str(path.relative_to(path.anchor))) if file.is_file()
             ]
         if not found:
             raise InputError(f"{setting}: no data file matches {entry!r}; paths start from {Path.cwd()}")
-        files += sorted(found, key=lambda file: re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(file)))
+        files += sorted(found, key=lambda file: (natural_order(str(file)), file))
     return list(dict.fromkeys(files))
+
+
+def _in_folder(setting: str, folder: Path) -> list[Path]:
+    """Beside their exports, an instrument's own files would be the same cases again."""
+    files = sorted(folder.glob("[!.]*"))
+    found = [file for file in files if _holds_data(file)]
+    raw = [file for file in files if file not in found and file.suffix.lower() in _INSTRUMENTS]
+    others = [file for file in files if file not in found + raw]
+    reasons = {"they are no files of numbers": others, "they may be the sources of the others": found and raw}
+    for reason, skipped in reasons.items():
+        if skipped:
+            logger.warning("%s: not read, since %s: %s", setting, reason, ", ".join(f.name for f in skipped))
+    return found or raw
 
 
 def _holds_data(file: Path) -> bool:

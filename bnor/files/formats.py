@@ -22,6 +22,7 @@ from bnor.support.errors import InputError
 Source = Path | xr.Dataset
 Opener = Callable[[Path, Hints, Budget], Iterator[Contents]]
 
+_STRAY_CONTROLS = 0.01  # of the characters. Binary data has a tenth of them, or more
 _EXTRA = ("nptdms", "obspy", "pyuff", "segyio")
 _SIGNATURES: dict[bytes, Opener] = {
     rb"\x89HDF": containers.open_hdf5,
@@ -81,6 +82,6 @@ def _opener(path: Path) -> Opener:
             return containers.open_npz if found[1] else open_workbook
     kind = next((kind for signature, kind in _NOT_READ.items() if re.match(signature, start)), "")
     controls = re.findall("[\0-\x08\x0e-\x19]", start.decode(marked_encoding(path), errors="replace"))
-    if kind or len(controls) > max(len(start) / 100, 1):
+    if kind or len(controls) > max(_STRAY_CONTROLS * len(start), 1):
         raise InputError(f"{kind or f'this binary {path.suffix} format'} is not read; {PASS_ARRAYS}")
     return open_text

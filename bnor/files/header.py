@@ -2,7 +2,7 @@
 
 import re
 
-from bnor.files.cells import is_number
+from bnor.files.cells import GAP, is_number
 from bnor.files.labels import AXES, Label, label_of, unit_of
 from bnor.support.errors import InputError
 from bnor.support.quantities import is_unit
@@ -29,8 +29,11 @@ def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
     full = [n for n, row in enumerate(rows) if _mostly([bool(label.text) for label in row])]
     if not full:
         return [Label()] * width
-    main = max(reversed(full), key=lambda n: _likeness_to_names(rows[n]))
+    has_corner = [bool(cells[0]) for cells in header.values()]
+    main = max(reversed(full), key=lambda n: _likeness_to_names(rows[n], has_corner[n]))
     labels = rows[main]
+    if main - 1 in full and len({label.text for label in labels[1:]}) == 1 < len(labels[1:]):
+        labels = [labels[0], *map(_named_as, labels[1:], rows[main - 1][1:])]
     for n, (line, row) in enumerate(zip(header, rows, strict=True)):
         if n > main and _is_a_row_of_readings(header[line]):
             raise InputError(
@@ -38,9 +41,11 @@ def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
                 "gives the columns' positions, write Position there"
             )
         if n != main and _has_places(row):
-            labels = _with_places(labels, row)
+            labels = _with_places(labels, row, is_above=n < main)
         elif n > main and _has_units(row):
-            labels = [_with_unit(label, unit.text) for label, unit in zip(labels, row, strict=True)]
+            labels = [_with_unit(label, unit) for label, unit in zip(labels, header[line], strict=True)]
+        elif n != main and n in full and "unit" in row[0].text.lower():
+            labels = [labels[0], *map(_with_unit, labels[1:], header[line][1:])]
         elif n >= main - 1:
             labels = [labels[0], *map(_in_group, labels[1:], _merged(row[1:]))]
     if comsol := _COMSOL_UNIT.search(preamble):
@@ -62,7 +67,8 @@ def _mostly(flags: list[bool]) -> bool:
 
 def _is_a_row_of_readings(cells: list[str]) -> bool:
     """Plain numbers, after a first cell that is blank or was meant as a number. A word would say what they are."""
-    return _mostly(list(map(is_number, cells[1:]))) and not re.fullmatch(r"\D+(\(.*\))?", cells[0])
+    is_a_word = re.fullmatch(r"\D+(\(.*\))?", cells[0]) and not GAP.fullmatch(cells[0])
+    return _mostly(list(map(is_number, cells[1:]))) and not is_a_word
 
 
 def _has_places(row: Row) -> bool:
@@ -74,19 +80,28 @@ def _has_units(row: Row) -> bool:
     return is_unit(units[0]) or _mostly([not unit or is_unit(unit) for unit in units])
 
 
-def _likeness_to_names(row: Row) -> tuple[bool, ...]:
+def _likeness_to_names(row: Row, has_corner: bool) -> tuple[bool, ...]:
     axes = {label.named for label in row if not label.place}.intersection(AXES)
-    return bool(axes), not _has_places(row), not _has_units(row), "time" in axes
+    return bool(axes), not _has_places(row), not _has_units(row), "time" in axes, has_corner
+
+
+def _named_as(label: Label, above: Label) -> Label:
+    """Where every channel is headed "Volt" or "Value", the row above tells them apart."""
+    return _with_unit(label, label.text if is_unit(label.text) else "")._replace(
+        text=above.text or label.text
+    )
 
 
 def _with_unit(label: Label, unit: str) -> Label:
     return label._replace(unit=unit_of(unit) or label.unit)
 
 
-def _with_places(labels: Row, row: Row) -> Row:
+def _with_places(labels: Row, row: Row, is_above: bool) -> Row:
     """From a row such as "Position (mm), 0, 2, 4". A row of gains or serial numbers adds nothing."""
     key = Label() if row[0].text == labels[0].text else row[0]
-    if key.text and key.quantity not in AXES:
+    # Above the names, an oscilloscope lists its channels' vertical Offset and Position.
+    is_a_setting = is_above and not (key.unit or any(label.place and label.place.axis for label in row))
+    if key.text and (key.quantity not in AXES or is_a_setting):
         return labels
     pairs = zip(labels[1:], row[1:], strict=True)
     return [labels[0], *(_in_group(label._replace(place=other.place), key) for label, other in pairs)]

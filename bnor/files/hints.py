@@ -16,8 +16,7 @@ class Hints:
     sheet: str | None = None
 
     @property
-    def count(self) -> int:
-        """Of the positions."""
+    def position_count(self) -> int:
         return 0 if self.positions is None else len(self.positions)
 
     @property
@@ -33,7 +32,7 @@ class Hints:
             )
         return [self.sheet] if self.sheet else names
 
-    def chosen(self, names: Sequence[str]) -> list[int]:
+    def channel_indices(self, names: Sequence[str]) -> list[int]:
         """Where the `channels` stand among `names`. Letter case and a unit in brackets may be left out."""
         plain = [re.sub(r"\s*[(\[].*", "", name).lower() for name in names]
         found: list[int] = []

@@ -20,7 +20,7 @@ def inspect(files: list[str], hints: Hints, max_values: int, picture: Path | Non
     """Print how files are read. What would refuse them is raised after that, and after the picture."""
     fields = read_unchecked(expand("FILE", files), hints, max_values)
     print(f"{' '.join(files)}: {len(fields)} case{'s' * (len(fields) > 1)}")
-    for note in dict.fromkeys(note for field in fields for note in field.notes):
+    for note in dict.fromkeys(note for field in fields for note in field.notes + field.warnings):
         print(f"  {note}")
     for field in fields[:_MOST_SHOWN]:
         size = np.abs(field.values[np.isfinite(field.values)]).max(initial=0)

@@ -12,7 +12,7 @@ from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.hints import Hints
 from bnor.files.labels import Label, Place, label_of, unit_of
 
-_OFF_THE_LINE = 0.02  # of its length. Sensors that are further off have their positions asked for
+_OFF_THE_LINE = 0.02  # of its length. That shortens no distance along it by more than surveyors err
 _BYTES_IN_A_VALUE = 16  # at the most, so that a file's size bounds its values from below
 _UFF_TYPES = {3: "strain", 8: "displacement", 9: "force", 11: "velocity", 12: "acceleration", 13: "force"}
 _UFF_DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
@@ -52,11 +52,10 @@ def _channel(number: int, trace: Trace, place: Place | None) -> Variable:
     shape = (len(trace.samples),)
     times = partial(np.linspace, trace.start, trace.start + trace.step * (shape[0] - 1), *shape)
     clock = Variable("time", Label("", "time", "s"), shape, times, f"the step of {source}")
-    load = (
-        partial(np.multiply, trace.samples, float(trace.gain))
-        if trace.gain != 1
-        else lambda: trace.samples[:]
-    )
+
+    def load() -> Any:
+        return trace.samples[:] if trace.gain == 1 else float(trace.gain) * trace.samples[:]
+
     label = trace.label._replace(place=place or trace.label.place)
     return Variable(name, label, shape, load, source, kind=trace.kind, clock=clock if trace.step else None)
 
@@ -70,7 +69,7 @@ def _places(traces: list[Trace]) -> list[Place | None]:
     if not np.linalg.norm(np.cross(offsets, reach), axis=1).max() < _OFF_THE_LINE * length**2:
         return [None] * len(traces)
     direction = reach / length * np.sign(reach[np.argmax(np.abs(reach))])
-    return [Place(f"{x:.15e}", "x", traces[0].length_unit) for x in points @ direction]
+    return [Place.at(x, traces[0].length_unit) for x in points @ direction]
 
 
 def wav(path: Path) -> Iterator[Trace]:
@@ -87,13 +86,20 @@ def tdms(path: Path) -> Iterator[Trace]:
     from nptdms import TdmsFile
 
     for group in TdmsFile.read(path).groups():
-        for channel in filter(len, group.channels()):
+        channels = list(filter(len, group.channels()))
+        began = [channel.properties.get("wf_start_time") for channel in channels]
+        first = min((stamp for stamp in began if stamp is not None), default=None)
+        for channel, stamp in zip(channels, began, strict=True):
             stated = channel.properties
             step = stated.get("wf_increment", 1)  # LabVIEW writes 1 where it knows none
             is_timed = step != 1 and stated.get("wf_xunit_string", "") in ("s", "")
-            label = label_of(channel.name, stated.get("unit_string", ""))
+            delay = 0 if stamp is None else (stamp - first) / np.timedelta64(1, "s")
             yield Trace(
-                channel, step * is_timed, stated.get("wf_start_offset", 0), label=label, sheet=group.name
+                channel,
+                step=step if is_timed else 0,
+                start=stated.get("wf_start_offset", 0) + delay,
+                label=label_of(channel.name, stated.get("unit_string", "")),
+                sheet=group.name,
             )
 
 
@@ -159,16 +165,19 @@ def segy(path: Path) -> Iterator[Trace]:
             raise ValueError(f"its samples have the format {code.max()}")
         for stated, samples in zip(file.header, file.trace.raw[:], strict=True):
             steps = {stated[TraceField.TRACE_SAMPLE_INTERVAL], file.bin[BinField.Interval]} - {0}
+            microseconds = max(*steps, 0) if len(steps) == 1 else 0
+            delay = stated[TraceField.DelayRecordingTime] * _scale(stated[TraceField.ScalarTraceHeader])
             point = np.array([stated[TraceField.GroupX], stated[TraceField.GroupY]])
             are_angles = stated[TraceField.CoordinateUnits] > 1
+            decibels = stated[
+                TraceField.InstrumentGainConstant
+            ]  # no field says if the samples still have them
             yield Trace(
                 samples,
-                step=1e-6 * max(*steps, 0) if len(steps) == 1 else 0,
-                start=1e-3
-                * stated[TraceField.DelayRecordingTime]
-                * _scale(stated[TraceField.ScalarTraceHeader]),
+                step=1e-6 * microseconds,
+                start=1e-3 * delay,
                 gain=2.0 ** -stated[TraceField.TraceWeightingFactor],
-                kind=f"trace type {stated[TraceField.TraceIdentificationCode]}",
+                kind=f"trace type {stated[TraceField.TraceIdentificationCode]} at {decibels} dB",
                 sheet=str(stated[TraceField.FieldRecord]),
                 point=point * (np.nan if are_angles else _scale(stated[TraceField.SourceGroupScalar])),
                 length_unit={1: "m", 2: "ft"}.get(file.bin[BinField.MeasurementSystem], ""),

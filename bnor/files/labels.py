@@ -11,7 +11,10 @@ SIGNALS = ("displacement", "velocity", "acceleration", "strain")
 
 # Each quantity's names, and a unit of the kind that it must have.
 _QUANTITIES = {
-    "time": ("s", "time|t|times|timestamp|time stamp|datetime|date time|elapsed|elapsed time|zeit|temps"),
+    "time": (
+        "s",
+        "time|t|times|timestamp|time stamp|datetime|date time|elapsed|elapsed time|seconds|zeit|temps",
+    ),
     "x": ("m", "x|position|positions|pos|distance|offset|coordinate|coord|location|arc length"),
     "displacement": (
         "m",
@@ -21,16 +24,21 @@ _QUANTITIES = {
     "acceleration": ("m/s^2", "acceleration|accelerations|accel|acc|a|ax|a1|utt|u tt"),
     "strain": ("m/m", "strain|strains|eps|epsilon|exx|e11|le11"),
     "force": ("N/m^3", "force|body force|f|fx"),
-    "counter": ("1", "sample|sequence|index|count|point|tick|step|frame"),
+    "counter": ("1", "sample|samples|sequence|index|count|point|tick|step|frame|scan|record|row"),
 }
 _NAMES = {name: quantity for quantity, (_, names) in _QUANTITIES.items() for name in names.split("|")}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
-_NUMBER = r"(?P<number>[-+]?(?:[1-9]\d{0,2}(?: \d{3})+|\d+|(?=\.\d))(?:[.,]\d+)*\.?(?:[eE][-+]?\d+)?)"
+_NUMBER = r"(?:\d+|(?=\.\d))(?:[.,]\d+)*\.?(?:[eE][-+]?\d+)?"
+_SPACED_THOUSANDS = r"[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?"
 _PLACE = re.compile(
-    rf"(?:^|@|\bat\b|(?<![a-z])(?P<axis>t|time|x|pos|position)\s*[=:])\s*{_NUMBER}\s*(?P<unit>[^\W\d_]*)",
+    r"(?:^|@|\bat\b|(?<![a-z])(?P<axis>t|time|x|pos|position)\s*[=:])\s*"
+    rf"(?P<number>[-+]?(?:{_SPACED_THOUSANDS}|{_NUMBER}))\s*(?P<unit>[^\W\d_]*)",
     re.I,
 )
-_LENGTH_AT_END = re.compile(rf"(?<![\d.]){_NUMBER}\s*(?P<unit>[mcµun]?m)\b(?!/)")
+_LENGTH_AT_END = re.compile(rf"(?<![\d.])(?P<number>[-+]?{_NUMBER})\s*(?P<unit>[mcµun]?m|[MC]M)\b(?!/)")
+_SPLIT_DECIMAL = re.compile(r"(?:\dp|\bx_?\d+_)$")  # before the 5 of 0p5mm or x0_5mm, which may be a half
+_READING_AT_END = re.compile(r"[_ ]([mµu]?V|dB[A-Za-z]{0,3})$")  # units that no channel has for a name
+_NUMBER_OF = re.compile(r"(?<=\w)[ _]*(?:#|\b(?:no|nr|number|index)\b\.?)$", re.I)  # as in "Sample No."
 _ANY_CASE = re.compile(r"[MmCcUuµ]?[MmSs](/[Ss].*)?|NS|M?G")  # MS is never megasiemens in a record of waves
 
 
@@ -41,9 +49,20 @@ class Place(NamedTuple):
     axis: str
     unit: str
 
+    @classmethod
+    def at(cls, x: float, unit: str) -> "Place":
+        return cls(f"{x:.15e}", "x", unit)
+
 
 class Label(NamedTuple):
-    """`named` is the quantity that the name suggests, if any."""
+    """What a name and its unit say, from the least to the most wary.
+
+    text      family        named         quantity      signal
+    acc 2     acceleration
+    f (Hz)    force         force
+    u (mm)    displacement  displacement  displacement  displacement
+    p (g)                                               acceleration
+    """
 
     text: str = ""
     named: str = ""
@@ -67,14 +86,23 @@ class Label(NamedTuple):
         if self.quantity in SIGNALS:
             return self.quantity
         by_unit = next((name for name in SIGNALS if is_like(self.unit, _QUANTITIES[name][0])), "")
-        is_ratio = re.search("/|strain|^[uµ][eε]", self.unit)  # counts and decibels have no dimension either
+        is_ratio = re.search("[/%]|strain|ppm|^[uµ][eε]", self.unit)  # counts have no dimension either
         return by_unit if by_unit != "strain" or is_ratio else ""
 
     @property
     def family(self) -> str:
-        """What a channel's name starts with, as in "acc 2" and "strain_left". A mere letter says nothing."""
-        word = re.match(r"[a-z]*", self.text.lower())
-        return self.named or (_NAMES.get(word[0], "") if word and len(word[0]) > 1 else "")
+        return self.named or self.spelled_out
+
+    @property
+    def spelled_out(self) -> str:
+        """The quantity that the first word names, as in "acc 2" and "strain_left". A mere letter says nothing."""
+        word = re.match(r"[a-z]{2,}", self.text.lower())
+        return _NAMES.get(word[0], "") if word else ""
+
+    @property
+    def stem(self) -> str:
+        """The same for "Time 1 (s)" and "Time 2 (s)"."""
+        return re.sub(r"\d", "", self.text)
 
     def answers_to(self, name: str) -> bool:
         """Whether the setting `variable` means this one: by its whole text, its first words or its quantity."""
@@ -89,12 +117,15 @@ def label_of(text: str, unit: str = "") -> Label:
         name, unit = name[: inside.start()], unit or inside[1]
     elif "/" in name and name.partition("/")[0].strip().lower().replace("_", " ") in _NAMES:
         name, unit = name.partition("/")[0], unit or name.partition("/")[2]
+    elif reading := _READING_AT_END.search(name):
+        name, unit = name[: reading.start()], unit or reading[1]
+    if _NAMES.get(_NUMBER_OF.sub("", name.strip()).lower()) == "counter":
+        name = "count"
     words = name.removeprefix("_coord_").replace("_", " ").split()
     for count in range(len(words), 0, -1):
         named = _NAMES.get(" ".join(words[:count]).lower(), "")
-        suffix = "/".join(word for word in words[count:] if word not in ("in", "per")) or " ".join(
-            words[count:]
-        )
+        rest = words[count:]
+        suffix = "/".join(word for word in rest if word not in ("in", "per")) or " ".join(rest)
         # A suffix that does not fit is part of a channel's name, as in "Position A", but not in T_degC or force_N.
         if named and (not suffix or is_unit(suffix)):
             label = Label(text, named, unit_of(unit or suffix), place)
@@ -110,6 +141,12 @@ def unit_of(text: str) -> str:
     return "" if unit.lower() in ("", "-", "1", "unit", "units") else short_name(unit)
 
 
+def natural_order(name: str) -> list[str | float]:
+    """By the numbers in it: s2 comes before s10, and x0.05 before x0.1."""
+    parts = re.split(r"(\d+(?:\.\d+)?)", name)
+    return [float(part) if n % 2 else part for n, part in enumerate(parts)]
+
+
 def _tidy(text: str) -> str:
     plain = unicodedata.normalize("NFKC", text)
     return plain.replace("\N{MINUS SIGN}", "-").replace("\N{GREEK SMALL LETTER MU}", "µ")
@@ -120,7 +157,7 @@ def _place_in(text: str) -> tuple[Place | None, str]:
     found = _PLACE.search(text) or _LENGTH_AT_END.search(text)
     unit = unit_of(found["unit"]) if found else ""
     by_unit = next((axis for axis in AXES if is_like(unit, _QUANTITIES[axis][0])), "")
-    if not found or (unit and not by_unit):
+    if not found or (unit and not by_unit) or _SPLIT_DECIMAL.search(text[: found.start()]):
         return None, text.partition("@")[0]
     axis = _NAMES.get((found.groupdict().get("axis") or "").lower(), by_unit)
     rest = text[: found.start()] + text[found.end() :]

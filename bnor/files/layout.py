@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
+from itertools import groupby
 from statistics import mode
 from typing import NamedTuple
 
-from bnor.files.cells import GAP, is_value
+from bnor.files.cells import GAP, is_clock, is_numbering, is_value
 from bnor.files.labels import AXES, label_of
 from bnor.support.errors import InputError
 
 COMMENT = rf"[ \t]*(?!(?i:{GAP.pattern}))[#%]"
 _COLUMNS_SAMPLED = 50  # they tell a row of numbers from a header
+_CHARACTERS_SAMPLED = 40 * _COLUMNS_SAMPLED  # no number is printed wider
 _CELLS_SAMPLED = 20_000  # they tell each column's kind, and the decimal mark
 # A header over columns with spaces between them may have spaces in its names too.
 _SPACED_NAMES = (
@@ -35,27 +38,35 @@ class Layout(NamedTuple):
 
 def layout_of(lines: list[str]) -> Layout | None:
     """From a text's first lines. None if they hold no numbers."""
-    patterns = {delimiter: _numeric_columns(lines, delimiter) for delimiter in ";\t|, "}
-    # Commas and spaces also turn up inside cells, so they come last.
-    soft = max(", ", key=lambda delimiter: len(patterns[delimiter]))
-    delimiter = next((delimiter for delimiter in ";\t|" if len(patterns[delimiter]) > 1), soft)
-    if not (numeric := patterns[delimiter]):
+    starts = [line[:_CHARACTERS_SAMPLED] for line in lines if not re.match(COMMENT, line)]
+    delimiter = _delimiter(starts)
+    patterns = _patterns(starts, delimiter, is_value)
+    if not (numeric := max(patterns, key=lambda pattern: patterns[pattern] * len(pattern), default=())):
         return None
     rows = {n: _split(line, delimiter) for n, line in enumerate(lines) if not re.match(COMMENT, line)}
     rows = {n: row for n, row in rows.items() if any(row)}
-    matching = [n for n, row in rows.items() if _is_data(row, numeric)]
-    following = dict(zip(rows, list(rows)[1:], strict=False))
-    start = next((n for n in matching if following.get(n, n) in matching), None)
-    if start is None:
+    if is_numbering(rows[min(rows)]) and int(rows[min(rows)][0]) <= 1:  # as pandas heads unnamed columns
+        del rows[min(rows)]
+    if (start := _start(rows, numeric)) is None:
         return None
     sample = [row for n, row in rows.items() if n >= start]
     sample = sample[: max(_CELLS_SAMPLED // len(sample[0]), 3)]
     header = _header(lines[:start], delimiter, mode(map(_filled_width, sample)))
     width = max([mode(map(len, sample)), *map(len, header.values())])
     # Columns that are empty at the left, as in a sheet that starts at B2, are no part of the header.
-    margin = min(next(n for n, cell in enumerate(row) if cell) for row in [*sample, *header.values()])
+    margin = min(map(_margin, [*sample, *header.values()]))
     padded = {line: (row + [""] * width)[margin:width] for line, row in header.items()}
     return Layout(delimiter, start, margin, width, numeric[0], padded, sample)
+
+
+def _start(rows: dict[int, list[str]], numeric: tuple[int, ...]) -> int | None:
+    """The first line of the first run of rows of numbers."""
+    runs = [list(run) for is_data, run in groupby(rows, lambda n: _is_data(rows[n], numeric)) if is_data]
+    runs = [run for run in runs if len(run) > 1 or run[0] == max(rows)]
+    if runs and mode(_margin(rows[n]) for run in runs for n in run) == numeric[0]:
+        # The numbers have nothing to their left, so a run with words there throughout is the preamble's.
+        runs = [run for run in runs if any(_margin(rows[n]) == numeric[0] for n in run)]
+    return runs[0][0] if runs else None
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -68,19 +79,38 @@ def _filled_width(row: list[str]) -> int:
     return max((n + 1 for n, cell in enumerate(row) if cell), default=0)
 
 
-def _numeric_columns(lines: list[str], delimiter: str) -> tuple[int, ...]:
-    """The pattern of numbers among a row's cells that accounts for most of them."""
-    starts = (line[: 40 * _COLUMNS_SAMPLED] for line in lines if not re.match(COMMENT, line))
-    rows = (_split(start, delimiter)[:_COLUMNS_SAMPLED] for start in starts)
-    counts = Counter(tuple(n for n, cell in enumerate(row) if is_value(cell)) for row in rows)
-    return max(counts, key=lambda pattern: counts[pattern] * len(pattern), default=())
+def _margin(row: list[str]) -> int:
+    return next(n for n, cell in enumerate(row) if cell)
+
+
+def _patterns(lines: list[str], delimiter: str, counts: Callable[[str], bool]) -> Counter[tuple[int, ...]]:
+    """Which of a line's cells count, and in how many lines it is those."""
+    rows = (_split(line, delimiter)[:_COLUMNS_SAMPLED] for line in lines)
+    return Counter(tuple(n for n, cell in enumerate(row) if counts(cell)) for row in rows)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """By how many numbers it sets apart. Commas and spaces also turn up inside cells, so they must lead clearly."""
+
+    def numbers(delimiter: str) -> int:
+        patterns = _patterns(
+            lines, delimiter, lambda cell: is_clock(cell) or (is_value(cell) and " " not in cell)
+        )
+        return sum(len(pattern) * count for pattern, count in patterns.items() if len(pattern) > 1)
+
+    weights = {";": 2, "\t": 2, "|": 2, ",": 1, " ": 1}
+    totals = {delimiter: weight * numbers(delimiter) for delimiter, weight in weights.items()}
+    return max(totals, key=totals.__getitem__) if any(totals.values()) else ","
 
 
 def _is_data(row: list[str], numeric: tuple[int, ...]) -> bool:
-    """Its first numeric column has a number, and so have most others. Gaps alone are no data."""
+    """Its first numeric column has a value, and so have most others. Gaps alone are no data."""
     cells = [row[n] for n in numeric if n < len(row)]
-    numbers = [cell for cell in cells if is_value(cell) and not GAP.fullmatch(cell)]
-    return len(cells) == len(numeric) and is_value(cells[0]) and 2 * len(numbers) >= len(numeric)
+    values = list(filter(is_value, cells))
+    has_a_number = not all(map(GAP.fullmatch, values))
+    return (
+        len(cells) == len(numeric) and is_value(cells[0]) and 2 * len(values) >= len(cells) and has_a_number
+    )
 
 
 def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]]:
@@ -90,15 +120,17 @@ def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]
         text = re.sub(f"^{COMMENT} *", "", line)
         row = _split(text, delimiter)
         spaced = ([name.strip('"') for name in re.findall(pattern, text)] for pattern in _SPACED_NAMES)
-        if delimiter != " " and len(row) >= width and any(row[width > 1 :]):
+        fitting = [
+            names for names in spaced if len(names) == width and (delimiter == " " or _names_an_axis(names))
+        ]
+        is_a_title = width > 1 and not any(row[1:])
+        if delimiter != " " and len(row) >= width and any(row) and not is_a_title:
             header[number] = row
-        elif fitting := next(
-            (names for names in spaced if len(names) == width and _heads(names, delimiter)), None
-        ):
-            header[number] = fitting
+        elif fitting:
+            header[number] = fitting[0]
         elif header and any(row):
             break
-        elif 2 < len(row) < width and _heads(row, "") and not any(map(is_value, row)):
+        elif 2 < len(row) < width and _names_an_axis(row) and not any(map(is_value, row)):
             raise InputError(
                 f"line {len(lines) + 1}: {width} cells under a header of {len(row)} on line {number}; name every "
                 "column, and separate cells by semicolons if the numbers have decimal commas"
@@ -106,6 +138,6 @@ def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]
     return dict(sorted(header.items()))
 
 
-def _heads(names: list[str], delimiter: str) -> bool:
-    """Where the numbers are not parted by spaces, words that are must name an axis to count as a header."""
-    return delimiter == " " or any(label_of(name).named in AXES for name in names)
+def _names_an_axis(names: list[str]) -> bool:
+    """Words that are not parted as the numbers are must do so, to count as a header."""
+    return any(label_of(name).named in AXES for name in names)

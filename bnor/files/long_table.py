@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bnor.files.contents import Budget, Contents, Variable
+from bnor.files.contents import Budget, Contents, Variable, times_among
 from bnor.files.hints import Hints, listed
 from bnor.files.labels import AXES, SIGNALS
 from bnor.files.waves import Wave
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
+_LEAST_FILLED = 0.5  # of the grid. Fewer rows are scattered points, and not a grid with gaps
 _SAME = 1e-3  # of the widest gap. Coordinates that are closer differ only by rounding.
 
 
@@ -38,7 +39,7 @@ def wave_in_rows(contents: Contents, hints: Hints, budget: Budget) -> Wave:
     time_rows, level = _distinct(time)
     x_rows, point = _distinct(x)
     shape = len(time_rows), len(x_rows)
-    if shape[0] * shape[1] > 2 * signal.size:
+    if signal.size < _LEAST_FILLED * shape[0] * shape[1]:
         raise InputError("the rows lie on no common grid; interpolate them onto an even grid of time and x")
 
     def on_the_grid(column: Variable) -> Variable:
@@ -61,7 +62,7 @@ def _named(columns: list[Variable], quantity: str) -> list[Variable]:
 
 
 def _time(columns: list[Variable]) -> Variable | None:
-    return next(iter(_named(columns, "time") + _named(columns, "counter")), None)
+    return next(iter(times_among(columns) + _named(columns, "counter")), None)
 
 
 def _only(columns: list[Variable], quantity: str) -> Variable | None:

@@ -3,8 +3,9 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from bnor.files.long_table import is_long, wave_in_rows
 from bnor.files.waves import fields_of
 from bnor.files.wide_table import wave_in_columns
 from bnor.support.errors import InputError
+from bnor.support.units import Units
 
 logger = logging.getLogger(__name__)
 
@@ -40,9 +42,13 @@ def read_fields(
 ) -> list[Field]:
     """Every case, checked, in the first one's units. `shared_positions` allows several sensors at one place."""
     fields = read_unchecked(sources, hints, max_values)
-    for file, note in dict.fromkeys((field.file, note) for field in fields for note in field.notes):
-        logger.log(logging.WARNING if note.startswith("not read") else logging.INFO, "%s: %s", file, note)
-    return [in_units_of(checked(field, shared_positions), fields[0]) for field in _named_apart(fields)]
+    for level, lines in ((logging.INFO, attrgetter("notes")), (logging.WARNING, attrgetter("warnings"))):
+        for file, line in dict.fromkeys((field.file, line) for field in fields for line in lines(field)):
+            logger.log(level, "%s: %s", file, line)
+    if hints.positions is not None:
+        _refuse_other_orders(fields)
+    fields = [_with_settings_in(fields[0].units, field, hints) for field in _named_apart(fields)]
+    return [in_units_of(checked(field, shared_positions), fields[0]) for field in fields]
 
 
 def read_unchecked(sources: Sequence[Source], hints: Hints, max_values: int) -> list[Field]:
@@ -54,23 +60,48 @@ def read_unchecked(sources: Sequence[Source], hints: Hints, max_values: int) -> 
         path = source if isinstance(source, Path) else Path("dataset")
         with _blaming(f"{path}: "):
             for contents in contents_of(source, hints, budget):
-                sheet = f"sheet {contents.sheet!r}: " if contents.has_siblings else ""
-                with _blaming(sheet, sheet and ". The setting sheet chooses one sheet"):
-                    layout = _layout(contents, hints)
-                    may_be_a_part = layout == "wide" and (sheet or len(sources) > 1)
+                with _blaming_its_sheet(contents):
+                    layout = _layout(contents, hints, budget)
+                    may_be_a_part = layout == "wide" and (contents.has_siblings or len(sources) > 1)
                     if may_be_a_part and (sensor := lone_sensor(contents, hints, budget)):
-                        sensors[path if sheet else path.parent].append(sensor)
+                        sensors[path if contents.has_siblings else path.parent].append(sensor)
                     else:
                         fields += _interpreted(contents, layout, path, hints, budget)
     for path, channels in sensors.items():
-        names = [channel.name for channel in channels]
-        chosen = replace(hints, variable=None, channels=hints.channels or names)
-        place = f"{path}, with one sensor in each of {listed(names)}: "
-        with _blaming(place, ". If those are not one hit, leave files out or give the setting sheet"):
-            fields += _interpreted(
-                Contents(path.resolve().stem, channels), "wide", path, chosen, Budget(max_values)
-            )
+        fields += _joined(channels, path, hints, max_values)
     return fields
+
+
+def _joined(sensors: list[Variable], path: Path, hints: Hints, max_values: int) -> list[Field]:
+    """They were counted one by one, and so get a budget of their own."""
+    names = [sensor.name for sensor in sensors]
+    chosen = replace(hints, variable=None, channels=hints.channels or names)
+    place = f"{path}, with one sensor in each of {listed(names)}: "
+    with _blaming(place, ". If those are not one hit, leave files out or give the setting sheet"):
+        return _interpreted(Contents(path.resolve().stem, sensors), "wide", path, chosen, Budget(max_values))
+
+
+def _refuse_other_orders(fields: list[Field]) -> None:
+    first = fields[0]
+    for field in fields:
+        if field.channels != first.channels and sorted(field.channels) == sorted(first.channels):
+            raise field.refuse(
+                f"it has the channels of {first.file} in another order; say which the positions follow, in the "
+                "setting channels"
+            )
+
+
+def _with_settings_in(units: Units, field: Field, hints: Hints) -> Field:
+    """A setting means the same for every file, whatever units each has of its own."""
+    time = field.units.time if hints.dt is None else units.time
+    x = field.units.x if hints.positions is None else units.x
+    return replace(field, units=field.units._replace(time=time, x=x))
+
+
+def _blaming_its_sheet(contents: Contents) -> AbstractContextManager[None]:
+    if not contents.has_siblings:
+        return nullcontext()
+    return _blaming(f"sheet {contents.sheet!r}: ", ". The setting sheet chooses one sheet")
 
 
 @contextmanager
@@ -81,7 +112,7 @@ def _blaming(place: str, remark: str = "") -> Iterator[None]:
         raise InputError(f"{place}{error}{remark}") from error.__cause__
 
 
-def _layout(contents: Contents, hints: Hints) -> str:
+def _layout(contents: Contents, hints: Hints, budget: Budget) -> str:
     if hints.sheet and not contents.sheet:
         raise InputError("it has no sheets; leave the setting sheet out")
     if not contents.variables:
@@ -89,6 +120,7 @@ def _layout(contents: Contents, hints: Hints) -> str:
     names_a_column = any(column.path in (hints.channels or ()) for column in contents.columns)
     if not contents.columns or (any(v.is_grid for v in contents.variables) and not names_a_column):
         return "arrays"
+    budget.check(max(column.size for column in contents.columns))  # telling a table's layout loads a few
     return "long" if is_long(contents.columns) else "wide"
 
 

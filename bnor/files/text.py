@@ -12,17 +12,27 @@ from typing import Any, TextIO
 import numpy as np
 import pandas as pd
 
-from bnor.files.cells import decimal_marks, is_clock, is_number, is_value, numbers_of, times_of
+from bnor.files.cells import (
+    decimal_marks,
+    is_clock,
+    is_number,
+    is_value,
+    may_have_thousands,
+    numbers_of,
+    times_of,
+)
 from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.header import labels_of
 from bnor.files.hints import Hints
-from bnor.files.labels import Label
+from bnor.files.labels import Label, unit_of
 from bnor.files.layout import COMMENT, Layout, layout_of
 from bnor.support.arrays import Array
 from bnor.support.encoding import marked_encoding
 from bnor.support.errors import InputError
+from bnor.support.quantities import is_unit, split_quantity
 
-_LINES_SAMPLED = 200  # they hold the longest header of an instrument, and rows below it
+_LINES_SAMPLED = 200  # they hold the usual header of an instrument, and rows below it
+_LONGEST_HEAD = 5000  # lines. A text with no numbers by then is prose
 _CHUNK = 2**18  # characters, which fit in a processor's cache
 _DOS_END = "\x1a"  # of a file
 _FREE_COLUMNS = 3  # time, x and force do not count towards max_values
@@ -37,14 +47,15 @@ codecs.register_error("as_latin", _as_latin)
 
 
 def open_text(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
-    with path.open(encoding=marked_encoding(path), errors="as_latin") as stream:
-        yield table_in(stream, path.stem, budget, path)
+    encoding = marked_encoding(path)
+    with path.open(encoding=encoding, errors="as_latin") as stream:
+        yield table_in(stream, path.stem, budget, path if encoding.startswith("utf-8") else None)
 
 
 def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None) -> Contents:
-    """A variable for each column, or none if there is no table. `path` is the stream's file, if it has one."""
-    head = list(islice(stream, _LINES_SAMPLED))
-    if (layout := layout_of(head)) is None:
+    """A variable for each column, or none if there is no table. `path` is the stream's file, if that may be UTF-8."""
+    head, layout = _head(stream)
+    if layout is None:
         return Contents(name, [])
     labels = labels_of(layout.header, "".join(head[: layout.start]), layout.width - layout.margin)
     decimals = decimal_marks(chain.from_iterable(layout.sample))
@@ -55,7 +66,7 @@ def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None
         frame = _frame(io.BytesIO(body), layout, decimals)
     if frame[layout.first_numeric].hasnans:
         frame = frame.dropna(how="all")
-    frame, notes = _without_footer(frame, layout.first_numeric)
+    frame, warnings = _without_footer(frame, layout.first_numeric)
     has_axis = any(label.named for label in labels) or frame[layout.first_numeric].is_monotonic_increasing
     if is_interrupted and not has_axis:
         raise InputError(
@@ -68,17 +79,33 @@ def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None
         for n, label in enumerate(labels, start=layout.margin)
         if label.text or any(samples[n])
     ]
-    return Contents(name, columns, decimals=decimals, notes=notes)
+    return Contents(name, columns, decimals=decimals, warnings=warnings)
+
+
+def _head(stream: TextIO) -> tuple[list[str], Layout | None]:
+    """The first lines, with as many more as it takes to reach well into the numbers."""
+    head = list(islice(stream, _LINES_SAMPLED))
+    layout = layout_of(head)
+    while (layout is None or layout.start > len(head) / 2) and len(head) < _LONGEST_HEAD:
+        if not (more := list(islice(stream, len(head)))):
+            break
+        head += more
+        layout = layout_of(head)
+    return head, layout
 
 
 def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -> pd.DataFrame | None:
-    """The fast path: pandas reads a file itself on several cores. None unless every line starts with a number."""
+    """The fast path: pandas reads a file itself on several cores. None unless each line is a row."""
+    first_row = layout.sample[0]
+    witness = int(is_clock(first_row[0]))  # a comment or a header among the rows leaves no number here
+    if witness >= len(first_row) or not is_number(first_row[witness]):
+        return None
     with path.open("rb") as file:
         chunks = (np.frombuffer(chunk, np.uint8) for chunk in iter(partial(file.read, _CHUNK), b""))
         breaks = sum(int(np.count_nonzero(chunk == ord("\n"))) for chunk in chunks)
         file.seek(-1, io.SEEK_END)
         last = file.read()
-    if breaks < _LINES_SAMPLED or last == _DOS_END.encode() or not is_number(layout.sample[0][0]):
+    if breaks < _LINES_SAMPLED or last == _DOS_END.encode():
         return None
     rows = breaks + (last != b"\n") - layout.start
     budget.check(rows * _values_in_a_row(layout))
@@ -86,7 +113,7 @@ def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -
         frame = _frame(path, layout, decimals)
     except ValueError:  # the text is no UTF-8, or has a line that does not fit
         return None
-    is_plain = frame[0].dtype.kind in "fiu" and frame[frame[0].isna()].isna().all(axis=None)
+    is_plain = frame[witness].dtype.kind in "fiu" and frame[frame[witness].isna()].isna().all(axis=None)
     return frame if is_plain and len(frame) == rows else None
 
 
@@ -146,9 +173,9 @@ def _without_footer(frame: pd.DataFrame, first: int) -> tuple[pd.DataFrame, tupl
     end = len(frame)
     while end and isinstance(cell := frame[first].iloc[end - 1], str) and not is_value(cell.strip()):
         end -= 1
-    return frame.iloc[:end], tuple(
-        f"not read: the text from line {line} on" for line in frame.index[end:][:1]
-    )
+    if end == len(frame):
+        return frame, ()
+    return frame.iloc[:end], (f"not read: the text from line {frame.index[end]} on",)
 
 
 def _column(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: set[str]) -> Variable:
@@ -157,12 +184,27 @@ def _column(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: s
     if any(map(is_clock, sample)):
         stamps = label._replace(named="time", unit="s")
         return Variable(name, stamps, cells.shape, cache(partial(times_of, cells)), source)
+    if unit := _typed_unit(sample):
+        bare = tuple(cell.removesuffix(unit) for cell in sample)
+        return _column(
+            cells.str.strip().str.removesuffix(unit), label._replace(unit=unit_of(unit)), bare, decimals
+        )
+    if not decimals and may_have_thousands(sample):
+        cure = "use no thousands separator, or write four decimals"
+        raise InputError(f"the points in {source} may mark decimals or thousands; {cure}")
     is_numeric = cells.dtype.kind in "fiu" or sum(map(is_number, sample)) > len(sample) / 2
     is_filled = sum(map(bool, sample)) > len(sample) / 2
     flaw = (
         "" if is_numeric and is_filled else "holds remarks or is mostly empty; give it a number in every row"
     )
     return Variable(name, label, cells.shape, cache(partial(_numbers, cells, decimals)), source, flaw=flaw)
+
+
+def _typed_unit(sample: tuple[str, ...]) -> str:
+    """The one that follows the number in every cell, as in "0.25 ms"."""
+    unit = split_quantity(sample[0])[1]
+    is_in_all = unit and all(cell.endswith(unit) and is_number(cell.removesuffix(unit)) for cell in sample)
+    return unit if is_in_all and is_unit(unit) else ""
 
 
 def _numbers(cells: pd.Series, decimals: set[str]) -> Array:

@@ -9,7 +9,7 @@ import xarray as xr
 from bnor.files.axes import order_of_axes, positions, times
 from bnor.files.contents import Contents, Variable
 from bnor.files.fields import Field
-from bnor.files.hints import Hints
+from bnor.files.hints import Hints, listed
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 from bnor.support.units import Units
@@ -25,18 +25,19 @@ class Wave:
     force: Variable | None = None
     unused: list[Variable] = field(default_factory=list)
     names: dict[str, Array] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[Field]:
     """One for each case of the signal (case, time, x), whose axes may come in any order."""
     signal = wave.signal
     if re.match("dB|decibel", signal.label.unit, re.IGNORECASE):
-        raise InputError(f"{signal.source} is in decibels, which are not linear; save the signal itself")
+        raise InputError(f"{signal.source}: decibels are not linear; save the signal itself")
     order = order_of_axes(replace(signal, dims=hints.axes or signal.dims), wave.time, wave.x, hints)
     *others, time_axis, x_axis = order
     names = [wave.names.get(dim) for dim in signal.dims] or [None] * len(order)
     channels = np.arange(1, signal.shape[x_axis] + 1) if names[x_axis] is None else np.asarray(names[x_axis])
-    kept = hints.chosen(channels.astype(str).tolist()) or slice(None)
+    kept = hints.channel_indices(channels.astype(str).tolist()) or slice(None)
     time = times(wave.time, signal.shape[time_axis], hints)
     x = positions(wave.x, signal, x_axis, kept, hints)
 
@@ -52,8 +53,13 @@ def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[F
         _taken("x", x.source, x.unit),
         _taken(quantity or "displacement (assumed)", source, signal.label.unit),
         *([_taken("body force", wave.force.source, wave.force.label.unit)] if wave.force else []),
-        *map(_passed_over, wave.unused),
+        *(f"not used: {variable.source}" for variable in wave.unused if not _warning(variable)),
     ]
+    sensors = tuple(channels[kept].tolist()) if channels.dtype.kind == "U" else ()
+    if sensors and hints.positions is not None:
+        notes.insert(
+            2, f"sensors: {listed([f'{name} at {at:g}' for name, at in zip(sensors, x.values, strict=True)])}"
+        )
     first = Field(
         file,
         contents.name,
@@ -63,8 +69,9 @@ def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[F
         Units(time.unit, x.unit, signal.label.unit, quantity or "displacement"),
         force_unit=wave.force.label.unit if wave.force else "",
         density=_density(contents.density),
-        channels=tuple(channels[kept].tolist()) if channels.dtype.kind == "U" else (),
-        notes=(*notes, *contents.notes),
+        channels=sensors,
+        notes=tuple(notes),
+        warnings=(*filter(None, map(_warning, wave.unused)), *wave.warnings, *contents.warnings),
     )
     cases = [contents.name] if len(values) == 1 and not (signal.dims and others) else range(len(values))
     if others and (stated := names[others[0]]) is not None:
@@ -88,13 +95,12 @@ def _taken(what: str, source: str, unit: str) -> str:
     return f"{what}: {source}, in {unit}" if unit else f"{what}: {source}"
 
 
-def _passed_over(variable: Variable) -> str:
-    """A note that starts with "not read" becomes a warning."""
-    if variable.flaw:
-        return f"not read: {variable.source} {variable.flaw.partition(';')[0]}"
-    if variable.label.named == "force":
-        return f"not read: {variable.source}, which is not taken as a body force at each time and x"
-    return f"not used: {variable.source}"
+def _warning(unused: Variable) -> str:
+    if unused.flaw:
+        return f"not read: {unused.source} {unused.flaw.partition(';')[0]}"
+    if unused.label.named == "force":
+        return f"not read: {unused.source}, which is not taken as this wave's body force at each time and x"
+    return ""
 
 
 def _density(stated: object) -> float | None:

@@ -16,6 +16,7 @@ from bnor.files.text import table_in
 from bnor.support.errors import InputError
 
 _CELLS_FOR_A_VALUE = 3  # in a long table
+_NARROWEST_TABLE = 3  # columns: time, x and the wave
 _BYTES_IN_A_CELL = 100  # of XML, generously
 _MOST_EMPTY_CELLS = 10**7  # calamine allocates a sheet's whole rectangle, at 40 bytes a cell
 
@@ -44,17 +45,15 @@ def open_workbook(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents
     ]
     widths = {sheet.sheet: sum(not column.flaw for column in sheet.variables) for sheet in sheets}
     # Beside a table, narrower sheets hold notes. By themselves, they hold one sensor each.
-    tables = [
-        sheet for sheet in sheets if widths[sheet.sheet] >= min(_CELLS_FOR_A_VALUE, max(widths.values()))
-    ]
+    tables = [sheet for sheet in sheets if widths[sheet.sheet] >= min(_NARROWEST_TABLE, max(widths.values()))]
     skipped = [*hidden, *filled] if not hints.sheet else []
-    notes = [
+    warnings = [
         f"not read: the sheet {name!r}, which {'is hidden' if name in hidden else 'has no table of numbers'}"
         for name in skipped
         if all(name != table.sheet for table in tables)
     ]
     for table in tables:
-        yield replace(table, has_siblings=len(tables) > 1, notes=(*table.notes, *notes))
+        yield replace(table, has_siblings=len(tables) > 1, warnings=(*table.warnings, *warnings))
 
 
 def _as_text(rows: list[list[Any]]) -> io.StringIO:

@@ -39,7 +39,9 @@ def _parse(unit: str) -> Any:
         return None
     for spelling in (text, text.lower()) if len(text) > 3 else (text,):
         try:
-            return registry.Unit(spelling)
+            parsed = registry.Unit(spelling)
+            registry.get_dimensionality(parsed)  # pint parses dB/s, and only then finds it undefined
+            return parsed
         except (AttributeError, ValueError, TypeError):
             continue
     return None
