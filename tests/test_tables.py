@@ -102,6 +102,8 @@ def test_a_table_is_the_same_however_it_is_saved(tmp_path_factory, style):
         ("\n9.0,", "\n\n9.0,", True),
         ("\n9.0,", "\n# gain, 1, 2, 3, 4, 5, 6\n9.0,", False),
         ("\n9.0,", "\nt,p,q,r,s\n9.0,", False),
+        (r"\Z", "# end of data\n", False),
+        (r"\Z", "\x1a", False),
         ("title", '"title', False),
         ("\n", "\r", False),
     ],
@@ -111,7 +113,7 @@ def test_a_file_that_pandas_reads_untouched_is_the_same_as_when_cleaned(
 ):
     values = np.random.default_rng(0).standard_normal((300, 4))
     path = write_table(tmp_path / "a.csv", "title\nt,p,q,r,s", np.column_stack([np.arange(300), values]))
-    path.write_bytes(path.read_text().replace(old, new).encode())
+    path.write_bytes(re.sub(old, new, path.read_text()).encode())
     frames, untouched = [], text._untouched
     # The stand-in keeps the fast path's frame and returns None, so the text is cleaned.
     monkeypatch.setattr(text, "_untouched", lambda *given: frames.append(untouched(*given)))
@@ -373,6 +375,14 @@ def test_a_table_that_may_be_the_other_way_round_is_settled_by_its_corner(tmp_pa
 def test_levels_and_spectra_are_no_waves(tmp_path, header, message):
     path = write_table(tmp_path / "a.csv", header)
     assert_refused(f"{message}.*save the signal", path, dt=0.25, channels=header.split(",")[1:], **PLACED)
+
+
+def test_time_stamps_may_have_a_decimal_comma(tmp_path):
+    start = datetime.datetime(2024, 1, 31)
+    stamps = [(start + datetime.timedelta(seconds=t)).strftime('"%Y-%m-%d %H:%M:%S,%f"') for t in T]
+    rows = [[stamp, *u] for stamp, u in zip(stamps, U.tolist(), strict=True)]
+    path = write_table(tmp_path / "a.csv", ",".join(["Time", *MM]), rows)
+    assert_is_the_wave(read(path), units=("s", "mm", "", "displacement"))
 
 
 def test_a_clock_is_time_only_if_no_column_is_headed_so(tmp_path):

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -92,8 +93,7 @@ def times_of(cells: pd.Series) -> Array:
     first = str(cells.dropna().iloc[0]).strip()
     is_time_of_day = re.fullmatch(r"(?:[01]\d|2[0-3]):\d\d:[\d.,]+", first)
     if is_time_of_day or re.match(r"\d{4}", first):  # pandas is quick with ISO's form
-        text = ("2000-01-01 " + cells if is_time_of_day else cells).str.replace(",", ".")
-        stamps = pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
+        stamps = _iso_stamps("2000-01-01 " + cells if is_time_of_day else cells)
         if is_time_of_day and stamps.notna().all():
             return np.unwrap((stamps - pd.Timestamp("2000")).dt.total_seconds(), period=_CLOCK_FACE)
         if not is_time_of_day and stamps.notna().any():
@@ -101,3 +101,10 @@ def times_of(cells: pd.Series) -> Array:
     parts = cells.str.strip().str.extract(f"^{_CLOCK}$").replace(",", ".", regex=True).astype(float)
     seconds = parts.fillna({0: 0, 1: 0}).to_numpy() @ [86400, 3600, 60, 1]
     return seconds if parts[0].notna().any() else np.unwrap(seconds, period=_CLOCK_FACE)
+
+
+def _iso_stamps(cells: pd.Series) -> pd.Series:
+    parse = partial(pd.to_datetime, format="ISO8601", utc=True, errors="coerce")
+    if (stamps := parse(cells)).hasnans:  # looking for commas at once would double the time
+        stamps = parse(cells.str.replace(",", "."))
+    return stamps.dt.tz_localize(None)

@@ -35,6 +35,7 @@ _LINES_SAMPLED = 200  # they hold the usual header of an instrument, and rows be
 _LONGEST_HEAD = 5000  # lines. A text with no numbers by then is prose
 _CHUNK = 2**18  # characters, which fit in a processor's cache
 _DOS_END = "\x1a"  # of a file
+_ROW = re.compile(rb"[\s\"+.-]*\d[^\x1a]*")  # as far as its first characters tell
 _FREE_COLUMNS = 3  # time, x and force do not count towards max_values
 
 
@@ -53,7 +54,10 @@ def open_text(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
 
 
 def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None) -> Contents:
-    """A variable for each column, or none if there is no table. `path` is the stream's file, if that may be UTF-8."""
+    """A variable for each column, or none if there is no table.
+
+    `path` is the stream's file, if that may be UTF-8.
+    """
     head, layout = _head(stream)
     if layout is None:
         return Contents(name, [])
@@ -103,11 +107,12 @@ def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -
     with path.open("rb") as file:
         chunks = (np.frombuffer(chunk, np.uint8) for chunk in iter(partial(file.read, _CHUNK), b""))
         breaks = sum(int(np.count_nonzero(chunk == ord("\n"))) for chunk in chunks)
-        file.seek(-1, io.SEEK_END)
-        last = file.read()
-    if breaks < _LINES_SAMPLED or last == _DOS_END.encode():
+        file.seek(max(file.tell() - _CHUNK, 0))
+        end = file.read()
+    last_line = end.rstrip().rpartition(b"\n")[2]
+    if breaks < _LINES_SAMPLED or not _ROW.fullmatch(last_line):
         return None
-    rows = breaks + (last != b"\n") - layout.start
+    rows = breaks + (not end.endswith(b"\n")) - layout.start
     budget.check(rows * _values_in_a_row(layout))
     try:
         frame = _frame(path, layout, decimals)
