@@ -377,6 +377,19 @@ def test_levels_and_spectra_are_no_waves(tmp_path, header, message):
     assert_refused(f"{message}.*save the signal", path, dt=0.25, channels=header.split(",")[1:], **PLACED)
 
 
+@pytest.mark.parametrize("space", [" ", "\N{NO-BREAK SPACE}", "\N{NARROW NO-BREAK SPACE}"])
+@pytest.mark.parametrize("delimiter", ["\t", ";", "xlsx"])
+def test_spaces_between_thousands_part_no_cells(tmp_path, delimiter, space):
+    french = str.maketrans({",": space, ".": ","})
+    body = [[f"{value:,.2f}".translate(french) for value in (t, *1e9 * u)] for t, u in zip(T, U, strict=True)]
+    table, path = [["time (ms)", *MM], *body], tmp_path / "hit"
+    if delimiter == "xlsx":
+        write_workbook(path, data=table)
+    else:
+        path.write_text("".join(delimiter.join(row) + "\n" for row in table), encoding="utf-8")
+    assert_is_the_wave(read(path), 1e9, ("ms", "mm", "", "displacement"))
+
+
 def test_time_stamps_may_have_a_decimal_comma(tmp_path):
     start = datetime.datetime(2024, 1, 31)
     stamps = [(start + datetime.timedelta(seconds=t)).strftime('"%Y-%m-%d %H:%M:%S,%f"') for t in T]

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
 from itertools import groupby
 from statistics import mode
 from typing import NamedTuple
@@ -40,7 +39,7 @@ def layout_of(lines: list[str]) -> Layout | None:
     """From a text's first lines. None if they hold no numbers."""
     starts = [line[:_CHARACTERS_SAMPLED] for line in lines if not re.match(COMMENT, line)]
     delimiter = _delimiter(starts)
-    patterns = _patterns(starts, delimiter, is_value)
+    patterns = _patterns(starts, delimiter)
     if not (numeric := max(patterns, key=lambda pattern: patterns[pattern] * len(pattern), default=())):
         return None
     rows = {n: _split(line, delimiter) for n, line in enumerate(lines) if not re.match(COMMENT, line)}
@@ -83,24 +82,28 @@ def _margin(row: list[str]) -> int:
     return next(n for n, cell in enumerate(row) if cell)
 
 
-def _patterns(lines: list[str], delimiter: str, counts: Callable[[str], bool]) -> Counter[tuple[int, ...]]:
-    """Which of a line's cells count, and in how many lines it is those."""
+def _patterns(lines: list[str], delimiter: str) -> Counter[tuple[int, ...]]:
+    """Which of a line's cells hold values, and in how many lines it is those."""
     rows = (_split(line, delimiter)[:_COLUMNS_SAMPLED] for line in lines)
-    return Counter(tuple(n for n, cell in enumerate(row) if counts(cell)) for row in rows)
+    return Counter(tuple(n for n, cell in enumerate(row) if is_value(cell)) for row in rows)
 
 
 def _delimiter(lines: list[str]) -> str:
     """By how many numbers it sets apart. Commas and spaces also turn up inside cells, so they must lead clearly."""
-
-    def numbers(delimiter: str) -> int:
-        patterns = _patterns(
-            lines, delimiter, lambda cell: is_clock(cell) or (is_value(cell) and " " not in cell)
-        )
-        return sum(len(pattern) * count for pattern, count in patterns.items() if len(pattern) > 1)
-
     weights = {";": 2, "\t": 2, "|": 2, ",": 1, " ": 1}
-    totals = {delimiter: weight * numbers(delimiter) for delimiter, weight in weights.items()}
+    totals = {
+        delimiter: weight * sum(_numbers_apart(line, delimiter) for line in lines)
+        for delimiter, weight in weights.items()
+    }
     return max(totals, key=totals.__getitem__) if any(totals.values()) else ","
+
+
+def _numbers_apart(line: str, delimiter: str) -> int:
+    """A cell such as 1 234,5 counts for each of its parts, so that spaces gain nothing by cutting it up."""
+    values = list(filter(is_value, _split(line, delimiter)[:_COLUMNS_SAMPLED]))
+    if delimiter == ",":  # it would cut 0,5 123,4 into 0, 5 123 and 4
+        values = [cell for cell in values if " " not in cell or is_clock(cell)]
+    return sum(len(cell.split()) for cell in values) if len(values) > 1 else 0
 
 
 def _is_data(row: list[str], numeric: tuple[int, ...]) -> bool:
