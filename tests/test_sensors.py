@@ -114,8 +114,8 @@ def test_the_linearised_misfit_is_the_real_one_over_the_posterior():
 
 
 def test_a_seeded_part_of_the_coverage_benchmark():
-    """Sixteen experiments have each law at each scatter. Intervals that left out the scatter would hold in a third."""
-    found = coverage.summary([coverage.outcome_of(experiment) for experiment in experiments(16, seed=2)])
+    """Each law meets each scatter twice. Intervals that left out the scatter would hold in a third."""
+    found = coverage.summary([coverage.outcome_of(experiment) for experiment in experiments(32, seed=2)])
     assert found["checks_pass"] >= 0.8
     assert min(found[name] for name in coverage.QUANTITIES) >= 0.8
     assert found["packet_within_twice"] >= 0.8
