@@ -51,7 +51,7 @@ def test_netcdf_and_csv_bars(tmp_path):
 
 def test_a_bad_file_stops_the_study_with_its_cure_and_no_traceback(tmp_path):
     study = new_study(tmp_path)
-    (study / "bad.csv").write_text("time,x,displacement\n0,0,oops\n")
+    (study / "bad.csv").write_text("time,x,displacement\n0,0,oops\n0,1,0\n1,0,0\n1,1,0\n")
     configure(study, mine={"data": "bad.csv", "horizon": 1})
     output = snakemake(study, succeeds=False)
-    assert "bad.csv, line 2" in output and "Traceback" not in output
+    assert "bad.csv: line 2" in output and "Traceback" not in output

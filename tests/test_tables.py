@@ -390,6 +390,10 @@ def test_spaces_between_thousands_part_no_cells(tmp_path, delimiter, space):
     assert_is_the_wave(read(path), 1e9, ("ms", "mm", "", "displacement"))
 
 
+def test_a_single_row_is_refused_as_such(tmp_path):
+    assert_refused("a row for each time", write_table(tmp_path / "a.csv", ",".join(["t", *MM]), ROWS[:1]))
+
+
 def test_time_stamps_may_have_a_decimal_comma(tmp_path):
     start = datetime.datetime(2024, 1, 31)
     stamps = [(start + datetime.timedelta(seconds=t)).strftime('"%Y-%m-%d %H:%M:%S,%f"') for t in T]

@@ -115,7 +115,7 @@ def _blaming(place: str, remark: str = "") -> Iterator[None]:
 def _layout(contents: Contents, hints: Hints, budget: Budget) -> str:
     if hints.sheet and not contents.sheet:
         raise InputError("it has no sheets; leave the setting sheet out")
-    if not contents.variables:
+    if all(variable.shape == (1,) for variable in contents.variables):  # a single row, or none
         raise InputError("it has no numbers over time; save the signals themselves, with a row for each time")
     names_a_column = any(column.path in (hints.channels or ()) for column in contents.columns)
     if not contents.columns or (any(v.is_grid for v in contents.variables) and not names_a_column):
