@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bnor.files.channels import FEWEST_CHANNELS
 from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.fields import ROUNDING
 from bnor.files.hints import Hints, listed
@@ -64,7 +65,7 @@ def _wave_is_in_vectors(variables: list[Variable], grids: list[Variable]) -> boo
     """Then an array of another name, such as a mask, must not be taken in its place."""
     lengths = {length for grid in grids for length in grid.shape}
     vectors = [v for v in variables if v.label.family in SIGNALS and v.rank == 1 and v.size in lengths]
-    return len(vectors) > 2 or any(v.name.lower() in ("u", *SIGNALS) for v in vectors)
+    return len(vectors) >= FEWEST_CHANNELS or any(v.name.lower() in ("u", *SIGNALS) for v in vectors)
 
 
 def _coordinate(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bnor.files.cells import mostly
 from bnor.files.contents import Variable
 from bnor.files.hints import Hints
 from bnor.files.labels import label_of
@@ -120,5 +121,5 @@ def _found(coordinate: Variable | None, quantity: str, count: int) -> Axis | Non
     if not coordinate.rank:
         return Axis(float(values[0]) * np.arange(count), label.unit, coordinate.source)
     is_stated = label.quantity == quantity or is_unit(label.unit) or not coordinate.may_count
-    is_counter = label.quantity == "counter" or (not is_stated and np.mean(np.diff(values) == 1) > 0.5)
-    return Axis(values.astype(float), label.unit, coordinate.source, bool(is_counter))
+    is_counter = label.quantity == "counter" or (not is_stated and mostly(np.diff(values) == 1))
+    return Axis(values.astype(float), label.unit, coordinate.source, is_counter)

@@ -22,6 +22,11 @@ _CLOCK = rf"(?:{_DATE}[ T]|(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?) ?
 _CLOCK_FACE = 12 * 3600  # seconds, after which the time of day starts again
 
 
+def mostly(flags: Sequence[bool] | Array) -> bool:
+    """A table is judged by its majority, so that one faulty cell is later refused as just that."""
+    return bool(np.count_nonzero(flags) > len(flags) / 2)
+
+
 def _tidy(cell: str) -> str:
     if _NUMBER.fullmatch(cell):
         return cell

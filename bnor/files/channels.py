@@ -6,6 +6,7 @@ from statistics import mode
 
 import numpy as np
 
+from bnor.files.cells import mostly
 from bnor.files.contents import Budget, Contents, Variable, times_among
 from bnor.files.fields import ROUNDING
 from bnor.files.hints import Hints, listed
@@ -14,7 +15,7 @@ from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 from bnor.support.quantities import is_like
 
-_FEWEST_CHANNELS = 3  # of one kind, for them to be taken as the wave
+FEWEST_CHANNELS = 3  # of one kind, for them to be taken as the wave
 _LEADING_COLUMNS = 3  # an x or a counter further right is a logger's reading, and not what the rows follow
 
 
@@ -45,11 +46,9 @@ def _leads(first: Variable, columns: list[Variable], hints: Hints) -> bool:
     is_even = _is_even(first.numbers().ravel())
     if not all(column.label.place for column in others):
         return is_even
-    if (
-        not is_even
-        and len(others) > first.size
-        and not any(v.label.place.axis for v in others if v.label.place)
-    ):
+    header_names_its_axis = any(v.label.place.axis for v in others if v.label.place)
+    is_wider_than_long = len(others) > first.size
+    if is_wider_than_long and not (is_even or header_names_its_axis):
         raise InputError(f"{first.source} is uneven, and may hold positions or times; head it x or time")
     return True
 
@@ -58,7 +57,7 @@ def _is_even(values: Array) -> bool:
     """Mostly, so that a gap is later refused as a gap."""
     steps = np.diff(values)
     usual = np.sort(steps)[len(steps) // 2]
-    return bool(np.mean(np.abs(steps - usual) < ROUNDING * abs(usual)) > 1 / 2)
+    return mostly(np.abs(steps - usual) < ROUNDING * abs(usual))
 
 
 def channels_among(columns: list[Variable], lead: Variable | None, hints: Hints) -> list[Variable]:
@@ -68,7 +67,7 @@ def channels_among(columns: list[Variable], lead: Variable | None, hints: Hints)
     channels = _candidates(columns, lead, hints)
     placed = [v for v in channels if v.label.place]
     kinds = _by_kind(placed if len(placed) > len(channels) / 2 else channels)
-    several = [kind for kind, members in kinds.items() if len(members) >= _FEWEST_CHANNELS]
+    several = [kind for kind, members in kinds.items() if len(members) >= FEWEST_CHANNELS]
     if len(several) == 1:
         return kinds[several[0]]
     wanted = f"answer to the variable {hints.variable!r}" if hints.variable else "are of one kind"

@@ -22,6 +22,7 @@ from bnor.support.errors import InputError
 Source = Path | xr.Dataset
 Opener = Callable[[Path, Hints, Budget], Iterator[Contents]]
 
+_BYTES_SAMPLED = 2000  # they hold any signature, and enough characters to tell text from binary data
 _STRAY_CONTROLS = 0.01  # of the characters. Binary data has a tenth of them, or more
 _EXTRA = ("nptdms", "obspy", "pyuff", "segyio")
 _SIGNATURES: dict[bytes, Opener] = {
@@ -45,7 +46,7 @@ _NOT_READ = {
 
 
 def contents_of(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
-    """One for each sheet. The file stays open until the next is asked for."""
+    """One for each sheet, or an empty one if there is none. The file stays open until the next is asked for."""
     sheets = _opened(source, hints, budget)
     for count in itertools.count():
         with parsing("this file"):
@@ -69,7 +70,7 @@ def _opened(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
 
 def _opener(path: Path) -> Opener:
     with path.open("rb") as file:
-        start = file.read(2000)
+        start = file.read(_BYTES_SAMPLED)
     for signature, opener in _SIGNATURES.items():
         if re.match(signature, start, re.DOTALL):
             return opener

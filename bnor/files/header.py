@@ -2,7 +2,7 @@
 
 import re
 
-from bnor.files.cells import GAP, is_number
+from bnor.files.cells import GAP, is_number, mostly
 from bnor.files.labels import AXES, Label, label_of, unit_of
 from bnor.support.errors import InputError
 from bnor.support.quantities import is_unit
@@ -26,7 +26,7 @@ def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
     rows = [list(map(label_of, cells)) for cells in header.values()]
     for row, corner in zip(rows, _merged([row[0] for row in rows]), strict=True):
         row[0] = corner
-    full = [n for n, row in enumerate(rows) if _mostly([bool(label.text) for label in row])]
+    full = [n for n, row in enumerate(rows) if mostly([bool(label.text) for label in row])]
     if not full:
         return [Label()] * width
     has_corner = [bool(cells[0]) for cells in header.values()]
@@ -61,23 +61,19 @@ def _merged(labels: Row) -> Row:
     return merged
 
 
-def _mostly(flags: list[bool]) -> bool:
-    return sum(flags) > len(flags) / 2
-
-
 def _is_a_row_of_readings(cells: list[str]) -> bool:
     """Plain numbers, after a first cell that is blank or was meant as a number. A word would say what they are."""
     is_a_word = re.fullmatch(r"\D+(\(.*\))?", cells[0]) and not GAP.fullmatch(cells[0])
-    return _mostly(list(map(is_number, cells[1:]))) and not is_a_word
+    return mostly(list(map(is_number, cells[1:]))) and not is_a_word
 
 
 def _has_places(row: Row) -> bool:
-    return _mostly([bool(label.place) for label in row[1:]])
+    return mostly([bool(label.place) for label in row[1:]])
 
 
 def _has_units(row: Row) -> bool:
     units = [unit_of(label.text) for label in row]
-    return is_unit(units[0]) or _mostly([not unit or is_unit(unit) for unit in units])
+    return is_unit(units[0]) or mostly([not unit or is_unit(unit) for unit in units])
 
 
 def _likeness_to_names(row: Row, has_corner: bool) -> tuple[bool, ...]:

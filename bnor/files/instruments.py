@@ -157,21 +157,19 @@ def segy(path: Path) -> Iterator[Trace]:
     import segyio
     from segyio import BinField, TraceField
 
-    code = np.fromfile(
-        path, np.uint8, count=2, offset=BinField.Format - 1
-    )  # small, so it shows the byte order
+    # The format's code is below 256, so its empty byte shows the byte order.
+    code = np.fromfile(path, np.uint8, count=2, offset=BinField.Format - 1)
     with segyio.open(path, ignore_geometry=True, endian="little" if code[0] else "big") as file:
         if int(file.format) != code.max():  # segyio would take them for IBM's floats
             raise ValueError(f"its samples have the format {code.max()}")
         for stated, samples in zip(file.header, file.trace.raw[:], strict=True):
             steps = {stated[TraceField.TRACE_SAMPLE_INTERVAL], file.bin[BinField.Interval]} - {0}
-            microseconds = max(*steps, 0) if len(steps) == 1 else 0
+            microseconds = max(*steps, 0) if len(steps) == 1 else 0  # unknown if negative or in dispute
             delay = stated[TraceField.DelayRecordingTime] * _scale(stated[TraceField.ScalarTraceHeader])
             point = np.array([stated[TraceField.GroupX], stated[TraceField.GroupY]])
             are_angles = stated[TraceField.CoordinateUnits] > 1
-            decibels = stated[
-                TraceField.InstrumentGainConstant
-            ]  # no field says if the samples still have them
+            # No field says if the samples still have this gain, so unequal ones make different kinds.
+            decibels = stated[TraceField.InstrumentGainConstant]
             yield Trace(
                 samples,
                 step=1e-6 * microseconds,

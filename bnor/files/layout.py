@@ -14,6 +14,7 @@ COMMENT = rf"[ \t]*(?!(?i:{GAP.pattern}))[#%]"
 _COLUMNS_SAMPLED = 50  # they tell a row of numbers from a header
 _CHARACTERS_SAMPLED = 40 * _COLUMNS_SAMPLED  # no number is printed wider
 _CELLS_SAMPLED = 20_000  # they tell each column's kind, and the decimal mark
+_FEWEST_ROWS_SAMPLED = 3  # however wide they are, so that one odd row is outvoted
 # A header over columns with spaces between them may have spaces in its names too.
 _SPACED_NAMES = (
     r'"[^"]*"|[^\s(\[]+(?:\s?[(\[][^)\]]*[)\]])?(?: @ \S+)?|\S+',  # a word with its unit
@@ -49,7 +50,7 @@ def layout_of(lines: list[str]) -> Layout | None:
     if (start := _start(rows, numeric)) is None:
         return None
     sample = [row for n, row in rows.items() if n >= start]
-    sample = sample[: max(_CELLS_SAMPLED // len(sample[0]), 3)]
+    sample = sample[: max(_CELLS_SAMPLED // len(sample[0]), _FEWEST_ROWS_SAMPLED)]
     header = _header(lines[:start], delimiter, mode(map(_filled_width, sample)))
     width = max([mode(map(len, sample)), *map(len, header.values())])
     # Columns that are empty at the left, as in a sheet that starts at B2, are no part of the header.

@@ -14,6 +14,7 @@ from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.decoding import stored, unusable
 from bnor.files.hints import Hints
 
+_HEADER = 128  # bytes, of which the last two show the byte order
 # The types of a file's elements.
 _ARRAY, _COMPRESSED = 14, 15
 _BYTES_IN_A_VALUE = {3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
@@ -48,7 +49,7 @@ def _variables(path: str, value: Any) -> Iterator[Variable]:
 def _counts(path: Path) -> Iterator[int]:
     """The number of values in each array, however deeply it is nested, from the tags that head them."""
     with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(128).endswith(b"IM") else ">II")
+        tag = struct.Struct("<II" if file.read(_HEADER).endswith(b"IM") else ">II")
         while len(start := file.read(tag.size)) == tag.size:
             kind, left = tag.unpack(start)
             unpack = zlib.decompressobj().decompress if kind == _COMPRESSED else bytes

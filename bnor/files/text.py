@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from functools import cache, partial
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -18,6 +18,7 @@ from bnor.files.cells import (
     is_number,
     is_value,
     may_have_thousands,
+    mostly,
     numbers_of,
     times_of,
 )
@@ -35,7 +36,7 @@ _LINES_SAMPLED = 200  # they hold the usual header of an instrument, and rows be
 _LONGEST_HEAD = 5000  # lines. A text with no numbers by then is prose
 _CHUNK = 2**18  # characters, which fit in a processor's cache
 _DOS_END = "\x1a"  # of a file
-_ROW = re.compile(rb"[\s\"+.-]*\d[^\x1a]*")  # as far as its first characters tell
+_ROW = re.compile(rb"[\s\"+.-]*\d[^\x1a]*")  # it starts as a number does, and has no DOS end
 _FREE_COLUMNS = 3  # time, x and force do not count towards max_values
 
 
@@ -77,12 +78,11 @@ def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None
             "text stands between its rows; keep one table in a file, or remove the text if it is one"
         )
 
-    samples = list(zip_longest(*layout.sample, [""] * layout.width, fillvalue=""))
-    columns = [
-        _column(frame[n], label, samples[n][:-1], decimals)
-        for n, label in enumerate(labels, start=layout.margin)
-        if label.text or any(samples[n])
-    ]
+    columns = []
+    for n, label in enumerate(labels, start=layout.margin):
+        sample = tuple(row[n] if n < len(row) else "" for row in layout.sample)
+        if label.text or any(sample):
+            columns.append(_column(frame[n], label, sample, decimals))
     return Contents(name, columns, decimals=decimals, warnings=warnings)
 
 
@@ -197,11 +197,9 @@ def _column(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: s
     if not decimals and may_have_thousands(sample):
         cure = "use no thousands separator, or write four decimals"
         raise InputError(f"the points in {source} may mark decimals or thousands; {cure}")
-    is_numeric = cells.dtype.kind in "fiu" or sum(map(is_number, sample)) > len(sample) / 2
-    is_filled = sum(map(bool, sample)) > len(sample) / 2
-    flaw = (
-        "" if is_numeric and is_filled else "holds remarks or is mostly empty; give it a number in every row"
-    )
+    is_numeric = cells.dtype.kind in "fiu" or mostly([is_number(cell) for cell in sample])
+    is_usable = is_numeric and mostly([bool(cell) for cell in sample])
+    flaw = "" if is_usable else "holds remarks or is mostly empty; give it a number in every row"
     return Variable(name, label, cells.shape, cache(partial(_numbers, cells, decimals)), source, flaw=flaw)
 
 

@@ -1,12 +1,13 @@
 """From a wave in any format to fields. Here the settings go before what the file says."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
 
-from bnor.files.axes import order_of_axes, positions, times
+from bnor.files.axes import Axis, order_of_axes, positions, times
 from bnor.files.contents import Contents, Variable
 from bnor.files.fields import Field
 from bnor.files.hints import Hints, listed
@@ -35,8 +36,8 @@ def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[F
         raise InputError(f"{signal.source}: decibels are not linear; save the signal itself")
     order = order_of_axes(replace(signal, dims=hints.axes or signal.dims), wave.time, wave.x, hints)
     *others, time_axis, x_axis = order
-    names = [wave.names.get(dim) for dim in signal.dims] or [None] * len(order)
-    channels = np.arange(1, signal.shape[x_axis] + 1) if names[x_axis] is None else np.asarray(names[x_axis])
+    numbers = np.arange(1, signal.shape[x_axis] + 1)
+    channels = wave.names.get(signal.dims[x_axis], numbers) if signal.dims else numbers
     kept = hints.channel_indices(channels.astype(str).tolist()) or slice(None)
     time = times(wave.time, signal.shape[time_axis], hints)
     x = positions(wave.x, signal, x_axis, kept, hints)
@@ -46,39 +47,46 @@ def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[F
 
     values = arranged(signal.numbers())
     forces = arranged(_like(wave.force, signal)) if wave.force else [None] * len(values)
-    quantity = signal.label.signal
-    source = signal.source if signal.dims else f"{signal.source}, with time along axis {time_axis}"
-    notes = [
-        _taken("time", time.source, time.unit),
-        _taken("x", x.source, x.unit),
-        _taken(quantity or "displacement (assumed)", source, signal.label.unit),
-        *([_taken("body force", wave.force.source, wave.force.label.unit)] if wave.force else []),
-        *(f"not used: {variable.source}" for variable in wave.unused if not _warning(variable)),
-    ]
     sensors = tuple(channels[kept].tolist()) if channels.dtype.kind == "U" else ()
-    if sensors and hints.positions is not None:
-        notes.insert(
-            2, f"sensors: {listed([f'{name} at {at:g}' for name, at in zip(sensors, x.values, strict=True)])}"
-        )
+    placed = sensors if hints.positions is not None else ()
     first = Field(
         file,
         contents.name,
         time.values,
         x.values,
         values[0],
-        Units(time.unit, x.unit, signal.label.unit, quantity or "displacement"),
+        Units(time.unit, x.unit, signal.label.unit, signal.label.signal or "displacement"),
         force_unit=wave.force.label.unit if wave.force else "",
         density=_density(contents.density),
         channels=sensors,
-        notes=tuple(notes),
+        notes=tuple(_notes(wave, time, x, time_axis, placed)),
         warnings=(*filter(None, map(_warning, wave.unused)), *wave.warnings, *contents.warnings),
     )
-    cases = [contents.name] if len(values) == 1 and not (signal.dims and others) else range(len(values))
-    if others and (stated := names[others[0]]) is not None:
-        cases = stated.tolist()
-    return [
-        replace(first, name=str(c), values=u, force=f) for c, u, f in zip(cases, values, forces, strict=True)
-    ]
+    cases = _case_names(wave, others, len(values)) or [contents.name]
+    return [replace(first, name=c, values=u, force=f) for c, u, f in zip(cases, values, forces, strict=True)]
+
+
+def _case_names(wave: Wave, case_axes: list[int], count: int) -> list[str]:
+    """By their coordinate, or else by number. A lone case without a dimension of its own has none."""
+    dimension = wave.signal.dims[case_axes[0]] if wave.signal.dims and case_axes else None
+    if dimension in wave.names:
+        return list(map(str, wave.names[dimension].tolist()))
+    return list(map(str, range(count))) if dimension or count > 1 else []
+
+
+def _notes(wave: Wave, time: Axis, x: Axis, time_axis: int, placed: tuple[str, ...]) -> Iterator[str]:
+    """What was taken for what. `placed` are the sensors that got their positions from the setting."""
+    signal = wave.signal
+    yield _taken("time", time.source, time.unit)
+    yield _taken("x", x.source, x.unit)
+    if placed:
+        pairs = [f"{name} at {position:g}" for name, position in zip(placed, x.values, strict=True)]
+        yield f"sensors: {listed(pairs)}"
+    source = signal.source if signal.dims else f"{signal.source}, with time along axis {time_axis}"
+    yield _taken(signal.label.signal or "displacement (assumed)", source, signal.label.unit)
+    if wave.force:
+        yield _taken("body force", wave.force.source, wave.force.label.unit)
+    yield from (f"not used: {variable.source}" for variable in wave.unused if not _warning(variable))
 
 
 def _like(force: Variable, signal: Variable) -> Array:

@@ -18,6 +18,7 @@ from bnor.support.errors import InputError
 _CELLS_FOR_A_VALUE = 3  # in a long table
 _NARROWEST_TABLE = 3  # columns: time, x and the wave
 _BYTES_IN_A_CELL = 100  # of XML, generously
+_CHUNK = 2**22  # bytes of XML that are held at a time
 _MOST_EMPTY_CELLS = 10**7  # calamine allocates a sheet's whole rectangle, at 40 bytes a cell
 
 
@@ -66,14 +67,16 @@ def _as_text(rows: list[list[Any]]) -> io.StringIO:
 
 
 def _check_span(xml: IO[bytes], budget: Budget) -> None:
+    """From the addresses, such as B7, of the cells that have content."""
     filled = last_row = 0
     last_column = b""
-    while chunk := xml.read(2**22):
+    while chunk := xml.read(_CHUNK):
         cells = re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)[^>]*(?<!/)>', chunk)
         filled += len(cells)
         last_row = max([last_row, *(int(row) for _, row in cells)])
         last_column = max([last_column, *(column for column, _ in cells)], key=lambda name: (len(name), name))
-    span = last_row * sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(last_column[::-1]))
+    width = sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(last_column[::-1]))
+    span = last_row * width
     if span - filled > max(_MOST_EMPTY_CELLS, filled):
         raise InputError(
             f"a sheet of {filled:,} cells reaches to row {last_row} and column {last_column.decode()}, which is "
