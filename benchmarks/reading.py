@@ -28,6 +28,8 @@ def _texts(values: Array) -> Iterator[tuple[str, str, dict[str, Any]]]:
     yield "commas", plain, {}
     yield "semicolons", table.to_csv(float_format="%.7g", **_GERMAN), _GERMAN
     yield "closing_line", plain + "# end of data\n", {}  # which rules out the fast path
+    middle = plain.index("\n", len(plain) // 2)
+    yield "comment", f"{plain[:middle]}\n# paused{plain[middle:]}", {"comment": "#"}  # our slowest way
     table.index = pd.date_range("2024-01-31", periods=_ROWS, freq="ms", name="Time")
     yield "stamps", table.to_csv(float_format="%.7g"), {"parse_dates": ["Time"]}
 
