@@ -57,7 +57,7 @@ def test_a_new_way_in_takes_a_folder_a_row_and_a_rule_file(tmp_path):
 @pytest.fixture
 def core_alone(run):
     """In the copy that has already compiled its code, which a new one would have to do again."""
-    leaves = [run.folder / "bnor" / leaf for leaf in ("bars", "planes", "data", "files")]
+    leaves = [run.folder / "bnor" / leaf for leaf in ("bars", "planes", "data", "files", "measuring")]
     rule_files = [run.folder / f"workflow/rules/{way.name}.smk" for way in WAYS_IN[1:]]
     table = run.folder / "bnor/ways/table.py"
     whole_table = table.read_text()

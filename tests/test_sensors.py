@@ -18,10 +18,10 @@ from bnor.bars import kernel
 from bnor.bars.records.records import import_records
 from bnor.bars.records.sensors.fit import fit_records
 from bnor.bars.records.sensors.solver import solve
-from bnor.bars.records.sensors.window import window_of
 from bnor.bars.records.settings import RecordsBar
 from bnor.bars.records.table import table_waves
 from bnor.dns.loadings import wave_packet
+from bnor.measuring.window import window_of
 from bnor.support.arrays import relative_error, square_root, symbol_matrix
 
 RINGING = Experiment()

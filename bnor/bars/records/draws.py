@@ -7,11 +7,11 @@ import numpy as np
 
 from bnor.bars.kernel import PHASES
 from bnor.bars.records.relation import Relation
+from bnor.measuring.scatter import scatter_in_words
 from bnor.support.arrays import Array
 
 _SHALLOWEST_GAP = 1e-9  # by which F must pass -1
 _OVERDAMPED = 0.5  # decay over frequency, beyond which a free wave is creep
-_NO_SCATTER = 1e-4  # an interval that reaches below this only bounds the scatter from above
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +57,4 @@ def free_waves(relation: Relation) -> Array:
 
 def scatter_text(scatter: Array) -> str:
     """Of its draws."""
-    low, median, high = np.quantile(scatter, [0.025, 0.5, 0.975])
-    if low < _NO_SCATTER:
-        # The prior's share of equal cells would lower this bound, though the records cannot tell those from others.
-        unequal = scatter[scatter > _NO_SCATTER]
-        bound = np.quantile(unequal, 0.975) if unequal.size else _NO_SCATTER
-        return f"below {100 * bound:.2g} % in transit time"
-    return f"{100 * median:.2g} % in transit time; 95 % interval {100 * low:.2g} to {100 * high:.2g} %"
+    return scatter_in_words(scatter, "transit time")

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bnor.planes.cell.courses import Response
 from bnor.planes.cell.geometry import centres
 from bnor.planes.cell.lattice import PlaneLattice
 from bnor.planes.cell.limits import Effort
@@ -20,7 +19,9 @@ from bnor.planes.cell.loads import Load, loads_of
 from bnor.planes.cell.request import PlaneRequest
 from bnor.planes.cell.sampling import Window
 from bnor.planes.cell.synthesis import View, summed
-from bnor.planes.cell.torus import Block, Torus, unbounded_shape
+from bnor.planes.cell.torus import Block, Torus
+from bnor.planes.courses import Response
+from bnor.planes.grids import unbounded_shape
 from bnor.support.arrays import Array
 from bnor.support.errors import warn
 from bnor.support.netcdf import axes, labelled, with_units

@@ -3,20 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from bnor.planes.cell.kernel import offsets
 from bnor.planes.cell.lattice import PlaneLattice
+from bnor.planes.grids import offsets
 from bnor.support.arrays import Array
 from bnor.support.netcdf import labelled, with_units
-
-CORNERS = ["Γ", "X", "M", "Γ", "Y", "M'", "Γ"]  # with no mirror symmetry, both diagonals are needed
-_THEIR_PHASES = np.pi * np.array([[0, 0], [1, 0], [1, 1], [0, 0], [0, 1], [-1, 1], [0, 0]])
-
-
-def band_path(size: tuple[float, float], per_leg: int) -> Array:
-    """Wave vectors (n, 2) through CORNERS."""
-    numbers = np.arange(len(CORNERS))
-    along = np.linspace(0, numbers[-1], per_leg * numbers[-1] + 1)
-    return np.column_stack([np.interp(along, numbers, phases) for phases in _THEIR_PHASES.T]) / size
 
 
 def bands(lattice: PlaneLattice, k: Array, count: int) -> xr.Dataset:

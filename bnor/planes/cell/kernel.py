@@ -6,10 +6,10 @@ so the weights are the cosine series of that band's w^2.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
+from bnor.planes.grids import offsets
 from bnor.support.arrays import Array
 
 TOLERANCE = 1e-3  # the relative error of frequency within which the kernel is said to hold
@@ -17,15 +17,6 @@ _SAMPLED_TOLERANCE = 0.6 * TOLERANCE  # the error is larger between the samples
 _WANTED_ERROR = 1e-5  # no kernel is made longer for more than this
 _REACHES = (1, 2, 3, 4, 6, 8, 10, 12)
 _LEAST_WEIGHT = 1e-3  # of a wave by a crossing of bands. It is enough to keep the kernel stable there.
-
-
-@cache
-def offsets(reach: int, half: bool = False) -> Array:
-    """(offset, 2): the cells (x, y) within `reach`. With `half`, one of each opposite pair."""
-    x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-reach, reach + 1)] * 2))
-    is_within = x**2 + y**2 <= reach**2 + 1
-    is_first = (y > 0) | ((y == 0) & (x > 0))
-    return np.column_stack([x, y])[is_within & is_first if half else is_within]
 
 
 def symbols(phases: Array, reach: int) -> Array:

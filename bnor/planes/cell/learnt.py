@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from bnor.planes.cell.geometry import centres
-from bnor.planes.cell.kernel import PlaneKernel, offsets
+from bnor.planes.cell.kernel import PlaneKernel
 from bnor.planes.cell.lattice import Interior, PlaneLattice, Waves
 from bnor.planes.cell.splines import splines_at
+from bnor.planes.grids import offsets
 from bnor.support.arrays import Array
 from bnor.support.checks import checks_from_json
 from bnor.support.units import Units

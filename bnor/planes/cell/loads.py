@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from bnor.planes.cell.courses import Course, Push, Release
 from bnor.planes.cell.geometry import centres
 from bnor.planes.cell.lattice import PlaneLattice
 from bnor.planes.cell.request import PlaneRequest, PointSource
 from bnor.planes.cell.sampling import Shapes, Window, on_patterns
 from bnor.planes.cell.synthesis import View, summed
 from bnor.planes.cell.torus import Block, Torus
+from bnor.planes.courses import Course, Push, Release
 from bnor.support.arrays import Array
 from bnor.ways.arguments import evaluated
 from bnor.ways.separation import separated, signal_panels

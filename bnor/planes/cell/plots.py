@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from bnor.planes.cell import curves
 from bnor.planes.cell.lattice import PlaneLattice
 from bnor.planes.cell.store import restored
+from bnor.planes.grids import CORNERS, band_path
 from bnor.ways import style
 from bnor.ways.results import Results
 
@@ -66,8 +67,8 @@ def _draw_kernel(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
 
 
 def _draw_band_diagram(axes: Axes, lattice: PlaneLattice, validation: xr.Dataset | None) -> None:
-    legs = len(curves.CORNERS) - 1
-    phases = curves.band_path((1, 1), per_leg=40)
+    legs = len(CORNERS) - 1
+    phases = band_path((1, 1), per_leg=40)
     along = np.linspace(0, legs, len(phases))
     omega, errors = lattice.frequencies(phases, min(_SHOWN_BANDS, lattice.bands))
     axes.plot(along, np.where(np.isfinite(errors), omega, np.nan), color=style.BLUE, label="Bloch waves")
@@ -82,7 +83,7 @@ def _draw_band_diagram(axes: Axes, lattice: PlaneLattice, validation: xr.Dataset
         )
     for lower, upper in lattice.gaps:
         axes.axhspan(lower, upper, color="#E8E8E8", zorder=0, label="gap in every direction")
-    axes.set_xticks(range(legs + 1), curves.CORNERS)
+    axes.set_xticks(range(legs + 1), CORNERS)
     axes.set(xlim=(0, legs), ylim=(0, 1.05 * omega.max()), xlabel="wave vector", ylabel=style.FREQUENCY)
     axes.set_title("(c) the lowest bands")
 

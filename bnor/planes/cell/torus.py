@@ -1,6 +1,5 @@
 """A torus of cells, and the waves that fit on it. They are those of a real FFT over its cells."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from bnor.planes.cell.lattice import PlaneLattice, Waves
+from bnor.planes.grids import real_phases, wave_vectors_on
 from bnor.support.arrays import Array
 
 _MOST_SOLVED_SINGLY = 3000  # wave vectors. From here on, patches of the zone are quicker.
@@ -39,12 +39,7 @@ class Torus:
     @cached_property
     def phases(self) -> Array:
         """(wave vector, 2)."""
-        rows, columns = self.shape
-        return (
-            2
-            * np.pi
-            * np.stack(np.meshgrid(fft.rfftfreq(columns), fft.fftfreq(rows)), axis=-1).reshape(-1, 2)
-        )
+        return real_phases(self.shape).reshape(-1, 2)
 
     def blocks(self, ceiling: float, is_loaded: Callable[[Array], bool]) -> Iterator[Block]:
         """They hold all waves up to the frequency `ceiling`, at the indices that are loaded."""
@@ -88,19 +83,3 @@ class Torus:
 
     def _kept_values(self) -> int:
         return sum(block.waves.vectors.size for _, block in self._kept.values())
-
-
-def wave_vectors_on(shape: tuple[int, int]) -> int:
-    return shape[0] * (shape[1] // 2 + 1)
-
-
-def unbounded_shape(cells: tuple[int, int], crossed: Array) -> tuple[int, int]:
-    """So large that nothing gets round it, when the quickest wave has `crossed` these cells along (x, y)."""
-    # The speeds are slopes on a grid, and a front has a precursor that grows as the cube root of its distance.
-    margins = 1.1 * crossed + 5 * np.cbrt(crossed) + 12
-    rows, columns = (_quick(count + margin) for count, margin in zip(cells, margins[::-1], strict=True))
-    return rows, columns
-
-
-def _quick(count: float) -> int:
-    return fft.next_fast_len(math.ceil(min(count, 1e9)), real=True)  # anything longer is refused in any case

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bnor.planes.cell.courses import Push
-from bnor.planes.cell.curves import band_path
 from bnor.planes.cell.elements.layouts import MOST_ELEMENTS, coarse_layout
 from bnor.planes.cell.geometry import PlaneCell, centres
 from bnor.planes.cell.lattice import PlaneLattice
 from bnor.planes.cell.model import PlaneModel
 from bnor.planes.cell.stages import computed_lattice
 from bnor.planes.cell.store import lattice_dataset, restored
+from bnor.planes.courses import Push
+from bnor.planes.grids import band_path
 from bnor.support.arrays import Array, relative_error
 from bnor.support.netcdf import Groups, labelled, with_units
 from bnor.ways.separation import signal_panels

@@ -9,7 +9,7 @@ from bnor.bars.records.sensors.band import NO_STRETCH, Banded, ideal_sensors, po
 from bnor.bars.records.sensors.scatter import effects_of_cells
 from bnor.bars.records.sensors.solver import Solved, nearest_coefficients, with_supported_prior
 from bnor.bars.records.sensors.spectra import transform
-from bnor.bars.records.sensors.window import Window
+from bnor.measuring.window import Window
 from bnor.media.cell import Cell
 from bnor.support.arrays import Array
 

@@ -7,7 +7,7 @@ import numpy as np
 from bnor.bars.records.records import FEWEST_STATIONS, Records
 from bnor.bars.records.sensors.solver import Solved, solve
 from bnor.bars.records.sensors.spectra import Spectra
-from bnor.bars.records.sensors.window import Window
+from bnor.measuring.window import Window
 from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 

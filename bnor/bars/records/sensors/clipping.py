@@ -11,8 +11,8 @@ from scipy.special import fdtrc
 from bnor.bars.records.records import Records
 from bnor.bars.records.sensors.fit import SensorFit
 from bnor.bars.records.sensors.solver import inverted
-from bnor.bars.records.sensors.spectra import transformed
-from bnor.bars.records.sensors.window import windows_of
+from bnor.bars.records.sensors.spectra import windows_of
+from bnor.measuring.transform import transformed
 from bnor.support.arrays import Array
 
 _FEWEST = 3  # samples at the limit. Two may be equal by chance, on either side of a peak.

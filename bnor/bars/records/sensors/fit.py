@@ -11,9 +11,8 @@ from bnor.bars.records.sensors.misfit import reweighted
 from bnor.bars.records.sensors.period import with_settled_period
 from bnor.bars.records.sensors.scan import Guess, likely_wirings, scan
 from bnor.bars.records.sensors.solver import Solved, with_supported_prior
-from bnor.bars.records.sensors.spectra import Spectra, transform
+from bnor.bars.records.sensors.spectra import Spectra, transform, windows_of
 from bnor.bars.records.sensors.uncertainty import Uncertainty, uncertainty_of
-from bnor.bars.records.sensors.window import windows_of
 
 
 @dataclass(frozen=True)

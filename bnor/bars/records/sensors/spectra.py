@@ -6,16 +6,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from bnor.bars.records.records import Records
-from bnor.bars.records.sensors.window import Window, noise_power
-from bnor.support.arrays import Array, quick_length
+from bnor.measuring.transform import HIGHEST, laplace_variable, levelled, transformed
+from bnor.measuring.window import Window, noise_power, window_of
+from bnor.support.arrays import Array
 
 Band = tuple[float, float]
 
-_HIGHEST = 0.8  # of the Nyquist frequency. Above it, a logger's filter lets aliases in.
 _MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
-_RESTING = 0.01  # of a record from rest: the start, which gives each channel's level
-_FEWEST_RESTING = 3  # samples, for a median
-_HIGH_PASS = 15.0  # e-foldings of a drift over the window. The filter then changes only the lowest few bins.
 _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
 _ABOVE_NOISE = 4.0  # the power at which a signal ends, over the noise's
 _NARROWEST = 24  # bins of a band
@@ -97,46 +94,24 @@ class Spectra:
         return np.maximum(result, 0)
 
 
+def windows_of(records: Records) -> list[Window]:
+    return [window_of(records.hit(number)) for number in range(len(records.hits))]
+
+
 def transform(records: Records, windows: list[Window]) -> Spectra:
     hits = [_of_one_hit(records, number, window) for number, window in enumerate(windows)]
     columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
     joined = Spectra(*map(np.concatenate, columns))
-    return joined.rows((joined.omega > 0) & (joined.omega < _HIGHEST * np.pi / records.dt))
-
-
-def transformed(values: Array, window: Window, weights: Array | None = None) -> Array:
-    """(bin, sensor), from the samples (time, sensor) within the window, under its own `weights` or others.
-
-    A drift is large where the window closes, and the taper would spread it over all bins. So a high-pass filter
-    takes it out first, and is undone afterwards. From rest that is exact.
-    """
-    weights = window.weights if weights is None else weights
-    size = np.linalg.norm(window.weights)
-    if not window.from_rest:
-        return np.fft.rfft(values * weights[:, None], axis=0) / size
-    padded = quick_length(3 * window.length)  # the filter's tail dies away before it wraps round
-    filtered = np.fft.irfft(
-        np.fft.rfft(values, padded, axis=0) * _high_pass(window, padded, 0), padded, axis=0
-    )
-    spectrum = np.fft.rfft(filtered[: window.length] * weights[:, None], axis=0) / size
-    return spectrum / _high_pass(window, window.length, window.fade)
-
-
-def _high_pass(window: Window, count: int, fade: float) -> Array:
-    """The response (bin, 1) of a causal filter of the second order, in an FFT of so many samples under a `fade`."""
-    delay = np.exp(-fade - 2j * np.pi * np.fft.rfftfreq(count))[:, None]
-    return ((1 - delay) / (1 - np.exp(-_HIGH_PASS / window.length) * delay)) ** 2
+    return joined.rows((joined.omega > 0) & (joined.omega < HIGHEST * np.pi / records.dt))
 
 
 def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
-    values = records.hit(number)[window.samples]
-    level = values[: max(round(_RESTING * len(values)), _FEWEST_RESTING)] if window.from_rest else values
-    values = values - np.median(level, axis=0)
+    values = levelled(records.hit(number), window)
     bins = np.arange(len(values) // 2 + 1)
     return Spectra(
         hit=np.full(len(bins), number),
         bin=bins,
-        s=(window.fade + 2j * np.pi * bins / len(values)) / records.dt,
+        s=laplace_variable(window, records.dt),
         values=transformed(values, window),
         sloped=transformed(values, window, window.slope) / records.dt,
         curved=transformed(values, window, window.curvature) / records.dt**2,

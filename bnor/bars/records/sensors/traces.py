@@ -6,8 +6,8 @@ import numpy as np
 
 from bnor.bars.records.records import Records
 from bnor.bars.records.sensors.fit import SensorFit
-from bnor.bars.records.sensors.spectra import Spectra, transform
-from bnor.bars.records.sensors.window import Window, windows_of
+from bnor.bars.records.sensors.spectra import Spectra, transform, windows_of
+from bnor.measuring.window import Window
 from bnor.support.arrays import Array
 
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from bnor.bars.records.sensors.misfit import independent_values, sensors_that_err_together, variance_of
 from bnor.bars.records.sensors.projection import inner
-from bnor.bars.records.sensors.scatter import SCATTERS, effects_of_cells, scatter_shown
+from bnor.bars.records.sensors.scatter import effects_of_cells
 from bnor.bars.records.sensors.solver import Solved
 from bnor.bars.records.sensors.spectra import Spectra
-from bnor.bars.records.sensors.window import Window
+from bnor.measuring.scatter import scatter_quantiles, scatter_shown
+from bnor.measuring.window import Window
 from bnor.support.arrays import Array
 
 
@@ -39,8 +40,7 @@ class Uncertainty:
 
     def scatter(self, quantile: Array | float) -> Array:
         """The posterior's quantiles."""
-        below = np.cumsum(self.scatter_probability) - self.scatter_probability / 2
-        return np.asarray(np.interp(quantile, below, SCATTERS))
+        return scatter_quantiles(self.scatter_probability, quantile)
 
     def covariance(self, scatter: float) -> Array:
         return self.by_noise + scatter**2 * self.by_scatter
@@ -88,8 +88,10 @@ def uncertainty_of(solved: Solved, windows: list[Window]) -> Uncertainty:
         together = sensors_that_err_together(leftover)
         deviation = problem.weights * np.sqrt(together * variance_of(leftover / problem.weights, solved))
         noise = _Noise(deviation, problem.spectra, windows)
-        probability, explained = scatter_shown(residual, unfitted, noise.covariance(unfitted))
-        leftover = residual - explained
+        probability, causes = scatter_shown(
+            2 * inner(residual[None], unfitted)[0], 2 * inner(unfitted, unfitted), noise.covariance(unfitted)
+        )
+        leftover = residual - np.tensordot(causes, unfitted, 1)
 
     by_prior = inverse[:shared] * problem.prior_precision(unknowns) @ inverse[:shared].T
     # The taper's error keeps its sign over many rows. What is left of it is taken to be as large as its last order.

@@ -1,7 +1,7 @@
 """Which part of a record is fitted, and how each of its samples is weighed.
 
 Under exp(-sigma t), the FFT of a record from rest is its Laplace transform. The window also closes smoothly, and
-opens smoothly if the bar already moves. That taper leaves an error of the order of its slope, which the fit
+opens smoothly if the sample already moves. That taper leaves an error of the order of its slope, which the fit
 takes out again.
 """
 
@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from bnor.bars.records.records import Records
 from bnor.support.arrays import Array
 
 _FADE_FROM_REST = 4.0  # e-foldings over the window. More would waste the ringing, and fewer bare the taper.
 _FADE_IN_MOTION = 1.0  # only so that s stays clear of the band's edges
 _TAPER = 0.4  # of the window, at each end that has one
 
-_CLEAR_OF_NOISE = 100.0  # the peak's power over the noise's, at a scale that shows when the bar moves
+_CLEAR_OF_NOISE = 100.0  # the peak's power over the noise's, at a scale that shows when the sample moves
 _FEWEST_BLOCKS = 64  # of the record, at the coarsest such scale
 _SMOOTHING = 8  # blocks: about a period of the waves that a scale shows
 _ABOVE_NOISE = 3.0  # a power that noise alone hardly reaches, after that smoothing
@@ -85,10 +84,6 @@ class Window:
         return np.exp(-self.fade * np.arange(self.length))
 
 
-def windows_of(records: Records) -> list[Window]:
-    return [window_of(records.hit(number)) for number in range(len(records.hits))]
-
-
 class _Scale(NamedTuple):
     """The `power` of a record's bends, and that of their `noise`, after so many samples are averaged to a `block`.
 
@@ -105,7 +100,7 @@ class _Scale(NamedTuple):
 
     @property
     def excess(self) -> Array:
-        """Positive where the bar is active."""
+        """Positive where the sample is active."""
         return self.power - _ABOVE_NOISE * self.noise - _FAINT * self.power.max()
 
     @property
@@ -135,7 +130,7 @@ def window_of(values: Array) -> Window:
 
 
 def _is_still(before: Array, activity: Array, noise: float) -> bool:
-    """Whether the bar is at rest `before` its `activity`. `noise` is the power of all sensors' together."""
+    """Whether the sample is at rest `before` its `activity`. `noise` is the power of all sensors' together."""
     return bool(before.var(axis=0).sum() < _ABOVE_NOISE * noise + _STILL * activity.var(axis=0).sum())
 
 
