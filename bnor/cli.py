@@ -27,12 +27,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
         metavar="X",
         help="each point's position, in the file's order; if one is negative, write --positions=-1mm,0mm,2mm",
     )
+    inspect.add_argument(
+        "--spacing", nargs="+", metavar="DX", help="distance between a scan's points, or those along x and y"
+    )
     inspect.add_argument("--channels", nargs="+", metavar="NAME", help="the sensors to read")
     inspect.add_argument("--sheet", help="the one sheet or group to read")
     inspect.add_argument("--max-values", metavar="N", help="the most values to load")
-    inspect.add_argument(
-        "--plot", type=Path, metavar="PICTURE", help="draw the space-time picture into this file"
-    )
+    inspect.add_argument("--plot", type=Path, metavar="PICTURE", help="draw the waves into this file")
     inspect.set_defaults(run=_inspect)
     given = parser.parse_args(arguments)
     try:
@@ -49,21 +50,21 @@ def _init(given: argparse.Namespace) -> None:
 
 def _inspect(given: argparse.Namespace) -> None:
     from bnor.files.inspection import inspect  # here, so that `init` starts at once
-    from bnor.files.settings import Reading
+    from bnor.files.settings import Reading, ScanReading
     from bnor.ways.options import Options
     from bnor.ways.refusals import validated
 
     settings = {key: getattr(given, key) for key in ("variable", "dt", "sheet")}
-    lists = {key: _items(getattr(given, key)) for key in ("positions", "channels")}
-    reading = validated(Reading, settings | lists)
+    lists = {
+        key: _items(vars(given)[key]) for key in ("positions", "channels", "spacing") if vars(given)[key]
+    }
+    reading = validated(ScanReading if given.spacing else Reading, settings | lists)
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
     inspect(given.files, reading.hints, options.max_values, given.plot)
 
 
-def _items(words: list[str] | None) -> list[str] | None:
+def _items(words: list[str]) -> list[str]:
     """A list may also be typed as in a config: [0, 1, 2]."""
-    if not words:
-        return None
     text = ",".join(words)
     text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
     return [item for item in text.split(",") if item]

@@ -15,7 +15,7 @@ _SPACINGS = {"time": "dt", "x": "dx"}
 
 
 def wave_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Wave:
-    signal = _signal(contents.variables, hints)
+    signal = signal_array(contents.variables, hints)
     if signal.flaw:
         raise InputError(f"{signal.source} {signal.flaw}")
     budget.spend(signal.size)
@@ -39,7 +39,7 @@ def wave_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Wave:
     return Wave(signal, time, x, force, unused, names)
 
 
-def _signal(variables: list[Variable], hints: Hints) -> Variable:
+def signal_array(variables: list[Variable], hints: Hints) -> Variable:
     grids = [variable for variable in variables if variable.is_grid]
     if hints.variable:
         name = hints.variable.partition("(")[0].strip() if hints.axes else hints.variable

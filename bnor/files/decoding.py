@@ -52,7 +52,7 @@ def unusable(path: str, flaw: str) -> Iterator[Variable]:
 
 
 def spacings(group: str, attributes: Mapping[str, Any]) -> Iterator[Variable]:
-    for name in (name for name in ("dt", "dx") if name in attributes):
+    for name in (name for name in ("dt", "dx", "dy") if name in attributes):
         yield from stored(f"{group}/{name}", blank(()), partial(attributes.get, name), {})
 
 

@@ -10,7 +10,7 @@ from bnor.support.quantities import factor
 from bnor.support.units import Units
 
 ROUNDING = 0.06  # how far a coordinate may lie from the even grid, in spacings
-_OVERLOAD = 9e37  # oscilloscopes and meters write 9.9e37 for a reading that is out of range
+OVERLOAD = 9e37  # oscilloscopes and meters write 9.9e37 for a reading that is out of range
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,8 @@ def checked(field: Field, shared_positions: bool) -> Field:
     if not (np.isfinite(field.x).all() and (shared_positions or np.all(np.diff(field.x) > 0))):
         raise field.refuse("its positions are not all distinct numbers; give them with the setting positions")
     for name, values in ((field.units.quantity, field.values), ("force", field.force)):
-        if values is not None and not -_OVERLOAD < values.min() <= values.max() < _OVERLOAD:
-            levels, points = np.nonzero(~(np.abs(values) < _OVERLOAD))
+        if values is not None and not -OVERLOAD < values.min() <= values.max() < OVERLOAD:
+            levels, points = np.nonzero(~(np.abs(values) < OVERLOAD))
             raise field.refuse(
                 f"{name} is missing or NaN at {len(levels)} points, first at time {field.time[levels[0]]:.6g}, "
                 f"x {field.x[points[0]]:.6g} (a fill value, an overload or one outside valid_range counts as missing); "

@@ -14,6 +14,7 @@ class Hints:
     positions: Sequence[float | str] | None = None
     channels: Sequence[str] | None = None
     sheet: str | None = None
+    spacing: Sequence[float | str] | None = None  # of a scan: along x, and along y if that differs
 
     @property
     def position_count(self) -> int:

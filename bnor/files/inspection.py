@@ -1,7 +1,9 @@
 """What `bnor inspect` prints and draws."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,29 +11,63 @@ from bnor.files.fields import Field, checked
 from bnor.files.files import expand
 from bnor.files.hints import Hints
 from bnor.files.reader import read_unchecked
+from bnor.files.scans.reader import is_a_scan, read_scans
+from bnor.files.scans.scan import Scan
 from bnor.support.arrays import Array
 from bnor.support.atomic import atomic, writing_to
 from bnor.support.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_SHOWN = 8
 
 
 def inspect(files: list[str], hints: Hints, max_values: int, picture: Path | None) -> None:
-    """Print how files are read. What would refuse them is raised after that, and after the picture."""
-    fields = read_unchecked(expand("FILE", files), hints, max_values)
-    print(f"{' '.join(files)}: {len(fields)} case{'s' * (len(fields) > 1)}")
-    for note in dict.fromkeys(note for field in fields for note in field.notes + field.warnings):
-        print(f"  {note}")
+    """Print how files are read. What would refuse a bar's is raised after that, and after the picture."""
+    paths = expand("FILE", files)
+    if is_a_scan(paths[0], hints, max_values):
+        _inspect_scans(" ".join(files), read_scans(paths, hints, max_values), picture)
+    else:
+        _inspect_fields(" ".join(files), read_unchecked(paths, hints, max_values), picture)
+
+
+def _inspect_fields(title: str, fields: list[Field], picture: Path | None) -> None:
+    print(f"{title}: {len(fields)} case{'s' * (len(fields) > 1)}")
+    _print_remarks(fields)
     for field in fields[:_MOST_SHOWN]:
-        size = np.abs(field.values[np.isfinite(field.values)]).max(initial=0)
-        print(
-            f"  case {field.name!r}: {_span(field.time, 'times')}; {_span(field.x, 'points')}; values up to {size:.4g}"
-        )
+        spans = f"{_span(field.time, 'times')}; {_span(field.x, 'points')}"
+        print(f"  case {field.name!r}: {spans}; values up to {_largest(field.values):.4g}")
     if picture:
-        _draw(fields[:_MOST_SHOWN], picture)
-        print(f"wrote {picture}")
+        _save(_space_and_time(fields[:_MOST_SHOWN]), picture)
     for field in fields:
         checked(field, shared_positions=True)  # records may have them
+
+
+def _inspect_scans(title: str, scans: list[Scan], picture: Path | None) -> None:
+    print(f"{title}: a scan with {len(scans)} hit{'s' * (len(scans) > 1)}")
+    _print_remarks(scans)
+    print(f"  along x: {_span(scans[0].x, 'points')}")
+    print(f"  along y: {_span(scans[0].y, 'points')}")
+    for scan in scans[:_MOST_SHOWN]:
+        missing = np.isnan(scan.values).any(axis=0).sum()
+        print(
+            f"  hit {scan.name!r}: {_span(scan.time, 'times')}; {missing} points missing; "
+            f"values up to {_largest(scan.values):.4g}"
+        )
+    if picture:
+        from bnor.files.scans.inspection import snapshots  # matplotlib is slow to import
+
+        _save(snapshots(scans[:_MOST_SHOWN]), picture)
+
+
+def _print_remarks(cases: Sequence[Field | Scan]) -> None:
+    for note in dict.fromkeys(note for case in cases for note in case.notes + case.warnings):
+        print(f"  {note}")
+
+
+def _largest(values: Array) -> float:
+    return np.abs(values[np.isfinite(values)]).max(initial=0)
 
 
 def _span(values: Array, what: str) -> str:
@@ -40,11 +76,9 @@ def _span(values: Array, what: str) -> str:
     return f"{len(values)} {what} from {values.min():.6g} to {values.max():.6g}, {step}"
 
 
-def _draw(fields: list[Field], picture: Path) -> None:
+def _space_and_time(fields: list[Field]) -> "Figure":
     from bnor.ways import style  # matplotlib is slow to import
 
-    if (kind := picture.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
-        raise InputError(f"--plot: {picture} must end in .png, .pdf or .svg")
     columns = min(len(fields), 4)
     rows = math.ceil(len(fields) / columns)
     figure, grid = style.page(rows, columns, height=3.4 * rows, width=1 + 4 * columns)
@@ -63,5 +97,12 @@ def _draw(fields: list[Field], picture: Path) -> None:
         figure.colorbar(mesh, label=style.with_unit(units.quantity, units.signal))
     for axes in grid.ravel()[len(fields) :]:
         axes.remove()
+    return figure
+
+
+def _save(figure: "Figure", picture: Path) -> None:
+    if (kind := picture.suffix.lower()[1:]) not in ("png", "pdf", "svg"):
+        raise InputError(f"--plot: {picture} must end in .png, .pdf or .svg")
     with writing_to(picture), atomic(picture) as partial:
         figure.savefig(partial, format=kind, dpi=120)
+    print(f"wrote {picture}")

@@ -17,9 +17,9 @@ _SAME = 1e-3  # of the widest gap. Coordinates that are closer differ only by ro
 
 def is_long(columns: list[Variable]) -> bool:
     """Whether it has columns of time and x, and its times repeat."""
-    time = _time(columns)
+    time = time_column(columns)
     if time and any(x.size == time.size for x in _named(columns, "x")):
-        return len(_distinct(time)[0]) < time.size
+        return len(distinct_rows(time)[0]) < time.size
     if 3 <= len(columns) <= 4 and not any(column.flaw or column.clock for column in columns):
         counts = [len(np.unique(column.values())) for column in columns[:2]]
         if min(counts) > 1 and counts[0] * counts[1] == columns[0].size:
@@ -32,12 +32,12 @@ def is_long(columns: list[Variable]) -> bool:
 def wave_in_rows(contents: Contents, hints: Hints, budget: Budget) -> Wave:
     """Points stand in the order in which the file first has them."""
     columns = contents.columns
-    time, x, force = _time(columns), _only(columns, "x"), _only(columns, "force")
+    time, x, force = time_column(columns), _only(columns, "x"), _only(columns, "force")
     assert time and x
-    signal = _signal(columns, hints)
+    signal = signal_column(columns, hints)
     budget.spend(signal.size)
-    time_rows, level = _distinct(time)
-    x_rows, point = _distinct(x)
+    time_rows, level = distinct_rows(time)
+    x_rows, point = distinct_rows(x)
     shape = len(time_rows), len(x_rows)
     if signal.size < _LEAST_FILLED * shape[0] * shape[1]:
         raise InputError("the rows lie on no common grid; interpolate them onto an even grid of time and x")
@@ -61,7 +61,7 @@ def _named(columns: list[Variable], quantity: str) -> list[Variable]:
     return [v for v in columns if v.label.quantity == quantity and not v.label.place]
 
 
-def _time(columns: list[Variable]) -> Variable | None:
+def time_column(columns: list[Variable]) -> Variable | None:
     return next(iter(times_among(columns) + _named(columns, "counter")), None)
 
 
@@ -72,7 +72,7 @@ def _only(columns: list[Variable], quantity: str) -> Variable | None:
     return found[0] if found else None
 
 
-def _signal(columns: list[Variable], hints: Hints) -> Variable:
+def signal_column(columns: list[Variable], hints: Hints) -> Variable:
     if name := hints.variable:
         found = [v for v in columns if v.name == name] + [v for v in columns if v.label.answers_to(name)]
         signal = next(iter(found), None)
@@ -85,7 +85,7 @@ def _signal(columns: list[Variable], hints: Hints) -> Variable:
     return signal
 
 
-def _distinct(column: Variable) -> tuple[Array, Array]:
+def distinct_rows(column: Variable) -> tuple[Array, Array]:
     """The first row of each distinct value, in the values' order, and the index of each row's value."""
     values = column.values().ravel()
     if values.dtype.kind not in "fiumM" or len(gaps := np.flatnonzero(~np.isfinite(values))):

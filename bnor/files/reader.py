@@ -28,7 +28,7 @@ logger = logging.getLogger(__name__)
 
 
 def sources_of(setting: str, given: Any) -> list[Source]:
-    """What `bnor.fit` was given as `data` or `records`, as the files and Datasets to read."""
+    """What `bnor.fit` was given as `data`, `records` or `scan`, as the files and Datasets to read."""
     found: list[Source] = []
     for source in given if isinstance(given, list | tuple) else [given]:
         if isinstance(source, xr.DataArray):
@@ -42,13 +42,18 @@ def read_fields(
 ) -> list[Field]:
     """Every case, checked, in the first one's units. `shared_positions` allows several sensors at one place."""
     fields = read_unchecked(sources, hints, max_values)
-    for level, lines in ((logging.INFO, attrgetter("notes")), (logging.WARNING, attrgetter("warnings"))):
-        for file, line in dict.fromkeys((field.file, line) for field in fields for line in lines(field)):
-            logger.log(level, "%s: %s", file, line)
+    log_remarks(fields)
     if hints.positions is not None:
         _refuse_other_orders(fields)
     fields = [_with_settings_in(fields[0].units, field, hints) for field in _named_apart(fields)]
     return [in_units_of(checked(field, shared_positions), fields[0]) for field in fields]
+
+
+def log_remarks(cases: Sequence[Any]) -> None:
+    """Their `notes` and `warnings`, once for each `file`."""
+    for level, lines in ((logging.INFO, attrgetter("notes")), (logging.WARNING, attrgetter("warnings"))):
+        for file, line in dict.fromkeys((case.file, line) for case in cases for line in lines(case)):
+            logger.log(level, "%s: %s", file, line)
 
 
 def read_unchecked(sources: Sequence[Source], hints: Hints, max_values: int) -> list[Field]:
@@ -58,9 +63,9 @@ def read_unchecked(sources: Sequence[Source], hints: Hints, max_values: int) -> 
     sensors: dict[Path, list[Variable]] = defaultdict(list)
     for source in sources:
         path = source if isinstance(source, Path) else Path("dataset")
-        with _blaming(f"{path}: "):
+        with blaming(f"{path}: "):
             for contents in contents_of(source, hints, budget):
-                with _blaming_its_sheet(contents):
+                with blaming_its_sheet(contents):
                     layout = _layout(contents, hints, budget)
                     may_be_a_part = layout == "wide" and (contents.has_siblings or len(sources) > 1)
                     if may_be_a_part and (sensor := lone_sensor(contents, hints, budget)):
@@ -77,7 +82,7 @@ def _joined(sensors: list[Variable], path: Path, hints: Hints, max_values: int) 
     names = [sensor.name for sensor in sensors]
     chosen = replace(hints, variable=None, channels=hints.channels or names)
     place = f"{path}, with one sensor in each of {listed(names)}: "
-    with _blaming(place, ". If those are not one hit, leave files out or give the setting sheet"):
+    with blaming(place, ". If those are not one hit, leave files out or give the setting sheet"):
         return _interpreted(Contents(path.resolve().stem, sensors), "wide", path, chosen, Budget(max_values))
 
 
@@ -98,14 +103,14 @@ def _with_settings_in(units: Units, field: Field, hints: Hints) -> Field:
     return replace(field, units=field.units._replace(time=time, x=x))
 
 
-def _blaming_its_sheet(contents: Contents) -> AbstractContextManager[None]:
+def blaming_its_sheet(contents: Contents) -> AbstractContextManager[None]:
     if not contents.has_siblings:
         return nullcontext()
-    return _blaming(f"sheet {contents.sheet!r}: ", ". The setting sheet chooses one sheet")
+    return blaming(f"sheet {contents.sheet!r}: ", ". The setting sheet chooses one sheet")
 
 
 @contextmanager
-def _blaming(place: str, remark: str = "") -> Iterator[None]:
+def blaming(place: str, remark: str = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -52,17 +52,17 @@ class Window:
 
     @cached_property
     def weights(self) -> Array:
-        return self._taper * self._exponential
+        return self.taper * self._exponential
 
     @property
     def slope(self) -> Array:
         """The weights, with the taper's change in a sample in place of the taper."""
-        return np.gradient(self._taper) * self._exponential
+        return np.gradient(self.taper) * self._exponential
 
     @property
     def curvature(self) -> Array:
         """The same with its second difference."""
-        return np.gradient(np.gradient(self._taper)) * self._exponential
+        return np.gradient(np.gradient(self.taper)) * self._exponential
 
     def correlation(self, bins: Array) -> Array:
         """That of white noise between these bins of the FFT. The window spreads each over its neighbours."""
@@ -75,7 +75,7 @@ class Window:
         return float(np.mean(self.weights**4) / np.mean(self.weights**2) ** 2)
 
     @cached_property
-    def _taper(self) -> Array:
+    def taper(self) -> Array:
         opening = np.sin(np.pi / 2 * np.minimum(np.linspace(0, 1 / _TAPER, self.length), 1)) ** 2
         return opening[::-1] if self.from_rest else opening * opening[::-1]
 

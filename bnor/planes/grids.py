@@ -28,8 +28,14 @@ def band_path(size: tuple[float, float], per_leg: int) -> Array:
     return np.column_stack([np.interp(along, numbers, phases) for phases in _THEIR_PHASES.T]) / size
 
 
+def torus_phases(shape: tuple[int, int]) -> Array:
+    """(y, x, 2): those of an FFT over a torus of (rows, columns) cells."""
+    rows, columns = shape
+    return 2 * np.pi * np.stack(np.meshgrid(fft.fftfreq(columns), fft.fftfreq(rows)), axis=-1)
+
+
 def real_phases(shape: tuple[int, int]) -> Array:
-    """(y, x, 2): those of a real FFT over a torus of (rows, columns) cells."""
+    """(y, x, 2): those of a real FFT over it."""
     rows, columns = shape
     return 2 * np.pi * np.stack(np.meshgrid(fft.rfftfreq(columns), fft.fftfreq(rows)), axis=-1)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from bnor.support.arrays import Array
@@ -95,6 +96,13 @@ def draw_curve(axes: Axes, name: str, curve: xr.Dataset) -> None:
     draw_bands(axes, points, curve["bands"])
     axes.plot(points, curve["mean"], **BNOR)
     axes.set(xlabel=xlabel, ylabel=ylabel, xlim=points[[0, -1]])
+
+
+def draw_field(axes: Axes, x: Any, y: Any, values: Any, unit: str, limit: float | None = None) -> QuadMesh:
+    """`values` (y, x) of either sign, in colours up to a `limit` or to their largest."""
+    limit = limit or float(np.abs(np.nan_to_num(values)).max()) or 1
+    axes.set(xlabel=with_unit("$x$", unit), ylabel=with_unit("$y$", unit), aspect=1)
+    return axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
 
 
 def busy_range(*fields: Any, floor: float = 0.04) -> slice:

@@ -1,0 +1,1 @@
+"""A plane that is learnt from a `scan` of a grid of points."""

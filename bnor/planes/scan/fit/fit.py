@@ -1,0 +1,68 @@
+"""From scans to the relation that fits them best."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from bnor.files.scans.scan import Scan
+from bnor.planes.scan.fit.guess import guessed
+from bnor.planes.scan.fit.hits import Hit, hits_of
+from bnor.planes.scan.fit.patches import Patch, patch_of, tiles_of
+from bnor.planes.scan.fit.solver import Solved, solved
+from bnor.planes.scan.fit.uncertainty import Uncertainty, uncertainty_of
+from bnor.planes.scan.relation import ZONE, Relation
+from bnor.support.arrays import Array
+
+_MOST_ROWS = 48  # of a hit. The window makes neighbours so alike that more add little.
+_PAST_THE_TOP = 1.05  # The window blurs the frequencies, so rows just above a band still tell of its top.
+_EVENING = 0.6  # A peak counts by its power over its row's to this power: strong rows lead, and weak ones still count.
+
+
+@dataclass(frozen=True)
+class ScanFit:
+    """`size` is that of a cell, as (x, y). Unless the plate is `periodic`, its cells are merely a grid."""
+
+    hits: Sequence[Hit]
+    size: Array
+    periodic: bool
+    solved: Solved
+    uncertainty: Uncertainty
+
+
+def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
+    """`period` is (x, y), or None for a uniform plate."""
+    hits, size = hits_of(scans, period)
+    guess = _guess(hits)
+    top = guess.frequency(ZONE).max() if period is not None else math.inf
+    patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, top)]
+    best = solved(patches, guess)
+    return ScanFit(hits, size, period is not None, best, uncertainty_of(best))
+
+
+def _guess(hits: Sequence[Hit]) -> Relation:
+    weights = []
+    for hit in hits:
+        peaks = hit.band.peaks
+        of_rows = uniform_filter1d(np.bincount(peaks.row, peaks.power), 5)
+        evened = peaks.power / of_rows[peaks.row] ** _EVENING
+        weights.append(evened / evened.sum())
+    omega = np.concatenate([hit.band.omega for hit in hits])
+    phases = np.concatenate([hit.band.peaks.phases for hit in hits])
+    return guessed(omega, phases, np.concatenate(weights), min(hits[0].nodes.good.shape))
+
+
+def _patches(number: int, hit: Hit, top: float) -> list[Patch]:
+    high = _PAST_THE_TOP * min(hit.band.high, top) if math.isfinite(top) else hit.band.high
+    rows = np.flatnonzero((hit.nodes.omega >= hit.band.low) & (hit.nodes.omega <= high))
+    spectra = hit.nodes.rows(rows[::-1][:: 1 + len(rows) // _MOST_ROWS][::-1])
+    patches = [patch_of(number, spectra, tile) for tile in tiles_of(spectra.good.shape)]
+    if enough := [patch for patch in patches if patch.has_enough_nodes]:
+        return enough
+    rows, columns = spectra.good.shape
+    raise hit.refuse(
+        f"it has {spectra.good.sum()} usable nodes, on {columns} x {rows} cells, which is too few to tell the waves "
+        "from what drives them; scan at least 8 x 8 cells, and more if many points are missing"
+    )

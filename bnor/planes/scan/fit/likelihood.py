@@ -1,0 +1,199 @@
+"""How well a relation explains a patch, whatever the forces round it.
+
+At each row, with the torus' response G = 1 / ((s + d)^2 + w^2) from the sources to the nodes as the matrix B,
+
+    U = B f + noise,    -log p = U' C^-1 U + log det C,    C = noise (I + ratio B B')
+
+for forces f that are complex and Gaussian. The row's two variances are those that make p largest.
+Stray waves are projected out of everything first.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft, linalg
+
+from bnor.planes.grids import torus_phases
+from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.relation import PARAMETERS, Relation
+from bnor.support.arrays import Array
+
+_LEAST_MISFIT = 1e-9  # of a row's power. Below it lies the rounding of single precision.
+_USUAL_RATIO = 1e4  # of the strongest shape's power to the noise's, round which the search begins
+_SEARCHES = (7, 0.7, 0.07, 0.007)  # decades on either side, in ever finer rounds
+_DISTINCT = 1e-3  # of the strongest singular value, below which stray waves are not told apart
+
+
+@dataclass(frozen=True)
+class Terms:
+    """-log p with its derivatives, all over the rows' redundancy.
+
+    `gradient` leaves out what pulls on the relation only through the forces' prior. That pull would have all
+    directions equally forced, and bends the relation where they are not. `tilt` is `gradient` less the cost's own.
+    """
+
+    cost: float
+    gradient: Array
+    tilt: Array
+    hessian: Array
+
+    def __add__(self, other: "Terms") -> "Terms":
+        return Terms(*(vars(self)[name] + vars(other)[name] for name in vars(self)))
+
+
+NO_TERMS = Terms(0.0, np.zeros(PARAMETERS), np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS)))
+
+
+class Solution:
+    """The likeliest forces on a patch, at every row.
+
+    Attributes:
+        response: G (row, y, x) on the torus' phases.
+        shapes: (row, node, shape): orthogonal fields that the forces can make. The squared norm of each is the
+            share of it that stands above the noise, so I - shapes shapes' is noise C^-1.
+        mixtures: (row, source, shape): the forces that make them.
+        residual: (row, node).
+        noise: (row): its variance, which includes all misfit.
+    """
+
+    def __init__(self, patch: Patch, relation: Relation) -> None:
+        self.patch = patch
+        self.relation = relation
+        self.phases = torus_phases(patch.torus)
+        self._log_frequency = relation.log_frequency(self.phases)
+        self._decay = relation.decay(self.phases)
+        self.frequency = np.exp(self._log_frequency.values)
+        self._shifted = patch.spectra.s[:, None, None] + self._decay.values
+        self.response = 1 / (self._shifted**2 + self.frequency**2)
+        self._green = fft.ifft2(self.response).reshape(len(self.response), -1)
+        self._paths = patch.flat(patch.nodes[:, None] - patch.sources)
+        self._strays = [self._stray_axes(of_row) for of_row in patch.strays]
+
+        carried = self._green[:, self._paths]
+        values = patch.values[:, patch.used].astype(complex)
+        for row in np.flatnonzero(patch.strays.any(axis=(1, 2))):
+            carried[row] = self.unstrayed(row, carried[row])
+            values[row] = self.unstrayed(row, values[row])
+        self.power = np.sum(np.abs(values) ** 2, axis=1)
+        self.count = len(patch.nodes) - np.array([axes.shape[1] for axes in self._strays])
+
+        strengths, turns = np.linalg.eigh(_adjoint(carried) @ carried)
+        strengths = np.maximum(strengths, 0)
+        fields = carried @ turns
+        overlaps = np.abs(_times(_adjoint(fields), values)) ** 2
+        ratio, self.noise, costs = _variances(strengths, overlaps, self.power, self.count)
+        scales = (strengths + 1 / ratio[:, None])[:, None] ** -0.5
+        self.shapes = fields * scales
+        self.mixtures = turns * scales
+        self.residual = values - _times(self.shapes, _times(_adjoint(self.shapes), values))
+        self.cost = float(costs.sum()) / patch.redundancy
+
+    def _stray_axes(self, is_stray: Array) -> Array:
+        """(node, axis), orthonormal."""
+        waves = np.exp(1j * self.patch.nodes[:, ::-1] @ self.phases[is_stray].T)
+        return linalg.orth(waves, _DISTINCT) if is_stray.any() else waves
+
+    def unstrayed(self, row: int, fields: Array) -> Array:
+        """`fields` (node, ...) without the row's stray waves."""
+        axes = self._strays[row].astype(fields.dtype)
+        return fields - axes @ (_adjoint(axes) @ fields) if axes.size else fields
+
+    def unexplained(self, row: int, fields: Array) -> Array:
+        """What neither the forces nor the stray waves can make of `fields` (node, ...): noise C^-1 times them."""
+        fields = self.unstrayed(row, fields)
+        shapes = self.shapes[row].astype(fields.dtype)
+        return fields - shapes @ (_adjoint(shapes) @ fields)
+
+    def forces_for(self, values: Array) -> Array:
+        """The spectrum (row, y, x) of the likeliest forces, for `values` (row, y, x) at the patch's nodes."""
+        forces = _times(self.mixtures, _times(_adjoint(self.shapes), values[:, self.patch.used]))
+        on_the_torus = np.zeros(self._green.shape, complex)
+        on_the_torus[:, self.patch.flat(self.patch.sources)] = forces
+        return fft.fft2(on_the_torus.reshape(self.response.shape))
+
+    @cached_property
+    def forces(self) -> Array:
+        return self.forces_for(self.patch.values)
+
+    @cached_property
+    def field(self) -> Array:
+        """The fit (row, y, x), at all of the patch's nodes."""
+        return self._on_the_patch(self.response * self.forces)
+
+    def taper_error(self) -> Array:
+        """(row, y, x). A wave meets the taper later than its force did, which adds -dG/ds times the sloped force."""
+        return self._on_the_patch(2 * self._shifted * self.response**2 * self.forces_for(self.patch.spectra.sloped))
+
+    def _on_the_patch(self, spectrum: Array) -> Array:
+        rows, columns = self.patch.used.shape
+        return fft.ifft2(spectrum)[:, :rows, :columns]
+
+    def responses_within(self) -> Iterator[Array]:
+        """For each row, the response (node, cell) to a unit force on each cell of the patch."""
+        cells = np.argwhere(np.ones_like(self.patch.used))
+        paths = self.patch.flat(self.patch.nodes[:, None] - cells)
+        return (green[paths] for green in (self._green * self.relation.scale**2).astype(np.complex64))
+
+    def derivatives(self) -> Iterator[tuple[Array, Array]]:
+        """For each row, those of G (parameter, phase) over G^2, and those of the fit (node, parameter)."""
+        by_frequency = -2 * (self.frequency[..., None] ** 2 * self._log_frequency.slopes).reshape(-1, PARAMETERS).T
+        by_decay = -2 * self._decay.slopes.reshape(-1, PARAMETERS).T
+        at_nodes = self.patch.flat(self.patch.nodes)
+        for shifted, response, forces in zip(self._shifted, self.response, self.forces, strict=True):
+            changes = by_frequency + shifted.ravel() * by_decay
+            spectra = (changes * (response**2 * forces).ravel()).astype(np.complex64)
+            fields = fft.ifft2(spectra.reshape(PARAMETERS, *response.shape), overwrite_x=True)
+            yield changes, fields.reshape(PARAMETERS, -1)[:, at_nodes].T
+
+    def terms(self) -> Terms:
+        total = NO_TERMS
+        for row, (changes, jacobian) in enumerate(self.derivatives()):
+            free = self.unexplained(row, jacobian)
+            weighted = self.residual[row].conj() / self.noise[row]
+            shares = np.sum(np.abs(self.shapes[row]) ** 2, axis=0)
+            whole = self._determinant_gradient(row, changes, np.ones_like(shares)) - (weighted @ jacobian).real
+            wanted = self._determinant_gradient(row, changes, 1 - shares) - (weighted @ free).real
+            total += Terms(0, wanted, wanted - whole, _gram(free, self.shapes[row], jacobian) / self.noise[row])
+        scale = 2 / self.patch.redundancy
+        return Terms(self.cost, scale * total.gradient, scale * total.tilt, scale * total.hessian)
+
+    def _determinant_gradient(self, row: int, changes: Array, weights: Array) -> Array:
+        """Half that of log det C, with each shape's part weighted."""
+        by_path = ((self.shapes[row].conj() * weights) @ self.mixtures[row].T).ravel()
+        size = self._green.shape[1]
+        paths = self._paths.ravel()
+        by_offset = np.bincount(paths, by_path.real, size) + 1j * np.bincount(paths, by_path.imag, size)
+        by_phase = fft.ifft2(by_offset.reshape(self.patch.torus)) * self.response[row] ** 2
+        return (changes @ by_phase.ravel()).real
+
+
+def _gram(free: Array, shapes: Array, jacobian: Array) -> Array:
+    """jacobian' free, as a sum of squares, so that rounding leaves it positive."""
+    shares = np.sum(np.abs(shapes) ** 2, axis=0)
+    along = _adjoint(shapes.astype(jacobian.dtype)) @ jacobian * np.sqrt(np.maximum(1 - shares, 0))[:, None]
+    parts = np.concatenate([free.real, free.imag, along.real, along.imag]).astype(float)
+    return parts.T @ parts
+
+
+def _variances(strengths: Array, overlaps: Array, power: Array, count: Array) -> tuple[Array, Array, Array]:
+    """Each row's likeliest ratio, its noise, and -log p. `overlaps` are the data's squares along B's singular vectors."""
+    rows = np.arange(len(power))
+    ratio = _USUAL_RATIO / strengths[:, -1]
+    for decades in _SEARCHES:
+        ratios = np.outer(ratio, np.logspace(-decades, decades, 21))
+        explained = np.sum(overlaps[:, None] / (strengths[:, None] + 1 / ratios[..., None]), axis=-1)
+        noise = np.maximum(power[:, None] - explained, _LEAST_MISFIT * power[:, None]) / count[:, None]
+        costs = count[:, None] * np.log(noise) + np.log1p(ratios[..., None] * strengths[:, None]).sum(axis=-1)
+        best = costs.argmin(axis=1)
+        ratio = ratios[rows, best]
+    return ratio, noise[rows, best], costs[rows, best]
+
+
+def _adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return (matrices @ vectors[..., None])[..., 0]

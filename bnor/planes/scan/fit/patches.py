@@ -1,0 +1,86 @@
+"""A scan, cut into patches. Each is fitted as if it lay on a small torus, with unknown forces all round it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from bnor.planes.scan.fit.spectra import Spectra
+from bnor.support.arrays import Array
+
+_SIDE = 20  # nodes. A patch's cost grows with the fourth power of its side, and what it tells with about the fourth too.
+_MARGIN = 8  # nodes, by which the torus is larger. A wider one changes nothing.
+_NODES_FOR_A_FORCE = 1.5  # the fewest. With fewer, the forces fit almost any kernel.
+
+Tile = tuple[slice, slice]
+
+
+@dataclass(frozen=True)
+class Patch:
+    """One hit, on one `tile` of the nodes.
+
+    Args:
+        hit: Its number.
+        tile: Its rows and columns among all nodes.
+        spectra: Those of its nodes, at the rows that are fitted.
+        values: Its nodes (row, y, x), with the error of the window's taper taken out.
+        forced: Where (y, x) unknown forces act within it. Those nodes are not fitted.
+        misfitting: Nodes (y, x) that were left out since they follow no wave.
+        strays: Which phases (row, y, x) of the torus hold waves that are none of the kernel's.
+    """
+
+    hit: int
+    tile: Tile
+    spectra: Spectra
+    values: Array
+    forced: Array
+    misfitting: Array
+    strays: Array
+
+    @property
+    def torus(self) -> tuple[int, int]:
+        return self.strays.shape[1], self.strays.shape[2]
+
+    @cached_property
+    def used(self) -> Array:
+        return self.spectra.good & ~self.forced & ~self.misfitting
+
+    @cached_property
+    def nodes(self) -> Array:
+        """(node, 2): the row and column of each that is fitted."""
+        return np.argwhere(self.used)
+
+    @cached_property
+    def sources(self) -> Array:
+        """(source, 2): the ring just outside the patch, and the forced nodes."""
+        return np.argwhere(np.pad(self.forced, 1, constant_values=True)) - 1
+
+    @property
+    def has_enough_nodes(self) -> bool:
+        return len(self.nodes) >= _NODES_FOR_A_FORCE * len(self.sources)
+
+    @property
+    def redundancy(self) -> float:
+        """How many of its rows are worth one independent row."""
+        bins = self.spectra.bins
+        return float(np.mean(np.sum(np.abs(self.spectra.window.correlation(bins)) ** 2, axis=1)))
+
+    def flat(self, places: Array) -> Array:
+        """The indices in the flattened torus of `places` (..., 2)."""
+        return np.ravel_multi_index(tuple(np.moveaxis(places, -1, 0)), self.torus, mode="wrap")
+
+
+def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
+    def cuts(count: int) -> list[slice]:
+        edges = np.linspace(0, count, max(round(count / _SIDE), 1) + 1).round().astype(int).tolist()
+        return list(map(slice, edges[:-1], edges[1:]))
+
+    return [(rows, columns) for rows in cuts(shape[0]) for columns in cuts(shape[1])]
+
+
+def patch_of(hit: int, spectra: Spectra, tile: Tile) -> Patch:
+    own = spectra.mapped(lambda values: values[:, *tile], spectra.good[tile])
+    torus = [fft.next_fast_len(side + _MARGIN) for side in own.good.shape]
+    none = np.zeros_like(own.good)
+    return Patch(hit, tile, own, own.values, none, none, np.zeros((len(own.s), *torus), bool))

@@ -1,0 +1,58 @@
+"""Which of a scan's points can be used, and where it first moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor.files.scans.scan import Scan
+from bnor.measuring.window import Window, noise_power
+from bnor.support.arrays import Array
+
+_NOISY = 10.0  # times the usual point's power of noise. A vibrometer's dropouts are far above that.
+_HARMLESS = 1e-3  # of the usual point's power. Less noise is no reason to lose a point.
+_VALUES_AT_ONCE = 2**21
+_ONSET = 0.1  # of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
+
+
+@dataclass(frozen=True)
+class Points:
+    """Each is (y, x). `noise` is each point's variance of white noise."""
+
+    missing: Array
+    dead: Array
+    noisy: Array
+    noise: Array
+
+    @property
+    def good(self) -> Array:
+        return ~(self.missing | self.dead | self.noisy)
+
+
+def points_of(scan: Scan) -> Points:
+    missing = np.isnan(scan.values).any(axis=0)
+    dead = ~missing & (scan.values == scan.values[0]).all(axis=0)
+    live = ~(missing | dead)
+    if not live.any():
+        raise scan.refuse(
+            "every point is constant, or is missing or NaN at some time; fill short gaps in time by interpolation, "
+            "or crop the scan to leave them out"
+        )
+    strips = np.array_split(scan.values, min(1 + scan.values.size // _VALUES_AT_ONCE, len(scan.y)), axis=1)
+    noise = np.concatenate([noise_power(strip.reshape(len(strip), -1)) for strip in strips]).reshape(live.shape)
+    power = np.concatenate([strip.var(axis=0) for strip in strips])
+    limit = _NOISY * np.median(noise[live]) + _HARMLESS * np.median(power[live])
+    return Points(missing, dead, live & (noise > limit), noise)
+
+
+def first_motion(scan: Scan, good: Array, window: Window) -> Array:
+    """The place (x, y) that has moved the most when the scan's energy first rises. It is NaN if none was at rest."""
+    if not window.from_rest:
+        return np.full(2, np.nan)
+    values = scan.values[window.samples]
+    rest = np.median(values[:3], axis=0)
+    energy = np.array([np.sum((snapshot - rest)[good] ** 2) for snapshot in values])
+    excess = energy - energy[3:].min()
+    onset = np.argmax(excess > _ONSET * excess.max())
+    moved = np.where(good, np.sum((values[: onset + 1] - rest) ** 2, axis=0), 0)
+    row, column = np.unravel_index(moved.argmax(), moved.shape)
+    return np.array([scan.x[column], scan.y[row]])

@@ -1,0 +1,68 @@
+"""How a scan shows the period of its plate, whatever it is said to be.
+
+The strain is larger in the soft parts of every cell, at all frequencies. The fringes of standing waves repeat too,
+but they move with the frequency, and so fade in a mean over it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from bnor.planes.grids import torus_phases
+from bnor.planes.scan.fit.picture import picture
+from bnor.planes.scan.fit.spectra import Spectra
+from bnor.support.arrays import Array
+
+_PADDING = 4  # of the FFT, which places a peak to an eighth of a cycle over the scan
+_MOST_ROWS = 24  # in each half of the band
+_FEWEST_CYCLES = 3  # over the scan. Fewer are the waves' own envelope.
+_DEPTH = 0.02  # the amplitude of a pattern, over the mean power, from which it matters
+_SHARP = 6.0  # a peak's amplitude over the median round it
+_AROUND = 9  # cycles over the scan: the width of that neighbourhood
+_WEAKEST = 0.2  # of the deepest pattern
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """Patterns (pattern, 2) as wave vectors, the deepest first. The scan has the sides `extent` (x, y)."""
+
+    vectors: Array
+    extent: Array
+
+
+def repeats_of(spectra: Spectra, steps: Array) -> Repeats:
+    """From a band's rows at the scan's own points, which lie `steps` (x, y) apart."""
+    shape = spectra.good.shape
+    padded = (fft.next_fast_len(_PADDING * shape[0]), fft.next_fast_len(_PADDING * shape[1]))
+    halves = [half[:: 1 + len(half) // _MOST_ROWS] for half in np.array_split(spectra.unfaded, 2)]
+    depths = np.minimum(*(_depths(half, spectra.good, padded) for half in halves))
+
+    phases = torus_phases(padded)
+    cycles = np.abs(phases * shape[::-1] / (2 * np.pi)).max(axis=-1)
+    is_peak = depths == ndimage.maximum_filter(depths, 2 * _PADDING + 1, mode="wrap")
+    is_peak &= (cycles >= _FEWEST_CYCLES) & (depths > _DEPTH)
+    around = _PADDING * (np.arange(_AROUND) - _AROUND // 2)
+    for row, column in np.argwhere(is_peak):
+        near = depths.take(row + around, 0, mode="wrap").take(column + around, 1, mode="wrap")
+        is_peak[row, column] = depths[row, column] > _SHARP * np.median(near)
+    is_peak &= depths >= _WEAKEST * depths[is_peak].max(initial=0)
+    order = np.argsort(-depths[is_peak], kind="stable")
+    return Repeats(phases[is_peak][order] / steps, steps * shape[::-1])
+
+
+def _depths(values: Array, good: Array, padded: tuple[int, int]) -> Array:
+    """(y, x): the deepest pattern at each phase, in the power of the motion or of its slope along either axis."""
+    fields = [
+        (values, good),
+        (np.diff(values, axis=1), good[1:] & good[:-1]),
+        (np.diff(values, axis=2), good[:, 1:] & good[:, :-1]),
+    ]
+    depths = []
+    for field, known in fields:
+        power = np.abs(field) ** 2 * known
+        relative = np.mean(power / np.maximum(power.mean(axis=(1, 2), keepdims=True), 1e-30), axis=0)
+        relative = known * (relative / (relative[known].mean() if known.any() else 1) - 1)
+        patterns, whole = picture(np.array([relative, known]), known, padded, taper=2)
+        depths.append(np.sqrt(patterns / (whole[0, 0] or 1)))
+    return np.max(depths, axis=0)

@@ -1,0 +1,97 @@
+"""The relation that explains all patches best, by Gauss and Newton's steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnor.planes.scan.fit.intruders import cleaned, with_forces_found
+from bnor.planes.scan.fit.likelihood import NO_TERMS, Solution, Terms
+from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.fit.prior import SUPPLE, best_supported
+from bnor.planes.scan.relation import Relation
+from bnor.support.arrays import Array
+
+_LEADING_PATCHES = 3  # with which the relation comes near, before all others join
+_FIRST_STEPS = 2
+_MOST_STEPS = 8
+_LAST_STEPS = 2  # with all patches of a large scan
+_SHARES = (1, 0.4, 0.1)  # of a step, which are tried in turn
+_SETTLED = 2.0  # a step's squared length in the posterior's deviations, over a hundred parameters
+
+
+@dataclass(frozen=True)
+class Solved:
+    """`terms` are those of all `patches` at the `relation`, and `precision` is the prior's."""
+
+    patches: Sequence[Patch]
+    relation: Relation
+    terms: Terms
+    precision: Array
+
+    @classmethod
+    def at(cls, patches: Sequence[Patch], relation: Relation, precision: Array) -> "Solved":
+        terms = sum((Solution(patch, relation).terms() for patch in patches), NO_TERMS)
+        return cls(patches, relation, terms, precision)
+
+    @property
+    def covariance(self) -> Array:
+        """By the noise alone."""
+        return np.linalg.inv(self.terms.hessian + np.diag(self.precision))
+
+    @property
+    def gradient(self) -> Array:
+        return self.terms.gradient + self.precision * self.relation.parameters
+
+    @property
+    def step(self) -> Array:
+        return -self.covariance @ self.gradient
+
+    def merit(self, tilt: Array) -> float:
+        """What a step must lower. With the `tilt` of the step's start, its gradient there is `gradient`."""
+        parameters = self.relation.parameters
+        return self.terms.cost + tilt @ parameters + self.precision @ parameters**2 / 2
+
+
+def solved(patches: Sequence[Patch], guess: Relation) -> Solved:
+    leading = _leading(patches)
+    first = [_prepared(patches[number], guess) for number in leading]
+    rough = _descended(Solved.at(first, guess, SUPPLE), _FIRST_STEPS, learns_prior=False)
+
+    second = [_prepared(patch, rough.relation) for patch in first]
+    near = _descended(Solved.at(second, rough.relation, SUPPLE), _FIRST_STEPS)
+
+    # What was set aside at a rough relation may have been that relation's own error, so all begin anew.
+    final = [_prepared(patch, near.relation, rounds=2) for patch in patches]
+    steps = _MOST_STEPS if len(leading) == len(patches) else _LAST_STEPS
+    return _descended(Solved.at(final, near.relation, near.precision), steps)
+
+
+def _leading(patches: Sequence[Patch]) -> Array:
+    """The numbers of those with the most signal."""
+    signals = [np.sum(np.abs(patch.values) ** 2) / patch.spectra.noise for patch in patches]
+    return np.argsort(signals)[::-1][:_LEADING_PATCHES]
+
+
+def _prepared(patch: Patch, relation: Relation, rounds: int = 1) -> Patch:
+    patch = cleaned(with_forces_found(Solution(patch, relation)))
+    for _ in range(rounds - 1):
+        if patch.strays.any():  # weaker ones show once the strongest are gone
+            patch = cleaned(with_forces_found(Solution(patch, relation)))
+    return patch
+
+
+def _descended(here: Solved, steps: int, learns_prior: bool = True) -> Solved:
+    for _ in range(steps):
+        if learns_prior:
+            precision = best_supported(here.relation.parameters, here.terms.gradient, here.terms.hessian)
+            here = replace(here, precision=precision)
+        if -here.step @ here.gradient < _SETTLED:
+            break
+        trials = (Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES)
+        tilt = here.terms.tilt
+        there = next((trial for trial in trials if trial.merit(tilt) < here.merit(tilt)), None)
+        if there is None:
+            break
+        here = there
+    return here

@@ -1,0 +1,85 @@
+"""How far the parameters may be off: by the noise, and by cells that differ.
+
+To first order, a cell whose mass is off by a share acts as a force of -s^2 times that share and its node's motion.
+A cell whose stiffness is off acts almost as one whose mass is off the other way.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor.measuring.scatter import scatter_shown
+from bnor.planes.scan.fit.likelihood import Solution
+from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.fit.solver import Solved
+from bnor.planes.scan.relation import Relation
+from bnor.support.arrays import Array
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """`by_noise` is the parameters' covariance among equal cells, and `by_scatter` what a unit scatter adds."""
+
+    by_noise: Array
+    by_scatter: Array
+    scatter_probability: Array
+
+
+def uncertainty_of(solved: Solved) -> Uncertainty:
+    """All hits on one tile meet the same cells. The tile with the most signal tells their scatter."""
+    by_tile: dict[tuple[int, int], list[Patch]] = defaultdict(list)
+    for patch in solved.patches:
+        by_tile[patch.tile[0].start, patch.tile[1].start].append(patch)
+    tiles = sorted(by_tile.values(), key=_signal, reverse=True)
+    covariance = solved.covariance
+    pulls = [sum(_pull(Solution(patch, solved.relation)) for patch in tile) for tile in tiles]
+    shifts = covariance @ np.hstack(pulls)
+    fitted_away = pulls[0].T @ covariance @ pulls[0]
+    return Uncertainty(covariance, shifts @ shifts.T, _scatter(tiles[0], solved.relation, fitted_away))
+
+
+def _signal(patches: Sequence[Patch]) -> float:
+    return sum(np.sum(np.abs(patch.values) ** 2) / patch.spectra.noise for patch in patches)
+
+
+def _effects(solution: Solution) -> Iterator[Array]:
+    """For each row, the change (node, cell) by a unit share of each cell's mass."""
+    rows = zip(solution.responses_within(), solution.patch.spectra.s, solution.field, strict=True)
+    for responses, s, field in rows:
+        yield responses * (-((s / solution.relation.scale) ** 2) * field.ravel()).astype(np.complex64)
+
+
+def _pull(solution: Solution) -> Array:
+    """(parameter, cell): minus the change of the cost's gradient by each cell."""
+    rows = enumerate(zip(solution.derivatives(), _effects(solution), strict=True))
+    pulls = (
+        (solution.unexplained(row, jacobian).conj().T @ effects).real / solution.noise[row]
+        for row, ((_, jacobian), effects) in rows
+    )
+    return 2 * sum(pulls) / solution.patch.redundancy
+
+
+def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -> Array:
+    """The probability of each scatter. `fitted_away` is the part of the cells' Gram matrix that the fit has taken."""
+    overlaps, grams, misfits = [], [], []
+    for patch in patches:
+        solution = Solution(patch, relation)
+        for row, effects in enumerate(_effects(solution)):
+            weight = 2 / solution.noise[row] / patch.redundancy
+            free = solution.unexplained(row, effects)
+            overlaps.append(weight * (solution.residual[row].conj() @ free).real)
+            grams.append((weight * (free.conj().T @ free).real).astype(np.float32))
+            misfits.append(weight * np.sum(np.abs(solution.residual[row]) ** 2))
+    gram = np.sum(grams, axis=0, dtype=float)
+    values, axes = np.linalg.eigh(gram - fitted_away)
+    unfitted = axes * np.maximum(values, 0) @ axes.T
+
+    # The noise is what the cells do not explain, and they are judged against the noise. So that takes two rounds.
+    noise_share = 1.0
+    for _ in range(2):
+        probability, causes = scatter_shown(np.sum(overlaps, axis=0), unfitted, noise_share * unfitted)
+        explained = 2 * np.sum(overlaps, axis=0) @ causes - causes @ unfitted @ causes
+        noise_share = max(1 - explained / np.sum(misfits), 0.01)
+    return probability

@@ -1,0 +1,99 @@
+"""The frequency w and the rate of decay d of a free wave, over its phase p = (kx dx, ky dy).
+
+    w^2 = Q (1 - m + m Q / 4) exp(c_0 + sum_r c_r cos(p . r))
+    Q   = 4 e^a sin^2(px / 2) + 4 e^-a sin^2(py / 2) + 2 tanh(b) sin px sin py
+    d   = d_0 + d_1 w + d_2 w^2 + w sum_r e_r cos(p . r)
+
+with w and d in units of a `scale`. Q is a membrane in any orientation, and m turns it into a plate that bends.
+The series holds all else. Whatever the parameters, w^2 is positive, so no kernel is unstable.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from bnor.planes.grids import offsets, torus_phases
+from bnor.support.arrays import Array
+
+REACH = 8  # cells, of the series in w^2. A longer one gains nothing on a patch of 16 cells.
+BONDS = offsets(REACH, half=True)
+_DAMPED_BONDS = offsets(1, half=True)
+ZONE = torus_phases((32, 32)).reshape(-1, 2) + np.pi / 32  # on which the series' terms are orthogonal
+_TINY = 1e-100  # in place of Q = 0, where no wave is
+
+# Where each kind of parameter lies among them all.
+LEVEL, STRETCH, SKEW, BENDING = range(4)
+SERIES = slice(4, 4 + len(BONDS))
+DAMPING = slice(SERIES.stop, SERIES.stop + 3)
+DIRECTED_DAMPING = slice(DAMPING.stop, DAMPING.stop + len(_DAMPED_BONDS))
+PARAMETERS = DIRECTED_DAMPING.stop
+
+
+class Linear(NamedTuple):
+    """Values (...), and their derivatives (..., parameter)."""
+
+    values: Array
+    slopes: Array
+
+
+@dataclass(frozen=True)
+class Relation:
+    """`scale` is a typical frequency of the scan."""
+
+    parameters: Array
+    scale: float
+
+    def log_frequency(self, phases: Array) -> Linear:
+        """At `phases` (..., 2)."""
+        parameters = self.parameters
+        along_x = 4 * np.exp(parameters[STRETCH]) * np.sin(phases[..., 0] / 2) ** 2
+        along_y = 4 * np.exp(-parameters[STRETCH]) * np.sin(phases[..., 1] / 2) ** 2
+        across = 2 * np.sin(phases).prod(axis=-1)
+        skew = np.tanh(parameters[SKEW])
+        membrane = along_x + along_y + skew * across + _TINY
+        bending = expit(parameters[BENDING])
+        stiffening = expit(-parameters[BENDING]) + bending * membrane / 4
+        cosines = np.cos(phases @ BONDS.T)
+        log_square = np.log(membrane * stiffening) + parameters[LEVEL] + cosines @ parameters[SERIES]
+
+        by_membrane = 1 / membrane + bending / (4 * stiffening)
+        slopes = np.zeros((*log_square.shape, PARAMETERS))
+        slopes[..., LEVEL] = 1
+        slopes[..., STRETCH] = by_membrane * (along_x - along_y)
+        slopes[..., SKEW] = by_membrane * across * (1 - skew**2)
+        slopes[..., BENDING] = bending * (1 - bending) * (membrane / 4 - 1) / stiffening
+        slopes[..., SERIES] = cosines
+        return Linear(np.log(self.scale) + log_square / 2, slopes / 2)
+
+    def decay(self, phases: Array) -> Linear:
+        """Of a wave's amplitude, in a unit of time. It may come out negative."""
+        log_frequency = self.log_frequency(phases)
+        frequency = np.exp(log_frequency.values)[..., None] / self.scale
+        terms = np.zeros_like(log_frequency.slopes)
+        terms[..., DAMPING] = frequency ** np.arange(3)
+        terms[..., DIRECTED_DAMPING] = frequency * np.cos(phases @ _DAMPED_BONDS.T)
+        powers = np.zeros(PARAMETERS)  # of the frequency, in each term
+        powers[DAMPING] = np.arange(3)
+        powers[DIRECTED_DAMPING] = 1
+        through_frequency = (terms @ (powers * self.parameters))[..., None] * log_frequency.slopes
+        return Linear(self.scale * terms @ self.parameters, self.scale * (terms + through_frequency))
+
+    def frequency(self, phases: Array) -> Array:
+        return np.exp(self.log_frequency(phases).values)
+
+    def moved(self, step: Array) -> "Relation":
+        """So that log w changes as its slopes say. The series makes up for what is not linear in Q and m."""
+        here = self.log_frequency(ZONE)
+        there = Relation(self.parameters + step, self.scale)
+        missed = here.values + here.slopes @ step - there.log_frequency(ZONE).values
+        return Relation(there.parameters + as_parameters(missed), self.scale)
+
+
+def as_parameters(change: Array) -> Array:
+    """(..., parameter): those of the series that come nearest to a `change` (..., phase) of log w on the ZONE."""
+    parameters = np.zeros((*change.shape[:-1], PARAMETERS))
+    parameters[..., LEVEL] = 2 * change.mean(axis=-1)
+    parameters[..., SERIES] = 4 * change @ np.cos(ZONE @ BONDS.T) / len(ZONE)
+    return parameters
