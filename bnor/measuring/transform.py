@@ -11,10 +11,15 @@ _FEWEST_RESTING = 3  # samples, for a median
 _HIGH_PASS = 15.0  # e-foldings of a drift over the window. The filter then changes only the lowest few bins.
 
 
+def resting_samples(window: Window) -> int:
+    """How many give the level of a record from rest."""
+    return max(round(_RESTING * window.length), _FEWEST_RESTING)
+
+
 def levelled(record: Array, window: Window) -> Array:
     """The samples (time, sensor) within the window, less each sensor's level."""
     values = record[window.samples]
-    level = values[: max(round(_RESTING * len(values)), _FEWEST_RESTING)] if window.from_rest else values
+    level = values[: resting_samples(window)] if window.from_rest else values
     return values - np.median(level, axis=0)
 
 

@@ -17,7 +17,7 @@ from bnor.planes.scan.relation import ZONE, Relation
 from bnor.support.arrays import Array
 
 _MOST_ROWS = 48  # of a hit. The window makes neighbours so alike that more add little.
-_PAST_THE_TOP = 1.05  # The window blurs the frequencies, so rows just above a band still tell of its top.
+_PAST_THE_TOP = 1.08  # The window blurs the frequencies, so rows just above a band still tell of its top.
 _EVENING = 0.6  # A peak counts by its power over its row's to this power: strong rows lead, and weak ones still count.
 
 
@@ -55,7 +55,7 @@ def _guess(hits: Sequence[Hit]) -> Relation:
 
 
 def _patches(number: int, hit: Hit, top: float) -> list[Patch]:
-    high = _PAST_THE_TOP * min(hit.band.high, top) if math.isfinite(top) else hit.band.high
+    high = _PAST_THE_TOP * top if math.isfinite(top) else hit.band.high
     rows = np.flatnonzero((hit.nodes.omega >= hit.band.low) & (hit.nodes.omega <= high))
     spectra = hit.nodes.rows(rows[::-1][:: 1 + len(rows) // _MOST_ROWS][::-1])
     patches = [patch_of(number, spectra, tile) for tile in tiles_of(spectra.good.shape)]

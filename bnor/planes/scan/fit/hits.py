@@ -32,7 +32,6 @@ class Hit:
     Args:
         name: Its own.
         refuse: Makes an error that names it.
-        dt: The time between its samples.
         start: The time at which its window opens.
         points: Which of them were left out.
         first_motion: The place (x, y).
@@ -44,7 +43,6 @@ class Hit:
 
     name: str
     refuse: Callable[[str], InputError]
-    dt: float
     start: float
     points: Points
     first_motion: Array
@@ -147,7 +145,6 @@ def _on_nodes(
     return Hit(
         name=scan.name,
         refuse=scan.refuse,
-        dt=spacing(scan.time),
         start=float(scan.time[window.first]),
         points=hit.points,
         first_motion=first_motion(scan, hit.points.good, window),

@@ -1,5 +1,6 @@
 """What a patch holds besides the kernel's free waves: forces within it, bad nodes, and waves of another mode."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,12 @@ _NEAR = 5  # phases of the torus, across a wave's own peak. A misfit there is th
 _FAR = 0.25  # of a row's frequency: how far the kernel's must be from it, which is more than a first guess errs
 _STRAY = 15.0  # a stray wave's power over its row's median. Noise alone reaches 10.
 _WEAKEST_STRAY = 0.1  # of its row's strongest: above the side lobes
+
+_SECOND_BAND = 0.03  # of a row's power, unexplained. Below a second band it is under 1 %, and within one over 10 %.
+_JUMP = 10.0  # over the lower rows' share. Unequal cells and a second mode raise all rows alike.
+_STAYS = 3  # rows
+_ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
+_FEWEST_ROWS = 6
 
 
 def with_forces_found(solution: Solution) -> Solution:
@@ -48,11 +55,11 @@ def _shares_of_forces(solution: Solution) -> Array:
 
 
 def cleaned(solution: Solution) -> Patch:
-    """Its patch without bad nodes, stray waves or the taper's error."""
+    """Its patch without bad nodes or stray waves, and with the taper's force at every node."""
     patch = solution.patch
     found = replace(
         patch,
-        values=(patch.spectra.values - solution.taper_error()).astype(np.complex64),
+        tapering=solution.filled(patch.tapering),
         strays=patch.strays | _strays(solution),
     )
     without_bad_nodes = replace(found, misfitting=patch.misfitting | _misfitting(solution))
@@ -67,7 +74,7 @@ def _misfitting(solution: Solution) -> Array:
 
 def _strays(solution: Solution) -> Array:
     patch = solution.patch
-    residual = np.zeros(patch.values.shape, complex)
+    residual = np.zeros(patch.tapering.shape, complex)
     residual[:, patch.used] = solution.residual
     power = np.abs(fft.fft2(residual, patch.torus)) ** 2
     usual = np.median(power, axis=(1, 2), keepdims=True)
@@ -78,3 +85,14 @@ def _strays(solution: Solution) -> Array:
     is_near &= ndimage.minimum_filter(ratios, window, mode="wrap") < 1
     power[is_near | (np.abs(ratios - 1) < _FAR)] = 0
     return (power > _STRAY * usual) & (power > _WEAKEST_STRAY * power.max(axis=(1, 2), keepdims=True))
+
+
+def second_band(solution: Solution) -> float:
+    """The frequency from which the misfit jumps and stays high, or infinity."""
+    spectra = solution.patch.spectra
+    misfit = solution.stray_power + solution.count * (solution.noise - _ROOM_FOR_NOISE * spectra.noise)
+    shares = np.maximum(misfit, 0) / solution.power
+    for row in range(max(len(shares) // 3, _FEWEST_ROWS), len(shares)):
+        if shares[row : row + _STAYS].min() > max(_SECOND_BAND, _JUMP * np.median(shares[:row])):
+            return float(spectra.omega[row])
+    return math.inf

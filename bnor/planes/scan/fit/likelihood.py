@@ -2,9 +2,10 @@
 
 At each row, with the torus' response G = 1 / ((s + d)^2 + w^2) from the sources to the nodes as the matrix B,
 
-    U = B f + noise,    -log p = U' C^-1 U + log det C,    C = noise (I + ratio B B')
+    U = B f + G t + noise,    -log p = (U - G t)' C^-1 (U - G t) + log det C,    C = noise (I + ratio B B')
 
-for forces f that are complex and Gaussian. The row's two variances are those that make p largest.
+for forces f that are complex and Gaussian, and the known force t of the window's taper.
+ The row's two variances are those that make p largest.
 Stray waves are projected out of everything first.
 """
 
@@ -54,8 +55,12 @@ class Solution:
         shapes: (row, node, shape): orthogonal fields that the forces can make. The squared norm of each is the
             share of it that stands above the noise, so I - shapes shapes' is noise C^-1.
         mixtures: (row, source, shape): the forces that make them.
+        forces: The spectrum (row, y, x) of f and t together.
         residual: (row, node).
         noise: (row): its variance, which includes all misfit.
+        power: (row): the data's, summed over the nodes.
+        stray_power: (row): the part of that which lies in stray waves.
+        count: (row): the nodes, less the stray waves.
     """
 
     def __init__(self, patch: Patch, relation: Relation) -> None:
@@ -72,21 +77,26 @@ class Solution:
         self._strays = [self._stray_axes(of_row) for of_row in patch.strays]
 
         carried = self._green[:, self._paths]
-        values = patch.values[:, patch.used].astype(complex)
+        self._tapering = fft.fft2(patch.tapering, patch.torus) / np.float64(patch.spectra.dt**2)
+        untapered = patch.spectra.values - self._on_the_patch(self.response * self._tapering)
+        values = untapered[:, patch.used]
+        self.power = np.sum(np.abs(values) ** 2, axis=1)
         for row in np.flatnonzero(patch.strays.any(axis=(1, 2))):
             carried[row] = self.unstrayed(row, carried[row])
             values[row] = self.unstrayed(row, values[row])
-        self.power = np.sum(np.abs(values) ** 2, axis=1)
+        power = np.sum(np.abs(values) ** 2, axis=1)
+        self.stray_power = self.power - power
         self.count = len(patch.nodes) - np.array([axes.shape[1] for axes in self._strays])
 
         strengths, turns = np.linalg.eigh(_adjoint(carried) @ carried)
         strengths = np.maximum(strengths, 0)
         fields = carried @ turns
         overlaps = np.abs(_times(_adjoint(fields), values)) ** 2
-        ratio, self.noise, costs = _variances(strengths, overlaps, self.power, self.count)
+        ratio, self.noise, costs = _variances(strengths, overlaps, power, self.count)
         scales = (strengths + 1 / ratio[:, None])[:, None] ** -0.5
         self.shapes = fields * scales
         self.mixtures = turns * scales
+        self.forces = self._likeliest_forces(values) + self._tapering
         self.residual = values - _times(self.shapes, _times(_adjoint(self.shapes), values))
         self.cost = float(costs.sum()) / patch.redundancy
 
@@ -106,25 +116,22 @@ class Solution:
         shapes = self.shapes[row].astype(fields.dtype)
         return fields - shapes @ (_adjoint(shapes) @ fields)
 
-    def forces_for(self, values: Array) -> Array:
-        """The spectrum (row, y, x) of the likeliest forces, for `values` (row, y, x) at the patch's nodes."""
-        forces = _times(self.mixtures, _times(_adjoint(self.shapes), values[:, self.patch.used]))
+    def _likeliest_forces(self, values: Array) -> Array:
+        """Their spectrum (row, y, x), for `values` (row, node)."""
+        forces = _times(self.mixtures, _times(_adjoint(self.shapes), values))
         on_the_torus = np.zeros(self._green.shape, complex)
         on_the_torus[:, self.patch.flat(self.patch.sources)] = forces
         return fft.fft2(on_the_torus.reshape(self.response.shape))
-
-    @cached_property
-    def forces(self) -> Array:
-        return self.forces_for(self.patch.values)
 
     @cached_property
     def field(self) -> Array:
         """The fit (row, y, x), at all of the patch's nodes."""
         return self._on_the_patch(self.response * self.forces)
 
-    def taper_error(self) -> Array:
-        """(row, y, x). A wave meets the taper later than its force did, which adds -dG/ds times the sloped force."""
-        return self._on_the_patch(2 * self._shifted * self.response**2 * self.forces_for(self.patch.spectra.sloped))
+    def filled(self, values: Array) -> Array:
+        """Free waves (row, y, x), with the nodes that are not fitted filled in from the others."""
+        fitted = self._on_the_patch(self.response * self._likeliest_forces(values[:, self.patch.used]))
+        return np.where(self.patch.used, values, fitted).astype(values.dtype)
 
     def _on_the_patch(self, spectrum: Array) -> Array:
         rows, columns = self.patch.used.shape

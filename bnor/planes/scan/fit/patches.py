@@ -1,6 +1,6 @@
 """A scan, cut into patches. Each is fitted as if it lay on a small torus, with unknown forces all round it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,7 +24,7 @@ class Patch:
         hit: Its number.
         tile: Its rows and columns among all nodes.
         spectra: Those of its nodes, at the rows that are fitted.
-        values: Its nodes (row, y, x), with the error of the window's taper taken out.
+        tapering: That of the `spectra`, with the fit's at the nodes that are not good.
         forced: Where (y, x) unknown forces act within it. Those nodes are not fitted.
         misfitting: Nodes (y, x) that were left out since they follow no wave.
         strays: Which phases (row, y, x) of the torus hold waves that are none of the kernel's.
@@ -33,7 +33,7 @@ class Patch:
     hit: int
     tile: Tile
     spectra: Spectra
-    values: Array
+    tapering: Array
     forced: Array
     misfitting: Array
     strays: Array
@@ -61,10 +61,21 @@ class Patch:
         return len(self.nodes) >= _NODES_FOR_A_FORCE * len(self.sources)
 
     @property
+    def signal(self) -> float:
+        """Its energy, over the noise's power."""
+        return float(np.sum(np.abs(self.spectra.values) ** 2) / self.spectra.noise)
+
+    @cached_property
     def redundancy(self) -> float:
         """How many of its rows are worth one independent row."""
         bins = self.spectra.bins
         return float(np.mean(np.sum(np.abs(self.spectra.window.correlation(bins)) ** 2, axis=1)))
+
+    def below(self, omega: float) -> "Patch":
+        rows = self.spectra.omega < omega
+        return replace(
+            self, spectra=self.spectra.rows(rows), tapering=self.tapering[rows], strays=self.strays[rows]
+        )
 
     def flat(self, places: Array) -> Array:
         """The indices in the flattened torus of `places` (..., 2)."""
@@ -83,4 +94,4 @@ def patch_of(hit: int, spectra: Spectra, tile: Tile) -> Patch:
     own = spectra.mapped(lambda values: values[:, *tile], spectra.good[tile])
     torus = [fft.next_fast_len(side + _MARGIN) for side in own.good.shape]
     none = np.zeros_like(own.good)
-    return Patch(hit, tile, own, own.values, none, none, np.zeros((len(own.s), *torus), bool))
+    return Patch(hit, tile, own, own.tapering, none, none, np.zeros((len(own.s), *torus), bool))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bnor.planes.scan.fit.intruders import cleaned, with_forces_found
+from bnor.planes.scan.fit.intruders import cleaned, second_band, with_forces_found
 from bnor.planes.scan.fit.likelihood import NO_TERMS, Solution, Terms
 from bnor.planes.scan.fit.patches import Patch
 from bnor.planes.scan.fit.prior import SUPPLE, best_supported
@@ -54,23 +54,30 @@ class Solved:
 
 
 def solved(patches: Sequence[Patch], guess: Relation) -> Solved:
-    leading = _leading(patches)
-    first = [_prepared(patches[number], guess) for number in leading]
-    rough = _descended(Solved.at(first, guess, SUPPLE), _FIRST_STEPS, learns_prior=False)
+    leading = [_prepared(patches[number], guess) for number in _leading(patches)]
+    rough = _descended(Solved.at(leading, guess, SUPPLE), _FIRST_STEPS, learns_prior=False).relation
 
-    second = [_prepared(patch, rough.relation) for patch in first]
-    near = _descended(Solved.at(second, rough.relation, SUPPLE), _FIRST_STEPS)
+    leading = [_prepared(patch, rough) for patch in _below(leading, _top(leading, rough))]
+    near = _descended(Solved.at(leading, rough, SUPPLE), _FIRST_STEPS)
 
     # What was set aside at a rough relation may have been that relation's own error, so all begin anew.
-    final = [_prepared(patch, near.relation, rounds=2) for patch in patches]
-    steps = _MOST_STEPS if len(leading) == len(patches) else _LAST_STEPS
+    top = _top([_prepared(patches[number], near.relation) for number in _leading(patches)], near.relation)
+    final = [_prepared(patch, near.relation, rounds=2) for patch in _below(patches, top)]
+    steps = _MOST_STEPS if len(patches) <= _LEADING_PATCHES else _LAST_STEPS
     return _descended(Solved.at(final, near.relation, near.precision), steps)
+
+
+def _top(patches: Sequence[Patch], relation: Relation) -> float:
+    return min(second_band(Solution(patch, relation)) for patch in patches)
+
+
+def _below(patches: Sequence[Patch], top: float) -> list[Patch]:
+    return [patch.below(top) for patch in patches if patch.spectra.omega[0] < top]
 
 
 def _leading(patches: Sequence[Patch]) -> Array:
     """The numbers of those with the most signal."""
-    signals = [np.sum(np.abs(patch.values) ** 2) / patch.spectra.noise for patch in patches]
-    return np.argsort(signals)[::-1][:_LEADING_PATCHES]
+    return np.argsort([patch.signal for patch in patches])[::-1][:_LEADING_PATCHES]
 
 
 def _prepared(patch: Patch, relation: Relation, rounds: int = 1) -> Patch:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from bnor.files.scans.scan import Scan
-from bnor.measuring.transform import HIGHEST, laplace_variable, levelled, transformed
+from bnor.measuring.transform import HIGHEST, laplace_variable, levelled, resting_samples, transformed
 from bnor.measuring.window import Window, window_of
 from bnor.planes.scan.fit.points import Points
 from bnor.support.arrays import Array, spacing
@@ -19,6 +19,10 @@ _FAINTEST = 1e-5  # of the peak's power
 _SMOOTHING = 7  # bins: enough to bridge the dips between a plate's resonances
 _DRIFTING = 2  # the first bins, which an offset or a drift fills
 _FEWEST_BINS = 16
+_FIRST_STEPS = 3  # which show whether the plate is at rest
+_STILL = 0.3  # of the usual power of its motion. A ringing plate has more at first, and one at rest next to none.
+_MEDIAN_SQUARE = 0.455  # of a standard normal
+_CLEARLY = 1.5  # times the variance that noise gives to the points' levels
 
 
 @dataclass(frozen=True)
@@ -27,20 +31,22 @@ class Spectra:
 
     Args:
         window: The hit's.
+        dt: The time between its samples, and the unit of time in `tapering`.
         bins: The places in its FFT.
         s: The Laplace variable (bin).
         values: The transforms.
-        sloped: The same under the slope of the window's taper.
-        unfaded: And under the taper alone, which favours no wave for coming early.
+        tapering: The force that the window's taper T adds to the waves' equation: the transform of 2 (T' u)' - T'' u.
+        unfaded: The transforms under the taper alone, which favours no wave for coming early.
         good: Which points (y, x) are used.
         noise: Their usual power of noise.
     """
 
     window: Window
+    dt: float
     bins: Array
     s: Array
     values: Array
-    sloped: Array
+    tapering: Array
     unfaded: Array
     good: Array
     noise: float
@@ -55,30 +61,58 @@ class Spectra:
 
     def mapped(self, change: Callable[[Array], Array], good: Array) -> "Spectra":
         """With a linear `change` to all three transforms."""
-        values, sloped, unfaded = map(change, (self.values, self.sloped, self.unfaded))
-        return replace(self, values=values, sloped=sloped, unfaded=unfaded, good=good)
+        values, tapering, unfaded = map(change, (self.values, self.tapering, self.unfaded))
+        return replace(self, values=values, tapering=tapering, unfaded=unfaded, good=good)
 
 
 def window_for(scan: Scan, points: Points) -> Window:
-    return window_of(_surveyed(scan, points))
+    """A scan is at rest even if its hit has begun, since the points round that are not fitted."""
+    surveyed = _surveyed(scan, points)
+    window = window_of(surveyed)
+    if window.from_rest:
+        return window
+    steps = np.diff(surveyed[window.samples], axis=0) ** 2 / 2  # white noise keeps its power
+    at_first = np.median(steps[:_FIRST_STEPS]) / _MEDIAN_SQUARE
+    usual = np.median(steps[: len(steps) // 2]) / _MEDIAN_SQUARE
+    noise = np.median(points.noise[points.good])
+    return replace(window, from_rest=bool(at_first - noise < _STILL * (usual - noise)))
 
 
 def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
     dt = spacing(scan.time)
     good = points.good
     noise = float(np.median(points.noise[good]))
-    bins = _signal_bins(levelled(_surveyed(scan, points), window), window, noise)
-    spectra = np.zeros((3, len(bins), *good.shape), np.complex64)
-    rows, columns = np.nonzero(good)
-    parts = 1 + len(rows) * window.length // _VALUES_AT_ONCE
-    size = np.sqrt(noise + np.var(_surveyed(scan, points)))  # so that single precision has room
-    for row, column in zip(np.array_split(rows, parts), np.array_split(columns, parts), strict=True):
-        values = levelled(scan.values[:, row, column], window) / size
-        spectra[0][:, row, column] = transformed(values, window)[bins]
-        spectra[1][:, row, column] = transformed(values, window, window.slope)[bins] / dt
-        spectra[2][:, row, column] = _unfaded(values, window)[bins]
+    surveyed = levelled(_surveyed(scan, points), window)
+    size = surveyed.std()  # the unit, so that single precision has room
+    bins = _signal_bins(surveyed, window, noise)
     s = laplace_variable(window, dt)[bins]
-    return Spectra(window, bins, s, spectra[0], spectra[1], spectra[2], good, noise / size**2)
+    levels = _levels(scan, points, window)
+
+    values, tapering, unfaded = np.zeros((3, len(bins), *good.shape), np.complex64)
+    places = np.argwhere(good)
+    for some in np.array_split(places, 1 + len(places) * window.length // _VALUES_AT_ONCE):
+        row, column = some.T
+        samples = (scan.values[window.samples, row, column] - levels[row, column]) / size
+        sloped = transformed(samples, window, window.slope)[bins] / dt
+        curved = transformed(samples, window, window.curvature)[bins] / dt**2
+        values[:, row, column] = transformed(samples, window)[bins]
+        tapering[:, row, column] = (2 * s[:, None] * sloped - curved) * dt**2
+        unfaded[:, row, column] = _unfaded(samples, window)[bins]
+    return Spectra(window, dt, bins, s, values, tapering, unfaded, good, noise / size**2)
+
+
+def _levels(scan: Scan, points: Points, window: Window) -> Array:
+    """Each point's (y, x) at rest. Few samples show it, so it is believed only as far as the points clearly differ."""
+    record = scan.values[window.samples]
+    if not window.from_rest:
+        return record.mean(axis=0)
+    resting = record[: resting_samples(window)]
+    levels = resting.mean(axis=0)
+    common = np.median(levels[points.good])
+    variance = np.median((levels[points.good] - common) ** 2) / _MEDIAN_SQUARE
+    of_noise = np.median(points.noise[points.good]) / len(resting)
+    believed = max(1 - _CLEARLY * of_noise / variance, 0) if variance else 0
+    return common + believed * (levels - common)
 
 
 def _unfaded(values: Array, window: Window) -> Array:

@@ -32,16 +32,12 @@ def uncertainty_of(solved: Solved) -> Uncertainty:
     by_tile: dict[tuple[int, int], list[Patch]] = defaultdict(list)
     for patch in solved.patches:
         by_tile[patch.tile[0].start, patch.tile[1].start].append(patch)
-    tiles = sorted(by_tile.values(), key=_signal, reverse=True)
+    tiles = sorted(by_tile.values(), key=lambda tile: sum(patch.signal for patch in tile), reverse=True)
     covariance = solved.covariance
     pulls = [sum(_pull(Solution(patch, solved.relation)) for patch in tile) for tile in tiles]
     shifts = covariance @ np.hstack(pulls)
     fitted_away = pulls[0].T @ covariance @ pulls[0]
     return Uncertainty(covariance, shifts @ shifts.T, _scatter(tiles[0], solved.relation, fitted_away))
-
-
-def _signal(patches: Sequence[Patch]) -> float:
-    return sum(np.sum(np.abs(patch.values) ** 2) / patch.spectra.noise for patch in patches)
 
 
 def _effects(solution: Solution) -> Iterator[Array]:
