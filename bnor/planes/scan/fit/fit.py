@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from bnor.files.scans.scan import Scan
 from bnor.planes.scan.fit.guess import guessed
 from bnor.planes.scan.fit.hits import Hit, hits_of
-from bnor.planes.scan.fit.patches import Patch, patch_of, tiles_of
+from bnor.planes.scan.fit.patches import Patch, patch_of, tiles_of, with_neighbours
 from bnor.planes.scan.fit.solver import Solved, solved
 from bnor.planes.scan.fit.uncertainty import Uncertainty, uncertainty_of
 from bnor.planes.scan.relation import ZONE, Relation
@@ -23,10 +23,9 @@ _EVENING = 0.6  # A peak counts by its power over its row's to this power: stron
 
 @dataclass(frozen=True)
 class ScanFit:
-    """`size` is that of a cell, as (x, y). Unless the plate is `periodic`, its cells are merely a grid."""
+    """Unless the plate is `periodic`, its cells are merely a grid."""
 
     hits: Sequence[Hit]
-    size: Array
     periodic: bool
     solved: Solved
     uncertainty: Uncertainty
@@ -34,12 +33,12 @@ class ScanFit:
 
 def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     """`period` is (x, y), or None for a uniform plate."""
-    hits, size = hits_of(scans, period)
+    hits = hits_of(scans, period)
     guess = _guess(hits)
     top = guess.frequency(ZONE).max() if period is not None else math.inf
     patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, top)]
     best = solved(patches, guess)
-    return ScanFit(hits, size, period is not None, best, uncertainty_of(best))
+    return ScanFit(hits, period is not None, best, uncertainty_of(best))
 
 
 def _guess(hits: Sequence[Hit]) -> Relation:
@@ -58,7 +57,8 @@ def _patches(number: int, hit: Hit, top: float) -> list[Patch]:
     high = _PAST_THE_TOP * top if math.isfinite(top) else hit.band.high
     rows = np.flatnonzero((hit.nodes.omega >= hit.band.low) & (hit.nodes.omega <= high))
     spectra = hit.nodes.rows(rows[::-1][:: 1 + len(rows) // _MOST_ROWS][::-1])
-    patches = [patch_of(number, spectra, tile) for tile in tiles_of(spectra.good.shape)]
+    forced = with_neighbours(hit.first_moved)
+    patches = [patch_of(number, spectra, forced, tile) for tile in tiles_of(spectra.good.shape)]
     if enough := [patch for patch in patches if patch.has_enough_nodes]:
         return enough
     rows, columns = spectra.good.shape

@@ -39,6 +39,7 @@ class Hit:
         band: With its peaks' phases between the nodes.
         nodes: Their spectra.
         first_node: Its place (x, y).
+        size: That of a cell, as (x, y).
     """
 
     name: str
@@ -50,6 +51,16 @@ class Hit:
     band: Band
     nodes: Spectra
     first_node: Array
+    size: Array
+
+    @property
+    def first_moved(self) -> Array:
+        """Which of the nodes (y, x) is nearest to the first motion. None is, if that is not known."""
+        moved = np.zeros_like(self.nodes.good)
+        if np.isfinite(self.first_motion).all():
+            nearest = np.round((self.first_motion - self.first_node) / self.size).astype(int)
+            moved[tuple(np.clip(nearest[::-1], 0, np.subtract(moved.shape, 1)))] = True
+        return moved
 
 
 @dataclass(frozen=True)
@@ -67,8 +78,8 @@ class _Transformed:
         return spectra.rows(slice(*np.searchsorted(spectra.omega, [self.band.low, self.band.high]) + [0, 1]))
 
 
-def hits_of(scans: Sequence[Scan], period: Array | None) -> tuple[list[Hit], Array]:
-    """With the size (x, y) of their cells. A uniform plate gets cells that suit its shortest wave."""
+def hits_of(scans: Sequence[Scan], period: Array | None) -> list[Hit]:
+    """`period` is (x, y). Without it the plate is uniform, and gets cells that suit its shortest wave."""
     steps = np.array([spacing(scans[0].x), spacing(scans[0].y)])
     if period is not None:
         _refuse_unfit(period, steps, scans[0])
@@ -77,7 +88,7 @@ def hits_of(scans: Sequence[Scan], period: Array | None) -> tuple[list[Hit], Arr
     size = steps * strides if period is None else period
     cell = (hits[0].cell[0] * int(strides[1]), hits[0].cell[1] * int(strides[0]))
     centre = centre_of_a_cell(hits[0].within_the_band(hits[0].spectra), cell)
-    return [_on_nodes(hit, cell, centre, strides, size) for hit in hits], size
+    return [_on_nodes(hit, cell, centre, strides, size) for hit in hits]
 
 
 def _refuse_unfit(period: Array, steps: Array, scan: Scan) -> None:
@@ -152,4 +163,5 @@ def _on_nodes(
         band=replace(hit.band, peaks=peaks),
         nodes=nodes,
         first_node=np.array([scan.x[0], scan.y[0]]) + first * size,
+        size=size,
     )

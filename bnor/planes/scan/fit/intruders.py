@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from bnor.planes.scan.fit.likelihood import Solution
-from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.fit.patches import Patch, with_neighbours
 from bnor.support.arrays import Array
 
 # Of the misfit, in the usual row. An error of the kernel puts a few per cent on one force, and a hit most of it.
@@ -29,12 +29,12 @@ _FEWEST_ROWS = 6
 
 
 def with_forces_found(solution: Solution) -> Solution:
-    """A force and its neighbours become unknown, since the cell's own shape shows so near to it."""
+    """Hits, and flaws that scatter much."""
     for _ in range(_MOST_FORCES):
         shares = _shares_of_forces(solution)
         if shares.max() < _FORCED:
             break
-        found = ndimage.binary_dilation(shares == shares.max(), np.ones((3, 3)))
+        found = with_neighbours(shares == shares.max())
         patch = replace(solution.patch, forced=solution.patch.forced | found)
         if not patch.has_enough_nodes:
             break

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from bnor.planes.scan.fit.spectra import Spectra
 from bnor.support.arrays import Array
@@ -26,6 +26,8 @@ class Patch:
         spectra: Those of its nodes, at the rows that are fitted.
         tapering: That of the `spectra`, with the fit's at the nodes that are not good.
         forced: Where (y, x) unknown forces act within it. Those nodes are not fitted.
+        rim: Its nodes (y, x) on the rim of the scan, where the plate's edges may be.
+        has_edges: Whether unknown forces act on those too. They are still fitted.
         misfitting: Nodes (y, x) that were left out since they follow no wave.
         strays: Which phases (row, y, x) of the torus hold waves that are none of the kernel's.
     """
@@ -35,12 +37,19 @@ class Patch:
     spectra: Spectra
     tapering: Array
     forced: Array
+    rim: Array
+    has_edges: bool
     misfitting: Array
     strays: Array
 
     @property
     def torus(self) -> tuple[int, int]:
         return self.strays.shape[1], self.strays.shape[2]
+
+    @property
+    def place(self) -> tuple[int, int]:
+        """The same for all hits on its tile."""
+        return self.tile[0].start, self.tile[1].start
 
     @cached_property
     def used(self) -> Array:
@@ -54,7 +63,7 @@ class Patch:
     @cached_property
     def sources(self) -> Array:
         """(source, 2): the ring just outside the patch, and the forced nodes."""
-        return np.argwhere(np.pad(self.forced, 1, constant_values=True)) - 1
+        return np.argwhere(np.pad(self.forced | (self.rim & self.has_edges), 1, constant_values=True)) - 1
 
     @property
     def has_enough_nodes(self) -> bool:
@@ -90,8 +99,23 @@ def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
     return [(rows, columns) for rows in cuts(shape[0]) for columns in cuts(shape[1])]
 
 
-def patch_of(hit: int, spectra: Spectra, tile: Tile) -> Patch:
+def patch_of(hit: int, spectra: Spectra, forced: Array, tile: Tile) -> Patch:
+    """`spectra` and `forced` are those of all nodes."""
     own = spectra.mapped(lambda values: values[:, *tile], spectra.good[tile])
     torus = [fft.next_fast_len(side + _MARGIN) for side in own.good.shape]
-    none = np.zeros_like(own.good)
-    return Patch(hit, tile, own, own.tapering, none, none, np.zeros((len(own.s), *torus), bool))
+    return Patch(
+        hit=hit,
+        tile=tile,
+        spectra=own,
+        tapering=own.tapering,
+        forced=forced[tile],
+        rim=~ndimage.binary_erosion(np.ones_like(forced))[tile],
+        has_edges=False,
+        misfitting=np.zeros_like(own.good),
+        strays=np.zeros((len(own.s), *torus), bool),
+    )
+
+
+def with_neighbours(nodes: Array) -> Array:
+    """A cell's own shape shows so near to a force, so those are forced too."""
+    return ndimage.binary_dilation(nodes, np.ones((3, 3)))

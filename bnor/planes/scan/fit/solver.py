@@ -62,7 +62,7 @@ def solved(patches: Sequence[Patch], guess: Relation) -> Solved:
 
     # What was set aside at a rough relation may have been that relation's own error, so all begin anew.
     top = _top([_prepared(patches[number], near.relation) for number in _leading(patches)], near.relation)
-    final = [_prepared(patch, near.relation, rounds=2) for patch in _below(patches, top)]
+    final = [_finished(patch, near.relation) for patch in _below(patches, top)]
     steps = _MOST_STEPS if len(patches) <= _LEADING_PATCHES else _LAST_STEPS
     return _descended(Solved.at(final, near.relation, near.precision), steps)
 
@@ -80,11 +80,14 @@ def _leading(patches: Sequence[Patch]) -> Array:
     return np.argsort([patch.signal for patch in patches])[::-1][:_LEADING_PATCHES]
 
 
-def _prepared(patch: Patch, relation: Relation, rounds: int = 1) -> Patch:
-    patch = cleaned(with_forces_found(Solution(patch, relation)))
-    for _ in range(rounds - 1):
-        if patch.strays.any():  # weaker ones show once the strongest are gone
-            patch = cleaned(with_forces_found(Solution(patch, relation)))
+def _prepared(patch: Patch, relation: Relation) -> Patch:
+    return cleaned(with_forces_found(Solution(patch, relation)))
+
+
+def _finished(patch: Patch, relation: Relation) -> Patch:
+    patch = _prepared(patch, relation)
+    if patch.strays.any():  # weaker stray waves show once the strongest are gone
+        patch = cleaned((Solution(patch, relation)))
     return patch
 
 

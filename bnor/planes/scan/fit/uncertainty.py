@@ -6,23 +6,27 @@ A cell whose stiffness is off acts almost as one whose mass is off the other way
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bnor.measuring.scatter import scatter_shown
 from bnor.planes.scan.fit.likelihood import Solution
-from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.fit.patches import Patch, with_neighbours
 from bnor.planes.scan.fit.solver import Solved
-from bnor.planes.scan.relation import Relation
+from bnor.planes.scan.relation import PARAMETERS, Relation
 from bnor.support.arrays import Array
+
+_UNSEEN = 1e-6  # of the largest effect's power. Less is the rounding of single precision.
+_MOST_EDGED_TILES = 9  # In a larger scan, the rim hardly counts.
 
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """`by_noise` is the parameters' covariance among equal cells, and `by_scatter` what a unit scatter adds."""
+    """The parameters' covariances: by the noise, by the plate's edges, and by a unit scatter of the cells."""
 
     by_noise: Array
+    by_edges: Array
     by_scatter: Array
     scatter_probability: Array
 
@@ -31,13 +35,26 @@ def uncertainty_of(solved: Solved) -> Uncertainty:
     """All hits on one tile meet the same cells. The tile with the most signal tells their scatter."""
     by_tile: dict[tuple[int, int], list[Patch]] = defaultdict(list)
     for patch in solved.patches:
-        by_tile[patch.tile[0].start, patch.tile[1].start].append(patch)
+        by_tile[patch.place].append(patch)
     tiles = sorted(by_tile.values(), key=lambda tile: sum(patch.signal for patch in tile), reverse=True)
     covariance = solved.covariance
     pulls = [sum(_pull(Solution(patch, solved.relation)) for patch in tile) for tile in tiles]
     shifts = covariance @ np.hstack(pulls)
     fitted_away = pulls[0].T @ covariance @ pulls[0]
-    return Uncertainty(covariance, shifts @ shifts.T, _scatter(tiles[0], solved.relation, fitted_away))
+    return Uncertainty(covariance, _by_edges(solved), shifts @ shifts.T, _scatter(tiles[0], solved.relation, fitted_away))
+
+
+def _by_edges(solved: Solved) -> Array:
+    """Along an edge, higher bands leave a layer that the ring's forces cannot make, and that passes for a kernel.
+
+    Forces on the rim can make it, but they cost accuracy. So the step that they would cause is taken as an error.
+    """
+    edged = [replace(patch, has_edges=True) for patch in solved.patches]
+    if len({patch.place for patch in edged}) > _MOST_EDGED_TILES:
+        return np.zeros((PARAMETERS, PARAMETERS))
+    usable = [new if new.has_enough_nodes else old for new, old in zip(edged, solved.patches, strict=True)]
+    step = Solved.at(usable, solved.relation, solved.precision).step
+    return np.outer(step, step)
 
 
 def _effects(solution: Solution) -> Iterator[Array]:
@@ -71,11 +88,18 @@ def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -
     gram = np.sum(grams, axis=0, dtype=float)
     values, axes = np.linalg.eigh(gram - fitted_away)
     unfitted = axes * np.maximum(values, 0) @ axes.T
+    overlap = np.sum(overlaps, axis=0)
+
+    # Cells on the rim or beside a force differ from the others in any case, so they may take any values.
+    odd = np.any([patch.rim | with_neighbours(patch.forced) for patch in patches], axis=0).ravel()
+    through_odd = unfitted[:, odd] @ np.linalg.pinv(unfitted[np.ix_(odd, odd)], _UNSEEN, hermitian=True)
+    overlap = (overlap - through_odd @ overlap[odd])[~odd]
+    unfitted = (unfitted - through_odd @ unfitted[odd])[np.ix_(~odd, ~odd)]
 
     # The noise is what the cells do not explain, and they are judged against the noise. So that takes two rounds.
     noise_share = 1.0
     for _ in range(2):
-        probability, causes = scatter_shown(np.sum(overlaps, axis=0), unfitted, noise_share * unfitted)
-        explained = 2 * np.sum(overlaps, axis=0) @ causes - causes @ unfitted @ causes
+        probability, causes = scatter_shown(overlap, unfitted, noise_share * unfitted)
+        explained = 2 * overlap @ causes - causes @ unfitted @ causes
         noise_share = max(1 - explained / np.sum(misfits), 0.01)
     return probability
