@@ -20,6 +20,8 @@ from benchmarks import (
     planning,
     reading,
     scaling,
+    scan,
+    scan_coverage,
     sensors,
     study,
     sweep,
@@ -43,6 +45,9 @@ PARTS = (
     "coverage",
     "planning",
     "reading",
+    "scan",
+    "scan_cost",
+    "scan_coverage",
 )
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
@@ -53,6 +58,14 @@ GOALS = {
     "study_seconds": "at most 300, aim 120",
     "reading_commas_over_pandas": "at most 2",
     "reading_semicolons_over_pandas": "at most 2",
+    "scan_gap_error": "at most 0.15, aim 0.05",
+    "scan_overlap_error": "at most 0.6, aim 0.3",
+    "scan_gap_rival_over_ours": "at least 3, aim 10",
+    "scan_overlap_rival_over_ours": "at least 3, aim 10",
+    "scan_coverage_frequency_inside_mean": "0.85 to 0.99",
+    "scan_16_cells_seconds": "at most 10",
+    "scan_200_cells_seconds": "at most 120",
+    "scan_200_cells_megabytes": "at most 2000",
 }
 
 
@@ -83,6 +96,9 @@ def main() -> None:
         "planning": planning.measure,
         "reading": reading.measure,
         "plane": plane.measure,
+        "scan": scan.measure,
+        "scan_cost": scan.measure_cost,
+        "scan_coverage": scan_coverage.measure,
         "devito": devito_rival.measure,
         "sweep": sweep.measure,
         "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from bnor.bars.records.planning.plan import Plan
     from bnor.paper.model import Posterior
     from bnor.planes.cell.model import PlaneModel
+    from bnor.planes.scan.model import ScanModel
 
 # Shared disks often have no locks. Ours needs none: a file is written aside, and then renamed.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -30,6 +31,7 @@ __all__ = [
     "Plan",
     "PlaneModel",
     "Posterior",
+    "ScanModel",
     "fit",
     "load",
     "plan",
@@ -43,6 +45,7 @@ _HOMES = {
     "Plan": "bars.records.planning.plan",
     "PlaneModel": "planes.cell.model",
     "Posterior": "paper.model",
+    "ScanModel": "planes.scan.model",
 }
 
 

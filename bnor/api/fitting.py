@@ -18,11 +18,13 @@ from bnor.ways.refusals import refusal, validated
 from bnor.ways.table import MODEL_FILES, WAYS_IN, WayIn, ways_for
 
 if TYPE_CHECKING:
-    from bnor import LatticeModel, PlaneModel, Posterior
+    from bnor import LatticeModel, PlaneModel, Posterior, ScanModel
 
 
 @overload
 def fit(*, cell: Any, **settings: Any) -> PlaneModel: ...  # type: ignore[overload-overlap]
+@overload
+def fit(*, scan: Any, **settings: Any) -> ScanModel: ...  # type: ignore[overload-overlap]
 @overload
 def fit(*, records: Any, **settings: Any) -> LatticeModel: ...  # type: ignore[overload-overlap]
 @overload
@@ -31,7 +33,7 @@ def fit(*, model: Literal["lattice"], progress: bool = True, **settings: Any) ->
 def fit(*, model: Literal["paper"] | None = None, progress: bool = True, **settings: Any) -> Posterior: ...
 def fit(
     *, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any
-) -> Posterior | LatticeModel | PlaneModel:
+) -> Posterior | LatticeModel | PlaneModel | ScanModel:
     """Get a nonlocal model from a material or from data. Nothing is written until the result's `save`.
 
         bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
@@ -45,9 +47,10 @@ def fit(
         **settings: The keys of one entry under `bars` in config.yaml, in any consistent units:
             `layers`, or `moduli`, `densities` and `layer_size`, for a material;
             `data` and `horizon` for dense fields of displacement(case, time, x);
-            `records` and `period` for a few sensors. `data` and `records` are each an xarray Dataset,
-            a file, folder or pattern, or a list of these.
-            `cell` for a plane, which gives a `PlaneModel`.
+            `records` and `period` for a few sensors;
+            `cell` for a known plane, which gives a `PlaneModel`;
+            `scan` and `period` for a plate's motion over (time, y, x), which gives a `ScanModel`.
+            `data`, `records` and `scan` are each an xarray Dataset, a file, folder or pattern, or a list of these.
             Also the study's `seed`, `max_values`, `defaults`, `mcmc` and `embedded`.
 
     Returns:
@@ -72,7 +75,7 @@ def fit(
     origin = stamp(given, options.seed)
     fitting = Fitting(options=options, sources=settings.get(way.key), origin=origin, shows_progress=progress)
     with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
-        fitted: Posterior | LatticeModel | PlaneModel = way.part("stages").fit(bar, fitting)
+        fitted: Posterior | LatticeModel | PlaneModel | ScanModel = way.part("stages").fit(bar, fitting)
     warn_of_failures(fitted.checks)
     return fitted
 

@@ -13,18 +13,18 @@ from bnor.ways.model import warn_of_failures
 from bnor.ways.table import MODEL_FILES, way_that_stored
 
 if TYPE_CHECKING:
-    from bnor import LatticeModel, PlaneModel, Posterior
+    from bnor import LatticeModel, PlaneModel, Posterior, ScanModel
 
 
 @overload
 def load(path: PathLike, model: Literal["paper"]) -> Posterior: ...
 @overload
-def load(path: PathLike, model: Literal["lattice"]) -> LatticeModel | PlaneModel: ...
+def load(path: PathLike, model: Literal["lattice"]) -> LatticeModel | PlaneModel | ScanModel: ...
 @overload
-def load(path: PathLike, model: None = None) -> Posterior | LatticeModel | PlaneModel: ...
+def load(path: PathLike, model: None = None) -> Posterior | LatticeModel | PlaneModel | ScanModel: ...
 def load(
     path: PathLike, model: Literal["paper", "lattice"] | None = None
-) -> Posterior | LatticeModel | PlaneModel:
+) -> Posterior | LatticeModel | PlaneModel | ScanModel:
     """Load a fitted model.
 
     Args:
@@ -34,7 +34,7 @@ def load(
 
     Returns:
         A `Posterior`, with its embedded model error if embedded.nc lies beside it;
-        a `LatticeModel`; or a `PlaneModel`.
+        a `LatticeModel`; a `PlaneModel`; or a `ScanModel`.
 
     Raises:
         InputError: There is no such file, or it holds something else.
@@ -53,6 +53,6 @@ def load(
         raise InputError(
             f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, its posterior.nc or its lattice.nc"
         )
-    loaded: Posterior | LatticeModel | PlaneModel = way.part("model").MODEL._open(file, groups)
+    loaded: Posterior | LatticeModel | PlaneModel | ScanModel = way.part("model").MODEL._open(file, groups)
     warn_of_failures(loaded.checks)
     return loaded

@@ -2,7 +2,8 @@
 
     r(w, T) = integral from 0 to T of p(t) sin(w (T - t)) / w dt = Im(exp(i w T) S(w)) / w
 
-where S is the Fourier transform of the push up to the time T.
+where S is the Fourier transform of the push up to the time T. If the wave decays at a rate d, by
+(d/dt + d)^2 r + w^2 r = p, the integral has the further factor exp(-d (T - t)).
 """
 
 import math
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, NdBSpline, make_interp_spline
 
 from bnor.support.arrays import Array
 from bnor.support.panels import Panels, nodes_of, weights_of
@@ -23,6 +24,7 @@ Response = Callable[[Array], Array]  # from frequencies (...) to (term, ...)
 PADDING = 25  # of the FFT, so that a spline through r is right to 1e-5
 _FEWEST_PANELS = 16
 _LEVELS = 64  # frequencies at which the bands may be cut off
+_DECAY_STEP = 0.25  # of log(1 + d T), between the rates at which r is found. A spline is then right to 1e-4.
 _NEGLIGIBLE = 1e-5  # of the largest response
 
 
@@ -42,11 +44,15 @@ class Release:
     ceiling = math.inf
     terms = 1
 
-    def response(self, snapshot: int, top: float) -> Response:
+    def response(self, snapshot: int, top: float, decay: Array | float = 0.0) -> Response:
         time = self.times[snapshot]
-        if self.is_velocity:
-            return lambda omega: time * np.sinc(omega * time / np.pi)[None]
-        return lambda omega: np.cos(omega * time)[None]
+
+        def released(omega: Array) -> Array:
+            of_a_velocity = time * np.sinc(omega * time / np.pi)
+            motion = of_a_velocity if self.is_velocity else np.cos(omega * time) + decay * of_a_velocity
+            return (np.exp(-decay * time) * motion)[None]
+
+        return released
 
     def largest_above(self, cut: float) -> Array:
         """(time, term): the largest response of any wave above that frequency."""
@@ -69,17 +75,19 @@ class Push:
     def terms(self) -> int:
         return len(self.pulses.values)
 
-    def response(self, snapshot: int, top: float) -> Response:
+    def response(self, snapshot: int, top: float, decay: float = 0.0) -> Response:
         """For frequencies up to `top`."""
         time = self.times[snapshot]
         if not time:
             return lambda omega: np.zeros((self.terms, *omega.shape))
         panels = _FEWEST_PANELS + math.ceil(top * time)
-        s, spectra = self.pulses.laplace(time, panels, next_fast_len(PADDING * panels, real=True))
+        period = next_fast_len(PADDING * panels, real=True)
+        s, spectra = self.pulses.laplace(time, panels, period, damping=-decay, since=time)
         wanted = slice(1, np.searchsorted(s.imag, top) + 4)
-        moving = (np.exp(s[wanted] * time) * spectra[:, wanted]).imag / s[wanted].imag
-        whole = np.array([0, time])
-        drifting = self.pulses.onto(whole) @ (weights_of(whole) * (time - nodes_of(whole)))
+        moving = (np.exp(1j * s[wanted].imag * time) * spectra[:, wanted]).imag / s[wanted].imag
+        edges = np.linspace(0, time, panels + 1)
+        lags = time - nodes_of(edges)
+        drifting = self.pulses.onto(edges) @ (weights_of(edges) * lags * np.exp(-decay * lags))
         even = ((1, np.zeros(self.terms)), "not-a-knot")
         return CubicSpline(s[: wanted.stop].imag, np.column_stack([drifting, moving]), axis=1, bc_type=even)
 
@@ -128,3 +136,24 @@ class Push:
 
 
 Course = Release | Push
+
+
+def damped_response(course: Course, snapshot: int, omega: Array, decay: Array) -> Array:
+    """(term, ...), for waves that each have their own frequency and rate of `decay`."""
+    time = course.times[snapshot]
+    if isinstance(course, Release):
+        return course.response(snapshot, math.inf, decay)(omega)
+    if not time:
+        return np.zeros((course.terms, *omega.shape))
+    top = max(omega.max(), decay.max(), 1 / time)
+    frequencies = np.linspace(0, top, 4 + math.ceil(PADDING * top * time / (2 * np.pi)))
+    fades = np.log1p(decay * time)
+    last = max(fades.max(), _DECAY_STEP)
+    levels = np.linspace(0, last, 4 + math.ceil(last / _DECAY_STEP))
+    table = np.array(
+        [course.response(snapshot, top, np.expm1(level) / time)(frequencies).T for level in levels]
+    )
+    over_frequency = make_interp_spline(frequencies, table.swapaxes(0, 1))
+    over_both = make_interp_spline(levels, over_frequency.c.swapaxes(0, 1))
+    spline = NdBSpline((over_both.t, over_frequency.t), over_both.c, 3)
+    return np.moveaxis(spline(np.stack([fades, omega], axis=-1)), -1, 0)

@@ -107,15 +107,18 @@ class Panels:
         power = np.abs(spectra) ** 2
         return s.imag, power, np.maximum(self.energy(duration) - np.trapezoid(power, s.imag) / np.pi, 0)
 
-    def laplace(self, duration: float, panels: int, period: int, damping: float = 0.0) -> tuple[Array, Array]:
+    def laplace(
+        self, duration: float, panels: int, period: int, damping: float = 0.0, since: float = 0.0
+    ) -> tuple[Array, Array]:
         """s, and the integrals (row, s) of its product with exp(-s t) from 0 to `duration`.
 
         That time is cut into equal `panels`, and an FFT of `period` such panels gives the frequencies. They go up
         to pi radians a panel. The integrals are right to 1e-6 up to one radian, and to 1e-3 at the top.
+        The `damping`, which is the real part of s, counts from the time `since`.
         """
         edges = np.linspace(0, duration, panels + 1)
         t = nodes_of(edges)
-        impulses = self.onto(edges) * weights_of(edges) * np.exp(-damping * t)
+        impulses = self.onto(edges) * weights_of(edges) * np.exp(-damping * (t - since))
         omega = 2 * np.pi * fft.rfftfreq(period, edges[1])
         spectra = np.zeros((len(impulses), len(omega)), complex)
         for node, delay in enumerate(t[:NODES]):

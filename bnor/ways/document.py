@@ -44,6 +44,12 @@ def labels_of(values: xr.DataArray, index: tuple[int, ...]) -> list[str]:
     return [label if isinstance(label, str) else f"{label:.4g}" for label in labels]
 
 
+def with_band(point: xr.Dataset) -> str:
+    """Its `mean`, with half the width of its 95 % band."""
+    low, high = point["bands"].sel(quantile=[0.025, 0.975]).values
+    return f"{point['mean']:.4g} ± {(high - low) / 2:.1g}"
+
+
 def _plain(text: str) -> str:
     """Escape what Markdown would act on. An underscore inside a word and a lone < are harmless."""
     return re.sub(r"([\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])|<(?! )|&(?! ))", r"\\\1", " ".join(text.split()))

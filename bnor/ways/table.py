@@ -38,6 +38,7 @@ WAYS_IN = (
     WayIn("data", "a dense field", "data", "paper", "thinned/log_sigma", "bnor.data", borrows="bnor.paper"),
     WayIn("records", "a few sensors", "records", "lattice", "model/coefficients", "bnor.bars.records"),
     WayIn("cell", "a plane", "cell", "lattice", "model/weights", "bnor.planes.cell"),
+    WayIn("scan", "a grid of points", "scan", "lattice", "model/ripples", "bnor.planes.scan"),
 )
 
 

@@ -10,7 +10,7 @@ from bnor.bars.records.draws import scatter_text
 from bnor.bars.records.store import fit_of
 from bnor.support.checks import Check
 from bnor.support.units import Units
-from bnor.ways.document import Block, Heading, Table
+from bnor.ways.document import Block, Heading, Table, with_band
 from bnor.ways.results import Results
 
 
@@ -47,7 +47,7 @@ def blocks_of(results: Results) -> Iterator[Block]:
     }
     yield "Each with half the width of its 95 % band."
     by_frequency = [
-        [units.frequency_text(w), *(_with_band(c.sel(omega=w)) for c in curves.values())] for w in omega
+        [units.frequency_text(w), *(with_band(c.sel(omega=w)) for c in curves.values())] for w in omega
     ]
     yield Table(["angular frequency", *curves], by_frequency)
 
@@ -57,8 +57,3 @@ def _edge(edge: xr.Dataset, units: Units) -> str:
     if np.isnan(low):
         return "not within the band"
     return f"{units.frequency_text(float(edge['mean']))}; {low:.6g} to {high:.6g}"
-
-
-def _with_band(point: xr.Dataset) -> str:
-    low, high = point["bands"].sel(quantile=[0.025, 0.975]).values
-    return f"{point['mean']:.4g} ± {(high - low) / 2:.1g}"

@@ -73,14 +73,18 @@ def line_numbers(values: Array) -> Array:
     widest = np.sort(gaps)[-min(_FEWEST_LINES - 1, len(gaps))]
     line = np.cumsum(np.append(0, gaps > _ONE_LINE * widest))
     steps = np.diff(np.bincount(line, distinct) / np.bincount(line))
-    numbers = np.cumsum(np.append(0, np.maximum(np.round(steps / np.quantile(steps, 0.5, method="lower")), 1)))
+    numbers = np.cumsum(
+        np.append(0, np.maximum(np.round(steps / np.quantile(steps, 0.5, method="lower")), 1))
+    )
     return numbers[line].astype(int)[place].reshape(values.shape)
 
 
 def on_an_even_grid(name: str, coordinate: Axis) -> tuple[Array, Array]:
     """The grid, and each value's index in it."""
     if not np.isfinite(coordinate.values).all():
-        raise InputError(f"a value of {name} is missing or NaN in {coordinate.source}; fill it in or remove it")
+        raise InputError(
+            f"a value of {name} is missing or NaN in {coordinate.source}; fill it in or remove it"
+        )
     distinct, place = np.unique(coordinate.values, return_inverse=True)
     numbers = line_numbers(distinct)
     if (lines := len(np.unique(numbers))) < _FEWEST_LINES:
@@ -90,7 +94,10 @@ def on_an_even_grid(name: str, coordinate: Axis) -> tuple[Array, Array]:
         )
     offsets = distinct - distinct[0]
     step, start = np.polyfit(numbers, offsets, 1)
-    if np.abs(offsets - start - step * numbers).max() >= ROUNDING * step or lines < _LEAST_FILLED * numbers[-1]:
+    if (
+        np.abs(offsets - start - step * numbers).max() >= ROUNDING * step
+        or lines < _LEAST_FILLED * numbers[-1]
+    ):
         raise InputError(
             f"the {name} grid of {coordinate.source} is uneven; interpolate onto an even grid, or, if the values are "
             f"merely rounded, give the setting {'dt' if name == 'time' else 'spacing'}"

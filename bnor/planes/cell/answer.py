@@ -16,14 +16,14 @@ from bnor.planes.cell.geometry import centres
 from bnor.planes.cell.lattice import PlaneLattice
 from bnor.planes.cell.limits import Effort
 from bnor.planes.cell.loads import Load, loads_of
-from bnor.planes.cell.request import PlaneRequest
 from bnor.planes.cell.sampling import Window
 from bnor.planes.cell.synthesis import View, summed
 from bnor.planes.cell.torus import Block, Torus
 from bnor.planes.courses import Response
 from bnor.planes.grids import unbounded_shape
+from bnor.planes.request import CUT_OFF, PlaneRequest
 from bnor.support.arrays import Array
-from bnor.support.errors import warn
+from bnor.support.errors import InputError, warn
 from bnor.support.netcdf import axes, labelled, with_units
 from bnor.ways.separation import NOTHING_SEEN
 from bnor.ways.stated_error import stated_error
@@ -34,15 +34,12 @@ _CURES = {
     "make it slower or wider, or look later",
     "samples": "this loading is too narrow or too brief to be sampled; make it smoother",
 }
-_CUT_OFF = (
-    "this loading reaches the rim of the cells, and is taken to be zero outside them. "
-    "If it should go on, ask for more cells, or for the boundary 'periodic'"
-)
 
 
 def answer(
     request: PlaneRequest, lattice: PlaneLattice, torus_of: Callable[[tuple[int, int]], Torus]
 ) -> xr.Dataset:
+    _refuse_sources_in_holes(request, lattice)
     Effort(request=request, lattice=lattice, shape=_shape(request, lattice, bands=1)).refuse_if_too_much()
     given = list(loads_of(request, lattice))
     ceiling = max((load.course.ceiling for load in given), default=math.inf)
@@ -59,7 +56,7 @@ def answer(
     if lost_the_force or not loading.stirs(np.arange(len(torus.phases))):
         warn(NOTHING_SEEN)
     if request.boundary == "unbounded" and any(load.is_cut_off for load in given):
-        warn(_CUT_OFF)
+        warn(CUT_OFF)
     fields = _fields(request, loading, effort.batch)
     error = _error(request, loading, fields)
 
@@ -74,6 +71,16 @@ def answer(
         error=("time", error, "relative l2 error, as the model estimates it"),
     )
     return with_units(wave, lattice.units)
+
+
+def _refuse_sources_in_holes(request: PlaneRequest, lattice: PlaneLattice) -> None:
+    points = lattice.interior.points
+    for source in request.sources:
+        if not lattice.interior.density[source.row % points, source.column % points]:
+            raise InputError(
+                f"point_sources: the output point nearest to ({source.place[0]:g}, {source.place[1]:g}) lies in a "
+                "hole; move the source, or fit with more points"
+            )
 
 
 def _shape(request: PlaneRequest, lattice: PlaneLattice, bands: int) -> tuple[int, int]:

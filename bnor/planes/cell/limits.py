@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from bnor.planes.cell.lattice import PlaneLattice
 from bnor.planes.cell.loads import SURVEYED_PLACES, surveyed_steps
-from bnor.planes.cell.request import PlaneRequest
 from bnor.planes.cell.sampling import FEWEST_SAMPLES
 from bnor.planes.cell.torus import Torus
 from bnor.planes.courses import PADDING
 from bnor.planes.grids import wave_vectors_on
+from bnor.planes.request import PlaneRequest
 from bnor.support.panels import NODES
 from bnor.ways.arguments import refuse_too_much
 from bnor.ways.separation import TIME_PANELS

@@ -9,13 +9,12 @@ import numpy as np
 
 from bnor.planes.cell.geometry import centres
 from bnor.planes.cell.lattice import PlaneLattice
-from bnor.planes.cell.request import PlaneRequest, PointSource
 from bnor.planes.cell.sampling import Shapes, Window, on_patterns
 from bnor.planes.cell.synthesis import View, summed
 from bnor.planes.cell.torus import Block, Torus
 from bnor.planes.courses import Course, Push, Release
+from bnor.planes.request import PlaneRequest, PointSource
 from bnor.support.arrays import Array
-from bnor.ways.arguments import evaluated
 from bnor.ways.separation import separated, signal_panels
 
 SURVEYED_PLACES = 4  # along a cell's side, at which a force is watched at every step
@@ -84,11 +83,8 @@ def loads_of(request: PlaneRequest, lattice: PlaneLattice) -> Iterator[Points | 
 
     push = partial(Push, times, slow=_SLOW * lattice.first_top, highest=lattice.highest)
     duration = times[-1] or 1 / lattice.highest  # even where no time passes, a faulty pulse is named
-    by_pulse: dict[int, list[PointSource]] = {}
-    for source in request.sources:
-        by_pulse.setdefault(id(source.pulse), []).append(source)
-    for sources in by_pulse.values():
-        pulse = signal_panels(partial(_pulse, sources[0]), duration)
+    for sources in request.by_pulse():
+        pulse = signal_panels(sources[0].signal, duration)
         yield Points(sources, push(pulse))
 
     if request.force is not None:
@@ -103,10 +99,6 @@ def loads_of(request: PlaneRequest, lattice: PlaneLattice) -> Iterator[Points | 
 def surveyed_steps(lattice: PlaneLattice, duration: float) -> int:
     """One for each radian at the bottom of the second band."""
     return 64 + math.ceil(lattice.bottoms[1] * duration)
-
-
-def _pulse(source: PointSource, times: Array) -> Array:
-    return evaluated("point_sources", source.pulse, times)[None]
 
 
 @dataclass(frozen=True)

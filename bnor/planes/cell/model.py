@@ -6,20 +6,18 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, Self
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bnor.planes.cell import curves
 from bnor.planes.cell.answer import answer
-from bnor.planes.cell.request import PlaneRequest, cell_counts, point_source
 from bnor.planes.cell.store import restored
 from bnor.planes.cell.torus import Torus
+from bnor.planes.request import request_of, wave_vectors_of
 from bnor.support.arrays import Array
 from bnor.support.atomic import PathLike
 from bnor.support.errors import FitWarning, InputError, warn
 from bnor.support.netcdf import Groups
-from bnor.ways.arguments import one_of, real_array, times_of
 from bnor.ways.datasets import write_table
 from bnor.ways.model import Model
 
@@ -82,7 +80,7 @@ class PlaneModel(Model):
         if not isinstance(count, numbers.Integral) or not 1 <= int(count) <= self._lattice.bands:
             caveat = self._lattice.caveat and f", since {self._lattice.caveat}"
             raise InputError(f"count: give a whole number of bands from 1 to {self._lattice.bands}{caveat}")
-        return curves.bands(self._lattice, _wave_vectors(k), int(count))
+        return curves.bands(self._lattice, wave_vectors_of(k), int(count))
 
     def stop_bands(self) -> xr.Dataset:
         """`mean(gap, edge)` of the gaps that hold in every direction, up to `highest_trained_frequency`."""
@@ -99,7 +97,7 @@ class PlaneModel(Model):
         Returns:
             `mean(k)`, its estimated `error(k)`, and whether it is `trained(k)`. A computed cell's always is.
         """
-        return curves.dispersion(self._lattice, _wave_vectors(k))
+        return curves.dispersion(self._lattice, wave_vectors_of(k))
 
     def kernel(self) -> xr.Dataset:
         """`mean(xi_y, xi_x)`: the first band's kernel K over the offsets between cells, in modulus / length^4.
@@ -156,19 +154,16 @@ class PlaneModel(Model):
             ExtrapolationWarning: That error is above 5 %, the loading is zero wherever it was sampled, or it
                 reaches the rim of the cells in an unbounded plane.
         """
-        if not len(point_sources) and all(
-            load is None for load in (force, initial_displacement, initial_velocity)
-        ):
-            raise InputError("give a loading: point_sources, force, initial_displacement or initial_velocity")
-        counts = cell_counts(cells)
-        request = PlaneRequest(
-            cells=counts,
-            times=times_of(times),
-            sources=[point_source(source, self._lattice, counts) for source in point_sources],
+        request = request_of(
+            cells,
+            times,
+            point_sources,
+            size=self._lattice.size,
+            points=self._lattice.interior.points,
             force=force,
             initial_displacement=initial_displacement,
             initial_velocity=initial_velocity,
-            boundary=one_of("boundary", boundary, "periodic", "unbounded"),
+            boundary=boundary,
             resolved=resolved,
         )
         return answer(request, self._lattice, self._torus_of)
@@ -180,10 +175,3 @@ class PlaneModel(Model):
 
 
 MODEL = PlaneModel
-
-
-def _wave_vectors(k: ArrayLike) -> Array:
-    vectors = real_array(k)
-    if vectors is None or vectors.ndim != 2 or vectors.shape[1] != 2 or not np.isfinite(vectors).all():
-        raise InputError("k: give finite wave vectors, of shape (n, 2)")
-    return vectors

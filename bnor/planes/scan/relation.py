@@ -21,6 +21,8 @@ REACH = 8  # cells, of the series in w^2. A longer one gains nothing on a patch 
 BONDS = offsets(REACH, half=True)
 _DAMPED_BONDS = offsets(1, half=True)
 ZONE = torus_phases((32, 32)).reshape(-1, 2) + np.pi / 32  # on which the series' terms are orthogonal
+MAP_SHAPE = (64, 64)
+MAP = torus_phases(MAP_SHAPE)  # on which it is recorded where the scan has waves
 _TINY = 1e-100  # in place of Q = 0, where no wave is
 
 # Where each kind of parameter lies among them all.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -12,6 +12,7 @@ from bnor.planes.scan.fit.guess import guessed
 from bnor.planes.scan.fit.hits import Hit, hits_of
 from bnor.planes.scan.fit.patches import Patch, patch_of, tiles_of, with_neighbours
 from bnor.planes.scan.fit.solver import Solved, solved
+from bnor.planes.scan.fit.survey import Survey, survey_of
 from bnor.planes.scan.fit.uncertainty import Uncertainty, uncertainty_of
 from bnor.planes.scan.relation import ZONE, Relation
 from bnor.support.arrays import Array
@@ -29,6 +30,32 @@ class ScanFit:
     periodic: bool
     solved: Solved
     uncertainty: Uncertainty
+    survey: Survey
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest frequency that were fitted."""
+        omega = np.concatenate([patch.spectra.omega for patch in self.solved.patches])
+        return float(omega.min()), float(omega.max())
+
+    @property
+    def places(self) -> Array:
+        """(hit, 2): where each struck. A first motion on the rim may be that of a wave from outside, and is NaN."""
+        inside = [hit.first_moved[1:-1, 1:-1].any() for hit in self.hits]
+        return np.where(np.array(inside)[:, None], [hit.first_motion for hit in self.hits], np.nan)
+
+    @property
+    def left_out(self) -> Array:
+        """(hit, 4): how many points are missing, dead and noisy, and how many nodes follow no wave."""
+        counts = np.array(
+            [
+                [hit.points.missing.sum(), hit.points.dead.sum(), hit.points.noisy.sum(), 0]
+                for hit in self.hits
+            ]
+        )
+        for patch in self.solved.patches:
+            counts[patch.hit, -1] += patch.misfitting.sum()
+        return counts
 
 
 def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
@@ -38,7 +65,7 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     top = guess.frequency(ZONE).max() if period is not None else math.inf
     patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, top)]
     best = solved(patches, guess)
-    return ScanFit(hits, period is not None, best, uncertainty_of(best))
+    return ScanFit(hits, period is not None, best, uncertainty_of(best), survey_of(best, hits))
 
 
 def _guess(hits: Sequence[Hit]) -> Relation:

@@ -55,4 +55,7 @@ class _Peaks:
     def cost(self, relation: Relation) -> float:
         """Geman and McClure's, which the weights above minimise."""
         squares = ((self.logs - relation.log_frequency(self.phases).values) / self.errors) ** 2
-        return self.weights @ (squares / (1 + squares / _OUTLYING[-1] ** 2)) + self.precision @ relation.parameters**2
+        return (
+            self.weights @ (squares / (1 + squares / _OUTLYING[-1] ** 2))
+            + self.precision @ relation.parameters**2
+        )

@@ -18,11 +18,15 @@ from bnor.support.errors import InputError
 _FEWEST_SAMPLES = 64
 _FEWEST_CELLS = 6  # along a side
 _FEWEST_STEPS = 2  # in a period that the grid does not follow, for the cells to be interpolated
-_ALIASED = 0.85 * np.pi  # the phase between the points of a uniform plate from which a wave meets its own alias
+_ALIASED = (
+    0.85 * np.pi
+)  # the phase between the points of a uniform plate from which a wave meets its own alias
 _NODE_PHASE = 0.7 * np.pi  # that between its nodes, for its shortest wave
 _FEWEST_NODES = 16  # along a side of a uniform plate, unless it has fewer points
 _STRONG = 0.95  # of the peaks' power, which lies within the phase that is taken as the shortest wave's
-_PERIODS_FOR_A_CELL = 12  # of a side. A longer window makes the fit slow to settle, and its extra rows go unused.
+_PERIODS_FOR_A_CELL = (
+    12  # of a side. A longer window makes the fit slow to settle, and its extra rows go unused.
+)
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,8 @@ class _Transformed:
     band: Band
 
     def within_the_band(self, spectra: Spectra) -> Spectra:
-        return spectra.rows(slice(*np.searchsorted(spectra.omega, [self.band.low, self.band.high]) + [0, 1]))
+        low, high = np.searchsorted(spectra.omega, [self.band.low, self.band.high])
+        return spectra.rows(slice(low, high + 1))
 
 
 def hits_of(scans: Sequence[Scan], period: Array | None) -> list[Hit]:
@@ -109,7 +114,9 @@ def _refuse_unfit(period: Array, steps: Array, scan: Scan) -> None:
 def _transformed(scan: Scan, period: Array | None) -> _Transformed:
     """`period` is in the scan's steps."""
     if len(scan.time) < _FEWEST_SAMPLES:
-        raise scan.refuse(f"it has {len(scan.time)} samples in time, and {_FEWEST_SAMPLES} are needed; record longer")
+        raise scan.refuse(
+            f"it has {len(scan.time)} samples in time, and {_FEWEST_SAMPLES} are needed; record longer"
+        )
     points = points_of(scan)
 
     def under(window: Window) -> _Transformed:

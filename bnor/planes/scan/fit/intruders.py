@@ -17,11 +17,15 @@ _MOST_FORCES = 4  # that are found in one round
 _MISFITTING = 12.0  # times the usual node's misfit. Unequal cells and the plate's edges reach about 8.
 
 _NEAR = 5  # phases of the torus, across a wave's own peak. A misfit there is the kernel's, and must stay in the fit.
-_FAR = 0.25  # of a row's frequency: how far the kernel's must be from it, which is more than a first guess errs
+_FAR = (
+    0.25  # of a row's frequency: how far the kernel's must be from it, which is more than a first guess errs
+)
 _STRAY = 15.0  # a stray wave's power over its row's median. Noise alone reaches 10.
 _WEAKEST_STRAY = 0.1  # of its row's strongest: above the side lobes
 
-_SECOND_BAND = 0.03  # of a row's power, unexplained. Below a second band it is under 1 %, and within one over 10 %.
+_SECOND_BAND = (
+    0.03  # of a row's power, unexplained. Below a second band it is under 1 %, and within one over 10 %.
+)
 _JUMP = 10.0  # over the lower rows' share. Unequal cells and a second mode raise all rows alike.
 _STAYS = 3  # rows
 _ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
@@ -67,16 +71,13 @@ def cleaned(solution: Solution) -> Patch:
 
 
 def _misfitting(solution: Solution) -> Array:
-    misfits = np.zeros(solution.patch.used.shape)
-    misfits[solution.patch.used] = np.mean(np.abs(solution.residual) ** 2 / solution.noise[:, None], axis=0)
+    misfits = np.mean(np.abs(solution.residual_map) ** 2 / solution.noise[:, None, None], axis=0)
     return misfits > _MISFITTING * np.median(misfits[solution.patch.used])
 
 
 def _strays(solution: Solution) -> Array:
     patch = solution.patch
-    residual = np.zeros(patch.tapering.shape, complex)
-    residual[:, patch.used] = solution.residual
-    power = np.abs(fft.fft2(residual, patch.torus)) ** 2
+    power = np.abs(fft.fft2(solution.residual_map, patch.torus)) ** 2
     usual = np.median(power, axis=(1, 2), keepdims=True)
 
     ratios = solution.frequency / patch.spectra.omega[:, None, None]

@@ -128,6 +128,13 @@ class Solution:
         """The fit (row, y, x), at all of the patch's nodes."""
         return self._on_the_patch(self.response * self.forces)
 
+    @property
+    def residual_map(self) -> Array:
+        """The residual as (row, y, x), with zeros at the nodes that are not fitted."""
+        residual = np.zeros(self.patch.tapering.shape, complex)
+        residual[:, self.patch.used] = self.residual
+        return residual
+
     def filled(self, values: Array) -> Array:
         """Free waves (row, y, x), with the nodes that are not fitted filled in from the others."""
         fitted = self._on_the_patch(self.response * self._likeliest_forces(values[:, self.patch.used]))
@@ -145,7 +152,9 @@ class Solution:
 
     def derivatives(self) -> Iterator[tuple[Array, Array]]:
         """For each row, those of G (parameter, phase) over G^2, and those of the fit (node, parameter)."""
-        by_frequency = -2 * (self.frequency[..., None] ** 2 * self._log_frequency.slopes).reshape(-1, PARAMETERS).T
+        by_frequency = (
+            -2 * (self.frequency[..., None] ** 2 * self._log_frequency.slopes).reshape(-1, PARAMETERS).T
+        )
         by_decay = -2 * self._decay.slopes.reshape(-1, PARAMETERS).T
         at_nodes = self.patch.flat(self.patch.nodes)
         for shifted, response, forces in zip(self._shifted, self.response, self.forces, strict=True):
@@ -160,9 +169,13 @@ class Solution:
             free = self.unexplained(row, jacobian)
             weighted = self.residual[row].conj() / self.noise[row]
             shares = np.sum(np.abs(self.shapes[row]) ** 2, axis=0)
-            whole = self._determinant_gradient(row, changes, np.ones_like(shares)) - (weighted @ jacobian).real
+            whole = (
+                self._determinant_gradient(row, changes, np.ones_like(shares)) - (weighted @ jacobian).real
+            )
             wanted = self._determinant_gradient(row, changes, 1 - shares) - (weighted @ free).real
-            total += Terms(0, wanted, wanted - whole, _gram(free, self.shapes[row], jacobian) / self.noise[row])
+            total += Terms(
+                0, wanted, wanted - whole, _gram(free, self.shapes[row], jacobian) / self.noise[row]
+            )
         scale = 2 / self.patch.redundancy
         return Terms(self.cost, scale * total.gradient, scale * total.tilt, scale * total.hessian)
 
@@ -185,7 +198,7 @@ def _gram(free: Array, shapes: Array, jacobian: Array) -> Array:
 
 
 def _variances(strengths: Array, overlaps: Array, power: Array, count: Array) -> tuple[Array, Array, Array]:
-    """Each row's likeliest ratio, its noise, and -log p. `overlaps` are the data's squares along B's singular vectors."""
+    """Each row's likeliest ratio, its noise, and -log p. `overlaps` are |B' U|^2 along B's singular vectors."""
     rows = np.arange(len(power))
     ratio = _USUAL_RATIO / strengths[:, -1]
     for decades in _SEARCHES:

@@ -11,7 +11,9 @@ import numpy as np
 from bnor.planes.scan.fit.spectra import Spectra
 from bnor.support.arrays import Array
 
-_IN_STEP = 0.02  # of a cell. A grid that drifts less than this from the cells, over the whole scan, follows them.
+_IN_STEP = (
+    0.02  # of a cell. A grid that drifts less than this from the cells, over the whole scan, follows them.
+)
 _MOST_ROWS = 24  # from which the points' covariance is found
 _ROUNDS = 8  # of filling the gaps and finding the covariance
 _MOSTLY_INSIDE = 0.6  # of a cell's points
@@ -43,7 +45,9 @@ def _interpolated(spectra: Spectra, axis: int, places: Array) -> Spectra:
     share = np.expand_dims(places - before, tuple(range(axis + 1, 0))).astype(np.float32)
     good = spectra.good.take(before, axis) & spectra.good.take(before + 1, axis)
     return spectra.mapped(
-        lambda values: good * ((1 - share) * values.take(before, axis) + share * values.take(before + 1, axis)),
+        lambda values: (
+            good * ((1 - share) * values.take(before, axis) + share * values.take(before + 1, axis))
+        ),
         good,
     )
 
@@ -68,7 +72,9 @@ def nodes_of(
     present = _by_cell(spectra.good, cell, added)
     some = _equalised(band.values[:: 1 + len(band.s) // _MOST_ROWS])
     samples = _by_cell(np.concatenate([some.real, some.imag]), cell, added)
-    weights = _weights(samples.reshape(len(samples), -1, present.shape[-1]), present.reshape(-1, present.shape[-1]))
+    weights = _weights(
+        samples.reshape(len(samples), -1, present.shape[-1]), present.reshape(-1, present.shape[-1])
+    )
     weights = weights.reshape(present.shape).astype(np.float32)
 
     good = weights.any(axis=-1)
@@ -91,7 +97,9 @@ def _equalised(values: Array) -> Array:
 def _by_cell(values: Array, cell: tuple[int, int], added: tuple[int, int]) -> Array:
     """(..., row, column, point) from (..., y, x), with zeros where a cell reaches past the scan."""
     *others, height, width = values.shape
-    margins = [(n, -(length + n) % side) for length, n, side in zip((height, width), added, cell, strict=True)]
+    margins = [
+        (n, -(length + n) % side) for length, n, side in zip((height, width), added, cell, strict=True)
+    ]
     padded = np.pad(values, [(0, 0)] * len(others) + margins)
     split = padded.reshape(*others, -1, cell[0], padded.shape[-1] // cell[1], cell[1]).swapaxes(-3, -2)
     return split.reshape(*split.shape[:-2], -1)

@@ -9,7 +9,7 @@ from scipy import fft, ndimage
 from bnor.planes.scan.fit.spectra import Spectra
 from bnor.support.arrays import Array
 
-_SIDE = 20  # nodes. A patch's cost grows with the fourth power of its side, and what it tells with about the fourth too.
+_SIDE = 20  # nodes. A longer side pins the waves down better, but a node's cost grows with its square.
 _MARGIN = 8  # nodes, by which the torus is larger. A wider one changes nothing.
 _NODES_FOR_A_FORCE = 1.5  # the fewest. With fewer, the forces fit almost any kernel.
 

@@ -11,7 +11,9 @@ from bnor.support.arrays import Array
 _NOISY = 10.0  # times the usual point's power of noise. A vibrometer's dropouts are far above that.
 _HARMLESS = 1e-3  # of the usual point's power. Less noise is no reason to lose a point.
 _VALUES_AT_ONCE = 2**21
-_ONSET = 0.1  # of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
+_ONSET = (
+    0.1  # of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
+)
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ def points_of(scan: Scan) -> Points:
             "or crop the scan to leave them out"
         )
     strips = np.array_split(scan.values, min(1 + scan.values.size // _VALUES_AT_ONCE, len(scan.y)), axis=1)
-    noise = np.concatenate([noise_power(strip.reshape(len(strip), -1)) for strip in strips]).reshape(live.shape)
+    noise = np.concatenate([noise_power(strip.reshape(len(strip), -1)) for strip in strips]).reshape(
+        live.shape
+    )
     power = np.concatenate([strip.var(axis=0) for strip in strips])
     limit = _NOISY * np.median(noise[live]) + _HARMLESS * np.median(power[live])
     return Points(missing, dead, live & (noise > limit), noise)

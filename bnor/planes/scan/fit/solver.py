@@ -87,7 +87,7 @@ def _prepared(patch: Patch, relation: Relation) -> Patch:
 def _finished(patch: Patch, relation: Relation) -> Patch:
     patch = _prepared(patch, relation)
     if patch.strays.any():  # weaker stray waves show once the strongest are gone
-        patch = cleaned((Solution(patch, relation)))
+        patch = cleaned(Solution(patch, relation))
     return patch
 
 
@@ -98,7 +98,9 @@ def _descended(here: Solved, steps: int, learns_prior: bool = True) -> Solved:
             here = replace(here, precision=precision)
         if -here.step @ here.gradient < _SETTLED:
             break
-        trials = (Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES)
+        trials = (
+            Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES
+        )
         tilt = here.terms.tilt
         there = next((trial for trial in trials if trial.merit(tilt) < here.merit(tilt)), None)
         if there is None:

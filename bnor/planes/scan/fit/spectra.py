@@ -14,13 +14,17 @@ from bnor.support.arrays import Array, spacing
 
 _SURVEYED_POINTS = 1024  # enough for a window, and for the mean power to a few per cent
 _VALUES_AT_ONCE = 2**20
-_ABOVE_NOISE = 1.5  # the mean power at which a signal ends. A wave so weak still stands out of an f-k picture.
+_ABOVE_NOISE = (
+    1.5  # the mean power at which a signal ends. A wave so weak still stands out of an f-k picture.
+)
 _FAINTEST = 1e-5  # of the peak's power
 _SMOOTHING = 7  # bins: enough to bridge the dips between a plate's resonances
 _DRIFTING = 2  # the first bins, which an offset or a drift fills
 _FEWEST_BINS = 16
 _FIRST_STEPS = 3  # which show whether the plate is at rest
-_STILL = 0.3  # of the usual power of its motion. A ringing plate has more at first, and one at rest next to none.
+_STILL = (
+    0.3  # of the usual power of its motion. A ringing plate has more at first, and one at rest next to none.
+)
 _MEDIAN_SQUARE = 0.455  # of a standard normal
 _CLEARLY = 1.5  # times the variance that noise gives to the points' levels
 

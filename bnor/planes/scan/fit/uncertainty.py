@@ -14,7 +14,7 @@ from bnor.measuring.scatter import scatter_shown
 from bnor.planes.scan.fit.likelihood import Solution
 from bnor.planes.scan.fit.patches import Patch, with_neighbours
 from bnor.planes.scan.fit.solver import Solved
-from bnor.planes.scan.relation import PARAMETERS, Relation
+from bnor.planes.scan.relation import Relation
 from bnor.support.arrays import Array
 
 _UNSEEN = 1e-6  # of the largest effect's power. Less is the rounding of single precision.
@@ -41,17 +41,20 @@ def uncertainty_of(solved: Solved) -> Uncertainty:
     pulls = [sum(_pull(Solution(patch, solved.relation)) for patch in tile) for tile in tiles]
     shifts = covariance @ np.hstack(pulls)
     fitted_away = pulls[0].T @ covariance @ pulls[0]
-    return Uncertainty(covariance, _by_edges(solved), shifts @ shifts.T, _scatter(tiles[0], solved.relation, fitted_away))
+    return Uncertainty(
+        covariance, _by_edges(solved), shifts @ shifts.T, _scatter(tiles[0], solved.relation, fitted_away)
+    )
 
 
 def _by_edges(solved: Solved) -> Array:
     """Along an edge, higher bands leave a layer that the ring's forces cannot make, and that passes for a kernel.
 
     Forces on the rim can make it, but they cost accuracy. So the step that they would cause is taken as an error.
+    It includes any step that the solver has left.
     """
     edged = [replace(patch, has_edges=True) for patch in solved.patches]
     if len({patch.place for patch in edged}) > _MOST_EDGED_TILES:
-        return np.zeros((PARAMETERS, PARAMETERS))
+        return np.outer(solved.step, solved.step)
     usable = [new if new.has_enough_nodes else old for new, old in zip(edged, solved.patches, strict=True)]
     step = Solved.at(usable, solved.relation, solved.precision).step
     return np.outer(step, step)

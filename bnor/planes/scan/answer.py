@@ -1,0 +1,156 @@
+"""A scanned plate's answer to a loading: for each draw, a sum of damped waves on a torus of nodes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from bnor.planes.courses import Course, Push, Release, damped_response
+from bnor.planes.grids import real_phases, unbounded_shape, wave_vectors_on
+from bnor.planes.request import CUT_OFF, PlaneRequest
+from bnor.planes.scan.plate import ScannedPlate
+from bnor.planes.scan.relation import MAP
+from bnor.support.arrays import Array
+from bnor.support.bands import QUANTILES
+from bnor.support.errors import warn
+from bnor.support.netcdf import axes, labelled, with_units
+from bnor.ways.arguments import refuse_too_much
+from bnor.ways.separation import NOTHING_SEEN, separated, signal_panels
+from bnor.ways.stated_error import stated_error
+
+_CURES = {
+    "trained": "the scan does not fix the waves' frequencies well enough for so late a time; look earlier",
+    "untrained": "this loading stirs waves that the scan did not hold; make it slower or wider, or see where "
+    "dispersion(k) is trained",
+    "samples": "this loading is too brief to be sampled; make it smoother",
+}
+_LESS = "ask for fewer cells, for fewer or earlier times, or for fewer members"
+_RESPONSE = 3000  # updates, for one wave's answer to one term
+_PHASES_AT_ONCE = 4096
+_ON_THE_RIM = (
+    0.01  # of a load's largest value. With more than this on the rim of the cells, it goes on outside.
+)
+_QUICKER = 1.2  # than the best fit's quickest wave, as a draw's may be
+
+
+@dataclass(frozen=True)
+class _Load:
+    """`shapes` (term, y, x) are accelerations or initial states. `doubt` is the share that sampling may miss."""
+
+    shapes: Array
+    course: Course
+    doubt: float = 0.0
+    is_spread: bool = True
+
+    @property
+    def is_cut_off(self) -> bool:
+        sizes = np.abs(self.shapes).max(axis=0)
+        on_the_rim = max(sizes[[0, -1]].max(), sizes[:, [0, -1]].max())
+        return bool(self.is_spread and on_the_rim > _ON_THE_RIM * sizes.max())
+
+
+def answer(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Dataset:
+    shape = _torus(request, plate)
+    draws = 1 + members
+    _refuse_if_too_much(request, shape, draws, terms=1)
+    y, x = (
+        (np.arange(count) + 0.5) * side for count, side in zip(request.cells, plate.size[::-1], strict=True)
+    )
+    loads = list(_loads(request, plate, y, x))
+    _refuse_if_too_much(request, shape, draws, terms=sum(len(load.shapes) for load in loads))
+    _warn_of(loads, request)
+
+    phases = real_phases(shape).reshape(-1, 2)
+    parts = np.array_split(phases, 1 + len(phases) // _PHASES_AT_ONCE)
+    omega = np.hstack([plate.waves.frequency(part, draws) for part in parts])
+    decay = np.hstack([plate.waves.decay(part, draws) for part in parts])
+    trained = plate.waves.is_trained(phases)
+    pushes = [fft.rfft2(load.shapes, shape).reshape(len(load.shapes), -1) for load in loads]
+
+    def at_the_nodes(spectra: Array) -> Array:
+        fields = fft.irfft2(spectra.reshape(draws, shape[0], -1), shape)
+        return fields[:, : len(y), : len(x)]
+
+    mean = np.empty((len(request.times), len(y), len(x)))
+    bands = np.empty((len(QUANTILES), *mean.shape))
+    spreads = np.empty((2, len(mean)))
+    for snapshot in range(len(mean)):
+        spectra = np.zeros(omega.shape, complex)
+        for load, push in zip(loads, pushes, strict=True):
+            spectra += np.einsum("tdp,tp->dp", damped_response(load.course, snapshot, omega, decay), push)
+        known, unknown = at_the_nodes(spectra * trained), at_the_nodes(spectra * ~trained)
+        mean[snapshot] = known[0] + unknown[0]
+        bands[:, snapshot] = np.quantile((known + unknown)[1:], QUANTILES, axis=0)
+        spreads[:, snapshot] = _spread(known), _spread(unknown)
+
+    sizes = np.linalg.norm(mean, axis=(1, 2))
+    causes = [*spreads, math.hypot(*(load.doubt for load in loads)) * sizes]
+    error = stated_error(sizes, dict(zip(_CURES.values(), causes, strict=True)))
+    wave = labelled(
+        {"boundary": request.boundary},
+        **axes(time=request.times, quantile=QUANTILES),
+        y=("y", y, "position along y"),
+        x=("x", x, "position along x"),
+        mean=("time y x", mean, "displacement of the nodes"),
+        bands=("quantile time y x", bands, "its quantiles"),
+        error=("time", error, "relative l2 error, as the draws' spread"),
+    )
+    return with_units(wave, plate.units)
+
+
+def _spread(fields: Array) -> float:
+    """The RMS l2 distance of the draws from the first."""
+    return math.sqrt(np.sum((fields[1:] - fields[0]) ** 2) / (len(fields) - 1))
+
+
+def _torus(request: PlaneRequest, plate: ScannedPlate) -> tuple[int, int]:
+    if request.boundary == "periodic":
+        return request.cells
+    frequency = plate.waves.relation.frequency(MAP)
+    rises = np.array([np.abs(np.diff(frequency, axis=axis)).max() for axis in (1, 0)])
+    speeds = rises * len(frequency) / (2 * np.pi)
+    return unbounded_shape(request.cells, _QUICKER * speeds * request.times[-1])
+
+
+def _refuse_if_too_much(request: PlaneRequest, shape: tuple[int, int], draws: int, terms: int) -> None:
+    waves = float(draws) * wave_vectors_on(shape)
+    output = (1.0 + len(QUANTILES)) * len(request.times) * math.prod(request.cells)
+    refuse_too_much(output + (14 + terms) * waves, _RESPONSE * waves * terms * len(request.times), _LESS)
+
+
+def _loads(request: PlaneRequest, plate: ScannedPlate, y: Array, x: Array) -> Iterator[_Load]:
+    times = request.times
+    for name in ("initial_displacement", "initial_velocity"):
+        if getattr(request, name) is not None:
+            yield _Load(request.state(name, (y, x)), Release(times, name == "initial_velocity"))
+
+    top = float(plate.waves.relation.frequency(MAP).max())
+    push = partial(Push, times, slow=plate.band[0], highest=top)
+    duration = times[-1] or 1 / top  # even where no time passes, a faulty pulse is named
+    for sources in request.by_pulse():
+        shapes = np.zeros((1, len(y), len(x)))
+        for source in sources:
+            shapes[0, source.row, source.column] += 1 / (plate.density * np.prod(plate.size))
+        pulse = signal_panels(sources[0].signal, duration)
+        yield _Load(shapes, push(pulse), pulse.doubt, is_spread=False)
+
+    steps = 64 + math.ceil(top * duration)  # one for each radian of the quickest wave
+    if request.force is not None and (force := separated(request.forces, (y, x), (y, x), duration, steps)):
+        yield _Load(force.shapes((y, x)) / plate.density, push(force.courses), force.doubt)
+
+
+def _warn_of(loads: list[_Load], request: PlaneRequest) -> None:
+    def is_nothing(load: _Load) -> bool:
+        return not load.shapes.any() or (
+            isinstance(load.course, Push) and not load.course.pulses.values.any()
+        )
+
+    has_a_force = any(load.is_spread and isinstance(load.course, Push) for load in loads)
+    if all(map(is_nothing, loads)) or (request.force is not None and not has_a_force):
+        warn(NOTHING_SEEN)
+    if request.boundary == "unbounded" and any(load.is_cut_off for load in loads):
+        warn(CUT_OFF)

@@ -1,0 +1,164 @@
+"""The verdicts on the fit to a scan."""
+
+import numpy as np
+
+from bnor.measuring.scatter import scatter_in_words
+from bnor.measuring.transform import HIGHEST
+from bnor.planes.scan.fit.fit import ScanFit
+from bnor.planes.scan.fit.hits import Hit
+from bnor.planes.scan.fit.repeats import Repeats
+from bnor.planes.scan.relation import MAP
+from bnor.planes.scan.waves import Waves
+from bnor.support.arrays import Array
+from bnor.support.checks import Check, judged
+from bnor.support.units import Units
+
+_MOST_MISFIT = 0.05  # of the signal's power. Cells that differ by 5 % leave about 2 %.
+_MOST_STRAYS = 0.01  # of it: a second mode with a tenth of the amplitude
+_MOST_ALIASED = 0.01  # of the f-k peaks' power
+_MOST_LEFT_OUT = 0.5  # of the points that were measured. The holes of a plate may be a good part of them.
+_LARGEST_SCATTER = 0.06  # up to which first order was borne out
+_OFF_PERIOD = 0.25  # cycles over the scan: twice what a pattern's place is known to
+_LONG_WAVES = np.pi / 2  # phases below which a first band is nearly straight
+# Group over phase velocity. It is 1 in a membrane, 2 in a thin plate, and 0.6 halfway up a heavy cell's band.
+_SLOWEST_GROUP = 0.45
+_GROWING = 0.5  # of the trained waves: more must not grow in 97.5 % of the draws
+
+
+def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dict[str, Check]:
+
+    return {
+        "fit": _fit(fit, units),
+        "single_mode": _single_mode(fit, waves),
+        "period": _period(fit, units),
+        "aliasing": _aliasing(fit, waves, units),
+        "points": _points(fit),
+        "passive": _passive(waves),
+        "scatter": judged(
+            np.median(scatter) < _LARGEST_SCATTER,
+            f"The cells' scatter is {scatter_in_words(scatter, 'mass')} (limit {100 * _LARGEST_SCATTER:.0f} %).",
+            "The bands rest on cells that are nearly alike. Crop the scan to a part without flaws, clamps or seams.",
+        ),
+    }
+
+
+def _fit(fit: ScanFit, units: Units) -> Check:
+    survey = fit.survey
+    low, high = map(units.frequency_text, fit.band)
+    return judged(
+        survey.misfit_share < _MOST_MISFIT and survey.trained.any(),
+        f"From {low} to {high}, {survey.misfit_share:.2%} of the signal's power is unexplained "
+        f"(limit {_MOST_MISFIT:.0%}), and {survey.trained.mean():.0%} of the zone's waves are trained.",
+        "The scan is no single wave in a plate that is the same all over. Look for a second mode, for a wrong period, "
+        "for an edge or a wide load within the scan, and for points whose hits differ in strength or timing.",
+    )
+
+
+def _single_mode(fit: ScanFit, waves: Waves) -> Check:
+    share = fit.survey.stray_share
+    if fit.periodic and not _is_a_first_band(fit, waves):
+        return Check(
+            False,
+            "The waves are those of a second mode or a higher band: their frequency does not rise from 0 with the "
+            "wavenumber. Hit more softly, so that the first band is stirred.",
+        )
+    return judged(
+        share < _MOST_STRAYS,
+        f"Waves of a second mode hold {share:.2%} of the signal's power (limit {_MOST_STRAYS:.0%}).",
+        "They were set aside, and the kernel is that of the strongest mode alone. Check that it is the one that you "
+        "want, by the figure of contours. If the plate has cells, a wrong period makes such waves too.",
+    )
+
+
+def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
+    """Whether the peaks move outwards, and the longest waves point back to a frequency of 0."""
+    phases = MAP[waves.trained & (np.linalg.norm(MAP, axis=-1) < _LONG_WAVES)]
+    stretch = 1.01
+    rises = np.log(waves.relation.frequency(stretch * phases) / waves.relation.frequency(phases))
+    points_back = not len(phases) or np.median(rises) / np.log(stretch) > _SLOWEST_GROUP
+    return bool(points_back and all(hit.band.rises for hit in fit.hits))
+
+
+def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
+    if any(_ends_with_the_samples(hit) for hit in fit.hits):
+        return Check(
+            False,
+            f"The waves go on past {HIGHEST:.0%} of the Nyquist frequency, so quicker ones may be aliased into the "
+            "band. Sample more often in time, or filter before sampling.",
+        )
+    if fit.periodic:
+        return Check(True, "The band ends well below the Nyquist frequency.")
+    if not _is_a_first_band(fit, waves):
+        return Check(
+            False,
+            "The waves' frequency does not rise from 0 with their wavenumber, so they are aliased, or belong to a "
+            "mode with a cut-off. Scan with the points closer together, or hit more softly.",
+        )
+    hit = max(fit.hits, key=lambda hit: hit.band.beyond)
+    return judged(
+        hit.band.beyond < _MOST_ALIASED,
+        f"{hit.band.beyond:.2%} of the waves' power lies above {units.frequency_text(hit.band.high)}, and is too "
+        f"short for the grid (limit {_MOST_ALIASED:.0%}).",
+        "Those waves are aliased, and were left out. Scan with the points closer together to learn them, or give "
+        "period if the plate has cells.",
+    )
+
+
+def _ends_with_the_samples(hit: Hit) -> bool:
+    return bool(hit.band.high > 0.95 * HIGHEST * np.pi / hit.nodes.dt)
+
+
+def _period(fit: ScanFit, units: Units) -> Check:
+    hit = max(fit.hits, key=lambda hit: len(hit.repeats.vectors))
+    repeats = hit.repeats
+    if not len(repeats.vectors):
+        return Check(True, "The scan shows no period of its own. With one point in each cell it cannot.")
+    shown = f"The strength of the motion repeats {_in_words(repeats, units)}."
+    cure = "Give that as period, or a multiple of it if the cells have a finer pattern."
+    if not fit.periodic:
+        return Check(False, f"{shown} So the plate is not uniform. {cure}")
+    orders = repeats.vectors * hit.size / (2 * np.pi)
+    is_on = (np.abs(orders - orders.round()) * repeats.extent / hit.size < _OFF_PERIOD).all(axis=1)
+    multiples = np.gcd.reduce(orders[is_on].round().astype(int), axis=0, initial=0)
+    given = f"{hit.size[0]:g} by {hit.size[1]:g}"
+    if not is_on[0] or multiples.max() > 1:
+        return Check(
+            False,
+            f"{shown} That does not fit the period of {given}. {cure} With fewer than two points in a cell, what "
+            "repeats is an alias of the true period.",
+        )
+    return Check(True, f"{shown} That fits the period of {given}.")
+
+
+def _in_words(repeats: Repeats, units: Units) -> str:
+    """The deepest pattern along each axis."""
+    words = []
+    for axis, components, extent in zip("xy", np.abs(repeats.vectors.T), repeats.extent, strict=True):
+        if len(varying := components[components * extent > 2 * np.pi]):
+            words.append(
+                " ".join(filter(None, [f"every {2 * np.pi / varying[0]:.3g}", units.x, f"along {axis}"]))
+            )
+    return " and ".join(words)
+
+
+def _points(fit: ScanFit) -> Check:
+    missing, dead, noisy, misfitting = fit.left_out.sum(axis=0)
+    points = sum(hit.points.good.size for hit in fit.hits)
+    hits = f" in {len(fit.hits)} hits" if len(fit.hits) > 1 else ""
+    return judged(
+        dead + noisy < _MOST_LEFT_OUT * (points - missing),
+        f"Of {points} points{hits}, {missing} are missing, {dead} dead and {noisy} noisy, and {misfitting} nodes "
+        "follow no wave. All those were left out.",
+        "So many bad points suggest a poor surface or a scan that reaches past the plate; look at it with "
+        "`bnor inspect --plot`.",
+    )
+
+
+def _passive(waves: Waves) -> Check:
+    phases = MAP[waves.trained][::4]
+    growing = np.mean(np.quantile(waves.unclipped_decay(phases), 0.975, axis=0) < 0) if len(phases) else 0
+    return judged(
+        growing < _GROWING,
+        f"{growing:.0%} of the trained waves clearly grow in time (limit {_GROWING:.0%}).",
+        "Their damping is given as 0. Check that time runs forwards, and that no gain changes during the record.",
+    )

@@ -1,0 +1,134 @@
+"""Where in the zone the scan has waves, and how well the fit explains them there."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from bnor.planes.scan.fit.hits import Hit
+from bnor.planes.scan.fit.likelihood import Solution
+from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.fit.picture import picture
+from bnor.planes.scan.fit.solver import Solved
+from bnor.planes.scan.relation import MAP, MAP_SHAPE
+from bnor.support.arrays import Array
+
+_ON_THE_WAVE = 0.02  # of its frequency: the rows that show a wave's own energy
+_ROUND_THE_WAVE = 0.1  # and those in which another band would disturb it
+_ABOVE = np.linspace(1.03, 1.25, 6)  # of the band's top: rows that are not fitted, and only looked at
+
+_LIT = 20.0  # a wave's power over the misfit's. Noise alone reaches about 5.
+_NO_SIDE_LOBE = 0.006  # of the strongest wave at its frequency. The first side lobe has 0.005.
+_UNEXPLAINED = 0.1  # of the power round a wave. With more, its frequency was several per cent off in trials.
+
+# Of log w, where nothing is known. At a zone's edge, a band that was not seen was 10 % off within a third of a radian.
+_DOUBT_A_RADIAN = 0.25
+_MOST_DOUBT = 0.3
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The maps are (y, x) over the phases MAP. The shares are of the power of the fitted rows, less the noise.
+
+    Args:
+        trained: Whether the scan holds this wave, and the fit explains it.
+        doubt: The deviation of log w that the misfit allows, or that is assumed where the wave is not trained.
+        stray_share: That in waves which are far from the kernel's.
+        misfit_share: That which nothing explains.
+    """
+
+    trained: Array
+    doubt: Array
+    stray_share: float
+    misfit_share: float
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """Over patches, in units of the noise. The first five are maps."""
+
+    lit: Array
+    on_the_wave: Array
+    strongest: Array
+    round_the_wave: Array
+    unexplained: Array
+    signal: float
+    strays: float
+    misfit: float
+
+    def __add__(self, other: "_Sums") -> "_Sums":
+        return _Sums(*(vars(self)[name] + vars(other)[name] for name in vars(self)))
+
+
+def survey_of(solved: Solved, hits: Sequence[Hit]) -> Survey:
+    frequency = solved.relation.frequency(MAP)
+    first, *others = _sums(solved, hits, frequency)
+    sums = sum(others, first)
+    share = np.maximum(sums.unexplained, 0) / np.maximum(sums.round_the_wave, np.finfo(float).tiny)
+    trained = (sums.lit > _LIT * np.sqrt(len(solved.patches))) & (share < _UNEXPLAINED)
+    trained &= sums.on_the_wave > _NO_SIDE_LOBE * sums.strongest
+
+    # A misfit of this share in power is one of its root in phase, which may be spread over a patch's side.
+    side = np.mean([min(patch.used.shape) for patch in solved.patches])
+    doubt = np.sqrt(np.minimum(share, _UNEXPLAINED)) / side + _DOUBT_A_RADIAN * _distance_from(trained)
+    signal = max(sums.signal, np.finfo(float).tiny)
+    return Survey(trained, np.minimum(doubt, _MOST_DOUBT), sums.strays / signal, max(sums.misfit, 0) / signal)
+
+
+def _sums(solved: Solved, hits: Sequence[Hit], frequency: Array) -> Iterator[_Sums]:
+    for patch in solved.patches:
+        yield _of_a_patch(Solution(patch, solved.relation), frequency, is_fitted=True)
+        nodes = hits[patch.hit].nodes
+        rows = np.unique(np.searchsorted(nodes.omega, _ABOVE * patch.spectra.omega[-1]))
+        if len(rows := rows[rows < len(nodes.s)]):
+            above = with_rows(patch, hits[patch.hit], rows)
+            yield _of_a_patch(Solution(above, solved.relation), frequency, is_fitted=False)
+
+
+def with_rows(patch: Patch, hit: Hit, rows: Array) -> Patch:
+    """The same nodes and forces, at other `rows` of its hit."""
+    spectra = hit.nodes.mapped(lambda values: values[:, *patch.tile], patch.spectra.good).rows(rows)
+    return replace(
+        patch, spectra=spectra, tapering=spectra.tapering, strays=np.zeros((len(rows), *patch.torus), bool)
+    )
+
+
+def _of_a_patch(solution: Solution, frequency: Array, is_fitted: bool) -> _Sums:
+    spectra = solution.patch.spectra
+    data = _both_ways(picture(spectra.values, solution.patch.used, MAP_SHAPE)) / spectra.noise
+    misfit = _both_ways(picture(solution.residual_map, solution.patch.used, MAP_SHAPE)) / spectra.noise
+    omega = spectra.omega[:, None, None]
+    widths = np.gradient(omega, axis=0) if len(omega) > 1 else _ROUND_THE_WAVE * omega
+
+    def near(share: float) -> Array:
+        return np.exp(-(((omega - frequency) / np.hypot(share * frequency, widths)) ** 2) / 2)
+
+    is_within = is_fitted & (frequency > omega[0]) & (frequency < omega[-1])
+    on = is_within * near(_ON_THE_WAVE) / np.maximum(near(_ON_THE_WAVE).sum(axis=0), 1)
+    around = near(_ROUND_THE_WAVE) * widths
+    noise = solution.noise / spectra.noise
+    return _Sums(
+        lit=np.sum(on * (data / noise[:, None, None] - 1), axis=0),
+        on_the_wave=np.sum(on * data, axis=0),
+        strongest=np.sum(on * data.max(axis=(1, 2), keepdims=True), axis=0),
+        round_the_wave=np.sum(around * data, axis=0),
+        unexplained=np.sum(around * (misfit - 1), axis=0),
+        signal=is_fitted * np.sum(solution.power / spectra.noise - len(solution.patch.nodes)),
+        strays=is_fitted * np.sum(solution.stray_power / spectra.noise),
+        misfit=is_fitted * np.sum(solution.count * (noise - 1)),
+    )
+
+
+def _both_ways(power: Array) -> Array:
+    """A wave tells as much of the one that goes the other way."""
+    return (power + np.roll(power[:, ::-1, ::-1], 1, axis=(1, 2))) / 2
+
+
+def _distance_from(trained: Array) -> Array:
+    """In radians, on a zone that repeats. The nearest untrained phases lie on its border, so theirs is 0."""
+    if not trained.any():
+        return np.full(trained.shape, np.inf)
+    rows, columns = trained.shape
+    steps = distance_transform_edt(~np.tile(trained, (3, 3)))[rows : 2 * rows, columns : 2 * columns]
+    return np.maximum(steps - 1, 0) * 2 * np.pi / rows

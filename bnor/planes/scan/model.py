@@ -1,0 +1,228 @@
+"""The model of a scanned plate, for use in a notebook or a script."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bnor.measuring.scatter import scatter_in_words
+from bnor.planes.request import request_of, wave_vectors_of
+from bnor.planes.scan import curves
+from bnor.planes.scan.answer import answer
+from bnor.planes.scan.plate import LEFT_OUT
+from bnor.planes.scan.store import PLATE
+from bnor.support.arrays import Array
+from bnor.support.atomic import PathLike
+from bnor.support.bands import QUANTILES
+from bnor.support.errors import InputError, warn
+from bnor.support.netcdf import axes, labelled, with_units
+from bnor.ways.arguments import whole_number
+from bnor.ways.datasets import write_table
+from bnor.ways.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEWEST_MEMBERS = 8
+
+
+class ScanModel(Model):
+    """A plate's first band, learnt from a scan, with its posterior. Get one from `fit` or `load`.
+
+    It has one node in each cell. With the damping d of each wave,
+
+        density * (d/dt + d)^2 u[n] = dx * dy * sum_r K_r (u[n + r] - u[n]) + f[n],  over all offsets r between cells
+
+    `dispersion`, `group_velocity` and `damping` each return `mean`, its standard deviation `error`, its quantiles
+    `bands`, and whether the wave is `trained`. Where it is not, `error` and `bands` are NaN, `mean` is a guess,
+    and an `ExtrapolationWarning` says so.
+
+    Args:
+        groups: Those of lattice.nc.
+    """
+
+    _description = "one node a cell, learnt from a scan"
+
+    def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
+        super().__init__(groups)
+        self._plate = PLATE.restore(groups["model"])
+
+    def _rows(self) -> dict[str, str]:
+        plate = self._plate
+        stop = "not reached by the scan's waves" if plate.waves.periodic else "none in a uniform plate"
+        if math.isfinite(self.band_stop):
+            low, high = self.band_stop_interval
+            stop = f"{self._units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
+        places = [
+            f"at ({x:.4g}, {y:.4g})" if np.isfinite(x) else "not within the scan" for x, y in plate.places
+        ]
+        counts = plate.left_out.sum(axis=0)
+        left_out = [f"{count} {reason}" for reason, count in zip(LEFT_OUT, counts, strict=True) if count]
+        return {
+            "band stop": stop,
+            "cells": f"{plate.size[0]:.4g} by {plate.size[1]:.4g} {self._units.x}".strip(),
+            "cells' scatter": scatter_in_words(plate.scatter, "mass"),
+            "hit" if len(places) == 1 else "hits": "; ".join(places),
+            "left out": ", ".join(left_out) or "no points",
+            "learnt from": f"a scan, from {plate.band[0]:.4g} to {plate.band[1]:.4g}",
+            "trained": f"{plate.waves.trained.mean():.0%} of the zone",
+        }
+
+    @property
+    def highest_trained_frequency(self) -> float:
+        """The angular frequency of the highest trained wave. Lower ones may be untrained in other directions."""
+        return self._plate.waves.highest
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """A cell's sides (x, y): the period, or for a uniform plate the distance between its nodes."""
+        return self._plate.size
+
+    @property
+    def band_stop(self) -> float:
+        """The top of the first band, if the scan's waves reach it undisturbed by a second band. Otherwise NaN."""
+        return float(self._plate.waves.tops[0])
+
+    @property
+    def band_stop_interval(self) -> tuple[float, float]:
+        """Its central 95 % interval."""
+        low, high = np.quantile(self._plate.waves.tops, [0.025, 0.975])
+        return float(low), float(high)
+
+    def dispersion(self, k: ArrayLike) -> xr.Dataset:
+        """The angular frequency.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+        """
+        return _with_a_warning(curves.dispersion(self._plate, wave_vectors_of(k)))
+
+    def group_velocity(self, k: ArrayLike) -> xr.Dataset:
+        """Its slope over the wave vector, with a further dimension `axis` for x and y.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+        """
+        return _with_a_warning(curves.group_velocity(self._plate, wave_vectors_of(k)))
+
+    def damping(self, k: ArrayLike) -> xr.Dataset:
+        """The rate d at which a free wave's amplitude decays in time. Its loss factor is 2 d over its frequency.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+        """
+        return _with_a_warning(curves.damping(self._plate, wave_vectors_of(k)))
+
+    def scatter(self) -> xr.Dataset:
+        """`median` and `bands(quantile)` of the deviation of a node's mass that would scatter as the cells do."""
+        draws = self._plate.scatter
+        return labelled(
+            **axes(quantile=QUANTILES),
+            median=("", np.median(draws), "deviation of a node's mass, over its mean"),
+            bands=("quantile", np.quantile(draws, QUANTILES), "its quantiles"),
+        )
+
+    def hits(self) -> xr.Dataset:
+        """Each one's `x(hit)` and `y(hit)`, or NaN if it lies outside the scan; and `left_out(hit, reason)`."""
+        plate = self._plate
+        found = labelled(
+            hit=("hit", list(plate.hits), "name of the hit"),
+            reason=("reason", list(LEFT_OUT), "why a point was left out"),
+            x=("hit", plate.places[:, 0], "position along x"),
+            y=("hit", plate.places[:, 1], "position along y"),
+            left_out=("hit reason", plate.left_out, "number of points"),
+        )
+        return with_units(found, plate.units)
+
+    def kernel(self) -> xr.Dataset:
+        """`mean(xi_y, xi_x)` and `bands(quantile, xi_y, xi_x)` of the kernel K, in modulus / length^4.
+
+        Every wave enters every bond, so the bands are wide unless the whole zone is trained.
+        """
+        return curves.kernel(self._plate)
+
+    def write_kernel_table(self, path: PathLike) -> None:
+        """Write the kernel as CSV, with one row for each bond.
+
+        Args:
+            path: The file. Its columns are xi_x, xi_y, kernel, its quantiles, dx, density and dy.
+        """
+        kernel = self.kernel().stack(bond=["xi_y", "xi_x"])
+        bonds = kernel.isel(bond=kernel["mean"].values != 0)
+        columns = {"xi_x": bonds["xi_x"], "xi_y": bonds["xi_y"], "kernel": bonds["mean"]}
+        columns |= {f"q{level:g}": bonds["bands"].sel(quantile=level) for level in QUANTILES}
+        write_table(path, columns | {"dx": self.size[0], "density": self._plate.density, "dy": self.size[1]})
+
+    def plot(self, kind: Literal["diagram", "contours", "snapshot"] = "diagram") -> "Figure":
+        """A matplotlib figure.
+
+        Args:
+            kind: The band diagram, contours of frequency over the f-k picture, or a snapshot beside the fit.
+        """
+        from bnor.planes.scan.plots import shown  # matplotlib is slow to import
+
+        return shown(kind, self._groups)
+
+    def predict(
+        self,
+        cells: Sequence[int],
+        times: ArrayLike,
+        *,
+        point_sources: Sequence[tuple[float, float, Callable[[Array], ArrayLike]]] = (),
+        force: Callable[[Array, Array, Array], ArrayLike] | None = None,
+        initial_displacement: Callable[[Array, Array], ArrayLike] | None = None,
+        initial_velocity: Callable[[Array, Array], ArrayLike] | None = None,
+        boundary: Literal["periodic", "unbounded"] = "periodic",
+        members: int = 100,
+    ) -> xr.Dataset:
+        """Solve the model for a new loading. Loads take NumPy arrays, add up, and are taken at the cells' centres.
+
+        Args:
+            cells: How many cells there are along (x, y). The first one's corner is the origin.
+            times: When to look, of shape (n,). They are sorted.
+            point_sources: Each is (x, y, pulse): a force pulse(t) per unit thickness, on the node of that cell.
+            force: The body force per unit volume f(x, y, t), where x is a row and y a column.
+            initial_displacement: u(x, y) at time 0.
+            initial_velocity: u_t(x, y) at time 0.
+            boundary: Whether waves that leave come back on the other side, or go for good.
+            members: How many draws the bands are made from.
+
+        Returns:
+            The nodes' displacement `mean(time, y, x)`, its `bands(quantile, time, y, x)`, and the draws' relative
+            l2 spread `error(time)`.
+
+        Warns:
+            ExtrapolationWarning: That error is above 5 %, the loading is zero wherever it was sampled, or it
+                reaches the rim of the cells in an unbounded plane.
+        """
+        most = len(self._plate.scatter) - 1
+        if not _FEWEST_MEMBERS <= whole_number("members", members) <= most:
+            raise InputError(f"members: give from {_FEWEST_MEMBERS} to {most}")
+        request = request_of(
+            cells,
+            times,
+            point_sources,
+            size=self.size,
+            points=1,
+            force=force,
+            initial_displacement=initial_displacement,
+            initial_velocity=initial_velocity,
+            boundary=boundary,
+            resolved=False,
+        )
+        return answer(request, self._plate, int(members))
+
+
+MODEL = ScanModel
+
+
+def _with_a_warning(curve: xr.Dataset) -> xr.Dataset:
+    if untrained := int((~curve["trained"]).sum()):
+        warn(
+            f"the scan held no clear wave at {untrained} of these {curve.sizes['k']} wave vectors, so `mean` is only "
+            "a guess there; keep those that are `trained`"
+        )
+    return curve

@@ -1,0 +1,51 @@
+"""A scanned plate's part of a study's summary."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bnor.planes.scan import curves
+from bnor.planes.scan.model import ScanModel
+from bnor.planes.scan.relation import MAP
+from bnor.planes.scan.store import PLATE
+from bnor.support.checks import Check
+from bnor.ways.document import Block, Heading, Table, with_band
+from bnor.ways.results import Results
+
+_SHOWN_WAVES = 8
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    return ScanModel(results.groups("lattice")).checks
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    return {"sampled band stop: lattice": ScanModel(results.groups("lattice")).band_stop}
+
+
+def blocks_of(results: Results) -> Iterator[Block]:
+    yield Table(["quantity", "value"], list(ScanModel(results.groups("lattice"))._rows().items()))
+    plate = PLATE.restore(results["lattice/model"])
+    phases = MAP[plate.waves.trained & (MAP[..., 1] >= 0)]
+    if not len(phases):
+        return
+    ascending = phases[np.argsort(plate.waves.relation.frequency(phases))]
+    k = (
+        ascending[((np.arange(_SHOWN_WAVES) + 0.5) ** 2 / _SHOWN_WAVES**2 * len(phases)).astype(int)]
+        / plate.size
+    )
+    units = plate.units
+    velocity = curves.group_velocity(plate, k)
+    columns = {
+        f"angular frequency {units.frequency}": curves.dispersion(plate, k),
+        f"group velocity along x {units.speed}": velocity.sel(axis="x"),
+        f"along y {units.speed}": velocity.sel(axis="y"),
+        f"rate of decay {units.time and f'1/{units.time}'}": curves.damping(plate, k),
+    }
+    yield Heading(3, "Some trained waves")
+    yield "Each with half the width of its 95 % band."
+    rows = [
+        [f"{kx:.4g}, {ky:.4g}", *(with_band(curve.isel(k=number)) for curve in columns.values())]
+        for number, (kx, ky) in enumerate(k)
+    ]
+    yield Table([f"wave vector {units.wavenumber}", *columns], rows)
