@@ -10,14 +10,16 @@ from scipy.ndimage import uniform_filter1d
 from bnor.files.scans.scan import Scan
 from bnor.planes.scan.fit.guess import guessed
 from bnor.planes.scan.fit.hits import Hit, hits_of
-from bnor.planes.scan.fit.patches import Patch, patch_of, tiles_of, with_neighbours
+from bnor.planes.scan.fit.patches import Patch, Tile, patch_of, tiles_of, with_neighbours
 from bnor.planes.scan.fit.solver import Solved, solved
 from bnor.planes.scan.fit.survey import Survey, survey_of
 from bnor.planes.scan.fit.uncertainty import Uncertainty, uncertainty_of
 from bnor.planes.scan.relation import ZONE, Relation
 from bnor.support.arrays import Array
 
-_MOST_ROWS = 48  # of a hit. The window makes neighbours so alike that more add little.
+_MOST_ROWS = 48  # of a patch. The window makes neighbours so alike that more add little.
+_FEWEST_ROWS = 20  # Many patches take the rows in turns, since their noise soon matters less than their misfit.
+_ROWS_OF_ALL = 300
 _PAST_THE_TOP = 1.08  # The window blurs the frequencies, so rows just above a band still tell of its top.
 _EVENING = 0.6  # A peak counts by its power over its row's to this power: strong rows lead, and weak ones still count.
 
@@ -63,7 +65,9 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     hits = hits_of(scans, period)
     guess = _guess(hits)
     top = guess.frequency(ZONE).max() if period is not None else math.inf
-    patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, top)]
+    tiles = tiles_of(hits[0].nodes.good.shape)
+    rows = int(np.clip(_ROWS_OF_ALL / len(tiles) / len(hits), _FEWEST_ROWS, _MOST_ROWS))
+    patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, tiles, top, rows)]
     best = solved(patches, guess)
     return ScanFit(hits, period is not None, best, uncertainty_of(best), survey_of(best, hits))
 
@@ -80,16 +84,17 @@ def _guess(hits: Sequence[Hit]) -> Relation:
     return guessed(omega, phases, np.concatenate(weights), min(hits[0].nodes.good.shape))
 
 
-def _patches(number: int, hit: Hit, top: float) -> list[Patch]:
+def _patches(number: int, hit: Hit, tiles: Sequence[Tile], top: float, most_rows: int) -> list[Patch]:
     high = _PAST_THE_TOP * top if math.isfinite(top) else hit.band.high
     rows = np.flatnonzero((hit.nodes.omega >= hit.band.low) & (hit.nodes.omega <= high))
-    spectra = hit.nodes.rows(rows[::-1][:: 1 + len(rows) // _MOST_ROWS][::-1])
+    stride = 1 + len(rows) // most_rows
     forced = with_neighbours(hit.first_moved)
-    patches = [patch_of(number, spectra, forced, tile) for tile in tiles_of(spectra.good.shape)]
+    turns = enumerate(tiles, start=len(rows) - 1 + number)  # so that the first has the highest row
+    patches = [patch_of(number, hit.nodes, rows[turn % stride :: stride], forced, tile) for turn, tile in turns]
     if enough := [patch for patch in patches if patch.has_enough_nodes]:
         return enough
-    rows, columns = spectra.good.shape
+    height, width = hit.nodes.good.shape
     raise hit.refuse(
-        f"it has {spectra.good.sum()} usable nodes, on {columns} x {rows} cells, which is too few to tell the waves "
+        f"it has {hit.nodes.good.sum()} usable nodes, on {width} x {height} cells, which is too few to tell the waves "
         "from what drives them; scan at least 8 x 8 cells, and more if many points are missing"
     )

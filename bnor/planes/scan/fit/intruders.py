@@ -26,7 +26,8 @@ _WEAKEST_STRAY = 0.1  # of its row's strongest: above the side lobes
 _SECOND_BAND = (
     0.03  # of a row's power, unexplained. Below a second band it is under 1 %, and within one over 10 %.
 )
-_JUMP = 10.0  # over the lower rows' share. Unequal cells and a second mode raise all rows alike.
+_JUMP = 10.0  # over the share a little lower down. That of unequal cells or of a second mode rises more slowly.
+_BEFORE = (0.6, 0.85)  # of the way up to a row: where that share is taken
 _STAYS = 3  # rows
 _ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
 _FEWEST_ROWS = 6
@@ -94,6 +95,7 @@ def second_band(solution: Solution) -> float:
     misfit = solution.stray_power + solution.count * (solution.noise - _ROOM_FOR_NOISE * spectra.noise)
     shares = np.maximum(misfit, 0) / solution.power
     for row in range(max(len(shares) // 3, _FEWEST_ROWS), len(shares)):
-        if shares[row : row + _STAYS].min() > max(_SECOND_BAND, _JUMP * np.median(shares[:row])):
+        before = np.median(shares[slice(*(round(share * row) for share in _BEFORE))])
+        if shares[row : row + _STAYS].min() > max(_SECOND_BAND, _JUMP * before):
             return float(spectra.omega[row])
     return math.inf

@@ -29,22 +29,24 @@ _DISTINCT = 1e-3  # of the strongest singular value, below which stray waves are
 
 @dataclass(frozen=True)
 class Terms:
-    """-log p with its derivatives, all over the rows' redundancy.
+    """Each is over the rows' redundancy.
 
-    `gradient` leaves out what pulls on the relation only through the forces' prior. That pull would have all
-    directions equally forced, and bends the relation where they are not. `tilt` is `gradient` less the cost's own.
+    Args:
+        misfit: The part of -log p that the residual makes.
+        gradient: That of -log p, with each shape weighted by how much of it is noise. Through the others, the
+            forces' prior would ask for all directions to be equally forced, and bend the relation where they are not.
+        hessian: Gauss and Newton's.
     """
 
-    cost: float
+    misfit: float
     gradient: Array
-    tilt: Array
     hessian: Array
 
     def __add__(self, other: "Terms") -> "Terms":
-        return Terms(*(vars(self)[name] + vars(other)[name] for name in vars(self)))
+        return Terms(self.misfit + other.misfit, self.gradient + other.gradient, self.hessian + other.hessian)
 
 
-NO_TERMS = Terms(0.0, np.zeros(PARAMETERS), np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS)))
+NO_TERMS = Terms(0.0, np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS)))
 
 
 class Solution:
@@ -59,8 +61,8 @@ class Solution:
         residual: (row, node).
         noise: (row): its variance, which includes all misfit.
         power: (row): the data's, summed over the nodes.
-        stray_power: (row): the part of that which lies in stray waves.
         count: (row): the nodes, less the stray waves.
+        cost: -log p, over the rows' redundancy.
     """
 
     def __init__(self, patch: Patch, relation: Relation) -> None:
@@ -76,7 +78,7 @@ class Solution:
         self._paths = patch.flat(patch.nodes[:, None] - patch.sources)
         self._strays = [self._stray_axes(of_row) for of_row in patch.strays]
 
-        carried = self._green[:, self._paths]
+        carried = self._green.take(self._paths, axis=1)
         self._tapering = fft.fft2(patch.tapering, patch.torus) / np.float64(patch.spectra.dt**2)
         untapered = patch.spectra.values - self._on_the_patch(self.response * self._tapering)
         values = untapered[:, patch.used]
@@ -85,19 +87,18 @@ class Solution:
             carried[row] = self.unstrayed(row, carried[row])
             values[row] = self.unstrayed(row, values[row])
         power = np.sum(np.abs(values) ** 2, axis=1)
-        self.stray_power = self.power - power
         self.count = len(patch.nodes) - np.array([axes.shape[1] for axes in self._strays])
 
         strengths, turns = np.linalg.eigh(_adjoint(carried) @ carried)
         strengths = np.maximum(strengths, 0)
         fields = carried @ turns
-        overlaps = np.abs(_times(_adjoint(fields), values)) ** 2
+        overlaps = np.abs(_along(fields, values)) ** 2
         ratio, self.noise, costs = _variances(strengths, overlaps, power, self.count)
         scales = (strengths + 1 / ratio[:, None])[:, None] ** -0.5
         self.shapes = fields * scales
         self.mixtures = turns * scales
         self.forces = self._likeliest_forces(values) + self._tapering
-        self.residual = values - _times(self.shapes, _times(_adjoint(self.shapes), values))
+        self.residual = values - _times(self.shapes, _along(self.shapes, values))
         self.cost = float(costs.sum()) / patch.redundancy
 
     def _stray_axes(self, is_stray: Array) -> Array:
@@ -113,12 +114,17 @@ class Solution:
     def unexplained(self, row: int, fields: Array) -> Array:
         """What neither the forces nor the stray waves can make of `fields` (node, ...): noise C^-1 times them."""
         fields = self.unstrayed(row, fields)
-        shapes = self.shapes[row].astype(fields.dtype)
+        shapes = self._single_shapes[row]
         return fields - shapes @ (_adjoint(shapes) @ fields)
+
+    @cached_property
+    def _single_shapes(self) -> Array:
+        """Derivatives need no more precision, and are twice as quick in this."""
+        return self.shapes.astype(np.complex64)
 
     def _likeliest_forces(self, values: Array) -> Array:
         """Their spectrum (row, y, x), for `values` (row, node)."""
-        forces = _times(self.mixtures, _times(_adjoint(self.shapes), values))
+        forces = _times(self.mixtures, _along(self.shapes, values))
         on_the_torus = np.zeros(self._green.shape, complex)
         on_the_torus[:, self.patch.flat(self.patch.sources)] = forces
         return fft.fft2(on_the_torus.reshape(self.response.shape))
@@ -127,6 +133,12 @@ class Solution:
     def field(self) -> Array:
         """The fit (row, y, x), at all of the patch's nodes."""
         return self._on_the_patch(self.response * self.forces)
+
+    @property
+    def stray_power(self) -> Array:
+        """(row): that of the stray waves, summed over the nodes."""
+        misfit = (self.patch.spectra.values - self.field)[:, self.patch.used]
+        return np.array([np.linalg.norm(row @ axes.conj()) ** 2 for row, axes in zip(misfit, self._strays, strict=True)])
 
     @property
     def residual_map(self) -> Array:
@@ -164,37 +176,30 @@ class Solution:
             yield changes, fields.reshape(PARAMETERS, -1)[:, at_nodes].T
 
     def terms(self) -> Terms:
-        total = NO_TERMS
+        gradient = np.zeros(PARAMETERS)
+        hessian = np.zeros((PARAMETERS, PARAMETERS))
         for row, (changes, jacobian) in enumerate(self.derivatives()):
+            noisy = np.maximum(1 - np.linalg.norm(self.shapes[row], axis=0) ** 2, 0)  # each shape's share
             free = self.unexplained(row, jacobian)
-            weighted = self.residual[row].conj() / self.noise[row]
-            shares = np.sum(np.abs(self.shapes[row]) ** 2, axis=0)
-            whole = (
-                self._determinant_gradient(row, changes, np.ones_like(shares)) - (weighted @ jacobian).real
-            )
-            wanted = self._determinant_gradient(row, changes, 1 - shares) - (weighted @ free).real
-            total += Terms(
-                0, wanted, wanted - whole, _gram(free, self.shapes[row], jacobian) / self.noise[row]
-            )
-        scale = 2 / self.patch.redundancy
-        return Terms(self.cost, scale * total.gradient, scale * total.tilt, scale * total.hessian)
+            gradient += self._determinant_gradient(row, changes, noisy)
+            gradient -= (self.residual[row].conj() @ free).real / self.noise[row]
+
+            # jacobian' free, as a sum of squares, so that rounding leaves it positive.
+            along = np.sqrt(noisy)[:, None] * (_adjoint(self._single_shapes[row]) @ jacobian)
+            parts = np.concatenate([free.real, free.imag, along.real, along.imag])
+            hessian += parts.T @ parts / self.noise[row]
+        misfit = self.count @ np.log(np.sum(np.abs(self.residual) ** 2, axis=1))
+        redundancy = self.patch.redundancy
+        return Terms(misfit / redundancy, 2 * gradient / redundancy, 2 * hessian / redundancy)
 
     def _determinant_gradient(self, row: int, changes: Array, weights: Array) -> Array:
         """Half that of log det C, with each shape's part weighted."""
-        by_path = ((self.shapes[row].conj() * weights) @ self.mixtures[row].T).ravel()
+        by_path = (self.shapes[row] @ _adjoint(self.mixtures[row] * weights)).ravel()
         size = self._green.shape[1]
         paths = self._paths.ravel()
-        by_offset = np.bincount(paths, by_path.real, size) + 1j * np.bincount(paths, by_path.imag, size)
+        by_offset = np.bincount(paths, by_path.real, size) - 1j * np.bincount(paths, by_path.imag, size)
         by_phase = fft.ifft2(by_offset.reshape(self.patch.torus)) * self.response[row] ** 2
         return (changes @ by_phase.ravel()).real
-
-
-def _gram(free: Array, shapes: Array, jacobian: Array) -> Array:
-    """jacobian' free, as a sum of squares, so that rounding leaves it positive."""
-    shares = np.sum(np.abs(shapes) ** 2, axis=0)
-    along = _adjoint(shapes.astype(jacobian.dtype)) @ jacobian * np.sqrt(np.maximum(1 - shares, 0))[:, None]
-    parts = np.concatenate([free.real, free.imag, along.real, along.imag]).astype(float)
-    return parts.T @ parts
 
 
 def _variances(strengths: Array, overlaps: Array, power: Array, count: Array) -> tuple[Array, Array, Array]:
@@ -217,3 +222,8 @@ def _adjoint(matrices: Array) -> Array:
 
 def _times(matrices: Array, vectors: Array) -> Array:
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def _along(matrices: Array, vectors: Array) -> Array:
+    """Each vector's inner products with its matrix's columns."""
+    return (vectors.conj()[:, None] @ matrices)[:, 0].conj()

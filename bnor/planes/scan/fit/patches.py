@@ -99,9 +99,9 @@ def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
     return [(rows, columns) for rows in cuts(shape[0]) for columns in cuts(shape[1])]
 
 
-def patch_of(hit: int, spectra: Spectra, forced: Array, tile: Tile) -> Patch:
+def patch_of(hit: int, spectra: Spectra, rows: Array, forced: Array, tile: Tile) -> Patch:
     """`spectra` and `forced` are those of all nodes."""
-    own = spectra.mapped(lambda values: values[:, *tile], spectra.good[tile])
+    own = spectra.mapped(lambda values: values[:, *tile], spectra.good[tile]).rows(rows)
     torus = [fft.next_fast_len(side + _MARGIN) for side in own.good.shape]
     return Patch(
         hit=hit,

@@ -18,6 +18,7 @@ _PADDING = 4  # of the FFT, which places a peak to an eighth of a cycle over the
 _MOST_ROWS = 24  # in each half of the band
 _FEWEST_CYCLES = 3  # over the scan. Fewer are the waves' own envelope.
 _DEPTH = 0.02  # the amplitude of a pattern, over the mean power, from which it matters
+_DEPTH_OF_LINES = 0.25  # the same for every other line. A scanner that goes to and fro leaves up to half of this.
 _SHARP = 6.0  # a peak's amplitude over the median round it
 _AROUND = 9  # cycles over the scan: the width of that neighbourhood
 _WEAKEST = 0.2  # of the deepest pattern
@@ -42,6 +43,7 @@ def repeats_of(spectra: Spectra, steps: Array) -> Repeats:
     cycles = np.abs(phases * shape[::-1] / (2 * np.pi)).max(axis=-1)
     is_peak = depths == ndimage.maximum_filter(depths, 2 * _PADDING + 1, mode="wrap")
     is_peak &= (cycles >= _FEWEST_CYCLES) & (depths > _DEPTH)
+    is_peak &= (depths > _DEPTH_OF_LINES) | ~_is_every_other_line(phases, shape)
     around = _PADDING * (np.arange(_AROUND) - _AROUND // 2)
     for row, column in np.argwhere(is_peak):
         near = depths.take(row + around, 0, mode="wrap").take(column + around, 1, mode="wrap")
@@ -49,6 +51,11 @@ def repeats_of(spectra: Spectra, steps: Array) -> Repeats:
     is_peak &= depths >= _WEAKEST * depths[is_peak].max(initial=0)
     order = np.argsort(-depths[is_peak], kind="stable")
     return Repeats(phases[is_peak][order] / steps, steps * shape[::-1])
+
+
+def _is_every_other_line(phases: Array, shape: tuple[int, ...]) -> Array:
+    cycle = 2 * np.pi / np.array(shape[::-1])  # over the scan
+    return (np.pi - np.abs(phases) < cycle).any(axis=-1) & (np.abs(phases) < cycle).any(axis=-1)
 
 
 def _depths(values: Array, good: Array, padded: tuple[int, int]) -> Array:

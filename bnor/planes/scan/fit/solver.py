@@ -16,7 +16,7 @@ _LEADING_PATCHES = 3  # with which the relation comes near, before all others jo
 _FIRST_STEPS = 2
 _MOST_STEPS = 8
 _LAST_STEPS = 2  # with all patches of a large scan
-_SHARES = (1, 0.4, 0.1)  # of a step, which are tried in turn
+_SHARES = (1, 0.3)  # of a step, which are tried in turn
 _SETTLED = 2.0  # a step's squared length in the posterior's deviations, over a hundred parameters
 
 
@@ -47,10 +47,18 @@ class Solved:
     def step(self) -> Array:
         return -self.covariance @ self.gradient
 
-    def merit(self, tilt: Array) -> float:
-        """What a step must lower. With the `tilt` of the step's start, its gradient there is `gradient`."""
-        parameters = self.relation.parameters
-        return self.terms.cost + tilt @ parameters + self.precision @ parameters**2 / 2
+    @property
+    def distance(self) -> float:
+        """The step's squared length, in the posterior's deviations."""
+        return float(-self.step @ self.gradient)
+
+    def is_better_than(self, other: "Solved") -> bool:
+        """From afar the misfit tells. It is not quite what the gradient belongs to, so close by the steps do."""
+        return self._misfit < other._misfit or self.distance < other.distance / 2
+
+    @property
+    def _misfit(self) -> float:
+        return self.terms.misfit + self.precision @ self.relation.parameters**2 / 2
 
 
 def solved(patches: Sequence[Patch], guess: Relation) -> Solved:
@@ -96,13 +104,12 @@ def _descended(here: Solved, steps: int, learns_prior: bool = True) -> Solved:
         if learns_prior:
             precision = best_supported(here.relation.parameters, here.terms.gradient, here.terms.hessian)
             here = replace(here, precision=precision)
-        if -here.step @ here.gradient < _SETTLED:
+        if here.distance < _SETTLED:
             break
         trials = (
             Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES
         )
-        tilt = here.terms.tilt
-        there = next((trial for trial in trials if trial.merit(tilt) < here.merit(tilt)), None)
+        there = next((trial for trial in trials if trial.is_better_than(here)), None)
         if there is None:
             break
         here = there
