@@ -57,12 +57,12 @@ class Window:
     @property
     def slope(self) -> Array:
         """The weights, with the taper's change in a sample in place of the taper."""
-        return np.gradient(self.taper) * self._exponential
+        return np.gradient(self.taper, edge_order=2) * self._exponential
 
     @property
     def curvature(self) -> Array:
         """The same with its second difference."""
-        return np.gradient(np.gradient(self.taper)) * self._exponential
+        return np.diff(np.pad(self.taper, 1, mode="edge"), 2) * self._exponential
 
     def correlation(self, bins: Array) -> Array:
         """That of white noise between these bins of the FFT. The window spreads each over its neighbours."""

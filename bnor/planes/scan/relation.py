@@ -85,6 +85,11 @@ class Relation:
     def frequency(self, phases: Array) -> Array:
         return np.exp(self.log_frequency(phases).values)
 
+    def steepness(self, phases: Array) -> Array:
+        """d log w / d log |p|: the group velocity along the wave vector, over the phase velocity."""
+        stretch = 1.001
+        return np.log(self.frequency(stretch * phases) / self.frequency(phases)) / np.log(stretch)
+
     def moved(self, step: Array) -> "Relation":
         """So that log w changes as its slopes say. The series makes up for what is not linear in Q and m."""
         here = self.log_frequency(ZONE)

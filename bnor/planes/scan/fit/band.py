@@ -1,6 +1,6 @@
 """Which frequencies belong to the first band. There the peaks of the f-k picture move outwards as they rise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import median_filter
@@ -18,6 +18,7 @@ _FAR_OUT = (
     0.25  # of the way to the zone's corner. Nearer in, peaks that fall back are those of a quicker mode.
 )
 _ARRIVED = 0.95  # of the furthest
+_MOSTLY = 0.2  # of a row's power, from which its waves count as too short
 _FEWEST_ROWS = 6
 
 
@@ -36,6 +37,17 @@ class Band:
     omega: Array
     beyond: float
     rises: bool
+
+    def between_nodes(self, strides: Array, furthest: float) -> "Band":
+        """For nodes that are `strides` (x, y) of points apart. It then ends where a phase passes `furthest`."""
+        if strides.max() == 1:
+            return self
+        peaks = replace(self.peaks, phases=self.peaks.phases * strides)
+        is_too_far = np.abs(peaks.phases).max(axis=1) > furthest
+        shares = np.bincount(peaks.row, peaks.power * is_too_far)[peaks.row] / np.bincount(peaks.row, peaks.power)[peaks.row]
+        is_past = (shares > _MOSTLY) & (self.omega > np.average(self.omega, weights=peaks.power))
+        kept = ~is_too_far & (self.omega < self.omega[is_past].min(initial=np.inf))
+        return replace(self, high=self.omega[kept].max(), peaks=peaks.only(kept), omega=self.omega[kept])
 
 
 def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | None:

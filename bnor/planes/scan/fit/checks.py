@@ -15,10 +15,12 @@ from bnor.support.units import Units
 
 _MOST_MISFIT = 0.05  # of the signal's power. Cells that differ by 5 % leave about 2 %.
 _MOST_STRAYS = 0.01  # of it: a second mode with a tenth of the amplitude
+_MISFIT_OF_CELLS = 15.0  # the most of it that unequal cells leave, over their scatter squared
 _MOST_ALIASED = 0.01  # of the f-k peaks' power
 _MOST_LEFT_OUT = 0.5  # of the points that were measured. The holes of a plate may be a good part of them.
 _LARGEST_SCATTER = 0.06  # up to which first order was borne out
-_OFF_PERIOD = 0.25  # cycles over the scan: twice what a pattern's place is known to
+_SETTLED = 0.6  # The deviation includes that step, so at this share the step is most of it.
+_DRAWS = 200
 _LONG_WAVES = np.pi / 2  # phases below which a first band is nearly straight
 # Group over phase velocity. It is 1 in a membrane, 2 in a thin plate, and 0.6 halfway up a heavy cell's band.
 _SLOWEST_GROUP = 0.45
@@ -29,9 +31,10 @@ def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dic
 
     return {
         "fit": _fit(fit, units),
-        "single_mode": _single_mode(fit, waves),
+        "single_mode": _single_mode(fit, waves, float(np.median(scatter))),
         "period": _period(fit, units),
         "aliasing": _aliasing(fit, waves, units),
+        "converged": _converged(fit, waves),
         "points": _points(fit),
         "passive": _passive(waves),
         "scatter": judged(
@@ -54,8 +57,9 @@ def _fit(fit: ScanFit, units: Units) -> Check:
     )
 
 
-def _single_mode(fit: ScanFit, waves: Waves) -> Check:
-    share = fit.survey.stray_share
+def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
+    by_cells = _MISFIT_OF_CELLS * scatter**2
+    share = fit.survey.stray_share + max(fit.survey.misfit_share - by_cells, 0)
     if fit.periodic and not _is_a_first_band(fit, waves):
         return Check(
             False,
@@ -64,18 +68,17 @@ def _single_mode(fit: ScanFit, waves: Waves) -> Check:
         )
     return judged(
         share < _MOST_STRAYS,
-        f"Waves of a second mode hold {share:.2%} of the signal's power (limit {_MOST_STRAYS:.0%}).",
-        "They were set aside, and the kernel is that of the strongest mode alone. Check that it is the one that you "
-        "want, by the figure of contours. If the plate has cells, a wrong period makes such waves too.",
+        f"A second mode may hold {share:.2%} of the signal's power (limit {_MOST_STRAYS:.0%}).",
+        f"Of that, {fit.survey.stray_share:.2%} lies far from the kernel's waves and was set aside; the rest disturbs "
+        "them. The kernel is that of the strongest mode: check by the figure of contours that it is the one you want. "
+        "A wrong period and a hum look like a second mode too.",
     )
 
 
 def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
     """Whether the peaks move outwards, and the longest waves point back to a frequency of 0."""
     phases = MAP[waves.trained & (np.linalg.norm(MAP, axis=-1) < _LONG_WAVES)]
-    stretch = 1.01
-    rises = np.log(waves.relation.frequency(stretch * phases) / waves.relation.frequency(phases))
-    points_back = not len(phases) or np.median(rises) / np.log(stretch) > _SLOWEST_GROUP
+    points_back = not len(phases) or np.median(waves.relation.steepness(phases)) > _SLOWEST_GROUP
     return bool(points_back and all(hit.band.rises for hit in fit.hits))
 
 
@@ -118,7 +121,7 @@ def _period(fit: ScanFit, units: Units) -> Check:
     if not fit.periodic:
         return Check(False, f"{shown} So the plate is not uniform. {cure}")
     orders = repeats.vectors * hit.size / (2 * np.pi)
-    is_on = (np.abs(orders - orders.round()) * repeats.extent / hit.size < _OFF_PERIOD).all(axis=1)
+    is_on = (np.abs(orders - orders.round()) * repeats.extent / hit.size < repeats.doubts[:, None]).all(axis=1)
     multiples = np.gcd.reduce(orders[is_on].round().astype(int), axis=0, initial=0)
     given = f"{hit.size[0]:g} by {hit.size[1]:g}"
     if not is_on[0] or multiples.max() > 1:
@@ -136,9 +139,22 @@ def _in_words(repeats: Repeats, units: Units) -> str:
     for axis, components, extent in zip("xy", np.abs(repeats.vectors.T), repeats.extent, strict=True):
         if len(varying := components[components * extent > 2 * np.pi]):
             words.append(
-                " ".join(filter(None, [f"every {2 * np.pi / varying[0]:.3g}", units.x, f"along {axis}"]))
+                " ".join(filter(None, [f"every {2 * np.pi / varying[0]:.4g}", units.x, f"along {axis}"]))
             )
     return " and ".join(words)
+
+
+def _converged(fit: ScanFit, waves: Waves) -> Check:
+    phases = MAP[waves.trained]
+    changes = np.abs(waves.relation.log_frequency(phases).slopes @ fit.solved.step)
+    deviations = np.log(waves.frequency(phases, _DRAWS)).std(axis=0)
+    length = np.median(changes / deviations) if len(phases) else 0
+    return judged(
+        length < _SETTLED,
+        f"One more step would move the usual frequency by {length:.2f} of its deviation (limit {_SETTLED:g}).",
+        "The fit may be further off than that. See whether the contours follow the f-k picture, and mend any other "
+        "check that fails.",
+    )
 
 
 def _points(fit: ScanFit) -> Check:

@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from bnor.files.scans.scan import Scan
 from bnor.planes.scan.fit.guess import guessed
 from bnor.planes.scan.fit.hits import Hit, hits_of
-from bnor.planes.scan.fit.patches import Patch, Tile, patch_of, tiles_of, with_neighbours
+from bnor.planes.scan.fit.patches import Patch, Tile, patch_of, with_rings, tiles_of, with_neighbours
 from bnor.planes.scan.fit.solver import Solved, solved
 from bnor.planes.scan.fit.survey import Survey, survey_of
 from bnor.planes.scan.fit.uncertainty import Uncertainty, uncertainty_of
@@ -21,6 +21,7 @@ _MOST_ROWS = 48  # of a patch. The window makes neighbours so alike that more ad
 _FEWEST_ROWS = 20  # Many patches take the rows in turns, since their noise soon matters less than their misfit.
 _ROWS_OF_ALL = 300
 _PAST_THE_TOP = 1.08  # The window blurs the frequencies, so rows just above a band still tell of its top.
+_BENDING = 1.2  # group over phase velocity, which is 1 in a membrane and 2 in a thin plate
 _EVENING = 0.6  # A peak counts by its power over its row's to this power: strong rows lead, and weak ones still count.
 
 
@@ -66,8 +67,10 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     guess = _guess(hits)
     top = guess.frequency(ZONE).max() if period is not None else math.inf
     tiles = tiles_of(hits[0].nodes.good.shape)
-    rows = int(np.clip(_ROWS_OF_ALL / len(tiles) / len(hits), _FEWEST_ROWS, _MOST_ROWS))
+    rings = 2 if period is None or _bends(guess, hits) else 1
+    rows = int(np.clip(_ROWS_OF_ALL / (len(tiles) * len(hits) * rings**3), _FEWEST_ROWS, _MOST_ROWS))
     patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, tiles, top, rows)]
+    patches = [with_rings(patch, rings) for patch in patches]
     best = solved(patches, guess)
     return ScanFit(hits, period is not None, best, uncertainty_of(best), survey_of(best, hits))
 
@@ -84,6 +87,11 @@ def _guess(hits: Sequence[Hit]) -> Relation:
     return guessed(omega, phases, np.concatenate(weights), min(hits[0].nodes.good.shape))
 
 
+def _bends(guess: Relation, hits: Sequence[Hit]) -> bool:
+    phases = np.concatenate([hit.band.peaks.phases for hit in hits])
+    return bool(np.quantile(guess.steepness(phases[phases.any(axis=1)]), 0.8) > _BENDING)
+
+
 def _patches(number: int, hit: Hit, tiles: Sequence[Tile], top: float, most_rows: int) -> list[Patch]:
     high = _PAST_THE_TOP * top if math.isfinite(top) else hit.band.high
     rows = np.flatnonzero((hit.nodes.omega >= hit.band.low) & (hit.nodes.omega <= high))
@@ -96,5 +104,5 @@ def _patches(number: int, hit: Hit, tiles: Sequence[Tile], top: float, most_rows
     height, width = hit.nodes.good.shape
     raise hit.refuse(
         f"it has {hit.nodes.good.sum()} usable nodes, on {width} x {height} cells, which is too few to tell the waves "
-        "from what drives them; scan at least 8 x 8 cells, and more if many points are missing"
+        "from what drives them; scan at least 10 x 10 cells, and more if many points are missing"
     )

@@ -21,9 +21,9 @@ _FEWEST_STEPS = 2  # in a period that the grid does not follow, for the cells to
 _ALIASED = (
     0.85 * np.pi
 )  # the phase between the points of a uniform plate from which a wave meets its own alias
-_NODE_PHASE = 0.7 * np.pi  # that between its nodes, for its shortest wave
+_NODE_PHASE = 0.75 * np.pi  # that between its nodes, for its shortest wave
 _FEWEST_NODES = 16  # along a side of a uniform plate, unless it has fewer points
-_STRONG = 0.95  # of the peaks' power, which lies within the phase that is taken as the shortest wave's
+_STRONG = 0.995  # of the peaks' power. The rest is not worth finer nodes, whose cost grows with their number.
 _PERIODS_FOR_A_CELL = (
     12  # of a side. A longer window makes the fit slow to settle, and its extra rows go unused.
 )
@@ -98,7 +98,7 @@ def hits_of(scans: Sequence[Scan], period: Array | None) -> list[Hit]:
 
 def _refuse_unfit(period: Array, steps: Array, scan: Scan) -> None:
     for axis, length, step, count in zip("xy", period, steps, (len(scan.x), len(scan.y)), strict=True):
-        if count * step < _FEWEST_CELLS * length:
+        if (count + 0.5) * step < _FEWEST_CELLS * length:
             raise InputError(
                 f"period: the scan spans only {count * step / length:.2g} cells of {length:g} along {axis}, and "
                 f"{_FEWEST_CELLS} are needed; give the period in the scan's units, or scan more cells"
@@ -146,11 +146,9 @@ def _strides(hits: Sequence[_Transformed]) -> Array:
 
 
 def _shortest_wave(band: Band, steps: Array) -> float:
-    """Its wavenumber. Every row counts alike, however weak."""
-    peaks = band.peaks
-    shares = peaks.power / np.bincount(peaks.row, peaks.power)[peaks.row]
-    wavenumbers = np.linalg.norm(peaks.phases / steps, axis=1)
-    return max(float(np.quantile(wavenumbers, _STRONG, weights=shares, method="inverted_cdf")), 1e-300)
+    """The wavenumber within which nearly all of its power lies."""
+    wavenumbers = np.linalg.norm(band.peaks.phases / steps, axis=1)
+    return max(float(np.quantile(wavenumbers, _STRONG, weights=band.peaks.power, method="inverted_cdf")), 1e-300)
 
 
 def _on_nodes(
@@ -159,15 +157,14 @@ def _on_nodes(
     scan = hit.scan
     window = hit.spectra.window
     nodes, first = nodes_of(hit.spectra, hit.within_the_band(hit.spectra), cell, centre)
-    peaks = replace(hit.band.peaks, phases=hit.band.peaks.phases * strides)
     return Hit(
         name=scan.name,
         refuse=scan.refuse,
         start=float(scan.time[window.first]),
         points=hit.points,
-        first_motion=first_motion(scan, hit.points.good, window),
+        first_motion=first_motion(scan, hit.points, window),
         repeats=repeats_of(hit.within_the_band(hit.measured), np.array([spacing(scan.x), spacing(scan.y)])),
-        band=replace(hit.band, peaks=peaks),
+        band=hit.band.between_nodes(strides, _ALIASED),
         nodes=nodes,
         first_node=np.array([scan.x[0], scan.y[0]]) + first * size,
         size=size,

@@ -29,7 +29,6 @@ _SECOND_BAND = (
 _JUMP = 10.0  # over the share a little lower down. That of unequal cells or of a second mode rises more slowly.
 _BEFORE = (0.6, 0.85)  # of the way up to a row: where that share is taken
 _STAYS = 3  # rows
-_ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
 _FEWEST_ROWS = 6
 
 
@@ -92,10 +91,11 @@ def _strays(solution: Solution) -> Array:
 def second_band(solution: Solution) -> float:
     """The frequency from which the misfit jumps and stays high, or infinity."""
     spectra = solution.patch.spectra
-    misfit = solution.stray_power + solution.count * (solution.noise - _ROOM_FOR_NOISE * spectra.noise)
+    misfit = solution.stray_power + solution.misfit_power
     shares = np.maximum(misfit, 0) / solution.power
     for row in range(max(len(shares) // 3, _FEWEST_ROWS), len(shares)):
         before = np.median(shares[slice(*(round(share * row) for share in _BEFORE))])
-        if shares[row : row + _STAYS].min() > max(_SECOND_BAND, _JUMP * before):
+        lasting = min(shares[row : row + _STAYS].min(), np.median(shares[row:]))  # a hum passes
+        if lasting > max(_SECOND_BAND, _JUMP * before):
             return float(spectra.omega[row])
     return math.inf

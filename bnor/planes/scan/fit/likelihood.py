@@ -24,6 +24,7 @@ from bnor.support.arrays import Array
 _LEAST_MISFIT = 1e-9  # of a row's power. Below it lies the rounding of single precision.
 _USUAL_RATIO = 1e4  # of the strongest shape's power to the noise's, round which the search begins
 _SEARCHES = (7, 0.7, 0.07, 0.007)  # decades on either side, in ever finer rounds
+_ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
 _DISTINCT = 1e-3  # of the strongest singular value, below which stray waves are not told apart
 
 
@@ -80,6 +81,7 @@ class Solution:
 
         carried = self._green.take(self._paths, axis=1)
         self._tapering = fft.fft2(patch.tapering, patch.torus) / np.float64(patch.spectra.dt**2)
+        self._tapering *= self._shifted / patch.spectra.s[:, None, None]  # the taper meets the damping too
         untapered = patch.spectra.values - self._on_the_patch(self.response * self._tapering)
         values = untapered[:, patch.used]
         self.power = np.sum(np.abs(values) ** 2, axis=1)
@@ -133,6 +135,11 @@ class Solution:
     def field(self) -> Array:
         """The fit (row, y, x), at all of the patch's nodes."""
         return self._on_the_patch(self.response * self.forces)
+
+    @property
+    def misfit_power(self) -> Array:
+        """(row): that of the residual beyond the noise, summed over the nodes. It may be negative."""
+        return self.count * (self.noise - _ROOM_FOR_NOISE * self.patch.spectra.noise)
 
     @property
     def stray_power(self) -> Array:

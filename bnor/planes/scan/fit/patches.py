@@ -11,7 +11,7 @@ from bnor.support.arrays import Array
 
 _SIDE = 20  # nodes. A longer side pins the waves down better, but a node's cost grows with its square.
 _MARGIN = 8  # nodes, by which the torus is larger. A wider one changes nothing.
-_NODES_FOR_A_FORCE = 1.5  # the fewest. With fewer, the forces fit almost any kernel.
+_SPARE_NODES = 1.5  # beyond the forces, for each row and column. With fewer, the forces fit almost any kernel.
 
 Tile = tuple[slice, slice]
 
@@ -25,10 +25,11 @@ class Patch:
         tile: Its rows and columns among all nodes.
         spectra: Those of its nodes, at the rows that are fitted.
         tapering: That of the `spectra`, with the fit's at the nodes that are not good.
+        rings: How many rings of unknown forces lie round it.
         forced: Where (y, x) unknown forces act within it. Those nodes are not fitted.
         rim: Its nodes (y, x) on the rim of the scan, where the plate's edges may be.
         has_edges: Whether unknown forces act on those too. They are still fitted.
-        misfitting: Nodes (y, x) that were left out since they follow no wave.
+        misfitting: Nodes (y, x) that were left out since they follow no wave. A force may act on them too.
         strays: Which phases (row, y, x) of the torus hold waves that are none of the kernel's.
     """
 
@@ -36,6 +37,7 @@ class Patch:
     tile: Tile
     spectra: Spectra
     tapering: Array
+    rings: int
     forced: Array
     rim: Array
     has_edges: bool
@@ -62,12 +64,13 @@ class Patch:
 
     @cached_property
     def sources(self) -> Array:
-        """(source, 2): the ring just outside the patch, and the forced nodes."""
-        return np.argwhere(np.pad(self.forced | (self.rim & self.has_edges), 1, constant_values=True)) - 1
+        """(source, 2): the rings just outside the patch, and the nodes within it on which a force may act."""
+        within = self.forced | self.misfitting | (self.rim & self.has_edges)
+        return np.argwhere(np.pad(within, self.rings, constant_values=True)) - self.rings
 
     @property
     def has_enough_nodes(self) -> bool:
-        return len(self.nodes) >= _NODES_FOR_A_FORCE * len(self.sources)
+        return len(self.nodes) - len(self.sources) >= _SPARE_NODES * sum(self.used.shape)
 
     @property
     def signal(self) -> float:
@@ -108,12 +111,19 @@ def patch_of(hit: int, spectra: Spectra, rows: Array, forced: Array, tile: Tile)
         tile=tile,
         spectra=own,
         tapering=own.tapering,
+        rings=1,
         forced=forced[tile],
         rim=~ndimage.binary_erosion(np.ones_like(forced))[tile],
         has_edges=False,
         misfitting=np.zeros_like(own.good),
         strays=np.zeros((len(own.s), *torus), bool),
     )
+
+
+def with_rings(patch: Patch, rings: int) -> Patch:
+    """If it has room. A plate that bends, and a uniform one on coarse nodes, have waves that take a second ring."""
+    widened = replace(patch, rings=rings)
+    return widened if widened.has_enough_nodes else patch
 
 
 def with_neighbours(nodes: Array) -> Array:

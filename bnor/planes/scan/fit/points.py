@@ -14,6 +14,7 @@ _VALUES_AT_ONCE = 2**21
 _ONSET = (
     0.1  # of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
 )
+_OUTSTANDING = 50.0  # times the usual point's motion by then. In a ringing plate the largest reaches about 25.
 
 
 @dataclass(frozen=True)
@@ -48,15 +49,16 @@ def points_of(scan: Scan) -> Points:
     return Points(missing, dead, live & (noise > limit), noise)
 
 
-def first_motion(scan: Scan, good: Array, window: Window) -> Array:
-    """The place (x, y) that has moved the most when the scan's energy first rises. It is NaN if none was at rest."""
-    if not window.from_rest:
-        return np.full(2, np.nan)
+def first_motion(scan: Scan, points: Points, window: Window) -> Array:
+    """The place (x, y) that has moved the most when the scan's energy first rises. It is NaN if most move at once."""
+    good = points.good
     values = scan.values[window.samples]
-    rest = np.median(values[:3], axis=0)
-    energy = np.array([np.sum((snapshot - rest)[good] ** 2) for snapshot in values])
-    excess = energy - energy[3:].min()
-    onset = np.argmax(excess > _ONSET * excess.max())
+    rest = values[0]
+    energy = np.array([np.sum((snapshot - rest)[good] ** 2) for snapshot in values[1:]])
+    excess = energy - np.minimum(energy.min(), 2 * points.noise[good].sum())
+    onset = 1 + np.argmax(excess > _ONSET * excess.max())
     moved = np.where(good, np.sum((values[: onset + 1] - rest) ** 2, axis=0), 0)
+    if moved.max() < _OUTSTANDING * np.median(moved[good]):
+        return np.full(2, np.nan)
     row, column = np.unravel_index(moved.argmax(), moved.shape)
     return np.array([scan.x[column], scan.y[row]])

@@ -14,21 +14,27 @@ from bnor.planes.scan.fit.picture import picture
 from bnor.planes.scan.fit.spectra import Spectra
 from bnor.support.arrays import Array
 
-_PADDING = 4  # of the FFT, which places a peak to an eighth of a cycle over the scan
+_PADDING = 4  # of the FFT, so that a parabola follows a peak
 _MOST_ROWS = 24  # in each half of the band
 _FEWEST_CYCLES = 3  # over the scan. Fewer are the waves' own envelope.
 _DEPTH = 0.02  # the amplitude of a pattern, over the mean power, from which it matters
 _DEPTH_OF_LINES = 0.25  # the same for every other line. A scanner that goes to and fro leaves up to half of this.
 _SHARP = 6.0  # a peak's amplitude over the median round it
 _AROUND = 9  # cycles over the scan: the width of that neighbourhood
+_PLACED = 2.5  # cycles, over a peak's sharpness: well above the error of its place
+_LEAST_DOUBT = 0.12  # cycles. The fringes of waves near a band's top pull at a peak by up to 0.09.
 _WEAKEST = 0.2  # of the deepest pattern
 
 
 @dataclass(frozen=True)
 class Repeats:
-    """Patterns (pattern, 2) as wave vectors, the deepest first. The scan has the sides `extent` (x, y)."""
+    """Patterns (pattern, 2) as wave vectors, the deepest first.
+
+    Each may be off by its `doubts`, in cycles over the scan. That has the sides `extent` (x, y).
+    """
 
     vectors: Array
+    doubts: Array
     extent: Array
 
 
@@ -44,13 +50,26 @@ def repeats_of(spectra: Spectra, steps: Array) -> Repeats:
     is_peak = depths == ndimage.maximum_filter(depths, 2 * _PADDING + 1, mode="wrap")
     is_peak &= (cycles >= _FEWEST_CYCLES) & (depths > _DEPTH)
     is_peak &= (depths > _DEPTH_OF_LINES) | ~_is_every_other_line(phases, shape)
-    around = _PADDING * (np.arange(_AROUND) - _AROUND // 2)
-    for row, column in np.argwhere(is_peak):
-        near = depths.take(row + around, 0, mode="wrap").take(column + around, 1, mode="wrap")
-        is_peak[row, column] = depths[row, column] > _SHARP * np.median(near)
-    is_peak &= depths >= _WEAKEST * depths[is_peak].max(initial=0)
-    order = np.argsort(-depths[is_peak], kind="stable")
-    return Repeats(phases[is_peak][order] / steps, steps * shape[::-1])
+    places = np.argwhere(is_peak)
+    sharpness = np.array([depths[row, column] / _around(depths, row, column) for row, column in places])
+    heights = np.where(sharpness > _SHARP, depths[is_peak], 0)
+    order = np.argsort(-heights, kind="stable")[: np.sum(heights > _WEAKEST * heights.max(initial=0))]
+    vectors = [phases[row, column] + _to_the_top(depths, row, column) for row, column in places[order]]
+    doubts = np.maximum(_PLACED / sharpness[order], _LEAST_DOUBT)
+    return Repeats(np.reshape(vectors, (-1, 2)) / steps, doubts, steps * shape[::-1])
+
+
+def _around(depths: Array, row: int, column: int) -> float:
+    offsets = _PADDING * (np.arange(_AROUND) - _AROUND // 2)
+    return np.median(depths.take(row + offsets, 0, mode="wrap").take(column + offsets, 1, mode="wrap")) + 1e-30
+
+
+def _to_the_top(depths: Array, row: int, column: int) -> Array:
+    """The phase (x, y) from this place to its peak's, by a parabola along each axis."""
+    three = np.arange(-1, 2)
+    lines = [depths[row].take(column + three, mode="wrap"), depths[:, column].take(row + three, mode="wrap")]
+    before, here, after = np.log(lines).T
+    return (before - after) / (2 * (before - 2 * here + after)) * 2 * np.pi / depths.shape[::-1]
 
 
 def _is_every_other_line(phases: Array, shape: tuple[int, ...]) -> Array:

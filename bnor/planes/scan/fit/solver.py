@@ -9,15 +9,17 @@ from bnor.planes.scan.fit.intruders import cleaned, second_band, with_forces_fou
 from bnor.planes.scan.fit.likelihood import NO_TERMS, Solution, Terms
 from bnor.planes.scan.fit.patches import Patch
 from bnor.planes.scan.fit.prior import SUPPLE, best_supported
-from bnor.planes.scan.relation import Relation
+from bnor.planes.scan.relation import BENDING, PARAMETERS, SKEW, STRETCH, Relation
 from bnor.support.arrays import Array
 
 _LEADING_PATCHES = 3  # with which the relation comes near, before all others join
 _FIRST_STEPS = 2
 _MOST_STEPS = 8
-_LAST_STEPS = 2  # with all patches of a large scan
+_PATCH_STEPS = 60  # steps times patches, for all of them together
+_FEWEST_STEPS = 2
 _SHARES = (1, 0.3)  # of a step, which are tried in turn
-_SETTLED = 2.0  # a step's squared length in the posterior's deviations, over a hundred parameters
+_LINEAR_WITHIN = np.array([0.01, 0.01, 0.1])  # the stretch, the skew and the bending, for one deviation of the data
+_SETTLED = 8.0  # a step's squared length in the posterior's deviations, over a hundred parameters
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class Solved:
 
     @property
     def step(self) -> Array:
-        return -self.covariance @ self.gradient
+        """It is held back in the few parameters in which the relation is not linear."""
+        holding = np.zeros(PARAMETERS)
+        holding[[STRETCH, SKEW, BENDING]] = _LINEAR_WITHIN**-2
+        return -np.linalg.solve(self.terms.hessian + np.diag(self.precision + holding), self.gradient)
 
     @property
     def distance(self) -> float:
@@ -62,16 +67,17 @@ class Solved:
 
 
 def solved(patches: Sequence[Patch], guess: Relation) -> Solved:
+    is_small = len(patches) <= _LEADING_PATCHES
     leading = [_prepared(patches[number], guess) for number in _leading(patches)]
     rough = _descended(Solved.at(leading, guess, SUPPLE), _FIRST_STEPS, learns_prior=False).relation
 
     leading = [_prepared(patch, rough) for patch in _below(leading, _top(leading, rough))]
-    near = _descended(Solved.at(leading, rough, SUPPLE), _FIRST_STEPS)
+    near = _descended(Solved.at(leading, rough, SUPPLE), _FIRST_STEPS if is_small else _MOST_STEPS)
 
     # What was set aside at a rough relation may have been that relation's own error, so all begin anew.
     top = _top([_prepared(patches[number], near.relation) for number in _leading(patches)], near.relation)
     final = [_finished(patch, near.relation) for patch in _below(patches, top)]
-    steps = _MOST_STEPS if len(patches) <= _LEADING_PATCHES else _LAST_STEPS
+    steps = max(min(_PATCH_STEPS // len(patches), _MOST_STEPS), _FEWEST_STEPS)
     return _descended(Solved.at(final, near.relation, near.precision), steps)
 
 
@@ -106,9 +112,7 @@ def _descended(here: Solved, steps: int, learns_prior: bool = True) -> Solved:
             here = replace(here, precision=precision)
         if here.distance < _SETTLED:
             break
-        trials = (
-            Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES
-        )
+        trials = (Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES)
         there = next((trial for trial in trials if trial.is_better_than(here)), None)
         if there is None:
             break

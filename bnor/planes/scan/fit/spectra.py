@@ -22,11 +22,12 @@ _SMOOTHING = 7  # bins: enough to bridge the dips between a plate's resonances
 _DRIFTING = 2  # the first bins, which an offset or a drift fills
 _FEWEST_BINS = 16
 _FIRST_STEPS = 3  # which show whether the plate is at rest
-_STILL = (
-    0.3  # of the usual power of its motion. A ringing plate has more at first, and one at rest next to none.
-)
+_STILL = 0.01  # of the usual power of its motion
+_NO_NOISE = 6.0  # times the noise's power, which one point in a thousand reaches over those steps
+_FEW_POINTS = 0.04  # of them all: the 3 x 3 round a hit, among 16 x 16
 _MEDIAN_SQUARE = 0.455  # of a standard normal
-_CLEARLY = 1.5  # times the variance that noise gives to the points' levels
+_CLEARLY = 1.5  # times what noise would give, for a variance that is taken over all points
+_ROUNDING = 1e-13  # of the power: the noise of single precision
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,17 @@ class Spectra:
 
 
 def window_for(scan: Scan, points: Points) -> Window:
-    """A scan is at rest even if its hit has begun, since the points round that are not fitted."""
+    """A scan is at rest if all but a few points are, since those round its hit are not fitted."""
     surveyed = _surveyed(scan, points)
     window = window_of(surveyed)
-    if window.from_rest:
-        return window
     steps = np.diff(surveyed[window.samples], axis=0) ** 2 / 2  # white noise keeps its power
-    at_first = np.median(steps[:_FIRST_STEPS]) / _MEDIAN_SQUARE
-    usual = np.median(steps[: len(steps) // 2]) / _MEDIAN_SQUARE
+    at_first = steps[:_FIRST_STEPS].mean(axis=0)
     noise = np.median(points.noise[points.good])
-    return replace(window, from_rest=bool(at_first - noise < _STILL * (usual - noise)))
+    motion = max(steps[: len(steps) // 2].mean() - noise, 0)
+    is_moving = at_first > _NO_NOISE * noise + _STILL * motion
+    # In much noise no single point shows it, but all together do.
+    all_move = np.median(steps[:_FIRST_STEPS]) / _MEDIAN_SQUARE > _CLEARLY * noise + _STILL * motion
+    return replace(window, from_rest=bool(is_moving.mean() < _FEW_POINTS and not all_move))
 
 
 def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
@@ -88,7 +90,7 @@ def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
     noise = float(np.median(points.noise[good]))
     surveyed = levelled(_surveyed(scan, points), window)
     size = surveyed.std()  # the unit, so that single precision has room
-    bins = _signal_bins(surveyed, window, noise)
+    bins, noise = _signal_bins(surveyed, window, noise)
     s = laplace_variable(window, dt)[bins]
     levels = _levels(scan, points, window)
 
@@ -102,7 +104,7 @@ def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
         values[:, row, column] = transformed(samples, window)[bins]
         tapering[:, row, column] = (2 * s[:, None] * sloped - curved) * dt**2
         unfaded[:, row, column] = _unfaded(samples, window)[bins]
-    return Spectra(window, dt, bins, s, values, tapering, unfaded, good, noise / size**2)
+    return Spectra(window, dt, bins, s, values, tapering, unfaded, good, max(noise / size**2, _ROUNDING))
 
 
 def _levels(scan: Scan, points: Points, window: Window) -> Array:
@@ -131,12 +133,13 @@ def _surveyed(scan: Scan, points: Points) -> Array:
     return scan.values[:, rows[some], columns[some]]
 
 
-def _signal_bins(values: Array, window: Window, noise: float) -> Array:
-    """From the first with a signal to the last."""
+def _signal_bins(values: Array, window: Window, noise: float) -> tuple[Array, float]:
+    """From the first with a signal to the last; and the noise's power, which may be less than it seemed."""
     usable = np.arange(_DRIFTING, round(HIGHEST * window.length / 2))
     power = np.mean(np.abs(_unfaded(values, window)[usable]) ** 2, axis=1)
     power = uniform_filter1d(power, _SMOOTHING)
     # Waves near the highest frequency pass for noise, so the quietest bins may show less.
     floor = min(noise, power.min())
     loud = np.flatnonzero(power > max(_ABOVE_NOISE * floor, _FAINTEST * power.max()))
-    return usable[loud[0] : loud[-1] + 1] if len(loud) >= _FEWEST_BINS else usable
+    bins = usable[loud[0] : loud[-1] + 1] if len(loud) >= _FEWEST_BINS else usable
+    return bins, min(noise, _CLEARLY * floor)

@@ -21,7 +21,11 @@ _ABOVE = np.linspace(1.03, 1.25, 6)  # of the band's top: rows that are not fitt
 _LIT = 20.0  # a wave's power over the misfit's. Noise alone reaches about 5.
 _NO_SIDE_LOBE = 0.006  # of the strongest wave at its frequency. The first side lobe has 0.005.
 _UNEXPLAINED = 0.1  # of the power round a wave. With more, its frequency was several per cent off in trials.
+_DARK = 0.5  # cycles over a patch. A phase so far from any bright one lies in a direction that no wave took.
+_FRINGE = 0.8  # the same, by which a peak reaches past its wave before it falls to the side lobes' level
 
+_BIAS = 4.0  # radians, over a wave's power above the misfit: what noise leaves however many rows there are
+_LEAST_DOUBT = 1e-4  # of log w: what the series cannot follow, even of a cell with a full gap
 # Of log w, where nothing is known. At a zone's edge, a band that was not seen was 10 % off within a third of a radian.
 _DOUBT_A_RADIAN = 0.25
 _MOST_DOUBT = 0.3
@@ -46,9 +50,10 @@ class Survey:
 
 @dataclass(frozen=True)
 class _Sums:
-    """Over patches, in units of the noise. The first five are maps."""
+    """Over patches, in units of the noise. The first six are maps."""
 
     lit: Array
+    lit_squared: Array
     on_the_wave: Array
     strongest: Array
     round_the_wave: Array
@@ -67,13 +72,24 @@ def survey_of(solved: Solved, hits: Sequence[Hit]) -> Survey:
     sums = sum(others, first)
     share = np.maximum(sums.unexplained, 0) / np.maximum(sums.round_the_wave, np.finfo(float).tiny)
     trained = (sums.lit > _LIT * np.sqrt(len(solved.patches))) & (share < _UNEXPLAINED)
-    trained &= sums.on_the_wave > _NO_SIDE_LOBE * sums.strongest
 
-    # A misfit of this share in power is one of its root in phase, which may be spread over a patch's side.
     side = np.mean([min(patch.used.shape) for patch in solved.patches])
-    doubt = np.sqrt(np.minimum(share, _UNEXPLAINED)) / side + _DOUBT_A_RADIAN * _distance_from(trained)
-    signal = max(sums.signal, np.finfo(float).tiny)
+    trained &= _without_fringes(sums.on_the_wave >= _NO_SIDE_LOBE * sums.strongest, side)
+
+    # Errors of phase, which may be spread over a patch's side. A misfit of some share in power is one of its root.
+    by_misfit = np.sqrt(np.minimum(share, _UNEXPLAINED))
+    by_weakness = _BIAS / np.maximum(sums.lit_squared / np.maximum(sums.lit, 1), _LIT)
+    doubt = np.hypot(np.hypot(by_misfit, by_weakness) / side, _LEAST_DOUBT)
+    doubt += _DOUBT_A_RADIAN * _distance_from(trained)
+    signal = max(sums.signal, sums.strays + sums.misfit, 1)
     return Survey(trained, np.minimum(doubt, _MOST_DOUBT), sums.strays / signal, max(sums.misfit, 0) / signal)
+
+
+def _without_fringes(is_bright: Array, side: float) -> Array:
+    """A wave's peak is wide, and spills over into directions that none took. Small dark spots have no such fringe."""
+    cycle = 2 * np.pi / side  # over a patch
+    is_deep = _distance_from(is_bright) > _DARK * cycle
+    return is_bright & (_distance_from(is_deep) > (_DARK + _FRINGE) * cycle)
 
 
 def _sums(solved: Solved, hits: Sequence[Hit], frequency: Array) -> Iterator[_Sums]:
@@ -108,15 +124,17 @@ def _of_a_patch(solution: Solution, frequency: Array, is_fitted: bool) -> _Sums:
     on = is_within * near(_ON_THE_WAVE) / np.maximum(near(_ON_THE_WAVE).sum(axis=0), 1)
     around = near(_ROUND_THE_WAVE) * widths
     noise = solution.noise / spectra.noise
+    lit = np.sum(on * (data / noise[:, None, None] - 1), axis=0)
     return _Sums(
-        lit=np.sum(on * (data / noise[:, None, None] - 1), axis=0),
+        lit=lit,
+        lit_squared=lit**2,
         on_the_wave=np.sum(on * data, axis=0),
         strongest=np.sum(on * data.max(axis=(1, 2), keepdims=True), axis=0),
         round_the_wave=np.sum(around * data, axis=0),
         unexplained=np.sum(around * (misfit - 1), axis=0),
         signal=is_fitted * np.sum(solution.power / spectra.noise - len(solution.patch.nodes)),
         strays=is_fitted * np.sum(solution.stray_power / spectra.noise),
-        misfit=is_fitted * np.sum(solution.count * (noise - 1)),
+        misfit=is_fitted * np.sum(solution.misfit_power / spectra.noise),
     )
 
 

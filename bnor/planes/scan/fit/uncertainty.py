@@ -17,7 +17,7 @@ from bnor.planes.scan.fit.solver import Solved
 from bnor.planes.scan.relation import Relation
 from bnor.support.arrays import Array
 
-_ROUGHLY = 0.01  # of the noise's power, that is left in a pattern which the fit should have taken out whole
+_LEFT = 0.25  # of a pattern's power, where the fit should have taken it all. The fit is no exact projection.
 _UNSEEN = 1e-6  # of the largest effect's power. Less is the rounding of single precision.
 _MOST_EDGED_TILES = 9  # In a larger scan, the rim hardly counts.
 
@@ -91,7 +91,7 @@ def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -
             misfits.append(weight * np.sum(np.abs(solution.residual[row]) ** 2))
     gram = np.sum(grams, axis=0, dtype=float)
     values, axes = np.linalg.eigh(gram - fitted_away)
-    unfitted = axes * np.maximum(values, 0) @ axes.T
+    unfitted = (1 - _LEFT) * (axes * np.maximum(values, 0) @ axes.T) + _LEFT * gram
     overlap = np.sum(overlaps, axis=0)
 
     # Cells on the rim or beside a force differ from the others in any case, so they may take any values.
@@ -100,12 +100,11 @@ def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -
     overlap = (overlap - through_odd @ overlap[odd])[~odd]
     unfitted = (unfitted - through_odd @ unfitted[odd])[np.ix_(~odd, ~odd)]
 
-    noise = unfitted + _ROUGHLY * gram[np.ix_(~odd, ~odd)]
 
     # The noise is what the cells do not explain, and they are judged against the noise. So that takes two rounds.
     noise_share = 1.0
     for _ in range(2):
-        probability, causes = scatter_shown(overlap, unfitted, noise_share * noise)
+        probability, causes = scatter_shown(overlap, unfitted, noise_share * unfitted)
         explained = 2 * overlap @ causes - causes @ unfitted @ causes
         noise_share = max(1 - explained / np.sum(misfits), 0.01)
     return probability
