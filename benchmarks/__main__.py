@@ -21,6 +21,7 @@ from benchmarks import (
     reading,
     scaling,
     scan,
+    scan_chains,
     scan_coverage,
     sensors,
     study,
@@ -46,6 +47,7 @@ PARTS = (
     "planning",
     "reading",
     "scan",
+    "scan_chains",
     "scan_cost",
     "scan_coverage",
 )
@@ -97,6 +99,7 @@ def main() -> None:
         "reading": reading.measure,
         "plane": plane.measure,
         "scan": scan.measure,
+        "scan_chains": scan_chains.measure,
         "scan_cost": scan.measure_cost,
         "scan_coverage": scan_coverage.measure,
         "devito": devito_rival.measure,

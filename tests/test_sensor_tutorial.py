@@ -1,13 +1,9 @@
 """The second tutorial, run as it is written."""
 
-import os
-import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
-from workflows import ROOT
+from workflows import follow
 
 import bnor
 from benchmarks.rigs import Experiment
@@ -15,20 +11,8 @@ from benchmarks.rigs import Experiment
 
 def test_from_a_plan_to_a_band_stop(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    page = (ROOT / "docs/tutorial-sensors.md").read_text()
-    assert "from bnor" not in page
-    session = {}
     with pytest.warns(bnor.FitWarning, match="dead, and left out: 'acc 6"):
-        for kind, text in re.findall(r"```(python|sh|yaml)\n(.*?)```", page, re.DOTALL):
-            if kind == "yaml":
-                Path("config.yaml").write_text(text)
-            elif kind == "python":
-                exec(text, session)
-            else:
-                printed = subprocess.check_output(
-                    ["sh", "-ec", text], env=env, text=True, stderr=subprocess.STDOUT
-                )
+        page, session, printed = follow("tutorial-sensors.md")
     assert "all hold in rehearsal" in capsys.readouterr().out
 
     layers = ((1e-3, 200e9, 7850), (1e-3, 4e9, 1200))

@@ -46,6 +46,24 @@ def snakemake(folder, *arguments, cores=2, env=None, succeeds=True):
     return done.stdout
 
 
+def follow(tutorial):
+    """Run a page's code in the current folder. Returns the page, Python's names, and what the last command printed."""
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    page = (ROOT / "docs" / tutorial).read_text()
+    assert "from bnor" not in page
+    session = {}
+    for kind, text in re.findall(r"```(python|sh|yaml)\n(.*?)```", page, re.DOTALL):
+        if kind == "yaml":
+            Path("config.yaml").write_text(text)
+        elif kind == "python":
+            exec(text, session)
+        else:
+            printed = subprocess.check_output(
+                ["sh", "-ec", text], env=env, text=True, stderr=subprocess.STDOUT
+            )
+    return page, session, printed
+
+
 def planned_jobs(folder, *arguments, env=None):
     """The jobs of a dry run, by the names of their logs."""
     output = snakemake(folder, "--dry-run", *arguments, env=env)

@@ -12,15 +12,18 @@ import time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
+sys.path.insert(0, str(Path(__file__).parents[2]))
 
 from workflows import QUICK, SNAKEMAKE, TINY_PLANE, assert_same_results, new_study, snakemake
 
-# The quick chains would end before they could be cancelled. A plane joins the bars.
+from benchmarks.plates import Plate
+
+# The quick chains would end before they could be cancelled. A plane and a scan join the bars.
 SETTINGS = [
     "--config",
     "mcmc={steps: 1000000, checkpoint_seconds: 0.3}",
-    "study=[periodic, random, plate]",
-    f"bars={json.dumps({'plate': TINY_PLANE})}",
+    "study=[periodic, random, plate, scanned]",
+    f"bars={json.dumps({'plate': TINY_PLANE, 'scanned': {'scan': 'scan.nc', 'period': 1}})}",
 ]
 PLACE = ["--default-resources", "slurm_partition=study", "slurm_account=research"]
 QUICK_CHECKS = ["--slurm-init-seconds-before-status-checks", "5"]  # safe with this cluster's MinJobAge
@@ -50,6 +53,8 @@ def cancel_a_running_chain(results, workflow):
 
 def main(folder):
     cluster, local = new_study(folder / "on the cluster é"), new_study(folder / "local")
+    for study in (cluster, local):
+        Plate(cells=10, periods=2).scan().to_netcdf(study / "scan.nc")
     log = folder / "cluster.log"
     with log.open("w") as output:
         command = [

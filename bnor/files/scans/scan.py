@@ -93,7 +93,9 @@ def on_an_even_grid(name: str, coordinate: Axis) -> tuple[Array, Array]:
             "so give a line of points as records"
         )
     offsets = distinct - distinct[0]
-    step, start = np.polyfit(numbers, offsets, 1)
+    centred = numbers - numbers.mean()
+    step = centred @ offsets / (centred @ centred)  # of the line that fits best
+    start = np.mean(offsets - step * numbers)
     if (
         np.abs(offsets - start - step * numbers).max() >= ROUNDING * step
         or lines < _LEAST_FILLED * numbers[-1]

@@ -1,10 +1,12 @@
 """Which frequencies belong to the first band. There the peaks of the f-k picture move outwards as they rise."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy.ndimage import median_filter
 
+from bnor.measuring.transform import HIGHEST
 from bnor.planes.scan.fit.picture import Peaks, peaks_of, picture, picture_shape
 from bnor.planes.scan.fit.spectra import Spectra
 from bnor.support.arrays import Array
@@ -18,6 +20,7 @@ _FAR_OUT = (
     0.25  # of the way to the zone's corner. Nearer in, peaks that fall back are those of a quicker mode.
 )
 _ARRIVED = 0.95  # of the furthest
+_TOPMOST = 0.85 * HIGHEST  # of the Nyquist frequency
 _MOSTLY = 0.2  # of a row's power, from which its waves count as too short
 _FEWEST_ROWS = 6
 
@@ -28,6 +31,7 @@ class Band:
 
     Args:
         beyond: The share of the peaks' power above it.
+        topmost: Their share near the highest frequency that the samples can hold.
         rises: Whether the peaks move outwards at all. If not, the band is all that has a signal.
     """
 
@@ -36,6 +40,7 @@ class Band:
     peaks: Peaks
     omega: Array
     beyond: float
+    topmost: float
     rises: bool
 
     def between_nodes(self, strides: Array, furthest: float) -> "Band":
@@ -44,7 +49,7 @@ class Band:
             return self
         peaks = replace(self.peaks, phases=self.peaks.phases * strides)
         is_too_far = np.abs(peaks.phases).max(axis=1) > furthest
-        shares = np.bincount(peaks.row, peaks.power * is_too_far)[peaks.row] / np.bincount(peaks.row, peaks.power)[peaks.row]
+        shares = np.bincount(peaks.row, peaks.shares * is_too_far)[peaks.row]
         is_past = (shares > _MOSTLY) & (self.omega > np.average(self.omega, weights=peaks.power))
         kept = ~is_too_far & (self.omega < self.omega[is_past].min(initial=np.inf))
         return replace(self, high=self.omega[kept].max(), peaks=peaks.only(kept), omega=self.omega[kept])
@@ -71,7 +76,8 @@ def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | 
     inside = peaks.only(np.isin(peaks.row, rows))
     low, high = some.omega[rows[[0, -1]]]
     beyond = power[rows[-1] + 1 :].sum() / power.sum()
-    return Band(low, high, inside, some.omega[inside.row], beyond, rises)
+    topmost = peaks.power[some.omega[peaks.row] * some.dt > _TOPMOST * np.pi].sum() / power.sum()
+    return Band(low, high, inside, some.omega[inside.row], beyond, topmost, rises)
 
 
 def _over_subgrids(spectra: Spectra, cell: tuple[int, int]) -> Array:
@@ -82,7 +88,8 @@ def _over_subgrids(spectra: Spectra, cell: tuple[int, int]) -> Array:
     filled = np.flatnonzero(fills > fills.max() / 2)  # the others lie in holes
     chosen = np.unique(filled[np.linspace(0, len(filled) - 1, _MOST_SUBGRIDS).astype(int)])
     shape = picture_shape(spectra.good[subgrids[0]].shape)
-    return sum(picture(spectra.unfaded[:, *subgrids[n]], spectra.good[subgrids[n]], shape) for n in chosen)
+    pictures = (picture(spectra.unfaded[:, *subgrids[n]], spectra.good[subgrids[n]], shape) for n in chosen)
+    return reduce(np.add, pictures)
 
 
 def _rising_rows(outwards: Array) -> int:

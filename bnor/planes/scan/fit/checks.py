@@ -3,9 +3,7 @@
 import numpy as np
 
 from bnor.measuring.scatter import scatter_in_words
-from bnor.measuring.transform import HIGHEST
 from bnor.planes.scan.fit.fit import ScanFit
-from bnor.planes.scan.fit.hits import Hit
 from bnor.planes.scan.fit.repeats import Repeats
 from bnor.planes.scan.relation import MAP
 from bnor.planes.scan.waves import Waves
@@ -83,14 +81,14 @@ def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
 
 
 def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
-    if any(_ends_with_the_samples(hit) for hit in fit.hits):
+    if any(hit.band.topmost > _MOST_ALIASED for hit in fit.hits):
         return Check(
             False,
-            f"The waves go on past {HIGHEST:.0%} of the Nyquist frequency, so quicker ones may be aliased into the "
-            "band. Sample more often in time, or filter before sampling.",
+            "Strong waves come near to the Nyquist frequency, so quicker ones may be aliased into the band. "
+            "Sample more often in time, or filter before sampling.",
         )
     if fit.periodic:
-        return Check(True, "The band ends well below the Nyquist frequency.")
+        return Check(True, "The waves end well below the Nyquist frequency.")
     if not _is_a_first_band(fit, waves):
         return Check(
             False,
@@ -107,21 +105,21 @@ def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
     )
 
 
-def _ends_with_the_samples(hit: Hit) -> bool:
-    return bool(hit.band.high > 0.95 * HIGHEST * np.pi / hit.nodes.dt)
-
-
 def _period(fit: ScanFit, units: Units) -> Check:
     hit = max(fit.hits, key=lambda hit: len(hit.repeats.vectors))
     repeats = hit.repeats
     if not len(repeats.vectors):
-        return Check(True, "The scan shows no period of its own. With one point in each cell it cannot.")
+        return Check(
+            True, "No period shows in the scan. One could only with several clear points in each cell."
+        )
     shown = f"The strength of the motion repeats {_in_words(repeats, units)}."
     cure = "Give that as period, or a multiple of it if the cells have a finer pattern."
     if not fit.periodic:
         return Check(False, f"{shown} So the plate is not uniform. {cure}")
     orders = repeats.vectors * hit.size / (2 * np.pi)
-    is_on = (np.abs(orders - orders.round()) * repeats.extent / hit.size < repeats.doubts[:, None]).all(axis=1)
+    is_on = (np.abs(orders - orders.round()) * repeats.extent / hit.size < repeats.doubts[:, None]).all(
+        axis=1
+    )
     multiples = np.gcd.reduce(orders[is_on].round().astype(int), axis=0, initial=0)
     given = f"{hit.size[0]:g} by {hit.size[1]:g}"
     if not is_on[0] or multiples.max() > 1:

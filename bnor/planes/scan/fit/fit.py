@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from bnor.files.scans.scan import Scan
 from bnor.planes.scan.fit.guess import guessed
 from bnor.planes.scan.fit.hits import Hit, hits_of
-from bnor.planes.scan.fit.patches import Patch, Tile, patch_of, with_rings, tiles_of, with_neighbours
+from bnor.planes.scan.fit.patches import Patch, Tile, patch_of, tiles_of, with_neighbours, with_rings
 from bnor.planes.scan.fit.solver import Solved, solved
 from bnor.planes.scan.fit.survey import Survey, survey_of
 from bnor.planes.scan.fit.uncertainty import Uncertainty, uncertainty_of
@@ -18,7 +18,9 @@ from bnor.planes.scan.relation import ZONE, Relation
 from bnor.support.arrays import Array
 
 _MOST_ROWS = 48  # of a patch. The window makes neighbours so alike that more add little.
-_FEWEST_ROWS = 20  # Many patches take the rows in turns, since their noise soon matters less than their misfit.
+_FEWEST_ROWS = (
+    20  # Many patches take the rows in turns, since their noise soon matters less than their misfit.
+)
 _ROWS_OF_ALL = 300
 _PAST_THE_TOP = 1.08  # The window blurs the frequencies, so rows just above a band still tell of its top.
 _BENDING = 1.2  # group over phase velocity, which is 1 in a membrane and 2 in a thin plate
@@ -72,7 +74,9 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, tiles, top, rows)]
     patches = [with_rings(patch, rings) for patch in patches]
     best = solved(patches, guess)
-    return ScanFit(hits, period is not None, best, uncertainty_of(best), survey_of(best, hits))
+    return ScanFit(
+        hits, period is not None, best, uncertainty_of(best), survey_of(best, hits, period is not None)
+    )
 
 
 def _guess(hits: Sequence[Hit]) -> Relation:
@@ -98,7 +102,9 @@ def _patches(number: int, hit: Hit, tiles: Sequence[Tile], top: float, most_rows
     stride = 1 + len(rows) // most_rows
     forced = with_neighbours(hit.first_moved)
     turns = enumerate(tiles, start=len(rows) - 1 + number)  # so that the first has the highest row
-    patches = [patch_of(number, hit.nodes, rows[turn % stride :: stride], forced, tile) for turn, tile in turns]
+    patches = [
+        patch_of(number, hit.nodes, rows[turn % stride :: stride], forced, tile) for turn, tile in turns
+    ]
     if enough := [patch for patch in patches if patch.has_enough_nodes]:
         return enough
     height, width = hit.nodes.good.shape

@@ -148,7 +148,9 @@ def _strides(hits: Sequence[_Transformed]) -> Array:
 def _shortest_wave(band: Band, steps: Array) -> float:
     """The wavenumber within which nearly all of its power lies."""
     wavenumbers = np.linalg.norm(band.peaks.phases / steps, axis=1)
-    return max(float(np.quantile(wavenumbers, _STRONG, weights=band.peaks.power, method="inverted_cdf")), 1e-300)
+    return max(
+        float(np.quantile(wavenumbers, _STRONG, weights=band.peaks.power, method="inverted_cdf")), 1e-300
+    )
 
 
 def _on_nodes(

@@ -26,7 +26,9 @@ _WEAKEST_STRAY = 0.1  # of its row's strongest: above the side lobes
 _SECOND_BAND = (
     0.03  # of a row's power, unexplained. Below a second band it is under 1 %, and within one over 10 %.
 )
-_JUMP = 10.0  # over the share a little lower down. That of unequal cells or of a second mode rises more slowly.
+_JUMP = (
+    10.0  # over the share a little lower down. That of unequal cells or of a second mode rises more slowly.
+)
 _BEFORE = (0.6, 0.85)  # of the way up to a row: where that share is taken
 _STAYS = 3  # rows
 _FEWEST_ROWS = 6

@@ -85,7 +85,7 @@ class Solution:
         untapered = patch.spectra.values - self._on_the_patch(self.response * self._tapering)
         values = untapered[:, patch.used]
         self.power = np.sum(np.abs(values) ** 2, axis=1)
-        for row in np.flatnonzero(patch.strays.any(axis=(1, 2))):
+        for row in np.flatnonzero(patch.strays.any(axis=(1, 2))).tolist():
             carried[row] = self.unstrayed(row, carried[row])
             values[row] = self.unstrayed(row, values[row])
         power = np.sum(np.abs(values) ** 2, axis=1)
@@ -145,7 +145,8 @@ class Solution:
     def stray_power(self) -> Array:
         """(row): that of the stray waves, summed over the nodes."""
         misfit = (self.patch.spectra.values - self.field)[:, self.patch.used]
-        return np.array([np.linalg.norm(row @ axes.conj()) ** 2 for row, axes in zip(misfit, self._strays, strict=True)])
+        parts = (row @ axes.conj() for row, axes in zip(misfit, self._strays, strict=True))
+        return np.array([np.linalg.norm(part) ** 2 for part in parts])
 
     @property
     def residual_map(self) -> Array:

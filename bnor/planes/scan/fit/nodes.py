@@ -77,7 +77,7 @@ def nodes_of(
     )
     weights = weights.reshape(present.shape).astype(np.float32)
 
-    good = weights.any(axis=-1)
+    good = np.count_nonzero(weights, axis=-1) > 0
     # Only the cells that lie wholly within the scan, or nearly, so that all hits get the same.
     inside = _by_cell(np.ones_like(spectra.good), cell, added).mean(axis=-1) > _MOSTLY_INSIDE
     rows, columns = (slice(*np.flatnonzero(inside.any(axis=axis))[[0, -1]] + [0, 1]) for axis in (1, 0))

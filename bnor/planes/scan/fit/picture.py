@@ -22,6 +22,11 @@ class Peaks:
     phases: Array
     power: Array
 
+    @property
+    def shares(self) -> Array:
+        """Of their rows' power."""
+        return self.power / np.bincount(self.row, self.power)[self.row]
+
     def only(self, chosen: Array) -> "Peaks":
         return Peaks(self.row[chosen], self.phases[chosen], self.power[chosen])
 

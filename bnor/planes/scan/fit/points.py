@@ -14,7 +14,9 @@ _VALUES_AT_ONCE = 2**21
 _ONSET = (
     0.1  # of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
 )
-_OUTSTANDING = 50.0  # times the usual point's motion by then. In a ringing plate the largest reaches about 25.
+_OUTSTANDING = (
+    50.0  # times the usual point's motion by then. In a ringing plate the largest reaches about 25.
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Points:
 
 
 def points_of(scan: Scan) -> Points:
-    missing = np.isnan(scan.values).any(axis=0)
+    missing = np.asarray(np.isnan(scan.values).any(axis=0))
     dead = ~missing & (scan.values == scan.values[0]).all(axis=0)
     live = ~(missing | dead)
     if not live.any():

@@ -18,7 +18,9 @@ _MOST_STEPS = 8
 _PATCH_STEPS = 60  # steps times patches, for all of them together
 _FEWEST_STEPS = 2
 _SHARES = (1, 0.3)  # of a step, which are tried in turn
-_LINEAR_WITHIN = np.array([0.01, 0.01, 0.1])  # the stretch, the skew and the bending, for one deviation of the data
+_LINEAR_WITHIN = np.array(
+    [0.01, 0.01, 0.1]
+)  # the stretch, the skew and the bending, for one deviation of the data
 _SETTLED = 8.0  # a step's squared length in the posterior's deviations, over a hundred parameters
 
 
@@ -112,7 +114,9 @@ def _descended(here: Solved, steps: int, learns_prior: bool = True) -> Solved:
             here = replace(here, precision=precision)
         if here.distance < _SETTLED:
             break
-        trials = (Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES)
+        trials = (
+            Solved.at(here.patches, here.relation.moved(n * here.step), here.precision) for n in _SHARES
+        )
         there = next((trial for trial in trials if trial.is_better_than(here)), None)
         if there is None:
             break

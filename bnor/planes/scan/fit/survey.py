@@ -25,6 +25,10 @@ _DARK = 0.5  # cycles over a patch. A phase so far from any bright one lies in a
 _FRINGE = 0.8  # the same, by which a peak reaches past its wave before it falls to the side lobes' level
 
 _BIAS = 4.0  # radians, over a wave's power above the misfit: what noise leaves however many rows there are
+# A uniform plate's w^2 has a kink at the edge of its nodes' zone. So the series strays towards the border of what is
+# trained: by so many radians there, and by less within so many cycles of it.
+_AT_THE_BORDER = 0.15
+_BORDER = 0.7
 _LEAST_DOUBT = 1e-4  # of log w: what the series cannot follow, even of a cell with a full gap
 # Of log w, where nothing is known. At a zone's edge, a band that was not seen was 10 % off within a third of a radian.
 _DOUBT_A_RADIAN = 0.25
@@ -66,7 +70,7 @@ class _Sums:
         return _Sums(*(vars(self)[name] + vars(other)[name] for name in vars(self)))
 
 
-def survey_of(solved: Solved, hits: Sequence[Hit]) -> Survey:
+def survey_of(solved: Solved, hits: Sequence[Hit], periodic: bool) -> Survey:
     frequency = solved.relation.frequency(MAP)
     first, *others = _sums(solved, hits, frequency)
     sums = sum(others, first)
@@ -79,7 +83,9 @@ def survey_of(solved: Solved, hits: Sequence[Hit]) -> Survey:
     # Errors of phase, which may be spread over a patch's side. A misfit of some share in power is one of its root.
     by_misfit = np.sqrt(np.minimum(share, _UNEXPLAINED))
     by_weakness = _BIAS / np.maximum(sums.lit_squared / np.maximum(sums.lit, 1), _LIT)
-    doubt = np.hypot(np.hypot(by_misfit, by_weakness) / side, _LEAST_DOUBT)
+    inwards = _distance_from(~trained) * side / (2 * np.pi)  # in cycles over a patch
+    by_border = 0 if periodic else _AT_THE_BORDER * np.exp(-inwards / _BORDER)
+    doubt = np.hypot(np.sqrt(by_misfit**2 + by_weakness**2 + by_border**2) / side, _LEAST_DOUBT)
     doubt += _DOUBT_A_RADIAN * _distance_from(trained)
     signal = max(sums.signal, sums.strays + sums.misfit, 1)
     return Survey(trained, np.minimum(doubt, _MOST_DOUBT), sums.strays / signal, max(sums.misfit, 0) / signal)

@@ -7,6 +7,7 @@ A cell whose stiffness is off acts almost as one whose mass is off the other way
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def uncertainty_of(solved: Solved) -> Uncertainty:
         by_tile[patch.place].append(patch)
     tiles = sorted(by_tile.values(), key=lambda tile: sum(patch.signal for patch in tile), reverse=True)
     covariance = solved.covariance
-    pulls = [sum(_pull(Solution(patch, solved.relation)) for patch in tile) for tile in tiles]
+    pulls = [np.sum([_pull(Solution(patch, solved.relation)) for patch in tile], axis=0) for tile in tiles]
     shifts = covariance @ np.hstack(pulls)
     fitted_away = pulls[0].T @ covariance @ pulls[0]
     return Uncertainty(
@@ -75,7 +76,7 @@ def _pull(solution: Solution) -> Array:
         (solution.unexplained(row, jacobian).conj().T @ effects).real / solution.noise[row]
         for row, ((_, jacobian), effects) in rows
     )
-    return 2 * sum(pulls) / solution.patch.redundancy
+    return 2 * reduce(np.add, pulls) / solution.patch.redundancy
 
 
 def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -> Array:
@@ -99,7 +100,6 @@ def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -
     through_odd = unfitted[:, odd] @ np.linalg.pinv(unfitted[np.ix_(odd, odd)], _UNSEEN, hermitian=True)
     overlap = (overlap - through_odd @ overlap[odd])[~odd]
     unfitted = (unfitted - through_odd @ unfitted[odd])[np.ix_(~odd, ~odd)]
-
 
     # The noise is what the cells do not explain, and they are judged against the noise. So that takes two rounds.
     noise_share = 1.0

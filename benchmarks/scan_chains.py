@@ -1,0 +1,59 @@
+"""A scan's Gaussian posterior against a Markov chain on the marginal likelihood itself, for a small case.
+
+The chain proposes from that Gaussian by Crank and Nicolson's rule, and accepts by the ratio of the exact density to
+the Gaussian. So it samples the exact one, and mixes quickly where the two are alike.
+"""
+
+import math
+
+import numpy as np
+
+from benchmarks.common import Figures
+from benchmarks.plates import Plate
+from bnor.files.hints import Hints
+from bnor.files.scans.reader import read_scans
+from bnor.planes.scan.fit.fit import fit_scans
+from bnor.planes.scan.fit.likelihood import Solution
+from bnor.support.arrays import Array, square_root
+
+_PLATE = Plate(cells=10, noise=0.05, periods=1.5)
+_PHASES = np.array([[1, 0], [0, 2], [1.5, 1.5], [-2, 1], [2.5, 0.5], [2.5, -2.5]])
+_NEW = 0.5  # the part of a proposal that is drawn afresh
+_BURN_IN = 0.1
+
+
+def compared(steps: int) -> Figures:
+    """For some waves' log frequencies: the chain's deviations and means against the Gaussian's, by noise alone."""
+    solved = fit_scans(read_scans([_PLATE.scan()], Hints(), 10**7), np.ones(2)).solved
+    root = square_root(solved.covariance)
+
+    def excess(white: Array) -> float:
+        """-log of the exact density over the Gaussian's."""
+        relation = solved.relation.moved(root @ white)
+        cost = sum(Solution(patch, relation).cost for patch in solved.patches)
+        prior = solved.precision @ (solved.relation.parameters + root @ white) ** 2 / 2
+        return cost + prior - white @ white / 2
+
+    rng = np.random.default_rng(0)
+    white = rng.standard_normal(len(root))
+    here = excess(white)
+    draws = []
+    for _ in range(steps):
+        proposal = math.sqrt(1 - _NEW**2) * white + _NEW * rng.standard_normal(len(root))
+        there = excess(proposal)
+        if there - here < rng.standard_exponential():
+            white, here = proposal, there
+        draws.append(white)
+
+    slopes = solved.relation.log_frequency(_PHASES).slopes @ root
+    scores = np.array(draws[round(_BURN_IN * steps) :]) @ slopes.T / np.linalg.norm(slopes, axis=1)
+    return {
+        "least_width": scores.std(axis=0).min(),
+        "most_width": scores.std(axis=0).max(),
+        "largest_shift": np.abs(scores.mean(axis=0)).max(),
+        "acceptance": np.diff(draws, axis=0).any(axis=1).mean(),
+    }
+
+
+def measure() -> Figures:
+    return {f"scan_chain_{name}": value for name, value in compared(steps=10_000).items()}
