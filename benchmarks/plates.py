@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from benchmarks.truths.struck_plate import PixelCell, struck
+from benchmarks.truths.unbounded_plate import Law, rung
 
 SAMPLES_IN_A_PERIOD = 10  # at the top of the first band
 _CORNERS = np.pi * np.array([[1, 0], [0, 1], [1, 1]])
@@ -132,3 +133,39 @@ def random_plate(seed: int) -> Plate:
         seed=seed,
     )
     return replace(plate, every=2) if rng.random() < 0.3 else plate
+
+
+def uniform_scan(
+    law: Law,
+    hit: tuple[float, float] = (-25, -10),
+    points: int = 32,
+    centre: float = 0.5,
+    width: float = 0.5,
+    noise: float = 0.03,
+) -> xr.DataArray:
+    """A burst round the frequency `centre`, in a plate with no edges. The points are a unit length apart."""
+    time = 0.7 * np.arange(200)
+
+    def spectrum(omega: np.ndarray) -> np.ndarray:
+        return np.exp(-(((omega / centre - 1) / width) ** 2)) * (1 - np.exp(-((3 * omega / centre) ** 2)))
+
+    values = rung(law, spectrum, hit, points, time, loss=0.01)
+    values += noise * values.std() * np.random.default_rng(0).standard_normal(values.shape)
+    along = np.arange(points, dtype=float)
+    return xr.DataArray(values, {"time": time, "y": along, "x": along}, name="velocity")
+
+
+def random_uniform_scan(seed: int) -> tuple[Law, xr.DataArray]:
+    """From a membrane to a thin plate, stretched in any direction, with a burst that crosses the scan once."""
+    rng = np.random.default_rng([seed, 3])
+    turn, bearing = rng.uniform(0, 2 * np.pi, 2)
+    stretch = rng.uniform(0.7, 1)
+    bending = rng.choice([0, rng.random(), 1])
+
+    def law(kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
+        k = np.hypot(kx * np.cos(turn) + ky * np.sin(turn), stretch * (ky * np.cos(turn) - kx * np.sin(turn)))
+        return 0.7 * k * np.sqrt(1 - bending + bending * k**2)
+
+    x, y = 16 + rng.uniform(30, 45) * np.array([np.cos(bearing), np.sin(bearing)])
+    noise = float(np.exp(rng.uniform(np.log(0.01), np.log(0.3))))
+    return law, uniform_scan(law, (x, y), centre=rng.uniform(0.3, 0.6), noise=noise)

@@ -7,12 +7,14 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 import xarray as xr
 
+import bnor
 from benchmarks.common import Figures
-from benchmarks.plates import Plate, random_plate
+from benchmarks.plates import Plate, random_plate, random_uniform_scan
 from benchmarks.scan import fitted, rms
 from bnor.support.arrays import Array
 
 _SEEDS = range(10_000, 10_100)  # the method's constants were chosen on the seeds below 100
+_UNIFORM_SEEDS = range(10_000, 10_024)
 _STEP = 1e-4  # of a wavenumber, for the true group velocity
 _SCATTERED = 0.005  # a scatter from which its estimate is compared
 
@@ -56,14 +58,35 @@ def judged(plate: Plate) -> Figures:
     }
 
 
+def judged_uniform(seed: int) -> Figures:
+    law, scan = random_uniform_scan(seed)
+    with warnings.catch_warnings(action="ignore"):
+        model = bnor.fit(scan=scan, progress=False)
+        k = Plate().wave_vectors(48) / model.size
+        frequency = model.dispersion(k)
+    trained = frequency["trained"].values
+    errors = (frequency["mean"].values - law(*k.T))[trained]
+    return {
+        "frequency_inside": _inside(frequency, law(*k.T)),
+        "error": rms(100 * errors / law(*k.T)[trained]),
+        "largest_error_in_deviations": np.abs(errors / frequency["error"].values[trained]).max(),
+        "checks_hold": float(all(check.holds for check in model.checks.values())),
+    }
+
+
 def measure() -> Figures:
     """Every plate counts, whether or not its checks hold."""
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        plates = list(pool.map(judged, map(random_plate, _SEEDS)))
+        periodic = list(pool.map(judged, map(random_plate, _SEEDS)))
+        uniform = list(pool.map(judged_uniform, _UNIFORM_SEEDS))
+    return _summed_up("scan_coverage", periodic) | _summed_up("scan_uniform", uniform)
+
+
+def _summed_up(title: str, plates: list[Figures]) -> Figures:
     figures: Figures = {}
     for name in plates[0]:
         values = np.array([plate[name] for plate in plates])
         summary = {"mean": np.nanmean(values), "median": np.nanmedian(values)}
         summary |= {"least": np.nanmin(values), "most": np.nanmax(values)}
-        figures |= {f"scan_coverage_{name}_{kind}": float(value) for kind, value in summary.items()}
+        figures |= {f"{title}_{name}_{kind}": float(value) for kind, value in summary.items()}
     return figures

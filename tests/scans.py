@@ -4,11 +4,9 @@ import warnings
 from functools import cache
 
 import numpy as np
-import xarray as xr
 
 import bnor
 from benchmarks.plates import Plate
-from benchmarks.truths.unbounded_plate import rung
 
 SMALL = Plate(cells=12, hit=(0.45, 0.3), periods=3)
 
@@ -38,16 +36,3 @@ def against(curve, exact):
     low, high = curve["bands"].sel(quantile=[0.025, 0.975]).values
     error = np.sqrt(np.mean((curve["mean"].values / exact - 1)[trained] ** 2))
     return error, np.mean(((low <= exact) & (exact <= high))[trained])
-
-
-def uniform_scan(law, hit=(-25, -10), points=32, centre=0.5, width=0.5):
-    """A burst round the frequency `centre`, with 3 % of noise. The points are a unit length apart."""
-    time = 0.7 * np.arange(200)
-
-    def spectrum(omega):
-        return np.exp(-(((omega / centre - 1) / width) ** 2)) * (1 - np.exp(-((3 * omega / centre) ** 2)))
-
-    values = rung(law, spectrum, hit, points, time, loss=0.01)
-    values += 0.03 * values.std() * np.random.default_rng(0).standard_normal(values.shape)
-    along = np.arange(points, dtype=float)
-    return xr.DataArray(values, {"time": time, "y": along, "x": along}, name="velocity")

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from scans import SMALL, against, failed, fit, quietly, small_model, uniform_scan
+from scans import SMALL, against, failed, fit, quietly, small_model
 
 import bnor
-from benchmarks.plates import FULL_GAP, OVERLAPPING, Plate, disc_cell, random_plate
+from benchmarks.plates import FULL_GAP, OVERLAPPING, Plate, disc_cell, random_plate, uniform_scan
 from benchmarks.scan_coverage import judged
 
 
