@@ -189,7 +189,7 @@ class Solution:
         for row, (changes, jacobian) in enumerate(self.derivatives()):
             noisy = np.maximum(1 - np.linalg.norm(self.shapes[row], axis=0) ** 2, 0)  # each shape's share
             free = self.unexplained(row, jacobian)
-            gradient += self._determinant_gradient(row, changes, noisy)
+            gradient += self._determinant_gradient(row, changes, noisy**2)
             gradient -= (self.residual[row].conj() @ free).real / self.noise[row]
 
             # jacobian' free, as a sum of squares, so that rounding leaves it positive.

@@ -27,8 +27,8 @@ _FRINGE = 0.8  # the same, by which a peak reaches past its wave before it falls
 _BIAS = 4.0  # radians, over a wave's power above the misfit: what noise leaves however many rows there are
 # A uniform plate's w^2 has a kink at the edge of its nodes' zone. So the series strays towards the border of what is
 # trained: by so many radians there, and by less within so many cycles of it.
-_AT_THE_BORDER = 0.15
-_BORDER = 0.7
+_AT_THE_BORDER = 0.2
+_BORDER = 0.5
 _LEAST_DOUBT = 1e-4  # of log w: what the series cannot follow, even of a cell with a full gap
 # Of log w, where nothing is known. At a zone's edge, a band that was not seen was 10 % off within a third of a radian.
 _DOUBT_A_RADIAN = 0.25
@@ -84,7 +84,8 @@ def survey_of(solved: Solved, hits: Sequence[Hit], periodic: bool) -> Survey:
     by_misfit = np.sqrt(np.minimum(share, _UNEXPLAINED))
     by_weakness = _BIAS / np.maximum(sums.lit_squared / np.maximum(sums.lit, 1), _LIT)
     inwards = _distance_from(~trained) * side / (2 * np.pi)  # in cycles over a patch
-    by_border = 0 if periodic else _AT_THE_BORDER * np.exp(-inwards / _BORDER)
+    leverage = np.abs(solved.relation.steepness(MAP)) / np.maximum(np.linalg.norm(MAP, axis=-1), np.pi / side)
+    by_border = 0 if periodic else _AT_THE_BORDER * leverage * np.exp(-inwards / _BORDER)
     doubt = np.hypot(np.sqrt(by_misfit**2 + by_weakness**2 + by_border**2) / side, _LEAST_DOUBT)
     doubt += _DOUBT_A_RADIAN * _distance_from(trained)
     signal = max(sums.signal, sums.strays + sums.misfit, 1)
