@@ -2,6 +2,9 @@
 
 The chain proposes from that Gaussian by Crank and Nicolson's rule, and accepts by the ratio of the exact density to
 the Gaussian. So it samples the exact one, and mixes quickly where the two are alike.
+
+The fit leaves out a part of that likelihood's gradient on purpose, so the chain's density is tilted by the same part.
+How far the untilted one's mode lies from the fit is reported too.
 """
 
 import math
@@ -20,6 +23,7 @@ _PLATE = Plate(cells=10, noise=0.05, periods=1.5)
 _PHASES = np.array([[1, 0], [0, 2], [1.5, 1.5], [-2, 1], [2.5, 0.5], [2.5, -2.5]])
 _NEW = 0.5  # the part of a proposal that is drawn afresh
 _BURN_IN = 0.1
+_STEP = 0.5  # deviations, over which the tilt is found
 
 
 def compared(steps: int) -> Figures:
@@ -34,13 +38,14 @@ def compared(steps: int) -> Figures:
         prior = solved.precision @ (solved.relation.parameters + root @ white) ** 2 / 2
         return cost + prior - white @ white / 2
 
+    tilt = np.array([excess(step) - excess(-step) for step in _STEP * np.eye(len(root))]) / (2 * _STEP)
     rng = np.random.default_rng(0)
     white = rng.standard_normal(len(root))
-    here = excess(white)
+    here = excess(white) - tilt @ white
     draws = []
     for _ in range(steps):
         proposal = math.sqrt(1 - _NEW**2) * white + _NEW * rng.standard_normal(len(root))
-        there = excess(proposal)
+        there = excess(proposal) - tilt @ proposal
         if there - here < rng.standard_exponential():
             white, here = proposal, there
         draws.append(white)
@@ -51,6 +56,7 @@ def compared(steps: int) -> Figures:
         "least_width": scores.std(axis=0).min(),
         "most_width": scores.std(axis=0).max(),
         "largest_shift": np.abs(scores.mean(axis=0)).max(),
+        "largest_shift_untilted": np.abs(slopes @ tilt / np.linalg.norm(slopes, axis=1)).max(),
         "acceptance": np.diff(draws, axis=0).any(axis=1).mean(),
     }
 

@@ -76,7 +76,8 @@ def test_bad_points_are_counted_and_left_out_of_each_hit():
     offsets = float(second.std()) * rng.standard_normal(second.shape[1:])
     model = fit([first, 1e-9 * (second + offsets).isel(time=slice(60, None))], period=1)
     missing = int(second[0].isnull().sum())
-    assert model.hits()["left_out"].values.tolist() == [[1, 1, 1, 1], [missing, 0, 0, 0]]
+    assert model.hits()["left_out"].values.tolist() == [[1, 1, 1, 1, 0], [missing, 0, 0, 0, 0]]
+    assert list(model.hits()["hit"]) == ["0:dataset", "1:dataset"]
     assert f"{missing + 1} are missing" in model.checks["points"].message
     assert against_bloch(model, SMALL)[0] < 0.0015 and not failed(model)
 
@@ -93,11 +94,39 @@ def test_every_point_of_a_fine_scan_helps_against_noise(cell, every, missing, ga
     assert against_bloch(fine, coarse)[0] < against_bloch(fit(coarse.scan(), period=1), coarse)[0] / gain
 
 
-def test_a_large_oblong_scan_is_fitted_in_patches():
-    plate = Plate(replace(disc_cell(10, 8, pixels=4), size=(1, 1.3)), cells=30, hit=(0.3, 0.1), periods=1)
-    model = fit(plate.scan().isel(y=slice(10)), period=[1, 1.3])
-    error, inside = against_bloch(model, plate)
+def test_two_hits_on_a_long_scan_of_oblong_cells_are_fitted_in_patches():
+    cell = replace(disc_cell(10, 8, pixels=4), size=(1, 1.3))
+    plates = [Plate(cell, cells=45, hit=hit, periods=0.7) for hit in ((0.3, 0.1), (0.95, 0))]
+    first, second = (plate.scan()["velocity"].isel(y=slice(10)) for plate in plates)
+    second[:, 1:, :22] = np.nan  # which leaves its first patch a single line
+    model = fit([first, second], period=[1, 1.3])
+    error, inside = against_bloch(model, plates[0])
     assert error < 0.005 and inside > 0.85
+    assert list(model.hits()["left_out"].sel(reason="unused")) == [0, 22]
+
+    k = np.array([2 * np.pi / 8, 2 * np.pi / 5.2])
+    wave = model.predict((8, 4), 7, initial_displacement=lambda x, y: np.cos(k[0] * x + k[1] * y))
+    [[pole]] = cell.poles([k])
+    exact = np.cos(k[0] * wave["x"] + k[1] * wave["y"]) * np.exp(7 * pole).real
+    assert abs(wave["mean"] - exact).max() < 0.02
+
+
+def test_cells_that_differ_too_much_and_too_many_dead_points_fail_their_checks():
+    assert "scatter" in failed(fit(replace(SMALL, scatter=0.12).scan(), period=1))
+    scan = replace(SMALL, every=2).scan()["velocity"].copy()
+    scan[:, ::3] = scan[:, :, ::3] = 0
+    assert failed(fit(scan, period=1)) == {"points"}
+
+
+def test_points_with_hits_of_their_own_strength_fail_the_fit():
+    scan = SMALL.scan()["velocity"]
+    gains = np.random.default_rng(0).uniform(0.3, 1.7, scan.shape[1:])
+    assert "fit" in failed(fit(scan * gains, period=1))
+
+
+def test_a_solver_that_stops_early_fails_its_check(monkeypatch):
+    monkeypatch.setattr("bnor.planes.scan.fit.solver._SETTLED", np.inf)
+    assert "converged" in failed(fit(SMALL.scan(), period=1))
 
 
 def bending(kx, ky):
@@ -122,8 +151,8 @@ def test_a_uniform_plate_is_known_only_where_its_waves_went():
 
 
 def test_a_second_mode_fails_its_check_and_is_set_aside():
-    main = uniform_scan(stretched, points=16, centre=1)
-    quick = uniform_scan(lambda kx, ky: 3 * np.hypot(kx, ky), hit=(-60, -30), points=16, centre=1)
+    main = uniform_scan(stretched, points=20, centre=1)
+    quick = uniform_scan(lambda kx, ky: 3 * np.hypot(kx, ky), hit=(-60, -30), points=20, centre=1)
     model = fit(main + 0.3 * quick * main.std() / quick.std())
     assert "single_mode" in failed(model) and "second mode" in model.checks["single_mode"].message
     k = np.outer([0.9, 1.1, 1.3], [0.85, 0.53])

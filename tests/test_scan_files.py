@@ -136,6 +136,7 @@ def test_rows_in_any_order_with_lost_points_and_a_shaky_stage(tmp_path_factory, 
         ([CUBE.assign_coords(x=X**3)], "uneven"),
         ([CUBE, CUBE.assign_coords(x=X + 1)], "not those of"),
         ([CUBE.assign_attrs(units="dB")], "decibels"),
+        ([CUBE.expand_dims(component=3)], "select one component"),
     ],
 )
 def test_what_is_no_scan_is_refused(sources, words):
@@ -149,7 +150,14 @@ def test_two_hits_in_one_table_need_their_column(tmp_path):
         read(tmp_path / "scan.csv")
 
 
+def test_axes_that_are_named_against_their_coordinates_are_refused():
+    with pytest.raises(InputError, match="correct the order"):
+        read(CUBE.to_dataset(), variable="velocity(time, x, y)")
+
+
 def test_a_line_with_a_constant_y_is_still_a_bar(tmp_path, capsys):
     TABLE[TABLE["y"] == 1].to_csv(tmp_path / "line.csv", index=False)
-    main(["inspect", str(tmp_path / "line.csv")])
-    assert "1 case" in capsys.readouterr().out
+    CUBE.isel(y=0).expand_dims(case=4).to_dataset().assign_attrs(dy=0.25).to_netcdf(tmp_path / "line.nc")
+    for name, cases in (("line.csv", "1 case"), ("line.nc", "4 cases")):
+        main(["inspect", str(tmp_path / name)])
+        assert cases in capsys.readouterr().out

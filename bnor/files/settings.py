@@ -53,8 +53,9 @@ class FromFiles(BarEntry):
             try:
                 numbers = [converted(each, unit) for each in _as_a_list(given)]
             except ValueError:
+                shown = ", ".join(map(str, _as_a_list(given)))
                 raise InputError(
-                    f"{key}: {given} has a unit, but the data's own are not known; give a plain number in the "
+                    f"{key}: {shown} has a unit, but the data's own are not known; give a plain number in the "
                     f"data's units, or state those in the file or through dt and {self._sets_lengths}"
                 ) from None
             values[key] = numbers if isinstance(given, list) else numbers[0]

@@ -1,7 +1,7 @@
 """Which part of a record is fitted, and how each of its samples is weighed.
 
 Under exp(-sigma t), the FFT of a record from rest is its Laplace transform. The window also closes smoothly, and
-opens smoothly if the sample already moves. That taper leaves an error of the order of its slope, which the fit
+opens smoothly if the specimen already moves. That taper leaves an error of the order of its slope, which the fit
 takes out again.
 """
 
@@ -18,7 +18,7 @@ _FADE_FROM_REST = 4.0  # e-foldings over the window. More would waste the ringin
 _FADE_IN_MOTION = 1.0  # only so that s stays clear of the band's edges
 _TAPER = 0.4  # of the window, at each end that has one
 
-_CLEAR_OF_NOISE = 100.0  # the peak's power over the noise's, at a scale that shows when the sample moves
+_CLEAR_OF_NOISE = 100.0  # the peak's power over the noise's, at a scale that shows when the specimen moves
 _FEWEST_BLOCKS = 64  # of the record, at the coarsest such scale
 _SMOOTHING = 8  # blocks: about a period of the waves that a scale shows
 _ABOVE_NOISE = 3.0  # a power that noise alone hardly reaches, after that smoothing
@@ -100,7 +100,7 @@ class _Scale(NamedTuple):
 
     @property
     def excess(self) -> Array:
-        """Positive where the sample is active."""
+        """Positive where the specimen is active."""
         return self.power - _ABOVE_NOISE * self.noise - _FAINT * self.power.max()
 
     @property
@@ -130,7 +130,7 @@ def window_of(values: Array) -> Window:
 
 
 def _is_still(before: Array, activity: Array, noise: float) -> bool:
-    """Whether the sample is at rest `before` its `activity`. `noise` is the power of all sensors' together."""
+    """Whether the specimen is at rest `before` its `activity`. `noise` is the power of all sensors' together."""
     return bool(before.var(axis=0).sum() < _ABOVE_NOISE * noise + _STILL * activity.var(axis=0).sum())
 
 

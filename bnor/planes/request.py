@@ -13,6 +13,9 @@ from bnor.ways.arguments import Load, evaluated, one_of, real_array, times_of
 from bnor.ways.separation import Axes
 
 _MOST_CELLS = 1e9  # on a side, so that counts stay exact
+ON_THE_RIM = (
+    0.01  # of a load's largest value. With more than this on the rim of the cells, it goes on outside.
+)
 CUT_OFF = (
     "this loading reaches the rim of the cells, and is taken to be zero outside them. "
     "If it should go on, ask for more cells, or for the boundary 'periodic'"

@@ -48,6 +48,10 @@ class Units(NamedTuple):
         return self.time and f"rad/{self.time}"
 
     @property
+    def rate(self) -> str:
+        return self.time and f"1/{self.time}"
+
+    @property
     def wavenumber(self) -> str:
         return self.x and f"rad/{self.x}"
 

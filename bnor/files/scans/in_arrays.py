@@ -10,7 +10,7 @@ from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.hints import Hints
 from bnor.files.labels import label_of
 from bnor.files.scans.lengths import lengths
-from bnor.files.scans.scan import Samples, axis_named
+from bnor.files.scans.scan import Samples, axis_named, names_hits
 from bnor.support.errors import InputError
 
 _AXES = ("time", "y", "x")
@@ -21,11 +21,16 @@ _Y_FIRST = (
 
 
 def has_a_grid(contents: Contents) -> bool:
-    """Whether it has an array of three axes or more, and names a y that is no such array."""
-    names = [v.label for v in contents.variables if v.rank < 3]
-    names += [label_of(dim) for v in contents.variables for dim in v.dims]
-    has_y = any(axis_named(label)[0] == "y" or label.text == "dy" for label in names)
-    return has_y and any(variable.rank > 2 for variable in contents.variables)
+    """Whether it has an array of three axes or more, with a y along one of them. A bar's cases are none."""
+    has_a_step = any(variable.label.text == "dy" for variable in contents.variables)
+    vectors = [v for v in contents.variables if v.rank in (1, 2) and axis_named(v.label)[0] == "y"]
+    for cube in (variable for variable in contents.variables if variable.rank > 2):
+        dims = [dim for dim, size in zip(cube.dims, cube.shape, strict=False) if size > 1]
+        is_named = any(axis_named(label_of(dim))[0] == "y" for dim in dims)
+        is_spanned = any(set(v.dims) <= set(dims) and set(v.shape) & set(cube.shape) - {1} for v in vectors)
+        if is_named or is_spanned or (has_a_step and not dims):
+            return True
+    return False
 
 
 def samples_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Samples:
@@ -34,7 +39,7 @@ def samples_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Sampl
     if signal.flaw:
         raise InputError(f"{signal.source} {signal.flaw}")
     dims = hints.axes or signal.dims
-    if signal.rank not in (3, 4) or len(dims) not in (0, len(signal.shape)):
+    if not signal.size or signal.rank not in (3, 4) or len(dims) not in (0, len(signal.shape)):
         raise InputError(
             f"{signal.source} has the shape {signal.shape}, but a scan has the axes time, y and x, and perhaps one "
             "of hits; save one component so, and name each axis once"
@@ -43,6 +48,12 @@ def samples_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Sampl
     own = contents.beside(signal)
     found = {axis: _coordinate(axis, own, signal) for axis in _AXES}
     order, warnings = _order(signal, dims, found)
+    further = [dims[axis] for axis in order[:-3] if dims and signal.shape[axis] > 1]
+    if further and not names_hits(further[0]):
+        raise InputError(
+            f"{signal.source} has the further axis {further[0]!r}; select one component along it, or name it hit "
+            "if it counts hits"
+        )
     values = signal.numbers().transpose(order)
     levels, rows, columns = values.shape[-3:]
 
@@ -60,7 +71,7 @@ def samples_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Sampl
         time._replace(values=time.values[:, None, None]),
         y._replace(values=y.values[:, None]),
         x,
-        _hits(own, [dims[axis] for axis in order[:-3] if dims and signal.shape[axis] > 1]),
+        _hits(own, further),
         warnings,
     )
 
@@ -93,28 +104,33 @@ def _along_its_change(matrix: Variable) -> Variable:
 def _order(
     signal: Variable, dims: tuple[str, ...], found: dict[str, Variable | None]
 ) -> tuple[list[int], tuple[str, ...]]:
-    """The signal's other axes, then those of time, y and x; and a warning if that rests on custom."""
+    """The signal's other axes, then those of time, y and x; and a warning if x and y could be swapped."""
     long = [axis for axis, size in enumerate(signal.shape) if size > 1]
 
     def candidates(name: str) -> list[int]:
         vector = found[name]
         named = [axis for axis, dim in enumerate(dims) if axis_named(label_of(dim))[0] == name]
         shared = [axis for axis, dim in enumerate(dims) if vector and (dim,) == vector.dims]
+        if named and vector and vector.size != signal.shape[named[0]]:
+            raise InputError(
+                f"{vector.source} has {vector.size} values, but the axis {name} of {signal.source} "
+                f"{signal.shape} has {signal.shape[named[0]]}; correct the order in the setting variable"
+            )
         return named or shared or [axis for axis in long if not vector or vector.size == signal.shape[axis]]
 
     time, y, x = map(candidates, _AXES)
     if len(time) > 1 and not found["time"]:  # then only the first axis will do, and only if it is the longest
         time = [long[0]] if signal.shape[long[0]] > max(signal.shape[axis] for axis in long[1:]) else []
     choices = [each for each in permutations(long, 3) if each[0] in time and each[1] in y and each[2] in x]
-    is_custom = len(choices) == 2 and choices[0] == (choices[1][0], choices[1][2], choices[1][1])
-    if len(choices) != 1 and not is_custom:
+    is_xy_open = len(choices) == 2 and choices[0] == (choices[1][0], choices[1][2], choices[1][1])
+    if len(choices) != 1 and not is_xy_open:
         names = "hit, time, y, x" if len(long) > 3 else "time, y, x"
         raise InputError(
             f"which axis of {signal.source} {signal.shape} is time, which y and which x cannot be told; name its "
             f"axes in order, as in variable: {signal.path}({names})"
         )
     order = [axis for axis in range(len(signal.shape)) if axis not in choices[0]] + list(choices[0])
-    return order, (_Y_FIRST.format(name=signal.path),) if is_custom else ()
+    return order, (_Y_FIRST.format(name=signal.path),) if is_xy_open else ()
 
 
 def _hits(near: list[Variable], dims: list[str]) -> tuple[str, ...]:

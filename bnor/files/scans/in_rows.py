@@ -1,6 +1,5 @@
 """A scan in a long table, with one row for each time and point, and perhaps each hit."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +9,8 @@ from bnor.files.contents import Budget, Contents, Variable
 from bnor.files.hints import Hints, listed
 from bnor.files.long_table import distinct_rows, signal_column, time_column
 from bnor.files.scans.lengths import lengths
-from bnor.files.scans.scan import Samples, axis_named
+from bnor.files.scans.scan import Samples, axis_named, names_hits
 from bnor.support.errors import InputError
-
-_HIT = re.compile(r"(hit|shot|case|run|impact)\b", re.IGNORECASE)
 
 
 def has_a_grid(contents: Contents) -> bool:
@@ -33,7 +30,7 @@ def samples_in_rows(contents: Contents, hints: Hints, budget: Budget) -> list[Sa
             f"it holds {listed([repr(column.name) for column in columns])}, but a scan is an array over time, y and "
             "x, or a table with columns of those names and one for the wave"
         )
-    hit = next((column for column in columns if _HIT.match(column.name)), None)
+    hit = next((column for column in columns if names_hits(column.name)), None)
     others = [column for column in columns if column not in (time, y, x, hit)]
     signal = others[0] if len(others) == 1 and not hints.variable else signal_column(others, hints)
     budget.spend(signal.size)
@@ -47,12 +44,13 @@ def samples_in_rows(contents: Contents, hints: Hints, budget: Budget) -> list[Sa
         lengths("x", x, signal.size, hints),
     )
     values = signal.numbers().ravel()
-    names = hit.values().ravel() if hit else np.full(signal.size, contents.name)
+    hit_rows, numbers = distinct_rows(hit) if hit else (np.zeros(1, int), np.zeros(signal.size))
     found = []
-    for name in np.unique(names):
-        rows = names == name
+    for number, first_row in enumerate(hit_rows):
+        name = f"{hit.values().flat[first_row]:g}" if hit else contents.name
+        rows = numbers == number
         at_time, at_y, at_x = (axis._replace(values=axis.values[rows]) for axis in axes)
-        found.append(Samples(signal, values[None, rows], at_time, at_y, at_x, hits=(str(name),)))
+        found.append(Samples(signal, values[None, rows], at_time, at_y, at_x, hits=(name,)))
     return found
 
 

@@ -1,6 +1,7 @@
 """From a user's files or datasets to scans, all on one grid and in one set of units."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -33,7 +34,7 @@ def is_a_scan(path: Path, hints: Hints, max_values: int) -> bool:
 
 
 def read_scans(sources: Sequence[Source], hints: Hints, max_values: int) -> list[Scan]:
-    """One for each hit, in the first one's units."""
+    """One for each hit, in the first one's units. Names that clash get their position in front."""
     budget = Budget(max_values)
     scans: list[Scan] = []
     for source in sources:
@@ -43,6 +44,11 @@ def read_scans(sources: Sequence[Source], hints: Hints, max_values: int) -> list
                 with blaming_its_sheet(contents):
                     for samples in _samples(contents, hints, budget):
                         scans += _gridded(samples, contents, str(path), budget)
+    counts = Counter(scan.name for scan in scans)
+    scans = [
+        replace(scan, name=f"{n}:{scan.name}") if counts[scan.name] > 1 else scan
+        for n, scan in enumerate(scans)
+    ]
     return [_like(scans[0], scan) for scan in scans]
 
 

@@ -1,5 +1,6 @@
 """One hit on a grid of points, and the step from a file's coordinates to that grid."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +47,13 @@ class Samples:
     x: Axis
     hits: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+
+def names_hits(name: str) -> bool:
+    """As "hit", "Shot No." or "run_id" do."""
+    return bool(
+        re.fullmatch(r"(hit|shot|case|run|impact)s?[ _]*(id|no\.?|nr\.?|number|index|#)?", name.strip(), re.I)
+    )
 
 
 def axis_named(label: Label) -> tuple[str, str]:

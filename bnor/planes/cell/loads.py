@@ -13,7 +13,7 @@ from bnor.planes.cell.sampling import Shapes, Window, on_patterns
 from bnor.planes.cell.synthesis import View, summed
 from bnor.planes.cell.torus import Block, Torus
 from bnor.planes.courses import Course, Push, Release
-from bnor.planes.request import PlaneRequest, PointSource
+from bnor.planes.request import ON_THE_RIM, PlaneRequest, PointSource
 from bnor.support.arrays import Array
 from bnor.ways.separation import separated, signal_panels
 
@@ -21,7 +21,6 @@ SURVEYED_PLACES = 4  # along a cell's side, at which a force is watched at every
 _FINE_PLACES = 12  # and at which it is watched now and then
 _TYPICAL_PHASE = np.array([[1.3, 0.7]])
 _SLOW = 0.3  # of the first band's top. Slower waves drift far, so they are no measure of what is negligible.
-_CUT_OFF = 0.01  # of a load's largest value. With more than this on the window's rim, it goes on outside.
 _NEGLIGIBLE = 1e-7  # of a load's largest Fourier coefficient
 
 
@@ -60,7 +59,7 @@ class Spread:
         on_the_rim = max(np.abs(self.shapes(axes)).max() for axes in ([y[[0, -1]], x], [y, x[[0, -1]]]))
         strips = self.window.strips(self.course.terms * SURVEYED_PLACES**2)
         largest = max(np.abs(strip.sampled(self.shapes, centres(SURVEYED_PLACES))).max() for strip in strips)
-        return bool(on_the_rim > _CUT_OFF * largest)
+        return bool(on_the_rim > ON_THE_RIM * largest)
 
     def on(self, torus: Torus) -> "SpreadLoad":
         interior = torus.lattice.interior

@@ -11,7 +11,7 @@ from scipy import fft
 
 from bnor.planes.courses import Course, Push, Release, damped_response
 from bnor.planes.grids import real_phases, unbounded_shape, wave_vectors_on
-from bnor.planes.request import CUT_OFF, PlaneRequest
+from bnor.planes.request import CUT_OFF, ON_THE_RIM, PlaneRequest
 from bnor.planes.scan.plate import ScannedPlate
 from bnor.planes.scan.relation import MAP
 from bnor.support.arrays import Array
@@ -31,9 +31,8 @@ _CURES = {
 _LESS = "ask for fewer cells, for fewer or earlier times, or for fewer members"
 _RESPONSE = 3000  # updates, for one wave's answer to one term
 _PHASES_AT_ONCE = 4096
-_ON_THE_RIM = (
-    0.01  # of a load's largest value. With more than this on the rim of the cells, it goes on outside.
-)
+# of a load's largest value. With more than this on the rim of the cells, it goes on outside.
+_ARRAYS = 14  # of a value for each draw and wave, that are held at once
 _QUICKER = 1.2  # than the best fit's quickest wave, as a draw's may be
 
 
@@ -50,7 +49,7 @@ class _Load:
     def is_cut_off(self) -> bool:
         sizes = np.abs(self.shapes).max(axis=0)
         on_the_rim = max(sizes[[0, -1]].max(), sizes[:, [0, -1]].max())
-        return bool(self.is_spread and on_the_rim > _ON_THE_RIM * sizes.max())
+        return bool(self.is_spread and on_the_rim > ON_THE_RIM * sizes.max())
 
 
 def answer(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Dataset:
@@ -119,7 +118,7 @@ def _torus(request: PlaneRequest, plate: ScannedPlate) -> tuple[int, int]:
 def _refuse_if_too_much(request: PlaneRequest, shape: tuple[int, int], draws: int, terms: int) -> None:
     waves = float(draws) * wave_vectors_on(shape)
     output = (1.0 + len(QUANTILES)) * len(request.times) * math.prod(request.cells)
-    refuse_too_much(output + (14 + terms) * waves, _RESPONSE * waves * terms * len(request.times), _LESS)
+    refuse_too_much(output + (_ARRAYS + terms) * waves, _RESPONSE * waves * terms * len(request.times), _LESS)
 
 
 def _loads(request: PlaneRequest, plate: ScannedPlate, y: Array, x: Array) -> Iterator[_Load]:

@@ -26,8 +26,7 @@ def dispersion(plate: ScannedPlate, k: Array) -> xr.Dataset:
 
 
 def damping(plate: ScannedPlate, k: Array) -> xr.Dataset:
-    unit = plate.units.time and f"1/{plate.units.time}"
-    return _over_k(plate, k, plate.waves.decay, "rate at which the amplitude decays", unit)
+    return _over_k(plate, k, plate.waves.decay, "rate at which the amplitude decays", plate.units.rate)
 
 
 def group_velocity(plate: ScannedPlate, k: Array) -> xr.Dataset:

@@ -1,6 +1,5 @@
 """The model of a scanned plate, for use in a notebook or a script."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
 
@@ -8,7 +7,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from bnor.measuring.scatter import scatter_in_words
 from bnor.planes.request import request_of, wave_vectors_of
 from bnor.planes.scan import curves
 from bnor.planes.scan.answer import answer
@@ -51,25 +49,7 @@ class ScanModel(Model):
         self._plate = PLATE.restore(groups["model"])
 
     def _rows(self) -> dict[str, str]:
-        plate = self._plate
-        stop = "not reached by the scan's waves" if plate.waves.periodic else "none in a uniform plate"
-        if math.isfinite(self.band_stop):
-            low, high = self.band_stop_interval
-            stop = f"{self._units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
-        places = [
-            f"at ({x:.4g}, {y:.4g})" if np.isfinite(x) else "not within the scan" for x, y in plate.places
-        ]
-        counts = plate.left_out.sum(axis=0)
-        left_out = [f"{count} {reason}" for reason, count in zip(LEFT_OUT, counts, strict=True) if count]
-        return {
-            "band stop": stop,
-            "cells": f"{plate.size[0]:.4g} by {plate.size[1]:.4g} {self._units.x}".strip(),
-            "cells' scatter": scatter_in_words(plate.scatter, "mass"),
-            "hit" if len(places) == 1 else "hits": "; ".join(places),
-            "left out": ", ".join(left_out) or "no points",
-            "learnt from": f"a scan, from {plate.band[0]:.4g} to {plate.band[1]:.4g}",
-            "trained": f"{plate.waves.trained.mean():.0%} of the zone",
-        }
+        return self._plate.description()
 
     @property
     def highest_trained_frequency(self) -> float:
@@ -84,13 +64,12 @@ class ScanModel(Model):
     @property
     def band_stop(self) -> float:
         """The top of the first band, if the scan's waves reach it undisturbed by a second band. Otherwise NaN."""
-        return float(self._plate.waves.tops[0])
+        return self._plate.band_stop
 
     @property
     def band_stop_interval(self) -> tuple[float, float]:
         """Its central 95 % interval."""
-        low, high = np.quantile(self._plate.waves.tops, [0.025, 0.975])
-        return float(low), float(high)
+        return self._plate.band_stop_interval
 
     def dispersion(self, k: ArrayLike) -> xr.Dataset:
         """The angular frequency.
@@ -126,7 +105,10 @@ class ScanModel(Model):
         )
 
     def hits(self) -> xr.Dataset:
-        """Each one's `x(hit)` and `y(hit)`, or NaN if it lies outside the scan; and `left_out(hit, reason)`."""
+        """Each one's `x(hit)` and `y(hit)`, and the counts `left_out(hit, reason)`.
+
+        A place is NaN if the hit lies on the scan's rim or outside it, or came before the record began.
+        """
         plate = self._plate
         found = labelled(
             hit=("hit", list(plate.hits), "name of the hit"),

@@ -82,7 +82,7 @@ def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
     frequency = curves.dispersion(plate, k)
     band.plot(along, frequency["mean"], **_GUESS)
     _draw_trained(band, along, frequency)
-    if np.isfinite(top := plate.waves.tops[0]):
+    if np.isfinite(top := plate.band_stop):
         band.axhline(top, color="black", linewidth=0.6, linestyle="--", label="band stop")
     highest = 1.25 * (plate.waves.highest or plate.band[1])
     band.set(ylabel=style.FREQUENCY, ylim=(0, highest), title="(a) the first band")
@@ -95,8 +95,9 @@ def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
         widths.set_ylim(-1.2 * usual, 1.2 * usual)
 
     _draw_trained(damping, along, curves.damping(plate, k))
-    rate = plate.units.time and f"1/{plate.units.time}"
-    damping.set(ylabel=style.with_unit("rate of decay $d$", rate), ylim=(0, None), title="(c) the damping")
+    damping.set(
+        ylabel=style.with_unit("rate of decay $d$", plate.units.rate), ylim=(0, None), title="(c) the damping"
+    )
     damping.set_xticks(range(len(CORNERS)), CORNERS)
     damping.set(
         xlim=along[[0, -1]], xlabel=f"wave vector, in cells of {plate.size[0]:.3g} by {plate.size[1]:.3g}"

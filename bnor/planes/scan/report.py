@@ -24,8 +24,8 @@ def metrics_of(results: Results) -> dict[str, float]:
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
-    yield Table(["quantity", "value"], list(ScanModel(results.groups("lattice"))._rows().items()))
     plate = PLATE.restore(results["lattice/model"])
+    yield Table(["quantity", "value"], list(plate.description().items()))
     phases = MAP[plate.waves.trained & (MAP[..., 1] >= 0)]
     if not len(phases):
         return
@@ -40,7 +40,7 @@ def blocks_of(results: Results) -> Iterator[Block]:
         f"angular frequency {units.frequency}": curves.dispersion(plate, k),
         f"group velocity along x {units.speed}": velocity.sel(axis="x"),
         f"along y {units.speed}": velocity.sel(axis="y"),
-        f"rate of decay {units.time and f'1/{units.time}'}": curves.damping(plate, k),
+        f"rate of decay {units.rate}": curves.damping(plate, k),
     }
     yield Heading(3, "Some trained waves")
     yield "Each with half the width of its 95 % band."

@@ -18,7 +18,10 @@ PLATE = Form(
     scatter=("sample", "deviation of a node's mass, over its mean"),
     hit=("hit", "name of the hit"),
     places=("hit axis", "where it struck, as x and y"),
-    left_out=("hit reason", "points that are missing, dead or noisy, and nodes that follow no wave"),
+    left_out=(
+        "hit reason",
+        "points that are missing, dead or noisy, and nodes that follow no wave or are in no patch",
+    ),
 )
 VIEWS = Form(
     Views,

@@ -113,7 +113,7 @@ def _period(fit: ScanFit, units: Units) -> Check:
             True, "No period shows in the scan. One could only with several clear points in each cell."
         )
     shown = f"The strength of the motion repeats {_in_words(repeats, units)}."
-    cure = "Give that as period, or a multiple of it if the cells have a finer pattern."
+    cure = "Give that as period, unless you know that the cells are longer than their pattern."
     if not fit.periodic:
         return Check(False, f"{shown} So the plate is not uniform. {cure}")
     orders = repeats.vectors * hit.size / (2 * np.pi)
@@ -156,15 +156,15 @@ def _converged(fit: ScanFit, waves: Waves) -> Check:
 
 
 def _points(fit: ScanFit) -> Check:
-    missing, dead, noisy, misfitting = fit.left_out.sum(axis=0)
+    missing, dead, noisy, misfitting, unused = fit.left_out.sum(axis=0)
     points = sum(hit.points.good.size for hit in fit.hits)
+    nodes = sum(hit.nodes.good.sum() for hit in fit.hits)
     hits = f" in {len(fit.hits)} hits" if len(fit.hits) > 1 else ""
     return judged(
-        dead + noisy < _MOST_LEFT_OUT * (points - missing),
-        f"Of {points} points{hits}, {missing} are missing, {dead} dead and {noisy} noisy, and {misfitting} nodes "
-        "follow no wave. All those were left out.",
-        "So many bad points suggest a poor surface or a scan that reaches past the plate; look at it with "
-        "`bnor inspect --plot`.",
+        dead + noisy < _MOST_LEFT_OUT * (points - missing) and unused < _MOST_LEFT_OUT * nodes,
+        f"Of {points} points{hits}, {missing} are missing, {dead} dead and {noisy} noisy. Of {nodes} nodes, "
+        f"{misfitting} follow no wave, and {unused} lie too sparsely or above the band. All those were left out.",
+        "So many suggest a poor surface or a scan that reaches past the plate; look at it with `bnor inspect --plot`.",
     )
 
 

@@ -17,14 +17,17 @@ from bnor.planes.scan.fit.uncertainty import Uncertainty, uncertainty_of
 from bnor.planes.scan.relation import ZONE, Relation
 from bnor.support.arrays import Array
 
-_MOST_ROWS = 48  # of a patch. The window makes neighbours so alike that more add little.
-_FEWEST_ROWS = (
-    20  # Many patches take the rows in turns, since their noise soon matters less than their misfit.
-)
+# The cap on a patch's rows. The window makes neighbours so alike that more than the highest cap add little. Many
+# patches get a lower one and take the rows in turns, since their noise soon matters less than their misfit.
+_ROW_CAPS = (20, 48)
 _ROWS_OF_ALL = 300
+_COST_OF_RINGS = {1: 1, 2: 8}  # a row's grows with the cube of its forces
 _PAST_THE_TOP = 1.08  # The window blurs the frequencies, so rows just above a band still tell of its top.
 _BENDING = 1.2  # group over phase velocity, which is 1 in a membrane and 2 in a thin plate
-_EVENING = 0.6  # A peak counts by its power over its row's to this power: strong rows lead, and weak ones still count.
+_BENDING_PEAKS = 0.2  # the share of the peaks that must be steeper than that
+# A peak counts by its power over its neighbouring rows' to this power: strong rows lead, and weak ones still count.
+_EVENING = 0.6
+_NEIGHBOURING_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -51,16 +54,15 @@ class ScanFit:
 
     @property
     def left_out(self) -> Array:
-        """(hit, 4): how many points are missing, dead and noisy, and how many nodes follow no wave."""
-        counts = np.array(
-            [
-                [hit.points.missing.sum(), hit.points.dead.sum(), hit.points.noisy.sum(), 0]
-                for hit in self.hits
-            ]
-        )
-        for patch in self.solved.patches:
-            counts[patch.hit, -1] += patch.misfitting.sum()
-        return counts
+        """(hit, reason): the points that are missing, dead and noisy; and the nodes that misfit or are in no patch."""
+        counts = []
+        for number, hit in enumerate(self.hits):
+            patches = [patch for patch in self.solved.patches if patch.hit == number]
+            misfitting = sum(patch.misfitting.sum() for patch in patches)
+            unused = hit.nodes.good.sum() - sum(patch.spectra.good.sum() for patch in patches)
+            points = hit.points
+            counts.append([points.missing.sum(), points.dead.sum(), points.noisy.sum(), misfitting, unused])
+        return np.array(counts)
 
 
 def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
@@ -70,8 +72,11 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     top = guess.frequency(ZONE).max() if period is not None else math.inf
     tiles = tiles_of(hits[0].nodes.good.shape)
     rings = 2 if period is None or _bends(guess, hits) else 1
-    rows = int(np.clip(_ROWS_OF_ALL / (len(tiles) * len(hits) * rings**3), _FEWEST_ROWS, _MOST_ROWS))
-    patches = [patch for number, hit in enumerate(hits) for patch in _patches(number, hit, tiles, top, rows)]
+    cost_of_a_row = len(tiles) * len(hits) * _COST_OF_RINGS[rings]
+    most_rows = int(np.clip(_ROWS_OF_ALL / cost_of_a_row, *_ROW_CAPS))
+    patches = [
+        patch for number, hit in enumerate(hits) for patch in _patches(number, hit, tiles, top, most_rows)
+    ]
     patches = [with_rings(patch, rings) for patch in patches]
     best = solved(patches, guess)
     return ScanFit(
@@ -83,7 +88,7 @@ def _guess(hits: Sequence[Hit]) -> Relation:
     weights = []
     for hit in hits:
         peaks = hit.band.peaks
-        of_rows = uniform_filter1d(np.bincount(peaks.row, peaks.power), 5)
+        of_rows = uniform_filter1d(np.bincount(peaks.row, peaks.power), _NEIGHBOURING_ROWS)
         evened = peaks.power / of_rows[peaks.row] ** _EVENING
         weights.append(evened / evened.sum())
     omega = np.concatenate([hit.band.omega for hit in hits])
@@ -93,7 +98,7 @@ def _guess(hits: Sequence[Hit]) -> Relation:
 
 def _bends(guess: Relation, hits: Sequence[Hit]) -> bool:
     phases = np.concatenate([hit.band.peaks.phases for hit in hits])
-    return bool(np.quantile(guess.steepness(phases[phases.any(axis=1)]), 0.8) > _BENDING)
+    return bool(np.mean(guess.steepness(phases) > _BENDING) > _BENDING_PEAKS)
 
 
 def _patches(number: int, hit: Hit, tiles: Sequence[Tile], top: float, most_rows: int) -> list[Patch]:
@@ -101,10 +106,10 @@ def _patches(number: int, hit: Hit, tiles: Sequence[Tile], top: float, most_rows
     rows = np.flatnonzero((hit.nodes.omega >= hit.band.low) & (hit.nodes.omega <= high))
     stride = 1 + len(rows) // most_rows
     forced = with_neighbours(hit.first_moved)
-    turns = enumerate(tiles, start=len(rows) - 1 + number)  # so that the first has the highest row
-    patches = [
-        patch_of(number, hit.nodes, rows[turn % stride :: stride], forced, tile) for turn, tile in turns
-    ]
+    patches = []
+    for turn, tile in enumerate(tiles, start=number):
+        first_row = (len(rows) - 1 + turn) % stride  # the very first patch has the highest row
+        patches.append(patch_of(number, hit.nodes, rows[first_row::stride], forced, tile))
     if enough := [patch for patch in patches if patch.has_enough_nodes]:
         return enough
     height, width = hit.nodes.good.shape

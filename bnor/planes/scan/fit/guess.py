@@ -16,7 +16,8 @@ _AGREEING = 0.1  # the difference of log w within which peaks vote for one level
 # In errors. Peaks that lie further from the relation lose their weight, first slowly and then sharply.
 _OUTLYING = np.geomspace(6, 2, 20)
 _DAMPED_STEP = 0.7  # of Newton's, since the weights change with it
-_ISOTROPY = 4.0  # a precision. Waves in one direction must not leave the others to chance.
+# A precision. Peaks that lie in a narrow fan err together, and must not bend the other directions far.
+_ISOTROPY = 400.0
 
 
 def guessed(omega: Array, phases: Array, weights: Array, side: float) -> Relation:

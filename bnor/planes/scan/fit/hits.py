@@ -18,15 +18,13 @@ from bnor.support.errors import InputError
 _FEWEST_SAMPLES = 64
 _FEWEST_CELLS = 6  # along a side
 _FEWEST_STEPS = 2  # in a period that the grid does not follow, for the cells to be interpolated
-_ALIASED = (
-    0.85 * np.pi
-)  # the phase between the points of a uniform plate from which a wave meets its own alias
+# the phase between the points of a uniform plate from which a wave meets its own alias
+_ALIASED = 0.85 * np.pi
 _NODE_PHASE = 0.75 * np.pi  # that between its nodes, for its shortest wave
 _FEWEST_NODES = 16  # along a side of a uniform plate, unless it has fewer points
 _STRONG = 0.995  # of the peaks' power. The rest is not worth finer nodes, whose cost grows with their number.
-_PERIODS_FOR_A_CELL = (
-    12  # of a side. A longer window makes the fit slow to settle, and its extra rows go unused.
-)
+# of a side. A longer window makes the fit slow to settle, and its extra rows go unused.
+_PERIODS_FOR_A_CELL = 12
 
 
 @dataclass(frozen=True)
@@ -101,7 +99,7 @@ def _refuse_unfit(period: Array, steps: Array, scan: Scan) -> None:
         if (count + 0.5) * step < _FEWEST_CELLS * length:
             raise InputError(
                 f"period: the scan spans only {count * step / length:.2g} cells of {length:g} along {axis}, and "
-                f"{_FEWEST_CELLS} are needed; give the period in the scan's units, or scan more cells"
+                "that is too few; give the period in the scan's units, or scan at least 10 x 10 cells"
             )
         if length < _FEWEST_STEPS * step and not is_whole(length / step, count):
             raise InputError(
@@ -111,8 +109,8 @@ def _refuse_unfit(period: Array, steps: Array, scan: Scan) -> None:
             )
 
 
-def _transformed(scan: Scan, period: Array | None) -> _Transformed:
-    """`period` is in the scan's steps."""
+def _transformed(scan: Scan, steps_in_a_period: Array | None) -> _Transformed:
+    """`steps_in_a_period` is (x, y), or None for a uniform plate."""
     if len(scan.time) < _FEWEST_SAMPLES:
         raise scan.refuse(
             f"it has {len(scan.time)} samples in time, and {_FEWEST_SAMPLES} are needed; record longer"
@@ -121,8 +119,10 @@ def _transformed(scan: Scan, period: Array | None) -> _Transformed:
 
     def under(window: Window) -> _Transformed:
         measured = spectra_of(scan, points, window)
-        spectra, cell = in_whole_points(measured, np.ones(2) if period is None else period)
-        band = band_of(spectra, cell, _ALIASED if period is None else np.pi)
+        spectra, cell = in_whole_points(
+            measured, np.ones(2) if steps_in_a_period is None else steps_in_a_period
+        )
+        band = band_of(spectra, cell, _ALIASED if steps_in_a_period is None else np.pi)
         if band is None:
             raise scan.refuse(
                 "no travelling wave stands out of its noise over a range of frequencies; look at it with "

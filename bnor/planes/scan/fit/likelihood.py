@@ -5,7 +5,7 @@ At each row, with the torus' response G = 1 / ((s + d)^2 + w^2) from the sources
     U = B f + G t + noise,    -log p = (U - G t)' C^-1 (U - G t) + log det C,    C = noise (I + ratio B B')
 
 for forces f that are complex and Gaussian, and the known force t of the window's taper.
- The row's two variances are those that make p largest.
+The row's two variances are those that make p largest.
 Stray waves are projected out of everything first.
 """
 
@@ -34,7 +34,7 @@ class Terms:
 
     Args:
         misfit: The part of -log p that the residual makes.
-        gradient: That of -log p, with each shape weighted by how much of it is noise. Through the others, the
+        gradient: That of -log p, less the part that acts through shapes which stand above the noise. By those the
             forces' prior would ask for all directions to be equally forced, and bend the relation where they are not.
         hessian: Gauss and Newton's.
     """
@@ -189,6 +189,7 @@ class Solution:
         for row, (changes, jacobian) in enumerate(self.derivatives()):
             noisy = np.maximum(1 - np.linalg.norm(self.shapes[row], axis=0) ** 2, 0)  # each shape's share
             free = self.unexplained(row, jacobian)
+            # What the residual's part comes to on average, where a shape holds noise alone.
             gradient += self._determinant_gradient(row, changes, noisy**2)
             gradient -= (self.residual[row].conj() @ free).real / self.noise[row]
 

@@ -11,9 +11,8 @@ import numpy as np
 from bnor.planes.scan.fit.spectra import Spectra
 from bnor.support.arrays import Array
 
-_IN_STEP = (
-    0.02  # of a cell. A grid that drifts less than this from the cells, over the whole scan, follows them.
-)
+# of a cell. A grid that drifts less than this from the cells, over the whole scan, follows them.
+_IN_STEP = 0.02
 _MOST_ROWS = 24  # from which the points' covariance is found
 _ROUNDS = 8  # of filling the gaps and finding the covariance
 _MOSTLY_INSIDE = 0.6  # of a cell's points
@@ -21,10 +20,10 @@ _JITTER = 1e-7  # of the points' mean power: single precision
 _WELL_FILLED = 4.0  # times the noise's power: the most that a cell's gaps may add to its node
 
 
-def in_whole_points(spectra: Spectra, period: Array) -> tuple[Spectra, tuple[int, int]]:
-    """On a grid with whole (rows, columns) of points in a cell, for a `period` (x, y) in the scan's steps."""
+def in_whole_points(spectra: Spectra, steps_in_a_period: Array) -> tuple[Spectra, tuple[int, int]]:
+    """On a grid with whole (rows, columns) of points in a cell. `steps_in_a_period` is (x, y)."""
     counts = []
-    for axis, steps in ((-2, period[1]), (-1, period[0])):
+    for axis, steps in zip((-2, -1), steps_in_a_period[::-1], strict=True):
         length = spectra.good.shape[axis]
         if is_whole(steps, length):
             counts.append(round(steps))
@@ -80,13 +79,20 @@ def nodes_of(
     good = np.count_nonzero(weights, axis=-1) > 0
     # Only the cells that lie wholly within the scan, or nearly, so that all hits get the same.
     inside = _by_cell(np.ones_like(spectra.good), cell, added).mean(axis=-1) > _MOSTLY_INSIDE
-    rows, columns = (slice(*np.flatnonzero(inside.any(axis=axis))[[0, -1]] + [0, 1]) for axis in (1, 0))
+    rows = _span(inside.any(axis=1))
+    columns = _span(inside.any(axis=0))
     nodes = spectra.mapped(
         lambda values: np.einsum("ryxp,yxp->ryx", _by_cell(values, cell, added), weights)[:, rows, columns],
         good[rows, columns],
     )
-    first = [rows.start, columns.start] + (np.floor_divide(cell, 2) - added) / cell
-    return nodes, first[::-1]
+    first_centre = np.floor_divide(cell, 2) - np.array(added)  # in points, as (y, x)
+    first_y, first_x = np.array([rows.start, columns.start]) + first_centre / cell
+    return nodes, np.array([first_x, first_y])
+
+
+def _span(mask: Array) -> slice:
+    marked = np.flatnonzero(mask)
+    return slice(marked[0], marked[-1] + 1)
 
 
 def _equalised(values: Array) -> Array:

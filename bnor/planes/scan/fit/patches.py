@@ -11,9 +11,8 @@ from bnor.support.arrays import Array
 
 _SIDE = 20  # nodes. A longer side pins the waves down better, but a node's cost grows with its square.
 _MARGIN = 8  # nodes, by which the torus is larger. A wider one changes nothing.
-_SPARE_NODES = (
-    1.5  # beyond the forces, for each row and column. With fewer, the forces fit almost any kernel.
-)
+# beyond the forces, for each row and column. With fewer, the forces fit almost any kernel.
+_SPARE_NODES = 1.5
 
 Tile = tuple[slice, slice]
 
@@ -119,6 +118,14 @@ def patch_of(hit: int, spectra: Spectra, rows: Array, forced: Array, tile: Tile)
         has_edges=False,
         misfitting=np.zeros_like(own.good),
         strays=np.zeros((len(own.s), *torus), bool),
+    )
+
+
+def with_rows(patch: Patch, nodes: Spectra, rows: Array) -> Patch:
+    """The same nodes and forces, at other `rows` of its hit's `nodes`."""
+    spectra = nodes.mapped(lambda values: values[:, *patch.tile], patch.spectra.good).rows(rows)
+    return replace(
+        patch, spectra=spectra, tapering=spectra.tapering, strays=np.zeros((len(rows), *patch.torus), bool)
     )
 
 

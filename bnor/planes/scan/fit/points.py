@@ -11,12 +11,10 @@ from bnor.support.arrays import Array
 _NOISY = 10.0  # times the usual point's power of noise. A vibrometer's dropouts are far above that.
 _HARMLESS = 1e-3  # of the usual point's power. Less noise is no reason to lose a point.
 _VALUES_AT_ONCE = 2**21
-_ONSET = (
-    0.1  # of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
-)
-_OUTSTANDING = (
-    50.0  # times the usual point's motion by then. In a ringing plate the largest reaches about 25.
-)
+# of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
+_ONSET = 0.1
+# times the usual point's motion by then. In a ringing plate the largest reaches about 25.
+_OUTSTANDING = 50.0
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,8 @@ _MOST_STEPS = 8
 _PATCH_STEPS = 60  # steps times patches, for all of them together
 _FEWEST_STEPS = 2
 _SHARES = (1, 0.3)  # of a step, which are tried in turn
-_LINEAR_WITHIN = np.array(
-    [0.01, 0.01, 0.1]
-)  # the stretch, the skew and the bending, for one deviation of the data
+# the stretch, the skew and the bending, for one deviation of the data
+_LINEAR_WITHIN = np.array([0.05, 0.05, 0.3])
 _SETTLED = 8.0  # a step's squared length in the posterior's deviations, over a hundred parameters
 
 

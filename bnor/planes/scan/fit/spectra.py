@@ -14,9 +14,8 @@ from bnor.support.arrays import Array, spacing
 
 _SURVEYED_POINTS = 1024  # enough for a window, and for the mean power to a few per cent
 _VALUES_AT_ONCE = 2**20
-_ABOVE_NOISE = (
-    1.5  # the mean power at which a signal ends. A wave so weak still stands out of an f-k picture.
-)
+# the mean power at which a signal ends. A wave so weak still stands out of an f-k picture.
+_ABOVE_NOISE = 1.5
 _FAINTEST = 1e-5  # of the peak's power
 _SMOOTHING = 7  # bins: enough to bridge the dips between a plate's resonances
 _DRIFTING = 2  # the first bins, which an offset or a drift fills
@@ -97,13 +96,13 @@ def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
     values, tapering, unfaded = np.zeros((3, len(bins), *good.shape), np.complex64)
     places = np.argwhere(good)
     for some in np.array_split(places, 1 + len(places) * window.length // _VALUES_AT_ONCE):
-        row, column = some.T
-        samples = (scan.values[window.samples, row, column] - levels[row, column]) / size
+        iy, ix = some.T
+        samples = (scan.values[window.samples, iy, ix] - levels[iy, ix]) / size
         sloped = transformed(samples, window, window.slope)[bins] / dt
         curved = transformed(samples, window, window.curvature)[bins] / dt**2
-        values[:, row, column] = transformed(samples, window)[bins]
-        tapering[:, row, column] = (2 * s[:, None] * sloped - curved) * dt**2
-        unfaded[:, row, column] = _unfaded(samples, window)[bins]
+        values[:, iy, ix] = transformed(samples, window)[bins]
+        tapering[:, iy, ix] = (2 * s[:, None] * sloped - curved) * dt**2
+        unfaded[:, iy, ix] = _unfaded(samples, window)[bins]
     return Spectra(window, dt, bins, s, values, tapering, unfaded, good, max(noise / size**2, _ROUNDING))
 
 
@@ -127,10 +126,10 @@ def _unfaded(values: Array, window: Window) -> Array:
 
 def _surveyed(scan: Scan, points: Points) -> Array:
     """(time, point), for some points that are spread over the scan."""
-    rows, columns = np.nonzero(points.good)
+    iy, ix = np.nonzero(points.good)
     golden = (np.sqrt(5) - 1) / 2  # its multiples fall in step with no period
-    some = np.unique((np.arange(_SURVEYED_POINTS) * golden % 1 * len(rows)).astype(int))
-    return scan.values[:, rows[some], columns[some]]
+    some = np.unique((np.arange(_SURVEYED_POINTS) * golden % 1 * len(iy)).astype(int))
+    return scan.values[:, iy[some], ix[some]]
 
 
 def _signal_bins(values: Array, window: Window, noise: float) -> tuple[Array, float]:

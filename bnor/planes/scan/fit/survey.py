@@ -1,14 +1,14 @@
 """Where in the zone the scan has waves, and how well the fit explains them there."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from bnor.planes.scan.fit.hits import Hit
 from bnor.planes.scan.fit.likelihood import Solution
-from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.fit.patches import with_rows
 from bnor.planes.scan.fit.picture import picture
 from bnor.planes.scan.fit.solver import Solved
 from bnor.planes.scan.relation import MAP, MAP_SHAPE
@@ -105,16 +105,8 @@ def _sums(solved: Solved, hits: Sequence[Hit], frequency: Array) -> Iterator[_Su
         nodes = hits[patch.hit].nodes
         rows = np.unique(np.searchsorted(nodes.omega, _ABOVE * patch.spectra.omega[-1]))
         if len(rows := rows[rows < len(nodes.s)]):
-            above = with_rows(patch, hits[patch.hit], rows)
+            above = with_rows(patch, nodes, rows)
             yield _of_a_patch(Solution(above, solved.relation), frequency, is_fitted=False)
-
-
-def with_rows(patch: Patch, hit: Hit, rows: Array) -> Patch:
-    """The same nodes and forces, at other `rows` of its hit."""
-    spectra = hit.nodes.mapped(lambda values: values[:, *patch.tile], patch.spectra.good).rows(rows)
-    return replace(
-        patch, spectra=spectra, tapering=spectra.tapering, strays=np.zeros((len(rows), *patch.torus), bool)
-    )
 
 
 def _of_a_patch(solution: Solution, frequency: Array, is_fitted: bool) -> _Sums:
@@ -150,10 +142,10 @@ def _both_ways(power: Array) -> Array:
     return (power + np.roll(power[:, ::-1, ::-1], 1, axis=(1, 2))) / 2
 
 
-def _distance_from(trained: Array) -> Array:
-    """In radians, on a zone that repeats. The nearest untrained phases lie on its border, so theirs is 0."""
-    if not trained.any():
-        return np.full(trained.shape, np.inf)
-    rows, columns = trained.shape
-    steps = distance_transform_edt(~np.tile(trained, (3, 3)))[rows : 2 * rows, columns : 2 * columns]
+def _distance_from(marked: Array) -> Array:
+    """Each phase's from the marked ones, in radians on a zone that repeats. Their neighbours still get 0."""
+    if not marked.any():
+        return np.full(marked.shape, np.inf)
+    rows, columns = marked.shape
+    steps = distance_transform_edt(~np.tile(marked, (3, 3)))[rows : 2 * rows, columns : 2 * columns]
     return np.maximum(steps - 1, 0) * 2 * np.pi / rows

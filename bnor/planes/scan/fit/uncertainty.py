@@ -19,6 +19,7 @@ from bnor.planes.scan.relation import Relation
 from bnor.support.arrays import Array
 
 _LEFT = 0.25  # of a pattern's power, where the fit should have taken it all. The fit is no exact projection.
+_LEAST_NOISE = 0.01  # of the misfit. First order explains no more than the rest.
 _UNSEEN = 1e-6  # of the largest effect's power. Less is the rounding of single precision.
 _MOST_EDGED_TILES = 9  # In a larger scan, the rim hardly counts.
 
@@ -106,5 +107,5 @@ def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -
     for _ in range(2):
         probability, causes = scatter_shown(overlap, unfitted, noise_share * unfitted)
         explained = 2 * overlap @ causes - causes @ unfitted @ causes
-        noise_share = max(1 - explained / np.sum(misfits), 0.01)
+        noise_share = max(1 - explained / np.sum(misfits), _LEAST_NOISE)
     return probability

@@ -7,9 +7,8 @@ import numpy as np
 from bnor.planes.scan.fit.fit import ScanFit
 from bnor.planes.scan.fit.hits import Hit
 from bnor.planes.scan.fit.likelihood import Solution
-from bnor.planes.scan.fit.patches import Patch
+from bnor.planes.scan.fit.patches import Patch, with_rows
 from bnor.planes.scan.fit.picture import picture, picture_shape
-from bnor.planes.scan.fit.survey import with_rows
 from bnor.planes.scan.relation import Relation
 from bnor.support.arrays import Array
 
@@ -63,7 +62,7 @@ def _snapshot(patches: list[Patch], hit: Hit, rows: Array, relation: Relation) -
     window = hit.nodes.window
     spectra = np.full((2, len(rows), *hit.nodes.good.shape), np.nan, np.complex64)
     for patch in patches:
-        solution = Solution(with_rows(patch, hit, rows), relation)
+        solution = Solution(with_rows(patch, hit.nodes, rows), relation)
         spectra[0][:, *patch.tile] = np.where(patch.used, solution.patch.spectra.values, np.nan)
         spectra[1][:, *patch.tile] = np.where(patch.forced, np.nan, solution.field)
 
