@@ -91,6 +91,15 @@ def test_a_bare_array_takes_dt_and_spacing_and_says_what_it_assumes(tmp_path, ca
     assert_is_the_cube(scan, origin=(0, 0))
 
 
+@pytest.mark.parametrize("indexing", ["xy", "ij"])
+def test_matrices_of_positions_tell_x_from_y_on_a_square_grid(indexing, tmp_path):
+    square = VALUES[..., :5]
+    x, y = np.meshgrid(X[:5], Y, indexing=indexing)
+    np.savez(tmp_path / "a.npz", u=square.T if indexing == "ij" else square, t=TIME, x=x, y=y)
+    [scan] = read(tmp_path / "a.npz")
+    assert np.array_equal(scan.values, square) and not scan.warnings
+
+
 def test_hits_come_from_an_axis_or_a_column(tmp_path):
     both = xr.concat([CUBE, 2 * CUBE], pd.Index([7, 8], name="hit"))
     both.to_dataframe().reset_index().to_csv(tmp_path / "hits.csv", index=False)

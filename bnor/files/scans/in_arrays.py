@@ -11,6 +11,7 @@ from bnor.files.hints import Hints
 from bnor.files.labels import label_of
 from bnor.files.scans.lengths import lengths
 from bnor.files.scans.scan import Samples, axis_named, names_hits
+from bnor.support.arrays import Array
 from bnor.support.errors import InputError
 
 _AXES = ("time", "y", "x")
@@ -47,7 +48,7 @@ def samples_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Sampl
     budget.spend(signal.size)
     own = contents.beside(signal)
     found = {axis: _coordinate(axis, own, signal) for axis in _AXES}
-    order, warnings = _order(signal, dims, found)
+    order, warnings = _order(signal, dims, found, _is_x_first(own))
     further = [dims[axis] for axis in order[:-3] if dims and signal.shape[axis] > 1]
     if further and not names_hits(further[0]):
         raise InputError(
@@ -90,9 +91,21 @@ def _coordinate(axis: str, near: list[Variable], signal: Variable) -> Variable |
     return None
 
 
+def _is_x_first(near: list[Variable]) -> bool | None:
+    """Whether a matrix of x changes down its rows, as ndgrid makes it. None if there is no such matrix."""
+    for variable in near:
+        if axis_named(variable.label)[0] == "x" and variable.rank == 2 and not variable.flaw:
+            return _changes_down(variable.numbers().squeeze())
+    return None
+
+
+def _changes_down(matrix: Array) -> bool:
+    return bool(np.ptp(matrix[0]) < np.ptp(matrix[:, 0]))
+
+
 def _along_its_change(matrix: Variable) -> Variable:
     values = matrix.numbers().squeeze()
-    if np.ptp(values[0]) < np.ptp(values[:, 0]):
+    if _changes_down(values):
         values = values.T
     if not np.ptp(values, axis=0).max() < np.ptp(values[0]) / values.shape[1] / 4:  # a quarter of a step
         raise InputError(
@@ -102,7 +115,7 @@ def _along_its_change(matrix: Variable) -> Variable:
 
 
 def _order(
-    signal: Variable, dims: tuple[str, ...], found: dict[str, Variable | None]
+    signal: Variable, dims: tuple[str, ...], found: dict[str, Variable | None], is_x_first: bool | None
 ) -> tuple[list[int], tuple[str, ...]]:
     """The signal's other axes, then those of time, y and x; and a warning if x and y could be swapped."""
     long = [axis for axis, size in enumerate(signal.shape) if size > 1]
@@ -129,8 +142,9 @@ def _order(
             f"which axis of {signal.source} {signal.shape} is time, which y and which x cannot be told; name its "
             f"axes in order, as in variable: {signal.path}({names})"
         )
-    order = [axis for axis in range(len(signal.shape)) if axis not in choices[0]] + list(choices[0])
-    return order, (_Y_FIRST.format(name=signal.path),) if is_xy_open else ()
+    chosen = choices[-1] if is_x_first else choices[0]
+    order = [axis for axis in range(len(signal.shape)) if axis not in chosen] + list(chosen)
+    return order, (_Y_FIRST.format(name=signal.path),) if is_xy_open and is_x_first is None else ()
 
 
 def _hits(near: list[Variable], dims: list[str]) -> tuple[str, ...]:

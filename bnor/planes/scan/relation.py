@@ -19,7 +19,7 @@ from bnor.support.arrays import Array
 
 REACH = 8  # cells, of the series in w^2. A longer one gains nothing on a patch of 16 cells.
 BONDS = offsets(REACH, half=True)
-_DAMPED_BONDS = offsets(1, half=True)
+DAMPED_BONDS = offsets(3, half=True)
 ZONE = torus_phases((32, 32)).reshape(-1, 2) + np.pi / 32  # on which the series' terms are orthogonal
 MAP_SHAPE = (64, 64)
 MAP = torus_phases(MAP_SHAPE)  # on which it is recorded where the scan has waves
@@ -29,8 +29,8 @@ _TINY = 1e-100  # in place of Q = 0, where no wave is
 LEVEL, STRETCH, SKEW, BENDING = range(4)
 SERIES = slice(4, 4 + len(BONDS))
 DAMPING = slice(SERIES.stop, SERIES.stop + 3)
-DIRECTED_DAMPING = slice(DAMPING.stop, DAMPING.stop + len(_DAMPED_BONDS))
-PARAMETERS = DIRECTED_DAMPING.stop
+DAMPING_SERIES = slice(DAMPING.stop, DAMPING.stop + len(DAMPED_BONDS))
+PARAMETERS = DAMPING_SERIES.stop
 
 
 class Linear(NamedTuple):
@@ -75,10 +75,10 @@ class Relation:
         frequency = np.exp(log_frequency.values)[..., None] / self.scale
         terms = np.zeros_like(log_frequency.slopes)
         terms[..., DAMPING] = frequency ** np.arange(3)
-        terms[..., DIRECTED_DAMPING] = frequency * np.cos(phases @ _DAMPED_BONDS.T)
+        terms[..., DAMPING_SERIES] = frequency * np.cos(phases @ DAMPED_BONDS.T)
         powers = np.zeros(PARAMETERS)  # of the frequency, in each term
         powers[DAMPING] = np.arange(3)
-        powers[DIRECTED_DAMPING] = 1
+        powers[DAMPING_SERIES] = 1
         through_frequency = (terms @ (powers * self.parameters))[..., None] * log_frequency.slopes
         return Linear(self.scale * terms @ self.parameters, self.scale * (terms + through_frequency))
 

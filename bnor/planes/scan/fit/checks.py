@@ -16,12 +16,14 @@ _MOST_STRAYS = 0.01  # of it: a second mode with a tenth of the amplitude
 _MISFIT_OF_CELLS = 15.0  # the most of it that unequal cells leave, over their scatter squared
 _MOST_ALIASED = 0.01  # of the f-k peaks' power
 _MOST_LEFT_OUT = 0.5  # of the points that were measured. The holes of a plate may be a good part of them.
+_MOST_MISFITTING = 0.05  # of the nodes. With more, the kernel is as likely at fault as they are.
 _LARGEST_SCATTER = 0.06  # up to which first order was borne out
 _SETTLED = 0.6  # The deviation includes that step, so at this share the step is most of it.
 _DRAWS = 200
-_LONG_WAVES = np.pi / 2  # phases below which a first band is nearly straight
-# Group over phase velocity. It is 1 in a membrane, 2 in a thin plate, and 0.6 halfway up a heavy cell's band.
-_SLOWEST_GROUP = 0.45
+_RINGS = np.array([0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6])  # shares of the trained waves, from the slowest up
+# Group over phase velocity. It is 1 or more in the long waves of a first band, and below that it only falls.
+_FLAT = 0.6
+_STEEPER = 0.12
 _GROWING = 0.5  # of the trained waves: more must not grow in 97.5 % of the draws
 
 
@@ -61,8 +63,9 @@ def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
     if fit.periodic and not _is_a_first_band(fit, waves):
         return Check(
             False,
-            "The waves are those of a second mode or a higher band: their frequency does not rise from 0 with the "
-            "wavenumber. Hit more softly, so that the first band is stirred.",
+            "The waves' frequency does not rise from 0 with the wavenumber, as the model needs. They may be those of "
+            "a second mode or a higher band, which a softer hit stirs less; of a plate on a foundation; or of a band "
+            "that is too flat to follow.",
         )
     return judged(
         share < _MOST_STRAYS,
@@ -74,10 +77,14 @@ def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
 
 
 def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
-    """Whether the peaks move outwards, and the longest waves point back to a frequency of 0."""
-    phases = MAP[waves.trained & (np.linalg.norm(MAP, axis=-1) < _LONG_WAVES)]
-    points_back = not len(phases) or np.median(waves.relation.steepness(phases)) > _SLOWEST_GROUP
-    return bool(points_back and all(hit.band.rises for hit in fit.hits))
+    """Whether the peaks move outwards, and the band does not start flat and then steepen, as one with a cut-on does."""
+    phases = MAP[waves.trained]
+    outwards = phases[np.argsort(waves.relation.frequency(phases))]
+    rings = [ring for ring in np.split(outwards, (_RINGS * len(phases)).astype(int)) if len(ring)]
+    steepness = np.array([np.median(waves.relation.steepness(ring)) for ring in rings])
+    further_out = np.maximum.accumulate(steepness[::-1])[::-1]
+    steepens = (steepness < _FLAT) & (further_out > steepness + _STEEPER)
+    return not steepens.any() and all(hit.band.rises for hit in fit.hits)
 
 
 def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
@@ -93,7 +100,7 @@ def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
         return Check(
             False,
             "The waves' frequency does not rise from 0 with their wavenumber, so they are aliased, or belong to a "
-            "mode with a cut-off. Scan with the points closer together, or hit more softly.",
+            "mode with a cut-on frequency. Scan with the points closer together, or hit more softly.",
         )
     hit = max(fit.hits, key=lambda hit: hit.band.beyond)
     return judged(
@@ -110,7 +117,7 @@ def _period(fit: ScanFit, units: Units) -> Check:
     repeats = hit.repeats
     if not len(repeats.vectors):
         return Check(
-            True, "No period shows in the scan. One could only with several clear points in each cell."
+            True, "No period shows in the scan. One could only with three or more clear points along a cell."
         )
     shown = f"The strength of the motion repeats {_in_words(repeats, units)}."
     cure = "Give that as period, unless you know that the cells are longer than their pattern."
@@ -159,12 +166,15 @@ def _points(fit: ScanFit) -> Check:
     missing, dead, noisy, misfitting, unused = fit.left_out.sum(axis=0)
     points = sum(hit.points.good.size for hit in fit.hits)
     nodes = sum(hit.nodes.good.sum() for hit in fit.hits)
+    are_few = dead + noisy < _MOST_LEFT_OUT * (points - missing) and unused < _MOST_LEFT_OUT * nodes
+    are_few &= misfitting < _MOST_MISFITTING * nodes
     hits = f" in {len(fit.hits)} hits" if len(fit.hits) > 1 else ""
     return judged(
-        dead + noisy < _MOST_LEFT_OUT * (points - missing) and unused < _MOST_LEFT_OUT * nodes,
+        are_few,
         f"Of {points} points{hits}, {missing} are missing, {dead} dead and {noisy} noisy. Of {nodes} nodes, "
         f"{misfitting} follow no wave, and {unused} lie too sparsely or above the band. All those were left out.",
-        "So many suggest a poor surface or a scan that reaches past the plate; look at it with `bnor inspect --plot`.",
+        "So many suggest a poor surface, a scan that reaches past the plate, or a wrong fit. Look at the scan with "
+        "`bnor inspect --plot`, and at the figure of contours.",
     )
 
 

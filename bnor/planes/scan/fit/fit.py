@@ -115,5 +115,5 @@ def _patches(number: int, hit: Hit, tiles: Sequence[Tile], top: float, most_rows
     height, width = hit.nodes.good.shape
     raise hit.refuse(
         f"it has {hit.nodes.good.sum()} usable nodes, on {width} x {height} cells, which is too few to tell the waves "
-        "from what drives them; scan at least 10 x 10 cells, and more if many points are missing"
+        "from what drives them; scan more cells, or lose fewer points. About 10 x 10 are enough if none is missing"
     )

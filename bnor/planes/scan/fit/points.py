@@ -1,6 +1,8 @@
 """Which of a scan's points can be used, and where it first moves."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -14,7 +16,8 @@ _VALUES_AT_ONCE = 2**21
 # of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
 _ONSET = 0.1
 # times the usual point's motion by then. In a ringing plate the largest reaches about 25.
-_OUTSTANDING = 50.0
+_NEAR = 0.16  # of the scan's side: within which a hit's first motion lies
+_MOSTLY = 0.8  # of that motion. Waves that have travelled for a while are spread further.
 
 
 @dataclass(frozen=True)
@@ -50,15 +53,26 @@ def points_of(scan: Scan) -> Points:
 
 
 def first_motion(scan: Scan, points: Points, window: Window) -> Array:
-    """The place (x, y) that has moved the most when the scan's energy first rises. It is NaN if most move at once."""
+    """The place (x, y) that has moved the most when the scan's energy first rises. It is NaN if many move at once."""
     good = points.good
     values = scan.values[window.samples]
-    rest = values[0]
-    energy = np.array([np.sum((snapshot - rest)[good] ** 2) for snapshot in values[1:]])
-    excess = energy - np.minimum(energy.min(), 2 * points.noise[good].sum())
-    onset = 1 + np.argmax(excess > _ONSET * excess.max())
-    moved = np.where(good, np.sum((values[: onset + 1] - rest) ** 2, axis=0), 0)
-    if moved.max() < _OUTSTANDING * np.median(moved[good]):
-        return np.full(2, np.nan)
-    row, column = np.unravel_index(moved.argmax(), moved.shape)
-    return np.array([scan.x[column], scan.y[row]])
+    of_noise = 2 * points.noise[good].sum()  # of a difference between two samples
+    energy = np.array([np.sum(motion[good] ** 2) for motion in _motions(values)])
+    excess = energy - min(energy.min(), of_noise)
+    onset = np.argmax(excess > _ONSET * excess.max())
+    moved = np.where(good, sum(motion**2 for motion in islice(_motions(values), onset + 1)), np.nan)
+    moved = np.nan_to_num(moved - np.nanmedian(moved))
+    iy, ix = np.unravel_index(moved.argmax(), moved.shape)
+
+    down, across = np.indices(moved.shape)
+    is_near = np.hypot(down - iy, across - ix) <= _NEAR * np.sqrt(moved.size)
+    is_in_one_place = moved[is_near].sum() > _MOSTLY * moved.sum() and moved.max() > 0
+    return np.array([scan.x[ix], scan.y[iy]]) if is_in_one_place else np.full(2, np.nan)
+
+
+def _motions(values: Array) -> Iterator[Array]:
+    """Since the start. Each is the median of three samples, so that a lone spike is none."""
+    threes = zip(values, values[1:], values[2:], strict=False)
+    medians = (np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c)) for a, b, c in threes)
+    rest = next(medians)
+    return (median - rest for median in medians)

@@ -10,47 +10,56 @@ from scipy.optimize import minimize
 from bnor.planes.scan import relation
 from bnor.support.arrays import Array
 
-_FEATURES = np.column_stack([np.ones(len(relation.BONDS)), -np.abs(relation.BONDS)])
-# The level and the two falls: from bands that cross to a cell that is all mass.
-_USUAL_DECAY = np.array([-1.5, 0.8, 0.8])
-_DECAY_DEVIATIONS = np.array([1.0, 0.4, 0.4])
-_DECAY_BOUNDS = [(-4, 2), (0.2, 2.5), (0.2, 2.5)]
-_DAMPING = 0.1  # decay over frequency. Waves that are damped more hardly cross a scan.
-_DIRECTED = 0.3  # of the mean damping: by which it may differ with the direction
-_LEAST_DIRECTED = 1e-4
+# The level and the two falls: from bands that cross to a cell that is all mass. Then the level of the damping's
+# series: from a plain material to one with absorbers.
+_USUAL = np.array([-1.5, 0.8, 0.8, -7.5])
+_DEVIATIONS = np.array([1.0, 0.4, 0.4, 1.5])
+_BOUNDS = [(-4, 2), (0.2, 2.5), (0.2, 2.5), (-10, -2)]
+_DAMPING_FALL = 0.5
 
 
-def _precision(decay: Array, directed: float = _LEAST_DIRECTED) -> Array:
-    deviations = np.empty(relation.PARAMETERS)
-    deviations[relation.LEVEL] = 10  # any speed
-    deviations[relation.STRETCH] = 2  # speeds along x and y may differ sevenfold
-    deviations[relation.SKEW] = 1
-    deviations[relation.BENDING] = 3  # from all membrane to all plate
-    deviations[relation.SERIES] = np.exp(_FEATURES @ decay)
-    deviations[relation.DAMPING] = _DAMPING
-    deviations[relation.DIRECTED_DAMPING] = directed
-    return deviations**-2
+def _log_deviations() -> tuple[Array, Array]:
+    """They are a constant (parameter) plus a matrix (parameter, 4) times those four."""
+    constant = np.zeros(relation.PARAMETERS)
+    constant[relation.LEVEL] = np.log(10)  # any speed
+    constant[relation.STRETCH] = np.log(2)  # speeds along x and y may differ sevenfold
+    constant[relation.SKEW] = np.log(1)
+    constant[relation.BENDING] = np.log(3)  # from all membrane to all plate
+    constant[relation.DAMPING] = np.log(
+        0.1
+    )  # decay over frequency. Waves that decay faster hardly cross a scan.
+    constant[relation.DAMPING_SERIES] = -_DAMPING_FALL * np.hypot(*relation.DAMPED_BONDS.T)
+    matrix = np.zeros((relation.PARAMETERS, len(_USUAL)))
+    matrix[relation.SERIES, 0] = 1
+    matrix[relation.SERIES, 1:3] = -np.abs(relation.BONDS)
+    matrix[relation.DAMPING_SERIES, 3] = 1
+    return constant, matrix
 
 
-STIFF = _precision(np.array([-1.0, 1.3, 1.3]))  # for a first guess, which must not follow a second mode
-SUPPLE = _precision(np.array([-0.2, 1.0, 1.0]))  # for the first steps from there
+_CONSTANT, _MATRIX = _log_deviations()
+
+
+def _precision(levels_and_falls: Array) -> Array:
+    return np.exp(-2 * (_CONSTANT + _MATRIX @ levels_and_falls))
+
+
+STIFF = _precision(np.array([-1.0, 1.3, 1.3, -9]))  # for a first guess, which must not follow a second mode
+SUPPLE = _precision(np.array([-0.2, 1.0, 1.0, -9]))  # for the first steps from there
 
 
 def best_supported(parameters: Array, gradient: Array, hessian: Array) -> Array:
     """The precision with the largest evidence, for a cost that is quadratic round these `parameters`."""
     pull = hessian @ parameters - gradient
-    mean_damping = abs(parameters[relation.DAMPING].sum())  # at the scale's frequency
-    directed = _LEAST_DIRECTED + _DIRECTED * mean_damping
 
-    def cost(decay: Array) -> tuple[float, Array]:
-        precision = _precision(decay, directed)
-        whitened = hessian / np.sqrt(np.outer(precision, precision)) + np.eye(len(precision))
+    def cost(levels_and_falls: Array) -> tuple[float, Array]:
+        deviations = _precision(levels_and_falls) ** -0.5
+        whitened = hessian * np.outer(deviations, deviations) + np.eye(len(deviations))
         covariance = np.linalg.inv(whitened)
-        mean = covariance @ (pull / np.sqrt(precision))
-        log_evidence = (mean @ (pull / np.sqrt(precision)) - np.linalg.slogdet(whitened)[1]) / 2
-        slopes = (mean**2 + np.diag(covariance) - 1)[relation.SERIES] @ _FEATURES
-        unusual = (decay - _USUAL_DECAY) / _DECAY_DEVIATIONS
-        return unusual @ unusual / 2 - log_evidence, unusual / _DECAY_DEVIATIONS - slopes
+        mean = covariance @ (pull * deviations)
+        log_evidence = (mean @ (pull * deviations) - np.linalg.slogdet(whitened)[1]) / 2
+        slopes = (mean**2 + np.diag(covariance) - 1) @ _MATRIX
+        unusual = (levels_and_falls - _USUAL) / _DEVIATIONS
+        return unusual @ unusual / 2 - log_evidence, unusual / _DEVIATIONS - slopes
 
-    best = minimize(cost, _USUAL_DECAY, jac=True, bounds=_DECAY_BOUNDS, options={"ftol": 0, "gtol": 0.1})
-    return _precision(best.x, directed)
+    best = minimize(cost, _USUAL, jac=True, bounds=_BOUNDS, options={"ftol": 0, "gtol": 0.1})
+    return _precision(best.x)

@@ -87,6 +87,8 @@ def survey_of(solved: Solved, hits: Sequence[Hit], periodic: bool) -> Survey:
     leverage = np.abs(solved.relation.steepness(MAP)) / np.maximum(np.linalg.norm(MAP, axis=-1), np.pi / side)
     by_border = 0 if periodic else _AT_THE_BORDER * leverage * np.exp(-inwards / _BORDER)
     doubt = np.hypot(np.sqrt(by_misfit**2 + by_weakness**2 + by_border**2) / side, _LEAST_DOUBT)
+    # The model of damping is right to first order in the decay over the frequency.
+    doubt = np.hypot(doubt, np.minimum(np.abs(solved.relation.decay(MAP).values) / frequency, 1) ** 2)
     doubt += _DOUBT_A_RADIAN * _distance_from(trained)
     signal = max(sums.signal, sums.strays + sums.misfit, 1)
     return Survey(trained, np.minimum(doubt, _MOST_DOUBT), sums.strays / signal, max(sums.misfit, 0) / signal)
