@@ -10,6 +10,7 @@ from scans import SMALL, against, failed, fit, quietly, small_model
 import bnor
 from benchmarks.plates import FULL_GAP, OVERLAPPING, Plate, disc_cell, random_plate, uniform_scan
 from benchmarks.scan_coverage import judged
+from benchmarks.truths.unbounded_plate import rung
 
 
 def against_bloch(model, plate):
@@ -49,6 +50,28 @@ def test_overlapping_bands_give_no_band_stop_and_no_word_on_the_corner():
     with pytest.warns(bnor.ExtrapolationWarning, match="1 of these 2"):
         curve = model.dispersion([[1, 1], [np.pi, np.pi]])
     assert list(curve["trained"]) == [True, False] and np.isnan(curve["bands"][:, 1]).all()
+
+
+def fitted_net(square):
+    """14 x 14 nodes, struck in the middle. `square` gives w^2 from sin^2 of half the phase along x, y and x + y."""
+
+    def law(kx, ky):
+        return np.sqrt(square(*np.sin([kx / 2, ky / 2, (kx + ky) / 2]) ** 2))
+
+    velocity = rung(law, np.ones_like, (6, 7), 14, np.arange(200.0), loss=0.02)
+    velocity += 0.03 * velocity.std() * np.random.default_rng(0).standard_normal(velocity.shape)
+    return fit(xr.DataArray(velocity, dims=("time", "y", "x")), dt=1, spacing=1, period=1), law
+
+
+def test_a_plate_that_is_much_stiffer_along_a_diagonal():
+    model, law = fitted_net(lambda x, y, diagonal: 0.16 * (x + y) + 0.6 * diagonal)
+    k = SMALL.wave_vectors(16)
+    assert against(quietly(model.dispersion, k), law(*k.T))[0] < 0.005 and not failed(model)
+
+
+def test_a_plate_on_a_foundation_fails_a_check():
+    model, _ = fitted_net(lambda x, y, diagonal: 0.09 + 0.64 * (x + y))
+    assert "does not rise from 0" in model.checks["single_mode"].message
 
 
 def test_unequal_cells_are_measured_and_widen_the_bands():

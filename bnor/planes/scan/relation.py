@@ -1,10 +1,11 @@
 """The frequency w and the rate of decay d of a free wave, over its phase p = (kx dx, ky dy).
 
     w^2 = Q (1 - m + m Q / 4) exp(c_0 + sum_r c_r cos(p . r))
-    Q   = 4 e^a sin^2(px / 2) + 4 e^-a sin^2(py / 2) + 2 tanh(b) sin px sin py
+    Q   = 4 e^a X (1 - t^2 Y) + 4 e^-a Y (1 - t^2 X) + 2 t sin px sin py
     d   = d_0 + d_1 w + d_2 w^2 + w sum_r e_r cos(p . r)
 
-with w and d in units of a `scale`. Q is a membrane in any orientation, and m turns it into a plate that bends.
+with X = sin^2(px / 2), Y = sin^2(py / 2) and t = tanh b, and with w and d in units of a `scale`. Q is a membrane in
+any orientation, which at t = 1 is springs along one diagonal. m turns it into a plate that bends.
 The series holds all else. Whatever the parameters, w^2 is positive, so no kernel is unstable.
 """
 
@@ -50,10 +51,12 @@ class Relation:
     def log_frequency(self, phases: Array) -> Linear:
         """At `phases` (..., 2)."""
         parameters = self.parameters
-        along_x = 4 * np.exp(parameters[STRETCH]) * np.sin(phases[..., 0] / 2) ** 2
-        along_y = 4 * np.exp(-parameters[STRETCH]) * np.sin(phases[..., 1] / 2) ** 2
-        across = 2 * np.sin(phases).prod(axis=-1)
+        x_part, y_part = np.moveaxis(np.sin(phases / 2) ** 2, -1, 0)
+        stretch = np.exp(parameters[STRETCH])
         skew = np.tanh(parameters[SKEW])
+        along_x = 4 * stretch * x_part * (1 - skew**2 * y_part)
+        along_y = 4 / stretch * y_part * (1 - skew**2 * x_part)
+        across = 2 * np.sin(phases).prod(axis=-1)
         membrane = along_x + along_y + skew * across + _TINY
         bending = expit(parameters[BENDING])
         stiffening = expit(-parameters[BENDING]) + bending * membrane / 4
@@ -64,7 +67,8 @@ class Relation:
         slopes = np.zeros((*log_square.shape, PARAMETERS))
         slopes[..., LEVEL] = 1
         slopes[..., STRETCH] = by_membrane * (along_x - along_y)
-        slopes[..., SKEW] = by_membrane * across * (1 - skew**2)
+        by_skew = across - 8 * skew * (stretch + 1 / stretch) * x_part * y_part
+        slopes[..., SKEW] = by_membrane * by_skew * (1 - skew**2)
         slopes[..., BENDING] = bending * (1 - bending) * (membrane / 4 - 1) / stiffening
         slopes[..., SERIES] = cosines
         return Linear(np.log(self.scale) + log_square / 2, slopes / 2)

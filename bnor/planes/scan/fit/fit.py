@@ -28,6 +28,7 @@ _BENDING_PEAKS = 0.2  # the share of the peaks that must be steeper than that
 # A peak counts by its power over its neighbouring rows' to this power: strong rows lead, and weak ones still count.
 _EVENING = 0.6
 _NEIGHBOURING_ROWS = 5
+_TRIAL_ROWS = 6  # on which the first guesses are tried
 
 
 @dataclass(frozen=True)
@@ -68,9 +69,9 @@ class ScanFit:
 def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     """`period` is (x, y), or None for a uniform plate."""
     hits = hits_of(scans, period)
-    guess = _guess(hits)
-    top = guess.frequency(ZONE).max() if period is not None else math.inf
     tiles = tiles_of(hits[0].nodes.good.shape)
+    guess = _guess(hits, tiles)
+    top = guess.frequency(ZONE).max() if period is not None else math.inf
     rings = 2 if period is None or _bends(guess, hits) else 1
     cost_of_a_row = len(tiles) * len(hits) * _COST_OF_RINGS[rings]
     most_rows = int(np.clip(_ROWS_OF_ALL / cost_of_a_row, *_ROW_CAPS))
@@ -84,7 +85,7 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     )
 
 
-def _guess(hits: Sequence[Hit]) -> Relation:
+def _guess(hits: Sequence[Hit], tiles: Sequence[Tile]) -> Relation:
     weights = []
     for hit in hits:
         peaks = hit.band.peaks
@@ -93,7 +94,8 @@ def _guess(hits: Sequence[Hit]) -> Relation:
         weights.append(evened / evened.sum())
     omega = np.concatenate([hit.band.omega for hit in hits])
     phases = np.concatenate([hit.band.peaks.phases for hit in hits])
-    return guessed(omega, phases, np.concatenate(weights), min(hits[0].nodes.good.shape))
+    trial = max(_patches(0, hits[0], tiles, math.inf, _TRIAL_ROWS), key=lambda patch: patch.signal)
+    return guessed(omega, phases, np.concatenate(weights), trial)
 
 
 def _bends(guess: Relation, hits: Sequence[Hit]) -> bool:

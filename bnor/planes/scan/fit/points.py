@@ -59,7 +59,7 @@ def first_motion(scan: Scan, points: Points, window: Window) -> Array:
     of_noise = 2 * points.noise[good].sum()  # of a difference between two samples
     energy = np.array([np.sum(motion[good] ** 2) for motion in _motions(values)])
     excess = energy - min(energy.min(), of_noise)
-    onset = np.argmax(excess > _ONSET * excess.max())
+    onset = int(np.argmax(excess > _ONSET * excess.max()))
     moved = np.where(good, sum(motion**2 for motion in islice(_motions(values), onset + 1)), np.nan)
     moved = np.nan_to_num(moved - np.nanmedian(moved))
     iy, ix = np.unravel_index(moved.argmax(), moved.shape)
