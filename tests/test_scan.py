@@ -59,6 +59,7 @@ def fitted_net(square):
         return np.sqrt(square(*np.sin([kx / 2, ky / 2, (kx + ky) / 2]) ** 2))
 
     velocity = rung(law, np.ones_like, (6, 7), 14, np.arange(200.0), loss=0.02)
+    velocity = np.pad(velocity, [(10, 0), (0, 0), (0, 0)])
     velocity += 0.03 * velocity.std() * np.random.default_rng(0).standard_normal(velocity.shape)
     return fit(xr.DataArray(velocity, dims=("time", "y", "x")), dt=1, spacing=1, period=1), law
 

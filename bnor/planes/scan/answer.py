@@ -31,7 +31,6 @@ _CURES = {
 _LESS = "ask for fewer cells, for fewer or earlier times, or for fewer members"
 _RESPONSE = 3000  # updates, for one wave's answer to one term
 _PHASES_AT_ONCE = 4096
-# of a load's largest value. With more than this on the rim of the cells, it goes on outside.
 _ARRAYS = 14  # of a value for each draw and wave, that are held at once
 _QUICKER = 1.2  # than the best fit's quickest wave, as a draw's may be
 

@@ -14,7 +14,7 @@ from bnor.planes.grids import offsets
 from bnor.planes.scan.relation import MAP, MAP_SHAPE, Relation
 from bnor.support.arrays import Array
 
-# they vary over the width of a wave's peak in a small scan
+# They vary over the width of a wave's peak in a small scan.
 RIPPLES = np.vstack([[0, 0], offsets(4, half=True)])
 _NEAR_THE_TOP = 0.97  # of the highest frequency
 _WELL_TRAINED = 0.5  # of the zone. With less, the band may be higher where no wave went.

@@ -16,7 +16,7 @@ _MOST_ROWS = 256  # of a long record
 _FAINTEST = 1e-4  # of the strongest row's power
 _SMOOTHING = 5  # rows
 _TURNED = 0.6  # of the furthest that the peaks have come. Within one band they never fall back so far.
-# of the way to the zone's corner. Nearer in, peaks that fall back are those of a quicker mode.
+# Of the way to the zone's corner. Nearer in, peaks that fall back are those of a quicker mode.
 _FAR_OUT = 0.25
 _ARRIVED = 0.95  # of the furthest
 _TOPMOST = 0.85 * HIGHEST  # of the Nyquist frequency

@@ -19,7 +19,7 @@ _MOST_LEFT_OUT = 0.5  # of the points that were measured. The holes of a plate m
 _MOST_MISFITTING = 0.05  # of the nodes. With more, the kernel is as likely at fault as they are.
 _LARGEST_SCATTER = 0.06  # up to which first order was borne out
 _SETTLED = 0.6  # The deviation includes that step, so at this share the step is most of it.
-_DRAWS = 200
+_DRAWS = 200  # which give a deviation to 5 %
 _RINGS = np.array([0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6])  # shares of the trained waves, from the slowest up
 # Group over phase velocity. It is 1 or more in the long waves of a first band, and below that it only falls.
 _FLAT = 0.6
@@ -28,7 +28,6 @@ _GROWING = 0.5  # of the trained waves: more must not grow in 97.5 % of the draw
 
 
 def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dict[str, Check]:
-
     return {
         "fit": _fit(fit, units),
         "single_mode": _single_mode(fit, waves, float(np.median(scatter))),
@@ -124,9 +123,8 @@ def _period(fit: ScanFit, units: Units) -> Check:
     if not fit.periodic:
         return Check(False, f"{shown} So the plate is not uniform. {cure}")
     orders = repeats.vectors * hit.size / (2 * np.pi)
-    is_on = (np.abs(orders - orders.round()) * repeats.extent / hit.size < repeats.doubts[:, None]).all(
-        axis=1
-    )
+    cycles_off = np.abs(orders - orders.round()) * repeats.extent / hit.size  # over the scan
+    is_on = cycles_off.max(axis=1) < repeats.doubts
     multiples = np.gcd.reduce(orders[is_on].round().astype(int), axis=0, initial=0)
     given = f"{hit.size[0]:g} by {hit.size[1]:g}"
     if not is_on[0] or multiples.max() > 1:

@@ -68,11 +68,12 @@ class ScanFit:
 
 def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     """`period` is (x, y), or None for a uniform plate."""
+    periodic = period is not None
     hits = hits_of(scans, period)
     tiles = tiles_of(hits[0].nodes.good.shape)
     guess = _guess(hits, tiles)
-    top = guess.frequency(ZONE).max() if period is not None else math.inf
-    rings = 2 if period is None or _bends(guess, hits) else 1
+    top = guess.frequency(ZONE).max() if periodic else math.inf
+    rings = 2 if not periodic or _bends(guess, hits) else 1
     cost_of_a_row = len(tiles) * len(hits) * _COST_OF_RINGS[rings]
     most_rows = int(np.clip(_ROWS_OF_ALL / cost_of_a_row, *_ROW_CAPS))
     patches = [
@@ -80,9 +81,7 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     ]
     patches = [with_rings(patch, rings) for patch in patches]
     best = solved(patches, guess)
-    return ScanFit(
-        hits, period is not None, best, uncertainty_of(best), survey_of(best, hits, period is not None)
-    )
+    return ScanFit(hits, periodic, best, uncertainty_of(best), survey_of(best, hits, periodic))
 
 
 def _guess(hits: Sequence[Hit], tiles: Sequence[Tile]) -> Relation:

@@ -18,12 +18,12 @@ from bnor.support.errors import InputError
 _FEWEST_SAMPLES = 64
 _FEWEST_CELLS = 6  # along a side
 _FEWEST_STEPS = 2  # in a period that the grid does not follow, for the cells to be interpolated
-# the phase between the points of a uniform plate from which a wave meets its own alias
+# The phase between the points of a uniform plate from which a wave meets its own alias.
 _ALIASED = 0.85 * np.pi
 _NODE_PHASE = 0.75 * np.pi  # that between its nodes, for its shortest wave
 _FEWEST_NODES = 16  # along a side of a uniform plate, unless it has fewer points
 _STRONG = 0.995  # of the peaks' power. The rest is not worth finer nodes, whose cost grows with their number.
-# of a side. A longer window makes the fit slow to settle, and its extra rows go unused.
+# Of a side. A longer window makes the fit slow to settle, and its extra rows go unused.
 _PERIODS_FOR_A_CELL = 12
 
 

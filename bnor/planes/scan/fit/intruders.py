@@ -17,14 +17,14 @@ _MOST_FORCES = 4  # that are found in one round
 _MISFITTING = 12.0  # times the usual node's misfit. Unequal cells and the plate's edges reach about 8.
 
 _NEAR = 5  # phases of the torus, across a wave's own peak. A misfit there is the kernel's, and must stay in the fit.
-# of a row's frequency: how far the kernel's must be from it, which is more than a first guess errs
+# Of a row's frequency: how far the kernel's must be from it, which is more than a first guess errs.
 _FAR = 0.25
 _STRAY = 15.0  # a stray wave's power over its row's median. Noise alone reaches 10.
 _WEAKEST_STRAY = 0.1  # of its row's strongest: above the side lobes
 
-# of a row's power, unexplained. Below a second band it is under 1 %, and within one over 10 %.
+# Of a row's power, unexplained. Below a second band it is under 1 %, and within one over 10 %.
 _SECOND_BAND = 0.03
-# over the share a little lower down. That of unequal cells or of a second mode rises more slowly.
+# Over the share a little lower down. That of unequal cells or of a second mode rises more slowly.
 _JUMP = 10.0
 _BEFORE = (0.6, 0.85)  # of the way up to a row: where that share is taken
 _STAYS = 3  # rows

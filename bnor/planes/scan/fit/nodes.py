@@ -11,7 +11,7 @@ import numpy as np
 from bnor.planes.scan.fit.spectra import Spectra
 from bnor.support.arrays import Array
 
-# of a cell. A grid that drifts less than this from the cells, over the whole scan, follows them.
+# Of a cell. A grid that drifts less than this from the cells, over the whole scan, follows them.
 _IN_STEP = 0.02
 _MOST_ROWS = 24  # from which the points' covariance is found
 _ROUNDS = 8  # of filling the gaps and finding the covariance

@@ -11,7 +11,7 @@ from bnor.support.arrays import Array
 
 _SIDE = 20  # nodes. A longer side pins the waves down better, but a node's cost grows with its square.
 _MARGIN = 8  # nodes, by which the torus is larger. A wider one changes nothing.
-# beyond the forces, for each row and column. With fewer, the forces fit almost any kernel.
+# Beyond the forces, for each row and column. With fewer, the forces fit almost any kernel.
 _SPARE_NODES = 1.5
 
 Tile = tuple[slice, slice]

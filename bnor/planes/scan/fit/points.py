@@ -13,9 +13,8 @@ from bnor.support.arrays import Array
 _NOISY = 10.0  # times the usual point's power of noise. A vibrometer's dropouts are far above that.
 _HARMLESS = 1e-3  # of the usual point's power. Less noise is no reason to lose a point.
 _VALUES_AT_ONCE = 2**21
-# of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts
+# Of the largest energy in the scan: well above the noise's changes, and reached while the hit lasts.
 _ONSET = 0.1
-# times the usual point's motion by then. In a ringing plate the largest reaches about 25.
 _NEAR = 0.16  # of the scan's side: within which a hit's first motion lies
 _MOSTLY = 0.8  # of that motion. Waves that have travelled for a while are spread further.
 

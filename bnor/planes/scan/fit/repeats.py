@@ -18,7 +18,7 @@ _PADDING = 4  # of the FFT, so that a parabola follows a peak
 _MOST_ROWS = 24  # in each half of the band
 _FEWEST_CYCLES = 3  # over the scan. Fewer are the waves' own envelope.
 _DEPTH = 0.02  # the amplitude of a pattern, over the mean power, from which it matters
-# the same for every other line. A scanner that goes to and fro leaves up to half of this.
+# The same for every other line. A scanner that goes to and fro leaves up to half of this.
 _DEPTH_OF_LINES = 0.25
 _SHARP = 6.0  # a peak's amplitude over the median round it
 _AROUND = 9  # cycles over the scan: the width of that neighbourhood

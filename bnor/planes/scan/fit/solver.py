@@ -18,7 +18,7 @@ _MOST_STEPS = 8
 _PATCH_STEPS = 60  # steps times patches, for all of them together
 _FEWEST_STEPS = 2
 _SHARES = (1, 0.3)  # of a step, which are tried in turn
-# the stretch, the skew and the bending, for one deviation of the data
+# The stretch, the skew and the bending: a step by so much in each weighs as one deviation of the data.
 _LINEAR_WITHIN = np.array([0.05, 0.05, 0.3])
 _SETTLED = 8.0  # a step's squared length in the posterior's deviations, over a hundred parameters
 

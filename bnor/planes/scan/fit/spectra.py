@@ -14,7 +14,7 @@ from bnor.support.arrays import Array, spacing
 
 _SURVEYED_POINTS = 1024  # enough for a window, and for the mean power to a few per cent
 _VALUES_AT_ONCE = 2**20
-# the mean power at which a signal ends. A wave so weak still stands out of an f-k picture.
+# The mean power at which a signal ends. A wave so weak still stands out of an f-k picture.
 _ABOVE_NOISE = 1.5
 _FAINTEST = 1e-5  # of the peak's power
 _SMOOTHING = 7  # bins: enough to bridge the dips between a plate's resonances

@@ -11,7 +11,7 @@ from bnor.planes.scan.fit.likelihood import Solution
 from bnor.planes.scan.fit.patches import with_rows
 from bnor.planes.scan.fit.picture import picture
 from bnor.planes.scan.fit.solver import Solved
-from bnor.planes.scan.relation import MAP, MAP_SHAPE
+from bnor.planes.scan.relation import MAP, MAP_SHAPE, Relation
 from bnor.support.arrays import Array
 
 _ON_THE_WAVE = 0.02  # of its frequency: the rows that show a wave's own energy
@@ -54,7 +54,19 @@ class Survey:
 
 @dataclass(frozen=True)
 class _Sums:
-    """Over patches, in units of the noise. The first six are maps."""
+    """Over patches, in units of the noise. The first six are maps.
+
+    Args:
+        lit: The data's power at each wave's own frequency, over the misfit's.
+        lit_squared: The sum of its squares, by which the strongest patches count most.
+        on_the_wave: That power itself.
+        strongest: That of the strongest wave at the same frequency.
+        round_the_wave: The data's power at this phase and at nearby frequencies.
+        unexplained: The residual's there, beyond the noise.
+        signal: The power of all fitted rows, beyond the noise.
+        strays: Its part in stray waves.
+        misfit: Its part in the residual.
+    """
 
     lit: Array
     lit_squared: Array
@@ -66,32 +78,47 @@ class _Sums:
     strays: float
     misfit: float
 
+    @property
+    def unexplained_share(self) -> Array:
+        return np.maximum(self.unexplained, 0) / np.maximum(self.round_the_wave, np.finfo(float).tiny)
+
     def __add__(self, other: "_Sums") -> "_Sums":
         return _Sums(*(vars(self)[name] + vars(other)[name] for name in vars(self)))
 
 
 def survey_of(solved: Solved, hits: Sequence[Hit], periodic: bool) -> Survey:
-    frequency = solved.relation.frequency(MAP)
-    first, *others = _sums(solved, hits, frequency)
+    first, *others = _sums(solved, hits, solved.relation.frequency(MAP))
     sums = sum(others, first)
-    share = np.maximum(sums.unexplained, 0) / np.maximum(sums.round_the_wave, np.finfo(float).tiny)
-    trained = (sums.lit > _LIT * np.sqrt(len(solved.patches))) & (share < _UNEXPLAINED)
+    side = float(np.mean([min(patch.used.shape) for patch in solved.patches]))
+    is_lit = sums.lit > _LIT * np.sqrt(len(solved.patches))
+    is_its_own = _without_fringes(sums.on_the_wave >= _NO_SIDE_LOBE * sums.strongest, side)
+    trained = is_lit & is_its_own & (sums.unexplained_share < _UNEXPLAINED)
 
-    side = np.mean([min(patch.used.shape) for patch in solved.patches])
-    trained &= _without_fringes(sums.on_the_wave >= _NO_SIDE_LOBE * sums.strongest, side)
-
-    # Errors of phase, which may be spread over a patch's side. A misfit of some share in power is one of its root.
-    by_misfit = np.sqrt(np.minimum(share, _UNEXPLAINED))
-    by_weakness = _BIAS / np.maximum(sums.lit_squared / np.maximum(sums.lit, 1), _LIT)
-    inwards = _distance_from(~trained) * side / (2 * np.pi)  # in cycles over a patch
-    leverage = np.abs(solved.relation.steepness(MAP)) / np.maximum(np.linalg.norm(MAP, axis=-1), np.pi / side)
-    by_border = 0 if periodic else _AT_THE_BORDER * leverage * np.exp(-inwards / _BORDER)
-    doubt = np.hypot(np.sqrt(by_misfit**2 + by_weakness**2 + by_border**2) / side, _LEAST_DOUBT)
-    # The model of damping is right to first order in the decay over the frequency.
-    doubt = np.hypot(doubt, np.minimum(np.abs(solved.relation.decay(MAP).values) / frequency, 1) ** 2)
-    doubt += _DOUBT_A_RADIAN * _distance_from(trained)
+    doubt = _doubt(sums, solved.relation, side)
+    if not periodic:
+        doubt = np.hypot(doubt, _doubt_at_the_border(trained, solved.relation, side))
+    doubt = np.minimum(doubt + _DOUBT_A_RADIAN * _distance_from(trained), _MOST_DOUBT)
     signal = max(sums.signal, sums.strays + sums.misfit, 1)
-    return Survey(trained, np.minimum(doubt, _MOST_DOUBT), sums.strays / signal, max(sums.misfit, 0) / signal)
+    return Survey(trained, doubt, sums.strays / signal, max(sums.misfit, 0) / signal)
+
+
+def _doubt(sums: _Sums, relation: Relation, side: float) -> Array:
+    """Errors of phase may be spread over a patch's `side`. A misfit of some share in power is one of its root."""
+    by_misfit = np.sqrt(np.minimum(sums.unexplained_share, _UNEXPLAINED)) / side
+    by_weakness = _BIAS / np.maximum(sums.lit_squared / np.maximum(sums.lit, 1), _LIT) / side
+    # The model of damping is right to first order in the decay over the frequency.
+    by_damping = np.minimum(np.abs(relation.decay(MAP).values) / relation.frequency(MAP), 1) ** 2
+    return np.sqrt(by_misfit**2 + by_weakness**2 + by_damping**2 + _LEAST_DOUBT**2)
+
+
+def _doubt_at_the_border(trained: Array, relation: Relation, side: float) -> Array:
+    inwards = _distance_from(~trained) * side / (2 * np.pi)  # in cycles over a patch
+    of_the_phase = _AT_THE_BORDER / side * np.exp(-inwards / _BORDER)
+    return (
+        of_the_phase
+        * np.abs(relation.steepness(MAP))
+        / np.maximum(np.linalg.norm(MAP, axis=-1), np.pi / side)
+    )
 
 
 def _without_fringes(is_bright: Array, side: float) -> Array:

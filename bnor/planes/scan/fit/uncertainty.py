@@ -1,4 +1,4 @@
-"""How far the parameters may be off: by the noise, and by cells that differ.
+"""How far the parameters may be off: by the noise, by the plate's edges, and by cells that differ.
 
 To first order, a cell whose mass is off by a share acts as a force of -s^2 times that share and its node's motion.
 A cell whose stiffness is off acts almost as one whose mass is off the other way.
@@ -80,21 +80,28 @@ def _pull(solution: Solution) -> Array:
     return 2 * reduce(np.add, pulls) / solution.patch.redundancy
 
 
-def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -> Array:
-    """The probability of each scatter. `fitted_away` is the part of the cells' Gram matrix that the fit has taken."""
-    overlaps, grams, misfits = [], [], []
+def _cells_effects(patches: Sequence[Patch], relation: Relation) -> tuple[Array, Array, float]:
+    """What the cells leave in the residual: its products with the residual and with itself; and the residual's own."""
+    cells = patches[0].used.size
+    overlap = np.zeros(cells)
+    gram = np.zeros((cells, cells))
+    misfit = 0.0
     for patch in patches:
         solution = Solution(patch, relation)
         for row, effects in enumerate(_effects(solution)):
             weight = 2 / solution.noise[row] / patch.redundancy
             free = solution.unexplained(row, effects)
-            overlaps.append(weight * (solution.residual[row].conj() @ free).real)
-            grams.append((weight * (free.conj().T @ free).real).astype(np.float32))
-            misfits.append(weight * np.sum(np.abs(solution.residual[row]) ** 2))
-    gram = np.sum(grams, axis=0, dtype=float)
+            overlap += weight * (solution.residual[row].conj() @ free).real
+            gram += weight * (free.conj().T @ free).real
+            misfit += weight * np.sum(np.abs(solution.residual[row]) ** 2)
+    return overlap, gram, misfit
+
+
+def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -> Array:
+    """The probability of each scatter. `fitted_away` is the part of the cells' Gram matrix that the fit has taken."""
+    overlap, gram, misfit = _cells_effects(patches, relation)
     values, axes = np.linalg.eigh(gram - fitted_away)
     unfitted = (1 - _LEFT) * (axes * np.maximum(values, 0) @ axes.T) + _LEFT * gram
-    overlap = np.sum(overlaps, axis=0)
 
     # Cells on the rim or beside a force differ from the others in any case, so they may take any values.
     odd = np.any([patch.rim | with_neighbours(patch.forced) for patch in patches], axis=0).ravel()
@@ -107,5 +114,5 @@ def _scatter(patches: Sequence[Patch], relation: Relation, fitted_away: Array) -
     for _ in range(2):
         probability, causes = scatter_shown(overlap, unfitted, noise_share * unfitted)
         explained = 2 * overlap @ causes - causes @ unfitted @ causes
-        noise_share = max(1 - explained / np.sum(misfits), _LEAST_NOISE)
+        noise_share = max(1 - explained / misfit, _LEAST_NOISE)
     return probability
