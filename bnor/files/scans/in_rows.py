@@ -25,7 +25,7 @@ def samples_in_rows(contents: Contents, hints: Hints, budget: Budget) -> list[Sa
     """One for each hit."""
     columns = contents.columns
     time, y, x = _coordinates(columns)
-    if not (time and y and x):
+    if not (time and y and x) or len(columns) < 4:
         raise InputError(
             f"it holds {listed([repr(column.name) for column in columns])}, but a scan is an array over time, y and "
             "x, or a table with columns of those names and one for the wave"

@@ -12,6 +12,7 @@ from bnor.support.checks import Check
 from bnor.support.units import Units
 
 LEFT_OUT = ("missing", "dead", "noisy", "misfitting", "unused")
+SCATTERED = "a node's mass"  # which may differ less than the real cells do
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +59,7 @@ class ScannedPlate:
         return {
             "band stop": stop,
             "cells": f"{self.size[0]:.4g} by {self.size[1]:.4g} {self.units.x}".strip(),
-            "cells' scatter": scatter_in_words(self.scatter, "mass"),
+            "cells' scatter": scatter_in_words(self.scatter, SCATTERED),
             "hit" if len(places) == 1 else "hits": "; ".join(places),
             "left out": ", ".join(left_out) or "no points",
             "learnt from": f"a scan, from {self.band[0]:.4g} to {self.band[1]:.4g}",

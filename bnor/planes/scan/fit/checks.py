@@ -5,6 +5,7 @@ import numpy as np
 from bnor.measuring.scatter import scatter_in_words
 from bnor.planes.scan.fit.fit import ScanFit
 from bnor.planes.scan.fit.repeats import Repeats
+from bnor.planes.scan.plate import SCATTERED
 from bnor.planes.scan.relation import MAP
 from bnor.planes.scan.waves import Waves
 from bnor.support.arrays import Array
@@ -38,7 +39,7 @@ def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dic
         "passive": _passive(waves),
         "scatter": judged(
             np.median(scatter) < _LARGEST_SCATTER,
-            f"The cells' scatter is {scatter_in_words(scatter, 'mass')} (limit {100 * _LARGEST_SCATTER:.0f} %).",
+            f"The cells' scatter is {scatter_in_words(scatter, SCATTERED)} (limit {100 * _LARGEST_SCATTER:.0f} %).",
             "The bands rest on cells that are nearly alike. Crop the scan to a part without flaws, clamps or seams.",
         ),
     }
