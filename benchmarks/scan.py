@@ -97,7 +97,7 @@ def measure() -> Figures:
 
 
 def measure_cost() -> Figures:
-    """Each large scan has 500 to 700 steps, and 2 % of its points missing."""
+    """Each large scan has 350 to 500 steps, and 2 % of its points missing."""
     plates = {
         "16_cells": Plate(),
         "198_points_on_33_cells": Plate(cells=33, every=1, missing=0.02, periods=1.8),
