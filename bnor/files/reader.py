@@ -117,9 +117,13 @@ def blaming(place: str, remark: str = "") -> Iterator[None]:
         raise InputError(f"{place}{error}{remark}") from error.__cause__
 
 
-def _layout(contents: Contents, hints: Hints, budget: Budget) -> str:
+def refuse_a_needless_sheet(contents: Contents, hints: Hints) -> None:
     if hints.sheet and not contents.sheet:
         raise InputError("it has no sheets; leave the setting sheet out")
+
+
+def _layout(contents: Contents, hints: Hints, budget: Budget) -> str:
+    refuse_a_needless_sheet(contents, hints)
     if all(variable.shape == (1,) for variable in contents.variables):  # a single row, or none
         raise InputError("it has no numbers over time; save the signals themselves, with a row for each time")
     names_a_column = any(column.path in (hints.channels or ()) for column in contents.columns)

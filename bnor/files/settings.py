@@ -67,6 +67,9 @@ class ScanReading(FromFiles):
 
     _sets_lengths: ClassVar[str] = "spacing"
 
+    variable: Text | None = setting(
+        None, "The array or column that holds the wave. `u(time, y, x)` names its axes too."
+    )
     spacing: Sides | None = setting(
         None, "Distance between the points, or [x, y], if the file has no positions."
     )

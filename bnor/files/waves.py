@@ -32,8 +32,7 @@ class Wave:
 def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[Field]:
     """One for each case of the signal (case, time, x), whose axes may come in any order."""
     signal = wave.signal
-    if re.match("dB|decibel", signal.label.unit, re.IGNORECASE):
-        raise InputError(f"{signal.source}: decibels are not linear; save the signal itself")
+    refuse_decibels(signal)
     order = order_of_axes(replace(signal, dims=hints.axes or signal.dims), wave.time, wave.x, hints)
     *others, time_axis, x_axis = order
     numbers = np.arange(1, signal.shape[x_axis] + 1)
@@ -66,6 +65,11 @@ def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[F
     return [replace(first, name=c, values=u, force=f) for c, u, f in zip(cases, values, forces, strict=True)]
 
 
+def refuse_decibels(signal: Variable) -> None:
+    if re.match("dB|decibel", signal.label.unit, re.IGNORECASE):
+        raise InputError(f"{signal.source}: decibels are not linear; save the signal itself")
+
+
 def _case_names(wave: Wave, case_axes: list[int], count: int) -> list[str]:
     """By their coordinate, or else by number. A lone case without a dimension of its own has none."""
     dimension = wave.signal.dims[case_axes[0]] if wave.signal.dims and case_axes else None
@@ -77,15 +81,15 @@ def _case_names(wave: Wave, case_axes: list[int], count: int) -> list[str]:
 def _notes(wave: Wave, time: Axis, x: Axis, time_axis: int, placed: tuple[str, ...]) -> Iterator[str]:
     """What was taken for what. `placed` are the sensors that got their positions from the setting."""
     signal = wave.signal
-    yield _taken("time", time.source, time.unit)
-    yield _taken("x", x.source, x.unit)
+    yield taken("time", time.source, time.unit)
+    yield taken("x", x.source, x.unit)
     if placed:
         pairs = [f"{name} at {position:g}" for name, position in zip(placed, x.values, strict=True)]
         yield f"sensors: {listed(pairs)}"
     source = signal.source if signal.dims else f"{signal.source}, with time along axis {time_axis}"
-    yield _taken(signal.label.signal or "displacement (assumed)", source, signal.label.unit)
+    yield taken(signal.label.signal or "displacement (assumed)", source, signal.label.unit)
     if wave.force:
-        yield _taken("body force", wave.force.source, wave.force.label.unit)
+        yield taken("body force", wave.force.source, wave.force.label.unit)
     yield from (f"not used: {variable.source}" for variable in wave.unused if not _warning(variable))
 
 
@@ -99,7 +103,7 @@ def _like(force: Variable, signal: Variable) -> Array:
     return force.numbers()
 
 
-def _taken(what: str, source: str, unit: str) -> str:
+def taken(what: str, source: str, unit: str) -> str:
     return f"{what}: {source}, in {unit}" if unit else f"{what}: {source}"
 
 

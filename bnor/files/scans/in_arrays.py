@@ -63,9 +63,8 @@ def samples_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Sampl
 
     time = times(spaced("time"), levels, hints)
     x = lengths("x", spaced("x"), columns, hints)
-    y = lengths(
-        "y", spaced("y") or (None if found["x"] else spaced("x")), rows, hints
-    )  # a lone dx serves both
+    lone_dx = None if found["x"] else spaced("x")  # which serves both axes
+    y = lengths("y", spaced("y") or lone_dx, rows, hints)
     return Samples(
         signal,
         values.reshape(-1, levels, rows, columns),

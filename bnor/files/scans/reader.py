@@ -1,6 +1,5 @@
 """From a user's files or datasets to scans, all on one grid and in one set of units."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,9 +11,10 @@ from bnor.files.contents import Budget, Contents
 from bnor.files.fields import OVERLOAD, ROUNDING
 from bnor.files.formats import Source, contents_of
 from bnor.files.hints import Hints
-from bnor.files.reader import blaming, blaming_its_sheet
+from bnor.files.reader import blaming, blaming_its_sheet, refuse_a_needless_sheet
 from bnor.files.scans import in_arrays, in_rows
 from bnor.files.scans.scan import Samples, Scan, on_an_even_grid
+from bnor.files.waves import refuse_decibels, taken
 from bnor.support.arrays import Array, spacing
 from bnor.support.errors import InputError
 from bnor.support.quantities import factor
@@ -53,8 +53,7 @@ def read_scans(sources: Sequence[Source], hints: Hints, max_values: int) -> list
 
 
 def _samples(contents: Contents, hints: Hints, budget: Budget) -> list[Samples]:
-    if hints.sheet and not contents.sheet:
-        raise InputError("it has no sheets; leave the setting sheet out")
+    refuse_a_needless_sheet(contents, hints)
     if any(variable.is_grid for variable in contents.variables):
         return [in_arrays.samples_in_arrays(contents, hints, budget)]
     return in_rows.samples_in_rows(contents, hints, budget)
@@ -62,8 +61,7 @@ def _samples(contents: Contents, hints: Hints, budget: Budget) -> list[Samples]:
 
 def _gridded(samples: Samples, contents: Contents, file: str, budget: Budget) -> Iterator[Scan]:
     label = samples.signal.label
-    if re.match("dB|decibel", label.unit, re.IGNORECASE):
-        raise InputError(f"{samples.signal.source}: decibels are not linear; save the signal itself")
+    refuse_decibels(samples.signal)
     time, level = on_an_even_grid("time", samples.time)
     y, row = on_an_even_grid("y", samples.y)
     x, column = on_an_even_grid("x", samples.x)
@@ -78,10 +76,8 @@ def _gridded(samples: Samples, contents: Contents, file: str, budget: Budget) ->
         samples.time.unit, samples.x.unit or samples.y.unit, label.unit, label.signal or "displacement"
     )
     sources = {"time": samples.time, "y": samples.y, "x": samples.x}
-    notes = [f"{name}: {axis.source}{axis.unit and f', in {axis.unit}'}" for name, axis in sources.items()]
-    notes.append(
-        f"{label.signal or 'the wave'}: {samples.signal.source}{label.unit and f', in {label.unit}'}"
-    )
+    notes = [taken(name, axis.source, axis.unit) for name, axis in sources.items()]
+    notes.append(taken(label.signal or "the wave", samples.signal.source, label.unit))
 
     numbered = [str(number) for number in range(len(samples.values))]
     names = samples.hits or (numbered if len(numbered) > 1 else [contents.name])

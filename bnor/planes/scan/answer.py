@@ -14,6 +14,7 @@ from bnor.planes.grids import real_phases, unbounded_shape, wave_vectors_on
 from bnor.planes.request import CUT_OFF, ON_THE_RIM, PlaneRequest
 from bnor.planes.scan.plate import ScannedPlate
 from bnor.planes.scan.relation import MAP
+from bnor.planes.scan.waves import Waves
 from bnor.support.arrays import Array
 from bnor.support.bands import QUANTILES
 from bnor.support.errors import warn
@@ -55,32 +56,17 @@ def answer(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Datas
     shape = _torus(request, plate)
     draws = 1 + members
     _refuse_if_too_much(request, shape, draws, terms=1)
-    y, x = (
-        (np.arange(count) + 0.5) * side for count, side in zip(request.cells, plate.size[::-1], strict=True)
-    )
+    rows, columns = request.cells
+    x = (np.arange(columns) + 0.5) * plate.size[0]
+    y = (np.arange(rows) + 0.5) * plate.size[1]
     loads = list(_loads(request, plate, y, x))
     _refuse_if_too_much(request, shape, draws, terms=sum(len(load.shapes) for load in loads))
     _warn_of(loads, request)
 
-    phases = real_phases(shape).reshape(-1, 2)
-    parts = np.array_split(phases, 1 + len(phases) // _PHASES_AT_ONCE)
-    omega = np.hstack([plate.waves.frequency(part, draws) for part in parts])
-    decay = np.hstack([plate.waves.decay(part, draws) for part in parts])
-    trained = plate.waves.is_trained(phases)
-    pushes = [fft.rfft2(load.shapes, shape).reshape(len(load.shapes), -1) for load in loads]
-
-    def at_the_nodes(spectra: Array) -> Array:
-        fields = fft.irfft2(spectra.reshape(draws, shape[0], -1), shape)
-        return fields[:, : len(y), : len(x)]
-
-    mean = np.empty((len(request.times), len(y), len(x)))
+    mean = np.empty((len(request.times), rows, columns))
     bands = np.empty((len(QUANTILES), *mean.shape))
     spreads = np.empty((2, len(mean)))
-    for snapshot in range(len(mean)):
-        spectra = np.zeros(omega.shape, complex)
-        for load, push in zip(loads, pushes, strict=True):
-            spectra += np.einsum("tdp,tp->dp", damped_response(load.course, snapshot, omega, decay), push)
-        known, unknown = at_the_nodes(spectra * trained), at_the_nodes(spectra * ~trained)
+    for snapshot, (known, unknown) in enumerate(_snapshots(request, plate.waves, loads, shape, draws)):
         mean[snapshot] = known[0] + unknown[0]
         bands[:, snapshot] = np.quantile((known + unknown)[1:], QUANTILES, axis=0)
         spreads[:, snapshot] = _spread(known), _spread(unknown)
@@ -98,6 +84,28 @@ def answer(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Datas
         error=("time", error, "relative l2 error, as the draws' spread"),
     )
     return with_units(wave, plate.units)
+
+
+def _snapshots(
+    request: PlaneRequest, waves: Waves, loads: list[_Load], shape: tuple[int, int], draws: int
+) -> Iterator[tuple[Array, Array]]:
+    """For each time, the fields (draw, y, x) of the trained waves and of the others, on a torus of this `shape`."""
+    phases = real_phases(shape).reshape(-1, 2)
+    parts = np.array_split(phases, 1 + len(phases) // _PHASES_AT_ONCE)
+    omega = np.hstack([waves.frequency(part, draws) for part in parts])
+    decay = np.hstack([waves.decay(part, draws) for part in parts])
+    trained = waves.is_trained(phases)
+    pushes = [fft.rfft2(load.shapes, shape).reshape(len(load.shapes), -1) for load in loads]
+    rows, columns = request.cells
+
+    def at_the_nodes(spectra: Array) -> Array:
+        return fft.irfft2(spectra.reshape(draws, shape[0], -1), shape)[:, :rows, :columns]
+
+    for snapshot in range(len(request.times)):
+        spectra = np.zeros(omega.shape, complex)
+        for load, push in zip(loads, pushes, strict=True):
+            spectra += np.einsum("tdp,tp->dp", damped_response(load.course, snapshot, omega, decay), push)
+        yield at_the_nodes(spectra * trained), at_the_nodes(spectra * ~trained)
 
 
 def _spread(fields: Array) -> float:

@@ -16,7 +16,7 @@ from bnor.support.netcdf import axes, labelled, with_units
 
 _PHASES_AT_ONCE = 1024
 _DIFFERENCE = 1e-3  # of a phase: small beside a ripple, and large beside rounding
-_KERNEL_DRAWS = 500
+_KERNEL_DRAWS = 500  # each takes an FFT of the whole zone, and these place a 95 % band to 6 %
 _KERNEL_TOLERANCE = 1e-4  # of every frequency, which also keeps the table stable
 _REACHES = range(4, MAP_SHAPE[0] // 2)
 
@@ -72,10 +72,8 @@ def kernel(plate: ScannedPlate) -> xr.Dataset:
     squares = plate.waves.frequency(MAP.reshape(-1, 2), _KERNEL_DRAWS).reshape(-1, *MAP_SHAPE) ** 2
     weights = -fft.ifft2(squares).real
     weights[:, 0, 0] = 0
-    reach = next(
-        (reach for reach in _REACHES if _error(plate.waves, weights[0], reach) < _KERNEL_TOLERANCE), None
-    )
-    reach = reach or _REACHES[-1]
+    long_enough = (n for n in _REACHES if _error(plate.waves, weights[0], n) < _KERNEL_TOLERANCE)
+    reach = next(long_enough, _REACHES[-1])
     cells = np.arange(-reach, reach + 1)
     kernels = (weights * _within(reach))[:, cells][..., cells] * plate.density / np.prod(plate.size)
     bonds = labelled(
@@ -90,7 +88,7 @@ def kernel(plate: ScannedPlate) -> xr.Dataset:
 
 
 def _within(reach: int) -> Array:
-    """Which offsets (y, x) are, in the order of an FFT."""
+    """A mask (y, x) of the offsets within this reach, in the order of an FFT."""
     inside = np.zeros(MAP_SHAPE, bool)
     x, y = offsets(reach).T
     inside[y, x] = True

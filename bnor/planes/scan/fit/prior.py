@@ -15,7 +15,8 @@ from bnor.support.arrays import Array
 _USUAL = np.array([-1.5, 0.8, 0.8, -7.5])
 _DEVIATIONS = np.array([1.0, 0.4, 0.4, 1.5])
 _BOUNDS = [(-4, 2), (0.2, 2.5), (0.2, 2.5), (-10, -2)]
-_DAMPING_FALL = 0.5
+_DAMPING = 0.1  # decay over frequency. Waves that decay faster hardly cross a scan.
+_DAMPING_FALL = 0.5  # e-foldings a cell. It is not learnt, since a scan tells too little of the damping.
 
 
 def _log_deviations() -> tuple[Array, Array]:
@@ -25,9 +26,7 @@ def _log_deviations() -> tuple[Array, Array]:
     constant[relation.STRETCH] = np.log(2)  # speeds along x and y may differ sevenfold
     constant[relation.SKEW] = np.log(1)
     constant[relation.BENDING] = np.log(3)  # from all membrane to all plate
-    constant[relation.DAMPING] = np.log(
-        0.1
-    )  # decay over frequency. Waves that decay faster hardly cross a scan.
+    constant[relation.DAMPING] = np.log(_DAMPING)
     constant[relation.DAMPING_SERIES] = -_DAMPING_FALL * np.hypot(*relation.DAMPED_BONDS.T)
     matrix = np.zeros((relation.PARAMETERS, len(_USUAL)))
     matrix[relation.SERIES, 0] = 1
