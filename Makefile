@@ -30,11 +30,11 @@ bench: .venv/peers
 
 bench-plain: reproduce  ## the paper's plain sampler, held against the default one
 	$(BIN)/snakemake --cores all --configfile workflow/presets/plain.yaml -- chains
-	$(BIN)/python -m benchmarks.plain_sampler
+	$(BIN)/python -m benchmarks plain_sampler
 
 bench-plane: $(READY)  ## Devito needs an older NumPy than the SLURM plugin, so it gets a folder of its own
 	test -d .venv/devito || $(BIN)/python -m pip install --quiet --target .venv/devito 'devito>=4.8'
-	PYTHONPATH=.venv/devito $(BIN)/python -m benchmarks devito --output results/benchmarks-plane.json
+	PYTHONPATH=.venv/devito $(BIN)/python -m benchmarks devito
 
 docs: $(READY)  ## the settings' tables, from the schema
 	$(BIN)/python -m bnor_study.settings_tables docs/settings.md

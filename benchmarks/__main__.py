@@ -1,14 +1,10 @@
-"""python -m benchmarks [PART...]: print a table, and write it to results/benchmarks.json."""
+"""python -m benchmarks [PART...]: print each part's figures, and renew them in results/benchmarks.json."""
 
 import argparse
-import json
-import platform
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-
-from llvmlite import binding
 
 from benchmarks import (
     accuracy,
@@ -16,6 +12,7 @@ from benchmarks import (
     devito_rival,
     lattice,
     likelihood,
+    plain_sampler,
     plane,
     planning,
     reading,
@@ -28,9 +25,9 @@ from benchmarks import (
     sweep,
 )
 from benchmarks.common import Figures, periodic_bar
+from benchmarks.record import hardware, record
 from bnor.paper.fit.kernel_fit import fit_kernel
 from bnor.paper.training import training_cases
-from bnor.support.atomic import write_text
 
 PARTS = (
     "likelihood",
@@ -51,6 +48,7 @@ PARTS = (
     "scan_cost",
     "scan_coverage",
 )
+ON_REQUEST = ("devito", "plain_sampler")  # `make bench-plane` and `make bench-plain` prepare these
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
     "likelihood_largest_disagreement": "at most 0.01",
@@ -60,8 +58,8 @@ GOALS = {
     "study_seconds": "at most 300, aim 120",
     "reading_commas_over_pandas": "at most 2",
     "reading_semicolons_over_pandas": "at most 2",
-    "scan_gap_error": "at most 0.15, aim 0.05",
-    "scan_overlap_error": "at most 0.6, aim 0.3",
+    "scan_gap_rms_error": "at most 0.15, aim 0.05",
+    "scan_overlap_rms_error": "at most 0.6, aim 0.3",
     "scan_gap_rival_over_ours": "at least 3, aim 10",
     "scan_overlap_rival_over_ours": "at least 3, aim 10",
     "scan_coverage_frequency_inside_mean": "0.85 to 0.99",
@@ -76,12 +74,12 @@ def main() -> None:
     parser.add_argument(
         "parts",
         nargs="*",
-        help=f"any of {', '.join(PARTS)}; all of them by default. Or devito, which needs that package",
+        help=f"any of {', '.join(PARTS)}; all of them by default. Or, on request: {', '.join(ON_REQUEST)}",
     )
     parser.add_argument("--output", type=Path, default=Path("results/benchmarks.json"))
     parser.add_argument("--against", metavar="COMMIT", help="also time the study as it was at this commit")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - {*PARTS, "devito"}:
+    if unknown := set(arguments.parts) - {*PARTS, *ON_REQUEST}:
         parser.error(f"there is no part {unknown.pop()}")
 
     bar = periodic_bar()
@@ -103,18 +101,17 @@ def main() -> None:
         "scan_cost": scan.measure_cost,
         "scan_coverage": scan_coverage.measure,
         "devito": devito_rival.measure,
+        "plain_sampler": plain_sampler.measure,
         "sweep": sweep.measure,
         "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),
     }
-    hardware = f"{platform.machine()} {binding.get_host_cpu_name()}, Python {platform.python_version()}"
-    print(hardware)
-    figures: Figures = {}
+    print(hardware())
     for part in arguments.parts or PARTS:
         print(f"\n{part}", flush=True)
-        for key, value in parts[part]().items():
+        figures = parts[part]()
+        for key, value in figures.items():
             print(f"  {key:<56}{value:>12.4g}   {GOALS.get(key, '')}", flush=True)
-            figures[key] = float(value)
-        write_text(arguments.output, json.dumps({"hardware": hardware, **figures}, indent=1) + "\n")
+        record(arguments.output, part, figures)
 
 
 if __name__ == "__main__":

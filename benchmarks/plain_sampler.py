@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import Figures
 from bnor.sampling.diagnostics import univariate_ess
 from bnor.support.arrays import Array
 from bnor.support.netcdf import read
@@ -20,22 +21,26 @@ def moments(path: Path) -> tuple[Array, Array]:
     return values.mean(axis=(0, 1)), values.var(axis=(0, 1)) / univariate_ess(values, "mean")
 
 
-def main() -> None:
-    worst = 0.0
-    print(f"{'bar':<10}{'acceptance':>12}{'ESS':>8}{'largest z':>12}{'RMS z':>8}")
-    for bar in ("periodic", "random"):
-        paths = Path("results/plain", bar, "posterior.nc"), Path("results", bar, "posterior.nc")
-        (plain, plain_error), (default, default_error) = map(moments, paths)
-        z, diagnostics = (
-            np.abs(plain - default) / np.sqrt(plain_error + default_error),
-            read(paths[0], "diagnostics"),
-        )
-        accepted, ess = diagnostics["walk_acceptance"].mean(), diagnostics["multivariate_ess"]
-        print(f"{bar:<10}{accepted:>12.1%}{ess:>8.0f}{z.max():>12.2f}{np.sqrt(np.mean(z**2)):>8.2f}")
-        worst = max(worst, z.max())
-    if not worst < LARGEST_Z:
-        sys.exit("the two posteriors differ by more than Monte Carlo error")
+def _compared(bar: str) -> Figures:
+    """z is a difference between the two posteriors' moments, over its Monte Carlo error."""
+    file = Path("results/plain", bar, "posterior.nc")
+    plain, plain_error = moments(file)
+    default, default_error = moments(Path("results", bar, "posterior.nc"))
+    z = np.abs(plain - default) / np.sqrt(plain_error + default_error)
+    if not z.max() < LARGEST_Z:
+        sys.exit(f"the {bar} bar's two posteriors differ by {z.max():.2f} times their Monte Carlo error")
+    diagnostics = read(file, "diagnostics")
+    return {
+        "acceptance": float(diagnostics["walk_acceptance"].mean()),
+        "ess": float(diagnostics["multivariate_ess"]),
+        "largest_z": z.max(),
+        "rms_z": np.sqrt(np.mean(z**2)),
+    }
 
 
-if __name__ == "__main__":
-    main()
+def measure() -> Figures:
+    return {
+        f"plain_{bar}_{name}": value
+        for bar in ("periodic", "random")
+        for name, value in _compared(bar).items()
+    }

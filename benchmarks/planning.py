@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from time import process_time
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import bnor
-from benchmarks.common import Figures, timed
+from benchmarks.common import Figures
 from benchmarks.rigs import QUANTITIES, Experiment, quiet_fit, random_layers
 from benchmarks.truths import struck_bar
 
@@ -91,7 +92,9 @@ def wishes(count: int, seed: int) -> Iterator[Wish]:
 
 
 def outcome_of(wish: Wish, fits: int) -> Figures:
-    advised, seconds = timed(wish.plan)
+    begun = process_time()
+    advised = wish.plan()
+    seconds = process_time() - begun
     even = wish.plan(positions=wish.even_spread(advised))
     scatter = wish.rms_error(advised, fits)
     even_scatter = wish.rms_error(even, fits)
@@ -115,7 +118,7 @@ def summary(outcomes: list[Figures]) -> Figures:
         "plan_gain_least": of["gain"].min(),
         "plan_no_worse": np.mean(of["gain"] >= 1),
         "plan_checks_hold": of["holds"].mean(),
-        "plan_seconds_median": np.median(of["seconds"]),
+        "plan_cpu_seconds_median": np.median(of["seconds"]),
     }
 
 

@@ -48,7 +48,7 @@ def rms(errors: Array) -> float:
 
 
 def _errors(plate: Plate, with_rivals: bool) -> Figures:
-    """RMS relative errors in per cent: over the trained wave vectors, unless they are said to be of the whole zone."""
+    """Relative errors in per cent: over the trained wave vectors, unless they are said to be of the whole zone."""
     k = plate.wave_vectors()
     exact = plate.cell.frequencies(k)[:, 0]
     model = fitted(plate)
@@ -56,12 +56,17 @@ def _errors(plate: Plate, with_rivals: bool) -> Figures:
         curve = model.dispersion(k)
     trained = curve["trained"].values
     errors = 100 * (curve["mean"].values / exact - 1)
-    found = {"error": rms(errors[trained]), "error_whole_zone": rms(errors), "trained_share": trained.mean()}
+    found = {
+        "rms_error": rms(errors[trained]),
+        "rms_error_whole_zone": rms(errors),
+        "largest_error": np.abs(errors[trained]).max(),
+        "trained_share": trained.mean(),
+    }
     if with_rivals:
         rivals = estimates(plate.scan()["velocity"], plate.top, k)
         for method in ("fk", "iwc"):
             own = (omega for name, omega in rivals.items() if name.startswith(method))
-            found[f"{method}_error"] = min(rms(100 * (omega / exact - 1)[trained]) for omega in own)
+            found[f"{method}_rms_error"] = min(rms(100 * (omega / exact - 1)[trained]) for omega in own)
     return found
 
 
@@ -69,9 +74,12 @@ def _over_seeds(plate: Plate, with_rivals: bool = False) -> Figures:
     plates = [replace(plate, seed=seed, hit=(np.random.default_rng(seed).random(), 0)) for seed in _SEEDS]
     runs = [_errors(each, with_rivals) for each in plates]
     figures = {name: rms(np.array([run[name] for run in runs])) for name in runs[0]}
+    figures["largest_error"] = max(run["largest_error"] for run in runs)
+    figures["trained_share"] = float(np.mean([run["trained_share"] for run in runs]))
     if with_rivals:
-        figures["worst_error"] = max(run["error"] for run in runs)
-        figures["rival_over_ours"] = min(figures["fk_error"], figures["iwc_error"]) / figures["error"]
+        figures["worst_scans_rms_error"] = max(run["rms_error"] for run in runs)
+        better_rival = min(figures["fk_rms_error"], figures["iwc_rms_error"])
+        figures["rival_over_ours"] = better_rival / figures["rms_error"]
     return figures
 
 
@@ -92,7 +100,8 @@ def measure() -> Figures:
             f"scan_{name}_{key}": value for key, value in _over_seeds(plate, with_rivals=True).items()
         }
         for variant, changes in _VARIANTS.items():
-            figures[f"scan_{name}_{variant}_error"] = _over_seeds(replace(plate, **changes))["error"]  # type: ignore[arg-type]
+            changed = replace(plate, **changes)  # type: ignore[arg-type]
+            figures[f"scan_{name}_{variant}_rms_error"] = _over_seeds(changed)["rms_error"]
     return figures
 
 

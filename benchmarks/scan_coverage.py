@@ -49,9 +49,9 @@ def judged(plate: Plate) -> Figures:
         "band_stop_inside": float(low <= top <= high) if np.isfinite(low) else np.nan,
         "band_stop_given": float(np.isfinite(low)),
         "trained_share": trained.mean(),
-        "error": rms(100 * errors / poles.imag[trained]),
+        "rms_error": rms(100 * errors / poles.imag[trained]),
         "largest_error_in_deviations": np.abs(errors / frequency["error"].values[trained]).max(),
-        "damping_error": 100 * np.median(np.abs(damping["mean"].values / -poles.real - 1)[trained]),
+        "median_damping_error": 100 * np.median(np.abs(damping["mean"].values / -poles.real - 1)[trained]),
         "scatter_found_of_masses": np.nan if plate.in_stiffness else scatter,
         "scatter_found_of_stiffnesses": scatter if plate.in_stiffness else np.nan,
         "checks_hold": float(all(check.holds for check in model.checks.values())),
@@ -68,7 +68,7 @@ def judged_uniform(seed: int) -> Figures:
     errors = (frequency["mean"].values - law(*k.T))[trained]
     return {
         "frequency_inside": _inside(frequency, law(*k.T)),
-        "error": rms(100 * errors / law(*k.T)[trained]),
+        "rms_error": rms(100 * errors / law(*k.T)[trained]),
         "largest_error_in_deviations": np.abs(errors / frequency["error"].values[trained]).max(),
         "checks_hold": float(all(check.holds for check in model.checks.values())),
     }

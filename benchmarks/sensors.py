@@ -53,6 +53,6 @@ def measure(repeats: int = 20) -> Figures:
         runs = [errors_of(Experiment(law=law, seed=seed)) for seed in range(repeats)]
         for name in runs[0]:
             errors = np.array([run[name] for run in runs])
-            figures[f"sensors_{law}_{name}"] = np.sqrt(np.mean(errors**2, axis=0)).max()
+            figures[f"sensors_{law}_{name}_rms"] = np.sqrt(np.mean(errors**2, axis=0)).max()
             figures[f"sensors_{law}_{name}_largest"] = np.abs(errors).max()
     return figures | {"sensors_fit_seconds": timed(lambda: Experiment().fit(mcmc={}))[1]}

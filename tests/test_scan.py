@@ -86,7 +86,7 @@ def test_unequal_cells_are_measured_and_widen_the_bands():
 def test_a_seeded_part_of_the_coverage_benchmark():
     plates = [judged(replace(random_plate(seed), cells=12, periods=3)) for seed in range(200, 204)]
     assert 0.85 < np.mean([plate["frequency_inside"] for plate in plates]) < 0.995
-    assert max(plate["error"] for plate in plates) < 1
+    assert max(plate["rms_error"] for plate in plates) < 1
 
 
 def test_bad_points_are_counted_and_left_out_of_each_hit():
