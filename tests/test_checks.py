@@ -1,6 +1,7 @@
 """Fits that must be flagged are, with their cause, and good ones are not."""
 
 import json
+import re
 import warnings
 
 import numpy as np
@@ -90,9 +91,10 @@ def test_thin_glue_fails_against_bloch_and_says_so_again_when_loaded(tmp_path):
     model, failed = fit(
         moduli=["200 GPa", "4 GPa"], densities=[7850, 1200], layer_size="1 mm", volume_fraction=0.1, **SMALL
     )
-    assert "Bloch's exact 2.3046e+06" in failed["bloch"] and model.band_stop_range[0] == pytest.approx(
-        2.3046e6, rel=1e-4
-    )
+    assert "Bloch's exact 2.3046e+06" in failed["bloch"]
+    [printed] = re.findall(r"which is (\S+)% from the exact 2.3046e\+06", repr(model))
+    assert float(printed) == pytest.approx(100 * (model.band_stop / 2.3046e6 - 1), abs=0.01)
+    assert model.band_stop_range[0] != pytest.approx(2.3046e6, rel=1e-3)  # it is not told the answer
     model.save(tmp_path)
     assert json.loads((tmp_path / "checks.json").read_text())["bloch"] == {
         "holds": False,
@@ -105,5 +107,5 @@ def test_thin_glue_fails_against_bloch_and_says_so_again_when_loaded(tmp_path):
 
 def test_the_range_holds_the_truth_where_the_posterior_does_not():
     found = sweep.measure(count=6, seed=2)
-    assert found["sweep_range_holds_truth"] >= 5 / 6 > 1 / 2 > found["sweep_posterior_holds_truth"]
-    assert found["sweep_median_width"] < 0.1
+    assert found["sweep_all_range_holds_truth"] >= 5 / 6 > 1 / 2 > found["sweep_all_posterior_holds_truth"]
+    assert found["sweep_all_median_width"] < 0.1

@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bnor.paper.dispersion import band_stop
+from bnor.paper.model_error import exact_band_stop
 from bnor.paper.predict import curves
 from bnor.paper.predict.answer import answer
 from bnor.paper.store.embedded import embedded_dataset, embedded_of
@@ -77,7 +78,9 @@ class Posterior(BarModel):
     def _rows(self) -> dict[str, str]:
         space = self._draws.space
         stop = self._units.frequency_text(self.band_stop)
-        if (limits := self.band_stop_range) is not None:
+        if exact := exact_band_stop(self._cell):
+            stop += f", which is {self.band_stop / exact - 1:+.2%} from the exact {exact:.5g}"
+        elif (limits := self.band_stop_range) is not None:
             stop += f"; with model error, {limits[0]:.4g} to {limits[1]:.4g}"
         return {
             "band stop": stop,
@@ -99,7 +102,7 @@ class Posterior(BarModel):
 
     @property
     def band_stop_range(self) -> tuple[float, float] | None:
-        """Where the true band stop should lie, model error included. Files of release 0.1 have none."""
+        """Where the true band stop should lie, as estimated from the fit alone. Files of release 0.1 have none."""
         limits = self._attributes.get("band_stop_range")
         return None if limits is None else (float(limits[0]), float(limits[1]))
 

@@ -16,18 +16,21 @@ _BELOW = np.array([0.0, 0.1, 0.1])
 _ABOVE = np.array([0.125, 0.15, 0.7])
 
 
-def band_stop_range(draws: Draws, cases: Cases, cell: Cell | None) -> tuple[float, float]:
+def exact_band_stop(cell: Cell | None) -> float | None:
+    """Bloch's, where the material is periodic and has one. The model's error is then known, and needs no range."""
+    return cell.stop_band[0] if cell and not cell.disorder and cell.has_stop_band else None
+
+
+def band_stop_range(draws: Draws, cases: Cases) -> tuple[float, float]:
     """The posterior's 95 % interval, widened for three things that put a fitted band stop off.
 
     - Sharpness: a short kernel rounds off a curve that is straighter than a chain's, and so stops too low.
     - Extrapolation: the data ends below the band stop.
     - Misfit: the kernel does not quite reproduce the data.
 
-    For a periodic cell there is no need to guess: the range then reaches to Bloch's edge.
+    It is an estimate from the fit alone, also where the material's exact band stop is known.
     """
     low, high = band_stop_bands(draws).bands[np.isin(QUANTILES, [0.025, 0.975])]
-    if cell is not None and not cell.disorder and cell.has_stop_band:
-        return min(low, cell.stop_band[0]), max(high, cell.stop_band[0])
     k, omega, speed = first_branch(draws.space, draws.mean)
     waves = ~cases.forced | cases.forced.all()  # the free ones, if there are any
     causes = [

@@ -34,7 +34,7 @@ def posterior_groups(
     thinned = DRAWS.dataset(draws).assign_attrs(
         cell_attributes(cell) | cases.units.attributes,
         highest_trained_frequency=float(cases.frequencies().max()),
-        band_stop_range=band_stop_range(draws, cases, cell),
+        band_stop_range=band_stop_range(draws, cases),
         checks=checks_to_json(checks),
     )
     groups = chain_groups(chains, diagnostics)

@@ -7,9 +7,11 @@ import xarray as xr
 
 from bnor.paper.embedded.calibration import shares_on_the_edge
 from bnor.paper.embedded.ensemble import PARAMETERS
+from bnor.paper.model_error import exact_band_stop
 from bnor.paper.report.checks import checks_of
 from bnor.paper.report.metrics import coverage, errors, metrics_of
 from bnor.support.units import Units
+from bnor.ways.datasets import cell_of
 from bnor.ways.document import Block, Heading, Table, table_over
 from bnor.ways.results import Results
 
@@ -39,12 +41,16 @@ def _band_stop_rows(results: Results) -> dict[str, str]:
     properties = results["curves/properties"]
     units = results.units
     low, high = properties["band_stop_bands"].sel(quantile=[0.025, 0.975]).values
-    least, most = results["posterior/posterior"].attrs["band_stop_range"]
-    rows = {
-        "band stop": units.frequency_text(float(properties["band_stop"])),
-        "its range with model error": f"{least:.4g} to {most:.4g}",
-        "the paper's posterior width (95 %), without model error": f"{low:.5g} to {high:.5g}",
-    }
+    attributes = results["posterior/posterior"].attrs
+    stop = float(properties["band_stop"])
+    rows = {"band stop": units.frequency_text(stop)}
+    if exact := exact_band_stop(cell_of(attributes)):
+        rows["the exact band stop"] = units.frequency_text(exact)
+        rows["the band stop's error"] = f"{stop / exact - 1:+.2%}"
+    else:
+        least, most = attributes["band_stop_range"]
+        rows["its range with model error"] = f"{least:.4g} to {most:.4g}"
+    rows["the paper's posterior width (95 %), without model error"] = f"{low:.5g} to {high:.5g}"
     if units != Units():
         named = (unit or "none" for unit in (units.time, units.x, units.signal))
         rows[f"units of time, position and {units.quantity}"] = ", ".join(named)
@@ -52,8 +58,8 @@ def _band_stop_rows(results: Results) -> dict[str, str]:
 
 
 def _prior_rows(phase1: xr.Dataset) -> dict[str, str]:
-    strengths = f"{phase1['lambda_1a']:.2g}, {phase1['lambda_1c']:.2g}; {phase1['lambda2']:.2g}"
-    rows = {"lambda of 1a, of 1c; lambda2": strengths}
+    strengths = {"lambda of step 1a": "lambda_1a", "lambda of step 1c": "lambda_1c", "lambda2": "lambda2"}
+    rows = {label: f"{phase1[name]:.2g}" for label, name in strengths.items()}
     if phase1["lambda_1c"] == phase1["lambda_1a"]:
         rows["corner of step 1c"] = "none above 1a's lambda, which is used in its place"
     return rows
