@@ -10,6 +10,7 @@ from bnor.data.noise import denoise, noise_level
 from bnor.data.settings import DataBar, kernel_space
 from bnor.dns.experiments import wave_packets
 from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stable
+from bnor.paper.fit.density import kernel_gaussian
 from bnor.paper.fit.lcurve import STRENGTHS, LCurve
 from bnor.paper.fit.optimise import minimise
 from bnor.paper.fit.phase1 import nor
@@ -132,3 +133,14 @@ def test_noise_leaves_the_band_stop_within_two_percent(small, share):
 def test_clean_data_is_not_denoised(dt):
     coarse = bar(dt=dt, window=4, **SMALL)
     assert denoise(training_cases(coarse.rig, coarse.training)).denoised is None
+
+
+def test_the_kernels_gaussian_does_not_depend_on_how_the_optimiser_turned_its_root(small):
+    size = len(small.mode.point) - 1
+    turn = np.eye(size + 1)
+    turn[:size, :size] = np.linalg.qr(np.random.default_rng(0).standard_normal((size, size))).Q
+    _, root = kernel_gaussian(small.mode)
+    _, other = kernel_gaussian(replace(small.mode, factor=small.mode.factor @ turn))
+    covariance = (small.mode.factor @ small.mode.factor.T)[:size, :size]
+    np.testing.assert_allclose(other, root, atol=1e-6 * np.abs(root).max())
+    np.testing.assert_allclose(root @ root.T, covariance, atol=1e-9 * covariance.max())

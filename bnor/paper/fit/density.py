@@ -26,9 +26,13 @@ def split(points: Array) -> Parameters:
 
 
 def kernel_gaussian(mode: Minimum) -> tuple[Array, Array]:
-    """The centre, and a root of the covariance, of the kernel's free coordinates at the mode."""
+    """The centre, and the triangular root of the covariance, of the kernel's free coordinates at the mode.
+
+    The optimiser's own root is turned at random by rounding, so it would give each processor other draws.
+    """
     kernel = split(mode.point).kernel
-    return kernel, mode.factor[: len(kernel), : len(kernel)]
+    upper = np.linalg.qr(mode.factor[: len(kernel), : len(kernel)].T).R
+    return kernel, upper.T * np.sign(np.diag(upper))
 
 
 class LogPosterior:
