@@ -6,7 +6,9 @@ import json
 import pytest
 from workflows import ROOT
 
+from bnor.ways import style
 from bnor.ways.document import Heading, Table, html_page, markdown
+from bnor_study.figure_files import save_figure
 from bnor_study.verify import differences
 
 
@@ -42,6 +44,20 @@ def test_a_real_difference_fails(reference, name, factor):
 def test_missing_numbers_and_bars_fail(reference):
     ours = {"periodic": dict(list(reference["periodic"].items())[1:])}
     assert len(list(differences(ours, reference))) == 2
+
+
+def test_a_label_makes_way_for_its_axiss_multiplier(tmp_path):
+    figure, [[axes]] = style.page(1, 1, height=2, width=2.5)
+
+    def draw(x):
+        axes.plot(x, x)
+        axes.set_xlabel("distance from the driven end")
+        return figure
+
+    save_figure(draw, [0, 1e-5], tmp_path / "figure", {"font_size": 9, "dpi": 50})
+    multiplier = axes.xaxis.get_offset_text()
+    assert multiplier.get_text()
+    assert not multiplier.get_window_extent().overlaps(axes.xaxis.label.get_window_extent())
 
 
 def test_users_text_stays_text():

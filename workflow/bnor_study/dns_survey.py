@@ -9,15 +9,20 @@ from bnor.dns.experiments import build_bar
 from bnor.dns.loadings import wave_packet
 from bnor.dns.measurements import accuracy, packet_speed, probe_signals
 from bnor.media.cell import Cell
+from bnor.support.arrays import envelope
 from bnor.support.netcdf import LabelledArray, labelled
+from bnor.support.units import SI, Units
 from bnor.ways.datasets import cell_attributes
 
 
 def survey_dns(rig: Rig, probes: ProbeDesign, packets: PacketDesign, horizon: float) -> xr.Dataset:
     """The content of dns.nc."""
     error, energy_error = accuracy(rig, packets)
+    units = SI if rig.si else Units()
     return labelled(
-        cell_attributes(rig.cell) | {"wave_speed": rig.cell.wave_speed, "horizon": horizon},
+        cell_attributes(rig.cell)
+        | units.attributes
+        | {"wave_speed": rig.cell.wave_speed, "horizon": horizon},
         error=("", error, "relative error against the transfer-matrix solution"),
         energy_error=("", energy_error, "relative difference between energy and the work done"),
         **_probed(rig, probes),
@@ -35,6 +40,11 @@ def _probed(rig: Rig, probes: ProbeDesign) -> dict[str, LabelledArray]:
     return {
         "omega": ("omega", omega, "angular frequency of the probe"),
         "group_velocity": ("omega", speeds, "packet's speed; 0 if lost"),
+        "arrived": (
+            "omega",
+            envelope(signals[:, -1]).max(axis=-1),
+            "packet's amplitude at the last station, over its drive's",
+        ),
         "exact_velocity": (
             "omega",
             rig.cell.group_velocity(omega),

@@ -19,8 +19,21 @@ def save_figure(draw: Callable[[Any], Figure], data: Any, stem: str, plot: Mappi
             style.label_units(figure, data.units)
         if engine := figure.get_layout_engine():  # once, and not again for each file
             engine.execute(figure)
+            if _lower_crowded_labels(figure):
+                engine.execute(figure)
             figure.set_layout_engine(None)
         # With no date inside, the same figure is the same file.
         for kind, metadata in (("png", None), ("pdf", {"CreationDate": None})):
             with atomic(f"{stem}.{kind}") as partial:
                 figure.savefig(partial, format=kind, dpi=plot["dpi"], metadata=metadata)
+
+
+def _lower_crowded_labels(figure: Figure) -> bool:
+    """Whether any x label had to make way for its axis's multiplier, such as 1e-3. No layout sees to that."""
+    lowered = False
+    for axis in (axes.xaxis for axes in figure.axes):
+        multiplier = axis.get_offset_text()
+        if multiplier.get_text() and multiplier.get_window_extent().overlaps(axis.label.get_window_extent()):
+            axis.labelpad += multiplier.get_fontproperties().get_size_in_points()
+            lowered = True
+    return lowered

@@ -9,7 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bnor.support.arrays import envelope
+from bnor.support.units import Units
 from bnor.ways import style
+
+
+def _distance_label(dns: xr.Dataset) -> str:
+    return style.with_unit("distance from the driven end", Units.of(dns.attrs).x)
 
 
 def _layers(axes: Axes, dns: xr.Dataset) -> None:
@@ -44,7 +49,7 @@ def _wave_in_layers(axes: Axes, name: str, dns: xr.Dataset) -> None:
     axes.annotate("", (start, 1.25), (start + horizon, 1.25), arrowprops=arrow)
     axes.text(start + horizon / 2, 1.35, r"horizon $\delta$", ha="center", va="bottom")
     axes.set(xlim=(0, wave["depth"][-1]), ylim=(-1.2, 2), yticks=(-1, 0, 1), ylabel="$u$ / peak")
-    axes.set(title=f"{style.literal(name)} bar", xlabel="distance from the driven end")
+    axes.set(title=f"{style.literal(name)} bar", xlabel=_distance_label(dns))
 
 
 def _characteristics(axes: Axes, name: str, dns: xr.Dataset) -> None:
@@ -60,7 +65,7 @@ def _characteristics(axes: Axes, name: str, dns: xr.Dataset) -> None:
         on = (path >= 0) & (path < len(nodes))
         axes.plot(nodes[path[on]], steps[on], linewidth=0.7, **families[direction])
     axes.plot(*np.meshgrid(nodes, steps), "k.", markersize=2.5)
-    axes.set(xlim=nodes[[0, -1]], ylim=(0, steps[-1]), xlabel="distance from the driven end")
+    axes.set(xlim=nodes[[0, -1]], ylim=(0, steps[-1]), xlabel=_distance_label(dns))
     axes.set(ylabel="DNS time step", title=f"characteristics, {style.literal(name)} bar")
 
 
@@ -92,10 +97,14 @@ def packet_speeds(bars: dict[str, xr.Dataset]) -> Figure:
 
 
 def _passing_packet(axes: Axes, name: str, dns: xr.Dataset, colour: str) -> None:
+    units = Units.of(dns.attrs)
     for station, line in zip(dns["station"].values, ("-", "--", ":"), strict=False):
         signal = dns["signal"].sel(station=station).values
         axes.plot(dns["time"], signal, color=colour, linewidth=0.4, alpha=0.3)
-        axes.plot(dns["time"], envelope(signal), color=colour, linestyle=line, label=f"at {station:.3g}")
-    axes.set(xlabel="time $t$", ylabel="velocity / drive", xlim=dns["time"][[0, -1]], ylim=(-1.6, 1.2))
-    axes.set_title(rf"{style.literal(name)} bar, $\omega$ = {float(dns['signal_omega']):.3g}")
+        label = f"at {station:.3g} {units.x}"
+        axes.plot(dns["time"], envelope(signal), color=colour, linestyle=line, label=label)
+    axes.set(xlabel=style.with_unit(style.TIME, units.time), xlim=dns["time"][[0, -1]])
+    axes.set(ylabel="velocity / drive", ylim=(-1.6, 1.2))
+    omega = float(dns["signal_omega"])
+    axes.set_title(rf"{style.literal(name)} bar, $\omega$ = {omega:.3g} {units.frequency}")
     axes.legend(loc="lower right", ncols=3, handlelength=1.6, columnspacing=0.8, borderaxespad=0)
