@@ -7,6 +7,7 @@ from bnor.support.checks import Check, checks_from_json, judged
 from bnor.ways.results import Results
 
 _CLEAR_OF_THE_EDGE = 0.84  # of the band edge. Above it, part of a probe's spectrum is stopped.
+_GAIN = 0.65  # CRPS over PP's: a third less error is worth an ensemble's cost
 _FINER_DNS = "Shorten dns_dt."
 _MORE_CALIBRATION = (
     "The embedded bands are miscalibrated here: raise the counts under embedded, or add calibration_times."
@@ -59,15 +60,29 @@ def embedded_checks(scores: xr.Dataset) -> dict[str, Check]:
     checks["embedded_crps"] = judged(ours.mean() <= papers.mean(), figures, _MORE_CALIBRATION)
 
     if "dns_ensemble" in scores["model"]:
-        gain = (ours / papers).isel(time=-1)
-        figures = f"At the last time its CRPS over PP's is {_by_packet(gain)} (0.65 at most wanted)."
-        advice = "Where it is near 1, the embedded band is no better than PP's."
-        checks["embedded_gain"] = judged(gain.max() <= 0.65, figures, advice)
+        best = scores["crps"].sel(model="dns_ensemble")
+        checks |= _gain((ours / papers).isel(time=-1), (best / papers).isel(time=-1))
 
-        ratio = (ours / scores["crps"].sel(model="dns_ensemble")).isel(time=-1)
+        ratio = (ours / best).isel(time=-1)
         figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} (1.25 at most wanted)."
         checks["embedded_limit"] = judged(ratio.max() <= 1.25, figures, _MORE_CALIBRATION)
     return checks
+
+
+def _gain(ours: xr.DataArray, best: xr.DataArray) -> dict[str, Check]:
+    """Both are a CRPS over PP's, by packet. No gain is asked for that the best possible forecast lacks."""
+    attainable = (best <= _GAIN).values
+    if not attainable.any():
+        return {}
+    figures = (
+        f"At the last time its CRPS over PP's is {_by_packet(ours[attainable])} ({_GAIN} at most wanted)."
+    )
+    if not attainable.all():
+        figures += (
+            f" It is {_by_packet(ours[~attainable])}, where that is not asked, "
+            f"since the DNS ensemble itself has {_by_packet(best[~attainable])}."
+        )
+    return {"embedded_gain": judged(ours[attainable].max() <= _GAIN, figures, _MORE_CALIBRATION)}
 
 
 def _by_packet(values: xr.DataArray) -> str:
