@@ -75,7 +75,7 @@ class Mcmc(Section):
 
 class Embedded(Section):
     enabled: bool = setting(True, "Calibrate and score the embedded model error.")
-    members: Annotated[Whole, Field(ge=8)] = setting(256, "Members of the ensemble behind each band.")
+    members: Annotated[Whole, Field(ge=8)] = setting(256, "Members of the ensemble behind each error band.")
     calibration_members: Annotated[Whole, Field(ge=4)] = setting(
         16, "Members at each trial of the parameters."
     )

@@ -125,7 +125,7 @@ def _warn_of_higher_bands(request: BarRequest, draws: Draws, signals: list[Array
     low = draws.relation.band[0]
     trained = highest_trained(draws)
     share = max(share_outside(signal, drive_step(draws.relation), (low, trained)) for signal in signals)
-    where = "lies outside the measured band"
+    where = "lies outside the measured frequencies"
     if draws.periodic:
         where = "reaches the second pass band, or lies outside what the model knows"
     if share > _TOLERATED_SHARE:

@@ -40,7 +40,7 @@ class MeasuredLattice(Lattice):
 
     def description(self) -> dict[str, str]:
         relation = self.draws.relation
-        stop = "not within the measured band"
+        stop = "not within the measured frequencies"
         if math.isfinite(self.band_stop):
             low, high = self._edge_bands[np.isin(QUANTILES, [0.025, 0.975]), 0]
             stop = f"{self.units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"

@@ -45,7 +45,7 @@ def records_beside_fit(results: Results) -> Figure:
             axes.plot(time, 0.8 * trace[levels, sensor] / loudest.max() - row, **look)
     axes.set_yticks(-np.arange(len(shown)), [style.literal(records.channels[sensor]) for sensor in shown])
     title = (
-        f"{records.units.quantity} of {style.literal(records.hits[0])}, within the band and under the window"
+        f"{records.units.quantity} of {style.literal(records.hits[0])}, filtered and windowed as in the fit"
     )
     axes.set(xlabel=style.TIME, xlim=time[[0, -1]], title=title)
     style.shared_legend(figure)

@@ -29,7 +29,7 @@ def blocks_of(results: Results) -> Iterator[Block]:
     model = LatticeModel(results.groups("lattice"))
     fit = fit_of(results["fit"])
     units = results.units
-    rows = {"measured band": " to ".join(map(units.frequency_text, fit.best.band))}
+    rows = {"measured frequencies": " to ".join(map(units.frequency_text, fit.best.band))}
     if fit.periodic:
         rows["period"] = f"{fit.best.period:.6g} {units.x}".strip()
         rows["cells' scatter"] = scatter_text(results["lattice/model"]["scatter"].values)
@@ -55,5 +55,5 @@ def blocks_of(results: Results) -> Iterator[Block]:
 def _edge(edge: xr.Dataset, units: Units) -> str:
     low, high = edge["bands"].sel(quantile=[0.025, 0.975]).values
     if np.isnan(low):
-        return "not within the band"
+        return "not within the measured frequencies"
     return f"{units.frequency_text(float(edge['mean']))}; {low:.6g} to {high:.6g}"

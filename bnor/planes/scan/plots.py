@@ -42,7 +42,7 @@ def _snapshot(figure: Figure, plate: ScannedPlate, views: Views) -> None:
         mesh = style.draw_field(axes, views.x, views.y, field, plate.units.x, limit=1)
         axes.set(title=title, facecolor=_LEFT_OUT)
         axes.label_outer()
-    figure.colorbar(mesh, ax=panels, shrink=0.8, label="motion within the band, over its largest")
+    figure.colorbar(mesh, ax=panels, shrink=0.8, label="filtered motion, over its largest")
     figure.supxlabel(
         "Grey nodes were not fitted: they are bad or missing, or lie round a force.", size="medium"
     )

@@ -91,7 +91,7 @@ def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
     if any(hit.band.topmost > _MOST_ALIASED for hit in fit.hits):
         return Check(
             False,
-            "Strong waves come near to the Nyquist frequency, so quicker ones may be aliased into the band. "
+            "Strong waves come near to the Nyquist frequency, so quicker ones may be aliased into the fit. "
             "Sample more often in time, or filter before sampling.",
         )
     if fit.periodic:
@@ -171,7 +171,8 @@ def _points(fit: ScanFit) -> Check:
     return judged(
         are_few,
         f"Of {points} points{hits}, {missing} are missing, {dead} dead and {noisy} noisy. Of {nodes} nodes, "
-        f"{misfitting} follow no wave, and {unused} lie too sparsely or above the band. All those were left out.",
+        f"{misfitting} follow no wave, and {unused} lie too sparsely or above the fitted frequencies. "
+        "All those were left out.",
         "So many suggest a poor surface, a scan that reaches past the plate, or a wrong fit. Look at the scan with "
         "`bnor inspect --plot`, and at the figure of contours.",
     )
