@@ -4,6 +4,7 @@ output: results               # where everything goes
 reference: results/reference  # the run that `snakemake verify` compares with
 study: [periodic, random]     # the bars to run: add yours here and under `bars`
 max_values: 100000000         # larger problems are refused before they take memory
+claim_layouts: 20             # on which `snakemake sensitivity` judges the claims about the random bar
 
 bars:
   periodic: {moduli: [1, 0.25], densities: [1, 1], layer_size: 0.2, disorder: 0}
@@ -51,7 +52,7 @@ mcmc:
 
 embedded:
   enabled: true               # model error inside the model, beside the paper's
-  members: 256                # behind each band
+  members: 256                # behind each error band
   calibration_members: 16     # at each trial of its parameters
   calibration_layouts: 16     # of a disordered bar, to calibrate on
   unseen_layouts: 24          # to score on

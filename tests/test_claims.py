@@ -3,13 +3,21 @@
 import numpy as np
 import pytest
 import xarray as xr
+from bars import bar
+from scipy.special import ndtri
 
 from bnor.paper.report.checks import dns_checks, embedded_checks
 from bnor.support.bands import QUANTILES
+from bnor.ways.document import markdown
 from bnor.ways.results import Results
-from bnor_study.claims import paper_claims
+from bnor_study.claims.paper import paper_claims
+from bnor_study.claims.readings import other_readings, with_the_last_norm
+from bnor_study.claims.report import claims_blocks
+from bnor_study.claims.standings import Judgement, Standings, standings_of
+from bnor_study.claims.trials import OURS, Reading, trials
 
 X = np.arange(400.0)
+MODELS = xr.Variable("model", ["push_forward", "predictive"])
 AS_PRINTED = {
     "rhat": 1.0,
     "lowest": -1,
@@ -29,6 +37,7 @@ AS_PRINTED = {
     "pp": [[1, 1], [1, 0.01], [1, 1]],
     "log_sigma": -5,
     "lost_from": 4.25,
+    "dns_leak": 0,
 }
 RANDOM = {
     "stop": 3,
@@ -42,9 +51,7 @@ RANDOM = {
 def fields(truth, errors, pfp, pp):
     mean = truth * (1 + errors)
     side = xr.DataArray(np.sign(QUANTILES - 0.5), {"quantile": QUANTILES})
-    bands = xr.concat(
-        [mean + side * pfp, mean + side * pp], xr.Variable("model", ["push_forward", "predictive"])
-    )
+    bands = xr.concat([mean + side * pfp, mean + side * pp], MODELS)
     return xr.Dataset({"dns": truth, "mean": mean, "bands": bands}, attrs={"collar": 10})
 
 
@@ -53,13 +60,16 @@ def results(name, **changes):
     omega = [2, 3.9, 5] if name == "periodic" else [1, 2, 3, 4]
     grid = {"omega": omega, "time": [20, 100]}
     truth = xr.DataArray(np.tile(np.sin(X), (len(omega), 2, 1)), grid | {"x": X})
-    truth[-1, :, 60:] *= s["leak"]
+    truth[-1, :, 60:] *= s["leak"] / omega[-1]
     packets = fields(truth, xr.DataArray(s["errors"], grid), s["pfp"], xr.DataArray(s["pp"], grid))
-    shown = xr.DataArray(np.tile(np.sin(X), (2, 1, 1)), dims=("case", "time", "x"))
-    examples = fields(shown, 0.1, 0, xr.DataArray([s["source_pp"], 1], dims="case"))
-    examples = examples.assign(
-        training_error=("n", [s["source_error"], s["wave_error"]]), forced=("n", [True, False])
-    )
+    packets["dns"] = truth.copy()
+    packets["dns"][-1, :, 60:] = np.sin(X[60:]) * s["dns_leak"] / omega[-1]
+    cases = {"case": ["source 1", "source 2", "source 3", "plane wave 1"]}
+    shown = xr.DataArray(np.tile(np.sin(X), (4, 2, 1)), cases | {"time": [1, 2], "x": X})
+    misses = xr.DataArray([0.3, s["source_error"], 0.001, s["wave_error"]], cases)
+    every = fields(shown, misses, 0, xr.DataArray([1, s["source_pp"], 1, 1], cases))
+    forced = xr.DataArray([True, True, True, False], {"training_case": cases["case"]})
+    examples = every.isel(case=[1, 3]).assign(forced=forced)
 
     def curve(axis, points, mean, nor):
         bands = np.add.outer(s["curve_width"] * QUANTILES, mean)
@@ -70,7 +80,7 @@ def results(name, **changes):
 
     probes, kernel = np.arange(1, 5, 0.25), np.linspace(1, s["lowest"], 12)
     speeds = np.where(probes < 2.5, s["low_speed"], s["near_speed"]) * 1.0
-    measured = (probes < s["lost_from"]) * s.get("dns_speed", 1.0)
+    measured = (probes < s["lost_from"]) * (probes != s.get("also_lost")) * s.get("dns_speed", 1.0)
     datasets = {
         "posterior/posterior": xr.Dataset({"log_sigma": s["log_sigma"]}, attrs={"dx": 0.05}),
         "posterior/diagnostics": xr.Dataset(
@@ -82,10 +92,12 @@ def results(name, **changes):
         "curves/group_velocity": curve("omega", probes, speeds, np.full(len(probes), 0.9)),
         "curves/properties": xr.Dataset({"stable": True, "nor_stable": s["stable"], "band_stop": s["stop"]}),
         "examples": examples,
+        "all_examples": every,
         "validation": packets,
         "dns": xr.Dataset(
             {
                 "group_velocity": ("omega", measured),
+                "arrived": ("omega", 1.0 * (probes < s["lost_from"])),
                 "curvature": s["curvature"],
                 "stop_band": ("edge", [4.2053, 6]),
             },
@@ -107,9 +119,9 @@ BOTH = {
     "The chain mixes": {"rhat": 1.1},
     "Both models are stable": {"stable": False},
     "Uncertainty in kernel": {"curve_width": 0.1},
-    "Training plane waves": {"wave_error": 0.15},
-    "The source, unlike": {"source_error": 0.01},
-    "PP misses the source": {"source_pp": 1},
+    "The plotted plane wave": {"wave_error": 0.15},
+    "The plotted source": {"source_error": 0.01},
+    "PP misses the plotted": {"source_pp": 1},
     "PFP bands": {"pfp": 0.03},
     "The two kernels": {"gap": 0.3},
 }
@@ -124,13 +136,13 @@ CONTRADICTIONS = {
         "w = 2 agrees": {"errors": [[0.1, 0.3]] * 3},
         "w = 3.9 lies": {"pp": [[1, 1], [0.01, 0.01], [1, 1]]},
         "w = 3.9 leaves": {"pp": np.ones((3, 2))},
-        "w = 5 hardly": {"leak": 0.5},
+        "w = 5 hardly": {"leak": 1},
         "PP covers the DNS": {"pp": [[1, 0.01]] * 3},
     },
     "random": BOTH
     | {
         "The DNS has a band stop": {"lost_from": 4},
-        "The kernel finds": {"stop": 3.74, "lost_from": 4},
+        "The kernel finds": {"stop": 3.74},
         "Disorder lowers": {"stop": 4.3},
         "Disorder raises": {"log_sigma": -6},
         "Long waves": {"dns_speed": 0.9},
@@ -160,10 +172,78 @@ def test_the_one_packet_that_the_paper_excepts_may_leave_the_band():
     assert "FAILS" not in verdicts("random", pp=[[1, 1], [1, 1], [1, 0.01], [1, 1]]).values()
 
 
-def failed_checks(covered=0.95, first_crps=0.5, ensemble=0.5, error=0.0, speed=1.0):
+def failing(name, **changes):
+    return [statement for statement, verdict in verdicts(name, **changes).items() if verdict == "FAILS"]
+
+
+def test_a_band_stop_that_is_not_the_papers_fails_once():
+    assert failing("random", lost_from=4, stop=3.9) == ["The DNS has a band stop near 3"]
+
+
+@pytest.mark.parametrize(
+    ("leak", "dns_leak", "holds"), [(0.2, 0.25, True), (0.2, 0, False), (0.6, 0.9, False)]
+)
+def test_a_stopped_packet_may_leak_as_the_dns_does_but_not_travel(leak, dns_leak, holds):
+    assert (verdicts("random", leak=leak, dns_leak=dns_leak)["w = 4 hardly travels"] == "holds") == holds
+
+
+def test_negligible_has_one_test():
+    tests = [
+        claim.test for claim in paper_claims(results("periodic"), None) if "negligible" in claim.statement
+    ]
+    assert len(tests) == 2 and len(set(tests)) == 1
+
+
+def test_the_last_norm_is_the_noise_that_the_last_snapshot_has():
+    mean = xr.DataArray(np.tile(np.sin(X), (2, 1)), {"time": [20, 100], "x": X})
+    kernel = 0.3 * abs(mean) * mean["time"]
+    normal = xr.DataArray(ndtri(QUANTILES), {"quantile": QUANTILES})
+    with_noise = np.hypot(kernel, xr.DataArray([1, 4], {"time": [20, 100]}))
+    bands = xr.concat([mean + normal * kernel, mean + normal * with_noise], MODELS)
+    found = with_the_last_norm(xr.Dataset({"mean": mean, "bands": bands}))["bands"]
+    xr.testing.assert_allclose(found[0], bands[0])
+    xr.testing.assert_allclose(found.isel(model=1, drop=True), mean + normal * np.hypot(kernel, 4))
+
+
+def trial(**changes):
+    own = results("random", **changes)
+    periodic = results("periodic")
+    return [Judgement.of(r, paper_claims(seen, periodic)) for r, seen in [(OURS, own), *other_readings(own)]]
+
+
+def test_the_report_says_where_each_failing_claim_holds_and_at_what_price():
+    changes = {"lost_from": 4, "also_lost": 3, "stop": 3.9, "source_error": 0.01, "gap": 0.3, "log_sigma": -6}
+    no_fit = [Judgement.of(OURS, [])]
+    refit = [Judgement.of(Reading("When?", "Early"), paper_claims(results("random", stable=False), None))]
+    standings = standings_of([trial(**changes), trial(log_sigma=-6, gap=0.3), no_fit, refit])
+    bars = {"periodic": results("periodic"), "random": results("random", **changes)}
+    stored = Standings("", "", {"periodic": {}, "random": standings})
+    page = markdown(claims_blocks(bars, {"periodic": 0, "random": 30}, stored, borrowed=False))
+    expected = [
+        "Of the 37 claims that this run tests, 33 hold and 4 fail.",
+        "2 hold on some other layout, 1 only under another reading of the paper, and 1 in no trial",
+        "| 4.00 | FAILS | holds in 1 of 3 |",
+        "| 1.0000 | holds | holds in 2 of 3 |",
+        "At the first probe that is lost | 3.00 | The kernel finds the DNS's band stop |",
+        "Source 1 and plane wave 1, at t = 1 of their windows, or 1 more in sensitivity.md | 0.300 against 0.020",
+        "| The two kernels differ little | When? Early | 0.0% | Both models are stable |",
+        "| Disorder raises sigma | none |",
+    ]
+    assert [text for text in expected if text not in page] == []
+    assert page.count("plane waves are seen from t = 30") == 1 and "seen from t = 0," not in page
+
+
+def test_the_trials_start_on_the_bars_own_layout():
+    found = list(trials(bar(disorder=0.5, microstructure=7), layouts=3).values())
+    assert [each.bar.rig.microstructure for each in found] == [7, 8, 9, 7, 7]
+    assert [each.bar.training.plane_wave_start for each in found] == [30, 30, 30, 0, 55]
+    assert len(trials(bar(), layouts=3)) == 3
+
+
+def failed_checks(covered=0.95, first_crps=0.5, first_best=0.5, ensemble=0.5, error=0.0, speed=1.0):
     grid = {"model": ["predictive", "embedded", "dns_ensemble"], "omega": [1, 2, 3], "time": [100]}
     crps = xr.DataArray(
-        np.reshape([1, 1, 1, first_crps, 0.5, 0.5, first_crps, ensemble, 0.5], (3, 3, 1)), grid
+        np.reshape([1, 1, 1, first_crps, 0.5, 0.5, first_best, ensemble, 0.5], (3, 3, 1)), grid
     )
     scores = xr.Dataset({"crps": crps, "coverage": xr.full_like(crps, covered).expand_dims(level=[0.95])})
     dns = xr.Dataset(
@@ -183,9 +263,10 @@ def failed_checks(covered=0.95, first_crps=0.5, ensemble=0.5, error=0.0, speed=1
 def test_our_own_checks_go_both_ways_and_skip_no_packet():
     assert not failed_checks()
     assert failed_checks(covered=0.85) == failed_checks(covered=0.99) == {"embedded_coverage"}
-    assert failed_checks(first_crps=1.02) == {"embedded_gain"} and "embedded_crps" in failed_checks(
-        first_crps=3
-    )
+    assert failed_checks(first_crps=0.7, first_best=0.6) == {"embedded_gain"}
+    assert not failed_checks(first_crps=1.02, first_best=1)  # no forecast gains there
+    assert failed_checks(first_crps=1.3, first_best=1) == {"embedded_limit"}
+    assert "embedded_crps" in failed_checks(first_crps=3)
     assert failed_checks(ensemble=0.3) == {"embedded_limit"} and failed_checks(speed=0.9) == {
         "dns_group_velocity"
     }

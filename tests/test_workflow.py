@@ -49,6 +49,30 @@ def test_short_chains_are_flagged_in_the_terminal_and_at_the_top_of_the_summary(
     assert re.search(r"dns_accuracy .* holds", summary)
 
 
+def test_the_summary_opens_with_each_models_result(run):
+    opening = (run.results / "summary.md").read_text().split("# Summary of the study")[1].split("#")[0]
+    rows = [line.strip("| ").split(" | ") for line in opening.strip().splitlines()[2:]]
+    assert [row[:2] for row in rows] == [["periodic", "paper"], ["periodic", "lattice"], ["random", "paper"]]
+    assert rows[0][2].endswith("from the exact 4.2053") and "with model error" in rows[2][2]
+    assert "converged" in rows[0][3] and rows[1][3] == "all 3 hold"
+
+
+def test_a_trial_on_the_own_layout_gives_the_summarys_verdicts(run):
+    file = "results/quick/random/trials/layout_0.json"
+    run.snakemake("--", file)
+    [ours, *others] = json.loads((run.folder / file).read_text())
+    table = (run.results / "summary.md").read_text().split("### The random bar")[1].split("##")[0]
+    rows = re.findall(r"^\| (.*) \| .* \| (.*) \| (holds|FAILS) \|$", table, re.MULTILINE)
+    assert ours["figures"] == {statement: figure for statement, figure, _ in rows}
+    assert ours["holding"] == [statement for statement, _, verdict in rows if verdict == "holds"]
+    assert len({other["reading"]["question"] for other in others}) == 3
+
+
+def test_sensitivity_tries_the_claims_and_then_renews_the_summary(run):
+    plan = planned_jobs(run.folder, *QUICK, "--", "sensitivity", env=run.env)
+    assert {"random/trial_layout_2", "periodic/trial_window_0", "standings", "summary"} <= plan
+
+
 def test_a_run_prints_few_lines_and_ends_with_its_results(run):
     lines = run.output.splitlines()
     assert len(lines) < 30 and sum("jobs done" in line for line in lines) == 10
@@ -191,7 +215,7 @@ def test_a_changed_material_reruns_that_bar_alone(run):
     ("module", "expected"),
     [
         ("bnor/paper/plots/fields.py", on_both_bars({"figures"})),
-        ("workflow/bnor_study/claims.py", {"summary"}),
+        ("workflow/bnor_study/claims/packets.py", {"summary"}),
         (
             "bnor/sampling/diagnostics.py",
             on_both_bars(AFTER_CHAINS) | {"periodic/learn_from_sensors", "summary"},

@@ -12,7 +12,7 @@ from bnor.support.errors import InputError
 from bnor.ways.options import Options
 from bnor.ways.outline import Outline
 from bnor.ways.refusals import refusal, validated
-from bnor.ways.settings import BarEntry, Number, Section, Text, Whole, setting
+from bnor.ways.settings import BarEntry, Count, Number, Section, Text, Whole, setting
 from bnor.ways.table import WayIn, ways_for
 
 _RESERVED_NAMES = {"figures", "logs", "benchmarks", "reference", "sensitivity"}
@@ -36,6 +36,9 @@ class Config(Options):
     )
     bars: dict[str, Annotated[BarEntry, PlainValidator(_as_entry)]] = Field(
         description="The bars, by name.", min_length=1
+    )
+    claim_layouts: Count = setting(
+        20, "Layouts of the paper's random bar on which `sensitivity` judges its claims."
     )
     plot: Plot = setting(Plot(), "The figures.")
 

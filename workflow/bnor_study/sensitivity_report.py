@@ -1,7 +1,7 @@
 """The sensitivity study's table and figure. Each bar's dataset has one row for each `variant`."""
 
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import cycle, product
 
 import numpy as np
 import xarray as xr
@@ -17,17 +17,17 @@ def sensitivity_blocks(bars: dict[str, xr.Dataset]) -> Iterator[Block]:
     yield Heading(1, "Sensitivity to the readings of the paper")
     yield (
         "Each row refits the bar with one setting changed, up to the posterior's mode. Values of settings are in the "
-        "paper's units. Errors are relative l2 errors of the packets, at each of the packet times."
+        "paper's units. Under each packet and time stands its relative l2 error."
     )
     for name, data in bars.items():
         yield Heading(2, f"The bar {name}")
-        packets = [f"w = {omega:.3g}" for omega in data["omega"].values]
+        packets = [f"w = {w:.3g}, t = {t:.3g}" for w, t in product(data["omega"].values, data["time"].values)]
         rows = [_row(data.isel(variant=index)) for index in range(data.sizes["variant"])]
         yield Table(["setting", "value", "band stop", "stable", *packets], rows)
 
 
 def _row(variant: xr.Dataset) -> list[str]:
-    errors = [" / ".join(f"{error:.2f}" for error in packet) for packet in variant["error"].values]
+    errors = [f"{error:.2f}" for error in variant["error"].values.ravel()]
     stable = "yes" if variant["stable"] else "no"
     return [
         variant["setting"].item(),

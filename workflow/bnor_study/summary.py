@@ -1,36 +1,55 @@
-"""The study's summary: the paper's claims beside our results, then each bar in numbers."""
+"""The study's summary: every bar's result, the paper's claims beside ours, then each bar in numbers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
+import bnor
 from bnor.support.checks import Check
 from bnor.ways.document import Alert, Block, Heading, Table
+from bnor.ways.model import headline
 from bnor.ways.results import Results
-from bnor.ways.table import WayIn
-from bnor_study.claims import paper_claims
-
-_PAPER = 'Fan, D\'Elia, Yu, Najm and Silling, "Bayesian Nonlocal Operator Regression"'
+from bnor.ways.table import MODEL_FILES, WayIn, way_named
 
 
 @dataclass(frozen=True)
 class BarReport:
-    """What the ways in that a bar took have to say of its results."""
+    """What the ways in that a bar took have to say of its results. Each has a line among the `headlines`."""
 
     results: Results
     ways: Sequence[WayIn]
     notes: Sequence[str]
+    headlines: Sequence[str]
+
+    @classmethod
+    def read(
+        cls, name: str, ways: Sequence[str], files: Mapping[str, str], notes: Sequence[str]
+    ) -> "BarReport":
+        taken = list(map(way_named, ways))
+        headlines = [_headline_of(files[Path(MODEL_FILES[way.model]).stem]) for way in taken]
+        return cls(Results.read(name, files), taken, notes, headlines)
 
     @cached_property
+    def _checks_by_way(self) -> list[dict[str, Check]]:
+        return [way.part("report").checks_of(self.results) for way in self.ways]
+
+    @property
     def checks(self) -> dict[str, Check]:
         """Those of a bar's second model have that model's name in front."""
         found: dict[str, Check] = {}
-        for place, way in enumerate(self.ways):
-            prefix = f"{way.model}_" if place else ""
-            found |= {
-                prefix + name: check for name, check in way.part("report").checks_of(self.results).items()
-            }
+        for way, checks in zip(self.ways, self._checks_by_way, strict=True):
+            prefix = "" if way == self.ways[0] else f"{way.model}_"
+            found |= {prefix + name: check for name, check in checks.items()}
         return found
+
+    def overview(self) -> Iterator[list[str]]:
+        """A row for each of its models."""
+        for way, result, checks in zip(self.ways, self.headlines, self._checks_by_way, strict=True):
+            failed = ", ".join(name for name, check in checks.items() if not check.holds)
+            verdict = f"FAILED: {failed}" if failed else f"all {len(checks)} hold"
+            yield [self.results.name, way.model, result, verdict]
 
     def metrics(self) -> dict[str, float]:
         return {
@@ -50,25 +69,19 @@ class BarReport:
             yield from way.part("report").blocks_of(self.results)
 
 
-def summary(reports: Mapping[str, BarReport], paper_bars: Sequence[str]) -> Iterator[Block]:
-    for name, report in reports.items():
+def summary(reports: Sequence[BarReport], claims: Iterable[Block]) -> Iterator[Block]:
+    for report in reports:
         for key, check in report.checks.items():
             if not check.holds:
-                yield Alert(f"The bar {name} fails the check {key}. {check.message}")
+                yield Alert(f"The bar {report.results.name} fails the check {key}. {check.message}")
     yield Heading(1, "Summary of the study")
-    if paper_bars:
-        yield from _claims({name: reports[name].results for name in paper_bars})
-    for report in reports.values():
+    rows = [row for report in reports for row in report.overview()]
+    yield Table(["bar", "model", "result", "our checks"], rows)
+    yield from claims
+    for report in reports:
         yield from report.blocks()
 
 
-def _claims(bars: Mapping[str, Results]) -> Iterator[Block]:
-    yield Heading(2, "The paper's claims")
-    yield (
-        f"The paper is {_PAPER}. Each verdict is computed from this run by the test beside it. "
-        "Errors are relative l2 errors of displacement. Coverage counts where the wave is, outside the collars."
-    )
-    for name, results in bars.items():
-        yield Heading(3, f"The {name} bar")
-        rows = [[c.statement, c.test, c.ours, c.verdict] for c in paper_claims(results, bars.get("periodic"))]
-        yield Table(["the paper", "test", "ours", "verdict"], rows)
+def _headline_of(file: str) -> str:
+    with warnings.catch_warnings(action="ignore"):  # the summary itself reports the failed checks
+        return headline(bnor.load(file))

@@ -1,6 +1,7 @@
 # A small study through the same rules: snakemake --cores all --configfile workflow/presets/quick.yaml
 # It shows that everything runs. Its chains are short, and its numbers are not the paper's.
 output: results/quick
+claim_layouts: 3
 defaults:
   half_length: 20
   source_wavelengths: [0.4, 0.8, 1.2, 1.6]

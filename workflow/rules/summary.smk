@@ -1,17 +1,17 @@
 # The summary, and the reference run that it can be held against.
 
-from bnor.paper.bar import is_paper_bar
-
 
 rule summary:
     """The paper's claims beside our results."""
     input:
         rules.predictions.input,
+        awaited_standings,
         settings=settings_file(
             "summary",
             through="report",
             bars={name: reported(name) for name in STUDY.bars},
-            paper_bars=[name for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.cell)],
+            window_starts={name: bar.training.plane_wave_start for name, bar in PAPER_BARS.items()},
+            standings=shown_standings,
         ),
     output:
         markdown=OUT / "summary.md",
@@ -42,6 +42,7 @@ rule reference:
             *rules.figures.input,
             *filter(Path.exists, [OUT / "sensitivity.md", FIGURES / "sensitivity.png"]),
         ],
+        standings=awaited_standings,
         settings=settings_file("reference", reference=STUDY.config.reference),
     log:
         LOGS / "reference.log",

@@ -8,7 +8,8 @@ from bnor.support.atomic import atomic
 
 with Job(snakemake) as job:
     reference = Path(job.settings["reference"])
-    for source in map(Path, job.input.files):
+    sources = [*job.input.files, *job.input.standings]
+    for source in map(Path, sources):
         with atomic(reference / source.relative_to(job.config["output"])) as partial:
             shutil.copyfile(source, partial)
-    job.log.info("copied %d files to %s", len(job.input.files), reference)
+    job.log.info("copied %d files to %s", len(sources), reference)

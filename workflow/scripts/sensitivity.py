@@ -1,4 +1,4 @@
-"""The sensitivity study's table and figure."""
+"""The sensitivity study's tables and figure."""
 
 import xarray as xr
 
@@ -7,6 +7,8 @@ from bnor.support.atomic import write_text
 from bnor.support.errors import InputError
 from bnor.support.netcdf import read
 from bnor.ways.document import markdown
+from bnor_study.claims.report import standings_blocks
+from bnor_study.claims.standings import Standings
 from bnor_study.figure_files import save_figure
 from bnor_study.sensitivity_report import sensitivity_blocks, sensitivity_figure
 
@@ -17,5 +19,8 @@ with Job(snakemake) as job:
         name: xr.concat(map(read, paths), "variant", data_vars="all")
         for name, paths in job.settings["files"].items()
     }
-    write_text(job.output.table, markdown(sensitivity_blocks(bars)))
+    blocks = list(sensitivity_blocks(bars))
+    if job.input.standings:
+        blocks += standings_blocks(Standings.read(job.input.standings))
+    write_text(job.output.table, markdown(blocks))
     save_figure(sensitivity_figure, bars, job.settings["figure"], job.settings["plot"])

@@ -1,0 +1,50 @@
+"""A claim with its verdict, and the measures that several claims share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+BY_CONSTRUCTION = "by construction"
+_NEGLIGIBLE = 0.02  # of a curve's peak: about the width of its line in a figure
+
+
+class Claim(NamedTuple):
+    """`holds` is None when this run cannot test the claim, and BY_CONSTRUCTION when our settings decide it."""
+
+    statement: str
+    test: str
+    ours: str
+    holds: Any
+
+    @property
+    def is_tested(self) -> bool:
+        return not (self.holds is None or isinstance(self.holds, str))
+
+    @property
+    def fails(self) -> bool:
+        return self.is_tested and not self.holds
+
+    @property
+    def verdict(self) -> str:
+        if not self.is_tested:
+            return self.holds or "not tested"
+        return "FAILS" if self.fails else "holds"
+
+
+def listed(values: Any, form: str = ".2f") -> str:
+    return ", ".join(format(value, form) for value in np.ravel(values))
+
+
+def relative_width(bands: xr.DataArray, mean: xr.DataArray) -> xr.DataArray:
+    """The 95 % band's width over the peak of `mean`, whose last dimension runs along the curve."""
+    width = bands.sel(quantile=0.975) - bands.sel(quantile=0.025)
+    return width / abs(mean).max(mean.dims[-1:])
+
+
+def negligible(statement: str, widths: list[xr.DataArray]) -> Claim:
+    """Each of `widths` is the relative width along one curve. NaN marks the points that do not count."""
+    worst = max(float(width.mean()) for width in widths)
+    widest = max(float(width.max()) for width in widths)
+    test = f"each curve's mean 95 % width below {_NEGLIGIBLE:.0%} of its peak"
+    return Claim(statement, test, f"{worst:.2%} (at the widest point {widest:.1%})", worst < _NEGLIGIBLE)

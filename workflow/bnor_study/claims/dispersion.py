@@ -1,0 +1,93 @@
+"""Claims about the band stop and the group velocity."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from bnor.paper.bar import PAPER_CURVATURE
+from bnor.support.arrays import Array
+from bnor.ways.results import Results
+from bnor_study.claims.claim import Claim
+
+_PAPER_RANDOM_STOP = 3.0
+_NEAR = 0.15  # the paper gives that band stop to one digit, and 2.5 to 3.5 round to it
+
+
+def periodic_dispersion_claims(results: Results) -> Iterator[Claim]:
+    exact = float(results["dns"]["curvature"])
+    holds = abs(PAPER_CURVATURE / exact - 1) < 0.01
+    yield Claim(f"R = {PAPER_CURVATURE}", "within 1 % of Bloch's", f"{exact:.6f}", holds)
+
+    edge = float(results["dns"]["stop_band"][0])
+    stop = _band_stop(results)
+    yield Claim(
+        "The band stop is captured", f"within 1 % of {edge:.4f}", f"{stop:.4f}", abs(stop / edge - 1) < 0.01
+    )
+
+    statement = "Group velocity matches the DNS at low frequency"
+    test = "within 5 % up to half the band stop"
+    if len(low := _velocity_errors(results, 0, 0.5)):
+        yield Claim(statement, test, f"{low.max():.1%}", low.max() < 0.05)
+    else:
+        yield Claim(statement, test, "no probe", None)
+
+    bnors, nors = (_velocity_errors(results, 0.8, 1, curve) for curve in ("mean", "nor"))
+    if len(bnors):
+        statement = "Near the band stop BNOR's group velocity beats NOR's"
+        ours = f"{bnors.mean():.2%} against {nors.mean():.2%}"
+        yield Claim(statement, "smaller mean error above 0.8 of it", ours, bnors.mean() < nors.mean())
+
+
+def random_dispersion_claims(results: Results, periodic: Results | None) -> Iterator[Claim]:
+    speeds = results["dns"]["group_velocity"]
+    measured = _all_lost_from(speeds)
+    holds = abs(measured / _PAPER_RANDOM_STOP - 1) < _NEAR
+    test = f"all probes are lost from within {_NEAR:.0%} of it"
+    yield Claim("The DNS has a band stop near 3", test, f"{measured:.2f}", holds)
+
+    stop = _band_stop(results)
+    holds = abs(stop / measured - 1) < _NEAR
+    ours = f"{stop:.2f} against {measured:.2f}"
+    yield Claim("The kernel finds the DNS's band stop", f"within {_NEAR:.0%} of it", ours, holds)
+
+    if periodic is None:
+        yield Claim("Comparisons with the periodic bar", "both bars in the study", "one bar", None)
+    else:
+        yield from _comparisons(results, periodic)
+
+
+def _comparisons(random: Results, periodic: Results) -> Iterator[Claim]:
+    test = "below the periodic bar's"
+    own, other = map(_band_stop, (random, periodic))
+    yield Claim("Disorder lowers the band stop", test, f"{own:.2f} against {other:.2f}", own < other)
+
+    test = "log sigma above the periodic bar's"
+    own, other = (float(bar["posterior/posterior"]["log_sigma"].mean()) for bar in (random, periodic))
+    yield Claim("Disorder raises sigma", test, f"{own:.2f} against {other:.2f}", own > other)
+
+    ratio = random["dns"]["group_velocity"] / periodic["dns"]["group_velocity"]
+    gap = float(abs(ratio - 1).where(ratio["omega"] <= 1.5).max())
+    test = "DNS speeds within 3 % up to w = 1.5"
+    yield Claim("Long waves travel alike in both bars", test, f"{gap:.1%}", gap < 0.03)
+
+
+def _band_stop(results: Results) -> float:
+    return float(results["curves/properties"]["band_stop"])
+
+
+def _all_lost_from(speeds: xr.DataArray) -> float:
+    """The lowest probe from which on none travels. It is NaN if the highest one travels."""
+    omega = speeds["omega"].values
+    highest_travelling = omega[speeds.values > 0].max(initial=0)
+    return float(min(omega[omega > highest_travelling], default=np.nan))
+
+
+def _velocity_errors(results: Results, low: float, high: float, curve: str = "mean") -> Array:
+    """A kernel's group velocity minus the DNS's, over c0, at the probes from `low` to `high` band stops."""
+    dns = results["dns"]
+    edge = float(dns["stop_band"][0])
+    measured = dns["group_velocity"].sel(omega=slice(low * edge, high * edge))
+    velocity = results["curves/group_velocity"]
+    modelled = np.interp(measured["omega"], velocity["omega"], velocity[curve])
+    return np.abs(modelled - measured.values) / dns.attrs["wave_speed"]

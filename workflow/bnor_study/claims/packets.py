@@ -1,0 +1,85 @@
+"""Claims about the validation packets."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from bnor.paper.report.metrics import coverage, errors, where_the_wave_is
+from bnor_study.claims.claim import Claim, listed, negligible, relative_width
+
+_PAPER_PACKETS = {"periodic": [2, 3.9, 5], "random": [1, 2, 3, 4]}
+_GOOD_ERROR = 0.25  # the ripple inside the layers alone is 0.1, and no uniform model has it
+_MOST_OF_IT = 0.5
+_LEAK = 0.1
+
+
+def packet_claims(name: str, packets: xr.Dataset) -> Iterator[Claim]:
+    same_times = packets.sizes["time"] == 2 and np.allclose(packets["time"], [20, 100])
+    if not same_times or packets["omega"].values.tolist() != _PAPER_PACKETS[name]:
+        test = "the paper's frequencies, at t = 20 and 100"
+        yield Claim("Claims about the wave packets", test, "other packets", None)
+        return
+    yield _negligible_push_forward(packets)
+    yield from _periodic_packets(packets) if name == "periodic" else _random_packets(packets)
+
+
+def _negligible_push_forward(packets: xr.Dataset) -> Claim:
+    mean = packets["mean"]
+    busy = mean.copy(data=where_the_wave_is(mean.values, packets.attrs["collar"]))
+    widths = relative_width(packets["bands"].sel(model="push_forward"), mean).where(busy)
+    return negligible("PFP bands of the packets are negligible", [s for packet in widths for s in packet])
+
+
+def _stopped(packets: xr.Dataset, omega: float) -> Claim:
+    """By its velocity amplitude beyond the bar's first 8 horizons at the last time, over the lowest packet's."""
+    far = packets[["mean", "dns"]].isel(time=-1, x=slice(8 * packets.attrs["collar"], None))
+    amplitude = (far**2).sum("x") ** 0.5 * packets["omega"]
+    through = amplitude.sel(omega=omega) / amplitude.isel(omega=0)
+    test = (
+        f"under {_MOST_OF_IT:.0%} gets 8 horizons in, and under {100 * _LEAK:g} points more than in the DNS"
+    )
+    ours = f"{through['mean']:.1%} (DNS {through['dns']:.1%})"
+    holds = through["mean"] < min(_MOST_OF_IT, float(through["dns"]) + _LEAK)
+    return Claim(f"w = {omega:g} hardly travels", test, ours, holds)
+
+
+def _periodic_packets(packets: xr.Dataset) -> Iterator[Claim]:
+    good = errors(packets).sel(omega=2)
+    test = f"errors below {_GOOD_ERROR}"
+    yield Claim("w = 2 agrees at t = 20 and 100", test, listed(good), good.max() < _GOOD_ERROR)
+
+    early = float(coverage(packets, "predictive", 0.68).sel(omega=3.9)[0])
+    statement = "w = 3.9 lies inside PP's 68 % band at t = 20"
+    yield Claim(statement, "covers 68 % or more", f"{early:.0%}", early >= 0.68)
+
+    late = float(coverage(packets, "predictive", 0.997).sel(omega=3.9)[1])
+    ours = f"{late:.0%}, error {errors(packets).sel(omega=3.9)[1]:.2f}"
+    yield Claim("w = 3.9 leaves PP's range at t = 100", "99.7 % band covers under 95 %", ours, late < 0.95)
+    yield _stopped(packets, 5)
+
+    away = coverage(packets, "predictive", 0.95).sel(omega=[2, 5])
+    statement = "PP covers the DNS away from the band stop"
+    yield Claim(statement, "95 % band covers 90 % at w = 2 and 5", listed(away, ".0%"), away.min() >= 0.9)
+
+
+def _random_packets(packets: xr.Dataset) -> Iterator[Claim]:
+    early, late = errors(packets).values.T
+    below = f"errors below {_GOOD_ERROR}"
+    above = f"errors above {_GOOD_ERROR}"
+    yield Claim("w = 1 and 2 agree at t = 20", below, listed(early[:2]), early[:2].max() < _GOOD_ERROR)
+    yield Claim("w = 3 and 4 are off at t = 20", above, listed(early[2:]), early[2:].min() > _GOOD_ERROR)
+
+    statement = "w = 1 differs only slightly at t = 100"
+    yield Claim(statement, f"error below {_GOOD_ERROR}", listed(late[0]), late[0] < _GOOD_ERROR)
+
+    statement = "w = 2, 3 and 4 are further off at t = 100"
+    holds = late[1:].min() > max(_GOOD_ERROR, late[0])
+    yield Claim(statement, f"{above}, and above that of w = 1", listed(late[1:]), holds)
+    yield _stopped(packets, 4)
+
+    inside = coverage(packets, "predictive", 0.68).to_series().drop((3, packets["time"].values[-1]))
+    statement = "The DNS lies inside PP's 68 % band, but for w = 3 at t = 100"
+    yield Claim(
+        statement, "covers 68 % or more in the other seven", listed(inside, ".0%"), inside.min() >= 0.68
+    )

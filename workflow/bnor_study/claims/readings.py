@@ -1,0 +1,68 @@
+"""The other readings of the paper that need no new fit. Each changes the results, and no claim's test."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+
+from bnor.ways.results import Results
+from bnor_study.claims.trials import Reading
+
+_FAINT = 0.1  # the paper speaks of packets that fade until they can hardly be detected
+
+
+def other_readings(results: Results) -> Iterator[tuple[Reading, Results]]:
+    """Each with the results as it sees them."""
+    reading = Reading("How long does PP's norm run?", "To the last time, in every snapshot")
+    yield reading, _with(results, validation=with_the_last_norm(results["validation"]))
+
+    dns = results["dns"]
+    losses = {
+        "At the first probe that is lost": dns["group_velocity"] == 0,
+        f"At the first probe that arrives with under {_FAINT:.0%} of its amplitude": dns["arrived"] < _FAINT,
+    }
+    for answer, is_lost in losses.items():
+        yield (
+            Reading("Where is the DNS's band stop?", answer),
+            _with(results, dns=_stopped_from(dns, is_lost)),
+        )
+
+    for answer, examples in _other_examples(results):
+        yield Reading("What is plotted?", answer), _with(results, examples=examples)
+
+
+def with_the_last_norm(fields: xr.Dataset) -> xr.Dataset:
+    """Every snapshot's PP band gets the last one's noise, whose norm runs over the whole simulation."""
+    bands = fields["bands"].copy()
+    normal_scores = bands["quantile"].copy(data=ndtri(bands["quantile"].values))
+    deviations = ((bands - fields["mean"]) / normal_scores).isel(quantile=-1, drop=True)
+    of_kernel = deviations.sel(model="push_forward", drop=True) ** 2
+    noise = deviations.sel(model="predictive", drop=True) ** 2 - of_kernel
+    widened = np.sqrt(of_kernel + noise.isel(time=-1, drop=True))
+    bands.loc[{"model": "predictive"}] = fields["mean"] + normal_scores * widened
+    return fields.assign(bands=bands)
+
+
+def _with(results: Results, **datasets: xr.Dataset) -> Results:
+    return replace(results, datasets={**results.datasets, **datasets})
+
+
+def _stopped_from(dns: xr.Dataset, is_lost: xr.DataArray) -> xr.Dataset:
+    """No probe travels from the first lost one on."""
+    return dns.assign(group_velocity=dns["group_velocity"].where(is_lost.cumsum() == 0, 0))
+
+
+def _other_examples(results: Results) -> Iterator[tuple[str, xr.Dataset]]:
+    """Each training case in the place of the plotted one of its kind, at each moment that is stored."""
+    forced = results["examples"]["forced"]
+    plotted = results["examples"]["case"].values.tolist()
+    every = with_the_last_norm(results["all_examples"]).assign(forced=forced)  # as in the likelihood
+    for moment, time in enumerate(every["time"].values):
+        pairs = {}
+        for case, is_source in zip(every["case"].values.tolist(), forced.values, strict=True):
+            pair = [case, plotted[-1]] if is_source else [plotted[0], case]
+            pairs[f"{' and '.join(pair).capitalize()}, at t = {time:g} of their windows"] = pair
+        for answer, pair in pairs.items():
+            yield answer, every.sel(case=pair).isel(time=[moment])

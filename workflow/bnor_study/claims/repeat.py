@@ -1,0 +1,67 @@
+"""One trial: the paper's study of a bar, repeated within one job as far as the claims need it."""
+
+import logging
+from dataclasses import dataclass
+
+from bnor.dns.experiments import wave_packets
+from bnor.paper.bar import SimulatedBar
+from bnor.paper.fit.kernel_fit import fit_kernel
+from bnor.paper.fit.phase1 import nor
+from bnor.paper.posterior import posterior_groups
+from bnor.paper.store.posterior import DRAWS
+from bnor.paper.training import training_cases
+from bnor.sampling.chain import Sampler, run_chain
+from bnor.support.errors import InputError
+from bnor.ways.results import Results
+from bnor_study.claims.paper import paper_claims
+from bnor_study.claims.readings import other_readings
+from bnor_study.claims.standings import Judgement
+from bnor_study.claims.trials import OURS, Trial
+from bnor_study.curves import curve_groups
+from bnor_study.dns_survey import survey_dns
+from bnor_study.validation import Validation
+
+logger = logging.getLogger("bnor")
+
+
+@dataclass(frozen=True)
+class Sampling:
+    sampler: Sampler
+    chains: int
+    steps: int
+
+
+def judge_trial(name: str, trial: Trial, sampling: Sampling, periodic: Results | None) -> list[Judgement]:
+    """Under the trial's own reading and, if it is a layout, under those that need no new fit."""
+    try:
+        results = repeat_study(name, trial.bar, sampling)
+    except InputError as error:  # a trial in which nothing fits is a result too
+        logger.warning("%s", error)
+        return [Judgement.of(trial.reading, [])]
+    if trial.reading != OURS:  # `periodic` was not fitted under this reading, so it is no comparison
+        return [Judgement.of(trial.reading, paper_claims(results, None))]
+    readings = [(OURS, results), *other_readings(results)]
+    return [Judgement.of(reading, paper_claims(seen, periodic)) for reading, seen in readings]
+
+
+def repeat_study(name: str, bar: SimulatedBar, sampling: Sampling) -> Results:
+    """Its datasets have the names of the study's own. "all_examples" adds the bands of every training case."""
+    cases = training_cases(bar.rig, bar.training)
+    fitted = fit_kernel(cases, bar.space, bar.lambda2)
+    deterministic = bar.space.coefficients(nor(fitted.density.regression, fitted.density.start).point)
+    chains = [
+        run_chain(fitted, sampling.sampler, sampling.steps, seed=bar.rig.seed, number=number)
+        for number in range(sampling.chains)
+    ]
+    posterior = posterior_groups(chains, bar.space, cases, bar.rig.cell, None)
+    draws = DRAWS.restore(posterior["thinned"])
+    validation = Validation(draws, deterministic)
+    datasets = {
+        "dns": survey_dns(bar.rig, bar.probes, bar.packets, bar.space.horizon),
+        "examples": validation.on_examples(cases),
+        "all_examples": validation.on_cases(cases),
+        "validation": validation.on_packets(wave_packets(bar.rig, bar.packets, bar.space.reach), None),
+    }
+    datasets |= {f"posterior/{group}": dataset for group, dataset in posterior.items()}
+    datasets |= {f"curves/{group}": dataset for group, dataset in curve_groups(draws, deterministic).items()}
+    return Results(name, datasets)

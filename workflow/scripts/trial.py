@@ -1,0 +1,15 @@
+"""Repeat one of the paper's bars on another layout or under another reading, and judge its claims."""
+
+from pydantic_core import to_json
+
+from bnor_study.job import Job
+from bnor.support.atomic import write_text
+from bnor.ways.results import Results
+from bnor_study.claims.repeat import Sampling, judge_trial
+from bnor_study.claims.trials import Trial
+
+with Job(snakemake) as job:
+    periodic = Results.read("periodic", job.files) if job.files else None
+    trial = job.setting("trial", Trial)
+    judgements = judge_trial(job.wildcards.bar, trial, job.setting("sampling", Sampling), periodic)
+    write_text(job.output[0], to_json(judgements).decode())
