@@ -12,7 +12,7 @@ from bnor.ways.document import markdown
 from bnor.ways.results import Results
 from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.readings import other_readings, with_the_last_norm
-from bnor_study.claims.report import claims_blocks
+from bnor_study.claims.report import claims_blocks, standings_blocks
 from bnor_study.claims.standings import Judgement, Standings, standings_of
 from bnor_study.claims.trials import OURS, Reading, trials
 
@@ -225,12 +225,22 @@ def test_the_report_says_where_each_failing_claim_holds_and_at_what_price():
         "| 4.00 | FAILS | holds in 1 of 3 |",
         "| 1.0000 | holds | holds in 2 of 3 |",
         "At the first probe that is lost | 3.00 | The kernel finds the DNS's band stop |",
-        "Source 1 and plane wave 1, at t = 1 of their windows, or 1 more in sensitivity.md | 0.300 against 0.020",
+        "Source 1 and plane wave 1, at t = 1 of their windows, or others in sensitivity.md | 0.300 against 0.020",
         "| The two kernels differ little | When? Early | 0.0% | Both models are stable |",
         "| Disorder raises sigma | none |",
     ]
     assert [text for text in expected if text not in page] == []
     assert page.count("plane waves are seen from t = 30") == 1 and "seen from t = 0," not in page
+
+
+def test_a_reading_that_only_moves_a_failing_claims_figure_is_listed_as_a_miss():
+    refit = Judgement.of(Reading("When?", "Early"), paper_claims(results("random", gap=0.2), None))
+    standings = standings_of([trial(gap=0.3), [refit]])
+    page = markdown(standings_blocks(Standings("", "", {"random": standings})))
+    assert "| The two kernels differ little | none |" in page
+    assert page.split("still fails")[1].splitlines()[2:] == [
+        "| The two kernels differ little | When? Early | 20.0% |"
+    ]
 
 
 def test_the_trials_start_on_the_bars_own_layout():

@@ -11,7 +11,7 @@ from bnor.ways.results import Results
 from bnor_study.claims.claim import Claim
 
 _PAPER_RANDOM_STOP = 3.0
-_NEAR = 0.15  # the paper gives that band stop to one digit, and 2.5 to 3.5 round to it
+_NEAR = 0.15  # the paper's figure is a rough one, and our probes lie 8 % apart there
 
 
 def periodic_dispersion_claims(results: Results) -> Iterator[Claim]:

@@ -59,10 +59,11 @@ def _other_examples(results: Results) -> Iterator[tuple[str, xr.Dataset]]:
     forced = results["examples"]["forced"]
     plotted = results["examples"]["case"].values.tolist()
     every = with_the_last_norm(results["all_examples"]).assign(forced=forced)  # as in the likelihood
-    for moment, time in enumerate(every["time"].values):
-        pairs = {}
-        for case, is_source in zip(every["case"].values.tolist(), forced.values, strict=True):
-            pair = [case, plotted[-1]] if is_source else [plotted[0], case]
-            pairs[f"{' and '.join(pair).capitalize()}, at t = {time:g} of their windows"] = pair
-        for answer, pair in pairs.items():
+    pairs = [plotted]
+    for case, is_source in zip(every["case"].values.tolist(), forced.values, strict=True):
+        if case not in plotted:
+            pairs.append([case, plotted[-1]] if is_source else [plotted[0], case])
+    for pair in pairs:
+        for moment, time in enumerate(every["time"].values):
+            answer = f"{' and '.join(pair).capitalize()}, at t = {time:g} of their windows"
             yield answer, every.sel(case=pair).isel(time=[moment])

@@ -5,9 +5,9 @@ from itertools import groupby
 
 from bnor.ways.document import Block, Heading, Table
 from bnor.ways.results import Results
-from bnor_study.claims.claim import Claim
+from bnor_study.claims.claim import Claim, listed
 from bnor_study.claims.paper import paper_claims
-from bnor_study.claims.standings import Rescue, Standing, Standings
+from bnor_study.claims.standings import Standing, Standings
 
 _PAPER = 'Fan, D\'Elia, Yu, Najm and Silling, "Bayesian Nonlocal Operator Regression"'
 _READINGS = (
@@ -32,22 +32,22 @@ def claims_blocks(
         "Errors are relative l2 errors of displacement. Coverage counts where the wave is, outside the collars. "
         "The plotted source and plane wave are those in this run's figures, since the paper does not name its own."
     )
+    if moved := sorted(set(window_starts.values()) - {0}):
+        yield (
+            f"The training plane waves are seen from t = {listed(moved, 'g')}, and not from t = 0 as the paper prints "
+            "it. At t = 0 they have hardly entered the bar, and the learnt band stop comes out about twice too high."
+        )
     yield _count([claim for claims in bars.values() for claim in claims])
     if standings is None:
         yield "The target sensitivity tries them on other layouts, and under other readings of the paper."
     else:
-        yield _count_elsewhere(bars, standings, borrowed)
+        yield f"{_count_elsewhere(bars, standings, borrowed)} {_READINGS}"
     for name, claims in bars.items():
         yield Heading(3, f"The {name} bar")
-        if start := window_starts[name]:
-            yield (
-                f"The training plane waves are seen from t = {start:g}, and not from t = 0 as the paper prints it. "
-                "At t = 0 they have hardly entered the bar, and the learnt band stop comes out far too high."
-            )
         of_bar = standings.bars[name] if standings else {}
         yield _verdicts(claims, of_bar)
         if failing := [claim.statement for claim in claims if claim.fails and claim.statement in of_bar]:
-            yield f"These claims fail. {_READINGS}"
+            yield "These are its claims that fail, under the other readings."
             yield _rescues({statement: of_bar[statement] for statement in failing}, in_full=False)
 
 
@@ -61,6 +61,11 @@ def standings_blocks(standings: Standings) -> Iterator[Block]:
         if failing := {statement: s for statement, s in claims.items() if not s.holds[0]}:
             yield f"These claims fail on the study's own layout. {_READINGS}"
             yield _rescues(failing, in_full=True)
+        if misses := [
+            [statement, str(miss.reading), miss.ours] for statement, s in failing.items() for miss in s.misses
+        ]:
+            yield "Where no reading makes a claim hold, these are the ones that change our figures."
+            yield Table(["the paper", "reading under which it still fails", "ours then"], misses)
 
 
 def _count(claims: Sequence[Claim]) -> str:
@@ -103,22 +108,16 @@ def _share(holds: Sequence[bool]) -> str:
 
 
 def _rescues(standings: Mapping[str, Standing], in_full: bool) -> Table:
-    """Unless `in_full`, each question has only the answer that breaks the fewest other claims."""
+    """Unless `in_full`, each question has only the first of the answers that break the fewest other claims."""
     rows = []
     for statement, standing in standings.items():
         for _, group in groupby(standing.rescues, key=lambda rescue: rescue.reading.question):
             rescues = sorted(group, key=lambda rescue: len(rescue.breaks))
-            if in_full:
-                rows += [_rescue_row(statement, rescue, others=0) for rescue in rescues]
-            else:
-                rows.append(_rescue_row(statement, rescues[0], others=len(rescues) - 1))
+            more = "" if in_full or len(rescues) == 1 else ", or others in sensitivity.md"
+            rows += [
+                [statement, f"{rescue.reading}{more}", rescue.ours, "; ".join(rescue.breaks) or "nothing"]
+                for rescue in (rescues if in_full else rescues[:1])
+            ]
         if not standing.rescues:
             rows.append([statement, "none", "", ""])
     return Table(["the paper", "reading under which it holds", "ours then", "what then fails instead"], rows)
-
-
-def _rescue_row(statement: str, rescue: Rescue, others: int) -> list[str]:
-    reading = f"{rescue.reading.question} {rescue.reading.answer}"
-    if others:
-        reading += f", or {others} more in sensitivity.md"
-    return [statement, reading, rescue.ours, "; ".join(rescue.breaks) or "nothing"]

@@ -26,8 +26,8 @@ class Judgement:
 
 
 @dataclass(frozen=True)
-class Rescue:
-    """A reading under which a claim holds. `breaks` are the claims that hold under ours and fail under it."""
+class Attempt:
+    """A failing claim under another reading. `breaks` are the claims that hold under ours and fail under that."""
 
     reading: Reading
     ours: str
@@ -36,12 +36,21 @@ class Rescue:
 
 @dataclass(frozen=True)
 class Standing:
-    """One claim's record. The lists have an entry for each layout, and `rescues` are found on the first."""
+    """One claim's record.
+
+    Args:
+        figures: Ours on each layout, of which the first is the study's own.
+        holds: On each layout, under our reading.
+        holds_somehow: On each layout, under any reading that needs no new fit.
+        rescues: If it fails on the first layout, the readings under which it holds there.
+        misses: If there are no such, those that at least change its figures.
+    """
 
     figures: list[str]
     holds: list[bool]
     holds_somehow: list[bool]
-    rescues: list[Rescue]
+    rescues: list[Attempt]
+    misses: list[Attempt]
 
 
 @dataclass(frozen=True)
@@ -65,26 +74,25 @@ def standings_of(trials: Sequence[list[Judgement]]) -> dict[str, Standing]:
     layouts = [trial for trial in trials if trial[0].reading == OURS]
     refits = [trial[0] for trial in trials if trial[0].reading != OURS]
     [ours, *others] = layouts[0]
-    return {
-        statement: Standing(
-            figures=[layout[0].figures.get(statement, "no fit") for layout in layouts],
-            holds=[statement in layout[0].holding for layout in layouts],
-            holds_somehow=[any(statement in each.holding for each in layout) for layout in layouts],
-            rescues=_rescues(statement, ours, [*others, *refits]),
-        )
-        for statement in ours.figures
-    }
+    return {statement: _standing(statement, layouts, [*others, *refits]) for statement in ours.figures}
 
 
-def _rescues(statement: str, ours: Judgement, others: Sequence[Judgement]) -> list[Rescue]:
-    if statement in ours.holding:
-        return []
-    return [
-        Rescue(other.reading, other.figures[statement], _broken(ours, other))
-        for other in others
-        if statement in other.holding
-    ]
+def _standing(statement: str, layouts: Sequence[list[Judgement]], others: Sequence[Judgement]) -> Standing:
+    ours = layouts[0][0]
+    tried = [] if statement in ours.holding else [other for other in others if statement in other.figures]
+    rescues = [other for other in tried if statement in other.holding]
+    misses = (
+        [] if rescues else [other for other in tried if other.figures[statement] != ours.figures[statement]]
+    )
+    return Standing(
+        figures=[layout[0].figures.get(statement, "no fit") for layout in layouts],
+        holds=[statement in layout[0].holding for layout in layouts],
+        holds_somehow=[any(statement in each.holding for each in layout) for layout in layouts],
+        rescues=[_attempt(statement, ours, other) for other in rescues],
+        misses=[_attempt(statement, ours, other) for other in misses],
+    )
 
 
-def _broken(ours: Judgement, other: Judgement) -> list[str]:
-    return [held for held in ours.holding if held in other.figures and held not in other.holding]
+def _attempt(statement: str, ours: Judgement, other: Judgement) -> Attempt:
+    breaks = [held for held in ours.holding if held in other.figures and held not in other.holding]
+    return Attempt(other.reading, other.figures[statement], breaks)

@@ -23,6 +23,9 @@ class Reading:
     question: str
     answer: str
 
+    def __str__(self) -> str:
+        return f"{self.question} {self.answer}"
+
 
 OURS = Reading("", "")
 
