@@ -8,7 +8,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-from workflows import ROOT
+from workflows import ROOT, tutorial
 
 from bnor.cli import main
 from bnor.media.cell import Cell
@@ -40,7 +40,7 @@ def test_the_tutorial_runs_from_an_installed_wheel(tmp_path):
     )
     assert Path(where).is_relative_to(tmp_path)
 
-    blocks = re.findall(r"```(sh|yaml|python)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```(sh|yaml|python)\n(.*?)```", tutorial("From your material"), re.DOTALL)
     assert [kind for kind, _ in blocks] == ["sh", "yaml", "sh", "python", "python"]
     (_, init), (_, config), (_, run), (_, look), (_, predict) = blocks
     study = tmp_path / "composite"

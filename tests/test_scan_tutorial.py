@@ -10,7 +10,7 @@ import bnor
 
 def test_from_a_scan_to_a_kernel(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    page, session, printed = follow("tutorial-scan.md")
+    page, session, printed = follow("From a scan")
     model = session["model"]
     assert all(check.holds for check in model.checks.values())
     assert "hit            at (80, 50)" in repr(model) and "hit            at (80, 50)" in page

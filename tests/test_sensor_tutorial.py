@@ -12,7 +12,7 @@ from benchmarks.rigs import Experiment
 def test_from_a_plan_to_a_band_stop(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with pytest.warns(bnor.FitWarning, match="dead, and left out: 'acc 6"):
-        page, session, printed = follow("tutorial-sensors.md")
+        page, session, printed = follow("From a plan")
     assert "all hold in rehearsal" in capsys.readouterr().out
 
     layers = ((1e-3, 200e9, 7850), (1e-3, 4e9, 1200))

@@ -46,10 +46,17 @@ def snakemake(folder, *arguments, cores=2, env=None, succeeds=True):
     return done.stdout
 
 
-def follow(tutorial):
-    """Run a page's code in the current folder. Returns the page, Python's names, and what the last command printed."""
+def tutorial(title):
+    """Its part of the manual."""
+    parts = (ROOT / "docs/tutorial.md").read_text().split("\n## ")
+    [text] = [part for part in parts if part.startswith(title)]
+    return text
+
+
+def follow(title):
+    """Run a tutorial in the current folder. Returns its text, Python's names, and what the last command printed."""
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    page = (ROOT / "docs" / tutorial).read_text()
+    page = tutorial(title)
     assert "from bnor" not in page
     session = {}
     for kind, text in re.findall(r"```(python|sh|yaml)\n(.*?)```", page, re.DOTALL):

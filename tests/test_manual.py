@@ -1,0 +1,147 @@
+"""The README's figures are those of the reference run and its benchmarks, and the manual's links lead somewhere."""
+
+import json
+import re
+import shutil
+
+import numpy as np
+import pytest
+from workflows import ROOT, new_study, snakemake
+
+REFERENCE = ROOT / "results/reference"
+README = " ".join((ROOT / "README.md").read_text().split())
+SUMMARY = (REFERENCE / "summary.md").read_text()
+METRICS = json.loads((REFERENCE / "metrics.json").read_text())
+BENCHMARKS = json.loads((REFERENCE / "benchmarks.json").read_text())
+CONDITIONS = ["95 %", "1 % noise", "5 % noise", "2 % error", "64 × 64 cells", "100 plates"]  # noqa: RUF001
+SHOWING_RULE = """
+rule shown:
+    params:
+        shown_standings,
+    shell:
+        "echo {params}"
+"""
+
+
+def matching(figures, pattern):
+    found = [value for name, value in figures.items() if re.fullmatch(pattern, name)]
+    assert found, pattern
+    return np.array(found)
+
+
+def measured(part, pattern):
+    return matching(BENCHMARKS[part]["figures"], pattern)
+
+
+def one(part, name):
+    return BENCHMARKS[part]["figures"][name]
+
+
+def span(values, form):
+    return f"{min(values):{form}} to {max(values):{form}}"
+
+
+def of_the_claims():
+    verdicts = re.findall(r"\| (holds|FAILS) \|", SUMMARY.split("## The paper's claims")[1].split("\n## ")[0])
+    yield f"We test {len(verdicts)} of its claims"
+    yield f"{verdicts.count('FAILS')} of them fail"
+    [(layout, reading, nowhere)] = re.findall(
+        r"(\d+) hold on some other layout, (\d+) only .*? (\d+) in no", SUMMARY
+    )
+    yield f"{layout} hold on another random layout and {reading} under another reading"
+    yield f"while {nowhere} hold in none"
+
+
+def of_the_reference_run():
+    [exact] = re.findall(r"\| the exact band stop \| (\S+) \|", SUMMARY)
+    yield f"is {METRICS['periodic']['band stop: mean kernel']:.4f} against an exact {exact}"
+    as_printed = re.search(r"\| plane_wave_start \| 0 \| (\S+) ", (REFERENCE / "sensitivity.md").read_text())[
+        1
+    ]
+    yield f"as printed it is {float(as_printed):.1f}"
+
+    periodic, random = (100 * matching(bar, "coverage: predictive.*").mean() for bar in METRICS.values())
+    yield f"hold {periodic:.0f} % of the simulated wave packets on the periodic bar, and {random:.0f} % on"
+    periodic, random = (100 * matching(bar, "coverage: embedded.*").mean() for bar in METRICS.values())
+    yield f"holds {periodic:.0f} % and {random:.0f} %"
+    periodic, random = (span(100 * matching(bar, "error: .*"), ".0f") for bar in METRICS.values())
+    yield f"packets {periodic} % off on the paper's periodic bar, and {random} % on its random one"
+
+
+def of_the_bars():
+    worst = measured("lattice", "(packet|end|force|moving|initial).*_error").max()
+    yield f"at most {100 * worst:.1g} % in the field"
+
+    yield f"a median of {100 * one('sweep', 'sweep_all_median_error'):.1f} % in the band stop"
+    for gaps in ("wide", "narrow"):
+        count = one("sweep", f"sweep_{gaps}_gaps_count")
+        yield f"{count * one('sweep', f'sweep_{gaps}_gaps_range_holds_truth'):.0f} of {count:.0f} {gaps}"
+
+    yield f"about {100 * measured('sensors', '.*_band_stop_rms').max():.1g} % RMS in the band stop"
+    yield f"On {one('coverage', 'coverage_all_count'):.0f} imperfect rigs"
+    overall, narrow = (
+        span(100 * measured("coverage", f"coverage_{group}_(band_stop|wavenumber|attenuation)"), ".0f")
+        for group in ("all", "narrow_gaps")
+    )
+    yield f"hold {overall} % of the time, but {narrow} % for narrow stop bands"
+
+
+def of_the_planes():
+    frequency = 100 * measured("plane", ".*_frequency_error").max()
+    field = 100 * measured("plane", r".*_band_\d_error").max()
+    yield f"at most {frequency:.2g} % in frequency, and {field:.1g} % in the field"
+
+    yield f"{span(measured('scan', 'scan_(gap|overlap)_rms_error'), '.2f')} % RMS in frequency"
+    yield f"f-k peaks have {span(measured('scan', '.*_fk_rms_error'), '.1f')} %"
+    yield f"hold {100 * one('scan_coverage', 'scan_coverage_frequency_inside_mean'):.0f} % of the waves"
+
+
+def of_speed():
+    yield f"is {one('likelihood', 'likelihood_speedup'):.0f} times faster than SciPy's"
+    yield f"come {measured('samplers', 'ess_rate_vs_(pytuq|emcee)').min():.0f} times faster"
+    yield f"{one('samplers', 'ess_rate_vs_independence'):.2f} times as fast"
+    rounded = [float(f"{ratio:.2g}") for ratio in measured("devito", ".*_scaled_speedup")]
+    yield f"{span(rounded, ',.0f')} times faster"
+
+
+def test_the_readmes_figures_are_the_measured_ones_and_it_has_no_others():
+    assert f"about {one('study', 'study_seconds') / 60:.0f} minutes on 2 cores" in README
+    text = README.split("## What comes of the paper")[1].split("## Installing")[0]
+    for source in (of_the_claims, of_the_reference_run, of_the_bars, of_the_planes, of_speed):
+        for phrase in source():
+            assert phrase in text
+            text = text.replace(phrase, "")
+    for condition in CONDITIONS:
+        text = text.replace(condition, "")
+    assert not re.findall(r".{20}\d.{20}", text)
+
+
+def test_the_reference_run_fails_none_of_our_checks_and_judges_the_random_bar_on_20_layouts():
+    assert SUMMARY.startswith("# Summary")
+    table = SUMMARY.split("### The random bar")[1].split("\n\n")[1]
+    tested = re.findall(r"\| (?:holds|FAILS) \| (.*) \|", table)
+    assert len(tested) > 15 and all(re.fullmatch(r"holds in \d+ of 20", share) for share in tested)
+
+
+def test_the_default_study_borrows_the_references_standings_and_no_other_does(tmp_path):
+    study = new_study(tmp_path)
+    (study / "results/reference").mkdir(parents=True)
+    shutil.copy(REFERENCE / "standings.json", study / "results/reference")
+    with (study / "Snakefile").open("a") as snakefile:
+        snakefile.write(SHOWING_RULE)
+    assert "'borrowed': True" in snakemake(study, "-np", "shown")
+    assert "echo None" in snakemake(study, "-np", "shown", "--config", "seed=2")
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_every_link_leads_to_a_file_and_a_heading(page):
+    for file, heading in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (file or page.name)
+        assert target.exists(), file
+        if heading:
+            titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (
+                file
+            )
