@@ -13,7 +13,8 @@ from benchmarks.plates import Plate, random_plate, random_uniform_scan
 from benchmarks.scan import fitted, rms
 from bnor.support.arrays import Array
 
-_SEEDS = range(10_000, 10_100)  # the method's constants were chosen on the seeds below 100
+PLATES = 100
+_SEEDS = range(10_000, 10_000 + PLATES)  # the method's constants were chosen on the seeds below 100
 _UNIFORM_SEEDS = range(10_000, 10_024)
 _STEP = 1e-4  # of a wavenumber, for the true group velocity
 _SCATTERED = 0.005  # a scatter from which its estimate is compared

@@ -1,10 +1,14 @@
 """Every claim holds on results that are as the paper says, and fails on results that contradict it."""
 
+import re
+
 import numpy as np
 import pytest
 import xarray as xr
 from bars import bar
+from pydantic_core import to_json
 from scipy.special import ndtri
+from workflows import new_study, snakemake
 
 from bnor.paper.report.checks import dns_checks, embedded_checks
 from bnor.support.bands import QUANTILES
@@ -12,12 +16,19 @@ from bnor.ways.document import markdown
 from bnor.ways.results import Results
 from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.readings import other_readings, with_the_last_norm
-from bnor_study.claims.report import claims_blocks, standings_blocks
+from bnor_study.claims.report import SetUp, claims_blocks, standings_blocks
 from bnor_study.claims.standings import Judgement, Standings, standings_of
 from bnor_study.claims.trials import OURS, Reading, trials
 
 X = np.arange(400.0)
 MODELS = xr.Variable("model", ["push_forward", "predictive"])
+SHOWING_RULE = """
+rule shown:
+    params:
+        shown_standings,
+    shell:
+        "echo {params}"
+"""
 AS_PRINTED = {
     "rhat": 1.0,
     "lowest": -1,
@@ -38,6 +49,7 @@ AS_PRINTED = {
     "log_sigma": -5,
     "lost_from": 4.25,
     "dns_leak": 0,
+    "first_pp": 1e-3,
 }
 RANDOM = {
     "stop": 3,
@@ -67,7 +79,7 @@ def results(name, **changes):
     cases = {"case": ["source 1", "source 2", "source 3", "plane wave 1"]}
     shown = xr.DataArray(np.tile(np.sin(X), (4, 2, 1)), cases | {"time": [1, 2], "x": X})
     misses = xr.DataArray([0.3, s["source_error"], 0.001, s["wave_error"]], cases)
-    every = fields(shown, misses, 0, xr.DataArray([1, s["source_pp"], 1, 1], cases))
+    every = fields(shown, misses, 0, xr.DataArray([s["first_pp"], s["source_pp"], 1, 1], cases))
     forced = xr.DataArray([True, True, True, False], {"training_case": cases["case"]})
     examples = every.isel(case=[1, 3]).assign(forced=forced)
 
@@ -143,7 +155,7 @@ CONTRADICTIONS = {
     | {
         "The DNS has a band stop": {"lost_from": 4},
         "The kernel finds": {"stop": 3.74},
-        "Disorder lowers": {"stop": 4.3},
+        "Disorder lowers": {"lost_from": 4.5},
         "Disorder raises": {"log_sigma": -6},
         "Long waves": {"dns_speed": 0.9},
         "w = 1 and 2": {"errors": np.full((4, 2), 0.3)},
@@ -187,6 +199,10 @@ def test_a_stopped_packet_may_leak_as_the_dns_does_but_not_travel(leak, dns_leak
     assert (verdicts("random", leak=leak, dns_leak=dns_leak)["w = 4 hardly travels"] == "holds") == holds
 
 
+def test_a_source_that_is_off_by_less_than_a_line_is_not_visibly_off():
+    assert len(failing("random", source_error=0.012, wave_error=0.006)) == 1
+
+
 def test_negligible_has_one_test():
     tests = [
         claim.test for claim in paper_claims(results("periodic"), None) if "negligible" in claim.statement
@@ -218,42 +234,87 @@ def test_the_report_says_where_each_failing_claim_holds_and_at_what_price():
     standings = standings_of([trial(**changes), trial(log_sigma=-6, gap=0.3), no_fit, refit])
     bars = {"periodic": results("periodic"), "random": results("random", **changes)}
     stored = Standings("", "", {"periodic": {}, "random": standings})
-    page = markdown(claims_blocks(bars, {"periodic": 0, "random": 30}, stored, borrowed=False))
+    page = markdown(claims_blocks(bars, {"periodic": SetUp(0), "random": SetUp(30)}, stored, borrowed=False))
     expected = [
         "Of the 37 claims that this run tests, 33 hold and 4 fail.",
         "2 hold on some other layout, 1 only under another reading of the paper, and 1 in no trial",
         "| 4.00 | FAILS | holds in 1 of 3 |",
         "| 1.0000 | holds | holds in 2 of 3 |",
         "At the first probe that is lost | 3.00 | The kernel finds the DNS's band stop |",
-        "Source 1 and plane wave 1, at t = 1 of their windows, or others in sensitivity.md | 0.300 against 0.020",
+        "Source 1 and plane wave 1 at t = 1 of their windows, as for 1 of all 3 pairs | 0.300 against 0.020",
         "| The two kernels differ little | When? Early | 0.0% | Both models are stable |",
         "| Disorder raises sigma | none |",
     ]
     assert [text for text in expected if text not in page] == []
     assert page.count("plane waves are seen from t = 30") == 1 and "seen from t = 0," not in page
+    assert "This run changes" not in page
 
 
 def test_a_reading_that_only_moves_a_failing_claims_figure_is_listed_as_a_miss():
     refit = Judgement.of(Reading("When?", "Early"), paper_claims(results("random", gap=0.2), None))
     standings = standings_of([trial(gap=0.3), [refit]])
     page = markdown(standings_blocks(Standings("", "", {"random": standings})))
-    assert "| The two kernels differ little | none |" in page
     assert page.split("still fails")[1].splitlines()[2:] == [
         "| The two kernels differ little | When? Early | 20.0% |"
     ]
 
 
+def test_the_remarks_on_one_figure_are_rescued_together_or_not_at_all():
+    """The first source is visibly off, but PP covers it. PP misses the second, which is not off."""
+    standings = standings_of([trial(source_error=0.01, first_pp=1)])
+    assert standings["The plotted source, unlike the plane wave, is visibly off"].holds_somehow == [False]
+
+
+def test_a_standing_from_another_verdict_than_this_runs_is_not_shown():
+    stored = Standings("", "", {"random": standings_of([trial(), trial()])})
+    page = markdown(
+        claims_blocks({"random": results("random", gap=0.3)}, {"random": SetUp(30)}, stored, borrowed=True)
+    )
+    assert "0 hold on some other layout" in page and "Another 1 did not fail" in page
+    assert "| 30.0% | FAILS |  |" in page and "from the reference run's trials" in page
+
+
+def test_the_summary_shows_own_standings_or_the_references_but_none_that_are_stale(tmp_path):
+    study = new_study(tmp_path)
+    with (study / "Snakefile").open("a") as snakefile:
+        snakefile.write(SHOWING_RULE)
+    settings = ["--config", "study=[random]", "claim_layouts=2"]
+    (study / "results/random/trials").mkdir(parents=True)
+    refit = [Judgement.of(Reading("When?", "Early"), [])]
+    files = {"layout_0": trial(gap=0.3), "layout_1": trial(), "window_0": refit, "window_55": refit}
+    files["own_corner"] = refit
+    for name, judgements in files.items():
+        (study / f"results/random/trials/{name}.json").write_bytes(to_json(judgements))
+    snakemake(study, "results/standings.json", "--allowed-rules", "standings", *settings)
+    own = study / "results/standings.json"
+    assert Standings.read(own).bars["random"]["The two kernels differ little"].holds == [False, True]
+
+    def shown(*changes):
+        return re.search("echo (.*)", snakemake(study, "-np", "shown", *settings, *changes))[1]
+
+    assert "'borrowed': False" in shown()
+    stored = study / "results/reference/standings.json"
+    stored.parent.mkdir()
+    own.rename(stored)
+    assert "'borrowed': True" in shown() and shown("seed=2") == "None"
+    stored.write_text(stored.read_text().replace('"code": "', '"code": "other'))
+    assert shown() == "None"
+
+
 def test_the_trials_start_on_the_bars_own_layout():
     found = list(trials(bar(disorder=0.5, microstructure=7), layouts=3).values())
-    assert [each.bar.rig.microstructure for each in found] == [7, 8, 9, 7, 7]
-    assert [each.bar.training.plane_wave_start for each in found] == [30, 30, 30, 0, 55]
-    assert len(trials(bar(), layouts=3)) == 3
+    assert [each.bar.rig.microstructure for each in found] == [7, 8, 9, 7, 7, 7]
+    assert [each.bar.training.plane_wave_start for each in found] == [30, 30, 30, 0, 55, 30]
+    assert [each.own_corner for each in found] == [False] * 5 + [True]
+    assert len(trials(bar(), layouts=3)) == 4
 
 
-def failed_checks(covered=0.95, first_crps=0.5, first_best=0.5, ensemble=0.5, error=0.0, speed=1.0):
+def failed_checks(
+    covered=0.95, first_crps=0.5, first_best=0.5, others=0.5, ensemble=0.5, error=0.0, speed=1.0
+):
     grid = {"model": ["predictive", "embedded", "dns_ensemble"], "omega": [1, 2, 3], "time": [100]}
     crps = xr.DataArray(
-        np.reshape([1, 1, 1, first_crps, 0.5, 0.5, first_best, ensemble, 0.5], (3, 3, 1)), grid
+        np.reshape([1, 1, 1, first_crps, others, others, first_best, ensemble, others], (3, 3, 1)), grid
     )
     scores = xr.Dataset({"crps": crps, "coverage": xr.full_like(crps, covered).expand_dims(level=[0.95])})
     dns = xr.Dataset(
@@ -277,6 +338,7 @@ def test_our_own_checks_go_both_ways_and_skip_no_packet():
     assert not failed_checks(first_crps=1.02, first_best=1)  # no forecast gains there
     assert failed_checks(first_crps=1.3, first_best=1) == {"embedded_limit"}
     assert "embedded_crps" in failed_checks(first_crps=3)
+    assert not failed_checks(first_crps=0.9, first_best=0.9, others=0.9, ensemble=0.9)  # nor for any packet
     assert failed_checks(ensemble=0.3) == {"embedded_limit"} and failed_checks(speed=0.9) == {
         "dns_group_velocity"
     }

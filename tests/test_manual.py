@@ -2,25 +2,19 @@
 
 import json
 import re
-import shutil
 
 import numpy as np
 import pytest
-from workflows import ROOT, new_study, snakemake
+from workflows import ROOT
+
+from benchmarks.scan_coverage import PLATES
 
 REFERENCE = ROOT / "results/reference"
 README = " ".join((ROOT / "README.md").read_text().split())
 SUMMARY = (REFERENCE / "summary.md").read_text()
 METRICS = json.loads((REFERENCE / "metrics.json").read_text())
 BENCHMARKS = json.loads((REFERENCE / "benchmarks.json").read_text())
-CONDITIONS = ["95 %", "1 % noise", "5 % noise", "2 % error", "64 × 64 cells", "100 plates"]  # noqa: RUF001
-SHOWING_RULE = """
-rule shown:
-    params:
-        shown_standings,
-    shell:
-        "echo {params}"
-"""
+CONDITIONS = ["95 %", "1 % noise", "5 % noise", "2 % error", "64 × 64 cells"]  # noqa: RUF001
 
 
 def matching(figures, pattern):
@@ -48,7 +42,7 @@ def of_the_claims():
     [(layout, reading, nowhere)] = re.findall(
         r"(\d+) hold on some other layout, (\d+) only .*? (\d+) in no", SUMMARY
     )
-    yield f"{layout} hold on another random layout and {reading} under another reading"
+    yield f"{layout} hold on another draw of its random bar and {reading} under another reading"
     yield f"while {nowhere} hold in none"
 
 
@@ -64,8 +58,10 @@ def of_the_reference_run():
     yield f"hold {periodic:.0f} % of the simulated wave packets on the periodic bar, and {random:.0f} % on"
     periodic, random = (100 * matching(bar, "coverage: embedded.*").mean() for bar in METRICS.values())
     yield f"holds {periodic:.0f} % and {random:.0f} %"
-    periodic, random = (span(100 * matching(bar, "error: .*"), ".0f") for bar in METRICS.values())
-    yield f"packets {periodic} % off on the paper's periodic bar, and {random} % on its random one"
+    yield f"only {100 * matching(METRICS['periodic'], 'coverage: predictive, [25], .*').mean():.0f} %"
+    travelling = r"error: (1|2|3|3\.9), .*"  # a stopped packet lies mostly in the collar, which has no error
+    periodic, random = (span(100 * matching(bar, travelling), ".0f") for bar in METRICS.values())
+    yield f"travelling packets {periodic} % off on the paper's periodic bar, and {random} % on its random one"
 
 
 def of_the_bars():
@@ -78,7 +74,8 @@ def of_the_bars():
         yield f"{count * one('sweep', f'sweep_{gaps}_gaps_range_holds_truth'):.0f} of {count:.0f} {gaps}"
 
     yield f"about {100 * measured('sensors', '.*_band_stop_rms').max():.1g} % RMS in the band stop"
-    yield f"On {one('coverage', 'coverage_all_count'):.0f} imperfect rigs"
+    passing = 100 * one("coverage", "coverage_all_checks_pass")
+    yield f"Of {one('coverage', 'coverage_all_count'):.0f} imperfect rigs, {passing:.0f} % pass their checks"
     overall, narrow = (
         span(100 * measured("coverage", f"coverage_{group}_(band_stop|wavenumber|attenuation)"), ".0f")
         for group in ("all", "narrow_gaps")
@@ -93,6 +90,8 @@ def of_the_planes():
 
     yield f"{span(measured('scan', 'scan_(gap|overlap)_rms_error'), '.2f')} % RMS in frequency"
     yield f"f-k peaks have {span(measured('scan', '.*_fk_rms_error'), '.1f')} %"
+    median = one("scan_coverage", "scan_coverage_rms_error_median")
+    yield f"On {PLATES} other plates, with more noise and unequal cells, the median is {median:.2f} %"
     yield f"hold {100 * one('scan_coverage', 'scan_coverage_frequency_inside_mean'):.0f} % of the waves"
 
 
@@ -117,20 +116,10 @@ def test_the_readmes_figures_are_the_measured_ones_and_it_has_no_others():
 
 
 def test_the_reference_run_fails_none_of_our_checks_and_judges_the_random_bar_on_20_layouts():
-    assert SUMMARY.startswith("# Summary")
+    assert SUMMARY.startswith("# Summary") and "This run changes" not in SUMMARY
     table = SUMMARY.split("### The random bar")[1].split("\n\n")[1]
     tested = re.findall(r"\| (?:holds|FAILS) \| (.*) \|", table)
     assert len(tested) > 15 and all(re.fullmatch(r"holds in \d+ of 20", share) for share in tested)
-
-
-def test_the_default_study_borrows_the_references_standings_and_no_other_does(tmp_path):
-    study = new_study(tmp_path)
-    (study / "results/reference").mkdir(parents=True)
-    shutil.copy(REFERENCE / "standings.json", study / "results/reference")
-    with (study / "Snakefile").open("a") as snakefile:
-        snakefile.write(SHOWING_RULE)
-    assert "'borrowed': True" in snakemake(study, "-np", "shown")
-    assert "echo None" in snakemake(study, "-np", "shown", "--config", "seed=2")
 
 
 @pytest.mark.parametrize(

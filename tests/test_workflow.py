@@ -54,6 +54,7 @@ def test_the_summary_opens_with_each_models_result(run):
     rows = [line.strip("| ").split(" | ") for line in opening.strip().splitlines()[2:]]
     assert [row[:2] for row in rows] == [["periodic", "paper"], ["periodic", "lattice"], ["random", "paper"]]
     assert rows[0][2].endswith("from the exact 4.2053") and "with model error" in rows[2][2]
+    assert re.search("This run changes .*half_length, mcmc.steps", (run.results / "summary.md").read_text())
     assert "converged" in rows[0][3] and rows[1][3] == "all 3 hold"
 
 

@@ -80,6 +80,8 @@ class Posterior(BarModel):
         stop = self._units.frequency_text(self.band_stop)
         if exact := exact_band_stop(self._cell):
             stop += f", which is {self.band_stop / exact - 1:+.2%} from the exact {exact:.5g}"
+        elif self._cell and not self._cell.disorder:
+            stop += ", although the material has none"
         elif (limits := self.band_stop_range) is not None:
             stop += f"; with model error, {limits[0]:.4g} to {limits[1]:.4g}"
         return {

@@ -10,7 +10,7 @@ rule summary:
             "summary",
             through="report",
             bars={name: reported(name) for name in STUDY.bars},
-            window_starts={name: bar.training.plane_wave_start for name, bar in PAPER_BARS.items()},
+            set_ups=SET_UPS,
             standings=shown_standings,
         ),
     output:
@@ -40,8 +40,8 @@ rule reference:
             rules.summary.output.markdown,
             rules.summary.output.metrics,
             *rules.figures.input,
-            *filter(Path.exists, [OUT / "sensitivity.md", FIGURES / "sensitivity.png"]),
         ],
+        sensitivity=sensitivity_files,
         standings=awaited_standings,
         settings=settings_file("reference", reference=STUDY.config.reference),
     log:

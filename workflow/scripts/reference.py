@@ -8,7 +8,7 @@ from bnor.support.atomic import atomic
 
 with Job(snakemake) as job:
     reference = Path(job.settings["reference"])
-    sources = [*job.input.files, *job.input.standings]
+    sources = [*job.input.files, *job.input.sensitivity, *job.input.standings]
     for source in map(Path, sources):
         with atomic(reference / source.relative_to(job.config["output"])) as partial:
             shutil.copyfile(source, partial)

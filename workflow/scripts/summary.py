@@ -6,7 +6,7 @@ from bnor_study.job import Job
 from bnor.support.atomic import write_text
 from bnor.support.checks import checks_to_json
 from bnor.ways.document import html_page, markdown
-from bnor_study.claims.report import claims_blocks
+from bnor_study.claims.report import SetUp, claims_blocks
 from bnor_study.claims.standings import Standings
 from bnor_study.summary import BarReport, summary
 
@@ -14,11 +14,11 @@ with Job(snakemake) as job:
     reports = {name: BarReport.read(name, **bar) for name, bar in job.settings["bars"].items()}
     for path, report in zip(job.output.checks, reports.values(), strict=True):
         write_text(path, checks_to_json(report.checks))
-    starts = job.settings["window_starts"]
+    set_ups = job.setting("set_ups", dict[str, SetUp])
     shown = job.settings["standings"]
     standings = Standings.read(shown["file"]) if shown else None
-    paper_bars = {name: reports[name].results for name in starts}
-    claims = claims_blocks(paper_bars, starts, standings, borrowed=bool(shown and shown["borrowed"]))
+    paper_bars = {name: reports[name].results for name in set_ups}
+    claims = claims_blocks(paper_bars, set_ups, standings, borrowed=bool(shown and shown["borrowed"]))
     blocks = list(summary(list(reports.values()), claims))
     write_text(job.output.markdown, markdown(blocks))
     write_text(job.output.html, html_page(blocks))

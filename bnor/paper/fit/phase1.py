@@ -38,8 +38,11 @@ class Phase1:
     curves: tuple[LCurve, LCurve]
 
 
-def phase1(regression: Regression, lambda2: float | None = None) -> Phase1:
-    """Steps 1a to 1c, which find the prior N(C2, sigma2^2 / lambda2). A given `lambda2` replaces 1c's."""
+def phase1(regression: Regression, lambda2: float | None = None, own_corner: bool = False) -> Phase1:
+    """Steps 1a to 1c, which find the prior N(C2, sigma2^2 / lambda2).
+
+    A given `lambda2` replaces 1c's. With `own_corner`, 1c's may lie below 1a's, as in the paper.
+    """
     space = regression.space
     stepwise = stepwise_loss(regression.cases, space)
 
@@ -60,7 +63,7 @@ def phase1(regression: Regression, lambda2: float | None = None) -> Phase1:
 
     # 1c has no sharp corner. Below 1a's strength it frees a second branch, through which waves leak.
     curve_1c = trace(stepwise, space, free_1b, lambda free: float(np.sum((free - free_1b) ** 2)))
-    corner_1c = curve_1c.corner(lowest=corner_1a) or corner_1a
+    corner_1c = curve_1c.corner(lowest=0 if own_corner else corner_1a) or corner_1a
     free_1c = stepwise.ridge(STRENGTHS[corner_1c], free_1b)
     if lambda2 is None:
         errors, norms = regression.misfit.sums(space.free_stencil(free_1c))

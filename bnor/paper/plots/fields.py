@@ -21,9 +21,13 @@ def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.07)
     axes.locator_params(axis="x", nbins=6)
 
 
+def _equation(symbol: str, value: xr.DataArray) -> str:
+    return f"{symbol} = {float(value):.3g} {style.literal(value.attrs.get('units', ''))}".rstrip()
+
+
 def _label(data: xr.Dataset) -> str:
     if "omega" in data.coords:
-        return rf"$\omega$ = {float(data['omega']):.3g}"
+        return _equation(r"$\omega$", data["omega"])
     name = style.literal(data["case"].item())
     return f"case {name}" if name.isdigit() else name
 
@@ -61,7 +65,7 @@ def validation(data: xr.Dataset, model: str) -> Figure:
     for row, case in zip(grid, rows, strict=True):
         for column, axes in enumerate(row):
             _snapshot(axes, case.isel(time=column), model)
-            axes.set_title(f"{_label(case)}, $t$ = {float(case['time'][column]):.3g}")
+            axes.set_title(f"{_label(case)}, {_equation('$t$', case['time'][column])}")
     figure.suptitle(f"bands: {style.MODEL_NAMES[model]}", fontsize="medium")
     return _finish(figure, columns)
 
@@ -74,5 +78,5 @@ def models_side_by_side(data: xr.Dataset) -> Figure:
     for row, case in zip(grid, rows, strict=True):
         for axes, model in zip(row, models, strict=True):
             _snapshot(axes, case, model)
-            axes.set_title(f"{_label(case)}, $t$ = {float(case['time']):.3g}: {style.MODEL_NAMES[model]}")
+            axes.set_title(f"{style.MODEL_NAMES[model]}\n{_label(case)}, {_equation('$t$', case['time'])}")
     return _finish(figure, len(models))

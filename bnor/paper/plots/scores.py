@@ -39,6 +39,6 @@ def calibration(scores: xr.Dataset) -> Figure:
     labels = [f"{omega:.3g}\n{time:.3g}" for time, omega in cases["case"].values]
     for axes in (coverage, crps):
         axes.set_xticks(places, labels, rotation=90 if max(map(len, labels)) > 9 else 0)
-        axes.set_xlabel(r"$\omega$ (above) and $t$ (below)")
+        axes.set_xlabel(r"$\omega$ (first) and $t$ (second) of the snapshot")
     style.shared_legend(figure)
     return figure

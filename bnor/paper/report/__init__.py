@@ -28,7 +28,10 @@ def blocks_of(results: Results) -> Iterator[Block]:
     yield Table(["quantity", "value"], list(rows.items()))
 
     yield Heading(3, "Training errors")
-    yield "Relative l2 error of the mean kernel's solution over each case's window."
+    yield (
+        "Relative l2 error of the mean kernel's solution over each case's window. The check fit ranks the cases "
+        "otherwise, since it counts a slow case's error against how far that case moves within its window."
+    )
     by_case = results["examples"]["training_error"].rename(training_case="case")
     yield table_over(["case"], {"error": by_case})
     if "validation" in results:
@@ -44,9 +47,12 @@ def _band_stop_rows(results: Results) -> dict[str, str]:
     attributes = results["posterior/posterior"].attrs
     stop = float(properties["band_stop"])
     rows = {"band stop": units.frequency_text(stop)}
-    if exact := exact_band_stop(cell_of(attributes)):
+    cell = cell_of(attributes)
+    if exact := exact_band_stop(cell):
         rows["the exact band stop"] = units.frequency_text(exact)
         rows["the band stop's error"] = f"{stop / exact - 1:+.2%}"
+    elif cell and not cell.disorder:
+        rows["the exact band stop"] = "none"
     else:
         least, most = attributes["band_stop_range"]
         rows["its range with model error"] = f"{least:.4g} to {most:.4g}"
@@ -101,7 +107,7 @@ def _validation(fields: xr.Dataset) -> Iterator[Block]:
 
 
 def _scores(scores: xr.Dataset) -> Iterator[Block]:
-    yield Heading(3, "Scores of the bands")
+    yield Heading(3, "Scores of the error bands")
     layouts = scores.attrs["layouts"]
     averaged = f"Means over {layouts} unseen layouts. " if layouts > 1 else ""
     yield f"{averaged}Widths and CRPS are over the RMS of the DNS."

@@ -8,6 +8,7 @@ from bnor.ways.results import Results
 
 _CLEAR_OF_THE_EDGE = 0.84  # of the band edge. Above it, part of a probe's spectrum is stopped.
 _GAIN = 0.65  # CRPS over PP's: a third less error is worth an ensemble's cost
+_NEAR_THE_BEST = 1.25  # CRPS over the DNS ensemble's, which no forecast can beat
 _FINER_DNS = "Shorten dns_dt."
 _MORE_CALIBRATION = (
     "The embedded bands are miscalibrated here: raise the counts under embedded, or add calibration_times."
@@ -64,8 +65,8 @@ def embedded_checks(scores: xr.Dataset) -> dict[str, Check]:
         checks |= _gain((ours / papers).isel(time=-1), (best / papers).isel(time=-1))
 
         ratio = (ours / best).isel(time=-1)
-        figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} (1.25 at most wanted)."
-        checks["embedded_limit"] = judged(ratio.max() <= 1.25, figures, _MORE_CALIBRATION)
+        figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} ({_NEAR_THE_BEST} at most wanted)."
+        checks["embedded_limit"] = judged(ratio.max() <= _NEAR_THE_BEST, figures, _MORE_CALIBRATION)
     return checks
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 BY_CONSTRUCTION = "by construction"
-_NEGLIGIBLE = 0.02  # of a curve's peak: about the width of its line in a figure
+COVERS = 0.9  # what a 95 % band must hold, with some room for chance
+NEGLIGIBLE = 0.02  # of a curve's peak: about the width of its line in a figure
 
 
 class Claim(NamedTuple):
@@ -43,8 +44,11 @@ def relative_width(bands: xr.DataArray, mean: xr.DataArray) -> xr.DataArray:
 
 
 def negligible(statement: str, widths: list[xr.DataArray]) -> Claim:
-    """Each of `widths` is the relative width along one curve. NaN marks the points that do not count."""
+    """Each of `widths` is the relative width along one curve. NaN marks the points that do not count.
+
+    The mean decides, since the widest point is often where a curve is steep, and no width shows there.
+    """
     worst = max(float(width.mean()) for width in widths)
     widest = max(float(width.max()) for width in widths)
-    test = f"each curve's mean 95 % width below {_NEGLIGIBLE:.0%} of its peak"
-    return Claim(statement, test, f"{worst:.2%} (at the widest point {widest:.1%})", worst < _NEGLIGIBLE)
+    test = f"each curve's mean 95 % width below {NEGLIGIBLE:.0%} of its peak"
+    return Claim(statement, test, f"{worst:.2%} (at the widest point {widest:.1%})", worst < NEGLIGIBLE)

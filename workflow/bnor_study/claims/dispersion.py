@@ -11,24 +11,26 @@ from bnor.ways.results import Results
 from bnor_study.claims.claim import Claim
 
 _PAPER_RANDOM_STOP = 3.0
-_NEAR = 0.15  # the paper's figure is a rough one, and our probes lie 8 % apart there
+_NEAR = 0.15  # a random bar has no sharp band stop, and our probes lie 8 % apart there
+_EXACT = 0.01  # for a number that Bloch's theory gives
+_MATCHES = 0.05  # of the long-wave speed. Probes measure it to about 1 %.
+_ALIKE = 0.03  # between two bars' probes
 
 
 def periodic_dispersion_claims(results: Results) -> Iterator[Claim]:
     exact = float(results["dns"]["curvature"])
-    holds = abs(PAPER_CURVATURE / exact - 1) < 0.01
-    yield Claim(f"R = {PAPER_CURVATURE}", "within 1 % of Bloch's", f"{exact:.6f}", holds)
+    holds = abs(PAPER_CURVATURE / exact - 1) < _EXACT
+    yield Claim(f"R = {PAPER_CURVATURE}", f"within {_EXACT:.0%} of Bloch's", f"{exact:.6f}", holds)
 
     edge = float(results["dns"]["stop_band"][0])
     stop = _band_stop(results)
-    yield Claim(
-        "The band stop is captured", f"within 1 % of {edge:.4f}", f"{stop:.4f}", abs(stop / edge - 1) < 0.01
-    )
+    holds = abs(stop / edge - 1) < _EXACT
+    yield Claim("The band stop is captured", f"within {_EXACT:.0%} of {edge:.4f}", f"{stop:.4f}", holds)
 
     statement = "Group velocity matches the DNS at low frequency"
-    test = "within 5 % up to half the band stop"
+    test = f"within {_MATCHES:.0%} up to half the band stop"
     if len(low := _velocity_errors(results, 0, 0.5)):
-        yield Claim(statement, test, f"{low.max():.1%}", low.max() < 0.05)
+        yield Claim(statement, test, f"{low.max():.1%}", low.max() < _MATCHES)
     else:
         yield Claim(statement, test, "no probe", None)
 
@@ -58,8 +60,8 @@ def random_dispersion_claims(results: Results, periodic: Results | None) -> Iter
 
 
 def _comparisons(random: Results, periodic: Results) -> Iterator[Claim]:
-    test = "below the periodic bar's"
-    own, other = map(_band_stop, (random, periodic))
+    test = "the DNS's below the periodic bar's, by the same rule"
+    own, other = (_all_lost_from(bar["dns"]["group_velocity"]) for bar in (random, periodic))
     yield Claim("Disorder lowers the band stop", test, f"{own:.2f} against {other:.2f}", own < other)
 
     test = "log sigma above the periodic bar's"
@@ -68,8 +70,8 @@ def _comparisons(random: Results, periodic: Results) -> Iterator[Claim]:
 
     ratio = random["dns"]["group_velocity"] / periodic["dns"]["group_velocity"]
     gap = float(abs(ratio - 1).where(ratio["omega"] <= 1.5).max())
-    test = "DNS speeds within 3 % up to w = 1.5"
-    yield Claim("Long waves travel alike in both bars", test, f"{gap:.1%}", gap < 0.03)
+    test = f"DNS speeds within {_ALIKE:.0%} up to w = 1.5"
+    yield Claim("Long waves travel alike in both bars", test, f"{gap:.1%}", gap < _ALIKE)
 
 
 def _band_stop(results: Results) -> float:

@@ -1,15 +1,34 @@
 """Claims about the chains, the kernel and the two training cases that the paper plots."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from bnor.paper.report.metrics import coverage, errors
 from bnor.ways.results import Results
-from bnor_study.claims.claim import BY_CONSTRUCTION, Claim, listed, negligible, relative_width
+from bnor_study.claims.claim import (
+    BY_CONSTRUCTION,
+    COVERS,
+    NEGLIGIBLE,
+    Claim,
+    listed,
+    negligible,
+    relative_width,
+)
 
 _PAPER_CHAINS = {"periodic": (0.30, 3856), "random": (0.31, 4212)}  # acceptance and ESS
+_MIXED = 1.01  # the usual limit of R-hat
+_CLOSE = 0.1  # of a kernel's peak: two curves that far apart are plainly two in a figure
+_VERY_GOOD = 0.1  # a relative error: no more than the ripple inside the layers
+
+
+class ExampleScore(NamedTuple):
+    """A snapshot's relative error, and the share of it that PP's 95 % band covers."""
+
+    error: float
+    covered: float
 
 
 def sampling_claims(results: Results) -> Iterator[Claim]:
@@ -26,7 +45,7 @@ def sampling_claims(results: Results) -> Iterator[Claim]:
     yield Claim(f"ESS of {size:,} from 300,000 steps", "none, for the same reason", ours, BY_CONSTRUCTION)
 
     rhat = max(float(diagnostics["rhat"].max()), float(diagnostics["whitened_rhat"]))
-    yield Claim("The chain mixes well", "R-hat below 1.01", f"{rhat:.4f}", rhat < 1.01)
+    yield Claim("The chain mixes well", f"R-hat below {_MIXED}", f"{rhat:.4f}", rhat < _MIXED)
 
 
 def kernel_claims(results: Results) -> Iterator[Claim]:
@@ -40,7 +59,7 @@ def kernel_claims(results: Results) -> Iterator[Claim]:
         )
         statement = "The two kernels are close beyond 0.6"
         gaps = gaps.where(kernel["xi"] >= 0.6)
-    yield Claim(statement, "gap below 10 % of the peak", f"{gaps.max():.1%}", gaps.max() < 0.1)
+    yield Claim(statement, f"gap below {_CLOSE:.0%} of BNOR's peak", f"{gaps.max():.1%}", gaps.max() < _CLOSE)
 
     stable = [bool(results["curves/properties"][name]) for name in ("stable", "nor_stable")]
     ours = listed(np.where(stable, "yes", "no"), "")
@@ -57,15 +76,26 @@ def example_claims(examples: xr.Dataset) -> Iterator[Claim]:
     if forced.tolist() != [True, False]:
         yield Claim("Claims about the plotted examples", "a source and a plane wave", "one kind alone", None)
         return
+    yield from remarks_on(*example_scores(examples))
 
-    source, wave = errors(examples).values
-    yield Claim("The plotted plane wave is matched very well", "error below 0.1", f"{wave:.3f}", wave < 0.1)
+
+def example_scores(snapshots: xr.Dataset) -> list[ExampleScore]:
+    """One for each case."""
+    return list(map(ExampleScore, errors(snapshots).values, coverage(snapshots, "predictive", 0.95).values))
+
+
+def remarks_on(source: ExampleScore, wave: ExampleScore) -> Iterator[Claim]:
+    """What the paper says of its one figure of the training fit."""
+    statement = "The plotted plane wave is matched very well"
+    yield Claim(
+        statement, f"snapshot's error below {_VERY_GOOD}", f"{wave.error:.3f}", wave.error < _VERY_GOOD
+    )
 
     statement = "The plotted source, unlike the plane wave, is visibly off"
-    ours = f"{source:.3f} against {wave:.3f}"
-    yield Claim(statement, "its error above the plane wave's", ours, source > wave)
+    test = f"its error above the plane wave's, and above {NEGLIGIBLE}"
+    ours = f"{source.error:.3f} against {wave.error:.3f}"
+    yield Claim(statement, test, ours, source.error > max(wave.error, NEGLIGIBLE))
 
-    covered = float(coverage(examples, "predictive", 0.95)[0])
-    yield Claim(
-        "PP misses the plotted source", "95 % band covers under 90 %", f"{covered:.0%}", covered < 0.9
-    )
+    test = f"95 % band covers under {COVERS:.0%}"
+    ours = f"{source.covered:.0%} (the plane wave: {wave.covered:.0%})"
+    yield Claim("PP misses the plotted source", test, ours, source.covered < COVERS)

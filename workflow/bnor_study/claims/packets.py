@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from bnor.paper.report.metrics import coverage, errors, where_the_wave_is
-from bnor_study.claims.claim import Claim, listed, negligible, relative_width
+from bnor_study.claims.claim import COVERS, Claim, listed, negligible, relative_width
 
 _PAPER_PACKETS = {"periodic": [2, 3.9, 5], "random": [1, 2, 3, 4]}
 _GOOD_ERROR = 0.25  # the ripple inside the layers alone is 0.1, and no uniform model has it
-_MOST_OF_IT = 0.5
-_LEAK = 0.1
+_MOST_OF_IT = 0.5  # a packet of which more gets through does travel, whatever the DNS's does
+_LEAK = 0.1  # beyond the DNS's own share: as much as a figure would show
+_WITHIN_RANGE = 0.95  # what a 99.7 % band must hold
 
 
 def packet_claims(name: str, packets: xr.Dataset) -> Iterator[Claim]:
@@ -37,7 +38,8 @@ def _stopped(packets: xr.Dataset, omega: float) -> Claim:
     amplitude = (far**2).sum("x") ** 0.5 * packets["omega"]
     through = amplitude.sel(omega=omega) / amplitude.isel(omega=0)
     test = (
-        f"under {_MOST_OF_IT:.0%} gets 8 horizons in, and under {100 * _LEAK:g} points more than in the DNS"
+        f"its amplitude past 8 horizons is under {_MOST_OF_IT:.0%} of the lowest packet's, "
+        f"and under {100 * _LEAK:g} points above the DNS's"
     )
     ours = f"{through['mean']:.1%} (DNS {through['dns']:.1%})"
     holds = through["mean"] < min(_MOST_OF_IT, float(through["dns"]) + _LEAK)
@@ -55,12 +57,19 @@ def _periodic_packets(packets: xr.Dataset) -> Iterator[Claim]:
 
     late = float(coverage(packets, "predictive", 0.997).sel(omega=3.9)[1])
     ours = f"{late:.0%}, error {errors(packets).sel(omega=3.9)[1]:.2f}"
-    yield Claim("w = 3.9 leaves PP's range at t = 100", "99.7 % band covers under 95 %", ours, late < 0.95)
+    yield Claim(
+        "w = 3.9 leaves PP's range at t = 100",
+        f"99.7 % band covers under {_WITHIN_RANGE:.0%}",
+        ours,
+        late < _WITHIN_RANGE,
+    )
     yield _stopped(packets, 5)
 
     away = coverage(packets, "predictive", 0.95).sel(omega=[2, 5])
     statement = "PP covers the DNS away from the band stop"
-    yield Claim(statement, "95 % band covers 90 % at w = 2 and 5", listed(away, ".0%"), away.min() >= 0.9)
+    yield Claim(
+        statement, f"95 % band covers {COVERS:.0%} at w = 2 and 5", listed(away, ".0%"), away.min() >= COVERS
+    )
 
 
 def _random_packets(packets: xr.Dataset) -> Iterator[Claim]:

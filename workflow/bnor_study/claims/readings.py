@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
 from bnor.ways.results import Results
+from bnor_study.claims.fit import example_scores, remarks_on
 from bnor_study.claims.trials import Reading
 
 _FAINT = 0.1  # the paper speaks of packets that fade until they can hardly be detected
@@ -55,15 +57,24 @@ def _stopped_from(dns: xr.Dataset, is_lost: xr.DataArray) -> xr.Dataset:
 
 
 def _other_examples(results: Results) -> Iterator[tuple[str, xr.Dataset]]:
-    """Each training case in the place of the plotted one of its kind, at each moment that is stored."""
+    """At each stored moment, the first source and plane wave that bear out all the paper's remarks, if any do.
+
+    The remarks are on one figure, so no claim may choose a pair of its own.
+    """
     forced = results["examples"]["forced"]
-    plotted = results["examples"]["case"].values.tolist()
     every = with_the_last_norm(results["all_examples"]).assign(forced=forced)  # as in the likelihood
-    pairs = [plotted]
-    for case, is_source in zip(every["case"].values.tolist(), forced.values, strict=True):
-        if case not in plotted:
-            pairs.append([case, plotted[-1]] if is_source else [plotted[0], case])
-    for pair in pairs:
-        for moment, time in enumerate(every["time"].values):
-            answer = f"{' and '.join(pair).capitalize()}, at t = {time:g} of their windows"
-            yield answer, every.sel(case=pair).isel(time=[moment])
+    pairs = list(product(np.flatnonzero(forced), np.flatnonzero(~forced)))
+    for moment, time in enumerate(every["time"].values):
+        scores = example_scores(every.isel(time=moment))
+        fitting = [
+            [source, wave]
+            for source, wave in pairs
+            if all(claim.holds for claim in remarks_on(scores[source], scores[wave]))
+        ]
+        if fitting:
+            examples = every.isel(case=fitting[0], time=[moment])
+            names = " and ".join(examples["case"].values).capitalize()
+            yield (
+                f"{names} at t = {time:g} of their windows, as for {len(fitting)} of all {len(pairs)} pairs",
+                examples,
+            )

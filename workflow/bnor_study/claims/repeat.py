@@ -4,9 +4,9 @@ import logging
 from dataclasses import dataclass
 
 from bnor.dns.experiments import wave_packets
-from bnor.paper.bar import SimulatedBar
 from bnor.paper.fit.kernel_fit import fit_kernel
-from bnor.paper.fit.phase1 import nor
+from bnor.paper.fit.phase1 import nor, phase1
+from bnor.paper.fit.regression import Regression
 from bnor.paper.posterior import posterior_groups
 from bnor.paper.store.posterior import DRAWS
 from bnor.paper.training import training_cases
@@ -34,7 +34,7 @@ class Sampling:
 def judge_trial(name: str, trial: Trial, sampling: Sampling, periodic: Results | None) -> list[Judgement]:
     """Under the trial's own reading and, if it is a layout, under those that need no new fit."""
     try:
-        results = repeat_study(name, trial.bar, sampling)
+        results = repeat_study(name, trial, sampling)
     except InputError as error:  # a trial in which nothing fits is a result too
         logger.warning("%s", error)
         return [Judgement.of(trial.reading, [])]
@@ -44,10 +44,14 @@ def judge_trial(name: str, trial: Trial, sampling: Sampling, periodic: Results |
     return [Judgement.of(reading, paper_claims(seen, periodic)) for reading, seen in readings]
 
 
-def repeat_study(name: str, bar: SimulatedBar, sampling: Sampling) -> Results:
+def repeat_study(name: str, trial: Trial, sampling: Sampling) -> Results:
     """Its datasets have the names of the study's own. "all_examples" adds the bands of every training case."""
+    bar = trial.bar
     cases = training_cases(bar.rig, bar.training)
-    fitted = fit_kernel(cases, bar.space, bar.lambda2)
+    lambda2 = (
+        phase1(Regression(cases, bar.space), own_corner=True).lambda2 if trial.own_corner else bar.lambda2
+    )
+    fitted = fit_kernel(cases, bar.space, lambda2)
     deterministic = bar.space.coefficients(nor(fitted.density.regression, fitted.density.start).point)
     chains = [
         run_chain(fitted, sampling.sampler, sampling.steps, seed=bar.rig.seed, number=number)

@@ -1,7 +1,7 @@
 """The claims' part of the summary, and of the sensitivity study's report."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from dataclasses import dataclass
 
 from bnor.ways.document import Block, Heading, Table
 from bnor.ways.results import Results
@@ -11,14 +11,22 @@ from bnor_study.claims.standings import Standing, Standings
 
 _PAPER = 'Fan, D\'Elia, Yu, Najm and Silling, "Bayesian Nonlocal Operator Regression"'
 _READINGS = (
-    "The readings that were tried concern when the plane waves are seen, how long PP's norm runs, which cases and "
-    "which moment are plotted, and how the DNS's band stop is read. They are tried one at a time."
+    "The readings that were tried concern when the plane waves are seen, how strong the prior is, how long PP's norm "
+    "runs, which cases and which moment are plotted, and how the DNS's band stop is read. They are tried one at a time."
 )
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """When a bar's plane waves are seen, and which of its settings are not the default study's."""
+
+    window_start: float
+    changed: Sequence[str] = ()
 
 
 def claims_blocks(
     results: Mapping[str, Results],
-    window_starts: Mapping[str, float],
+    set_ups: Mapping[str, SetUp],
     standings: Standings | None,
     borrowed: bool,
 ) -> Iterator[Block]:
@@ -29,43 +37,72 @@ def claims_blocks(
     yield Heading(2, "The paper's claims")
     yield (
         f"The paper is {_PAPER}. Each verdict is computed from this run by the test beside it, which is ours. "
-        "Errors are relative l2 errors of displacement. Coverage counts where the wave is, outside the collars. "
+        "Errors are relative l2 errors of displacement over the whole bar, with the collars, which are copied "
+        "from the DNS. Coverage counts where the wave is, outside them. "
         "The plotted source and plane wave are those in this run's figures, since the paper does not name its own."
     )
-    if moved := sorted(set(window_starts.values()) - {0}):
-        yield (
-            f"The training plane waves are seen from t = {listed(moved, 'g')}, and not from t = 0 as the paper prints "
-            "it. At t = 0 they have hardly entered the bar, and the learnt band stop comes out about twice too high."
-        )
+    yield from _caveats(list(set_ups.values()))
     yield _count([claim for claims in bars.values() for claim in claims])
+    records = {
+        name: _agreeing(claims, standings.bars[name] if standings else {}) for name, claims in bars.items()
+    }
     if standings is None:
         yield "The target sensitivity tries them on other layouts, and under other readings of the paper."
     else:
-        yield f"{_count_elsewhere(bars, standings, borrowed)} {_READINGS}"
+        source = (
+            "the reference run's trials, which had these settings and this code" if borrowed else "the trials"
+        )
+        yield f"{_count_elsewhere(bars, records)} That is from {source}. {_READINGS}"
     for name, claims in bars.items():
         yield Heading(3, f"The {name} bar")
-        of_bar = standings.bars[name] if standings else {}
-        yield _verdicts(claims, of_bar)
-        if failing := [claim.statement for claim in claims if claim.fails and claim.statement in of_bar]:
+        yield _verdicts(claims, records[name])
+        if failing := _failing(records[name]):
             yield "These are its claims that fail, under the other readings."
-            yield _rescues({statement: of_bar[statement] for statement in failing}, in_full=False)
+            yield _rescues(failing)
 
 
 def standings_blocks(standings: Standings) -> Iterator[Block]:
+    """What the summary leaves out."""
     for name, claims in standings.bars.items():
         yield Heading(2, f"The paper's claims about the {name} bar")
-        if any(len(standing.holds) > 1 for standing in claims.values()):
-            yield "The last column lets each claim choose its reading on each layout, but for the plane waves' window."
+        yield f"The summary has the verdicts, and the readings that make a claim hold. {_READINGS}"
+        if _has_layouts(claims):
+            yield "The last column counts a layout if any reading that needs no new fit makes the claim hold on it."
             rows = [[statement, _share(s.holds), _share(s.holds_somehow)] for statement, s in claims.items()]
             yield Table(["the paper", "on layouts, under our reading", "under some reading"], rows)
-        if failing := {statement: s for statement, s in claims.items() if not s.holds[0]}:
-            yield f"These claims fail on the study's own layout. {_READINGS}"
-            yield _rescues(failing, in_full=True)
-        if misses := [
-            [statement, str(miss.reading), miss.ours] for statement, s in failing.items() for miss in s.misses
-        ]:
-            yield "Where no reading makes a claim hold, these are the ones that change our figures."
+        misses = [
+            [statement, str(miss.reading), miss.ours] for statement, s in claims.items() for miss in s.misses
+        ]
+        if misses:
+            yield "Where no reading makes a claim hold on the study's own layout, these change our figures."
             yield Table(["the paper", "reading under which it still fails", "ours then"], misses)
+
+
+def _caveats(set_ups: Sequence[SetUp]) -> Iterator[Block]:
+    if moved := sorted({each.window_start for each in set_ups} - {0}):
+        yield (
+            f"The training plane waves are seen from t = {listed(moved, 'g')}, and not from t = 0 as the paper prints "
+            "it. At t = 0 they have hardly entered the bar, and the paper's band stop is then not found."
+        )
+    if changed := sorted({key for each in set_ups for key in each.changed}):
+        yield f"This run changes {', '.join(changed)}. So a verdict here may say nothing of the paper's own study."
+
+
+def _agreeing(claims: Sequence[Claim], standings: Mapping[str, Standing]) -> dict[str, Standing]:
+    """Those that start from this run's verdict. Another processor may tip a close one."""
+    return {
+        claim.statement: standings[claim.statement]
+        for claim in claims
+        if claim.statement in standings and standings[claim.statement].holds[0] != claim.fails
+    }
+
+
+def _failing(standings: Mapping[str, Standing]) -> dict[str, Standing]:
+    return {statement: standing for statement, standing in standings.items() if not standing.holds[0]}
+
+
+def _has_layouts(standings: Mapping[str, Standing]) -> bool:
+    return any(len(standing.holds) > 1 for standing in standings.values())
 
 
 def _count(claims: Sequence[Claim]) -> str:
@@ -74,30 +111,26 @@ def _count(claims: Sequence[Claim]) -> str:
     return f"Of the {tested} claims that this run tests, {tested - failing} hold and {failing} fail."
 
 
-def _count_elsewhere(bars: Mapping[str, Sequence[Claim]], standings: Standings, borrowed: bool) -> str:
-    failing = [
-        standings.bars[name][claim.statement]
-        for name, claims in bars.items()
-        for claim in claims
-        if claim.fails and claim.statement in standings.bars[name]
-    ]
-    by_layout = sum(any(standing.holds) for standing in failing)
-    nowhere = sum(not (any(standing.holds_somehow) or standing.rescues) for standing in failing)
-    source = (
-        "the reference run's sensitivity study, which had these settings"
-        if borrowed
-        else "the sensitivity study"
+def _count_elsewhere(
+    bars: Mapping[str, Sequence[Claim]], records: Mapping[str, Mapping[str, Standing]]
+) -> str:
+    tried = [standing for of_bar in records.values() for standing in _failing(of_bar).values()]
+    by_layout = sum(any(standing.holds) for standing in tried)
+    nowhere = sum(not (any(standing.holds_somehow) or standing.rescues) for standing in tried)
+    by_reading = len(tried) - by_layout - nowhere
+    verb = "holds" if by_layout == 1 else "hold"
+    text = (
+        f"Of those that fail, {by_layout} {verb} on some other layout, {by_reading} only under "
+        f"another reading of the paper, and {nowhere} in no trial."
     )
-    return (
-        f"Of those that fail, {by_layout} hold on some other layout, {len(failing) - by_layout - nowhere} only under "
-        f"another reading of the paper, and {nowhere} in no trial. That is from {source}."
-    )
+    untried = sum(claim.fails for claims in bars.values() for claim in claims) - len(tried)
+    return f"{text} Another {untried} did not fail when the trials were made." if untried else text
 
 
 def _verdicts(claims: Sequence[Claim], standings: Mapping[str, Standing]) -> Table:
     header = ["the paper", "test", "ours", "verdict"]
     rows = [[claim.statement, claim.test, claim.ours, claim.verdict] for claim in claims]
-    if all(len(standing.holds) == 1 for standing in standings.values()):
+    if not _has_layouts(standings):
         return Table(header, rows)
     shares = [_share(standings[c.statement].holds) if c.statement in standings else "" for c in claims]
     return Table([*header, "on layouts"], [[*row, share] for row, share in zip(rows, shares, strict=True)])
@@ -107,17 +140,11 @@ def _share(holds: Sequence[bool]) -> str:
     return f"holds in {sum(holds)} of {len(holds)}"
 
 
-def _rescues(standings: Mapping[str, Standing], in_full: bool) -> Table:
-    """Unless `in_full`, each question has only the first of the answers that break the fewest other claims."""
+def _rescues(standings: Mapping[str, Standing]) -> Table:
     rows = []
     for statement, standing in standings.items():
-        for _, group in groupby(standing.rescues, key=lambda rescue: rescue.reading.question):
-            rescues = sorted(group, key=lambda rescue: len(rescue.breaks))
-            more = "" if in_full or len(rescues) == 1 else ", or others in sensitivity.md"
-            rows += [
-                [statement, f"{rescue.reading}{more}", rescue.ours, "; ".join(rescue.breaks) or "nothing"]
-                for rescue in (rescues if in_full else rescues[:1])
-            ]
+        for rescue in standing.rescues:
+            rows.append([statement, str(rescue.reading), rescue.ours, "; ".join(rescue.breaks) or "nothing"])
         if not standing.rescues:
             rows.append([statement, "none", "", ""])
     return Table(["the paper", "reading under which it holds", "ours then", "what then fails instead"], rows)

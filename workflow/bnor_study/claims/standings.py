@@ -73,23 +73,22 @@ def standings_of(trials: Sequence[list[Judgement]]) -> dict[str, Standing]:
     """
     layouts = [trial for trial in trials if trial[0].reading == OURS]
     refits = [trial[0] for trial in trials if trial[0].reading != OURS]
-    [ours, *others] = layouts[0]
-    return {statement: _standing(statement, layouts, [*others, *refits]) for statement in ours.figures}
+    statements = dict.fromkeys(statement for ours, *_ in layouts for statement in ours.figures)
+    return {statement: _standing(statement, layouts, refits) for statement in statements}
 
 
-def _standing(statement: str, layouts: Sequence[list[Judgement]], others: Sequence[Judgement]) -> Standing:
-    ours = layouts[0][0]
-    tried = [] if statement in ours.holding else [other for other in others if statement in other.figures]
+def _standing(statement: str, layouts: Sequence[list[Judgement]], refits: Sequence[Judgement]) -> Standing:
+    under_ours = [ours for ours, *_ in layouts]
+    [own, *others] = [*layouts[0], *refits]
+    tried = [] if statement in own.holding else [other for other in others if statement in other.figures]
     rescues = [other for other in tried if statement in other.holding]
-    misses = (
-        [] if rescues else [other for other in tried if other.figures[statement] != ours.figures[statement]]
-    )
+    moved = [other for other in tried if other.figures[statement] != own.figures.get(statement)]
     return Standing(
-        figures=[layout[0].figures.get(statement, "no fit") for layout in layouts],
-        holds=[statement in layout[0].holding for layout in layouts],
+        figures=[ours.figures.get(statement, "not tested") for ours in under_ours],
+        holds=[statement in ours.holding for ours in under_ours],
         holds_somehow=[any(statement in each.holding for each in layout) for layout in layouts],
-        rescues=[_attempt(statement, ours, other) for other in rescues],
-        misses=[_attempt(statement, ours, other) for other in misses],
+        rescues=[_attempt(statement, own, other) for other in rescues],
+        misses=[] if rescues else [_attempt(statement, own, other) for other in moved],
     )
 
 

@@ -12,6 +12,8 @@ from typing import Any
 from pydantic_core import to_json
 
 from bnor.paper.bar import SimulatedBar
+from bnor.paper.material import Material
+from bnor.ways.options import Defaults, Options
 
 _WINDOW_STARTS = {0.0: "as printed", 55.0: "when their front is where the paper describes it"}
 
@@ -27,13 +29,16 @@ class Reading:
         return f"{self.question} {self.answer}"
 
 
-OURS = Reading("", "")
+OURS = Reading("How is the paper read?", "As the study reads it")
 
 
 @dataclass(frozen=True)
 class Trial:
+    """With `own_corner`, step 1c sets the prior's strength by its own L-curve, however weak that makes it."""
+
     bar: SimulatedBar
     reading: Reading = OURS
+    own_corner: bool = False
 
 
 def trials(bar: SimulatedBar, layouts: int) -> dict[str, Trial]:
@@ -47,7 +52,17 @@ def trials(bar: SimulatedBar, layouts: int) -> dict[str, Trial]:
         moved = replace(bar, training=replace(bar.training, plane_wave_start=start))
         reading = Reading("When are the plane waves seen?", f"From t = {start:g}, {reason}")
         found[f"window_{start:g}"] = Trial(moved, reading)
+    reading = Reading("How strong is the prior?", "As step 1c's own corner makes it, as printed")
+    found["own_corner"] = Trial(bar, reading, own_corner=True)
     return found
+
+
+def changed_settings(entry: Material, options: Options) -> list[str]:
+    """Those by which a study of one of the paper's bars is no longer the paper's own."""
+    usual = Options()
+    changed = [key for key, value in options.defaults if value != getattr(usual.defaults, key)]
+    changed += [key for key in [*Defaults.model_fields, "curvature"] if getattr(entry, key, None) is not None]
+    return changed + ["mcmc.steps"] * (options.mcmc.steps < usual.mcmc.steps)
 
 
 def design_digest(settings: Any) -> str:
