@@ -66,7 +66,8 @@ def test_a_trial_on_the_own_layout_gives_the_summarys_verdicts(run):
     rows = re.findall(r"^\| (.*) \| .* \| (.*) \| (holds|FAILS) \|$", table, re.MULTILINE)
     assert ours["figures"] == {statement: figure for statement, figure, _ in rows}
     assert ours["holding"] == [statement for statement, _, verdict in rows if verdict == "holds"]
-    assert len({other["reading"]["question"] for other in others}) == 3
+    questions = {other["reading"]["question"] for other in others}
+    assert {"How long does PP's norm run?", "Where is the DNS's band stop?"} <= questions
 
 
 def test_sensitivity_tries_the_claims_and_then_renews_the_summary(run):
