@@ -49,9 +49,8 @@ def of_the_claims():
 def of_the_reference_run():
     [exact] = re.findall(r"\| the exact band stop \| (\S+) \|", SUMMARY)
     yield f"is {METRICS['periodic']['band stop: mean kernel']:.4f} against an exact {exact}"
-    as_printed = re.search(r"\| plane_wave_start \| 0 \| (\S+) ", (REFERENCE / "sensitivity.md").read_text())[
-        1
-    ]
+    refits = (REFERENCE / "sensitivity.md").read_text()
+    as_printed = re.search(r"\| plane_wave_start \| 0 \| (\S+) ", refits)[1]
     yield f"as printed it is {float(as_printed):.1f}"
 
     periodic, random = (100 * matching(bar, "coverage: predictive.*").mean() for bar in METRICS.values())
@@ -131,6 +130,5 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
         assert target.exists(), file
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert heading in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles], (
-                file
-            )
+            anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert heading in anchors, file

@@ -57,7 +57,7 @@ rule trial:
             "trial",
             trial=lambda wildcards: TRIALS[wildcards.bar][wildcards.trial],
             sampling=TRIAL_SAMPLING,
-            bars=list(PAPER_BARS),
+            bars=list(PAPER_BARS),  # they choose its inputs
         ),
     output:
         folder_of(PAPER_BARS) / "trials/{trial}.json",
@@ -69,7 +69,7 @@ rule trial:
     conda:
         "../envs/jobs.yaml"
     resources:
-        **needs(mb=700, seconds=50, work=max(MCMC.chains * EVALUATIONS / 12000, 1)),
+        **needs(mb=700, seconds=50, work=TRIAL_WORK),
     script:
         "../scripts/trial.py"
 
