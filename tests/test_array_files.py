@@ -168,7 +168,11 @@ def test_channels_choose_an_arrays_points_by_name_or_by_number():
 
 @pytest.mark.parametrize(
     ("content", "kind"),
-    [(gzip.compress(b"1,2,3"), "archive"), (b'{"u": [1, 2]}', "JSON"), (bytes(range(256)), r"binary \.wfm")],
+    [
+        (gzip.compress(b"1,2,3", mtime=0), "archive"),
+        (b'{"u": [1, 2]}', "JSON"),
+        (bytes(range(256)), r"binary \.wfm"),
+    ],
 )
 def test_a_format_that_is_not_read_is_named_with_lines_that_work(tmp_path, monkeypatch, content, kind):
     (path := tmp_path / "a.wfm").write_bytes(content)
