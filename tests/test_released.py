@@ -1,4 +1,4 @@
-"""A program, a study folder and stored files of releases 0.1.0 and 0.2.0 work unchanged."""
+"""A program, a study folder and stored files of releases 0.1.0, 0.2.0 and 0.3.0 work unchanged."""
 
 import json
 import runpy
@@ -14,6 +14,7 @@ from bnor.support.jit import WIDE_REGISTERS
 
 STORED = ROOT / "tests/data/format_1"
 SECOND = ROOT / "tests/data/release_0.2"
+THIRD = ROOT / "tests/data/release_0.3"
 
 # What release 0.2 had wrong, with what holds in its place. Other tests judge the stated errors against truths.
 CORRECTED = {
@@ -36,6 +37,12 @@ WITH_WIDE_REGISTERS = {
     "paper echo: linear_error()": 0.0015228587558334418,
     "paper loaded: linear_error()": 6.89390797144816e-05,
 }
+MODELS = [
+    file
+    for release in (SECOND, THIRD)
+    for file in sorted(release.glob("fitted/*/*.nc"))
+    if file.stem in ("posterior", "lattice")
+]
 COMPUTED_SINCE = ("stack/lattice.nc", "plate/lattice.nc")  # a new one has format 2, and no draws
 
 
@@ -112,13 +119,49 @@ def assert_same_form(released, written):
 
 
 @pytest.mark.filterwarnings("ignore::bnor.FitWarning")
-@pytest.mark.parametrize(
-    "file", ["stack/posterior.nc", "stack/lattice.nc", "rod/lattice.nc", "plate/lattice.nc"]
-)
-def test_fitted_files_of_the_second_release_open_whole(tmp_path, file):
-    released = SECOND / "fitted" / file
+@pytest.mark.parametrize("released", MODELS, ids=lambda file: str(file.relative_to(SECOND.parent)))
+def test_fitted_files_of_later_releases_open_whole(tmp_path, released):
     model = bnor.load(released)
     model.save(tmp_path)
     assert_same_file(released, tmp_path / released.name)
     assert_same_form(released, tmp_path / released.name)
     assert bnor.load(tmp_path).checks == model.checks
+
+
+def tolerance_of(name):
+    if name.startswith("sampled"):  # another processor sends a chain down another path
+        return 0.05 if name == "sampled plan" else 5e-3
+    if "linear_error" in name:  # with other registers, the solver leaves out other blocks of a wave's fringe
+        return 2e-3
+    return 1e-5  # planes are predicted in single precision
+
+
+@pytest.mark.filterwarnings("ignore::bnor.FitWarning", "ignore::bnor.ExtrapolationWarning")
+@pytest.mark.parametrize("part", ["use_stored_models", "fit_and_plan"])
+def test_a_program_of_the_third_release_finds_what_it_found(tmp_path, monkeypatch, part):
+    monkeypatch.chdir(tmp_path)
+    program = runpy.run_path(str(THIRD / "program.py"), {"FOLDER": THIRD})
+    program[part]()
+    for name, released in json.loads((THIRD / "found.json").read_text())[part].items():
+        is_text = np.asarray(released).dtype.kind == "U"
+        expected = released if is_text else pytest.approx(released, rel=tolerance_of(name), abs=1e-7)
+        assert program["found"][name] == expected, name
+
+
+@pytest.mark.filterwarnings("ignore::bnor.FitWarning")
+def test_a_study_folder_of_the_third_release_runs_over_its_old_results(tmp_path):
+    study = shutil.copytree(THIRD / "study", tmp_path / "study")
+    results = shutil.copytree(THIRD / "fitted", study / "results")
+    snakemake(study, "study", "dns", "fits", "chains", "lattice", "predictions", "figures", "summary")
+    for released in THIRD.glob("fitted/**/*.nc"):
+        written = results / released.relative_to(THIRD / "fitted")
+        assert written.read_bytes() != released.read_bytes(), "it was to be made again"
+        assert_same_form(released, written)
+    for released in THIRD.glob("fitted/*/checks.json"):
+        bar = released.parent.name
+        assert set(json.loads(released.read_text())) <= set(
+            json.loads((results / bar / "checks.json").read_text())
+        )
+        assert bnor.load(results / bar).band_stop == pytest.approx(
+            bnor.load(released.parent).band_stop, rel=5e-3
+        )
