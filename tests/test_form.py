@@ -11,12 +11,20 @@ from hypothesis.extra.numpy import arrays
 from workflows import ROOT
 
 import bnor
+from bnor.bars.layers.store import LATTICE as KNOWN_LATTICE
 from bnor.bars.records.sensors.fit import fit_records
-from bnor.bars.records.store import RECORDS, fit_dataset, fit_of, records_dataset
+from bnor.bars.records.store import FIT, LATTICE, RECORDS, fit_dataset, fit_of, records_dataset
+from bnor.paper.store.cases import CASES
+from bnor.paper.store.embedded import embedded_dataset, embedded_of
+from bnor.paper.store.fits import MINIMUM, SPACE, phase1_dataset, phase1_of
+from bnor.paper.store.posterior import DRAWS
+from bnor.planes.cell.store import COMPUTED_CELL
+from bnor.planes.scan.store import PLATE, VIEWS
+from bnor.sampling.store import chain_dataset, chain_of
 from bnor.support.arrays import Array
 from bnor.support.checks import Check
-from bnor.support.form import Form
-from bnor.support.netcdf import read, stamp, write
+from bnor.support.form import Attribute, Form, InUnits, Variable
+from bnor.support.netcdf import read, read_groups, stamp, write
 from bnor.support.units import Units
 
 
@@ -25,6 +33,7 @@ class Inner(NamedTuple):
     count: int
 
 
+FITTED = ROOT / "tests/data/release_0.3/fitted"
 RELEASED_ROD = ROOT / "tests/data/release_0.2/fitted/rod"
 
 
@@ -40,13 +49,17 @@ class Outer:
     speed: float | None = None
 
 
-FORM = Form(
-    Outer,
-    names={"inner.x": "spectrum"},
-    spectrum=("row part", "complex numbers"),
-    x=("x", "position"),
-    labels=("label", "texts"),
-)
+PLACES = {
+    "inner": Form(Inner, x=Variable("spectrum", "row part", "complex numbers"), count=Attribute("count")),
+    "x": Variable("x", "x", "position"),
+    "labels": Variable("label", "label", "texts"),
+    "widths": Attribute("widths"),
+    "flag": Attribute("flag"),
+    "checks": Attribute("checks"),
+    "units": InUnits(),
+    "speed": Attribute("speed", optional=True),
+}
+FORM = Form(Outer, **PLACES)
 NUMBERS = st.floats(-1e9, 1e9)
 TEXTS = st.text("abé |{}$1", min_size=1)
 
@@ -84,11 +97,76 @@ def test_a_dataclass_comes_back_from_its_file(tmp_path_factory, outer):
 
 
 def test_a_form_that_would_lose_a_field_is_refused():
-    with pytest.raises(ValueError, match="no field to store as widht"):
-        Form(Outer, widht=("layer", "misspelt"))
+    with pytest.raises(ValueError, match="differ in widht"):
+        Form(Outer, **PLACES, widht=Attribute("misspelt"))
     outer = Outer(Inner(np.zeros(2), 1), np.ones(2), ("a",), (1.0,), True, {}, Units())
+    clashing = Form(Inner, x=Variable("x", "x", "position"), count=Attribute("count"))
     with pytest.raises(ValueError, match="both stored as x"):
-        Form(Outer, x=("x", "position")).dataset(outer)
+        Form(Outer, **PLACES | {"inner": clashing}).dataset(outer)
+
+
+def test_a_renamed_field_keeps_its_stored_value_and_never_falls_back_on_its_default():
+    @dataclass
+    class Before:
+        scale: float = 1.0
+
+    @dataclass
+    class After:
+        unit: float = 1.0
+
+    stored = Form(Before, scale=Attribute("scale")).dataset(Before(3.0))
+    with pytest.raises(ValueError, match="differ in scale, unit"):
+        Form(After, scale=Attribute("scale"))
+    assert Form(After, unit=Attribute("scale")).restore(stored) == After(3.0)
+    with pytest.raises(bnor.InputError, match="lacks the attribute unit"):
+        Form(After, unit=Attribute("unit")).restore(stored)
+
+
+def test_a_model_whose_file_lacks_a_stored_name_is_refused_with_both_named(tmp_path):
+    groups = read_groups(FITTED / "field/posterior.nc")
+    del groups["thinned"].attrs["time_unit"]
+    write(tmp_path / "posterior.nc", groups, stamp({}, 1))
+    with pytest.raises(bnor.InputError, match=r"posterior\.nc: it lacks the attribute time_unit"):
+        bnor.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("file", "group", "form"),
+    [
+        ("field/training.nc", None, CASES),
+        ("field/phase1.nc", None, SPACE),
+        ("field/mode.nc", None, MINIMUM),
+        ("field/posterior.nc", "thinned", DRAWS),
+        ("lossy/lattice.nc", "model", KNOWN_LATTICE),
+        ("rod/records.nc", None, RECORDS),
+        ("rod/fit.nc", None, FIT),
+        ("rod/lattice.nc", "model", LATTICE),
+        ("plate/lattice.nc", "model", COMPUTED_CELL),
+        ("scanned/lattice.nc", "model", PLATE),
+        ("scanned/lattice.nc", "views", VIEWS),
+    ],
+)
+def test_a_form_writes_a_released_files_values_under_that_files_names(file, group, form):
+    released = read(FITTED / file, group)
+    again = form.dataset(form.restore(released))
+    assert again.variables or again.attrs
+    for name, variable in again.variables.items():
+        assert variable.equals(released[name].variable), name
+    for name, value in again.attrs.items():
+        np.testing.assert_array_equal(value, released.attrs[name], name)
+
+
+@pytest.mark.parametrize(
+    ("file", "written_again"),
+    [
+        ("field/phase1.nc", lambda stored: phase1_dataset(SPACE.restore(stored), phase1_of(stored))),
+        ("field/chains/0.nc", lambda stored: chain_dataset(chain_of(stored))),
+        ("stack/embedded.nc", lambda stored: embedded_dataset(embedded_of(stored))),
+    ],
+)
+def test_a_released_stage_is_written_again_with_all_its_variables(file, written_again):
+    released = read(FITTED / file)
+    assert written_again(released).equals(released)
 
 
 def test_released_records_are_written_again_whole():

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 
 from bnor.paper.fit.density import LogPosterior
 from bnor.paper.fit.kernel_fit import KernelFit
-from bnor.paper.store.fits import MINIMUM, read_phase1
+from bnor.paper.store.fits import MINIMUM, SPACE, read_phase1
 from bnor.sampling.checkpoint import digest
-from bnor.support.form import as_attributes
 from bnor.support.netcdf import read
 from bnor.ways.chains import ChainInput
 
@@ -20,4 +19,4 @@ def read_density(files: Mapping[str, str]) -> ChainInput:
         "data": digest(cases.displacement, cases.force, cases.guide[:, :2]),
         "fit": digest(repr((space, start.lambda2, start.sigma2)), start.C2, mode.point, mode.factor),
     }
-    return ChainInput(KernelFit(LogPosterior(regression, start), mode), digests, as_attributes(space))
+    return ChainInput(KernelFit(LogPosterior(regression, start), mode), digests, SPACE.attributes(space))

@@ -5,8 +5,8 @@ import io
 import json
 import logging
 import time
-from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -70,7 +70,7 @@ class Checkpoints:
     def _save(self, progress: Progress) -> None:
         header = {
             "origin": self._origin,
-            "state": asdict(progress.state),
+            "state": _as_stored(progress.state),
             "acceptance": progress.acceptance,
             "rng": progress.rng.bit_generator.state,
         }
@@ -90,12 +90,28 @@ class Checkpoints:
         if changed := [key for key, value in self._origin.items() if header["origin"].get(key) != value]:
             raise UnusableCheckpointError(f"it was made with other {' and '.join(changed)}")
 
-        state = header["state"]
-        history = header["state"]["history"]
-        state["point"] = np.array(state["point"])
-        state["history"] = History(
-            history["steps"], np.array(history["mean"]), np.array(history["covariance"])
-        )
         rng = np.random.Generator(np.random.PCG64())
         rng.bit_generator.state = header["rng"]
-        return Progress(State(**state), Acceptance(*header["acceptance"]), rng, draws)
+        return Progress(_state_of(header["state"]), Acceptance(*header["acceptance"]), rng, draws)
+
+
+def _as_stored(state: State) -> dict[str, Any]:
+    history = state.history
+    return {
+        "point": state.point,
+        "log_density": state.log_density,
+        "history": {"steps": history.steps, "mean": history.mean, "covariance": history.covariance},
+        "subchain_length": state.subchain_length,
+        "steps": state.steps,
+    }
+
+
+def _state_of(stored: dict[str, Any]) -> State:
+    history = stored["history"]
+    return State(
+        point=np.array(stored["point"]),
+        log_density=stored["log_density"],
+        history=History(history["steps"], np.array(history["mean"]), np.array(history["covariance"])),
+        subchain_length=stored["subchain_length"],
+        steps=stored["steps"],
+    )

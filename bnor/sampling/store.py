@@ -7,27 +7,28 @@ import xarray as xr
 
 from bnor.sampling.chain import Chain
 from bnor.sampling.convergence import Diagnostics
-from bnor.support.form import Form
+from bnor.support.form import ByCaller, Form, Variable
 from bnor.support.netcdf import labelled, stacked
 
 _CHAIN = Form(
     Chain,
-    names={"log_density": "lp", "steps": "step", "subchain_length": "stretch"},
-    apart=["points"],
-    lp=("draw", "log-posterior, up to a constant"),
-    step=("draw", "random-walk step of the draw"),
-    walk_acceptance=("", "share of steps accepted"),
-    exact_acceptance=("", "share of screened subchains that the exact posterior accepted"),
-    stretch=("", "steps between exact evaluations"),
+    log_density=Variable("lp", "draw", "log-posterior, up to a constant"),
+    steps=Variable("step", "draw", "random-walk step of the draw"),
+    walk_acceptance=Variable("walk_acceptance", "", "share of steps accepted"),
+    exact_acceptance=Variable(
+        "exact_acceptance", "", "share of screened subchains that the exact posterior accepted"
+    ),
+    subchain_length=Variable("stretch", "", "steps between exact evaluations"),
+    points=ByCaller(),
 )
 _DIAGNOSTICS = Form(
     Diagnostics,
-    rhat=("parameter", "rank-normalised split R-hat"),
-    whitened_rhat=("", "largest R-hat in whitened coordinates"),
-    ess_bulk=("parameter", "bulk effective sample size"),
-    ess_tail=("parameter", "tail effective sample size"),
-    multivariate_ess=("", "multivariate effective sample size"),
-    minimum_ess=("", "multivariate ESS for 5 % precision"),
+    rhat=Variable("rhat", "parameter", "rank-normalised split R-hat"),
+    whitened_rhat=Variable("whitened_rhat", "", "largest R-hat in whitened coordinates"),
+    ess_bulk=Variable("ess_bulk", "parameter", "bulk effective sample size"),
+    ess_tail=Variable("ess_tail", "parameter", "tail effective sample size"),
+    multivariate_ess=Variable("multivariate_ess", "", "multivariate effective sample size"),
+    minimum_ess=Variable("minimum_ess", "", "multivariate ESS for 5 % precision"),
 )
 
 

@@ -1,105 +1,119 @@
-"""The stored form of a dataclass: from its fields to a dataset's variables and attributes, and back."""
+"""The stored form of a dataclass: which variable or attribute of a dataset holds each of its fields.
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import fields, is_dataclass
+A form spells out every stored name, so a field can be renamed without a change to any file. It refuses a dataclass
+whose fields it does not all name, and a dataset that lacks a name which is not marked as optional.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Any, Generic, TypeVar, get_origin, get_type_hints
 
 import numpy as np
 import xarray as xr
 
 from bnor.support.checks import Check, checks_from_json, checks_to_json
+from bnor.support.errors import InputError
 from bnor.support.netcdf import labelled, with_units
 from bnor.support.units import Units
 
 Kind = TypeVar("Kind")
 
 
-class Form(Generic[Kind]):
-    """A field that is itself a dataclass is stored by its own fields. One that is None or () is left out.
+@dataclass(frozen=True)
+class Attribute:
+    """A field that is stored as an attribute. An optional one is left out when it is None or ()."""
 
-    Args:
-        kind: The dataclass.
-        names: The stored names of those fields that have another, such as {"spectra.offset": "constant"}.
-        apart: The fields that the caller stores, and hands back to `restore`.
-        **variables: By stored name, the dimensions and the long name of each field that becomes a variable.
-            A last dimension `part` holds a complex number's two parts. All other fields become attributes.
+    name: str
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A field that is stored as a variable. A last dimension `part` holds a complex number's two parts."""
+
+    name: str
+    dims: str
+    long_name: str
+    optional: bool = False
+
+
+class InUnits:
+    """A field of `Units`, which is stored in the attributes that those name themselves."""
+
+
+class ByCaller:
+    """A field that the caller stores, and hands back to `Form.restore`."""
+
+
+class Form(Generic[Kind]):
+    """The stored form of the dataclass or named tuple `kind`.
+
+    Each keyword is one of its fields. The value says where that is stored, or is the form of a nested dataclass.
     """
 
     def __init__(
-        self,
-        kind: type[Kind],
-        /,
-        *,
-        names: Mapping[str, str] | None = None,
-        apart: Collection[str] = (),
-        **variables: tuple[str, str],
+        self, kind: type[Kind], /, **places: "Attribute | Variable | InUnits | ByCaller | Form[Any]"
     ) -> None:
         self._kind = kind
-        self._names = names or {}
-        self._apart = apart
-        self._variables = variables
-        if unknown := variables.keys() - set(self._stored_names(kind)):
-            raise ValueError(f"{kind.__name__} has no field to store as {', '.join(sorted(unknown))}")
+        self._places = places
+        if mismatched := places.keys() ^ _field_names(kind):
+            raise ValueError(f"{kind.__name__} and its form differ in {', '.join(sorted(mismatched))}")
 
     def dataset(self, instance: Kind) -> xr.Dataset:
-        values: dict[str, Any] = {}
-        for name, value in self._flattened(instance):
-            if name in values and not np.array_equal(values[name], value):
-                raise ValueError(f"two fields that differ are both stored as {name}; rename one in `names`")
-            values[name] = value
-        units = values.pop("units", None)
-        arrays = {}
-        for name, (dims, long_name) in self._variables.items():
-            if (array := values.pop(name, None)) is not None:
-                stored = np.stack([array.real, array.imag], axis=-1) if "part" in dims.split() else array
-                arrays[name] = (dims, stored, long_name)
-        dataset = labelled({name: _as_attribute(value) for name, value in values.items()}, **arrays)
+        stored: dict[str, Any] = {}
+        attributes = {}
+        variables = {}
+        units = None
+        for place, value in self._values(instance):
+            if isinstance(place, InUnits):
+                units = value
+                continue
+            if place.name in stored and not np.array_equal(stored[place.name], value):
+                raise ValueError(f"two fields that differ are both stored as {place.name}")
+            stored[place.name] = value
+            if isinstance(place, Variable):
+                variables[place.name] = (place.dims, _as_variable(value, place.dims), place.long_name)
+            else:
+                attributes[place.name] = _as_attribute(value)
+        dataset = labelled(attributes, **variables)
         return with_units(dataset, units) if units else dataset
 
-    def restore(self, dataset: xr.Dataset, **apart: Any) -> Kind:
-        return self._kind(**dict(self._restored_fields(self._kind, dataset)), **apart)
+    def attributes(self, instance: Kind) -> dict[str, Any]:
+        """Return the attributes of the instance's dataset, for another dataset to carry."""
+        return self.dataset(instance).attrs
 
-    def _fields(self, kind: type, within: str) -> Iterator[tuple[str, Any, str]]:
-        """Each stored field's name, its type and its stored name."""
-        for field, hint in get_type_hints(kind).items():
-            if field in _field_names(kind) and within + field not in self._apart:
-                yield field, hint, self._names.get(within + field, field)
+    def restore(self, dataset: xr.Dataset, **by_caller: Any) -> Kind:
+        """Return the instance that a dataset holds. An optional field that is absent takes its default."""
+        types = get_type_hints(self._kind)
+        values = dict(by_caller)
+        for field, place in self._places.items():
+            if isinstance(place, Form):
+                values[field] = place.restore(dataset)
+            elif isinstance(place, InUnits):
+                values[field] = Units.of(dataset.attrs)
+            elif not isinstance(place, ByCaller) and (stored := _stored_value(dataset, place)) is not None:
+                values[field] = _as_field(types[field], stored)
+        return self._kind(**values)
 
-    def _stored_names(self, kind: type, within: str = "") -> Iterator[str]:
-        for field, hint, name in self._fields(kind, within):
-            yield from self._stored_names(hint, f"{within}{field}.") if _field_names(hint) else [name]
-
-    def _flattened(self, instance: Any, within: str = "") -> Iterator[tuple[str, Any]]:
-        for field, hint, name in self._fields(type(instance), within):
+    def _values(self, instance: Kind) -> Iterator[tuple[Attribute | Variable | InUnits, Any]]:
+        """Yield each value that is to be stored with its place, those of nested dataclasses included."""
+        for field, place in self._places.items():
             value = getattr(instance, field)
-            if _field_names(hint):
-                yield from self._flattened(value, f"{within}{field}.")
-            elif value is not None and not (isinstance(value, tuple) and not value):
-                yield name, value
-
-    def _restored_fields(
-        self, kind: type, dataset: xr.Dataset, within: str = ""
-    ) -> Iterator[tuple[str, Any]]:
-        for field, hint, name in self._fields(kind, within):
-            if hint is Units:
-                yield field, Units.of(dataset.attrs)
-            elif _field_names(hint):
-                yield field, hint(**dict(self._restored_fields(hint, dataset, f"{within}{field}.")))
-            elif name in self._variables and name in dataset.variables:
-                yield field, _as_field(hint, _joined_parts(dataset[name]))
-            elif name in dataset.attrs:
-                yield field, _as_field(hint, dataset.attrs[name])
+            is_empty = value is None or (isinstance(value, tuple) and not value)
+            if isinstance(place, Form):
+                yield from place._values(value)
+            elif isinstance(place, InUnits) or (
+                not isinstance(place, ByCaller) and not (place.optional and is_empty)
+            ):
+                yield place, value
 
 
-def as_attributes(instance: Any) -> dict[str, Any]:
-    return Form(type(instance)).dataset(instance).attrs
+def _field_names(kind: Any) -> set[str]:
+    return {field.name for field in fields(kind)} if is_dataclass(kind) else set(kind._fields)
 
 
-def _field_names(kind: Any) -> Collection[str]:
-    """Of a dataclass or a named tuple. Units have a stored form of their own."""
-    if is_dataclass(kind):
-        return [field.name for field in fields(kind)]
-    return () if kind is Units else getattr(kind, "_fields", ())
+def _as_variable(value: Any, dims: str) -> Any:
+    return np.stack([value.real, value.imag], axis=-1) if "part" in dims.split() else value
 
 
 def _as_attribute(value: Any) -> Any:
@@ -108,9 +122,20 @@ def _as_attribute(value: Any) -> Any:
     return int(value) if isinstance(value, bool) else value  # netCDF has no flags
 
 
-def _joined_parts(variable: xr.DataArray) -> Any:
-    values = variable.values
-    return values[..., 0] + 1j * values[..., 1] if "part" in variable.dims else values
+def _stored_value(dataset: xr.Dataset, place: Attribute | Variable) -> Any:
+    """Return what the dataset holds in this place, or None if the place is optional and empty."""
+    if isinstance(place, Attribute) and place.name in dataset.attrs:
+        return dataset.attrs[place.name]
+    if isinstance(place, Variable) and place.name in dataset.variables:
+        values = dataset[place.name].values
+        return values[..., 0] + 1j * values[..., 1] if "part" in dataset[place.name].dims else values
+    if place.optional:
+        return None
+    source = dataset.encoding.get("source", "the dataset")
+    raise InputError(
+        f"{source}: it lacks the {type(place).__name__.lower()} {place.name}, which bnor stores there; "
+        "use the file as bnor wrote it, or fit the model again"
+    )
 
 
 def _as_field(hint: Any, stored: Any) -> Any:

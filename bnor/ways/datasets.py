@@ -11,9 +11,17 @@ import xarray as xr
 from bnor.media.cell import Cell
 from bnor.support.atomic import PathLike, write_text
 from bnor.support.bands import QUANTILES, Curve
-from bnor.support.form import as_attributes
+from bnor.support.form import Attribute, Form
 from bnor.support.netcdf import axes, labelled
 
+CELL = Form(
+    Cell,
+    widths=Attribute("widths"),
+    moduli=Attribute("moduli"),
+    densities=Attribute("densities"),
+    disorder=Attribute("disorder"),
+    losses=Attribute("losses", optional=True),
+)
 _CURVES = {
     "kernel": ("xi", "bond length", "kernel K"),
     "dispersion": ("k", "wavenumber", "angular frequency"),
@@ -48,7 +56,7 @@ def cell_attributes(cell: Cell | None) -> dict[str, Any]:
     if cell is None:
         return {}
     of_two = {"layer_size": cell.period / 2, "volume_fraction": cell.widths[-1] / cell.period}
-    return as_attributes(cell) | (of_two if len(cell.widths) == 2 else {})
+    return CELL.attributes(cell) | (of_two if len(cell.widths) == 2 else {})
 
 
 def cell_of(attributes: Mapping[str, Any]) -> Cell | None:

@@ -6,9 +6,9 @@ import xarray as xr
 from bnor.paper.dispersion import band_stop, is_stable
 from bnor.paper.predict import curves
 from bnor.paper.predict.draws import Draws
+from bnor.paper.store.fits import SPACE
 from bnor.support.arrays import Array
 from bnor.support.bands import QUANTILES
-from bnor.support.form import as_attributes
 from bnor.support.netcdf import axes, labelled
 from bnor.ways.datasets import curve_dataset
 
@@ -25,7 +25,7 @@ def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
     groups = {}
     for name, make in makers.items():
         curve = make(draws, None)
-        dataset = curve_dataset(name, curve).assign_attrs(as_attributes(space))
+        dataset = curve_dataset(name, curve).assign_attrs(SPACE.attributes(space))
         deterministic = make(Draws(space, nor[None], np.zeros(1)), curve.points).mean
         groups[name] = dataset.assign(nor=(dataset["mean"].dims, deterministic, {"long_name": "from NOR"}))
 

@@ -4,16 +4,18 @@ import xarray as xr
 
 from bnor.dns.design import PacketDesign, Rig
 from bnor.dns.experiments import Packets, packet_drives, snapshots_over_layouts, wave_packets
-from bnor.support.form import Form
+from bnor.support.form import Form, Variable
 from bnor.support.netcdf import labelled
 
 _PACKETS = Form(
     Packets,
-    omega=("omega", "angular frequency"),
-    time=("time", "time"),
-    x=("x", "position"),
-    displacement=("omega time x", "displacement"),
-    collars=("omega step end point", "displacement in each collar at each solver step, counted inwards"),
+    omega=Variable("omega", "omega", "angular frequency"),
+    time=Variable("time", "time", "time"),
+    x=Variable("x", "x", "position"),
+    displacement=Variable("displacement", "omega time x", "displacement"),
+    collars=Variable(
+        "collars", "omega step end point", "displacement in each collar at each solver step, counted inwards"
+    ),
 )
 
 

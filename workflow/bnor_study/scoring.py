@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from bnor.paper.embedded.ensemble import ensemble_quantiles
 from bnor.paper.report.metrics import where_the_wave_is
 from bnor.support.arrays import Array
-from bnor.support.form import Form
+from bnor.support.form import Form, Variable
 from bnor.support.netcdf import axes, labelled, stacked
 from bnor_study.crps import ensemble_crps, gaussian_crps
 
@@ -31,9 +31,9 @@ class Scores:
 
 _SCORES = Form(
     Scores,
-    coverage=("level time", "share of the DNS inside the band"),
-    width=("level time", "width of the band over the RMS of the DNS"),
-    crps=("time", "CRPS over the RMS of the DNS"),
+    coverage=Variable("coverage", "level time", "share of the DNS inside the band"),
+    width=Variable("width", "level time", "width of the band over the RMS of the DNS"),
+    crps=Variable("crps", "time", "CRPS over the RMS of the DNS"),
 )
 
 

@@ -1,15 +1,16 @@
 """Cases as datasets."""
 
 from bnor.paper.cases import Cases
-from bnor.support.form import Form
+from bnor.support.form import Attribute, Form, InUnits, Variable
 
 CASES = Form(
     Cases,
-    names={"names": "case"},
-    case=("case", "name of the case"),
-    time=("time", "time since the window opened"),
-    x=("x", "position"),
-    displacement=("case time x", "displacement"),
-    force=("case time x", "body force per unit volume"),
-    denoised=("case time x", "displacement with its noise removed"),
+    names=Variable("case", "case", "name of the case"),
+    time=Variable("time", "time", "time since the window opened"),
+    x=Variable("x", "x", "position"),
+    displacement=Variable("displacement", "case time x", "displacement"),
+    force=Variable("force", "case time x", "body force per unit volume"),
+    density=Attribute("density"),
+    denoised=Variable("denoised", "case time x", "displacement with its noise removed", optional=True),
+    units=InUnits(),
 )

@@ -4,15 +4,17 @@ import numpy as np
 import xarray as xr
 
 from bnor.paper.embedded.ensemble import PARAMETERS, Background, EmbeddedModel
-from bnor.support.form import Form
+from bnor.paper.store.fits import SPACE
+from bnor.support.form import ByCaller, Form, Variable
 from bnor.support.netcdf import labelled
 from bnor.ways.datasets import cell_attributes, cell_of
 
 _BACKGROUND = Form(
     Background,
-    apart=["cell"],
-    centre=("free", "free coordinates of the kernel of the bar without disorder"),
-    factor=("free axis", "square root of their posterior covariance"),
+    space=SPACE,
+    centre=Variable("centre", "free", "free coordinates of the kernel of the bar without disorder"),
+    factor=Variable("factor", "free axis", "square root of their posterior covariance"),
+    cell=ByCaller(),
 )
 
 

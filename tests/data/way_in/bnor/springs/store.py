@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 
-from bnor.support.form import Form
+from bnor.support.form import Form, Variable
 
 
 @dataclass(frozen=True)
@@ -8,4 +8,4 @@ class Waves:
     cutoff: float
 
 
-WAVES = Form(Waves, cutoff=("", "highest frequency that travels"))
+WAVES = Form(Waves, cutoff=Variable("cutoff", "", "highest frequency that travels"))
