@@ -7,8 +7,8 @@ from snakemake.settings.types import DeploymentMethod
 from snakemake.utils import min_version, update_config
 from snakemake_logger_plugin_bnor import LogHandler
 
-from bnor.support.errors import InputError
-from bnor.ways.table import WAYS_IN
+from bnor._util.errors import InputError
+from bnor import registry
 from bnor_study.closing import closing_lines
 from bnor_study.config import load_study
 from bnor_study.config_file import find_config, read_settings
@@ -44,13 +44,12 @@ onsuccess:
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/resources.smk"
-
-
-for way in WAYS_IN:
-
-    include: f"workflow/rules/{way.name}.smk"
-
-
+include: "workflow/rules/paper.smk"
+include: "workflow/rules/data.smk"
+include: "workflow/rules/layers.smk"
+include: "workflow/rules/records.smk"
+include: "workflow/rules/cell.smk"
+include: "workflow/rules/scan.smk"
 include: "workflow/rules/targets.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/summary.smk"

@@ -26,8 +26,8 @@ from benchmarks import (
 )
 from benchmarks.common import Figures, periodic_bar
 from benchmarks.record import hardware, record
-from bnor.paper.fit.kernel_fit import fit_kernel
-from bnor.paper.training import training_cases
+from bnor.dns import training_cases
+from bnor.posterior import fit_kernel
 
 PARTS = (
     "likelihood",

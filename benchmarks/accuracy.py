@@ -5,20 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import Figures, with_noise
-from bnor.data.settings import DataBar, kernel_space
-from bnor.dns.experiments import packet_drives, wave_packets
-from bnor.paper.bar import SimulatedBar
-from bnor.paper.cases import Cases
-from bnor.paper.dispersion import band_stop
-from bnor.paper.fit.density import split
-from bnor.paper.fit.kernel_fit import fit_kernel
-from bnor.paper.fit.optimise import Minimum
-from bnor.paper.predict.bands import predict
-from bnor.paper.predict.draws import Draws
-from bnor.paper.predict.loading import data_free_problem, driven
-from bnor.paper.solver import problem_from_rest, solve
-from bnor.support.arrays import relative_error
-from bnor.support.bands import QUANTILES
+from bnor._util.arrays import QUANTILES, relative_error
+from bnor._util.optimise import Minimum
+from bnor.cases import Cases
+from bnor.data import DataBar
+from bnor.design import SimulatedBar
+from bnor.dns import packet_drives, wave_packets
+from bnor.kernel import band_stop
+from bnor.loading import data_free_problem, driven
+from bnor.posterior import Draws, fit_kernel, split
+from bnor.predict import predict
+from bnor.solver import problem_from_rest, solve
 
 _DIRECT_SOLVES = 1000
 
@@ -71,7 +68,7 @@ def bands_and_ends(bar: SimulatedBar, mode: Minimum) -> Figures:
 
 def noise(bar: SimulatedBar, cases: Cases) -> Figures:
     """The band stop's error, without constraints, when each case has noise of a share of its RMS."""
-    space, figures = kernel_space(DataBar(data=["simulated"], horizon=bar.space.horizon), cases), {}
+    space, figures = DataBar(data=["simulated"], horizon=bar.space.horizon).kernel_space(cases), {}
     for percent in (0, 1, 5):
         stop = band_stop(space, fit_kernel(with_noise(cases, percent / 100), space).coefficients)
         figures[f"band_stop_error_noise_{percent}"] = stop / bar.rig.cell.stop_band[0] - 1

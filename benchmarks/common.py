@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from bnor.data.noise import denoise
-from bnor.paper.bar import SimulatedBar
-from bnor.paper.cases import Cases
+from bnor.cases import Cases
+from bnor.data_cases import denoise
+from bnor.design import SimulatedBar
 from bnor_study.config import load_study
 
 T = TypeVar("T")

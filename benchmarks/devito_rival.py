@@ -16,8 +16,8 @@ from scipy.sparse.linalg import eigsh
 import bnor
 from benchmarks.common import Figures, timed
 from benchmarks.plane import CELLS, POINTS, Pulse, burst, field_error, tones
-from bnor.planes.cell.settings import Rectangle
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
+from bnor.plane import Rectangle
 
 _TORUS = 4
 _LARGE_TORUS = 64

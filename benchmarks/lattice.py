@@ -10,12 +10,9 @@ import numpy as np
 import bnor
 from benchmarks.common import Figures, periodic_bar, timed
 from benchmarks.truths.bar import bar_field
-from bnor.dns.characteristics import simulate
-from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import wave_packet
-from bnor.media.cell import PAPER_CELL, Cell
-from bnor.media.stack import Stack
-from bnor.support.arrays import Array, relative_error
+from bnor._util.arrays import Array, relative_error
+from bnor.dns import build_bar, simulate, wave_packet
+from bnor.materials import PAPER_CELL, Cell, Stack
 
 _CELLS = 20
 _TIMES = (12.0, 30.0)

@@ -3,10 +3,9 @@
 import numpy as np
 
 from benchmarks.common import Figures, timed, with_noise
-from bnor.paper.fit.density import split
-from bnor.paper.fit.kernel_fit import KernelFit, fit_kernel
-from bnor.paper.plain import plain_sums
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
+from bnor.posterior import KernelFit, fit_kernel, split
+from bnor.solver import plain_sums
 
 
 def measure(fit: KernelFit) -> Figures:

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import Figures
-from bnor.sampling.diagnostics import univariate_ess
-from bnor.support.arrays import Array
-from bnor.support.netcdf import read
+from bnor._util.arrays import Array
+from bnor._util.netcdf import read
+from bnor.diagnostics import univariate_ess
 
 LARGEST_Z = 4.0  # of 104 differences, Monte Carlo error alone passes it less than once in a hundred
 

@@ -15,8 +15,8 @@ import bnor
 from benchmarks.common import Figures, timed
 from benchmarks.truths.closed_forms import laminate_field, uniform_field
 from benchmarks.truths.spectral import SpectralCell, disc_cell, pixel_cell
+from bnor._util.arrays import Array
 from bnor.io.layout import SNAKEFILE
-from bnor.support.arrays import Array
 
 POINTS = 12
 WAVE_VECTORS = np.pi * np.array([[0.13, 0.06], [1, 0], [0.6, -0.6], [1, 1], [0.3, 0.8]])

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import Figures, timed
-from bnor.files.hints import Hints
-from bnor.files.reader import read_fields
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
+from bnor.readers.hints import Hints
+from bnor.readers.reader import read_fields
 
 _ROWS, _CHANNELS = 1_000_000, 8
 _ROUNDS = 5  # taken in turns, since the machine's speed drifts

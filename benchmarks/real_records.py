@@ -13,10 +13,10 @@ import xarray as xr
 
 import bnor
 from benchmarks.common import timed
-from bnor.files.fields import Field
-from bnor.files.hints import Hints
-from bnor.files.reader import read_fields
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
+from bnor.readers.fields import Field
+from bnor.readers.hints import Hints
+from bnor.readers.reader import read_fields
 
 
 def fk_speeds(field: Field, hertz: Array, slowest: float) -> Array:

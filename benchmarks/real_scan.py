@@ -14,7 +14,7 @@ import xarray as xr
 
 import bnor
 from benchmarks.common import timed
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
 
 _LINES = 200
 _CYCLES = np.array([0.044, 0.054, 0.064, 0.074, 0.084])  # a step

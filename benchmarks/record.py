@@ -8,7 +8,7 @@ from pathlib import Path
 from llvmlite import binding
 
 from benchmarks.common import Figures
-from bnor.support.atomic import write_text
+from bnor._util.files import write_text
 
 _DIGITS = 6
 

@@ -13,14 +13,13 @@ import numpy as np
 from pytuq.minf.mcmc import AMCMC
 
 from benchmarks.common import Figures, timed
-from bnor.paper.fit.density import LogPosterior, find_mode
-from bnor.paper.fit.kernel_fit import KernelFit
-from bnor.paper.fit.regression import Regression
-from bnor.sampling.chain import Sampler, Target, sample
-from bnor.sampling.diagnostics import univariate_ess
-from bnor.support.arrays import Array
-from bnor.support.seeds import generator
-from bnor.ways.options import Mcmc
+from bnor._util.arrays import Array
+from bnor._util.seeds import generator
+from bnor.diagnostics import univariate_ess
+from bnor.mcmc import Sampler, Target, sample
+from bnor.misfit import Regression
+from bnor.posterior import KernelFit, LogPosterior, find_mode
+from bnor.settings import Mcmc
 
 
 def _afresh(fitted: KernelFit) -> KernelFit:

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from benchmarks.common import Figures, periodic_bar, timed
-from bnor.paper.fit.density import LogPosterior, split
-from bnor.paper.fit.optimise import Minimum
-from bnor.paper.fit.phase1 import Phase1
-from bnor.paper.fit.regression import Regression
-from bnor.paper.training import training_cases
-from bnor.paper.vector.simd import LANES
-from bnor.paper.vector.stepped_misfit import SteppedMisfit
-from bnor.paper.vector.stepping import QUIET
-from bnor.sampling.chain import Sampler, Target, sample
-from bnor.sampling.checkpoint import Checkpoints
+from bnor._simd.packs import LANES
+from bnor._simd.stepped_misfit import SteppedMisfit
+from bnor._simd.stepping import QUIET
+from bnor._util.optimise import Minimum
+from bnor.checkpoint import Checkpoints
+from bnor.dns import training_cases
+from bnor.mcmc import Sampler, Target, sample
+from bnor.misfit import Regression
+from bnor.phase1 import Phase1
+from bnor.posterior import LogPosterior, split
 
 _PROBLEMS: dict[str, dict[str, Any]] = {
     "paper": {},

@@ -15,7 +15,7 @@ from benchmarks.common import Figures
 from benchmarks.plates import FULL_GAP, OVERLAPPING, Plate
 from benchmarks.scan_rivals import estimates
 from benchmarks.truths.struck_plate import PixelCell
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
 
 _SEEDS = range(100, 105)  # each with a hit of its own on the rim
 _VARIANTS = {

@@ -13,11 +13,11 @@ import numpy as np
 
 from benchmarks.common import Figures
 from benchmarks.plates import Plate
-from bnor.files.hints import Hints
-from bnor.files.scans.reader import read_scans
-from bnor.planes.scan.fit.fit import fit_scans
-from bnor.planes.scan.fit.likelihood import Solution
-from bnor.support.arrays import Array, square_root
+from bnor._util.arrays import Array, square_root
+from bnor.readers.hints import Hints
+from bnor.readers.scans import read_scans
+from bnor.scan.fit import fit_scans
+from bnor.scan.likelihood import Solution
 
 _PLATE = Plate(cells=10, noise=0.05, periods=1.5)
 _PHASES = np.array([[1, 0], [0, 2], [1.5, 1.5], [-2, 1], [2.5, 0.5], [2.5, -2.5]])

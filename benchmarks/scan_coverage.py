@@ -11,7 +11,7 @@ import bnor
 from benchmarks.common import Figures
 from benchmarks.plates import Plate, random_plate, random_uniform_scan
 from benchmarks.scan import fitted, rms
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
 
 PLATES = 100
 _SEEDS = range(10_000, 10_000 + PLATES)  # the method's constants were chosen on the seeds below 100

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import least_squares
 
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
 
 _DIRECTIONS = np.linspace(0, 2 * np.pi, 72, endpoint=False)
 _WAVENUMBERS = 150  # along each direction

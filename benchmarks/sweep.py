@@ -6,17 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.common import Figures, with_noise
-from bnor.data.settings import DataBar, kernel_space
-from bnor.media.cell import PAPER_CELL, Cell
-from bnor.paper.cases import Cases
-from bnor.paper.checks import kernel_checks
-from bnor.paper.fit.density import split
-from bnor.paper.fit.kernel_fit import fit_kernel
-from bnor.paper.kernel import KernelSpace
-from bnor.paper.model_error import band_stop_range
-from bnor.paper.predict.curves import band_stop_bands
-from bnor.paper.predict.draws import Draws
-from bnor.paper.training import training_cases
+from bnor.cases import Cases
+from bnor.checks import band_stop_range, kernel_checks
+from bnor.data import DataBar
+from bnor.dns import training_cases
+from bnor.kernel import KernelSpace
+from bnor.materials import PAPER_CELL, Cell
+from bnor.posterior import Draws, fit_kernel, split
+from bnor.predict import band_stop_bands
 from bnor_study.config import load_study
 
 _NARROW_GAP = 0.1  # of the band stop. The range's factors were chosen on wider gaps alone.
@@ -55,7 +52,7 @@ def data_sets(count: int, seed: int) -> Iterator[tuple[Cell, Cases, KernelSpace]
         horizon = bar.rig.cell.period * rng.uniform(2.5, 4)
         noise = rng.choice([0, 0, 0.01, 0.05])
         cases = with_noise(training_cases(bar.rig, bar.training), noise, number)
-        yield bar.rig.cell, cases, kernel_space(DataBar(data=["simulated"], horizon=horizon), cases)
+        yield bar.rig.cell, cases, DataBar(data=["simulated"], horizon=horizon).kernel_space(cases)
 
 
 def outcome_of(cell: Cell, cases: Cases, space: KernelSpace) -> Outcome:

@@ -7,17 +7,15 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
-from bnor.support.errors import ExtrapolationWarning, FitWarning, InputError
+from bnor._util.errors import ExtrapolationWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
-    from bnor.api.fitting import fit
-    from bnor.api.loading import load
-    from bnor.api.planning import plan
-    from bnor.bars.model import LatticeModel
-    from bnor.bars.records.planning.plan import Plan
-    from bnor.paper.model import Posterior
-    from bnor.planes.cell.model import PlaneModel
-    from bnor.planes.scan.model import ScanModel
+    from bnor.api import fit, load, plan
+    from bnor.lattice.model import LatticeModel
+    from bnor.model import Posterior
+    from bnor.plane.model import PlaneModel
+    from bnor.scan.model import ScanModel
+    from bnor.sensors.plan import Plan
 
 # Shared disks often have no locks. Ours needs none: a file is written aside, and then renamed.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
@@ -38,14 +36,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "fit": "api.fitting",
-    "load": "api.loading",
-    "plan": "api.planning",
-    "LatticeModel": "bars.model",
-    "Plan": "bars.records.planning.plan",
-    "PlaneModel": "planes.cell.model",
-    "Posterior": "paper.model",
-    "ScanModel": "planes.scan.model",
+    "fit": "api",
+    "load": "api",
+    "plan": "api",
+    "LatticeModel": "lattice.model",
+    "Plan": "sensors.plan",
+    "PlaneModel": "plane.model",
+    "Posterior": "model",
+    "ScanModel": "scan.model",
 }
 
 

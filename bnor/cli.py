@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bnor import __version__
+from bnor._util.errors import InputError
 from bnor.io.layout import lay_out_study
-from bnor.support.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -49,16 +49,17 @@ def _init(given: argparse.Namespace) -> None:
 
 
 def _inspect(given: argparse.Namespace) -> None:
-    from bnor.files.inspection import inspect  # here, so that `init` starts at once
-    from bnor.files.settings import Reading, ScanReading
-    from bnor.ways.options import Options
-    from bnor.ways.refusals import validated
+    from bnor._util.schema import validated
+    from bnor.readers.hints import Reading, ScanReading
+    from bnor.readers.inspection import inspect  # here, so that `init` starts at once
+    from bnor.settings import Options
 
     settings = {key: getattr(given, key) for key in ("variable", "dt", "sheet")}
     lists = {
         key: _items(vars(given)[key]) for key in ("positions", "channels", "spacing") if vars(given)[key]
     }
-    reading = validated(ScanReading if given.spacing else Reading, settings | lists)
+    settings |= lists
+    reading = validated(ScanReading, settings) if given.spacing else validated(Reading, settings)
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
     inspect(given.files, reading.hints, options.max_values, given.plot)
 

@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bnor.paper.cases import Cases
-from bnor.paper.dispersion import band_stop
-from bnor.paper.fit.kernel_fit import fit_kernel
-from bnor.paper.plain import time_levels
-from bnor.paper.predict.draws import Draws
-from bnor.paper.training import training_cases
+from bnor.cases import Cases
+from bnor.dns import training_cases
+from bnor.kernel import band_stop
+from bnor.posterior import Draws, fit_kernel
+from bnor.solver import time_levels
 from bnor_study.config import load_study
 
 PAPER = {"moduli": [1, 0.25], "densities": [1, 1], "layer_size": 0.2}

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 import bnor
-from bnor.files.hints import Hints
-from bnor.files.reader import read_fields
+from bnor.readers.hints import Hints
+from bnor.readers.reader import read_fields
 
 T = 0.25 * np.arange(24)
 X = np.array([0.0, 3.0, 5.0, 11.0])

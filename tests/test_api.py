@@ -9,11 +9,9 @@ from bars import bar
 from workflows import ROOT
 
 import bnor
-from bnor.dns.characteristics import simulate
-from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import BodyForce, plane_wave, wave_packet
-from bnor.paper.report.metrics import where_the_wave_is
-from bnor.support.arrays import relative_error
+from bnor._util.arrays import relative_error
+from bnor.dns import BodyForce, build_bar, plane_wave, simulate, wave_packet
+from bnor.report import where_the_wave_is
 
 pytestmark = pytest.mark.filterwarnings("error::bnor.ExtrapolationWarning")
 SPAN = (-15, 15)

@@ -25,8 +25,7 @@ from readings import (
     write_workbook,
 )
 
-from bnor.files import matlab, workbooks
-from bnor.support.quantities import is_like, is_unit
+from bnor._util.units import is_like, is_unit
 
 WAVE = {"t": T, "x": X, "u": U}
 
@@ -188,7 +187,7 @@ def test_a_matlab_structure_is_counted_before_it_is_loaded(tmp_path, monkeypatch
     nested = {"run": {"note": "hit", "raw": {"u": np.ones((3000, 7), "i1")}}}
     path = mat(tmp_path / "a.mat", nested, do_compression=compressed)
     assert read(path, limit=21_000, dt=1, positions=range(7))
-    monkeypatch.setattr(matlab, "loadmat", lambda *_, **__: pytest.fail("loaded"))
+    monkeypatch.setattr("bnor.readers.containers.loadmat", lambda *_, **__: pytest.fail("loaded"))
     assert_refused("21,000 values.*max_values", path, limit=20_999)
 
 
@@ -200,7 +199,7 @@ def test_vectors_are_counted_before_they_are_loaded(tmp_path, monkeypatch):
 
 def test_a_stray_cell_is_found_before_its_workbook_is_loaded(tmp_path, monkeypatch):
     path = write_workbook(tmp_path / "a.xlsx", run=[*ROWS, *[[]] * 500_000, {"CL": "end"}])
-    monkeypatch.setattr(workbooks, "CalamineWorkbook", None)
+    monkeypatch.setattr("bnor.readers.text.CalamineWorkbook", None)
     assert_refused("row 500025 and column CL.*delete", path, limit=10**8)
 
 

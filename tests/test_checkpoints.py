@@ -11,9 +11,9 @@ import pytest
 import xarray as xr
 
 from bnor import InputError
-from bnor.sampling.chain import Sampler, Target, sample
-from bnor.sampling.checkpoint import Checkpoints
-from bnor.support.netcdf import labelled, read, stamp, write
+from bnor._util.netcdf import labelled, read, stamp, write
+from bnor.checkpoint import Checkpoints
+from bnor.mcmc import Sampler, Target, sample
 
 TARGET = Target(lambda x: -np.sum(x**4), np.zeros(3), np.eye(3))
 ORIGIN = {"settings": "a", "data": "b", "code": "c"}
@@ -100,7 +100,7 @@ def test_a_full_disk_leaves_the_old_file_and_no_other(tmp_path):
     write(path, numbers(1), stamp({}, 1))
     script = """
 import resource, signal, sys, numpy
-from bnor.support.netcdf import labelled, stamp, write
+from bnor._util.netcdf import labelled, stamp, write
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
 write(sys.argv[1], labelled(y=("x", numpy.sqrt(numpy.arange(1e5)), "numbers")), stamp({}, 1))

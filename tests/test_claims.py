@@ -10,10 +10,10 @@ from pydantic_core import to_json
 from scipy.special import ndtri
 from workflows import new_study, snakemake
 
-from bnor.paper.report.checks import dns_checks, embedded_checks
-from bnor.support.bands import QUANTILES
-from bnor.ways.document import markdown
-from bnor.ways.results import Results
+from bnor._util.arrays import QUANTILES
+from bnor._util.document import markdown
+from bnor._util.results import Results
+from bnor.report import dns_checks, embedded_checks
 from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.readings import other_readings, with_the_last_norm
 from bnor_study.claims.report import SetUp, claims_blocks, standings_blocks

@@ -10,8 +10,8 @@ from packaging.requirements import Requirement
 from workflows import ROOT, new_study, snakemake
 
 from bnor import InputError, plan
-from bnor.media.cell import Cell
-from bnor.ways.refusals import all_sections
+from bnor._util.schema import all_sections
+from bnor.materials import Cell
 from bnor_study.config import Config, load_study
 from bnor_study.config_file import read_settings
 from bnor_study.settings_tables import filled

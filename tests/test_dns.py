@@ -7,10 +7,7 @@ import pytest
 from bars import RUBBER, THREE_LAYERS, bar
 from scipy.special import erf
 
-from bnor.dns.characteristics import simulate
-from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import BodyForce
-from bnor.dns.measurements import accuracy, packet_speed, probe_signals
+from bnor.dns import BodyForce, accuracy, build_bar, packet_speed, probe_signals, simulate
 
 
 def test_a_uniform_bar_carries_dalemberts_wave_between_its_time_steps():

@@ -6,18 +6,15 @@ import numpy as np
 import pytest
 from bars import RUBBER, SMALL, THREE_LAYERS, Fit, bar, solved_by
 
-from bnor.data.noise import denoise, noise_level
-from bnor.data.settings import DataBar, kernel_space
-from bnor.dns.experiments import wave_packets
-from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stable
-from bnor.paper.fit.density import kernel_gaussian
-from bnor.paper.fit.lcurve import STRENGTHS, LCurve
-from bnor.paper.fit.optimise import minimise
-from bnor.paper.fit.phase1 import nor
-from bnor.paper.fit.stepwise import stepwise_loss
-from bnor.paper.solver import problem_from_rest, solve
-from bnor.paper.training import training_cases
-from bnor.support.arrays import relative_error
+from bnor._util.arrays import relative_error
+from bnor._util.optimise import minimise
+from bnor.data import DataBar, kernel_space
+from bnor.data_cases import denoise, noise_level
+from bnor.dns import training_cases, wave_packets
+from bnor.kernel import band_stop, frequency, group_velocity, is_stable
+from bnor.phase1 import STRENGTHS, LCurve, nor, stepwise_loss
+from bnor.posterior import kernel_gaussian
+from bnor.solver import problem_from_rest, solve
 
 pytestmark = pytest.mark.xdist_group("numerics")
 

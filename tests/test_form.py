@@ -11,21 +11,18 @@ from hypothesis.extra.numpy import arrays
 from workflows import ROOT
 
 import bnor
-from bnor.bars.layers.store import LATTICE as KNOWN_LATTICE
-from bnor.bars.records.sensors.fit import fit_records
-from bnor.bars.records.store import FIT, LATTICE, RECORDS, fit_dataset, fit_of, records_dataset
-from bnor.paper.store.cases import CASES
-from bnor.paper.store.embedded import embedded_dataset, embedded_of
-from bnor.paper.store.fits import MINIMUM, SPACE, phase1_dataset, phase1_of
-from bnor.paper.store.posterior import DRAWS
-from bnor.planes.cell.store import COMPUTED_CELL
-from bnor.planes.scan.store import PLATE, VIEWS
-from bnor.sampling.store import chain_dataset, chain_of
-from bnor.support.arrays import Array
-from bnor.support.checks import Check
-from bnor.support.form import Attribute, Form, InUnits, Variable
-from bnor.support.netcdf import read, read_groups, stamp, write
-from bnor.support.units import Units
+from bnor._util.arrays import Array
+from bnor._util.errors import Check
+from bnor._util.form import Attribute, Form, InUnits, Variable
+from bnor._util.netcdf import read, read_groups, stamp, write
+from bnor._util.units import Units
+from bnor.embedded import embedded_dataset, embedded_of
+from bnor.lattice.known import KNOWN_LATTICE
+from bnor.plane.store import COMPUTED_CELL
+from bnor.scan.model import PLATE, VIEWS
+from bnor.sensors.fit import fit_records
+from bnor.sensors.model import FIT, MEASURED_LATTICE, RECORDS, fit_dataset, fit_of, records_dataset
+from bnor.store import CASES, DRAWS, MINIMUM, SPACE, chain_dataset, chain_of, phase1_dataset, phase1_of
 
 
 class Inner(NamedTuple):
@@ -140,7 +137,7 @@ def test_a_model_whose_file_lacks_a_stored_name_is_refused_with_both_named(tmp_p
         ("lossy/lattice.nc", "model", KNOWN_LATTICE),
         ("rod/records.nc", None, RECORDS),
         ("rod/fit.nc", None, FIT),
-        ("rod/lattice.nc", "model", LATTICE),
+        ("rod/lattice.nc", "model", MEASURED_LATTICE),
         ("plate/lattice.nc", "model", COMPUTED_CELL),
         ("scanned/lattice.nc", "model", PLATE),
         ("scanned/lattice.nc", "views", VIEWS),

@@ -14,12 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bnor
+from bnor._util.units import Units
 from bnor.cli import main
-from bnor.data.importing import import_cases
-from bnor.data.settings import DataBar
-from bnor.files.hints import Hints
-from bnor.files.reader import read_fields
-from bnor.support.units import Units
+from bnor.data import DataBar
+from bnor.data_cases import import_cases
+from bnor.readers.hints import Hints
+from bnor.readers.reader import read_fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
 T, X = 0.05 * np.arange(9), 0.1 * np.arange(6)

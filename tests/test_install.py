@@ -11,7 +11,7 @@ import pytest
 from workflows import ROOT, tutorial
 
 from bnor.cli import main
-from bnor.media.cell import Cell
+from bnor.materials import Cell
 
 
 def install_wheel(folder):

@@ -10,7 +10,7 @@ from nptdms import ChannelObject, TdmsWriter
 from readings import PLACED, T, U, X, assert_is_the_wave, assert_refused, read, write_table
 from scipy.io import wavfile
 
-from bnor.files.files import expand
+from bnor.readers.paths import expand
 
 COUNTS = np.round(1e5 * U).astype("i4")
 

@@ -10,13 +10,11 @@ from scipy.optimize import brentq
 import bnor
 from benchmarks.lattice import cells, errors, lattice_of
 from benchmarks.truths.bar import bar_field
-from bnor.bars.layers.loads import Signal
-from bnor.dns.characteristics import simulate
-from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import wave_packet
-from bnor.media.cell import PAPER_CELL, Cell
-from bnor.support.arrays import relative_error
-from bnor.ways.separation import signal_panels
+from bnor._util.arrays import relative_error
+from bnor._util.cross_approximation import signal_panels
+from bnor.dns import build_bar, simulate, wave_packet
+from bnor.lattice.loads import Signal
+from bnor.materials import PAPER_CELL, Cell
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 EDGE = 5 * np.arccos(2 / 3)  # of the paper's bar, from its closed form

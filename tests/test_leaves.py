@@ -8,7 +8,7 @@ import sys
 import pytest
 from workflows import ROOT, copy_of_the_checkout, snakemake
 
-from bnor.ways.table import WAYS_IN
+from bnor.registry import WAYS_IN
 
 PARTS = {
     "settings": ["ENTRY", "resolve", "outline"],
@@ -29,7 +29,7 @@ def test_every_way_in_has_the_same_parts_and_a_rule_file(way):
 def test_the_snakefile_needs_no_slow_library():
     code = """
 import sys, bnor_study.closing, bnor_study.variants
-from bnor.ways.refusals import all_sections
+from bnor._util.schema import all_sections
 all_sections()
 print(*{"numba", "xarray", "scipy", "arviz_stats", "matplotlib"} & set(sys.modules))
 """

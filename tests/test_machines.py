@@ -10,12 +10,12 @@ import pytest
 import yaml
 from workflows import ROOT
 
-from bnor.support import jit
+from bnor._util import jit
 from bnor_study.environment import prepare_jobs
 
 SOLVE = """
 import numpy as np
-from bnor.paper.solver import problem_from_rest, solve
+from bnor.solver import problem_from_rest, solve
 collars = np.zeros((30, 2, 3)); collars[:, 0] = np.sin(np.arange(30) / 5)[:, None]
 print(solve(problem_from_rest(30, collars), np.array([[0.1, 0.02, 0.01]]), np.array([29]))[0].sum())
 """

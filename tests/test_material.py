@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bnor.dns.microstructure import choose_step, lay_out, width_error
-from bnor.media.cell import PAPER_CELL, Cell
+from bnor.design import choose_step, width_error
+from bnor.dns import lay_out
+from bnor.materials import PAPER_CELL, Cell
 
 layers = st.lists(
     st.tuples(st.floats(0.1, 1), st.floats(0.2, 10), st.floats(0.2, 10)), min_size=1, max_size=5

@@ -11,11 +11,12 @@ from bars import solved_by
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from bnor.data.noise import denoise
-from bnor.paper.dispersion import is_stable
-from bnor.paper.misfit import Misfit
-from bnor.paper.plain import plain_sums
-from bnor.paper.vector import series_misfit, stepping
+from bnor._simd.series_misfit import _recur
+from bnor._simd.stepping import step_and_compare
+from bnor.data_cases import denoise
+from bnor.kernel import is_stable
+from bnor.misfit import Misfit
+from bnor.solver import plain_sums
 
 pytestmark = pytest.mark.xdist_group("numerics")
 
@@ -129,7 +130,7 @@ def test_unstable_kernels_and_sigmas_outside_the_prior_have_no_density(small):
     assert small.density(np.append(free, 0.1)) == small.density(np.append(free, -10.1)) == -np.inf
 
 
-@pytest.mark.parametrize("loop", [series_misfit._recur, stepping.step_and_compare])
+@pytest.mark.parametrize("loop", [_recur, step_and_compare])
 def test_the_compiler_emits_vector_arithmetic(small, loop):
     small.regression.loss_gradient(small.density.prior_mean)
     fresh = numba.njit(loop.py_func)  # cached code cannot be inspected

@@ -6,12 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom
 
-from bnor.paper.dispersion import band_stop, frequency, group_velocity, is_stable
-from bnor.paper.kernel import KernelSpace
-from bnor.paper.plain import time_levels
-from bnor.paper.solver import Problem, case_problem, solve
-from bnor.paper.vector.stepping import End
-from bnor.support.arrays import relative_error
+from bnor._simd.stepping import End
+from bnor._util.arrays import relative_error
+from bnor.kernel import KernelSpace, band_stop, frequency, group_velocity, is_stable
+from bnor.solver import Problem, case_problem, solve, time_levels
 
 SPACE = KernelSpace(1.2, 24, 0.05, 0.02, 2.0, wave_speed=0.6, curvature=-0.006)
 

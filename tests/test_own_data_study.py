@@ -11,8 +11,8 @@ from bars import SMALL, bar
 from workflows import QUICK, new_study, planned_jobs, snakemake
 
 import bnor
-from bnor.paper.store.cases import CASES
-from bnor.paper.training import training_cases
+from bnor.dns import training_cases
+from bnor.store import CASES
 
 
 def configure(study, **bars):

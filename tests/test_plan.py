@@ -11,10 +11,9 @@ import bnor
 from benchmarks.planning import Wish
 from benchmarks.rigs import Experiment, failed_checks, quiet_fit, random_layers
 from benchmarks.truths import struck_bar
-from bnor.bars.records.planning.bar import FreeBar
-from bnor.bars.records.planning.forecast import Forecast
-from bnor.bars.records.planning.layouts import improved
-from bnor.media.cell import Cell
+from bnor.materials import Cell
+from bnor.sensors.experiment import FreeBar
+from bnor.sensors.plan import Forecast, improved
 
 WISH = Wish(Experiment(law="constant_loss", cells=16, noise=0.03), sensors=5)
 LAYERS = [{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}]

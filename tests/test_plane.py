@@ -8,7 +8,6 @@ import pytest
 import bnor
 from benchmarks.plane import CELLS, WAVE_VECTORS, spectral
 from benchmarks.truths.closed_forms import laminate_frequencies
-from bnor.planes.cell.elements import matrices
 
 pytestmark = [pytest.mark.xdist_group("plane"), pytest.mark.filterwarnings("error::UserWarning")]
 
@@ -128,8 +127,8 @@ def test_units_are_kept_and_change_nothing_else():
 
 
 def test_bands_that_take_too_long_to_tell_apart_are_refused(monkeypatch):
-    monkeypatch.setattr(matrices, "_RESTARTED_NODES", 0)
-    monkeypatch.setattr(matrices, "_RESTARTS_OF_ANY_MESH", 3)
+    monkeypatch.setattr("bnor.plane.finite_elements._RESTARTED_NODES", 0)
+    monkeypatch.setattr("bnor.plane.finite_elements._RESTARTS_OF_ANY_MESH", 3)
     with pytest.raises(bnor.InputError, match="stiffer, lighter or wider"):
         bnor.fit(cell=CELLS["laminate"] | {"moduli": [1, 1e-3], "pixels": [[0] * 49 + [1]]}, progress=False)
 

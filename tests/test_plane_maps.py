@@ -8,11 +8,10 @@ from hypothesis.extra.numpy import arrays
 from PIL import ExifTags, Image, ImageFilter
 
 import bnor
-from bnor.planes.cell.elements.boxes import Boxes
-from bnor.planes.cell.elements.matrices import Elements
-from bnor.planes.cell.geometry import PixelMap, PlaneCell
-from bnor.planes.cell.pixels import read_pixels
-from bnor.planes.cell.settings import Rectangle
+from bnor.plane import Rectangle
+from bnor.plane.cell import PixelMap, PlaneCell, read_pixels
+from bnor.plane.finite_elements import Elements
+from bnor.plane.quadtree import Boxes
 
 Y, X = np.mgrid[:64, :96] + 0.5
 FROM_THE_CENTRE = np.hypot(X - 40, Y - 28)

@@ -12,7 +12,6 @@ import bnor
 from benchmarks.plane import CELLS, burst, field_error, spectral, tones
 from benchmarks.truths.bar import bar_field
 from benchmarks.truths.closed_forms import laminate_field, uniform_field
-from bnor.planes.cell import torus
 
 pytestmark = [pytest.mark.xdist_group("plane"), pytest.mark.filterwarnings("error::UserWarning")]
 
@@ -144,7 +143,7 @@ def test_a_force_may_test_its_time_with_if():
 def test_patches_of_the_zone_equal_their_plain_twin(name, cells, monkeypatch):
     loading = {"cells": cells, "times": [40, TIME], "point_sources": [(5.3, 3.1, PULSE)]}
     plain = fitted(name).predict(**loading)
-    monkeypatch.setattr(torus, "_MOST_SOLVED_SINGLY", 0)
+    monkeypatch.setattr("bnor.plane.torus._MOST_SOLVED_SINGLY", 0)
     patched = fitted(name).predict(**loading)
     assert 0 < field_error(patched["mean"].values, plain["mean"].values) < 1e-4
 

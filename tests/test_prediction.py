@@ -7,19 +7,24 @@ import pytest
 from scipy import integrate, stats
 
 from bnor import InputError
-from bnor.dns.characteristics import simulate
-from bnor.dns.experiments import bar_grid, build_bar
-from bnor.dns.loadings import plane_wave, wave_packet
-from bnor.paper.dispersion import is_stable
-from bnor.paper.embedded.calibration import SEARCH_GRID, bootstrap_minima, calibrate, shares_on_the_edge
-from bnor.paper.embedded.ensemble import Background, EmbeddedModel, draw_members, log_density_field
-from bnor.paper.predict.bands import direct_variance, predict
-from bnor.paper.predict.boundary import bloch_collar
-from bnor.paper.predict.loading import data_free_problem, driven
-from bnor.paper.report.metrics import where_the_wave_is
-from bnor.paper.solver import problem_from_rest, solve
-from bnor.paper.vector.stepping import collars_of
-from bnor.support.arrays import relative_error
+from bnor._simd.stepping import collars_of
+from bnor._util.arrays import relative_error
+from bnor.dns import bar_grid, build_bar, plane_wave, simulate, wave_packet
+from bnor.embedded import (
+    SEARCH_GRID,
+    Background,
+    EmbeddedModel,
+    bootstrap_minima,
+    calibrate,
+    draw_members,
+    log_density_field,
+    shares_on_the_edge,
+)
+from bnor.kernel import is_stable
+from bnor.loading import bloch_collar, data_free_problem, driven
+from bnor.predict import direct_variance, predict
+from bnor.report import where_the_wave_is
+from bnor.solver import problem_from_rest, solve
 from bnor_study.crps import ensemble_crps, gaussian_crps
 from bnor_study.scoring import LEVELS, score_ensemble, score_gaussian
 

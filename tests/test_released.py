@@ -10,7 +10,7 @@ import xarray as xr
 from workflows import QUICK, ROOT, assert_same_file, snakemake
 
 import bnor
-from bnor.support.jit import WIDE_REGISTERS
+from bnor._util.jit import WIDE_REGISTERS
 
 STORED = ROOT / "tests/data/format_1"
 SECOND = ROOT / "tests/data/release_0.2"

@@ -6,8 +6,8 @@ import json
 import pytest
 from workflows import ROOT
 
-from bnor.ways import style
-from bnor.ways.document import Heading, Table, html_page, markdown
+from bnor._util import style
+from bnor._util.document import Heading, Table, html_page, markdown
 from bnor_study.figure_files import save_figure
 from bnor_study.verify import differences
 

@@ -4,12 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from bnor.sampling import chain
-from bnor.sampling.chain import Sampler, Target
-from bnor.sampling.delayed import screen, walk_on_screen
-from bnor.sampling.diagnostics import diagnose, minimum_ess, multivariate_ess, rank_rhat, univariate_ess
-from bnor.sampling.metropolis import History, random_walk
-from bnor.support.seeds import generator
+from bnor import mcmc
+from bnor._util.seeds import generator
+from bnor.diagnostics import diagnose, minimum_ess, multivariate_ess, rank_rhat, univariate_ess
+from bnor.mcmc import History, Sampler, Target, advance, random_walk, screen, start, walk_on_screen
 
 ROOT = np.array([[1e-4, 0], [900.0, 300.0]])
 GAUSSIAN = Target(lambda x: -np.sum(np.linalg.solve(ROOT, x - 5) ** 2) / 2, np.full(2, 5.0), ROOT)
@@ -22,7 +20,7 @@ SKEWED = Target(
 
 
 def sample(target, delayed, steps, seed=0, steps_per_draw=8):
-    found = chain.sample(
+    found = mcmc.sample(
         target, Sampler(2000, steps_per_draw, delayed, 1.0), steps, np.random.default_rng(seed)
     )
     return found.points, found
@@ -54,9 +52,9 @@ def test_adaptation_learns_the_covariance():
     covariance = np.array([[4.0, 1.8], [1.8, 1.0]])
     target = Target(lambda x: -x @ np.linalg.solve(covariance, x) / 2, np.zeros(2), np.eye(2))
     sampler, rng = Sampler(0, 8, False, 1.0), np.random.default_rng(0)
-    state = chain.start(target, sampler, rng)
+    state = start(target, sampler, rng)
     while state.steps < 40_000:
-        state, _ = chain.advance(state, target, sampler, rng)
+        state, _ = advance(state, target, sampler, rng)
     np.testing.assert_allclose(state.history.covariance, covariance, rtol=0.1)
 
 

@@ -149,7 +149,7 @@ def test_points_with_hits_of_their_own_strength_fail_the_fit():
 
 
 def test_a_solver_that_stops_early_fails_its_check(monkeypatch):
-    monkeypatch.setattr("bnor.planes.scan.fit.solver._SETTLED", np.inf)
+    monkeypatch.setattr("bnor.scan.gauss_newton._SETTLED", np.inf)
     assert "converged" in failed(fit(SMALL.scan(), period=1))
 
 

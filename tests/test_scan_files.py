@@ -11,8 +11,8 @@ from scipy.io import savemat
 
 from bnor import InputError
 from bnor.cli import main
-from bnor.files.hints import Hints
-from bnor.files.scans.reader import read_scans
+from bnor.readers.hints import Hints
+from bnor.readers.scans import read_scans
 
 TIME = 0.5 * np.arange(9)
 Y = 1 + 0.25 * np.arange(5)

@@ -13,9 +13,9 @@ from scipy.integrate import solve_ivp
 import bnor
 from benchmarks.scan_chains import compared
 from benchmarks.truths.struck_plate import PULSE_DELAY, struck
-from bnor.planes.courses import Push, Release, damped_response
-from bnor.planes.scan.relation import PARAMETERS, Relation
-from bnor.ways.separation import signal_panels
+from bnor._util.cross_approximation import signal_panels
+from bnor.plane.time_functions import Push, Release, damped_response
+from bnor.scan.relation import PARAMETERS, Relation
 
 
 def burst(t):

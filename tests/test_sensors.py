@@ -14,15 +14,15 @@ from benchmarks import coverage
 from benchmarks.rigs import Experiment, experiments, failed_checks
 from benchmarks.sensors import UPPER_SHARES
 from benchmarks.truths.struck_bar import LAWS, filtered, half_trace
-from bnor.bars import kernel
-from bnor.bars.records.records import import_records
-from bnor.bars.records.sensors.fit import fit_records
-from bnor.bars.records.sensors.solver import solve
-from bnor.bars.records.settings import RecordsBar
-from bnor.bars.records.table import table_waves
-from bnor.dns.loadings import wave_packet
-from bnor.measuring.window import window_of
-from bnor.support.arrays import relative_error, square_root, symbol_matrix
+from bnor._util.arrays import relative_error, square_root, symbol_matrix
+from bnor._util.laplace import window_of
+from bnor.dns import wave_packet
+from bnor.lattice.kernel_table import weights
+from bnor.sensors import RecordsBar
+from bnor.sensors.fit import fit_records
+from bnor.sensors.posterior import table_waves
+from bnor.sensors.records import import_records
+from bnor.sensors.variable_projection import solve
 
 RINGING = Experiment()
 
@@ -66,7 +66,7 @@ def test_every_draws_table_is_stable_and_passive(models, law):
     lattice = models[law]._lattice
     waves = table_waves(lattice.draws.relation.drawn(slice(200)), lattice.reach)
     symbols = symbol_matrix(np.linspace(0.001, np.pi, 999), lattice.reach).T
-    elastic, viscous = (bonds @ symbols for bonds in kernel.weights(waves, lattice.reach, lattice.dt))
+    elastic, viscous = (bonds @ symbols for bonds in weights(waves, lattice.reach, lattice.dt))
     assert elastic.min() > 0
     assert viscous.min() > -1e-9
     assert (elastic + 2 * viscous).max() < 4

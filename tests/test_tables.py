@@ -22,11 +22,11 @@ from readings import (
     write_workbook,
 )
 
-from bnor.bars.records.records import import_records
 from bnor.cli import main
-from bnor.files import text
-from bnor.files.cells import numbers_of
-from bnor.files.files import expand
+from bnor.readers.paths import expand
+from bnor.readers.text import _untouched
+from bnor.readers.text_layout import numbers_of
+from bnor.sensors.records import import_records
 from bnor_study.config import load_study
 
 MM = ["0 mm", "3 mm", "5 mm", "11 mm"]
@@ -114,11 +114,11 @@ def test_a_file_that_pandas_reads_untouched_is_the_same_as_when_cleaned(
     values = np.random.default_rng(0).standard_normal((300, 4))
     path = write_table(tmp_path / "a.csv", "title\nt,p,q,r,s", np.column_stack([np.arange(300), values]))
     path.write_bytes(re.sub(old, new, path.read_text()).encode())
-    frames, untouched = [], text._untouched
+    frames, untouched = [], _untouched
     # The stand-in keeps the fast path's frame and returns None, so the text is cleaned.
-    monkeypatch.setattr(text, "_untouched", lambda *given: frames.append(untouched(*given)))
+    monkeypatch.setattr("bnor.readers.text._untouched", lambda *given: frames.append(untouched(*given)))
     [plain] = read(path, **PLACED)
-    monkeypatch.setattr(text, "_untouched", untouched)
+    monkeypatch.setattr("bnor.readers.text._untouched", untouched)
     [fast] = read(path, **PLACED)
     assert (frames[0] is not None) == is_fast
     assert (fast.notes, fast.warnings) == (plain.notes, plain.warnings)
@@ -127,7 +127,7 @@ def test_a_file_that_pandas_reads_untouched_is_the_same_as_when_cleaned(
 
 
 def test_pandas_gives_the_numbers_that_cells_give_one_by_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(text, "_CHUNK", 1000)
+    monkeypatch.setattr("bnor.readers.text._CHUNK", 1000)
     rng = np.random.default_rng(0)
     values = rng.standard_normal((500, 4)) * 10.0 ** rng.integers(-12, 6, (500, 4))
     cells = np.char.replace(np.char.mod("%.12g", values), ".", ",")

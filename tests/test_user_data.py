@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from bnor import InputError
-from bnor.data.importing import import_cases
-from bnor.data.settings import DataBar
+from bnor.data import DataBar
+from bnor.data_cases import import_cases
 from bnor_study.config import load_study
 
 TIME, X = 30 + np.arange(8) / 30, np.arange(40) / 30 - 1

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import bnor
-from bnor.ways.table import MODEL_FILES
+from bnor.io.layout import MODEL_FILES
 from bnor_study.config import Study
 from bnor_study.settings_files import is_this_runs
 
@@ -19,7 +19,7 @@ def closing_lines(study: Study) -> str:
 
 
 def _lines_of_bar(study: Study, name: str) -> Iterator[str]:
-    models = [way.model for way in study.outlines[name]]
+    models = [kind.model for kind in study.outlines[name]]
     for model, file_name in MODEL_FILES.items():
         file = Path(study.config.output, name, file_name)
         if model in models and is_this_runs(file):
@@ -29,7 +29,7 @@ def _lines_of_bar(study: Study, name: str) -> Iterator[str]:
 
 
 def _lines_of_model(label: str, file: Path) -> Iterator[str]:
-    from bnor.ways.model import headline  # here, since the Snakefile must not wait for xarray
+    from bnor.base import headline  # here, since the Snakefile must not wait for xarray
 
     try:
         with warnings.catch_warnings(action="ignore"):

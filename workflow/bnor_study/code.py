@@ -2,19 +2,23 @@
 
 import ast
 import hashlib
-from collections.abc import Iterable
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import bnor
 
 _ROOTS = {"bnor": Path(bnor.__file__).parents[1], "bnor_study": Path(__file__).parents[1]}
+_REGISTRY = _ROOTS["bnor"] / "bnor" / "registry.py"
 
 
-def code_digest(script: Path, modules: Iterable[str] = ()) -> str:
-    """Of a script, of the `modules` that it finds through the table, and of all of ours that they import."""
+def code_digest(script: Path, methods: Iterable[Callable[..., Any]] = ()) -> str:
+    """Return a digest of a script, of the registry's `methods` that it calls, and of all of ours that they import."""
     found: set[Path] = set()
-    waiting = {script, *_files_of(modules)}
+    waiting = {script, *(file for method in methods for file in _files_behind(method))}
     while waiting:
         found |= waiting
         waiting = {module for path in waiting for module in _imports(path)} - found
@@ -28,8 +32,20 @@ def _digest(path: Path) -> bytes:
 
 @cache
 def _imports(path: Path) -> list[Path]:
+    """Return the files that a module imports at its top. The registry's rows count only where a job calls them."""
+    return [] if path == _REGISTRY else _imported_by(ast.parse(path.read_bytes()).body)
+
+
+@cache
+def _files_behind(method: Callable[..., Any]) -> list[Path]:
+    """Return the file that defines a method, and those that the method itself imports."""
+    definition = ast.parse(textwrap.dedent(inspect.getsource(method)))
+    return [Path(inspect.getfile(method)), *_imported_by(ast.walk(definition))]
+
+
+def _imported_by(nodes: Iterable[ast.AST]) -> list[Path]:
     names = []
-    for node in ast.parse(path.read_bytes()).body:
+    for node in nodes:
         if isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
         elif isinstance(node, ast.Import):

@@ -8,12 +8,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from bnor.support.errors import InputError
-from bnor.ways.options import Options
-from bnor.ways.outline import Outline
-from bnor.ways.refusals import refusal, validated
-from bnor.ways.settings import BarEntry, Count, Number, Section, Text, Whole, setting
-from bnor.ways.table import WayIn, ways_for
+from bnor._util.errors import InputError
+from bnor._util.schema import BarEntry, Count, Number, Section, Text, Whole, refusal, setting, validated
+from bnor.inputs import InputKind, Outline
+from bnor.registry import MATERIAL, inputs_for
+from bnor.settings import Options
 
 _RESERVED_NAMES = {"figures", "logs", "benchmarks", "reference", "sensitivity"}
 
@@ -24,8 +23,8 @@ class Plot(Section):
 
 
 def _as_entry(entry: Any) -> BarEntry:
-    [way, *_] = ways_for(entry if isinstance(entry, dict) else ())
-    return way.part("settings").ENTRY.model_validate(entry)
+    [kind, *_] = inputs_for(entry if isinstance(entry, dict) else ())
+    return kind.entry.model_validate(entry)
 
 
 class Config(Options):
@@ -45,31 +44,27 @@ class Config(Options):
 
 @dataclass(frozen=True)
 class Study:
-    """Both mappings are by a bar's name. `outlines` holds one for each way in that the bar takes."""
+    """Both mappings are by a bar's name. `outlines` holds one for each kind of input that applies to the bar."""
 
     config: Config
     bars: dict[str, Any]
-    outlines: dict[str, dict[WayIn, Outline]]
+    outlines: dict[str, dict[InputKind[Any, Any], Outline]]
 
-    def taking(self, way_name: str) -> dict[str, Any]:
-        """The bars that take this way in."""
-        return {
-            name: bar
-            for name, bar in self.bars.items()
-            if any(w.name == way_name for w in self.outlines[name])
-        }
+    def taking(self, *kinds: InputKind[Any, Any]) -> dict[str, Any]:
+        """Return the bars to which any of these kinds of input applies."""
+        return {name: bar for name, bar in self.bars.items() if self.outlines[name].keys() & kinds}
 
-    def first_way(self, name: str) -> WayIn:
-        """The one that reads the bar's entry, and whose posterior the chains sample."""
+    def first_input(self, name: str) -> InputKind[Any, Any]:
+        """Return the kind of input that reads the bar's entry."""
         return next(iter(self.outlines[name]))
 
     @property
     def training_files(self) -> list[Path]:
         """Those that the study simulates. Another of its bars may take one as data."""
-        return [Path(self.config.output, name, "training.nc") for name in self.taking("paper")]
+        return [Path(self.config.output, name, "training.nc") for name in self.taking(MATERIAL)]
 
     def data_files(self, name: str) -> list[str]:
-        where = f"bars.{name}.{self.first_way(name).key}"
+        where = f"bars.{name}.{self.first_input(name).key}"
         files = self.config.bars[name].files(where, to_come=self.training_files)
         for file in files:
             if file.resolve().is_relative_to(Path(self.config.output, name).resolve()):
@@ -88,10 +83,10 @@ def load_study(settings: Mapping[str, Any]) -> Study:
     bars = {}
     outlines = {}
     for name in names:
-        ways = ways_for(type(config.bars[name]).model_fields)
-        bars[name] = ways[0].part("settings").resolve(config.bars[name], config, name)
-        offered = {way: way.part("settings").outline(bars[name], config, name) for way in ways}
-        outlines[name] = {way: outline for way, outline in offered.items() if outline}
+        kinds = inputs_for(type(config.bars[name]).model_fields)
+        bars[name] = kinds[0].resolve(config.bars[name], config, name)
+        offered = {kind: kind.outline(bars[name], config, name) for kind in kinds}
+        outlines[name] = {kind: outline for kind, outline in offered.items() if outline}
     if problems := [line for name in names for line in _bar_problems(config, name, outlines[name].values())]:
         raise refusal(problems)
     return Study(config, bars, outlines)

@@ -5,9 +5,9 @@ from typing import Any
 
 import yaml
 
+from bnor._util.errors import InputError
+from bnor._util.files import marked_encoding
 from bnor.io.layout import SHIPPED_CONFIG
-from bnor.support.encoding import marked_encoding
-from bnor.support.errors import InputError
 
 
 class _Loader(yaml.SafeLoader):

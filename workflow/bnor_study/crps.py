@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from bnor.support.arrays import Array
+from bnor._util.arrays import Array
 
 
 def gaussian_crps(mean: Array, deviation: Array, truth: Array) -> Array:

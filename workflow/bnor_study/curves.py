@@ -3,24 +3,23 @@
 import numpy as np
 import xarray as xr
 
-from bnor.paper.dispersion import band_stop, is_stable
-from bnor.paper.predict import curves
-from bnor.paper.predict.draws import Draws
-from bnor.paper.store.fits import SPACE
-from bnor.support.arrays import Array
-from bnor.support.bands import QUANTILES
-from bnor.support.netcdf import axes, labelled
-from bnor.ways.datasets import curve_dataset
+from bnor._util.arrays import QUANTILES, Array
+from bnor._util.datasets import curve_dataset
+from bnor._util.netcdf import axes, labelled
+from bnor.kernel import band_stop, is_stable
+from bnor.posterior import Draws
+from bnor.predict import band_stop_bands, dispersion_curve, group_velocity_curve, kernel_curve
+from bnor.store import SPACE
 
 
 def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
     """The groups of curves.nc. `nor` is the deterministic fit's coefficients."""
     space = draws.space
-    stop = curves.band_stop_bands(draws)
+    stop = band_stop_bands(draws)
     makers = {
-        "kernel": curves.kernel_curve,
-        "dispersion": curves.dispersion_curve,
-        "group_velocity": curves.group_velocity_curve,
+        "kernel": kernel_curve,
+        "dispersion": dispersion_curve,
+        "group_velocity": group_velocity_curve,
     }
     groups = {}
     for name, make in makers.items():

@@ -3,16 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from bnor.dns.characteristics import simulate
-from bnor.dns.design import PacketDesign, ProbeDesign, Rig
-from bnor.dns.experiments import build_bar
-from bnor.dns.loadings import wave_packet
-from bnor.dns.measurements import accuracy, packet_speed, probe_signals
-from bnor.media.cell import Cell
-from bnor.support.arrays import envelope
-from bnor.support.netcdf import LabelledArray, labelled
-from bnor.support.units import SI, Units
-from bnor.ways.datasets import cell_attributes
+from bnor._util.arrays import envelope
+from bnor._util.netcdf import LabelledArray, labelled
+from bnor._util.units import SI, Units
+from bnor.base import cell_attributes
+from bnor.design import PacketDesign, ProbeDesign, Rig
+from bnor.dns import accuracy, build_bar, packet_speed, probe_signals, simulate, wave_packet
+from bnor.materials import Cell
 
 
 def survey_dns(rig: Rig, probes: ProbeDesign, packets: PacketDesign, horizon: float) -> xr.Dataset:

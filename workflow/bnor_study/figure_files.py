@@ -6,9 +6,9 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from bnor.support.atomic import atomic
-from bnor.ways import style
-from bnor.ways.results import Results
+from bnor._util import style
+from bnor._util.files import atomic
+from bnor._util.results import Results
 
 
 def save_figure(draw: Callable[[Any], Figure], data: Any, stem: str, plot: Mapping[str, Any]) -> None:

@@ -11,9 +11,9 @@ from typing import Any, Self
 import xarray as xr
 from pydantic import TypeAdapter
 
-from bnor.support.errors import InputError
-from bnor.support.netcdf import Groups, read, stamp, with_units, write
-from bnor.support.units import Units
+from bnor._util.errors import InputError
+from bnor._util.netcdf import Groups, read, stamp, with_units, write
+from bnor._util.units import Units
 from bnor_study.receipts import remove_receipt, write_receipt
 
 

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bnor.support.arrays import envelope
-from bnor.support.units import Units
-from bnor.ways import style
+from bnor._util import style
+from bnor._util.arrays import envelope
+from bnor._util.units import Units
 
 
 def _distance_label(dns: xr.Dataset) -> str:

@@ -2,10 +2,10 @@
 
 import xarray as xr
 
-from bnor.dns.design import PacketDesign, Rig
-from bnor.dns.experiments import Packets, packet_drives, snapshots_over_layouts, wave_packets
-from bnor.support.form import Form, Variable
-from bnor.support.netcdf import labelled
+from bnor._util.form import Form, Variable
+from bnor._util.netcdf import labelled
+from bnor.design import PacketDesign, Rig
+from bnor.dns import Packets, packet_drives, snapshots_over_layouts, wave_packets
 
 _PACKETS = Form(
     Packets,

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from bnor.support.atomic import write_text
+from bnor._util.files import write_text
 
 
 def write_receipt(result: Path, settings: Any, inputs: Iterable[Path]) -> None:

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from bnor.paper.embedded.ensemble import ensemble_quantiles
-from bnor.paper.report.metrics import where_the_wave_is
-from bnor.support.arrays import Array
-from bnor.support.form import Form, Variable
-from bnor.support.netcdf import axes, labelled, stacked
+from bnor._util.arrays import Array
+from bnor._util.form import Form, Variable
+from bnor._util.netcdf import axes, labelled, stacked
+from bnor.embedded import ensemble_quantiles
+from bnor.report import where_the_wave_is
 from bnor_study.crps import ensemble_crps, gaussian_crps
 
 LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.68, 0.8, 0.9, 0.95])

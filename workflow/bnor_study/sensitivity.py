@@ -5,14 +5,13 @@ import logging
 import numpy as np
 import xarray as xr
 
-from bnor.dns.experiments import wave_packets
-from bnor.paper.dispersion import band_stop, is_stable
-from bnor.paper.fit.kernel_fit import fit_kernel
-from bnor.paper.solver import problem_from_rest, solve
-from bnor.paper.training import training_cases
-from bnor.support.arrays import relative_error
-from bnor.support.errors import InputError
-from bnor.support.netcdf import axes, labelled
+from bnor._util.arrays import relative_error
+from bnor._util.errors import InputError
+from bnor._util.netcdf import axes, labelled
+from bnor.dns import training_cases, wave_packets
+from bnor.kernel import band_stop, is_stable
+from bnor.posterior import fit_kernel
+from bnor.solver import problem_from_rest, solve
 from bnor_study.variants import Variant
 
 logger = logging.getLogger("bnor")

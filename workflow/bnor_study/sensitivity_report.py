@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from bnor.ways import style
-from bnor.ways.document import Block, Heading, Table
+from bnor._util import style
+from bnor._util.document import Block, Heading, Table
 
 
 def sensitivity_blocks(bars: dict[str, xr.Dataset]) -> Iterator[Block]:

@@ -17,7 +17,7 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 from snakemake.io import ancient
 
-from bnor.support.atomic import write_text
+from bnor._util.files import write_text
 from bnor_study.receipts import is_vouched_for
 
 _FOLDER = Path(".snakemake/bnor-settings")  # not among the results, which a dry run must leave alone

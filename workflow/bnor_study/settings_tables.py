@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from bnor.ways.refusals import all_sections
+from bnor._util.schema import all_sections
 from bnor_study import config  # noqa: F401 (it defines the study's own sections)
 
 _MARKED = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")

@@ -5,57 +5,60 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import bnor
-from bnor.support.checks import Check
-from bnor.ways.document import Alert, Block, Heading, Table
-from bnor.ways.model import headline
-from bnor.ways.results import Results
-from bnor.ways.table import MODEL_FILES, WayIn, way_named
+from bnor._util.document import Alert, Block, Heading, Table
+from bnor._util.errors import Check
+from bnor._util.results import Results
+from bnor.base import headline
+from bnor.inputs import InputKind
+from bnor.io.layout import MODEL_FILES
+from bnor.registry import BY_NAME
 
 
 @dataclass(frozen=True)
 class BarReport:
-    """What the ways in that a bar took have to say of its results. Each has a line among the `headlines`."""
+    """What a bar's models have to say of its results. Each has a line among the `headlines`."""
 
     results: Results
-    ways: Sequence[WayIn]
+    kinds: Sequence[InputKind[Any, Any]]
     notes: Sequence[str]
     headlines: Sequence[str]
 
     @classmethod
     def read(
-        cls, name: str, ways: Sequence[str], files: Mapping[str, str], notes: Sequence[str]
+        cls, name: str, kinds: Sequence[str], files: Mapping[str, str], notes: Sequence[str]
     ) -> "BarReport":
-        taken = list(map(way_named, ways))
-        headlines = [_headline_of(files[Path(MODEL_FILES[way.model]).stem]) for way in taken]
+        taken = [BY_NAME[kind] for kind in kinds]
+        headlines = [_headline_of(files[Path(MODEL_FILES[kind.model]).stem]) for kind in taken]
         return cls(Results.read(name, files), taken, notes, headlines)
 
     @cached_property
-    def _checks_by_way(self) -> list[dict[str, Check]]:
-        return [way.part("report").checks_of(self.results) for way in self.ways]
+    def _checks_by_model(self) -> list[dict[str, Check]]:
+        return [kind.report().checks_of(self.results) for kind in self.kinds]
 
     @property
     def checks(self) -> dict[str, Check]:
         """Those of a bar's second model have that model's name in front."""
         found: dict[str, Check] = {}
-        for way, checks in zip(self.ways, self._checks_by_way, strict=True):
-            prefix = "" if way == self.ways[0] else f"{way.model}_"
+        for kind, checks in zip(self.kinds, self._checks_by_model, strict=True):
+            prefix = "" if kind == self.kinds[0] else f"{kind.model}_"
             found |= {prefix + name: check for name, check in checks.items()}
         return found
 
     def overview(self) -> Iterator[list[str]]:
         """A row for each of its models."""
-        for way, result, checks in zip(self.ways, self.headlines, self._checks_by_way, strict=True):
+        for kind, result, checks in zip(self.kinds, self.headlines, self._checks_by_model, strict=True):
             failed = ", ".join(name for name, check in checks.items() if not check.holds)
             verdict = f"FAILED: {failed}" if failed else f"all {len(checks)} hold"
-            yield [self.results.name, way.model, result, verdict]
+            yield [self.results.name, kind.model, result, verdict]
 
     def metrics(self) -> dict[str, float]:
         return {
             name: value
-            for way in self.ways
-            for name, value in way.part("report").metrics_of(self.results).items()
+            for kind in self.kinds
+            for name, value in kind.report().metrics_of(self.results).items()
         }
 
     def blocks(self) -> Iterator[Block]:
@@ -65,8 +68,8 @@ class BarReport:
             [name, check.message, "holds" if check.holds else "FAILS"] for name, check in self.checks.items()
         ]
         yield Table(["our check", "finding", "verdict"], rows)
-        for way in self.ways:
-            yield from way.part("report").blocks_of(self.results)
+        for kind in self.kinds:
+            yield from kind.report().blocks_of(self.results)
 
 
 def summary(reports: Sequence[BarReport], claims: Iterable[Block]) -> Iterator[Block]:

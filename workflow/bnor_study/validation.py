@@ -6,20 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from bnor.dns.design import PacketDesign, Rig
-from bnor.dns.experiments import Packets, bar_grid, on_steps, packet_drives
-from bnor.paper.cases import Cases
-from bnor.paper.embedded.ensemble import EmbeddedModel, ensemble_quantiles
-from bnor.paper.misfit import case_errors
-from bnor.paper.predict.bands import field_dataset, predict
-from bnor.paper.predict.draws import Draws
-from bnor.paper.predict.loading import driven
-from bnor.paper.solver import Problem, case_problem, problem_from_rest, solve
-from bnor.paper.store.posterior import DRAWS
-from bnor.support.arrays import Array
-from bnor.support.bands import QUANTILES
-from bnor.support.netcdf import axes, labelled, read, stacked
-from bnor.support.seeds import generator
+from bnor._util.arrays import QUANTILES, Array
+from bnor._util.netcdf import axes, labelled, read, stacked
+from bnor._util.seeds import generator
+from bnor.cases import Cases
+from bnor.design import PacketDesign, Rig
+from bnor.dns import Packets, bar_grid, on_steps, packet_drives
+from bnor.embedded import EmbeddedModel, ensemble_quantiles
+from bnor.loading import driven
+from bnor.misfit import case_errors
+from bnor.posterior import Draws
+from bnor.predict import field_dataset, predict
+from bnor.solver import Problem, case_problem, problem_from_rest, solve
+from bnor.store import DRAWS
 from bnor_study.packets import packets_of
 from bnor_study.scoring import score_ensemble, score_gaussian, scores_dataset
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from bnor.media.cell import PAPER_CELL
-from bnor.paper.bar import PAPER_CURVATURE, SimulatedBar
+from bnor.design import PAPER_CURVATURE, SimulatedBar
+from bnor.materials import PAPER_CELL
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 # The model of each plane that is given by its cell.
 
-PLANE = folder_of(STUDY.taking("cell"))
+PLANE = folder_of(STUDY.taking(registry.CELL))
 
 
 rule learn_plane:

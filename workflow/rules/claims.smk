@@ -1,6 +1,6 @@
 # The trials of the paper's claims, and whose outcome the summary shows. Their rules are in sensitivity.smk.
 
-from bnor.paper.bar import is_paper_bar
+from bnor.design import is_paper_bar
 from bnor_study.claims.trials import changed_settings, design_digest, has_stamps, trials
 
 PAPER_BARS = {name: bar for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.cell)}

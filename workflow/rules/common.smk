@@ -10,7 +10,7 @@ from bnor_study.settings_files import content_digest, settings_input
 MCMC = STUDY.config.mcmc
 EMBEDDED = STUDY.config.embedded
 PLOT = STUDY.config.plot
-SIMULATED = STUDY.taking("paper")
+SIMULATED = STUDY.taking(registry.MATERIAL)
 
 WORKFLOW = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent
 OUT = Path(STUDY.config.output)
@@ -35,26 +35,26 @@ wildcard_constraints:
     chain=r"\d+",
 
 
-def settings_file(script, *parts, rule=None, bar=None, through=None, **others):
-    """A job's settings, as an input. The job reruns when they change, or its code does.
+def settings_file(script, *parts, rule=None, calls=(), **others):
+    """Return a job's settings as an input. The job reruns when they change, or its code does.
 
     Args:
         script: The job's script, without its suffix.
         *parts: Attributes of its bar.
         rule: Its rule's name, if that is not the script's.
-        bar: Its bar, if no wildcard gives that.
-        through: The part of the ways in that the script finds through their table.
+        calls: The methods that the script calls on rows of the registry, or a function of the wildcards.
         **others: Further values, or functions of the wildcards.
     """
 
     def for_job(wildcards):
-        name = wildcards.get("bar", bar)
-        settings = {part: getattr(STUDY.bars[name], part) for part in parts}
-        settings |= {key: value(wildcards) if callable(value) else value for key, value in others.items()}
+        def evaluated(value):
+            return value(wildcards) if callable(value) else value
+
+        settings = {part: getattr(STUDY.bars[wildcards.bar], part) for part in parts}
+        settings |= {key: evaluated(value) for key, value in others.items()}
         settings["seed"] = STUDY.config.seed
-        ways = [way for each in ([name] if name else STUDY.bars) for way in STUDY.outlines[each]]
-        modules = [way.module_name(through) for way in ways if through]
-        settings["code"] = code_digest(WORKFLOW / f"scripts/{script}.py", modules)
+        settings["code"] = code_digest(WORKFLOW / f"scripts/{script}.py", evaluated(calls))
+
         its_rule = getattr(rules, rule or script)
         patterns = its_rule.output or its_rule.log  # a rule with no output always runs, so any name will do
         [first_file] = expand(patterns[0], **wildcards)
@@ -96,7 +96,7 @@ def data_digests(wildcards):
     return [content_digest(file) for file in data_files(wildcards) if Path(file) not in STUDY.training_files]
 
 
-# What the ways in make of each bar.
+# What the study makes of each bar.
 
 
 def datasets(name, stems):
@@ -122,30 +122,18 @@ def if_in(target, stem):
     return lambda wildcards: files_for(target, wildcards.bar).get(stem, [])
 
 
-def first_way(wildcards):
-    return STUDY.first_way(wildcards.bar).name
-
-
-def chain_inputs(wildcards):
-    name = wildcards.bar
-    return datasets(name, STUDY.outlines[name][STUDY.first_way(name)].chain_inputs)
+def first_input(wildcards):
+    return STUDY.first_input(wildcards.bar)
 
 
 def reported(name):
     outlines = STUDY.outlines[name]
     notes = [note for each in outlines.values() for note in each.notes]
-    return {"ways": [way.name for way in outlines], "files": result_files(name), "notes": notes}
+    return {"kinds": [kind.name for kind in outlines], "files": result_files(name), "notes": notes}
 
 
 def figure_stems(name):
     return {kind: stem for each in STUDY.outlines[name].values() for kind, stem in each.figures.items()}
-
-
-def figures_by_way(name):
-    return {
-        way.name: {kind: FIGURES / stem for kind, stem in each.figures.items()}
-        for way, each in STUDY.outlines[name].items()
-    }
 
 
 def figure_files(stems, category):

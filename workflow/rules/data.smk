@@ -1,6 +1,6 @@
 # The paper's model of each dense field. All else is done by the paper's own rules.
 
-DATA_BAR = folder_of(STUDY.taking("data"))
+DATA_BAR = folder_of(STUDY.taking(registry.DATA))
 
 
 rule import_data:

@@ -31,30 +31,33 @@ rule overview_figures:
         "../scripts/overview_figures.py"
 
 
-for bar_name in STUDY.bars:
-    rule_name = f"figures_{bar_name}".replace(" ", "_")
+# Each model has a job of its own, so that the paper's figures wait for no other model of their bar.
+for bar_name, outlines in STUDY.outlines.items():
+    for input_kind, outline in outlines.items():
+        job_name = "figures" if input_kind == STUDY.first_input(bar_name) else f"{input_kind.model}_figures"
+        rule_name = f"{job_name}_{bar_name}".replace(" ", "_")
 
-    rule:
-        """One bar's figures."""
-        name:
-            rule_name
-        input:
-            **result_files(bar_name),
-            settings=settings_file(
-                "figures",
-                rule=rule_name,
-                bar=bar_name,
-                through="plots",
-                name=bar_name,
-                figures=figures_by_way(bar_name),
-                plot=PLOT,
-            ),
-        output:
-            figure_files(figure_stems(bar_name), f"The {bar_name} bar"),
-        log:
-            LOGS / bar_name / "figures.log",
-        localrule: True
-        conda:
-            "../envs/jobs.yaml"
-        script:
-            "../scripts/figures.py"
+        rule:
+            """The figures of one model of one bar."""
+            name:
+                rule_name
+            input:
+                **datasets(bar_name, outline.targets["predictions"]),
+                settings=settings_file(
+                    "figures",
+                    rule=rule_name,
+                    calls=[input_kind.figures],
+                    name=bar_name,
+                    input=input_kind.name,
+                    figures={kind: FIGURES / stem for kind, stem in outline.figures.items()},
+                    plot=PLOT,
+                ),
+            output:
+                figure_files(outline.figures, f"The {bar_name} bar"),
+            log:
+                LOGS / bar_name / f"{job_name}.log",
+            localrule: True
+            conda:
+                "../envs/jobs.yaml"
+            script:
+                "../scripts/figures.py"

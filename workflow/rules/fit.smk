@@ -5,7 +5,13 @@ rule phase1:
     """Steps 1a, 1b and 1c."""
     input:
         training=BAR / "training.nc",
-        settings=settings_file("phase1", "space", "lambda2", through="settings", way=first_way),
+        settings=settings_file(
+            "phase1",
+            "space",
+            "lambda2",
+            input=lambda wildcards: first_input(wildcards).name,
+            calls=lambda wildcards: [first_input(wildcards).kernel_space],
+        ),
     output:
         PAPER_MODEL / "phase1.nc",
     log:

@@ -1,7 +1,6 @@
 # The lattice model of each material without disorder.
 
-PERIODIC_BAR = folder_of(STUDY.taking("layers"))
-FROM_SENSORS = [BAR / "sensors.nc" for way in WAYS_IN if way.name == "records"]  # that way in may be deleted
+PERIODIC_BAR = folder_of(STUDY.taking(registry.LAYERS))
 
 
 rule learn_lattice:
@@ -24,12 +23,32 @@ rule learn_lattice:
         "../scripts/learn_lattice.py"
 
 
+rule lattice_packets:
+    """Its field for the validation packets, which the paper's validation.nc holds too."""
+    input:
+        lattice=BAR / "lattice.nc",
+        settings=settings_file("lattice_packets", "rig", "packets"),
+    output:
+        PERIODIC_BAR / "lattice_packets.nc",
+    log:
+        LOGS / "{bar}/lattice_packets.log",
+    benchmark:
+        BENCHMARKS / "{bar}/lattice_packets.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=400, seconds=3),
+    script:
+        "../scripts/lattice_packets.py"
+
+
 rule compare_models:
     """The models against transfer matrices."""
     input:
         posterior=BAR / "posterior.nc",
         lattice=BAR / "lattice.nc",
-        sensors=FROM_SENSORS,
+        sensors=BAR / "sensors.nc",
         settings=settings_file("compare_models", "rig", "packets"),
     output:
         PERIODIC_BAR / "comparison.nc",

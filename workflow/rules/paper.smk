@@ -1,9 +1,7 @@
-# The paper's model of each material, stage by stage. From `phase1` on, other ways in use these rules too.
+# The paper's model of each material, stage by stage. From `phase1` on, a dense field uses these rules too.
 
 SIMULATED_BAR = folder_of(SIMULATED)
-PAPER_MODEL = folder_of(
-    name for name, ways in STUDY.outlines.items() if any(w.model == "paper" for w in ways)
-)
+PAPER_MODEL = folder_of(STUDY.taking(*registry.PAPER_INPUTS.values()))
 
 
 include: "dns.smk"

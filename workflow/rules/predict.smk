@@ -46,13 +46,20 @@ rule examples:
         "../scripts/examples.py"
 
 
+def lattice_packets(wildcards):
+    """Return the computed lattice model's packets, for a bar that has that model."""
+    return (
+        OUT / wildcards.bar / "lattice_packets.nc" if wildcards.bar in STUDY.taking(registry.LAYERS) else []
+    )
+
+
 rule packet_bands:
     """Bands for the validation packets."""
     input:
         posterior=BAR / "posterior.nc",
         nor=BAR / "nor.nc",
         packets=BAR / "packets.nc",
-        comparison=if_in("predictions", "comparison"),
+        lattice=lattice_packets,
         members=BAR / "members.nc" if EMBEDDED.enabled else [],
         settings=settings_file("packet_bands", embedded=EMBEDDED.enabled),
     output:

@@ -1,6 +1,6 @@
-# The lattice model of each bar that is given by a few sensors' records. Its chains are in sample.smk.
+# The lattice model of each bar that is given by a few sensors' records.
 
-RECORDED_BAR = folder_of(STUDY.taking("records"))
+RECORDED_BAR = folder_of(STUDY.taking(registry.RECORDS))
 
 
 rule import_records:
@@ -44,12 +44,11 @@ rule fit_records:
 
 
 rule records_posterior:
-    """Merge the chains into the model, and judge it."""
+    """Draw from the posterior, and judge the model."""
     input:
         records=BAR / "records.nc",
         fit=BAR / "fit.nc",
-        chains=CHAINS,
-        settings=settings_file("records_posterior", entry=own_entry(), chains=MCMC.chains),
+        settings=settings_file("records_posterior", entry=own_entry(), shape=MCMC.shape),
     output:
         model=RECORDED_BAR / "lattice.nc",
         table=RECORDED_BAR / "lattice_kernel.csv",
@@ -71,7 +70,7 @@ rule learn_from_sensors:
     input:
         settings=settings_file("learn_from_sensors", cell=of_bar("rig.cell"), si=of_bar("rig.si")),
     output:
-        folder_of(STUDY.taking("layers")) / "sensors.nc",
+        PERIODIC_BAR / "sensors.nc",
     log:
         LOGS / "{bar}/learn_from_sensors.log",
     benchmark:

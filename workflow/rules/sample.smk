@@ -1,15 +1,15 @@
-# The chains of every way in that has a posterior, and the paper's posterior.
+# The paper's chains, and the posterior that they make.
 
 
 rule chain:
     """One chain."""
     input:
-        unpack(chain_inputs),
-        settings=settings_file(
-            "chain", through="chains", way=first_way, steps=MCMC.steps, sampler=MCMC.sampler
-        ),
+        training=BAR / "training.nc",
+        phase1=BAR / "phase1.nc",
+        mode=BAR / "mode.nc",
+        settings=settings_file("chain", steps=MCMC.steps, sampler=MCMC.sampler),
     output:
-        BAR / "chains/{chain}.nc",
+        PAPER_MODEL / "chains/{chain}.nc",
     log:
         LOGS / "{bar}/chain_{chain}.log",
     benchmark:

@@ -1,6 +1,6 @@
 # The model of each plate that is given by a scan.
 
-SCANNED_PLATE = folder_of(STUDY.taking("scan"))
+SCANNED_PLATE = folder_of(STUDY.taking(registry.SCAN))
 
 
 rule fit_scan:

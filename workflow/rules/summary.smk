@@ -8,7 +8,7 @@ rule summary:
         awaited_standings,
         settings=settings_file(
             "summary",
-            through="report",
+            calls=[kind.report for outlines in STUDY.outlines.values() for kind in outlines],
             bars={name: reported(name) for name in STUDY.bars},
             set_ups=SET_UPS,
             standings=shown_standings,

@@ -1,4 +1,4 @@
-# The stages that can be asked for by name. Each way in says which of its files belong to them.
+# The stages that can be asked for by name. Each kind of input says which of its files belong to them.
 
 
 rule dns:

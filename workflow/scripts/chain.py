@@ -1,22 +1,27 @@
-"""One chain of any way in, resumed from its checkpoint if there is one."""
+"""One Markov chain on the paper's posterior, resumed from its checkpoint if there is one."""
 
 from pathlib import Path
 
 from bnor_study.job import Job
-from bnor.sampling.chain import Sampler, run_chain
-from bnor.sampling.checkpoint import Checkpoints, digest
-from bnor.sampling.store import chain_dataset
-from bnor.ways.table import way_named
+from bnor._util.netcdf import read
+from bnor.checkpoint import Checkpoints, digest, posterior_digests
+from bnor.mcmc import Sampler, run_chain
+from bnor.posterior import KernelFit, LogPosterior
+from bnor.store import MINIMUM, SPACE, chain_dataset, read_phase1
 
 with Job(snakemake) as job:
-    density, digests, attributes = way_named(job.settings["way"]).part("chains").read_density(job.files)
+    fitted = KernelFit(LogPosterior(*read_phase1(job.files)), MINIMUM.restore(read(job.input.mode)))
     sampler = job.setting("sampler", Sampler)
     seed = job.settings["seed"]
     number = int(job.wildcards.chain)
     checkpoints = Checkpoints(
         Path(job.output[0]).with_suffix(".checkpoint"),  # not an output, which a failed job would lose
-        {"settings": digest(repr((sampler, seed, number))), **digests, "code": job.settings["code"]},
+        {
+            "settings": digest(repr((sampler, seed, number))),
+            **posterior_digests(fitted),
+            "code": job.settings["code"],
+        },
         job.config["mcmc"]["checkpoint_seconds"],
     )
-    chain = run_chain(density, sampler, job.settings["steps"], seed=seed, number=number, observer=checkpoints)
-    job.save(chain_dataset(chain).assign_attrs(attributes))
+    chain = run_chain(fitted, sampler, job.settings["steps"], seed=seed, number=number, observer=checkpoints)
+    job.save(chain_dataset(chain).assign_attrs(SPACE.attributes(fitted.space)))

@@ -1,15 +1,15 @@
 """The paper's kernel and the lattice models against transfer matrices."""
 
 from bnor_study.job import Job
-from bnor.bars.layers.comparison import compare_models
-from bnor.bars.model import LatticeModel
-from bnor.dns.design import PacketDesign, Rig
-from bnor.paper.store.posterior import DRAWS
-from bnor.support.netcdf import read, read_groups
+from bnor._util.netcdf import read, read_groups
+from bnor.design import PacketDesign, Rig
+from bnor.lattice.comparison import compare_models
+from bnor.lattice.model import LatticeModel
+from bnor.store import DRAWS
 
 with Job(snakemake) as job:
     draws = DRAWS.restore(read(job.input.posterior, "thinned"))
     lattice = LatticeModel(read_groups(job.input.lattice))
-    learnt = LatticeModel(read_groups(job.input.sensors[0])) if job.input.sensors else None
+    learnt = LatticeModel(read_groups(job.input.sensors))
     rig = job.setting("rig", Rig)
     job.save(compare_models(draws, lattice, learnt, rig, job.setting("packets", PacketDesign)))

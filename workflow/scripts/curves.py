@@ -1,9 +1,9 @@
 """The kernel, its dispersion and its group velocity with their bands, and the kernel as a table."""
 
 from bnor_study.job import Job
-from bnor.paper.model import Posterior
-from bnor.paper.store.posterior import DRAWS
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
+from bnor.model import Posterior
+from bnor.store import DRAWS
 from bnor_study.curves import curve_groups
 
 with Job(snakemake) as job:

@@ -1,10 +1,10 @@
 """The relation that fits a bar's records best."""
 
 from bnor_study.job import Job
-from bnor.bars.records.sensors.fit import fit_records
-from bnor.bars.records.settings import RecordsBar
-from bnor.bars.records.store import RECORDS, fit_dataset
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
+from bnor.sensors import RecordsBar
+from bnor.sensors.fit import fit_records
+from bnor.sensors.model import RECORDS, fit_dataset
 
 with Job(snakemake) as job:
     records = RECORDS.restore(read(job.input.records))

@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from bnor_study.job import Job
-from bnor.planes.scan.model import ScanModel
-from bnor.planes.scan.settings import ScanEntry
-from bnor.planes.scan.stages import plate_groups
+from bnor.scan import ScanEntry
+from bnor.scan.model import ScanModel, plate_groups
 
 with Job(snakemake) as job:
     files = list(map(Path, job.settings["files"]))

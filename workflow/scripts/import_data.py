@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from bnor_study.job import Job
-from bnor.data.importing import import_cases
-from bnor.data.settings import DataBar
-from bnor.paper.store.cases import CASES
+from bnor.data import DataBar
+from bnor.data_cases import import_cases
+from bnor.store import CASES
 
 with Job(snakemake) as job:
     files = list(map(Path, job.settings["files"]))

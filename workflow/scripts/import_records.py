@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from bnor_study.job import Job
-from bnor.bars.records.records import import_records
-from bnor.bars.records.settings import RecordsBar
-from bnor.bars.records.store import records_dataset
+from bnor.sensors import RecordsBar
+from bnor.sensors.model import records_dataset
+from bnor.sensors.records import import_records
 
 with Job(snakemake) as job:
     files = list(map(Path, job.settings["files"]))

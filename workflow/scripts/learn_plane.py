@@ -1,9 +1,9 @@
 """Compute a plane's model from its cell."""
 
 from bnor_study.job import Job
-from bnor.planes.cell.geometry import PlaneCell
-from bnor.planes.cell.model import PlaneModel
-from bnor.planes.cell.stages import lattice_groups
+from bnor.plane.cell import PlaneCell
+from bnor.plane.compute import lattice_groups
+from bnor.plane.model import PlaneModel
 
 with Job(snakemake) as job:
     groups = lattice_groups(job.setting("cell", PlaneCell), job.settings["points"], job.settings["si"])

@@ -1,7 +1,7 @@
 """Measure the DNS's group velocity and its accuracy."""
 
 from bnor_study.job import Job
-from bnor.dns.design import PacketDesign, ProbeDesign, Rig
+from bnor.design import PacketDesign, ProbeDesign, Rig
 from bnor_study.dns_survey import survey_dns
 
 with Job(snakemake) as job:

@@ -1,9 +1,9 @@
 """The embedded model's ensemble for each packet."""
 
 from bnor_study.job import Job
-from bnor.dns.design import PacketDesign, Rig
-from bnor.paper.store.embedded import embedded_of
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
+from bnor.design import PacketDesign, Rig
+from bnor.embedded import embedded_of
 from bnor_study.validation import packet_members
 
 with Job(snakemake) as job:

@@ -1,9 +1,9 @@
 """The deterministic NOR fit, and the posterior's mode."""
 
 from bnor_study.job import Job
-from bnor.paper.fit.density import LogPosterior, find_mode
-from bnor.paper.fit.phase1 import nor
-from bnor.paper.store.fits import minimum_dataset, read_phase1
+from bnor.phase1 import nor
+from bnor.posterior import LogPosterior, find_mode
+from bnor.store import minimum_dataset, read_phase1
 
 with Job(snakemake) as job:
     regression, start = read_phase1(job.files)

@@ -1,7 +1,7 @@
 """The two explanatory figures, from all the simulated bars."""
 
 from bnor_study.job import Job
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
 from bnor_study.figure_files import save_figure
 from bnor_study.overview_figures import microstructures, packet_speeds
 

@@ -1,7 +1,7 @@
 """Bands of every model for the validation packets."""
 
 from bnor_study.job import Job
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
 from bnor_study.packets import packets_of
 from bnor_study.validation import Validation
 
@@ -9,6 +9,6 @@ with Job(snakemake) as job:
     [packets] = packets_of(read(job.input.packets))
     members = read(job.input.members)["members"].values if job.input.members else None
     compared = Validation.read(job.input.posterior, job.input.nor).on_packets(packets, members)
-    if job.input.comparison:
-        compared["lattice"] = read(job.input.comparison)["lattice"]
+    if job.input.lattice:
+        compared["lattice"] = read(job.input.lattice)["lattice"]
     job.save(compared)

@@ -1,8 +1,8 @@
 """Simulate the validation packets on the bar's own layout."""
 
 from bnor_study.job import Job
-from bnor.dns.design import PacketDesign, Rig
-from bnor.dns.experiments import wave_packets
+from bnor.design import PacketDesign, Rig
+from bnor.dns import wave_packets
 from bnor_study.packets import packets_dataset
 
 with Job(snakemake) as job:

@@ -1,14 +1,13 @@
 """Steps 1a, 1b and 1c."""
 
 from bnor_study.job import Job
-from bnor.paper.fit.phase1 import phase1
-from bnor.paper.fit.regression import Regression
-from bnor.paper.store.cases import CASES
-from bnor.paper.store.fits import phase1_dataset
-from bnor.support.netcdf import read
-from bnor.ways.table import way_named
+from bnor._util.netcdf import read
+from bnor.misfit import Regression
+from bnor.phase1 import phase1
+from bnor.registry import PAPER_INPUTS
+from bnor.store import CASES, phase1_dataset
 
 with Job(snakemake) as job:
     cases = CASES.restore(read(job.input.training))
-    space = way_named(job.settings["way"]).part("settings").kernel_space(job.settings["space"], cases)
+    space = PAPER_INPUTS[job.settings["input"]].kernel_space(job.settings["space"], cases)
     job.save(phase1_dataset(space, phase1(Regression(cases, space), job.settings["lambda2"])))

@@ -1,12 +1,10 @@
 """Merge a bar's chains, judge them and thin them."""
 
 from bnor_study.job import Job
-from bnor.media.cell import Cell
-from bnor.paper.posterior import posterior_groups
-from bnor.paper.store.cases import CASES
-from bnor.paper.store.fits import SPACE
-from bnor.sampling.store import chain_of
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
+from bnor.materials import Cell
+from bnor.method import posterior_groups
+from bnor.store import CASES, SPACE, chain_of
 
 with Job(snakemake) as job:
     chains = [chain_of(read(path)) for path in job.input.chains]

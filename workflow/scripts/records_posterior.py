@@ -1,17 +1,15 @@
-"""Merge the chains on a bar's records into its lattice model."""
+"""Draw from the posterior of a bar's records, and judge its lattice model."""
 
 from bnor_study.job import Job
-from bnor.bars.model import LatticeModel
-from bnor.bars.records.settings import RecordsBar
-from bnor.bars.records.stages import lattice_groups
-from bnor.bars.records.store import RECORDS, fit_of
-from bnor.sampling.store import chain_of
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
+from bnor.lattice.model import LatticeModel
+from bnor.sensors import RecordsBar
+from bnor.sensors.model import RECORDS, fit_of, lattice_groups
 
 with Job(snakemake) as job:
-    chains = [chain_of(read(path)) for path in job.input.chains]
     records = RECORDS.restore(read(job.input.records))
     fitted = fit_of(read(job.input.fit))
-    groups = lattice_groups(chains, records, fitted, job.setting("entry", RecordsBar))
+    bar = job.setting("entry", RecordsBar)
+    groups = lattice_groups(records, fitted, bar, job.setting("shape", tuple[int, int]), job.settings["seed"])
     LatticeModel(groups).write_kernel_table(job.output.table)
     job.save(groups)

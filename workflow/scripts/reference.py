@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from bnor_study.job import Job
-from bnor.support.atomic import atomic
+from bnor._util.files import atomic
 
 with Job(snakemake) as job:
     reference = Path(job.settings["reference"])

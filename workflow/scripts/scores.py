@@ -1,8 +1,8 @@
 """Score every model's bands on the packets."""
 
 from bnor_study.job import Job
-from bnor.paper.store.posterior import DRAWS
-from bnor.support.netcdf import read
+from bnor._util.netcdf import read
+from bnor.store import DRAWS
 from bnor_study.validation import score_bands
 
 with Job(snakemake) as job:

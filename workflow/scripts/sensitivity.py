@@ -3,10 +3,10 @@
 import xarray as xr
 
 from bnor_study.job import Job
-from bnor.support.atomic import write_text
-from bnor.support.errors import InputError
-from bnor.support.netcdf import read
-from bnor.ways.document import markdown
+from bnor._util.document import markdown
+from bnor._util.errors import InputError
+from bnor._util.files import write_text
+from bnor._util.netcdf import read
 from bnor_study.claims.report import standings_blocks
 from bnor_study.claims.standings import Standings
 from bnor_study.figure_files import save_figure

@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from pydantic_core import to_json
 
 from bnor_study.job import Job
-from bnor.support.atomic import write_text
+from bnor._util.files import write_text
 from bnor_study.claims.standings import Judgement, Standings, standings_of
 
 with Job(snakemake) as job:

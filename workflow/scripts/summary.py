@@ -3,9 +3,9 @@
 import json
 
 from bnor_study.job import Job
-from bnor.support.atomic import write_text
-from bnor.support.checks import checks_to_json
-from bnor.ways.document import html_page, markdown
+from bnor._util.document import html_page, markdown
+from bnor._util.errors import checks_to_json
+from bnor._util.files import write_text
 from bnor_study.claims.report import SetUp, claims_blocks
 from bnor_study.claims.standings import Standings
 from bnor_study.summary import BarReport, summary

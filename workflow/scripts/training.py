@@ -1,9 +1,9 @@
 """Simulate the training cases."""
 
 from bnor_study.job import Job
-from bnor.dns.design import Rig, TrainingDesign
-from bnor.paper.store.cases import CASES
-from bnor.paper.training import training_cases
+from bnor.design import Rig, TrainingDesign
+from bnor.dns import training_cases
+from bnor.store import CASES
 
 with Job(snakemake) as job:
     cases = training_cases(job.setting("rig", Rig), job.setting("training", TrainingDesign))

@@ -3,8 +3,8 @@
 from pydantic_core import to_json
 
 from bnor_study.job import Job
-from bnor.support.atomic import write_text
-from bnor.ways.results import Results
+from bnor._util.files import write_text
+from bnor._util.results import Results
 from bnor_study.claims.repeat import Sampling, judge_trial
 from bnor_study.claims.trials import Trial
 

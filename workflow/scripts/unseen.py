@@ -1,7 +1,7 @@
 """Packets on layouts that no fit has seen."""
 
 from bnor_study.job import Job
-from bnor.dns.design import PacketDesign, Rig
+from bnor.design import PacketDesign, Rig
 from bnor_study.packets import unseen_dataset
 
 with Job(snakemake) as job:

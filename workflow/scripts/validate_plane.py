@@ -1,9 +1,9 @@
 """A plane's model against another mesh and classical homogenisation."""
 
 from bnor_study.job import Job
-from bnor.planes.cell.geometry import PlaneCell
-from bnor.planes.cell.validation import validate_plane
-from bnor.support.netcdf import read_groups
+from bnor._util.netcdf import read_groups
+from bnor.plane.cell import PlaneCell
+from bnor.plane.validation import validate_plane
 
 with Job(snakemake) as job:
     cell = job.setting("cell", PlaneCell)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 from bnor_study.job import Job
-from bnor.support.errors import InputError
+from bnor._util.errors import InputError
 from bnor_study.verify import differences
 
 with Job(snakemake) as job:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from bnor.paper.bar import PAPER_CURVATURE
-from bnor.support.arrays import Array
-from bnor.ways.results import Results
+from bnor._util.arrays import Array
+from bnor._util.results import Results
+from bnor.design import PAPER_CURVATURE
 from bnor_study.claims.claim import Claim
 
 _PAPER_RANDOM_STOP = 3.0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from bnor.paper.report.metrics import coverage, errors
-from bnor.ways.results import Results
+from bnor._util.results import Results
+from bnor.report import coverage, errors
 from bnor_study.claims.claim import (
     BY_CONSTRUCTION,
     COVERS,

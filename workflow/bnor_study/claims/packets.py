@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from bnor.paper.report.metrics import coverage, errors, where_the_wave_is
+from bnor.report import coverage, errors, where_the_wave_is
 from bnor_study.claims.claim import COVERS, Claim, listed, negligible, relative_width
 
 _PAPER_PACKETS = {"periodic": [2, 3.9, 5], "random": [1, 2, 3, 4]}

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bnor.ways.results import Results
+from bnor._util.results import Results
 from bnor_study.claims.claim import Claim
 from bnor_study.claims.dispersion import periodic_dispersion_claims, random_dispersion_claims
 from bnor_study.claims.fit import example_claims, kernel_claims, sampling_claims

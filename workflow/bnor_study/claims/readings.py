@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtri
 
-from bnor.ways.results import Results
+from bnor._util.results import Results
 from bnor_study.claims.fit import example_scores, remarks_on
 from bnor_study.claims.trials import Reading
 

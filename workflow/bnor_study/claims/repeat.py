@@ -3,16 +3,15 @@
 import logging
 from dataclasses import dataclass
 
-from bnor.dns.experiments import wave_packets
-from bnor.paper.fit.kernel_fit import fit_kernel
-from bnor.paper.fit.phase1 import nor, phase1
-from bnor.paper.fit.regression import Regression
-from bnor.paper.posterior import posterior_groups
-from bnor.paper.store.posterior import DRAWS
-from bnor.paper.training import training_cases
-from bnor.sampling.chain import Sampler, run_chain
-from bnor.support.errors import InputError
-from bnor.ways.results import Results
+from bnor._util.errors import InputError
+from bnor._util.results import Results
+from bnor.dns import training_cases, wave_packets
+from bnor.mcmc import Sampler, run_chain
+from bnor.method import posterior_groups
+from bnor.misfit import Regression
+from bnor.phase1 import nor, phase1
+from bnor.posterior import fit_kernel
+from bnor.store import DRAWS
 from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.readings import other_readings
 from bnor_study.claims.standings import Judgement

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from bnor.ways.document import Block, Heading, Table
-from bnor.ways.results import Results
+from bnor._util.document import Block, Heading, Table
+from bnor._util.results import Results
 from bnor_study.claims.claim import Claim, listed
 from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.standings import Standing, Standings

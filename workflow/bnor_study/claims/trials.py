@@ -11,9 +11,8 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from bnor.paper.bar import SimulatedBar
-from bnor.paper.material import Material
-from bnor.ways.options import Defaults, Options
+from bnor.design import SimulatedBar
+from bnor.settings import Defaults, Material, Options
 
 _WINDOW_STARTS = {0.0: "as printed", 55.0: "when their front is where the paper describes it"}
 

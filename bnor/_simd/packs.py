@@ -1,0 +1,177 @@
+"""Vector arithmetic for numba: a `Pack` holds one value for each of four independent problems.
+
+Left alone, the compiler vectorises a stencil along x, and every tap then costs two unaligned loads.
+With the problems side by side in memory, loads are aligned and neighbouring rows share them.
+LLVM maps a pack onto whatever vector registers the processor has.
+"""
+
+import math
+import operator
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+from bnor._util.arrays import Array
+from bnor._util.jit import INTERPRETED, WIDE_REGISTERS
+
+LANES = 4
+_STACK = 2 if WIDE_REGISTERS else 1  # rows in one register
+ROWS = 6 * _STACK  # rows whose sums stay in registers together
+TAPS = 12  # taps that are unrolled together
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+_REGISTER = ir.VectorType(ir.DoubleType(), _STACK * LANES)
+_FUSABLE = ("contract",)
+
+# Callers leave out the first argument, the typing context, which type checkers cannot know.
+intrinsic: Any = extending.intrinsic
+
+
+def aligned_zeros(*shape: int) -> Array:
+    """Zeros of shape (*shape, LANES), placed so that no pack straddles a cache line."""
+    size = math.prod(shape) * LANES
+    spare = np.zeros(size + 8)
+    skip = -spare.ctypes.data % 64 // 8
+    return spare[skip : skip + size].reshape(*shape, LANES)
+
+
+class Pack(types.Type):
+    pass
+
+
+pack = Pack("Pack")
+
+
+@register_model(Pack)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+def _define(operation: Any, instruction: str) -> None:
+    type_callable(operation)(lambda context: lambda a, b: pack if a == b == pack else None)
+    lower_builtin(operation, Pack, Pack)(
+        lambda context, builder, signature, args: getattr(builder, instruction)(*args, flags=_FUSABLE)
+    )
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row], source_etype=_VECTOR)
+
+
+def _load(builder: Any, address: Any, offset: int = 0, kind: Any = _VECTOR) -> Any:
+    shifted = builder.gep(address, [cgutils.intp_t(offset)], source_etype=_VECTOR)
+    return builder.load(builder.bitcast(shifted, kind.as_pointer()), align=8, typ=kind)
+
+
+def _indices(lanes: Sequence[int]) -> Any:
+    return ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
+
+
+@intrinsic
+def spread(typing: Any, number: Any) -> Any:
+    """A pack with `number` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = _VECTOR(None)
+        for lane in range(LANES):
+            value = builder.insert_element(value, args[0], ir.IntType(32)(lane))
+        return value
+
+    return pack(types.float64), emit
+
+
+@intrinsic
+def load(typing: Any, array: Any, row: Any) -> Any:
+    """The pack at `row` of a contiguous array (..., LANES), its leading axes taken as one."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _load(builder, _address(context, builder, array, *args))
+
+    return pack(array, types.intp), emit
+
+
+@intrinsic
+def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
+
+    return types.void(array, types.intp, pack), emit
+
+
+@intrinsic
+def largest(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        best, *others = (builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES))
+        for other in others:
+            best = builder.select(builder.fcmp_ordered(">", other, best), other, best)
+        return best
+
+    return types.float64(pack), emit
+
+
+@intrinsic
+def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> Any:
+    """For ROWS rows i from `row` on: w[0] u[i] + sum_j w[j] (u[i + j] + u[i - j]), j up to groups * TAPS."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def address(argument: int, index: Any) -> Any:
+            return _address(context, builder, signature.args[argument], args[argument], index)
+
+        def weight(base: Any, tap: int) -> Any:
+            one = _load(builder, base, tap)
+            return builder.shuffle_vector(one, one, _indices([*range(LANES)] * _STACK))
+
+        centre = weight(address(2, cgutils.intp_t(0)), 0)
+        here = address(0, args[1])
+        sums = {
+            i: cgutils.alloca_once_value(builder, builder.fmul(centre, _load(builder, here, i, _REGISTER)))
+            for i in range(0, ROWS, _STACK)
+        }
+        with cgutils.for_range(builder, args[3]) as loop:
+            done = builder.mul(loop.index, cgutils.intp_t(TAPS))
+            ahead, behind = address(0, builder.add(args[1], done)), address(0, builder.sub(args[1], done))
+            shared = cache(lambda base, offset: _load(builder, base, offset, _REGISTER))
+            # Taps a whole register apart use the same loads, so they go together.
+            for j in sorted(range(1, TAPS + 1), key=lambda j: j % _STACK):
+                factor = weight(address(2, done), j)
+                for i, total in sums.items():
+                    pair = builder.fadd(shared(ahead, i + j), shared(behind, i - j))
+                    term = builder.fmul(factor, pair, flags=_FUSABLE)
+                    builder.store(builder.fadd(builder.load(total), term, flags=_FUSABLE), total)
+        rows = [
+            builder.shuffle_vector(stack, stack, _indices(range(r * LANES, (r + 1) * LANES)))
+            for stack in map(builder.load, sums.values())
+            for r in range(_STACK)
+        ]
+        return context.make_tuple(builder, signature.return_type, rows)
+
+    return types.UniTuple(pack, ROWS)(u, types.intp, weights, types.intp), emit
+
+
+def _convolve_plainly(u: Array, row: int, weights: Array, groups: int) -> Array:
+    rows = u.reshape(-1, LANES)
+    taps = np.arange(-groups * TAPS, groups * TAPS + 1)
+    return np.sum(rows[row + np.arange(ROWS)[:, None] + taps] * weights[np.abs(taps)], axis=1)
+
+
+if INTERPRETED:  # NUMBA_DISABLE_JIT=1: the same operations in NumPy, for a debugger
+    globals().update(
+        spread=lambda number: np.full(LANES, number),
+        load=lambda array, row: array.reshape(-1, LANES)[row].copy(),
+        store=lambda array, row, value: np.copyto(array.reshape(-1, LANES)[row], value),
+        largest=np.max,
+        convolve_rows=_convolve_plainly,
+    )

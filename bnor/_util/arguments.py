@@ -1,0 +1,126 @@
+"""The error that a computed field states, and the warning that names its cause."""
+
+import json
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bnor._util.arrays import Array
+from bnor._util.errors import InputError, warn
+
+# The arguments of a model's methods, checked by name.
+
+
+Load = Callable[..., ArrayLike] | None
+
+_MOST_VALUES = 200_000_000
+_MOST_UPDATES = 1e13  # about a quarter of an hour
+_SHORTER_BAR = "shorten span, or ask for fewer or earlier times, or for fewer members"
+
+
+def real_array(values: Any) -> Array | None:
+    try:
+        array = np.asarray(values)
+        return array.astype(float) if array.dtype.kind in "fiubO" else None
+    except (TypeError, ValueError):
+        return None
+
+
+def points_of(name: str, values: Any) -> Array | None:
+    if values is None:
+        return None
+    points = real_array(values)
+    if points is None or points.ndim > 1 or not points.size or not np.isfinite(points).all():
+        raise InputError(f"{name}: give a number or a flat list of finite numbers")
+    return np.atleast_1d(points)
+
+
+def times_of(times: Any) -> Array:
+    """In ascending order, and each once."""
+    wanted = points_of("times", times)
+    if wanted is None or wanted.min() < 0:
+        raise InputError("times: give one or more times, none of them negative")
+    return np.unique(wanted)
+
+
+def span_of(span: Any, shortest: float, what: str) -> tuple[float, float]:
+    ends = real_array(span)
+    if ends is None or ends.shape != (2,) or not shortest <= ends[1] - ends[0] < math.inf:
+        raise InputError(f"span: give (left, right), at least {what} ({shortest:g}) apart")
+    return float(ends[0]), float(ends[1])
+
+
+def whole_number(name: str, value: Any) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise InputError(f"{name}: give a whole number, 0 or more")
+    return int(value)
+
+
+def one_of(name: str, value: Any, *choices: str) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name}: give {' or '.join(map(json.dumps, choices))}, not {value!r}")
+    return value
+
+
+def fits_the_limits(values: float, updates: float) -> bool:
+    return values <= _MOST_VALUES and updates <= _MOST_UPDATES
+
+
+def refuse_too_much(values: float, updates: float, cure: str = _SHORTER_BAR) -> None:
+    """`values` is what a prediction would hold at once, and `updates` its multiplications."""
+    if values > _MOST_VALUES:
+        raise InputError(
+            f"this prediction would hold {values:.2g} values, above the limit of {_MOST_VALUES:.0e}; {cure}"
+        )
+    if updates > _MOST_UPDATES:
+        raise InputError(
+            f"this prediction would take {updates:.2g} updates, above the limit of {_MOST_UPDATES:.0e} "
+            f"(about a quarter of an hour); {cure}"
+        )
+
+
+def evaluated(name: str, function: Load, *points: Array) -> Array:
+    """A user's function on a grid. None is zero."""
+    shape = np.broadcast_shapes(*(p.shape for p in points))
+    if function is None:
+        return np.zeros(shape)
+    if not callable(function):
+        raise InputError(f"{name}: give a function of NumPy arrays, such as a lambda around np.interp")
+    try:
+        returned = function(*(p.copy() for p in points))
+    except (TypeError, ValueError, IndexError) as error:
+        raise InputError(
+            f"{name}: it must take {len(points)} NumPy array(s), but raised {type(error).__name__}: {error}. "
+            "Use np.sin and np.where in place of math.sin and if, or wrap it in np.vectorize"
+        ) from error
+    values = None if returned is None else real_array(returned)
+    if values is None:
+        raise InputError(f"{name}: it must return real numbers, not {returned!r:.60}")
+    try:
+        values = np.broadcast_to(values, shape)
+    except ValueError:
+        raise InputError(f"{name}: it returned shape {values.shape}, where {shape} is needed") from None
+    if not np.isfinite(values).all():
+        raise InputError(f"{name}: it returned NaN or infinity")
+    return values
+
+
+# The error that a computed field states, and the warning that names its cause.
+
+
+_TOLERATED_ERROR = 0.05
+_WORTH_A_WARNING = 0.01  # of the largest snapshot. One before the load has set in may be all error, and tiny.
+
+
+def stated_error(sizes: Array, causes: Mapping[str, Array]) -> Array:
+    """Relative to the snapshots' l2 `sizes` (time). `causes` holds each part's norm, under its cause and cure."""
+    error = np.hypot.reduce(list(causes.values())) / np.maximum(sizes, np.finfo(float).tiny ** 0.5)
+    worst = np.argmax(error * (sizes >= _WORTH_A_WARNING * sizes.max()))
+    if error[worst] > _TOLERATED_ERROR:
+        cause = max(causes, key=lambda cause: causes[cause][worst])
+        warn(f"the error is about {min(error[worst], 1):.0%}: {cause}")
+    return error

@@ -1,0 +1,61 @@
+"""The verdict on one aspect of a fit."""
+
+import inspect
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+# The error that users can cure, and the warnings that they should heed.
+
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+class InputError(ValueError):
+    """A setting, file or argument cannot be used. The message names it, the cause and the cure."""
+
+
+class ExtrapolationWarning(UserWarning):
+    """A prediction asks for more than the model has learnt, so its bands may not hold."""
+
+
+class FitWarning(UserWarning):
+    """One of a model's `checks` fails, so its results may be wrong."""
+
+
+def warn(message: str, category: type[Warning] = ExtrapolationWarning) -> None:
+    """Blame the user's line that called into bnor, however deep the call went."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+# The verdict on one aspect of a fit.
+
+
+class Check(NamedTuple):
+    """`message` gives the figures behind the verdict. If the check fails, it also says why, and what to do."""
+
+    holds: bool
+    message: str
+
+
+def judged(holds: Any, figures: str, advice: str) -> Check:
+    """A check that gives its figures, and its advice too if it fails."""
+    return Check(bool(holds), figures if holds else f"{figures} {advice}")
+
+
+def checks_to_json(checks: Mapping[str, Check]) -> str:
+    plain = {name: {"holds": bool(check.holds), "message": check.message} for name, check in checks.items()}
+    return json.dumps(plain, indent=1) + "\n"
+
+
+def checks_from_json(text: str | bytes) -> dict[str, Check]:
+    return {
+        name: Check(bool(entry["holds"]), str(entry["message"])) for name, entry in json.loads(text).items()
+    }

@@ -1,0 +1,69 @@
+"""Compilation with a disk cache that is safe to share between jobs and between kinds of processor."""
+
+import fcntl
+import hashlib
+import inspect
+import os
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+
+_PACKAGE = Path(__file__).parents[1]
+_CONFIG: Any = numba.config
+
+INTERPRETED = bool(_CONFIG.DISABLE_JIT)
+WIDE_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))  # it sets the arrays' padding
+
+# Compiled code may call into its own file and into these. numba watches only the first.
+_SHARED_SOURCES = [Path(__file__), _PACKAGE / "_simd" / "packs.py"]
+
+
+def cache_folder(source: Path) -> Path | None:
+    """The first place that can be written to, or None. Its name stands for all that numba's own key omits."""
+    content = b"".join(path.read_bytes() for path in (source, *_SHARED_SOURCES)) + bytes([WIDE_REGISTERS])
+    name = f"numba-{hashlib.sha256(content).hexdigest()[:16]}"
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (it never raises)
+    for place in (
+        _CONFIG.CACHE_DIR,
+        _PACKAGE / "__pycache__",
+        Path(home, "bnor") if Path(home).is_absolute() else None,
+    ):
+        with suppress(OSError):
+            if place:
+                (folder := Path(place, name)).mkdir(parents=True, exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+    return None
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Compile `function` for one thread, once for all the jobs that share this installation."""
+    if INTERPRETED:
+        return function
+    folder = cache_folder(Path(inspect.getfile(function)))
+    users_choice = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = str(folder or "")
+    try:
+        options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+        dispatcher: Any = numba.njit(cache=folder is not None, **options)(function)
+    finally:
+        _CONFIG.CACHE_DIR = users_choice
+
+    load_or_compile = dispatcher.compile
+
+    def one_job_at_a_time(signature: Any) -> Any:
+        # Jobs that start together wait for the first, then load what it compiled.
+        with ExitStack() as stack:
+            with suppress(OSError):  # some shared disks have no locks
+                if folder:
+                    fcntl.flock(
+                        stack.enter_context((folder / f"{function.__name__}.lock").open("a")), fcntl.LOCK_EX
+                    )
+            return load_or_compile(signature)
+
+    dispatcher.compile = one_job_at_a_time
+    return dispatcher

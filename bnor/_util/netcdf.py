@@ -1,0 +1,132 @@
+"""The study's netCDF files: compressed, labelled, and stamped with what made them."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from bnor import __version__
+from bnor._util.errors import InputError
+from bnor._util.files import PathLike, atomic
+from bnor._util.units import Units
+
+FORMAT_VERSION = 1  # of a file, unless one of its datasets names a later one
+_NEWEST_FORMAT = 2
+
+LabelledArray = tuple[str, Any, str]  # its dimensions, its values and its long name
+Groups = Mapping[str, xr.Dataset]
+
+_AXES = {
+    "time": "time",
+    "x": "position",
+    "omega": "angular frequency",
+    "model": "model of the uncertainty",
+    "quantile": "probability below the band's edge",
+}
+
+
+def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: LabelledArray) -> xr.Dataset:
+    """A dataset. A variable that is named as its dimension is a coordinate."""
+    built = {
+        name: (dims.split(), np.asarray(values), {"long_name": long_name})
+        for name, (dims, values, long_name) in variables.items()
+    }
+    return xr.Dataset(built, attrs=dict(attributes or {}))
+
+
+def axes(**points: Any) -> dict[str, LabelledArray]:
+    """The coordinates that many datasets have, for `labelled`."""
+    return {name: (name, values, _AXES[name]) for name, values in points.items()}
+
+
+def stacked(rows: Iterable[xr.Dataset], along: LabelledArray) -> xr.Dataset:
+    """Datasets joined along a new dimension. It goes first, but for those of a band."""
+    name = along[0]
+    joined = xr.concat(rows, name, data_vars="all").assign_coords(labelled(**{name: along}).coords)
+    order = dict.fromkeys(["model", "quantile", "level", name])
+    return joined.transpose(*order, ..., missing_dims="ignore")
+
+
+def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
+    """Give each variable of a common name its `units` attribute, in place."""
+    known = {"time": units.time, "omega": units.frequency}
+    known |= dict.fromkeys(["x", "y", "xi", "xi_x", "xi_y"], units.x)
+    known |= dict.fromkeys(["k", "kx", "ky"], units.wavenumber)
+    known |= dict.fromkeys(["displacement", "denoised", "dns", "signal"], units.signal)
+    for name, unit in known.items():
+        if unit and name in dataset.variables:
+            dataset[name].attrs["units"] = unit
+    dataset.attrs.update(units.attributes)
+    return dataset
+
+
+def stamp(settings: Mapping[str, Any], seed: int) -> dict[str, Any]:
+    """The attributes that say what made a file."""
+    return {
+        "settings": json.dumps(settings),
+        "seed": seed if seed < 2**63 else str(seed),
+        "bnor_version": __version__,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def stamped(dataset: xr.Dataset, origin: Mapping[str, Any]) -> xr.Dataset:
+    """It keeps a later format of its own."""
+    version = max(each.get("format_version", FORMAT_VERSION) for each in (dataset.attrs, origin))
+    return dataset.assign_attrs(origin, format_version=version)
+
+
+def stamp_of(dataset: xr.Dataset) -> dict[str, Any]:
+    return {key: dataset.attrs.get(key, blank) for key, blank in stamp({}, 0).items()}
+
+
+def write(path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any]) -> None:
+    """Write a dataset, or groups of them by name, with the attributes `origin` from `stamp`."""
+    groups = {"/": content} if isinstance(content, xr.Dataset) else {"/": xr.Dataset(), **content}
+    with atomic(path) as partial:
+        for name, dataset in groups.items():
+            encoding = {
+                key: {"zlib": True, "complevel": 1, "shuffle": True}
+                for key, variable in dataset.variables.items()
+                if variable.ndim and variable.dtype.kind in "fiub"
+            }
+            stored = stamped(dataset.drop_encoding(), origin)
+            mode: Literal["w", "a"] = "w" if name == "/" else "a"
+            try:
+                stored.to_netcdf(partial, mode, group=name, engine="netcdf4", encoding=encoding)
+            except RuntimeError as error:  # all that the netCDF library says of a full disk
+                raise OSError(f"{path} could not be written ({error}); is the disk full?") from None
+
+
+def read(path: PathLike, group: str | None = None) -> xr.Dataset:
+    """Load one of the study's files, and let go of it."""
+    with _reading(path):
+        dataset = xr.load_dataset(
+            path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False
+        )
+    if dataset.attrs.get("format_version", 0) > _NEWEST_FORMAT:
+        raise InputError(
+            f"{path}: it was written by the newer bnor {dataset.attrs['bnor_version']}; upgrade to read it"
+        )
+    return dataset
+
+
+def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
+    with _reading(path), netCDF4.Dataset(path) as file:
+        names = list(file.groups)
+    return {name: read(path, name) for name in names}
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file")
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path}: this is not the netCDF file that bnor expects here ({error})") from None

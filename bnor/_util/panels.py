@@ -1,0 +1,171 @@
+"""Functions of one variable as a cubic on each of some panels, by their values at Gauss's nodes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import fft, sparse
+
+from bnor._util.arrays import Array
+
+NODES = 4  # on each panel
+ABSCISSAE, WEIGHTS = legendre.leggauss(NODES)
+TO_LEGENDRE = np.linalg.inv(legendre.legvander(ABSCISSAE, NODES - 1))  # from values at the nodes
+
+_PROBES = np.array([-1 + 1e-6, -0.6, 0, 0.6, 1 - 1e-6])  # out to the rim, so that no jump hides there
+_TOLERANCE = 1e-6  # of the largest value
+_HALVINGS = 24  # they pin a jump down to 1e-7 of a panel
+_MOST_VALUES = 4_000_000  # that halving may add, which takes about a second
+
+
+def nodes_of(edges: Array) -> Array:
+    return _within(edges[:-1], edges[1:], ABSCISSAE).ravel()
+
+
+def weights_of(edges: Array) -> Array:
+    return np.outer(np.diff(edges) / 2, WEIGHTS).ravel()
+
+
+def interpolation(edges: Array, x: Array) -> sparse.bsr_array:
+    """The matrix (x, node) that takes values at the nodes to those at `x`."""
+    panel, cubics = _located(edges, x[:, None])
+    return sparse.bsr_array((cubics, panel, np.arange(len(x) + 1)), (len(x), NODES * (len(edges) - 1)))
+
+
+def _projection(source: Array, target: Array) -> sparse.bsr_array:
+    """The matrix (target's node, source's node) to the nearest cubics on other edges. It keeps all integrals."""
+    common = np.union1d(source, target)
+    common = common[(common >= target[0]) & (common <= min(source[-1], target[-1]))]
+    x = nodes_of(common).reshape(-1, NODES)
+    source_panel, source_cubics = _located(source, x)
+    target_panel, target_cubics = _located(target, x)
+    shares = np.diff(common) / np.diff(target)[target_panel]
+    blocks = (
+        (target_cubics * WEIGHTS[:, None] / WEIGHTS).swapaxes(1, 2) @ source_cubics * shares[:, None, None]
+    )
+    starts = np.searchsorted(target_panel, np.arange(len(target)))
+    return sparse.bsr_array(
+        (blocks, source_panel, starts), (NODES * (len(target) - 1), NODES * (len(source) - 1))
+    )
+
+
+def _located(edges: Array, x: Array) -> tuple[Array, Array]:
+    """For each row of `x` (row, point), the panel that it lies in, and that panel's cubics (row, point, node)."""
+    panel = np.clip(np.searchsorted(edges, x[:, 0], side="right") - 1, 0, len(edges) - 2)
+    local = 2 * (x - edges[panel, None]) / np.diff(edges)[panel, None] - 1
+    return panel, _cubics(local.ravel()).reshape(*x.shape, NODES)
+
+
+@dataclass(frozen=True)
+class Panels:
+    """`values` are (row, node). `sampling_error` is the l2 share of the function that the cubics do not follow."""
+
+    edges: Array
+    values: Array
+    sampling_error: float = 0.0
+
+    @classmethod
+    def of(cls, function: Callable[[Array], Array], edges: Array) -> "Panels":
+        """`function` gives (row, x). Each panel is halved until a cubic follows it."""
+        done: list[_Trial] = []
+        trial = _Trial.of(function, edges[:-1], edges[1:])
+        peak = 0.0
+        added = 0
+        for _ in range(_HALVINGS):
+            peak = max(peak, np.abs(trial.values).max(), trial.misfits.max())
+            is_rough = trial.misfits > _TOLERANCE * peak
+            added += 2 * trial.values[:, is_rough].size
+            if not is_rough.any() or added > _MOST_VALUES:
+                break
+            done.append(trial.only(~is_rough))
+            trial = trial.only(is_rough).halved(function)
+        return _joined([*done, trial], edges[-1])
+
+    def at(self, x: Array) -> Array:
+        return (interpolation(self.edges, x) @ self.values.T).T
+
+    def onto(self, edges: Array) -> Array:
+        """The values (row, node) of the nearest cubics on other edges. Past its last edge it is zero."""
+        return (_projection(self.edges, edges) @ self.values.T).T
+
+    def energy(self, end: float) -> Array:
+        """The integral (row) of its square, up to `end`."""
+        whole = np.searchsorted(self.edges, end, side="right")
+        last = np.array([self.edges[whole - 1], end])
+        in_whole_panels = self.values[:, : NODES * (whole - 1)] ** 2 @ weights_of(self.edges[:whole])
+        return in_whole_panels + self.at(nodes_of(last)) ** 2 @ weights_of(last)
+
+    def spectrum(self, duration: float, panels: int, padding: int) -> tuple[Array, Array, Array]:
+        """Frequencies and the squared Fourier transform (row, frequency) up to `duration`, as `laplace` gives them.
+
+        Then the energy (row) that lies above the last of them, by Parseval's theorem.
+        """
+        s, spectra = self.laplace(
+            duration, panels, 2 * fft.next_fast_len(-(-padding * panels // 2), real=True)
+        )
+        power = np.abs(spectra) ** 2
+        return s.imag, power, np.maximum(self.energy(duration) - np.trapezoid(power, s.imag) / np.pi, 0)
+
+    def laplace(
+        self, duration: float, panels: int, period: int, damping: float = 0.0, since: float = 0.0
+    ) -> tuple[Array, Array]:
+        """s, and the integrals (row, s) of its product with exp(-s t) from 0 to `duration`.
+
+        That time is cut into equal `panels`, and an FFT of `period` such panels gives the frequencies. They go up
+        to pi radians a panel. The integrals are right to 1e-6 up to one radian, and to 1e-3 at the top.
+        The `damping`, which is the real part of s, counts from the time `since`.
+        """
+        edges = np.linspace(0, duration, panels + 1)
+        t = nodes_of(edges)
+        impulses = self.onto(edges) * weights_of(edges) * np.exp(-damping * (t - since))
+        omega = 2 * np.pi * fft.rfftfreq(period, edges[1])
+        spectra = np.zeros((len(impulses), len(omega)), complex)
+        for node, delay in enumerate(t[:NODES]):
+            spectra += fft.rfft(impulses[:, node::NODES], period) * np.exp(-1j * omega * delay)
+        return damping + 1j * omega, spectra
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """Panels in any order, with `values` (row, panel, node), and by how much their cubics miss the probes."""
+
+    starts: Array
+    ends: Array
+    values: Array
+    misfits: Array
+
+    @classmethod
+    def of(cls, function: Callable[[Array], Array], starts: Array, ends: Array) -> "_Trial":
+        x = _within(starts, ends, np.append(ABSCISSAE, _PROBES))
+        sampled = function(x.ravel()).reshape(-1, *x.shape)
+        values, probed = np.split(sampled, [NODES], axis=-1)
+        misfits = np.abs(values @ _cubics(_PROBES).T - probed).max(axis=(0, 2))
+        return cls(starts, ends, values, misfits)
+
+    def only(self, chosen: Array) -> "_Trial":
+        return _Trial(self.starts[chosen], self.ends[chosen], self.values[:, chosen], self.misfits[chosen])
+
+    def halved(self, function: Callable[[Array], Array]) -> "_Trial":
+        middles = (self.starts + self.ends) / 2
+        return _Trial.of(function, np.append(self.starts, middles), np.append(middles, self.ends))
+
+
+def _joined(trials: list[_Trial], end: float) -> Panels:
+    starts = np.concatenate([trial.starts for trial in trials])
+    order = np.argsort(starts, kind="stable")
+    edges = np.append(starts[order], end)
+    values = np.concatenate([trial.values for trial in trials], axis=1)[:, order]
+    values = values.reshape(len(values), -1)
+    missed = sum(trial.misfits**2 @ (trial.ends - trial.starts) for trial in trials)
+    whole = np.max(values**2, axis=0) @ weights_of(edges)
+    return Panels(edges, values, float(np.sqrt(missed / (whole + missed))) if missed else 0.0)
+
+
+def _within(starts: Array, ends: Array, local: Array) -> Array:
+    return (starts + ends)[:, None] / 2 + np.outer((ends - starts) / 2, local)
+
+
+def _cubics(local: Array) -> Array:
+    """(point, node): each node's cubic at points from -1 to 1."""
+    return legendre.legvander(local, NODES - 1) @ TO_LEGENDRE

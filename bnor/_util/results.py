@@ -1,0 +1,50 @@
+"""What a study made of one bar, for its figures and its part of the summary."""
+
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from bnor._util.document import labels_of
+from bnor._util.netcdf import read, read_groups
+from bnor._util.units import Units
+
+
+@dataclass(frozen=True)
+class Results:
+    """Each dataset goes by its file's name, as "phase1", or by its file and its group, as "curves/kernel"."""
+
+    name: str
+    datasets: Mapping[str, xr.Dataset]
+
+    @classmethod
+    def read(cls, name: str, files: Mapping[str, str]) -> "Results":
+        datasets: dict[str, xr.Dataset] = {}
+        for file, path in files.items():
+            groups = {f"{file}/{group}": dataset for group, dataset in read_groups(path).items()}
+            datasets |= groups or {file: read(path)}
+        return cls(name, datasets)
+
+    def __getitem__(self, key: str) -> xr.Dataset:
+        return self.datasets[key]
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.datasets
+
+    def groups(self, file: str) -> dict[str, xr.Dataset]:
+        start = f"{file}/"
+        return {key.removeprefix(start): self[key] for key in self.datasets if key.startswith(start)}
+
+    @property
+    def units(self) -> Units:
+        return Units.of(ChainMap(*(dataset.attrs for dataset in self.datasets.values())))
+
+
+def numbered(kind: str, values: xr.DataArray) -> dict[str, float]:
+    """Each value under the name by which `verify` compares it, such as "error: 3.9, 100"."""
+    return {
+        f"{kind}: {', '.join(labels_of(values, index))}": float(values[index])
+        for index in np.ndindex(values.shape)
+    }

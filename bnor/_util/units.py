@@ -1,0 +1,174 @@
+"""Units by name, through pint. It is loaded only once a unit turns up."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+# The units that a user's data came with. Numbers stay in them; they serve to label results.
+
+
+# Spelled as pint abbreviates them. pint itself takes too long to load for a label.
+_SECONDS = {
+    "s": 1.0,
+    "ms": 1e-3,
+    "µs": 1e-6,
+    "ns": 1e-9,
+    "ps": 1e-12,
+    "fs": 1e-15,
+    "min": 60.0,
+    "h": 3600.0,
+    "d": 86400.0,
+}
+_KEYS = ("time_units", "x_units", "signal_units", "quantity")
+
+
+def _rounded(value: float, digits: int) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
+class Units(NamedTuple):
+    """An empty text is a unit that is not known. `signal` is that of the `quantity` that was measured."""
+
+    time: str = ""
+    x: str = ""
+    signal: str = ""
+    quantity: str = "displacement"
+
+    @classmethod
+    def of(cls, attributes: Mapping[str, Any]) -> "Units":
+        return cls(*(str(attributes.get(key, blank)) for key, blank in zip(_KEYS, cls(), strict=True)))
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {key: unit for key, unit in zip(_KEYS, self, strict=True) if unit}
+
+    @property
+    def speed(self) -> str:
+        return f"{self.x}/{self.time}" if self.x and self.time else ""
+
+    @property
+    def frequency(self) -> str:
+        return self.time and f"rad/{self.time}"
+
+    @property
+    def rate(self) -> str:
+        return self.time and f"1/{self.time}"
+
+    @property
+    def wavenumber(self) -> str:
+        return self.x and f"rad/{self.x}"
+
+    def speed_text(self, speed: float) -> str:
+        return f"{_rounded(speed, 4)} {self.speed}".strip()
+
+    def frequency_text(self, omega: float) -> str:
+        """An angular frequency, and the same in Hz if time has a unit."""
+        text = f"{omega:.5g} {self.frequency}".strip()
+        if self.time not in _SECONDS:
+            return text
+        return f"{text} ({_rounded(omega / (2 * math.pi * _SECONDS[self.time]), 5)} Hz)"
+
+
+SI = Units("s", "m", "m")
+
+
+# Units by name, through pint. It is loaded only once a unit turns up.
+
+
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+# pint evaluates what it is given, so only products of names with one small power each get through.
+_POWER = r"(?:\^-?[1-9])?"
+_UNIT = re.compile(rf"(?:1|[^\W\d]+|%){_POWER}(?: ?[/* ] ?[^\W\d]+{_POWER}){{0,5}}")
+_LONGEST_UNIT = 60  # characters
+_SPELLINGS = {
+    "g": "standard_gravity",
+    "mg": "millistandard_gravity",
+    "strain": "m/m",
+    "microstrain": "um/m",
+    "ue": "um/m",
+    "µε": "um/m",
+    "µe": "um/m",
+}
+
+
+@cache
+def _registry() -> Any:
+    try:
+        import pint
+
+        return pint.UnitRegistry()
+    except Exception as error:  # as an ImportError, nobody takes it for a fault in a unit or a file
+        raise ImportError(f"pint does not load ({error}); run: pip install --upgrade pint") from error
+
+
+@cache
+def _parse(unit: str) -> Any:
+    registry = _registry()
+    if (text := _product(unit)) is None:
+        return None
+    for spelling in (text, text.lower()) if len(text) > 3 else (text,):
+        try:
+            parsed = registry.Unit(spelling)
+            registry.get_dimensionality(parsed)  # pint parses dB/s, and only then finds it undefined
+            return parsed
+        except (AttributeError, ValueError, TypeError):
+            continue
+    return None
+
+
+def _product(unit: str) -> str | None:
+    """The unit as pint will evaluate it, with words such as "squared" as powers. None if it is no plain product."""
+    from pint.util import string_preprocessor
+
+    text = unit.strip().replace("\N{GREEK SMALL LETTER MU}", "µ").replace("°", "deg")
+    text = text.replace("²", "^2").replace("³", "^3")
+    text = re.sub(r"·|(?<=[a-z])\.(?=[a-z])", "*", text)
+    text = re.sub(r"(?<=[a-zA-Z])(-\d|[2-9])\b", r"^\1", text)
+    if len(text) > _LONGEST_UNIT:
+        return None
+    text = string_preprocessor(_SPELLINGS.get(text, text)).replace("**", "^")
+    return text if _UNIT.fullmatch(text) else None
+
+
+def is_unit(text: str) -> bool:
+    return bool(text) and _parse(text) is not None
+
+
+def is_like(unit: str, other: str) -> bool:
+    """Whether two units measure the same kind of thing."""
+    return is_unit(unit) and is_unit(other) and _parse(unit).dimensionality == _parse(other).dimensionality
+
+
+def short_name(unit: str) -> str:
+    """pint's abbreviation, or the text as it is if it is no unit."""
+    name = f"{_parse(unit):~C}" if unit not in _SPELLINGS and is_unit(unit) else ""
+    return name.replace("**", "^").replace("\N{GREEK SMALL LETTER MU}", "µ") or unit
+
+
+def factor(unit: str, wanted: str) -> float:
+    """What takes numbers in `unit` to `wanted`. Hertz become an angular frequency if `wanted` is one."""
+    if unit == wanted:
+        return 1.0
+    if not is_like(unit, wanted):
+        raise ValueError(f"{unit!r} cannot be converted to {wanted}")
+    cycles = "hertz" in str(_parse(unit)) and "rad" in wanted
+    return float(
+        _registry().Quantity(2 * math.pi if cycles else 1.0, _parse(unit)).to(_parse(wanted)).magnitude
+    )
+
+
+def split_quantity(value: Any) -> tuple[Any, str]:
+    """(200.0, "GPa") from "200 GPa". Anything that is no number with a unit comes back as it is, with ""."""
+    found = (
+        re.fullmatch(rf"\s*((?>{NUMBER}))\s*([^\d\s.,_].*|1/.+)", value) if isinstance(value, str) else None
+    )
+    return (float(found[1]), found[2].strip()) if found else (value, "")
+
+
+def converted(value: Any, wanted: str) -> Any:
+    """A setting in the unit `wanted` if it has one of its own, and otherwise as it is."""
+    number, unit = split_quantity(value)
+    return number * factor(unit, wanted) if unit else value

@@ -1,0 +1,211 @@
+"""The public functions `fit`, `load` and `plan`. Each finds its model's code in the registry."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from bnor._util.arguments import one_of
+from bnor._util.errors import InputError
+from bnor._util.files import PathLike
+from bnor._util.netcdf import read_groups, stamp
+from bnor._util.schema import refusal, validated
+from bnor.base import Fitting, warn_of_failures
+from bnor.inputs import InputKind, Outline
+from bnor.io.layout import MODEL_FILES
+from bnor.registry import INPUTS, RECORDS, input_that_stored, inputs_for
+from bnor.settings import Options
+
+if TYPE_CHECKING:
+    from bnor import LatticeModel, Plan, PlaneModel, Posterior, ScanModel
+
+    AnyModel = Posterior | LatticeModel | PlaneModel | ScanModel
+
+
+@overload
+def fit(*, cell: Any, **settings: Any) -> PlaneModel: ...  # type: ignore[overload-overlap]
+@overload
+def fit(*, scan: Any, **settings: Any) -> ScanModel: ...  # type: ignore[overload-overlap]
+@overload
+def fit(*, records: Any, **settings: Any) -> LatticeModel: ...  # type: ignore[overload-overlap]
+@overload
+def fit(*, model: Literal["lattice"], progress: bool = True, **settings: Any) -> LatticeModel: ...
+@overload
+def fit(*, model: Literal["paper"] | None = None, progress: bool = True, **settings: Any) -> Posterior: ...
+def fit(
+    *, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any
+) -> AnyModel:
+    """Get a nonlocal model from a material or from data. Nothing is written until the result's `save`.
+
+        bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
+        bnor.fit(data=dataset, horizon=1.2, mcmc={"steps": 40_000})
+
+    Args:
+        model: "paper" gives a `Posterior`, and is the default wherever it applies. "lattice" gives a
+            `LatticeModel`, for a material without disorder or for `records`. Layers with a `loss`, and
+            more than 100 layers, get that one alone.
+        progress: Whether to show a line of progress on standard error.
+        **settings: The keys of one entry under `bars` in config.yaml, in any consistent units:
+            `layers`, or `moduli`, `densities` and `layer_size`, for a material;
+            `data` and `horizon` for dense fields of displacement(case, time, x);
+            `records` and `period` for a few sensors;
+            `cell` for a known plane, which gives a `PlaneModel`;
+            `scan` and `period` for a plate's motion over (time, y, x), which gives a `ScanModel`.
+            `data`, `records` and `scan` are each an xarray Dataset, a file, folder or pattern, or a list of these.
+            Also the study's `seed`, `max_values`, `defaults`, `mcmc` and `embedded`.
+
+    Returns:
+        What `load` returns after a study with the same settings and seed, with the same numbers.
+
+    Raises:
+        InputError: A setting or the data cannot be used.
+
+    Warns:
+        FitWarning: For each of the model's `checks` that fails.
+    """
+    given = plain(settings)
+    options = validated(Options, {key: given[key] for key in given if key in Options.model_fields})
+    kinds = _inputs_for(given, model)
+    entry = validated(kinds[0].entry, {key: given[key] for key in given if key not in Options.model_fields})
+    bar = kinds[0].resolve(entry, options, "")
+    kind, outline = _first_that_applies(kinds, bar, options)
+    if problems := [*(f"{key}: {cause}" for key, cause in outline.problems), *options.mcmc.problems()]:
+        raise refusal(problems)
+
+    origin = stamp(given, options.seed)
+    fitting = Fitting(options=options, sources=settings.get(kind.key), origin=origin, shows_progress=progress)
+    with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
+        fitted = kind.fit(bar, fitting)
+    warn_of_failures(fitted.checks)
+    return cast("AnyModel", fitted)
+
+
+def _first_that_applies(
+    kinds: list[InputKind[Any, Any]], bar: Any, options: Options
+) -> tuple[InputKind[Any, Any], Outline]:
+    for kind in kinds:
+        if outline := kind.outline(bar, options, ""):
+            return kind, outline
+    raise InputError(f"model: the {kind.model} model needs {kind.needs}; give that, or leave model out")
+
+
+def _inputs_for(settings: dict[str, Any], model: str | None) -> list[InputKind[Any, Any]]:
+    kinds = inputs_for(settings)
+    if model is None:
+        return kinds
+    one_of("model", model, *MODEL_FILES)
+    if chosen := [kind for kind in kinds if kind.model == model]:
+        return chosen
+    others = ", or ".join(f"{kind.needs} as {kind.key}" for kind in INPUTS if kind.model == model)
+    raise InputError(f'model: "{model}" is not learnt from {kinds[0].key}; leave model out, or give {others}')
+
+
+@overload
+def load(path: PathLike, model: Literal["paper"]) -> Posterior: ...
+@overload
+def load(path: PathLike, model: Literal["lattice"]) -> LatticeModel | PlaneModel | ScanModel: ...
+@overload
+def load(path: PathLike, model: None = None) -> AnyModel: ...
+def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> AnyModel:
+    """Load a fitted model.
+
+    Args:
+        path: A bar's folder in a study, such as "results/periodic"; a folder that `save` wrote; or the
+            posterior.nc or lattice.nc in either.
+        model: Which of a folder's models. By default the paper's, if it is there.
+
+    Returns:
+        A `Posterior`, with its embedded model error if embedded.nc lies beside it;
+        a `LatticeModel`; a `PlaneModel`; or a `ScanModel`.
+
+    Raises:
+        InputError: There is no such file, or it holds something else.
+
+    Warns:
+        FitWarning: For each of the model's `checks` that fails.
+    """
+    wanted = list(MODEL_FILES) if model is None else [one_of("model", model, *MODEL_FILES)]
+    file = Path(path)
+    if file.is_dir():
+        candidates = [file / MODEL_FILES[name] for name in wanted]
+        file = next(filter(Path.exists, candidates), candidates[0])
+    groups = read_groups(file)
+    kind = input_that_stored(groups)
+    if kind is None or kind.model not in wanted:
+        raise InputError(
+            f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, its posterior.nc or its lattice.nc"
+        )
+    loaded = kind.model_class()._open(file, groups)
+    warn_of_failures(loaded.checks)
+    return cast("AnyModel", loaded)
+
+
+def plan(
+    *,
+    layers: Sequence[Mapping[str, Any]],
+    cells: int,
+    noise: float,
+    sensors: int | None = None,
+    positions: ArrayLike | None = None,
+    quantity: Literal["displacement", "velocity", "acceleration"] = "velocity",
+    disorder: float = 0.0,
+    seed: int = 1,
+) -> Plan:
+    """Advise how to measure a layered bar with a few sensors, and forecast how well that gives its band stop.
+
+        rig = bnor.plan(layers=[steel, epoxy], cells=30, sensors=6, noise=0.03)
+        model = bnor.fit(records=rig.records(seed=0), period=rig.period)
+
+    Args:
+        layers: A guess of one period, from the struck end on, as `fit` takes it. Give each layer's `loss` too,
+            since a bar that rings longer tells more.
+        cells: How often the bar repeats those layers.
+        noise: Each sample's, as a share of the RMS motion of the whole bar over the record.
+        sensors: How many there are.
+        positions: In place of `sensors`: where they are, from the struck end. These are judged, not moved.
+        quantity: What they measure.
+        disorder: Each layer's width varies by up to this share of its mean.
+        seed: That of the search and of the rehearsals.
+
+    Raises:
+        InputError: An argument cannot be used.
+
+    Warns:
+        FitWarning: For each of the plan's `checks` that fails.
+    """
+    given = {
+        "layers": layers,
+        "cells": cells,
+        "noise": noise,
+        "sensors": sensors,
+        "positions": positions,
+        "quantity": quantity,
+        "disorder": disorder,
+        "seed": seed,
+    }
+    with threadpool_limits(1):  # the number of threads changes the rounding
+        rig = RECORDS.plan(plain(given))
+    warn_of_failures(rig.checks)
+    return rig
+
+
+def plain(value: Any) -> Any:
+    """Return settings from Python as a config file would give them."""
+    if isinstance(value, xr.DataArray) and value.ndim < 2:  # positions, perhaps
+        return value.values.tolist()
+    if isinstance(value, xr.Dataset | xr.DataArray):
+        return "a dataset in memory"
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

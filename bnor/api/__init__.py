@@ -1,1 +1,0 @@
-"""`fit` and `load`. Each looks a way in up in the table, and hands over to it."""

@@ -1,1 +1,0 @@
-"""The lattice model of a bar whose layers are known. All of it follows from their transfer matrices."""

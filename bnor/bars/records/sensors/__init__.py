@@ -1,1 +1,0 @@
-"""A lattice model from a few sensors, with no knowledge of the drive or the ends."""

@@ -1,0 +1,411 @@
+"""What a model's `plot` draws."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from bnor._util.arguments import Load, evaluated, one_of, span_of, times_of, whole_number
+from bnor._util.arrays import Array, Curve, integrated
+from bnor._util.datasets import curve_dataset
+from bnor._util.errors import Check, FitWarning, InputError, checks_from_json, checks_to_json, warn
+from bnor._util.files import PathLike, write_text, writing_to
+from bnor._util.form import Attribute, Form
+from bnor._util.netcdf import Groups, stamp_of, stamped, with_units, write
+from bnor._util.units import Units
+from bnor.io.layout import MODEL_FILES
+from bnor.materials import Cell
+from bnor.settings import Options
+
+if TYPE_CHECKING:
+    from bnor.mcmc import Progress
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# What `bnor.fit` hands to a way in's stages, and its line of progress in a terminal or a notebook.
+
+
+_FORM = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"
+
+
+class ProgressLine:
+    """Counts `stages` as equal. It can follow a chain, as its observer."""
+
+    def __init__(self, stages: int, shown: bool) -> None:
+        self._line = tqdm(total=stages, disable=not shown, bar_format=_FORM, mininterval=0.3, miniters=0)
+        self._done = 0
+
+    def __enter__(self) -> "ProgressLine":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        self._line.set_description_str("stopped" if kind else "done", refresh=False)
+        self._line.close()
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._line.set_description_str(name)
+        yield
+        self._done += 1
+        self._line.n = self._done
+
+    def resume(self) -> None:
+        return None
+
+    def update(self, progress: "Progress", steps: int) -> None:
+        self._line.update(self._done + min(progress.state.steps / steps, 0.99) - self._line.n)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitting:
+    """`sources` is the value of the way's own key as it was given, so it may hold Datasets."""
+
+    options: Options
+    sources: Any
+    origin: dict[str, Any]
+    shows_progress: bool
+
+    def progress(self, stages: int) -> ProgressLine:
+        return ProgressLine(stages, self.shows_progress)
+
+    def stamped(self, groups: Groups) -> dict[str, xr.Dataset]:
+        return {name: stamped(group, self.origin) for name, group in groups.items()}
+
+
+# What all models have alike: their checks, their files, and how they print.
+
+
+LATTICE_PREFIX = "lattice_"  # in a folder that has both models, this marks the lattice model's checks
+
+
+class Model(ABC):
+    """A fitted model, which lives in the groups of its netCDF file."""
+
+    _description = "a fitted model"
+    _range_label = "trained up to"
+    _file = MODEL_FILES["lattice"]
+    _table = "lattice_kernel.csv"
+    _main_group = "model"
+
+    def __init__(self, groups: Groups) -> None:
+        self._groups = dict(groups)
+        self._attributes = groups[self._main_group].attrs
+        self._units = Units.of(self._attributes)
+        self._checks = checks_from_json(self._attributes.get("checks", "{}"))
+
+    @classmethod
+    def _open(cls, file: Path, groups: Groups) -> Self:
+        """The model in a file's `groups`, with what lies beside that file."""
+        model = cls._from_file(file, groups)
+        model._add_checks_from(file.parent)
+        return model
+
+    @classmethod
+    def _from_file(cls, file: Path, groups: Groups) -> Self:
+        return cls(groups)
+
+    @property
+    def checks(self) -> dict[str, Check]:
+        """The verdicts on the fit by name, each with `holds` and `message`. One that does not apply is absent."""
+        return dict(self._checks)
+
+    @property
+    @abstractmethod
+    def highest_trained_frequency(self) -> float:
+        """The angular frequency above which predictions are extrapolation."""
+
+    @abstractmethod
+    def write_kernel_table(self, path: PathLike) -> None: ...
+
+    @abstractmethod
+    def _rows(self) -> dict[str, str]:
+        """What is printed of it. A run ends on the first row."""
+
+    def save(self, folder: PathLike) -> None:
+        """Write the model's netCDF files, its kernel table and checks.json.
+
+        Args:
+            folder: It is made if need be. A model of this kind that was saved there before is replaced.
+        """
+        with writing_to(folder):
+            self._write_datasets(Path(folder))
+            self.write_kernel_table(Path(folder, self._table))
+            self._write_checks(Path(folder))
+
+    def _write_datasets(self, folder: Path) -> None:
+        write(folder / self._file, self._groups, stamp_of(self._groups[self._main_group]))
+
+    def _write_checks(self, folder: Path) -> None:
+        """The entries of the folder's other model are kept, if it has two."""
+        prefix = self._prefix_in(folder)
+        stored = _stored_checks(folder) if _has_both_models(folder) else {}
+        checks = {name: check for name, check in stored.items() if _prefix_of(name) != prefix}
+        checks |= {prefix + name: check for name, check in self._checks.items()}
+        write_text(folder / "checks.json", checks_to_json(checks))
+
+    def _add_checks_from(self, folder: Path) -> None:
+        """A study's checks.json has further checks, on its DNS and its validation. The model's own go first."""
+        prefix = self._prefix_in(folder)
+        for name, check in _stored_checks(folder).items():
+            if _prefix_of(name) == prefix:
+                self._checks.setdefault(name.removeprefix(prefix), check)
+
+    def _prefix_in(self, folder: Path) -> str:
+        is_second = self._file != MODEL_FILES["paper"] and (folder / MODEL_FILES["paper"]).exists()
+        return LATTICE_PREFIX if is_second else ""
+
+    def __repr__(self) -> str:
+        failed = ", ".join(name for name, check in self._checks.items() if not check.holds)
+        rows = self._rows()
+        if math.isfinite(self.highest_trained_frequency):
+            rows[self._range_label] = self._units.frequency_text(self.highest_trained_frequency)
+        rows["checks"] = (
+            f"FAILED: {failed} (see .checks)" if failed else f"all hold: {', '.join(self._checks)}"
+        )
+        title = f"<bnor.{type(self).__name__}: {self._description}>"
+        return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
+
+
+def headline(model: Model) -> str:
+    [(label, text), *_] = model._rows().items()
+    return f"{label} {text}"
+
+
+def warn_of_failures(checks: dict[str, Check]) -> None:
+    for name, check in checks.items():
+        if not check.holds:
+            warn(f"the check {name} fails. {check.message}", FitWarning)
+
+
+def _has_both_models(folder: Path) -> bool:
+    return all((folder / file).exists() for file in MODEL_FILES.values())
+
+
+def _prefix_of(name: str) -> str:
+    return LATTICE_PREFIX if name.startswith(LATTICE_PREFIX) else ""
+
+
+def _stored_checks(folder: Path) -> dict[str, Check]:
+    file = folder / "checks.json"
+    try:
+        return checks_from_json(file.read_bytes()) if file.exists() else {}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
+
+
+# What the models of a bar have alike: `predict` with its arguments, and `plot`.
+
+
+_FINER = 7  # times, for the grid that checks how a load is sampled. Being odd, it shares no midpoints.
+_MOST_CHECKED_VALUES = 2_000_000
+_TOLERATED_LOSS = 0.1  # of a load's integral
+
+
+@dataclass(frozen=True, kw_only=True)
+class BarRequest:
+    """The checked arguments of a `predict`. The loads are still the user's functions."""
+
+    span: tuple[float, float]
+    times: Array
+    free: bool
+    members: int
+    seed: int
+    loads: dict[str, Load]
+
+    @property
+    def is_forced(self) -> bool:
+        return self.loads["force"] is not None
+
+    @property
+    def only_driven(self) -> bool:
+        return all(load is None or name.startswith("end_") for name, load in self.loads.items())
+
+    def refuse_end_stress(self) -> None:
+        if self.loads["end_stress"] is not None:
+            raise InputError(
+                'end_stress: only the lattice model of known layers takes it; fit those with model="lattice", '
+                "or give the end's motion"
+            )
+
+    def load(self, name: str, *points: Array) -> Array:
+        return evaluated(name, self.loads[name], *points)
+
+    def force(self, x: Array, clock: Array) -> Array:
+        """(time, x), with no rows if there is no force."""
+        return self.load("force", x, clock[:, None]) if self.is_forced else np.zeros((0, len(x)))
+
+    def end_motion(self, dt: float, steps: int, further: int = 0) -> Array:
+        """The left end's displacement since time 0, at `steps` steps; and `further` ones if the drive has them."""
+        if further:
+            # A drive need be known only up to the last time.
+            with suppress(InputError), np.errstate(all="ignore"):
+                return self.end_motion(dt, steps + further)
+        moved = integrated(lambda t: self.load("end_velocity", t), steps, dt)
+        if self.loads["end_displacement"] is not None:
+            start = self.load("initial_displacement", np.array(self.span[:1]))
+            moved[1:] += self.load("end_displacement", dt * np.arange(1, steps + 1)) - start
+        return moved
+
+    def warn_if_unresolved(self, x: Array, clock: Array) -> None:
+        """Of each load that the grid `x` does not see as a finer grid does."""
+        fine = np.linspace(x[0], x[-1], _FINER * (len(x) - 1) + 1)
+        stride = max(len(clock) * len(fine) // _MOST_CHECKED_VALUES, 1)
+        for name in ("force", "initial_displacement", "initial_velocity"):
+            if self.loads[name] is None:
+                continue
+            points = (fine, clock[::stride, None]) if name == "force" else (fine,)
+            size = np.abs(self.load(name, *points)).reshape(-1, len(fine)).sum(axis=0)
+            whole = np.trapezoid(size, fine)
+            seen = np.trapezoid(size[::_FINER], x)
+            if abs(seen - whole) > _TOLERATED_LOSS * whole or (name == "force" and not whole):
+                warn(
+                    f"{name} falls between the grid's points, which are {x[1] - x[0]:.4g} apart, or between its "
+                    f"times: the grid sees {seen / (whole or 1):.0%} of it. Spread it over several points"
+                )
+
+
+class BarModel(Model):
+    _shortest_bond = 0.0
+    _shortest_span: tuple[float, str]  # as a length, and in words
+
+    @abstractmethod
+    def _predict(self, request: BarRequest) -> xr.Dataset: ...
+
+    @abstractmethod
+    def kernel(self, xi: ArrayLike | None = None) -> xr.Dataset: ...
+
+    @abstractmethod
+    def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset: ...
+
+    @abstractmethod
+    def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset: ...
+
+    def _curve(self, name: str, curve: Curve) -> xr.Dataset:
+        return with_units(curve_dataset(name, curve), self._units)
+
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure of the kernel, its dispersion and its group velocity, with their bands.
+
+        For a periodic material, Bloch's curves are drawn beside them.
+        """
+        import matplotlib  # it is slow to import
+        from matplotlib import pyplot
+
+        from bnor._util import style
+
+        cell = cell_of(self._attributes)
+        with matplotlib.rc_context(style.rc(font_size=9)):
+            figure, panels = pyplot.subplots(1, 3, figsize=(10, 3.3), layout="constrained")
+            curves = {
+                "kernel": self.kernel().sel(xi=slice(self._shortest_bond, None)),
+                "dispersion": self.dispersion(),
+                "group_velocity": self.group_velocity(),
+            }
+            for axes, (name, curve) in zip(panels, curves.items(), strict=True):
+                style.draw_curve(axes, name, curve)
+            if cell is not None and not cell.disorder:
+                omega = cell.stop_band[0] * np.sin(np.linspace(0, np.pi / 2, 200))
+                panels[1].plot(cell.wavenumber(omega), omega, **style.BLOCH)
+                panels[2].plot(omega, cell.group_velocity(omega), **style.BLOCH)
+            style.shared_legend(figure)
+        return style.label_units(figure, self._units)
+
+    def predict(
+        self,
+        span: Sequence[float],
+        times: ArrayLike,
+        *,
+        end_velocity: Callable[[Array], ArrayLike] | None = None,
+        force: Callable[[Array, Array], ArrayLike] | None = None,
+        initial_displacement: Callable[[Array], ArrayLike] | None = None,
+        initial_velocity: Callable[[Array], ArrayLike] | None = None,
+        members: int = 256,
+        seed: int = 0,
+        end_displacement: Callable[[Array], ArrayLike] | None = None,
+        far_end: Literal["held", "free"] = "held",
+        end_stress: Callable[[Array], ArrayLike] | None = None,
+    ) -> xr.Dataset:
+        """Solve the model for a new loading. Loads take NumPy arrays and add up; an undriven end is held.
+
+        Args:
+            span: The bar's (left, right) ends. The grid is the model's own. For a lattice model the bar
+                starts with a whole cell, and its length is rounded to whole cells.
+            times: When to look, of shape (n,). They are sorted. The paper's model rounds them to its step.
+            end_velocity: The left end's velocity v(t).
+            force: The body force per unit volume f(x, t), where x is a row and t a column.
+            initial_displacement: u(x) at time 0.
+            initial_velocity: u_t(x) at time 0.
+            members: The size of the embedded model's ensemble, if there is one. With 0 it is left out.
+            seed: That ensemble's seed.
+            end_displacement: The left end's displacement u(t).
+            far_end: Whether the right end is held or free.
+            end_stress: The axial stress at the left end over time, positive in tension. That end is then not
+                held. Only the lattice model of known layers takes it.
+
+        Returns:
+            The displacement: `mean(time, x)` and `bands(model, quantile, time, x)`. The coordinates
+            `left_end(time)` and `right_end(time)` name the models of the ends. A lattice model also states
+            its relative l2 `error(time)`, which its `predictive` band adds to `push_forward`.
+
+        Warns:
+            ExtrapolationWarning: The loading is too quick or too narrow, a band does not apply to it, or
+                the span had to be rounded to whole cells.
+        """
+        loads: dict[str, Load] = {
+            "end_velocity": end_velocity,
+            "end_displacement": end_displacement,
+            "end_stress": end_stress,
+            "force": force,
+            "initial_displacement": initial_displacement,
+            "initial_velocity": initial_velocity,
+        }
+        if all(load is None for load in loads.values()):
+            raise InputError(f"give a loading: one or more of {', '.join(loads)}")
+        request = BarRequest(
+            span=span_of(span, *self._shortest_span),
+            times=times_of(times),
+            free=one_of("far_end", far_end, "held", "free") == "free",
+            members=whole_number("members", members),
+            seed=whole_number("seed", seed),
+            loads=loads,
+        )
+        return with_units(self._predict(request), self._units)
+
+
+CELL = Form(
+    Cell,
+    widths=Attribute("widths"),
+    moduli=Attribute("moduli"),
+    densities=Attribute("densities"),
+    disorder=Attribute("disorder"),
+    losses=Attribute("losses", optional=True),
+)
+
+
+def cell_attributes(cell: Cell | None) -> dict[str, Any]:
+    if cell is None:
+        return {}
+    of_two = {"layer_size": cell.period / 2, "volume_fraction": cell.widths[-1] / cell.period}
+    return CELL.attributes(cell) | (of_two if len(cell.widths) == 2 else {})
+
+
+def cell_of(attributes: Mapping[str, Any]) -> Cell | None:
+    """Files of release 0.1 have no `widths`, but the keys for two materials."""
+    if "moduli" not in attributes:
+        return None
+
+    def numbers(key: str) -> tuple[float, ...]:
+        return tuple(np.ravel(attributes[key]).tolist())
+
+    if "widths" in attributes:
+        return Cell(numbers("widths"), numbers("moduli"), numbers("densities"), float(attributes["disorder"]))
+    sizes = {key: float(attributes[key]) for key in ("layer_size", "disorder", "volume_fraction")}
+    return Cell.of_two_materials(numbers("moduli"), numbers("densities"), **sizes)

@@ -1,0 +1,70 @@
+"""Cases: windows of displacement in space and time, from which a kernel is learnt."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor._util.arrays import Array, difference_rms, spacing
+from bnor._util.units import Units
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Fields of shape (case, time, x) on one even grid, in the data's own units.
+
+    `force` is per unit volume, and `density` is the bar's mean. `denoised` is there for noisy data alone.
+    """
+
+    names: tuple[str, ...]
+    time: Array
+    x: Array
+    displacement: Array
+    force: Array
+    density: float = 1.0
+    denoised: Array | None = None
+    units: Units = Units()  # noqa: RUF009 (it cannot change)
+
+    @property
+    def dx(self) -> float:
+        return spacing(self.x)
+
+    @property
+    def dt(self) -> float:
+        return spacing(self.time)
+
+    @property
+    def guide(self) -> Array:
+        """The field that gives the solver its first two time levels and its collars."""
+        return self.displacement if self.denoised is None else self.denoised
+
+    @property
+    def forced(self) -> Array:
+        """Whether each case has a body force."""
+        return np.array([force.any() for force in self.force])
+
+    def support(self, case: int, tolerance: float) -> tuple[int, int]:
+        """The range of points outside which a case's guide and force stay below `tolerance` times their peak."""
+        busy = np.zeros(len(self.x), dtype=bool)
+        for field in (self.guide[case], self.force[case]):
+            size = np.abs(field).max(axis=0)
+            busy |= size > tolerance * size.max()
+        first, last = np.flatnonzero(busy)[[0, -1]]
+        return int(first), int(last) + 1
+
+    def frequencies(self) -> Array:
+        """Each case's typical angular frequency, from its accelerations over its velocities."""
+        edge = (len(self.time) - 4) // 4  # what is left of any noise gathers at the window's ends
+        middle = self.guide[:, edge : len(self.time) - edge]
+        sines = [difference_rms(u, 2) / max(2 * difference_rms(u, 1), np.finfo(float).tiny) for u in middle]
+        return 2 / self.dt * np.arcsin(np.minimum(sines, 1))
+
+    def upper_frequencies(self) -> Array:
+        """The typical frequency of each case's acceleration. For a pulse it is higher than `frequencies`."""
+        found = []
+        for field, omega in zip(self.guide, self.frequencies(), strict=True):
+            # About half a radian at a stride, since noise would rule the differences over short steps.
+            stride = int(np.clip(0.5 / (omega * self.dt or 1), 1, max(len(field) // 8, 1)))
+            sine = difference_rms(field[::stride], 3) / (2 * difference_rms(field[::stride], 2) or np.inf)
+            quick = 2 / (stride * self.dt) * np.arcsin(min(sine, 1))
+            found.append(np.clip(quick, omega, 1.5 * omega))
+        return np.array(found)

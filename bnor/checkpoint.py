@@ -1,0 +1,128 @@
+"""A chain's checkpoint: its state, its generator and its draws so far."""
+
+import hashlib
+import io
+import json
+import logging
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bnor._util.arrays import Array
+from bnor._util.files import PathLike, atomic
+from bnor.mcmc import Acceptance, History, Progress, State
+from bnor.posterior import KernelFit
+
+logger = logging.getLogger(__name__)
+
+_DIGEST_BYTES = 32
+_SECONDS_BETWEEN_REPORTS = 10.0
+
+
+class UnusableCheckpointError(Exception):
+    """The checkpoint is damaged, or belongs to another chain."""
+
+
+def digest(*parts: Array | str) -> str:
+    total = hashlib.sha256()
+    for part in parts:
+        total.update(part.encode() if isinstance(part, str) else np.ascontiguousarray(part).data)
+    return total.hexdigest()
+
+
+def posterior_digests(fitted: KernelFit) -> dict[str, str]:
+    """Return digests of the data and of the fit that define a posterior, which its checkpoints must match."""
+    cases = fitted.density.regression.cases
+    start = fitted.density.start
+    prior = repr((fitted.space, start.lambda2, start.sigma2))
+    return {
+        "data": digest(cases.displacement, cases.force, cases.guide[:, :2]),
+        "fit": digest(prior, start.C2, fitted.mode.point, fitted.mode.factor),
+    }
+
+
+class Checkpoints:
+    """Saves a chain every so many `seconds` and when it ends, and hands it back after an interruption.
+
+    `origin` holds a digest for each thing that decides the draws, such as settings, data and code.
+    """
+
+    def __init__(self, path: PathLike, origin: dict[str, str], seconds: float) -> None:
+        self._path = Path(path)
+        self._origin = origin
+        self._seconds = seconds
+        self._saved = self._reported = time.monotonic()
+
+    def resume(self) -> Progress | None:
+        if not self._path.exists():
+            return None
+        try:
+            progress = self._load()
+        except UnusableCheckpointError as error:
+            aside = self._path.replace(self._path.with_suffix(".refused"))
+            outcome = f"Starting afresh; it is kept as {aside.name}"
+            logger.warning("not using the checkpoint %s: %s. %s", self._path, error, outcome)
+            return None
+        logger.info("resuming from step %d", progress.state.steps)
+        return progress
+
+    def update(self, progress: Progress, steps: int) -> None:
+        now = time.monotonic()
+        done = progress.state.steps
+        if done >= steps or now - self._saved > self._seconds:
+            self._save(progress)
+            self._saved = time.monotonic()
+        if done >= steps or now - self._reported > _SECONDS_BETWEEN_REPORTS:
+            logger.info("%d of %d steps (%.0f %%)", done, steps, 100 * done / steps)
+            self._reported = now
+
+    def _save(self, progress: Progress) -> None:
+        header = {
+            "origin": self._origin,
+            "state": _as_stored(progress.state),
+            "acceptance": progress.acceptance,
+            "rng": progress.rng.bit_generator.state,
+        }
+        buffer = io.BytesIO()
+        np.savez(buffer, header=json.dumps(header, default=lambda value: value.tolist()), rows=progress.draws)
+        with atomic(self._path) as partial:
+            partial.write_bytes(buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
+
+    def _load(self) -> Progress:
+        content = self._path.read_bytes()
+        body = content[:-_DIGEST_BYTES]
+        if hashlib.sha256(body).digest() != content[-_DIGEST_BYTES:]:
+            raise UnusableCheckpointError("it is damaged")
+        with np.load(io.BytesIO(body)) as stored:
+            header = json.loads(stored["header"].item())
+            draws = stored["rows"]
+        if changed := [key for key, value in self._origin.items() if header["origin"].get(key) != value]:
+            raise UnusableCheckpointError(f"it was made with other {' and '.join(changed)}")
+
+        rng = np.random.Generator(np.random.PCG64())
+        rng.bit_generator.state = header["rng"]
+        return Progress(_state_of(header["state"]), Acceptance(*header["acceptance"]), rng, draws)
+
+
+def _as_stored(state: State) -> dict[str, Any]:
+    history = state.history
+    return {
+        "point": state.point,
+        "log_density": state.log_density,
+        "history": {"steps": history.steps, "mean": history.mean, "covariance": history.covariance},
+        "subchain_length": state.subchain_length,
+        "steps": state.steps,
+    }
+
+
+def _state_of(stored: dict[str, Any]) -> State:
+    history = stored["history"]
+    return State(
+        point=np.array(stored["point"]),
+        log_density=stored["log_density"],
+        history=History(history["steps"], np.array(history["mean"]), np.array(history["covariance"])),
+        subchain_length=stored["subchain_length"],
+        steps=stored["steps"],
+    )

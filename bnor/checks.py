@@ -1,0 +1,264 @@
+"""A range for the band stop that includes the model's own error. The posterior's width leaves that out."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from bnor._util.arrays import QUANTILES, Array
+from bnor._util.errors import Check, InputError, judged
+from bnor.cases import Cases
+from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, is_stable, phase_grid
+from bnor.materials import Cell
+from bnor.misfit import case_errors
+from bnor.posterior import Draws, fit_kernel
+from bnor.predict import band_stop_bands
+from bnor.solver import time_levels
+
+# Whether the waves in a set of cases decay.
+
+
+_SPRINGS = 3
+_VELOCITY = _SPRINGS  # its place among the terms
+
+
+def loss_factor(cases: Cases, reach: int) -> float:
+    """The typical share of energy lost in a radian, from a small model with springs and dashpots.
+
+    A full kernel cannot tell: with all its weights it imitates a few decaying waves. So the field is
+    smoothed, which removes the layers' ripple, and its acceleration is regressed on three springs, one
+    dashpot to the ground and one to the neighbours.
+    """
+    products = [_products(cases, case, reach) for case in range(len(cases.names))]
+    total = np.sum(products, axis=0)
+    scale = np.sqrt(np.diag(total)[:-1]) + np.finfo(float).tiny ** 0.5
+    weights = np.linalg.lstsq(total[:-1, :-1] / np.outer(scale, scale), total[:-1, -1] / scale)[0] / scale
+    # The dashpots' work on the velocity, over its square, is the share of energy lost in a step.
+    dashpots = slice(_VELOCITY, _VELOCITY + 2)
+    rates = [-own[_VELOCITY, dashpots] @ weights[dashpots] / own[_VELOCITY, _VELOCITY] for own in products]
+    return float(np.nanmedian(rates / (cases.frequencies() * cases.dt)))
+
+
+def _products(cases: Cases, case: int, reach: int) -> Array:
+    """One case's inner products among the springs, the dashpots and the acceleration, over the last of them."""
+    field = cases.guide[case]
+    bond = reach // _SPRINGS
+    change = np.diff(field, 2, axis=0) - cases.force[case, 1:-1] * cases.dt**2 / cases.density
+    change, u, v = gaussian_filter1d([change, field[1:-1], (field[2:] - field[:-2]) / 2], bond / 3, axis=-1)
+    springs = [_pull(u, n * bond) for n in range(1, _SPRINGS + 1)]
+    terms = np.array([*springs, v, _pull(v, bond), change])[..., reach:-reach].reshape(_SPRINGS + 3, -1)
+    return terms @ terms.T / (np.sum(terms[-1] ** 2) or 1)
+
+
+def _pull(values: Array, length: int) -> Array:
+    return np.roll(values, length, 1) + np.roll(values, -length, 1) - 2 * values
+
+
+# The verdicts on a fitted kernel. Each says what it found and, if it fails, what to do.
+
+
+_TYPICAL_ERROR = 0.3
+_WORST_ERROR = 0.5
+_FURTHEST_EXTRAPOLATION = 1.35  # band stop over the data's highest frequency
+_FEWEST_TONES = 3
+_SPEED_TOLERANCE = 0.05
+_LARGEST_LOSS = 0.02
+_BLOCH_TOLERANCE = 0.03
+
+
+def kernel_checks(
+    space: KernelSpace, coefficients: Array, cases: Cases, held_out: Cases | None, cell: Cell | None
+) -> dict[str, Check]:
+    """By name. `cell` is None for a bar that is known only by its data."""
+    stencil = space.stencil(coefficients)
+    checks = {
+        "fit": _fit(stencil, cases, held_out),
+        "in_range": _in_range(space, coefficients, cases),
+        "stable": judged(
+            is_stable(stencil),
+            f"The mean kernel is {'' if is_stable(stencil) else 'not '}stable.",
+            "Shorten dt, or raise lambda2.",
+        ),
+    }
+    if space.wave_speed is not None:
+        miss = space.constraint_error(coefficients)
+        checks["constraints"] = judged(
+            miss < 1e-10, f"It meets its constraints to {miss:.1e} (limit 1e-10).", "Lower degree."
+        )
+    if cell is None:
+        checks["damping"] = _damping(cases, space.reach)
+        if space.wave_speed is not None:
+            checks["wave_speed"] = _wave_speed(space, stencil, cases)
+    elif not cell.disorder:
+        checks["bloch"] = _bloch(band_stop(space, coefficients), cell)
+    return checks
+
+
+def _missed_shares(cases: Cases, stencil: Array) -> Array:
+    """Each case's error between the collars, over what there is to explain, without the data's noise.
+
+    That is the data's size, or if it is less, the error of having no kernel: a short window hardly moves.
+    """
+    inner = slice(len(stencil), -len(stencil))
+    squares = np.zeros((3, len(cases.names)))
+    solutions = zip(
+        time_levels(cases, stencil, cases.density),
+        time_levels(cases, np.zeros(1), cases.density),
+        strict=True,
+    )
+    for n, (u, adrift) in enumerate(solutions):
+        truth = cases.guide[:, n, inner]
+        squares += np.sum(np.square([u[:, inner] - truth, adrift[:, inner] - truth, truth]), axis=-1)
+    error, without_kernel, size = squares
+    return np.sqrt(error / np.maximum(np.minimum(without_kernel, size), 1e-4 * size))
+
+
+def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
+    holds = True
+    figures = []
+    for kind, group in (("training", cases), ("held-out", held_out)):
+        if group is not None:
+            errors = np.nan_to_num(_missed_shares(group, stencil), nan=np.inf)
+            holds &= bool(np.median(errors) < _TYPICAL_ERROR and errors.max() < _WORST_ERROR)
+            worst = group.names[int(errors.argmax())]
+            figures.append(
+                f"{np.median(errors):.1%} of a typical {kind} case and {errors.max():.1%} of the worst, {worst!r}"
+            )
+    return judged(
+        holds,
+        f"The kernel misses {'; '.join(figures)} (limits {_TYPICAL_ERROR:.0%} and {_WORST_ERROR:.0%}).",
+        "It does not reproduce the data, so none of its results can be trusted. There may be no wave, or more "
+        "than one kind. Look at the data with `bnor inspect`, check its units and force, and try another horizon.",
+    )
+
+
+def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
+    stop = band_stop(space, coefficients)
+    text = cases.units.frequency_text
+    typical = cases.frequencies()
+    upper = cases.upper_frequencies()
+    # A pulse's two frequencies differ by twice its relative variance, and it reaches two deviations further.
+    is_pulse = upper > 1.05 * typical
+    highest = np.max(upper * (1 + is_pulse * np.minimum(np.sqrt(2 * (upper / typical - 1)), 0.5)))
+    if (tones := _distinct(typical)) < _FEWEST_TONES and not is_pulse.any():
+        return Check(
+            False,
+            f"The data holds only {tones} frequenc{'y' if tones == 1 else 'ies'}, up to {text(highest)}, "
+            f"which cannot tell a dispersion curve or its band stop. Give a pulse, or {_FEWEST_TONES} waves or more.",
+        )
+    if (top := _top_of_later_branches(space, coefficients, cases)) > stop:
+        return Check(
+            False,
+            f"The dispersion curve has its first maximum at {text(stop)}, but rises again, and waves in the data "
+            f"travel up to {text(top)}. band_stop is that first maximum and stops no wave here, and group_velocity "
+            "knows only the first branch: use dispersion.",
+        )
+    return judged(
+        stop < _FURTHEST_EXTRAPOLATION * highest,
+        f"The band stop is {stop / highest:.2f} times the data's highest frequency, {text(highest)} "
+        f"(limit {_FURTHEST_EXTRAPOLATION}).",
+        "The data cannot tell whether there is a band stop, so this one is the kernel's invention. Use the kernel "
+        "below that frequency only, or add quicker waves.",
+    )
+
+
+def _distinct(frequencies: Array) -> int:
+    """How many lie 5 % apart."""
+    count = 0
+    last = 0.0
+    for omega in np.sort(frequencies):
+        if omega > 1.05 * last:
+            count += 1
+            last = omega
+    return count
+
+
+def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases) -> float:
+    """The curve's top, if most of some unforced case travels faster than the band stop on a later branch; else 0."""
+    k, omega, _ = first_branch(space, coefficients)
+    wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(cases.x), space.dx)
+    beyond = (wavenumbers > k[-1]) & (frequency(space, coefficients, wavenumbers) > 1.02 * omega[-1])
+    for field in cases.guide[~cases.forced]:
+        velocity = np.diff(field, axis=0)[::4] * np.hanning(len(cases.x))
+        power = np.sum(np.abs(np.fft.rfft(velocity)) ** 2, axis=0)
+        if power[beyond].sum() > power.sum() / 2:
+            return float(np.nanmax(frequency(space, coefficients, phase_grid(space.reach) / space.dx)))
+    return 0.0
+
+
+def _damping(cases: Cases, reach: int) -> Check:
+    loss = loss_factor(cases, reach)
+    return judged(
+        loss < _LARGEST_LOSS,
+        f"The waves' loss factor is about {max(loss, 0):.2g} (limit {_LARGEST_LOSS}).",
+        "They decay, and this kernel conserves energy, so its band stop is wrong. Give the data as `records`, "
+        "whose model has damping.",
+    )
+
+
+def _wave_speed(space: KernelSpace, stencil: Array, cases: Cases) -> Check:
+    assert space.wave_speed is not None
+    text = cases.units.speed_text
+    free = replace(space, wave_speed=None, curvature=None)
+    try:
+        unconstrained = free.stencil(fit_kernel(cases, free).coefficients)
+    except InputError:
+        return Check(
+            False,
+            "No stable kernel fits without wave_speed, so the data does not confirm it. Add longer waves.",
+        )
+    found = np.sqrt(unconstrained @ space.bonds**2) / space.dt
+    # Data without long waves says little of their speed. It objects only if the constraint costs it something.
+    with_it, without = (np.linalg.norm(case_errors(cases, s)) for s in (stencil, unconstrained))
+    return judged(
+        abs(space.wave_speed / found - 1) < _SPEED_TOLERANCE or with_it < 1.1 * without,
+        f"wave_speed is {text(space.wave_speed)}, and the data's is {text(found)}.",
+        "Give it in the data's units or with its own, as in `wave_speed: 1581 m/s`, or leave it out.",
+    )
+
+
+def _bloch(stop: float, cell: Cell) -> Check:
+    edge = cell.stop_band[0]
+    advice = "This kernel is too coarse for the cell. Lengthen horizon, or use the lattice model."
+    if not cell.has_stop_band:
+        return judged(
+            stop > edge,
+            f"The cell has no stop band near {edge:.4g}; the kernel's first branch ends at {stop:.4g}.",
+            advice,
+        )
+    figures = f"The band stop is {stop / edge - 1:+.2%} from Bloch's exact {edge:.5g} (limit {_BLOCH_TOLERANCE:.0%})."
+    return judged(abs(stop / edge - 1) < _BLOCH_TOLERANCE, figures, advice)
+
+
+# A range for the band stop that includes the model's own error. The posterior's width leaves that out.
+
+
+# The relative margin for each unit of (sharpness, extrapolation, misfit), below the estimate and above it.
+# They were chosen on the benchmark's sweep with seed 100, and are tested on other seeds.
+_BELOW = np.array([0.0, 0.1, 0.1])
+_ABOVE = np.array([0.125, 0.15, 0.7])
+
+
+def exact_band_stop(cell: Cell | None) -> float | None:
+    """Bloch's, where the material is periodic and has one. The model's error is then known, and needs no range."""
+    return cell.stop_band[0] if cell and not cell.disorder and cell.has_stop_band else None
+
+
+def band_stop_range(draws: Draws, cases: Cases) -> tuple[float, float]:
+    """The posterior's 95 % interval, widened for three things that put a fitted band stop off.
+
+    - Sharpness: a short kernel rounds off a curve that is straighter than a chain's, and so stops too low.
+    - Extrapolation: the data ends below the band stop.
+    - Misfit: the kernel does not quite reproduce the data.
+
+    It is an estimate from the fit alone, also where the material's exact band stop is known.
+    """
+    low, high = band_stop_bands(draws).bands[np.isin(QUANTILES, [0.025, 0.975])]
+    k, omega, speed = first_branch(draws.space, draws.mean)
+    waves = ~cases.forced | cases.forced.all()  # the free ones, if there are any
+    causes = [
+        np.fmin(abs(omega[-1] / (speed[0] * k[-1]) - 2 / np.pi), 1),
+        max(1 - cases.frequencies()[waves].max() / omega[-1], 0.01),
+        np.median(case_errors(cases, draws.space.stencil(draws.mean))[waves]),
+    ]
+    return float(low / (1 + _BELOW @ causes)), float(high * (1 + _ABOVE @ causes))

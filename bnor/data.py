@@ -1,0 +1,123 @@
+"""The keys of a bar that is given by `data`, and what a study makes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import Field
+
+from bnor._util.schema import Degree, Number, Positive, Text, setting
+from bnor._util.units import Units
+from bnor.cases import Cases
+from bnor.inputs import (
+    FIT_FIGURES,
+    PAPER_RESULTS,
+    PAPER_TARGETS,
+    VALIDATION_FIGURES,
+    Outline,
+    PaperInput,
+    figure_names,
+)
+from bnor.kernel import KernelSpace
+from bnor.readers.hints import DataDensity, DataLength, DataSpeed, Files, Reading, in_data_units
+from bnor.readers.paths import expand
+from bnor.settings import Defaults, Options
+
+if TYPE_CHECKING:
+    from bnor.base import Fitting
+    from bnor.model import Posterior
+
+DataCurvature: Any = in_data_units("m*s", Number)
+
+
+class DataBar(Reading):
+    """A bar given by dense fields from elsewhere, in their units."""
+
+    data: Files = Field(description="A file, a folder or pattern of them, or a list.")
+    horizon: DataLength = Field(description="Reach of the kernel. Three periods of the microstructure suit.")
+    degree: Degree | None = setting(None, "As under `defaults`.")
+    lambda2: Positive | None = setting(None, "As under `defaults`.")
+    density: DataDensity | None = setting(
+        None, "Mean density. Empty: the file's `density` attribute, else 1."
+    )
+    wave_speed: DataSpeed | None = setting(None, "Speed of long waves. Turns the first constraint on.")
+    curvature: DataCurvature | None = setting(None, "R. Turns the second constraint on; needs `wave_speed`.")
+    held_out: list[Text] = setting([], "Cases that are kept from the fit, and predicted for validation.")
+
+    def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
+        return expand(where, self.data, to_come)
+
+    @property
+    def space(self) -> Self:
+        """What `kernel_space` needs besides the cases."""
+        return self
+
+    def in_units(self, units: Units) -> Self:
+        curvature = units.speed and f"{units.x}*{units.time}"
+        return self._converted(horizon=units.x, wave_speed=units.speed, curvature=curvature, density="kg/m^3")
+
+    def kernel_space(self, cases: Cases) -> KernelSpace:
+        """Return the kernels on the data's grid. With no period, the horizon and the time step set the units."""
+        bar = self.in_units(cases.units)
+        papers = Defaults()
+        return KernelSpace(
+            horizon=bar.horizon,
+            degree=bar.degree or papers.degree,
+            dx=cases.dx,
+            dt=cases.dt,
+            density=cases.density,
+            wave_speed=bar.wave_speed,
+            curvature=bar.curvature,
+            length_unit=bar.horizon / papers.horizon,
+            time_unit=cases.dt / papers.dt,
+        )
+
+
+class DataInput(PaperInput[DataBar, DataBar]):
+    """A dense field from elsewhere, which takes the place of the DNS."""
+
+    name = "data"
+    key = "data"
+    needs = "a dense field"
+    entry = DataBar
+
+    def resolve(self, entry: DataBar, options: Options, name: str) -> DataBar:
+        inherited = {
+            key: getattr(entry, key) or getattr(options.defaults, key) for key in ("degree", "lambda2")
+        }
+        return entry.model_copy(update=inherited)
+
+    def outline(self, bar: DataBar, options: Options, name: str) -> Outline:
+        cases = ["training"]
+        results = [*PAPER_RESULTS]
+        figures = [*FIT_FIGURES]
+        notes = [
+            "Figures of the layers, the DNS and the embedded model error are left out: they need the material."
+        ]
+        if bar.held_out:
+            cases.append("held_out")
+            results.append("validation")
+            figures += VALIDATION_FIGURES
+        else:
+            notes.append("Validation figures are left out: no case is named under held_out.")
+        problems = []
+        if bar.curvature is not None and bar.wave_speed is None:
+            problems.append(
+                ("curvature", "its constraint needs wave_speed too; give both, or wave_speed alone")
+            )
+        return Outline(
+            targets=PAPER_TARGETS | {"dns": cases, "predictions": results},
+            figures=figure_names(name, figures),
+            problems=problems,
+            notes=notes,
+        )
+
+    def kernel_space(self, space: Any, cases: Cases) -> KernelSpace:
+        return DataBar.model_validate(space).kernel_space(cases)
+
+    def fit(self, bar: DataBar, fitting: Fitting) -> Posterior:
+        from bnor.data_cases import fit_data
+
+        return fit_data(bar, fitting)

@@ -1,0 +1,289 @@
+"""What can be refused from a simulated bar's settings alone. Each problem is a key and its cause."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from bnor.kernel import KernelSpace
+from bnor.materials import PAPER_CELL, Cell
+from bnor.settings import Defaults, Embedded, Material, Options
+
+# What to simulate, in the bar's own units.
+
+
+WIDTH_TOLERANCE = 0.005
+
+
+_FEWEST_SEGMENTS = 4
+
+
+def width_error(cell: Cell, dt: float) -> float:
+    """The largest relative error of a mean width, once each is a whole number of segments."""
+    segments = cell.transit_times / dt
+    return float(np.max(np.abs(np.maximum(np.round(segments), 1) / segments - 1)))
+
+
+def choose_step(cell: Cell, longest: float) -> float:
+    """The longest step, up to `longest`, that divides the quickest layer and nearly divides the others."""
+    quickest = float(cell.transit_times.min())
+    # A layer crossed within half a step moves as one piece. Only disorder needs it divided.
+    fewest = 1 if quickest < longest / 2 and not cell.disorder else _FEWEST_SEGMENTS
+    segments = max(fewest, math.ceil(quickest / longest - 1e-9))
+    while width_error(cell, quickest / segments) > WIDTH_TOLERANCE:
+        segments += 1
+    return quickest / segments
+
+
+@dataclass(frozen=True)
+class Rig:
+    """What all simulations of a bar share. `dx` and `dt` are the spacings at which they are sampled.
+
+    Loads are the paper's, times `speed` for a driven end. `si` says that all are in SI units.
+    """
+
+    cell: Cell
+    seed: int
+    microstructure: int
+    dns_dt: float
+    dx: float
+    dt: float
+    speed: float
+    si: bool = False
+
+
+@dataclass(frozen=True)
+class TrainingDesign:
+    half_length: float
+    window: float
+    source_wavelengths: tuple[float, ...]
+    source_duration: float
+    plane_waves: tuple[float, ...]
+    plane_wave_start: float
+    ramp: float
+
+    @property
+    def cases(self) -> int:
+        return len(self.source_wavelengths) + len(self.plane_waves)
+
+
+@dataclass(frozen=True)
+class PacketDesign:
+    half_length: float
+    frequencies: tuple[float, ...]
+    times: tuple[float, ...]
+    width: float
+
+
+@dataclass(frozen=True)
+class ProbeDesign:
+    """Packets that measure group velocity, by their arrival at stations along `distance`."""
+
+    frequencies: tuple[float, ...]
+    width: float
+    distance: float
+
+
+# A bar whose data comes from the DNS: the paper's set-up, scaled to the bar's period and band edge.
+
+
+PAPER_CURVATURE = -0.006135
+PAPER_BARS = {"periodic": PAPER_CELL, "random": replace(PAPER_CELL, disorder=0.5)}
+
+
+@dataclass(frozen=True)
+class CalibrationDesign:
+    """The embedded model sees the training plane waves at `times` on `layouts` layouts, by `members` members."""
+
+    rig: Rig
+    training: TrainingDesign
+    space: KernelSpace
+    lambda2: float | None
+    times: tuple[float, ...]
+    layouts: int
+    members: int
+
+
+@dataclass(frozen=True)
+class SimulatedBar:
+    """Everything is in the bar's own units."""
+
+    rig: Rig
+    training: TrainingDesign
+    packets: PacketDesign
+    probes: ProbeDesign
+    calibration_times: tuple[float, ...]
+    space: KernelSpace
+    lambda2: float | None
+
+    def calibration(self, embedded: Embedded) -> CalibrationDesign:
+        counts = (embedded.calibration_layouts, embedded.calibration_members)
+        return CalibrationDesign(
+            self.rig, self.training, self.space, self.lambda2, self.calibration_times, *counts
+        )
+
+
+def is_paper_bar(name: str, cell: Cell) -> bool:
+    return PAPER_BARS.get(name) == cell
+
+
+def simulated_bar(entry: Material, options: Options, name: str) -> SimulatedBar:
+    """Only the paper's two bars depend on their `name`."""
+    cell = entry.as_cell()
+    length = cell.period / PAPER_CELL.period
+    time = PAPER_CELL.stop_band[0] / cell.stop_band[0]
+    own = _own_values(entry, options.defaults, {"length": length, "time": time, "frequency": 1 / time})
+    return SimulatedBar(
+        rig=Rig(
+            cell=cell,
+            seed=options.seed,
+            microstructure=entry.microstructure,
+            dns_dt=choose_step(cell, own["dns_dt"]),
+            dx=own["dx"],
+            dt=own["dt"],
+            speed=length / time,
+            si=entry.si,
+        ),
+        training=TrainingDesign(**{field.name: own[field.name] for field in fields(TrainingDesign)}),
+        packets=PacketDesign(
+            own["packet_half_length"], own["packets"], own["packet_times"], own["packet_width"]
+        ),
+        # Twice as long as the validation packets, so that each is close to one frequency.
+        probes=ProbeDesign(own["probes"], 2 * own["packet_width"], own["probe_distance"]),
+        calibration_times=own["calibration_times"],
+        space=KernelSpace(
+            **{key: own[key] for key in ("horizon", "degree", "dx", "dt")},
+            density=cell.density,
+            wave_speed=cell.wave_speed,
+            curvature=_curvature(entry, cell, name),
+            length_unit=length,
+            time_unit=time,
+        ),
+        lambda2=own["lambda2"],
+    )
+
+
+def _own_values(entry: Material, defaults: Defaults, scales: dict[str, float]) -> dict[str, Any]:
+    """The `defaults` in the bar's units, unless it sets them itself. Lists become ascending tuples."""
+    values = dict(defaults)
+    if entry.disorder:
+        values["packets"] = values["disordered_packets"]
+    for key, value in values.items():
+        extra: Any = Defaults.model_fields[key].json_schema_extra
+        if (given := getattr(entry, key, None)) is not None:
+            value = given
+        elif scale := scales.get(extra["unit"]):
+            value = [scale * item for item in value] if isinstance(value, list) else scale * value
+        values[key] = tuple(sorted(set(value))) if isinstance(value, list) else value
+    return values
+
+
+def _curvature(entry: Material, cell: Cell, name: str) -> float:
+    if isinstance(entry.curvature, float):
+        return entry.curvature
+    return PAPER_CURVATURE if entry.curvature is None and is_paper_bar(name, cell) else cell.curvature
+
+
+# What can be refused from a simulated bar's settings alone. Each problem is a key and its cause.
+
+
+_MOST_UPDATES = 3e10  # about a minute for each simulation
+_THIN = 1 / 100  # of a period's transit time
+_MEMBERS = 256  # solved at once, in an ensemble of the default size
+
+Problems = Iterator[tuple[str, str]]
+
+
+def simulation_problems(bar: SimulatedBar, max_values: int) -> Problems:
+    yield from _too_coarse(bar)
+    yield from _too_short(bar)
+    yield from _too_large(bar, max_values)
+    yield from _too_long_a_dns(bar, max_values)
+
+
+def _too_coarse(bar: SimulatedBar) -> Problems:
+    space = bar.space
+    longest = min(2 / bar.rig.cell.stop_band[0], space.horizon / bar.rig.cell.wave_speed)
+    if space.dt >= longest:
+        cause = f"a time step of {space.dt:.4g} cannot be stable for this bar's waves"
+        yield "dt", f"{cause}; it must be below {longest:.4g}"
+    if space.reach < 3:
+        yield "horizon", f"{space.horizon:.4g} must span at least 3 grid spacings of {space.dx:.4g}"
+    if bar.training.window < 3 * space.dt:
+        yield "window", f"{bar.training.window:.4g} must span at least 3 time steps of {space.dt:.4g}"
+    for key, omega in (
+        ("plane_waves", bar.training.plane_waves[-1]),
+        ("packets", bar.packets.frequencies[-1]),
+    ):
+        if omega * space.dt > math.pi / 2:
+            yield key, f"a frequency of {omega:.4g} has fewer than 4 time steps in a period; lower it or dt"
+
+
+def _too_short(bar: SimulatedBar) -> Problems:
+    for key, half in (
+        ("half_length", bar.training.half_length),
+        ("packet_half_length", bar.packets.half_length),
+    ):
+        if half < 2 * bar.space.horizon:
+            yield key, f"{half:.4g} leaves too little between the collars; it must be two horizons or more"
+    crossing = 2 * bar.space.horizon / bar.rig.cell.wave_speed
+    for key, time in (
+        ("packet_times", bar.packets.times[0]),
+        ("calibration_times", bar.calibration_times[0]),
+    ):
+        if time < crossing:
+            yield key, f"at {time:.4g} the wave has hardly left the collar; start at {crossing:.4g} or later"
+    if bar.probes.distance < 4 * bar.rig.cell.period:
+        yield "probe_distance", f"{bar.probes.distance:.4g} must span at least 4 periods"
+
+
+def _too_large(bar: SimulatedBar, max_values: int) -> Problems:
+    space = bar.space
+    training = bar.training
+    values = training.cases * (training.window / space.dt + 1) * (2 * training.half_length / space.dx + 1)
+    ensemble = _MEMBERS * bar.packets.half_length / space.dx
+    collars = len(bar.packets.frequencies) * bar.packets.times[-1] / space.dt * 2 * space.reach
+    for key, size in (("dx", max(values, ensemble)), ("packet_times", collars)):
+        if size > max_values:
+            yield key, f"the grids would hold {size:.3g} values, above max_values; coarsen them or raise that"
+
+
+def _too_long_a_dns(bar: SimulatedBar, max_values: int) -> Problems:
+    cell = bar.rig.cell
+    step = bar.rig.dns_dt
+    training = bar.training
+    duration = max(
+        bar.packets.times[-1], training.plane_wave_start + training.window, bar.calibration_times[-1]
+    )
+    periods = 2 * max(bar.packets.half_length, training.half_length) / cell.period
+    segments = periods * cell.transit_times.sum() / step
+    # A drive costs work at the interfaces, and a source in every segment.
+    work = (periods * len(cell.widths) * duration + segments * training.window) / step
+    if work > _MOST_UPDATES or segments + duration / step > max_values:
+        cure = _thin_layer_cure(cell) or "lengthen the step, or shorten the bar and the times"
+        yield "dns_dt", f"a DNS at the step {step:.3g} would take {work:.2g} cell updates; {cure}"
+
+
+def _thin_layer_cure(cell: Cell) -> str | None:
+    """A layer that waves cross at once acts by its mass alone or its compliance alone. The other is free."""
+    transits = cell.transit_times
+    changes = []
+    moduli = list(cell.moduli)
+    densities = list(cell.densities)
+    for n in np.flatnonzero(transits < _THIN * transits.sum() / 2):
+        factor = (_THIN * transits.sum() / transits[n]) ** 2
+        if cell.impedances[n] > cell.density * cell.wave_speed:
+            moduli[n] /= factor
+            changes.append(f"layer {n + 1} a modulus of {moduli[n]:.3g}")
+        else:
+            densities[n] *= factor
+            changes.append(f"layer {n + 1} a density of {densities[n]:.3g}")
+    if not changes:
+        return None
+    shift = Cell(cell.widths, tuple(moduli), tuple(densities)).stop_band[0] / cell.stop_band[0] - 1
+    return (
+        f"the quickest layer sets that step, whatever dns_dt is. Give {' and '.join(changes)}, "
+        f"which moves the band stop by {shift:.2%}"
+    )

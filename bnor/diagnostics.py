@@ -1,0 +1,105 @@
+"""Convergence diagnostics for draws of shape (chain, draw, parameter)."""
+
+import math
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from bnor._util.arrays import Array, triangular_root
+from bnor.mcmc import Diagnostics, minimum_ess
+from bnor.settings import FEWEST_DRAWS
+
+_SPREAD_OF_ESS = 10.0  # the most that the whole may be worth, over its slowest direction
+
+
+def diagnose(named: Array, independent: Array) -> Diagnostics:
+    """Judge chains by their parameters, `named`, and by coordinates of theirs that no constraint ties."""
+    return Diagnostics(
+        rhat=rank_rhat(named),
+        whitened_rhat=whitened_rhat(independent),
+        ess_bulk=univariate_ess(named),
+        ess_tail=univariate_ess(named, "tail"),
+        multivariate_ess=multivariate_ess(independent),
+        minimum_ess=minimum_ess(independent.shape[-1]),
+    )
+
+
+def _by_parameter(draws: Array) -> Array:
+    if draws.shape[1] < FEWEST_DRAWS:
+        raise ValueError(
+            f"a chain of {draws.shape[1]} draws is too short to judge; {FEWEST_DRAWS} are needed"
+        )
+    return np.moveaxis(draws, -1, 0)
+
+
+def rank_rhat(draws: Array) -> Array:
+    """Rank-normalised split R-hat (Vehtari et al. 2021). A lone chain's two halves are compared."""
+    by_parameter = _by_parameter(draws)
+    if len(draws) == 1:
+        by_parameter = by_parameter[..., : draws.shape[1] // 2 * 2].reshape(len(by_parameter), 2, -1)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a chain that never moves
+        return np.nan_to_num(array_stats.rhat(by_parameter, method="rank"), nan=np.inf, posinf=np.inf)
+
+
+def whitened_rhat(draws: Array) -> float:
+    """The largest R-hat in whitened coordinates, turned so that the first axes run between the chains.
+
+    Chains in two modes along a thin oblique axis agree in every single parameter.
+    """
+    halves = np.concatenate(np.split(draws[:, : draws.shape[1] // 2 * 2], 2, axis=1))
+    means = halves.mean(axis=1)
+    if (root := _covariance_root((halves - means[:, None]).reshape(-1, draws.shape[-1]))) is None:
+        return math.inf
+    white = (draws - means.mean(axis=0)) @ np.linalg.inv(root)
+    axes = np.linalg.svd(white.mean(axis=1))[2]
+    return float(rank_rhat(white @ axes.T).max())
+
+
+def _covariance_root(deviations: Array) -> Array | None:
+    """R with R.T @ R the covariance of rows about zero, or None if they do not fill their space."""
+    root = triangular_root(deviations / math.sqrt(len(deviations) - 1))
+    scales = np.linalg.norm(root, axis=0)
+    return root if len(root) == len(scales) and np.all(np.abs(np.diag(root)) > 1e-12 * scales) else None
+
+
+def univariate_ess(draws: Array, method: str = "bulk") -> Array:
+    tails = {"prob": (0.05, 0.95)} if method == "tail" else {}
+    return np.asarray(array_stats.ess(_by_parameter(draws), method=method, **tails))
+
+
+def multivariate_ess(draws: Array, batch: int | None = None) -> float:
+    """n (det of the covariance / det of the long-run covariance)^(1/p), after Vats, Flegal and Jones (2019).
+
+    The long-run covariance comes from lugsail batch means, pooled over chains about their common mean.
+    The result is 0 if there are too few batches or moves to estimate it.
+    """
+    size = len(_by_parameter(draws))
+    flat = draws.reshape(-1, size) - draws.mean(axis=(0, 1))
+    # A chain that stands still for long has few distinct draws, whatever the batch means make of it.
+    distinct = int(np.any(np.diff(draws, axis=1), axis=-1).sum())
+    if distinct <= size or (root := _covariance_root(flat)) is None:
+        return 0.0
+    white = np.linalg.solve(root.T, flat.T).T.reshape(draws.shape)  # so the covariance's determinant is 1
+    batch = batch or _batch_size(white)
+    if len(draws) * (draws.shape[1] // batch) <= size:
+        return 0.0
+    plain = _batch_means(white, batch)
+    for long_run in (2 * plain - _batch_means(white, max(batch // 3, 1)), plain):
+        values = np.linalg.eigvalsh(long_run)
+        if values.min() > 0:
+            # Stuck chains differ in a few directions only, which a determinant's root hardly notices.
+            slowest = np.nan_to_num(univariate_ess(white)).min()
+            return min(len(flat) / math.exp(np.log(values).mean()), _SPREAD_OF_ESS * slowest)
+    return 0.0
+
+
+def _batch_means(white: Array, batch: int) -> Array:
+    chains, length, size = white.shape
+    means = white[:, : length // batch * batch].reshape(chains * (length // batch), batch, size).mean(axis=1)
+    return batch * means.T @ means / (len(means) - 1)
+
+
+def _batch_size(white: Array) -> int:
+    """The size of least mean squared error for an autoregression with the chain's lag-1 correlation."""
+    correlation = min(max(float(np.mean(white[:, 1:] * white[:, :-1])), 0), 0.9999)
+    return max(3, math.ceil((white.shape[1] * (2 * correlation / (1 - correlation**2)) ** 2) ** (1 / 3)))

@@ -1,0 +1,337 @@
+"""What is measured on the DNS itself: its group velocity, and how exact it is."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bnor._util.arrays import Array, envelope, even_grid, relative_error
+from bnor._util.jit import compiled
+from bnor._util.seeds import generator
+from bnor._util.units import SI, Units
+from bnor.cases import Cases
+from bnor.design import PacketDesign, ProbeDesign, Rig, TrainingDesign
+from bnor.materials import Cell, Stack
+
+# The paper's three kinds of loading.
+
+
+Signal = Callable[[Array], Array]
+
+
+@dataclass(frozen=True)
+class BodyForce:
+    """A body force `shape(x) * pulse(t)` on a bar whose ends are held."""
+
+    shape: Signal
+    pulse: Signal
+
+
+def oscillating_source(wavelength: float, duration: float, strength: float = 1.0) -> BodyForce:
+    return BodyForce(
+        shape=lambda x: (
+            strength * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2
+        ),
+        pulse=lambda t: np.exp(-((t / duration - 1) ** 2)),
+    )
+
+
+def plane_wave(omega: float, ramp: float, speed: float = 1.0) -> Signal:
+    """The left end's velocity: a sine that reaches full strength after `ramp`."""
+    return lambda t: speed * np.sin(omega * t) * np.sin(np.pi / 2 * np.minimum(t / ramp, 1)) ** 2
+
+
+def wave_packet(omega: float, width: float, speed: float = 1.0) -> Signal:
+    """The left end's velocity: a sine under a Gaussian that peaks after three widths."""
+    return lambda t: speed * np.sin(omega * t) * np.exp(-((t / width - 3) ** 2))
+
+
+# One layout of a bar's layers, cut into segments that a wave crosses in one step.
+
+
+@dataclass(frozen=True)
+class Microstructure:
+    """`nodes` bound the segments; each segment has one impedance and takes `dt` to cross.
+
+    `interfaces` are the indices of the nodes at which layers start.
+    """
+
+    nodes: Array
+    impedances: Array
+    interfaces: Array
+    dt: float
+
+    @property
+    def stack(self) -> Stack:
+        """The same layers, for an exact solution."""
+        speeds = np.diff(self.nodes)[self.interfaces] / self.dt
+        return Stack(self.nodes[[*self.interfaces, -1]], speeds, self.impedances[self.interfaces])
+
+
+def lay_out(cell: Cell, left: float, length: float, dt: float, rng: np.random.Generator) -> Microstructure:
+    """Lay whole layers from `left`, the cell's first one first. A longer bar continues a shorter one."""
+    mean_segments = cell.transit_times / dt
+    segment_widths = cell.speeds * dt
+    kinds = len(cell.widths)
+    batches = []
+    covered = 0.0
+    while covered < length * (1 + 1e-9) + cell.period:
+        factors = 1 + cell.disorder * rng.uniform(-1, 1, (256, kinds))
+        segments = np.maximum(np.round(mean_segments * factors), 1)
+        batches.append(segments.astype(int).ravel())
+        covered += float(np.sum(segments @ segment_widths))
+    layers = np.concatenate(batches)
+    kind = np.repeat(np.arange(len(layers)) % kinds, layers)
+    distance = np.concatenate([[0], np.cumsum(segment_widths[kind])])
+    count = int(np.searchsorted(distance, length * (1 - 1e-9)))
+    starts = np.cumsum(layers) - layers
+    return Microstructure(
+        left + distance[: count + 1], cell.impedances[kind[:count]], starts[starts < count], dt
+    )
+
+
+# The method of characteristics for density * u_tt = (E u_x)_x + f.
+#
+# With stress s and impedance Z, the quantity R = Z v - s crosses a segment to the right, and L = Z v + s
+# to the left. Each gains the body force times the segment's width. The two that reach a node fix its
+# velocity, v = (R + L) / (Z_left + Z_right). Inside a layer they pass unchanged, so only interfaces cost work.
+
+
+class _Load(NamedTuple):
+    """The left end's motion at each step; and a force, `gain` by segment times `pulse` by step."""
+
+    drive: Array
+    gain: Array
+    pulse: Array
+
+
+class _Receivers(NamedTuple):
+    """Points that lie `share` of the way through `segment`, read at the times `when`, in steps."""
+
+    when: Array
+    segment: Array
+    share: Array
+
+
+def simulate(bar: Microstructure, loading: Signal | BodyForce, times: Array, x: Array) -> Array:
+    """Displacement (time, x) of a bar that starts at rest. Its right end is held.
+
+    Args:
+        bar: The layers.
+        loading: A body force, or the left end's velocity as a function of time.
+        times: Ascending. They need not lie on the steps.
+        x: Positions within the bar.
+    """
+    clock = _clock(bar, times[-1])
+    widths = np.diff(bar.nodes)
+    # The equation is linear, so running sums of the loads give running sums of the velocity.
+    if isinstance(loading, BodyForce):
+        gain = loading.shape(bar.nodes[:-1] + widths / 2) * widths
+        load = _Load(np.zeros(len(clock)), gain, np.cumsum(loading.pulse(clock + bar.dt / 2)))
+    else:
+        velocity = loading(clock)
+        load = _Load(np.cumsum(velocity) - velocity[0] / 2, np.zeros(0), np.zeros(0))
+    segment = np.clip(np.searchsorted(bar.nodes, x, side="right") - 1, 0, len(widths) - 1)
+    receivers = _Receivers(np.asarray(times) / bar.dt, segment, (x - bar.nodes[segment]) / widths[segment])
+    return bar.dt * _march(bar.impedances, bar.interfaces[1:], load, receivers)[0]
+
+
+def energy_and_work(bar: Microstructure, end_velocity: Signal, time: float) -> tuple[float, float]:
+    """The energy in a driven bar at `time`, and the work that its end has done."""
+    load = _Load(end_velocity(_clock(bar, time)), np.zeros(0), np.zeros(0))
+    nobody = _Receivers(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0))
+    _, right, left, work = _march(bar.impedances, bar.interfaces[1:], load, nobody)
+    return float(np.sum((right**2 + left**2) / bar.impedances)) / 4 * bar.dt, work * bar.dt
+
+
+def _clock(bar: Microstructure, end: float) -> Array:
+    return bar.dt * np.arange(max(math.ceil(end / bar.dt - 1e-9), 1) + 1)
+
+
+@compiled
+def _march(
+    impedance: Array, interfaces: Array, load: _Load, receivers: _Receivers
+) -> tuple[Array, Array, Array, float]:
+    """Step in units of dt. Each family of waves slides along its own tape, so none is ever copied."""
+    drive, gain, pulse = load
+    when, segment, share = receivers
+    size = len(impedance)
+    steps = len(drive) - 1
+    right_tape = np.zeros(size + steps + 1)
+    left_tape = np.zeros(size + steps + 1)
+    reflection = np.empty(len(interfaces))
+    for n, node in enumerate(interfaces):
+        reflection[n] = (impedance[node] - impedance[node - 1]) / (impedance[node] + impedance[node - 1])
+    sampled = np.zeros((len(when), len(segment)))
+    at_receivers = np.empty(len(segment))
+    first = 0
+    reached = len(interfaces) if len(gain) else 0
+    work = 0.0
+    for step in range(steps + 1):
+        right = right_tape[steps - step :]  # each as it arrives at a node
+        left = left_tape[step:]
+        if step > 0:
+            for i in range(len(gain)):
+                right[i + 1] += gain[i] * pulse[step - 1]
+                left[i] += gain[i] * pulse[step - 1]
+        right[0], left[size] = 2 * impedance[0] * drive[step] - left[0], -right[size]
+        work += drive[step] * (impedance[0] * drive[step] - left[0])
+
+        # The velocity is linear within a step, so displacement is a quadratic spline of its running sum.
+        while first < len(when) and when[first] <= step - 1:
+            first += 1
+        sample = first
+        while sample < len(when) and when[sample] < step + 2:
+            if sample == first:
+                for p, i in enumerate(segment):
+                    near = (right[i] + left[i]) / (impedance[max(i - 1, 0)] + impedance[i])
+                    far = (right[i + 1] + left[i + 1]) / (impedance[i] + impedance[min(i + 1, size - 1)])
+                    at_receivers[p] = near + share[p] * (far - near)
+            offset = abs(when[sample] - step - 0.5)
+            weight = 0.75 - offset**2 if offset < 0.5 else (1.5 - offset) ** 2 / 2
+            for p in range(len(segment)):
+                sampled[sample, p] += weight * at_receivers[p]
+            sample += 1
+
+        while reached < len(interfaces) and interfaces[reached] <= step:
+            reached += 1
+        for n in range(reached):
+            node = interfaces[n]
+            scattered = reflection[n] * (right[node] + left[node])
+            right[node] = right[node] + scattered
+            left[node] = left[node] - scattered
+    return sampled, right_tape[:size], left_tape[steps + 1 :], work
+
+
+# The simulated experiments: a bar's layouts, and wave packets on them.
+
+
+@dataclass(frozen=True)
+class Packets:
+    """Snapshots (omega, time, x), and both collars at every solver step (omega, step, end, point)."""
+
+    omega: Array
+    time: Array
+    x: Array
+    displacement: Array
+    collars: Array
+
+
+def build_bar(rig: Rig, half_length: float, family: str = "own", index: int = 0) -> Microstructure:
+    """The bar's own layout, or one from another family. Families never share a layout."""
+    rng = generator(rig.seed, "microstructure", rig.microstructure, family, index)
+    length = rig.dx * round(2 * half_length / rig.dx)
+    return lay_out(rig.cell, -half_length, length, rig.dns_dt, rng)
+
+
+def bar_grid(rig: Rig, half_length: float) -> Array:
+    return even_grid(-half_length, 2 * half_length, rig.dx)
+
+
+def packet_drives(rig: Rig, design: PacketDesign) -> list[Signal]:
+    return [wave_packet(omega, design.width, rig.speed) for omega in design.frequencies]
+
+
+def on_steps(times: tuple[float, ...], dt: float) -> Array:
+    """The solver's time levels nearest to `times`."""
+    return dt * np.round(np.divide(times, dt))
+
+
+def wave_packets(rig: Rig, design: PacketDesign, collar: int, family: str = "own", index: int = 0) -> Packets:
+    bar = build_bar(rig, design.half_length, family, index)
+    x = bar_grid(rig, design.half_length)
+    times = on_steps(design.times, rig.dt)
+    clock = even_grid(0, times[-1], rig.dt)
+    ends = np.concatenate([x[:collar], x[::-1][:collar]])
+    drives = packet_drives(rig, design)
+    snapshots = np.array([simulate(bar, drive, times, x) for drive in drives])
+    collars = np.array([simulate(bar, drive, clock, ends) for drive in drives])
+    return Packets(
+        np.array(design.frequencies), times, x, snapshots, collars.reshape(len(drives), -1, 2, collar)
+    )
+
+
+def snapshots_over_layouts(
+    rig: Rig, half_length: float, drives: list[Signal], times: Array, family: str, count: int
+) -> Array:
+    """Displacement (layout, drive, time, x) on `count` layouts of a family."""
+    x = bar_grid(rig, half_length)
+    bars = (build_bar(rig, half_length, family, index) for index in range(count))
+    return np.array([[simulate(bar, drive, times, x) for drive in drives] for bar in bars])
+
+
+# The paper's training cases, from the DNS.
+
+
+def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
+    """Sources from rest, then plane waves seen from `plane_wave_start` on."""
+    bar = build_bar(rig, design.half_length)
+    x = bar_grid(rig, design.half_length)
+    time = even_grid(0, design.window, rig.dt)
+    names = [f"source {k + 1}" for k in range(len(design.source_wavelengths))]
+    names += [f"plane wave {k + 1}" for k in range(len(design.plane_waves))]
+    displacement, force = np.zeros((2, len(names), len(time), len(x)))
+
+    # The paper's force of 1, in a pulse of its duration 0.8, scaled to give this bar the same impulse.
+    strength = rig.cell.density * rig.speed * 0.8 / design.source_duration
+    for case, wavelength in enumerate(design.source_wavelengths):
+        source = oscillating_source(wavelength, design.source_duration, strength)
+        displacement[case] = simulate(bar, source, time, x)
+        force[case] = np.outer(source.pulse(time), source.shape(x))
+    for case, omega in enumerate(design.plane_waves, start=len(design.source_wavelengths)):
+        drive = plane_wave(omega, design.ramp, rig.speed)
+        displacement[case] = simulate(bar, drive, design.plane_wave_start + time, x)
+    for field in (*displacement, *force):  # a Gaussian's far tail is costly to store, and counts for nothing
+        field[np.abs(field) < 1e-13 * np.abs(field).max()] = 0
+    units = SI if rig.si else Units()
+    return Cases(tuple(names), time, x, displacement, force, rig.cell.density, units=units)
+
+
+# What is measured on the DNS itself: its group velocity, and how exact it is.
+
+
+_FAINTEST = 0.2  # of the drive's amplitude; below it the packet counts as lost
+
+
+def probe_signals(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
+    """Time, the stations' distances, and the velocity (frequency, station, time) over the drive's amplitude."""
+    cell = rig.cell
+    duration = 6 * design.width + 2 * design.distance / cell.wave_speed
+    bar = build_bar(rig, 0.3 * duration * cell.wave_speed + design.distance)  # so that no echo returns
+    time = even_grid(0, duration, 0.4 / max(design.frequencies))
+    # Whole periods apart, so that each station sits at the same place in its cell.
+    stations = even_grid(0, design.distance, cell.period * max(round(design.distance / 20 / cell.period), 1))
+    signals = []
+    for omega in design.frequencies:
+        u = simulate(bar, wave_packet(omega, design.width), time, bar.nodes[0] + stations)
+        signals.append(np.gradient(u.T, time, axis=1))
+    return time, stations, np.array(signals)
+
+
+def packet_speed(time: Array, stations: Array, signals: Array) -> float:
+    """The speed of a packet's crest, or 0 if the packet is lost before half way.
+
+    It is the median over all pairs of stations, since a random bar's echoes fool some of them.
+    """
+    envelopes = envelope(signals)
+    heard = np.flatnonzero(envelopes.max(axis=1) > _FAINTEST)
+    if len(heard) < max(len(stations) / 2, 2):
+        return 0.0
+    loud = np.maximum(envelopes[heard] - 0.8 * envelopes[heard].max(axis=1, keepdims=True), 0)
+    arrivals = loud @ time / loud.sum(axis=1)
+    near, far = np.triu_indices(len(heard), 1)
+    slowness = np.median((arrivals[far] - arrivals[near]) / (stations[heard][far] - stations[heard][near]))
+    return float(1 / slowness) if slowness > 0 else 0.0
+
+
+def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
+    """For the lowest packet: the relative error against the exact solution, and the share of energy lost."""
+    bar = build_bar(rig, design.half_length)
+    drive = packet_drives(rig, design)[0]
+    time = np.array(design.times[-1:])
+    faces = bar.stack.faces[:-1]
+    exact = bar.stack.displacement(drive, time, faces, highest=design.frequencies[0] + 40 / design.width)
+    energy, work = energy_and_work(bar, drive, time[0])
+    return float(relative_error(simulate(bar, drive, time, faces), exact)[0]), abs(energy / work - 1)

@@ -1,1 +1,0 @@
-"""Direct numerical simulation: the layered bar with every layer resolved."""

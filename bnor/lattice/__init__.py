@@ -1,0 +1,77 @@
+"""What a study makes of a periodic material, beside the paper's model. Its keys are that model's."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING
+
+from bnor.design import SimulatedBar, simulated_bar
+from bnor.inputs import Bar, Entry, InputKind, Outline, Report, named_after
+from bnor.settings import Material, MaterialBar, Options, suits_the_paper
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bnor._util.style import Figures
+    from bnor.base import Fitting
+    from bnor.lattice.model import Lattice, LatticeModel
+
+
+class LatticeInput(InputKind[Entry, Bar]):
+    """A kind of input that gives a bar's `LatticeModel`."""
+
+    model = "lattice"
+
+    @abstractmethod
+    def lattice(self, stored: xr.Dataset) -> Lattice:
+        """Return the lattice that the group `model` of its file holds."""
+
+    def model_class(self) -> type[LatticeModel]:
+        from bnor.lattice.model import LatticeModel
+
+        return LatticeModel
+
+
+class LayersInput(LatticeInput[Material, SimulatedBar]):
+    """A periodic bar's layers. They have the keys of the paper's material, and a study makes both models."""
+
+    name = "layers"
+    key = "layers"
+    needs = "a periodic bar (disorder 0)"
+    mark = "model/moduli"
+    entry = MaterialBar
+
+    def resolve(self, entry: Material, options: Options, name: str) -> SimulatedBar:
+        return simulated_bar(entry, options, name)
+
+    def outline(self, bar: SimulatedBar, options: Options, name: str) -> Outline | None:
+        if bar.rig.cell.disorder:
+            return None
+        if suits_the_paper(bar.rig.cell):
+            targets = {"lattice": ["lattice"], "predictions": ["lattice", "comparison"]}
+            return Outline(targets=targets, figures=named_after(name, "lattice"))
+        return Outline(
+            targets={"lattice": ["lattice"], "predictions": ["lattice"]},
+            figures=named_after(name, "waves"),
+            notes=["It has loss or many layers, so it gets the lattice model alone."],
+        )
+
+    def lattice(self, stored: xr.Dataset) -> Lattice:
+        from bnor.lattice.known import KNOWN_LATTICE
+
+        return KNOWN_LATTICE.restore(stored)
+
+    def fit(self, bar: SimulatedBar, fitting: Fitting) -> LatticeModel:
+        from bnor.lattice.known import fit_layers
+
+        return fit_layers(bar, fitting)
+
+    def figures(self) -> Figures:
+        from bnor.lattice.plots import FIGURES
+
+        return FIGURES
+
+    def report(self) -> Report:
+        from bnor.lattice import report
+
+        return report

@@ -1,0 +1,262 @@
+"""The lattice model, for use in a notebook or a script."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from bnor._util.arguments import points_of
+from bnor._util.arrays import QUANTILES, Array, Curve
+from bnor._util.datasets import kernel_columns, write_table
+from bnor._util.errors import Check, InputError, warn
+from bnor._util.files import PathLike
+from bnor._util.netcdf import axes, labelled, with_units
+from bnor._util.units import Units
+from bnor.base import BarModel, BarRequest
+from bnor.lattice import LatticeInput
+from bnor.lattice.kernel_table import at_nearest_bonds, kernels
+from bnor.registry import input_that_stored
+
+# What a bar's lattice model must say for itself, whether it was computed or learnt.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Lattice(ABC):
+    """`reach` and `dt` are the kernel table's. `density` is the mean, which scales the kernel."""
+
+    density: float
+    reach: int
+    dt: float
+    checks: dict[str, Check]
+    units: Units
+
+    @property
+    @abstractmethod
+    def period(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def highest(self) -> float:
+        """The frequency above which predictions are extrapolation."""
+
+    @property
+    @abstractmethod
+    def band_stop(self) -> float: ...
+
+    @abstractmethod
+    def stop_band(self) -> Curve:
+        """Its lower and its upper edge, NaN where one is not seen."""
+
+    @abstractmethod
+    def description(self) -> dict[str, str]:
+        """What is printed of it, with the band stop first."""
+
+    @abstractmethod
+    def over_frequency(self, name: str, omega: Array | None) -> Curve:
+        """The wavenumber, the attenuation, the phase_velocity or the group_velocity."""
+
+    @abstractmethod
+    def first_band(self, k: Array) -> Curve: ...
+
+    @abstractmethod
+    def free_waves(self) -> tuple[Array, Array]:
+        """The s of the first band's waves at the kernel's PHASES: the mean's (1, phase), and the draws'."""
+
+    @abstractmethod
+    def answer(self, request: BarRequest) -> xr.Dataset: ...
+
+
+# A lattice model's prediction as a dataset, with its bands and the error that it states.
+
+
+VALUES_AT_A_POINT = 2 + 2 * len(QUANTILES)  # of each snapshot
+
+_TOLERATED_ROUNDING = 1e-3  # of the span, in periods
+_STIRRED = 1e-3  # of the peak. What is lacking is spread over the points above it.
+
+
+def whole_cells(request: BarRequest, period: float) -> int:
+    left, right = request.span
+    return round((right - left) / period)
+
+
+def output_points(request: BarRequest, period: float, depths: int) -> Array:
+    left, right = request.span
+    x = left + period / depths * np.arange(whole_cells(request, period) * depths + 1)
+    if abs(x[-1] - right) > _TOLERATED_ROUNDING * period:
+        warn(f"span is not a whole number of cells of {period:.6g}, so the bar ends at {x[-1]:.6g} instead")
+    return x
+
+
+def bands_about(mean: Array, moving: Array, deviation: Array, lacking: Array) -> Array:
+    """(model, quantile, time, x): the draws' `deviation`; and that with the l2 norm (time) of what is `lacking`.
+
+    That is spread over the points at which the `moving` part of the `mean` (time, x) is not small.
+    """
+    bands = np.zeros((2, len(QUANTILES), *mean.shape))
+    reached = slice(np.flatnonzero(mean.any(axis=0)).max(initial=0) + 1)  # a long bar is mostly at rest
+    size = np.abs(moving[:, reached])
+    stirred = size >= _STIRRED * size.max(axis=1, keepdims=True)
+    variance = lacking[:, None] ** 2 / stirred.sum(axis=1, keepdims=True) * stirred
+    spreads = (deviation[:, reached], np.sqrt(deviation[:, reached] ** 2 + variance))
+    for band, spread in zip(bands[..., reached], spreads, strict=True):
+        np.multiply(ndtri(QUANTILES)[:, None, None], spread, out=band)
+        band += mean[:, reached]
+    return bands
+
+
+def prediction(times: Array, x: Array, mean: Array, bands: Array, error: Array) -> xr.Dataset:
+    return labelled(
+        **axes(model=["push_forward", "predictive"], quantile=QUANTILES, time=times, x=x),
+        mean=("time x", mean, "displacement"),
+        bands=("model quantile time x", bands, "quantiles of displacement"),
+        error=("time", error, "relative l2 error, as the model estimates it"),
+    )
+
+
+# The lattice model, for use in a notebook or a script.
+
+
+class LatticeModel(BarModel):
+    """One node a cell. Get one from `fit` or `load`. It has the members of `Posterior`, with their meanings.
+
+        density * u_tt[i] = period * sum_j K_j (u[i+j] - 2 u[i] + u[i-j]) + the same with V_j and u_t
+
+    Computed from known layers, it is exact in every pass band, and also gives the field between the nodes.
+    Learnt from `records`, its nodes lie at the sensors' depth, and its curves are NaN outside the measured band.
+
+    Args:
+        groups: Those of lattice.nc.
+    """
+
+    _description = "one node a cell"
+
+    def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
+        kind = input_that_stored(groups)
+        if not isinstance(kind, LatticeInput):
+            raise InputError("groups: they hold no lattice model; give those of a bar's lattice.nc")
+        super().__init__(groups)
+        self._lattice = kind.lattice(groups["model"])
+        self._period = self._lattice.period
+        self._shortest_span = (1.5 * self._period, "a cell and a half")
+
+    def _rows(self) -> dict[str, str]:
+        return self._lattice.description()
+
+    @cached_property
+    def _kernels(self) -> list[Curve]:
+        lattice = self._lattice
+        bonds = self._period * np.arange(1, lattice.reach + 1)
+        return kernels(*lattice.free_waves(), bonds, lattice.density, lattice.dt)
+
+    @property
+    def highest_trained_frequency(self) -> float:
+        """The angular frequency above which predictions are extrapolation. For known layers it is infinite."""
+        return self._lattice.highest
+
+    @property
+    def band_stop(self) -> float:
+        """The lowest frequency at which no wave travels. Infinite if there is none; NaN if records do not reach it."""
+        return self._lattice.band_stop
+
+    @property
+    def band_stop_interval(self) -> tuple[float, float]:
+        """The band stop's central 95 % interval. For known layers both ends are the band stop itself."""
+        if not math.isfinite(self.band_stop):
+            return self.band_stop, self.band_stop
+        low, high = self.stop_band()["bands"].sel(edge="lower", quantile=[0.025, 0.975]).values
+        return float(low), float(high)
+
+    @property
+    def band_stop_range(self) -> tuple[float, float]:
+        """The same: this model's interval already includes its misfit."""
+        return self.band_stop_interval
+
+    def stop_band(self) -> xr.Dataset:
+        """`mean(edge)` and `bands(quantile, edge)` of the stop band's edges, NaN where they are not seen."""
+        found = self._lattice.stop_band()
+        edges = labelled(
+            edge=("edge", ["lower", "upper"], "edge of the stop band"),
+            **axes(quantile=QUANTILES),
+            mean=("edge", found.mean, "angular frequency"),
+            bands=("quantile edge", found.bands, "its quantiles"),
+        )
+        return with_units(edges, self._units)
+
+    def _over_frequency(self, name: str, omega: ArrayLike | None) -> xr.Dataset:
+        return self._curve(name, self._lattice.over_frequency(name, points_of("omega", omega)))
+
+    def wavenumber(self, omega: ArrayLike | None = None) -> xr.Dataset:
+        """The wavenumber in radians / length, folded into 0 to pi / period.
+
+        Args:
+            omega: Angular frequencies, of shape (n,). By default they span the known band.
+
+        Returns:
+            `mean(omega)` and `bands(quantile, omega)`.
+        """
+        return self._over_frequency("wavenumber", omega)
+
+    def attenuation(self, omega: ArrayLike | None = None) -> xr.Dataset:
+        """The a of an amplitude exp(-a x), in 1 / length. Arguments and result are as for `wavenumber`."""
+        return self._over_frequency("attenuation", omega)
+
+    def phase_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
+        """omega / the folded `wavenumber`, in length / time. Arguments and result are as for that."""
+        return self._over_frequency("phase_velocity", omega)
+
+    def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
+        """dw/dk in length / time, zero in the stop band. Arguments and result are as for `wavenumber`."""
+        return self._over_frequency("group_velocity", omega)
+
+    def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset:
+        """The angular frequency of the first pass band.
+
+        Args:
+            k: Wavenumbers in radians / length, of shape (n,). By default they reach pi / period.
+
+        Returns:
+            `mean(k)` and `bands(quantile, k)`.
+        """
+        points = points_of("k", k)
+        if points is None:
+            points = np.linspace(0, np.pi / self._period, 101)
+        return self._curve("dispersion", self._lattice.first_band(points))
+
+    def kernel(self, xi: ArrayLike | None = None) -> xr.Dataset:
+        """The kernel K, in modulus / length^3.
+
+        Args:
+            xi: Bond lengths, of shape (n,); each counts as its nearest whole number of periods. By default, all bonds.
+
+        Returns:
+            `mean(xi)` and `bands(quantile, xi)`, and the same for V as `viscous` and `viscous_bands`.
+        """
+        points = points_of("xi", xi)
+        elastic, viscous = (self._curve("kernel", at_nearest_bonds(k, points)) for k in self._kernels)
+        return elastic.assign(viscous=viscous["mean"], viscous_bands=viscous["bands"])
+
+    def write_kernel_table(self, path: PathLike) -> None:
+        """Write the kernel as CSV, with one row for each bond. It is exact for leapfrog steps of its `dt`.
+
+        Args:
+            path: The file. Its columns are those of `Posterior`'s table, and `viscous`.
+        """
+        lattice = self._lattice
+        elastic, viscous = self._kernels
+        constants = {
+            "dx": self._period,
+            "horizon": lattice.reach * self._period,
+            "density": lattice.density,
+            "dt": lattice.dt,
+        }
+        write_table(path, kernel_columns(elastic) | constants | {"viscous": viscous.mean})
+
+    def _predict(self, request: BarRequest) -> xr.Dataset:
+        return self._lattice.answer(request)

@@ -1,0 +1,61 @@
+"""A known bar's lattice model in a study's summary."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from bnor._util.document import Block, Heading, Table, table_over
+from bnor._util.errors import Check, checks_from_json, judged
+from bnor._util.results import Results, numbered
+from bnor.lattice.known import KNOWN_LATTICE
+
+_LARGEST_ERROR = 0.01
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    checks = checks_from_json(results["lattice/model"].attrs["checks"])
+    if "comparison" not in results:
+        return checks
+    worst = float(results["comparison"]["sweep_error"].sel(kernel="lattice").max())
+    validation = judged(
+        worst < _LARGEST_ERROR,
+        f"Packets through the first pass band are at most {worst:.1g} from the exact field (limit {_LARGEST_ERROR}).",
+        "Make dx a multiple of a sixteenth of the period, and packet_width longer.",
+    )
+    return checks | {"validation": validation}
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    if "comparison" not in results:
+        return {"band stop: lattice": KNOWN_LATTICE.restore(results["lattice/model"]).band_stop}
+    comparison = results["comparison"]
+    metrics = numbered("lattice error", comparison["error"].sel(kernel="lattice"))
+    if "sensors" in comparison:
+        metrics |= numbered("sensors' error", comparison["node_error"].sel(learnt="sensors"))
+    return metrics
+
+
+def blocks_of(results: Results) -> Iterator[Block]:
+    if "comparison" not in results:
+        description = KNOWN_LATTICE.restore(results["lattice/model"]).description()
+        yield Table(["quantity", "value"], [list(row) for row in description.items()])
+        return
+    both = results["comparison"]
+    yield Heading(3, "The paper's kernel and the lattice model")
+    yield "Relative l2 errors of the whole field against transfer matrices, with no data at the ends."
+    columns = {f"error, {name}": both["error"].sel(kernel=name) for name in ("paper", "lattice")}
+    yield table_over(["omega", "time"], columns | {"lattice's own estimate": both["stated_error"]}, ".2g")
+    if "sensors" in both:
+        yield from _learnt_models(both)
+
+
+def _learnt_models(comparison: xr.Dataset) -> Iterator[Block]:
+    yield Heading(3, "The paper's kernel and a model from eight noisy sensors")
+    yield "The same errors at the cells' faces, which are all that the sensors' model knows."
+    if failed := comparison.attrs["sensors_failed_checks"]:
+        yield f"For this material that model fails the checks {failed}. It is only shown, and nothing rests on it."
+    errors = comparison["node_error"]
+    columns = {f"error, {name}": errors.sel(learnt=name) for name in errors["learnt"].values}
+    yield table_over(
+        ["omega", "time"], columns | {"its own estimate": comparison["sensors_stated_error"]}, ".2g"
+    )

@@ -1,1 +1,0 @@
-"""Model error placed inside the nonlocal model, so that it travels with the wave."""

@@ -1,1 +1,0 @@
-"""From training cases to a posterior density and its mode."""

@@ -1,1 +1,0 @@
-"""From a posterior to displacement fields with bands."""

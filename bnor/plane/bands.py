@@ -1,0 +1,225 @@
+"""A cell's bands over the whole zone of wave vectors: their limits, their gaps and their speeds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import zhegvx
+from scipy.ndimage import maximum_filter
+from scipy.optimize import minimize
+
+from bnor._util.arrays import Array
+
+# A cell as a few dozen real patterns, and the Bloch waves of the lattice that repeats it.
+#
+# A wave has the coefficients v exp(i phase . n) on the patterns of cell n, where phase = k * size.
+
+
+BANDS = 8  # that a model gives and predicts with
+SOLVED_BANDS = BANDS + 1  # the last one says where the others end
+
+_NEIGHBOURS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
+_VALUES_AT_ONCE = 2**17  # so that the matrices stay in the cache
+_HARMLESS_ROUNDING = 1e-7  # a relative error of frequency, below any mesh's
+_DOUBLED_PHASES = 2.0 ** np.arange(-26, 1)  # among which a long wave's speed is sought
+
+
+@dataclass(frozen=True)
+class Couplings:
+    """`stiffness` and `mass` (neighbour, unknown, unknown) tie a cell's unknowns to those of the cells round it."""
+
+    stiffness: Array
+    mass: Array
+    typical: float
+
+    def within(self, basis: Array) -> "Couplings":
+        """For waves that are sums of the columns of `basis`."""
+        adjoint = basis.conj().T
+        return Couplings(adjoint @ self.stiffness @ basis, adjoint @ self.mass @ basis, self.typical)
+
+    def basis_of(self, vectors: Array, omega: Array, phase: Array, tolerance: float) -> Array:
+        """(unknown, column): few columns that span these modes, but for a share `tolerance` ** 2 of their energy."""
+        shift = self.typical**2
+        energy = np.tensordot(np.exp(1j * _NEIGHBOURS @ phase), self.stiffness + shift * self.mass, 1)
+        columns = (vectors / np.sqrt(omega**2 + shift)[..., None]).reshape(-1, len(energy)).T
+        root = np.linalg.cholesky(energy).conj().T
+        directions, sizes, _ = np.linalg.svd(root @ columns, full_matrices=False)
+        return np.linalg.solve(root, directions[:, sizes > tolerance])
+
+    def modes(self, phases: Array, count: int) -> tuple[Array, Array]:
+        """The lowest frequencies (phase, band), and their vectors (phase, band, unknown) of unit mass."""
+        size = self.mass.shape[1]
+        if not count:
+            return np.zeros((len(phases), 0)), np.zeros((len(phases), 0, size))
+        shift = self.typical**2
+        inverses = np.empty((len(phases), count))
+        vectors = np.empty((len(phases), count, size), complex)
+        block = max(_VALUES_AT_ONCE // size**2, 1)
+        for first in range(0, len(phases), block):
+            factors = np.exp(1j * phases[first : first + block] @ _NEIGHBOURS.T)
+            masses = np.tensordot(factors, self.mass, 1)
+            shifted = np.tensordot(factors, self.stiffness, 1) / shift + masses
+            for n, pair in enumerate(zip(masses, shifted, strict=True), first):
+                # Turned over, the lowest modes have the largest eigenvalues, and lose no digits to stiff ones.
+                values, columns, *_, failed = zhegvx(*pair, range="I", il=size - count + 1, iu=size)
+                if failed:
+                    raise np.linalg.LinAlgError("the cell's stiffness is not positive")
+                inverses[n] = values[:count]
+                vectors[n] = columns.T
+        omega = np.sqrt(shift * np.maximum(1 / inverses - 1, 0))
+        return omega[:, ::-1], (vectors / np.sqrt(inverses)[..., None])[:, ::-1]
+
+
+@dataclass(frozen=True)
+class Superelement:
+    """`stiffness` and `mass` are over the patterns. `typical` is a frequency in the first band.
+
+    A pattern on a seam has the same `unknown` as its opposite, but that of the cell which lies `shifts` further on.
+    """
+
+    stiffness: Array
+    mass: Array
+    unknown: Array
+    shifts: Array
+    typical: float
+
+    @cached_property
+    def couplings(self) -> Couplings:
+        belongs = np.eye(self.unknown.max() + 1)[self.unknown]
+        offsets = self.shifts[None, :] - self.shifts[:, None]
+        is_coupled = (offsets == _NEIGHBOURS[:, None, None]).all(axis=-1)
+        stiffness = belongs.T @ (self.stiffness * is_coupled) @ belongs
+        mass = belongs.T @ (self.mass * is_coupled) @ belongs
+        return Couplings(stiffness.astype(complex), mass.astype(complex), self.typical)
+
+    def on_patterns(self, phases: Array, vectors: Array) -> Array:
+        """(phase, band, pattern) from (phase, band, unknown)."""
+        return vectors[..., self.unknown] * np.exp(1j * phases @ self.shifts.T)[:, None]
+
+    def frequencies(self, phases: Array, count: int) -> Array:
+        """(phase, band)."""
+        return self.rounded_frequencies(phases, count)[0]
+
+    def rounded_frequencies(self, phases: Array, count: int) -> tuple[Array, Array]:
+        """With the relative errors that rounding leaves in them."""
+        phases = phases - 2 * np.pi * np.round(phases / (2 * np.pi))
+        omega = self.couplings.modes(phases, count)[0]
+        errors = self.rounding_errors(omega)
+        for n in np.flatnonzero(errors[:, 0] > _HARMLESS_ROUNDING):
+            omega[n, 0], errors[n, 0] = self._long_wave(phases[n], omega[n, 0])
+        return omega, errors
+
+    def long_wave_speeds(self, directions: Array) -> Array:
+        """Frequency over phase, along unit vectors (n, 2)."""
+        return self.frequencies(_DOUBLED_PHASES[0] * directions, 1)[:, 0] / _DOUBLED_PHASES[0]
+
+    def rounding_errors(self, omega: Array) -> Array:
+        """Relative. They matter for long waves alone."""
+        return self._rounding / (2 * omega**2 + self._rounding)
+
+    @cached_property
+    def _rounding(self) -> float:
+        """The error in a long wave's w^2. Where a stiff part lies across a seam, large terms cancel in it."""
+        [[translation]] = self.couplings.modes(np.zeros((1, 2)), 1)[1]
+        sizes = np.abs(translation[self.unknown])
+        return np.finfo(float).eps * float(sizes @ np.abs(self.stiffness) @ sizes + self.typical**2)
+
+    def _long_wave(self, phase: Array, omega: float) -> tuple[float, float]:
+        """Its frequency and relative error. A shorter wave has nearly the same speed, and is rounded less."""
+        length = np.hypot(*phase)
+        if not length:
+            return 0, 0
+        shorter = _DOUBLED_PHASES[length < _DOUBLED_PHASES]
+        theirs = self.couplings.modes(np.outer(shorter, phase / length), 1)[0][:, 0]
+        speeds = theirs / shorter
+        # Dispersion grows as the phase squared, so a wave has a third of what doubling its phase adds.
+        means = (speeds[1:] + speeds[:-1]) / 2 + np.finfo(float).tiny
+        dispersion = np.abs(np.diff(speeds)) / means / 3
+        candidates = np.append(omega, length * speeds[:-1])
+        errors = self.rounding_errors(np.append(omega, theirs[:-1])) + np.append(0, dispersion)
+        best = errors.argmin()
+        return candidates[best], errors[best]
+
+
+# A cell's bands over the whole zone of wave vectors: their limits, their gaps and their speeds.
+
+
+_SIDE = 32  # wave vectors. It is even, so they include the zone's corners and its edges' middles.
+_STEP = 2 * np.pi / _SIDE
+_MOST_PEAKS = 3  # of a band, from which its limit is searched for
+_FIRST_STEPS = _STEP / 3 * np.array([[0, 0], [1, 0.2], [0.2, 1]])
+_SEARCH = {"xatol": _STEP, "fatol": 1e-6}  # by its height alone, since a smooth peak's place hardly matters
+_NARROWEST_GAP = 1e-4  # of its frequency. Anything less may be two bands that touch.
+
+
+@dataclass(frozen=True)
+class Zone:
+    """`omega` (y, x, band) on a grid of `phases` (y, x, 2). It covers x >= 0, since -k has the bands of k."""
+
+    cell: Superelement
+    phases: Array
+    omega: Array
+
+    @classmethod
+    def of(cls, cell: Superelement) -> "Zone":
+        along = np.linspace(-np.pi, np.pi, _SIDE + 1)
+        phases = np.stack(np.meshgrid(along[_SIDE // 2 :], along), axis=-1)
+        omega = cell.frequencies(phases.reshape(-1, 2), SOLVED_BANDS)
+        return cls(cell, phases, omega.reshape(*phases.shape[:2], -1))
+
+    def bottoms(self) -> Array:
+        return np.append(self.omega[..., :BANDS].min(axis=(0, 1)), self._limit(BANDS, sign=-1))
+
+    def top(self) -> float:
+        """Safely above the last band, whose peak may lie between the grid's points."""
+        return 1.1 * float(self.omega[..., BANDS - 1].max())
+
+    def speeds(self) -> Array:
+        """(band, axis): the largest slopes of frequency over phase, along x and along y."""
+        rises = [np.abs(np.diff(self.omega[..., :BANDS], axis=axis)).max(axis=(0, 1)) for axis in (1, 0)]
+        slopes = np.column_stack(rises) / _STEP
+        # In a stiff net, long waves are too steep for the grid.
+        slopes[0] = np.maximum(slopes[0], self.cell.long_wave_speeds(np.eye(2)))
+        return slopes
+
+    def gaps(self, errors: Array) -> dict[int, tuple[float, float]]:
+        """Their edges, by the band below each. One that is narrower than the bands' relative `errors` is left out."""
+        found = {}
+        for band in range(BANDS):
+            least = 1 + max(_NARROWEST_GAP, errors[band : band + 2].max())
+            if self.omega[..., band + 1].min() < least * self.omega[..., band].max():
+                continue
+            lower = self._limit(band, sign=1)
+            upper = self._limit(band + 1, sign=-1)
+            if upper > least * lower:
+                found[band] = (lower, upper)
+        return found
+
+    def _limit(self, band: int, sign: int) -> float:
+        """A band's top, or with a `sign` of -1 its bottom. Without symmetry it may lie between the grid's points."""
+        heights = sign * self.omega[..., band]
+        scale = np.abs(heights).max()
+        could_rise = max(np.abs(np.diff(heights, axis=axis)).max() for axis in (0, 1))
+        is_peak = (heights == maximum_filter(heights, 3)) & (heights >= heights.max() - could_rise)
+        # Peaks of one height are mirror images.
+        distinct = np.unique((-heights[is_peak] / scale).round(6), return_index=True)[1]
+
+        def depth(phase: Array) -> float:
+            return -sign * self.cell.frequencies(phase[None], band + 1)[0, band] / scale
+
+        searches = (
+            minimize(
+                depth,
+                start,
+                method="Nelder-Mead",
+                options=_SEARCH | {"initial_simplex": start + _FIRST_STEPS},
+            )
+            for start in self.phases[is_peak][distinct[:_MOST_PEAKS]]
+        )
+        return float(-sign * scale * min(search.fun for search in searches))
+
+
+def between_the_grid(side: int) -> Array:
+    """Phases (y, x, 2) at the centres of side x side parts of the zone, for x > 0."""
+    along = np.pi * ((2 * np.arange(side) + 1) / side - 1)
+    return np.stack(np.meshgrid(along[side // 2 :], along), axis=-1)

@@ -1,0 +1,280 @@
+"""A cell's map of materials, from rows of numbers, an npy file or a picture."""
+
+import base64
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bnor._util.arrays import Array
+from bnor._util.errors import InputError
+
+# A rectangular cell of a plane in antiplane shear, density u_tt = div(modulus grad u).
+
+
+@dataclass(frozen=True)
+class PixelMap:
+    """The material at each pixel. It is packed, since it travels with a job's settings."""
+
+    shape: tuple[int, int]
+    packed: str
+
+    @classmethod
+    def of(cls, materials: Array) -> "PixelMap":
+        rows, columns = materials.shape
+        return cls(
+            (rows, columns), base64.b64encode(zlib.compress(materials.astype("<u2").tobytes())).decode()
+        )
+
+    def unpacked(self) -> Array:
+        """(y, x), with the first row at y = 0."""
+        return np.frombuffer(zlib.decompress(base64.b64decode(self.packed)), "<u2").reshape(self.shape)
+
+
+@dataclass(frozen=True)
+class PlaneCell:
+    """`size` is along (x, y). A modulus of 0 is a hole.
+
+    `pixels` map the materials. With a `radius` in their place, a disc of material 1 lies in the middle of material 0.
+    """
+
+    size: tuple[float, float]
+    moduli: tuple[float, ...]
+    densities: tuple[float, ...]
+    pixels: PixelMap | None = None
+    radius: float | None = None
+
+    @property
+    def is_solid(self) -> Array:
+        """For each material."""
+        return np.greater(self.moduli, 0)
+
+    @property
+    def speeds(self) -> Array:
+        """Each material's. A hole's is infinite, since it has no wave to resolve."""
+        squares = np.full(len(self.moduli), np.inf)
+        return np.sqrt(np.divide(self.moduli, self.densities, out=squares, where=self.is_solid))
+
+    def shares(self) -> Array:
+        """Each material's share of the area."""
+        if self.pixels is None:
+            disc = np.pi * (self.radius or 0) ** 2 / np.prod(self.size)
+            return np.array([1 - disc, disc])
+        materials = self.pixels.unpacked().ravel()
+        return np.bincount(materials, minlength=len(self.moduli)) / len(materials)
+
+    def materials(self, count: int) -> Array:
+        """The material (y, x) at the centres of count x count equal parts."""
+        along = centres(count)
+        if self.pixels is None:
+            x, y = np.outer(self.size, along - 0.5)
+            return (np.hypot(x, y[:, None]) < (self.radius or 0)).astype(int)
+        rows, columns = np.outer(self.pixels.shape, along).astype(int)
+        return self.pixels.unpacked()[np.ix_(rows, columns)].astype(int)
+
+
+def centres(count: int) -> Array:
+    """Those of equal parts of the interval from 0 to 1."""
+    return (np.arange(count) + 0.5) / count
+
+
+# From a picture's shades to its materials, from dark to light.
+#
+# Smoothing and compression give a picture more shades than it has materials. Each pixel then goes to the nearest
+# material. Where that would lose a feature or a further material, the picture is refused.
+
+
+_BINS = 256
+_ROUNDS = 50
+_PURE = 0.04  # of the step between two materials: a pixel this near to one's shade is no mixture
+_FAINT = 0.2  # of that step: a pixel this far from its material's shade belongs by an edge
+_NOISE = 8  # times its median, which noise does not pass in a million pixels
+_OTHER_COLOUR = 70  # of 255, in a tint. Compression changes one by less, away from an edge.
+_BLEEDING = 9  # pixels: the side of a square past which compression does not carry a colour
+_MOSTLY_PURE = 0.4  # of a thin layer's pixels. Smoothing alone makes far fewer.
+
+
+def materials_of(shades: Array, count: int) -> Array:
+    distinct = np.unique(shades)
+    if len(distinct) == count:
+        return np.searchsorted(distinct, shades)
+    if len(distinct) < count or count == 1:
+        raise ValueError(
+            f"it has {len(distinct)} shades for {count} materials; give one material for each shade"
+        )
+    levels = _levels(shades, count)
+    steps = _in_steps(shades, levels).astype(np.float32)
+    materials = np.rint(steps).clip(0, count - 1).astype(np.int16)
+    blur = _blur(steps, materials)
+    _refuse_faint_features(steps, materials, blur)
+    return _without_false_layers(shades, levels, steps, materials, blur) if count > 2 else materials
+
+
+def refuse_mixed_colours(tints: Array, materials: Array) -> None:
+    """Colours of one brightness would pass for one material. `tints` are a channel less the brightness."""
+    if np.ptp(tints) < _OTHER_COLOUR:
+        return
+    for material in np.unique(materials):
+        is_inside = ~_is_by_an_edge(materials == material, _BLEEDING) & (materials == material)
+        if is_inside.any() and np.abs(tints[is_inside] - np.median(tints[is_inside])).max() > _OTHER_COLOUR:
+            raise ValueError(
+                f"two of its colours are about as bright as each other, and both would be material {material}. "
+                "Draw each material in one colour of its own brightness, and list every one"
+            )
+
+
+def _is_by_an_edge(materials: Array, side: int) -> Array:
+    from scipy import ndimage  # slow to import, and most maps do not come here
+
+    darkest = ndimage.minimum_filter(materials, side, mode="wrap")
+    return darkest < ndimage.maximum_filter(materials, side, mode="wrap")
+
+
+def _in_steps(shades: Array, levels: Array) -> Array:
+    """So that material n has the shade n. The scale goes on for one step past the darkest and the lightest."""
+    return np.interp(shades, np.pad(levels, 1, "reflect", reflect_type="odd"), np.arange(-1, len(levels) + 1))
+
+
+def _levels(shades: Array, count: int) -> Array:
+    """The materials' own shades, by Lloyd's method with medians, which the mixtures along edges do not move."""
+    amounts, edges = np.histogram(shades, _BINS)
+    sums = np.histogram(shades, edges, weights=shades.astype(float))[0]
+    values = sums[amounts > 0] / amounts[amounts > 0]
+    amounts = amounts[amounts > 0]
+    levels = values[[amounts.argmax()]]
+    while len(levels) < count:  # each further one starts at a shade that is both common and new
+        levels = np.append(
+            levels, values[np.argmax(amounts * np.abs(values[:, None] - levels).min(axis=1) ** 3)]
+        )
+    for _ in range(_ROUNDS):
+        nearest = np.abs(values[:, None] - levels).argmin(axis=1)
+        if len(np.unique(nearest)) < count:
+            raise ValueError(f"its shades do not fall into {count} groups; give one material for each shade")
+        groups = [(values[nearest == n], amounts[nearest == n]) for n in range(count)]
+        levels = np.array(
+            [np.quantile(group, 0.5, weights=sizes, method="inverted_cdf") for group, sizes in groups]
+        )
+    return np.sort(levels)
+
+
+def _is_faint(steps: Array, materials: Array) -> Array:
+    offsets = np.abs(steps - materials)
+    return offsets > max(_FAINT, _NOISE * np.median(offsets))
+
+
+def _blur(steps: Array, materials: Array) -> int:
+    """The side of a square that reaches across a smoothed edge from any pixel in it."""
+    edges = sum(np.count_nonzero(np.diff(materials, axis=axis)) for axis in (0, 1))
+    width = np.count_nonzero(_is_faint(steps, materials)) / max(edges, 1)
+    return 2 * int(min(width, 0.05 * max(steps.shape))) + 5
+
+
+def _refuse_faint_features(steps: Array, materials: Array, blur: int) -> None:
+    from scipy import ndimage
+
+    is_by_an_edge = _is_by_an_edge(materials, blur)
+    is_flat = ndimage.minimum_filter(steps, 3, mode="wrap") == ndimage.maximum_filter(steps, 3, mode="wrap")
+    is_mixed = np.abs(steps - materials) > _PURE * 2
+    strays = np.argwhere((_is_faint(steps, materials) & ~is_by_an_edge) | (is_mixed & is_flat))
+    if len(strays):
+        row, column = strays[0]
+        raise ValueError(
+            f"its shade in row {row + 1}, column {column + 1} is neither a material's nor a smoothed edge's, and would "
+            "be lost. If it is a further material, list that too; if it is a thin line, draw it in a material's shade"
+        )
+
+
+def _without_false_layers(shades: Array, levels: Array, steps: Array, materials: Array, blur: int) -> Array:
+    """A smoothed edge between a dark and a light material passes through the shades of those in between."""
+    from scipy import ndimage
+
+    darkest = ndimage.minimum_filter(materials, blur, mode="wrap")
+    lightest = ndimage.maximum_filter(materials, blur, mode="wrap")
+    is_pure = np.abs(steps - materials) < _PURE
+    is_doubtful = (darkest < materials) & (materials < lightest)
+    for material in range(1, len(levels) - 1):
+        is_broad = ndimage.binary_opening(is_pure & (materials == material), np.ones((2, 2)))
+        is_doubtful &= ~((materials == material) & ndimage.maximum_filter(is_broad, blur, mode="wrap"))
+    if is_doubtful.any() and is_pure[is_doubtful].mean() > _MOSTLY_PURE:
+        raise ValueError(
+            "a thin layer between a darker and a lighter material cannot be told from smoothing; "
+            "save it without smoothing, or larger"
+        )
+    nearer = np.where(2 * shades < levels[darkest] + levels[lightest], darkest, lightest)
+    return np.where(is_doubtful, nearer, materials)
+
+
+# A cell's map of materials, from rows of numbers, an npy file or a picture.
+
+
+_MOST_PIXELS = 5000  # on a side
+_FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "GIF"]
+_BRIGHTNESS = np.array([0.299, 0.587, 0.114], np.float32)  # of red, green and blue
+
+
+def is_picture(source: Any) -> bool:
+    return isinstance(source, str) and Path(source).suffix.lower() != ".npy"
+
+
+def read_pixels(source: Any, materials: int) -> Array:
+    """Indices (y, x). A picture stands as it is seen, and its shades are the materials from dark to light."""
+    where = f"cell.pixels: {source}" if isinstance(source, str) else "cell.pixels"
+    try:
+        pixels = _picture(source, materials) if is_picture(source) else _numbers(source)
+    except (OSError, ValueError, EOFError) as error:
+        raise InputError(f"{where} cannot be used: {error}") from None
+    if pixels.ndim != 2 or not pixels.size or max(pixels.shape) > _MOST_PIXELS:
+        raise InputError(f"{where} has the shape {pixels.shape}; give 1 to {_MOST_PIXELS} rows and columns")
+    if pixels.dtype.kind not in "biuf" or not np.isin(pixels, range(materials)).all():
+        raise InputError(f"{where} must hold only the materials' numbers, 0 to {materials - 1}")
+    return pixels.astype(np.uint16)
+
+
+def _numbers(source: Any) -> Array:
+    if isinstance(source, str):
+        return np.load(Path(source).expanduser(), mmap_mode="r", allow_pickle=False)
+    try:
+        rows = np.array(source)
+    except ValueError:
+        raise ValueError("its rows differ in length; give each the same number of pixels") from None
+    return rows.astype(float) if rows.dtype.kind == "U" else rows  # YAML keeps a number in quotes as text
+
+
+def _picture(file: str, materials: int) -> Array:
+    from PIL import Image, ImageOps
+
+    try:
+        # Given a name, Pillow maps an uncompressed TIFF into memory, and scrambles one that is stored on its side.
+        with Path(file).expanduser().open("rb") as stream, Image.open(stream, formats=_FORMATS) as stored:
+            if max(stored.size) > _MOST_PIXELS:
+                raise ValueError(f"it has more than {_MOST_PIXELS} pixels on a side; scale it down")
+            if getattr(stored, "n_frames", 1) > 1:
+                raise ValueError("it holds several pictures; save the one that shows the cell by itself")
+            picture = ImageOps.exif_transpose(stored)
+    except Image.DecompressionBombError as error:
+        raise ValueError(f"{error} Scale it down") from None
+    except Image.UnidentifiedImageError:
+        raise ValueError(
+            f"it is no picture that bnor reads; save it as one of {', '.join(_FORMATS)} or npy"
+        ) from None
+
+    if picture.mode[0] in "IF":  # grey, in more than 8 bits
+        shades = np.asarray(picture, np.float32)
+        opacity = shades != picture.info.get("transparency", np.nan)
+        white = np.iinfo(np.uint16).max
+        return materials_of(_on_a_page(shades, opacity, white), materials)[::-1]
+    colours = np.asarray(picture.convert("RGBA"))
+    opacity = colours[..., 3] / np.float32(255)
+    brightness = colours[..., :3] @ _BRIGHTNESS
+    found = materials_of(_on_a_page(brightness, opacity, white=255), materials)
+    for channel in (0, 2):  # red and blue
+        refuse_mixed_colours(opacity * (colours[..., channel] - brightness), found)
+    return found[::-1]
+
+
+def _on_a_page(brightness: Array, opacity: Array, white: float) -> Array:
+    """The page is white, unless all that is drawn on it is white too."""
+    is_all_white = brightness[opacity > 0.5].min(initial=white) > 0.98 * white
+    return opacity * brightness + (1 - opacity.astype(np.float32)) * (0 if is_all_white else white)

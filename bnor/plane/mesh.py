@@ -1,0 +1,216 @@
+"""A mesh that follows a disc: a square core, a ring out to the circle, and rays from there to a square.
+
+An oblong cell has plain rectangles on both sides of that square. Lengths here are in half sides of the square.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+from skfem import ElementQuad2
+
+from bnor._util.arrays import Array
+from bnor.plane.cell import PlaneCell
+
+# Quadrilaterals with nine nodes that fill a cell. Positions are shares of the cell's sides.
+
+
+ELEMENT = ElementQuad2()
+LOCAL_NODES = ELEMENT.doflocs  # (node, 2): the four corners, the sides' middles, the centre
+
+_SAME_PLACE = 1e-12  # well above rounding, and well below the smallest element
+_NEWTON_STEPS = 12
+_ON_THE_RIM = 1e-6  # of an element. A point on the very rim of a hole counts as solid.
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """Holes have no elements. `nodes` are (element, node, 2), so that neighbours have a copy each.
+
+    Copies with one of the `labels` are one node of the lattice, perhaps seen from the next cell.
+    `ties` gives each copy from those that are free: a node within a larger neighbour's side follows that side.
+    """
+
+    nodes: Array
+    materials: Array
+    labels: Array
+    ties: sparse.csr_array
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        """The element of each of `points` (point, 2), or -1 in a hole; and its nodes' shares (point, node) there."""
+        point, element = self._candidates(points)
+        local = _inverse_map(self.nodes[element], points[point])
+        outside = np.abs(local - 0.5).max(axis=1) - 0.5
+        outside += np.abs(_mapped(self.nodes[element], local) - points[point]).max(axis=1)
+        by_point = np.lexsort((outside, point))
+        best = by_point[np.unique(point[by_point], return_index=True)[1]]
+        best = best[outside[best] < _ON_THE_RIM]
+        elements = np.full(len(points), -1)
+        elements[point[best]] = element[best]
+        shares = np.zeros((len(points), len(LOCAL_NODES)))
+        shares[point[best]] = _shapes(local[best])[0]
+        return elements, shares
+
+    def _candidates(self, points: Array) -> tuple[Array, Array]:
+        """The pairs of a point and an element that may hold it."""
+        middles = self.nodes[:, -1]
+        reaches = 1.2 * np.abs(self.nodes - middles[:, None]).max(axis=(1, 2))  # a curved side bulges
+        near = KDTree(points).query_ball_point(middles, reaches, p=np.inf)
+        return np.concatenate(near).astype(int), np.repeat(np.arange(len(near)), [len(n) for n in near])
+
+
+def labels_of(nodes: Array) -> Array:
+    """One number for all copies of a node that lie at one place, in this cell or in the next."""
+    # Moved off zero: many points there crash SciPy's tree if another library has turned subnormal numbers off.
+    places = (nodes.reshape(-1, 2) + 1 / np.pi) % 1
+    pairs = KDTree(places, boxsize=1).query_pairs(_SAME_PLACE, output_type="ndarray")
+    same = sparse.coo_array((np.ones(len(pairs)), pairs.T), (len(places), len(places)))
+    return connected_components(same, directed=False)[1]
+
+
+def shifts_of(nodes: Array) -> Array:
+    """(copy, 2): 1 for a node on the cell's right or upper side, which belongs to the next cell."""
+    return (nodes.reshape(-1, 2) > 1 - _SAME_PLACE).astype(int)
+
+
+def _shapes(local: Array) -> tuple[Array, Array]:
+    """The shape functions (point, node) at `local` (point, 2), and their slopes (point, node, 2)."""
+    values, slopes = zip(*(ELEMENT.lbasis(local.T, node) for node in range(len(LOCAL_NODES))), strict=True)
+    return np.transpose(values), np.transpose(slopes, (2, 0, 1))
+
+
+def _mapped(nodes: Array, local: Array) -> Array:
+    return np.einsum("pn,pnd->pd", _shapes(local)[0], nodes)
+
+
+def _inverse_map(nodes: Array, points: Array) -> Array:
+    """By Newton's method. scikit-fem cannot find a point among curved quadrilaterals."""
+    local = np.full_like(points, 0.5)
+    for _ in range(_NEWTON_STEPS):
+        jacobians = np.einsum("pnd,pnl->pdl", nodes, _shapes(local)[1])
+        miss = points - _mapped(nodes, local)
+        step = np.linalg.pinv(jacobians) @ miss[..., None]
+        local = np.clip(local + step[..., 0], -0.1, 1.1)
+        if np.abs(step).max(initial=0) < 1e-10:
+            break
+    return local
+
+
+# A mesh that follows a disc: a square core, a ring out to the circle, and rays from there to a square.
+#
+# An oblong cell has plain rectangles on both sides of that square. Lengths here are in half sides of the square.
+
+
+_CORE = 0.5  # its half side, over the radius
+_FEWEST_ARCS = 4  # in a quarter of the circle
+_GROWTH = 0.4  # an element's largest size, over its distance from the disc's centre or from a neck's middle
+_NARROWEST_NECK = 1e-7  # discs that touch are drawn this far apart, so that no element is flat
+_SLIM_NECK = 0.01  # below it the mesh is no longer sure to converge at its full rate
+_TURNS = np.array([1, 1j, -1, -1j])
+
+
+@dataclass(frozen=True)
+class DiscLayout:
+    """Where its blocks are cut. `around` runs from -1 to 1 over a quarter, and the others from 0 to 1 outwards."""
+
+    cell: PlaneCell
+    radius: float
+    around: Array
+    ring: Array
+    rays: Array
+    wings: Array
+
+    @classmethod
+    def of(cls, cell: PlaneCell, spacings: Array) -> "DiscLayout":
+        """`spacings` are the largest elements that each material's waves allow."""
+        half_side = min(cell.size) / 2
+        outside, inside = spacings / half_side
+        radius = min((cell.radius or 0) / half_side, 1 - _NARROWEST_NECK)
+        neck = np.sqrt(2 * (1 - radius) / radius)  # the angle within which it stays narrow
+        widest = min(2 / _FEWEST_ARCS, outside, inside / (radius * np.pi / 4))
+        half = _cuts(lambda t: np.minimum(widest, _GROWTH * np.hypot(t, neck)))
+        ray = np.sqrt(2) - radius
+        wing = max(cell.size) / min(cell.size) - 1
+        return cls(
+            cell=cell,
+            radius=radius,
+            around=np.union1d(-half, half),
+            ring=_cuts(lambda t: np.full_like(t, min(0.5, inside / (radius * (1 - _CORE))))),
+            rays=_cuts(lambda t: np.minimum(outside, _GROWTH * (radius + ray * t)) / ray),
+            wings=_cuts(lambda t: np.full_like(t, min(outside, 0.5) / wing)) if wing else np.zeros(1),
+        )
+
+    def __len__(self) -> int:
+        arcs = len(self.around) - 1
+        return arcs * (arcs + 4 * (len(self.ring) + len(self.rays) - 2) + 2 * (len(self.wings) - 1))
+
+    @property
+    def error_left(self) -> float:
+        """The error that is left after `halved`, over the change that it makes. Theory has 1/15 for a smooth cell."""
+        return 0.2 if 1 - self.radius > _SLIM_NECK else 1.0
+
+    def halved(self) -> "DiscLayout":
+        around, ring, rays, wings = map(_halved, (self.around, self.ring, self.rays, self.wings))
+        return replace(self, around=around, ring=ring, rays=rays, wings=wings)
+
+    def mesh(self) -> Mesh:
+        outer = np.concatenate([self._rays(), self._wings()])
+        inner = np.concatenate([self._core(), self._ring()])
+        materials = np.repeat([0, 1], [len(outer), len(inner)])
+        solid = self.cell.is_solid[materials]
+        places = np.concatenate([outer, inner])[solid]
+        nodes = 0.5 + np.stack([places.real, places.imag], axis=-1) * min(self.cell.size) / 2 / self.cell.size
+        labels = labels_of(nodes)
+        return Mesh(nodes, materials[solid], labels, sparse.eye_array(len(labels), format="csr"))
+
+    # Each block gives its nodes (element, node) as complex numbers.
+
+    def _core(self) -> Array:
+        x, y = _grid(self.around, self.around)
+        return _CORE * self.radius * (x + 1j * y)
+
+    def _ring(self) -> Array:
+        out, along = _grid(self.ring, self.around)
+        square = _CORE * self.radius * (1 + 1j * along)
+        return _turned(square + out * (self._circle(along) - square), _TURNS)
+
+    def _rays(self) -> Array:
+        out, along = _grid(self.rays, self.around)
+        circle = self._circle(along)
+        return _turned(circle + out * (1 + 1j * along - circle), _TURNS)
+
+    def _wings(self) -> Array:
+        width, height = self.cell.size
+        out, along = _grid(self.wings, self.around)
+        wing = 1 + out * (max(width, height) / min(width, height) - 1) + 1j * along
+        return _turned(wing, _TURNS[::2] if width > height else _TURNS[1::2])
+
+    def _circle(self, along: Array) -> Array:
+        """On the ray to the square's point 1 + i along. Rays that slanted would fold up in a narrow neck."""
+        return self.radius * np.exp(1j * np.arctan(along))
+
+
+def _cuts(largest: Callable[[Array], Array]) -> Array:
+    """From 0 to 1, in steps of at most `largest` at each place."""
+    t = np.append(0, np.geomspace(1e-7, 1, 2000))
+    steps = np.append(0, np.cumsum(np.diff(t) / largest(t[1:])))
+    count = int(np.ceil(steps[-1] - 1e-6))
+    return np.interp(np.linspace(0, steps[-1], count + 1), steps, t)
+
+
+def _halved(cuts: Array) -> Array:
+    return np.union1d(cuts, (cuts[1:] + cuts[:-1]) / 2)
+
+
+def _grid(first: Array, second: Array) -> tuple[Array, Array]:
+    """Both coordinates (element, node) of the elements between these cuts."""
+    u = first[:-1, None] + np.outer(np.diff(first), LOCAL_NODES[:, 0])
+    v = second[:-1, None] + np.outer(np.diff(second), LOCAL_NODES[:, 1])
+    return np.repeat(u, len(v), axis=0), np.tile(v, (len(u), 1))
+
+
+def _turned(block: Array, turns: Array) -> Array:
+    return np.concatenate([turn * block for turn in turns])

@@ -1,0 +1,228 @@
+"""The model of a plane, for use in a notebook or a script."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bnor._util.arrays import Array
+from bnor._util.datasets import write_table
+from bnor._util.errors import FitWarning, InputError, warn
+from bnor._util.files import PathLike
+from bnor._util.netcdf import Groups, labelled, with_units
+from bnor.base import Model
+from bnor.plane.grids import offsets
+from bnor.plane.lattice import PlaneLattice
+from bnor.plane.predict import answer
+from bnor.plane.request import request_of, wave_vectors_of
+from bnor.plane.store import restored
+from bnor.plane.torus import Torus
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A plane's bands, gaps and kernel as datasets.
+
+
+def bands(lattice: PlaneLattice, k: Array, count: int) -> xr.Dataset:
+    omega, errors = lattice.frequencies(k * lattice.size, count)
+    found = labelled(
+        band=("band", 1 + np.arange(count), "number of the band"),
+        kx=("k", k[:, 0], "wave vector along x"),
+        ky=("k", k[:, 1], "wave vector along y"),
+        mean=("k band", omega, "angular frequency"),
+        error=("k band", omega * errors, "its error, as the model estimates it"),
+    )
+    return _with_frequency_units(found, lattice)
+
+
+def dispersion(lattice: PlaneLattice, k: Array) -> xr.Dataset:
+    first = bands(lattice, k, 1).squeeze("band", drop=True)
+    trained = ("k", np.isfinite(first["error"]), "whether the model knows this wave")
+    return first.assign(labelled(trained=trained).variables)
+
+
+def stop_bands(lattice: PlaneLattice) -> xr.Dataset:
+    gaps = labelled(
+        edge=("edge", ["lower", "upper"], "edge of the stop band"),
+        mean=("gap edge", lattice.gaps, "angular frequency"),
+    )
+    return _with_frequency_units(gaps.assign_attrs(searched_up_to=lattice.highest), lattice)
+
+
+def kernel(lattice: PlaneLattice) -> xr.Dataset:
+    table = lattice.kernel
+    cells = np.arange(-table.reach, table.reach + 1)
+    x, y = offsets(table.reach, half=True).T
+    half = np.zeros((len(cells), len(cells)))
+    half[table.reach + y, table.reach + x] = table.weights * table.mean_density / np.prod(lattice.size)
+    bonds = labelled(
+        {"holds_up_to": table.holds_up_to},
+        xi_x=("xi_x", lattice.size[0] * cells, "offset along x"),
+        xi_y=("xi_y", lattice.size[1] * cells, "offset along y"),
+        mean=("xi_y xi_x", half + half[::-1, ::-1], "kernel K"),
+    )
+    return with_units(bonds, lattice.units)
+
+
+def _with_frequency_units(dataset: xr.Dataset, lattice: PlaneLattice) -> xr.Dataset:
+    for name in {"mean", "error"} & set(dataset) if lattice.units.frequency else ():
+        dataset[name].attrs["units"] = lattice.units.frequency
+    return with_units(dataset, lattice.units)
+
+
+# The model of a plane, for use in a notebook or a script.
+
+
+class PlaneModel(Model):
+    """The Bloch waves of a rectangular lattice of cells in antiplane shear. Get one from `fit` or `load`.
+
+    Its first band is also a nonlocal kernel, between nodes that are the cells' mean displacements:
+
+        density * u_tt[n] = dx * dy * sum_r K_r (u[n + r] - u[n]),  over all offsets r between cells
+
+    Args:
+        groups: Those of lattice.nc.
+    """
+
+    _description = "one node a cell, in a plane"
+    _range_label = "bands reach"
+
+    def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
+        super().__init__(groups)
+        self._lattice = restored(groups["model"])
+        self._torus = Torus(self._lattice, (1, 1))  # the last one that was used keeps its waves
+
+    @classmethod
+    def _from_file(cls, file: Path, groups: Groups) -> Self:
+        model = cls(groups)
+        if model._lattice.caveat:
+            warn(f"{file}: {model._lattice.caveat}", FitWarning)
+        return model
+
+    def _rows(self) -> dict[str, str]:
+        stop = "none found: the first two bands meet or overlap"
+        if math.isfinite(self.band_stop):
+            stop = self._units.frequency_text(self.band_stop)
+        return {"band stop": stop, **self._lattice.description()}
+
+    @property
+    def highest_trained_frequency(self) -> float:
+        """The angular frequency up to which its bands hold every wave."""
+        return self._lattice.highest
+
+    @property
+    def band_stop(self) -> float:
+        """The top of the first band, if a gap follows it in every direction. Otherwise NaN."""
+        return self._lattice.band_stop
+
+    def bands(self, k: ArrayLike, count: int = 4) -> xr.Dataset:
+        """The angular frequencies of the lowest bands.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+            count: How many bands, up to 8.
+
+        Returns:
+            `mean(k, band)`, and its estimated `error(k, band)`.
+        """
+        if not isinstance(count, numbers.Integral) or not 1 <= int(count) <= self._lattice.bands:
+            caveat = self._lattice.caveat and f", since {self._lattice.caveat}"
+            raise InputError(f"count: give a whole number of bands from 1 to {self._lattice.bands}{caveat}")
+        return bands(self._lattice, wave_vectors_of(k), int(count))
+
+    def stop_bands(self) -> xr.Dataset:
+        """`mean(gap, edge)` of the gaps that hold in every direction, up to `highest_trained_frequency`."""
+        if self._lattice.caveat:
+            raise InputError(f"stop_bands: they are not known, since {self._lattice.caveat}")
+        return stop_bands(self._lattice)
+
+    def dispersion(self, k: ArrayLike) -> xr.Dataset:
+        """The angular frequency of the first band.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+
+        Returns:
+            `mean(k)`, its estimated `error(k)`, and whether it is `trained(k)`. A computed cell's always is.
+        """
+        return dispersion(self._lattice, wave_vectors_of(k))
+
+    def kernel(self) -> xr.Dataset:
+        """`mean(xi_y, xi_x)`: the first band's kernel K over the offsets between cells, in modulus / length^4.
+
+        It gives frequencies to 0.1 % up to its attribute `holds_up_to`.
+        """
+        return kernel(self._lattice)
+
+    def write_kernel_table(self, path: PathLike) -> None:
+        """Write the kernel as CSV, with one row for each bond.
+
+        Args:
+            path: The file. Its columns are xi_x, xi_y, kernel, dx, density, dy and holds_up_to.
+        """
+        bonds = self.kernel()["mean"].to_series().loc[lambda values: values != 0].reset_index()
+        columns = {"xi_x": bonds["xi_x"], "xi_y": bonds["xi_y"], "kernel": bonds["mean"]}
+        write_table(path, columns | self._lattice.table_constants())
+
+    def plot(self) -> "Figure":
+        """A matplotlib figure of the cell, the kernel and the lowest bands."""
+        from bnor.plane.plots import plane_overview  # matplotlib is slow to import
+
+        return plane_overview(self._lattice)
+
+    def predict(
+        self,
+        cells: Sequence[int],
+        times: ArrayLike,
+        *,
+        point_sources: Sequence[tuple[float, float, Callable[[Array], ArrayLike]]] = (),
+        force: Callable[[Array, Array, Array], ArrayLike] | None = None,
+        initial_displacement: Callable[[Array, Array], ArrayLike] | None = None,
+        initial_velocity: Callable[[Array, Array], ArrayLike] | None = None,
+        boundary: Literal["periodic", "unbounded"] = "periodic",
+        resolved: bool = True,
+    ) -> xr.Dataset:
+        """Solve the model for a new loading. Loads take NumPy arrays, add up, and act within `cells` alone.
+
+        Args:
+            cells: How many cells there are along (x, y). The first one's corner is the origin.
+            times: When to look, of shape (n,). They are sorted.
+            point_sources: Each is (x, y, pulse): a force pulse(t) per unit thickness, at the nearest output point.
+            force: The body force per unit volume f(x, y, t), where x is a row and y a column.
+            initial_displacement: u(x, y) at time 0.
+            initial_velocity: u_t(x, y) at time 0.
+            boundary: Whether waves that leave come back on the other side, or go for good.
+            resolved: Whether to give the field at every output point, or the nodes alone.
+
+        Returns:
+            The displacement `mean(time, y, x)`, and the model's estimate of its relative l2 `error(time)`.
+            In a hole the displacement is NaN.
+
+        Warns:
+            ExtrapolationWarning: That error is above 5 %, the loading is zero wherever it was sampled, or it
+                reaches the rim of the cells in an unbounded plane.
+        """
+        request = request_of(
+            cells,
+            times,
+            point_sources,
+            size=self._lattice.size,
+            points=self._lattice.interior.points,
+            force=force,
+            initial_displacement=initial_displacement,
+            initial_velocity=initial_velocity,
+            boundary=boundary,
+            resolved=resolved,
+        )
+        return answer(request, self._lattice, self._torus_of)
+
+    def _torus_of(self, shape: tuple[int, int]) -> Torus:
+        if shape != self._torus.shape:
+            self._torus = Torus(self._lattice, shape)
+        return self._torus

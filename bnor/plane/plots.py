@@ -1,0 +1,124 @@
+"""The figures of a plane."""
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+
+from bnor._util import style
+from bnor._util.results import Results
+from bnor.plane.grids import CORNERS, band_path
+from bnor.plane.lattice import PlaneLattice
+from bnor.plane.model import kernel
+from bnor.plane.store import restored
+
+_SHOWN_CELLS = 32
+_SHOWN_BANDS = 4
+_HOLE = "#BBBBBB"
+
+
+def plane_overview(lattice: PlaneLattice, validation: xr.Dataset | None = None) -> Figure:
+    """The cell, the kernel and the band diagram."""
+    with matplotlib.rc_context(style.rc(font_size=9)):
+        figure, (cell, bonds, bands) = pyplot.subplots(
+            1, 3, figsize=(11, 3.7), layout="constrained", width_ratios=(1, 1, 1.5)
+        )
+        _draw_cell(figure, cell, lattice)
+        _draw_kernel(figure, bonds, lattice)
+        _draw_band_diagram(bands, lattice, validation)
+        style.shared_legend(figure)
+    return style.label_units(figure, lattice.units)
+
+
+def _draw_cell(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
+    picture, label = lattice.picture()
+    width, height = lattice.size
+    look: dict[str, Any] = {"cmap": "cividis"}
+    ticks = None
+    if picture.dtype.kind == "i":  # one colour for each material
+        ticks = np.arange(picture.max() + 1)
+        look = {
+            "cmap": matplotlib.colormaps["cividis"].resampled(len(ticks)),
+            "vmin": -0.5,
+            "vmax": len(ticks) - 0.5,
+        }
+    shown = axes.imshow(
+        picture, origin="lower", extent=(0, width, 0, height), interpolation="nearest", **look
+    )
+    figure.colorbar(shown, shrink=0.7, label=label, ticks=ticks)
+    _label_lengths(axes, "$x$", "$y$", lattice.units.x)
+    axes.set_title("(a) the cell")
+
+
+def _draw_kernel(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
+    weights = kernel(lattice)["mean"]
+    limit = float(abs(weights).max())
+    scale = SymLogNorm(1e-3 * limit, vmin=-limit, vmax=limit)
+    mesh = axes.pcolormesh(weights["xi_x"], weights["xi_y"], weights, cmap="RdBu_r", norm=scale)
+    decade = 10 ** np.floor(np.log10(limit))
+    figure.colorbar(mesh, shrink=0.7, ticks=[-decade, -decade / 10, 0, decade / 10, decade])
+    _label_lengths(axes, r"$\xi_x$", r"$\xi_y$", lattice.units.x)
+    axes.set(title="(b) the first band's kernel $K$", aspect=1)
+
+
+def _draw_band_diagram(axes: Axes, lattice: PlaneLattice, validation: xr.Dataset | None) -> None:
+    legs = len(CORNERS) - 1
+    phases = band_path((1, 1), per_leg=40)
+    along = np.linspace(0, legs, len(phases))
+    omega, errors = lattice.frequencies(phases, min(_SHOWN_BANDS, lattice.bands))
+    axes.plot(along, np.where(np.isfinite(errors), omega, np.nan), color=style.BLUE, label="Bloch waves")
+    axes.plot(
+        along, lattice.kernel.frequency(phases), "--", color=style.ORANGE, linewidth=1, label="the kernel"
+    )
+    if validation is not None:
+        others = validation["bloch"].values
+        label = f"on a mesh {validation.attrs['mesh']}"
+        axes.plot(
+            np.linspace(0, legs, len(others)), others, "ko", markersize=3, fillstyle="none", label=label
+        )
+    for lower, upper in lattice.gaps:
+        axes.axhspan(lower, upper, color="#E8E8E8", zorder=0, label="gap in every direction")
+    axes.set_xticks(range(legs + 1), CORNERS)
+    axes.set(xlim=(0, legs), ylim=(0, 1.05 * omega.max()), xlabel="wave vector", ylabel=style.FREQUENCY)
+    axes.set_title("(c) the lowest bands")
+
+
+def _label_lengths(axes: Axes, x: str, y: str, unit: str) -> None:
+    axes.set(xlabel=style.with_unit(x, unit), ylabel=style.with_unit(y, unit))
+
+
+def bands_on_two_meshes(results: Results) -> Figure:
+    return plane_overview(restored(results["lattice/model"]), results["validation"])
+
+
+def fields(results: Results) -> Figure:
+    """A part with the source in its corner, so that the cells can be seen. The errors are those of the whole torus."""
+    validation = results["validation"]
+    side = _SHOWN_CELLS * validation.attrs["size"]
+    middles = {axis: float(validation[axis].mean()) for axis in "xy"}
+    shown = validation.sel({axis: slice(middle, middle + side) for axis, middle in middles.items()})
+    figure, [panels] = style.page(1, 3, height=3.7, width=11, sharey=True)
+    ours, classical = shown["error"].values
+    titles = {
+        "dns": f"(a) on a mesh {shown.attrs['mesh']}, at $t$ = {shown.attrs['time']:.3g} {results.units.time}",
+        "lattice": f"(b) the model: {100 * ours:.2g} % off",
+        "homogenised": f"(c) classical homogenisation: {100 * classical:.0f} % off",
+    }
+    limit = float(abs(shown["dns"]).max())
+    colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad=_HOLE)
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        mesh = axes.pcolormesh(
+            shown["x"], shown["y"], shown[name], cmap=colours, vmin=-limit, vmax=limit, rasterized=True
+        )
+        axes.set(xlabel=style.with_unit("$x$", results.units.x), title=title, aspect=1)
+    panels[0].set_ylabel(style.with_unit("$y$", results.units.x))
+    figure.colorbar(mesh, ax=panels, shrink=0.85, label=style.DISPLACEMENT)
+    return figure
+
+
+FIGURES: style.Figures = {"bands": bands_on_two_meshes, "field": fields}

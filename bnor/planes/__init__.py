@@ -1,1 +1,0 @@
-"""A leaf: a plane with one node a cell."""

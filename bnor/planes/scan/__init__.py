@@ -1,1 +1,0 @@
-"""A plane that is learnt from a `scan` of a grid of points."""

@@ -1,0 +1,240 @@
+"""A study's figures of the paper's model, drawn from its datasets alone."""
+
+from itertools import cycle
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
+
+from bnor._util import style
+from bnor._util.netcdf import Groups
+from bnor._util.style import Figures
+
+# The chains of any model.
+
+
+def chain_traces(groups: Groups) -> Figure:
+    posterior = groups["posterior"]
+    figure, grid = style.page(3, 2, height=5.0, width_ratios=(6, 1), sharey="row", sharex="col")
+    shown = {
+        "$C_0$": posterior["coefficients"].isel(m=0),
+        "$C_1$": posterior["coefficients"].isel(m=1),
+        r"$\log\sigma$": posterior["log_sigma"],
+    }
+    every = max(posterior.sizes["draw"] // 1500, 1)
+    for (trace, density), (name, values) in zip(grid, shown.items(), strict=True):
+        bins = np.linspace(float(values.min()), float(values.max()), 30)
+        colours = cycle((style.BLUE, style.ORANGE, style.GREEN, style.PURPLE, style.SKY, style.VERMILION))
+        for chain, colour in zip(range(posterior.sizes["chain"]), colours, strict=False):
+            thousands = groups["sample_stats"]["step"][chain, ::every] / 1000
+            trace.plot(thousands, values[chain, ::every], color=colour, linewidth=0.3, alpha=0.6)
+            label = f"chain {chain}"
+            density.hist(
+                values[chain], bins, orientation="horizontal", histtype="step", color=colour, label=label
+            )
+        trace.set_ylabel(name)
+        trace.margins(x=0)
+    grid[-1, 0].set_xlabel("random-walk step (thousands), without burn-in")
+    grid[-1, 1].set_xlabel("draws")
+    style.shared_legend(figure)
+    return figure
+
+
+# The L-curves, and the kernel with its dispersion.
+
+
+def l_curves(phase1: xr.Dataset) -> Figure:
+    figure, grid = style.page(2, 2, height=5.4)
+    penalties = (r"$\|C\|^2$", r"$\|C - C_2\|^2$")
+    for column, step in enumerate(("1a", "1c")):
+        chosen = float(phase1[f"lambda_{step}"])
+        curve = phase1.sel(step=step, strength=slice(chosen / 1e5, chosen * 1e3))
+        point = curve.sel(strength=chosen, method="nearest")
+        upper, lower = grid[:, column]
+        for axes, (x, y) in ((upper, ("loss", "penalty")), (lower, ("strength", "bend"))):
+            axes.plot(curve[x], curve[y], color="grey", linestyle=":", label="unstable kernel")
+            axes.plot(curve[x], curve[y].where(curve["stable"]), color=style.BLUE, label="stable kernel")
+            axes.plot(point[x], point[y], "o", color=style.VERMILION, label=r"chosen $\lambda$")
+        upper.set(xscale="log", yscale="log", xlabel="step-by-step loss", ylabel=penalties[column])
+        upper.set_title(rf"step {step}: $\lambda$ = {chosen:.2g}")
+        if float(curve["loss"].max() / curve["loss"].min()) < 10:
+            upper.set_xscale("linear")
+            upper.locator_params(axis="x", nbins=4)
+        else:
+            upper.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0, 0)))
+        # Far up, the curve collapses to a point and its curvature would dwarf the corner's.
+        limit = 2.5 * max(abs(float(point["bend"])), float(abs(curve["bend"]).quantile(0.75)))
+        lower.set(xscale="log", xlabel=r"ridge strength $\lambda$", ylabel="curvature", ylim=(-limit, limit))
+        lower.axhline(0, color="black", linewidth=0.4)
+    style.shared_legend(figure)
+    return figure
+
+
+def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None) -> Figure:
+    figure, grid = style.page(2, 2, height=6.0)
+    kernel_axes, dispersion_axes, velocity_axes, spread_axes = grid.ravel()
+    panels = {"kernel": kernel_axes, "dispersion": dispersion_axes, "group_velocity": velocity_axes}
+    for letter, (name, axes) in zip("abc", panels.items(), strict=True):
+        nor = curves[name]["nor"]
+        style.draw_curve(axes, name, curves[name])
+        axes.plot(nor[nor.dims[0]], nor, **style.NOR)
+        axes.set_title(f"({letter}) {name.replace('_', ' ')}")
+    # No bond is shorter than dx, so the kernel there never acts and must not set the scale.
+    felt = curves["kernel"].sel(xi=slice(curves["kernel"].attrs["dx"], None))
+    low, high = (float(pick(felt[["mean", "nor"]].to_array())) for pick in (np.min, np.max))
+    kernel_axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
+    kernel_axes.axhline(0, color="black", linewidth=0.4, zorder=0.5)
+    dispersion_axes.set_ylim(bottom=0)
+
+    # The bands are thinner than the lines above, so they get a panel of their own.
+    style.draw_bands(spread_axes, felt["xi"], felt["bands"] - felt["mean"])
+    spread_axes.set(xlabel=style.BOND, ylabel="$K$ minus its mean", xlim=kernel_axes.get_xlim())
+    spread_axes.set_title("(d) the kernel's bands, magnified")
+
+    if dns is not None:
+        velocity_axes.plot(
+            dns["omega"], dns["group_velocity"], "ko", markersize=3.5, fillstyle="none", label="DNS"
+        )
+        if not dns.attrs["disorder"]:
+            branch = dns.sel(bloch_omega=slice(0, float(dns["stop_band"][0])))
+            dispersion_axes.plot(branch["bloch_k"], branch["bloch_omega"], **style.BLOCH)
+            velocity_axes.plot(dns["bloch_omega"], dns["bloch_velocity"], **style.BLOCH)
+    style.shared_legend(figure)
+    return figure
+
+
+# Predicted displacement with its bands, beside the truth.
+
+
+def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.07) -> None:
+    shown = snapshot.isel(x=style.busy_range(snapshot["dns"], snapshot["mean"], floor=floor))
+    style.draw_bands(axes, shown["x"], shown["bands"].sel(model=model))
+    axes.plot(shown["x"], shown["dns"], zorder=3, label=snapshot.attrs["truth"], **style.DNS)
+    if model == "embedded":
+        median = shown["bands"].sel(model=model, quantile=0.5)
+        axes.plot(shown["x"], median, color=style.PURPLE, linewidth=1.1, label="embedded, median")
+    else:
+        axes.plot(shown["x"], shown["mean"], **style.BNOR)
+        axes.plot(shown["x"], shown["nor"], **style.NOR)
+    axes.margins(x=0)
+    axes.locator_params(axis="x", nbins=6)
+
+
+def _equation(symbol: str, value: xr.DataArray) -> str:
+    return f"{symbol} = {float(value):.3g} {style.literal(value.attrs.get('units', ''))}".rstrip()
+
+
+def _label(data: xr.Dataset) -> str:
+    if "omega" in data.coords:
+        return _equation(r"$\omega$", data["omega"])
+    name = style.literal(data["case"].item())
+    return f"case {name}" if name.isdigit() else name
+
+
+def _rows(data: xr.Dataset, most: int = 8) -> list[xr.Dataset]:
+    dimension = "omega" if "omega" in data.dims else "case"
+    return [data.isel({dimension: row}) for row in range(min(data.sizes[dimension], most))]
+
+
+def _finish(figure: Figure, columns: int) -> Figure:
+    for axes in figure.axes[-columns:]:
+        axes.set_xlabel(style.POSITION)
+    for axes in figure.axes[::columns]:
+        axes.set_ylabel(style.DISPLACEMENT)
+    style.shared_legend(figure)
+    return figure
+
+
+def training_examples(examples: xr.Dataset) -> Figure:
+    """One row for each case, at the end of its window: PFP on the left, PP on the right."""
+    rows = _rows(examples.isel(time=-1))
+    figure, grid = style.page(len(rows), 2, height=2.1 * len(rows) + 0.6, sharey="row")
+    for row, data in zip(grid, rows, strict=True):
+        for axes, model in zip(row, ("push_forward", "predictive"), strict=True):
+            _snapshot(axes, data, model, floor=0.01)
+            axes.set_title(f"{_label(data)}: {style.MODEL_NAMES[model]}")
+    return _finish(figure, 2)
+
+
+def validation(data: xr.Dataset, model: str) -> Figure:
+    """One row for each packet or held-out case, one column for each time."""
+    rows = _rows(data)
+    columns = data.sizes["time"]
+    figure, grid = style.page(len(rows), columns, height=1.9 * len(rows) + 0.8, width=max(4.5 * columns, 8))
+    for row, case in zip(grid, rows, strict=True):
+        for column, axes in enumerate(row):
+            _snapshot(axes, case.isel(time=column), model)
+            axes.set_title(f"{_label(case)}, {_equation('$t$', case['time'][column])}")
+    figure.suptitle(f"bands: {style.MODEL_NAMES[model]}", fontsize="medium")
+    return _finish(figure, columns)
+
+
+def models_side_by_side(data: xr.Dataset) -> Figure:
+    """Every model's bands at the last time."""
+    rows = _rows(data.isel(time=-1))
+    models = data["model"].values.tolist()
+    figure, grid = style.page(len(rows), len(models), height=1.9 * len(rows) + 0.8, width=11, sharey="row")
+    for row, case in zip(grid, rows, strict=True):
+        for axes, model in zip(row, models, strict=True):
+            _snapshot(axes, case, model)
+            axes.set_title(f"{style.MODEL_NAMES[model]}\n{_label(case)}, {_equation('$t$', case['time'])}")
+    return _finish(figure, len(models))
+
+
+# How well the bands cover.
+
+
+_LOOKS = {
+    "push_forward": (style.SKY, "v"),
+    "predictive": (style.BLUE, "o"),
+    "embedded": (style.VERMILION, "s"),
+    "dns_ensemble": ("black", "x"),
+}
+
+
+def calibration(scores: xr.Dataset) -> Figure:
+    figure, grid = style.page(1, 3, height=3.5, width=10)
+    reliability, coverage, crps = grid[0]
+    cases = scores.stack(case=("time", "omega"))
+    places = np.arange(cases.sizes["case"])
+    reliability.plot([0, 1], [0, 1], color="grey", linewidth=0.7, linestyle="--", label="perfect")
+    coverage.axhline(0.95, color="grey", linewidth=0.7, linestyle="--")
+    for shift, model in enumerate(scores["model"].values.tolist()):
+        colour, marker = _LOOKS[model]
+        own = cases.sel(model=model)
+        look = {"color": colour, "marker": marker, "markersize": 4, "clip_on": False}
+        reliability.plot(
+            own["level"], own["coverage"].mean("case"), linewidth=1, label=style.MODEL_NAMES[model], **look
+        )
+        for axes, values in ((coverage, own["coverage"].sel(level=0.95)), (crps, own["crps"])):
+            axes.plot(places + 0.12 * (shift - 1.5), values, linestyle="none", **look)
+    reliability.set(
+        xlabel="nominal probability of the band", ylabel="share of the DNS inside", xlim=(0, 1), ylim=(0, 1)
+    )
+    reliability.set_title("(a) calibration, over all packets")
+    coverage.set(ylabel="share of the DNS inside", ylim=(0, 1.02), title="(b) the 95 % band")
+    crps.set(ylabel="CRPS / RMS of the DNS", ylim=(0, None), title="(c) CRPS (lower is better)")
+    labels = [f"{omega:.3g}\n{time:.3g}" for time, omega in cases["case"].values]
+    for axes in (coverage, crps):
+        axes.set_xticks(places, labels, rotation=90 if max(map(len, labels)) > 9 else 0)
+        axes.set_xlabel(r"$\omega$ (first) and $t$ (second) of the snapshot")
+    style.shared_legend(figure)
+    return figure
+
+
+# A study's figures of the paper's model, drawn from its datasets alone.
+
+
+FIGURES: Figures = {
+    "traces": lambda results: chain_traces(results.groups("posterior")),
+    "kernel": lambda results: kernel_and_dispersion(results.groups("curves"), results.datasets.get("dns")),
+    "training": lambda results: training_examples(results["examples"]),
+    "validation_pfp": lambda results: validation(results["validation"], "push_forward"),
+    "validation_pp": lambda results: validation(results["validation"], "predictive"),
+    "l_curves": lambda results: l_curves(results["phase1"]),
+    "embedded": lambda results: validation(results["validation"], "embedded"),
+    "models": lambda results: models_side_by_side(results["validation"]),
+    "calibration": lambda results: calibration(results["scores"]),
+}

@@ -1,0 +1,376 @@
+"""A table with one row for each time and x, turned into a grid."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from statistics import mode
+
+import numpy as np
+import pandas as pd
+
+from bnor._util.arrays import Array
+from bnor._util.errors import InputError
+from bnor._util.units import factor, is_like
+from bnor.readers.contents import Budget, Contents, Variable, times_among
+from bnor.readers.fields import ROUNDING, Wave
+from bnor.readers.hints import Hints, listed
+from bnor.readers.labels import AXES, SIGNALS, Label, Place
+from bnor.readers.text_layout import is_numbering, mostly, numbers_of
+
+# Which of a wide table's columns are its channels, and which one its rows follow.
+
+
+FEWEST_CHANNELS = 3  # of one kind, for them to be taken as the wave
+_LEADING_COLUMNS = 3  # an x or a counter further right is a logger's reading, and not what the rows follow
+
+
+def lead_among(columns: list[Variable], hints: Hints) -> Variable | None:
+    """The column that the rows follow: by its name, or else the first, if it is no channel."""
+    free = [v for v in columns if not (v.label.place or v.clock or v.path in (hints.channels or ()))]
+    if times := times_among(free):
+        return times[0]
+    usable = [v for v in free if not v.flaw and v.size == _usual_length(columns)]
+    if not usable:
+        return None
+    axes = _axes_and_loads(columns)
+    leading = usable[:_LEADING_COLUMNS]
+    named = [v for v in leading if v.label.quantity == "x" and (v in axes or v is usable[0])]
+    named += [v for v in leading if v.label.quantity == "counter" and v in axes]
+    if named:
+        return named[0]
+    return usable[0] if _leads(usable[0], columns, hints) else None
+
+
+def _leads(first: Variable, columns: list[Variable], hints: Hints) -> bool:
+    """Whether a first column of no known name is an axis: if it alone has no place, or its steps are even."""
+    width = sum(not column.flaw for column in columns)
+    has_a_position = hints.position_count in (width, first.size) and hints.position_count != width - 1
+    if len(columns) < 2 or hints.axes or (has_a_position and not hints.channels):
+        return False
+    others = [column for column in columns if column is not first]
+    is_even = _is_even(first.numbers().ravel())
+    if not all(column.label.place for column in others):
+        return is_even
+    header_names_its_axis = any(v.label.place.axis for v in others if v.label.place)
+    is_wider_than_long = len(others) > first.size
+    if is_wider_than_long and not (is_even or header_names_its_axis):
+        raise InputError(f"{first.source} is uneven, and may hold positions or times; head it x or time")
+    return True
+
+
+def _is_even(values: Array) -> bool:
+    """Mostly, so that a gap is later refused as a gap."""
+    steps = np.diff(values)
+    usual = np.sort(steps)[len(steps) // 2]
+    return mostly(np.abs(steps - usual) < ROUNDING * abs(usual))
+
+
+def channels_among(columns: list[Variable], lead: Variable | None, hints: Hints) -> list[Variable]:
+    """A logger also writes temperatures and loads. The wave is the one kind that has several channels."""
+    if hints.channels:
+        return [columns[n] for n in hints.channel_indices([column.path for column in columns])]
+    channels = _candidates(columns, lead, hints)
+    placed = [v for v in channels if v.label.place]
+    kinds = _by_kind(placed if len(placed) > len(channels) / 2 else channels)
+    several = [kind for kind, members in kinds.items() if len(members) >= FEWEST_CHANNELS]
+    if len(several) == 1:
+        return kinds[several[0]]
+    wanted = f"answer to the variable {hints.variable!r}" if hints.variable else "are of one kind"
+    problem = f"they hold {' and '.join(several)}" if several else f"no three channels among them {wanted}"
+    raise InputError(
+        f"its columns are {listed([repr(v.path) for v in columns])}, and {problem}; list the sensors in the "
+        "setting channels, give one file for each, or head a long table with time, x and displacement"
+    )
+
+
+def _by_kind(channels: list[Variable]) -> dict[str, list[Variable]]:
+    """Units tell kinds apart. Names do only where they are clear: "A, B, C" holds no acceleration."""
+    families = Counter(v.label.family for v in channels)
+    are_several = sum(families[signal] > 1 for signal in SIGNALS) > 1
+    kinds = defaultdict(list)
+    for channel in channels:
+        label = channel.label
+        is_alone = label.text.lower() in SIGNALS and families[label.family] == 1
+        by_name = label.family if are_several or is_alone else ""
+        by_unit = "volts" if is_like(label.unit, "V") else Label(unit=label.unit).signal or label.unit
+        traits = dict.fromkeys([channel.group, channel.kind, by_name, by_unit])
+        kinds[" ".join(filter(None, traits)) or "an unnamed signal"].append(channel)
+    return kinds
+
+
+def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | None:
+    """The one channel of a file that has no other, loaded, and named after the file."""
+    lead = lead_among(contents.columns, replace(hints, positions=None))
+    x = next((v for v in contents.columns if v.label.quantity == "x" and _is_constant(v)), None)
+    others = [v for v in contents.columns if v not in (lead, x) and not v.flaw]
+    channels = [v for v in _candidates(contents.columns, lead, hints) if v is not x] or others
+    if len(channels) != 1:
+        return None
+    [channel] = channels
+    budget.spend(channel.size)
+    clock = channel.clock or lead or contents.spacing("dt", channel)
+    place = Place.at(x.numbers().flat[0], x.label.unit) if x else channel.label.place
+    return replace(
+        channel.loaded(contents.name),
+        name=contents.name,
+        group="",
+        label=channel.label._replace(text=channel.label.text or contents.name, place=place),
+        clock=clock and clock.loaded(contents.name),
+    )
+
+
+def _is_constant(column: Variable) -> bool:
+    return not column.flaw and np.ptp(column.numbers()) == 0
+
+
+def _usual_length(columns: list[Variable]) -> int:
+    """In a file of arrays, the vector of positions stands among those of the channels."""
+    return mode(column.size for column in columns)
+
+
+def _axes_and_loads(columns: list[Variable]) -> set[Variable]:
+    """Those named as a time, and a lone x, counter or force. "Point 1, Point 2" are channels, as "E, F" are."""
+    named = [v for v in columns if v.label.family not in ("", *SIGNALS) and not v.label.place]
+    families = Counter(v.label.family for v in named)
+    stems = Counter(v.label.stem for v in columns)
+    lone = {
+        v for v in named if families[v.label.family] == stems[v.label.stem] == 1 and len(v.label.text) > 1
+    }
+    length = _usual_length(columns)
+    return lone | {v for v in named if v.label.family == "time" or v.size != length}
+
+
+def repeats_of(lead: Variable | None, columns: list[Variable]) -> list[Variable]:
+    """Some loggers write the times again before each channel, under the same name or a numbered one."""
+    if not lead or not lead.label.text:
+        return []
+    if lead.label.named:
+        return [v for v in columns if v.label.stem == lead.label.stem and not v.flaw]
+    return [v for v in columns if v.label.text == lead.label.text and not v.flaw]
+
+
+def _candidates(columns: list[Variable], lead: Variable | None, hints: Hints) -> list[Variable]:
+    others = {lead, *repeats_of(lead, columns), *_axes_and_loads(columns)}
+    # A few columns before the lead are a logger's own count or date.
+    before = columns[: columns.index(lead)] if lead else []
+    others.update(before if len(before) < len(columns) / 2 else ())
+    # A flawed column stays if it is named as a signal, and is then refused.
+    others.update(v for v in columns if v.flaw and v.label.family not in SIGNALS)
+    found = [v for v in columns if v.label.place or v not in others]
+    is_unnamed = hints.variable in SIGNALS and not any(v.label.signal for v in found)
+    if hints.variable and not hints.axes and not is_unnamed:
+        return [v for v in found if v.label.answers_to(hints.variable)]
+    return found
+
+
+# A table with a column for each channel, turned into a grid. Instruments' files are such tables too.
+
+
+def wave_in_columns(contents: Contents, hints: Hints, budget: Budget) -> Wave:
+    columns = contents.columns
+    lead = lead_among(columns, hints)
+    channels = channels_among(columns, lead, hints)
+    first = channels[0]
+    budget.spend(first.size * len(channels))
+    clocks = [channel.clock for channel in channels if channel.clock]
+    repeats = repeats_of(lead, columns)
+    if hints.dt is None:
+        _refuse_other_times(clocks or repeats)
+    lead = first.clock or lead
+    header = _header_axis(channels, contents.decimals)
+    dims = _dims(lead, header, len(channels), hints)
+    time, x = (header, lead) if dims == ("x", "time") else (lead, header)
+    x = x or next((v for v in columns if v.label.quantity == "x" and v.size == len(channels)), None)
+
+    label = _common_label(channels)
+    source = f"the {len(channels)} columns {first.path!r} to {channels[-1].path!r}"
+    shape = (first.size, len(channels))
+    signal = Variable("table", label, shape, partial(_stacked, channels, label.unit), source, dims=dims)
+    used = {lead, x, *channels, *repeats}
+    unused = [column for column in columns if column not in used]
+    are_named = all(channel.label.text for channel in channels) and dims == AXES
+    return Wave(
+        signal,
+        time or contents.spacing("dt", first),
+        x or contents.spacing("dx", first),
+        unused=unused,
+        names={"x": np.array([channel.name for channel in channels])} if are_named else {},
+        warnings=tuple(_doubts(header, unused, hints)),
+    )
+
+
+def _common_label(channels: list[Variable]) -> Label:
+    if len(spelled := {v.label.spelled_out for v in channels}.intersection(SIGNALS)) > 1:
+        raise InputError(
+            f"its channels hold {' and '.join(sorted(spelled))}; list those of one kind in the setting channels"
+        )
+    families = {channel.label.family for channel in channels}
+    unit = next((channel.label.unit for channel in channels if channel.label.unit), "")
+    return Label(named=families.pop() if len(families) == 1 else "", unit=unit)
+
+
+def _doubts(header: Variable | None, unused: list[Variable], hints: Hints) -> Iterator[str]:
+    """What was decided here, and the user may have meant otherwise."""
+    if header and not header.label.named and hints.positions is None:
+        places = header.numbers()
+        if np.all((places >= 1) & (places == np.round(places))):
+            yield "the header's numbers are taken as coordinates; give positions if they only number the channels"
+    readings = [
+        repr(v.path) for v in unused if v.label.text and not v.flaw and v.label.family in ("", *SIGNALS)
+    ]
+    if readings and not (hints.channels or hints.variable):
+        yield f"not read: {listed(readings)}, being unlike the other channels; the setting channels chooses among them"
+
+
+def _refuse_other_times(clocks: list[Variable]) -> None:
+    """Each is a channel's times, or their spacing."""
+    for first, other in pairwise(clocks):
+        times, others = first.values().ravel(), other.values().ravel()
+        step = abs(times[1] - times[0] if first.rank else times[0])
+        is_alike = len(times) == len(others) and first.label.unit == other.label.unit
+        if not is_alike or np.any(abs(others - times) > ROUNDING * step):
+            raise InputError(
+                f"{first.source} and {other.source} give different times; resample the channels onto one grid, "
+                "choose among them with the setting channels, or give dt if they were in fact sampled together"
+            )
+
+
+def _stacked(channels: list[Variable], wanted: str) -> Array:
+    """In the unit `wanted`, which a channel without one is taken to have."""
+    first = channels[0]
+    values = np.empty((len(channels), first.size))
+    for row, channel in zip(values, channels, strict=True):
+        unit = channel.label.unit or wanted
+        if channel.size != first.size or not (unit == wanted or is_like(unit, wanted)):
+            raise InputError(
+                f"{first.source} and {channel.source} differ in unit or in length; make them alike, or leave "
+                "one out through the setting channels"
+            )
+        np.multiply(channel.numbers().ravel(), factor(unit, wanted), out=row)
+    return values.T
+
+
+def _header_axis(channels: list[Variable], decimals: set[str]) -> Variable | None:
+    """The channels' places. A header such as 1, 2, 3 or 101, 102, 103 only numbers them."""
+    places = [channel.label.place for channel in channels if channel.label.place]
+    if len(places) < len(channels):
+        return None
+    numbers = [place.number for place in places]
+    if not places[0].axis and is_numbering(numbers):
+        return None
+    unit = next((place.unit for place in places if place.unit), "")
+
+    def load() -> Array:
+        values = numbers_of(pd.Series(numbers, ["the header"] * len(places)), decimals)
+        return values * [factor(place.unit or unit, unit) for place in places]
+
+    label = Label(named=places[0].axis, unit=unit)
+    return Variable("header", label, (len(places),), load, "the header", may_count=False)
+
+
+def _dims(lead: Variable | None, header: Variable | None, count: int, hints: Hints) -> tuple[str, ...]:
+    """What runs down the table and what across it. Empty, if only the number of positions can tell."""
+    down = lead.label.quantity if lead else ""
+    across = header.label.named if header else ""
+    if lead and down == "x" and not lead.label.unit:  # oscilloscopes head their time or their counter X
+        fits_the_rows = hints.position_count == lead.size
+        are_channels = hints.channels or hints.position_count == count or not (hints.dt or fits_the_rows)
+        down = "" if across == "x" or (are_channels and not header) else down
+    if lead and across and across == down:
+        raise InputError(f"both {lead.source} and the header give {across}; rename the column")
+    if across == "time" or down == "x":
+        return ("x", "time")
+    return AXES if lead or across or hints.channels else ()
+
+
+# A table with one row for each time and x, turned into a grid.
+
+
+_LEAST_FILLED = 0.5  # of the grid. Fewer rows are scattered points, and not a grid with gaps
+_SAME = 1e-3  # of the widest gap. Coordinates that are closer differ only by rounding.
+
+
+def is_long(columns: list[Variable]) -> bool:
+    """Whether it has columns of time and x, and its times repeat."""
+    time = time_column(columns)
+    if time and any(x.size == time.size for x in _named(columns, "x")):
+        return len(distinct_rows(time)[0]) < time.size
+    if 3 <= len(columns) <= 4 and not any(column.flaw or column.clock for column in columns):
+        counts = [len(np.unique(column.values())) for column in columns[:2]]
+        if min(counts) > 1 and counts[0] * counts[1] == columns[0].size:
+            raise InputError(
+                "no header names the columns of this long table; head them time, x and displacement"
+            )
+    return False
+
+
+def wave_in_rows(contents: Contents, hints: Hints, budget: Budget) -> Wave:
+    """Points stand in the order in which the file first has them."""
+    columns = contents.columns
+    time, x, force = time_column(columns), _only(columns, "x"), _only(columns, "force")
+    assert time and x
+    signal = signal_column(columns, hints)
+    budget.spend(signal.size)
+    time_rows, level = distinct_rows(time)
+    x_rows, point = distinct_rows(x)
+    shape = len(time_rows), len(x_rows)
+    if signal.size < _LEAST_FILLED * shape[0] * shape[1]:
+        raise InputError("the rows lie on no common grid; interpolate them onto an even grid of time and x")
+
+    def on_the_grid(column: Variable) -> Variable:
+        values = column.numbers().ravel()
+        grid = np.full(shape, np.nan)
+        grid[level, point] = values
+        if len(clashes := np.flatnonzero(np.isfinite(values) & (grid[level, point] != values))):
+            where = f"time {time.values().flat[clashes[0]]}, x {x.values().flat[clashes[0]]}"
+            raise InputError(f"two rows differ at {where}; keep one case in each file")
+        return replace(column, shape=shape, load=lambda: grid[:, np.argsort(x_rows)], dims=AXES)
+
+    times = replace(time, shape=shape[:1], load=lambda: time.values().flat[time_rows])
+    points = replace(x, shape=shape[1:], load=lambda: x.values().flat[np.sort(x_rows)])
+    unused = [column for column in columns if column not in (time, x, force, signal)]
+    return Wave(on_the_grid(signal), times, points, force and on_the_grid(force), unused)
+
+
+def _named(columns: list[Variable], quantity: str) -> list[Variable]:
+    return [v for v in columns if v.label.quantity == quantity and not v.label.place]
+
+
+def time_column(columns: list[Variable]) -> Variable | None:
+    return next(iter(times_among(columns) + _named(columns, "counter")), None)
+
+
+def _only(columns: list[Variable], quantity: str) -> Variable | None:
+    if len(found := _named(columns, quantity)) > 1:
+        cure = "choose one with the setting variable" if quantity in SIGNALS else "remove or rename one"
+        raise InputError(f"two columns hold {quantity}, {found[0].path!r} and {found[1].path!r}; {cure}")
+    return found[0] if found else None
+
+
+def signal_column(columns: list[Variable], hints: Hints) -> Variable:
+    if name := hints.variable:
+        found = [v for v in columns if v.name == name] + [v for v in columns if v.label.answers_to(name)]
+        signal = next(iter(found), None)
+    else:
+        signal = next(filter(None, (_only(columns, quantity) for quantity in SIGNALS)), None)
+    if signal is None:
+        wanted = repr(name) if name else "displacement, velocity, acceleration or strain"
+        held = listed([repr(column.name) for column in columns])
+        raise InputError(f"it holds {held}, but no {wanted}; name the column with the setting variable")
+    return signal
+
+
+def distinct_rows(column: Variable) -> tuple[Array, Array]:
+    """The first row of each distinct value, in the values' order, and the index of each row's value."""
+    values = column.values().ravel()
+    if values.dtype.kind not in "fiumM" or len(gaps := np.flatnonzero(~np.isfinite(values))):
+        row = gaps[0] + 1 if values.dtype.kind in "fmM" else 1
+        raise InputError(
+            f"{column.source} has no number in row {row} of the table; fill it in or remove the row"
+        )
+    distinct, index = np.unique(values, return_inverse=True)
+    steps = np.diff(distinct).astype(float)
+    index = np.cumsum([0, *(steps > _SAME * steps.max(initial=0))])[index]
+    return np.unique(index, return_index=True)[1], index

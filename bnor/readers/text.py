@@ -1,0 +1,300 @@
+"""Workbooks, through calamine. Each sheet is then read as the same table in text would be."""
+
+import codecs
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache, partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any, TextIO
+
+import numpy as np
+import pandas as pd
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+from bnor._util.arrays import Array
+from bnor._util.errors import InputError
+from bnor._util.files import marked_encoding
+from bnor._util.units import is_unit, split_quantity
+from bnor.readers.contents import Budget, Contents, Variable
+from bnor.readers.hints import Hints
+from bnor.readers.labels import Label, unit_of
+from bnor.readers.text_layout import (
+    COMMENT,
+    Layout,
+    decimal_marks,
+    is_clock,
+    is_number,
+    is_value,
+    labels_of,
+    layout_of,
+    may_have_thousands,
+    mostly,
+    numbers_of,
+    times_of,
+)
+
+# Tables in text, through pandas.
+
+
+_LINES_SAMPLED = 200  # they hold the usual header of an instrument, and rows below it
+_LONGEST_HEAD = 5000  # lines. A text with no numbers by then is prose
+_CHUNK = 2**18  # characters, which fit in a processor's cache
+_DOS_END = "\x1a"  # of a file
+_ROW = re.compile(rb"[\s\"+.-]*\d[^\x1a]*")  # it starts as a number does, and has no DOS end
+_FREE_COLUMNS = 3  # time, x and force do not count towards max_values
+
+
+def _as_latin(error: Any) -> tuple[str, int]:
+    """Numbers and names are ASCII in every code page. Of the other letters only a unit's matter."""
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("as_latin", _as_latin)
+
+
+def open_text(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    encoding = marked_encoding(path)
+    with path.open(encoding=encoding, errors="as_latin") as stream:
+        yield table_in(stream, path.stem, budget, path if encoding.startswith("utf-8") else None)
+
+
+def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None) -> Contents:
+    """A variable for each column, or none if there is no table.
+
+    `path` is the stream's file, if that may be UTF-8.
+    """
+    head, layout = _head(stream)
+    if layout is None:
+        return Contents(name, [])
+    labels = labels_of(layout.header, "".join(head[: layout.start]), layout.width - layout.margin)
+    decimals = decimal_marks(chain.from_iterable(layout.sample))
+    frame = _untouched(path, layout, decimals, budget) if path else None
+    is_interrupted = False
+    if frame is None:
+        body, is_interrupted = _cleaned(head, stream, layout, budget)
+        frame = _frame(io.BytesIO(body), layout, decimals)
+    if frame[layout.first_numeric].hasnans:
+        frame = frame.dropna(how="all")
+    frame, warnings = _without_footer(frame, layout.first_numeric)
+    has_axis = any(label.named for label in labels) or frame[layout.first_numeric].is_monotonic_increasing
+    if is_interrupted and not has_axis:
+        raise InputError(
+            "text stands between its rows; keep one table in a file, or remove the text if it is one"
+        )
+
+    columns = []
+    for n, label in enumerate(labels, start=layout.margin):
+        sample = tuple(row[n] if n < len(row) else "" for row in layout.sample)
+        if label.text or any(sample):
+            columns.append(_column(frame[n], label, sample, decimals))
+    return Contents(name, columns, decimals=decimals, warnings=warnings)
+
+
+def _head(stream: TextIO) -> tuple[list[str], Layout | None]:
+    """The first lines, with as many more as it takes to reach well into the numbers."""
+    head = list(islice(stream, _LINES_SAMPLED))
+    layout = layout_of(head)
+    while (layout is None or layout.start > len(head) / 2) and len(head) < _LONGEST_HEAD:
+        if not (more := list(islice(stream, len(head)))):
+            break
+        head += more
+        layout = layout_of(head)
+    return head, layout
+
+
+def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -> pd.DataFrame | None:
+    """The fast path: pandas reads a file itself on several cores. None unless each line is a row."""
+    first_row = layout.sample[0]
+    witness = int(is_clock(first_row[0]))  # a comment or a header among the rows leaves no number here
+    if witness >= len(first_row) or not is_number(first_row[witness]):
+        return None
+    with path.open("rb") as file:
+        chunks = (np.frombuffer(chunk, np.uint8) for chunk in iter(partial(file.read, _CHUNK), b""))
+        breaks = sum(int(np.count_nonzero(chunk == ord("\n"))) for chunk in chunks)
+        file.seek(max(file.tell() - _CHUNK, 0))
+        end = file.read()
+    last_line = end.rstrip().rpartition(b"\n")[2]
+    if breaks < _LINES_SAMPLED or not _ROW.fullmatch(last_line):
+        return None
+    rows = breaks + (not end.endswith(b"\n")) - layout.start
+    budget.check(rows * _values_in_a_row(layout))
+    try:
+        frame = _frame(path, layout, decimals)
+    except ValueError:  # the text is no UTF-8, or has a line that does not fit
+        return None
+    is_plain = frame[witness].dtype.kind in "fiu" and frame[frame[witness].isna()].isna().all(axis=None)
+    return frame if is_plain and len(frame) == rows else None
+
+
+def _values_in_a_row(layout: Layout) -> int:
+    return max(layout.width - _FREE_COLUMNS, 1)
+
+
+def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) -> tuple[bytes, bool]:
+    """The text, with its header and comments left blank; and whether any of those stood between rows."""
+    worded = [line for line in head[: layout.start] if re.match(r"\W*[^\W\d]", line)]
+    headings = worded[-2:]  # names and units, which a report repeats on every page
+    chunks = [b"\n" * layout.start]  # so that pandas counts lines as the file does
+    rows = 0
+    is_interrupted = False
+    chunk = "".join(head[layout.start :])
+    while chunk:
+        rows += chunk.count("\n")
+        budget.check(rows * _values_in_a_row(layout))
+        for heading in headings:
+            chunk = chunk.replace(f"\n{heading}", "\n#\n")
+        if "#" in chunk or "%" in chunk:
+            is_interrupted |= bool(re.search(rf"(?m)^{COMMENT}.*\n\s*[-+.\d]", chunk))
+            chunk = re.sub(f"(?m)^{COMMENT}.*", "", chunk)
+        chunks.append(chunk.replace(_DOS_END, "").encode())
+        chunk = stream.read(_CHUNK) + stream.readline()
+    return b"".join(chunks), is_interrupted
+
+
+def _frame(text: Path | io.BytesIO, layout: Layout, decimals: set[str]) -> pd.DataFrame:
+    """Rows are labelled by their lines. pandas leaves as text whatever is no plain number."""
+    try:
+        frame = pd.read_csv(
+            text,
+            compression=None,
+            skiprows=layout.start,
+            sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
+            decimal="," if decimals == {","} and layout.delimiter != "," else ".",
+            names=range(max(layout.width + 1, *map(len, layout.sample))),
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            keep_default_na=False,
+            na_values=[""],
+        )
+    except pd.errors.ParserError as error:
+        raise InputError(f"{str(error).rpartition(': ')[2].strip()}; mend or remove that line") from None
+    frame.index += layout.start + 1
+    for line, surplus in frame[layout.width].dropna().items():
+        if is_number(str(surplus)):
+            raise InputError(
+                f"line {line}: it has a number too many; mend it, and write decimals with a point"
+            )
+    return frame
+
+
+def _without_footer(frame: pd.DataFrame, first: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Totals and closing words start with text where the first numbers should be."""
+    end = len(frame)
+    while end and isinstance(cell := frame[first].iloc[end - 1], str) and not is_value(cell.strip()):
+        end -= 1
+    if end == len(frame):
+        return frame, ()
+    return frame.iloc[:end], (f"not read: the text from line {frame.index[end]} on",)
+
+
+def _column(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: set[str]) -> Variable:
+    name = label.text or str(cells.name + 1)
+    source = f"the column {label.text!r}" if label.text else f"column {name}"
+    if any(map(is_clock, sample)):
+        stamps = label._replace(named="time", unit="s")
+        return Variable(name, stamps, cells.shape, cache(partial(times_of, cells)), source)
+    if unit := _typed_unit(sample):
+        bare = tuple(cell.removesuffix(unit) for cell in sample)
+        return _column(
+            cells.str.strip().str.removesuffix(unit), label._replace(unit=unit_of(unit)), bare, decimals
+        )
+    if not decimals and may_have_thousands(sample):
+        cure = "use no thousands separator, or write four decimals"
+        raise InputError(f"the points in {source} may mark decimals or thousands; {cure}")
+    is_numeric = cells.dtype.kind in "fiu" or mostly([is_number(cell) for cell in sample])
+    is_usable = is_numeric and mostly([bool(cell) for cell in sample])
+    flaw = "" if is_usable else "holds remarks or is mostly empty; give it a number in every row"
+    return Variable(name, label, cells.shape, cache(partial(_numbers, cells, decimals)), source, flaw=flaw)
+
+
+def _typed_unit(sample: tuple[str, ...]) -> str:
+    """The one that follows the number in every cell, as in "0.25 ms"."""
+    unit = split_quantity(sample[0])[1]
+    is_in_all = unit and all(cell.endswith(unit) and is_number(cell.removesuffix(unit)) for cell in sample)
+    return unit if is_in_all and is_unit(unit) else ""
+
+
+def _numbers(cells: pd.Series, decimals: set[str]) -> Array:
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy()
+    is_text = np.array([isinstance(cell, str) for cell in cells.tolist()])
+    values = np.array(cells.mask(is_text), dtype=float)
+    values[is_text] = numbers_of(cells[is_text].rename(lambda line: f"line {line}"), decimals)
+    return values
+
+
+# Workbooks, through calamine. Each sheet is then read as the same table in text would be.
+
+
+_CELLS_FOR_A_VALUE = 3  # in a long table
+_NARROWEST_TABLE = 3  # columns: time, x and the wave
+_BYTES_IN_A_CELL = 100  # of XML, generously
+_XML_CHUNK = 2**22  # bytes of XML that are held at a time
+_MOST_EMPTY_CELLS = 10**7  # calamine allocates a sheet's whole rectangle, at 40 bytes a cell
+
+
+def open_workbook(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """Sheets that are hidden or have no table are passed over, unless they are asked for."""
+    with zipfile.ZipFile(path) as archive:
+        budget.check(
+            sum(part.file_size for part in archive.infolist()) / _BYTES_IN_A_CELL / _CELLS_FOR_A_VALUE
+        )
+        for part in (name for name in archive.namelist() if "worksheets/" in name):
+            _check_span(archive.open(part), budget)
+    with path.open("rb") as file:
+        book = CalamineWorkbook.from_filelike(file)
+    hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
+    names = [name for name in hints.sheets(book.sheet_names) if hints.sheet or name not in hidden]
+    filled = {
+        name: rows
+        for name in names
+        if (rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False))
+    }
+    is_alone = len(filled) == 1 and not hidden
+    sheets = [
+        replace(table_in(_as_text(rows), path.stem if is_alone else name, budget), sheet=name)
+        for name, rows in filled.items()
+    ]
+    widths = {sheet.sheet: sum(not column.flaw for column in sheet.variables) for sheet in sheets}
+    # Beside a table, narrower sheets hold notes. By themselves, they hold one sensor each.
+    tables = [sheet for sheet in sheets if widths[sheet.sheet] >= min(_NARROWEST_TABLE, max(widths.values()))]
+    skipped = [*hidden, *filled] if not hints.sheet else []
+    warnings = [
+        f"not read: the sheet {name!r}, which {'is hidden' if name in hidden else 'has no table of numbers'}"
+        for name in skipped
+        if all(name != table.sheet for table in tables)
+    ]
+    for table in tables:
+        yield replace(table, has_siblings=len(tables) > 1, warnings=(*table.warnings, *warnings))
+
+
+def _as_text(rows: list[list[Any]]) -> io.StringIO:
+    def cell(value: Any) -> str:
+        return (
+            str(value).removesuffix(".0") if isinstance(value, float) else re.sub(r'[\s"]+', " ", str(value))
+        )
+
+    return io.StringIO("".join("\t".join(map(cell, row)) + "\n" for row in rows))
+
+
+def _check_span(xml: IO[bytes], budget: Budget) -> None:
+    """From the addresses, such as B7, of the cells that have content."""
+    filled = last_row = 0
+    last_column = b""
+    while chunk := xml.read(_XML_CHUNK):
+        cells = re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)(\d+)[^>]*(?<!/)>', chunk)
+        filled += len(cells)
+        last_row = max([last_row, *(int(row) for _, row in cells)])
+        last_column = max([last_column, *(column for column, _ in cells)], key=lambda name: (len(name), name))
+    width = sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(last_column[::-1]))
+    span = last_row * width
+    if span - filled > max(_MOST_EMPTY_CELLS, filled):
+        raise InputError(
+            f"a sheet of {filled:,} cells reaches to row {last_row} and column {last_column.decode()}, which is "
+            "above the limit of empty cells; delete the stray cells there"
+        )
+    budget.check(span / _CELLS_FOR_A_VALUE)

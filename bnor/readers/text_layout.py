@@ -1,0 +1,374 @@
+"""The rows above a table's numbers, as one label for each column."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import partial
+from itertools import groupby
+from statistics import mode
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bnor._util.arrays import Array
+from bnor._util.errors import InputError
+from bnor._util.units import is_unit
+from bnor.readers.labels import AXES, Label, label_of, unit_of
+
+# A table's cells as numbers, however they were typed.
+
+
+# The last two are a spreadsheet's errors.
+GAP = re.compile(r"-|na|nan|[-+]?inf(?:inity)?|n/a|null|none|#n/a|#[a-z/0]+[!?]", re.I)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?|\d*[.,]\d+)(?:[ed][-+]?\d+)?", re.I)  # Fortran writes 1d-3
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is a thousand, or little over one
+_DATE = r"\d+[-/.]\d+[-/.]\d+"
+_CLOCK = rf"(?:{_DATE}[ T]|(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?) ?(?:[AP]M|Z|[-+][\d:]+)?"
+_CLOCK_FACE = 12 * 3600  # seconds, after which the time of day starts again
+
+
+def mostly(flags: Sequence[bool] | Array) -> bool:
+    """A table is judged by its majority, so that one faulty cell is later refused as just that."""
+    return bool(np.count_nonzero(flags) > len(flags) / 2)
+
+
+def _tidy(cell: str) -> str:
+    if _NUMBER.fullmatch(cell):
+        return cell
+    text = unicodedata.normalize("NFKC", cell).strip(" \t'").replace("\N{MINUS SIGN}", "-")
+    return re.sub(r"^\((.+)\)$|^(.+\d)-$", r"-\1\2", text)  # negatives as accountants write them
+
+
+def is_number(cell: str) -> bool:
+    text = _tidy(cell)
+    return bool(_NUMBER.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+def is_clock(cell: str) -> bool:
+    return bool(re.fullmatch(_CLOCK, cell.strip()))
+
+
+def is_value(cell: str) -> bool:
+    """A number, a time, a date or the mark of a gap: what no header holds."""
+    return is_number(cell) or is_clock(cell) or bool(GAP.fullmatch(cell) or re.fullmatch(_DATE, cell))
+
+
+def is_numbering(cells: Sequence[str]) -> bool:
+    """Whole numbers that go up by one, as those of channels do."""
+    return all(map(str.isdecimal, cells)) and set(np.diff(list(map(int, cells)))) == {1}
+
+
+def may_have_thousands(cells: Sequence[str]) -> bool:
+    """As in 966, 642, 1.921: had the point marked decimals, the smaller numbers would hardly be whole."""
+    whole = (cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell))
+    return any("." in cell and _DOUBTFUL.fullmatch(cell) for cell in cells) and any(map(int, whole))
+
+
+def _ungrouped(text: str) -> str:
+    grouped = _GROUPED.fullmatch(text)
+    return text.replace(grouped[1], "") if grouped else text
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Those that the cells prove, as 0,5 and 1.234,5 prove the comma."""
+    sure = (text for text in map(_tidy, cells) if is_number(text) and not _DOUBTFUL.fullmatch(text))
+    return {mark for text in sure for mark in ".," if mark in _ungrouped(text)}
+
+
+def numbers_of(cells: pd.Series, decimals: set[str]) -> Array:
+    """NaN for a gap. The index says where each cell is, and `decimals` are the marks that the file proves."""
+    texts = list(map(_tidy, cells.tolist()))
+    decimals = (decimals | decimal_marks(texts)) or {"."}
+    thousands = {
+        found[1] for text in texts if (found := _GROUPED.fullmatch(text)) and not _DOUBTFUL.fullmatch(text)
+    }
+    values = np.full(len(texts), math.nan)
+    for index, text in enumerate(texts):
+        doubtful = _DOUBTFUL.fullmatch(text)
+        if doubtful and (doubtful[1] in decimals) == (doubtful[1] in thousands):
+            cure = "use one decimal mark, best a point, and no thousands separator"
+            raise InputError(f"{cells.index[index]}: {text} may have decimals or thousands; {cure}")
+        if is_number(text):
+            plain = text if doubtful and doubtful[1] in decimals else _ungrouped(text)
+            values[index] = float(plain.replace(",", ".").lower().replace("d", "e"))
+        elif text and not GAP.fullmatch(text):
+            raise InputError(
+                f"{cells.index[index]}: {text!r} is no plain number; remove the text from the cell"
+            )
+    return values
+
+
+def times_of(cells: pd.Series) -> Array:
+    """Time stamps if they start with the year. Otherwise seconds on the clock, so that no date is guessed."""
+    first = str(cells.dropna().iloc[0]).strip()
+    is_time_of_day = re.fullmatch(r"(?:[01]\d|2[0-3]):\d\d:[\d.,]+", first)
+    if is_time_of_day or re.match(r"\d{4}", first):  # pandas is quick with ISO's form
+        stamps = _iso_stamps("2000-01-01 " + cells if is_time_of_day else cells)
+        if is_time_of_day and stamps.notna().all():
+            return np.unwrap((stamps - pd.Timestamp("2000")).dt.total_seconds(), period=_CLOCK_FACE)
+        if not is_time_of_day and stamps.notna().any():
+            return stamps.to_numpy()
+    parts = cells.str.strip().str.extract(f"^{_CLOCK}$").replace(",", ".", regex=True).astype(float)
+    seconds = parts.fillna({0: 0, 1: 0}).to_numpy() @ [86400, 3600, 60, 1]
+    return seconds if parts[0].notna().any() else np.unwrap(seconds, period=_CLOCK_FACE)
+
+
+def _iso_stamps(cells: pd.Series) -> pd.Series:
+    parse = partial(pd.to_datetime, format="ISO8601", utc=True, errors="coerce")
+    if (stamps := parse(cells)).hasnans:  # looking for commas at once would double the time
+        stamps = parse(cells.str.replace(",", "."))
+    return stamps.dt.tz_localize(None)
+
+
+# How a text lays out its table: the delimiter, where the numbers start, and which rows head them.
+
+
+COMMENT = rf"[ \t]*(?!(?i:{GAP.pattern}))[#%]"
+_COLUMNS_SAMPLED = 50  # they tell a row of numbers from a header
+_CHARACTERS_SAMPLED = 40 * _COLUMNS_SAMPLED  # no number is printed wider
+_CELLS_SAMPLED = 20_000  # they tell each column's kind, and the decimal mark
+_FEWEST_ROWS_SAMPLED = 3  # however wide they are, so that one odd row is outvoted
+# A header over columns with spaces between them may have spaces in its names too.
+_SPACED_NAMES = (
+    r'"[^"]*"|[^\s(\[]+(?:\s?[(\[][^)\]]*[)\]])?(?: @ \S+)?|\S+',  # a word with its unit
+    r"\S+(?: \S+)*",  # what lies between wider gaps
+    r"\S+(?:\s+[\d(\[]\S*)*",  # a word with its number and unit
+    r"\S+(?:\s+[^\s\d.-]\S*)*",  # a number with its unit
+)
+
+
+class Layout(NamedTuple):
+    """`start` lines stand above the numbers, and `sample` has their first rows."""
+
+    delimiter: str
+    start: int
+    margin: int
+    width: int
+    first_numeric: int
+    header: dict[int, list[str]]
+    sample: list[list[str]]
+
+
+def layout_of(lines: list[str]) -> Layout | None:
+    """From a text's first lines. None if they hold no numbers."""
+    starts = [line[:_CHARACTERS_SAMPLED] for line in lines if not re.match(COMMENT, line)]
+    delimiter = _delimiter(starts)
+    patterns = _patterns(starts, delimiter)
+    if not (numeric := max(patterns, key=lambda pattern: patterns[pattern] * len(pattern), default=())):
+        return None
+    rows = {n: _split(line, delimiter) for n, line in enumerate(lines) if not re.match(COMMENT, line)}
+    rows = {n: row for n, row in rows.items() if any(row)}
+    if is_numbering(rows[min(rows)]) and int(rows[min(rows)][0]) <= 1:  # as pandas heads unnamed columns
+        del rows[min(rows)]
+    if (start := _start(rows, numeric)) is None:
+        return None
+    sample = [row for n, row in rows.items() if n >= start]
+    sample = sample[: max(_CELLS_SAMPLED // len(sample[0]), _FEWEST_ROWS_SAMPLED)]
+    header = _header(lines[:start], delimiter, mode(map(_filled_width, sample)))
+    width = max([mode(map(len, sample)), *map(len, header.values())])
+    # Columns that are empty at the left, as in a sheet that starts at B2, are no part of the header.
+    margin = min(map(_margin, [*sample, *header.values()]))
+    padded = {line: (row + [""] * width)[margin:width] for line, row in header.items()}
+    return Layout(delimiter, start, margin, width, numeric[0], padded, sample)
+
+
+def _start(rows: dict[int, list[str]], numeric: tuple[int, ...]) -> int | None:
+    """The first line of the first run of rows of numbers."""
+    runs = [list(run) for is_data, run in groupby(rows, lambda n: _is_data(rows[n], numeric)) if is_data]
+    runs = [run for run in runs if len(run) > 1 or run[0] == max(rows)]
+    if runs and mode(_margin(rows[n]) for run in runs for n in run) == numeric[0]:
+        # The numbers have nothing to their left, so a run with words there throughout is the preamble's.
+        runs = [run for run in runs if any(_margin(rows[n]) == numeric[0] for n in run)]
+    return runs[0][0] if runs else None
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    mark = re.escape(delimiter)
+    cell = r'"[^"]*"(?!\S)|\S+' if delimiter == " " else rf'(?<={mark}) *("(?:[^"]|"")*"|[^{mark}]*)'
+    return [text.strip('" \t\n\xa0\x1a') for text in re.findall(cell, delimiter + line)]
+
+
+def _filled_width(row: list[str]) -> int:
+    return max((n + 1 for n, cell in enumerate(row) if cell), default=0)
+
+
+def _margin(row: list[str]) -> int:
+    return next(n for n, cell in enumerate(row) if cell)
+
+
+def _patterns(lines: list[str], delimiter: str) -> Counter[tuple[int, ...]]:
+    """Which of a line's cells hold values, and in how many lines it is those."""
+    rows = (_split(line, delimiter)[:_COLUMNS_SAMPLED] for line in lines)
+    return Counter(tuple(n for n, cell in enumerate(row) if is_value(cell)) for row in rows)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """By how many numbers it sets apart. Commas and spaces also turn up inside cells, so they must lead clearly."""
+    weights = {";": 2, "\t": 2, "|": 2, ",": 1, " ": 1}
+    totals = {
+        delimiter: weight * sum(_numbers_apart(line, delimiter) for line in lines)
+        for delimiter, weight in weights.items()
+    }
+    return max(totals, key=totals.__getitem__) if any(totals.values()) else ","
+
+
+def _numbers_apart(line: str, delimiter: str) -> int:
+    """A cell such as 1 234,5 counts for each of its parts, so that spaces gain nothing by cutting it up."""
+    values = list(filter(is_value, _split(line, delimiter)[:_COLUMNS_SAMPLED]))
+    if delimiter == ",":  # it would cut 0,5 123,4 into 0, 5 123 and 4
+        values = [cell for cell in values if " " not in cell or is_clock(cell)]
+    return sum(len(cell.split()) for cell in values) if len(values) > 1 else 0
+
+
+def _is_data(row: list[str], numeric: tuple[int, ...]) -> bool:
+    """Its first numeric column has a value, and so have most others. Gaps alone are no data."""
+    cells = [row[n] for n in numeric if n < len(row)]
+    values = list(filter(is_value, cells))
+    has_a_number = not all(map(GAP.fullmatch, values))
+    return (
+        len(cells) == len(numeric) and is_value(cells[0]) and 2 * len(values) >= len(cells) and has_a_number
+    )
+
+
+def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]]:
+    """The last run of lines that have a cell for each column. Titles and remarks have fewer."""
+    header: dict[int, list[str]] = {}
+    for number, line in reversed(list(enumerate(lines, start=1))):
+        text = re.sub(f"^{COMMENT} *", "", line)
+        row = _split(text, delimiter)
+        spaced = ([name.strip('"') for name in re.findall(pattern, text)] for pattern in _SPACED_NAMES)
+        fitting = [
+            names for names in spaced if len(names) == width and (delimiter == " " or _names_an_axis(names))
+        ]
+        is_a_title = width > 1 and not any(row[1:])
+        if delimiter != " " and len(row) >= width and any(row) and not is_a_title:
+            header[number] = row
+        elif fitting:
+            header[number] = fitting[0]
+        elif header and any(row):
+            break
+        elif 2 < len(row) < width and _names_an_axis(row) and not any(map(is_value, row)):
+            raise InputError(
+                f"line {len(lines) + 1}: {width} cells under a header of {len(row)} on line {number}; name every "
+                "column, and separate cells by semicolons if the numbers have decimal commas"
+            )
+    return dict(sorted(header.items()))
+
+
+def _names_an_axis(names: list[str]) -> bool:
+    """Words that are not parted as the numbers are must do so, to count as a header."""
+    return any(label_of(name).named in AXES for name in names)
+
+
+# The rows above a table's numbers, as one label for each column.
+
+
+# Abaqus heads its column of time "X", and each node's as in "U:U1 PI: ROD-1 N: 7".
+_ABAQUS = re.compile(r"\b(U|V|A|LE|E):\s?\w+\s+PI:")
+_ABAQUS_SIGNALS = {"U": "displacement", "V": "velocity", "A": "acceleration", "LE": "strain", "E": "strain"}
+_COMSOL_UNIT = re.compile(r"Length\s?unit\W+(\w+)")
+
+Row = list[Label]
+
+
+def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
+    """One row gives the names. Those below it, and the one above, may add units, places or a quantity.
+
+    The `header` has its rows by their lines, and `preamble` is all the text above the numbers.
+    """
+    if abaqus := _ABAQUS.search(preamble):
+        nodes = [Label(f"node column {n}", _ABAQUS_SIGNALS[abaqus[1]]) for n in range(1, width)]
+        return [Label("X", "time"), *nodes]
+    rows = [list(map(label_of, cells)) for cells in header.values()]
+    for row, corner in zip(rows, _merged([row[0] for row in rows]), strict=True):
+        row[0] = corner
+    full = [n for n, row in enumerate(rows) if mostly([bool(label.text) for label in row])]
+    if not full:
+        return [Label()] * width
+    has_corner = [bool(cells[0]) for cells in header.values()]
+    main = max(reversed(full), key=lambda n: _likeness_to_names(rows[n], has_corner[n]))
+    labels = rows[main]
+    if main - 1 in full and len({label.text for label in labels[1:]}) == 1 < len(labels[1:]):
+        labels = [labels[0], *map(_named_as, labels[1:], rows[main - 1][1:])]
+    for n, (line, row) in enumerate(zip(header, rows, strict=True)):
+        if n > main and _is_a_row_of_readings(header[line]):
+            raise InputError(
+                f"line {line}: its first cell is {header[line][0]!r}; give it a time, or remove the row. If the row "
+                "gives the columns' positions, write Position there"
+            )
+        if n != main and _has_places(row):
+            labels = _with_places(labels, row, is_above=n < main)
+        elif n > main and _has_units(row):
+            labels = [_with_unit(label, unit) for label, unit in zip(labels, header[line], strict=True)]
+        elif n != main and n in full and "unit" in row[0].text.lower():
+            labels = [labels[0], *map(_with_unit, labels[1:], header[line][1:])]
+        elif n >= main - 1:
+            labels = [labels[0], *map(_in_group, labels[1:], _merged(row[1:]))]
+    if comsol := _COMSOL_UNIT.search(preamble):
+        labels = [_with_unit(label, comsol[1]) if label.named == "x" else label for label in labels]
+    return labels
+
+
+def _merged(labels: Row) -> Row:
+    """A blank cell belongs to a merged one that comes before it."""
+    merged = labels[:1]
+    for label in labels[1:]:
+        merged.append(label if label.text else merged[-1])
+    return merged
+
+
+def _is_a_row_of_readings(cells: list[str]) -> bool:
+    """Plain numbers, after a first cell that is blank or was meant as a number. A word would say what they are."""
+    is_a_word = re.fullmatch(r"\D+(\(.*\))?", cells[0]) and not GAP.fullmatch(cells[0])
+    return mostly(list(map(is_number, cells[1:]))) and not is_a_word
+
+
+def _has_places(row: Row) -> bool:
+    return mostly([bool(label.place) for label in row[1:]])
+
+
+def _has_units(row: Row) -> bool:
+    units = [unit_of(label.text) for label in row]
+    return is_unit(units[0]) or mostly([not unit or is_unit(unit) for unit in units])
+
+
+def _likeness_to_names(row: Row, has_corner: bool) -> tuple[bool, ...]:
+    axes = {label.named for label in row if not label.place}.intersection(AXES)
+    return bool(axes), not _has_places(row), not _has_units(row), "time" in axes, has_corner
+
+
+def _named_as(label: Label, above: Label) -> Label:
+    """Where every channel is headed "Volt" or "Value", the row above tells them apart."""
+    return _with_unit(label, label.text if is_unit(label.text) else "")._replace(
+        text=above.text or label.text
+    )
+
+
+def _with_unit(label: Label, unit: str) -> Label:
+    return label._replace(unit=unit_of(unit) or label.unit)
+
+
+def _with_places(labels: Row, row: Row, is_above: bool) -> Row:
+    """From a row such as "Position (mm), 0, 2, 4". A row of gains or serial numbers adds nothing."""
+    key = Label() if row[0].text == labels[0].text else row[0]
+    # Above the names, an oscilloscope lists its channels' vertical Offset and Position.
+    is_a_setting = is_above and not (key.unit or any(label.place and label.place.axis for label in row))
+    if key.text and (key.quantity not in AXES or is_a_setting):
+        return labels
+    pairs = zip(labels[1:], row[1:], strict=True)
+    return [labels[0], *(_in_group(label._replace(place=other.place), key) for label, other in pairs)]
+
+
+def _in_group(label: Label, group: Label) -> Label:
+    """A cell such as "Strain (µε)" or "Position (mm)" speaks for the columns that it spans."""
+    if group.quantity in AXES and (place := label.place):
+        return label._replace(
+            place=place._replace(axis=place.axis or group.quantity, unit=place.unit or group.unit)
+        )
+    if group.quantity not in AXES and group.signal and not label.named:
+        return label._replace(named=group.named, unit=label.unit or group.unit)
+    return label

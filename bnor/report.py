@@ -1,0 +1,264 @@
+"""The paper model's part of a study's summary."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bnor._util.arrays import Array, envelope, relative_error
+from bnor._util.document import Block, Heading, Table, table_over
+from bnor._util.errors import Check, checks_from_json, judged
+from bnor._util.results import Results, numbered
+from bnor._util.units import Units
+from bnor.base import cell_of
+from bnor.checks import exact_band_stop
+from bnor.embedded import PARAMETERS, shares_on_the_edge
+
+# The figures of merit that follow from a bar's datasets.
+
+
+def where_the_wave_is(truth: Array, collar: int) -> Array:
+    """Points outside the collars where the envelope is above a tenth of its peak there.
+
+    A quiet bar would flatter any band.
+    """
+    size = envelope(truth)
+    size[..., :collar] = size[..., -collar:] = 0
+    return size > 0.1 * size.max(axis=-1, keepdims=True)
+
+
+def errors(fields: xr.Dataset, curve: str = "mean") -> xr.DataArray:
+    """Relative l2 error of each snapshot."""
+    return xr.apply_ufunc(relative_error, fields[curve], fields["dns"], input_core_dims=[["x"], ["x"]])
+
+
+def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray:
+    """The share of the truth inside a central band, where the wave is."""
+    truth = fields["dns"]
+    bands = fields["bands"].sel(model=model, drop=True)
+    low, high = (
+        bands.sel(quantile=(1 + side * probability) / 2, method="nearest", drop=True) for side in (-1, 1)
+    )
+    region = truth.copy(data=where_the_wave_is(truth.values, fields.attrs["collar"]))
+    return ((low <= truth) & (truth <= high)).where(region).mean("x")
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    """The numbers that `verify` compares, each named "kind: detail"."""
+    posterior = results["posterior/posterior"]
+    diagnostics = results["posterior/diagnostics"]
+    metrics: dict[str, Any] = {
+        "band stop: mean kernel": results["curves/properties"]["band_stop"],
+        "band stop: NOR": results["curves/properties"]["nor_band_stop"],
+        "lambda: 1a": results["phase1"]["lambda_1a"],
+        "lambda: 2": results["phase1"]["lambda2"],
+        "acceptance: random walk": diagnostics["walk_acceptance"].mean(),
+        "ESS: multivariate": diagnostics["multivariate_ess"],
+        "R-hat: largest": diagnostics["rhat"].max(),
+    }
+    parameters = {f"C{m}": posterior["coefficients"].sel(m=m) for m in posterior["m"].values}
+    for name, draws in (parameters | {"log sigma": posterior["log_sigma"]}).items():
+        metrics |= {f"mean: {name}": draws.mean(), f"deviation: {name}": draws.std()}
+    if "dns" in results:
+        metrics |= numbered("DNS group velocity", results["dns"]["group_velocity"])
+    if "validation" in results:
+        metrics |= numbered("error", errors(results["validation"]))
+    if "scores" in results:
+        metrics |= numbered("coverage", results["scores"]["coverage"].sel(level=0.95))
+        metrics |= numbered("CRPS", results["scores"]["crps"])
+    return {name: float(value) for name, value in metrics.items()}
+
+
+# What a study asks of a simulated bar, beyond the checks that come with every fit.
+
+
+_CLEAR_OF_THE_EDGE = 0.84  # of the band edge. Above it, part of a probe's spectrum is stopped.
+_GAIN = 0.65  # CRPS over PP's: a third less error is worth an ensemble's cost
+_NEAR_THE_BEST = 1.25  # CRPS over the DNS ensemble's, which no forecast can beat
+_FINER_DNS = "Shorten dns_dt."
+_MORE_CALIBRATION = (
+    "The embedded bands are miscalibrated here: raise the counts under embedded, or add calibration_times."
+)
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    checks = checks_from_json(results["posterior/posterior"].attrs["checks"])
+    if "dns" in results:
+        checks |= dns_checks(results["dns"])
+    if "scores" in results:
+        checks |= embedded_checks(results["scores"])
+    return checks
+
+
+def dns_checks(dns: xr.Dataset) -> dict[str, Check]:
+    checks = {}
+    error = float(dns["error"])
+    figures = f"The DNS is {error:.3%} from the exact solution (limit 0.5%)."
+    checks["dns_accuracy"] = judged(error < 0.005, figures, _FINER_DNS)
+
+    drift = float(dns["energy_error"])
+    figures = f"Its energy equals the end's work to {drift:.1e} (limit 1e-6)."
+    checks["dns_energy"] = judged(drift < 1e-6, figures, _FINER_DNS)
+
+    probes = dns.sel(omega=slice(0, _CLEAR_OF_THE_EDGE * float(dns["stop_band"][0])))
+    if probes.sizes["omega"] and not dns.attrs["disorder"]:
+        gap = float(np.abs(probes["group_velocity"] / probes["exact_velocity"] - 1).max())
+        figures = (
+            f"Its packets' speeds are {gap:.2%} from Bloch's up to w = {probes['omega'][-1]:.3g} (limit 2%)."
+        )
+        checks["dns_group_velocity"] = judged(gap < 0.02, figures, "Raise packet_width or probe_distance.")
+    return checks
+
+
+def embedded_checks(scores: xr.Dataset) -> dict[str, Check]:
+    checks = {}
+    covered = scores["coverage"].sel(model="embedded", level=0.95)
+    mean = float(covered.mean())
+    least = float(covered.min())
+    figures = f"The embedded 95% band covers {mean:.2%} on average (90 to 98% wanted), and {least:.1%} at least (75%)."
+    checks["embedded_coverage"] = judged(0.9 <= mean <= 0.98 and least >= 0.75, figures, _MORE_CALIBRATION)
+
+    ours = scores["crps"].sel(model="embedded")
+    papers = scores["crps"].sel(model="predictive")
+    losing = ours.where(ours > papers).to_series().dropna().index
+    figures = f"Its mean CRPS is {ours.mean():.3f}, against PP's {papers.mean():.3f}."
+    if len(losing):
+        figures += f" It loses to PP at (w, t) = {', '.join(f'({w:.3g}, {t:.3g})' for w, t in losing)}."
+    checks["embedded_crps"] = judged(ours.mean() <= papers.mean(), figures, _MORE_CALIBRATION)
+
+    if "dns_ensemble" in scores["model"]:
+        best = scores["crps"].sel(model="dns_ensemble")
+        checks |= _gain((ours / papers).isel(time=-1), (best / papers).isel(time=-1))
+
+        ratio = (ours / best).isel(time=-1)
+        figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} ({_NEAR_THE_BEST} at most wanted)."
+        checks["embedded_limit"] = judged(ratio.max() <= _NEAR_THE_BEST, figures, _MORE_CALIBRATION)
+    return checks
+
+
+def _gain(ours: xr.DataArray, best: xr.DataArray) -> dict[str, Check]:
+    """Both are a CRPS over PP's, by packet. No gain is asked for that the best possible forecast lacks."""
+    attainable = (best <= _GAIN).values
+    if not attainable.any():
+        return {}
+    figures = (
+        f"At the last time its CRPS over PP's is {_by_packet(ours[attainable])} ({_GAIN} at most wanted)."
+    )
+    if not attainable.all():
+        figures += (
+            f" It is {_by_packet(ours[~attainable])}, where that is not asked, "
+            f"since the DNS ensemble itself has {_by_packet(best[~attainable])}."
+        )
+    return {"embedded_gain": judged(ours[attainable].max() <= _GAIN, figures, _MORE_CALIBRATION)}
+
+
+def _by_packet(values: xr.DataArray) -> str:
+    return ", ".join(f"{value:.2f} at w = {omega:.3g}" for omega, value in values.to_series().items())
+
+
+# The paper model's part of a study's summary.
+
+
+__all__ = ["blocks_of", "checks_of", "metrics_of"]
+
+_NOTABLE_SHARE = 0.05  # of a parameter's draws on the edge of its search
+
+
+def blocks_of(results: Results) -> Iterator[Block]:
+    yield Heading(3, "Fit and diagnostics")
+    rows = _band_stop_rows(results) | _prior_rows(results["phase1"]) | _chain_rows(results)
+    if "embedded" in results:
+        rows |= _embedded_rows(results["embedded"])
+    yield Table(["quantity", "value"], list(rows.items()))
+
+    yield Heading(3, "Training errors")
+    yield (
+        "Relative l2 error of the mean kernel's solution over each case's window. The check fit ranks the cases "
+        "otherwise, since it counts a slow case's error against how far that case moves within its window."
+    )
+    by_case = results["examples"]["training_error"].rename(training_case="case")
+    yield table_over(["case"], {"error": by_case})
+    if "validation" in results:
+        yield from _validation(results["validation"])
+    if "scores" in results:
+        yield from _scores(results["scores"])
+
+
+def _band_stop_rows(results: Results) -> dict[str, str]:
+    properties = results["curves/properties"]
+    units = results.units
+    low, high = properties["band_stop_bands"].sel(quantile=[0.025, 0.975]).values
+    attributes = results["posterior/posterior"].attrs
+    stop = float(properties["band_stop"])
+    rows = {"band stop": units.frequency_text(stop)}
+    cell = cell_of(attributes)
+    if exact := exact_band_stop(cell):
+        rows["the exact band stop"] = units.frequency_text(exact)
+        rows["the band stop's error"] = f"{stop / exact - 1:+.2%}"
+    elif cell and not cell.disorder:
+        rows["the exact band stop"] = "none"
+    else:
+        least, most = attributes["band_stop_range"]
+        rows["its range with model error"] = f"{least:.4g} to {most:.4g}"
+    rows["the paper's posterior width (95 %), without model error"] = f"{low:.5g} to {high:.5g}"
+    if units != Units():
+        named = (unit or "none" for unit in (units.time, units.x, units.signal))
+        rows[f"units of time, position and {units.quantity}"] = ", ".join(named)
+    return rows | {"band stop of NOR": f"{properties['nor_band_stop']:.5g}"}
+
+
+def _prior_rows(phase1: xr.Dataset) -> dict[str, str]:
+    strengths = {"lambda of step 1a": "lambda_1a", "lambda of step 1c": "lambda_1c", "lambda2": "lambda2"}
+    rows = {label: f"{phase1[name]:.2g}" for label, name in strengths.items()}
+    if phase1["lambda_1c"] == phase1["lambda_1a"]:
+        rows["corner of step 1c"] = "none above 1a's lambda, which is used in its place"
+    return rows
+
+
+def _chain_rows(results: Results) -> dict[str, str]:
+    log_sigma = results["posterior/posterior"]["log_sigma"]
+    diagnostics = results["posterior/diagnostics"]
+    rows = {"log sigma": f"{log_sigma.mean():.4f} ± {log_sigma.std():.4f}"}
+    for stage, rates in (("random-walk", "walk_acceptance"), ("second-stage", "exact_acceptance")):
+        if np.isfinite(diagnostics[rates]).all():
+            rows[f"{stage} acceptance by chain"] = ", ".join(
+                f"{rate:.1%}" for rate in diagnostics[rates].values
+            )
+    least = f"{diagnostics['ess_bulk'].min():,.0f}, {diagnostics['ess_tail'].min():,.0f}"
+    return rows | {"least bulk and tail ESS": least}
+
+
+def _embedded_rows(embedded: xr.Dataset) -> dict[str, str]:
+    on_edge = shares_on_the_edge(np.column_stack([embedded[name] for name in PARAMETERS]))
+    rows = {}
+    for name, share in zip(PARAMETERS, on_edge, strict=True):
+        low, middle, high = np.quantile(embedded[name], [0.05, 0.5, 0.95])
+        text = f"{middle:.3g} ({low:.3g} to {high:.3g})"
+        if share > _NOTABLE_SHARE:
+            text += f"; {share:.0%} of its draws end on the edge of the search, which cuts it off"
+        rows[f"embedded {name} (90 % interval)"] = text
+    return rows
+
+
+def _validation(fields: xr.Dataset) -> Iterator[Block]:
+    yield Heading(3, "Validation")
+    columns = {"error, BNOR": errors(fields), "error, NOR": errors(fields, "nor")}
+    for model in fields["model"].values.tolist():
+        columns[f"95 % coverage, {model}"] = coverage(fields, model, 0.95)
+    yield table_over(["omega" if "omega" in fields.dims else "case", "time"], columns)
+    missed = float(fields["linear_error"].max())
+    yield f"The linear push-forward misses direct solves by at most {missed:.1%} of their spread."
+
+
+def _scores(scores: xr.Dataset) -> Iterator[Block]:
+    yield Heading(3, "Scores of the error bands")
+    layouts = scores.attrs["layouts"]
+    averaged = f"Means over {layouts} unseen layouts. " if layouts > 1 else ""
+    yield f"{averaged}Widths and CRPS are over the RMS of the DNS."
+    columns = {
+        f"{level:.0%} {kind}": scores[kind].sel(level=level, drop=True)
+        for kind in ("coverage", "width")
+        for level in (0.68, 0.95)
+    }
+    yield table_over(["model", "time", "omega"], columns | {"CRPS": scores["crps"]})

@@ -1,1 +1,0 @@
-"""Samplers and diagnostics. They know a log-density and nothing of bars."""

@@ -1,0 +1,75 @@
+"""The keys of a plate that is given by a `scan`, and what a study makes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from pydantic import Field
+
+from bnor._util.schema import setting
+from bnor._util.units import Units
+from bnor.inputs import InputKind, Outline, Report, named_after
+from bnor.readers.hints import DataDensity, Files, ScanReading, Sides
+from bnor.readers.paths import expand
+from bnor.settings import Options
+
+if TYPE_CHECKING:
+    from bnor._util.style import Figures
+    from bnor.base import Fitting
+    from bnor.scan.model import ScanModel
+
+
+class ScanEntry(ScanReading):
+    """A plate given by one component of its motion on a grid, in the scan's units."""
+
+    scan: Files = Field(description="Files, folders or patterns, with one or more hits on one grid.")
+    period: Sides | None = setting(None, "The cell's side, or its sides as [x, y]. Empty: a uniform plate.")
+    density: DataDensity | None = setting(None, "Mean density. It scales the kernel and forces. Empty: 1.")
+
+    def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
+        return expand(where, self.scan, to_come)
+
+    def in_units(self, units: Units) -> Self:
+        return self._converted(period=units.x, density="kg/m^3")
+
+
+class ScanInput(InputKind[ScanEntry, ScanEntry]):
+    """A scan of a plate's motion."""
+
+    name = "scan"
+    key = "scan"
+    needs = "a grid of points"
+    model = "lattice"
+    mark = "model/ripples"
+    entry = ScanEntry
+
+    def resolve(self, entry: ScanEntry, options: Options, name: str) -> ScanEntry:
+        return entry
+
+    def outline(self, bar: ScanEntry, options: Options, name: str) -> Outline:
+        return Outline(
+            targets={"fits": ["lattice"], "lattice": ["lattice"], "predictions": ["lattice"]},
+            figures=named_after(name, "snapshot", "contours", "diagram"),
+        )
+
+    def fit(self, bar: ScanEntry, fitting: Fitting) -> ScanModel:
+        from bnor.scan.model import fit_plate
+
+        return fit_plate(bar, fitting)
+
+    def model_class(self) -> type[ScanModel]:
+        from bnor.scan.model import ScanModel
+
+        return ScanModel
+
+    def figures(self) -> Figures:
+        from bnor.scan.plots import FIGURES
+
+        return FIGURES
+
+    def report(self) -> Report:
+        from bnor.scan import report
+
+        return report

@@ -1,0 +1,187 @@
+"""The verdicts on the fit to a scan."""
+
+import numpy as np
+
+from bnor._util.arrays import Array
+from bnor._util.errors import Check, judged
+from bnor._util.scatter import scatter_in_words
+from bnor._util.units import Units
+from bnor.scan.fit import ScanFit
+from bnor.scan.fk import Repeats
+from bnor.scan.posterior import SCATTERED, Waves
+from bnor.scan.relation import MAP
+
+_MOST_MISFIT = 0.05  # of the signal's power. Cells that differ by 5 % leave about 2 %.
+_MOST_STRAYS = 0.01  # of it: a second mode with a tenth of the amplitude
+_MISFIT_OF_CELLS = 15.0  # the most of it that unequal cells leave, over their scatter squared
+_MOST_ALIASED = 0.01  # of the f-k peaks' power
+_MOST_LEFT_OUT = 0.5  # of the points that were measured. The holes of a plate may be a good part of them.
+_MOST_MISFITTING = 0.05  # of the nodes. With more, the kernel is as likely at fault as they are.
+_LARGEST_SCATTER = 0.06  # up to which first order was borne out
+_SETTLED = 0.6  # The deviation includes that step, so at this share the step is most of it.
+_DRAWS = 200  # which give a deviation to 5 %
+_RINGS = np.array([0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6])  # shares of the trained waves, from the slowest up
+# Group over phase velocity. It is 1 or more in the long waves of a first band, and below that it only falls.
+_FLAT = 0.6
+_STEEPER = 0.12
+_GROWING = 0.5  # of the trained waves: more must not grow in 97.5 % of the draws
+
+
+def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dict[str, Check]:
+    return {
+        "fit": _fit(fit, units),
+        "single_mode": _single_mode(fit, waves, float(np.median(scatter))),
+        "period": _period(fit, units),
+        "aliasing": _aliasing(fit, waves, units),
+        "converged": _converged(fit, waves),
+        "points": _points(fit),
+        "passive": _passive(waves),
+        "scatter": judged(
+            np.median(scatter) < _LARGEST_SCATTER,
+            f"The cells' scatter is {scatter_in_words(scatter, SCATTERED)} (limit {100 * _LARGEST_SCATTER:.0f} %).",
+            "The bands rest on cells that are nearly alike. Crop the scan to a part without flaws, clamps or seams.",
+        ),
+    }
+
+
+def _fit(fit: ScanFit, units: Units) -> Check:
+    survey = fit.survey
+    low, high = map(units.frequency_text, fit.band)
+    return judged(
+        survey.misfit_share < _MOST_MISFIT and survey.trained.any(),
+        f"From {low} to {high}, {survey.misfit_share:.2%} of the signal's power is unexplained "
+        f"(limit {_MOST_MISFIT:.0%}), and {survey.trained.mean():.0%} of the zone's waves are trained.",
+        "The scan is no single wave in a plate that is the same all over. Look for a second mode, for a wrong period, "
+        "for an edge or a wide load within the scan, and for points whose hits differ in strength or timing.",
+    )
+
+
+def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
+    by_cells = _MISFIT_OF_CELLS * scatter**2
+    share = fit.survey.stray_share + max(fit.survey.misfit_share - by_cells, 0)
+    if fit.periodic and not _is_a_first_band(fit, waves):
+        return Check(
+            False,
+            "The waves' frequency does not rise from 0 with the wavenumber, as the model needs. They may be those of "
+            "a second mode or a higher band, which a softer hit stirs less; of a plate on a foundation; or of a band "
+            "that is too flat to follow.",
+        )
+    return judged(
+        share < _MOST_STRAYS,
+        f"A second mode may hold {share:.2%} of the signal's power (limit {_MOST_STRAYS:.0%}).",
+        f"Of that, {fit.survey.stray_share:.2%} lies far from the kernel's waves and was set aside; the rest disturbs "
+        "them. The kernel is that of the strongest mode: check by the figure of contours that it is the one you want. "
+        "A wrong period and a hum look like a second mode too.",
+    )
+
+
+def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
+    """Whether the peaks move outwards, and the band does not start flat and then steepen, as one with a cut-on does."""
+    phases = MAP[waves.trained]
+    outwards = phases[np.argsort(waves.relation.frequency(phases))]
+    rings = [ring for ring in np.split(outwards, (_RINGS * len(phases)).astype(int)) if len(ring)]
+    steepness = np.array([np.median(waves.relation.steepness(ring)) for ring in rings])
+    further_out = np.maximum.accumulate(steepness[::-1])[::-1]
+    steepens = (steepness < _FLAT) & (further_out > steepness + _STEEPER)
+    return not steepens.any() and all(hit.band.rises for hit in fit.hits)
+
+
+def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
+    if any(hit.band.topmost > _MOST_ALIASED for hit in fit.hits):
+        return Check(
+            False,
+            "Strong waves come near to the Nyquist frequency, so quicker ones may be aliased into the fit. "
+            "Sample more often in time, or filter before sampling.",
+        )
+    if fit.periodic:
+        return Check(True, "The waves end well below the Nyquist frequency.")
+    if not _is_a_first_band(fit, waves):
+        return Check(
+            False,
+            "The waves' frequency does not rise from 0 with their wavenumber, so they are aliased, or belong to a "
+            "mode with a cut-on frequency. Scan with the points closer together, or hit more softly.",
+        )
+    hit = max(fit.hits, key=lambda hit: hit.band.beyond)
+    return judged(
+        hit.band.beyond < _MOST_ALIASED,
+        f"{hit.band.beyond:.2%} of the waves' power lies above {units.frequency_text(hit.band.high)}, and is too "
+        f"short for the grid (limit {_MOST_ALIASED:.0%}).",
+        "Those waves are aliased, and were left out. Scan with the points closer together to learn them, or give "
+        "period if the plate has cells.",
+    )
+
+
+def _period(fit: ScanFit, units: Units) -> Check:
+    hit = max(fit.hits, key=lambda hit: len(hit.repeats.vectors))
+    repeats = hit.repeats
+    if not len(repeats.vectors):
+        return Check(
+            True, "No period shows in the scan. One could only with three or more clear points along a cell."
+        )
+    shown = f"The strength of the motion repeats {_in_words(repeats, units)}."
+    cure = "Give that as period, unless you know that the cells are longer than their pattern."
+    if not fit.periodic:
+        return Check(False, f"{shown} So the plate is not uniform. {cure}")
+    orders = repeats.vectors * hit.size / (2 * np.pi)
+    cycles_off = np.abs(orders - orders.round()) * repeats.extent / hit.size  # over the scan
+    is_on = cycles_off.max(axis=1) < repeats.doubts
+    multiples = np.gcd.reduce(orders[is_on].round().astype(int), axis=0, initial=0)
+    given = f"{hit.size[0]:g} by {hit.size[1]:g}"
+    if not is_on[0] or multiples.max() > 1:
+        return Check(
+            False,
+            f"{shown} That does not fit the period of {given}. {cure} With fewer than two points in a cell, what "
+            "repeats is an alias of the true period.",
+        )
+    return Check(True, f"{shown} That fits the period of {given}.")
+
+
+def _in_words(repeats: Repeats, units: Units) -> str:
+    """The deepest pattern along each axis."""
+    words = []
+    for axis, components, extent in zip("xy", np.abs(repeats.vectors.T), repeats.extent, strict=True):
+        if len(varying := components[components * extent > 2 * np.pi]):
+            words.append(
+                " ".join(filter(None, [f"every {2 * np.pi / varying[0]:.4g}", units.x, f"along {axis}"]))
+            )
+    return " and ".join(words)
+
+
+def _converged(fit: ScanFit, waves: Waves) -> Check:
+    phases = MAP[waves.trained]
+    changes = np.abs(waves.relation.log_frequency(phases).slopes @ fit.solved.step)
+    deviations = np.log(waves.frequency(phases, _DRAWS)).std(axis=0)
+    length = np.median(changes / deviations) if len(phases) else 0
+    return judged(
+        length < _SETTLED,
+        f"One more step would move the usual frequency by {length:.2f} of its deviation (limit {_SETTLED:g}).",
+        "The fit may be further off than that. See whether the contours follow the f-k picture, and mend any other "
+        "check that fails.",
+    )
+
+
+def _points(fit: ScanFit) -> Check:
+    missing, dead, noisy, misfitting, unused = fit.left_out.sum(axis=0)
+    points = sum(hit.points.good.size for hit in fit.hits)
+    nodes = sum(hit.nodes.good.sum() for hit in fit.hits)
+    are_few = dead + noisy < _MOST_LEFT_OUT * (points - missing) and unused < _MOST_LEFT_OUT * nodes
+    are_few &= misfitting < _MOST_MISFITTING * nodes
+    hits = f" in {len(fit.hits)} hits" if len(fit.hits) > 1 else ""
+    return judged(
+        are_few,
+        f"Of {points} points{hits}, {missing} are missing, {dead} dead and {noisy} noisy. Of {nodes} nodes, "
+        f"{misfitting} follow no wave, and {unused} lie too sparsely or above the fitted frequencies. "
+        "All those were left out.",
+        "So many suggest a poor surface, a scan that reaches past the plate, or a wrong fit. Look at the scan with "
+        "`bnor inspect --plot`, and at the figure of contours.",
+    )
+
+
+def _passive(waves: Waves) -> Check:
+    phases = MAP[waves.trained][::4]
+    growing = np.mean(np.quantile(waves.unclipped_decay(phases), 0.975, axis=0) < 0) if len(phases) else 0
+    return judged(
+        growing < _GROWING,
+        f"{growing:.0%} of the trained waves clearly grow in time (limit {_GROWING:.0%}).",
+        "Their damping is given as 0. Check that time runs forwards, and that no gain changes during the record.",
+    )

@@ -1,0 +1,340 @@
+"""From a scan to its plate's model."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from bnor._util.arguments import whole_number
+from bnor._util.arrays import QUANTILES, Array
+from bnor._util.datasets import write_table
+from bnor._util.errors import InputError, warn
+from bnor._util.files import PathLike
+from bnor._util.form import Attribute, Form, InUnits, Variable
+from bnor._util.netcdf import Groups, axes, labelled, with_units
+from bnor._util.scatter import scatter_quantiles
+from bnor._util.seeds import generator
+from bnor._util.units import Units
+from bnor.base import Fitting, Model
+from bnor.plane.request import request_of, wave_vectors_of
+from bnor.readers.reader import Source, log_remarks, sources_of
+from bnor.readers.scans import read_scans
+from bnor.scan import ScanEntry
+from bnor.scan.checks import scan_checks
+from bnor.scan.fit import ScanFit, Views, fit_scans, views_of
+from bnor.scan.posterior import (
+    LEFT_OUT,
+    RIPPLES,
+    ScannedPlate,
+    Waves,
+    damping,
+    dispersion,
+    group_velocity,
+    kernel,
+)
+from bnor.scan.predict import answer
+from bnor.scan.relation import PARAMETERS, Relation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A scanned plate, and what its figures show of the scan, as the groups `model` and `views` of lattice.nc.
+
+
+PLATE = Form(
+    ScannedPlate,
+    waves=Form(
+        Waves,
+        relation=Form(
+            Relation,
+            parameters=Variable("parameters", "parameter", "of the best relation"),
+            scale=Attribute("scale"),
+        ),
+        moves=Variable("moves", "sample parameter", "change of the parameters, along their slopes"),
+        ripples=Variable(
+            "ripples",
+            "sample quantity ripple",
+            "terms of the random field in log frequency, and in decay over frequency",
+        ),
+        doubt=Variable("doubt", "phase_y phase_x", "deviation of that field, in the order of an FFT"),
+        trained=Variable("trained", "phase_y phase_x", "whether the scan holds this wave"),
+        periodic=Attribute("periodic"),
+    ),
+    size=Attribute("size"),
+    density=Attribute("density"),
+    band=Attribute("band"),
+    scatter=Variable("scatter", "sample", "deviation of a node's mass, over its mean"),
+    hits=Variable("hit", "hit", "name of the hit"),
+    places=Variable("places", "hit axis", "where it struck, as x and y"),
+    left_out=Variable(
+        "left_out",
+        "hit reason",
+        "points that are missing, dead or noisy, and nodes that follow no wave or are in no patch",
+    ),
+    checks=Attribute("checks"),
+    units=InUnits(),
+)
+VIEWS = Form(
+    Views,
+    time=Attribute("time"),
+    x=Variable("x", "x", "position along x"),
+    y=Variable("y", "y", "position along y"),
+    measured=Variable("measured", "y x", "the nodes within the band, over the largest"),
+    fitted=Variable("fitted", "y x", "the fit to them"),
+    omega=Variable("omega", "omega", "angular frequency"),
+    power=Variable("power", "omega ky kx", "the f-k picture over its highest peak, in the order of an FFT"),
+)
+
+
+# The model of a scanned plate, for use in a notebook or a script.
+
+
+_FEWEST_MEMBERS = 8
+
+
+class ScanModel(Model):
+    """A plate's first band, learnt from a scan, with its posterior. Get one from `fit` or `load`.
+
+    It has one node in each cell. With the damping d of each wave,
+
+        density * (d/dt + d)^2 u[n] = dx * dy * sum_r K_r (u[n + r] - u[n]) + f[n],  over all offsets r between cells
+
+    `dispersion`, `group_velocity` and `damping` each return `mean`, its standard deviation `error`, its quantiles
+    `bands`, and whether the wave is `trained`. Where it is not, `error` and `bands` are NaN, `mean` is a guess,
+    and an `ExtrapolationWarning` says so.
+
+    Args:
+        groups: Those of lattice.nc.
+    """
+
+    _description = "one node a cell, learnt from a scan"
+
+    def __init__(self, groups: Mapping[str, xr.Dataset]) -> None:
+        super().__init__(groups)
+        self._plate = PLATE.restore(groups["model"])
+
+    def _rows(self) -> dict[str, str]:
+        return self._plate.description()
+
+    @property
+    def highest_trained_frequency(self) -> float:
+        """The angular frequency of the highest trained wave. Lower ones may be untrained in other directions."""
+        return self._plate.waves.highest
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """A cell's sides (x, y): the period, or for a uniform plate the distance between its nodes."""
+        return self._plate.size
+
+    @property
+    def band_stop(self) -> float:
+        """The top of the first band, if the scan's waves reach it undisturbed by a second band. Otherwise NaN."""
+        return self._plate.band_stop
+
+    @property
+    def band_stop_interval(self) -> tuple[float, float]:
+        """Its central 95 % interval."""
+        return self._plate.band_stop_interval
+
+    def dispersion(self, k: ArrayLike) -> xr.Dataset:
+        """The angular frequency.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+        """
+        return _with_a_warning(dispersion(self._plate, wave_vectors_of(k)))
+
+    def group_velocity(self, k: ArrayLike) -> xr.Dataset:
+        """Its slope over the wave vector, with a further dimension `axis` for x and y.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+        """
+        return _with_a_warning(group_velocity(self._plate, wave_vectors_of(k)))
+
+    def damping(self, k: ArrayLike) -> xr.Dataset:
+        """The rate d at which a free wave's amplitude decays in time. Its loss factor is 2 d over its frequency.
+
+        Args:
+            k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
+        """
+        return _with_a_warning(damping(self._plate, wave_vectors_of(k)))
+
+    def scatter(self) -> xr.Dataset:
+        """`median` and `bands(quantile)` of the deviation of a node's mass that would scatter as the cells do."""
+        draws = self._plate.scatter
+        return labelled(
+            **axes(quantile=QUANTILES),
+            median=("", np.median(draws), "deviation of a node's mass, over its mean"),
+            bands=("quantile", np.quantile(draws, QUANTILES), "its quantiles"),
+        )
+
+    def hits(self) -> xr.Dataset:
+        """Each one's `x(hit)` and `y(hit)`, and the counts `left_out(hit, reason)`.
+
+        A place is NaN if the hit lies on the scan's rim or outside it, or came before the record began.
+        """
+        plate = self._plate
+        found = labelled(
+            hit=("hit", list(plate.hits), "name of the hit"),
+            reason=("reason", list(LEFT_OUT), "why a point was left out"),
+            x=("hit", plate.places[:, 0], "position along x"),
+            y=("hit", plate.places[:, 1], "position along y"),
+            left_out=("hit reason", plate.left_out, "number of points"),
+        )
+        return with_units(found, plate.units)
+
+    def kernel(self) -> xr.Dataset:
+        """`mean(xi_y, xi_x)` and `bands(quantile, xi_y, xi_x)` of the kernel K, in modulus / length^4.
+
+        Every wave enters every bond, so the bands are wide unless the whole zone is trained.
+        """
+        return kernel(self._plate)
+
+    def write_kernel_table(self, path: PathLike) -> None:
+        """Write the kernel as CSV, with one row for each bond.
+
+        Args:
+            path: The file. Its columns are xi_x, xi_y, kernel, its quantiles, dx, density and dy.
+        """
+        kernel = self.kernel().stack(bond=["xi_y", "xi_x"])
+        bonds = kernel.isel(bond=kernel["mean"].values != 0)
+        columns = {"xi_x": bonds["xi_x"], "xi_y": bonds["xi_y"], "kernel": bonds["mean"]}
+        columns |= {f"q{level:g}": bonds["bands"].sel(quantile=level) for level in QUANTILES}
+        write_table(path, columns | {"dx": self.size[0], "density": self._plate.density, "dy": self.size[1]})
+
+    def plot(self, kind: Literal["diagram", "contours", "snapshot"] = "diagram") -> "Figure":
+        """A matplotlib figure.
+
+        Args:
+            kind: The band diagram, contours of frequency over the f-k picture, or a snapshot beside the fit.
+        """
+        from bnor.scan.plots import shown  # matplotlib is slow to import
+
+        return shown(kind, self._groups)
+
+    def predict(
+        self,
+        cells: Sequence[int],
+        times: ArrayLike,
+        *,
+        point_sources: Sequence[tuple[float, float, Callable[[Array], ArrayLike]]] = (),
+        force: Callable[[Array, Array, Array], ArrayLike] | None = None,
+        initial_displacement: Callable[[Array, Array], ArrayLike] | None = None,
+        initial_velocity: Callable[[Array, Array], ArrayLike] | None = None,
+        boundary: Literal["periodic", "unbounded"] = "periodic",
+        members: int = 100,
+    ) -> xr.Dataset:
+        """Solve the model for a new loading. Loads take NumPy arrays, add up, and are taken at the cells' centres.
+
+        Args:
+            cells: How many cells there are along (x, y). The first one's corner is the origin.
+            times: When to look, of shape (n,). They are sorted.
+            point_sources: Each is (x, y, pulse): a force pulse(t) per unit thickness, on the node of that cell.
+            force: The body force per unit volume f(x, y, t), where x is a row and y a column.
+            initial_displacement: u(x, y) at time 0.
+            initial_velocity: u_t(x, y) at time 0.
+            boundary: Whether waves that leave come back on the other side, or go for good.
+            members: How many draws the bands are made from.
+
+        Returns:
+            The nodes' displacement `mean(time, y, x)`, its `bands(quantile, time, y, x)`, and the draws' relative
+            l2 spread `error(time)`.
+
+        Warns:
+            ExtrapolationWarning: That error is above 5 %, the loading is zero wherever it was sampled, or it
+                reaches the rim of the cells in an unbounded plane.
+        """
+        most = len(self._plate.scatter) - 1
+        if not _FEWEST_MEMBERS <= whole_number("members", members) <= most:
+            raise InputError(f"members: give from {_FEWEST_MEMBERS} to {most}")
+        request = request_of(
+            cells,
+            times,
+            point_sources,
+            size=self.size,
+            points=1,
+            force=force,
+            initial_displacement=initial_displacement,
+            initial_velocity=initial_velocity,
+            boundary=boundary,
+            resolved=False,
+        )
+        return answer(request, self._plate, int(members))
+
+
+def _with_a_warning(curve: xr.Dataset) -> xr.Dataset:
+    if untrained := int((~curve["trained"]).sum()):
+        warn(
+            f"the scan held no clear wave at {untrained} of these {curve.sizes['k']} wave vectors, so `mean` is only "
+            "a guess there; keep those that are `trained`"
+        )
+    return curve
+
+
+# From a scan to its plate's model.
+
+
+_DRAWS = 2000  # which place the edges of a 95 % band to 3 % of its half width
+
+
+def fit_plate(entry: ScanEntry, fitting: Fitting) -> ScanModel:
+    sources = sources_of("scan", fitting.sources)
+    with fitting.progress(1) as line, line.stage("fitting the scan"):
+        groups = plate_groups(sources, entry, fitting.options.max_values, fitting.options.seed)
+    return ScanModel(fitting.stamped(groups))
+
+
+def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, seed: int) -> Groups:
+    scans = read_scans(sources, entry.hints, max_values)
+    log_remarks(scans)
+    units = scans[0].units
+    entry = entry.in_units(units)
+    fitted = fit_scans(scans, None if entry.period is None else np.resize(entry.period, 2))
+
+    rng = generator(seed, "scan")
+    scatter = scatter_quantiles(fitted.uncertainty.scatter_probability, rng.random(_DRAWS))
+    waves = _waves(fitted, scatter, rng)
+    width, height = fitted.hits[0].size
+    plate = ScannedPlate(
+        waves=waves,
+        size=(width, height),
+        density=entry.density or 1.0,
+        band=fitted.band,
+        scatter=scatter,
+        hits=tuple(scan.name for scan in scans),
+        places=fitted.places,
+        left_out=fitted.left_out,
+        checks=scan_checks(fitted, waves, scatter, units),
+        units=Units(units.time, units.x),  # the kernel is the same whatever was measured
+    )
+    return {
+        "model": PLATE.dataset(plate).assign_attrs(format_version=2),
+        "views": VIEWS.dataset(views_of(fitted)),
+    }
+
+
+def _waves(fitted: ScanFit, scatter: Array, rng: np.random.Generator) -> Waves:
+    uncertainty = fitted.uncertainty
+    moves = _normal(uncertainty.by_noise + uncertainty.by_edges, rng)
+    moves += scatter[:, None] * _normal(uncertainty.by_scatter, rng)
+    ripples = rng.standard_normal((_DRAWS, 2, len(RIPPLES)))
+    moves[0] = ripples[0] = 0
+    return Waves(
+        relation=fitted.solved.relation,
+        moves=moves.astype(np.float32),
+        ripples=ripples.astype(np.float32),
+        doubt=fitted.survey.doubt,
+        trained=fitted.survey.trained,
+        periodic=fitted.periodic,
+    )
+
+
+def _normal(covariance: Array, rng: np.random.Generator) -> Array:
+    """(draw, parameter). The root is symmetric, so a change by rounding leaves the draws where they are."""
+    deviations = np.sqrt(np.diag(covariance))
+    values, axes = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    root = axes * np.sqrt(np.maximum(values, 0)) @ axes.T
+    return rng.standard_normal((_DRAWS, PARAMETERS)) @ root * deviations

@@ -1,0 +1,132 @@
+"""The figures of a scanned plate."""
+
+from collections.abc import Callable
+from functools import partial
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from bnor._util import style
+from bnor._util.arguments import one_of
+from bnor._util.netcdf import Groups
+from bnor._util.results import Results
+from bnor.plane.grids import CORNERS, band_path, torus_phases
+from bnor.scan.fit import Views
+from bnor.scan.model import PLATE, VIEWS
+from bnor.scan.posterior import ScannedPlate, dispersion
+
+Drawing = Callable[[Figure, ScannedPlate, Views], None]
+
+_LEFT_OUT = "#999999"
+_FAINTEST = 1e-3  # of a picture's peak
+_GUESS = {"color": "#888888", "linewidth": 0.8, "linestyle": ":", "label": "a guess: not trained"}
+
+
+def _snapshot(figure: Figure, plate: ScannedPlate, views: Views) -> None:
+    figure.set_size_inches(11, 3.8)
+    panels = figure.subplots(1, 3, sharey=True)
+    difference = views.measured - views.fitted
+    share = np.sqrt(np.nansum(difference**2) / np.nansum(views.measured**2))
+    fields = {
+        f"(a) the scan's nodes at $t$ = {views.time:.4g} {style.literal(plate.units.time)}": views.measured,
+        "(b) the fit": views.fitted,
+        f"(c) their difference, with the noise: {100 * share:.2g} %": difference,
+    }
+    for axes, (title, field) in zip(panels, fields.items(), strict=True):
+        mesh = style.draw_field(axes, views.x, views.y, field, plate.units.x, limit=1)
+        axes.set(title=title, facecolor=_LEFT_OUT)
+        axes.label_outer()
+    figure.colorbar(mesh, ax=panels, shrink=0.8, label="filtered motion, over its largest")
+    figure.supxlabel(
+        "Grey nodes were not fitted: they are bad or missing, or lie round a force.", size="medium"
+    )
+
+
+def _contours(figure: Figure, plate: ScannedPlate, views: Views) -> None:
+    figure.set_size_inches(11.5, 3.7)
+    panels = figure.subplots(1, len(views.omega), sharey=True)
+    kx, ky = np.fft.fftshift(torus_phases(views.power.shape[1:]) / plate.size, (0, 1)).transpose(2, 0, 1)
+    along = np.linspace(-np.pi, np.pi, 129)
+    phases = np.stack(np.meshgrid(along, along), axis=-1)
+    frequency = plate.waves.relation.frequency(phases)
+    trained = plate.waves.is_trained(phases.reshape(-1, 2)).reshape(frequency.shape)
+    grid = (along / plate.size[0], along / plate.size[1])
+    for axes, letter, omega, power in zip(panels, "abcd", views.omega, views.power, strict=True):
+        shown = np.maximum(np.fft.fftshift(power), _FAINTEST)
+        mesh = axes.pcolormesh(kx, ky, shown, cmap="Greys", norm=LogNorm(_FAINTEST, 3), rasterized=True)
+        axes.contour(*grid, frequency, [omega], colors=style.SKY, linestyles=":", linewidths=1.2)
+        if trained.any():
+            axes.contour(
+                *grid, np.ma.array(frequency, mask=~trained), [omega], colors=style.ORANGE, linewidths=1.5
+            )
+        axes.set_title(rf"({letter}) $\omega$ = {omega:.3g} {style.literal(plate.units.frequency)}")
+        axes.set(xlabel=style.with_unit("$k_x$", plate.units.wavenumber), aspect=1)
+    panels[0].set_ylabel(style.with_unit("$k_y$", plate.units.wavenumber))
+    panels[0].plot([], color=style.ORANGE, linewidth=1.5, label="the kernel's contour")
+    panels[0].plot([], color=style.SKY, linestyle=":", linewidth=1.2, label=_GUESS["label"])
+    figure.colorbar(mesh, ax=panels, shrink=0.75, label="the scan's power, over its peak").ax.set_ylim(top=1)
+    style.shared_legend(figure)
+
+
+def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
+    figure.set_size_inches(8, 7)
+    band, widths, damping = figure.subplots(3, 1, sharex=True, height_ratios=(2, 1, 1))
+    k = band_path(plate.size, per_leg=60)
+    along = np.linspace(0, len(CORNERS) - 1, len(k))
+    frequency = dispersion(plate, k)
+    band.plot(along, frequency["mean"], **_GUESS)
+    _draw_trained(band, along, frequency)
+    if np.isfinite(top := plate.band_stop):
+        band.axhline(top, color="black", linewidth=0.6, linestyle="--", label="band stop")
+    highest = 1.25 * (plate.waves.highest or plate.band[1])
+    band.set(ylabel=style.FREQUENCY, ylim=(0, highest), title="(a) the first band")
+
+    relative = 100 * (frequency[["mean", "bands"]] / frequency["mean"] - 1)
+    _draw_trained(widths, along, relative.assign(trained=frequency["trained"]))
+    widths.set(ylabel="per cent", title="(b) its bands, over the frequency")
+    if frequency["trained"].any():
+        usual = float(np.nanquantile(relative["bands"][-1], 0.9))
+        widths.set_ylim(-1.2 * usual, 1.2 * usual)
+
+    _draw_trained(damping, along, damping(plate, k))
+    damping.set(
+        ylabel=style.with_unit("rate of decay $d$", plate.units.rate), ylim=(0, None), title="(c) the damping"
+    )
+    damping.set_xticks(range(len(CORNERS)), CORNERS)
+    damping.set(
+        xlim=along[[0, -1]], xlabel=f"wave vector, in cells of {plate.size[0]:.3g} by {plate.size[1]:.3g}"
+    )
+    style.shared_legend(figure)
+
+
+def _draw_trained(axes: Axes, along: np.ndarray, curve: xr.Dataset) -> None:
+    style.draw_bands(axes, along, curve["bands"])
+    axes.plot(along, curve["mean"].where(curve["trained"]), color=style.BLUE, linewidth=1.1, label="best fit")
+
+
+_DRAWINGS: dict[str, Drawing] = {"diagram": _diagram, "contours": _contours, "snapshot": _snapshot}
+
+
+def _drawn(kind: str, groups: Groups, figure: Figure) -> Figure:
+    plate = PLATE.restore(groups["model"])
+    _DRAWINGS[kind](figure, plate, VIEWS.restore(groups["views"]))
+    return style.label_units(figure, plate.units)
+
+
+def shown(kind: str, groups: Groups) -> Figure:
+    """Through pyplot, so that a notebook shows it."""
+    one_of("kind", kind, *_DRAWINGS)
+    with matplotlib.rc_context(style.rc(font_size=9)):
+        return _drawn(kind, groups, pyplot.figure(layout="constrained"))
+
+
+def _of_a_study(kind: str, results: Results) -> Figure:
+    return _drawn(kind, results.groups("lattice"), Figure(layout="constrained"))
+
+
+FIGURES: style.Figures = {kind: partial(_of_a_study, kind) for kind in _DRAWINGS}

@@ -1,0 +1,50 @@
+"""A scanned plate's part of a study's summary."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from bnor._util.document import Block, Heading, Table, with_band
+from bnor._util.errors import Check
+from bnor._util.results import Results
+from bnor.scan.model import PLATE, ScanModel
+from bnor.scan.posterior import damping, dispersion, group_velocity
+from bnor.scan.relation import MAP
+
+_SHOWN_WAVES = 8
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    return ScanModel(results.groups("lattice")).checks
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    return {"sampled band stop: lattice": ScanModel(results.groups("lattice")).band_stop}
+
+
+def blocks_of(results: Results) -> Iterator[Block]:
+    plate = PLATE.restore(results["lattice/model"])
+    yield Table(["quantity", "value"], list(plate.description().items()))
+    phases = MAP[plate.waves.trained & (MAP[..., 1] >= 0)]
+    if not len(phases):
+        return
+    ascending = phases[np.argsort(plate.waves.relation.frequency(phases))]
+    k = (
+        ascending[((np.arange(_SHOWN_WAVES) + 0.5) ** 2 / _SHOWN_WAVES**2 * len(phases)).astype(int)]
+        / plate.size
+    )
+    units = plate.units
+    velocity = group_velocity(plate, k)
+    columns = {
+        f"angular frequency {units.frequency}": dispersion(plate, k),
+        f"group velocity along x {units.speed}": velocity.sel(axis="x"),
+        f"along y {units.speed}": velocity.sel(axis="y"),
+        f"rate of decay {units.rate}": damping(plate, k),
+    }
+    yield Heading(3, "Some trained waves")
+    yield "Each with half the width of its 95 % band."
+    rows = [
+        [f"{kx:.4g}, {ky:.4g}", *(with_band(curve.isel(k=number)) for curve in columns.values())]
+        for number, (kx, ky) in enumerate(k)
+    ]
+    yield Table([f"wave vector {units.wavenumber}", *columns], rows)

@@ -1,0 +1,94 @@
+"""The keys of a bar that is given by `records`, and what a study makes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from pydantic import Field
+
+from bnor._util.schema import Text, setting
+from bnor._util.units import Units
+from bnor.inputs import Outline, Report, named_after
+from bnor.lattice import LatticeInput
+from bnor.readers.hints import DataDensity, DataLength, DataSpeed, Files, Reading
+from bnor.readers.paths import expand
+from bnor.settings import Options
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from bnor._util.style import Figures
+    from bnor.base import Fitting
+    from bnor.lattice.model import Lattice, LatticeModel
+    from bnor.sensors.plan import Plan
+
+
+class RecordsBar(Reading):
+    """A bar given by the records of a few sensors, in their units."""
+
+    records: Files = Field(description="As `data`, with one case for each hit.")
+    period: DataLength | None = setting(None, "Period of the layers. Empty: a uniform bar.")
+    density: DataDensity | None = setting(None, "Mean density. It scales the kernel and forces. Empty: 1.")
+    wave_speed: DataSpeed | None = setting(None, "Speed of long waves, if known. It is only checked.")
+    held_out: list[Text] = setting(
+        [], "Sensors that are kept from the fit and predicted, by column or position."
+    )
+
+    def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
+        return expand(where, self.records, to_come)
+
+    def in_units(self, units: Units) -> Self:
+        return self._converted(period=units.x, wave_speed=units.speed, density="kg/m^3")
+
+
+class RecordsInput(LatticeInput[RecordsBar, RecordsBar]):
+    """The records of a few sensors along a bar."""
+
+    name = "records"
+    key = "records"
+    needs = "a few sensors"
+    mark = "model/coefficients"
+    entry = RecordsBar
+
+    def resolve(self, entry: RecordsBar, options: Options, name: str) -> RecordsBar:
+        return entry
+
+    def outline(self, bar: RecordsBar, options: Options, name: str) -> Outline:
+        return Outline(
+            targets={
+                "dns": ["records"],
+                "fits": ["fit"],
+                "chains": ["lattice"],
+                "lattice": ["lattice"],
+                "predictions": ["records", "fit", "lattice"],
+            },
+            figures=named_after(name, "records", "fk", "attenuation"),
+        )
+
+    def lattice(self, stored: xr.Dataset) -> Lattice:
+        from bnor.sensors.model import MEASURED_LATTICE
+
+        return MEASURED_LATTICE.restore(stored)
+
+    def plan(self, settings: dict[str, Any]) -> Plan:
+        """Return the plan of an experiment, from the arguments of `bnor.plan`."""
+        from bnor.sensors.plan import plan
+
+        return plan(settings)
+
+    def fit(self, bar: RecordsBar, fitting: Fitting) -> LatticeModel:
+        from bnor.sensors.model import fit_sensors
+
+        return fit_sensors(bar, fitting)
+
+    def figures(self) -> Figures:
+        from bnor.sensors.plots import FIGURES
+
+        return FIGURES
+
+    def report(self) -> Report:
+        from bnor.sensors import report
+
+        return report

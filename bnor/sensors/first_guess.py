@@ -1,0 +1,123 @@
+"""A first guess at the dispersion curve, and at the sensors that are reversed.
+
+The misfit has many local minima, so whole families of curves are scanned.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from bnor._util.arrays import Array
+from bnor.sensors.records import stations
+from bnor.sensors.spectra import Spectra
+from bnor.sensors.variable_projection import orthonormal, wave_pair
+
+_MOST_ROWS = 80
+_WAVENUMBERS = (200, 1500)  # the fewest and the most
+_FINENESS = 8  # wavenumbers between two whose phases over the sensors differ by a radian
+_SHORTEST_WAVE = 2 / 3  # of the usual gap between the sensors on a uniform bar
+_TOPS = 1500  # of each shape
+_LAYERED_SHAPES = (0.01, 0.8, 1.1, 1.3, 1.45)  # from a chain's curve to nearly a straight line
+_UNIFORM_SHAPES = (0.5, 0.75, 1, 1.15, 1.3)  # powers of the frequency, from a beam's to a soil's
+_LOWEST_TOP = 0.1  # of the way through the frequencies. A curve that ends lower has too few rows to judge it.
+_HIGHEST_LAYERED_TOP = 30  # over the highest frequency
+_HIGHEST_UNIFORM_TOP = 3000
+_SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
+
+_MOST_WIRINGS = 100
+_ODDS_OF_REVERSAL = 0.85  # by which a score is lowered for each sensor that it takes as reversed
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Dispersion curves that reach the `largest` wavenumber at the frequency `top`. One, or (curve, 1) of them."""
+
+    periodic: bool
+    largest: float
+    top: Array
+    shape: Array
+
+    def wavenumber(self, omega: Array) -> Array:
+        """k, or for complex omega = -i s its continuation."""
+        if self.periodic:
+            sine = np.sin(self.shape * omega / self.top) / np.sin(self.shape)
+            return self.largest * 2 / np.pi * np.arcsin(sine + 0j)
+        return self.largest * (omega / self.top + 0j) ** self.shape
+
+    def one(self, index: int) -> "Curves":
+        return Curves(self.periodic, self.largest, self.top[index, 0], self.shape[index, 0])
+
+
+@dataclass(frozen=True)
+class Guess:
+    """`signs` are the sensors'. `rival` is the score of the best quite different curve, over this one's."""
+
+    curve: Curves
+    signs: Array
+    rival: float
+
+
+def coherence(spectra: Spectra, x: Array, k: Array, wirings: Array) -> Array:
+    """The share (row, k, wiring) of each row's power that two waves of wavenumber k explain, beyond chance.
+
+    `wirings` (wiring, sensor) are the signs with which the sensors are taken.
+    """
+    shares = np.empty((len(spectra.s), len(k), len(wirings)))
+    for share, s, values in zip(shares, spectra.s, spectra.values, strict=True):
+        axes = orthonormal(wave_pair(k * s / max(s.imag, s.real), x, (x.min(), x.max())))
+        explained = np.sum(np.abs(axes.conj() @ (wirings * values).T) ** 2, axis=0)
+        share[:] = explained / (np.vdot(values, values).real or 1)
+    chance = 2 / len(x)
+    return (shares - chance) / (1 - chance)
+
+
+def scan(spectra: Spectra, x: Array, period: float | None, wirings: Array) -> Guess:
+    """`wirings` (wiring, sensor) are the signs that are tried."""
+    spectra = spectra.rows(np.arange(0, len(spectra.s), 1 + len(spectra.s) // _MOST_ROWS))
+    omega = spectra.omega
+    curves = _family(omega, x, period)
+    count = int(np.clip(_FINENESS * curves.largest * np.ptp(x), *_WAVENUMBERS))
+    k = np.linspace(0, curves.largest, count)[1:]
+
+    on_curves = curves.wavenumber(np.minimum(omega, curves.top)).real
+    travelling = omega < curves.top
+    scores = _summed_along(
+        on_curves, travelling, k, np.maximum(coherence(spectra, x, k, wirings), 0) ** _SHARPNESS
+    )
+    scores *= _ODDS_OF_REVERSAL ** np.sum(wirings < 0, axis=1)
+    best, wiring = np.unravel_index(scores.argmax(), scores.shape)
+
+    apart = np.abs(on_curves - on_curves[best])[:, travelling[best]].mean(axis=1)
+    rival = scores[apart * np.ptp(x) > np.pi, wiring].max(initial=0) / (scores.max() or 1)
+    return Guess(curves.one(int(best)), wirings[wiring], float(rival))
+
+
+def _family(omega: Array, x: Array, period: float | None) -> Curves:
+    shortest_wave = 2 * period if period else _SHORTEST_WAVE * np.median(np.diff(stations(x, period)))
+    lowest_top = omega.min() + _LOWEST_TOP * np.ptp(omega)
+    highest_top = omega.max() * (_HIGHEST_LAYERED_TOP if period else _HIGHEST_UNIFORM_TOP)
+    tops = np.geomspace(lowest_top, highest_top, _TOPS)
+    top, shape = np.meshgrid(tops, _LAYERED_SHAPES if period else _UNIFORM_SHAPES)
+    return Curves(bool(period), 2 * np.pi / shortest_wave, top.reshape(-1, 1), shape.reshape(-1, 1))
+
+
+def likely_wirings(sensors: int) -> Array:
+    """Signs (wiring, sensor): none reversed, then each one, each two and so on, while they are not too many."""
+    reversals: list[tuple[int, ...]] = [()]
+    for count in range(1, sensors // 2 + 1):
+        if len(reversals) + math.comb(sensors, count) > _MOST_WIRINGS:
+            break
+        reversals += combinations(range(sensors), count)
+    return np.array([[-1 if sensor in chosen else 1 for sensor in range(sensors)] for chosen in reversals])
+
+
+def _summed_along(on_curves: Array, travelling: Array, k: Array, scores: Array) -> Array:
+    """(curve, wiring): the `scores` (row, k, wiring) at each curve's wavenumbers (curve, row), where it travels."""
+    curve, row = np.nonzero(travelling)
+    nearest = np.clip(np.round(on_curves[curve, row] / k[0]).astype(int) - 1, 0, len(k) - 1)
+    shape = (len(on_curves), len(scores) * len(k))
+    paths = csr_array((np.ones(len(curve)), (curve, row * len(k) + nearest)), shape)
+    return paths @ scores.reshape(-1, scores.shape[-1])

@@ -1,0 +1,326 @@
+"""From records to the relation that fits them best, and to how far it can be trusted."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnor._util.arrays import Array
+from bnor.sensors.channels import Channels, mended, working_channels
+from bnor.sensors.first_guess import Curves, Guess, likely_wirings, scan
+from bnor.sensors.records import Records
+from bnor.sensors.relation import Relation
+from bnor.sensors.spectra import Band, Spectra, signal_band, signal_rows, transform, windows_of
+from bnor.sensors.uncertainty import Uncertainty, beyond_noise, reweighted, uncertainty_of
+from bnor.sensors.variable_projection import (
+    GAIN_SPREAD,
+    Prior,
+    Solved,
+    TwoWaves,
+    Unknowns,
+    nearest_coefficients,
+    solve,
+    terms_up_to,
+    with_supported_prior,
+    without,
+)
+
+# From a guess over the strongest frequencies to a fit over the whole band, in steps that keep its minimum.
+
+
+_STRONG = 1e-2  # of the peak's power: where the search starts
+_FAINT = 1e-6  # and where it may end
+_LEAKAGE = 0.1  # of what the fit misses. A signal that is fainter is only the window's leakage.
+
+_STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
+NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
+
+_GUESS_HOLDS = 0.9  # of its top. Nearer to the band's edge, a small error in the guess is a large one in k.
+_GUESS_TOLERANCE = 0.01  # of F
+_FEWEST_BINS = 8  # of a first fit, so that it has more values than unknowns that matter
+_FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
+
+_PAST_THE_SIGNAL = 1.1  # a layered bar's fades just below its band stop, and the silence there tells of that
+_WIDENING = 1.25  # of the top, in one step
+_LOWERING = 1.5  # of the bottom, which F(0) = 1 makes the safer way
+_LEAST_STEP = 4  # bins
+_INCOHERENT = 0.3  # share of the power of a step's new rows that may be left unexplained
+
+# Further pass bands would take more terms, and the lattice model has no use for them.
+_PAST_THE_GAP = 1.08  # of the stop band's upper edge
+_WIDEST = 2.3  # of its lower edge
+_PAST_A_CLOSED_GAP = 1.2  # of the frequency at which F turns
+_AT_THE_TOP = 0.01  # of the band's top, within which a turn is only the band's end
+_WIDEST_UNIFORM = 3  # of the strong band's top
+_UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a uniform bar is given
+
+_ANCHORED_LAYERED = 0.25  # of the top. F(0) = 1 fixes the curve below a band that begins this low.
+_ANCHORED_UNIFORM = 0.05  # lower, since a beam's curve is not smooth at zero
+
+
+@dataclass(frozen=True)
+class Banded:
+    """A fit over `band`, whose nodes are the sensors' positions over `period`."""
+
+    solved: Solved
+    band: Band
+    period: float
+
+    @property
+    def relation(self) -> Relation:
+        problem = self.solved.problem
+        low, high = self.band
+        is_anchored = low < (_ANCHORED_LAYERED if problem.periodic else _ANCHORED_UNIFORM) * high
+        return Relation(
+            period=self.period,
+            scale=problem.terms.scale,
+            coefficients=self.solved.unknowns.coefficients,
+            viscous=problem.terms.viscous,
+            band=(0.0 if is_anchored else low, high),
+            rates=problem.terms.rates,
+            stretch=np.array(self.solved.unknowns.stretch),
+        )
+
+
+def to_scan(spectra: Spectra, periodic: bool) -> Spectra:
+    """The strongest frequencies. A layered bar's may lie in a higher pass band, so it gets all below them too."""
+    low, high = signal_band(spectra, _STRONG)
+    is_lower = signal_rows(spectra, _FAINT) & (spectra.omega < low) & periodic
+    return spectra.rows(is_lower | ((spectra.omega >= low) & (spectra.omega <= high)))
+
+
+def first_fit(spectra: Spectra, x: Array, dt: float, period: float | None, guess: Curves) -> Banded:
+    """Over the strongest frequencies, as far as the guess holds."""
+    low, high = signal_band(spectra, _STRONG, below=float(guess.top))
+    high = min(high, max(_GUESS_HOLDS * float(guess.top), low + _FEWEST_BINS * spectra.step))
+    length = period or _UNIFORM_PHASE / guess.wavenumber(np.array(_uniform_top(spectra, high))).real.item()
+    problem = posed(spectra.within((low, high)), x / length, bool(period), high, dt)
+
+    if period:
+        problem = replace(problem, prior=Prior.up_to(guess.wavenumber(np.array(high)).real.item() * period))
+
+    s = problem.spectra.s
+    guessed = np.cos(guess.wavenumber(-1j * s) * length)
+    start = ideal_sensors(problem, nearest_coefficients(problem, s, guessed, _GUESS_TOLERANCE))
+    return Banded(solve(problem, start), (low, high), length)
+
+
+def posed(spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float) -> TwoWaves:
+    """The problem before anything is known of the bar or of the misfit."""
+    variance = spectra.redundancy * (spectra.floor.mean(axis=1) + _FIRST_MISFIT * spectra.power)
+    return TwoWaves(
+        spectra=spectra,
+        nodes=nodes,
+        periodic=periodic,
+        weights=np.tile(variance[:, None] ** -0.5, len(nodes)),
+        terms=terms_up_to(top),
+        prior=Prior(),
+        stretch_spread=_STRETCH_SPREAD if periodic else NO_STRETCH,
+        # A multiplexer takes up to a step. And sensors differ in phase about as much as in gain.
+        delay_spread=np.hypot(dt, GAIN_SPREAD / top),
+    )
+
+
+def ideal_sensors(problem: TwoWaves, coefficients: Array) -> Unknowns:
+    """A start at which the period is right, and no sensor has a fault."""
+    none = np.zeros(len(problem.nodes))
+    return Unknowns(coefficients, 0.0, none, none, np.tile(none, (problem.spectra.hits, 1)))
+
+
+def widened(fit: Banded, spectra: Spectra, dt: float) -> Banded:
+    """Upwards and then downwards, until the signal ends or no longer fits, or the first stop band is passed."""
+    leakage = _LEAKAGE * beyond_noise(fit.solved.misfit, fit.solved)
+    lowest, highest = signal_band(spectra, max(_FAINT, leakage), below=fit.band[1])
+    if fit.solved.problem.periodic:
+        highest = min(_PAST_THE_SIGNAL * highest, spectra.omega.max())
+    else:
+        highest = min(highest, _uniform_top(spectra, fit.band[1]))
+    least = _LEAST_STEP * spectra.step
+
+    def higher(fit: Banded) -> Band:
+        low, high = fit.band
+        stepped = max(_WIDENING * high, high + least)
+        return low, max(min(stepped, highest, _past_the_stop_band(fit)), high)
+
+    def lower(fit: Banded) -> Band:
+        low, high = fit.band
+        stepped = min(low / _LOWERING, low - least)
+        return min(max(stepped, lowest), low), high
+
+    for next_band in (higher, lower):
+        while wider := _extended(fit, spectra, next_band(fit), dt):
+            fit = wider
+    return fit
+
+
+def _uniform_top(spectra: Spectra, strong_top: float) -> float:
+    return min(signal_band(spectra, _FAINT)[1], _WIDEST_UNIFORM * strong_top)
+
+
+def top_past(lower: float, upper: float) -> float:
+    """Where a band ends, for a stop band with these edges. The `upper` one is NaN if it is not known."""
+    return float(np.fmin(_WIDEST * lower, _PAST_THE_GAP * upper))
+
+
+def _past_the_stop_band(fit: Banded) -> float:
+    """As far as that is known yet."""
+    if not fit.solved.problem.periodic:
+        return np.inf
+    relation = replace(fit.relation, band=(0.0, fit.band[1]))
+    [(lower, upper)] = relation.stop_band()
+    if np.isfinite(lower):
+        return top_past(lower, upper)
+    [turn] = relation.turning_point
+    is_closed_gap = relation.turns_at_the_edge.item() and not np.isclose(turn, fit.band[1], rtol=_AT_THE_TOP)
+    return _PAST_A_CLOSED_GAP * turn if is_closed_gap else np.inf
+
+
+def _extended(fit: Banded, spectra: Spectra, band: Band, dt: float) -> Banded | None:
+    """The fit over a wider band, or None if it is no wider, or if the rows that it adds hold no such wave."""
+    if band == fit.band:
+        return None
+    known = fit.solved.problem
+    unknowns = fit.solved.unknowns
+    problem = posed(spectra.within(band), known.nodes, known.periodic, band[1], dt)
+    waves = known.waves(unknowns)
+    if known.periodic:
+        problem = replace(problem, prior=Prior.up_to(np.abs(waves.g).max() * band[1] / fit.band[1]))
+
+    tolerance = 1 / (np.linalg.norm(without(waves.axes, waves.along_f), axis=1) + 1)
+    carried_on = nearest_coefficients(
+        problem, known.spectra.s, 1 + known.basis @ unknowns.coefficients, tolerance
+    )
+    solved = solve(problem, unknowns._replace(coefficients=carried_on))
+
+    omega = problem.spectra.omega
+    added = (omega < fit.band[0]) | (omega > fit.band[1])
+    if not added.any():
+        return Banded(solved, band, fit.period)
+    # Noise does not end a layered bar's band, which must reach its stop band. It does end a uniform bar's.
+    missed = (
+        beyond_noise(solved.misfit, solved, added) if known.periodic else solved.share(solved.misfit, added)
+    )
+    return Banded(solved, band, fit.period) if missed <= _INCOHERENT else None
+
+
+# The period of a layered bar, from the one that was given, the sensors' positions and the records.
+#
+# The fit first lets the period stretch. But sensors are fixed to layers, and so they lie whole cells apart even if
+# the given period is slightly off. That is far more exact, and is taken unless the records contradict it.
+
+
+DEPTH_TOLERANCE = 0.03  # periods, within which sensors count as whole cells apart
+_CONTRADICTED = 4.0  # deviations, by which the records must differ from a period to overrule it
+_AMPLE_SCATTER = 0.9  # the quantile of the scatter that those deviations allow for
+_SAME = 3.0  # deviations of the positions' period, within which the given one stays
+
+
+def depths_apart(nodes: Array) -> float:
+    """The most by which two sensors' depths in their cells differ, in periods."""
+    gaps = np.subtract.outer(nodes, nodes)
+    return float(np.abs(gaps - np.round(gaps)).max())
+
+
+def with_settled_period(fit: Banded, uncertainty: Uncertainty) -> Banded:
+    problem = fit.solved.problem
+    found = fit.solved.unknowns.stretch
+    deviation = np.sqrt(uncertainty.covariance(float(uncertainty.scatter(_AMPLE_SCATTER)))[-1, -1])
+
+    for guess in (0.0, found):
+        stretch, spread = _stretch_to_whole_cells(problem.nodes, guess)
+        are_whole = depths_apart(problem.nodes * (1 + stretch)) < DEPTH_TOLERANCE
+        is_contradicted = abs(stretch - found) > _CONTRADICTED * np.hypot(deviation, spread)
+        if are_whole and not is_contradicted:
+            keeps_given = abs(stretch) <= _SAME * spread
+            return _stretched(fit, 0.0 if keeps_given else stretch, spread)
+
+    if (
+        depths_apart(problem.nodes) < DEPTH_TOLERANCE
+    ):  # the given period suits them, so the fit has another fault
+        return _stretched(fit, 0.0, NO_STRETCH)
+    # The positions tell nothing, so the records alone must overrule the given period.
+    if abs(found) > _CONTRADICTED * deviation:
+        return _stretched(fit, found, problem.stretch_spread)
+    return fit
+
+
+def _stretch_to_whole_cells(nodes: Array, guess: float) -> tuple[float, float]:
+    """The stretch near to `guess` that comes nearest to that, and its deviation by what it misses."""
+    cells = np.round((nodes - nodes[0]) * (1 + guess))
+    centred = nodes - nodes.mean()
+    slope = centred @ cells / (centred @ centred)
+    missed = cells - cells.mean() - slope * centred
+    spread = np.sqrt(missed @ missed / (len(nodes) - 2) / (centred @ centred))
+    return float(slope - 1), max(float(spread), NO_STRETCH)
+
+
+def _stretched(fit: Banded, stretch: float, spread: float) -> Banded:
+    """The fit with a period that is shorter by `stretch`, and this `spread` about that."""
+    problem = replace(
+        fit.solved.problem, nodes=fit.solved.problem.nodes * (1 + stretch), stretch_spread=spread
+    )
+    solved = solve(problem, fit.solved.unknowns._replace(stretch=0.0))
+    return Banded(solved, fit.band, fit.period / (1 + stretch))
+
+
+# From records to the relation that fits them best, and to how far it can be trusted.
+
+
+@dataclass(frozen=True)
+class SensorFit:
+    """`rival` is the scan's score of the best quite different curve, over that of the fitted one."""
+
+    channels: Channels
+    rival: float
+    best: Banded
+    uncertainty: Uncertainty
+
+    @property
+    def periodic(self) -> bool:
+        return self.best.solved.problem.periodic
+
+
+def fit_records(records: Records, period: float | None) -> SensorFit:
+    """`period` is None for a uniform bar."""
+    windows = windows_of(records)
+    spectra = transform(records, windows)
+    channels = working_channels(records, windows, spectra)
+    trusts_signs = False
+    while True:  # each round leaves a channel out, or turns one round for good
+        guess = _guess(records, spectra, channels, period, trusts_signs)
+        channels = channels.signed(guess.signs)
+        best = _best_fit(records, spectra, channels, period, guess)
+        better = mended(channels, records, best.solved)
+        if better is None:
+            break
+        trusts_signs = np.array_equal(better.used, channels.used)
+        channels = better
+    if period:
+        best = with_settled_period(best, uncertainty_of(best.solved, windows))
+    return SensorFit(channels, guess.rival, best, uncertainty_of(best.solved, windows))
+
+
+def _guess(
+    records: Records, spectra: Spectra, channels: Channels, period: float | None, trusts_signs: bool
+) -> Guess:
+    x = records.x[channels.used]
+    strongest = to_scan(spectra.of_sensors(channels.used, channels.signs), bool(period))
+    wirings = likely_wirings(len(x))
+    return scan(strongest, x, period, wirings[:1] if trusts_signs else wirings)
+
+
+def _best_fit(
+    records: Records, spectra: Spectra, channels: Channels, period: float | None, guess: Guess
+) -> Banded:
+    spectra = spectra.of_sensors(channels.used, channels.signs)
+    narrow = first_fit(spectra, records.x[channels.used], records.dt, period, guess.curve)
+    wide = widened(narrow, spectra, records.dt)
+    return replace(wide, solved=_refined(wide.solved))
+
+
+def _refined(solved: Solved) -> Solved:
+    """The weights and the prior each depend on the other, and settle in two rounds."""
+    measured = solved.problem.spectra.values
+    for _ in range(2):
+        solved = reweighted(solved, measured)
+        solved = with_supported_prior(solved)
+    return reweighted(solved, measured)

@@ -1,0 +1,111 @@
+"""Records: what a few sensors along a bar saw after one or more hits."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from bnor._util.arrays import Array, spacing
+from bnor._util.errors import InputError
+from bnor._util.units import Units
+from bnor.readers.fields import Field
+from bnor.readers.reader import Source, read_fields
+from bnor.sensors import RecordsBar
+
+FEWEST_STATIONS = 3  # two give the waves' amplitudes, and the third tells their speed
+_ONE_STATION = 0.01  # of the sensors' span. Sensors that are nearer than this see the same.
+_FEWEST_SAMPLES = 64
+_SAME = 1e-4  # relative. Time steps or positions this close differ only by a file's rounding.
+
+
+@dataclass(frozen=True)
+class Records:
+    """`values` are (hit, time, sensor), from rest. A hit that is shorter than the longest ends in NaN."""
+
+    hits: tuple[str, ...]
+    channels: tuple[str, ...]
+    x: Array
+    dt: float
+    values: Array
+    held_out: Array
+    units: Units
+
+    def hit(self, number: int) -> Array:
+        """(time, sensor)."""
+        return self.values[number][np.isfinite(self.values[number, :, 0])]
+
+
+def stations(x: Array, period: float | None) -> Array:
+    """The first position of each group of sensors that stand side by side, in one cell. `x` ascends."""
+    width = min(_ONE_STATION * np.ptp(x), period / 2 if period else np.inf)
+    firsts = [x[0]]
+    for position in x:
+        if position - firsts[-1] > width:
+            firsts.append(position)
+    return np.array(firsts)
+
+
+def import_records(sources: Sequence[Source], bar: RecordsBar, max_values: int) -> Records:
+    """One hit for each case in the `sources`."""
+    fields = read_fields(sources, bar.hints, max_values, shared_positions=True)
+    first = fields[0]
+    for field in fields:
+        _refuse_unlike(field, first)
+    channels = first.channels or _named_by_position(first.x)
+    held_out = np.zeros(len(channels), dtype=bool)
+    for name in bar.held_out:
+        held_out |= _sensors_called(name, channels, first)
+    if (places := len(np.unique(first.x[~held_out]))) < FEWEST_STATIONS:
+        raise first.refuse(
+            f"{np.sum(~held_out)} sensors are left to fit, at {places} stations, and {FEWEST_STATIONS} stations are "
+            "needed; put a sensor at another place, or hold fewer out"
+        )
+
+    values = np.full((len(fields), max(len(field.time) for field in fields), len(channels)), np.nan)
+    for hit, field in zip(values, fields, strict=True):
+        hit[: len(field.time)] = field.values
+    hits = tuple(field.name for field in fields)
+    return Records(hits, channels, first.x, spacing(first.time), values, held_out, first.units)
+
+
+def _named_by_position(x: Array) -> tuple[str, ...]:
+    """Those at one place are numbered, in the file's order."""
+    names = [f"x = {position:g}" for position in x]
+    return tuple(
+        f"{name} ({names[:sensor].count(name) + 1})" if names.count(name) > 1 else name
+        for sensor, name in enumerate(names)
+    )
+
+
+def _refuse_unlike(field: Field, first: Field) -> None:
+    if len(field.time) < _FEWEST_SAMPLES:
+        raise field.refuse(
+            f"it has {len(field.time)} samples, and records need {_FEWEST_SAMPLES}; give short windows as data"
+        )
+    if abs(spacing(field.time) / spacing(first.time) - 1) > _SAME:
+        raise field.refuse(
+            f"its time step is {spacing(field.time):g}, and {spacing(first.time):g} in {first.file}; resample one"
+        )
+    if len(field.x) != len(first.x) or np.abs(field.x - first.x).max() > _SAME * np.ptp(first.x):
+        raise field.refuse(
+            f"its sensors are not where those of {first.file} are; fit each arrangement as a bar of its own"
+        )
+    if field.force is not None and field.force.any():
+        raise field.refuse(
+            "it has a body force, but records must have none between the sensors; give it as data, or "
+            "rename the force if it is a hammer's"
+        )
+
+
+def _sensors_called(name: str, channels: tuple[str, ...], field: Field) -> Array:
+    """By their column, or else by their position."""
+    found = (np.array(channels) == name) | (np.array(_named_by_position(field.x)) == name)
+    if not found.any():
+        with suppress(ValueError):
+            found = np.abs(float(name) - field.x) < _SAME * np.ptp(field.x)
+    if not found.any():
+        raise InputError(
+            f"held_out: there is no sensor {name!r} in {field.file}; give a position, or one of {list(channels)}"
+        )
+    return found

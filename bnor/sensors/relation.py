@@ -1,0 +1,244 @@
+"""No bar gives energy to a wave. In a pass band, that makes Im F(i w) opposite in sign to the slope of Re F."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.optimize import nnls
+
+from bnor._util.arrays import Array, bisect, square_root
+
+# The terms of F(s), the relation between neighbouring nodes. With z = s / scale,
+#
+#     F = 1 + z^2 sum_n e_n T_n(1 + 2 z^2) + z^3 sum_n v_n T_n(1 + 2 z^2) + z^2 sum_j a_j / (z + r_j)
+#
+# The first sum is elastic. The second is viscous, and damps as the square of the frequency. In the third, stress
+# relaxes at the rates r_j, and a few of those follow any damping law. F is causal, and linear in its coefficients.
+# T_n are Chebyshev's polynomials, which keep a fit well conditioned up to the frequency `scale`.
+
+
+_STEP = 1e-5j  # of the scale, for a central difference along the frequencies
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The numbers of `elastic` and `viscous` terms, and the `rates` over the scale."""
+
+    scale: float
+    elastic: int
+    viscous: int
+    rates: tuple[float, ...] = ()
+
+    def __call__(self, s: Array) -> Array:
+        """(..., term), such that F = 1 + this @ coefficients."""
+        z = np.asarray(s) / self.scale
+        even = chebyshev.chebvander(1 + 2 * z * z, max(self.elastic, self.viscous) - 1)
+        z = z[..., None]
+        relaxing = z**2 / (z + np.array(self.rates) + np.finfo(float).eps)  # z and a rate may both be 0
+        return np.concatenate(
+            [z**2 * even[..., : self.elastic], z**3 * even[..., : self.viscous], relaxing], -1
+        )
+
+    def slopes(self, s: Array) -> Array:
+        """The same for dF/ds."""
+        step = _STEP * self.scale
+        return (self(s + step) - self(s - step)) / (2 * step)
+
+    def curvatures(self, s: Array) -> Array:
+        """The same for d^2F/ds^2."""
+        step = _STEP * self.scale
+        return (self(s + step) - 2 * self(s) + self(s - step)) / step**2
+
+
+# The relation between three neighbouring nodes, which holds in any periodic bar under any drive:
+#
+#     U[i+1] + U[i-1] = 2 F(s) U[i],        F(s) = cosh(g),  g = (attenuation + i wavenumber) * period
+#
+# U is a node's Laplace transform, and F is a short series of `Terms`. Without damping F(i w) is cos(k * period).
+# With damping its real part takes that place, and the stop band is where that is below -1.
+
+
+_SAMPLES = 513
+_SLOWEST = 1e-4  # of the scale. At zero frequency the velocities are 0 / 0.
+_NEWTON_STEPS = 6
+_NEAR_THE_EDGE = -0.8  # a cosine. Where a gap is closed it is -1, but a fit may fall short of that.
+
+
+def exponent(half_trace: Array) -> Array:
+    """g, for the wave that decays as it travels to the right."""
+    return np.arccosh(half_trace + 0j)
+
+
+@dataclass(frozen=True)
+class Relation:
+    """F is known over `band` alone.
+
+    Args:
+        coefficients: (term) or (draw, term). The `viscous` terms follow the elastic ones, and those of
+            the `rates` come last.
+        stretch: The share by which each draw finds more cells in a length than `period` puts there.
+    """
+
+    period: float
+    scale: float
+    coefficients: Array
+    viscous: int
+    band: tuple[float, float]
+    rates: tuple[float, ...] = ()
+    stretch: Array | None = None
+
+    @property
+    def terms(self) -> Terms:
+        elastic = self.coefficients.shape[-1] - self.viscous - len(self.rates)
+        return Terms(self.scale, elastic, self.viscous, self.rates)
+
+    @property
+    def mean(self) -> "Relation":
+        stretch = None if self.stretch is None else np.asarray(self.stretch.mean())
+        return replace(self, coefficients=np.atleast_2d(self.coefficients).mean(axis=0), stretch=stretch)
+
+    def drawn(self, which: int | slice | Array) -> "Relation":
+        """One of its draws, or some."""
+        stretch = None if self.stretch is None else self.stretch[which]
+        return replace(self, coefficients=self.coefficients[which], stretch=stretch)
+
+    @property
+    def own_period(self) -> Array | float:
+        """Each draw's, to broadcast over frequencies."""
+        return self.period if self.stretch is None else self.period / (1 + self.stretch[..., None])
+
+    def __call__(self, s: Array) -> Array:
+        """F, as ([draw,] s). With draws, `s` may also be (draw, n)."""
+        return 1 + self._summed(self.terms(s))
+
+    def slope(self, s: Array) -> Array:
+        """dF/ds."""
+        return self._summed(self.terms.slopes(s))
+
+    def _summed(self, terms: Array) -> Array:
+        if terms.ndim == 3:
+            return np.einsum("dnt,dt->dn", terms, np.atleast_2d(self.coefficients))
+        return self.coefficients @ terms.T
+
+    def cosine(self, omega: Array) -> Array:
+        """cos(k * period), as it would be without damping."""
+        return self(1j * omega).real
+
+    def cosine_slope(self, omega: Array) -> Array:
+        return -self.slope(1j * omega).imag
+
+    def wave(self, omega: Array) -> tuple[Array, Array]:
+        """The wavenumber, folded into the first zone, and the attenuation of amplitude, both per length."""
+        g = exponent(self(1j * omega)) / self.own_period
+        return np.abs(g.imag), g.real
+
+    def undamped_wavenumber(self, omega: Array) -> Array:
+        return np.arccos(np.clip(self.cosine(omega), -1, 1)) / self.own_period
+
+    def phase_velocity(self, omega: Array) -> Array:
+        omega = np.maximum(omega, _SLOWEST * self.scale)
+        return omega / np.maximum(self.wave(omega)[0], np.finfo(float).tiny ** 0.5)
+
+    def group_velocity(self, omega: Array) -> Array:
+        """dw/dk of the `undamped_wavenumber`. It is zero where no wave travels."""
+        omega = np.maximum(omega, _SLOWEST * self.scale)
+        sine = np.sqrt(np.maximum(1 - self.cosine(omega) ** 2, 0))
+        return self.own_period * sine / np.abs(self.cosine_slope(omega))
+
+    @cached_property
+    def turning_point(self) -> Array:
+        """For each draw, the frequency at which the cosine first stops falling, or else the band's top."""
+        omega = np.linspace(*self.band, _SAMPLES)
+        rising = np.diff(np.atleast_2d(self.cosine(omega)), append=np.inf) > 0
+        rising &= np.maximum.accumulate(~rising, axis=1)  # only after it has fallen
+        rising[:, -1] = True
+        index = rising.argmax(axis=1, keepdims=True)
+        low = omega[np.maximum(index - 1, 0)]
+        high = omega[np.minimum(index + 1, _SAMPLES - 1)]
+        return _where(lambda w: self.cosine_slope(w) > 0, low, high)[:, 0]
+
+    @property
+    def turns_at_the_edge(self) -> Array:
+        """For each draw, whether its `turning_point` ends the first pass band. A narrow fit may wiggle anywhere."""
+        return self.cosine(self.turning_point[:, None]).reshape(-1) < _NEAR_THE_EDGE
+
+    def stop_band(self, tolerance: float = 0.0) -> Array:
+        """(draw, edge). An edge is NaN if F does not pass -1 there, within the band and by more than `tolerance`."""
+        omega = np.linspace(*self.band, _SAMPLES)
+        middle = self.turning_point[:, None]
+        beyond = (omega > middle) & (self.cosine(omega) > -1)
+        lower = _where(lambda w: self.cosine(w) < -1, np.full_like(middle, omega[0]), middle)
+        upper = _where(lambda w: self.cosine(w) > -1, middle, omega[beyond.argmax(axis=1, keepdims=True)])
+        opens = self.cosine(middle) < -1 - tolerance
+        closes = opens & beyond.any(axis=1, keepdims=True)
+        return np.where(np.hstack([opens, closes]), np.hstack([lower, upper]), np.nan)
+
+    def frequency(self, phase: Array) -> Array:
+        """(draw, phase): w of the first pass band without damping, at k * period. NaN outside the band."""
+        cosine = np.cos(phase)
+        top = self.turning_point[:, None] * np.ones_like(cosine)
+        omega = _where(lambda w: self.cosine(w) < cosine, np.full_like(top, self.band[0]), top)
+        return np.where(np.abs(self.cosine(omega) - cosine) < 1e-6, omega, np.nan)
+
+    def roots(self, phase: Array, omega: Array) -> Array:
+        """The s nearest to i `omega` at which F(s) = cos(phase): a free wave goes as exp(s t)."""
+        s = 1j * omega
+        for _ in range(_NEWTON_STEPS if self.viscous else 0):
+            s = s - (self(s) - np.cos(phase)) / self.slope(s)
+        return s
+
+
+def _where(is_past: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """The frequencies from which `is_past` holds, to about thirteen digits."""
+    low, high = bisect(is_past, low, high, halvings=42)
+    return (low + high) / 2
+
+
+# No bar gives energy to a wave. In a pass band, that makes Im F(i w) opposite in sign to the slope of Re F.
+
+
+_EVEN_FREQUENCIES = 96
+_SLOW_FREQUENCIES = np.geomspace(1e-3, 0.1, 24)  # of the band's top. The slow rates act there.
+_FARTHEST = 1e6  # deviations. A passive bar that is farther cannot be found within rounding.
+
+
+def made_passive(relation: Relation) -> Relation:
+    """Each of its draws is moved to the nearest passive bar, where distance is in the posterior's deviations.
+
+    That never takes a draw farther from the truth. Unlike dropping draws, it also works for a bar with no loss.
+    """
+    draws = relation.coefficients
+    root = square_root(np.cov(draws.T))
+    losses = _losses(relation.mean)
+    normals = losses @ root
+    sizes = np.linalg.norm(normals, axis=1)
+    shortfalls = -draws @ losses.T / sizes
+
+    moves = np.array([_shortest_move(normals / sizes[:, None], shortfall) for shortfall in shortfalls])
+    undamped = np.where(np.arange(draws.shape[1]) < relation.terms.elastic, draws, 0)
+    return replace(relation, coefficients=np.where(np.isnan(moves), undamped, draws + moves @ root.T))
+
+
+def _losses(relation: Relation) -> Array:
+    """The matrix (frequency, term) that takes coefficients to numbers that a passive bar keeps from being negative."""
+    low, high = relation.band
+    omega = np.append(np.linspace(0, high, _EVEN_FREQUENCIES)[1:], high * _SLOW_FREQUENCIES)
+    omega = omega[omega >= low]
+    is_first_band = (omega <= relation.turning_point) | ~relation.turns_at_the_edge
+    travelling = np.abs(relation.cosine(omega)) <= 1
+    signs = np.where(is_first_band, 1, -np.sign(relation.cosine_slope(omega)))
+    return (signs[:, None] * relation.terms(1j * omega).imag)[travelling | (omega == omega.min())]
+
+
+def _shortest_move(normals: Array, shortfall: Array) -> Array:
+    """The shortest x with normals @ x >= shortfall, by Lawson and Hanson's method. NaN if it is too far."""
+    size = normals.shape[1]
+    if shortfall.max() <= 0:
+        return np.zeros(size)
+    matrix = np.vstack([normals.T, shortfall])
+    wanted = np.append(np.zeros(size), 1)
+    weights, _ = nnls(matrix, wanted, maxiter=100 * len(shortfall))
+    *move, scale = matrix @ weights - wanted
+    return np.array(move) / -scale if -scale > _FARTHEST**-2 else np.full(size, np.nan)

@@ -1,0 +1,59 @@
+"""A measured bar's part of a study's summary."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from bnor._util.document import Block, Heading, Table, with_band
+from bnor._util.errors import Check
+from bnor._util.results import Results
+from bnor._util.units import Units
+from bnor.lattice.model import LatticeModel
+from bnor.sensors.model import fit_of
+from bnor.sensors.posterior import scatter_text
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    return LatticeModel(results.groups("lattice")).checks
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    return {
+        "sampled band stop: lattice": LatticeModel(results.groups("lattice")).band_stop,
+        "band stop: mode": float(fit_of(results["fit"]).best.relation.stop_band()[0, 0]),
+    }
+
+
+def blocks_of(results: Results) -> Iterator[Block]:
+    model = LatticeModel(results.groups("lattice"))
+    fit = fit_of(results["fit"])
+    units = results.units
+    rows = {"measured frequencies": " to ".join(map(units.frequency_text, fit.best.band))}
+    if fit.periodic:
+        rows["period"] = f"{fit.best.period:.6g} {units.x}".strip()
+        rows["cells' scatter"] = scatter_text(results["lattice/model"]["scatter"].values)
+    for name in ("lower", "upper") if fit.periodic else ():
+        rows[f"{name} edge of the stop band; 95 % interval"] = _edge(model.stop_band().sel(edge=name), units)
+    yield Table(["quantity", "value"], list(rows.items()))
+
+    yield Heading(3, "Waves")
+    omega = np.linspace(fit.best.band[0], np.fmin(fit.best.band[1], model.band_stop), 8)[1:-1]
+    curves = {
+        f"wavenumber {units.wavenumber}": model.wavenumber(omega),
+        f"phase velocity {units.speed}": model.phase_velocity(omega),
+        f"group velocity {units.speed}": model.group_velocity(omega),
+        f"attenuation {units.x and f'1/{units.x}'}": model.attenuation(omega),
+    }
+    yield "Each with half the width of its 95 % band."
+    by_frequency = [
+        [units.frequency_text(w), *(with_band(c.sel(omega=w)) for c in curves.values())] for w in omega
+    ]
+    yield Table(["angular frequency", *curves], by_frequency)
+
+
+def _edge(edge: xr.Dataset, units: Units) -> str:
+    low, high = edge["bands"].sel(quantile=[0.025, 0.975]).values
+    if np.isnan(low):
+        return "not within the measured frequencies"
+    return f"{units.frequency_text(float(edge['mean']))}; {low:.6g} to {high:.6g}"

@@ -1,0 +1,163 @@
+"""Records as Laplace transforms, and the frequencies at which they hold a signal."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from bnor._util.arrays import Array
+from bnor._util.laplace import (
+    HIGHEST,
+    Window,
+    laplace_variable,
+    levelled,
+    noise_power,
+    transformed,
+    window_of,
+)
+from bnor.sensors.records import Records
+
+Band = tuple[float, float]
+
+_MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
+_SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
+_ABOVE_NOISE = 4.0  # the power at which a signal ends, over the noise's
+_NARROWEST = 24  # bins of a band
+_DRIFTING = 3  # bins. A spectrum that peaks within them is that of a drift.
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """One row for each frequency of each hit, scaled so that white noise of unit deviation has unit power.
+
+    Args:
+        hit: Each row's.
+        bin: Its place in that hit's FFT.
+        s: Its Laplace variable.
+        values: The transforms (row, sensor).
+        sloped: The same under the slope of the window's taper.
+        curved: And under the taper's curvature.
+        offset: The transform (row) of a constant.
+        floor: The noise's power (row, sensor).
+        taper_doubt: The last part (row, sensor) of the taper's error that was taken out of the values.
+        redundancy: That of the row's window, over the stride between rows.
+    """
+
+    hit: Array
+    bin: Array
+    s: Array
+    values: Array
+    sloped: Array
+    curved: Array
+    offset: Array
+    floor: Array
+    taper_doubt: Array
+    redundancy: Array
+
+    @property
+    def omega(self) -> Array:
+        return self.s.imag
+
+    @property
+    def hits(self) -> int:
+        return int(self.hit.max()) + 1
+
+    @property
+    def step(self) -> float:
+        """Between the bins of the shortest hit."""
+        return float(np.max(self.omega / self.bin))
+
+    @property
+    def power(self) -> Array:
+        """Each row's, as a mean over the sensors and the neighbouring rows."""
+        return self.smoothed(np.mean(np.abs(self.values) ** 2, axis=1), _SMOOTHING)
+
+    def rows(self, chosen: Array) -> "Spectra":
+        return Spectra(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def of_sensors(self, used: Array, signs: Array) -> "Spectra":
+        """Those that are `used`, each turned the right way round."""
+        values, sloped, curved = ((each * signs)[:, used] for each in (self.values, self.sloped, self.curved))
+        return replace(
+            self,
+            values=values,
+            sloped=sloped,
+            curved=curved,
+            taper_doubt=self.taper_doubt[:, used],
+            floor=self.floor[:, used],
+        )
+
+    def within(self, band: Band) -> "Spectra":
+        inside = np.flatnonzero((self.omega >= band[0]) & (self.omega <= band[1]))
+        stride = 1 + len(inside) // (_MOST_BINS * self.hits)
+        thinned = self.rows(inside[::stride])
+        return replace(thinned, redundancy=np.maximum(thinned.redundancy / stride, 1))
+
+    def smoothed(self, power: Array, bins: int) -> Array:
+        """A value for each row, averaged over its neighbours in frequency."""
+        order = np.argsort(self.omega, kind="stable")
+        result = np.empty_like(power)
+        result[order] = uniform_filter1d(power[order], bins * self.hits, mode="reflect")
+        return np.maximum(result, 0)
+
+
+def windows_of(records: Records) -> list[Window]:
+    return [window_of(records.hit(number)) for number in range(len(records.hits))]
+
+
+def transform(records: Records, windows: list[Window]) -> Spectra:
+    hits = [_of_one_hit(records, number, window) for number, window in enumerate(windows)]
+    columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
+    joined = Spectra(*map(np.concatenate, columns))
+    return joined.rows((joined.omega > 0) & (joined.omega < HIGHEST * np.pi / records.dt))
+
+
+def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
+    values = levelled(records.hit(number), window)
+    bins = np.arange(len(values) // 2 + 1)
+    return Spectra(
+        hit=np.full(len(bins), number),
+        bin=bins,
+        s=laplace_variable(window, records.dt),
+        values=transformed(values, window),
+        sloped=transformed(values, window, window.slope) / records.dt,
+        curved=transformed(values, window, window.curvature) / records.dt**2,
+        offset=transformed(np.ones((len(values), 1)), window)[:, 0],
+        floor=np.tile(noise_power(values), (len(bins), 1)),
+        taper_doubt=np.zeros((len(bins), values.shape[1]), complex),
+        redundancy=np.full(len(bins), window.redundancy),
+    )
+
+
+def signal_rows(spectra: Spectra, faintest: float) -> Array:
+    """Which have a power above the noise, and above `faintest` times the peak's."""
+    undrifted = _without_drift(spectra)
+    return (spectra.power >= _ABOVE_NOISE * np.median(spectra.floor)) & (
+        undrifted >= faintest * undrifted.max()
+    )
+
+
+def signal_band(spectra: Spectra, faintest: float, below: float = np.inf) -> Band:
+    """The unbroken range of such rows round the highest peak that lies `below` a frequency."""
+    omega = spectra.omega
+    undrifted = _without_drift(spectra)
+    highest = np.argmax(np.where(omega <= below, undrifted, -np.inf))
+    peak = omega[highest]
+    quiet = ~signal_rows(spectra, faintest * undrifted[highest] / (undrifted.max() or 1))
+    low = omega[quiet & (omega < peak)].max(initial=0)
+    high = omega[quiet & (omega > peak)].min(initial=np.inf)
+    narrowest = _NARROWEST * spectra.step
+    low = min(low, max(peak - narrowest / 2, 0))
+    high = min(max(high, low + narrowest), omega.max())
+    return float(low), float(high)
+
+
+def _without_drift(spectra: Spectra) -> Array:
+    """The power; or if a drift outweighs the waves, that of the first or second derivative, less the noise."""
+    power = spectra.power
+    for order in (1, 2):
+        if spectra.bin[power.argmax()] > _DRIFTING:
+            break
+        signal = np.mean(np.abs(spectra.values) ** 2 - _ABOVE_NOISE * spectra.floor, axis=1)
+        power = spectra.smoothed(signal * np.abs(spectra.s) ** (2 * order), _SMOOTHING)
+    return power

@@ -1,0 +1,221 @@
+"""The keys of a bar that is given by its material."""
+
+import math
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, create_model, model_validator
+
+from bnor._util.schema import (
+    Count,
+    Degree,
+    Density,
+    EntryWithUnits,
+    Length,
+    Modulus,
+    Number,
+    Positive,
+    Positives,
+    Section,
+    Whole,
+    in_si,
+    setting,
+)
+from bnor.materials import Cell
+
+FEWEST_DRAWS = 50  # of a chain. With fewer, R-hat and the ESS cannot be estimated.
+
+# The settings that apply to every bar.
+
+
+class Defaults(Section):
+    """In the paper's units. Each bar scales them to its own period and band edge, or overrides them."""
+
+    dx: Positive = setting(0.05, "Grid spacing of the nonlocal model.", "length")
+    dt: Positive = setting(0.02, "Time step of the nonlocal model.", "time")
+    dns_dt: Positive = setting(
+        0.01, "Longest DNS step. It is shortened until all layers fit to 0.5 %.", "time"
+    )
+    horizon: Positive = setting(1.2, "Reach of the kernel.", "length")
+    degree: Degree = setting(24, "Degree of the kernel's Bernstein polynomial, 3 to 60.")
+    lambda2: Positive | None = setting(None, "Strength of the prior, a pure number. Empty: from step 1c.")
+    half_length: Positive = setting(50, "Half the length of the training bar.", "length")
+    window: Positive = setting(2, "Duration of each training case.", "time")
+    source_wavelengths: list[Positive] = setting(
+        [round(0.2 * k, 1) for k in range(1, 21)], "One oscillating source for each.", "length"
+    )
+    source_duration: Positive = setting(0.8, "Centre and width of the sources' pulse.", "time")
+    plane_waves: Positives = setting(
+        [round(0.35 * k, 2) for k in range(1, 12)],
+        "Angular frequencies of the training plane waves.",
+        "frequency",
+    )
+    plane_wave_start: Annotated[Number, Field(ge=0)] = setting(
+        30, "When the plane waves' window opens.", "time"
+    )
+    ramp: Positive = setting(15, "Time that a plane wave takes to reach full strength.", "time")
+    packet_half_length: Positive = setting(133.3, "Half the length of the validation bar.", "length")
+    packets: Positives = setting([2, 3.9, 5], "Angular frequencies of the validation packets.", "frequency")
+    disordered_packets: Positives = setting([1, 2, 3, 4], "The same, for bars with disorder.", "frequency")
+    packet_times: Positives = setting([20, 100], "When the packets are compared.", "time")
+    packet_width: Positive = setting(5, "Duration of a packet's Gaussian envelope.", "time")
+    probes: Positives = setting(
+        [0.25 * k for k in range(2, 21)],
+        "Angular frequencies at which group velocity is measured.",
+        "frequency",
+    )
+    probe_distance: Positive = setting(24, "Distance over which group velocity is measured.", "length")
+    calibration_times: Positives = setting(
+        [20, 40, 60], "When plane waves calibrate the embedded model.", "time"
+    )
+
+
+class Mcmc(Section):
+    chains: Count = setting(4, "Independent chains for each bar, one job each.")
+    steps: Count = setting(300_000, "Random-walk steps of each chain, burn-in included.")
+    burn_in: Annotated[Whole, Field(ge=0)] = setting(10_000, "Steps that are discarded.")
+    steps_per_draw: Count = setting(100, "Steps between stored draws, and the longest screened subchain.")
+    delayed_acceptance: bool = setting(
+        True, "Screen steps on a Gaussian. `false` is the paper's plain sampler."
+    )
+    proposal_scale: Positive = setting(0.75, "Factor on Haario's proposal covariance.")
+    checkpoint_seconds: Positive = setting(30, "Time between a chain's checkpoints.")
+
+    @property
+    def sampler(self) -> dict[str, Any]:
+        """The fields of a `Sampler`: what decides each draw, whatever the number and length of the chains."""
+        return self.model_dump(exclude={"chains", "steps", "checkpoint_seconds"})
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of chains, and of the draws that each stores."""
+        every = self.steps_per_draw
+        return self.chains, math.ceil(self.steps / every) - math.ceil(self.burn_in / every)
+
+    def problems(self) -> Iterator[str]:
+        least = self.burn_in + FEWEST_DRAWS * self.steps_per_draw
+        if self.steps < least:
+            yield f"mcmc.steps: too few for {FEWEST_DRAWS} draws; with this burn_in and steps_per_draw it takes {least}"
+
+
+class Embedded(Section):
+    enabled: bool = setting(True, "Calibrate and score the embedded model error.")
+    members: Annotated[Whole, Field(ge=8)] = setting(256, "Members of the ensemble behind each error band.")
+    calibration_members: Annotated[Whole, Field(ge=4)] = setting(
+        16, "Members at each trial of the parameters."
+    )
+    calibration_layouts: Count = setting(16, "Layouts of a disordered bar that calibrate it.")
+    unseen_layouts: Count = setting(24, "Further layouts on which the models are scored.")
+    ensemble_layouts: Annotated[Whole, Field(ge=2)] = setting(
+        40, "Yet others, scored as the best possible forecast."
+    )
+
+
+class Options(Section):
+    """What applies to every bar of a study, and to the one bar of `bnor.fit`."""
+
+    seed: Annotated[Whole, Field(ge=0)] = setting(1, "The one seed from which all random numbers come.")
+    max_values: Count = setting(100_000_000, "Most values in one bar's data, or in one simulation's grid.")
+    defaults: Defaults = setting(Defaults(), "Grids and loadings.")
+    mcmc: Mcmc = setting(Mcmc(), "The sampler.")
+    embedded: Embedded = setting(Embedded(), "The embedded model error.")
+
+
+# The keys of a bar that is given by its material.
+
+
+_MOST_LAYERS = 2000
+_MOST_LAYERS_FOR_THE_PAPER = 100  # whose DNS must fit every layer with whole steps
+_SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
+
+Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+Moduli: Any = in_si("Pa", Pair)
+Densities: Any = in_si("kg/m^3", Pair)
+
+
+class Layer(Section):
+    width: Length = Field(description="Its mean width.")
+    modulus: Modulus = Field(description="Its Young's modulus.")
+    density: Density = Field(description="Its density.")
+    loss: Annotated[Number, Field(ge=0, le=1)] = setting(
+        0, "Its loss factor, the same at every frequency. With any, the bar gets the lattice model alone."
+    )
+
+
+class Material(EntryWithUnits):
+    """A bar given by its material, in any consistent units: by `layers`, or by the keys for two materials."""
+
+    layers: Annotated[list[Layer], Field(min_length=1)] | None = setting(
+        None,
+        f"The layers of one period, from left to right: up to {_MOST_LAYERS:,}. "
+        f"With more than {_MOST_LAYERS_FOR_THE_PAPER}, the bar gets the lattice model alone.",
+    )
+    moduli: Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
+    densities: Densities | None = setting(None, "Their densities.")
+    layer_size: Length | None = setting(None, "Half their period: the mean width of a layer.")
+    disorder: Annotated[Number, Field(ge=0, le=1)] = setting(
+        0, "Each width varies by up to this share of its mean."
+    )
+    volume_fraction: Annotated[Number, Field(gt=0, lt=1)] = setting(
+        0.5, "The second material's share of the length."
+    )
+    curvature: Number | Literal["exact"] | None = setting(
+        None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
+    )
+    microstructure: Annotated[Whole, Field(ge=0)] = setting(0, "Which random layout the bar has.")
+
+    @model_validator(mode="after")
+    def _described_once(self) -> "Material":
+        keys = ("moduli", "densities", "layer_size")
+        given = [key for key in keys if getattr(self, key) is not None]
+        if self.layers and (given or self.volume_fraction != 0.5):
+            raise ValueError(f"give layers or {(given or ['volume_fraction'])[0]}, not both")
+        if not self.layers and len(given) < len(keys):
+            missing = " and ".join(key for key in keys if key not in given)
+            raise ValueError(f"{missing}: required, unless you give one of layers, data, records, cell, scan")
+        if len(self.layers or ()) > _MOST_LAYERS:
+            raise ValueError(
+                f"layers: give at most {_MOST_LAYERS:,}; merge thin neighbours, or give one period alone"
+            )
+        if self.disorder and not suits_the_paper(self.as_cell()):
+            raise ValueError(
+                f"disorder: only the paper's model takes it, and that takes no loss and at most "
+                f"{_MOST_LAYERS_FOR_THE_PAPER} layers; leave one of them out"
+            )
+        return self
+
+    def as_cell(self) -> Cell:
+        if not self.layers:
+            assert self.moduli and self.densities and self.layer_size
+            return Cell.of_two_materials(
+                self.moduli, self.densities, self.layer_size, self.disorder, self.volume_fraction
+            )
+        layers = [(layer.width, layer.modulus, layer.density, layer.loss) for layer in self.layers]
+        # A cell that repeats itself has the stop bands of its shortest part, and none at its own period.
+        count = next(n for n in range(1, len(layers) + 1) if layers[n:] + layers[:n] == layers)
+        widths, moduli, densities, losses = zip(*layers[:count], strict=True)
+        cell = Cell(widths, moduli, densities, self.disorder, losses if any(losses) else ())
+        # So has one that is cut within a layer. With disorder the layer's two parts vary apart, so it stays.
+        return cell if self.disorder else cell.shortest_repeat()
+
+
+def suits_the_paper(cell: Cell) -> bool:
+    return not cell.losses and len(cell.widths) <= _MOST_LAYERS_FOR_THE_PAPER
+
+
+def _optional(field: Any) -> Any:
+    """One of the `defaults`, as a key that a bar may set in its own units."""
+    kind = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
+    unit = _SI_UNITS.get(field.json_schema_extra["unit"])
+    return (in_si(unit, kind) if unit else kind) | None, None
+
+
+MaterialBar: Any = create_model(
+    "MaterialBar",
+    __base__=Material,
+    **{
+        name: _optional(field)
+        for name, field in Defaults.model_fields.items()
+        if name != "disordered_packets"
+    },
+)

@@ -1,0 +1,205 @@
+"""What a way in hands to a study's chain."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from bnor._util.arrays import Array
+from bnor._util.errors import Check
+from bnor._util.form import Attribute, ByCaller, Form, InUnits, Variable
+from bnor._util.netcdf import labelled, read, stacked
+from bnor._util.optimise import Minimum
+from bnor.cases import Cases
+from bnor.kernel import KernelSpace
+from bnor.mcmc import Chain, Diagnostics, minimum_ess
+from bnor.misfit import Regression
+from bnor.phase1 import STRENGTHS, LCurve, Phase1
+from bnor.posterior import Draws
+
+# Cases as datasets.
+
+
+CASES = Form(
+    Cases,
+    names=Variable("case", "case", "name of the case"),
+    time=Variable("time", "time", "time since the window opened"),
+    x=Variable("x", "x", "position"),
+    displacement=Variable("displacement", "case time x", "displacement"),
+    force=Variable("force", "case time x", "body force per unit volume"),
+    density=Attribute("density"),
+    denoised=Variable("denoised", "case time x", "displacement with its noise removed", optional=True),
+    units=InUnits(),
+)
+
+
+# Phase 1, the deterministic fit and the mode as datasets.
+
+
+SPACE = Form(
+    KernelSpace,
+    horizon=Attribute("horizon"),
+    degree=Attribute("degree"),
+    dx=Attribute("dx"),
+    dt=Attribute("dt"),
+    density=Attribute("density"),
+    wave_speed=Attribute("wave_speed", optional=True),
+    curvature=Attribute("curvature", optional=True),
+    length_unit=Attribute("length_unit"),
+    time_unit=Attribute("time_unit"),
+)
+MINIMUM = Form(
+    Minimum,
+    point=Variable("point", "parameter", "free coordinates of the kernel, then log sigma if it was fitted"),
+    factor=Variable("factor", "parameter axis", "square root of the inverse Hessian"),
+    converged=Variable("converged", "", "whether the search settled"),
+)
+_PHASE1 = Form(
+    Phase1,
+    C1=Variable("C1", "m", "coefficients from step 1a"),
+    C2=Variable("C2", "m", "coefficients from step 1b, the prior's mean"),
+    C3=Variable("C3", "m", "coefficients from step 1c"),
+    sigma1=Variable("sigma1", "", "noise scale at C1"),
+    sigma2=Variable("sigma2", "", "noise scale at C2"),
+    lambda_1a=Variable("lambda_1a", "", "ridge strength chosen in step 1a"),
+    lambda_1c=Variable("lambda_1c", "", "ridge strength chosen in step 1c"),
+    lambda1=Variable("lambda1", "", "strength of the prior in step 1b"),
+    lambda2=Variable("lambda2", "", "strength of the prior in the posterior"),
+    factor=Variable("factor", "free axis", "square root of step 1b's inverse Hessian"),
+    curves=ByCaller(),
+)
+_L_CURVE = Form(
+    LCurve,
+    loss=Variable("loss", "strength", "step-by-step loss"),
+    penalty=Variable("penalty", "strength", "squared distance from the ridge's centre"),
+    stable=Variable("stable", "strength", "whether the kernel is stable"),
+)
+
+
+def phase1_dataset(space: KernelSpace, result: Phase1) -> xr.Dataset:
+    curves = stacked(map(_L_CURVE.dataset, result.curves), ("step", ["1a", "1c"], "step of Algorithm 1"))
+    bends = labelled(
+        strength=("strength", STRENGTHS, "ridge strength"),
+        bend=("step strength", [curve.curvature for curve in result.curves], "curvature of the L-curve"),
+    )
+    return _PHASE1.dataset(result).assign(curves).assign(bends).assign_attrs(SPACE.attributes(space))
+
+
+def phase1_of(dataset: xr.Dataset) -> Phase1:
+    curves = tuple(_L_CURVE.restore(dataset.sel(step=step)) for step in ("1a", "1c"))
+    return _PHASE1.restore(dataset, curves=curves)
+
+
+def minimum_dataset(space: KernelSpace, found: Minimum) -> xr.Dataset:
+    free = found.point[: space.directions.shape[1]]
+    kernel = labelled(
+        SPACE.attributes(space), coefficients=("m", space.coefficients(free), "Bernstein coefficients")
+    )
+    return kernel.assign(MINIMUM.dataset(found))
+
+
+def read_phase1(files: Mapping[str, str]) -> tuple[Regression, Phase1]:
+    stored = read(files["phase1"])
+    cases = CASES.restore(read(files["training"]))
+    return Regression(cases, SPACE.restore(stored)), phase1_of(stored)
+
+
+# Chains as datasets, alone and merged in ArviZ's layout.
+
+
+_CHAIN = Form(
+    Chain,
+    log_density=Variable("lp", "draw", "log-posterior, up to a constant"),
+    steps=Variable("step", "draw", "random-walk step of the draw"),
+    walk_acceptance=Variable("walk_acceptance", "", "share of steps accepted"),
+    exact_acceptance=Variable(
+        "exact_acceptance", "", "share of screened subchains that the exact posterior accepted"
+    ),
+    subchain_length=Variable("stretch", "", "steps between exact evaluations"),
+    points=ByCaller(),
+)
+_DIAGNOSTICS = Form(
+    Diagnostics,
+    rhat=Variable("rhat", "parameter", "rank-normalised split R-hat"),
+    whitened_rhat=Variable("whitened_rhat", "", "largest R-hat in whitened coordinates"),
+    ess_bulk=Variable("ess_bulk", "parameter", "bulk effective sample size"),
+    ess_tail=Variable("ess_tail", "parameter", "tail effective sample size"),
+    multivariate_ess=Variable("multivariate_ess", "", "multivariate effective sample size"),
+    minimum_ess=Variable("minimum_ess", "", "multivariate ESS for 5 % precision"),
+)
+
+
+def chain_dataset(chain: Chain) -> xr.Dataset:
+    """For a chain whose points are a model's coefficients, and then log sigma."""
+    coefficients, log_sigma = np.hsplit(chain.points, [-1])
+    return labelled(
+        draw=("draw", np.arange(len(chain.points)), "number of the draw"),
+        m=("m", np.arange(coefficients.shape[1]), "index of the coefficient"),
+        coefficients=("draw m", coefficients, "coefficients of the kernel"),
+        log_sigma=("draw", log_sigma.ravel(), "logarithm of the noise scale"),
+    ).assign(_CHAIN.dataset(chain))
+
+
+def chain_of(dataset: xr.Dataset) -> Chain:
+    return _CHAIN.restore(dataset, points=np.column_stack([dataset["coefficients"], dataset["log_sigma"]]))
+
+
+def chain_groups(chains: Sequence[Chain], diagnostics: Diagnostics) -> dict[str, xr.Dataset]:
+    """Return the groups `posterior`, `sample_stats` and `diagnostics` of Markov chains."""
+    return _arviz_groups(chains, diagnostics, diagnostics.check, "R-hat below 1.01, and enough ESS")
+
+
+def independent_groups(points: Array, log_density: Array, converged: Check) -> dict[str, xr.Dataset]:
+    """Return the same groups for independent draws (chain, draw, parameter) about an optimiser's result.
+
+    Independence fixes the diagnostics: R-hat is 1, and every effective sample size is the number of draws.
+    Nothing was proposed, so the acceptance rates are NaN. `converged` is the verdict on the optimiser.
+    """
+    _, length, parameters = points.shape
+    count = log_density.size
+    steps = np.arange(length) + 1
+    chains = [Chain(*row, steps, math.nan, math.nan, 1) for row in zip(points, log_density, strict=True)]
+    diagnostics = Diagnostics(
+        rhat=np.ones(parameters),
+        whitened_rhat=1.0,
+        ess_bulk=np.full(parameters, float(count)),
+        ess_tail=np.full(parameters, float(count)),
+        multivariate_ess=float(count),
+        minimum_ess=minimum_ess(parameters),
+    )
+    groups = _arviz_groups(chains, diagnostics, converged, "whether the optimiser has settled")
+    groups["diagnostics"].attrs["sampler"] = "independent draws"
+    return groups
+
+
+def _arviz_groups(
+    chains: Sequence[Chain], diagnostics: Diagnostics, converged: Check, criterion: str
+) -> dict[str, xr.Dataset]:
+    merged = stacked(map(chain_dataset, chains), ("chain", np.arange(len(chains)), "number of the chain"))
+    steps_per_draw = int(chains[0].steps[1] - chains[0].steps[0])
+    parameters = [*(f"C{m}" for m in merged["m"].values), "log_sigma"]
+    verdict = labelled(
+        {"steps_per_draw": steps_per_draw, "steps_kept": steps_per_draw * merged["lp"].size},
+        parameter=("parameter", parameters, "name of the parameter"),
+        converged=("", converged.holds, criterion),
+    )
+    if not converged.holds:
+        verdict.attrs["warning"] = converged.message
+    rates = merged[["walk_acceptance", "exact_acceptance", "stretch"]]
+    return {
+        "posterior": merged[["coefficients", "log_sigma"]],
+        "sample_stats": merged[["lp", "step"]],
+        "diagnostics": verdict.assign(_DIAGNOSTICS.dataset(diagnostics)).assign(rates),
+    }
+
+
+# The draws that all bands come from: the group `thinned` of posterior.nc.
+
+
+DRAWS = Form(
+    Draws,
+    space=SPACE,
+    coefficients=Variable("coefficients", "sample m", "Bernstein coefficients"),
+    log_sigma=Variable("log_sigma", "sample", "logarithm of the noise scale"),
+)

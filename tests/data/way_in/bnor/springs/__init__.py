@@ -1,1 +1,0 @@
-"""The smallest way in: a chain of equal masses and springs."""
