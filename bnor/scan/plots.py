@@ -75,7 +75,7 @@ def _contours(figure: Figure, plate: ScannedPlate, views: Views) -> None:
 
 def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
     figure.set_size_inches(8, 7)
-    band, widths, damping = figure.subplots(3, 1, sharex=True, height_ratios=(2, 1, 1))
+    band, widths, decay = figure.subplots(3, 1, sharex=True, height_ratios=(2, 1, 1))
     k = band_path(plate.size, per_leg=60)
     along = np.linspace(0, len(CORNERS) - 1, len(k))
     frequency = dispersion(plate, k)
@@ -93,12 +93,12 @@ def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
         usual = float(np.nanquantile(relative["bands"][-1], 0.9))
         widths.set_ylim(-1.2 * usual, 1.2 * usual)
 
-    _draw_trained(damping, along, damping(plate, k))
-    damping.set(
+    _draw_trained(decay, along, damping(plate, k))
+    decay.set(
         ylabel=style.with_unit("rate of decay $d$", plate.units.rate), ylim=(0, None), title="(c) the damping"
     )
-    damping.set_xticks(range(len(CORNERS)), CORNERS)
-    damping.set(
+    decay.set_xticks(range(len(CORNERS)), CORNERS)
+    decay.set(
         xlim=along[[0, -1]], xlabel=f"wave vector, in cells of {plate.size[0]:.3g} by {plate.size[1]:.3g}"
     )
     style.shared_legend(figure)
