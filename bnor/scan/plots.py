@@ -18,7 +18,7 @@ from bnor._util.results import Results
 from bnor.plane.grids import CORNERS, band_path, torus_phases
 from bnor.scan.fit import Views
 from bnor.scan.model import PLATE, VIEWS
-from bnor.scan.posterior import ScannedPlate, dispersion
+from bnor.scan.posterior import ScannedPlate, damping, dispersion
 
 Drawing = Callable[[Figure, ScannedPlate, Views], None]
 
