@@ -1,4 +1,4 @@
-"""The error that a computed field states, and the warning that names its cause."""
+"""Guards on a model's methods: arguments that are refused by name, limits on work, and a warning of large errors."""
 
 import json
 import math
@@ -12,17 +12,17 @@ from numpy.typing import ArrayLike
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError, warn
 
-# The arguments of a model's methods, checked by name.
-
-
 Load = Callable[..., ArrayLike] | None
 
 _MOST_VALUES = 200_000_000
 _MOST_UPDATES = 1e13  # about a quarter of an hour
 _SHORTER_BAR = "shorten span, or ask for fewer or earlier times, or for fewer members"
+_TOLERATED_ERROR = 0.05  # relative, of a snapshot
+_WORTH_A_WARNING = 0.01  # of the largest snapshot. One before the load has set in may be all error, and tiny.
 
 
 def real_array(values: Any) -> Array | None:
+    """Return the values as an array of floats, or None if they are not real numbers."""
     try:
         array = np.asarray(values)
         return array.astype(float) if array.dtype.kind in "fiubO" else None
@@ -31,6 +31,7 @@ def real_array(values: Any) -> Array | None:
 
 
 def points_of(name: str, values: Any) -> Array | None:
+    """Return the argument `name` as a flat array of finite numbers, or None if it is None."""
     if values is None:
         return None
     points = real_array(values)
@@ -40,7 +41,7 @@ def points_of(name: str, values: Any) -> Array | None:
 
 
 def times_of(times: Any) -> Array:
-    """In ascending order, and each once."""
+    """Return the times in ascending order, each once."""
     wanted = points_of("times", times)
     if wanted is None or wanted.min() < 0:
         raise InputError("times: give one or more times, none of them negative")
@@ -48,6 +49,7 @@ def times_of(times: Any) -> Array:
 
 
 def span_of(span: Any, shortest: float, what: str) -> tuple[float, float]:
+    """Return a bar's two ends, which must be `shortest` apart. `what` is that length in words."""
     ends = real_array(span)
     if ends is None or ends.shape != (2,) or not shortest <= ends[1] - ends[0] < math.inf:
         raise InputError(f"span: give (left, right), at least {what} ({shortest:g}) apart")
@@ -66,25 +68,8 @@ def one_of(name: str, value: Any, *choices: str) -> str:
     return value
 
 
-def fits_the_limits(values: float, updates: float) -> bool:
-    return values <= _MOST_VALUES and updates <= _MOST_UPDATES
-
-
-def refuse_too_much(values: float, updates: float, cure: str = _SHORTER_BAR) -> None:
-    """`values` is what a prediction would hold at once, and `updates` its multiplications."""
-    if values > _MOST_VALUES:
-        raise InputError(
-            f"this prediction would hold {values:.2g} values, above the limit of {_MOST_VALUES:.0e}; {cure}"
-        )
-    if updates > _MOST_UPDATES:
-        raise InputError(
-            f"this prediction would take {updates:.2g} updates, above the limit of {_MOST_UPDATES:.0e} "
-            f"(about a quarter of an hour); {cure}"
-        )
-
-
 def evaluated(name: str, function: Load, *points: Array) -> Array:
-    """A user's function on a grid. None is zero."""
+    """Return a user's function on the grid that `points` broadcast to, or zeros if the function is None."""
     shape = np.broadcast_shapes(*(p.shape for p in points))
     if function is None:
         return np.zeros(shape)
@@ -109,15 +94,28 @@ def evaluated(name: str, function: Load, *points: Array) -> Array:
     return values
 
 
-# The error that a computed field states, and the warning that names its cause.
+def fits_the_limits(values: float, updates: float) -> bool:
+    return values <= _MOST_VALUES and updates <= _MOST_UPDATES
 
 
-_TOLERATED_ERROR = 0.05
-_WORTH_A_WARNING = 0.01  # of the largest snapshot. One before the load has set in may be all error, and tiny.
+def refuse_too_much(values: float, updates: float, cure: str = _SHORTER_BAR) -> None:
+    """Refuse a prediction that would hold too many `values` at once, or take too many multiplications (`updates`)."""
+    if values > _MOST_VALUES:
+        raise InputError(
+            f"this prediction would hold {values:.2g} values, above the limit of {_MOST_VALUES:.0e}; {cure}"
+        )
+    if updates > _MOST_UPDATES:
+        raise InputError(
+            f"this prediction would take {updates:.2g} updates, above the limit of {_MOST_UPDATES:.0e} "
+            f"(about a quarter of an hour); {cure}"
+        )
 
 
 def stated_error(sizes: Array, causes: Mapping[str, Array]) -> Array:
-    """Relative to the snapshots' l2 `sizes` (time). `causes` holds each part's norm, under its cause and cure."""
+    """Return a field's error (time) relative to its snapshots' l2 `sizes`, and warn of the main cause if it is large.
+
+    `causes` holds the norm (time) of each part of the error, under the text of its cause and cure.
+    """
     error = np.hypot.reduce(list(causes.values())) / np.maximum(sizes, np.finfo(float).tiny ** 0.5)
     worst = np.argmax(error * (sizes >= _WORTH_A_WARNING * sizes.max()))
     if error[worst] > _TOLERATED_ERROR:

@@ -1,4 +1,4 @@
-"""What several models store alike: curves, predicted fields, a cell of layers, and the kernel as a table."""
+"""What several models give in the same form: curves with their bands, the names of a bar's ends, the kernel table."""
 
 import csv
 import io
@@ -12,6 +12,7 @@ from bnor._util.arrays import QUANTILES, Curve
 from bnor._util.files import PathLike, write_text
 from bnor._util.netcdf import axes, labelled
 
+# Each curve's axis, that axis's long name, and its own.
 _CURVES = {
     "kernel": ("xi", "bond length", "kernel K"),
     "dispersion": ("k", "wavenumber", "angular frequency"),
@@ -32,18 +33,18 @@ def curve_dataset(name: str, curve: Curve) -> xr.Dataset:
     )
 
 
-def with_ends(field: xr.Dataset, left: str, right: str) -> xr.Dataset:
-    """A prediction with the names of its ends' models, at each time."""
+def with_ends(field: xr.Dataset, left: str | list[str], right: str) -> xr.Dataset:
+    """Return a prediction with the names of its ends' models at each time. One name serves all times."""
     times = field.sizes["time"]
     ends = labelled(
-        left_end=("time", [left] * times, "model of the left end"),
-        right_end=("time", [right] * times, "model of the right end"),
+        left_end=("time", np.full(times, left), "model of the left end"),
+        right_end=("time", np.full(times, right), "model of the right end"),
     )
     return field.assign_coords(ends.variables)
 
 
 def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
-    """CSV from columns and constants. Values round-trip, since a kernel's moments nearly cancel."""
+    """Write columns and constants as CSV, at full precision, since the terms of a kernel's moments nearly cancel."""
     text = io.StringIO()
     rows = np.column_stack(np.broadcast_arrays(*columns.values())).tolist()
     csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])

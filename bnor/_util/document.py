@@ -30,7 +30,7 @@ Block = Heading | Alert | Table | str
 
 
 def table_over(keys: list[str], columns: dict[str, xr.DataArray], form: str = ".3f") -> Table:
-    """One row for each combination of the dimensions `keys`."""
+    """Return a table with one row for each combination of the dimensions `keys`."""
     ordered = [column.transpose(*keys) for column in columns.values()]
     rows = [
         [*labels_of(ordered[0], index), *(format(column.values[index], form) for column in ordered)]
@@ -40,17 +40,18 @@ def table_over(keys: list[str], columns: dict[str, xr.DataArray], form: str = ".
 
 
 def labels_of(values: xr.DataArray, index: tuple[int, ...]) -> list[str]:
+    """Return the coordinates of one element as text."""
     labels = (values[dim].values[i] for dim, i in zip(values.dims, index, strict=True))
     return [label if isinstance(label, str) else f"{label:.4g}" for label in labels]
 
 
 def with_band(point: xr.Dataset) -> str:
-    """Its `mean`, with half the width of its 95 % band."""
+    """Return the text "mean ± half the width of the 95 % band" for one point of a curve."""
     low, high = point["bands"].sel(quantile=[0.025, 0.975]).values
     return f"{point['mean']:.4g} ± {(high - low) / 2:.1g}"
 
 
-def _plain(text: str) -> str:
+def _escaped(text: str) -> str:
     """Escape what Markdown would act on. An underscore inside a word and a lone < are harmless."""
     return re.sub(r"([\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])|<(?! )|&(?! ))", r"\\\1", " ".join(text.split()))
 
@@ -60,14 +61,14 @@ def markdown(blocks: Iterable[Block]) -> str:
     for block in blocks:
         match block:
             case Heading(level, text):
-                parts.append(f"{'#' * level} {_plain(text)}")
+                parts.append(f"{'#' * level} {_escaped(text)}")
             case Alert(text):
-                parts.append(f"> **Warning.** {_plain(text)}")
+                parts.append(f"> **Warning.** {_escaped(text)}")
             case Table(header, rows):
                 lines = [header, ["---"] * len(header), *rows]
-                parts.append("\n".join(f"| {' | '.join(map(_plain, line))} |" for line in lines))
+                parts.append("\n".join(f"| {' | '.join(map(_escaped, line))} |" for line in lines))
             case str():
-                parts.append(_plain(block))
+                parts.append(_escaped(block))
     return "\n\n".join(parts) + "\n"
 
 

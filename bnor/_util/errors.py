@@ -1,4 +1,4 @@
-"""The verdict on one aspect of a fit."""
+"""How bnor tells a user of trouble: an error that can be cured, two warnings, and the checks on a fit."""
 
 import inspect
 import json
@@ -6,9 +6,6 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
-
-# The error that users can cure, and the warnings that they should heed.
-
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -26,7 +23,7 @@ class FitWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = ExtrapolationWarning) -> None:
-    """Blame the user's line that called into bnor, however deep the call went."""
+    """Issue a warning at the user's line that called into bnor, however deep the call went."""
     frame = inspect.currentframe()
     level = 1
     while frame and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
@@ -35,18 +32,15 @@ def warn(message: str, category: type[Warning] = ExtrapolationWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-# The verdict on one aspect of a fit.
-
-
 class Check(NamedTuple):
-    """`message` gives the figures behind the verdict. If the check fails, it also says why, and what to do."""
+    """The verdict on one aspect of a fit. `message` gives its figures and, if it fails, the cause and the cure."""
 
     holds: bool
     message: str
 
 
 def judged(holds: Any, figures: str, advice: str) -> Check:
-    """A check that gives its figures, and its advice too if it fails."""
+    """Return a check that gives its figures, and its advice too if it fails."""
     return Check(bool(holds), figures if holds else f"{figures} {advice}")
 
 
@@ -56,6 +50,5 @@ def checks_to_json(checks: Mapping[str, Check]) -> str:
 
 
 def checks_from_json(text: str | bytes) -> dict[str, Check]:
-    return {
-        name: Check(bool(entry["holds"]), str(entry["message"])) for name, entry in json.loads(text).items()
-    }
+    plain = json.loads(text)
+    return {name: Check(bool(entry["holds"]), str(entry["message"])) for name, entry in plain.items()}

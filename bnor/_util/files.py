@@ -1,4 +1,4 @@
-"""The encoding of a text file, as far as the file itself tells."""
+"""Atomic writing, which leaves a file either whole or absent, and the detection of a text file's encoding."""
 
 import codecs
 import glob
@@ -8,9 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from bnor._util.errors import InputError
-
-# Writing a file so that it is either whole or absent.
-
 
 PathLike = str | os.PathLike[str]
 
@@ -49,17 +46,14 @@ def writing_to(path: PathLike) -> Iterator[None]:
         raise InputError(f"{path} cannot be written: {error.strerror or error}") from None
 
 
-# The encoding of a text file, as far as the file itself tells.
-
-
 def marked_encoding(path: Path) -> str:
-    """UTF-32 or UTF-16 if a byte-order mark or zero bytes say so, and otherwise UTF-8."""
+    """Return UTF-32 or UTF-16 if a byte-order mark or zero bytes say so, and otherwise UTF-8."""
     with path.open("rb") as file:
         start = file.read(200)
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    if start.count(0) > len(start) / 4:  # about half in UTF-16; a stray one is no sign
+    if start.count(0) > len(start) / 4:  # about half in UTF-16; a single one is no sign
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return "utf-8-sig"

@@ -15,8 +15,8 @@ from bnor._util.errors import InputError
 from bnor._util.files import PathLike, atomic
 from bnor._util.units import Units
 
-FORMAT_VERSION = 1  # of a file, unless one of its datasets names a later one
-_NEWEST_FORMAT = 2
+_FORMAT_VERSION = 1  # of a file, unless one of its datasets names a later one
+_NEWEST_FORMAT = 2  # that can be read
 
 LabelledArray = tuple[str, Any, str]  # its dimensions, its values and its long name
 Groups = Mapping[str, xr.Dataset]
@@ -31,7 +31,7 @@ _AXES = {
 
 
 def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: LabelledArray) -> xr.Dataset:
-    """A dataset. A variable that is named as its dimension is a coordinate."""
+    """Return a dataset of the variables. One that is named as its dimension is a coordinate."""
     built = {
         name: (dims.split(), np.asarray(values), {"long_name": long_name})
         for name, (dims, values, long_name) in variables.items()
@@ -40,12 +40,12 @@ def labelled(attributes: Mapping[str, Any] | None = None, /, **variables: Labell
 
 
 def axes(**points: Any) -> dict[str, LabelledArray]:
-    """The coordinates that many datasets have, for `labelled`."""
+    """Return coordinates that many datasets have, as arguments for `labelled`."""
     return {name: (name, values, _AXES[name]) for name, values in points.items()}
 
 
 def stacked(rows: Iterable[xr.Dataset], along: LabelledArray) -> xr.Dataset:
-    """Datasets joined along a new dimension. It goes first, but for those of a band."""
+    """Return datasets joined along a new dimension. It goes first, but after `model`, `quantile` and `level`."""
     name = along[0]
     joined = xr.concat(rows, name, data_vars="all").assign_coords(labelled(**{name: along}).coords)
     order = dict.fromkeys(["model", "quantile", "level", name])
@@ -66,18 +66,18 @@ def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
 
 
 def stamp(settings: Mapping[str, Any], seed: int) -> dict[str, Any]:
-    """The attributes that say what made a file."""
+    """Return the attributes that say what made a file."""
     return {
         "settings": json.dumps(settings),
         "seed": seed if seed < 2**63 else str(seed),
         "bnor_version": __version__,
-        "format_version": FORMAT_VERSION,
+        "format_version": _FORMAT_VERSION,
     }
 
 
 def stamped(dataset: xr.Dataset, origin: Mapping[str, Any]) -> xr.Dataset:
-    """It keeps a later format of its own."""
-    version = max(each.get("format_version", FORMAT_VERSION) for each in (dataset.attrs, origin))
+    """Return the dataset with the attributes `origin`. It keeps its own format version if that is later."""
+    version = max(each.get("format_version", _FORMAT_VERSION) for each in (dataset.attrs, origin))
     return dataset.assign_attrs(origin, format_version=version)
 
 
@@ -104,7 +104,7 @@ def write(path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any
 
 
 def read(path: PathLike, group: str | None = None) -> xr.Dataset:
-    """Load one of the study's files, and let go of it."""
+    """Load one of the study's files into memory, and close it."""
     with _reading(path):
         dataset = xr.load_dataset(
             path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False

@@ -14,7 +14,7 @@ from bnor._util.units import Units
 
 @dataclass(frozen=True)
 class Results:
-    """Each dataset goes by its file's name, as "phase1", or by its file and its group, as "curves/kernel"."""
+    """The datasets of the bar `name`, each under its file, as "phase1", or its file and group, as "curves/kernel"."""
 
     name: str
     datasets: Mapping[str, xr.Dataset]
@@ -43,7 +43,7 @@ class Results:
 
 
 def numbered(kind: str, values: xr.DataArray) -> dict[str, float]:
-    """Each value under the name by which `verify` compares it, such as "error: 3.9, 100"."""
+    """Return each value under the name by which `verify` compares it, such as "error: 3.9, 100"."""
     return {
         f"{kind}: {', '.join(labels_of(values, index))}": float(values[index])
         for index in np.ndindex(values.shape)

@@ -1,4 +1,4 @@
-"""Settings checked against a schema, with one plain line for each thing that is wrong."""
+"""The parts of the settings' pydantic schema, and validation with one plain line for each thing that is wrong."""
 
 import difflib
 import re
@@ -20,7 +20,7 @@ from pydantic import (
 from bnor._util.errors import InputError
 from bnor._util.units import converted, split_quantity
 
-# What settings are made of: numbers within their ranges, units, and sections.
+Kind = TypeVar("Kind")
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -30,7 +30,7 @@ def _not_a_flag(value: Any) -> Any:
 
 
 def _from_exponent(value: Any) -> Any:
-    """YAML reads 3e5 as text."""
+    """Return a text such as 3e5 as a number, which YAML does not do."""
     return float(value) if isinstance(value, str) and re.fullmatch(r"[\d.]+[eE]\+?\d+", value) else value
 
 
@@ -44,7 +44,7 @@ Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
 def in_si(unit: str, kind: Any = Positive) -> Any:
-    """A number, or a list of them, each of which may carry a unit. It becomes SI."""
+    """Return the type of a number, or of a list of them, that may carry a unit and is then converted to `unit`."""
 
     def convert(value: Any) -> Any:
         if isinstance(value, list):
@@ -60,6 +60,7 @@ Density: Any = in_si("kg/m^3")
 
 
 def setting(default: Any, description: str, unit: str | None = None, **limits: Any) -> Any:
+    """Return a field with a default. `unit` is its kind, such as "length", by which it scales with a bar."""
     return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
 
 
@@ -97,16 +98,10 @@ class EntryWithUnits(WithUnits, BarEntry):
 
 
 def _has_unit(value: Any) -> bool:
-    """A map of pixels is passed over: it is long, or a file's name that may look like a quantity, as 3d.png does."""
+    """Return whether any value carries a unit. `pixels` is skipped: it is long, or a file's name such as 3d.png."""
     if isinstance(value, dict):
         return any(_has_unit(item) for key, item in value.items() if key != "pixels")
     return any(map(_has_unit, value)) if isinstance(value, list) else bool(split_quantity(value)[1])
-
-
-# Settings checked against a schema, with one plain line for each thing that is wrong.
-
-
-Kind = TypeVar("Kind")
 
 
 def validated(kind: type[Kind], settings: Any) -> Kind:

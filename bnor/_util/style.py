@@ -54,6 +54,7 @@ _BANDS = {
 
 
 def rc(font_size: float) -> dict[Any, Any]:
+    """Return matplotlib's settings for every figure."""
     return {
         "font.size": font_size,
         "axes.titlesize": font_size,
@@ -68,12 +69,13 @@ def rc(font_size: float) -> dict[Any, Any]:
 
 
 def page(rows: int, columns: int, height: float, width: float = 8.0, **options: Any) -> tuple[Figure, Array]:
+    """Return a figure and its axes (row, column), without pyplot."""
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
 def legend_entries(panels: list[Axes]) -> dict[str, Any]:
-    """One handle for each distinct label."""
+    """Return one handle for each distinct label."""
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in panels)
     return {label: handle for panel in pairs for handle, label in panel}
 
@@ -90,7 +92,7 @@ def draw_bands(axes: Axes, points: Any, bands: xr.DataArray) -> None:
 
 
 def draw_curve(axes: Axes, name: str, curve: xr.Dataset) -> None:
-    """One of a model's curves with its bands, by the name of the method that gives it."""
+    """Draw one of a model's curves with its bands. `name` is that of the method that gives it."""
     points = curve[curve["mean"].dims[0]]
     xlabel, ylabel = _CURVES[name]
     draw_bands(axes, points, curve["bands"])
@@ -99,14 +101,14 @@ def draw_curve(axes: Axes, name: str, curve: xr.Dataset) -> None:
 
 
 def draw_field(axes: Axes, x: Any, y: Any, values: Any, unit: str, limit: float | None = None) -> QuadMesh:
-    """`values` (y, x) of either sign, in colours up to a `limit` or to their largest."""
+    """Draw `values` (y, x) of either sign, in colours up to `limit` or else to the largest of them."""
     limit = limit or float(np.abs(np.nan_to_num(values)).max()) or 1
     axes.set(xlabel=with_unit("$x$", unit), ylabel=with_unit("$y$", unit), aspect=1)
     return axes.pcolormesh(x, y, values, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
 
 
 def busy_range(*fields: Any, floor: float = 0.04) -> slice:
-    """The points where any of the fields is above `floor` times the largest, with a margin."""
+    """Return the range of points where any of the fields is above `floor` times the largest, with a margin."""
     size = np.abs(fields).max(axis=0)
     first, last = np.flatnonzero(size >= floor * size.max())[[0, -1]]
     margin = max((last - first) // 12, 10)
@@ -137,5 +139,5 @@ def label_units(figure: Figure, units: Units) -> Figure:
 
 
 def literal(text: Any) -> str:
-    """A user's text, kept from being read as mathematics."""
+    """Escape a user's text, so that matplotlib does not read it as mathematics."""
     return str(text).replace("$", r"\$")

@@ -1,4 +1,7 @@
-"""Units by name, through pint. It is loaded only once a unit turns up."""
+"""Physical units: `Units` labels results with those of a user's data, and `factor` converts between them through pint.
+
+pint is slow to load, so that waits until a unit must be parsed.
+"""
 
 import math
 import re
@@ -6,10 +9,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
-# The units that a user's data came with. Numbers stay in them; they serve to label results.
-
-
-# Spelled as pint abbreviates them. pint itself takes too long to load for a label.
+# The seconds in each unit of time, spelled as pint abbreviates it, so that a label does not load pint.
 _SECONDS = {
     "s": 1.0,
     "ms": 1e-3,
@@ -29,7 +29,10 @@ def _rounded(value: float, digits: int) -> str:
 
 
 class Units(NamedTuple):
-    """An empty text is a unit that is not known. `signal` is that of the `quantity` that was measured."""
+    """The units that a user's data came with. Numbers stay in them, and they serve to label results.
+
+    An empty text is a unit that is not known. `signal` is the unit of the `quantity` that was measured.
+    """
 
     time: str = ""
     x: str = ""
@@ -64,7 +67,7 @@ class Units(NamedTuple):
         return f"{_rounded(speed, 4)} {self.speed}".strip()
 
     def frequency_text(self, omega: float) -> str:
-        """An angular frequency, and the same in Hz if time has a unit."""
+        """Return an angular frequency as text, with the same in Hz if time has a unit."""
         text = f"{omega:.5g} {self.frequency}".strip()
         if self.time not in _SECONDS:
             return text
@@ -74,10 +77,7 @@ class Units(NamedTuple):
 SI = Units("s", "m", "m")
 
 
-# Units by name, through pint. It is loaded only once a unit turns up.
-
-
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 # pint evaluates what it is given, so only products of names with one small power each get through.
 _POWER = r"(?:\^-?[1-9])?"
@@ -106,6 +106,7 @@ def _registry() -> Any:
 
 @cache
 def _parse(unit: str) -> Any:
+    """Return pint's unit of this name, or None if there is none."""
     registry = _registry()
     if (text := _product(unit)) is None:
         return None
@@ -120,7 +121,7 @@ def _parse(unit: str) -> Any:
 
 
 def _product(unit: str) -> str | None:
-    """The unit as pint will evaluate it, with words such as "squared" as powers. None if it is no plain product."""
+    """Return the text that pint will evaluate, with words such as "squared" as powers, or None if it is no product."""
     from pint.util import string_preprocessor
 
     text = unit.strip().replace("\N{GREEK SMALL LETTER MU}", "µ").replace("°", "deg")
@@ -138,18 +139,18 @@ def is_unit(text: str) -> bool:
 
 
 def is_like(unit: str, other: str) -> bool:
-    """Whether two units measure the same kind of thing."""
+    """Return whether two units measure the same kind of thing."""
     return is_unit(unit) and is_unit(other) and _parse(unit).dimensionality == _parse(other).dimensionality
 
 
 def short_name(unit: str) -> str:
-    """pint's abbreviation, or the text as it is if it is no unit."""
+    """Return pint's abbreviation, or the text as it is if it is no unit."""
     name = f"{_parse(unit):~C}" if unit not in _SPELLINGS and is_unit(unit) else ""
     return name.replace("**", "^").replace("\N{GREEK SMALL LETTER MU}", "µ") or unit
 
 
 def factor(unit: str, wanted: str) -> float:
-    """What takes numbers in `unit` to `wanted`. Hertz become an angular frequency if `wanted` is one."""
+    """Return the factor that takes numbers in `unit` to `wanted`. Hertz are multiplied by 2 pi if that has radians."""
     if unit == wanted:
         return 1.0
     if not is_like(unit, wanted):
@@ -161,14 +162,14 @@ def factor(unit: str, wanted: str) -> float:
 
 
 def split_quantity(value: Any) -> tuple[Any, str]:
-    """(200.0, "GPa") from "200 GPa". Anything that is no number with a unit comes back as it is, with ""."""
+    """Return (200.0, "GPa") for "200 GPa", and (value, "") for anything that is no number with a unit."""
     found = (
-        re.fullmatch(rf"\s*((?>{NUMBER}))\s*([^\d\s.,_].*|1/.+)", value) if isinstance(value, str) else None
+        re.fullmatch(rf"\s*((?>{_NUMBER}))\s*([^\d\s.,_].*|1/.+)", value) if isinstance(value, str) else None
     )
     return (float(found[1]), found[2].strip()) if found else (value, "")
 
 
 def converted(value: Any, wanted: str) -> Any:
-    """A setting in the unit `wanted` if it has one of its own, and otherwise as it is."""
+    """Return a setting in the unit `wanted` if it has one of its own, and otherwise as it is."""
     number, unit = split_quantity(value)
     return number * factor(unit, wanted) if unit else value
