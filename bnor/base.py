@@ -1,4 +1,10 @@
-"""What a model's `plot` draws."""
+"""What all the fitted models share, so that each one's own file holds only its method.
+
+- `Model` has the checks, the files and the printed form.
+- `BarModel` adds `predict` and `plot` for a bar. `predict` hands its checked arguments on as a `BarRequest`.
+- `Fitting` is what `bnor.fit` hands to the code that fits a model, with its `ProgressLine`.
+- `cell_attributes` and `cell_of` keep a bar's layers in the attributes of a file.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -26,68 +32,22 @@ from bnor.materials import Cell
 from bnor.settings import Options
 
 if TYPE_CHECKING:
-    from bnor.mcmc import Progress
-if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# What `bnor.fit` hands to a way in's stages, and its line of progress in a terminal or a notebook.
+    from bnor.mcmc import Progress
 
-
-_FORM = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"
-
-
-class ProgressLine:
-    """Counts `stages` as equal. It can follow a chain, as its observer."""
-
-    def __init__(self, stages: int, shown: bool) -> None:
-        self._line = tqdm(total=stages, disable=not shown, bar_format=_FORM, mininterval=0.3, miniters=0)
-        self._done = 0
-
-    def __enter__(self) -> "ProgressLine":
-        return self
-
-    def __exit__(self, kind: type | None, *_: object) -> None:
-        self._line.set_description_str("stopped" if kind else "done", refresh=False)
-        self._line.close()
-
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        self._line.set_description_str(name)
-        yield
-        self._done += 1
-        self._line.n = self._done
-
-    def resume(self) -> None:
-        return None
-
-    def update(self, progress: "Progress", steps: int) -> None:
-        self._line.update(self._done + min(progress.state.steps / steps, 0.99) - self._line.n)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Fitting:
-    """`sources` is the value of the way's own key as it was given, so it may hold Datasets."""
-
-    options: Options
-    sources: Any
-    origin: dict[str, Any]
-    shows_progress: bool
-
-    def progress(self, stages: int) -> ProgressLine:
-        return ProgressLine(stages, self.shows_progress)
-
-    def stamped(self, groups: Groups) -> dict[str, xr.Dataset]:
-        return {name: stamped(group, self.origin) for name, group in groups.items()}
-
-
-# What all models have alike: their checks, their files, and how they print.
-
-
-LATTICE_PREFIX = "lattice_"  # in a folder that has both models, this marks the lattice model's checks
+_LATTICE_PREFIX = "lattice_"  # in a folder that has both models, this marks the lattice model's checks
+_FINER = 7  # times, for the grid that checks how a load is sampled. Being odd, it shares no midpoints.
+_MOST_CHECKED_VALUES = 2_000_000  # of a force on that grid
+_TOLERATED_LOSS = 0.1  # of a load's integral
+_PROGRESS_FORMAT = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"
 
 
 class Model(ABC):
-    """A fitted model, which lives in the groups of its netCDF file."""
+    """A fitted model, which is held as the groups of its netCDF file.
+
+    A subclass names that `_file`, its kernel `_table`, and the `_main_group`, whose attributes have checks and units.
+    """
 
     _description = "a fitted model"
     _range_label = "trained up to"
@@ -103,9 +63,13 @@ class Model(ABC):
 
     @classmethod
     def _open(cls, file: Path, groups: Groups) -> Self:
-        """The model in a file's `groups`, with what lies beside that file."""
+        """Return the model in a file's `groups`, with what lies beside that file."""
         model = cls._from_file(file, groups)
-        model._add_checks_from(file.parent)
+        # A study's checks.json has further checks, on its DNS and its validation. The model's own go first.
+        prefix = model._prefix_in(file.parent)
+        for name, check in _stored_checks(file.parent).items():
+            if _prefix_of(name) == prefix:
+                model._checks.setdefault(name.removeprefix(prefix), check)
         return model
 
     @classmethod
@@ -114,20 +78,20 @@ class Model(ABC):
 
     @property
     def checks(self) -> dict[str, Check]:
-        """The verdicts on the fit by name, each with `holds` and `message`. One that does not apply is absent."""
+        """Return the checks by name, each with `holds` and `message`. One that does not apply is absent."""
         return dict(self._checks)
 
     @property
     @abstractmethod
     def highest_trained_frequency(self) -> float:
-        """The angular frequency above which predictions are extrapolation."""
+        """Return the angular frequency above which predictions are extrapolation."""
 
     @abstractmethod
     def write_kernel_table(self, path: PathLike) -> None: ...
 
     @abstractmethod
     def _rows(self) -> dict[str, str]:
-        """What is printed of it. A run ends on the first row."""
+        """Return the rows that are printed, by label. The first is the model's `headline`."""
 
     def save(self, folder: PathLike) -> None:
         """Write the model's netCDF files, its kernel table and checks.json.
@@ -144,37 +108,31 @@ class Model(ABC):
         write(folder / self._file, self._groups, stamp_of(self._groups[self._main_group]))
 
     def _write_checks(self, folder: Path) -> None:
-        """The entries of the folder's other model are kept, if it has two."""
+        """Write checks.json, and keep the entries of the folder's other model if it has two."""
         prefix = self._prefix_in(folder)
-        stored = _stored_checks(folder) if _has_both_models(folder) else {}
+        has_both_models = all((folder / file).exists() for file in MODEL_FILES.values())
+        stored = _stored_checks(folder) if has_both_models else {}
         checks = {name: check for name, check in stored.items() if _prefix_of(name) != prefix}
         checks |= {prefix + name: check for name, check in self._checks.items()}
         write_text(folder / "checks.json", checks_to_json(checks))
 
-    def _add_checks_from(self, folder: Path) -> None:
-        """A study's checks.json has further checks, on its DNS and its validation. The model's own go first."""
-        prefix = self._prefix_in(folder)
-        for name, check in _stored_checks(folder).items():
-            if _prefix_of(name) == prefix:
-                self._checks.setdefault(name.removeprefix(prefix), check)
-
     def _prefix_in(self, folder: Path) -> str:
         is_second = self._file != MODEL_FILES["paper"] and (folder / MODEL_FILES["paper"]).exists()
-        return LATTICE_PREFIX if is_second else ""
+        return _LATTICE_PREFIX if is_second else ""
 
     def __repr__(self) -> str:
         failed = ", ".join(name for name, check in self._checks.items() if not check.holds)
         rows = self._rows()
         if math.isfinite(self.highest_trained_frequency):
             rows[self._range_label] = self._units.frequency_text(self.highest_trained_frequency)
-        rows["checks"] = (
-            f"FAILED: {failed} (see .checks)" if failed else f"all hold: {', '.join(self._checks)}"
-        )
+        names = ", ".join(self._checks)
+        rows["checks"] = f"FAILED: {failed} (see .checks)" if failed else f"all hold: {names}"
         title = f"<bnor.{type(self).__name__}: {self._description}>"
         return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
 
 
 def headline(model: Model) -> str:
+    """Return the model's main result in one line, for the end of a study's run."""
     [(label, text), *_] = model._rows().items()
     return f"{label} {text}"
 
@@ -185,12 +143,8 @@ def warn_of_failures(checks: dict[str, Check]) -> None:
             warn(f"the check {name} fails. {check.message}", FitWarning)
 
 
-def _has_both_models(folder: Path) -> bool:
-    return all((folder / file).exists() for file in MODEL_FILES.values())
-
-
 def _prefix_of(name: str) -> str:
-    return LATTICE_PREFIX if name.startswith(LATTICE_PREFIX) else ""
+    return _LATTICE_PREFIX if name.startswith(_LATTICE_PREFIX) else ""
 
 
 def _stored_checks(folder: Path) -> dict[str, Check]:
@@ -201,17 +155,9 @@ def _stored_checks(folder: Path) -> dict[str, Check]:
         raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
 
 
-# What the models of a bar have alike: `predict` with its arguments, and `plot`.
-
-
-_FINER = 7  # times, for the grid that checks how a load is sampled. Being odd, it shares no midpoints.
-_MOST_CHECKED_VALUES = 2_000_000
-_TOLERATED_LOSS = 0.1  # of a load's integral
-
-
 @dataclass(frozen=True, kw_only=True)
 class BarRequest:
-    """The checked arguments of a `predict`. The loads are still the user's functions."""
+    """The checked arguments of `BarModel.predict`. `free` is of the far end, and `loads` are the user's functions."""
 
     span: tuple[float, float]
     times: Array
@@ -236,14 +182,15 @@ class BarRequest:
             )
 
     def load(self, name: str, *points: Array) -> Array:
+        """Return the load of this name at the points, or zeros if it was not given."""
         return evaluated(name, self.loads[name], *points)
 
     def force(self, x: Array, clock: Array) -> Array:
-        """(time, x), with no rows if there is no force."""
+        """Return the body force (time, x), with no rows if there is none."""
         return self.load("force", x, clock[:, None]) if self.is_forced else np.zeros((0, len(x)))
 
     def end_motion(self, dt: float, steps: int, further: int = 0) -> Array:
-        """The left end's displacement since time 0, at `steps` steps; and `further` ones if the drive has them."""
+        """Return the left end's displacement since time 0, over `steps` steps and, if it can, `further` ones."""
         if further:
             # A drive need be known only up to the last time.
             with suppress(InputError), np.errstate(all="ignore"):
@@ -255,7 +202,7 @@ class BarRequest:
         return moved
 
     def warn_if_unresolved(self, x: Array, clock: Array) -> None:
-        """Of each load that the grid `x` does not see as a finer grid does."""
+        """Warn of each load whose integral over the grid `x` differs from that over a finer grid."""
         fine = np.linspace(x[0], x[-1], _FINER * (len(x) - 1) + 1)
         stride = max(len(clock) * len(fine) // _MOST_CHECKED_VALUES, 1)
         for name in ("force", "initial_displacement", "initial_velocity"):
@@ -273,8 +220,10 @@ class BarRequest:
 
 
 class BarModel(Model):
-    _shortest_bond = 0.0
-    _shortest_span: tuple[float, str]  # as a length, and in words
+    """A model of a bar, with the curves of its kernel and predictions for a new loading."""
+
+    _shortest_bond = 0.0  # from which the kernel is plotted
+    _shortest_span: tuple[float, str]  # that `predict` takes, as a length and in words
 
     @abstractmethod
     def _predict(self, request: BarRequest) -> xr.Dataset: ...
@@ -380,6 +329,56 @@ class BarModel(Model):
         return with_units(self._predict(request), self._units)
 
 
+class ProgressLine:
+    """A progress bar for a terminal or a notebook, over `stages` of equal weight. It is also a chain's observer."""
+
+    def __init__(self, stages: int, shown: bool) -> None:
+        self._line = tqdm(
+            total=stages, disable=not shown, bar_format=_PROGRESS_FORMAT, mininterval=0.3, miniters=0
+        )
+        self._done = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        self._line.set_description_str("stopped" if kind else "done", refresh=False)
+        self._line.close()
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._line.set_description_str(name)
+        yield
+        self._done += 1
+        self._line.n = self._done
+
+    def resume(self) -> None:
+        """Return no checkpoint, since a chain in memory always starts afresh."""
+
+    def update(self, progress: "Progress", steps: int) -> None:
+        self._line.update(self._done + min(progress.state.steps / steps, 0.99) - self._line.n)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fitting:
+    """One call of `bnor.fit`, apart from the bar itself.
+
+    `sources` is the value of the input's own key, such as `data`, as it was given, so it may hold Datasets. `origin`
+    holds the attributes that say what made a file.
+    """
+
+    options: Options
+    sources: Any
+    origin: dict[str, Any]
+    shows_progress: bool
+
+    def progress(self, stages: int) -> ProgressLine:
+        return ProgressLine(stages, self.shows_progress)
+
+    def stamped(self, groups: Groups) -> dict[str, xr.Dataset]:
+        return {name: stamped(group, self.origin) for name, group in groups.items()}
+
+
 CELL = Form(
     Cell,
     widths=Attribute("widths"),
@@ -391,6 +390,7 @@ CELL = Form(
 
 
 def cell_attributes(cell: Cell | None) -> dict[str, Any]:
+    """Return the attributes that store a bar's layers. A bar that is known only by its data has none."""
     if cell is None:
         return {}
     of_two = {"layer_size": cell.period / 2, "volume_fraction": cell.widths[-1] / cell.period}
@@ -398,7 +398,7 @@ def cell_attributes(cell: Cell | None) -> dict[str, Any]:
 
 
 def cell_of(attributes: Mapping[str, Any]) -> Cell | None:
-    """Files of release 0.1 have no `widths`, but the keys for two materials."""
+    """Return the layers that a file's attributes store, or None if they store none."""
     if "moduli" not in attributes:
         return None
 
@@ -407,5 +407,6 @@ def cell_of(attributes: Mapping[str, Any]) -> Cell | None:
 
     if "widths" in attributes:
         return Cell(numbers("widths"), numbers("moduli"), numbers("densities"), float(attributes["disorder"]))
+    # Files of release 0.1 have the keys for two materials in place of `widths`.
     sizes = {key: float(attributes[key]) for key in ("layer_size", "disorder", "volume_fraction")}
     return Cell.of_two_materials(numbers("moduli"), numbers("densities"), **sizes)

@@ -1,4 +1,10 @@
-"""A range for the band stop that includes the model's own error. The posterior's width leaves that out."""
+"""Checks of a fitted kernel, and a range for its band stop that includes the model's error.
+
+The posterior takes millions of errors as independent, so it is narrow even where the kernel is wrong. `kernel_checks`
+therefore tests the mean kernel against the data, and against Bloch's exact solution where there is one. Each check
+gives its figures and, if it fails, what to do. `band_stop_range` widens the posterior's interval by empirical margins.
+docs/own-data.md lists the checks, and says how often that range holds the truth.
+"""
 
 from dataclasses import replace
 
@@ -15,76 +21,39 @@ from bnor.posterior import Draws, fit_kernel
 from bnor.predict import band_stop_bands
 from bnor.solver import time_levels
 
-# Whether the waves in a set of cases decay.
-
-
-_SPRINGS = 3
-_VELOCITY = _SPRINGS  # its place among the terms
-
-
-def loss_factor(cases: Cases, reach: int) -> float:
-    """The typical share of energy lost in a radian, from a small model with springs and dashpots.
-
-    A full kernel cannot tell: with all its weights it imitates a few decaying waves. So the field is
-    smoothed, which removes the layers' ripple, and its acceleration is regressed on three springs, one
-    dashpot to the ground and one to the neighbours.
-    """
-    products = [_products(cases, case, reach) for case in range(len(cases.names))]
-    total = np.sum(products, axis=0)
-    scale = np.sqrt(np.diag(total)[:-1]) + np.finfo(float).tiny ** 0.5
-    weights = np.linalg.lstsq(total[:-1, :-1] / np.outer(scale, scale), total[:-1, -1] / scale)[0] / scale
-    # The dashpots' work on the velocity, over its square, is the share of energy lost in a step.
-    dashpots = slice(_VELOCITY, _VELOCITY + 2)
-    rates = [-own[_VELOCITY, dashpots] @ weights[dashpots] / own[_VELOCITY, _VELOCITY] for own in products]
-    return float(np.nanmedian(rates / (cases.frequencies() * cases.dt)))
-
-
-def _products(cases: Cases, case: int, reach: int) -> Array:
-    """One case's inner products among the springs, the dashpots and the acceleration, over the last of them."""
-    field = cases.guide[case]
-    bond = reach // _SPRINGS
-    change = np.diff(field, 2, axis=0) - cases.force[case, 1:-1] * cases.dt**2 / cases.density
-    change, u, v = gaussian_filter1d([change, field[1:-1], (field[2:] - field[:-2]) / 2], bond / 3, axis=-1)
-    springs = [_pull(u, n * bond) for n in range(1, _SPRINGS + 1)]
-    terms = np.array([*springs, v, _pull(v, bond), change])[..., reach:-reach].reshape(_SPRINGS + 3, -1)
-    return terms @ terms.T / (np.sum(terms[-1] ** 2) or 1)
-
-
-def _pull(values: Array, length: int) -> Array:
-    return np.roll(values, length, 1) + np.roll(values, -length, 1) - 2 * values
-
-
-# The verdicts on a fitted kernel. Each says what it found and, if it fails, what to do.
-
-
-_TYPICAL_ERROR = 0.3
-_WORST_ERROR = 0.5
+_TYPICAL_ERROR = 0.3  # relative, of the median case
+_WORST_ERROR = 0.5  # relative, of any case
 _FURTHEST_EXTRAPOLATION = 1.35  # band stop over the data's highest frequency
-_FEWEST_TONES = 3
-_SPEED_TOLERANCE = 0.05
-_LARGEST_LOSS = 0.02
-_BLOCH_TOLERANCE = 0.03
+_FEWEST_TONES = 3  # distinct frequencies in data without a pulse
+_LARGEST_LOSS = 0.02  # loss factor, since the kernel conserves energy
+_SPEED_TOLERANCE = 0.05  # relative, between a given wave speed and the data's
+_BLOCH_TOLERANCE = 0.03  # relative, between the band stop and the exact one
+
+_SPRINGS = 3  # in the regression that estimates the loss factor
+_VELOCITY = _SPRINGS  # the index of the velocity among its terms, which is next after the springs
+
+# The band stop's relative margin for each unit of (sharpness, extrapolation, misfit), below it and above it.
+# They were chosen on the benchmark's sweep with seed 100, and are tested on other seeds.
+_BELOW = np.array([0.0, 0.1, 0.1])
+_ABOVE = np.array([0.125, 0.15, 0.7])
 
 
 def kernel_checks(
     space: KernelSpace, coefficients: Array, cases: Cases, held_out: Cases | None, cell: Cell | None
 ) -> dict[str, Check]:
-    """By name. `cell` is None for a bar that is known only by its data."""
+    """Return the checks that apply to a kernel, by name. `cell` is None for a bar that is known only by its data."""
     stencil = space.stencil(coefficients)
+    stable = is_stable(stencil)
+    advice = "Shorten dt, or raise lambda2."
     checks = {
         "fit": _fit(stencil, cases, held_out),
         "in_range": _in_range(space, coefficients, cases),
-        "stable": judged(
-            is_stable(stencil),
-            f"The mean kernel is {'' if is_stable(stencil) else 'not '}stable.",
-            "Shorten dt, or raise lambda2.",
-        ),
+        "stable": judged(stable, f"The mean kernel is {'' if stable else 'not '}stable.", advice),
     }
     if space.wave_speed is not None:
         miss = space.constraint_error(coefficients)
-        checks["constraints"] = judged(
-            miss < 1e-10, f"It meets its constraints to {miss:.1e} (limit 1e-10).", "Lower degree."
-        )
+        figures = f"It meets its constraints to {miss:.1e} (limit 1e-10)."
+        checks["constraints"] = judged(miss < 1e-10, figures, "Lower degree.")
     if cell is None:
         checks["damping"] = _damping(cases, space.reach)
         if space.wave_speed is not None:
@@ -94,31 +63,12 @@ def kernel_checks(
     return checks
 
 
-def _missed_shares(cases: Cases, stencil: Array) -> Array:
-    """Each case's error between the collars, over what there is to explain, without the data's noise.
-
-    That is the data's size, or if it is less, the error of having no kernel: a short window hardly moves.
-    """
-    inner = slice(len(stencil), -len(stencil))
-    squares = np.zeros((3, len(cases.names)))
-    solutions = zip(
-        time_levels(cases, stencil, cases.density),
-        time_levels(cases, np.zeros(1), cases.density),
-        strict=True,
-    )
-    for n, (u, adrift) in enumerate(solutions):
-        truth = cases.guide[:, n, inner]
-        squares += np.sum(np.square([u[:, inner] - truth, adrift[:, inner] - truth, truth]), axis=-1)
-    error, without_kernel, size = squares
-    return np.sqrt(error / np.maximum(np.minimum(without_kernel, size), 1e-4 * size))
-
-
 def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
     holds = True
     figures = []
     for kind, group in (("training", cases), ("held-out", held_out)):
         if group is not None:
-            errors = np.nan_to_num(_missed_shares(group, stencil), nan=np.inf)
+            errors = np.nan_to_num(_relative_errors(group, stencil), nan=np.inf)
             holds &= bool(np.median(errors) < _TYPICAL_ERROR and errors.max() < _WORST_ERROR)
             worst = group.names[int(errors.argmax())]
             figures.append(
@@ -132,7 +82,23 @@ def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
     )
 
 
+def _relative_errors(cases: Cases, stencil: Array) -> Array:
+    """Return each case's l2 error between the collars, without the data's noise.
+
+    It is relative to the data, or to the error of having no kernel if that is less, since a short window hardly moves.
+    """
+    inner = slice(len(stencil), -len(stencil))
+    squares = np.zeros((3, len(cases.names)))
+    solutions = (time_levels(cases, weights, cases.density) for weights in (stencil, np.zeros(1)))
+    for n, (u, uncoupled) in enumerate(zip(*solutions, strict=True)):
+        truth = cases.guide[:, n, inner]
+        squares += np.sum(np.square([u[:, inner] - truth, uncoupled[:, inner] - truth, truth]), axis=-1)
+    error, without_kernel, size = squares
+    return np.sqrt(error / np.maximum(np.minimum(without_kernel, size), 1e-4 * size))
+
+
 def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
+    """Check that the data's frequencies determine the band stop, and that it does stop the data's waves."""
     stop = band_stop(space, coefficients)
     text = cases.units.frequency_text
     typical = cases.frequencies()
@@ -140,7 +106,7 @@ def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
     # A pulse's two frequencies differ by twice its relative variance, and it reaches two deviations further.
     is_pulse = upper > 1.05 * typical
     highest = np.max(upper * (1 + is_pulse * np.minimum(np.sqrt(2 * (upper / typical - 1)), 0.5)))
-    if (tones := _distinct(typical)) < _FEWEST_TONES and not is_pulse.any():
+    if (tones := _count_distinct(typical)) < _FEWEST_TONES and not is_pulse.any():
         return Check(
             False,
             f"The data holds only {tones} frequenc{'y' if tones == 1 else 'ies'}, up to {text(highest)}, "
@@ -162,8 +128,8 @@ def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
     )
 
 
-def _distinct(frequencies: Array) -> int:
-    """How many lie 5 % apart."""
+def _count_distinct(frequencies: Array) -> int:
+    """Count the frequencies that lie at least 5 % apart."""
     count = 0
     last = 0.0
     for omega in np.sort(frequencies):
@@ -174,7 +140,7 @@ def _distinct(frequencies: Array) -> int:
 
 
 def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases) -> float:
-    """The curve's top, if most of some unforced case travels faster than the band stop on a later branch; else 0."""
+    """Return the curve's top if most of some unforced case lies on a later branch, above the band stop; else 0."""
     k, omega, _ = first_branch(space, coefficients)
     wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(cases.x), space.dx)
     beyond = (wavenumbers > k[-1]) & (frequency(space, coefficients, wavenumbers) > 1.02 * omega[-1])
@@ -187,7 +153,7 @@ def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases
 
 
 def _damping(cases: Cases, reach: int) -> Check:
-    loss = loss_factor(cases, reach)
+    loss = _loss_factor(cases, reach)
     return judged(
         loss < _LARGEST_LOSS,
         f"The waves' loss factor is about {max(loss, 0):.2g} (limit {_LARGEST_LOSS}).",
@@ -196,7 +162,41 @@ def _damping(cases: Cases, reach: int) -> Check:
     )
 
 
+def _loss_factor(cases: Cases, reach: int) -> float:
+    """Return the typical share of energy lost in a radian, from a small model with springs and dashpots.
+
+    A full kernel cannot tell: with all its weights it imitates a few decaying waves. So the field is
+    smoothed, which removes the layers' ripple, and its acceleration is regressed on three springs, one
+    dashpot to the ground and one to the neighbours.
+    """
+    grams = [_gram_matrix(cases, case, reach) for case in range(len(cases.names))]
+    total = np.sum(grams, axis=0)
+    scale = np.sqrt(np.diag(total)[:-1]) + np.finfo(float).tiny ** 0.5
+    weights = np.linalg.lstsq(total[:-1, :-1] / np.outer(scale, scale), total[:-1, -1] / scale)[0] / scale
+    # The dashpots' work on the velocity, over its square, is the share of energy lost in a step.
+    dashpots = slice(_VELOCITY, _VELOCITY + 2)
+    rates = [-own[_VELOCITY, dashpots] @ weights[dashpots] / own[_VELOCITY, _VELOCITY] for own in grams]
+    return float(np.nanmedian(rates / (cases.frequencies() * cases.dt)))
+
+
+def _gram_matrix(cases: Cases, case: int, reach: int) -> Array:
+    """Return one case's inner products among the springs, dashpots and acceleration, over the acceleration's own."""
+    field = cases.guide[case]
+    bond = reach // _SPRINGS
+    change = np.diff(field, 2, axis=0) - cases.force[case, 1:-1] * cases.dt**2 / cases.density
+    change, u, v = gaussian_filter1d([change, field[1:-1], (field[2:] - field[:-2]) / 2], bond / 3, axis=-1)
+    springs = [_second_difference(u, n * bond) for n in range(1, _SPRINGS + 1)]
+    dashpots = [v, _second_difference(v, bond)]
+    terms = np.array([*springs, *dashpots, change])[..., reach:-reach].reshape(_SPRINGS + 3, -1)
+    return terms @ terms.T / (np.sum(terms[-1] ** 2) or 1)
+
+
+def _second_difference(values: Array, length: int) -> Array:
+    return np.roll(values, length, 1) + np.roll(values, -length, 1) - 2 * values
+
+
 def _wave_speed(space: KernelSpace, stencil: Array, cases: Cases) -> Check:
+    """Check a given wave speed against that of a fit without constraints."""
     assert space.wave_speed is not None
     text = cases.units.speed_text
     free = replace(space, wave_speed=None, curvature=None)
@@ -208,7 +208,7 @@ def _wave_speed(space: KernelSpace, stencil: Array, cases: Cases) -> Check:
             "No stable kernel fits without wave_speed, so the data does not confirm it. Add longer waves.",
         )
     found = np.sqrt(unconstrained @ space.bonds**2) / space.dt
-    # Data without long waves says little of their speed. It objects only if the constraint costs it something.
+    # Data without long waves says little of their speed. So the constraint must also worsen the fit.
     with_it, without = (np.linalg.norm(case_errors(cases, s)) for s in (stencil, unconstrained))
     return judged(
         abs(space.wave_speed / found - 1) < _SPEED_TOLERANCE or with_it < 1.1 * without,
@@ -230,22 +230,13 @@ def _bloch(stop: float, cell: Cell) -> Check:
     return judged(abs(stop / edge - 1) < _BLOCH_TOLERANCE, figures, advice)
 
 
-# A range for the band stop that includes the model's own error. The posterior's width leaves that out.
-
-
-# The relative margin for each unit of (sharpness, extrapolation, misfit), below the estimate and above it.
-# They were chosen on the benchmark's sweep with seed 100, and are tested on other seeds.
-_BELOW = np.array([0.0, 0.1, 0.1])
-_ABOVE = np.array([0.125, 0.15, 0.7])
-
-
 def exact_band_stop(cell: Cell | None) -> float | None:
-    """Bloch's, where the material is periodic and has one. The model's error is then known, and needs no range."""
+    """Return Bloch's band stop if the material is periodic and has one. The model's error is then known."""
     return cell.stop_band[0] if cell and not cell.disorder and cell.has_stop_band else None
 
 
 def band_stop_range(draws: Draws, cases: Cases) -> tuple[float, float]:
-    """The posterior's 95 % interval, widened for three things that put a fitted band stop off.
+    """Return the posterior's 95 % interval, widened for three things that put a fitted band stop off.
 
     - Sharpness: a short kernel rounds off a curve that is straighter than a chain's, and so stops too low.
     - Extrapolation: the data ends below the band stop.
@@ -255,10 +246,9 @@ def band_stop_range(draws: Draws, cases: Cases) -> tuple[float, float]:
     """
     low, high = band_stop_bands(draws).bands[np.isin(QUANTILES, [0.025, 0.975])]
     k, omega, speed = first_branch(draws.space, draws.mean)
-    waves = ~cases.forced | cases.forced.all()  # the free ones, if there are any
-    causes = [
-        np.fmin(abs(omega[-1] / (speed[0] * k[-1]) - 2 / np.pi), 1),
-        max(1 - cases.frequencies()[waves].max() / omega[-1], 0.01),
-        np.median(case_errors(cases, draws.space.stencil(draws.mean))[waves]),
-    ]
+    waves = ~cases.forced | cases.forced.all()  # the cases without a force, if there are any
+    sharpness = np.fmin(abs(omega[-1] / (speed[0] * k[-1]) - 2 / np.pi), 1)
+    extrapolation = max(1 - cases.frequencies()[waves].max() / omega[-1], 0.01)
+    misfit = np.median(case_errors(cases, draws.space.stencil(draws.mean))[waves])
+    causes = [sharpness, extrapolation, misfit]
     return float(low / (1 + _BELOW @ causes)), float(high * (1 + _ABOVE @ causes))

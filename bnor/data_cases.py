@@ -1,4 +1,13 @@
-"""From a dense field to the paper's posterior."""
+"""The paper's method on a user's own dense fields, which take the place of the DNS. `fit_data` is the entry point.
+
+`import_cases` turns the fields into cases in three steps:
+
+1. Each field is put on an even grid, and refused if the horizon does not suit that grid.
+2. Fields of any size are cut into windows of one size, where the wave is.
+3. Noisy windows are denoised. The solver starts from two time levels of the data, and noise in them would ruin its
+   starting velocity. But a window of a wave is smooth in time and of low rank, while noise is neither. So the field
+   is projected on Legendre polynomials in time, and its singular value decomposition (SVD) is truncated.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -21,133 +30,40 @@ from bnor.posterior import fit_kernel
 from bnor.readers.fields import Field, even
 from bnor.readers.reader import Source, read_fields, sources_of
 
-# Fields of any size, cut into windows of one size where the wave is.
+logger = logging.getLogger(__name__)
 
+_SAME_SPACING = 2e-3  # relative, between the grids of two fields
+_WIDEST_ANGLE = 1.0  # radians per step: about six time levels in a period
+_LONGEST_REACH = 256  # grid spacings in a horizon
 
-_LONG = 8.0  # periods. Over a longer window, an error in phase would hide all else.
+_LONG = (
+    8.0  # periods, from which a record is cut. Over a longer window, an error in phase would hide all else.
+)
 _PERIODS_IN_A_WINDOW = 1.5
-_FEWEST_LEVELS = 40
-_MOST_WINDOWS = 24  # of one case
-_FAINTEST_WINDOW = 0.05  # of the liveliest window's power
-
-
-def cut_into_windows(fields: list[Field], collar: int) -> list[Field]:
-    levels = min(map(_window_levels, fields))
-    points = min(len(field.x) for field in fields)
-    return [window for field in fields for window in _windows(field, levels, points, collar)]
-
-
-def _window_levels(field: Field) -> int:
-    levels = len(field.time)
-    if levels < 5 * _FEWEST_LEVELS:
-        return levels
-    swings = field.values - field.values.mean(axis=0)
-    power = np.sum(np.abs(np.fft.rfft(swings * np.hanning(levels)[:, None], axis=0)) ** 2, axis=1)
-    # The spectrum of the velocity, above the floor that noise gives it.
-    power[power <= 4 * np.median(power)] = 0
-    power *= np.minimum(np.arange(len(power)), levels / 6) ** 2
-    periods = np.searchsorted(np.cumsum(power), power.sum() / 2)
-    return levels if periods < _LONG else max(round(_PERIODS_IN_A_WINDOW * levels / periods), _FEWEST_LEVELS)
-
-
-def _starts(size: int, window: int) -> Array:
-    return np.linspace(0, size - window, max(round(size / window), 1)).astype(int)
-
-
-def _windows(field: Field, levels: int, points: int, collar: int) -> list[Field]:
-    parts = [
-        field.part(slice(first, first + levels), slice(left, left + points))
-        for first in _starts(len(field.time), levels)
-        for left in _starts(len(field.x), points)
-    ]
-    if len(parts) == 1:
-        return parts
-    power = np.array([part.values[:, collar:-collar].var(axis=0).sum() for part in parts])
-    lively = np.flatnonzero(power >= _FAINTEST_WINDOW * power.max())
-    kept = lively[np.unique(np.linspace(0, len(lively) - 1, _MOST_WINDOWS).astype(int))]
-    return [
-        replace(parts[n], name=f"{field.name} from t = {parts[n].time[0]:.4g}, x = {parts[n].x[0]:.4g}")
-        for n in kept
-    ]
-
-
-# Removing measurement noise from the values that the solver takes on trust.
-#
-# Two noisy time levels give a hopeless starting velocity. But a window of a wave is smooth in time and
-# made of a few patterns, while noise is neither.
-
+_FEWEST_LEVELS = 40  # of a window that is cut from a record
+_MOST_WINDOWS = 24  # of one field
+_FAINTEST_WINDOW = 0.05  # of the strongest window's power
 
 _FAINTEST_NOISE = 3e-4  # noise over RMS; below it the data is left as it is
-_ORDER = 6  # of the difference in time that leaves noise alone
-_FEWEST_TO_DENOISE = 20
+_ORDER = 6  # of the difference in time that removes the wave and keeps the noise
+_FEWEST_TO_DENOISE = 20  # time levels
 _NEIGHBOURS = 24  # points over which a faint wave is looked for
 
 
-def noise_level(field: Array) -> float:
-    """The standard deviation of white noise in a field (time, x), or 0 if the window is too short to tell."""
-    if len(field) < _FEWEST_TO_DENOISE:
-        return 0.0
-    # White noise keeps the same scaled size at every order of difference. A coarsely sampled wave fades.
-    low, high = (
-        np.sqrt(np.mean(np.diff(field, order, axis=0) ** 2) / np.sum(np.poly(np.ones(order)) ** 2))
-        for order in (_ORDER, _ORDER + 2)
-    )
-    return float(high) if high > 0.8 * low else 0.0
-
-
-def denoise(cases: Cases) -> Cases:
-    """The cases with a `denoised` field, if any of them is noisy."""
-    levels = np.array([noise_level(field) for field in cases.displacement])
-    noisy = levels > _FAINTEST_NOISE * np.array([np.sqrt(np.mean(field**2)) for field in cases.displacement])
-    if not noisy.any():
-        return cases
-    denoised = cases.displacement.copy()
-    for case in np.flatnonzero(noisy):
-        denoised[case] = _smooth(cases.displacement[case], levels[case])
-    return replace(cases, denoised=denoised)
-
-
-def _smooth(field: Array, noise: float) -> Array:
-    levels, size = field.shape
-    polynomials = np.linalg.qr(legendre.legvander(np.linspace(-1, 1, levels), levels // 2)).Q
-
-    # Keep the patterns that stand above the largest singular value that noise alone would give.
-    in_time, values, in_space = np.linalg.svd(polynomials.T @ field, full_matrices=False)
-    rank = max(int(np.sum(values > 1.1 * noise * (np.sqrt(size) + np.sqrt(len(in_time))))), 1)
-
-    # Each pattern's course in time keeps the polynomials up to the last that stands out of the noise.
-    courses = in_time[:, :rank] * values[:rank]
-    for course in courses.T:
-        course[np.max(np.flatnonzero(np.abs(course) > 4 * noise), initial=0) + 2 :] = 0
-    occupied = _occupied(values[:rank, None] * in_space[:rank] / noise)
-    return polynomials @ courses @ (in_space[:rank] * occupied)
-
-
-def _occupied(patterns: Array) -> Array:
-    """Whether each point lies within the wave, given patterns (pattern, x) whose noise has unit variance.
-
-    Outside it there is only noise. Leaving that out of the starts spares the solver the empty part of a bar.
-    """
-    rank, size = patterns.shape
-    power = np.convolve(np.mean(patterns**2, axis=0), np.ones(_NEIGHBOURS) / _NEIGHBOURS, "full")
-    loud = np.flatnonzero(power > 1 + 8 * np.sqrt(2 / (rank * _NEIGHBOURS))) - _NEIGHBOURS // 2
-    if not len(loud):
-        return np.ones(size, dtype=bool)
-    return (np.arange(size) > loud[0] - 2 * _NEIGHBOURS) & (np.arange(size) < loud[-1] + 2 * _NEIGHBOURS)
-
-
-# Fields from a user's files, checked against the horizon and gathered into training and held-out cases.
-
-
-logger = logging.getLogger(__name__)
-
-_SAME_SPACING = 2e-3
-_WIDEST_ANGLE = 1.0  # radians per step: about six time levels in a period
-_LONGEST_REACH = 256
+def fit_data(bar: DataBar, fitting: Fitting) -> Posterior:
+    """Return the posterior of a bar that is known only by its data. `method.fit_material` has the same steps."""
+    sources = sources_of("data", fitting.sources)
+    with fitting.progress(stages=3 + fitting.options.mcmc.chains) as line:
+        with line.stage("gathering the cases"):
+            cases, held_out = import_cases(sources, bar, fitting.options.max_values)
+        with line.stage("phase 1: fitting the kernel"):
+            fitted = fit_kernel(cases, bar.kernel_space(cases), bar.lambda2)
+        groups = sample_posterior(fitted, fitting, line, held_out=held_out)
+    return Posterior(groups["thinned"], groups=groups)
 
 
 def import_cases(sources: Sequence[Source], bar: DataBar, max_values: int) -> tuple[Cases, Cases | None]:
-    """The training cases, and the held-out ones."""
+    """Return the training cases, and the held-out ones if there are any."""
     fields = read_fields(sources, bar.hints, max_values)
     if split_quantity(bar.density)[1]:
         fields = [_force_for_si_density(field) for field in fields]
@@ -169,7 +85,7 @@ def import_cases(sources: Sequence[Source], bar: DataBar, max_values: int) -> tu
 
 
 def _force_for_si_density(field: Field) -> Field:
-    """A density with a unit becomes kg/m^3. The force must then be that times the file's acceleration."""
+    """Return the field with its force in kg/m^3 times the file's unit of acceleration, to suit a density in SI."""
     if field.force is None or not field.force.any():
         return field
     units = field.units
@@ -182,22 +98,13 @@ def _force_for_si_density(field: Field) -> Field:
     )
 
 
-def _refuse_other_spacings(fields: list[Field]) -> None:
-    for field, axis in product(fields, ("time", "x")):
-        own = spacing(getattr(field, axis))
-        first = spacing(getattr(fields[0], axis))
-        if abs(own / first - 1) > _SAME_SPACING:
-            raise field.refuse(
-                f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one"
-            )
-
-
 def _on_a_grid(field: Field, horizon: float) -> Field:
+    """Return the field on an even grid of x. Refuse it if the horizon does not suit it, or if it does not move."""
     field = replace(field, x=even(field, "x", field.x))
     dx = spacing(field.x)
     collar = reach(horizon, dx)
     if 3 <= collar < len(field.x):
-        field = _obeying_the_model(field, collar)
+        field = _as_a_solution(field, collar)
     if len(field.x) <= 2 * collar + 2:
         raise field.refuse(
             f"the window is {np.ptp(field.x):g} wide, no wider than its two collars of one horizon ({horizon:g}) "
@@ -215,8 +122,11 @@ def _on_a_grid(field: Field, horizon: float) -> Field:
     return field
 
 
-def _obeying_the_model(field: Field, collar: int) -> Field:
-    """A derivative of the displacement obeys the same equation, with that derivative of the force."""
+def _as_a_solution(field: Field, collar: int) -> Field:
+    """Return a field of any measured quantity as a solution of the wave equation.
+
+    A derivative of the displacement obeys the same equation, with that derivative of the force.
+    """
     quantity = field.units.quantity
     force = field.force
     if force is not None:
@@ -231,21 +141,31 @@ def _obeying_the_model(field: Field, collar: int) -> Field:
     return field.part(slice(None), slice(width // 2, len(field.x) - width // 2))
 
 
+def _refuse_other_spacings(fields: list[Field]) -> None:
+    for field, axis in product(fields, ("time", "x")):
+        own = spacing(getattr(field, axis))
+        first = spacing(getattr(fields[0], axis))
+        if abs(own / first - 1) > _SAME_SPACING:
+            raise field.refuse(
+                f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one"
+            )
+
+
 def _gather(fields: list[Field], bar: DataBar, density: float) -> Cases:
-    fields = cut_into_windows(fields, reach(bar.horizon, spacing(fields[0].x)))
+    """Return the fields' windows as denoised cases. Refuse a time step that is too coarse for them."""
+    fields = _cut_into_windows(fields, reach(bar.horizon, spacing(fields[0].x)))
     first = fields[0]
     values = np.array([field.values for field in fields])
     force = np.array([np.zeros_like(f.values) if f.force is None else f.force for f in fields])
     names = tuple(field.name for field in fields)
-    cases = denoise(
-        Cases(names, first.time - first.time[0], first.x, values, force, density, units=first.units)
-    )
+    time = first.time - first.time[0]
+    cases = denoise(Cases(names, time, first.x, values, force, density, units=first.units))
     noise = "no noise found" if cases.denoised is None else "noisy, so the starts and collars are denoised"
     logger.info("%d windows of %d times by %d points; %s", *values.shape, noise)
 
     for field, omega in zip(fields, cases.frequencies(), strict=True):
-        outrun = (bar.wave_speed or 0) * cases.dt / (bar.horizon / 2)
-        if (excess := max(omega * cases.dt / _WIDEST_ANGLE, outrun)) > 1:
+        courant = (bar.wave_speed or 0) * cases.dt / (bar.horizon / 2)
+        if (excess := max(omega * cases.dt / _WIDEST_ANGLE, courant)) > 1:
             raise field.refuse(
                 f"the time step {cases.dt:g} is too coarse for a stable fit to its waves; save the field at steps "
                 f"well below {cases.dt / excess:.2g} (if noise is the cause, save 20 time levels or more)"
@@ -253,15 +173,99 @@ def _gather(fields: list[Field], bar: DataBar, density: float) -> Cases:
     return cases
 
 
-# From a dense field to the paper's posterior.
+def _cut_into_windows(fields: list[Field], collar: int) -> list[Field]:
+    levels = min(map(_window_levels, fields))
+    points = min(len(field.x) for field in fields)
+    return [window for field in fields for window in _windows(field, levels, points, collar)]
 
 
-def fit_data(bar: DataBar, fitting: Fitting) -> Posterior:
-    sources = sources_of("data", fitting.sources)
-    with fitting.progress(3 + fitting.options.mcmc.chains) as line:
-        with line.stage("gathering the cases"):
-            cases, held_out = import_cases(sources, bar, fitting.options.max_values)
-        with line.stage("phase 1: fitting the kernel"):
-            fitted = fit_kernel(cases, bar.kernel_space(cases), bar.lambda2)
-        groups = sample_posterior(fitted, fitting, line, held_out=held_out)
-    return Posterior(groups["thinned"], groups=groups)
+def _window_levels(field: Field) -> int:
+    """Return the number of time levels in a field's windows, which is all of them unless the record is long."""
+    levels = len(field.time)
+    if levels < 5 * _FEWEST_LEVELS:
+        return levels
+    motion = field.values - field.values.mean(axis=0)
+    power = np.sum(np.abs(np.fft.rfft(motion * np.hanning(levels)[:, None], axis=0)) ** 2, axis=1)
+    # The spectrum of the velocity, above the floor that noise gives it.
+    power[power <= 4 * np.median(power)] = 0
+    power *= np.minimum(np.arange(len(power)), levels / 6) ** 2
+    periods = np.searchsorted(np.cumsum(power), power.sum() / 2)  # in the record, at the median frequency
+    return levels if periods < _LONG else max(round(_PERIODS_IN_A_WINDOW * levels / periods), _FEWEST_LEVELS)
+
+
+def _windows(field: Field, levels: int, points: int, collar: int) -> list[Field]:
+    """Return a field's windows of `levels` by `points`, without those in which little moves."""
+    parts = [
+        field.part(slice(first, first + levels), slice(left, left + points))
+        for first in _starts(len(field.time), levels)
+        for left in _starts(len(field.x), points)
+    ]
+    if len(parts) == 1:
+        return parts
+    power = np.array([part.values[:, collar:-collar].var(axis=0).sum() for part in parts])
+    strong = np.flatnonzero(power >= _FAINTEST_WINDOW * power.max())
+    kept = strong[np.unique(np.linspace(0, len(strong) - 1, _MOST_WINDOWS).astype(int))]
+    return [
+        replace(parts[n], name=f"{field.name} from t = {parts[n].time[0]:.4g}, x = {parts[n].x[0]:.4g}")
+        for n in kept
+    ]
+
+
+def _starts(size: int, window: int) -> Array:
+    return np.linspace(0, size - window, max(round(size / window), 1)).astype(int)
+
+
+def denoise(cases: Cases) -> Cases:
+    """Return the cases with a `denoised` field, if any of them is noisy."""
+    levels = np.array([noise_level(field) for field in cases.displacement])
+    noisy = levels > _FAINTEST_NOISE * np.array([np.sqrt(np.mean(field**2)) for field in cases.displacement])
+    if not noisy.any():
+        return cases
+    denoised = cases.displacement.copy()
+    for case in np.flatnonzero(noisy):
+        denoised[case] = _truncated_svd(cases.displacement[case], levels[case])
+    return replace(cases, denoised=denoised)
+
+
+def noise_level(field: Array) -> float:
+    """Return the standard deviation of white noise in a field (time, x), or 0 if none can be told from the wave."""
+    if len(field) < _FEWEST_TO_DENOISE:
+        return 0.0
+    # White noise keeps the same scaled size at every order of difference. A coarsely sampled wave fades.
+    low, high = (
+        np.sqrt(np.mean(np.diff(field, order, axis=0) ** 2) / np.sum(np.poly(np.ones(order)) ** 2))
+        for order in (_ORDER, _ORDER + 2)
+    )
+    return float(high) if high > 0.8 * low else 0.0
+
+
+def _truncated_svd(field: Array, noise: float) -> Array:
+    """Return the part of a field (time, x) that stands out of white noise with the standard deviation `noise`."""
+    levels, size = field.shape
+    polynomials = np.linalg.qr(legendre.legvander(np.linspace(-1, 1, levels), levels // 2)).Q
+
+    # Keep the singular values above the largest that noise alone would give (the Marchenko-Pastur edge).
+    in_time, values, in_space = np.linalg.svd(polynomials.T @ field, full_matrices=False)
+    rank = max(int(np.sum(values > 1.1 * noise * (np.sqrt(size) + np.sqrt(len(in_time))))), 1)
+
+    # Each mode's time function keeps the polynomials up to one past the last that stands out of the noise.
+    time_functions = in_time[:, :rank] * values[:rank]
+    for series in time_functions.T:
+        series[np.max(np.flatnonzero(np.abs(series) > 4 * noise), initial=0) + 2 :] = 0
+    support = _support(values[:rank, None] * in_space[:rank] / noise)
+    return polynomials @ time_functions @ (in_space[:rank] * support)
+
+
+def _support(modes: Array) -> Array:
+    """Return whether each point lies within the wave, given spatial modes (mode, x) whose noise has unit variance.
+
+    Outside it there is only noise. Setting that to zero spares the solver the empty part of a bar.
+    """
+    rank, size = modes.shape
+    power = np.convolve(np.mean(modes**2, axis=0), np.ones(_NEIGHBOURS) / _NEIGHBOURS, "full")
+    above_noise = np.flatnonzero(power > 1 + 8 * np.sqrt(2 / (rank * _NEIGHBOURS))) - _NEIGHBOURS // 2
+    if not len(above_noise):
+        return np.ones(size, dtype=bool)
+    return (np.arange(size) > above_noise[0] - 2 * _NEIGHBOURS) & (
+        np.arange(size) < above_noise[-1] + 2 * _NEIGHBOURS
+    )

@@ -1,4 +1,23 @@
-"""The calibrated embedded model as a dataset."""
+"""Embedded model error (Sargsyan, Huan and Najm 2019): the model's discrepancy, put inside the nonlocal equation.
+
+A prediction is an ensemble of solves. With standard normal zeta, z(x) and eta, each member solves
+
+    density * exp(scatter * z - scatter^2 / 2) u_tt = L_C u + f,    C = mode + inflation * S zeta
+
+and reports u + ripple * period * strain * eta. L_C is the nonlocal sum, and S S^T the posterior's covariance.
+
+- `inflation` widens the kernel's posterior. Members then part in phase most where the training says least about the
+  dispersion, which is near the band stop.
+- `scatter` makes the density a log-normal field. It scatters and delays waves as unknown layers do, and being
+  positive it cannot make w^2 negative.
+- `ripple` is the motion inside the layers, as noise in proportion to the strain's envelope.
+
+`calibrate_model_error` infers the three from long runs of the training plane waves. At each point the DNS's value d
+is taken as normal, with the ensemble's mean m and variance v, so the loss is the mean of ((d - m)^2 / v + log v) / 2.
+Neighbouring points are far from independent, so its curvature would be far too confident. The loss-likelihood
+bootstrap (Lyddon, Holmes and Walker 2019) gives the posterior in its place: each draw is the minimum under random
+weights on the loadings and the layouts.
+"""
 
 import copy
 from collections.abc import Callable
@@ -19,41 +38,41 @@ from bnor.base import cell_attributes, cell_of
 from bnor.design import CalibrationDesign
 from bnor.dns import on_steps, plane_wave, snapshots_over_layouts, training_cases
 from bnor.kernel import KernelSpace, is_stable
-from bnor.loading import Episode, Loading, driven, episodes
+from bnor.loading import Loading, Subproblem, driven, episodes
 from bnor.materials import Cell
 from bnor.posterior import fit_kernel, kernel_gaussian
 from bnor.solver import solve
 from bnor.store import SPACE
 
-# The nonlocal model with its error built in. Three things are random in each member:
-#
-# - the kernel, drawn from the posterior's shape, widened `inflation` times. Members then drift apart in
-#   phase most where the training says least about the dispersion, which is near the band stop;
-# - the density, times a log-normal field with log-deviation `scatter`. It scatters and delays waves as
-#   unknown layers do, and being positive it cannot make w^2 negative;
-# - the ripple inside the layers: noise of `ripple` periods times the strain's envelope.
-
-
 PARAMETERS = ("inflation", "scatter", "ripple")
-_ATTEMPTS = 200
+# The grid that is searched, with one axis for each parameter. Its span is the parameters' prior range.
+SEARCH_GRID = (np.geomspace(8, 1024, 8), np.geomspace(0.0025, 0.64, 17), np.geomspace(0.005, 0.32, 13))
+_START = {(3, column) for column in range(1, 17, 2)}  # the (inflation, scatter) indices that are tried first
+_WORTH_EXPLORING = 0.03  # the share of draws that must land on a point for its neighbours to be tried
+_DRAWS = 1000  # of the bootstrap
+_ATTEMPTS = 200  # at a stable kernel, for each member
 
 
 @dataclass(frozen=True)
 class Background:
-    """The bar without disorder: its kernel is N(centre, factor @ factor.T) in free coordinates."""
+    """What the members vary about: the kernel's posterior for the bar without its disorder.
+
+    That is N(centre, factor @ factor.T), in the free coordinates of `space`. `cell` is the material, with any disorder.
+    """
 
     space: KernelSpace
     cell: Cell
     centre: Array
     factor: Array
 
-    def episodes(self, loading: Loading, levels: Array) -> list[Episode]:
+    def subproblems(self, loading: Loading, levels: Array) -> list[Subproblem]:
+        """Return the solver's problems for a loading, with the ends that suit the central kernel."""
         return episodes(self.space, self.space.coefficients(self.centre), self.cell, loading, levels)
 
 
 @dataclass(frozen=True)
 class EmbeddedModel:
-    """`parameters` are draws (draw, parameter) of PARAMETERS."""
+    """The calibrated model: a `background`, and `parameters`, which are draws (draw, parameter) of PARAMETERS."""
 
     background: Background
     parameters: Array
@@ -62,10 +81,10 @@ class EmbeddedModel:
         return self.background.space == space and self.background.cell == cell
 
     def ensemble(self, members: int, loading: Loading, levels: Array, rng: np.random.Generator) -> Array:
-        """Displacement (member, level, x). Each member takes the next draw of the parameters."""
+        """Return the displacement (member, level, x). Each member takes the next draw of the parameters."""
         parameters = np.resize(self.parameters, (members, len(PARAMETERS)))
-        episodes = self.background.episodes(loading, levels)
-        fields, unit_ripple = smooth_members(self.background, parameters, episodes, rng)
+        parts = self.background.subproblems(loading, levels)
+        fields, unit_ripple = _solve_members(self.background, parameters, parts, rng)
         ripple = parameters[:, PARAMETERS.index("ripple"), None, None]
         # A stream for each level, so that a snapshot does not depend on which others are asked for.
         seed = int(rng.integers(2**63))
@@ -73,27 +92,36 @@ class EmbeddedModel:
         return fields + ripple * unit_ripple * np.stack(noise, axis=1)
 
 
+def ensemble_quantiles(members: Array, quantiles: Array) -> Array:
+    """Return quantiles at Weibull's positions, below which one more member falls as often as their levels say."""
+    return np.quantile(members, quantiles, axis=0, method="weibull")
+
+
+def _solve_members(
+    background: Background, parameters: Array, parts: list[Subproblem], rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return each member's solution (member, level, x), and its ripple's standard deviation if `ripple` is 1.
+
+    `rng` is left as it was, so the same members come again.
+    """
+    space = background.space
+    first = parts[0].problem
+    points = first.start[0, first.bar].size
+    stencils, densities = draw_members(background, parameters, points, copy.deepcopy(rng))
+    fields = np.concatenate([solve(p.problem, stencils, p.levels, densities)[0] for p in parts], axis=1)
+    # A point feels all of its horizon, which matters where a stopped wave dies within one.
+    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
+    return fields, background.cell.period * strain
+
+
 class NoStableDrawError(RuntimeError):
     """The parameters are so large that hardly any member is stable."""
-
-
-def log_density_field(size: int, dx: float, period: float, rng: np.random.Generator) -> Array:
-    """A Gaussian field of unit variance: white down to the layers' period, and smooth below it."""
-    length = quick_length(size)
-    white = np.fft.rfft(rng.standard_normal(length))
-    return np.fft.irfft(white * _colouring(length, dx / period), length)[:size]
-
-
-@cache
-def _colouring(length: int, spacing: float) -> Array:
-    spectrum = 1 / (1 + np.abs(np.fft.fftfreq(length, spacing)) ** 16)
-    return np.sqrt(spectrum / spectrum.mean())[: length // 2 + 1]
 
 
 def draw_members(
     background: Background, parameters: Array, size: int, rng: np.random.Generator
 ) -> tuple[Array, Array]:
-    """A stable stencil and a relative density (x) for each row of `parameters`."""
+    """Return a stable stencil and a relative density (x) for each row of `parameters`, by rejection sampling."""
     space = background.space
     stencils = []
     densities = []
@@ -114,147 +142,26 @@ def draw_members(
     return np.array(stencils), np.array(densities)
 
 
-def smooth_members(
-    background: Background, parameters: Array, episodes: list[Episode], rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """Each member's solution (member, level, x), and its ripple's standard deviation if `ripple` is 1.
-
-    `rng` is left as it was, so the same members come again.
-    """
-    space = background.space
-    first = episodes[0].problem
-    points = first.start[0, first.bar].size
-    stencils, densities = draw_members(background, parameters, points, copy.deepcopy(rng))
-    fields = np.concatenate([solve(e.problem, stencils, e.levels, densities)[0] for e in episodes], axis=1)
-    # A point feels all of its horizon, which matters where a stopped wave dies within one.
-    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
-    return fields, background.cell.period * strain
+def log_density_field(size: int, dx: float, period: float, rng: np.random.Generator) -> Array:
+    """Return a Gaussian field z(x) of unit variance: white down to the layers' period, and smooth below it."""
+    length = quick_length(size)
+    white = np.fft.rfft(rng.standard_normal(length))
+    return np.fft.irfft(white * _low_pass(length, dx / period), length)[:size]
 
 
-def ensemble_quantiles(members: Array, quantiles: Array) -> Array:
-    """Quantiles between which one more member falls as often as their levels say."""
-    return np.quantile(members, quantiles, axis=0, method="weibull")
+@cache
+def _low_pass(length: int, spacing: float) -> Array:
+    spectrum = 1 / (1 + np.abs(np.fft.fftfreq(length, spacing)) ** 16)
+    return np.sqrt(spectrum / spectrum.mean())[: length // 2 + 1]
 
 
-# Inference of the embedded model's parameters from long runs of the training plane waves.
-#
-# The likelihood is the independent-normal one of Sargsyan, Huan and Najm (2019): at each point, the DNS is
-# normal with the ensemble's mean and variance. Neighbouring points are far from independent, so its own
-# curvature would be far too confident. The loss-likelihood bootstrap (Lyddon, Holmes and Walker 2019) gives
-# the posterior in its place: each draw is the optimum under random weights on the loadings and the layouts.
-
-
-# The grid that is searched, with one axis for each parameter. Its span is the parameters' prior range.
-SEARCH_GRID = (np.geomspace(8, 1024, 8), np.geomspace(0.0025, 0.64, 17), np.geomspace(0.005, 0.32, 13))
-_START = {(3, column) for column in range(1, 17, 2)}
-_WORTH_EXPLORING = 0.03  # the share of draws that must land on a point for its neighbours to be tried
-
-
-def calibrate(
-    background: Background,
-    loadings: list[Loading],
-    levels: Array,
-    observed: Array,
-    *,
-    members: int,
-    draws: int,
-    rng: np.random.Generator,
-    report: Callable[[str], None] = lambda message: None,
-) -> Array:
-    """Draws (draw, parameter), given `observed` displacement (layout, loading, level, x)."""
-    layouts, count = observed.shape[:2]
-    # The region follows all layouts, not each outcome, which would bias the variance upwards. It stops at
-    # the wave front: ahead of it any variance is too large, and a logarithm would count nothing else.
-    reach = background.space.reach
-    typical = maximum_filter1d(np.sqrt(np.mean(observed**2, axis=0)), reach)
-    region = typical > 0.1 * typical.max(axis=-1, keepdims=True)
-    region[..., :reach] = region[..., -reach:] = False
-    problems = [background.episodes(loading, levels) for loading in loadings]
-    streams = rng.spawn(count)
-
-    def score(inflation: float, scatter: float) -> Array:
-        """(ripple, layout, loading). Every point of the grid meets the same random numbers."""
-        parameters = np.tile([inflation, scatter], (members, 1))
-        scores = np.empty((len(SEARCH_GRID[2]), layouts, count))
-        for case, (parts, inside) in enumerate(zip(problems, region, strict=True)):
-            try:
-                fields, unit_ripple = smooth_members(background, parameters, parts, streams[case])
-            except NoStableDrawError:
-                return np.full_like(scores, np.inf)
-            fields = fields[:, inside]
-            truths = observed[:, case][:, inside]
-            # The ensemble's mean is itself uncertain, by its variance over its size.
-            spread = fields.var(axis=0, ddof=1) * (1 + 1 / members)
-            ripple = np.mean(unit_ripple[:, inside] ** 2, axis=0)
-            variance = spread + SEARCH_GRID[2][:, None, None] ** 2 * ripple
-            misfit = (truths - fields.mean(axis=0)) ** 2 / variance
-            scores[..., case] = np.mean(misfit + np.log(variance / typical[case][inside] ** 2), axis=-1) / 2
-        best = scores.mean(axis=(1, 2)).min()
-        report(f"inflation {inflation:.3g}, scatter {scatter:.3g}: score {best:.4f}")
-        return scores
-
-    on_layouts = rng.dirichlet(np.ones(layouts), draws)
-    on_loadings = rng.dirichlet(np.ones(count), draws)
-    return bootstrap_minima(score, on_layouts, on_loadings)
-
-
-def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, on_loadings: Array) -> Array:
-    """Each weighting's minimiser. The grid is scored only around the places where minima fall."""
-    shape = tuple(map(len, SEARCH_GRID))
-    losses = np.full((len(on_layouts), *shape), np.inf)
-    tried: set[tuple[int, int]] = set()
-    waiting = set(_START)
-    while waiting:
-        for i, j in sorted(waiting):
-            scores = score(SEARCH_GRID[0][i], SEARCH_GRID[1][j])
-            losses[:, i, j] = np.einsum("rlc,dl,dc->dr", scores, on_layouts, on_loadings)
-        tried |= waiting
-        losses[np.isnan(losses)] = np.inf
-        if not np.isfinite(losses).any():
-            raise InputError(
-                "embedded: no trial of the model error has a finite score, since its members are unstable or "
-                "the calibration runs hold no wave; check dt and calibration_times, or set embedded.enabled to false"
-            )
-        best = np.array(np.unravel_index(losses.reshape(len(losses), -1).argmin(axis=1), shape)).T
-        points, hits = np.unique(best[:, :2], axis=0, return_counts=True)
-        waiting = {
-            (i + di, j + dj)
-            for i, j in points[hits >= min(_WORTH_EXPLORING * len(best), hits.max())].tolist()
-            for di, dj in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
-            if 0 <= i + di < shape[0] and 0 <= j + dj < shape[1]
-        } - tried
-    places = best + [_between_points(loss, point) for loss, point in zip(losses, best, strict=True)]
-    first, second = np.array([axis[:2] for axis in SEARCH_GRID]).T
-    return first * (second / first) ** places  # each axis is geometric
-
-
-def shares_on_the_edge(parameters: Array) -> Array:
-    """For each parameter, the share of draws (draw, parameter) that ended on an edge of the search."""
-    edges = np.array([axis[[0, -1]] for axis in SEARCH_GRID])
-    return np.isclose(parameters[..., None], edges).any(axis=-1).mean(axis=0)
-
-
-def _between_points(loss: Array, point: Array) -> Array:
-    """Along each axis, the offset of the parabola's vertex, where both neighbours were scored."""
-    padded = np.pad(loss, 1, constant_values=np.inf)
-    offsets = []
-    for step in np.eye(len(point), dtype=int):
-        below, here, above = (padded[tuple(point + 1 + k * step)] for k in (-1, 0, 1))
-        usable = np.isfinite(below + above) and below + above > 2 * here
-        offsets.append((below - above) / (2 * (below - 2 * here + above)) if usable else 0.0)
-    return np.array(offsets)
-
-
-# From a simulated bar to its calibrated embedded model.
-
-
-_DRAWS = 1000
+# Calibration.
 
 
 def calibrate_model_error(
     design: CalibrationDesign, mode: Minimum | None, report: Callable[[str], None] = lambda message: None
 ) -> EmbeddedModel:
-    """Infer the embedded model's parameters. `mode` is the bar's own; a disordered bar does without it."""
+    """Return a simulated bar's embedded model. `mode` is its posterior's, which a disordered bar does without."""
     rig = design.rig
     training = design.training
     space = design.space
@@ -277,9 +184,106 @@ def calibrate_model_error(
     return EmbeddedModel(background, parameters)
 
 
-# The calibrated embedded model as a dataset.
+def calibrate(
+    background: Background,
+    loadings: list[Loading],
+    levels: Array,
+    observed: Array,
+    *,
+    members: int,
+    draws: int,
+    rng: np.random.Generator,
+    report: Callable[[str], None] = lambda message: None,
+) -> Array:
+    """Return bootstrap draws (draw, parameter), given the `observed` displacement (layout, loading, level, x)."""
+    layouts, count = observed.shape[:2]
+    # The scored region is the same for all layouts, since each one's own would bias the variance upwards. It
+    # stops at the wave front: ahead of it the variance tends to zero, and its logarithm would swamp the loss.
+    reach = background.space.reach
+    typical = maximum_filter1d(np.sqrt(np.mean(observed**2, axis=0)), reach)
+    region = typical > 0.1 * typical.max(axis=-1, keepdims=True)
+    region[..., :reach] = region[..., -reach:] = False
+    problems = [background.subproblems(loading, levels) for loading in loadings]
+    streams = rng.spawn(count)
+
+    def score(inflation: float, scatter: float) -> Array:
+        """Return the loss (ripple, layout, loading). All points of the grid share their random numbers."""
+        parameters = np.tile([inflation, scatter], (members, 1))
+        scores = np.empty((len(SEARCH_GRID[2]), layouts, count))
+        for case, (parts, inside) in enumerate(zip(problems, region, strict=True)):
+            try:
+                fields, unit_ripple = _solve_members(background, parameters, parts, streams[case])
+            except NoStableDrawError:
+                return np.full_like(scores, np.inf)
+            fields = fields[:, inside]
+            truths = observed[:, case][:, inside]
+            # The ensemble's mean is itself uncertain, by its variance over its size.
+            spread = fields.var(axis=0, ddof=1) * (1 + 1 / members)
+            ripple = np.mean(unit_ripple[:, inside] ** 2, axis=0)
+            variance = spread + SEARCH_GRID[2][:, None, None] ** 2 * ripple
+            misfit = (truths - fields.mean(axis=0)) ** 2 / variance
+            scores[..., case] = np.mean(misfit + np.log(variance / typical[case][inside] ** 2), axis=-1) / 2
+        best = scores.mean(axis=(1, 2)).min()
+        report(f"inflation {inflation:.3g}, scatter {scatter:.3g}: score {best:.4f}")
+        return scores
+
+    on_layouts = rng.dirichlet(np.ones(layouts), draws)
+    on_loadings = rng.dirichlet(np.ones(count), draws)
+    return bootstrap_minima(score, on_layouts, on_loadings)
 
 
+def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, on_loadings: Array) -> Array:
+    """Return the parameters (draw, parameter) that minimise the loss under each row of the two sets of weights.
+
+    `score(inflation, scatter)` costs many solves, so the grid is scored only around the places where minima fall.
+    """
+    shape = tuple(map(len, SEARCH_GRID))
+    losses = np.full((len(on_layouts), *shape), np.inf)
+    tried: set[tuple[int, int]] = set()
+    waiting = set(_START)
+    while waiting:
+        for i, j in sorted(waiting):
+            scores = score(SEARCH_GRID[0][i], SEARCH_GRID[1][j])
+            losses[:, i, j] = np.einsum("rlc,dl,dc->dr", scores, on_layouts, on_loadings)
+        tried |= waiting
+        losses[np.isnan(losses)] = np.inf
+        if not np.isfinite(losses).any():
+            raise InputError(
+                "embedded: no trial of the model error has a finite score, since its members are unstable or "
+                "the calibration runs hold no wave; check dt and calibration_times, or set embedded.enabled to false"
+            )
+        best = np.array(np.unravel_index(losses.reshape(len(losses), -1).argmin(axis=1), shape)).T
+        points, hits = np.unique(best[:, :2], axis=0, return_counts=True)
+        frequent = points[hits >= min(_WORTH_EXPLORING * len(best), hits.max())]
+        waiting = {
+            (i + di, j + dj)
+            for i, j in frequent.tolist()
+            for di, dj in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
+            if 0 <= i + di < shape[0] and 0 <= j + dj < shape[1]
+        } - tried
+    places = best + [_parabolic_offsets(loss, point) for loss, point in zip(losses, best, strict=True)]
+    first, second = np.array([axis[:2] for axis in SEARCH_GRID]).T
+    return first * (second / first) ** places  # each axis is geometric
+
+
+def _parabolic_offsets(loss: Array, point: Array) -> Array:
+    """Return the offset from a grid point to a parabola's vertex, along each axis with both neighbours scored."""
+    padded = np.pad(loss, 1, constant_values=np.inf)
+    offsets = []
+    for step in np.eye(len(point), dtype=int):
+        below, here, above = (padded[tuple(point + 1 + k * step)] for k in (-1, 0, 1))
+        usable = np.isfinite(below + above) and below + above > 2 * here
+        offsets.append((below - above) / (2 * (below - 2 * here + above)) if usable else 0.0)
+    return np.array(offsets)
+
+
+def shares_on_the_edge(parameters: Array) -> Array:
+    """Return each parameter's share of the draws (draw, parameter) that ended on an edge of the search."""
+    edges = np.array([axis[[0, -1]] for axis in SEARCH_GRID])
+    return np.isclose(parameters[..., None], edges).any(axis=-1).mean(axis=0)
+
+
+# The content of embedded.nc.
 _BACKGROUND = Form(
     Background,
     space=SPACE,
@@ -296,11 +300,8 @@ def embedded_dataset(model: EmbeddedModel) -> xr.Dataset:
         scatter=("draw", scatter, "standard deviation of the log-density field"),
         ripple=("draw", ripple, "ripple noise over period times strain"),
     )
-    return (
-        _BACKGROUND.dataset(model.background)
-        .assign(draws)
-        .assign_attrs(cell_attributes(model.background.cell))
-    )
+    attributes = cell_attributes(model.background.cell)
+    return _BACKGROUND.dataset(model.background).assign(draws).assign_attrs(attributes)
 
 
 def embedded_of(dataset: xr.Dataset) -> EmbeddedModel:

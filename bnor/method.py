@@ -1,4 +1,25 @@
-"""Chains merged into one posterior, with their diagnostics and the draws that the bands come from."""
+"""The paper's method from end to end: Bayesian Nonlocal Operator Regression (Fan, D'Elia, Yu, Najm and Silling).
+
+A bar of many thin layers is replaced by a uniform one that obeys the nonlocal wave equation
+
+    density * u_tt(x) = dx * sum K(|xi|) (u(x + xi) - u(x)) + f(x),    over the bonds 0 < |xi| <= horizon
+
+and the kernel K is inferred from waves in the layered bar. `fit_material` takes the steps in order:
+
+1. Training data. dns.py simulates the layers (materials.py) under the paper's loadings (design.py). That gives the
+   cases (cases.py), which are windows of displacement. For a user's own fields, data_cases.py takes this step.
+2. The model. kernel.py writes K as a Bernstein polynomial, constrained by the speed and the dispersion of long waves.
+   solver.py steps the equation, and misfit.py compares its solution with the cases.
+3. Phase 1. phase1.py fits K by Tikhonov-regularised least squares, which gives the prior. posterior.py defines the
+   posterior of K and of the noise's scale sigma, and finds its mode.
+4. Phase 2. mcmc.py samples that posterior by adaptive Metropolis. diagnostics.py tests the chains for convergence,
+   and checks.py tests the kernel against the data.
+5. Model error, which the paper leaves out. embedded.py calibrates it, so that the error bands cover the truth.
+
+The result is a `Posterior` (model.py), whose datasets are laid out in store.py. It predicts with error bands
+(predict.py) for a new loading (loading.py). A study calls the same functions, with one job for each step, and then
+plots.py and report.py present the results. docs/method.md has the equations, and our departures from the paper.
+"""
 
 from collections.abc import Sequence
 
@@ -21,13 +42,12 @@ from bnor.model import Posterior
 from bnor.posterior import Draws, KernelFit, fit_kernel, split
 from bnor.store import DRAWS, chain_groups
 
-# The paper's method from end to end. The workflow's rules call the same functions, a job for each.
-
 
 def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
+    """Return the posterior of a bar whose layers are known, with its embedded model error if that is enabled."""
     options = fitting.options
     embedded = None
-    with fitting.progress(3 + options.mcmc.chains + options.embedded.enabled) as line:
+    with fitting.progress(stages=3 + options.mcmc.chains + options.embedded.enabled) as line:
         with line.stage("gathering the cases"):
             cases = training_cases(bar.rig, bar.training)
         with line.stage("phase 1: fitting the kernel"):
@@ -35,9 +55,8 @@ def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
         groups = sample_posterior(fitted, fitting, line, cell=bar.rig.cell)
         if options.embedded.enabled:
             with line.stage("calibrating the model error"):
-                embedded = embedded_dataset(
-                    calibrate_model_error(bar.calibration(options.embedded), fitted.mode)
-                )
+                calibrated = calibrate_model_error(bar.calibration(options.embedded), fitted.mode)
+                embedded = embedded_dataset(calibrated)
     return Posterior(groups["thinned"], embedded, groups=groups)
 
 
@@ -48,29 +67,26 @@ def sample_posterior(
     cell: Cell | None = None,
     held_out: Cases | None = None,
 ) -> Groups:
-    """Phase 2. It takes one of the line's stages for each chain, and one more."""
+    """Run phase 2, and return the groups of posterior.nc. It takes a stage of `line` for each chain, and one more."""
     mcmc = fitting.options.mcmc
+    seed = fitting.options.seed
     sampler = Sampler(**mcmc.sampler)
     chains = []
     for number in range(mcmc.chains):
         with line.stage(f"chain {number + 1} of {mcmc.chains}"):
-            chains.append(
-                run_chain(
-                    fitted, sampler, mcmc.steps, seed=fitting.options.seed, number=number, observer=line
-                )
-            )
+            chains.append(run_chain(fitted, sampler, mcmc.steps, seed=seed, number=number, observer=line))
     with line.stage("judging the fit"):
         cases = fitted.density.regression.cases
         return fitting.stamped(posterior_groups(chains, fitted.space, cases, cell, held_out))
 
 
-# Chains merged into one posterior, with their diagnostics and the draws that the bands come from.
-
-
 def posterior_groups(
     chains: Sequence[Chain], space: KernelSpace, cases: Cases, cell: Cell | None, held_out: Cases | None
 ) -> dict[str, xr.Dataset]:
-    """The groups of posterior.nc. `cell` is None for a bar that is known only by its data."""
+    """Return the groups of posterior.nc: the chains, their diagnostics, and the thinned draws that give the bands.
+
+    The checks are stored as attributes. `cell` is None for a bar that is known only by its data.
+    """
     points = np.array([chain.points for chain in chains])
     coefficients, log_sigma = split(points)
     diagnostics = diagnose(points, np.dstack([space.free(coefficients), log_sigma]))

@@ -1,4 +1,4 @@
-"""A fitted posterior, for use in a notebook or a script."""
+"""`Posterior`, the paper's fitted model as a user holds it. Its `predict`, `plot` and `save` are in base.py."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,7 +17,7 @@ from bnor.checks import exact_band_stop
 from bnor.embedded import embedded_dataset, embedded_of
 from bnor.io.layout import MODEL_FILES
 from bnor.kernel import band_stop
-from bnor.predict import answer, dispersion_curve, group_velocity_curve, kernel_curve
+from bnor.predict import dispersion_curve, group_velocity_curve, kernel_curve, predict_request
 from bnor.store import DRAWS
 
 
@@ -92,22 +92,22 @@ class Posterior(BarModel):
 
     @property
     def highest_trained_frequency(self) -> float:
-        """The typical angular frequency of the quickest training case."""
+        """Return the typical angular frequency of the quickest training case."""
         return float(self._attributes["highest_trained_frequency"])
 
     @property
     def band_stop(self) -> float:
-        """The angular frequency above which the mean kernel's waves do not travel."""
+        """Return the angular frequency above which the mean kernel's waves do not travel."""
         return band_stop(self._draws.space, self._draws.mean)
 
     @property
     def band_stop_range(self) -> tuple[float, float] | None:
-        """Where the true band stop should lie, as estimated from the fit alone. Files of release 0.1 have none."""
+        """Return where the true band stop should lie, judged from the fit alone. Files of release 0.1 give None."""
         limits = self._attributes.get("band_stop_range")
         return None if limits is None else (float(limits[0]), float(limits[1]))
 
     def kernel(self, xi: ArrayLike | None = None) -> xr.Dataset:
-        """The kernel K, in modulus / length^3.
+        """Return the kernel K, in modulus / length^3.
 
         Args:
             xi: Bond lengths, of shape (n,). By default they span the horizon.
@@ -118,7 +118,7 @@ class Posterior(BarModel):
         return self._curve("kernel", kernel_curve(self._draws, points_of("xi", xi)))
 
     def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset:
-        """The angular frequency w of a wave, as the model is stepped.
+        """Return the angular frequency w of a wave, as the model is stepped.
 
             density * (2/dt)^2 sin^2(w dt / 2) = 2 dx sum K(xi) (1 - cos(k xi)), over xi > 0
 
@@ -131,7 +131,7 @@ class Posterior(BarModel):
         return self._curve("dispersion", dispersion_curve(self._draws, points_of("k", k)))
 
     def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
-        """The group velocity dw/dk on the first branch, in length / time. It is zero above the band stop.
+        """Return the group velocity dw/dk on the first branch, in length / time. It is zero above the band stop.
 
         Args:
             omega: Angular frequencies, of shape (n,). By default they reach past the band stop.
@@ -155,4 +155,4 @@ class Posterior(BarModel):
         if request.members == 1:
             raise InputError("members: give 0, or 2 and more")
         embedded = self._embedded if request.members else None
-        return answer(request, self._draws, self._cell, embedded, self.highest_trained_frequency)
+        return predict_request(request, self._draws, self._cell, embedded, self.highest_trained_frequency)

@@ -1,4 +1,4 @@
-"""A study's figures of the paper's model, drawn from its datasets alone."""
+"""A study's figures of the paper's model, drawn from its datasets alone. `FIGURES`, at the end, lists them by kind."""
 
 from itertools import cycle
 
@@ -12,10 +12,17 @@ from bnor._util import style
 from bnor._util.netcdf import Groups
 from bnor._util.style import Figures
 
-# The chains of any model.
+# Each model's colour and marker in the figure of the scores.
+_LOOKS = {
+    "push_forward": (style.SKY, "v"),
+    "predictive": (style.BLUE, "o"),
+    "embedded": (style.VERMILION, "s"),
+    "dns_ensemble": ("black", "x"),
+}
 
 
 def chain_traces(groups: Groups) -> Figure:
+    """Draw each chain's trace and histogram, for two coefficients and log sigma."""
     posterior = groups["posterior"]
     figure, grid = style.page(3, 2, height=5.0, width_ratios=(6, 1), sharey="row", sharex="col")
     shown = {
@@ -30,10 +37,8 @@ def chain_traces(groups: Groups) -> Figure:
         for chain, colour in zip(range(posterior.sizes["chain"]), colours, strict=False):
             thousands = groups["sample_stats"]["step"][chain, ::every] / 1000
             trace.plot(thousands, values[chain, ::every], color=colour, linewidth=0.3, alpha=0.6)
-            label = f"chain {chain}"
-            density.hist(
-                values[chain], bins, orientation="horizontal", histtype="step", color=colour, label=label
-            )
+            look = {"color": colour, "label": f"chain {chain}"}
+            density.hist(values[chain], bins, orientation="horizontal", histtype="step", **look)
         trace.set_ylabel(name)
         trace.margins(x=0)
     grid[-1, 0].set_xlabel("random-walk step (thousands), without burn-in")
@@ -42,10 +47,8 @@ def chain_traces(groups: Groups) -> Figure:
     return figure
 
 
-# The L-curves, and the kernel with its dispersion.
-
-
 def l_curves(phase1: xr.Dataset) -> Figure:
+    """Draw the L-curves of steps 1a and 1c above their curvatures, with the chosen strengths."""
     figure, grid = style.page(2, 2, height=5.4)
     penalties = (r"$\|C\|^2$", r"$\|C - C_2\|^2$")
     for column, step in enumerate(("1a", "1c")):
@@ -73,6 +76,7 @@ def l_curves(phase1: xr.Dataset) -> Figure:
 
 
 def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None) -> Figure:
+    """Draw the kernel, its dispersion and its group velocity, beside NOR's, the DNS's and Bloch's."""
     figure, grid = style.page(2, 2, height=6.0)
     kernel_axes, dispersion_axes, velocity_axes, spread_axes = grid.ravel()
     panels = {"kernel": kernel_axes, "dispersion": dispersion_axes, "group_velocity": velocity_axes}
@@ -82,14 +86,14 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
         axes.plot(nor[nor.dims[0]], nor, **style.NOR)
         axes.set_title(f"({letter}) {name.replace('_', ' ')}")
     # No bond is shorter than dx, so the kernel there never acts and must not set the scale.
-    felt = curves["kernel"].sel(xi=slice(curves["kernel"].attrs["dx"], None))
-    low, high = (float(pick(felt[["mean", "nor"]].to_array())) for pick in (np.min, np.max))
+    acting = curves["kernel"].sel(xi=slice(curves["kernel"].attrs["dx"], None))
+    low, high = (float(pick(acting[["mean", "nor"]].to_array())) for pick in (np.min, np.max))
     kernel_axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     kernel_axes.axhline(0, color="black", linewidth=0.4, zorder=0.5)
     dispersion_axes.set_ylim(bottom=0)
 
     # The bands are thinner than the lines above, so they get a panel of their own.
-    style.draw_bands(spread_axes, felt["xi"], felt["bands"] - felt["mean"])
+    style.draw_bands(spread_axes, acting["xi"], acting["bands"] - acting["mean"])
     spread_axes.set(xlabel=style.BOND, ylabel="$K$ minus its mean", xlim=kernel_axes.get_xlim())
     spread_axes.set_title("(d) the kernel's bands, magnified")
 
@@ -105,10 +109,49 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
     return figure
 
 
-# Predicted displacement with its bands, beside the truth.
+def training_examples(examples: xr.Dataset) -> Figure:
+    """Draw one row for each case, at the end of its window: PFP on the left, PP on the right."""
+    rows = _rows(examples.isel(time=-1))
+    figure, grid = style.page(len(rows), 2, height=2.1 * len(rows) + 0.6, sharey="row")
+    for row, data in zip(grid, rows, strict=True):
+        for axes, model in zip(row, ("push_forward", "predictive"), strict=True):
+            _snapshot(axes, data, model, floor=0.01)
+            axes.set_title(f"{_label(data)}: {style.MODEL_NAMES[model]}")
+    return _finish(figure, 2)
+
+
+def validation(data: xr.Dataset, model: str) -> Figure:
+    """Draw one model's bands, with a row for each packet or held-out case and a column for each time."""
+    rows = _rows(data)
+    columns = data.sizes["time"]
+    figure, grid = style.page(len(rows), columns, height=1.9 * len(rows) + 0.8, width=max(4.5 * columns, 8))
+    for row, case in zip(grid, rows, strict=True):
+        for column, axes in enumerate(row):
+            _snapshot(axes, case.isel(time=column), model)
+            axes.set_title(f"{_label(case)}, {_equation('$t$', case['time'][column])}")
+    figure.suptitle(f"bands: {style.MODEL_NAMES[model]}", fontsize="medium")
+    return _finish(figure, columns)
+
+
+def models_side_by_side(data: xr.Dataset) -> Figure:
+    """Draw every model's bands at the last time."""
+    rows = _rows(data.isel(time=-1))
+    models = data["model"].values.tolist()
+    figure, grid = style.page(len(rows), len(models), height=1.9 * len(rows) + 0.8, width=11, sharey="row")
+    for row, case in zip(grid, rows, strict=True):
+        for axes, model in zip(row, models, strict=True):
+            _snapshot(axes, case, model)
+            axes.set_title(f"{style.MODEL_NAMES[model]}\n{_label(case)}, {_equation('$t$', case['time'])}")
+    return _finish(figure, len(models))
+
+
+def _rows(data: xr.Dataset, most: int = 8) -> list[xr.Dataset]:
+    dimension = "omega" if "omega" in data.dims else "case"
+    return [data.isel({dimension: row}) for row in range(min(data.sizes[dimension], most))]
 
 
 def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.07) -> None:
+    """Draw the truth and one model's bands, where the wave is above `floor` times its peak."""
     shown = snapshot.isel(x=style.busy_range(snapshot["dns"], snapshot["mean"], floor=floor))
     style.draw_bands(axes, shown["x"], shown["bands"].sel(model=model))
     axes.plot(shown["x"], shown["dns"], zorder=3, label=snapshot.attrs["truth"], **style.DNS)
@@ -122,10 +165,6 @@ def _snapshot(axes: Axes, snapshot: xr.Dataset, model: str, floor: float = 0.07)
     axes.locator_params(axis="x", nbins=6)
 
 
-def _equation(symbol: str, value: xr.DataArray) -> str:
-    return f"{symbol} = {float(value):.3g} {style.literal(value.attrs.get('units', ''))}".rstrip()
-
-
 def _label(data: xr.Dataset) -> str:
     if "omega" in data.coords:
         return _equation(r"$\omega$", data["omega"])
@@ -133,9 +172,8 @@ def _label(data: xr.Dataset) -> str:
     return f"case {name}" if name.isdigit() else name
 
 
-def _rows(data: xr.Dataset, most: int = 8) -> list[xr.Dataset]:
-    dimension = "omega" if "omega" in data.dims else "case"
-    return [data.isel({dimension: row}) for row in range(min(data.sizes[dimension], most))]
+def _equation(symbol: str, value: xr.DataArray) -> str:
+    return f"{symbol} = {float(value):.3g} {style.literal(value.attrs.get('units', ''))}".rstrip()
 
 
 def _finish(figure: Figure, columns: int) -> Figure:
@@ -147,54 +185,8 @@ def _finish(figure: Figure, columns: int) -> Figure:
     return figure
 
 
-def training_examples(examples: xr.Dataset) -> Figure:
-    """One row for each case, at the end of its window: PFP on the left, PP on the right."""
-    rows = _rows(examples.isel(time=-1))
-    figure, grid = style.page(len(rows), 2, height=2.1 * len(rows) + 0.6, sharey="row")
-    for row, data in zip(grid, rows, strict=True):
-        for axes, model in zip(row, ("push_forward", "predictive"), strict=True):
-            _snapshot(axes, data, model, floor=0.01)
-            axes.set_title(f"{_label(data)}: {style.MODEL_NAMES[model]}")
-    return _finish(figure, 2)
-
-
-def validation(data: xr.Dataset, model: str) -> Figure:
-    """One row for each packet or held-out case, one column for each time."""
-    rows = _rows(data)
-    columns = data.sizes["time"]
-    figure, grid = style.page(len(rows), columns, height=1.9 * len(rows) + 0.8, width=max(4.5 * columns, 8))
-    for row, case in zip(grid, rows, strict=True):
-        for column, axes in enumerate(row):
-            _snapshot(axes, case.isel(time=column), model)
-            axes.set_title(f"{_label(case)}, {_equation('$t$', case['time'][column])}")
-    figure.suptitle(f"bands: {style.MODEL_NAMES[model]}", fontsize="medium")
-    return _finish(figure, columns)
-
-
-def models_side_by_side(data: xr.Dataset) -> Figure:
-    """Every model's bands at the last time."""
-    rows = _rows(data.isel(time=-1))
-    models = data["model"].values.tolist()
-    figure, grid = style.page(len(rows), len(models), height=1.9 * len(rows) + 0.8, width=11, sharey="row")
-    for row, case in zip(grid, rows, strict=True):
-        for axes, model in zip(row, models, strict=True):
-            _snapshot(axes, case, model)
-            axes.set_title(f"{style.MODEL_NAMES[model]}\n{_label(case)}, {_equation('$t$', case['time'])}")
-    return _finish(figure, len(models))
-
-
-# How well the bands cover.
-
-
-_LOOKS = {
-    "push_forward": (style.SKY, "v"),
-    "predictive": (style.BLUE, "o"),
-    "embedded": (style.VERMILION, "s"),
-    "dns_ensemble": ("black", "x"),
-}
-
-
 def calibration(scores: xr.Dataset) -> Figure:
+    """Draw the reliability diagram of the error bands, and each snapshot's coverage and CRPS."""
     figure, grid = style.page(1, 3, height=3.5, width=10)
     reliability, coverage, crps = grid[0]
     cases = scores.stack(case=("time", "omega"))
@@ -222,9 +214,6 @@ def calibration(scores: xr.Dataset) -> Figure:
         axes.set_xlabel(r"$\omega$ (first) and $t$ (second) of the snapshot")
     style.shared_legend(figure)
     return figure
-
-
-# A study's figures of the paper's model, drawn from its datasets alone.
 
 
 FIGURES: Figures = {

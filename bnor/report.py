@@ -1,4 +1,8 @@
-"""The paper model's part of a study's summary."""
+"""The paper's model in a study's summary, from one bar's stored datasets.
+
+The registry asks for three things: `blocks_of` gives the paragraphs and tables, `metrics_of` the numbers that `verify`
+compares, and `checks_of` the checks, to which a study adds those of its DNS and of its embedded error bands.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -15,64 +19,7 @@ from bnor.base import cell_of
 from bnor.checks import exact_band_stop
 from bnor.embedded import PARAMETERS, shares_on_the_edge
 
-# The figures of merit that follow from a bar's datasets.
-
-
-def where_the_wave_is(truth: Array, collar: int) -> Array:
-    """Points outside the collars where the envelope is above a tenth of its peak there.
-
-    A quiet bar would flatter any band.
-    """
-    size = envelope(truth)
-    size[..., :collar] = size[..., -collar:] = 0
-    return size > 0.1 * size.max(axis=-1, keepdims=True)
-
-
-def errors(fields: xr.Dataset, curve: str = "mean") -> xr.DataArray:
-    """Relative l2 error of each snapshot."""
-    return xr.apply_ufunc(relative_error, fields[curve], fields["dns"], input_core_dims=[["x"], ["x"]])
-
-
-def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray:
-    """The share of the truth inside a central band, where the wave is."""
-    truth = fields["dns"]
-    bands = fields["bands"].sel(model=model, drop=True)
-    low, high = (
-        bands.sel(quantile=(1 + side * probability) / 2, method="nearest", drop=True) for side in (-1, 1)
-    )
-    region = truth.copy(data=where_the_wave_is(truth.values, fields.attrs["collar"]))
-    return ((low <= truth) & (truth <= high)).where(region).mean("x")
-
-
-def metrics_of(results: Results) -> dict[str, float]:
-    """The numbers that `verify` compares, each named "kind: detail"."""
-    posterior = results["posterior/posterior"]
-    diagnostics = results["posterior/diagnostics"]
-    metrics: dict[str, Any] = {
-        "band stop: mean kernel": results["curves/properties"]["band_stop"],
-        "band stop: NOR": results["curves/properties"]["nor_band_stop"],
-        "lambda: 1a": results["phase1"]["lambda_1a"],
-        "lambda: 2": results["phase1"]["lambda2"],
-        "acceptance: random walk": diagnostics["walk_acceptance"].mean(),
-        "ESS: multivariate": diagnostics["multivariate_ess"],
-        "R-hat: largest": diagnostics["rhat"].max(),
-    }
-    parameters = {f"C{m}": posterior["coefficients"].sel(m=m) for m in posterior["m"].values}
-    for name, draws in (parameters | {"log sigma": posterior["log_sigma"]}).items():
-        metrics |= {f"mean: {name}": draws.mean(), f"deviation: {name}": draws.std()}
-    if "dns" in results:
-        metrics |= numbered("DNS group velocity", results["dns"]["group_velocity"])
-    if "validation" in results:
-        metrics |= numbered("error", errors(results["validation"]))
-    if "scores" in results:
-        metrics |= numbered("coverage", results["scores"]["coverage"].sel(level=0.95))
-        metrics |= numbered("CRPS", results["scores"]["crps"])
-    return {name: float(value) for name, value in metrics.items()}
-
-
-# What a study asks of a simulated bar, beyond the checks that come with every fit.
-
-
+_NOTABLE_SHARE = 0.05  # of an embedded parameter's draws on the edge of its search
 _CLEAR_OF_THE_EDGE = 0.84  # of the band edge. Above it, part of a probe's spectrum is stopped.
 _GAIN = 0.65  # CRPS over PP's: a third less error is worth an ensemble's cost
 _NEAR_THE_BEST = 1.25  # CRPS over the DNS ensemble's, which no forecast can beat
@@ -80,89 +27,6 @@ _FINER_DNS = "Shorten dns_dt."
 _MORE_CALIBRATION = (
     "The embedded bands are miscalibrated here: raise the counts under embedded, or add calibration_times."
 )
-
-
-def checks_of(results: Results) -> dict[str, Check]:
-    checks = checks_from_json(results["posterior/posterior"].attrs["checks"])
-    if "dns" in results:
-        checks |= dns_checks(results["dns"])
-    if "scores" in results:
-        checks |= embedded_checks(results["scores"])
-    return checks
-
-
-def dns_checks(dns: xr.Dataset) -> dict[str, Check]:
-    checks = {}
-    error = float(dns["error"])
-    figures = f"The DNS is {error:.3%} from the exact solution (limit 0.5%)."
-    checks["dns_accuracy"] = judged(error < 0.005, figures, _FINER_DNS)
-
-    drift = float(dns["energy_error"])
-    figures = f"Its energy equals the end's work to {drift:.1e} (limit 1e-6)."
-    checks["dns_energy"] = judged(drift < 1e-6, figures, _FINER_DNS)
-
-    probes = dns.sel(omega=slice(0, _CLEAR_OF_THE_EDGE * float(dns["stop_band"][0])))
-    if probes.sizes["omega"] and not dns.attrs["disorder"]:
-        gap = float(np.abs(probes["group_velocity"] / probes["exact_velocity"] - 1).max())
-        figures = (
-            f"Its packets' speeds are {gap:.2%} from Bloch's up to w = {probes['omega'][-1]:.3g} (limit 2%)."
-        )
-        checks["dns_group_velocity"] = judged(gap < 0.02, figures, "Raise packet_width or probe_distance.")
-    return checks
-
-
-def embedded_checks(scores: xr.Dataset) -> dict[str, Check]:
-    checks = {}
-    covered = scores["coverage"].sel(model="embedded", level=0.95)
-    mean = float(covered.mean())
-    least = float(covered.min())
-    figures = f"The embedded 95% band covers {mean:.2%} on average (90 to 98% wanted), and {least:.1%} at least (75%)."
-    checks["embedded_coverage"] = judged(0.9 <= mean <= 0.98 and least >= 0.75, figures, _MORE_CALIBRATION)
-
-    ours = scores["crps"].sel(model="embedded")
-    papers = scores["crps"].sel(model="predictive")
-    losing = ours.where(ours > papers).to_series().dropna().index
-    figures = f"Its mean CRPS is {ours.mean():.3f}, against PP's {papers.mean():.3f}."
-    if len(losing):
-        figures += f" It loses to PP at (w, t) = {', '.join(f'({w:.3g}, {t:.3g})' for w, t in losing)}."
-    checks["embedded_crps"] = judged(ours.mean() <= papers.mean(), figures, _MORE_CALIBRATION)
-
-    if "dns_ensemble" in scores["model"]:
-        best = scores["crps"].sel(model="dns_ensemble")
-        checks |= _gain((ours / papers).isel(time=-1), (best / papers).isel(time=-1))
-
-        ratio = (ours / best).isel(time=-1)
-        figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} ({_NEAR_THE_BEST} at most wanted)."
-        checks["embedded_limit"] = judged(ratio.max() <= _NEAR_THE_BEST, figures, _MORE_CALIBRATION)
-    return checks
-
-
-def _gain(ours: xr.DataArray, best: xr.DataArray) -> dict[str, Check]:
-    """Both are a CRPS over PP's, by packet. No gain is asked for that the best possible forecast lacks."""
-    attainable = (best <= _GAIN).values
-    if not attainable.any():
-        return {}
-    figures = (
-        f"At the last time its CRPS over PP's is {_by_packet(ours[attainable])} ({_GAIN} at most wanted)."
-    )
-    if not attainable.all():
-        figures += (
-            f" It is {_by_packet(ours[~attainable])}, where that is not asked, "
-            f"since the DNS ensemble itself has {_by_packet(best[~attainable])}."
-        )
-    return {"embedded_gain": judged(ours[attainable].max() <= _GAIN, figures, _MORE_CALIBRATION)}
-
-
-def _by_packet(values: xr.DataArray) -> str:
-    return ", ".join(f"{value:.2f} at w = {omega:.3g}" for omega, value in values.to_series().items())
-
-
-# The paper model's part of a study's summary.
-
-
-__all__ = ["blocks_of", "checks_of", "metrics_of"]
-
-_NOTABLE_SHARE = 0.05  # of a parameter's draws on the edge of its search
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
@@ -222,9 +86,8 @@ def _chain_rows(results: Results) -> dict[str, str]:
     rows = {"log sigma": f"{log_sigma.mean():.4f} ± {log_sigma.std():.4f}"}
     for stage, rates in (("random-walk", "walk_acceptance"), ("second-stage", "exact_acceptance")):
         if np.isfinite(diagnostics[rates]).all():
-            rows[f"{stage} acceptance by chain"] = ", ".join(
-                f"{rate:.1%}" for rate in diagnostics[rates].values
-            )
+            by_chain = diagnostics[rates].values
+            rows[f"{stage} acceptance by chain"] = ", ".join(f"{rate:.1%}" for rate in by_chain)
     least = f"{diagnostics['ess_bulk'].min():,.0f}, {diagnostics['ess_tail'].min():,.0f}"
     return rows | {"least bulk and tail ESS": least}
 
@@ -262,3 +125,135 @@ def _scores(scores: xr.Dataset) -> Iterator[Block]:
         for level in (0.68, 0.95)
     }
     yield table_over(["model", "time", "omega"], columns | {"CRPS": scores["crps"]})
+
+
+def metrics_of(results: Results) -> dict[str, float]:
+    """Return the numbers that `verify` compares, each named "kind: detail"."""
+    posterior = results["posterior/posterior"]
+    diagnostics = results["posterior/diagnostics"]
+    metrics: dict[str, Any] = {
+        "band stop: mean kernel": results["curves/properties"]["band_stop"],
+        "band stop: NOR": results["curves/properties"]["nor_band_stop"],
+        "lambda: 1a": results["phase1"]["lambda_1a"],
+        "lambda: 2": results["phase1"]["lambda2"],
+        "acceptance: random walk": diagnostics["walk_acceptance"].mean(),
+        "ESS: multivariate": diagnostics["multivariate_ess"],
+        "R-hat: largest": diagnostics["rhat"].max(),
+    }
+    parameters = {f"C{m}": posterior["coefficients"].sel(m=m) for m in posterior["m"].values}
+    for name, draws in (parameters | {"log sigma": posterior["log_sigma"]}).items():
+        metrics |= {f"mean: {name}": draws.mean(), f"deviation: {name}": draws.std()}
+    if "dns" in results:
+        metrics |= numbered("DNS group velocity", results["dns"]["group_velocity"])
+    if "validation" in results:
+        metrics |= numbered("error", errors(results["validation"]))
+    if "scores" in results:
+        metrics |= numbered("coverage", results["scores"]["coverage"].sel(level=0.95))
+        metrics |= numbered("CRPS", results["scores"]["crps"])
+    return {name: float(value) for name, value in metrics.items()}
+
+
+def errors(fields: xr.Dataset, curve: str = "mean") -> xr.DataArray:
+    """Return the relative l2 error of each snapshot of `curve`."""
+    return xr.apply_ufunc(relative_error, fields[curve], fields["dns"], input_core_dims=[["x"], ["x"]])
+
+
+def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray:
+    """Return the share of the truth that lies inside a central band, where the wave is."""
+    truth = fields["dns"]
+    bands = fields["bands"].sel(model=model, drop=True)
+    low, high = (
+        bands.sel(quantile=(1 + side * probability) / 2, method="nearest", drop=True) for side in (-1, 1)
+    )
+    region = truth.copy(data=where_the_wave_is(truth.values, fields.attrs["collar"]))
+    return ((low <= truth) & (truth <= high)).where(region).mean("x")
+
+
+def where_the_wave_is(truth: Array, collar: int) -> Array:
+    """Return a mask of the points outside the collars where the envelope is above a tenth of its peak there.
+
+    Only those are scored, since a quiet bar would flatter any band.
+    """
+    size = envelope(truth)
+    size[..., :collar] = size[..., -collar:] = 0
+    return size > 0.1 * size.max(axis=-1, keepdims=True)
+
+
+def checks_of(results: Results) -> dict[str, Check]:
+    checks = checks_from_json(results["posterior/posterior"].attrs["checks"])
+    if "dns" in results:
+        checks |= dns_checks(results["dns"])
+    if "scores" in results:
+        checks |= embedded_checks(results["scores"])
+    return checks
+
+
+def dns_checks(dns: xr.Dataset) -> dict[str, Check]:
+    """Return the checks of the DNS against transfer matrices, the balance of energy and Bloch's group velocity."""
+    checks = {}
+    error = float(dns["error"])
+    figures = f"The DNS is {error:.3%} from the exact solution (limit 0.5%)."
+    checks["dns_accuracy"] = judged(error < 0.005, figures, _FINER_DNS)
+
+    imbalance = float(dns["energy_error"])
+    figures = f"Its energy equals the end's work to {imbalance:.1e} (limit 1e-6)."
+    checks["dns_energy"] = judged(imbalance < 1e-6, figures, _FINER_DNS)
+
+    probes = dns.sel(omega=slice(0, _CLEAR_OF_THE_EDGE * float(dns["stop_band"][0])))
+    if probes.sizes["omega"] and not dns.attrs["disorder"]:
+        gap = float(np.abs(probes["group_velocity"] / probes["exact_velocity"] - 1).max())
+        figures = (
+            f"Its packets' speeds are {gap:.2%} from Bloch's up to w = {probes['omega'][-1]:.3g} (limit 2%)."
+        )
+        checks["dns_group_velocity"] = judged(gap < 0.02, figures, "Raise packet_width or probe_distance.")
+    return checks
+
+
+def embedded_checks(scores: xr.Dataset) -> dict[str, Check]:
+    """Return the checks of the embedded bands' coverage, and of their CRPS against PP's and the DNS ensemble's."""
+    checks = {}
+    covered = scores["coverage"].sel(model="embedded", level=0.95)
+    mean = float(covered.mean())
+    least = float(covered.min())
+    figures = f"The embedded 95% band covers {mean:.2%} on average (90 to 98% wanted), and {least:.1%} at least (75%)."
+    checks["embedded_coverage"] = judged(0.9 <= mean <= 0.98 and least >= 0.75, figures, _MORE_CALIBRATION)
+
+    ours = scores["crps"].sel(model="embedded")
+    papers = scores["crps"].sel(model="predictive")
+    losing = ours.where(ours > papers).to_series().dropna().index
+    figures = f"Its mean CRPS is {ours.mean():.3f}, against PP's {papers.mean():.3f}."
+    if len(losing):
+        figures += f" It loses to PP at (w, t) = {', '.join(f'({w:.3g}, {t:.3g})' for w, t in losing)}."
+    checks["embedded_crps"] = judged(ours.mean() <= papers.mean(), figures, _MORE_CALIBRATION)
+
+    if "dns_ensemble" in scores["model"]:
+        best = scores["crps"].sel(model="dns_ensemble")
+        checks |= _gain((ours / papers).isel(time=-1), (best / papers).isel(time=-1))
+
+        ratio = (ours / best).isel(time=-1)
+        figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} ({_NEAR_THE_BEST} at most wanted)."
+        checks["embedded_limit"] = judged(ratio.max() <= _NEAR_THE_BEST, figures, _MORE_CALIBRATION)
+    return checks
+
+
+def _gain(ours: xr.DataArray, best: xr.DataArray) -> dict[str, Check]:
+    """Check the embedded model's gain over PP, for the packets at which the best possible forecast has one too.
+
+    `ours` and `best` are each a CRPS over PP's, by packet.
+    """
+    attainable = (best <= _GAIN).values
+    if not attainable.any():
+        return {}
+    figures = (
+        f"At the last time its CRPS over PP's is {_by_packet(ours[attainable])} ({_GAIN} at most wanted)."
+    )
+    if not attainable.all():
+        figures += (
+            f" It is {_by_packet(ours[~attainable])}, where that is not asked, "
+            f"since the DNS ensemble itself has {_by_packet(best[~attainable])}."
+        )
+    return {"embedded_gain": judged(ours[attainable].max() <= _GAIN, figures, _MORE_CALIBRATION)}
+
+
+def _by_packet(values: xr.DataArray) -> str:
+    return ", ".join(f"{value:.2f} at w = {omega:.3g}" for omega, value in values.to_series().items())

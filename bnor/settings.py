@@ -1,4 +1,7 @@
-"""The keys of a bar that is given by its material."""
+"""The settings of the paper's method: `Options`, which apply to every bar, and the keys of a bar given by its material.
+
+`make docs` copies their descriptions into docs/settings.md. The Snakefile imports this module, so it must stay light.
+"""
 
 import math
 from collections.abc import Iterator
@@ -24,12 +27,17 @@ from bnor._util.schema import (
 from bnor.materials import Cell
 
 FEWEST_DRAWS = 50  # of a chain. With fewer, R-hat and the ESS cannot be estimated.
+_MOST_LAYERS = 2000
+_MOST_LAYERS_FOR_THE_PAPER = 100  # whose DNS must fit every layer with whole steps
+_SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
 
-# The settings that apply to every bar.
+_Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+_Moduli: Any = in_si("Pa", _Pair)
+_Densities: Any = in_si("kg/m^3", _Pair)
 
 
 class Defaults(Section):
-    """In the paper's units. Each bar scales them to its own period and band edge, or overrides them."""
+    """The grids and loadings, in the paper's units. A bar scales them to its period and band edge, or sets its own."""
 
     dx: Positive = setting(0.05, "Grid spacing of the nonlocal model.", "length")
     dt: Positive = setting(0.02, "Time step of the nonlocal model.", "time")
@@ -83,12 +91,12 @@ class Mcmc(Section):
 
     @property
     def sampler(self) -> dict[str, Any]:
-        """The fields of a `Sampler`: what decides each draw, whatever the number and length of the chains."""
+        """Return the fields of a `Sampler`, which decide each draw whatever the number and length of the chains."""
         return self.model_dump(exclude={"chains", "steps", "checkpoint_seconds"})
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The number of chains, and of the draws that each stores."""
+        """Return the number of chains, and of the draws that each stores."""
         every = self.steps_per_draw
         return self.chains, math.ceil(self.steps / every) - math.ceil(self.burn_in / every)
 
@@ -121,18 +129,6 @@ class Options(Section):
     embedded: Embedded = setting(Embedded(), "The embedded model error.")
 
 
-# The keys of a bar that is given by its material.
-
-
-_MOST_LAYERS = 2000
-_MOST_LAYERS_FOR_THE_PAPER = 100  # whose DNS must fit every layer with whole steps
-_SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
-
-Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
-Moduli: Any = in_si("Pa", Pair)
-Densities: Any = in_si("kg/m^3", Pair)
-
-
 class Layer(Section):
     width: Length = Field(description="Its mean width.")
     modulus: Modulus = Field(description="Its Young's modulus.")
@@ -150,8 +146,8 @@ class Material(EntryWithUnits):
         f"The layers of one period, from left to right: up to {_MOST_LAYERS:,}. "
         f"With more than {_MOST_LAYERS_FOR_THE_PAPER}, the bar gets the lattice model alone.",
     )
-    moduli: Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
-    densities: Densities | None = setting(None, "Their densities.")
+    moduli: _Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
+    densities: _Densities | None = setting(None, "Their densities.")
     layer_size: Length | None = setting(None, "Half their period: the mean width of a layer.")
     disorder: Annotated[Number, Field(ge=0, le=1)] = setting(
         0, "Each width varies by up to this share of its mean."
@@ -185,6 +181,7 @@ class Material(EntryWithUnits):
         return self
 
     def as_cell(self) -> Cell:
+        """Return the shortest period of the layers."""
         if not self.layers:
             assert self.moduli and self.densities and self.layer_size
             return Cell.of_two_materials(
@@ -200,16 +197,18 @@ class Material(EntryWithUnits):
 
 
 def suits_the_paper(cell: Cell) -> bool:
+    """Return whether the paper's model takes these layers. Others get the lattice model alone."""
     return not cell.losses and len(cell.widths) <= _MOST_LAYERS_FOR_THE_PAPER
 
 
 def _optional(field: Any) -> Any:
-    """One of the `defaults`, as a key that a bar may set in its own units."""
+    """Return the type and the default of one of the `defaults`, as a key that a bar may set in its own units."""
     kind = Annotated[field.annotation, *field.metadata] if field.metadata else field.annotation
     unit = _SI_UNITS.get(field.json_schema_extra["unit"])
     return (in_si(unit, kind) if unit else kind) | None, None
 
 
+# A material's entry under `bars`: its own keys, and any of the `defaults`.
 MaterialBar: Any = create_model(
     "MaterialBar",
     __base__=Material,
