@@ -94,7 +94,7 @@ def test_thin_glue_fails_against_bloch_and_says_so_again_when_loaded(tmp_path):
     assert "Bloch's exact 2.3046e+06" in failed["bloch"]
     [printed] = re.findall(r"which is (\S+)% from the exact 2.3046e\+06", repr(model))
     assert float(printed) == pytest.approx(100 * (model.band_stop / 2.3046e6 - 1), abs=0.01)
-    assert model.band_stop_range[0] != pytest.approx(2.3046e6, rel=1e-3)  # it is not told the answer
+    assert model.band_stop_range[0] != pytest.approx(2.3046e6, rel=1e-3)  # it does not use the exact one
     model.save(tmp_path)
     assert json.loads((tmp_path / "checks.json").read_text())["bloch"] == {
         "holds": False,
@@ -105,6 +105,7 @@ def test_thin_glue_fails_against_bloch_and_says_so_again_when_loaded(tmp_path):
     assert any("the check bloch fails" in str(w.message) for w in caught)
 
 
+@pytest.mark.slow
 def test_the_range_holds_the_truth_where_the_posterior_does_not():
     found = sweep.measure(count=6, seed=2)
     assert found["sweep_all_range_holds_truth"] >= 5 / 6 > 1 / 2 > found["sweep_all_posterior_holds_truth"]

@@ -12,6 +12,7 @@ from workflows import ROOT, new_study, snakemake
 from bnor import InputError, plan
 from bnor._util.schema import all_sections
 from bnor.materials import Cell
+from bnor.registry import INPUTS
 from bnor_study.config import Config, load_study
 from bnor_study.config_file import read_settings
 from bnor_study.settings_tables import filled
@@ -76,6 +77,13 @@ def test_bad_settings_are_refused_by_name(settings, message):
         load_study(settings)
 
 
+def test_an_empty_entry_is_told_the_key_of_every_input():
+    with pytest.raises(InputError, match="required, unless you give one of") as error:
+        load_study({"bars": {"mine": {}}})
+    assert set(str(error.value).split("one of ")[1].split(", ")) == {kind.key for kind in INPUTS}
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("setting", "named"),
     [("bars={periodic: {moduli: [1, -1]}}", "moduli"), ("bars={random: {dt: 2}}", "random.dt")],
@@ -186,6 +194,7 @@ def test_a_packets_width_is_a_time():
         bar(packet_width="8 mm")
 
 
+@pytest.mark.slow
 def test_a_snakefile_elsewhere_brings_its_own_config(tmp_path):
     study = new_study(tmp_path / "study")
     (study / "config.yaml").write_text(yaml.safe_dump(mine()))

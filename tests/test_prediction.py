@@ -185,6 +185,7 @@ def test_the_bootstrap_finds_a_known_optimum_and_its_spread():
     assert draws[:, 0].std() == pytest.approx(optima[:, 0].std() / np.sqrt(41), rel=0.1)
 
 
+@pytest.mark.slow
 def test_calibration_recovers_the_scatter_that_made_its_data(background):
     background, rng = (
         replace(background, cell=replace(background.cell, disorder=0.5)),
