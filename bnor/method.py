@@ -6,8 +6,9 @@ A bar of many thin layers is replaced by a uniform one that obeys the nonlocal w
 
 and the kernel K is inferred from waves in the layered bar. `fit_material` takes the steps in order:
 
-1. Training data. dns.py simulates the layers (materials.py) under the paper's loadings (design.py). That gives the
-   cases (cases.py), which are windows of displacement. For a user's own fields, data_cases.py takes this step.
+1. Training data. dns.py is the direct numerical simulation (DNS) of the layers (materials.py) under the paper's
+   loadings (design.py). It gives the cases (cases.py), which are windows of displacement in space and time. For a
+   user's own fields, data_cases.py takes this step.
 2. The model. kernel.py writes K as a Bernstein polynomial, constrained by the speed and the dispersion of long waves.
    solver.py steps the equation, and misfit.py compares its solution with the cases.
 3. Phase 1. phase1.py fits K by Tikhonov-regularised least squares, which gives the prior. posterior.py defines the
@@ -87,7 +88,7 @@ def posterior_groups(
 
     The checks are stored as attributes. `cell` is None for a bar that is known only by its data.
     """
-    points = np.array([chain.points for chain in chains])
+    points = np.array([chain.points for chain in chains])  # (chain, draw, parameter)
     coefficients, log_sigma = split(points)
     diagnostics = diagnose(points, np.dstack([space.free(coefficients), log_sigma]))
     kept = points.reshape(log_sigma.size, -1)[diagnostics.thinned(log_sigma.size)]
