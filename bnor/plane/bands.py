@@ -1,4 +1,11 @@
-"""A cell's bands over the whole zone of wave vectors: their limits, their gaps and their speeds."""
+"""The Bloch waves of a reduced cell, and its bands over the Brillouin zone: their limits, gaps and speeds.
+
+The cell is a superelement, whose matrices are over a reduced basis of a few dozen real functions. A wave has the
+coefficients v exp(i phase . n) in cell n, where phase = k * size. With the matrices K_n and M_n that couple a cell to
+itself and to its eight neighbours,
+
+    sum_n exp(i phase . n) K_n v = w^2 sum_n exp(i phase . n) M_n v
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +16,6 @@ from scipy.ndimage import maximum_filter
 from scipy.optimize import minimize
 
 from bnor._util.arrays import Array
-
-# A cell as a few dozen real patterns, and the Bloch waves of the lattice that repeats it.
-#
-# A wave has the coefficients v exp(i phase . n) on the patterns of cell n, where phase = k * size.
-
 
 BANDS = 8  # that a model gives and predicts with
 SOLVED_BANDS = BANDS + 1  # the last one says where the others end
@@ -26,20 +28,23 @@ _DOUBLED_PHASES = 2.0 ** np.arange(-26, 1)  # among which a long wave's speed is
 
 @dataclass(frozen=True)
 class Couplings:
-    """`stiffness` and `mass` (neighbour, unknown, unknown) tie a cell's unknowns to those of the cells round it."""
+    """The `stiffness` and `mass` (neighbour, unknown, unknown) between a cell and each of the cells round it."""
 
     stiffness: Array
     mass: Array
-    typical: float
+    typical_omega: float
 
-    def within(self, basis: Array) -> "Couplings":
-        """For waves that are sums of the columns of `basis`."""
+    def projected(self, basis: Array) -> "Couplings":
+        """Return the Galerkin projection on the columns of `basis`."""
         adjoint = basis.conj().T
-        return Couplings(adjoint @ self.stiffness @ basis, adjoint @ self.mass @ basis, self.typical)
+        return Couplings(adjoint @ self.stiffness @ basis, adjoint @ self.mass @ basis, self.typical_omega)
 
     def basis_of(self, vectors: Array, omega: Array, phase: Array, tolerance: float) -> Array:
-        """(unknown, column): few columns that span these modes, but for a share `tolerance` ** 2 of their energy."""
-        shift = self.typical**2
+        """Return a basis (unknown, column) for these modes, by proper orthogonal decomposition in the energy norm.
+
+        It drops a share `tolerance` ** 2 of their energy.
+        """
+        shift = self.typical_omega**2
         energy = np.tensordot(np.exp(1j * _NEIGHBOURS @ phase), self.stiffness + shift * self.mass, 1)
         columns = (vectors / np.sqrt(omega**2 + shift)[..., None]).reshape(-1, len(energy)).T
         root = np.linalg.cholesky(energy).conj().T
@@ -47,11 +52,11 @@ class Couplings:
         return np.linalg.solve(root, directions[:, sizes > tolerance])
 
     def modes(self, phases: Array, count: int) -> tuple[Array, Array]:
-        """The lowest frequencies (phase, band), and their vectors (phase, band, unknown) of unit mass."""
+        """Return the lowest frequencies (phase, band), and their vectors (phase, band, unknown) of unit mass."""
         size = self.mass.shape[1]
         if not count:
             return np.zeros((len(phases), 0)), np.zeros((len(phases), 0, size))
-        shift = self.typical**2
+        shift = self.typical_omega**2
         inverses = np.empty((len(phases), count))
         vectors = np.empty((len(phases), count, size), complex)
         block = max(_VALUES_AT_ONCE // size**2, 1)
@@ -60,7 +65,7 @@ class Couplings:
             masses = np.tensordot(factors, self.mass, 1)
             shifted = np.tensordot(factors, self.stiffness, 1) / shift + masses
             for n, pair in enumerate(zip(masses, shifted, strict=True), first):
-                # Turned over, the lowest modes have the largest eigenvalues, and lose no digits to stiff ones.
+                # Shift and invert: the lowest modes get the largest eigenvalues, and lose no digits to stiff ones.
                 values, columns, *_, failed = zhegvx(*pair, range="I", il=size - count + 1, iu=size)
                 if failed:
                     raise np.linalg.LinAlgError("the cell's stiffness is not positive")
@@ -72,16 +77,17 @@ class Couplings:
 
 @dataclass(frozen=True)
 class Superelement:
-    """`stiffness` and `mass` are over the patterns. `typical` is a frequency in the first band.
+    """A reduced cell: its `stiffness` and `mass` over the basis functions, and a `typical_omega` in the first band.
 
-    A pattern on a seam has the same `unknown` as its opposite, but that of the cell which lies `shifts` further on.
+    A function on a seam between two cells shares its `unknown` with its opposite. It takes that unknown from the cell
+    which lies `shifts` (function, 2) further on.
     """
 
     stiffness: Array
     mass: Array
     unknown: Array
     shifts: Array
-    typical: float
+    typical_omega: float
 
     @cached_property
     def couplings(self) -> Couplings:
@@ -90,18 +96,18 @@ class Superelement:
         is_coupled = (offsets == _NEIGHBOURS[:, None, None]).all(axis=-1)
         stiffness = belongs.T @ (self.stiffness * is_coupled) @ belongs
         mass = belongs.T @ (self.mass * is_coupled) @ belongs
-        return Couplings(stiffness.astype(complex), mass.astype(complex), self.typical)
+        return Couplings(stiffness.astype(complex), mass.astype(complex), self.typical_omega)
 
-    def on_patterns(self, phases: Array, vectors: Array) -> Array:
-        """(phase, band, pattern) from (phase, band, unknown)."""
+    def in_the_basis(self, phases: Array, vectors: Array) -> Array:
+        """Return the coefficients (phase, band, function) in one cell of the waves (phase, band, unknown)."""
         return vectors[..., self.unknown] * np.exp(1j * phases @ self.shifts.T)[:, None]
 
     def frequencies(self, phases: Array, count: int) -> Array:
-        """(phase, band)."""
-        return self.rounded_frequencies(phases, count)[0]
+        """Return the lowest frequencies (phase, band)."""
+        return self.frequencies_and_errors(phases, count)[0]
 
-    def rounded_frequencies(self, phases: Array, count: int) -> tuple[Array, Array]:
-        """With the relative errors that rounding leaves in them."""
+    def frequencies_and_errors(self, phases: Array, count: int) -> tuple[Array, Array]:
+        """Return the lowest frequencies (phase, band), and the relative errors that rounding leaves in them."""
         phases = phases - 2 * np.pi * np.round(phases / (2 * np.pi))
         omega = self.couplings.modes(phases, count)[0]
         errors = self.rounding_errors(omega)
@@ -110,38 +116,35 @@ class Superelement:
         return omega, errors
 
     def long_wave_speeds(self, directions: Array) -> Array:
-        """Frequency over phase, along unit vectors (n, 2)."""
+        """Return frequency over phase in the long-wave limit, along unit vectors (n, 2)."""
         return self.frequencies(_DOUBLED_PHASES[0] * directions, 1)[:, 0] / _DOUBLED_PHASES[0]
 
     def rounding_errors(self, omega: Array) -> Array:
-        """Relative. They matter for long waves alone."""
+        """Return the relative errors that rounding leaves in these frequencies. They matter for long waves alone."""
         return self._rounding / (2 * omega**2 + self._rounding)
 
     @cached_property
     def _rounding(self) -> float:
-        """The error in a long wave's w^2. Where a stiff part lies across a seam, large terms cancel in it."""
+        """Return the error in a long wave's w^2. Where a stiff part lies across a seam, large terms cancel in it."""
         [[translation]] = self.couplings.modes(np.zeros((1, 2)), 1)[1]
         sizes = np.abs(translation[self.unknown])
-        return np.finfo(float).eps * float(sizes @ np.abs(self.stiffness) @ sizes + self.typical**2)
+        return np.finfo(float).eps * float(sizes @ np.abs(self.stiffness) @ sizes + self.typical_omega**2)
 
     def _long_wave(self, phase: Array, omega: float) -> tuple[float, float]:
-        """Its frequency and relative error. A shorter wave has nearly the same speed, and is rounded less."""
+        """Return a long wave's frequency and relative error, perhaps from a shorter wave, which is rounded less."""
         length = np.hypot(*phase)
         if not length:
             return 0, 0
         shorter = _DOUBLED_PHASES[length < _DOUBLED_PHASES]
-        theirs = self.couplings.modes(np.outer(shorter, phase / length), 1)[0][:, 0]
-        speeds = theirs / shorter
+        shorter_omega = self.couplings.modes(np.outer(shorter, phase / length), 1)[0][:, 0]
+        speeds = shorter_omega / shorter
         # Dispersion grows as the phase squared, so a wave has a third of what doubling its phase adds.
         means = (speeds[1:] + speeds[:-1]) / 2 + np.finfo(float).tiny
         dispersion = np.abs(np.diff(speeds)) / means / 3
         candidates = np.append(omega, length * speeds[:-1])
-        errors = self.rounding_errors(np.append(omega, theirs[:-1])) + np.append(0, dispersion)
+        errors = self.rounding_errors(np.append(omega, shorter_omega[:-1])) + np.append(0, dispersion)
         best = errors.argmin()
         return candidates[best], errors[best]
-
-
-# A cell's bands over the whole zone of wave vectors: their limits, their gaps and their speeds.
 
 
 _SIDE = 32  # wave vectors. It is even, so they include the zone's corners and its edges' middles.
@@ -154,7 +157,7 @@ _NARROWEST_GAP = 1e-4  # of its frequency. Anything less may be two bands that t
 
 @dataclass(frozen=True)
 class Zone:
-    """`omega` (y, x, band) on a grid of `phases` (y, x, 2). It covers x >= 0, since -k has the bands of k."""
+    """The bands `omega` (y, x, band) on a grid of `phases` (y, x, 2) with x >= 0, since -k has the bands of k."""
 
     cell: Superelement
     phases: Array
@@ -168,14 +171,15 @@ class Zone:
         return cls(cell, phases, omega.reshape(*phases.shape[:2], -1))
 
     def bottoms(self) -> Array:
+        """Return each band's lowest frequency, and then that of the first band that is left out."""
         return np.append(self.omega[..., :BANDS].min(axis=(0, 1)), self._limit(BANDS, sign=-1))
 
-    def top(self) -> float:
-        """Safely above the last band, whose peak may lie between the grid's points."""
+    def max_frequency(self) -> float:
+        """Return a frequency safely above the last band, whose peak may lie between the grid's points."""
         return 1.1 * float(self.omega[..., BANDS - 1].max())
 
     def speeds(self) -> Array:
-        """(band, axis): the largest slopes of frequency over phase, along x and along y."""
+        """Return the largest group velocities (band, axis) along x and along y, in cells per time."""
         rises = [np.abs(np.diff(self.omega[..., :BANDS], axis=axis)).max(axis=(0, 1)) for axis in (1, 0)]
         slopes = np.column_stack(rises) / _STEP
         # In a stiff net, long waves are too steep for the grid.
@@ -183,7 +187,7 @@ class Zone:
         return slopes
 
     def gaps(self, errors: Array) -> dict[int, tuple[float, float]]:
-        """Their edges, by the band below each. One that is narrower than the bands' relative `errors` is left out."""
+        """Return each gap's edges, keyed by the band below. None is narrower than the bands' relative `errors`."""
         found = {}
         for band in range(BANDS):
             least = 1 + max(_NARROWEST_GAP, errors[band : band + 2].max())
@@ -196,7 +200,7 @@ class Zone:
         return found
 
     def _limit(self, band: int, sign: int) -> float:
-        """A band's top, or with a `sign` of -1 its bottom. Without symmetry it may lie between the grid's points."""
+        """Return a band's top, or with a `sign` of -1 its bottom. It may lie between the grid's points."""
         heights = sign * self.omega[..., band]
         scale = np.abs(heights).max()
         could_rise = max(np.abs(np.diff(heights, axis=axis)).max() for axis in (0, 1))
@@ -217,9 +221,3 @@ class Zone:
             for start in self.phases[is_peak][distinct[:_MOST_PEAKS]]
         )
         return float(-sign * scale * min(search.fun for search in searches))
-
-
-def between_the_grid(side: int) -> Array:
-    """Phases (y, x, 2) at the centres of side x side parts of the zone, for x > 0."""
-    along = np.pi * ((2 * np.arange(side) + 1) / side - 1)
-    return np.stack(np.meshgrid(along[side // 2 :], along), axis=-1)

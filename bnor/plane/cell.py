@@ -1,4 +1,13 @@
-"""A cell's map of materials, from rows of numbers, an npy file or a picture."""
+"""A plane's cell, and how its map of materials is read from rows of numbers, an npy file or a picture.
+
+The cell is a rectangle in antiplane shear, density u_tt = div(modulus grad u).
+
+A picture's shades are its materials, from dark to light. Smoothing and compression give it more shades than it has
+materials, so the shades are clustered, and each pixel goes to the nearest material. Where that would lose a feature or
+a further material, the picture is refused.
+
+The registry imports this file, so SciPy and Pillow are imported only where they are needed.
+"""
 
 import base64
 import zlib
@@ -10,8 +19,6 @@ import numpy as np
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-
-# A rectangular cell of a plane in antiplane shear, density u_tt = div(modulus grad u).
 
 
 @dataclass(frozen=True)
@@ -29,13 +36,13 @@ class PixelMap:
         )
 
     def unpacked(self) -> Array:
-        """(y, x), with the first row at y = 0."""
+        """Return the materials (y, x), with the first row at y = 0."""
         return np.frombuffer(zlib.decompress(base64.b64decode(self.packed)), "<u2").reshape(self.shape)
 
 
 @dataclass(frozen=True)
 class PlaneCell:
-    """`size` is along (x, y). A modulus of 0 is a hole.
+    """A rectangular cell whose `size` is along (x, y). A material with a modulus of 0 is a hole.
 
     `pixels` map the materials. With a `radius` in their place, a disc of material 1 lies in the middle of material 0.
     """
@@ -48,17 +55,17 @@ class PlaneCell:
 
     @property
     def is_solid(self) -> Array:
-        """For each material."""
+        """Return for each material whether it is no hole."""
         return np.greater(self.moduli, 0)
 
     @property
     def speeds(self) -> Array:
-        """Each material's. A hole's is infinite, since it has no wave to resolve."""
+        """Return each material's wave speed. A hole's is infinite, since it has no wave to resolve."""
         squares = np.full(len(self.moduli), np.inf)
         return np.sqrt(np.divide(self.moduli, self.densities, out=squares, where=self.is_solid))
 
     def shares(self) -> Array:
-        """Each material's share of the area."""
+        """Return each material's share of the area."""
         if self.pixels is None:
             disc = np.pi * (self.radius or 0) ** 2 / np.prod(self.size)
             return np.array([1 - disc, disc])
@@ -66,7 +73,7 @@ class PlaneCell:
         return np.bincount(materials, minlength=len(self.moduli)) / len(materials)
 
     def materials(self, count: int) -> Array:
-        """The material (y, x) at the centres of count x count equal parts."""
+        """Return the material (y, x) at the centres of count x count equal parts."""
         along = centres(count)
         if self.pixels is None:
             x, y = np.outer(self.size, along - 0.5)
@@ -76,137 +83,8 @@ class PlaneCell:
 
 
 def centres(count: int) -> Array:
-    """Those of equal parts of the interval from 0 to 1."""
+    """Return the centres of so many equal parts of the interval from 0 to 1."""
     return (np.arange(count) + 0.5) / count
-
-
-# From a picture's shades to its materials, from dark to light.
-#
-# Smoothing and compression give a picture more shades than it has materials. Each pixel then goes to the nearest
-# material. Where that would lose a feature or a further material, the picture is refused.
-
-
-_BINS = 256
-_ROUNDS = 50
-_PURE = 0.04  # of the step between two materials: a pixel this near to one's shade is no mixture
-_FAINT = 0.2  # of that step: a pixel this far from its material's shade belongs by an edge
-_NOISE = 8  # times its median, which noise does not pass in a million pixels
-_OTHER_COLOUR = 70  # of 255, in a tint. Compression changes one by less, away from an edge.
-_BLEEDING = 9  # pixels: the side of a square past which compression does not carry a colour
-_MOSTLY_PURE = 0.4  # of a thin layer's pixels. Smoothing alone makes far fewer.
-
-
-def materials_of(shades: Array, count: int) -> Array:
-    distinct = np.unique(shades)
-    if len(distinct) == count:
-        return np.searchsorted(distinct, shades)
-    if len(distinct) < count or count == 1:
-        raise ValueError(
-            f"it has {len(distinct)} shades for {count} materials; give one material for each shade"
-        )
-    levels = _levels(shades, count)
-    steps = _in_steps(shades, levels).astype(np.float32)
-    materials = np.rint(steps).clip(0, count - 1).astype(np.int16)
-    blur = _blur(steps, materials)
-    _refuse_faint_features(steps, materials, blur)
-    return _without_false_layers(shades, levels, steps, materials, blur) if count > 2 else materials
-
-
-def refuse_mixed_colours(tints: Array, materials: Array) -> None:
-    """Colours of one brightness would pass for one material. `tints` are a channel less the brightness."""
-    if np.ptp(tints) < _OTHER_COLOUR:
-        return
-    for material in np.unique(materials):
-        is_inside = ~_is_by_an_edge(materials == material, _BLEEDING) & (materials == material)
-        if is_inside.any() and np.abs(tints[is_inside] - np.median(tints[is_inside])).max() > _OTHER_COLOUR:
-            raise ValueError(
-                f"two of its colours are about as bright as each other, and both would be material {material}. "
-                "Draw each material in one colour of its own brightness, and list every one"
-            )
-
-
-def _is_by_an_edge(materials: Array, side: int) -> Array:
-    from scipy import ndimage  # slow to import, and most maps do not come here
-
-    darkest = ndimage.minimum_filter(materials, side, mode="wrap")
-    return darkest < ndimage.maximum_filter(materials, side, mode="wrap")
-
-
-def _in_steps(shades: Array, levels: Array) -> Array:
-    """So that material n has the shade n. The scale goes on for one step past the darkest and the lightest."""
-    return np.interp(shades, np.pad(levels, 1, "reflect", reflect_type="odd"), np.arange(-1, len(levels) + 1))
-
-
-def _levels(shades: Array, count: int) -> Array:
-    """The materials' own shades, by Lloyd's method with medians, which the mixtures along edges do not move."""
-    amounts, edges = np.histogram(shades, _BINS)
-    sums = np.histogram(shades, edges, weights=shades.astype(float))[0]
-    values = sums[amounts > 0] / amounts[amounts > 0]
-    amounts = amounts[amounts > 0]
-    levels = values[[amounts.argmax()]]
-    while len(levels) < count:  # each further one starts at a shade that is both common and new
-        levels = np.append(
-            levels, values[np.argmax(amounts * np.abs(values[:, None] - levels).min(axis=1) ** 3)]
-        )
-    for _ in range(_ROUNDS):
-        nearest = np.abs(values[:, None] - levels).argmin(axis=1)
-        if len(np.unique(nearest)) < count:
-            raise ValueError(f"its shades do not fall into {count} groups; give one material for each shade")
-        groups = [(values[nearest == n], amounts[nearest == n]) for n in range(count)]
-        levels = np.array(
-            [np.quantile(group, 0.5, weights=sizes, method="inverted_cdf") for group, sizes in groups]
-        )
-    return np.sort(levels)
-
-
-def _is_faint(steps: Array, materials: Array) -> Array:
-    offsets = np.abs(steps - materials)
-    return offsets > max(_FAINT, _NOISE * np.median(offsets))
-
-
-def _blur(steps: Array, materials: Array) -> int:
-    """The side of a square that reaches across a smoothed edge from any pixel in it."""
-    edges = sum(np.count_nonzero(np.diff(materials, axis=axis)) for axis in (0, 1))
-    width = np.count_nonzero(_is_faint(steps, materials)) / max(edges, 1)
-    return 2 * int(min(width, 0.05 * max(steps.shape))) + 5
-
-
-def _refuse_faint_features(steps: Array, materials: Array, blur: int) -> None:
-    from scipy import ndimage
-
-    is_by_an_edge = _is_by_an_edge(materials, blur)
-    is_flat = ndimage.minimum_filter(steps, 3, mode="wrap") == ndimage.maximum_filter(steps, 3, mode="wrap")
-    is_mixed = np.abs(steps - materials) > _PURE * 2
-    strays = np.argwhere((_is_faint(steps, materials) & ~is_by_an_edge) | (is_mixed & is_flat))
-    if len(strays):
-        row, column = strays[0]
-        raise ValueError(
-            f"its shade in row {row + 1}, column {column + 1} is neither a material's nor a smoothed edge's, and would "
-            "be lost. If it is a further material, list that too; if it is a thin line, draw it in a material's shade"
-        )
-
-
-def _without_false_layers(shades: Array, levels: Array, steps: Array, materials: Array, blur: int) -> Array:
-    """A smoothed edge between a dark and a light material passes through the shades of those in between."""
-    from scipy import ndimage
-
-    darkest = ndimage.minimum_filter(materials, blur, mode="wrap")
-    lightest = ndimage.maximum_filter(materials, blur, mode="wrap")
-    is_pure = np.abs(steps - materials) < _PURE
-    is_doubtful = (darkest < materials) & (materials < lightest)
-    for material in range(1, len(levels) - 1):
-        is_broad = ndimage.binary_opening(is_pure & (materials == material), np.ones((2, 2)))
-        is_doubtful &= ~((materials == material) & ndimage.maximum_filter(is_broad, blur, mode="wrap"))
-    if is_doubtful.any() and is_pure[is_doubtful].mean() > _MOSTLY_PURE:
-        raise ValueError(
-            "a thin layer between a darker and a lighter material cannot be told from smoothing; "
-            "save it without smoothing, or larger"
-        )
-    nearer = np.where(2 * shades < levels[darkest] + levels[lightest], darkest, lightest)
-    return np.where(is_doubtful, nearer, materials)
-
-
-# A cell's map of materials, from rows of numbers, an npy file or a picture.
 
 
 _MOST_PIXELS = 5000  # on a side
@@ -219,7 +97,7 @@ def is_picture(source: Any) -> bool:
 
 
 def read_pixels(source: Any, materials: int) -> Array:
-    """Indices (y, x). A picture stands as it is seen, and its shades are the materials from dark to light."""
+    """Return the material (y, x) at each pixel, of so many `materials`. A picture stands as it is seen."""
     where = f"cell.pixels: {source}" if isinstance(source, str) else "cell.pixels"
     try:
         pixels = _picture(source, materials) if is_picture(source) else _numbers(source)
@@ -264,17 +142,140 @@ def _picture(file: str, materials: int) -> Array:
         shades = np.asarray(picture, np.float32)
         opacity = shades != picture.info.get("transparency", np.nan)
         white = np.iinfo(np.uint16).max
-        return materials_of(_on_a_page(shades, opacity, white), materials)[::-1]
+        return _materials_of(_on_a_page(shades, opacity, white), materials)[::-1]
     colours = np.asarray(picture.convert("RGBA"))
     opacity = colours[..., 3] / np.float32(255)
     brightness = colours[..., :3] @ _BRIGHTNESS
-    found = materials_of(_on_a_page(brightness, opacity, white=255), materials)
+    found = _materials_of(_on_a_page(brightness, opacity, white=255), materials)
     for channel in (0, 2):  # red and blue
-        refuse_mixed_colours(opacity * (colours[..., channel] - brightness), found)
+        _refuse_mixed_colours(opacity * (colours[..., channel] - brightness), found)
     return found[::-1]
 
 
 def _on_a_page(brightness: Array, opacity: Array, white: float) -> Array:
-    """The page is white, unless all that is drawn on it is white too."""
+    """Return a transparent picture's shades on a page. That is white, unless all that is drawn is white too."""
     is_all_white = brightness[opacity > 0.5].min(initial=white) > 0.98 * white
     return opacity * brightness + (1 - opacity.astype(np.float32)) * (0 if is_all_white else white)
+
+
+# From a picture's shades to its materials.
+
+_BINS = 256
+_ROUNDS = 50
+_PURE = 0.04  # of the step between two materials: a pixel this near to one's shade is no mixture
+_FAINT = 0.2  # of that step: a pixel this far from its material's shade belongs by an edge
+_NOISE = 8  # times its median, which noise does not pass in a million pixels
+_OTHER_COLOUR = 70  # of 255, in a tint. Compression changes one by less, away from an edge.
+_BLEEDING = 9  # pixels: the side of a square past which compression does not carry a colour
+_MOSTLY_PURE = 0.4  # of a thin layer's pixels. Smoothing alone makes far fewer.
+
+
+def _materials_of(shades: Array, count: int) -> Array:
+    """Return the material of each pixel, numbered from the darkest of `count` to the lightest."""
+    distinct = np.unique(shades)
+    if len(distinct) == count:
+        return np.searchsorted(distinct, shades)
+    if len(distinct) < count or count == 1:
+        raise ValueError(
+            f"it has {len(distinct)} shades for {count} materials; give one material for each shade"
+        )
+    levels = _levels(shades, count)
+    steps = _in_steps(shades, levels).astype(np.float32)
+    materials = np.rint(steps).clip(0, count - 1).astype(np.int16)
+    edge_width = _edge_width(steps, materials)
+    _refuse_faint_features(steps, materials, edge_width)
+    return _without_false_layers(shades, levels, steps, materials, edge_width) if count > 2 else materials
+
+
+def _in_steps(shades: Array, levels: Array) -> Array:
+    """Return the shades on a scale where material n has the shade n. It goes on for one step past both ends."""
+    return np.interp(shades, np.pad(levels, 1, "reflect", reflect_type="odd"), np.arange(-1, len(levels) + 1))
+
+
+def _levels(shades: Array, count: int) -> Array:
+    """Return the materials' own shades by k-medians, since the mixtures along edges do not move a median."""
+    amounts, edges = np.histogram(shades, _BINS)
+    sums = np.histogram(shades, edges, weights=shades.astype(float))[0]
+    values = sums[amounts > 0] / amounts[amounts > 0]
+    amounts = amounts[amounts > 0]
+    levels = values[[amounts.argmax()]]
+    while len(levels) < count:  # each further one starts at a shade that is both common and new
+        levels = np.append(
+            levels, values[np.argmax(amounts * np.abs(values[:, None] - levels).min(axis=1) ** 3)]
+        )
+    for _ in range(_ROUNDS):
+        nearest = np.abs(values[:, None] - levels).argmin(axis=1)
+        if len(np.unique(nearest)) < count:
+            raise ValueError(f"its shades do not fall into {count} groups; give one material for each shade")
+        groups = [(values[nearest == n], amounts[nearest == n]) for n in range(count)]
+        levels = np.array(
+            [np.quantile(group, 0.5, weights=sizes, method="inverted_cdf") for group, sizes in groups]
+        )
+    return np.sort(levels)
+
+
+def _is_by_an_edge(materials: Array, side: int) -> Array:
+    from scipy import ndimage
+
+    darkest = ndimage.minimum_filter(materials, side, mode="wrap")
+    return darkest < ndimage.maximum_filter(materials, side, mode="wrap")
+
+
+def _is_faint(steps: Array, materials: Array) -> Array:
+    offsets = np.abs(steps - materials)
+    return offsets > max(_FAINT, _NOISE * np.median(offsets))
+
+
+def _edge_width(steps: Array, materials: Array) -> int:
+    """Return the side of a square that reaches across a smoothed edge from any pixel in it."""
+    edges = sum(np.count_nonzero(np.diff(materials, axis=axis)) for axis in (0, 1))
+    width = np.count_nonzero(_is_faint(steps, materials)) / max(edges, 1)
+    return 2 * int(min(width, 0.05 * max(steps.shape))) + 5
+
+
+def _refuse_faint_features(steps: Array, materials: Array, edge_width: int) -> None:
+    from scipy import ndimage
+
+    is_by_an_edge = _is_by_an_edge(materials, edge_width)
+    is_flat = ndimage.minimum_filter(steps, 3, mode="wrap") == ndimage.maximum_filter(steps, 3, mode="wrap")
+    is_mixed = np.abs(steps - materials) > _PURE * 2
+    lost = np.argwhere((_is_faint(steps, materials) & ~is_by_an_edge) | (is_mixed & is_flat))
+    if len(lost):
+        row, column = lost[0]
+        raise ValueError(
+            f"its shade in row {row + 1}, column {column + 1} is neither a material's nor a smoothed edge's, and would "
+            "be lost. If it is a further material, list that too; if it is a thin line, draw it in a material's shade"
+        )
+
+
+def _without_false_layers(shades: Array, levels: Array, steps: Array, materials: Array, width: int) -> Array:
+    """Return the materials without the layers that smoothing makes up between a darker and a lighter one."""
+    from scipy import ndimage
+
+    darkest = ndimage.minimum_filter(materials, width, mode="wrap")
+    lightest = ndimage.maximum_filter(materials, width, mode="wrap")
+    is_pure = np.abs(steps - materials) < _PURE
+    is_ambiguous = (darkest < materials) & (materials < lightest)
+    for material in range(1, len(levels) - 1):
+        is_broad = ndimage.binary_opening(is_pure & (materials == material), np.ones((2, 2)))
+        is_ambiguous &= ~((materials == material) & ndimage.maximum_filter(is_broad, width, mode="wrap"))
+    if is_ambiguous.any() and is_pure[is_ambiguous].mean() > _MOSTLY_PURE:
+        raise ValueError(
+            "a thin layer between a darker and a lighter material cannot be told from smoothing; "
+            "save it without smoothing, or larger"
+        )
+    nearer = np.where(2 * shades < levels[darkest] + levels[lightest], darkest, lightest)
+    return np.where(is_ambiguous, nearer, materials)
+
+
+def _refuse_mixed_colours(tints: Array, materials: Array) -> None:
+    """Refuse colours that are so alike in brightness as to pass for one. `tints` are a channel less the brightness."""
+    if np.ptp(tints) < _OTHER_COLOUR:
+        return
+    for material in np.unique(materials):
+        is_inside = ~_is_by_an_edge(materials == material, _BLEEDING) & (materials == material)
+        if is_inside.any() and np.abs(tints[is_inside] - np.median(tints[is_inside])).max() > _OTHER_COLOUR:
+            raise ValueError(
+                f"two of its colours are about as bright as each other, and both would be material {material}. "
+                "Draw each material in one colour of its own brightness, and list every one"
+            )

@@ -1,4 +1,12 @@
-"""How fine a cell's mesh is. Every cell is solved on two meshes, whose difference gives the error."""
+"""Bloch finite elements for one cell, with quadratic quadrilaterals from scikit-fem.
+
+With the stiffness K and the mass M of one cell, cut free, a Bloch wave obeys
+
+    B(k)^H K B(k) v = w^2 B(k)^H M B(k) v
+
+where B(k) gives a node on the right or upper side the value of its opposite, times exp(i k . size). ARPACK finds the
+lowest modes in shift-invert mode. `coarse_layout`, at the end, chooses how fine the mesh is.
+"""
 
 import gc
 from dataclasses import dataclass
@@ -17,13 +25,6 @@ from bnor.plane.mesh import ELEMENT, LOCAL_NODES, DiscLayout, Mesh, shifts_of
 from bnor.plane.quadtree import Boxes
 from bnor.plane.splines import COUNT, DEGREE, SPANS, splines_at
 
-# A cell's finite elements. With the stiffness K and the mass M of one cell, cut free, a Bloch wave obeys
-#
-#     B(k)^H K B(k) v = w^2 B(k)^H M B(k) v
-#
-# where B(k) gives a node on the right or upper side the value of its opposite, times exp(i k . size).
-
-
 _QUADRATURE = 5  # its order: 3 x 3 points
 _QUADRATURES_OF_LOADS = {False: 7, True: 13}  # by whether an element is larger than a spline's span
 _MOST_AT_ONCE = 4000  # elements or bonds
@@ -40,7 +41,7 @@ _MASS = BilinearForm(lambda u, v, w: w.density * u * v)
 
 @dataclass(frozen=True)
 class Elements:
-    """Matrices are over the cell's free nodes. `spread` gives every element's copies from those.
+    """A cell's assembled matrices, over its free nodes. `to_copies` gives every element's copies from those.
 
     Free nodes with the same `unknown` are opposite each other, `shifts` (node, 2) cells apart.
     """
@@ -48,7 +49,7 @@ class Elements:
     cell: PlaneCell
     mesh: Mesh
     basis: Basis
-    spread: sparse.csr_array
+    to_copies: sparse.csr_array
     unknown: Array
     shifts: Array
     stiffness: sparse.csr_array
@@ -59,8 +60,8 @@ class Elements:
         copies = np.arange(mesh.labels.size).reshape(-1, len(LOCAL_NODES))
         places = np.ascontiguousarray((mesh.nodes * cell.size).reshape(-1, 2).T)
         basis = Basis(MeshQuad2(places, np.ascontiguousarray(copies.T)), ELEMENT, intorder=_QUADRATURE)
-        spread, unknown, shifts = _free_nodes(mesh)
-        assembled = spread[np.argsort(basis.element_dofs.T.ravel())]  # in scikit-fem's order
+        to_copies, unknown, shifts = _free_nodes(mesh)
+        assembled = to_copies[np.argsort(basis.element_dofs.T.ravel())]  # in scikit-fem's order
 
         def matrix(form: BilinearForm, **by_material: tuple[float, ...]) -> sparse.csr_array:
             fields = {name: np.take(values, mesh.materials)[:, None] for name, values in by_material.items()}
@@ -68,11 +69,11 @@ class Elements:
 
         stiffness = matrix(_STIFFNESS, modulus=cell.moduli)
         mass = matrix(_MASS, density=cell.densities)
-        return cls(cell, mesh, basis, spread, unknown, shifts, stiffness, mass)
+        return cls(cell, mesh, basis, to_copies, unknown, shifts, stiffness, mass)
 
     def modes(self, phase: Array, count: int) -> tuple[Array, Array]:
-        """The lowest frequencies, and their modes (node, mode) of unit mass, at `phase` = k * size."""
-        bloch = self._tied(phase)
+        """Return the lowest frequencies, and their modes (node, mode) of unit mass, at `phase` = k * size."""
+        bloch = self._bloch_matrix(phase)
         # ARPACK's tolerance has an absolute floor, so both are brought to the scale of the slowest material.
         unit = (self.cell.speeds[self.mesh.materials].min() / max(self.cell.size)) ** 2
         stiffness = bloch.conj().T @ self.stiffness @ bloch / (unit * self.mass.sum())
@@ -86,18 +87,21 @@ class Elements:
         return np.sqrt(unit * np.abs(squares[order])), modes / np.sqrt(masses)
 
     def uniform_strains(self) -> Array:
-        """(node, 2): the cell at rest in a plane that is sheared along x, and along y. Long waves are made of these."""
-        periodic = self._tied(np.zeros(2))[:, 1:]  # one node is held
+        """Return the static fields (node, 2) under a mean shear along x and along y.
+
+        They solve the cell problems of homogenisation, and long waves are made of them.
+        """
+        periodic = self._bloch_matrix(np.zeros(2))[:, 1:]  # one node is held
         forces = periodic.T @ (self.stiffness @ self.shifts)
         return self.shifts - periodic @ factorised(periodic.T @ self.stiffness @ periodic).solve(forces)
 
-    def _tied(self, phase: Array) -> sparse.csr_array:
-        """B(k). It is real for a standing wave, which makes that quicker to solve."""
+    def _bloch_matrix(self, phase: Array) -> sparse.csr_array:
+        """Return B(k). It is real for a standing wave, which makes that quicker to solve."""
         factors = np.real_if_close(np.exp(1j * self.shifts @ phase)).copy()
         return sparse.csr_array((factors, (np.arange(len(self.unknown)), self.unknown)))
 
     def stiffness_between(self, fields: Array) -> Array:
-        """fields^T K fields, summed over differences between nodes. So rounding ties no stiff part to the ground."""
+        """Return fields^T K fields from differences between nodes, so that rounding grounds no stiff part."""
         bonds = sparse.triu(self.stiffness, 1, format="coo")
         total = np.zeros((fields.shape[1],) * 2)
         for some in _in_parts(np.arange(bonds.nnz)):
@@ -106,23 +110,23 @@ class Elements:
         return total
 
     def values_at(self, points: Array, fields: Array) -> tuple[Array, Array]:
-        """`fields` (node, field) as (point, field), zero in a hole; and each point's element, or -1 there."""
-        elements, shares = self.mesh.locate(points)
-        values = self.spread[_copies_in(np.maximum(elements, 0))] @ fields
-        return _block_diagonal(shares[:, None]) @ values, elements
+        """Return `fields` (node, field) as (point, field), and each point's element. A hole has 0 and -1."""
+        elements, shapes = self.mesh.locate(points)
+        values = self.to_copies[_copies_in(np.maximum(elements, 0))] @ fields
+        return _block_diagonal(shapes[:, None]) @ values, elements
 
-    def spline_shares(self, fields: Array) -> tuple[Array, Array]:
-        """The integrals (field, y, x) of `fields` (node, field) times two splines; and times the density too."""
+    def spline_integrals(self, fields: Array) -> tuple[Array, Array]:
+        """Return the integrals (field, y, x) of `fields` (node, field) times two splines, by volume and by mass."""
         sizes = np.ptp(self.mesh.nodes, axis=1).max(axis=1)
-        shares = np.zeros((2, COUNT**2, fields.shape[1]))
+        integrals = np.zeros((2, COUNT**2, fields.shape[1]))
         for is_large, order in _QUADRATURES_OF_LOADS.items():
             chosen = np.flatnonzero((sizes > 1 / SPANS) == is_large)
             for some in _in_parts(chosen):
-                shares += self._spline_shares(some, order, fields)
-        per_volume, per_mass = shares.swapaxes(1, 2).reshape(2, -1, COUNT, COUNT)
+                integrals += self._spline_integrals(some, order, fields)
+        per_volume, per_mass = integrals.swapaxes(1, 2).reshape(2, -1, COUNT, COUNT)
         return per_volume, per_mass
 
-    def _spline_shares(self, elements: Array, order: int, fields: Array) -> Array:
+    def _spline_integrals(self, elements: Array, order: int, fields: Array) -> Array:
         basis = Basis(self.basis.mesh, ELEMENT, intorder=order, elements=elements)
         x, y = (np.asarray(basis.global_coordinates()) / np.reshape(self.cell.size, (2, 1, 1))).reshape(2, -1)
         across = splines_at(x)
@@ -134,32 +138,25 @@ class Elements:
 
         shapes = np.stack([np.asarray(shape) * basis.dx for (shape,) in basis.basis], axis=-1)
         by_copy = load.T @ _block_diagonal(shapes)
-        values = self.spread[_copies_in(elements)] @ fields
+        values = self.to_copies[_copies_in(elements)] @ fields
         densities = np.repeat(np.take(self.cell.densities, self.mesh.materials[elements]), len(LOCAL_NODES))
         return np.array([by_copy @ values, by_copy @ (values * densities[:, None])])
 
 
 def factorised(matrix: sparse.csr_array) -> SuperLU:
-    """Of a positive definite matrix. That needs no pivoting, which keeps the factors sparse."""
+    """Return the LU factors of a positive definite matrix. It needs no pivoting, which keeps them sparse."""
     options = {"SymmetricMode": True}
     return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options)
 
 
 def _lowest(stiffness: sparse.csr_array, mass: sparse.csr_array, count: int) -> tuple[Array, Array]:
-    """The lowest eigenvalues and their vectors."""
+    """Return the lowest eigenvalues and their vectors."""
     inverse = LinearOperator(mass.shape, factorised(stiffness + _SHIFT * mass).solve, dtype=mass.dtype)
     start = np.cos(np.arange(mass.shape[0]) ** 2.0).astype(mass.dtype)  # ARPACK's own would be random
     restarts = max(_RESTARTS_OF_ANY_MESH, _RESTARTED_NODES // len(start))
     try:
         return eigsh(
-            stiffness,
-            count,
-            mass,
-            sigma=-_SHIFT,
-            OPinv=inverse,
-            v0=start,
-            tol=_PRECISION,
-            maxiter=restarts,
+            stiffness, count, mass, sigma=-_SHIFT, OPinv=inverse, v0=start, tol=_PRECISION, maxiter=restarts
         )
     except ArpackNoConvergence:
         raise InputError(
@@ -169,12 +166,12 @@ def _lowest(stiffness: sparse.csr_array, mass: sparse.csr_array, count: int) -> 
 
 
 def _free_nodes(mesh: Mesh) -> tuple[sparse.csr_array, Array, Array]:
-    """`spread`, `unknown` and `shifts`."""
-    free = np.unique(mesh.ties.indices)
+    """Return the fields `to_copies`, `unknown` and `shifts` of the mesh's `Elements`."""
+    free = np.unique(mesh.constraints.indices)
     identities = np.column_stack([mesh.labels, shifts_of(mesh.nodes)])[free]
     nodes, node_of_copy = np.unique(identities, axis=0, return_inverse=True)
     merged = sparse.csr_array((np.ones(len(free)), (free, node_of_copy)), (mesh.labels.size, len(nodes)))
-    return mesh.ties @ merged, np.unique(nodes[:, 0], return_inverse=True)[1], nodes[:, 1:]
+    return mesh.constraints @ merged, np.unique(nodes[:, 0], return_inverse=True)[1], nodes[:, 1:]
 
 
 def _in_parts(numbers: Array) -> list[Array]:
@@ -190,23 +187,23 @@ def _block_diagonal(blocks: Array) -> sparse.csr_array:
     return sparse.bsr_array((blocks, places[:-1], places)).tocsr()
 
 
-# How fine a cell's mesh is. Every cell is solved on two meshes, whose difference gives the error.
-
-
 Layout = Boxes | DiscLayout
 
 MOST_ELEMENTS = 70_000  # in the finer mesh: a few minutes and 2 GB
-_LARGEST = 1 / 6  # of the cell's longer side
+_LARGEST_ELEMENT = 1 / 6  # of the cell's longer side
 _WIDEST_ANGLE = 1.5  # radians of the last band's wave, in an element of the coarser mesh
 _HIGH_PHASE = np.array([2.8, 2.6])
 
 
 def coarse_layout(cell: PlaneCell) -> Layout:
-    """A first mesh follows the shapes alone. It shows how short the waves in each material become."""
-    largest = np.full(len(cell.moduli), _LARGEST * max(cell.size))
+    """Return the layout of the coarser of a cell's two meshes.
+
+    A first mesh follows the shapes alone. It shows how short the waves in each material become.
+    """
+    largest = np.full(len(cell.moduli), _LARGEST_ELEMENT * max(cell.size))
     first = Elements.of(cell, _layout(cell, largest).mesh())
-    highest = first.modes(_HIGH_PHASE, BANDS)[0][-1]
-    return _layout(cell, np.minimum(largest, _WIDEST_ANGLE * cell.speeds / highest))
+    omega = first.modes(_HIGH_PHASE, BANDS)[0][-1]
+    return _layout(cell, np.minimum(largest, _WIDEST_ANGLE * cell.speeds / omega))
 
 
 def _layout(cell: PlaneCell, spacings: Array) -> Layout:

@@ -1,20 +1,62 @@
-"""Offsets between cells, and sets of wave vectors. A phase is a wave vector times the cell's size, as (x, y)."""
+"""Grids of cells and of wave vectors. A phase is a wave vector times the cell's size, as (x, y)."""
 
-import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy import fft
 
 from bnor._util.arrays import Array
+from bnor._util.cross_approximation import Axes
+
+Shapes = Callable[[Axes], Array]  # a load's shapes on a grid, as (term, y, x)
 
 CORNERS = ["Γ", "X", "M", "Γ", "Y", "M'", "Γ"]  # with no mirror symmetry, both diagonals are needed
-_THEIR_PHASES = np.pi * np.array([[0, 0], [1, 0], [1, 1], [0, 0], [0, 1], [-1, 1], [0, 0]])
+_CORNER_PHASES = np.pi * np.array([[0, 0], [1, 0], [1, 1], [0, 0], [0, 1], [-1, 1], [0, 0]])
+_SAMPLES_AT_ONCE = 2**20
+
+
+@dataclass(frozen=True)
+class Window:
+    """Some rows and columns of cells of this `size`."""
+
+    size: tuple[float, float]
+    rows: range
+    columns: range
+
+    def __len__(self) -> int:
+        return len(self.rows) * len(self.columns)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.rows), len(self.columns)
+
+    @property
+    def slices(self) -> tuple[slice, slice]:
+        return slice(self.rows.start, self.rows.stop), slice(self.columns.start, self.columns.stop)
+
+    def axes(self, within: Array) -> Axes:
+        """Return the coordinates (y, x) of the places that lie at these shares of each cell's sides."""
+        sides = zip(self.size[::-1], (self.rows, self.columns), strict=True)
+        return [side * np.add.outer(cells, within).ravel() for side, cells in sides]
+
+    def strips(self, values_in_a_cell: int) -> Iterator["Window"]:
+        """Yield its rows in parts that are small enough to hold."""
+        height = max(_SAMPLES_AT_ONCE // (values_in_a_cell * len(self.columns)), 1)
+        for first in range(0, len(self.rows), height):
+            yield Window(self.size, self.rows[first : first + height], self.columns)
+
+    def sampled(self, shapes: Shapes, within: Array) -> Array:
+        """Return the shapes (term, row, column, place) at these shares of each cell's sides."""
+        side = len(within)
+        samples = shapes(self.axes(within)).reshape(-1, len(self.rows), side, len(self.columns), side)
+        return samples.swapaxes(2, 3).reshape(-1, *self.shape, side**2)
 
 
 @cache
 def offsets(reach: int, half: bool = False) -> Array:
-    """(offset, 2): the cells (x, y) within `reach`. With `half`, one of each opposite pair."""
+    """Return the offsets (offset, 2) of the cells within `reach`; with `half`, one of each opposite pair."""
     x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-reach, reach + 1)] * 2))
     is_within = x**2 + y**2 <= reach**2 + 1
     is_first = (y > 0) | ((y == 0) & (x > 0))
@@ -22,35 +64,24 @@ def offsets(reach: int, half: bool = False) -> Array:
 
 
 def band_path(size: tuple[float, float], per_leg: int) -> Array:
-    """Wave vectors (n, 2) through CORNERS."""
+    """Return the wave vectors (n, 2) of a band diagram, on the path through CORNERS."""
     numbers = np.arange(len(CORNERS))
     along = np.linspace(0, numbers[-1], per_leg * numbers[-1] + 1)
-    return np.column_stack([np.interp(along, numbers, phases) for phases in _THEIR_PHASES.T]) / size
+    return np.column_stack([np.interp(along, numbers, phases) for phases in _CORNER_PHASES.T]) / size
 
 
 def torus_phases(shape: tuple[int, int]) -> Array:
-    """(y, x, 2): those of an FFT over a torus of (rows, columns) cells."""
+    """Return the phases (y, x, 2) of an FFT over a torus of (rows, columns) cells."""
     rows, columns = shape
     return 2 * np.pi * np.stack(np.meshgrid(fft.fftfreq(columns), fft.fftfreq(rows)), axis=-1)
 
 
 def real_phases(shape: tuple[int, int]) -> Array:
-    """(y, x, 2): those of a real FFT over it."""
+    """Return the phases (wave vector, 2) of a real FFT over such a torus, row after row."""
     rows, columns = shape
-    return 2 * np.pi * np.stack(np.meshgrid(fft.rfftfreq(columns), fft.fftfreq(rows)), axis=-1)
+    return 2 * np.pi * np.stack(np.meshgrid(fft.rfftfreq(columns), fft.fftfreq(rows)), axis=-1).reshape(-1, 2)
 
 
 def wave_vectors_on(shape: tuple[int, int]) -> int:
+    """Return how many `real_phases` there are."""
     return shape[0] * (shape[1] // 2 + 1)
-
-
-def unbounded_shape(cells: tuple[int, int], crossed: Array) -> tuple[int, int]:
-    """So large that nothing gets round it, when the quickest wave has `crossed` these cells along (x, y)."""
-    # The speeds are slopes on a grid, and a front has a precursor that grows as the cube root of its distance.
-    margins = 1.1 * crossed + 5 * np.cbrt(crossed) + 12
-    rows, columns = (_quick(count + margin) for count, margin in zip(cells, margins[::-1], strict=True))
-    return rows, columns
-
-
-def _quick(count: float) -> int:
-    return fft.next_fast_len(math.ceil(min(count, 1e9)), real=True)  # anything longer is refused in any case

@@ -1,6 +1,7 @@
-"""A mesh that follows a disc: a square core, a ring out to the circle, and rays from there to a square.
+"""A cell's mesh of quadrilaterals with nine nodes, and the layout of one that follows a disc.
 
-An oblong cell has plain rectangles on both sides of that square. Lengths here are in half sides of the square.
+Positions are shares of the cell's sides. The disc's mesh is a block-structured O-grid with curved (isoparametric)
+elements. quadtree.py has the layout for a map of pixels.
 """
 
 from collections.abc import Callable
@@ -15,9 +16,6 @@ from skfem import ElementQuad2
 from bnor._util.arrays import Array
 from bnor.plane.cell import PlaneCell
 
-# Quadrilaterals with nine nodes that fill a cell. Positions are shares of the cell's sides.
-
-
 ELEMENT = ElementQuad2()
 LOCAL_NODES = ELEMENT.doflocs  # (node, 2): the four corners, the sides' middles, the centre
 
@@ -28,19 +26,19 @@ _ON_THE_RIM = 1e-6  # of an element. A point on the very rim of a hole counts as
 
 @dataclass(frozen=True)
 class Mesh:
-    """Holes have no elements. `nodes` are (element, node, 2), so that neighbours have a copy each.
+    """The elements of a cell's solid. `nodes` are (element, node, 2), so that neighbours have a copy each.
 
-    Copies with one of the `labels` are one node of the lattice, perhaps seen from the next cell.
-    `ties` gives each copy from those that are free: a node within a larger neighbour's side follows that side.
+    Copies with the same one of the `labels` are one node of the lattice, perhaps seen from the next cell. `constraints`
+    gives each copy from those that are free: a hanging node, within a larger neighbour's side, follows that side.
     """
 
     nodes: Array
     materials: Array
     labels: Array
-    ties: sparse.csr_array
+    constraints: sparse.csr_array
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        """The element of each of `points` (point, 2), or -1 in a hole; and its nodes' shares (point, node) there."""
+        """Return the element of each of `points` (point, 2), or -1 in a hole, and its shape functions there."""
         point, element = self._candidates(points)
         local = _inverse_map(self.nodes[element], points[point])
         outside = np.abs(local - 0.5).max(axis=1) - 0.5
@@ -50,12 +48,12 @@ class Mesh:
         best = best[outside[best] < _ON_THE_RIM]
         elements = np.full(len(points), -1)
         elements[point[best]] = element[best]
-        shares = np.zeros((len(points), len(LOCAL_NODES)))
-        shares[point[best]] = _shapes(local[best])[0]
-        return elements, shares
+        shapes = np.zeros((len(points), len(LOCAL_NODES)))
+        shapes[point[best]] = _shapes(local[best])[0]
+        return elements, shapes
 
     def _candidates(self, points: Array) -> tuple[Array, Array]:
-        """The pairs of a point and an element that may hold it."""
+        """Return the pairs of a point and an element that may hold it."""
         middles = self.nodes[:, -1]
         reaches = 1.2 * np.abs(self.nodes - middles[:, None]).max(axis=(1, 2))  # a curved side bulges
         near = KDTree(points).query_ball_point(middles, reaches, p=np.inf)
@@ -63,7 +61,7 @@ class Mesh:
 
 
 def labels_of(nodes: Array) -> Array:
-    """One number for all copies of a node that lie at one place, in this cell or in the next."""
+    """Return a number for each copy of a node. Those at one place share it, in this cell or in the next."""
     # Moved off zero: many points there crash SciPy's tree if another library has turned subnormal numbers off.
     places = (nodes.reshape(-1, 2) + 1 / np.pi) % 1
     pairs = KDTree(places, boxsize=1).query_pairs(_SAME_PLACE, output_type="ndarray")
@@ -72,14 +70,14 @@ def labels_of(nodes: Array) -> Array:
 
 
 def shifts_of(nodes: Array) -> Array:
-    """(copy, 2): 1 for a node on the cell's right or upper side, which belongs to the next cell."""
+    """Return the cell (copy, 2) that each node belongs to: 1 on the right or upper side, and otherwise 0."""
     return (nodes.reshape(-1, 2) > 1 - _SAME_PLACE).astype(int)
 
 
 def _shapes(local: Array) -> tuple[Array, Array]:
-    """The shape functions (point, node) at `local` (point, 2), and their slopes (point, node, 2)."""
-    values, slopes = zip(*(ELEMENT.lbasis(local.T, node) for node in range(len(LOCAL_NODES))), strict=True)
-    return np.transpose(values), np.transpose(slopes, (2, 0, 1))
+    """Return the shape functions (point, node) at `local` (point, 2), and their gradients (point, node, 2)."""
+    values, gradients = zip(*(ELEMENT.lbasis(local.T, node) for node in range(len(LOCAL_NODES))), strict=True)
+    return np.transpose(values), np.transpose(gradients, (2, 0, 1))
 
 
 def _mapped(nodes: Array, local: Array) -> Array:
@@ -87,7 +85,7 @@ def _mapped(nodes: Array, local: Array) -> Array:
 
 
 def _inverse_map(nodes: Array, points: Array) -> Array:
-    """By Newton's method. scikit-fem cannot find a point among curved quadrilaterals."""
+    """Return the points' local coordinates by Newton's method, which scikit-fem lacks for curved elements."""
     local = np.full_like(points, 0.5)
     for _ in range(_NEWTON_STEPS):
         jacobians = np.einsum("pnd,pnl->pdl", nodes, _shapes(local)[1])
@@ -97,11 +95,6 @@ def _inverse_map(nodes: Array, points: Array) -> Array:
         if np.abs(step).max(initial=0) < 1e-10:
             break
     return local
-
-
-# A mesh that follows a disc: a square core, a ring out to the circle, and rays from there to a square.
-#
-# An oblong cell has plain rectangles on both sides of that square. Lengths here are in half sides of the square.
 
 
 _CORE = 0.5  # its half side, over the radius
@@ -114,7 +107,11 @@ _TURNS = np.array([1, 1j, -1, -1j])
 
 @dataclass(frozen=True)
 class DiscLayout:
-    """Where its blocks are cut. `around` runs from -1 to 1 over a quarter, and the others from 0 to 1 outwards."""
+    """The cuts of a disc's blocks: a square core, a `ring` out to the circle, and `rays` from there to a square.
+
+    An oblong cell has plain rectangles, its `wings`, on both sides of that square. Lengths are in half sides of the
+    square. `around` runs from -1 to 1 over a quarter, and the other cuts from 0 to 1 outwards.
+    """
 
     cell: PlaneCell
     radius: float
@@ -125,7 +122,7 @@ class DiscLayout:
 
     @classmethod
     def of(cls, cell: PlaneCell, spacings: Array) -> "DiscLayout":
-        """`spacings` are the largest elements that each material's waves allow."""
+        """Return the layout whose elements are at most `spacings` wide in each material."""
         half_side = min(cell.size) / 2
         outside, inside = spacings / half_side
         radius = min((cell.radius or 0) / half_side, 1 - _NARROWEST_NECK)
@@ -148,8 +145,8 @@ class DiscLayout:
         return arcs * (arcs + 4 * (len(self.ring) + len(self.rays) - 2) + 2 * (len(self.wings) - 1))
 
     @property
-    def error_left(self) -> float:
-        """The error that is left after `halved`, over the change that it makes. Theory has 1/15 for a smooth cell."""
+    def richardson_factor(self) -> float:
+        """Return the error left after `halved`, over the change that it makes. Theory has 1/15 for a smooth cell."""
         return 0.2 if 1 - self.radius > _SLIM_NECK else 1.0
 
     def halved(self) -> "DiscLayout":
@@ -189,12 +186,12 @@ class DiscLayout:
         return _turned(wing, _TURNS[::2] if width > height else _TURNS[1::2])
 
     def _circle(self, along: Array) -> Array:
-        """On the ray to the square's point 1 + i along. Rays that slanted would fold up in a narrow neck."""
+        """Return the circle's point on the ray to 1 + i along. Rays that slanted would fold up in a narrow neck."""
         return self.radius * np.exp(1j * np.arctan(along))
 
 
 def _cuts(largest: Callable[[Array], Array]) -> Array:
-    """From 0 to 1, in steps of at most `largest` at each place."""
+    """Return cuts from 0 to 1, in steps of at most `largest` at each place."""
     t = np.append(0, np.geomspace(1e-7, 1, 2000))
     steps = np.append(0, np.cumsum(np.diff(t) / largest(t[1:])))
     count = int(np.ceil(steps[-1] - 1e-6))
@@ -206,7 +203,7 @@ def _halved(cuts: Array) -> Array:
 
 
 def _grid(first: Array, second: Array) -> tuple[Array, Array]:
-    """Both coordinates (element, node) of the elements between these cuts."""
+    """Return both coordinates (element, node) of the elements between these cuts."""
     u = first[:-1, None] + np.outer(np.diff(first), LOCAL_NODES[:, 0])
     v = second[:-1, None] + np.outer(np.diff(second), LOCAL_NODES[:, 1])
     return np.repeat(u, len(v), axis=0), np.tile(v, (len(u), 1))

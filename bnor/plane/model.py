@@ -18,65 +18,13 @@ from bnor._util.netcdf import Groups, labelled, with_units
 from bnor.base import Model
 from bnor.plane.grids import offsets
 from bnor.plane.lattice import PlaneLattice
-from bnor.plane.predict import answer
+from bnor.plane.predict import predict
 from bnor.plane.request import request_of, wave_vectors_of
 from bnor.plane.store import restored
 from bnor.plane.torus import Torus
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# A plane's bands, gaps and kernel as datasets.
-
-
-def bands(lattice: PlaneLattice, k: Array, count: int) -> xr.Dataset:
-    omega, errors = lattice.frequencies(k * lattice.size, count)
-    found = labelled(
-        band=("band", 1 + np.arange(count), "number of the band"),
-        kx=("k", k[:, 0], "wave vector along x"),
-        ky=("k", k[:, 1], "wave vector along y"),
-        mean=("k band", omega, "angular frequency"),
-        error=("k band", omega * errors, "its error, as the model estimates it"),
-    )
-    return _with_frequency_units(found, lattice)
-
-
-def dispersion(lattice: PlaneLattice, k: Array) -> xr.Dataset:
-    first = bands(lattice, k, 1).squeeze("band", drop=True)
-    trained = ("k", np.isfinite(first["error"]), "whether the model knows this wave")
-    return first.assign(labelled(trained=trained).variables)
-
-
-def stop_bands(lattice: PlaneLattice) -> xr.Dataset:
-    gaps = labelled(
-        edge=("edge", ["lower", "upper"], "edge of the stop band"),
-        mean=("gap edge", lattice.gaps, "angular frequency"),
-    )
-    return _with_frequency_units(gaps.assign_attrs(searched_up_to=lattice.highest), lattice)
-
-
-def kernel(lattice: PlaneLattice) -> xr.Dataset:
-    table = lattice.kernel
-    cells = np.arange(-table.reach, table.reach + 1)
-    x, y = offsets(table.reach, half=True).T
-    half = np.zeros((len(cells), len(cells)))
-    half[table.reach + y, table.reach + x] = table.weights * table.mean_density / np.prod(lattice.size)
-    bonds = labelled(
-        {"holds_up_to": table.holds_up_to},
-        xi_x=("xi_x", lattice.size[0] * cells, "offset along x"),
-        xi_y=("xi_y", lattice.size[1] * cells, "offset along y"),
-        mean=("xi_y xi_x", half + half[::-1, ::-1], "kernel K"),
-    )
-    return with_units(bonds, lattice.units)
-
-
-def _with_frequency_units(dataset: xr.Dataset, lattice: PlaneLattice) -> xr.Dataset:
-    for name in {"mean", "error"} & set(dataset) if lattice.units.frequency else ():
-        dataset[name].attrs["units"] = lattice.units.frequency
-    return with_units(dataset, lattice.units)
-
-
-# The model of a plane, for use in a notebook or a script.
 
 
 class PlaneModel(Model):
@@ -113,16 +61,16 @@ class PlaneModel(Model):
 
     @property
     def highest_trained_frequency(self) -> float:
-        """The angular frequency up to which its bands hold every wave."""
-        return self._lattice.highest
+        """Return the angular frequency up to which its bands hold every wave."""
+        return self._lattice.complete_up_to
 
     @property
     def band_stop(self) -> float:
-        """The top of the first band, if a gap follows it in every direction. Otherwise NaN."""
+        """Return the top of the first band if a gap follows it in every direction, and otherwise NaN."""
         return self._lattice.band_stop
 
     def bands(self, k: ArrayLike, count: int = 4) -> xr.Dataset:
-        """The angular frequencies of the lowest bands.
+        """Return the angular frequencies of the lowest bands.
 
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
@@ -134,16 +82,30 @@ class PlaneModel(Model):
         if not isinstance(count, numbers.Integral) or not 1 <= int(count) <= self._lattice.bands:
             caveat = self._lattice.caveat and f", since {self._lattice.caveat}"
             raise InputError(f"count: give a whole number of bands from 1 to {self._lattice.bands}{caveat}")
-        return bands(self._lattice, wave_vectors_of(k), int(count))
+        vectors = wave_vectors_of(k)
+        omega, errors = self._lattice.frequencies(vectors * self._lattice.size, int(count))
+        bands = labelled(
+            band=("band", 1 + np.arange(int(count)), "number of the band"),
+            kx=("k", vectors[:, 0], "wave vector along x"),
+            ky=("k", vectors[:, 1], "wave vector along y"),
+            mean=("k band", omega, "angular frequency"),
+            error=("k band", omega * errors, "its error, as the model estimates it"),
+        )
+        return self._with_frequency_units(bands)
 
     def stop_bands(self) -> xr.Dataset:
-        """`mean(gap, edge)` of the gaps that hold in every direction, up to `highest_trained_frequency`."""
+        """Return `mean(gap, edge)` of the gaps that hold in every direction, up to `highest_trained_frequency`."""
         if self._lattice.caveat:
             raise InputError(f"stop_bands: they are not known, since {self._lattice.caveat}")
-        return stop_bands(self._lattice)
+        gaps = labelled(
+            {"searched_up_to": self._lattice.complete_up_to},
+            edge=("edge", ["lower", "upper"], "edge of the stop band"),
+            mean=("gap edge", self._lattice.gaps, "angular frequency"),
+        )
+        return self._with_frequency_units(gaps)
 
     def dispersion(self, k: ArrayLike) -> xr.Dataset:
-        """The angular frequency of the first band.
+        """Return the angular frequency of the first band.
 
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
@@ -151,14 +113,16 @@ class PlaneModel(Model):
         Returns:
             `mean(k)`, its estimated `error(k)`, and whether it is `trained(k)`. A computed cell's always is.
         """
-        return dispersion(self._lattice, wave_vectors_of(k))
+        first = self.bands(k, 1).squeeze("band", drop=True)
+        trained = ("k", np.isfinite(first["error"]), "whether the model knows this wave")
+        return first.assign(labelled(trained=trained).variables)
 
     def kernel(self) -> xr.Dataset:
-        """`mean(xi_y, xi_x)`: the first band's kernel K over the offsets between cells, in modulus / length^4.
+        """Return the first band's kernel `mean(xi_y, xi_x)` over the offsets between cells, in modulus / length^4.
 
         It gives frequencies to 0.1 % up to its attribute `holds_up_to`.
         """
-        return kernel(self._lattice)
+        return kernel_dataset(self._lattice)
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the kernel as CSV, with one row for each bond.
@@ -171,7 +135,7 @@ class PlaneModel(Model):
         write_table(path, columns | self._lattice.table_constants())
 
     def plot(self) -> "Figure":
-        """A matplotlib figure of the cell, the kernel and the lowest bands."""
+        """Return a matplotlib figure of the cell, the kernel and the lowest bands."""
         from bnor.plane.plots import plane_overview  # matplotlib is slow to import
 
         return plane_overview(self._lattice)
@@ -220,9 +184,30 @@ class PlaneModel(Model):
             boundary=boundary,
             resolved=resolved,
         )
-        return answer(request, self._lattice, self._torus_of)
+        return predict(request, self._lattice, self._torus_of)
 
     def _torus_of(self, shape: tuple[int, int]) -> Torus:
         if shape != self._torus.shape:
             self._torus = Torus(self._lattice, shape)
         return self._torus
+
+    def _with_frequency_units(self, dataset: xr.Dataset) -> xr.Dataset:
+        units = self._lattice.units
+        for name in {"mean", "error"} & set(dataset) if units.frequency else ():
+            dataset[name].attrs["units"] = units.frequency
+        return with_units(dataset, units)
+
+
+def kernel_dataset(lattice: PlaneLattice) -> xr.Dataset:
+    table = lattice.kernel
+    cells = np.arange(-table.reach, table.reach + 1)
+    x, y = offsets(table.reach, half=True).T
+    half = np.zeros((len(cells), len(cells)))
+    half[table.reach + y, table.reach + x] = table.weights * table.mean_density / np.prod(lattice.size)
+    bonds = labelled(
+        {"holds_up_to": table.holds_up_to},
+        xi_x=("xi_x", lattice.size[0] * cells, "offset along x"),
+        xi_y=("xi_y", lattice.size[1] * cells, "offset along y"),
+        mean=("xi_y xi_x", half + half[::-1, ::-1], "kernel K"),
+    )
+    return with_units(bonds, lattice.units)

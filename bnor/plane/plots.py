@@ -14,7 +14,7 @@ from bnor._util import style
 from bnor._util.results import Results
 from bnor.plane.grids import CORNERS, band_path
 from bnor.plane.lattice import PlaneLattice
-from bnor.plane.model import kernel
+from bnor.plane.model import kernel_dataset
 from bnor.plane.store import restored
 
 _SHOWN_CELLS = 32
@@ -23,7 +23,7 @@ _HOLE = "#BBBBBB"
 
 
 def plane_overview(lattice: PlaneLattice, validation: xr.Dataset | None = None) -> Figure:
-    """The cell, the kernel and the band diagram."""
+    """Return a figure of the cell, the kernel and the band diagram."""
     with matplotlib.rc_context(style.rc(font_size=9)):
         figure, (cell, bonds, bands) = pyplot.subplots(
             1, 3, figsize=(11, 3.7), layout="constrained", width_ratios=(1, 1, 1.5)
@@ -42,21 +42,17 @@ def _draw_cell(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
     ticks = None
     if picture.dtype.kind == "i":  # one colour for each material
         ticks = np.arange(picture.max() + 1)
-        look = {
-            "cmap": matplotlib.colormaps["cividis"].resampled(len(ticks)),
-            "vmin": -0.5,
-            "vmax": len(ticks) - 0.5,
-        }
-    shown = axes.imshow(
-        picture, origin="lower", extent=(0, width, 0, height), interpolation="nearest", **look
-    )
+        colours = matplotlib.colormaps["cividis"].resampled(len(ticks))
+        look = {"cmap": colours, "vmin": -0.5, "vmax": len(ticks) - 0.5}
+    extent = (0, width, 0, height)
+    shown = axes.imshow(picture, origin="lower", extent=extent, interpolation="nearest", **look)
     figure.colorbar(shown, shrink=0.7, label=label, ticks=ticks)
     _label_lengths(axes, "$x$", "$y$", lattice.units.x)
     axes.set_title("(a) the cell")
 
 
 def _draw_kernel(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
-    weights = kernel(lattice)["mean"]
+    weights = kernel_dataset(lattice)["mean"]
     limit = float(abs(weights).max())
     scale = SymLogNorm(1e-3 * limit, vmin=-limit, vmax=limit)
     mesh = axes.pcolormesh(weights["xi_x"], weights["xi_y"], weights, cmap="RdBu_r", norm=scale)
@@ -92,12 +88,12 @@ def _label_lengths(axes: Axes, x: str, y: str, unit: str) -> None:
     axes.set(xlabel=style.with_unit(x, unit), ylabel=style.with_unit(y, unit))
 
 
-def bands_on_two_meshes(results: Results) -> Figure:
+def _bands_on_two_meshes(results: Results) -> Figure:
     return plane_overview(restored(results["lattice/model"]), results["validation"])
 
 
-def fields(results: Results) -> Figure:
-    """A part with the source in its corner, so that the cells can be seen. The errors are those of the whole torus."""
+def _fields(results: Results) -> Figure:
+    """Return a figure of the validation's fields, cropped so that the cells show. Errors are the whole torus'."""
     validation = results["validation"]
     side = _SHOWN_CELLS * validation.attrs["size"]
     middles = {axis: float(validation[axis].mean()) for axis in "xy"}
@@ -121,4 +117,4 @@ def fields(results: Results) -> Figure:
     return figure
 
 
-FIGURES: style.Figures = {"bands": bands_on_two_meshes, "field": fields}
+FIGURES: style.Figures = {"bands": _bands_on_two_meshes, "field": _fields}

@@ -1,7 +1,10 @@
-"""A mesh for a map of pixels: boxes that are halved until each holds one material, and shrink towards corners.
+"""A quadtree mesh for a map of pixels: boxes that are split until each holds one material, graded towards corners.
 
-A box is cut on an edge of the map wherever it holds one, so no edge is moved and no thin feature is lost.
-Only a picture with too many steps in its outlines has its broad shapes sampled on larger boxes.
+Unlike in a plain quadtree, a box may be split along one axis alone, and is cut on an edge of the map wherever it holds
+one. So no edge is moved and no thin feature is lost. Only a picture with too many steps in its outlines has its broad
+shapes sampled on larger boxes. Constraints on the hanging nodes keep the field continuous between unequal boxes.
+
+`Boxes` is the layout, and `BlockMap` tells it the map's edges, corners and thin features.
 """
 
 from collections.abc import Callable
@@ -18,11 +21,21 @@ from bnor._util.errors import InputError
 from bnor.plane.cell import PlaneCell
 from bnor.plane.mesh import LOCAL_NODES, Mesh, labels_of
 
-# What a mesh must know of a map of pixels: its edges, its corners and its thin features.
+# Sizes are shares of the cell's longer side.
+_SMALLEST = 2.0 ** -np.arange(11, 6, -1)  # by a corner, tried in turn
+_SMALLEST_AT_A_CONTACT = 2.0**-15
+_WANTED_BOXES = 3000  # once halved, these take about a quarter of a minute
+_FEW_CONTACTS = 16  # each costs several hundred boxes
+_GROWTH = 1.5  # a box's largest size, over its centre's distance from the nearest corner
+_THIN = 4  # of the smallest boxes: a narrower feature is always followed pixel by pixel
+_MARGIN = 1 + 1e-6  # so that rounding halves no box that has just the size allowed
+
+# From boxes' `low` and `high` to whether (box, axis) they are to be cut.
+Rule = Callable[[Array, Array], Array]
 
 
-class Patchwork:
-    """A map whose equal neighbouring rows and columns are merged. `lines` bound them, along x and along y."""
+class BlockMap:
+    """A map whose equal neighbouring rows and columns are merged into blocks. `lines` bound those, along x and y."""
 
     def __init__(self, cell: PlaneCell) -> None:
         assert cell.pixels
@@ -39,9 +52,9 @@ class Patchwork:
         return self.materials[rows, columns]
 
     def is_mixed(self, low: Array, high: Array) -> Array:
-        """(box, axis): whether the material changes along that axis, within boxes from `low` to `high`."""
-        left, bottom = self._first_patches(low)
-        right, top = self._last_patches(high)
+        """Return whether the material changes (box, axis) along each axis, in the boxes from `low` to `high`."""
+        left, bottom = self._first_blocks(low)
+        right, top = self._last_blocks(high)
         along_x, along_y = self._changes
         return np.column_stack(
             [
@@ -50,31 +63,32 @@ class Patchwork:
             ]
         )
 
-    def thin_patches(self, width: float) -> Array:
-        """A table for `touches`, of the features that no square fits whose side is this share of the longer one."""
+    def thin_blocks(self, width: float) -> Array:
+        """Return a summed-area table of the features that are thinner than this share of the cell's longer side."""
         sides = width * max(self.cell.size) / np.array(self.cell.size[::-1]) * self._pixels.shape
         square = 2 * (sides // 2).astype(int) + 1
         lowest = ndimage.minimum_filter(self._pixels, square, mode="wrap")
         is_centre = lowest == ndimage.maximum_filter(self._pixels, square, mode="wrap")
         is_thin = ~ndimage.maximum_filter(is_centre, square, mode="wrap")
-        by_patch = np.logical_or.reduceat(np.logical_or.reduceat(is_thin, self._rows), self._columns, axis=1)
-        return _sums(by_patch)
+        by_block = np.logical_or.reduceat(np.logical_or.reduceat(is_thin, self._rows), self._columns, axis=1)
+        return _summed_area(by_block)
 
     def touches(self, table: Array, low: Array, high: Array) -> Array:
-        left, bottom = self._first_patches(low)
-        right, top = self._last_patches(high)
+        """Return whether each box holds a block that this summed-area table counts."""
+        left, bottom = self._first_blocks(low)
+        right, top = self._last_blocks(high)
         return _count(table, bottom, top, left, right) > 0
 
     @cached_property
     def corners(self) -> Array:
-        """(corner, 2): where an edge bends or ends. The stress is infinite there."""
+        """Return the places (corner, 2) where an edge bends or ends. The stress is singular there."""
         here, left, below, across = self._round_each_crossing
         is_straight = ((here == left) & (below == across)) | ((here == below) & (left == across))
         return self._crossings(~is_straight)
 
     @cached_property
     def contacts(self) -> Array:
-        """(contact, 2): the corners at which two solids lie crosswise, as on a chessboard. They are far sharper."""
+        """Return the corners (contact, 2) where solids lie crosswise, as on a chessboard: the most singular ones."""
         here, left, below, across = (np.take(self.cell.moduli, each) for each in self._round_each_crossing)
         rising = np.minimum(here, across) > np.maximum(left, below)
         falling = np.minimum(left, below) > np.maximum(here, across)
@@ -83,7 +97,7 @@ class Patchwork:
         return self._crossings(rising | falling)
 
     def refuse_loose_parts(self) -> None:
-        """On 2 x 2 cells the solid is one piece only if it hangs together in both directions."""
+        """Refuse a solid that does not hang together in both directions, and so is not one piece on 2 x 2 cells."""
         is_solid = np.tile(self.cell.is_solid[self.materials], (2, 2))
         pieces, count = ndimage.label(is_solid)
         seams = np.hstack([pieces[[0, -1]], pieces[:, [0, -1]].T])
@@ -109,21 +123,21 @@ class Patchwork:
     @cached_property
     def _changes(self) -> tuple[Array, Array]:
         here, left, below, _ = self._round_each_crossing
-        return _sums(here != left), _sums(here != below)
+        return _summed_area(here != left), _summed_area(here != below)
 
     @property
     def _round_each_crossing(self) -> list[Array]:
-        """The four materials at each patch's lower left corner."""
+        """Return the four materials at each block's lower left corner."""
         return [np.roll(self.materials, shift, (0, 1)) for shift in ((0, 0), (0, 1), (1, 0), (1, 1))]
 
     def _crossings(self, chosen: Array) -> Array:
         rows, columns = np.nonzero(chosen)
         return np.column_stack([self.lines[0][columns], self.lines[1][rows]])
 
-    def _first_patches(self, low: Array) -> list[Array]:
+    def _first_blocks(self, low: Array) -> list[Array]:
         return [np.searchsorted(self.lines[axis], low[:, axis], side="right") - 1 for axis in (0, 1)]
 
-    def _last_patches(self, high: Array) -> list[Array]:
+    def _last_blocks(self, high: Array) -> list[Array]:
         return [np.searchsorted(self.lines[axis], high[:, axis]) for axis in (0, 1)]
 
 
@@ -131,106 +145,29 @@ def _starts_of_runs(rows: Array) -> Array:
     return np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
 
 
-def _sums(flags: Array) -> Array:
-    """From the origin to each crossing, so that any rectangle's sum takes four terms."""
+def _summed_area(flags: Array) -> Array:
+    """Return the sums from the origin to each crossing, so that any rectangle's sum takes four terms."""
     return np.pad(flags.cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32), ((1, 0), (1, 0)))
 
 
-def _count(sums: Array, bottom: Array, top: Array, left: Array, right: Array) -> Array:
-    return sums[top, right] - sums[bottom, right] - sums[top, left] + sums[bottom, left]
-
-
-# Boxes of unequal sizes as one mesh, on which a field is continuous.
-
-
-# By axis, the two sides that run along it: the nodes at their start, middle and end.
-_SIDES = np.array([[[0, 4, 1], [3, 6, 2]], [[0, 7, 3], [1, 5, 2]]])
-_CROSSWISE = (0b0101, 0b1010)  # two opposite corners, as a sum of 2 ** corner
-
-
-def mesh_of_boxes(low: Array, high: Array, materials: Array) -> Mesh:
-    stops = np.stack([low, (low + high) / 2, high], axis=1)
-    nodes = stops[:, (2 * LOCAL_NODES).astype(int), [0, 1]]
-    return Mesh(nodes, materials, _parted_at_points(labels_of(nodes)), _ties(nodes))
-
-
-def _parted_at_points(labels: Array) -> Array:
-    """Two boxes that touch only by a corner, between two holes, exert no force on each other."""
-    local = np.arange(len(labels)) % len(LOCAL_NODES)
-    # Each box that meets at a node sets the bit of its own corner, so two opposite corners make a known sum.
-    meeting = np.bincount(labels, 2**local)[labels]
-    is_parted = np.isin(meeting, _CROSSWISE) & (local >= 2)
-    return np.where(is_parted, labels + len(labels), labels)
-
-
-def _ties(nodes: Array) -> sparse.csr_array:
-    """A side's ends may be tied in their turn, so the ties are applied until only free nodes are left."""
-    places = nodes.reshape(-1, 2)
-    firsts = len(LOCAL_NODES) * np.arange(len(nodes))
-    found = [_hanging(places, (firsts[:, None, None] + _SIDES[axis]).reshape(-1, 3), axis) for axis in (0, 1)]
-    hanging, masters, weights = (np.concatenate(parts) for parts in zip(*found, strict=True))
-    is_free = np.ones(len(places))
-    is_free[hanging] = 0
-    tied = sparse.coo_array((weights.ravel(), (np.repeat(hanging, 3), masters.ravel())), (len(places),) * 2)
-    ties = sparse.csr_array(tied + sparse.diags_array(is_free))
-    ties.eliminate_zeros()
-    while not is_free[ties.indices].all():
-        ties = ties @ ties
-    return ties
-
-
-def _hanging(places: Array, sides: Array, axis: int) -> tuple[Array, Array, Array]:
-    """The nodes that lie within a longer side along `axis`; that side's three nodes; and their weights."""
-    line = np.unique(places[:, 1 - axis], return_inverse=True)[1]
-    position = np.unique(places[:, axis], return_inverse=True)[1]
-    rank = line * len(places) + position  # line after line
-
-    sides = sides[np.lexsort((-rank[sides[:, 2]], rank[sides[:, 0]]))]
-    ends = rank[sides[:, 2]]
-    longest = sides[ends > np.append(-1, np.maximum.accumulate(ends)[:-1])]
-    holders = longest[np.maximum(np.searchsorted(rank[longest[:, 0]], rank) - 1, 0)]
-    start, middle, end = rank[holders].T
-    hanging = np.flatnonzero((start < rank) & (rank < end) & (rank != middle))
-
-    first, _, last = places[holders[hanging], axis].T
-    t = (places[hanging, axis] - first) / (last - first)
-    weights = np.column_stack([(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)])
-    return hanging, holders[hanging], weights
-
-
-# A mesh for a map of pixels: boxes that are halved until each holds one material, and shrink towards corners.
-#
-# A box is cut on an edge of the map wherever it holds one, so no edge is moved and no thin feature is lost.
-# Only a picture with too many steps in its outlines has its broad shapes sampled on larger boxes.
-
-
-# Sizes are shares of the cell's longer side.
-_SMALLEST = 2.0 ** -np.arange(11, 6, -1)  # by a corner, tried in turn
-_SMALLEST_AT_A_CONTACT = 2.0**-15
-_WANTED_BOXES = 3000  # once halved, these take about a quarter of a minute
-_FEW_CONTACTS = 16  # each costs several hundred boxes
-_GROWTH = 1.5  # a box's largest size, over its centre's distance from the nearest corner
-_THIN = 4  # of the smallest boxes: a narrower feature is always followed pixel by pixel
-_MARGIN = 1 + 1e-6  # so that rounding halves no box that has just the size allowed
-
-# From boxes' `low` and `high` to whether (box, axis) they are to be cut.
-Rule = Callable[[Array, Array], Array]
+def _count(table: Array, bottom: Array, top: Array, left: Array, right: Array) -> Array:
+    return table[top, right] - table[bottom, right] - table[top, left] + table[bottom, left]
 
 
 @dataclass(frozen=True)
 class Boxes:
-    """`low` and `high` (box, 2) are their opposite corners, as shares of the cell's sides."""
+    """The layout of a map's mesh. `low` and `high` (box, 2) are opposite corners, as shares of the cell's sides."""
 
-    patchwork: Patchwork
+    blocks: BlockMap
     low: Array
     high: Array
     smallest: float = 1.0  # the size to which they shrink by a contact
 
     @classmethod
     def of(cls, cell: PlaneCell, spacings: Array, most: int) -> "Boxes":
-        """`spacings` are the largest elements that each material's waves allow. Past `most` boxes it gives up."""
-        whole = cls(Patchwork(cell), np.zeros((1, 2)), np.ones((1, 2)))
-        whole.patchwork.refuse_loose_parts()
+        """Return boxes that are at most `spacings` wide in each material. Past `most` boxes it gives up."""
+        whole = cls(BlockMap(cell), np.zeros((1, 2)), np.ones((1, 2)))
+        whole.blocks.refuse_loose_parts()
         for smallest in _SMALLEST:
             limit = most if smallest == _SMALLEST[-1] else _WANTED_BOXES
             boxes = whole._cut(whole._to_follow(spacings / max(cell.size), smallest), limit)
@@ -242,41 +179,45 @@ class Boxes:
         return len(self.low)
 
     @property
-    def error_left(self) -> float:
-        """The error that is left after `halved`, over the change that it makes.
+    def richardson_factor(self) -> float:
+        """Return the error that is left after `halved`, over the change that it makes.
 
         Theory has 1/15 without corners, and up to 2/3 with. Sampled outlines and contacts converge more slowly.
         """
-        if len(self.patchwork.contacts) or self.patchwork.is_mixed(self.low, self.high).any():
+        if len(self.blocks.contacts) or self.blocks.is_mixed(self.low, self.high).any():
             return 1.0
-        return 0.67 if len(self.patchwork.corners) else 0.2
+        return 0.67 if len(self.blocks.corners) else 0.2
 
     def halved(self) -> "Boxes":
-        """Each in four. By a contact the error may fall as slowly as 1 / log(size), so that logarithm is doubled."""
+        """Split each box in four. By a contact the error falls as slowly as 1 / log(size), so that log is doubled."""
         quarters = self._split(np.ones((len(self), 2), bool))
         return quarters._towards_contacts(max(self.smallest, _SMALLEST_AT_A_CONTACT) ** 2)
 
     def mesh(self) -> Mesh:
         matched = self._cut(_unmatched_across_seams)
-        materials = self.patchwork.material_at((matched.low + matched.high) / 2)
-        solid = self.patchwork.cell.is_solid[materials]
-        return mesh_of_boxes(matched.low[solid], matched.high[solid], materials[solid])
+        middles = (matched.low + matched.high) / 2
+        materials = self.blocks.material_at(middles)
+        solid = self.blocks.cell.is_solid[materials]
+        stops = np.stack([matched.low, middles, matched.high], axis=1)[solid]
+        nodes = stops[:, (2 * LOCAL_NODES).astype(int), [0, 1]]
+        return Mesh(nodes, materials[solid], _parted_at_points(labels_of(nodes)), _constraints(nodes))
 
     @property
     def _sides(self) -> Array:
-        size = self.patchwork.cell.size
+        size = self.blocks.cell.size
         return np.divide(size, max(size))
 
     def _to_follow(self, spacings: Array, smallest: float) -> Rule:
-        patchwork = self.patchwork
-        by_corners = self._to_approach(patchwork.corners, smallest)
-        thin = patchwork.thin_patches(_THIN * smallest)
+        """Return the rule that cuts boxes on the map's edges, then for the waves and towards the corners."""
+        blocks = self.blocks
+        by_corners = self._to_approach(blocks.corners, smallest)
+        thin = blocks.thin_blocks(_THIN * smallest)
 
         def rule(low: Array, high: Array) -> Array:
             sizes = (high - low) * self._sides
-            is_mixed = patchwork.is_mixed(low, high)
-            is_exact = patchwork.touches(thin, low, high) | (sizes.max(axis=1) > smallest * _MARGIN)
-            largest = spacings[patchwork.material_at((low + high) / 2)]
+            is_mixed = blocks.is_mixed(low, high)
+            is_exact = blocks.touches(thin, low, high) | (sizes.max(axis=1) > smallest * _MARGIN)
+            largest = spacings[blocks.material_at((low + high) / 2)]
             by_waves = sizes > largest[:, None] * _MARGIN
             by_edges = is_mixed & is_exact[:, None]
             return np.where(by_edges.any(axis=1, keepdims=True), by_edges, by_waves | by_corners(low, high))
@@ -284,6 +225,7 @@ class Boxes:
         return rule
 
     def _to_approach(self, corners: Array, smallest: float) -> Rule:
+        """Return the rule that grades the boxes down to `smallest` by these corners."""
         tree = KDTree(corners * self._sides, boxsize=self._sides)
 
         def rule(low: Array, high: Array) -> Array:
@@ -293,7 +235,7 @@ class Boxes:
         return rule
 
     def _towards_contacts(self, smallest: float) -> "Boxes":
-        contacts = self.patchwork.contacts
+        contacts = self.blocks.contacts
         if len(contacts) > _FEW_CONTACTS:
             return self
         return replace(self._cut(self._to_approach(contacts, smallest)), smallest=smallest)
@@ -309,7 +251,7 @@ class Boxes:
     def _split(self, wanted: Array) -> "Boxes":
         low = self.low
         high = self.high
-        for axis, lines in enumerate(self.patchwork.lines):
+        for axis, lines in enumerate(self.blocks.lines):
             chosen = np.flatnonzero(wanted[:, axis])
             cuts = _cuts(lines, low[chosen, axis], high[chosen, axis])
             order = np.append(np.arange(len(low)), chosen)
@@ -320,7 +262,7 @@ class Boxes:
 
 
 def _cuts(lines: Array, starts: Array, ends: Array) -> Array:
-    """The line nearest to each interval's middle, or else that middle.
+    """Return where to cut each interval: on the line nearest to its middle, or else at that middle.
 
     An interval is always cut in the same place. So of two boxes' sides that overlap, one holds the other.
     """
@@ -330,7 +272,7 @@ def _cuts(lines: Array, starts: Array, ends: Array) -> Array:
 
 
 def _unmatched_across_seams(low: Array, high: Array) -> Array:
-    """A box on the cell's rim is cut where the opposite rim has a cut within its side."""
+    """Return which boxes (box, axis) on the cell's rim lack a cut that the opposite rim has."""
     wanted = np.zeros(low.shape, bool)
     for across, along in ((0, 1), (1, 0)):
         on_rim = (low[:, across] == 0) | (high[:, across] == 1)
@@ -338,3 +280,54 @@ def _unmatched_across_seams(low: Array, high: Array) -> Array:
         inner = np.searchsorted(cuts, high[:, along]) - np.searchsorted(cuts, low[:, along], side="right")
         wanted[:, along] = on_rim & (inner > 0)
     return wanted
+
+
+# From boxes of unequal sizes to one continuous field.
+
+# By axis, the two sides that run along it: the nodes at their start, middle and end.
+_SIDES = np.array([[[0, 4, 1], [3, 6, 2]], [[0, 7, 3], [1, 5, 2]]])
+_CROSSWISE = (0b0101, 0b1010)  # two opposite corners, as a sum of 2 ** corner
+
+
+def _parted_at_points(labels: Array) -> Array:
+    """Return labels that part two boxes which touch only by a corner, between two holes. No force passes there."""
+    local = np.arange(len(labels)) % len(LOCAL_NODES)
+    # Each box that meets at a node sets the bit of its own corner, so two opposite corners make a known sum.
+    meeting = np.bincount(labels, 2**local)[labels]
+    is_parted = np.isin(meeting, _CROSSWISE) & (local >= 2)
+    return np.where(is_parted, labels + len(labels), labels)
+
+
+def _constraints(nodes: Array) -> sparse.csr_array:
+    """Return the matrix that gives every node from the free ones. A side's ends may hang in their turn."""
+    places = nodes.reshape(-1, 2)
+    firsts = len(LOCAL_NODES) * np.arange(len(nodes))
+    found = [_hanging(places, (firsts[:, None, None] + _SIDES[axis]).reshape(-1, 3), axis) for axis in (0, 1)]
+    hanging, masters, weights = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    is_free = np.ones(len(places))
+    is_free[hanging] = 0
+    tied = sparse.coo_array((weights.ravel(), (np.repeat(hanging, 3), masters.ravel())), (len(places),) * 2)
+    constraints = sparse.csr_array(tied + sparse.diags_array(is_free))
+    constraints.eliminate_zeros()
+    while not is_free[constraints.indices].all():
+        constraints = constraints @ constraints
+    return constraints
+
+
+def _hanging(places: Array, sides: Array, axis: int) -> tuple[Array, Array, Array]:
+    """Return the nodes that lie within a longer side along `axis`, that side's three nodes, and their weights."""
+    line = np.unique(places[:, 1 - axis], return_inverse=True)[1]
+    position = np.unique(places[:, axis], return_inverse=True)[1]
+    rank = line * len(places) + position  # line after line
+
+    sides = sides[np.lexsort((-rank[sides[:, 2]], rank[sides[:, 0]]))]
+    ends = rank[sides[:, 2]]
+    longest = sides[ends > np.append(-1, np.maximum.accumulate(ends)[:-1])]
+    holders = longest[np.maximum(np.searchsorted(rank[longest[:, 0]], rank) - 1, 0)]
+    start, middle, end = rank[holders].T
+    hanging = np.flatnonzero((start < rank) & (rank < end) & (rank != middle))
+
+    first, _, last = places[holders[hanging], axis].T
+    t = (places[hanging, axis] - first) / (last - first)
+    weights = np.column_stack([(1 - t) * (1 - 2 * t), 4 * t * (1 - t), t * (2 * t - 1)])
+    return hanging, holders[hanging], weights

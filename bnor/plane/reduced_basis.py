@@ -1,11 +1,16 @@
-"""A cell's thousands of nodes, reduced to a few dozen patterns that hold its lowest waves at every wave vector.
+"""A reduced basis for a cell: a few dozen real functions that hold its lowest Bloch waves at every wave vector.
 
-Uniform strains and the modes at a few wave vectors show what is needed. Their values on each seam between two cells
-give a few shapes, which are carried into the cell statically. What they leave within the cell gives the inner patterns.
-So a stiff part can move rigidly at any wave vector, across a seam too, whatever the contrast.
+It is a component mode synthesis from snapshots, which are the fields of two uniform strains and the modes at seven
+wave vectors. A seam is a side or a corner that two cells share.
+
+1. A proper orthogonal decomposition (POD) of the snapshots' values on each seam gives a few shapes there.
+2. Static condensation carries those into the cell. They are the constraint modes of Craig and Bampton's method, so a
+   stiff part can move rigidly at any wave vector, across a seam too, whatever the contrast.
+3. A POD of what they leave of the snapshots gives the inner functions, in place of that method's fixed-interface modes.
+
+With the functions as the columns of P, the reduced cell has the matrices P^T K P and P^T M P.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -25,76 +30,72 @@ _SEAM_TOLERANCE = 1e-3
 _INNER_TOLERANCE = 4e-4
 
 
-class _Fields(NamedTuple):
-    """`values` (node, field) of waves that share a `phase`."""
+class _Snapshots(NamedTuple):
+    """The `values` (node, field) of some waves that share a `phase`."""
 
     phase: Array
     values: Array
 
 
-@dataclass(frozen=True)
-class _Patterns:
-    """`values` are (node, pattern). `unknown` and `shifts` are as in a `Superelement`."""
-
-    values: Array
-    unknown: Array
-    shifts: Array
-
-
 def reduced(elements: Elements) -> tuple[Superelement, Array]:
-    """The reduced cell, and its patterns (node, pattern)."""
-    fields, typical = _sample_fields(elements)
+    """Return the reduced cell, and its basis (node, function)."""
+    snapshots, typical_omega = _snapshots(elements)
     seams = _seams(elements)
     is_inner = ~np.isin(elements.unknown, np.concatenate(seams))
-    outer = _outer_patterns(elements, seams, fields)
-    _carry_inwards(elements, outer.values, is_inner)
-    inner = _inner_patterns(
-        elements, np.hstack([_parts(values) for _, values in fields]), outer.values, is_inner
-    )
+    outer, unknown, shifts = _seam_functions(elements, seams, snapshots)
+    rows = elements.stiffness[is_inner]
+    outer[is_inner] = -factorised(rows[:, is_inner]).solve(rows @ outer)  # static condensation
+    fields = np.hstack([_real_columns(values) for _, values in snapshots])
+    inner = _inner_functions(elements, fields, outer, is_inner)
 
-    values = np.hstack([outer.values, inner])
-    unknown = np.append(outer.unknown, outer.unknown.max() + 1 + np.arange(inner.shape[1]))
-    masses = np.sum(values * (elements.mass @ values), axis=0)
-    values /= np.sqrt(np.bincount(unknown, masses))[unknown]
+    basis = np.hstack([outer, inner])
+    unknown = np.append(unknown, unknown.max() + 1 + np.arange(inner.shape[1]))
+    masses = np.sum(basis * (elements.mass @ basis), axis=0)
+    basis /= np.sqrt(np.bincount(unknown, masses))[unknown]
     cell = Superelement(
-        stiffness=elements.stiffness_between(values),
-        mass=values.T @ (elements.mass @ values),
+        stiffness=elements.stiffness_between(basis),
+        mass=basis.T @ (elements.mass @ basis),
         unknown=unknown,
-        shifts=np.pad(outer.shifts, ((0, inner.shape[1]), (0, 0))),
-        typical=typical,
+        shifts=np.pad(shifts, ((0, inner.shape[1]), (0, 0))),
+        typical_omega=typical_omega,
     )
-    return cell, values
+    return cell, basis
 
 
-def _sample_fields(elements: Elements) -> tuple[list[_Fields], float]:
-    """What the patterns must hold, with unit strain energy; and the first band's highest frequency among them."""
+def _snapshots(elements: Elements) -> tuple[list[_Snapshots], float]:
+    """Return the snapshots, scaled by their strain energy, and the first band's highest frequency among them."""
     strains = elements.uniform_strains()
-    energies, mixtures = np.linalg.eigh(elements.stiffness_between(strains))
-    fields = [_Fields(np.zeros(2), strains @ mixtures / np.sqrt(energies))]
-    typical = 0.0
+    energies, vectors = np.linalg.eigh(elements.stiffness_between(strains))
+    snapshots = [_Snapshots(np.zeros(2), strains @ vectors / np.sqrt(energies))]
+    typical_omega = 0.0
     weights = np.where(np.arange(SOLVED_BANDS + 1) < 2, 1, _HIGHER_BANDS)
     for phase in (*_PHASES, *_STANDING_PHASES):
         omega, modes = elements.modes(phase, SOLVED_BANDS + 1)
-        typical = max(typical, float(omega[0]))
+        typical_omega = max(typical_omega, float(omega[0]))
         strained = slice(0 if phase.any() else 1, None)  # the whole plane's translation is always held
-        fields.append(_Fields(phase, modes[:, strained] * weights[strained] / omega[strained]))
-    return fields, typical
+        snapshots.append(_Snapshots(phase, modes[:, strained] * weights[strained] / omega[strained]))
+    return snapshots, typical_omega
 
 
 def _seams(elements: Elements) -> list[Array]:
-    """The unknowns that reach into the next cell, in groups by the cells that they reach."""
+    """Return the unknowns that reach into the next cell, in groups by the cells that they reach."""
     # Each copy sets a bit: 1 in this cell, 2 in that to the right, 4 above, 8 across the corner.
     reached = np.bincount(elements.unknown, 2 ** (elements.shifts @ [1, 2]))
     return [np.flatnonzero(reached == cells) for cells in np.unique(reached) if cells > 1]
 
 
-def _outer_patterns(elements: Elements, seams: list[Array], fields: list[_Fields]) -> _Patterns:
-    """Each seam's shapes, once for every side of the cell that they lie on. They are still zero inside."""
+def _seam_functions(
+    elements: Elements, seams: list[Array], snapshots: list[_Snapshots]
+) -> tuple[Array, Array, Array]:
+    """Return each seam's shapes (node, function), once for every side of the cell that they lie on.
+
+    They are still zero inside. With them come the `unknown` and the `shifts` of a `Superelement`.
+    """
     node = np.unique(elements.unknown, return_index=True)[1]  # one for each unknown
     unshifted = [
-        values[node] * np.exp(-1j * elements.shifts[node] @ phase)[:, None] for phase, values in fields
+        values[node] * np.exp(-1j * elements.shifts[node] @ phase)[:, None] for phase, values in snapshots
     ]
-    traces = _parts(np.hstack(unshifted))
+    traces = _real_columns(np.hstack(unshifted))
     scale = np.sqrt(np.bincount(elements.unknown, elements.stiffness.diagonal()))[:, None]
     on_seams = block_diag(*(_seam_shapes(traces[seam], scale[seam]) for seam in seams))
     shapes = np.zeros((len(node), on_seams.shape[1]))
@@ -104,31 +105,25 @@ def _outer_patterns(elements: Elements, seams: list[Array], fields: list[_Fields
     is_on_side = (elements.shifts[:, None] == sides).all(axis=-1)
     shapes = shapes[elements.unknown]
     side, unknown = np.nonzero(is_on_side.T @ np.abs(shapes))
-    return _Patterns(shapes[:, unknown] * is_on_side[:, side], unknown, sides[side])
+    return shapes[:, unknown] * is_on_side[:, side], unknown, sides[side]
 
 
 def _seam_shapes(traces: Array, scale: Array) -> Array:
-    """(unknown, shape). The first is a constant, so that the whole plane can move without strain."""
+    """Return one seam's shapes (unknown, shape). The first is constant, so that the plane can move without strain."""
     constant = scale / np.linalg.norm(scale)
     varying = scale * traces - constant @ (constant.T @ (scale * traces))
     shapes, sizes, _ = np.linalg.svd(varying, full_matrices=False)
     return np.hstack([constant, shapes[:, sizes > _SEAM_TOLERANCE]]) / scale
 
 
-def _carry_inwards(elements: Elements, values: Array, is_inner: Array) -> None:
-    """In place: the inner nodes come to rest between the seams."""
-    rows = elements.stiffness[is_inner]
-    values[is_inner] = -factorised(rows[:, is_inner]).solve(rows @ values)
-
-
-def _inner_patterns(elements: Elements, fields: Array, outer: Array, is_inner: Array) -> Array:
-    """(node, pattern), zero on the seams: what the `outer` patterns leave of `fields`."""
+def _inner_functions(elements: Elements, fields: Array, outer: Array, is_inner: Array) -> Array:
+    """Return functions (node, function) that are zero on the seams, and span what `outer` leaves of `fields`."""
     scale = np.sqrt(elements.stiffness.diagonal()[~is_inner, None])
-    rests = fields - outer @ np.linalg.lstsq(scale * outer[~is_inner], scale * fields[~is_inner])[0]
-    rests[~is_inner] = 0
-    energies, mixtures = np.linalg.eigh(rests.T @ (elements.stiffness @ rests))
-    return rests @ mixtures[:, energies > _INNER_TOLERANCE**2]
+    residuals = fields - outer @ np.linalg.lstsq(scale * outer[~is_inner], scale * fields[~is_inner])[0]
+    residuals[~is_inner] = 0
+    energies, vectors = np.linalg.eigh(residuals.T @ (elements.stiffness @ residuals))
+    return residuals @ vectors[:, energies > _INNER_TOLERANCE**2]
 
 
-def _parts(modes: Array) -> Array:
+def _real_columns(modes: Array) -> Array:
     return np.hstack([modes.real, modes.imag]) if np.iscomplexobj(modes) else modes

@@ -1,4 +1,8 @@
-"""A load enters a cell as the nearest cubic spline along each side. Any mesh integrates that well, as it is smooth."""
+"""The B-splines through which a load enters a cell.
+
+A load is replaced by the nearest product of cubic splines. That is smooth, so any mesh integrates it well, and the
+stored model needs only the integrals of its basis with those splines, and no mesh.
+"""
 
 from functools import cache
 
@@ -15,14 +19,17 @@ DEGREE = 3
 
 
 def splines_at(x: Array, spans: int = SPANS) -> sparse.csr_array:
-    """(x, spline), for x from 0 to 1. Every row holds DEGREE + 1 entries."""
+    """Return the splines' values (x, spline), for x from 0 to 1. Every row holds DEGREE + 1 entries."""
     knots = np.pad(np.linspace(0, 1, spans + 1), DEGREE, "edge")
     return BSpline.design_matrix(np.clip(x, 0, 1), knots, DEGREE)
 
 
 @cache
 def from_tiles(tiles: int, spans: int = SPANS) -> Array:
-    """(spline, node): from a cubic on each of so many tiles, by way of the nearest spline with so many `spans`."""
+    """Return the matrix (spline, node) from values at Gauss's nodes on equal tiles to the splines' coefficients.
+
+    It takes a cubic on each tile, and then the least-squares spline with so many `spans`.
+    """
     edges = np.linspace(0, 1, max(tiles, SPANS) + 1)
     x = nodes_of(edges)
     root = np.sqrt(weights_of(edges))[:, None]

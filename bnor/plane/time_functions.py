@@ -1,9 +1,11 @@
-"""How one wave answers a load in time. Under a push p(t), a wave of frequency w and unit mass moves by
+"""The time functions of loads, and one wave's response to them by Duhamel's integral.
+
+Under a modal load p(t), a wave of frequency w and unit mass moves from rest by
 
     r(w, T) = integral from 0 to T of p(t) sin(w (T - t)) / w dt = Im(exp(i w T) S(w)) / w
 
-where S is the Fourier transform of the push up to the time T. If the wave decays at a rate d, by
-(d/dt + d)^2 r + w^2 r = p, the integral has the further factor exp(-d (T - t)).
+where S is the Fourier transform of p up to the time T. So one FFT and a spline serve all frequencies. If the wave
+decays at a rate d, by (d/dt + d)^2 r + w^2 r = p, the integral has the further factor exp(-d (T - t)).
 """
 
 import math
@@ -23,13 +25,13 @@ Response = Callable[[Array], Array]  # from frequencies (...) to (term, ...)
 
 PADDING = 25  # of the FFT, so that a spline through r is right to 1e-5
 _FEWEST_PANELS = 16
-_LEVELS = 64  # frequencies at which the bands may be cut off
+_CUTOFFS = 64  # frequencies at which the bands may be cut off
 _DECAY_STEP = 0.25  # of log(1 + d T), between the rates at which r is found. A spline is then right to 1e-4.
 _NEGLIGIBLE = 1e-5  # of the largest response
 
 
 class _Tails(NamedTuple):
-    """Each is (time, term, level), as `largest_above` and `radiated_above` give it."""
+    """What lies above each cutoff, as `largest_above` and `radiated_above` give it. Both are (time, term, cutoff)."""
 
     largest: Array
     radiated: Array
@@ -37,14 +39,15 @@ class _Tails(NamedTuple):
 
 @dataclass(frozen=True)
 class Release:
-    """An initial displacement, or an initial velocity."""
+    """The time function of an initial displacement or an initial velocity: free vibration."""
 
     times: Array
     is_velocity: bool
-    ceiling = math.inf
+    cutoff = math.inf
     terms = 1
+    is_zero = False
 
-    def response(self, snapshot: int, top: float, decay: Array | float = 0.0) -> Response:
+    def response(self, snapshot: int, up_to: float, decay: Array | float = 0.0) -> Response:
         time = self.times[snapshot]
 
         def released(omega: Array) -> Array:
@@ -54,16 +57,17 @@ class Release:
 
         return released
 
-    def largest_above(self, cut: float) -> Array:
-        """(time, term): the largest response of any wave above that frequency."""
-        return (np.minimum(self.times, 1 / cut) if self.is_velocity else np.ones_like(self.times))[:, None]
+    def largest_above(self, frequency: float) -> Array:
+        """Return the largest response (time, term) of any wave above this frequency."""
+        largest = np.minimum(self.times, 1 / frequency) if self.is_velocity else np.ones_like(self.times)
+        return largest[:, None]
 
 
 @dataclass(frozen=True)
 class Push:
-    """A load that acts over time, with a row of `pulses` for each term.
+    """The time function of a force, with a row of `pulses` for each term.
 
-    The model has all waves up to `highest`. The frequency `slow` lies well within its first band.
+    Its cutoff is sought from `slow`, well within the first band, to `highest`, up to which the model has every wave.
     """
 
     times: Array
@@ -75,43 +79,48 @@ class Push:
     def terms(self) -> int:
         return len(self.pulses.values)
 
-    def response(self, snapshot: int, top: float, decay: float = 0.0) -> Response:
-        """For frequencies up to `top`."""
+    @property
+    def is_zero(self) -> bool:
+        return not self.pulses.values.any()
+
+    def response(self, snapshot: int, up_to: float, decay: float = 0.0) -> Response:
+        """Return r at one of its times, as a function of the frequencies from 0 to `up_to`."""
         time = self.times[snapshot]
         if not time:
             return lambda omega: np.zeros((self.terms, *omega.shape))
-        panels = _FEWEST_PANELS + math.ceil(top * time)
+        panels = _FEWEST_PANELS + math.ceil(up_to * time)
         period = next_fast_len(PADDING * panels, real=True)
         s, spectra = self.pulses.laplace(time, panels, period, damping=-decay, since=time)
-        wanted = slice(1, np.searchsorted(s.imag, top) + 4)
-        moving = (np.exp(1j * s[wanted].imag * time) * spectra[:, wanted]).imag / s[wanted].imag
+        wanted = slice(1, np.searchsorted(s.imag, up_to) + 4)
+        above_zero = (np.exp(1j * s[wanted].imag * time) * spectra[:, wanted]).imag / s[wanted].imag
         edges = np.linspace(0, time, panels + 1)
         lags = time - nodes_of(edges)
-        drifting = self.pulses.onto(edges) @ (weights_of(edges) * lags * np.exp(-decay * lags))
-        even = ((1, np.zeros(self.terms)), "not-a-knot")
-        return CubicSpline(s[: wanted.stop].imag, np.column_stack([drifting, moving]), axis=1, bc_type=even)
+        at_zero = self.pulses.onto(edges) @ (weights_of(edges) * lags * np.exp(-decay * lags))
+        responses = np.column_stack([at_zero, above_zero])
+        even = ((1, np.zeros(self.terms)), "not-a-knot")  # r is even in w
+        return CubicSpline(s[: wanted.stop].imag, responses, axis=1, bc_type=even)
 
     @property
-    def ceiling(self) -> float:
-        """The frequency above which it stirs no wave."""
+    def cutoff(self) -> float:
+        """Return the frequency above which it excites no wave. That is infinite if it reaches past `highest`."""
         largest = np.linalg.norm(self._tails.largest, axis=1)
-        stirs = (largest > _NEGLIGIBLE * largest[:, :1]).any(axis=0)
-        return math.inf if stirs[-1] else float(self._levels[stirs.argmin()])
+        excites = (largest > _NEGLIGIBLE * largest[:, :1]).any(axis=0)
+        return math.inf if excites[-1] else float(self._cutoffs[excites.argmin()])
 
-    def largest_above(self, cut: float) -> Array:
-        """(time, term): the largest response of any wave above that frequency."""
-        return self._tails.largest[..., self._level_of(cut)]
+    def largest_above(self, frequency: float) -> Array:
+        """Return the largest response (time, term) of any wave above this frequency."""
+        return self._tails.largest[..., self._index_of(frequency)]
 
-    def radiated_above(self, cut: float) -> Array:
-        """(time, term): the integral of w r^2 over the frequencies above that one."""
-        return self._tails.radiated[..., self._level_of(cut)]
+    def radiated_above(self, frequency: float) -> Array:
+        """Return the integral (time, term) of w r^2 over the frequencies above this one."""
+        return self._tails.radiated[..., self._index_of(frequency)]
 
     @cached_property
-    def _levels(self) -> Array:
-        return np.geomspace(self.slow, self.highest, _LEVELS)
+    def _cutoffs(self) -> Array:
+        return np.geomspace(self.slow, self.highest, _CUTOFFS)
 
-    def _level_of(self, cut: float) -> int:
-        return int(np.searchsorted(self._levels, cut, side="right")) - 1
+    def _index_of(self, frequency: float) -> int:
+        return int(np.searchsorted(self._cutoffs, frequency, side="right")) - 1
 
     @cached_property
     def _tails(self) -> _Tails:
@@ -119,18 +128,18 @@ class Push:
 
     def _tails_at(self, time: float) -> Array:
         if not time:
-            return np.zeros((2, self.terms, _LEVELS))
+            return np.zeros((2, self.terms, _CUTOFFS))
         panels = _FEWEST_PANELS + math.ceil(2 * self.highest * time)
         omega, power, beyond = self.pulses.spectrum(time, panels, padding=2)
         downwards = omega[:0:-1]
         squares = power[:, :0:-1] / downwards**2
         largest = np.sqrt(np.maximum.accumulate(squares, axis=1))
         radiated = np.cumsum(squares * downwards, axis=1) * omega[1]
-        levels = np.searchsorted(-downwards, -self._levels, side="right") - 1
+        indices = np.searchsorted(-downwards, -self._cutoffs, side="right") - 1
         return np.array(
             [
-                np.maximum(largest[:, levels], np.sqrt(beyond[:, None] * time) / omega[-1]),
-                radiated[:, levels] + np.pi * beyond[:, None] / omega[-1],
+                np.maximum(largest[:, indices], np.sqrt(beyond[:, None] * time) / omega[-1]),
+                radiated[:, indices] + np.pi * beyond[:, None] / omega[-1],
             ]
         )
 
@@ -139,21 +148,23 @@ TimeFunction = Release | Push
 
 
 def damped_response(time_function: TimeFunction, snapshot: int, omega: Array, decay: Array) -> Array:
-    """(term, ...), for waves that each have their own frequency and rate of `decay`."""
+    """Return the responses (term, ...) of waves that each have their own frequency and rate of `decay`.
+
+    Under a force they are interpolated in a table over both.
+    """
     time = time_function.times[snapshot]
     if isinstance(time_function, Release):
         return time_function.response(snapshot, math.inf, decay)(omega)
     if not time:
         return np.zeros((time_function.terms, *omega.shape))
-    top = max(omega.max(), decay.max(), 1 / time)
-    frequencies = np.linspace(0, top, 4 + math.ceil(PADDING * top * time / (2 * np.pi)))
-    fades = np.log1p(decay * time)
-    last = max(fades.max(), _DECAY_STEP)
+    max_frequency = max(omega.max(), decay.max(), 1 / time)
+    frequencies = np.linspace(0, max_frequency, 4 + math.ceil(PADDING * max_frequency * time / (2 * np.pi)))
+    log_decay = np.log1p(decay * time)
+    last = max(log_decay.max(), _DECAY_STEP)
     levels = np.linspace(0, last, 4 + math.ceil(last / _DECAY_STEP))
-    table = np.array(
-        [time_function.response(snapshot, top, np.expm1(level) / time)(frequencies).T for level in levels]
-    )
+    responses = (time_function.response(snapshot, max_frequency, rate) for rate in np.expm1(levels) / time)
+    table = np.array([response(frequencies).T for response in responses])
     over_frequency = make_interp_spline(frequencies, table.swapaxes(0, 1))
     over_both = make_interp_spline(levels, over_frequency.c.swapaxes(0, 1))
     spline = NdBSpline((over_both.t, over_frequency.t), over_both.c, 3)
-    return np.moveaxis(spline(np.stack([fades, omega], axis=-1)), -1, 0)
+    return np.moveaxis(spline(np.stack([log_decay, omega], axis=-1)), -1, 0)
