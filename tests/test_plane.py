@@ -32,7 +32,12 @@ def speed(model, direction=(1, 0)):
 
 @pytest.mark.parametrize(
     ("name", "order", "tolerance"),
-    [("heavy_discs", 8, 5e-5), ("holes", 8, 5e-5), ("oblong", 8, 5e-5), ("hook", 4, 1e-4)],
+    [
+        ("heavy_discs", 8, 5e-5),
+        ("holes", 8, 5e-5),
+        pytest.param("oblong", 8, 5e-5, marks=pytest.mark.slow),
+        pytest.param("hook", 4, 1e-4, marks=pytest.mark.slow),
+    ],
 )
 def test_four_bands_are_those_of_spectral_elements_within_the_stated_error(name, order, tolerance):
     found = fitted(name).bands(WAVE_VECTORS[2:], 4)
@@ -41,11 +46,13 @@ def test_four_bands_are_those_of_spectral_elements_within_the_stated_error(name,
     assert np.all(abs(found["mean"] - exact) < 3 * found["error"])
 
 
+@pytest.mark.slow
 def test_a_stiff_square_across_the_seams_has_obnosovs_speed():
     modulus = np.sqrt((1 + 3e6) / (3 + 1e6))
     assert speed(fitted("rigid_across_seams")) == pytest.approx(np.sqrt(modulus / 1.5), rel=5e-5)
 
 
+@pytest.mark.slow
 def test_stiff_layers_and_a_stiff_net_keep_the_slow_waves_that_lie_on_a_few_lines():
     k = np.array([[1e-3, 0], [0, 1e-3], [0.003, 0.004], [1, 0], [2.5, 0.002], [0.03, 0.05]])
     layers = laminate_frequencies((0.2, 0.2, 0.4, 0.2), (1, 1e4) * 2, (1, 3) * 2, k, 4, height=1)
@@ -56,6 +63,7 @@ def test_stiff_layers_and_a_stiff_net_keep_the_slow_waves_that_lie_on_a_few_line
         assert np.all(abs(found["mean"] - exact) < 3 * found["error"])
 
 
+@pytest.mark.slow
 def test_a_line_of_one_pixel_in_a_thousand_is_kept():
     pixels = np.zeros((1, 1000), int)
     pixels[0, 517] = 1
@@ -67,6 +75,7 @@ def test_a_line_of_one_pixel_in_a_thousand_is_kept():
     assert speed(model) == pytest.approx(1.999**-0.5, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_chessboard_converges_slowly_and_says_so():
     cell = {"size": 1, "moduli": [1, 300], "densities": [1, 1], "pixels": [[0, 1], [1, 0]]}
     with pytest.warns(bnor.FitWarning, match="dns_accuracy.*single point"):
@@ -95,19 +104,22 @@ def test_a_uniform_plane_has_no_gap_and_its_true_corner():
     assert model.dispersion([[np.pi, np.pi]])["mean"].item() == pytest.approx(np.pi * np.sqrt(2), rel=2e-5)
 
 
-@pytest.mark.parametrize(("name", "least"), [("hook", 3.38), ("oblong", 2.5), ("uniform", 2.5)])
+@pytest.mark.parametrize(
+    ("name", "least"), [("hook", 3.38), pytest.param("oblong", 2.5, marks=pytest.mark.slow), ("uniform", 2.5)]
+)
 def test_the_table_gives_the_first_band_as_far_as_it_says(name, least, tmp_path):
     fitted(name).save(tmp_path)
     table = np.genfromtxt(tmp_path / "lattice_kernel.csv", delimiter=",", names=True)
     k = np.random.default_rng(1).uniform(-np.pi, np.pi, (300, 2)) / [table["dx"][0], table["dy"][0]]
-    pulls = table["dx"] * table["dy"] * table["kernel"] / table["density"]
-    from_the_table = np.sqrt((1 - np.cos(k @ [table["xi_x"], table["xi_y"]])) @ pulls)
+    weights = table["dx"] * table["dy"] * table["kernel"] / table["density"]
+    from_the_table = np.sqrt((1 - np.cos(k @ [table["xi_x"], table["xi_y"]])) @ weights)
     first = bnor.load(tmp_path).dispersion(k)["mean"].values
     holds = first < table["holds_up_to"][0]
     np.testing.assert_allclose(from_the_table[holds], first[holds], rtol=1e-3)
     assert table["holds_up_to"][0] > least
 
 
+@pytest.mark.slow
 def test_units_are_kept_and_change_nothing_else():
     cell = {"size": "2 um", "moduli": ["50 GPa", 0], "densities": ["2 g/cm^3", 0], "radius": "0.7 um"}
     model = bnor.fit(cell=cell, training_cells=12, progress=False)

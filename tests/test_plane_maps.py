@@ -113,7 +113,7 @@ def test_any_map_is_meshed_whole_and_carries_a_quadratic_without_a_jump(pixels, 
     elements = Elements.of(cell, mesh)
     assert elements.mass.sum() == pytest.approx(height * np.mean(np.take([1, 2, 0], pixels)))
     x, y = mesh.nodes.reshape(-1, 2).T
-    np.testing.assert_allclose(mesh.ties @ (x**2 * y**2 + x), x**2 * y**2 + x, atol=1e-12)
+    np.testing.assert_allclose(mesh.constraints @ (x**2 * y**2 + x), x**2 * y**2 + x, atol=1e-12)
     # Whatever the free nodes do, the field is the same on both sides of every element's rim.
     field = np.random.default_rng(0).standard_normal((elements.mass.shape[0], 1))
     on_rims = 0.7 * mesh.nodes[:200, 0] + 0.3 * mesh.nodes[:200, 1]
@@ -124,6 +124,7 @@ def test_any_map_is_meshed_whole_and_carries_a_quadratic_without_a_jump(pixels, 
     )
 
 
+@pytest.mark.slow
 def test_a_large_picture_has_a_small_mesh_that_keeps_its_thin_line():
     y, x = np.mgrid[:1200, :1200] + 0.5
     pixels = (np.hypot(x - 600, y - 600) < 420).astype(int)

@@ -25,7 +25,7 @@ def spot(width, centre=2.1):
 
 
 def errors(name, truth, time, cells=(4, 4), **load):
-    """The true error and the stated one, for a load as the truths take it."""
+    """Return the true error and the stated one, for a load as the truths take it."""
     arguments = dict(load)
     if "source" in load:
         arguments = {"point_sources": [load["source"]]}
@@ -37,7 +37,15 @@ def errors(name, truth, time, cells=(4, 4), **load):
     return field_error(wave["mean"].values[0], exact), wave["error"].item()
 
 
-@pytest.mark.parametrize("name", ["heavy_discs", "holes", "uniform", "laminate"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "holes",
+        "uniform",
+        pytest.param("heavy_discs", marks=pytest.mark.slow),
+        pytest.param("laminate", marks=pytest.mark.slow),
+    ],
+)
 def test_a_burst_in_either_band_is_right_after_ten_periods(name):
     closed_forms = {
         "uniform": UNIFORM,
@@ -74,6 +82,7 @@ def test_every_load_states_its_error_and_warns_of_a_large_one(load, time, most):
     assert [str(each.message).count("past the model's bands") for each in warned] == [1] * (true > 0.05)
 
 
+@pytest.mark.slow
 def test_loads_weigh_the_density_as_they_should():
     truth = spectral(CELLS["heavy_discs"], 6).field
     for load in ({"force": (spot(0.6), PULSE)}, {"initial_velocity": spot(0.8)}):
@@ -81,7 +90,8 @@ def test_loads_weigh_the_density_as_they_should():
         assert true < 0.01 and true < 3 * stated
 
 
-def test_what_is_left_out_in_a_heavy_layer_is_stated_as_it_grows_in_the_light_one():
+@pytest.mark.slow
+def test_the_truncation_error_in_a_heavy_layer_is_stated_as_it_grows_in_the_light_one():
     moduli, densities = (1, 16e3, 1), (1, 1e3, 1)
     cell = {
         "size": 1,
@@ -106,6 +116,7 @@ def test_a_load_that_an_unbounded_plane_cuts_off_is_warned_of():
         fitted("uniform").predict((4, 4), 5, initial_velocity=lambda x, y: 1 + 0 * x, boundary="unbounded")
 
 
+@pytest.mark.slow
 def test_thin_struts_get_output_points_that_lie_on_them():
     cell = CELLS["holes"] | {"radius": None, "pixels": np.pad(np.ones((39, 39), int), (1, 0))}
     with pytest.raises(bnor.InputError, match=r"points: all 12 x 12 .* make it 21"):
@@ -128,6 +139,7 @@ def test_a_moving_force_is_the_sum_of_its_two_standing_waves():
     )
 
 
+@pytest.mark.slow
 def test_a_force_may_test_its_time_with_if():
     model = fitted("uniform")
     shape = spot(0.6)
@@ -138,7 +150,12 @@ def test_a_force_may_test_its_time_with_if():
 
 
 @pytest.mark.parametrize(
-    ("name", "cells"), [("hook", (20, 17)), ("rigid_across_seams", (20, 17)), ("stiff_layers", (6, 200))]
+    ("name", "cells"),
+    [
+        ("hook", (20, 17)),
+        pytest.param("rigid_across_seams", (20, 17), marks=pytest.mark.slow),
+        ("stiff_layers", (6, 200)),
+    ],
 )
 def test_patches_of_the_zone_equal_their_plain_twin(name, cells, monkeypatch):
     loading = {"cells": cells, "times": [40, TIME], "point_sources": [(5.3, 3.1, PULSE)]}
