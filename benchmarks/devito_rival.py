@@ -37,7 +37,7 @@ class Grid:
 
     @classmethod
     def of(cls, entry: dict[str, Any], points: int) -> "Grid":
-        """A bond is its materials in series along it, and in parallel across it."""
+        """Return the grid of a cell. A bond is its materials in series along it, and in parallel across it."""
         cell = Rectangle(**entry).with_pixels_read()
         materials = cell.materials(points * _SUBSAMPLES)
         shape = (points, _SUBSAMPLES) * 2
@@ -49,7 +49,7 @@ class Grid:
         return cls(np.take(cell.densities, materials).reshape(shape).mean(axis=(1, 3)), bonds(1), bonds(0))
 
     def longest_step(self) -> float:
-        """Just below the true limit of stability."""
+        """Return a time step just below the true limit of stability."""
         points = len(self.density)
         forward = points * (sparse.eye(points, k=1) + sparse.eye(points, k=1 - points) - sparse.eye(points))
         light = sparse.diags(self.density.ravel() ** -0.5)
@@ -61,7 +61,7 @@ class Grid:
 
 
 def simulated(grid: Grid, pulse: Pulse, time: float) -> tuple[Array, float]:
-    """The field at our output points, and the seconds that its steps took in single precision, without compiling."""
+    """Return the field at our output points, and the seconds of its steps in single precision, once compiled."""
     import devito
 
     devito.configuration["log-level"] = "ERROR"
@@ -83,14 +83,14 @@ def simulated(grid: Grid, pulse: Pulse, time: float) -> tuple[Array, float]:
     mobility = tiled("mobility", (dt * points) ** 2 / grid.density)
     u = devito.TimeFunction(name="u", grid=mesh, time_order=2, space_order=1)
     bonds = ((east[y, x], 0, 1), (east[y, x - 1], 0, -1), (north[y, x], 1, 0), (north[y - 1, x], -1, 0))
-    pull = sum(bond * (u[t, y + dy, x + dx] - u[t, y, x]) for bond, dy, dx in bonds)
+    force = sum(bond * (u[t, y + dy, x + dx] - u[t, y, x]) for bond, dy, dx in bonds)
     place = points * np.array(_SOURCE[::-1]) - 0.5
     source = devito.SparseTimeFunction(name="source", grid=mesh, npoint=1, nt=steps, coordinates=[place])
     source.data[:, 0] = pulse(dt * np.arange(steps))
     seams = ((-1, size - 1), (size, 0))
     operator = devito.Operator(
         [
-            devito.Eq(u.forward, u + (u - u.backward + mobility * pull)),
+            devito.Eq(u.forward, u + (u - u.backward + mobility * force)),
             source.inject(u.forward, source * mobility),
             *(devito.Eq(u[t + 1, y, halo], u[t + 1, y, inner]) for halo, inner in seams),
             *(devito.Eq(u[t + 1, halo, x], u[t + 1, inner, x]) for halo, inner in seams),
@@ -105,7 +105,7 @@ def simulated(grid: Grid, pulse: Pulse, time: float) -> tuple[Array, float]:
 
 
 def _race(entry: dict[str, Any]) -> Figures:
-    """Our own field stands for the converged one. The part `plane` shows it to be a hundred times nearer than 2 %."""
+    """Time both solvers. Our field stands for the converged one, as `plane` shows it to be within 0.02 %."""
     model, fitting = timed(lambda: bnor.fit(cell=entry, progress=False))
     pulse, time = burst(tones(model)[0])
     wave, small = timed(lambda: model.predict((_TORUS,) * 2, time, point_sources=[(*_SOURCE, pulse)]))

@@ -37,18 +37,18 @@ Pulse = Callable[[Array], Array]
 
 
 def burst(omega: float) -> tuple[Pulse, float]:
-    """A tone burst, and the time ten periods after its end."""
+    """Return a tone burst, and the time ten periods after its end."""
     return lambda t: np.sin(omega * t - 24) * np.exp(-((omega * t / 8 - 3) ** 2)), (48 + 20 * np.pi) / omega
 
 
 def tones(model: bnor.PlaneModel) -> tuple[float, float]:
-    """At 0.6 of the first band's top, and in the middle of the second band."""
+    """Return two frequencies: at 0.6 of the first band's top, and in the middle of the second band."""
     first, second = model.bands(WAVE_VECTORS, 2)["mean"].values.T
     return 0.6 * first.max(), (second.min() + second.max()) / 2
 
 
 def field_error(field: Array, truth: Array) -> float:
-    """Relative l2, over the solid."""
+    """Return the relative l2 error over the solid."""
     return float(np.sqrt(np.nansum((field - truth) ** 2) / np.nansum(truth**2)))
 
 
@@ -87,7 +87,7 @@ def _accuracy(name: str) -> Figures:
 
 
 def _times(name: str) -> Figures:
-    """In a new process, so that the fit's time includes its imports and the memory is its own."""
+    """Time a fit and its predictions. In a new process the fit includes its imports, and the memory is its own."""
     model, fitting = timed(lambda: bnor.fit(cell=CELLS[name], progress=False))
     pulse, time = burst(tones(model)[0])
 
