@@ -1,4 +1,8 @@
-"""A chain's checkpoint: its state, its generator and its draws so far."""
+"""Checkpoints, from which an interrupted chain (step 2 of Algorithm 1) goes on to the very same draws.
+
+A checkpoint holds the chain's state, its generator and its draws so far. It is an .npz archive, followed by the
+archive's SHA-256 digest. One that is damaged, or was made with other settings, data or code, is set aside.
+"""
 
 import hashlib
 import io
@@ -12,20 +16,21 @@ import numpy as np
 
 from bnor._util.arrays import Array
 from bnor._util.files import PathLike, atomic
-from bnor.mcmc import Acceptance, History, Progress, State
+from bnor.mcmc import Acceptance, Moments, Progress, State
 from bnor.posterior import KernelFit
 
 logger = logging.getLogger(__name__)
 
-_DIGEST_BYTES = 32
+_DIGEST_BYTES = 32  # of SHA-256
 _SECONDS_BETWEEN_REPORTS = 10.0
 
 
-class UnusableCheckpointError(Exception):
+class _UnusableError(Exception):
     """The checkpoint is damaged, or belongs to another chain."""
 
 
 def digest(*parts: Array | str) -> str:
+    """Return one SHA-256 digest of arrays and texts."""
     total = hashlib.sha256()
     for part in parts:
         total.update(part.encode() if isinstance(part, str) else np.ascontiguousarray(part).data)
@@ -44,7 +49,7 @@ def posterior_digests(fitted: KernelFit) -> dict[str, str]:
 
 
 class Checkpoints:
-    """Saves a chain every so many `seconds` and when it ends, and hands it back after an interruption.
+    """A chain's observer that saves it every so many `seconds` and when it ends, and logs its progress.
 
     `origin` holds a digest for each thing that decides the draws, such as settings, data and code.
     """
@@ -56,11 +61,12 @@ class Checkpoints:
         self._saved = self._reported = time.monotonic()
 
     def resume(self) -> Progress | None:
+        """Return the saved chain, or None if there is none that can be used."""
         if not self._path.exists():
             return None
         try:
             progress = self._load()
-        except UnusableCheckpointError as error:
+        except _UnusableError as error:
             aside = self._path.replace(self._path.with_suffix(".refused"))
             outcome = f"Starting afresh; it is kept as {aside.name}"
             logger.warning("not using the checkpoint %s: %s. %s", self._path, error, outcome)
@@ -69,6 +75,7 @@ class Checkpoints:
         return progress
 
     def update(self, progress: Progress, steps: int) -> None:
+        """Save the chain and log its progress, if either is due."""
         now = time.monotonic()
         done = progress.state.steps
         if done >= steps or now - self._saved > self._seconds:
@@ -94,12 +101,12 @@ class Checkpoints:
         content = self._path.read_bytes()
         body = content[:-_DIGEST_BYTES]
         if hashlib.sha256(body).digest() != content[-_DIGEST_BYTES:]:
-            raise UnusableCheckpointError("it is damaged")
+            raise _UnusableError("it is damaged")
         with np.load(io.BytesIO(body)) as stored:
             header = json.loads(stored["header"].item())
             draws = stored["rows"]
         if changed := [key for key, value in self._origin.items() if header["origin"].get(key) != value]:
-            raise UnusableCheckpointError(f"it was made with other {' and '.join(changed)}")
+            raise _UnusableError(f"it was made with other {' and '.join(changed)}")
 
         rng = np.random.Generator(np.random.PCG64())
         rng.bit_generator.state = header["rng"]
@@ -107,11 +114,12 @@ class Checkpoints:
 
 
 def _as_stored(state: State) -> dict[str, Any]:
-    history = state.history
+    """Return a state under its stored names, which must not follow a renamed field."""
+    moments = state.moments
     return {
         "point": state.point,
         "log_density": state.log_density,
-        "history": {"steps": history.steps, "mean": history.mean, "covariance": history.covariance},
+        "history": {"steps": moments.steps, "mean": moments.mean, "covariance": moments.covariance},
         "subchain_length": state.subchain_length,
         "steps": state.steps,
     }
@@ -122,7 +130,7 @@ def _state_of(stored: dict[str, Any]) -> State:
     return State(
         point=np.array(stored["point"]),
         log_density=stored["log_density"],
-        history=History(history["steps"], np.array(history["mean"]), np.array(history["covariance"])),
+        moments=Moments(history["steps"], np.array(history["mean"]), np.array(history["covariance"])),
         subchain_length=stored["subchain_length"],
         steps=stored["steps"],
     )

@@ -1,4 +1,12 @@
-"""What can be refused from a simulated bar's settings alone. Each problem is a key and its cause."""
+"""What to simulate for a bar of known layers: the paper's set-up, scaled to the bar's period and band stop.
+
+This comes before Algorithm 1. `simulated_bar` turns a bar's settings into the experiments that `bnor.dns` runs, and the
+kernels that are fitted to them. A default that the bar does not set itself is multiplied by the unit of its kind:
+
+    length_unit = period / the paper's period,    time_unit = the paper's band stop / band stop
+
+The Snakefile imports this module, so it must not load numba, SciPy or xarray.
+"""
 
 import math
 from collections.abc import Iterator
@@ -11,37 +19,18 @@ from bnor.kernel import KernelSpace
 from bnor.materials import PAPER_CELL, Cell
 from bnor.settings import Defaults, Embedded, Material, Options
 
-# What to simulate, in the bar's own units.
-
-
-WIDTH_TOLERANCE = 0.005
-
-
-_FEWEST_SEGMENTS = 4
-
-
-def width_error(cell: Cell, dt: float) -> float:
-    """The largest relative error of a mean width, once each is a whole number of segments."""
-    segments = cell.transit_times / dt
-    return float(np.max(np.abs(np.maximum(np.round(segments), 1) / segments - 1)))
-
-
-def choose_step(cell: Cell, longest: float) -> float:
-    """The longest step, up to `longest`, that divides the quickest layer and nearly divides the others."""
-    quickest = float(cell.transit_times.min())
-    # A layer crossed within half a step moves as one piece. Only disorder needs it divided.
-    fewest = 1 if quickest < longest / 2 and not cell.disorder else _FEWEST_SEGMENTS
-    segments = max(fewest, math.ceil(quickest / longest - 1e-9))
-    while width_error(cell, quickest / segments) > WIDTH_TOLERANCE:
-        segments += 1
-    return quickest / segments
+PAPER_CURVATURE = -0.006135  # the R that the paper prints
+_PAPER_BARS = {"periodic": PAPER_CELL, "random": replace(PAPER_CELL, disorder=0.5)}
+_WIDTH_TOLERANCE = 0.005  # the relative error of a layer's mean width in the DNS
+_FEWEST_SEGMENTS = 4  # in the quickest layer
 
 
 @dataclass(frozen=True)
 class Rig:
-    """What all simulations of a bar share. `dx` and `dt` are the spacings at which they are sampled.
+    """What all simulations of a bar share. They step by `dns_dt`, and are sampled at the spacings `dx` and `dt`.
 
-    Loads are the paper's, times `speed` for a driven end. `si` says that all are in SI units.
+    `seed` and `microstructure` choose a disordered bar's layout. Loads are the paper's, times `speed` for a driven
+    end. `si` says that all are in SI units.
     """
 
     cell: Cell
@@ -56,6 +45,12 @@ class Rig:
 
 @dataclass(frozen=True)
 class TrainingDesign:
+    """The training cases, each seen for the time `window` on a bar from -half_length to half_length.
+
+    The sources are body forces of the `source_wavelengths`. The `plane_waves` are the frequencies of a driven end,
+    which reaches its full amplitude after `ramp`. Their windows open at `plane_wave_start`.
+    """
+
     half_length: float
     window: float
     source_wavelengths: tuple[float, ...]
@@ -66,11 +61,14 @@ class TrainingDesign:
 
     @property
     def cases(self) -> int:
+        """Return the number of cases."""
         return len(self.source_wavelengths) + len(self.plane_waves)
 
 
 @dataclass(frozen=True)
 class PacketDesign:
+    """The validation packets, one for each frequency. `width` is their Gaussian's, and `times` are the snapshots'."""
+
     half_length: float
     frequencies: tuple[float, ...]
     times: tuple[float, ...]
@@ -86,16 +84,12 @@ class ProbeDesign:
     distance: float
 
 
-# A bar whose data comes from the DNS: the paper's set-up, scaled to the bar's period and band edge.
-
-
-PAPER_CURVATURE = -0.006135
-PAPER_BARS = {"periodic": PAPER_CELL, "random": replace(PAPER_CELL, disorder=0.5)}
-
-
 @dataclass(frozen=True)
 class CalibrationDesign:
-    """The embedded model sees the training plane waves at `times` on `layouts` layouts, by `members` members."""
+    """The calibration of the embedded model error.
+
+    It sees the training plane waves at `times` on `layouts` layouts, with ensembles of `members` members.
+    """
 
     rig: Rig
     training: TrainingDesign
@@ -108,7 +102,7 @@ class CalibrationDesign:
 
 @dataclass(frozen=True)
 class SimulatedBar:
-    """Everything is in the bar's own units."""
+    """A bar whose data comes from the DNS, in its own units. A `lambda2` of None leaves the prior to step 1c."""
 
     rig: Rig
     training: TrainingDesign
@@ -119,18 +113,15 @@ class SimulatedBar:
     lambda2: float | None
 
     def calibration(self, embedded: Embedded) -> CalibrationDesign:
+        """Return the design that calibrates this bar's embedded model error."""
         counts = (embedded.calibration_layouts, embedded.calibration_members)
         return CalibrationDesign(
             self.rig, self.training, self.space, self.lambda2, self.calibration_times, *counts
         )
 
 
-def is_paper_bar(name: str, cell: Cell) -> bool:
-    return PAPER_BARS.get(name) == cell
-
-
 def simulated_bar(entry: Material, options: Options, name: str) -> SimulatedBar:
-    """Only the paper's two bars depend on their `name`."""
+    """Return the design for a bar's entry in the settings. Only the paper's two bars depend on their `name`."""
     cell = entry.as_cell()
     length = cell.period / PAPER_CELL.period
     time = PAPER_CELL.stop_band[0] / cell.stop_band[0]
@@ -165,8 +156,30 @@ def simulated_bar(entry: Material, options: Options, name: str) -> SimulatedBar:
     )
 
 
+def is_paper_bar(name: str, cell: Cell) -> bool:
+    """Return whether this is one of the paper's two bars, by its name and by its layers."""
+    return _PAPER_BARS.get(name) == cell
+
+
+def choose_step(cell: Cell, longest: float) -> float:
+    """Return the longest DNS step, up to `longest`, that divides the quickest layer and nearly divides the others."""
+    quickest = float(cell.transit_times.min())
+    # A layer crossed within half a step moves as one piece. Only disorder needs it divided.
+    fewest = 1 if quickest < longest / 2 and not cell.disorder else _FEWEST_SEGMENTS
+    segments = max(fewest, math.ceil(quickest / longest - 1e-9))
+    while width_error(cell, quickest / segments) > _WIDTH_TOLERANCE:
+        segments += 1
+    return quickest / segments
+
+
+def width_error(cell: Cell, dt: float) -> float:
+    """Return the largest relative error of a layer's mean width, once each is a whole number of segments."""
+    segments = cell.transit_times / dt
+    return float(np.max(np.abs(np.maximum(np.round(segments), 1) / segments - 1)))
+
+
 def _own_values(entry: Material, defaults: Defaults, scales: dict[str, float]) -> dict[str, Any]:
-    """The `defaults` in the bar's units, unless it sets them itself. Lists become ascending tuples."""
+    """Return the `defaults` in the bar's units, unless it sets them itself. Lists become ascending tuples."""
     values = dict(defaults)
     if entry.disorder:
         values["packets"] = values["disordered_packets"]
@@ -181,29 +194,30 @@ def _own_values(entry: Material, defaults: Defaults, scales: dict[str, float]) -
 
 
 def _curvature(entry: Material, cell: Cell, name: str) -> float:
+    """Return R: the number that is given, or by default the paper's for its own bars, or else Bloch's."""
     if isinstance(entry.curvature, float):
         return entry.curvature
     return PAPER_CURVATURE if entry.curvature is None and is_paper_bar(name, cell) else cell.curvature
 
 
-# What can be refused from a simulated bar's settings alone. Each problem is a key and its cause.
-
+# What can be refused from a bar's settings alone, before anything is simulated.
 
 _MOST_UPDATES = 3e10  # about a minute for each simulation
 _THIN = 1 / 100  # of a period's transit time
 _MEMBERS = 256  # solved at once, in an ensemble of the default size
 
-Problems = Iterator[tuple[str, str]]
+_Problems = Iterator[tuple[str, str]]
 
 
-def simulation_problems(bar: SimulatedBar, max_values: int) -> Problems:
+def simulation_problems(bar: SimulatedBar, max_values: int) -> _Problems:
+    """Yield each setting that rules out the bar's simulation, as its key and the cause."""
     yield from _too_coarse(bar)
     yield from _too_short(bar)
     yield from _too_large(bar, max_values)
     yield from _too_long_a_dns(bar, max_values)
 
 
-def _too_coarse(bar: SimulatedBar) -> Problems:
+def _too_coarse(bar: SimulatedBar) -> _Problems:
     space = bar.space
     longest = min(2 / bar.rig.cell.stop_band[0], space.horizon / bar.rig.cell.wave_speed)
     if space.dt >= longest:
@@ -221,7 +235,7 @@ def _too_coarse(bar: SimulatedBar) -> Problems:
             yield key, f"a frequency of {omega:.4g} has fewer than 4 time steps in a period; lower it or dt"
 
 
-def _too_short(bar: SimulatedBar) -> Problems:
+def _too_short(bar: SimulatedBar) -> _Problems:
     for key, half in (
         ("half_length", bar.training.half_length),
         ("packet_half_length", bar.packets.half_length),
@@ -239,7 +253,7 @@ def _too_short(bar: SimulatedBar) -> Problems:
         yield "probe_distance", f"{bar.probes.distance:.4g} must span at least 4 periods"
 
 
-def _too_large(bar: SimulatedBar, max_values: int) -> Problems:
+def _too_large(bar: SimulatedBar, max_values: int) -> _Problems:
     space = bar.space
     training = bar.training
     values = training.cases * (training.window / space.dt + 1) * (2 * training.half_length / space.dx + 1)
@@ -250,7 +264,7 @@ def _too_large(bar: SimulatedBar, max_values: int) -> Problems:
             yield key, f"the grids would hold {size:.3g} values, above max_values; coarsen them or raise that"
 
 
-def _too_long_a_dns(bar: SimulatedBar, max_values: int) -> Problems:
+def _too_long_a_dns(bar: SimulatedBar, max_values: int) -> _Problems:
     cell = bar.rig.cell
     step = bar.rig.dns_dt
     training = bar.training
@@ -267,7 +281,10 @@ def _too_long_a_dns(bar: SimulatedBar, max_values: int) -> Problems:
 
 
 def _thin_layer_cure(cell: Cell) -> str | None:
-    """A layer that waves cross at once acts by its mass alone or its compliance alone. The other is free."""
+    """Return advice that lengthens the DNS step of a cell with very thin layers, or None if it has none.
+
+    A layer that waves cross at once acts by its mass alone or by its compliance alone, so the other may be changed.
+    """
     transits = cell.transit_times
     changes = []
     moduli = list(cell.moduli)

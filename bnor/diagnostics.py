@@ -1,4 +1,10 @@
-"""Convergence diagnostics for draws of shape (chain, draw, parameter)."""
+"""Convergence diagnostics for draws (chain, draw, parameter), between steps 2 and 3 of Algorithm 1.
+
+R-hat and the univariate effective sample sizes (ESS) are ArviZ's (Vehtari et al. 2021). The multivariate ESS of n draws
+of p parameters is that of Vats, Flegal and Jones (2019), and step 3 keeps as many draws:
+
+    ESS = n (det of the covariance / det of the long-run covariance)^(1/p)
+"""
 
 import math
 
@@ -9,14 +15,14 @@ from bnor._util.arrays import Array, triangular_root
 from bnor.mcmc import Diagnostics, minimum_ess
 from bnor.settings import FEWEST_DRAWS
 
-_SPREAD_OF_ESS = 10.0  # the most that the whole may be worth, over its slowest direction
+_ESS_CAP = 10.0  # the cap on the multivariate ESS, over the ESS of the slowest direction
 
 
 def diagnose(named: Array, independent: Array) -> Diagnostics:
-    """Judge chains by their parameters, `named`, and by coordinates of theirs that no constraint ties."""
+    """Return the diagnostics of chains, from their parameters (`named`) and their free coordinates (`independent`)."""
     return Diagnostics(
         rhat=rank_rhat(named),
-        whitened_rhat=whitened_rhat(independent),
+        whitened_rhat=_whitened_rhat(independent),
         ess_bulk=univariate_ess(named),
         ess_tail=univariate_ess(named, "tail"),
         multivariate_ess=multivariate_ess(independent),
@@ -24,16 +30,8 @@ def diagnose(named: Array, independent: Array) -> Diagnostics:
     )
 
 
-def _by_parameter(draws: Array) -> Array:
-    if draws.shape[1] < FEWEST_DRAWS:
-        raise ValueError(
-            f"a chain of {draws.shape[1]} draws is too short to judge; {FEWEST_DRAWS} are needed"
-        )
-    return np.moveaxis(draws, -1, 0)
-
-
 def rank_rhat(draws: Array) -> Array:
-    """Rank-normalised split R-hat (Vehtari et al. 2021). A lone chain's two halves are compared."""
+    """Return each parameter's rank-normalised split R-hat. A lone chain's two halves are compared."""
     by_parameter = _by_parameter(draws)
     if len(draws) == 1:
         by_parameter = by_parameter[..., : draws.shape[1] // 2 * 2].reshape(len(by_parameter), 2, -1)
@@ -41,8 +39,8 @@ def rank_rhat(draws: Array) -> Array:
         return np.nan_to_num(array_stats.rhat(by_parameter, method="rank"), nan=np.inf, posinf=np.inf)
 
 
-def whitened_rhat(draws: Array) -> float:
-    """The largest R-hat in whitened coordinates, turned so that the first axes run between the chains.
+def _whitened_rhat(draws: Array) -> float:
+    """Return the largest R-hat in whitened coordinates, rotated so that the first axes run between the chains.
 
     Chains in two modes along a thin oblique axis agree in every single parameter.
     """
@@ -55,23 +53,17 @@ def whitened_rhat(draws: Array) -> float:
     return float(rank_rhat(white @ axes.T).max())
 
 
-def _covariance_root(deviations: Array) -> Array | None:
-    """R with R.T @ R the covariance of rows about zero, or None if they do not fill their space."""
-    root = triangular_root(deviations / math.sqrt(len(deviations) - 1))
-    scales = np.linalg.norm(root, axis=0)
-    return root if len(root) == len(scales) and np.all(np.abs(np.diag(root)) > 1e-12 * scales) else None
-
-
 def univariate_ess(draws: Array, method: str = "bulk") -> Array:
+    """Return each parameter's ESS, by one of ArviZ's methods: "bulk", "tail" or "mean"."""
     tails = {"prob": (0.05, 0.95)} if method == "tail" else {}
     return np.asarray(array_stats.ess(_by_parameter(draws), method=method, **tails))
 
 
 def multivariate_ess(draws: Array, batch: int | None = None) -> float:
-    """n (det of the covariance / det of the long-run covariance)^(1/p), after Vats, Flegal and Jones (2019).
+    """Return the multivariate ESS, or 0 if there are too few batches or moves to estimate it.
 
-    The long-run covariance comes from lugsail batch means, pooled over chains about their common mean.
-    The result is 0 if there are too few batches or moves to estimate it.
+    The long-run covariance comes from lugsail batch means, pooled over chains about their common mean. Where that
+    is not positive definite, plain batch means take its place.
     """
     size = len(_by_parameter(draws))
     flat = draws.reshape(-1, size) - draws.mean(axis=(0, 1))
@@ -89,17 +81,34 @@ def multivariate_ess(draws: Array, batch: int | None = None) -> float:
         if values.min() > 0:
             # Stuck chains differ in a few directions only, which a determinant's root hardly notices.
             slowest = np.nan_to_num(univariate_ess(white)).min()
-            return min(len(flat) / math.exp(np.log(values).mean()), _SPREAD_OF_ESS * slowest)
+            return min(len(flat) / math.exp(np.log(values).mean()), _ESS_CAP * slowest)
     return 0.0
 
 
 def _batch_means(white: Array, batch: int) -> Array:
+    """Return the batch-means estimate of the long-run covariance, for draws of mean zero."""
     chains, length, size = white.shape
     means = white[:, : length // batch * batch].reshape(chains * (length // batch), batch, size).mean(axis=1)
     return batch * means.T @ means / (len(means) - 1)
 
 
 def _batch_size(white: Array) -> int:
-    """The size of least mean squared error for an autoregression with the chain's lag-1 correlation."""
+    """Return the batch size of least mean squared error, for an autoregression with the chains' lag-1 correlation."""
     correlation = min(max(float(np.mean(white[:, 1:] * white[:, :-1])), 0), 0.9999)
     return max(3, math.ceil((white.shape[1] * (2 * correlation / (1 - correlation**2)) ** 2) ** (1 / 3)))
+
+
+def _covariance_root(deviations: Array) -> Array | None:
+    """Return R such that R.T @ R is the covariance of rows about zero, or None if that is singular."""
+    root = triangular_root(deviations / math.sqrt(len(deviations) - 1))
+    scales = np.linalg.norm(root, axis=0)
+    return root if len(root) == len(scales) and np.all(np.abs(np.diag(root)) > 1e-12 * scales) else None
+
+
+def _by_parameter(draws: Array) -> Array:
+    """Return the draws as (parameter, chain, draw). Refuse chains that are too short to judge."""
+    if draws.shape[1] < FEWEST_DRAWS:
+        raise ValueError(
+            f"a chain of {draws.shape[1]} draws is too short to judge; {FEWEST_DRAWS} are needed"
+        )
+    return np.moveaxis(draws, -1, 0)

@@ -1,4 +1,15 @@
-"""What is measured on the DNS itself: its group velocity, and how exact it is."""
+"""The direct numerical simulation (DNS) of a layered bar, which makes the data that Algorithm 1 learns from.
+
+It solves density u_tt = (E u_x)_x + f by the method of characteristics. With velocity v, stress s and impedance Z,
+
+    R = Z v - s travels to the right,    L = Z v + s to the left,    and at a node v = (R + L) / (Z_left + Z_right).
+
+The layers are cut into segments that a wave crosses in exactly one step, so the scheme has no dispersion of its own.
+Across a segment, R and L each gain the body force times its width. Otherwise they change at the interfaces alone.
+
+`simulate` is the solver. `training_cases` and `wave_packets` are the paper's training and validation data, as
+`bnor.design` sets them out.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,10 +26,9 @@ from bnor.cases import Cases
 from bnor.design import PacketDesign, ProbeDesign, Rig, TrainingDesign
 from bnor.materials import Cell, Stack
 
-# The paper's three kinds of loading.
-
-
 Signal = Callable[[Array], Array]
+
+_FAINTEST = 0.2  # of the drive's amplitude; below it a probe counts as lost
 
 
 @dataclass(frozen=True)
@@ -29,7 +39,8 @@ class BodyForce:
     pulse: Signal
 
 
-def oscillating_source(wavelength: float, duration: float, strength: float = 1.0) -> BodyForce:
+def _oscillating_source(wavelength: float, duration: float, strength: float = 1.0) -> BodyForce:
+    """Return the paper's source: a squared cosine under a Gaussian, in a pulse that peaks after `duration`."""
     return BodyForce(
         shape=lambda x: (
             strength * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2
@@ -39,23 +50,20 @@ def oscillating_source(wavelength: float, duration: float, strength: float = 1.0
 
 
 def plane_wave(omega: float, ramp: float, speed: float = 1.0) -> Signal:
-    """The left end's velocity: a sine that reaches full strength after `ramp`."""
+    """Return the left end's velocity for a plane wave: a sine that reaches the amplitude `speed` after `ramp`."""
     return lambda t: speed * np.sin(omega * t) * np.sin(np.pi / 2 * np.minimum(t / ramp, 1)) ** 2
 
 
 def wave_packet(omega: float, width: float, speed: float = 1.0) -> Signal:
-    """The left end's velocity: a sine under a Gaussian that peaks after three widths."""
+    """Return the left end's velocity for a packet: a sine under a Gaussian that peaks after three widths."""
     return lambda t: speed * np.sin(omega * t) * np.exp(-((t / width - 3) ** 2))
-
-
-# One layout of a bar's layers, cut into segments that a wave crosses in one step.
 
 
 @dataclass(frozen=True)
 class Microstructure:
-    """`nodes` bound the segments; each segment has one impedance and takes `dt` to cross.
+    """One layout of a bar's layers, cut into segments that a wave crosses in the time `dt`.
 
-    `interfaces` are the indices of the nodes at which layers start.
+    `nodes` bound the segments, and each has one of the `impedances`. `interfaces` index the nodes where layers start.
     """
 
     nodes: Array
@@ -65,13 +73,13 @@ class Microstructure:
 
     @property
     def stack(self) -> Stack:
-        """The same layers, for an exact solution."""
+        """Return the same layers as a `Stack`, which has an exact solution by transfer matrices."""
         speeds = np.diff(self.nodes)[self.interfaces] / self.dt
         return Stack(self.nodes[[*self.interfaces, -1]], speeds, self.impedances[self.interfaces])
 
 
 def lay_out(cell: Cell, left: float, length: float, dt: float, rng: np.random.Generator) -> Microstructure:
-    """Lay whole layers from `left`, the cell's first one first. A longer bar continues a shorter one."""
+    """Return a layout that starts at `left` with the cell's first layer. A longer bar continues a shorter one."""
     mean_segments = cell.transit_times / dt
     segment_widths = cell.speeds * dt
     kinds = len(cell.widths)
@@ -92,18 +100,11 @@ def lay_out(cell: Cell, left: float, length: float, dt: float, rng: np.random.Ge
     )
 
 
-# The method of characteristics for density * u_tt = (E u_x)_x + f.
-#
-# With stress s and impedance Z, the quantity R = Z v - s crosses a segment to the right, and L = Z v + s
-# to the left. Each gains the body force times the segment's width. The two that reach a node fix its
-# velocity, v = (R + L) / (Z_left + Z_right). Inside a layer they pass unchanged, so only interfaces cost work.
-
-
 class _Load(NamedTuple):
-    """The left end's motion at each step; and a force, `gain` by segment times `pulse` by step."""
+    """The left end's motion at each step, `drive`, and a body force: `force` by segment times `pulse` by step."""
 
     drive: Array
-    gain: Array
+    force: Array
     pulse: Array
 
 
@@ -116,37 +117,29 @@ class _Receivers(NamedTuple):
 
 
 def simulate(bar: Microstructure, loading: Signal | BodyForce, times: Array, x: Array) -> Array:
-    """Displacement (time, x) of a bar that starts at rest. Its right end is held.
+    """Return the displacement (time, x) of a bar that starts at rest. Its right end is held.
 
     Args:
         bar: The layers.
         loading: A body force, or the left end's velocity as a function of time.
-        times: Ascending. They need not lie on the steps.
+        times: Ascending times, which need not lie on the steps.
         x: Positions within the bar.
     """
-    clock = _clock(bar, times[-1])
+    step_times = _step_times(bar, times[-1])
     widths = np.diff(bar.nodes)
     # The equation is linear, so running sums of the loads give running sums of the velocity.
     if isinstance(loading, BodyForce):
-        gain = loading.shape(bar.nodes[:-1] + widths / 2) * widths
-        load = _Load(np.zeros(len(clock)), gain, np.cumsum(loading.pulse(clock + bar.dt / 2)))
+        force = loading.shape(bar.nodes[:-1] + widths / 2) * widths
+        load = _Load(np.zeros(len(step_times)), force, np.cumsum(loading.pulse(step_times + bar.dt / 2)))
     else:
-        velocity = loading(clock)
+        velocity = loading(step_times)
         load = _Load(np.cumsum(velocity) - velocity[0] / 2, np.zeros(0), np.zeros(0))
     segment = np.clip(np.searchsorted(bar.nodes, x, side="right") - 1, 0, len(widths) - 1)
     receivers = _Receivers(np.asarray(times) / bar.dt, segment, (x - bar.nodes[segment]) / widths[segment])
     return bar.dt * _march(bar.impedances, bar.interfaces[1:], load, receivers)[0]
 
 
-def energy_and_work(bar: Microstructure, end_velocity: Signal, time: float) -> tuple[float, float]:
-    """The energy in a driven bar at `time`, and the work that its end has done."""
-    load = _Load(end_velocity(_clock(bar, time)), np.zeros(0), np.zeros(0))
-    nobody = _Receivers(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0))
-    _, right, left, work = _march(bar.impedances, bar.interfaces[1:], load, nobody)
-    return float(np.sum((right**2 + left**2) / bar.impedances)) / 4 * bar.dt, work * bar.dt
-
-
-def _clock(bar: Microstructure, end: float) -> Array:
+def _step_times(bar: Microstructure, end: float) -> Array:
     return bar.dt * np.arange(max(math.ceil(end / bar.dt - 1e-9), 1) + 1)
 
 
@@ -154,29 +147,33 @@ def _clock(bar: Microstructure, end: float) -> Array:
 def _march(
     impedance: Array, interfaces: Array, load: _Load, receivers: _Receivers
 ) -> tuple[Array, Array, Array, float]:
-    """Step in units of dt. Each family of waves slides along its own tape, so none is ever copied."""
-    drive, gain, pulse = load
-    when, segment, share = receivers
+    """Step in units of dt. Return the receivers' values (time, point), the final R and L, and the end's work.
+
+    R and L are views that slide along a buffer each, by one place a step, so no wave is ever copied.
+    """
+    drive, force, pulse = load
+    when, segment, _ = receivers
     size = len(impedance)
     steps = len(drive) - 1
-    right_tape = np.zeros(size + steps + 1)
-    left_tape = np.zeros(size + steps + 1)
+    right_buffer = np.zeros(size + steps + 1)
+    left_buffer = np.zeros(size + steps + 1)
     reflection = np.empty(len(interfaces))
     for n, node in enumerate(interfaces):
         reflection[n] = (impedance[node] - impedance[node - 1]) / (impedance[node] + impedance[node - 1])
     sampled = np.zeros((len(when), len(segment)))
     at_receivers = np.empty(len(segment))
     first = 0
-    reached = len(interfaces) if len(gain) else 0
+    reached = len(interfaces) if len(force) else 0
     work = 0.0
     for step in range(steps + 1):
-        right = right_tape[steps - step :]  # each as it arrives at a node
-        left = left_tape[step:]
+        right = right_buffer[steps - step :]  # each as it arrives at a node
+        left = left_buffer[step:]
         if step > 0:
-            for i in range(len(gain)):
-                right[i + 1] += gain[i] * pulse[step - 1]
-                left[i] += gain[i] * pulse[step - 1]
-        right[0], left[size] = 2 * impedance[0] * drive[step] - left[0], -right[size]
+            for i in range(len(force)):
+                right[i + 1] += force[i] * pulse[step - 1]
+                left[i] += force[i] * pulse[step - 1]
+        right[0] = 2 * impedance[0] * drive[step] - left[0]  # the driven end
+        left[size] = -right[size]  # the held end
         work += drive[step] * (impedance[0] * drive[step] - left[0])
 
         # The velocity is linear within a step, so displacement is a quadratic spline of its running sum.
@@ -185,16 +182,14 @@ def _march(
         sample = first
         while sample < len(when) and when[sample] < step + 2:
             if sample == first:
-                for p, i in enumerate(segment):
-                    near = (right[i] + left[i]) / (impedance[max(i - 1, 0)] + impedance[i])
-                    far = (right[i + 1] + left[i + 1]) / (impedance[i] + impedance[min(i + 1, size - 1)])
-                    at_receivers[p] = near + share[p] * (far - near)
+                _interpolate(right, left, impedance, receivers, at_receivers)
             offset = abs(when[sample] - step - 0.5)
             weight = 0.75 - offset**2 if offset < 0.5 else (1.5 - offset) ** 2 / 2
             for p in range(len(segment)):
                 sampled[sample, p] += weight * at_receivers[p]
             sample += 1
 
+        # Reflect and transmit at the interfaces that the wave has reached.
         while reached < len(interfaces) and interfaces[reached] <= step:
             reached += 1
         for n in range(reached):
@@ -202,71 +197,36 @@ def _march(
             scattered = reflection[n] * (right[node] + left[node])
             right[node] = right[node] + scattered
             left[node] = left[node] - scattered
-    return sampled, right_tape[:size], left_tape[steps + 1 :], work
+    return sampled, right_buffer[:size], left_buffer[steps + 1 :], work
 
 
-# The simulated experiments: a bar's layouts, and wave packets on them.
+@compiled
+def _interpolate(right: Array, left: Array, impedance: Array, receivers: _Receivers, velocity: Array) -> None:
+    """Fill `velocity` at each receiver, linearly between the two nodes of its segment."""
+    last = len(impedance) - 1
+    for p, i in enumerate(receivers.segment):
+        near = (right[i] + left[i]) / (impedance[max(i - 1, 0)] + impedance[i])
+        far = (right[i + 1] + left[i + 1]) / (impedance[i] + impedance[min(i + 1, last)])
+        velocity[p] = near + receivers.share[p] * (far - near)
 
 
-@dataclass(frozen=True)
-class Packets:
-    """Snapshots (omega, time, x), and both collars at every solver step (omega, step, end, point)."""
-
-    omega: Array
-    time: Array
-    x: Array
-    displacement: Array
-    collars: Array
+# The simulated experiments.
 
 
 def build_bar(rig: Rig, half_length: float, family: str = "own", index: int = 0) -> Microstructure:
-    """The bar's own layout, or one from another family. Families never share a layout."""
+    """Return the bar's own layout, or number `index` of another family. Families never share a layout."""
     rng = generator(rig.seed, "microstructure", rig.microstructure, family, index)
     length = rig.dx * round(2 * half_length / rig.dx)
     return lay_out(rig.cell, -half_length, length, rig.dns_dt, rng)
 
 
 def bar_grid(rig: Rig, half_length: float) -> Array:
+    """Return the nonlocal model's grid on a bar from -half_length to half_length."""
     return even_grid(-half_length, 2 * half_length, rig.dx)
 
 
-def packet_drives(rig: Rig, design: PacketDesign) -> list[Signal]:
-    return [wave_packet(omega, design.width, rig.speed) for omega in design.frequencies]
-
-
-def on_steps(times: tuple[float, ...], dt: float) -> Array:
-    """The solver's time levels nearest to `times`."""
-    return dt * np.round(np.divide(times, dt))
-
-
-def wave_packets(rig: Rig, design: PacketDesign, collar: int, family: str = "own", index: int = 0) -> Packets:
-    bar = build_bar(rig, design.half_length, family, index)
-    x = bar_grid(rig, design.half_length)
-    times = on_steps(design.times, rig.dt)
-    clock = even_grid(0, times[-1], rig.dt)
-    ends = np.concatenate([x[:collar], x[::-1][:collar]])
-    drives = packet_drives(rig, design)
-    snapshots = np.array([simulate(bar, drive, times, x) for drive in drives])
-    collars = np.array([simulate(bar, drive, clock, ends) for drive in drives])
-    return Packets(
-        np.array(design.frequencies), times, x, snapshots, collars.reshape(len(drives), -1, 2, collar)
-    )
-
-
-def snapshots_over_layouts(
-    rig: Rig, half_length: float, drives: list[Signal], times: Array, family: str, count: int
-) -> Array:
-    """Displacement (layout, drive, time, x) on `count` layouts of a family."""
-    x = bar_grid(rig, half_length)
-    bars = (build_bar(rig, half_length, family, index) for index in range(count))
-    return np.array([[simulate(bar, drive, times, x) for drive in drives] for bar in bars])
-
-
-# The paper's training cases, from the DNS.
-
-
 def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
-    """Sources from rest, then plane waves seen from `plane_wave_start` on."""
+    """Return the paper's training cases: sources from rest, then plane waves seen from `plane_wave_start` on."""
     bar = build_bar(rig, design.half_length)
     x = bar_grid(rig, design.half_length)
     time = even_grid(0, design.window, rig.dt)
@@ -277,7 +237,7 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
     # The paper's force of 1, in a pulse of its duration 0.8, scaled to give this bar the same impulse.
     strength = rig.cell.density * rig.speed * 0.8 / design.source_duration
     for case, wavelength in enumerate(design.source_wavelengths):
-        source = oscillating_source(wavelength, design.source_duration, strength)
+        source = _oscillating_source(wavelength, design.source_duration, strength)
         displacement[case] = simulate(bar, source, time, x)
         force[case] = np.outer(source.pulse(time), source.shape(x))
     for case, omega in enumerate(design.plane_waves, start=len(design.source_wavelengths)):
@@ -289,14 +249,56 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
     return Cases(tuple(names), time, x, displacement, force, rig.cell.density, units=units)
 
 
+def packet_drives(rig: Rig, design: PacketDesign) -> list[Signal]:
+    """Return the left end's velocity for each of the design's packets."""
+    return [wave_packet(omega, design.width, rig.speed) for omega in design.frequencies]
+
+
+def on_steps(times: tuple[float, ...], dt: float) -> Array:
+    """Return the multiples of `dt` nearest to `times`."""
+    return dt * np.round(np.divide(times, dt))
+
+
+@dataclass(frozen=True)
+class Packets:
+    """Wave packets: snapshots (omega, time, x), and both collars at every solver step (omega, step, end, point)."""
+
+    omega: Array
+    time: Array
+    x: Array
+    displacement: Array
+    collars: Array
+
+
+def wave_packets(rig: Rig, design: PacketDesign, collar: int, family: str = "own", index: int = 0) -> Packets:
+    """Return the validation packets on one layout, with collars of `collar` points."""
+    bar = build_bar(rig, design.half_length, family, index)
+    x = bar_grid(rig, design.half_length)
+    times = on_steps(design.times, rig.dt)
+    step_times = even_grid(0, times[-1], rig.dt)
+    ends = np.concatenate([x[:collar], x[::-1][:collar]])
+    drives = packet_drives(rig, design)
+    snapshots = np.array([simulate(bar, drive, times, x) for drive in drives])
+    collars = np.array([simulate(bar, drive, step_times, ends) for drive in drives])
+    return Packets(
+        np.array(design.frequencies), times, x, snapshots, collars.reshape(len(drives), -1, 2, collar)
+    )
+
+
+def snapshots_over_layouts(
+    rig: Rig, half_length: float, drives: list[Signal], times: Array, family: str, count: int
+) -> Array:
+    """Return the displacement (layout, drive, time, x) on `count` layouts of a family."""
+    x = bar_grid(rig, half_length)
+    bars = (build_bar(rig, half_length, family, index) for index in range(count))
+    return np.array([[simulate(bar, drive, times, x) for drive in drives] for bar in bars])
+
+
 # What is measured on the DNS itself: its group velocity, and how exact it is.
 
 
-_FAINTEST = 0.2  # of the drive's amplitude; below it the packet counts as lost
-
-
 def probe_signals(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
-    """Time, the stations' distances, and the velocity (frequency, station, time) over the drive's amplitude."""
+    """Return the times, the stations' distances, and the velocity (frequency, station, time) for a unit drive."""
     cell = rig.cell
     duration = 6 * design.width + 2 * design.distance / cell.wave_speed
     bar = build_bar(rig, 0.3 * duration * cell.wave_speed + design.distance)  # so that no echo returns
@@ -311,27 +313,37 @@ def probe_signals(rig: Rig, design: ProbeDesign) -> tuple[Array, Array, Array]:
 
 
 def packet_speed(time: Array, stations: Array, signals: Array) -> float:
-    """The speed of a packet's crest, or 0 if the packet is lost before half way.
+    """Return the speed of a packet's crest, or 0 if the packet is lost before half way.
 
-    It is the median over all pairs of stations, since a random bar's echoes fool some of them.
+    It is the median over all pairs of stations (the Theil-Sen slope), since a random bar's echoes mislead some.
     """
     envelopes = envelope(signals)
-    heard = np.flatnonzero(envelopes.max(axis=1) > _FAINTEST)
-    if len(heard) < max(len(stations) / 2, 2):
+    reached = np.flatnonzero(envelopes.max(axis=1) > _FAINTEST)
+    if len(reached) < max(len(stations) / 2, 2):
         return 0.0
-    loud = np.maximum(envelopes[heard] - 0.8 * envelopes[heard].max(axis=1, keepdims=True), 0)
-    arrivals = loud @ time / loud.sum(axis=1)
-    near, far = np.triu_indices(len(heard), 1)
-    slowness = np.median((arrivals[far] - arrivals[near]) / (stations[heard][far] - stations[heard][near]))
+    crests = np.maximum(envelopes[reached] - 0.8 * envelopes[reached].max(axis=1, keepdims=True), 0)
+    arrivals = crests @ time / crests.sum(axis=1)
+    near, far = np.triu_indices(len(reached), 1)
+    distances = stations[reached][far] - stations[reached][near]
+    slowness = np.median((arrivals[far] - arrivals[near]) / distances)
     return float(1 / slowness) if slowness > 0 else 0.0
 
 
+def _energy_and_work(bar: Microstructure, end_velocity: Signal, time: float) -> tuple[float, float]:
+    """Return the energy in a driven bar at `time`, and the work that its end has done."""
+    load = _Load(end_velocity(_step_times(bar, time)), np.zeros(0), np.zeros(0))
+    no_receivers = _Receivers(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0))
+    _, right, left, work = _march(bar.impedances, bar.interfaces[1:], load, no_receivers)
+    return float(np.sum((right**2 + left**2) / bar.impedances)) / 4 * bar.dt, work * bar.dt
+
+
 def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
-    """For the lowest packet: the relative error against the exact solution, and the share of energy lost."""
+    """Return the lowest packet's relative error against the exact solution, and the share of energy lost."""
     bar = build_bar(rig, design.half_length)
     drive = packet_drives(rig, design)[0]
     time = np.array(design.times[-1:])
     faces = bar.stack.faces[:-1]
     exact = bar.stack.displacement(drive, time, faces, highest=design.frequencies[0] + 40 / design.width)
-    energy, work = energy_and_work(bar, drive, time[0])
-    return float(relative_error(simulate(bar, drive, time, faces), exact)[0]), abs(energy / work - 1)
+    energy, work = _energy_and_work(bar, drive, time[0])
+    error = relative_error(simulate(bar, drive, time, faces), exact)
+    return float(error[0]), abs(energy / work - 1)

@@ -1,6 +1,18 @@
-"""Dispersion of the model as it is stepped. With the stencil's weights a_j,
+"""The nonlocal kernel, which is the unknown in every step of Algorithm 1, and its dispersion curve.
 
-symbol(k) = 2 sum_j a_j (1 - cos(j k dx)),    w(k) = (2 / dt) asin(sqrt(symbol) / 2)
+The algorithm is that of Fan, D'Elia, Yu, Najm and Silling, "Bayesian Nonlocal Operator Regression", called "the paper"
+throughout. Its model is a uniform bar whose points are joined by bonds of length xi, up to the horizon:
+
+    density u_tt(x) = dx sum_xi K(|xi|) (u(x + xi) - u(x)) + f
+    K(xi) = sum_m C_m B_m(|xi| / horizon) / horizon^3,    with Bernstein polynomials B_m
+
+The speed c of long waves, and the second derivative R of their group velocity by frequency, constrain C linearly:
+
+    dx sum_{xi > 0} xi^2 K = density c^2,    dx sum_{xi > 0} xi^4 K = -4 density c^3 R
+
+Stepped by leapfrog, with the stencil a_j = K(j dx) dx dt^2 / density, a wave of wavenumber k has the frequency
+
+    w(k) = (2 / dt) asin(sqrt(symbol) / 2),    symbol(k) = 2 sum_j a_j (1 - cos(j k dx))
 """
 
 import math
@@ -11,16 +23,16 @@ import numpy as np
 
 from bnor._util.arrays import Array, reach, symbol_matrix
 
-# The family of kernels: K(xi) = sum_m C_m B_m(|xi| / horizon) / horizon^3, with Bernstein polynomials B_m.
+_SAMPLES_PER_BOND = 32  # in `phase_grid`: 64 to a period of the symbol's quickest cosine
 
 
 @dataclass(frozen=True)
 class KernelSpace:
-    """Kernels on one grid, with the physics constraints that apply to them.
+    """The kernels of one degree on one grid that meet the constraints. `wave_speed` is c, and `curvature` is R.
 
-    Fits work on `free` coordinates: C = modulus_unit * (anchor + directions @ free) meets the
-    constraints for every `free`. The units are 1 for the paper's bars. They make the fit's penalties and
-    its noise scale pure numbers, so that no result depends on the user's units.
+    The constraints are eliminated by the null-space method: C = modulus_unit * (anchor + directions @ free) meets them
+    for any `free` coordinates, and all fits work on those. `length_unit` and `time_unit` are 1 for the paper's bars.
+    They make the penalties and the noise scale pure numbers, so that no result depends on the user's units.
     """
 
     horizon: float
@@ -35,27 +47,35 @@ class KernelSpace:
 
     @property
     def reach(self) -> int:
+        """Return the number of bonds on each side of a point."""
         return reach(self.horizon, self.dx)
 
     @property
     def bonds(self) -> Array:
+        """Return the bonds' lengths xi."""
         return self.dx * np.arange(1, self.reach + 1)
 
     @property
+    def dimension(self) -> int:
+        """Return the number of free coordinates."""
+        return self.directions.shape[1]
+
+    @property
     def modulus_unit(self) -> float:
+        """Return the modulus that counts as 1 in the paper's units."""
         return self.density * (self.length_unit / self.time_unit) ** 2
 
     @property
     def cell_measure(self) -> float:
-        """dt * dx in the paper's units: the weight of one value in a squared norm."""
+        """Return dt dx in the paper's units, which is the weight of one value in a squared norm."""
         return self.dt / self.time_unit * self.dx / self.length_unit
 
     def levels(self, times: Array) -> Array:
-        """The numbers of the solver's time levels nearest to `times`."""
+        """Return the indices of the solver's time levels nearest to `times`."""
         return np.round(times / self.dt).astype(int)
 
     def basis(self, xi: Array) -> Array:
-        """The matrix that takes coefficients to K(xi)."""
+        """Return the Bernstein matrix (xi, m), which takes coefficients to K(xi)."""
         r = np.minimum(np.abs(xi) / self.horizon, 1)[:, None]
         m = np.arange(self.degree + 1)
         binomials = np.array([math.comb(self.degree, int(i)) for i in m], dtype=float)
@@ -66,12 +86,12 @@ class KernelSpace:
         return self.basis(self.bonds) * self.dt**2 * self.dx / self.density
 
     def stencil(self, coefficients: Array) -> Array:
-        """The weights a_j of one step: u'' dt^2 = sum_j a_j (u[i+j] - 2 u[i] + u[i-j])."""
+        """Return the weights a_j (..., bond) of one time step: u_tt dt^2 = sum_j a_j (u[i+j] - 2 u[i] + u[i-j])."""
         return coefficients @ self._to_stencil.T
 
     @cached_property
     def constraints(self) -> tuple[Array, Array]:
-        """A and b of A C = b: the kernel's second and fourth moments, in units of the horizon."""
+        """Return A and b of A C = b: the second moment if c is known, and the fourth over horizon^2 if R is too."""
         targets = []
         if self.wave_speed is not None:
             targets.append(self.density * self.wave_speed**2)
@@ -81,84 +101,101 @@ class KernelSpace:
         return powers @ self.basis(self.bonds) * self.dx * self.horizon**2, np.array(targets)
 
     def constraint_error(self, coefficients: Array) -> float:
-        """The largest miss of a constraint, over the second moment. NaN if there is none."""
+        """Return the constraints' largest residual over the second moment, or NaN if there is no constraint."""
         matrix, targets = self.constraints
         return float(np.abs(matrix @ coefficients - targets).max() / targets[0]) if len(targets) else math.nan
 
     @cached_property
     def anchor(self) -> Array:
-        """The smallest C / modulus_unit that meets the constraints."""
+        """Return the constraints' solution of least norm, as C / modulus_unit."""
         matrix, targets = self.constraints
         return np.linalg.pinv(matrix) @ targets / self.modulus_unit
 
     @cached_property
     def directions(self) -> Array:
-        """Orthonormal columns along which the constraints keep holding."""
+        """Return an orthonormal basis (m, free) of the constraints' null space."""
         matrix, targets = self.constraints
         return np.linalg.qr(matrix.T, mode="complete").Q[:, len(targets) :]
 
     @cached_property
     def stencil_directions(self) -> Array:
-        """The derivative of the stencil with respect to `free`."""
+        """Return the Jacobian (bond, free) of the stencil by the free coordinates."""
         return self._to_stencil @ self.directions * self.modulus_unit
 
     def coefficients(self, free: Array) -> Array:
+        """Return the Bernstein coefficients C (..., m) at these free coordinates."""
         return self.modulus_unit * (self.anchor + free @ self.directions.T)
 
     def free(self, coefficients: Array) -> Array:
+        """Return the free coordinates (..., free) of coefficients that meet the constraints."""
         return coefficients @ self.directions / self.modulus_unit
 
     def free_stencil(self, free: Array) -> Array:
+        """Return the stencil (..., bond) at these free coordinates."""
         return self.stencil(self.coefficients(free))
 
     def squared_size(self, free: Array) -> float:
-        """|C|^2 in the paper's units."""
+        """Return |C|^2 in the paper's units, which is the Tikhonov penalty of step 1a."""
         return float(self.anchor @ self.anchor + free @ free)
 
 
-# Dispersion of the model as it is stepped. With the stencil's weights a_j,
-#
-# symbol(k) = 2 sum_j a_j (1 - cos(j k dx)),    w(k) = (2 / dt) asin(sqrt(symbol) / 2)
-
-
-_SAMPLES_PER_BOND = 32
-
-
 def phase_grid(reach: int) -> Array:
-    """Values of k dx in (0, pi], dense enough to resolve any stencil of this reach."""
+    """Return values of k dx in (0, pi], dense enough to resolve the symbol of any stencil of this reach."""
     return np.linspace(0, np.pi, _SAMPLES_PER_BOND * reach + 1)[1:]
 
 
 @cache
 def stability_matrix(reach: int) -> Array:
+    """Return the matrix (phase, bond) that takes a stencil to its symbol on `phase_grid`."""
     return np.asfortranarray(symbol_matrix(phase_grid(reach), reach))
 
 
 def is_stable(stencil: Array) -> bool:
-    """Whether 0 < symbol < 4 at every wavenumber."""
+    """Return whether no wave grows, which is von Neumann's condition: 0 < symbol < 4 at every wavenumber."""
     symbol = stability_matrix(len(stencil)) @ stencil
     return bool(symbol.min() > 0 and symbol.max() < 4)
 
 
-def _angle(symbol: Array) -> Array:
+def frequency(space: KernelSpace, coefficients: Array, k: Array) -> Array:
+    """Return the dispersion curve w (..., k) of kernels (..., m). It is NaN where a kernel is unstable."""
+    symbol = space.stencil(coefficients) @ symbol_matrix(k * space.dx, space.reach).T
+    return _phase_per_step(symbol) / space.dt
+
+
+def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array, Array]:
+    """Return k, w and the group velocity dw/dk of one kernel, from k = 0 to the first maximum of w."""
+    stencil = space.stencil(coefficients)
+    phase = _band_edge_phase(stencil) * np.linspace(1e-6, 1, 256)
+    # exp(i j phase / 2) for each bond j, by products, which are quicker than sines.
+    half_phasors = np.cumprod(np.tile(np.exp(0.5j * phase), (len(stencil), 1)), axis=0)
+    symbol = 4 * stencil @ half_phasors.imag**2
+    slope = 4 * stencil * space.bonds @ (half_phasors.imag * half_phasors.real)
+    omega = _phase_per_step(symbol) / space.dt
+    speed = slope / (2 * np.sin(omega * space.dt) * space.dt)
+    speed[-1] = 0
+    return phase / space.dx, omega, speed
+
+
+def band_stop(space: KernelSpace, coefficients: Array) -> float:
+    """Return the band stop of one kernel, which is the first maximum of w."""
+    k = _band_edge_phase(space.stencil(coefficients)) / space.dx
+    return frequency(space, coefficients, np.array([k])).item()
+
+
+def group_velocity(space: KernelSpace, coefficients: Array, omega: Array) -> Array:
+    """Return dw/dk of one kernel at the frequencies `omega`: on the first branch, and zero above the band stop."""
+    _, branch, speed = first_branch(space, coefficients)
+    # The square is smooth in w at the band stop, where the speed itself has a vertical tangent.
+    return np.sqrt(np.interp(omega, branch, speed**2, right=0))
+
+
+def _phase_per_step(symbol: Array) -> Array:
+    """Return w dt, or NaN where the symbol is unstable."""
     return 2 * np.arcsin(np.sqrt(np.where((symbol >= 0) & (symbol <= 4), symbol, np.nan)) / 2)
 
 
-def frequency(space: KernelSpace, coefficients: Array, k: Array) -> Array:
-    """w(k), of shape (..., k). It is NaN where the kernel is unstable."""
-    symbol = space.stencil(coefficients) @ symbol_matrix(k * space.dx, space.reach).T
-    return _angle(symbol) / space.dt
-
-
-@cache
-def _slope_matrix(reach: int) -> Array:
-    """The matrix that takes a stencil to the symbol's derivative with respect to phase, on `phase_grid`."""
-    bonds = np.arange(1, reach + 1)
-    return 2 * bonds * np.sin(np.outer(phase_grid(reach), bonds))
-
-
-def _crest(stencil: Array) -> float:
-    """k dx at the first maximum of w."""
+def _band_edge_phase(stencil: Array) -> float:
+    """Return k dx at the first maximum of w."""
     phase = phase_grid(len(stencil))
     slope = _slope_matrix(len(stencil)) @ stencil
     slope[-1] = 0  # every branch is flat at the grid's own limit
@@ -166,26 +203,8 @@ def _crest(stencil: Array) -> float:
     return phase[top - 1] + phase[0] * slope[top - 1] / (slope[top - 1] - slope[top])
 
 
-def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array, Array]:
-    """k, w and dw/dk of one kernel, from k = 0 to the first maximum of w."""
-    stencil = space.stencil(coefficients)
-    phase = _crest(stencil) * np.linspace(1e-6, 1, 256)
-    halves = np.cumprod(np.tile(np.exp(0.5j * phase), (len(stencil), 1)), axis=0)  # quicker than sines
-    symbol = 4 * stencil @ halves.imag**2
-    slope = 4 * stencil * space.bonds @ (halves.imag * halves.real)
-    omega = _angle(symbol) / space.dt
-    speed = slope / (2 * np.sin(omega * space.dt) * space.dt)
-    speed[-1] = 0
-    return phase / space.dx, omega, speed
-
-
-def band_stop(space: KernelSpace, coefficients: Array) -> float:
-    """The first maximum of w."""
-    return frequency(space, coefficients, np.array([_crest(space.stencil(coefficients)) / space.dx])).item()
-
-
-def group_velocity(space: KernelSpace, coefficients: Array, omega: Array) -> Array:
-    """dw/dk on the first branch, and zero above the band stop."""
-    _, branch, speed = first_branch(space, coefficients)
-    # The square is smooth in w at the band stop, where the speed itself has a vertical tangent.
-    return np.sqrt(np.interp(omega, branch, speed**2, right=0))
+@cache
+def _slope_matrix(reach: int) -> Array:
+    """Return the matrix that takes a stencil to its symbol's derivative by k dx, on `phase_grid`."""
+    bonds = np.arange(1, reach + 1)
+    return 2 * bonds * np.sin(np.outer(phase_grid(reach), bonds))

@@ -1,4 +1,17 @@
-"""What counts as converged. It stands apart from `diagnostics`, which is slow to import."""
+"""Step 2 of Algorithm 1: adaptive Metropolis (Haario, Saksman and Tamminen 2001), with delayed acceptance.
+
+The chain is a random walk in d dimensions, whose jumps take their shape from its own history:
+
+    jump ~ N(0, proposal_scale * 2.4^2 / d * covariance of the chain so far)
+
+To evaluate the posterior p is to solve every case. So by default the walk takes a subchain of steps on a cheap
+surrogate g, the Laplace approximation. The move from the subchain's start x to its end y is accepted with probability
+
+    min(1, p(y) g(x) / (p(x) g(y)))
+
+The walk is reversible for g, so this leaves p invariant however poor g is (Liu's surrogate transitions, 2001).
+`run_chain` is the entry point, `sample` its loop, and `advance` the move from one draw to the next.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,133 +26,20 @@ from bnor._util.errors import Check
 from bnor._util.jit import compiled
 from bnor._util.seeds import generator
 
-# Adaptive Metropolis (Haario, Saksman and Tamminen 2001).
-
-
 LogDensity = Callable[[Array], float]
 
-
-@dataclass(frozen=True)
-class History:
-    """The running mean and covariance of a chain, and how many steps they are worth."""
-
-    steps: float
-    mean: Array
-    covariance: Array
-
-    @classmethod
-    def seeded(cls, size: int) -> "History":
-        """A standard normal, trusted as much as a chain that could just estimate it.
-
-        It keeps the covariance positive definite at any scale, which a fixed nugget cannot.
-        """
-        return cls(20.0 * size**2, np.zeros(size), np.eye(size))
-
-    def including(self, point: Array, steps: int) -> "History":
-        share = steps / (self.steps + steps)
-        offset = point - self.mean
-        covariance = (1 - share) * (self.covariance + share * np.outer(offset, offset))
-        return History(self.steps + steps, self.mean + share * offset, covariance)
-
-    def proposals(self, count: int, scale: float, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Jumps of covariance scale * 2.4^2 / d times the chain's, and the fall in log-density each may take."""
-        size = len(self.mean)
-        root = np.linalg.cholesky(scale * 2.4**2 / size * self.covariance)
-        return rng.standard_normal((count, size)) @ root.T, rng.standard_exponential(count)
-
-
-def random_walk(
-    log_density: LogDensity, point: Array, value: float, jumps: Array, thresholds: Array
-) -> tuple[Array, float, int]:
-    """Metropolis steps from `point`, whose log-density is `value`. Also returns how many were accepted."""
-    accepted = 0
-    for jump, threshold in zip(jumps, thresholds, strict=True):
-        trial = log_density(point + jump)
-        if value - trial < threshold:
-            point = point + jump
-            value = trial
-            accepted = accepted + 1
-    return point, value, accepted
-
-
-# Delayed acceptance: walk on a cheap Gaussian, then ask the exact density about the end point alone.
-#
-# The walk is reversible for the screen g, so accepting its end y with probability
-# min(1, p(y) g(x) / (p(x) g(y))) leaves p invariant, however wrong g is (Liu's surrogate transitions).
-
-
-def screened_subchain(
-    log_density: LogDensity,
-    point: Array,
-    value: float,
-    jumps: Array,
-    thresholds: Array,
-    rng: np.random.Generator,
-) -> tuple[Array, float, int, bool]:
-    """The new point and its log-density, the steps that the screen accepted, and the exact verdict."""
-    end = point.copy()
-    accepted = walk_on_screen(end, jumps, thresholds)
-    trial = log_density(end) if accepted else value
-    if (value - screen(point)) - (trial - screen(end)) < rng.standard_exponential():
-        return end, trial, accepted, True
-    return point, value, accepted, False
-
-
-@compiled
-def screen(point: Array) -> float:
-    """The log-density of a standard normal whose far tail, past all but a trace of it, is a power law.
-
-    Where the target's tail is the heavier, a purely Gaussian screen would hardly ever lead a chain there,
-    and then would not let it leave.
-    """
-    squared = 0.0
-    far = len(point) + 4 * math.sqrt(2 * len(point))
-    for value in point:
-        squared += value * value
-    return -squared / 2 if squared < far else -far / 2 * (1 + math.log(squared / far))
-
-
-@compiled
-def walk_on_screen(point: Array, jumps: Array, thresholds: Array) -> int:
-    """The fast twin of `random_walk` for this one density. Moves `point` in place."""
-    accepted = 0
-    value = screen(point)
-    trial = point.copy()
-    for step in range(len(jumps)):
-        for i in range(len(point)):
-            trial[i] = point[i] + jumps[step, i]
-        reached = screen(trial)
-        if value - reached < thresholds[step]:
-            for i in range(len(point)):
-                point[i] = trial[i]
-            value = reached
-            accepted = accepted + 1
-    return accepted
-
-
-def retuned_length(length: int, longest: int, confirmed_share: float) -> int:
-    """Shorten the subchains if the exact density often refuses them, and lengthen them if hardly ever."""
-    choices = np.flatnonzero(longest % np.arange(1, longest + 1) == 0) + 1
-    if confirmed_share < 0.5:
-        return int(choices[choices <= max(length // 2, 1)][-1])
-    if confirmed_share > 0.9:
-        return int(choices[choices >= min(length + 1, longest)][0])
-    return length
-
-
-# One Markov chain: a pure step from state to state, and the loop that collects its draws.
-
-
-_OVERDISPERSION = 3.0  # standard deviations, so that R-hat sees chains that have not met
-_SUBCHAINS_PER_REVIEW = 10
-_NOTES = 5  # what a row of draws holds beside its point; see Progress
+_OVERDISPERSION = 3.0  # of the start, in standard deviations, so that R-hat sees chains that have not met
+_SUBCHAINS_PER_REVIEW = 10  # enough for a rough acceptance rate
+_STATISTICS = 5  # columns of `Progress.draws` beside the point
+_WORST_RHAT = 1.01  # the limit of Vehtari et al. (2021)
+_FEWEST_THINNED = 100  # draws that make the error bands, however small the ESS
 
 
 @dataclass(frozen=True)
 class Target:
-    """A log-density and a Gaussian guess at it, N(centre, factor @ factor.T).
+    """A log-density, and a Gaussian approximation N(centre, factor @ factor.T) of it.
 
-    Chains move in the coordinates in which that guess is a standard normal.
+    Chains move in whitened coordinates, in which that Gaussian is a standard normal.
     """
 
     log_density: LogDensity
@@ -147,25 +47,28 @@ class Target:
     factor: Array
 
     def unwhiten(self, white: Array) -> Array:
+        """Return the point that has these whitened coordinates."""
         return self.centre + self.factor @ white
 
     def __call__(self, white: Array) -> float:
+        """Return the log-density at these whitened coordinates."""
         return self.log_density(self.unwhiten(white))
 
 
 class PosteriorDensity(Protocol):
-    """A model's posterior, as a chain needs it."""
+    """A model's posterior, as a chain needs it. `bnor.posterior.KernelFit` is the paper's."""
 
     @property
-    def target(self) -> Target: ...
+    def target(self) -> Target:
+        """Return the log-posterior with its Gaussian approximation."""
 
     def parameters(self, points: Array) -> Array:
-        """From the target's points (draw, ...) to the model's coefficients, and then log sigma."""
+        """Return the model's coefficients, and then log sigma, for the target's points (draw, parameter)."""
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """The settings of the same names under `mcmc`."""
+    """The sampler's settings, which have the same names under `mcmc` in the configuration."""
 
     burn_in: int
     steps_per_draw: int
@@ -174,24 +77,55 @@ class Sampler:
 
 
 @dataclass(frozen=True)
+class Moments:
+    """The running mean and covariance of a chain, and how many steps they are worth."""
+
+    steps: float
+    mean: Array
+    covariance: Array
+
+    @classmethod
+    def initial(cls, size: int) -> "Moments":
+        """Return a standard normal's moments, weighted like a chain that is just long enough to estimate them.
+
+        They keep the covariance positive definite at any scale, which a fixed nugget cannot.
+        """
+        return cls(20.0 * size**2, np.zeros(size), np.eye(size))
+
+    def including(self, point: Array, steps: int) -> "Moments":
+        """Return the moments after the chain has spent `steps` more steps at `point`."""
+        share = steps / (self.steps + steps)
+        offset = point - self.mean
+        covariance = (1 - share) * (self.covariance + share * np.outer(offset, offset))
+        return Moments(self.steps + steps, self.mean + share * offset, covariance)
+
+    def proposals(self, count: int, scale: float, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Return `count` jumps, and each one's threshold: the fall in log-density up to which it is accepted."""
+        size = len(self.mean)
+        root = np.linalg.cholesky(scale * 2.4**2 / size * self.covariance)
+        return rng.standard_normal((count, size)) @ root.T, rng.standard_exponential(count)
+
+
+@dataclass(frozen=True)
 class State:
-    """All that the next step depends on, besides the generator. `point` is whitened."""
+    """All that a chain's next step depends on, besides the generator. `point` and `moments` are whitened."""
 
     point: Array
     log_density: float
-    history: History
+    moments: Moments
     subchain_length: int
     steps: int = 0
 
 
 class Acceptance(NamedTuple):
-    """What steps report: the moves that the walk made, and the subchains that were tried and confirmed."""
+    """Counts of the walk's accepted `moves`, of its `subchains`, and of those that the exact density `confirmed`."""
 
     moves: int = 0
     subchains: int = 0
     confirmed: int = 0
 
     def plus(self, other: "Acceptance") -> "Acceptance":
+        """Return the sum of two sets of counts."""
         return Acceptance(*(a + b for a, b in zip(self, other, strict=True)))
 
 
@@ -206,16 +140,21 @@ class Progress:
 
 
 class Observer(Protocol):
-    """Follows a chain, and may know where an earlier attempt at it stopped."""
+    """Something that follows a chain, such as a progress line or `bnor.checkpoint.Checkpoints`."""
 
-    def resume(self) -> Progress | None: ...
+    def resume(self) -> Progress | None:
+        """Return where an earlier attempt at the chain stopped, or None to start afresh."""
 
-    def update(self, progress: Progress, steps: int) -> None: ...
+    def update(self, progress: Progress, steps: int) -> None:
+        """Take note of the chain so far, which will end after `steps` steps."""
 
 
 @dataclass(frozen=True)
 class Chain:
-    """The draws after burn-in, `points` (draw, parameter), and the shares of proposals that were accepted."""
+    """A finished chain: its `points` (draw, parameter) after burn-in, with the log-density and the step of each.
+
+    `walk_acceptance` is the share of the steps that were accepted, and `exact_acceptance` that of the subchains.
+    """
 
     points: Array
     log_density: Array
@@ -234,42 +173,9 @@ def run_chain(
     number: int,
     observer: Observer | None = None,
 ) -> Chain:
-    """Chain `number` of a study with this seed. Its points are the model's parameters."""
+    """Run chain `number` of a study with this seed, and return it with the model's parameters as its points."""
     chain = sample(density.target, sampler, steps, generator(seed, "chain", number), observer)
     return replace(chain, points=density.parameters(chain.points))
-
-
-def start(target: Target, sampler: Sampler, rng: np.random.Generator) -> State:
-    """Begin well outside the Gaussian guess, or as far out as the density allows."""
-    size = len(target.centre)
-    for attempt in range(200):
-        point = _OVERDISPERSION * 0.9**attempt * rng.standard_normal(size)
-        if math.isfinite(value := target(point)):
-            return State(point, value, History.seeded(size), sampler.steps_per_draw)
-    raise ValueError("the density is zero all around the point given as its mode")
-
-
-def advance(
-    state: State, target: Target, sampler: Sampler, rng: np.random.Generator
-) -> tuple[State, Acceptance]:
-    """Take `steps_per_draw` random-walk steps, and adapt to where they end."""
-    count = sampler.steps_per_draw
-    jumps, thresholds = state.history.proposals(count, sampler.proposal_scale, rng)
-    point = state.point
-    value = state.log_density
-    acceptance = Acceptance()
-    if sampler.delayed_acceptance:
-        for first in range(0, count, state.subchain_length):
-            part = slice(first, first + state.subchain_length)
-            point, value, moves, verdict = screened_subchain(
-                target, point, value, jumps[part], thresholds[part], rng
-            )
-            acceptance = acceptance.plus(Acceptance(moves, 1, verdict))
-    else:
-        point, value, moves = random_walk(target, point, value, jumps, thresholds)
-        acceptance = Acceptance(moves)
-    history = state.history.including(point, count)
-    return State(point, value, history, state.subchain_length, state.steps + count), acceptance
 
 
 def sample(
@@ -278,16 +184,18 @@ def sample(
     """Run a chain for `steps` steps, burn-in included. Its draws are the same however often it is resumed."""
     size = len(target.centre)
     every = sampler.steps_per_draw
-    begun = observer.resume() if observer else None
-    begun = begun or Progress(start(target, sampler, rng), Acceptance(), rng, np.empty((0, size + _NOTES)))
-    state = begun.state
-    acceptance = begun.acceptance
-    count = len(begun.draws)
+    progress = observer.resume() if observer else None
+    if progress is None:
+        state = initial_state(target, sampler, rng)
+        progress = Progress(state, Acceptance(), rng, np.empty((0, size + _STATISTICS)))
+    state = progress.state
+    acceptance = progress.acceptance
+    count = len(progress.draws)
     wanted = math.ceil(steps / every) - math.ceil(sampler.burn_in / every)
-    draws = np.pad(begun.draws, ((0, max(wanted - count, 0)), (0, 0)))
+    draws = np.pad(progress.draws, ((0, max(wanted - count, 0)), (0, 0)))
     while state.steps < steps:
         burning_in = state.steps < sampler.burn_in
-        state, reported = advance(state, target, sampler, begun.rng)
+        state, reported = advance(state, target, sampler, progress.rng)
         acceptance = acceptance.plus(reported)
         if burning_in:
             state, acceptance = _tuned(state, acceptance, sampler)
@@ -295,7 +203,7 @@ def sample(
             draws[count] = [*target.unwhiten(state.point), state.log_density, state.steps, *acceptance]
             count += 1
         if observer:
-            observer.update(Progress(state, acceptance, begun.rng, draws[:count]), steps)
+            observer.update(Progress(state, acceptance, progress.rng, draws[:count]), steps)
 
     log_density, at_step, *counts = draws[:wanted, size:].T
     total = Acceptance(*(int(column[-1]) for column in counts))
@@ -309,26 +217,126 @@ def sample(
     )
 
 
+def initial_state(target: Target, sampler: Sampler, rng: np.random.Generator) -> State:
+    """Return an overdispersed start: well outside the Gaussian approximation, or as far out as the density allows."""
+    size = len(target.centre)
+    for attempt in range(200):
+        point = _OVERDISPERSION * 0.9**attempt * rng.standard_normal(size)
+        if math.isfinite(value := target(point)):
+            return State(point, value, Moments.initial(size), sampler.steps_per_draw)
+    raise ValueError("the density is zero all around the point given as its mode")
+
+
+def advance(
+    state: State, target: Target, sampler: Sampler, rng: np.random.Generator
+) -> tuple[State, Acceptance]:
+    """Take `steps_per_draw` steps of the walk, and adapt to where they end. Return the new state and the counts."""
+    count = sampler.steps_per_draw
+    jumps, thresholds = state.moments.proposals(count, sampler.proposal_scale, rng)
+    point = state.point
+    value = state.log_density
+    acceptance = Acceptance()
+    if sampler.delayed_acceptance:
+        for first in range(0, count, state.subchain_length):
+            part = slice(first, first + state.subchain_length)
+            point, value, moves, confirmed = _delayed_acceptance(
+                target, point, value, jumps[part], thresholds[part], rng
+            )
+            acceptance = acceptance.plus(Acceptance(moves, 1, confirmed))
+    else:
+        point, value, moves = random_walk(target, point, value, jumps, thresholds)
+        acceptance = Acceptance(moves)
+    moments = state.moments.including(point, count)
+    return State(point, value, moments, state.subchain_length, state.steps + count), acceptance
+
+
 def _tuned(state: State, acceptance: Acceptance, sampler: Sampler) -> tuple[State, Acceptance]:
-    """Review the subchains' length during burn-in. The counts start afresh after a review, and at its end."""
-    if review := acceptance.subchains >= _SUBCHAINS_PER_REVIEW:
-        share = acceptance.confirmed / acceptance.subchains
-        state = replace(
-            state, subchain_length=retuned_length(state.subchain_length, sampler.steps_per_draw, share)
-        )
-    return state, Acceptance() if review or state.steps >= sampler.burn_in else acceptance
+    """Shorten the subchains if the exact density often refuses them, and lengthen them if it hardly ever does.
+
+    The counts start afresh after each such review, and at the end of burn-in.
+    """
+    if acceptance.subchains < _SUBCHAINS_PER_REVIEW:
+        return state, acceptance if state.steps < sampler.burn_in else Acceptance()
+    length = state.subchain_length
+    longest = sampler.steps_per_draw
+    divisors = [n for n in range(1, longest + 1) if longest % n == 0]
+    rate = acceptance.confirmed / acceptance.subchains
+    if rate < 0.5:
+        length = max(n for n in divisors if n <= max(length // 2, 1))
+    elif rate > 0.9:
+        length = min(n for n in divisors if n >= min(length + 1, longest))
+    return replace(state, subchain_length=length), Acceptance()
 
 
-# What counts as converged. It stands apart from `diagnostics`, which is slow to import.
+def random_walk(
+    log_density: LogDensity, point: Array, value: float, jumps: Array, thresholds: Array
+) -> tuple[Array, float, int]:
+    """Take Metropolis steps from `point`. Return the end point, its log-density, and the number of moves."""
+    accepted = 0
+    for jump, threshold in zip(jumps, thresholds, strict=True):
+        trial = log_density(point + jump)
+        if value - trial < threshold:
+            point = point + jump
+            value = trial
+            accepted += 1
+    return point, value, accepted
 
 
-WORST_RHAT = 1.01
-_FEWEST_THINNED = 100
+def _delayed_acceptance(
+    log_density: LogDensity,
+    point: Array,
+    value: float,
+    jumps: Array,
+    thresholds: Array,
+    rng: np.random.Generator,
+) -> tuple[Array, float, int, bool]:
+    """Run one subchain. Return the point, its log-density, the moves on the surrogate, and the exact verdict."""
+    end = point.copy()
+    accepted = walk_on_surrogate(end, jumps, thresholds)
+    trial = log_density(end) if accepted else value
+    if (value - surrogate(point)) - (trial - surrogate(end)) < rng.standard_exponential():
+        return end, trial, accepted, True
+    return point, value, accepted, False
+
+
+@compiled
+def surrogate(point: Array) -> float:
+    """Return log g at a whitened point: a standard normal whose far tail is made a power law.
+
+    Where the target's tail is the heavier, a purely Gaussian surrogate would hardly ever lead a chain there,
+    and then would not let it leave.
+    """
+    squared = 0.0
+    far = len(point) + 4 * math.sqrt(2 * len(point))  # four deviations above the mean of chi-squared
+    for value in point:
+        squared += value * value
+    return -squared / 2 if squared < far else -far / 2 * (1 + math.log(squared / far))
+
+
+@compiled
+def walk_on_surrogate(point: Array, jumps: Array, thresholds: Array) -> int:
+    """Move `point` in place, and return the number of moves. This is the fast twin of `random_walk` on `surrogate`."""
+    accepted = 0
+    value = surrogate(point)
+    trial = point.copy()
+    for step in range(len(jumps)):
+        for i in range(len(point)):
+            trial[i] = point[i] + jumps[step, i]
+        reached = surrogate(trial)
+        if value - reached < thresholds[step]:
+            for i in range(len(point)):
+                point[i] = trial[i]
+            value = reached
+            accepted += 1
+    return accepted
+
+
+# The verdict on a set of chains. `bnor.diagnostics` computes it, and is slow to import.
 
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """R-hat and the univariate effective sample sizes (ESS) have one value for each parameter."""
+    """Convergence diagnostics. `rhat` and the univariate effective sample sizes (ESS) are given by parameter."""
 
     rhat: Array
     whitened_rhat: float
@@ -339,16 +347,19 @@ class Diagnostics:
 
     @property
     def worst_rhat(self) -> float:
+        """Return the largest R-hat, of the parameters and of the whitened coordinates."""
         return max(float(self.rhat.max()), self.whitened_rhat)
 
     @property
     def converged(self) -> bool:
-        return bool(self.worst_rhat < WORST_RHAT and self.multivariate_ess >= self.minimum_ess)
+        """Return whether R-hat is below its limit, and the multivariate ESS reaches its minimum."""
+        return bool(self.worst_rhat < _WORST_RHAT and self.multivariate_ess >= self.minimum_ess)
 
     @property
     def message(self) -> str:
+        """Return the verdict in words, with its figures and any cure."""
         figures = (
-            f"R-hat reaches {self.worst_rhat:.3f} (limit {WORST_RHAT}), and the multivariate "
+            f"R-hat reaches {self.worst_rhat:.3f} (limit {_WORST_RHAT}), and the multivariate "
             f"ESS is {self.multivariate_ess:,.0f} ({self.minimum_ess:,} needed)."
         )
         if self.converged:
@@ -357,15 +368,19 @@ class Diagnostics:
 
     @property
     def check(self) -> Check:
+        """Return the verdict as one of a model's checks."""
         return Check(self.converged, self.message)
 
     def thinned(self, draws: int) -> Array:
-        """The indices of as many evenly spaced draws as the multivariate ESS."""
+        """Return the indices of as many evenly spaced draws as the multivariate ESS, for step 3 of Algorithm 1."""
         count = min(max(int(self.multivariate_ess), _FEWEST_THINNED), draws)
         return np.linspace(0, draws - 1, count).astype(int)
 
 
 def minimum_ess(parameters: int, precision: float = 0.05, confidence: float = 0.95) -> int:
-    """The multivariate ESS at which Monte Carlo error is `precision` times the posterior's spread."""
+    """Return the multivariate ESS at which Monte Carlo error is `precision` times the posterior's spread.
+
+    The formula is that of Vats, Flegal and Jones (2019).
+    """
     volume = math.pi * math.exp(2 / parameters * (math.log(2 / parameters) - math.lgamma(parameters / 2)))
     return round(volume * chdtri(parameters, 1 - confidence) / precision**2)

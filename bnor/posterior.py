@@ -1,4 +1,15 @@
-"""Draws from a posterior."""
+"""The posterior that step 2 of Algorithm 1 samples, its mode, and the draws that step 3 keeps.
+
+Each of the N values of a case d_s is the nonlocal solution u_s plus independent Gaussian noise of deviation
+sigma ||u_s||, where ||u||^2 = dt dx |u|^2 and |.|^2 is a sum of squares over the window. The prior is phase 1's
+Gaussian on the stable kernels, and uniform on log sigma. Up to a constant,
+
+    -log p(C, sigma) = sum_s [|u_s - d_s|^2 / (2 sigma^2 ||u_s||^2) + N log(sigma ||u_s||)]
+                       + lambda2 |C - C2|^2 / (2 sigma2^2)
+
+A point is the kernel's free coordinates, and then log sigma. The chains of `bnor.mcmc` start from the Laplace
+approximation, the Gaussian that fits p at its mode.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,7 +27,20 @@ from bnor.mcmc import Target
 from bnor.misfit import LOG_SIGMA_RANGE, Regression, among_stable_kernels
 from bnor.phase1 import Phase1, phase1
 
-# The posterior density of the kernel and the noise scale, and its mode.
+_BARRIER = 1.0  # the weight of the barrier at w^2 = 0 in the search for the mode, in units of log-density
+
+
+def fit_kernel(cases: Cases, space: KernelSpace, lambda2: float | None = None) -> "KernelFit":
+    """Run phase 1 and find the posterior's mode, which is all of Algorithm 1 that comes before the chains.
+
+    Args:
+        cases: Windows of displacement, on the grid of `space`.
+        space: The kernels to choose from.
+        lambda2: The prior's strength, a pure number. None takes it from step 1c.
+    """
+    regression = Regression(cases, space)
+    density = LogPosterior(regression, phase1(regression, lambda2))
+    return KernelFit(density, find_mode(density))
 
 
 class Parameters(NamedTuple):
@@ -27,27 +51,12 @@ class Parameters(NamedTuple):
 
 
 def split(points: Array) -> Parameters:
-    """The parts of a point, or of points (..., parameter)."""
+    """Return the kernel and log sigma of a point, or of points (..., parameter)."""
     return Parameters(points[..., :-1], points[..., -1])
 
 
-def kernel_gaussian(mode: Minimum) -> tuple[Array, Array]:
-    """The centre, and the triangular root of the covariance, of the kernel's free coordinates at the mode.
-
-    The optimiser's own root is turned at random by rounding, so it would give each processor other draws.
-    """
-    kernel = split(mode.point).kernel
-    upper = np.linalg.qr(mode.factor[: len(kernel), : len(kernel)].T).R
-    return kernel, upper.T * np.sign(np.diag(upper))
-
-
 class LogPosterior:
-    """log p(free, log sigma | cases), up to a constant.
-
-    Each value of a case has independent Gaussian noise of standard deviation sigma * |u|, where |u| is
-    the norm of the nonlocal solution over the window. The prior is N(C2, sigma2^2 / lambda2) on the
-    kernel, and uniform on log sigma.
-    """
+    """The log-posterior log p(free, log sigma | cases), up to a constant, with the prior that phase 1 found."""
 
     def __init__(self, regression: Regression, start: Phase1) -> None:
         self.regression = regression
@@ -56,6 +65,7 @@ class LogPosterior:
         self._precision = start.lambda2 / start.sigma2**2
 
     def __call__(self, point: Array) -> float:
+        """Return log p at a point. It is -inf for an unstable kernel, or a sigma outside its prior's range."""
         free, log_sigma = split(point)
         stencil = self.regression.space.free_stencil(free)
         if not (LOG_SIGMA_RANGE[0] <= log_sigma <= LOG_SIGMA_RANGE[1] and is_stable(stencil)):
@@ -64,7 +74,7 @@ class LogPosterior:
         return value if math.isfinite(value) else -math.inf
 
     def from_sums(self, point: Array, sums: Array) -> float:
-        """The density, given each case's sums of (u - data)^2 and of u^2."""
+        """Return log p at a point, given its `Regression.sums`: each case's sums of (u - data)^2 and of u^2."""
         regression = self.regression
         errors, norms = sums
         free, log_sigma = split(point)
@@ -77,6 +87,7 @@ class LogPosterior:
         )
 
     def best_log_sigma(self, sums: Array) -> float:
+        """Return the most probable log sigma, within its prior's range, for the kernel that has these sums."""
         errors, norms = sums
         loss = float(np.sum(errors / norms))
         if loss <= self.regression.least_loss:
@@ -84,106 +95,99 @@ class LogPosterior:
         return min(math.log(self.regression.noise_scale(loss)), LOG_SIGMA_RANGE[1])
 
     def gradient(self, point: Array, sums: Array) -> Array:
+        """Return the exact gradient of log p at a point, given its sums."""
         regression = self.regression
         errors, norms = sums
         free, log_sigma = split(point)
-        space = regression.space
-        weight = math.exp(-2 * log_sigma) / (2 * space.cell_measure)
-        on_sums = np.array(
-            [weight / norms, (regression.values_per_case / 2 - weight * errors / norms) / norms]
-        )
-        on_kernel = regression.misfit.gradient(space.free_stencil(free), on_sums) @ space.stencil_directions
-        on_kernel += self._precision * (free - self.prior_mean)
-        return -np.append(on_kernel, regression.values - 2 * weight * np.sum(errors / norms))
+        weight = math.exp(-2 * log_sigma) / (2 * regression.space.cell_measure)
+        by_norms = (regression.values_per_case / 2 - weight * errors / norms) / norms
+        by_kernel = regression.gradient(free, np.array([weight / norms, by_norms]))
+        by_kernel += self._precision * (free - self.prior_mean)
+        by_log_sigma = regression.values - 2 * weight * np.sum(errors / norms)
+        return -np.append(by_kernel, by_log_sigma)
 
 
 def find_mode(density: LogPosterior) -> Minimum:
-    """The mode, with a square root of the covariance of the Gaussian that fits the density there."""
-    regression = density.regression
-    space = regression.space
+    """Return the posterior's mode, with a square root of the covariance of the Laplace approximation there.
 
-    def complete(free: Array) -> tuple[Array, Array]:
-        sums = regression.misfit.sums(space.free_stencil(free))
+    The search is over the kernel alone, with log sigma profiled out.
+    """
+
+    def profiled(free: Array) -> tuple[Array, Array]:
+        sums = density.regression.sums(free)
         return np.append(free, density.best_log_sigma(sums)), sums
 
-    def profile(free: Array) -> tuple[float, Callable[[], Array]]:
-        point, sums = complete(free)
+    def objective(free: Array) -> tuple[float, Callable[[], Array]]:
+        point, sums = profiled(free)
         return -density.from_sums(point, sums), lambda: -split(density.gradient(point, sums)).kernel
 
-    found = minimise(among_stable_kernels(profile, space, 1.0), density.prior_mean, density.start.factor)
-    return _with_log_sigma(density, found, *complete(found.point))
+    with_barrier = among_stable_kernels(objective, density.regression.space, _BARRIER)
+    found = minimise(with_barrier, density.prior_mean, density.start.factor)
+    return _with_log_sigma(density, found, *profiled(found.point))
 
 
 def _with_log_sigma(density: LogPosterior, kernel: Minimum, mode: Array, sums: Array) -> Minimum:
-    """The Gaussian of the kernel, extended by a last row for log sigma.
+    """Return the kernel's Laplace approximation, extended by a last row for log sigma.
 
-    Given the kernel, log sigma scatters by 1 / sqrt(2 values) about its best value, log(loss) / 2 + const,
+    Given the kernel, log sigma has the deviation 1 / sqrt(2 values) about its best value, log(loss) / 2 + const,
     where loss = sum(errors / norms). Near the mode that value is linear in the kernel, with this `slope`.
     """
     regression = density.regression
-    space = regression.space
     errors, norms = sums
     loss = max(np.sum(errors / norms), regression.least_loss)
-    on_sums = np.array([1 / norms, -errors / norms**2]) / (2 * loss)
-    slope = regression.misfit.gradient(space.free_stencil(kernel.point), on_sums) @ space.stencil_directions
-    scatter = 1 / math.sqrt(2 * regression.values)
+    slope = regression.gradient(kernel.point, np.array([1 / norms, -errors / norms**2]) / (2 * loss))
+    deviation = 1 / math.sqrt(2 * regression.values)
     factor = np.pad(kernel.factor, (0, 1))
-    factor[-1] = [*(slope @ kernel.factor), scatter]
+    factor[-1] = [*(slope @ kernel.factor), deviation]
     if mode[-1] in LOG_SIGMA_RANGE:
         # Pressed against its prior's bound, log sigma falls off exponentially from there.
-        scale = 1 / max(abs(density.gradient(mode, sums)[-1]), 1 / scatter)
+        scale = 1 / max(abs(density.gradient(mode, sums)[-1]), 1 / deviation)
         factor[-1] = [*np.zeros(len(slope)), scale]
         mode[-1] += scale if mode[-1] == LOG_SIGMA_RANGE[0] else -scale
     return Minimum(mode, factor, kernel.converged)
 
 
-# All of Algorithm 1 that needs no chain, and the posterior that the chains then sample.
+def kernel_gaussian(mode: Minimum) -> tuple[Array, Array]:
+    """Return the Laplace approximation in the kernel's free coordinates: its mean, and its Cholesky factor.
+
+    The optimiser's own factor is rotated at random by rounding, so it would give each processor other draws.
+    """
+    kernel = split(mode.point).kernel
+    upper = np.linalg.qr(mode.factor[: len(kernel), : len(kernel)].T).R
+    return kernel, upper.T * np.sign(np.diag(upper))
 
 
 @dataclass(frozen=True)
 class KernelFit:
-    """The posterior density of a kernel given its cases, and that density's mode."""
+    """The log-posterior of a kernel given its cases, and its mode."""
 
     density: LogPosterior
     mode: Minimum
 
     @property
     def space(self) -> KernelSpace:
+        """Return the space of kernels."""
         return self.density.regression.space
 
     @property
     def coefficients(self) -> Array:
-        """The Bernstein coefficients (m) at the mode."""
+        """Return the Bernstein coefficients (m) at the mode."""
         return self.space.coefficients(split(self.mode.point).kernel)
 
     @property
     def target(self) -> Target:
+        """Return the log-posterior and its Laplace approximation, as a chain takes them."""
         return Target(self.density, self.mode.point, self.mode.factor)
 
     def parameters(self, points: Array) -> Array:
+        """Return points (draw, parameter) with Bernstein coefficients in place of the free coordinates."""
         free, log_sigma = split(points)
         return np.column_stack([self.space.coefficients(free), log_sigma])
 
 
-def fit_kernel(cases: Cases, space: KernelSpace, lambda2: float | None = None) -> KernelFit:
-    """Phase 1 and the posterior's mode: all that needs no chain.
-
-    Args:
-        cases: Windows of displacement, on the grid of `space`.
-        space: The kernels to choose from.
-        lambda2: The prior's strength, a pure number. None takes it from step 1c.
-    """
-    regression = Regression(cases, space)
-    density = LogPosterior(regression, phase1(regression, lambda2))
-    return KernelFit(density, find_mode(density))
-
-
-# Draws from a posterior.
-
-
 @dataclass(frozen=True)
 class Draws:
-    """Nearly independent draws: `coefficients` (draw, m) and `log_sigma` (draw)."""
+    """Nearly independent draws from the posterior: `coefficients` (draw, m) and `log_sigma` (draw)."""
 
     space: KernelSpace
     coefficients: Array
@@ -191,16 +195,20 @@ class Draws:
 
     @cached_property
     def mean(self) -> Array:
+        """Return the posterior mean of the coefficients."""
         return self.coefficients.mean(axis=0)
 
     @cached_property
     def principal(self) -> tuple[Array, Array]:
-        """Scores (draw, axis) of unit variance and axes (axis, m): coefficients = mean + scores @ axes."""
+        """Return the principal components: scores (draw, axis) of unit variance, and axes (axis, m).
+
+        The coefficients are mean + scores @ axes.
+        """
         scores, sizes, axes = np.linalg.svd(self.coefficients - self.mean, full_matrices=False)
-        count = self.space.directions.shape[1]
+        count = self.space.dimension
         root = np.sqrt(len(scores))
         return scores[:, :count] * root, sizes[:count, None] * axes[:count] / root
 
     def spread_out(self, count: int) -> Array:
-        """The indices of up to `count` draws, evenly spaced."""
+        """Return the indices of up to `count` evenly spaced draws."""
         return np.unique(np.linspace(0, len(self.log_sigma) - 1, count).astype(int))

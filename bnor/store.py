@@ -1,4 +1,14 @@
-"""What a way in hands to a study's chain."""
+"""The stored form of each stage of Algorithm 1, as xarray datasets.
+
+    training.nc     the cases                           CASES
+    phase1.nc       steps 1a to 1c                      phase1_dataset, phase1_of
+    mode.nc         the mode, and likewise NOR's fit    minimum_dataset, MINIMUM
+    chains/*.nc     one chain of step 2                 chain_dataset, chain_of
+    posterior.nc    all chains, in ArviZ's layout       chain_groups
+                    step 3's draws, in group `thinned`  DRAWS
+
+The strings here are the names in users' files. They stay when a dataclass's field is renamed.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,9 +28,6 @@ from bnor.misfit import Regression
 from bnor.phase1 import STRENGTHS, LCurve, Phase1
 from bnor.posterior import Draws
 
-# Cases as datasets.
-
-
 CASES = Form(
     Cases,
     names=Variable("case", "case", "name of the case"),
@@ -32,11 +39,6 @@ CASES = Form(
     denoised=Variable("denoised", "case time x", "displacement with its noise removed", optional=True),
     units=InUnits(),
 )
-
-
-# Phase 1, the deterministic fit and the mode as datasets.
-
-
 SPACE = Form(
     KernelSpace,
     horizon=Attribute("horizon"),
@@ -54,6 +56,12 @@ MINIMUM = Form(
     point=Variable("point", "parameter", "free coordinates of the kernel, then log sigma if it was fitted"),
     factor=Variable("factor", "parameter axis", "square root of the inverse Hessian"),
     converged=Variable("converged", "", "whether the search settled"),
+)
+DRAWS = Form(
+    Draws,
+    space=SPACE,
+    coefficients=Variable("coefficients", "sample m", "Bernstein coefficients"),
+    log_sigma=Variable("log_sigma", "sample", "logarithm of the noise scale"),
 )
 _PHASE1 = Form(
     Phase1,
@@ -78,21 +86,24 @@ _L_CURVE = Form(
 
 
 def phase1_dataset(space: KernelSpace, result: Phase1) -> xr.Dataset:
+    """Return phase 1 as a dataset, with its L-curves, and with the kernel space as attributes."""
     curves = stacked(map(_L_CURVE.dataset, result.curves), ("step", ["1a", "1c"], "step of Algorithm 1"))
-    bends = labelled(
+    curvatures = labelled(
         strength=("strength", STRENGTHS, "ridge strength"),
         bend=("step strength", [curve.curvature for curve in result.curves], "curvature of the L-curve"),
     )
-    return _PHASE1.dataset(result).assign(curves).assign(bends).assign_attrs(SPACE.attributes(space))
+    return _PHASE1.dataset(result).assign(curves).assign(curvatures).assign_attrs(SPACE.attributes(space))
 
 
 def phase1_of(dataset: xr.Dataset) -> Phase1:
+    """Return the phase 1 that a dataset holds."""
     curves = tuple(_L_CURVE.restore(dataset.sel(step=step)) for step in ("1a", "1c"))
     return _PHASE1.restore(dataset, curves=curves)
 
 
 def minimum_dataset(space: KernelSpace, found: Minimum) -> xr.Dataset:
-    free = found.point[: space.directions.shape[1]]
+    """Return a minimum as a dataset, with its Bernstein coefficients, and with the kernel space as attributes."""
+    free = found.point[: space.dimension]
     kernel = labelled(
         SPACE.attributes(space), coefficients=("m", space.coefficients(free), "Bernstein coefficients")
     )
@@ -100,12 +111,10 @@ def minimum_dataset(space: KernelSpace, found: Minimum) -> xr.Dataset:
 
 
 def read_phase1(files: Mapping[str, str]) -> tuple[Regression, Phase1]:
+    """Return the regression and its phase 1, from the files named "training" and "phase1"."""
     stored = read(files["phase1"])
     cases = CASES.restore(read(files["training"]))
     return Regression(cases, SPACE.restore(stored)), phase1_of(stored)
-
-
-# Chains as datasets, alone and merged in ArviZ's layout.
 
 
 _CHAIN = Form(
@@ -131,7 +140,7 @@ _DIAGNOSTICS = Form(
 
 
 def chain_dataset(chain: Chain) -> xr.Dataset:
-    """For a chain whose points are a model's coefficients, and then log sigma."""
+    """Return a chain as a dataset. Its points must be a model's coefficients, and then log sigma."""
     coefficients, log_sigma = np.hsplit(chain.points, [-1])
     return labelled(
         draw=("draw", np.arange(len(chain.points)), "number of the draw"),
@@ -142,6 +151,7 @@ def chain_dataset(chain: Chain) -> xr.Dataset:
 
 
 def chain_of(dataset: xr.Dataset) -> Chain:
+    """Return the chain that a dataset holds."""
     return _CHAIN.restore(dataset, points=np.column_stack([dataset["coefficients"], dataset["log_sigma"]]))
 
 
@@ -192,14 +202,3 @@ def _arviz_groups(
         "sample_stats": merged[["lp", "step"]],
         "diagnostics": verdict.assign(_DIAGNOSTICS.dataset(diagnostics)).assign(rates),
     }
-
-
-# The draws that all bands come from: the group `thinned` of posterior.nc.
-
-
-DRAWS = Form(
-    Draws,
-    space=SPACE,
-    coefficients=Variable("coefficients", "sample m", "Bernstein coefficients"),
-    log_sigma=Variable("log_sigma", "sample", "logarithm of the noise scale"),
-)

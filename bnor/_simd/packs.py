@@ -34,7 +34,7 @@ intrinsic: Any = extending.intrinsic
 
 
 def aligned_zeros(*shape: int) -> Array:
-    """Zeros of shape (*shape, LANES), placed so that no pack straddles a cache line."""
+    """Return zeros of shape (*shape, LANES), placed so that no pack straddles a cache line."""
     size = math.prod(shape) * LANES
     spare = np.zeros(size + 8)
     skip = -spare.ctypes.data % 64 // 8
@@ -42,7 +42,7 @@ def aligned_zeros(*shape: int) -> Array:
 
 
 class Pack(types.Type):
-    pass
+    """The numba type of LANES doubles in one vector."""
 
 
 pack = Pack("Pack")
@@ -81,8 +81,8 @@ def _indices(lanes: Sequence[int]) -> Any:
 
 
 @intrinsic
-def spread(typing: Any, number: Any) -> Any:
-    """A pack with `number` in every lane."""
+def broadcast(typing: Any, number: Any) -> Any:
+    """Return a pack with `number` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = _VECTOR(None)
@@ -95,7 +95,7 @@ def spread(typing: Any, number: Any) -> Any:
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """The pack at `row` of a contiguous array (..., LANES), its leading axes taken as one."""
+    """Return the pack at `row` of a contiguous array (..., LANES), whose leading axes are taken as one."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return _load(builder, _address(context, builder, array, *args))
@@ -105,6 +105,8 @@ def load(typing: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write a pack to `row` of such an array."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, array, *args[:2]), align=8)
 
@@ -113,6 +115,8 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def largest(typing: Any, value: Any) -> Any:
+    """Return the largest of a pack's lanes."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         best, *others = (builder.extract_element(args[0], ir.IntType(32)(lane)) for lane in range(LANES))
         for other in others:
@@ -124,7 +128,7 @@ def largest(typing: Any, value: Any) -> Any:
 
 @intrinsic
 def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> Any:
-    """For ROWS rows i from `row` on: w[0] u[i] + sum_j w[j] (u[i + j] + u[i - j]), j up to groups * TAPS."""
+    """Return ROWS packs w[0] u[i] + sum_j w[j] (u[i + j] + u[i - j]), for i from `row` on and j to groups * TAPS."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def address(argument: int, index: Any) -> Any:
@@ -169,7 +173,7 @@ def _convolve_plainly(u: Array, row: int, weights: Array, groups: int) -> Array:
 
 if INTERPRETED:  # NUMBA_DISABLE_JIT=1: the same operations in NumPy, for a debugger
     globals().update(
-        spread=lambda number: np.full(LANES, number),
+        broadcast=lambda number: np.full(LANES, number),
         load=lambda array, row: array.reshape(-1, LANES)[row].copy(),
         store=lambda array, row, value: np.copyto(array.reshape(-1, LANES)[row], value),
         largest=np.max,

@@ -1,11 +1,11 @@
-"""The misfit of unforced cases that are smooth in time, with far fewer stencil passes than time steps.
+"""The series route to the misfit, for unforced cases that are smooth in time: a Chebyshev expansion of the propagator.
 
-The leapfrog solution is u(n) = a_n(S) u(0) + b_n(S) (u(1) - u(0)), where S is the stencil's operator and
-a_n, b_n are polynomials. In Chebyshev form that is u(n) = sum_q shape_q(n) V_q: the shapes in time do not
-depend on the kernel, and each field V_q costs one pass. A window that takes 100 steps takes about 28.
+The leapfrog solution is u(n) = a_n(S) u(0) + b_n(S) (u(1) - u(0)), where S is the stencil's operator and a_n, b_n are
+polynomials. In Chebyshev form that is u(n) = sum_q phi_q(n) V_q. The time functions phi_q do not depend on the kernel,
+and each field V_q costs one stencil pass. A window of 100 steps takes about 28.
 
-The collars enter by being written in the same shapes. What the shapes cannot hold of them is orthogonal
-to all that the model can do, so it changes the sums only to second order.
+The collars are expanded in the same time functions. What those cannot hold of them is orthogonal to all that the model
+can do, so it changes the sums only to second order.
 """
 
 import math
@@ -14,8 +14,8 @@ from functools import cache
 
 import numpy as np
 
-from bnor._simd.chebyshev import chebyshev_transform
-from bnor._simd.packs import LANES, ROWS, TAPS, aligned_zeros, convolve_rows, load, spread, store
+from bnor._simd.packs import LANES, ROWS, TAPS, aligned_zeros, broadcast, convolve_rows, load, store
+from bnor._simd.spectral_misfit import chebyshev_transform
 from bnor._simd.stepped_misfit import given_sums, side_by_side
 from bnor._simd.stepping import PAD, collars_of, lane_weights
 from bnor._util.arrays import Array
@@ -23,35 +23,35 @@ from bnor._util.jit import compiled
 from bnor.cases import Cases
 
 _QUIET_MARGIN = 1e-5  # RMS over the outermost horizon, across which a wave falls by orders more
-_SMALLEST_SHAPE = 1e-11
-_SMALLEST_DIRECTION = 1e-6  # of the shapes' span; it enters the sums squared
-_ROUGHNESS_ALLOWED = 1e-10  # the product of what the shapes miss of the collars and of the data
+_SMALLEST_TERM = 1e-11  # where the series is truncated
+_SMALLEST_DIRECTION = 1e-6  # of the time functions' span; it enters the sums squared
+_ROUGHNESS_ALLOWED = 1e-10  # the product of what the time functions miss of the collars and of the data
 
 
 @dataclass(frozen=True)
 class _Expansion:
-    """The cases on one range of points, in the time shapes of one bound."""
+    """The cases on one range of points, expanded in the time functions of one bound on the symbol."""
 
     fields: Array  # (2, terms, x, LANES), with the starts and the collars filled in
     to_amplitudes: Array  # (direction, 2 * terms), onto orthonormal directions in time
     data: Array  # (direction, x, LANES)
-    missed: Array  # (2, LANES), the part of the sums that lies outside those directions
+    remainder: Array  # (2, LANES), the part of the sums that lies outside those directions
 
 
 @cache
-def _time_shapes(bound: float, steps: int) -> Array:
-    """shape(n, q): Chebyshev coefficients of a_n, then of b_n * sqrt(bound)."""
+def _time_functions(bound: float, steps: int) -> Array:
+    """Return phi (n, q): the Chebyshev coefficients of a_n, and then those of b_n * sqrt(bound)."""
     nodes, to_coefficients = chebyshev_transform(bound, steps)
     levels = [np.outer([1, 0], np.ones_like(nodes)), np.outer([1, math.sqrt(bound)], np.ones_like(nodes))]
     for _ in range(steps - 1):
         levels.append((2 - nodes) * levels[-1] - levels[-2])
-    shapes = np.array(levels) @ to_coefficients.T
-    terms = np.flatnonzero(np.abs(shapes).max(axis=(0, 1)) > _SMALLEST_SHAPE)[-1] + 1
-    return shapes[..., :terms].reshape(steps + 1, -1)
+    functions = np.array(levels) @ to_coefficients.T
+    terms = np.flatnonzero(np.abs(functions).max(axis=(0, 1)) > _SMALLEST_TERM)[-1] + 1
+    return functions[..., :terms].reshape(steps + 1, -1)
 
 
 def series_pays(bound: float, steps: int, reach: int) -> bool:
-    """Whether the series takes fewer operations than stepping. Its dense algebra grows as the window squared."""
+    """Return whether the series takes fewer operations than stepping. Its dense algebra grows as the window squared."""
     angle = steps * math.sqrt(bound)
     terms = 1.3 * angle + 17
     directions = 0.65 * angle + 7
@@ -59,7 +59,7 @@ def series_pays(bound: float, steps: int, reach: int) -> bool:
 
 
 class SeriesMisfit:
-    """Up to LANES cases, whose waves lie within the points `support`."""
+    """The misfit of up to LANES cases, the `members`, whose waves lie within the points `support`."""
 
     def __init__(self, cases: Cases, members: Array, reach: int, support: tuple[int, int]) -> None:
         self._cases = cases
@@ -70,7 +70,10 @@ class SeriesMisfit:
         self._expansions: dict[tuple[float, int, int], _Expansion | None] = {}
 
     def sums(self, stencil: Array, bound: float, travel: float) -> Array | None:
-        """The sums, or None if the cases are too rough in time or the wave outruns its margin."""
+        """Return the two sums (2, member), or None if the cases are too rough in time or a wave outruns its margin.
+
+        `bound` is the kernel's `spectral_bound`, and `travel` the number of points that its fastest wave crosses.
+        """
         reach = self._reach
         size = len(self._cases.x)
         # A denoised wave ends in a small step, which spreads further than a smooth front.
@@ -84,65 +87,61 @@ class SeriesMisfit:
 
         fields = expansion.fields
         _recur(fields, lane_weights(-4 / bound * stencil, -2), reach)
-        amplitudes = (expansion.to_amplitudes @ fields.reshape(-1, fields[0, 0].size)).reshape(
-            expansion.data.shape
-        )
+        amplitudes = expansion.to_amplitudes @ fields.reshape(-1, fields[0, 0].size)
         sums = np.empty((4, LANES))
-        _compare(amplitudes, expansion.data, reach, sums)
-        loud = _QUIET_MARGIN**2 * reach * len(self._cases.time)
-        if (first > 0 and sums[2].max() > loud) or (last < size and sums[3].max() > loud):
+        _compare(amplitudes.reshape(expansion.data.shape), expansion.data, reach, sums)
+        limit = _QUIET_MARGIN**2 * reach * len(self._cases.time)
+        if (first > 0 and sums[2].max() > limit) or (last < size and sums[3].max() > limit):
             return None
-        return (sums[:2] + expansion.missed)[:, : len(self._members)] * self._peaks**2
+        return (sums[:2] + expansion.remainder)[:, : len(self._members)] * self._peaks**2
 
     def _expand(self, bound: float, points: slice) -> _Expansion | None:
+        """Return the cases on these points in the time functions, or None if those miss too much of them."""
         cases = self._cases
         reach = self._reach
-        shapes = _time_shapes(bound, len(cases.time) - 1)
+        functions = _time_functions(bound, len(cases.time) - 1)
         data = side_by_side(cases.displacement[:, :, points], self._members, self._peaks)
         guide = side_by_side(cases.guide[:, :, points], self._members, self._peaks)
         inner = data[2:, reach:-reach]
 
         # A ridge keeps the collars' coefficients of order one.
-        left, values, right = np.linalg.svd(shapes[1:-1], full_matrices=False)
+        left, values, right = np.linalg.svd(functions[1:-1], full_matrices=False)
         collars = collars_of(guide, reach)[1:-1]
-        collar_terms = np.tensordot(
-            right.T * values / (values**2 + _SMALLEST_DIRECTION**2) @ left.T, collars, 1
-        )
-        lost_collars = collars - np.tensordot(shapes[1:-1], collar_terms, 1)
+        inverse = right.T * values / (values**2 + _SMALLEST_DIRECTION**2) @ left.T
+        collar_terms = np.tensordot(inverse, collars, 1)
+        lost_collars = collars - np.tensordot(functions[1:-1], collar_terms, 1)
 
-        left, values, right = np.linalg.svd(shapes[2:], full_matrices=False)
+        left, values, right = np.linalg.svd(functions[2:], full_matrices=False)
         kept = values > _SMALLEST_DIRECTION
         projected = np.tensordot(left[:, kept].T, inner, 1)
         lost_data = inner - np.tensordot(left[:, kept], projected, 1)
+        on_collars = np.sum(lost_collars**2, axis=(0, 1, 2))
         beside_collars = np.sum(collars_of(lost_data, reach) ** 2, axis=(0, 1, 2))
-        if (
-            cases.denoised is not None
-        ):  # noise is independent of the collars, so its product with them averages out
-            beside_collars = beside_collars / lost_collars[..., 0].size + np.sum(
-                lost_collars**2, axis=(0, 1, 2)
-            )
-        roughness = np.sqrt(np.sum(lost_collars**2, axis=(0, 1, 2)) * beside_collars)
+        if cases.denoised is not None:
+            # Noise is independent of the collars, so its product with them averages out.
+            beside_collars = beside_collars / lost_collars[..., 0].size + on_collars
+        roughness = np.sqrt(on_collars * beside_collars)
         if np.any(roughness > _ROUGHNESS_ALLOWED * np.sum(data**2, axis=(0, 1))):
             return None
 
-        fields = aligned_zeros(2, shapes.shape[1] // 2, data.shape[1] + 2 * PAD)
+        fields = aligned_zeros(2, functions.shape[1] // 2, data.shape[1] + 2 * PAD)
         fields[:, 0, PAD:-PAD] = guide[0], (guide[1] - guide[0]) / math.sqrt(bound)
         collar_terms = collar_terms.reshape(*fields.shape[:2], 2, reach, LANES)
         fields[:, :, PAD : PAD + reach] = collar_terms[:, :, 0]
         fields[:, :, -PAD - reach : -PAD] = collar_terms[:, :, 1, ::-1]
 
-        missed = given_sums(guide, data, reach)
-        missed[0] += np.sum(lost_data**2, axis=(0, 1))
+        remainder = given_sums(guide, data, reach)
+        remainder[0] += np.sum(lost_data**2, axis=(0, 1))
         for lane, case in enumerate(self._members):  # beyond the points, u is zero but noise is not
             for part in np.split(cases.displacement[case], [points.start, points.stop], axis=1)[::2]:
-                missed[0, lane] += np.sum(part**2) / self._peaks[lane] ** 2
+                remainder[0, lane] += np.sum(part**2) / self._peaks[lane] ** 2
         padded = np.pad(projected, ((0, 0), (PAD + reach, PAD + reach), (0, 0)))
-        return _Expansion(fields, values[kept, None] * right[kept], padded, missed)
+        return _Expansion(fields, values[kept, None] * right[kept], padded, remainder)
 
 
 @compiled
 def _recur(fields: Array, weights: Array, collar: int) -> None:
-    """V(p + 1) = 2 X V(p) - V(p - 1) between the collars, where `weights` apply 2 X."""
+    """Fill `fields` between the collars by the recurrence V(p + 1) = 2 X V(p) - V(p - 1), where `weights` apply 2 X."""
     low, high = PAD + collar, fields.shape[2] - PAD - collar
     for family in fields:
         for p in range(1, len(family)):
@@ -150,27 +149,29 @@ def _recur(fields: Array, weights: Array, collar: int) -> None:
             second_last = family[max(p - 2, 0)]
             new = family[p]
             for block in range(low, high, ROWS):
-                pulled = convolve_rows(last, block, weights, len(weights) // TAPS)
+                convolved = convolve_rows(last, block, weights, len(weights) // TAPS)
                 for r in range(ROWS):
                     if block + r < high:
-                        value = pulled[r] - load(second_last, block + r) if p > 1 else spread(0.5) * pulled[r]
+                        value = convolved[r]
+                        value = value - load(second_last, block + r) if p > 1 else broadcast(0.5) * value
                         store(new, block + r, value)
 
 
 @compiled
 def _compare(amplitudes: Array, data: Array, collar: int, sums: Array) -> None:
-    """Squares of u - data, of u, and of u within a collar's width of each end."""
+    """Fill `sums` with the squares of u - data, of u, and of u within a collar's width of each end."""
     size = data.shape[1]
     low, high = PAD + collar, size - PAD - collar
-    error = spread(0.0)
-    norm = spread(0.0)
-    near_left = spread(0.0)
-    near_right = spread(0.0)
+    error = broadcast(0.0)
+    norm = broadcast(0.0)
+    near_left = broadcast(0.0)
+    near_right = broadcast(0.0)
     for row in range(0, len(data) * size, size):
         for i in range(row + low, row + high):
             u = load(amplitudes, i)
             residual = u - load(data, i)
-            error, norm = error + residual * residual, norm + u * u
+            error = error + residual * residual
+            norm = norm + u * u
         for i in range(collar):
             left, right = load(amplitudes, row + low + i), load(amplitudes, row + high - 1 - i)
             near_left, near_right = near_left + left * left, near_right + right * right

@@ -1,26 +1,17 @@
-"""The misfit of up to LANES cases by time stepping, with its adjoint. It suits any case."""
+"""The stepped route to the misfit, which suits any case: leapfrog steps, and the adjoint method for the gradient."""
 
 import numpy as np
 
-from bnor._simd.packs import LANES, aligned_zeros
-from bnor._simd.stepping import (
-    Front,
-    Loads,
-    Operator,
-    Recording,
-    collars_of,
-    correlate,
-    fresh_state,
-    lane_weights,
-    step_and_compare,
-    step_and_record,
-)
+from bnor._simd import stepping
+from bnor._simd.packs import LANES, aligned_zeros, broadcast, load, store
+from bnor._simd.stepping import Front, Loads, Operator, Recording, collars_of, lane_weights, padded_state
 from bnor._util.arrays import Array
+from bnor._util.jit import compiled
 from bnor.cases import Cases
 
 
 def side_by_side(field: Array, members: Array, peaks: Array) -> Array:
-    """(time, x, LANES) from (case, time, x), each member divided by its peak."""
+    """Return the `members` of a field (case, time, x) as (time, x, LANES), each divided by its peak."""
     packed = aligned_zeros(*field.shape[1:])
     for lane, case in enumerate(members):
         packed[..., lane] = field[case] / peaks[lane]
@@ -28,14 +19,14 @@ def side_by_side(field: Array, members: Array, peaks: Array) -> Array:
 
 
 def given_sums(guide: Array, data: Array, reach: int) -> Array:
-    """The sums over the first two time levels and the collars, which no kernel changes."""
+    """Return the two sums over the first two time levels and the collars, which no kernel changes."""
     given = np.ones(data.shape[:2], dtype=bool)
     given[2:, reach:-reach] = False
     return np.array([(guide[given] - data[given]) ** 2, guide[given] ** 2]).sum(axis=1)
 
 
 class SteppedMisfit:
-    """Up to LANES cases, whose waves lie within the points `support`."""
+    """The misfit of up to LANES cases, the `members`, whose waves lie within the points `support`."""
 
     def __init__(
         self, cases: Cases, members: Array, reach: int, support: tuple[int, int], density: float
@@ -46,10 +37,10 @@ class SteppedMisfit:
         self._data = self._guide = side_by_side(cases.displacement, members, self._peaks)
         if cases.denoised is not None:
             self._guide = side_by_side(cases.denoised, members, self._peaks)
-        self._push = np.zeros((0, len(cases.x), LANES))
-        if any(cases.force[case].any() for case in members):
-            self._push = side_by_side(cases.force, members, self._peaks * density / cases.dt**2)
-        self._loads = Loads(collars_of(self._guide, reach), self._push)
+        self._forcing = np.zeros((0, len(cases.x), LANES))
+        if cases.forced[members].any():
+            self._forcing = side_by_side(cases.force, members, self._peaks * density / cases.dt**2)
+        self._loads = Loads(collars_of(self._guide, reach), self._forcing)
         self._given_sums = given_sums(self._guide, self._data, reach)
         self._given_sums[0] += np.sum(self._data[2:, reach:-reach] ** 2, axis=(0, 1))
         self._front = Front(
@@ -58,42 +49,58 @@ class SteppedMisfit:
         )
 
     def _run(self, stencil: Array) -> tuple[Array, int, int]:
-        state = fresh_state(self._guide[:2])
+        state = padded_state(self._guide[:2])
         sums = np.empty((2, LANES))
-        low, high = step_and_compare(
-            state, lane_weights(stencil, 2), self._loads, self._front, self._data, sums
-        )
+        weights = lane_weights(stencil, 2)
+        low, high = stepping.step_and_compare(state, weights, self._loads, self._front, self._data, sums)
         return sums, low, high
 
     def sums(self, stencil: Array) -> Array:
+        """Return each member's sums of (u - data)^2 and of u^2, as an array (2, member)."""
         return (self._run(stencil)[0] + self._given_sums)[:, : self._count] * self._peaks**2
 
     def gradient(self, stencil: Array, weights: Array) -> Array:
-        """The derivative of sum(weights * sums) with respect to the stencil."""
+        """Return the gradient of sum(weights * sums) by the stencil."""
         _, low, high = self._run(stencil)
         reached = slice(low - self._reach, high + self._reach)
         guide = self._guide[:, reached]
-        u = self._history(stencil, guide[:2], collars_of(guide, self._reach), self._push[:, reached])
+        u = self._history(stencil, guide[:2], collars_of(guide, self._reach), self._forcing[:, reached])
 
         on_error, on_norm = np.pad(2 * weights * self._peaks**2, ((0, 0), (0, LANES - self._count)))
         source = (on_error + on_norm) * u - on_error * self._data[:, reached]
         # The operator is symmetric, so the adjoint is the same equation run backwards from rest.
         backwards = np.concatenate([np.zeros_like(source[:1]), source[::-1]])
-        still = np.zeros((len(u) + 2, 2, self._reach, 1))
-        adjoint = self._history(stencil, np.zeros_like(u[:2]), still, backwards)[:1:-1]
+        held = np.zeros((len(u) + 2, 2, self._reach, 1))
+        adjoint = self._history(stencil, np.zeros_like(u[:2]), held, backwards)[:1:-1]
 
         gradient = np.zeros((self._reach, LANES))
-        correlate(np.ascontiguousarray(adjoint), u, self._reach, gradient)
+        _correlate(np.ascontiguousarray(adjoint), u, self._reach, gradient)
         return gradient.sum(axis=1)
 
-    def _history(self, stencil: Array, start: Array, collars: Array, push: Array) -> Array:
+    def _history(self, stencil: Array, start: Array, collars: Array, forcing: Array) -> Array:
+        """Return the solution (time, x, LANES) at every time level."""
         size = start.shape[1]
         recording = Recording.blank(np.arange(len(collars)), size)
-        step_and_record(
-            fresh_state(start),
+        stepping.step_and_record(
+            padded_state(start),
             Operator(lane_weights(stencil, 0), np.ones((size, LANES))),
-            Loads(np.ascontiguousarray(collars), np.ascontiguousarray(push)),
+            Loads(np.ascontiguousarray(collars), np.ascontiguousarray(forcing)),
             Front(self._reach, size - self._reach, quiet=0.0),
             recording,
         )
         return recording.frames
+
+
+@compiled
+def _correlate(adjoint: Array, u: Array, reach: int, gradient: Array) -> None:
+    """Add sum_n,i adjoint[n + 1, i] (u[n, i + j] - 2 u[n, i] + u[n, i - j]) to gradient[j - 1]."""
+    levels, size = u.shape[0], u.shape[1]
+    for n in range(1, levels - 1):
+        for j in range(1, reach + 1):
+            ahead, behind = broadcast(0.0), broadcast(0.0)
+            for i in range(n * size + reach, (n + 1) * size - reach):
+                weight = load(adjoint, i + size)
+                here = load(u, i)
+                ahead = ahead + weight * (load(u, i + j) - here)
+                behind = behind + weight * (load(u, i - j) - here)
+            store(gradient, j - 1, load(gradient, j - 1) + ahead + behind)

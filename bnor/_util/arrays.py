@@ -1,4 +1,4 @@
-"""The levels at which bands are drawn, and a curve that has them."""
+"""The array type, a curve with error bands, and small helpers for grids, linear algebra and signals."""
 
 import math
 from collections.abc import Callable
@@ -8,33 +8,43 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# Array types and small array helpers.
-
-
 Array = NDArray[Any]
+
+# The median, and the edges of the 68, 95 and 99.7 % error bands.
+QUANTILES = np.array([0.0015, 0.025, 0.16, 0.5, 0.84, 0.975, 0.9985])
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A curve over `points`: the mean kernel's, `mean`, and its error bands, with one row for each of QUANTILES."""
+
+    points: Array
+    mean: Array
+    bands: Array
 
 
 def even_grid(start: float, length: float, step: float) -> Array:
-    """Points `step` apart that span `length`, both ends included."""
+    """Return points `step` apart that span `length` from `start`, both ends included."""
     return start + step * np.arange(round(length / step) + 1)
 
 
 def spacing(grid: Array) -> float:
+    """Return the step of an even grid."""
     return float(grid[-1] - grid[0]) / (len(grid) - 1)
 
 
 def reach(horizon: float, dx: float) -> int:
-    """Neighbours on each side within the horizon. The margin keeps 1.2 / 0.05 from falling to 23."""
+    """Return the number of neighbours on each side within the horizon. The margin keeps 1.2 / 0.05 from giving 23."""
     return math.floor(horizon / dx * (1 + 1e-4))
 
 
 def symbol_matrix(phase: Array, reach: int) -> Array:
-    """The matrix (phase, bond) that takes the weights of bonds to their symbol, at each `phase` = k dx."""
+    """Return the matrix (phase, bond) that takes the weights of bonds to their symbol, at each `phase` = k dx."""
     return 4 * np.sin(np.multiply.outer(phase, np.arange(1, reach + 1)) / 2) ** 2
 
 
 def bisect(is_past: Callable[[Array], Array], low: Array, high: Array, halvings: int) -> tuple[Array, Array]:
-    """Many brackets at once, each narrowed round the point from which `is_past` holds."""
+    """Return many brackets at once, each narrowed by bisection round the point from which `is_past` holds."""
     for _ in range(halvings):
         middle = (low + high) / 2
         past = is_past(middle)
@@ -44,35 +54,35 @@ def bisect(is_past: Callable[[Array], Array], low: Array, high: Array, halvings:
 
 
 def difference_rms(field: Array, order: int) -> float:
-    """The RMS of a field's differences of this order, along its first axis."""
+    """Return the RMS of a field's differences of this order, along its first axis."""
     return np.sqrt(np.mean(np.diff(field, order, axis=0) ** 2))
 
 
 def triangular_root(matrix: Array) -> Array:
-    """R with R.T @ R = matrix.T @ matrix, found without squaring the condition number."""
+    """Return R with R.T @ R = matrix.T @ matrix, by QR, which does not square the condition number."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def square_root(covariance: Array) -> Array:
-    """An invertible R with R @ R.T = covariance, even where rounding leaves that just short of positive."""
+    """Return an invertible R with R @ R.T = covariance, even where rounding leaves that just short of positive."""
     deviations = np.sqrt(np.diag(covariance))
     values, axes = np.linalg.eigh(covariance / np.outer(deviations, deviations))
     return deviations[:, None] * axes * np.sqrt(np.maximum(values, len(values) * np.finfo(float).eps))
 
 
 def real_fit(terms: Array, values: Array) -> Array:
-    """Real coefficients for complex values, by least squares."""
+    """Return the real coefficients of complex `terms` that fit complex `values` by least squares."""
     return np.linalg.lstsq(np.vstack([terms.real, terms.imag]), np.concatenate([values.real, values.imag]))[0]
 
 
 def relative_error(estimate: Array, truth: Array) -> Array:
-    """Relative l2 error along the last axis. It is NaN where the truth is all zero."""
+    """Return the relative l2 error along the last axis. It is NaN where the truth is all zero."""
     size = np.linalg.norm(truth, axis=-1)
     return np.linalg.norm(estimate - truth, axis=-1) / np.where(size > 0, size, np.nan)
 
 
 def envelope(signal: Array) -> Array:
-    """Magnitude of the analytic signal along the last axis.
+    """Return the magnitude of the analytic signal along the last axis, by the Hilbert transform.
 
     The signal is mirrored first: a wave cut off at one end would otherwise ring at the other.
     """
@@ -85,18 +95,18 @@ def envelope(signal: Array) -> Array:
 
 
 def quick_length(size: int) -> int:
-    """A length, no less than `size`, at which the FFT is quick."""
+    """Return a length, no less than `size`, at which the FFT is quick."""
     return min(odd << ((size - 1) // odd).bit_length() for odd in (1, 3, 5))
 
 
 def integrated(rate: Callable[[Array], Array], steps: int, dt: float) -> Array:
-    """The integral of `rate` from 0 to each of `steps` + 1 time levels, by Simpson's rule."""
+    """Return the integral of `rate` from 0 to each of `steps` + 1 time levels, by Simpson's rule."""
     v = rate(dt / 2 * np.arange(2 * steps + 1))
     return np.append(0, np.cumsum(v[:-1:2] + 4 * v[1::2] + v[2::2]) * dt / 6)
 
 
 def share_outside(signal: Array, dt: float, band: tuple[float, float]) -> float:
-    """The share of a signal's energy at angular frequencies outside `band`. Time runs along its first axis."""
+    """Return the share of the energy of a signal (time, x) that lies at angular frequencies outside `band`."""
     if not signal.any():
         return 0.0
     # Only the close is faded: an abrupt start is part of a loading, but the cut at the end is not.
@@ -106,19 +116,3 @@ def share_outside(signal: Array, dt: float, band: tuple[float, float]) -> float:
     omega = 2 * np.pi * np.fft.rfftfreq(size, dt)
     power[0] /= 2
     return float(power[(omega < band[0]) | (omega > band[1])].sum() / (power.sum() or 1))
-
-
-# The levels at which bands are drawn, and a curve that has them.
-
-
-# The median, and the edges of the 68, 95 and 99.7 % bands.
-QUANTILES = np.array([0.0015, 0.025, 0.16, 0.5, 0.84, 0.975, 0.9985])
-
-
-@dataclass(frozen=True)
-class Curve:
-    """`mean` belongs to the mean kernel. `bands` has one row for each of QUANTILES."""
-
-    points: Array
-    mean: Array
-    bands: Array

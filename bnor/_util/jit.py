@@ -23,7 +23,7 @@ _SHARED_SOURCES = [Path(__file__), _PACKAGE / "_simd" / "packs.py"]
 
 
 def cache_folder(source: Path) -> Path | None:
-    """The first place that can be written to, or None. Its name stands for all that numba's own key omits."""
+    """Return the first cache folder that can be written to, or None. Its name covers all that numba's own key omits."""
     content = b"".join(path.read_bytes() for path in (source, *_SHARED_SOURCES)) + bytes([WIDE_REGISTERS])
     name = f"numba-{hashlib.sha256(content).hexdigest()[:16]}"
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (it never raises)
@@ -60,9 +60,8 @@ def compiled(function: Callable[..., Any]) -> Any:
         with ExitStack() as stack:
             with suppress(OSError):  # some shared disks have no locks
                 if folder:
-                    fcntl.flock(
-                        stack.enter_context((folder / f"{function.__name__}.lock").open("a")), fcntl.LOCK_EX
-                    )
+                    lock = stack.enter_context((folder / f"{function.__name__}.lock").open("a"))
+                    fcntl.flock(lock, fcntl.LOCK_EX)
             return load_or_compile(signature)
 
     dispatcher.compile = one_job_at_a_time

@@ -1,4 +1,4 @@
-"""Minimisation of smooth, very badly scaled functions with exact gradients."""
+"""Minimisation of smooth, very badly scaled functions with exact gradients, by BFGS preconditioned with the Hessian."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from bnor._util.arrays import Array
 # Returns the value and a function for the gradient there, which costs more and is not always needed.
 Objective = Callable[[Array], tuple[float, Callable[[], Array]]]
 
-_ROUNDS = 30
-_ITERATIONS = 40
-_SETTLED = 1e-3  # the fall that a Newton step may still promise, in units of log-density
+_ROUNDS = 30  # each with a new Hessian
+_ITERATIONS = 40  # of BFGS in one round
+_TOLERANCE = 1e-3  # the fall that a Newton step may still promise, in units of log-density
 
 
 @dataclass(frozen=True)
 class Minimum:
-    """`factor @ factor.T` is the inverse Hessian at `point`."""
+    """The end of a search. `factor @ factor.T` is the inverse Hessian at `point`."""
 
     point: Array
     factor: Array
@@ -25,9 +25,9 @@ class Minimum:
 
 
 def minimise(objective: Objective, start: Array, factor: Array) -> Minimum:
-    """BFGS in coordinates that are whitened afresh by the Hessian before every round.
+    """Return the minimum, by rounds of BFGS in coordinates that the Hessian whitens afresh before each.
 
-    The objective is a negative log-density, and `factor` a rough guess at its standard deviations.
+    The objective is a negative log-density, and `factor` a rough guess at a square root of its covariance.
     An infinite value marks a point that is not allowed. SciPy's line searches cannot step back from one.
     """
     point = start
@@ -35,16 +35,16 @@ def minimise(objective: Objective, start: Array, factor: Array) -> Minimum:
         value, gradient = objective(point)
         slope = gradient()
         factor = _whiten(objective, point, slope, factor)
-        if np.sum((slope @ factor) ** 2) / 2 < _SETTLED:
+        if np.sum((slope @ factor) ** 2) / 2 < _TOLERANCE:
             return Minimum(point, factor, True)
-        point, reached = _descend(objective, point, value, slope, factor)
-        if value - reached < _SETTLED / 10:
+        point, reached = _bfgs(objective, point, value, slope, factor)
+        if value - reached < _TOLERANCE / 10:
             break
     return Minimum(point, factor, False)
 
 
 def _whiten(objective: Objective, point: Array, slope: Array, factor: Array) -> Array:
-    """Difference the gradient along each column of `factor`, and rescale to unit curvature."""
+    """Return `factor` rescaled to unit curvature, by differences of the gradient along each of its columns."""
     rows = []
     for direction in factor.T:
         step = 0.01
@@ -55,14 +55,15 @@ def _whiten(objective: Objective, point: Array, slope: Array, factor: Array) -> 
     return factor @ vectors / np.sqrt(np.maximum(np.abs(values), 1e-12 * np.abs(values).max()))
 
 
-def _descend(
+def _bfgs(
     objective: Objective, point: Array, value: float, slope: Array, factor: Array
 ) -> tuple[Array, float]:
+    """Return the point and the value that one round of BFGS reaches, with Armijo's backtracking line search."""
     inverse = np.eye(len(point))
     white = slope @ factor
     for _ in range(_ITERATIONS):
         step = -inverse @ white
-        if -step @ white / 2 < _SETTLED / 100:
+        if -step @ white / 2 < _TOLERANCE / 100:
             break
         for _ in range(30):
             trial, gradient = objective(point + factor @ step)
@@ -76,6 +77,6 @@ def _descend(
         value = trial
         white = white + change
         if step @ change > 0:
-            turn = np.eye(len(point)) - np.outer(step, change) / (step @ change)
-            inverse = turn @ inverse @ turn.T + np.outer(step, step) / (step @ change)
+            update = np.eye(len(point)) - np.outer(step, change) / (step @ change)
+            inverse = update @ inverse @ update.T + np.outer(step, step) / (step @ change)
     return point, value

@@ -6,6 +6,6 @@ import numpy as np
 
 
 def generator(seed: int, *name: str | int) -> np.random.Generator:
-    """The stream called `name`. It does not depend on which other streams exist."""
+    """Return the random stream called `name`. It does not depend on which other streams exist."""
     digest = hashlib.sha256("/".join(map(str, name)).encode()).digest()
     return np.random.default_rng([seed, int.from_bytes(digest[:16], "little")])
