@@ -32,11 +32,14 @@ SMALL = {
 
 
 def bar(name="mine", defaults=None, **settings):
+    """Return a simulated bar: the paper's periodic one, but for these settings."""
     entry = settings if "layers" in settings else PAPER | settings
     return load_study({"bars": {name: entry}, "defaults": defaults or {}}).bars[name]
 
 
 class Fit:
+    """A bar fitted up to its mode, with draws from the Laplace approximation there."""
+
     def __init__(self, bar, cases=None, space=None):
         self.bar, self.space = bar, space or bar.space
         self.cases = cases or training_cases(bar.rig, bar.training)
@@ -56,17 +59,17 @@ class Fit:
 
 
 def solved_by(cases: Cases, stencil, density=1.0):
-    """The same starts, collars and forces, with the displacement that `stencil` gives."""
+    """Return the same starts, collars and forces, with the displacement that `stencil` gives."""
     return replace(cases, displacement=np.stack(list(time_levels(cases, stencil, density)), axis=1))
 
 
 def waves(omega, k, time=None, x=None):
-    """Steady waves, one case for each frequency. A complex wavenumber makes them decay."""
+    """Return steady waves, one case for each frequency. A complex wavenumber makes them decay."""
     time, x = 0.05 * np.arange(61) if time is None else time, 0.1 * np.arange(81) if x is None else x
     u = np.exp(1j * (np.reshape(omega, (-1, 1, 1)) * time[:, None] - np.reshape(k, (-1, 1, 1)) * x)).real
     return xr.Dataset({"displacement": (("case", "time", "x"), u)}, {"time": time, "x": x})
 
 
 def chain_waves(loss=0.0, omega=(1, 2, 3, 4, 4.7), **grid):
-    """In a chain of masses and springs, 0.4 apart, whose long waves have speed 1 and whose band stop is 5."""
+    """Return waves in a chain of masses and springs, 0.4 apart, with a long-wave speed of 1 and a band stop of 5."""
     return waves(omega, 5 * np.arcsin(np.divide(omega, 5) / np.sqrt(1 + 1j * loss)), **grid)

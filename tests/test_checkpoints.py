@@ -36,7 +36,7 @@ def dying_after(calls):
     return replace(TARGET, log_density=log_density)
 
 
-@pytest.mark.parametrize("delayed", [True, False])
+@pytest.mark.parametrize("delayed", [True, pytest.param(False, marks=pytest.mark.slow)])
 def test_a_chain_killed_again_and_again_gives_the_same_draws(tmp_path, delayed):
     for calls in (3, 27, 40, 111):
         with pytest.raises(InterruptedError):
@@ -46,13 +46,21 @@ def test_a_chain_killed_again_and_again_gives_the_same_draws(tmp_path, delayed):
     )
 
 
+@pytest.mark.slow
 def test_more_steps_continue_a_chain_and_fewer_cut_it(tmp_path):
     short, whole = chain(tmp_path / "a", 1500), chain(tmp_path / "b", 3000)
     np.testing.assert_array_equal(chain(tmp_path / "a", 3000), whole)
     np.testing.assert_array_equal(chain(tmp_path / "a", 1500, target=dying_after(0)), short)
 
 
-@pytest.mark.parametrize("fault", ["flipped", "cut", "empty", "settings", "data", "code"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "flipped",
+        "settings",
+        *(pytest.param(f, marks=pytest.mark.slow) for f in ("cut", "empty", "data", "code")),
+    ],
+)
 def test_a_bad_checkpoint_is_set_aside_aloud(tmp_path, caplog, fault):
     path = tmp_path / "0.checkpoint"
     expected = chain(path, 1000)
@@ -69,6 +77,7 @@ def test_a_bad_checkpoint_is_set_aside_aloud(tmp_path, caplog, fault):
     assert path.with_suffix(".refused").read_bytes() == faulty.get(fault, content)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_discarded_steps(tmp_path):
     def peak(burn_in):
         tracemalloc.start()
@@ -95,6 +104,7 @@ def test_a_file_held_open_is_replaced_whole(tmp_path):
     assert read(path)["y"][0] == 2
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_old_file_and_no_other(tmp_path):
     path = tmp_path / "result.nc"
     write(path, numbers(1), stamp({}, 1))

@@ -8,7 +8,7 @@ from bars import RUBBER, SMALL, THREE_LAYERS, Fit, bar, solved_by
 
 from bnor._util.arrays import relative_error
 from bnor._util.optimise import minimise
-from bnor.data import DataBar, kernel_space
+from bnor.data import DataBar
 from bnor.data_cases import denoise, noise_level
 from bnor.dns import training_cases, wave_packets
 from bnor.kernel import band_stop, frequency, group_velocity, is_stable
@@ -71,6 +71,7 @@ def test_the_optimiser_finds_a_badly_scaled_minimum_and_its_covariance():
     np.testing.assert_allclose(np.diag(found.factor @ found.factor.T), scales**2, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_nor_lowers_its_own_objective_below_every_other_fits(small):
     def objective(free):
         return small.regression.loss(free) + small.phase1.lambda_1a * small.space.squared_size(free)
@@ -85,6 +86,7 @@ def test_nor_lowers_its_own_objective_below_every_other_fits(small):
     assert band_stop(small.space, small.space.coefficients(found)) == pytest.approx(4.2053, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [
@@ -99,6 +101,7 @@ def test_other_materials_get_their_band_stop(settings):
     assert Fit(other).band_stop == pytest.approx(other.rig.cell.stop_band[0], rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_uniform_bar_gets_no_dispersion():
     fit = Fit(bar(moduli=[4, 4], **SMALL))
     omega = fit.bar.rig.cell.stop_band[0] * np.linspace(0, 0.9, 10)
@@ -114,13 +117,13 @@ def test_a_change_of_units_changes_no_pure_number(small):
     np.testing.assert_allclose(*(np.linalg.norm(fit.mode.factor, axis=1) for fit in (si, small)), rtol=0.01)
 
 
-@pytest.mark.parametrize("share", [0.01, 0.05])
+@pytest.mark.parametrize("share", [pytest.param(0.01, marks=pytest.mark.slow), 0.05])
 def test_noise_leaves_the_band_stop_within_two_percent(small, share):
     clean = small.cases.displacement
     sizes = share * np.sqrt(np.mean(clean**2, axis=(1, 2), keepdims=True))
     noisy = clean + sizes * np.random.default_rng(0).standard_normal(clean.shape)
     assert noise_level(noisy[5]) == pytest.approx(sizes[5].item(), rel=0.03)
-    space = kernel_space(DataBar(data="unused", horizon=1.2), small.cases)
+    space = DataBar(data="unused", horizon=1.2).kernel_space(small.cases)
     assert Fit(None, denoise(replace(small.cases, displacement=noisy)), space).band_stop == pytest.approx(
         4.2053, rel=0.02
     )
@@ -132,7 +135,7 @@ def test_clean_data_is_not_denoised(dt):
     assert denoise(training_cases(coarse.rig, coarse.training)).denoised is None
 
 
-def test_the_kernels_gaussian_does_not_depend_on_how_the_optimiser_turned_its_root(small):
+def test_the_kernels_gaussian_does_not_depend_on_how_the_optimiser_rotated_its_factor(small):
     size = len(small.mode.point) - 1
     turn = np.eye(size + 1)
     turn[:size, :size] = np.linalg.qr(np.random.default_rng(0).standard_normal((size, size))).Q

@@ -55,8 +55,8 @@ def test_the_density_is_the_product_of_gaussians_times_the_prior(small):
 
 
 @given(st.lists(st.floats(-1, 1), min_size=24, max_size=24), st.floats(-4.5, -0.8))
-def test_wild_stencils_agree_too(small, wiggles, size):
-    stencil = small.stencil + 10**size * (np.array(wiggles) + 0.6) / np.arange(1, 25)
+def test_random_stable_stencils_agree_with_the_plain_solver(small, perturbation, size):
+    stencil = small.stencil + 10**size * (np.array(perturbation) + 0.6) / np.arange(1, 25)
     assume(is_stable(stencil))
     plain = plain_sums(small.cases, stencil, 1.0)
     np.testing.assert_allclose(
@@ -114,9 +114,7 @@ def test_the_route_follows_the_data_and_every_route_is_exact(small, variant):
 
 def test_the_densitys_gradient_matches_differences(small):
     [point] = small.points(1, 20)
-    gradient = small.density.gradient(
-        point, small.regression.misfit.sums(small.space.free_stencil(point[:-1]))
-    )
+    gradient = small.density.gradient(point, small.regression.sums(point[:-1]))
     differences = [
         (small.density(point + 0.1 * axis) - small.density(point - 0.1 * axis)) / 0.2
         for axis in small.mode.factor.T
@@ -130,6 +128,7 @@ def test_unstable_kernels_and_sigmas_outside_the_prior_have_no_density(small):
     assert small.density(np.append(free, 0.1)) == small.density(np.append(free, -10.1)) == -np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loop", [_recur, step_and_compare])
 def test_the_compiler_emits_vector_arithmetic(small, loop):
     small.regression.loss_gradient(small.density.prior_mean)

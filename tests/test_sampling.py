@@ -7,7 +7,16 @@ from scipy import signal, stats
 from bnor import mcmc
 from bnor._util.seeds import generator
 from bnor.diagnostics import diagnose, minimum_ess, multivariate_ess, rank_rhat, univariate_ess
-from bnor.mcmc import History, Sampler, Target, advance, random_walk, screen, start, walk_on_screen
+from bnor.mcmc import (
+    Moments,
+    Sampler,
+    Target,
+    advance,
+    initial_state,
+    random_walk,
+    surrogate,
+    walk_on_surrogate,
+)
 
 ROOT = np.array([[1e-4, 0], [900.0, 300.0]])
 GAUSSIAN = Target(lambda x: -np.sum(np.linalg.solve(ROOT, x - 5) ** 2) / 2, np.full(2, 5.0), ROOT)
@@ -26,11 +35,13 @@ def sample(target, delayed, steps, seed=0, steps_per_draw=8):
     return found.points, found
 
 
-@pytest.mark.parametrize("delayed", [True, False])
+@pytest.mark.parametrize("delayed", [True, pytest.param(False, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("target", "marginals"),
     [
-        (GAUSSIAN, [stats.norm(5, 1e-4), stats.norm(5, np.hypot(900, 300))]),
+        pytest.param(
+            GAUSSIAN, [stats.norm(5, 1e-4), stats.norm(5, np.hypot(900, 300))], marks=pytest.mark.slow
+        ),
         (SKEWED, [stats.gamma(2), stats.gamma(4)]),
     ],
     ids=["gaussian", "skewed"],
@@ -42,7 +53,7 @@ def test_known_distributions_are_recovered(target, marginals, delayed):
         assert column.mean() == pytest.approx(marginal.mean(), abs=0.06 * marginal.std())
 
 
-def test_a_poor_screen_shortens_the_subchains_and_a_good_one_keeps_them():
+def test_a_poor_surrogate_shortens_the_subchains_and_a_good_one_keeps_them():
     misplaced = Target(lambda x: -np.sum((x - 1.5) ** 2) * 8, np.zeros(3), np.eye(3))
     assert sample(misplaced, True, 4000, steps_per_draw=40)[1].subchain_length < 10
     assert sample(GAUSSIAN, True, 4000, steps_per_draw=40)[1].subchain_length == 40
@@ -52,17 +63,17 @@ def test_adaptation_learns_the_covariance():
     covariance = np.array([[4.0, 1.8], [1.8, 1.0]])
     target = Target(lambda x: -x @ np.linalg.solve(covariance, x) / 2, np.zeros(2), np.eye(2))
     sampler, rng = Sampler(0, 8, False, 1.0), np.random.default_rng(0)
-    state = start(target, sampler, rng)
+    state = initial_state(target, sampler, rng)
     while state.steps < 40_000:
         state, _ = advance(state, target, sampler, rng)
-    np.testing.assert_allclose(state.history.covariance, covariance, rtol=0.1)
+    np.testing.assert_allclose(state.moments.covariance, covariance, rtol=0.1)
 
 
 def test_the_compiled_walk_equals_its_plain_twin():
     rng = np.random.default_rng(0)
-    point, proposals = rng.standard_normal(24), History.seeded(24).proposals(5000, 0.75, rng)
-    expected, _, accepted = random_walk(screen, point.copy(), screen(point), *proposals)
-    assert walk_on_screen(point, *proposals) == accepted
+    point, proposals = rng.standard_normal(24), Moments.initial(24).proposals(5000, 0.75, rng)
+    expected, _, accepted = random_walk(surrogate, point.copy(), surrogate(point), *proposals)
+    assert walk_on_surrogate(point, *proposals) == accepted
     np.testing.assert_allclose(point, expected)
     assert accepted / 5000 == pytest.approx(0.31, abs=0.02)
 
@@ -107,7 +118,7 @@ def test_two_modes_along_a_thin_oblique_axis_are_caught():
     assert found.rhat.max() < 1.01 < 1.5 < found.whitened_rhat and not found.converged
 
 
-@pytest.mark.parametrize("stuck", [1, 2, 4])
+@pytest.mark.parametrize("stuck", [*(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2)), 4])
 def test_stuck_chains_have_a_small_ess(stuck):
     draws = autoregression(0, (4, 3000, 24))
     draws[:stuck] = 3 * draws[:stuck, :1]
