@@ -14,19 +14,18 @@ def measure(fit: KernelFit) -> Figures:
 
 
 def _against_scipy(fit: KernelFit) -> Figures:
-    density, mode = fit.density, fit.mode
-    cases, space = density.regression.cases, density.regression.space
+    density = fit.density
+    mode = fit.mode
     rng = np.random.default_rng(0)
 
     def plain(point: Array) -> float:
-        return density.from_sums(
-            point, plain_sums(cases, space.free_stencil(split(point).kernel), space.density)
-        )
+        stencil = fit.space.free_stencil(split(point).kernel)
+        return density.from_sums(point, plain_sums(density.regression.cases, stencil, fit.space.density))
 
     def draws(count: int, widening: float = 1) -> Array:
         return mode.point + widening * rng.standard_normal((count, len(mode.point))) @ mode.factor.T
 
-    # Turn about, so that a busy machine slows both alike.
+    # The two alternate, so that a busy machine slows both alike.
     rounds = [
         (timed(lambda: plain(draws(1)[0]))[1], timed(lambda: [density(p) for p in draws(200)])[1] / 200)
         for _ in range(25)

@@ -14,7 +14,7 @@ LARGEST_Z = 4.0  # of 104 differences, Monte Carlo error alone passes it less th
 
 
 def moments(path: Path) -> tuple[Array, Array]:
-    """Each parameter's mean and variance, and the squares of their Monte Carlo errors."""
+    """Return each parameter's mean and variance, and the squares of their Monte Carlo errors."""
     posterior = read(path, "posterior")
     draws = np.dstack([posterior["coefficients"], posterior["log_sigma"]])
     values = np.dstack([draws, (draws - draws.mean(axis=(0, 1))) ** 2])
@@ -22,7 +22,7 @@ def moments(path: Path) -> tuple[Array, Array]:
 
 
 def _compared(bar: str) -> Figures:
-    """z is a difference between the two posteriors' moments, over its Monte Carlo error."""
+    """Return one bar's figures. z is a difference between the posteriors' moments, over its Monte Carlo error."""
     file = Path("results/plain", bar, "posterior.nc")
     plain, plain_error = moments(file)
     default, default_error = moments(Path("results", bar, "posterior.nc"))

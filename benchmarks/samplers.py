@@ -23,14 +23,15 @@ from bnor.settings import Mcmc
 
 
 def _afresh(fitted: KernelFit) -> KernelFit:
-    """The set-up and the mode again, from the cases and phase 1 alone."""
+    """Repeat the set-up and the search for the mode, from the cases and phase 1 alone."""
     density = LogPosterior(Regression(fitted.density.regression.cases, fitted.space), fitted.density.start)
     return KernelFit(density, find_mode(density))
 
 
 def ours(fitted: KernelFit) -> Array:
-    """The default four chains of a bar."""
-    target, mcmc = _afresh(fitted).target, Mcmc()
+    """Return the whitened draws (chain, draw, parameter) of a bar's four default chains."""
+    target = _afresh(fitted).target
+    mcmc = Mcmc()
     chains = [
         sample(target, Sampler(**mcmc.sampler), mcmc.steps, generator(1, "chain", n))
         for n in range(mcmc.chains)
@@ -39,9 +40,11 @@ def ours(fitted: KernelFit) -> Array:
 
 
 def independence(fitted: KernelFit, steps: int = 12_000) -> Array:
-    """Metropolis-Hastings that proposes from our Gaussian, with as many exact evaluations as `ours`."""
-    target, rng = _afresh(fitted).target, np.random.default_rng(0)
-    draws, weight = rng.standard_normal((steps, len(target.centre))), -np.inf
+    """Run Metropolis-Hastings that proposes from our Gaussian, with as many exact evaluations as `ours`."""
+    target = _afresh(fitted).target
+    rng = np.random.default_rng(0)
+    draws = rng.standard_normal((steps, len(target.centre)))
+    weight = -np.inf
     for step, proposal in enumerate(draws):
         if weight - (proposed := target(proposal) + proposal @ proposal / 2) < rng.standard_exponential():
             weight = proposed
@@ -51,7 +54,7 @@ def independence(fitted: KernelFit, steps: int = 12_000) -> Array:
 
 
 def pytuq(target: Target, steps: int = 80_000) -> Array:
-    """Its proposal is the optimal one from the start. Adapting could only spoil it, so that never begins."""
+    """Run PyTUQ's sampler with the optimal proposal. Adapting could only spoil it, so that never begins."""
     size = len(target.centre)
     sampler = AMCMC(cov_ini=2.38**2 / size * np.eye(size), gamma=1.0, t0=steps)
     sampler.setLogPost(target, None)
@@ -61,7 +64,7 @@ def pytuq(target: Target, steps: int = 80_000) -> Array:
 
 
 def ensemble(target: Target, walkers: int = 50, steps: int = 3000) -> Array:
-    """With the differential-evolution move, which mixes better in 24 dimensions than its default stretch."""
+    """Run emcee with the differential-evolution move, which mixes better in 24 dimensions than its default."""
     size = len(target.centre)
     sampler = emcee.EnsembleSampler(walkers, size, target, moves=emcee.moves.DEMove())
     sampler.random_state = np.random.RandomState(0).get_state()

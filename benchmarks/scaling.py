@@ -30,7 +30,7 @@ _PROBLEMS: dict[str, dict[str, Any]] = {
     "length": {"half_length": 500},
     "window": {"window": 20},
 }
-_CHAINS = {
+_CHAINS = {  # steps and burn-in
     "chain_paper": (300_000, 10_000),
     "chain_steps": (3_000_000, 10_000),
     "chain_burn_in": (3_000_000, 2_710_000),
@@ -64,9 +64,10 @@ def _problem(overrides: dict[str, Any], start: Phase1, mode: Minimum) -> Figures
 
 
 def _stepped(overrides: dict[str, Any], mode: Minimum) -> Figures:
-    """The general route alone, on which a long window must fall back."""
+    """Time the stepped route alone, on which a long window must fall back."""
     bar = periodic_bar(**overrides)
-    cases, stencil = training_cases(bar.rig, bar.training), bar.space.free_stencil(split(mode.point).kernel)
+    cases = training_cases(bar.rig, bar.training)
+    stencil = bar.space.free_stencil(split(mode.point).kernel)
     seconds = 0.0
     for first in range(0, len(cases.names), LANES):
         members = np.arange(first, min(first + LANES, len(cases.names)))
@@ -80,14 +81,12 @@ def _stepped(overrides: dict[str, Any], mode: Minimum) -> Figures:
 
 def _chain(steps: int, burn_in: int, start: Phase1, mode: Minimum) -> Figures:
     bar = periodic_bar()
-    target = Target(
-        LogPosterior(Regression(training_cases(bar.rig, bar.training), bar.space), start),
-        mode.point,
-        mode.factor,
-    )
-    sampler, rng = Sampler(burn_in, 100, True, 0.75), np.random.default_rng(0)
+    regression = Regression(training_cases(bar.rig, bar.training), bar.space)
+    target = Target(LogPosterior(regression, start), mode.point, mode.factor)
+    sampler = Sampler(burn_in, 100, True, 0.75)
+    rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
-        sample(target, Sampler(0, 100, True, 0.75), 100, rng)
+        sample(target, Sampler(0, 100, True, 0.75), 100, rng)  # load the compiled walk
         _, seconds = timed(
             lambda: sample(target, sampler, steps, rng, Checkpoints(Path(folder, "chain"), {}, 30))
         )

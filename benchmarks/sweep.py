@@ -22,7 +22,7 @@ _DRAWS = 200
 
 @dataclass(frozen=True)
 class Outcome:
-    """`width` is that of the range and `error` that of the band stop, both over the true band stop."""
+    """The result for one data set. The range's `width` and the band stop's `error` are relative to the truth."""
 
     has_narrow_gap: bool
     range_holds_truth: bool
@@ -33,7 +33,7 @@ class Outcome:
 
 
 def data_sets(count: int, seed: int) -> Iterator[tuple[Cell, Cases, KernelSpace]]:
-    """Two or three layers; 3 to 8 waves, some with sources; noise of up to 5 %. None is left out."""
+    """Yield random data sets, none left out: 2 or 3 layers; 3 to 8 waves, some with sources; up to 5 % noise."""
     rng = np.random.default_rng(seed)
     for number in range(count):
         size = rng.choice([2, 2, 3])
@@ -56,7 +56,7 @@ def data_sets(count: int, seed: int) -> Iterator[tuple[Cell, Cases, KernelSpace]
 
 
 def outcome_of(cell: Cell, cases: Cases, space: KernelSpace) -> Outcome:
-    """The fit is not told the cell. Its posterior is taken as the Gaussian at its mode."""
+    """Fit the cases without knowledge of the cell, and judge the Laplace approximation against its band stop."""
     mode = fit_kernel(cases, space).mode
     white = np.random.default_rng(0).standard_normal((_DRAWS, len(mode.point)))
     free, log_sigma = split(mode.point + white @ mode.factor.T)
