@@ -8,7 +8,7 @@ import xarray as xr
 from bars import bar
 from pydantic_core import to_json
 from scipy.special import ndtri
-from workflows import new_study, snakemake
+from workflows import ROOT, new_study, snakemake
 
 from bnor._util.arrays import QUANTILES
 from bnor._util.document import markdown
@@ -18,7 +18,10 @@ from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.readings import other_readings, with_the_last_norm
 from bnor_study.claims.report import SetUp, claims_blocks, standings_blocks
 from bnor_study.claims.standings import Judgement, Standings, standings_of
-from bnor_study.claims.trials import OURS, Reading, trials
+from bnor_study.claims.trials import OURS, Reading, trial_settings, trials
+from bnor_study.config import load_study
+from bnor_study.config_file import read_settings
+from bnor_study.verify import agrees_with
 
 X = np.arange(400.0)
 MODELS = xr.Variable("model", ["push_forward", "predictive"])
@@ -233,7 +236,7 @@ def test_the_report_says_where_each_failing_claim_holds_and_at_what_price():
     refit = [Judgement.of(Reading("When?", "Early"), paper_claims(results("random", stable=False), None))]
     standings = standings_of([trial(**changes), trial(log_sigma=-6, gap=0.3), no_fit, refit])
     bars = {"periodic": results("periodic"), "random": results("random", **changes)}
-    stored = Standings("", "", {"periodic": {}, "random": standings})
+    stored = Standings({}, "", {"periodic": {}, "random": standings})
     page = markdown(claims_blocks(bars, {"periodic": SetUp(0), "random": SetUp(30)}, stored, borrowed=False))
     expected = [
         "Of the 37 claims that this run tests, 33 hold and 4 fail.",
@@ -253,7 +256,7 @@ def test_the_report_says_where_each_failing_claim_holds_and_at_what_price():
 def test_a_reading_that_only_moves_a_failing_claims_figure_is_listed_as_a_miss():
     refit = Judgement.of(Reading("When?", "Early"), paper_claims(results("random", gap=0.2), None))
     standings = standings_of([trial(gap=0.3), [refit]])
-    page = markdown(standings_blocks(Standings("", "", {"random": standings})))
+    page = markdown(standings_blocks(Standings({}, "", {"random": standings})))
     assert page.split("still fails")[1].splitlines()[2:] == [
         "| The two kernels differ little | When? Early | 20.0% |"
     ]
@@ -266,7 +269,7 @@ def test_the_remarks_on_one_figure_are_rescued_together_or_not_at_all():
 
 
 def test_a_standing_from_another_verdict_than_this_runs_is_not_shown():
-    stored = Standings("", "", {"random": standings_of([trial(), trial()])})
+    stored = Standings({}, "", {"random": standings_of([trial(), trial()])})
     page = markdown(
         claims_blocks({"random": results("random", gap=0.3)}, {"random": SetUp(30)}, stored, borrowed=True)
     )
@@ -274,6 +277,7 @@ def test_a_standing_from_another_verdict_than_this_runs_is_not_shown():
     assert "| 30.0% | FAILS |  |" in page and "from the reference run's trials" in page
 
 
+@pytest.mark.slow
 def test_the_summary_shows_own_standings_or_the_references_but_none_that_are_stale(tmp_path):
     study = new_study(tmp_path)
     with (study / "Snakefile").open("a") as snakefile:
@@ -292,13 +296,47 @@ def test_the_summary_shows_own_standings_or_the_references_but_none_that_are_sta
     def shown(*changes):
         return re.search("echo (.*)", snakemake(study, "-np", "shown", *settings, *changes))[1]
 
-    assert "'borrowed': False" in shown()
+    assert "'metrics': None" in shown()
     stored = study / "results/reference/standings.json"
     stored.parent.mkdir()
-    own.rename(stored)
-    assert "'borrowed': True" in shown() and shown("seed=2") == "None"
-    stored.write_text(stored.read_text().replace('"code": "', '"code": "other'))
+    stored.with_name("metrics.json").write_text("{}")
+    own.write_text(own.read_text().replace('"code": "', '"code": "other'))
     assert shown() == "None"
+    own.rename(stored)
+    assert "reference/metrics.json" in shown() and shown("seed=2") == "None"
+
+
+def settings_of_the_trials(**changes):
+    config = load_study(read_settings(ROOT / "config.yaml") | changes).config
+    return trial_settings(config, ["periodic", "random"])
+
+
+def test_the_default_study_has_the_settings_of_the_references_trials_however_its_bars_are_written():
+    stored = Standings.read(ROOT / "results/reference/standings.json").settings
+    layers = [{"width": 0.2, "modulus": modulus, "density": 1} for modulus in (1, 0.25)]
+    bars = {"periodic": {"layers": layers}, "random": {"layers": layers, "disorder": 0.5}}
+    assert settings_of_the_trials() == stored
+    assert settings_of_the_trials(bars=bars, mcmc={"checkpoint_seconds": 1}, plot={"dpi": 50}) == stored
+    other_layout = bars | {"random": bars["random"] | {"microstructure": 1}}
+    for change in (
+        {"seed": 2},
+        {"mcmc": {"chains": 3}},
+        {"defaults": {"degree": 12}},
+        {"bars": other_layout},
+    ):
+        assert settings_of_the_trials(**change) != stored
+
+
+def test_a_run_agrees_with_a_reference_only_if_they_share_numbers_and_all_of_those_are_close(tmp_path):
+    file = tmp_path / "metrics.json"
+    assert not agrees_with(file, {"random": {"band stop: NOR": 4.0}})
+    file.write_text('{"random": {"band stop: NOR": 4.0, "error: 1": 0.2}}')
+    assert agrees_with(file, {"random": {"band stop: NOR": 4.0001, "new": 7}})
+    assert not agrees_with(file, {"random": {"band stop: NOR": 4.01, "error: 1": 0.2}})
+    assert not agrees_with(file, {"random": {"new": 7}})
+    assert not agrees_with(file, {"periodic": {"band stop: NOR": 4.0}})
+    file.write_text('["random"]')
+    assert not agrees_with(file, {"random": {"band stop: NOR": 4.0}})
 
 
 def test_the_trials_start_on_the_bars_own_layout():

@@ -1,7 +1,7 @@
 # The trials of the paper's claims, and whose outcome the summary shows. Their rules are in sensitivity.smk.
 
 from bnor.design import is_paper_bar
-from bnor_study.claims.trials import changed_settings, design_digest, has_stamps, trials
+from bnor_study.claims.trials import changed_settings, trial_settings, trials, was_made_with
 
 PAPER_BARS = {name: bar for name, bar in SIMULATED.items() if is_paper_bar(name, bar.rig.cell)}
 SET_UPS = {
@@ -16,13 +16,13 @@ TRIAL_FILES = {name: [str(OUT / name / "trials" / f"{key}.json") for key in TRIA
 TRIAL_SAMPLING = {"sampler": MCMC.sampler, "chains": MCMC.chains, "steps": MCMC.steps}
 USUAL_EVALUATIONS = 4 * 3000  # of the exact posterior, by the default chains
 TRIAL_WORK = max(MCMC.chains * EVALUATIONS / USUAL_EVALUATIONS, 1)
-TRIAL_DESIGN = design_digest([TRIALS, TRIAL_SAMPLING])
+TRIAL_SETTINGS = trial_settings(STUDY.config, PAPER_BARS)
 TRIAL_CODE = code_digest(WORKFLOW / "scripts/trial.py")
 STANDINGS = OUT / "standings.json"
 
 
 def sensitivity_files(wildcards):
-    """Its report, if this run is asked for that, or is to copy one that is there to the reference."""
+    """Return the sensitivity report, if this run is asked for that, or is to copy one that is there to the reference."""
     files = [OUT / "sensitivity.md", FIGURES / "sensitivity.png"]
     targets = set(workflow.dag_settings.targets)
     is_asked_for = targets & {"sensitivity", *map(str, files)}
@@ -31,21 +31,29 @@ def sensitivity_files(wildcards):
 
 
 def awaited_standings(wildcards):
-    """The trials take long, so the summary waits for them only in a run that makes them anyway."""
+    """Return the standings in a run that makes them anyway. No other waits for the trials, which take long."""
     return [STANDINGS] if PAPER_BARS and sensitivity_files(wildcards) else []
 
 
 def shown_standings(wildcards):
-    """This study's if they are up to date, or else those of a reference run with the same settings and code."""
-    if awaited_standings(wildcards) or has_stamps(STANDINGS, design=TRIAL_DESIGN, code=TRIAL_CODE):
-        return {"file": STANDINGS, "borrowed": False}
+    """Return this study's standings if they are up to date, or else those of a reference with its settings.
+
+    The summary shows the reference's only if this run also agrees with the numbers in `metrics`.
+    """
+    if awaited_standings(wildcards) or was_made_with(STANDINGS, settings=TRIAL_SETTINGS, code=TRIAL_CODE):
+        return {"file": STANDINGS, "metrics": None}
     stored = Path(STUDY.config.reference, STANDINGS.name)
-    if has_stamps(stored, design=TRIAL_DESIGN, code=TRIAL_CODE):
-        return {"file": stored, "borrowed": True, "digest": content_digest(stored)}
+    metrics = stored.with_name("metrics.json")
+    if metrics.is_file() and was_made_with(stored, settings=TRIAL_SETTINGS):
+        return {
+            "file": stored,
+            "metrics": metrics,
+            "digests": [content_digest(stored), content_digest(metrics)],
+        }
     return None
 
 
 def periodic_results(wildcards):
-    """The paper compares its random bar with them."""
+    """Return the periodic bar's datasets for a trial of the random bar, which the paper compares with it."""
     is_compared = wildcards.bar == "random" and "periodic" in PAPER_BARS
     return datasets("periodic", ["posterior", "curves", "dns"] if is_compared else [])

@@ -78,7 +78,9 @@ rule standings:
     """How each claim fares over the trials."""
     input:
         [file for files in TRIAL_FILES.values() for file in files],
-        settings=settings_file("standings", files=TRIAL_FILES, design=TRIAL_DESIGN, trial_code=TRIAL_CODE),
+        settings=settings_file(
+            "standings", files=TRIAL_FILES, trial_settings=TRIAL_SETTINGS, trial_code=TRIAL_CODE
+        ),
     output:
         STANDINGS,
     log:

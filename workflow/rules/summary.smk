@@ -43,7 +43,7 @@ rule reference:
         ],
         sensitivity=sensitivity_files,
         standings=awaited_standings,
-        settings=settings_file("reference", reference=STUDY.config.reference),
+        settings=settings_file("reference", reference=STUDY.config.reference, paper_bars=list(PAPER_BARS)),
     log:
         LOGS / "reference.log",
     localrule: True

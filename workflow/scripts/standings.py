@@ -15,5 +15,5 @@ with Job(snakemake) as job:
         name: standings_of([parse(Path(file).read_bytes()) for file in files])
         for name, files in job.settings["files"].items()
     }
-    standings = Standings(job.settings["design"], job.settings["trial_code"], bars)
+    standings = Standings(job.settings["trial_settings"], job.settings["trial_code"], bars)
     write_text(job.output[0], to_json(standings, indent=1).decode() + "\n")

@@ -1,24 +1,31 @@
 """The summary as Markdown and HTML, each bar's checks, and the numbers that `verify` compares."""
 
 import json
+from pathlib import Path
 
 from bnor_study.job import Job
 from bnor._util.document import html_page, markdown
 from bnor._util.errors import checks_to_json
 from bnor._util.files import write_text
+from bnor.report import metrics_of
 from bnor_study.claims.report import SetUp, claims_blocks
 from bnor_study.claims.standings import Standings
 from bnor_study.summary import BarReport, summary
+from bnor_study.verify import agrees_with
 
 with Job(snakemake) as job:
     reports = {name: BarReport.read(name, **bar) for name, bar in job.settings["bars"].items()}
     for path, report in zip(job.output.checks, reports.values(), strict=True):
         write_text(path, checks_to_json(report.checks))
     set_ups = job.setting("set_ups", dict[str, SetUp])
-    shown = job.settings["standings"]
-    standings = Standings.read(shown["file"]) if shown else None
     paper_bars = {name: reports[name].results for name in set_ups}
-    claims = claims_blocks(paper_bars, set_ups, standings, borrowed=bool(shown and shown["borrowed"]))
+    standings = None
+    shown = job.settings["standings"]
+    borrowed = bool(shown and shown["metrics"])
+    numbers = {name: metrics_of(results) for name, results in paper_bars.items()}
+    if shown and (not borrowed or agrees_with(Path(shown["metrics"]), numbers)):
+        standings = Standings.read(shown["file"])
+    claims = claims_blocks(paper_bars, set_ups, standings, borrowed)
     blocks = list(summary(list(reports.values()), claims))
     write_text(job.output.markdown, markdown(blocks))
     write_text(job.output.html, html_page(blocks))

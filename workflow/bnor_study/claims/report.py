@@ -30,7 +30,11 @@ def claims_blocks(
     standings: Standings | None,
     borrowed: bool,
 ) -> Iterator[Block]:
-    """For the paper's bars that the study has, if any. `borrowed` standings are those of the reference run."""
+    """Yield the claims' part of the summary, for the paper's bars that the study has.
+
+    `borrowed` says that the reference run has trials with this run's settings. The `standings` are then that run's,
+    or None if this run's numbers differ from it.
+    """
     if not results:
         return
     bars = {name: list(paper_claims(bar, results.get("periodic"))) for name, bar in results.items()}
@@ -47,10 +51,14 @@ def claims_blocks(
         name: _agreeing(claims, standings.bars[name] if standings else {}) for name, claims in bars.items()
     }
     if standings is None:
+        if borrowed:
+            yield "The reference run's trials are left out, since this run's numbers differ from that run's."
         yield "The target sensitivity tries them on other layouts, and under other readings of the paper."
     else:
         source = (
-            "the reference run's trials, which had these settings and this code" if borrowed else "the trials"
+            "the trials of the reference run, whose settings and numbers this run shares"
+            if borrowed
+            else "the trials"
         )
         yield f"{_count_elsewhere(bars, records)} That is from {source}. {_READINGS}"
     for name, claims in bars.items():
@@ -62,7 +70,7 @@ def claims_blocks(
 
 
 def standings_blocks(standings: Standings) -> Iterator[Block]:
-    """What the summary leaves out."""
+    """Yield what the sensitivity report says of the claims beyond the summary."""
     for name, claims in standings.bars.items():
         yield Heading(2, f"The paper's claims about the {name} bar")
         yield f"The summary has the verdicts, and the readings that make a claim hold. {_READINGS}"
@@ -89,7 +97,7 @@ def _caveats(set_ups: Sequence[SetUp]) -> Iterator[Block]:
 
 
 def _agreeing(claims: Sequence[Claim], standings: Mapping[str, Standing]) -> dict[str, Standing]:
-    """Those that start from this run's verdict. Another processor may tip a close one."""
+    """Return the standings that start from this run's verdict. Another processor may tip a close one."""
     return {
         claim.statement: standings[claim.statement]
         for claim in claims

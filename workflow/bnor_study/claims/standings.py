@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -55,9 +56,9 @@ class Standing:
 
 @dataclass(frozen=True)
 class Standings:
-    """The content of standings.json: digests of the trials' settings and code, and each bar's claims."""
+    """The content of standings.json: the trials' settings, a digest of their code, and each bar's claims."""
 
-    design: str
+    settings: dict[str, Any]
     code: str
     bars: dict[str, dict[str, Standing]]
 
@@ -67,8 +68,9 @@ class Standings:
 
 
 def standings_of(trials: Sequence[list[Judgement]]) -> dict[str, Standing]:
-    """By statement. Each trial starts with its own reading's judgement, and the bar's own layout comes first.
+    """Return each claim's standing, by its statement.
 
+    Each trial starts with its own reading's judgement, and the bar's own layout comes first.
     No claim holds on a layout that has no fit.
     """
     layouts = [trial for trial in trials if trial[0].reading == OURS]

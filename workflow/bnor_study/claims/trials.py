@@ -3,17 +3,19 @@
 The Snakefile imports this module, so it must not import xarray.
 """
 
-import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import to_json
-
+from bnor._util.schema import Section
 from bnor.design import SimulatedBar
 from bnor.settings import Defaults, Material, Options
+from bnor_study.config import Config
 
+# The name of one of the paper's bars fixes its material, by whichever keys that is given.
+_MATERIAL_KEYS = ("layers", "moduli", "densities", "layer_size", "volume_fraction", "disorder")
 _WINDOW_STARTS = {0.0: "as printed", 55.0: "when their front is where the paper describes it"}
 
 
@@ -33,7 +35,10 @@ OURS = Reading("How is the paper read?", "As the study reads it")
 
 @dataclass(frozen=True)
 class Trial:
-    """With `own_corner`, step 1c sets the prior's strength by its own L-curve, however weak that makes it."""
+    """A bar and the reading under which it is fitted again.
+
+    With `own_corner`, step 1c sets the prior's strength by its own L-curve, however weak that makes it.
+    """
 
     bar: SimulatedBar
     reading: Reading = OURS
@@ -41,7 +46,7 @@ class Trial:
 
 
 def trials(bar: SimulatedBar, layouts: int) -> dict[str, Trial]:
-    """By file name. The first is the bar itself, and a periodic bar has no other layout."""
+    """Return the trials by file name. The first is the bar itself, and a periodic bar has no other layout."""
     own = bar.rig.microstructure
     found = {
         f"layout_{layout}": Trial(replace(bar, rig=replace(bar.rig, microstructure=layout)))
@@ -57,20 +62,35 @@ def trials(bar: SimulatedBar, layouts: int) -> dict[str, Trial]:
 
 
 def changed_settings(entry: Material, options: Options) -> list[str]:
-    """Those by which a study of one of the paper's bars is no longer the paper's own."""
+    """Return the keys by which a study of one of the paper's bars is no longer the paper's own."""
     usual = Options()
     changed = [key for key, value in options.defaults if value != getattr(usual.defaults, key)]
     changed += [key for key in [*Defaults.model_fields, "curvature"] if getattr(entry, key, None) is not None]
     return changed + ["mcmc.steps"] * (options.mcmc.steps < usual.mcmc.steps)
 
 
-def design_digest(settings: Any) -> str:
-    return hashlib.sha256(to_json(settings)).hexdigest()[:16]
+def trial_settings(config: Config, bars: Iterable[str]) -> dict[str, Any]:
+    """Return the settings that decide the trials of these bars, under the config's own keys.
+
+    A section lists only what differs from its defaults, so a setting that a later release adds changes nothing.
+    """
+
+    def changes(section: Section, but: Iterable[str] = ()) -> dict[str, Any]:
+        return section.model_dump(mode="json", exclude_defaults=True, exclude=set(but))
+
+    return {
+        "seed": config.seed,
+        "claim_layouts": config.claim_layouts,
+        "defaults": changes(config.defaults),
+        "mcmc": changes(config.mcmc, but=["checkpoint_seconds"]),
+        "bars": {name: changes(config.bars[name], but=_MATERIAL_KEYS) for name in bars},
+    }
 
 
-def has_stamps(standings: Path, **stamps: str) -> bool:
-    """Whether this file is there, and was made with these digests."""
+def was_made_with(standings: Path, **stamps: Any) -> bool:
+    """Return whether this standings.json is there, and holds these `settings` and perhaps this `code`."""
     try:
-        return stamps.items() <= json.loads(standings.read_bytes()).items()
-    except (OSError, ValueError, AttributeError):
+        stored = json.loads(standings.read_bytes())
+        return all(stored[key] == value for key, value in stamps.items())
+    except (OSError, ValueError, KeyError, TypeError):
         return False
