@@ -52,6 +52,7 @@ rule records_posterior:
     output:
         model=RECORDED_BAR / "lattice.nc",
         table=RECORDED_BAR / "lattice_kernel.csv",
+        chains=[RECORDED_BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
     log:
         LOGS / "{bar}/records_posterior.log",
     benchmark:

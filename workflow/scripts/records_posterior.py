@@ -13,3 +13,7 @@ with Job(snakemake) as job:
     groups = lattice_groups(records, fitted, bar, job.setting("shape", tuple[int, int]), job.settings["seed"])
     LatticeModel(groups).write_kernel_table(job.output.table)
     job.save(groups)
+    rates = groups["diagnostics"][["walk_acceptance", "exact_acceptance", "stretch"]]
+    as_chains = groups["posterior"].assign(groups["sample_stats"]).assign(rates)
+    for number, path in enumerate(job.output.chains):
+        job.save(as_chains.isel(chain=number, drop=True), path)
