@@ -1,5 +1,8 @@
 """Bayesian Nonlocal Operator Regression for waves in layered bars.
 
+`bnor.method` shows the paper's method from end to end, and its steps are the modules beside it. Each other model is
+a subpackage, which `bnor.registry` names.
+
 The names in `__all__` are the public API. Everything else is internal and may move.
 """
 

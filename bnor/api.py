@@ -42,7 +42,7 @@ def fit(*, model: Literal["paper"] | None = None, progress: bool = True, **setti
 def fit(
     *, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any
 ) -> AnyModel:
-    """Get a nonlocal model from a material or from data. Nothing is written until the result's `save`.
+    """Return a nonlocal model of a material or of data. Nothing is written until the result's `save`.
 
         bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
         bnor.fit(data=dataset, horizon=1.2, mcmc={"steps": 40_000})
@@ -114,7 +114,7 @@ def load(path: PathLike, model: Literal["lattice"]) -> LatticeModel | PlaneModel
 @overload
 def load(path: PathLike, model: None = None) -> AnyModel: ...
 def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> AnyModel:
-    """Load a fitted model.
+    """Return a stored model.
 
     Args:
         path: A bar's folder in a study, such as "results/periodic"; a folder that `save` wrote; or the

@@ -51,7 +51,7 @@ class DataBar(Reading):
 
     @property
     def space(self) -> Self:
-        """What `kernel_space` needs besides the cases."""
+        """Return what `DataInput.kernel_space` needs besides the cases, which is the entry itself."""
         return self
 
     def in_units(self, units: Units) -> Self:

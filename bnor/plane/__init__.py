@@ -88,7 +88,7 @@ class Rectangle(Section):
 
 
 def _height_of_a_picture(pixels: Any, width: float) -> float:
-    """Its pixels are square. A picture of stripes shows no height, so its cell is square."""
+    """Return the cell's height if its pixels are square. A picture of stripes shows none, so its cell is square."""
     rows, columns = pixels.shape
     return width if (pixels == pixels[0]).all() else width * rows / columns
 
@@ -116,7 +116,7 @@ class KnownPlane:
 
 
 def _output_points(cell: PlaneCell, given: int | None) -> int:
-    """Thin struts between holes may lie between all of them."""
+    """Return enough output points along a side for one to lie in the solid, which thin struts can miss."""
     counts = range(given or _DEFAULT_POINTS, _MOST_POINTS + 1)
     enough = next((count for count in counts if cell.is_solid[cell.materials(count)].any()), None)
     if enough is None:

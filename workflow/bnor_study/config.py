@@ -44,7 +44,7 @@ class Config(Options):
 
 @dataclass(frozen=True)
 class Study:
-    """Both mappings are by a bar's name. `outlines` holds one for each kind of input that applies to the bar."""
+    """A validated config, with each bar and its outlines by name. A bar has an outline for each of its models."""
 
     config: Config
     bars: dict[str, Any]
@@ -60,7 +60,7 @@ class Study:
 
     @property
     def training_files(self) -> list[Path]:
-        """Those that the study simulates. Another of its bars may take one as data."""
+        """Return the training.nc of every simulated bar. Another bar of the study may take one as data."""
         return [Path(self.config.output, name, "training.nc") for name in self.taking(MATERIAL)]
 
     def data_files(self, name: str) -> list[str]:

@@ -44,7 +44,7 @@ def read_settings(path: Path) -> dict[str, Any]:
 
 
 def find_config(snakefile: Path) -> tuple[Path, str | None]:
-    """The config.yaml that a run means, and a notice if that is not plain from where the run was started.
+    """Return the config.yaml that a run means, and a notice if that is not plain from where the run was started.
 
     One in the working folder goes first, unless it is bnor's own and the Snakefile has another beside it.
     """

@@ -7,14 +7,14 @@ from bnor._util.arrays import Array
 
 
 def gaussian_crps(mean: Array, deviation: Array, truth: Array) -> Array:
-    """The continuous ranked probability score of a normal distribution, point by point."""
+    """Return the continuous ranked probability score of a normal distribution, point by point."""
     z = (truth - mean) / np.maximum(deviation, np.finfo(float).tiny ** 0.25)
     spread = deviation * (2 * np.exp(-(z**2) / 2) / np.sqrt(2) - 1) / np.sqrt(np.pi)
     return (truth - mean) * (2 * ndtr(z) - 1) + spread
 
 
 def ensemble_crps(members: Array, truths: Array) -> Array:
-    """The CRPS of members (member, ...) for each of truths (truth, ...), unbiased for the ensemble's size."""
+    """Return the CRPS of members (member, ...) for each of truths (truth, ...), unbiased for the ensemble's size."""
     count = len(members)
     # Half the mean gap between two members. Each one counts by how many lie below it, less how many above.
     weights = 2 * np.arange(count) + 1.0 - count

@@ -13,7 +13,7 @@ from bnor.store import SPACE
 
 
 def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
-    """The groups of curves.nc. `nor` is the deterministic fit's coefficients."""
+    """Return the groups of curves.nc. `nor` is the deterministic fit's coefficients."""
     space = draws.space
     stop = band_stop_bands(draws)
     makers = {

@@ -13,7 +13,7 @@ from bnor.materials import Cell
 
 
 def survey_dns(rig: Rig, probes: ProbeDesign, packets: PacketDesign, horizon: float) -> xr.Dataset:
-    """The content of dns.nc."""
+    """Return the content of dns.nc."""
     error, energy_error = accuracy(rig, packets)
     units = SI if rig.si else Units()
     return labelled(
@@ -71,7 +71,7 @@ def _bloch(cell: Cell) -> dict[str, LabelledArray]:
 
 
 def _first_layers(rig: Rig, packets: PacketDesign) -> dict[str, LabelledArray]:
-    """Fifteen periods, as a packet's peak passes their middle."""
+    """Return the bar's first fifteen periods, as a packet's peak passes their middle."""
     bar = build_bar(rig, packets.half_length)
     nodes = bar.nodes - bar.nodes[0]
     near = nodes[nodes <= 15 * rig.cell.period]

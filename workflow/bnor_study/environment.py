@@ -7,7 +7,7 @@ import bnor
 
 
 def prepare_jobs(own_python: bool) -> None:
-    """`own_python` says that jobs run in a conda environment, which has bnor's dependencies but not bnor."""
+    """Set the variables. `own_python` says that jobs run in a conda environment, which lacks bnor itself."""
     # Jobs allocate large arrays over and over. Without this, glibc hands each back, and pages it in again.
     os.environ.setdefault("MALLOC_TOP_PAD_", str(2**27))
     if own_python:

@@ -29,7 +29,7 @@ def save_figure(draw: Callable[[Any], Figure], data: Any, stem: str, plot: Mappi
 
 
 def _lower_crowded_labels(figure: Figure) -> bool:
-    """Whether any x label had to make way for its axis's multiplier, such as 1e-3. No layout sees to that."""
+    """Lower each x label that meets its axis's multiplier, such as 1e-3, and return whether any did."""
     lowered = False
     for axis in (axes.xaxis for axes in figure.axes):
         multiplier = axis.get_offset_text()

@@ -55,14 +55,14 @@ class Job:
 
     @property
     def files(self) -> dict[str, str]:
-        """Its named inputs, but for its settings."""
+        """Return the job's named inputs, but for its settings."""
         return {name: path for name, path in self.input.items() if name != "settings"}
 
     def setting(self, name: str, kind: Any) -> Any:
         return TypeAdapter(kind).validate_python(self.settings[name])
 
     def save(self, content: xr.Dataset | Groups, path: str | None = None) -> None:
-        """By default as its first output. Whatever follows from a posterior gets that one's units."""
+        """Write a result, by default as the first output. Whatever follows from a posterior gets that one's units."""
         path = path or self.output[0]
         if posterior := self.input.get("posterior"):
             units = Units.of(read(posterior, "thinned").attrs)

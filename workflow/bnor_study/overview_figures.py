@@ -29,7 +29,7 @@ def _layers(axes: Axes, dns: xr.Dataset) -> None:
 
 
 def microstructures(bars: dict[str, xr.Dataset]) -> Figure:
-    """Left: each bar's layers with a wave in them. Right: the characteristics in the first bar's cells."""
+    """Return Figure 1: each bar's layers with a wave in them, beside the characteristics in the first bar's cells."""
     figure = Figure(figsize=(8, max(3.0, 1.5 * len(bars) + 0.6)), layout="constrained")
     grid = figure.add_gridspec(len(bars), 2, width_ratios=(1.8, 1))
     for row, (name, dns) in enumerate(bars.items()):
@@ -70,7 +70,7 @@ def _characteristics(axes: Axes, name: str, dns: xr.Dataset) -> None:
 
 
 def packet_speeds(bars: dict[str, xr.Dataset]) -> Figure:
-    """Left: one packet passing three stations in each bar. Right: the speeds found that way."""
+    """Return Figure 2: one packet passing three stations in each bar, beside the speeds that are found that way."""
     figure = Figure(figsize=(8, max(3.2, 1.7 * len(bars))), layout="constrained")
     grid = figure.add_gridspec(len(bars), 2, width_ratios=(1.4, 1))
     speeds = figure.add_subplot(grid[:, 1])

@@ -28,7 +28,7 @@ def packets_of(dataset: xr.Dataset) -> list[Packets]:
 
 
 def unseen_dataset(rig: Rig, design: PacketDesign, collar: int, *, unseen: int, ensemble: int) -> xr.Dataset:
-    """Packets on layouts that no fit has seen: `unseen` to score on, and `ensemble` as a forecast to beat."""
+    """Return packets on layouts that no fit has seen: `unseen` to score on, and `ensemble` as a forecast to beat."""
     layouts = [wave_packets(rig, design, collar, "unseen", index) for index in range(unseen)]
     drives = packet_drives(rig, design)
     others = snapshots_over_layouts(rig, design.half_length, drives, layouts[0].time, "ensemble", ensemble)

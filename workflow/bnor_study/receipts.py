@@ -24,7 +24,7 @@ def remove_receipt(result: Path) -> None:
 
 
 def is_vouched_for(result: Path, settings: Any) -> bool:
-    """Whether it was made with these settings, and from its inputs as they are now."""
+    """Return whether a result was made with these settings, and from its inputs as they are now."""
     try:
         receipt = json.loads(_receipt_of(result).read_bytes())
         digests = receipt["inputs"]

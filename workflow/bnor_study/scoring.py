@@ -19,7 +19,7 @@ _EDGES = np.array([(1 - LEVELS) / 2, (1 + LEVELS) / 2])
 
 @dataclass(frozen=True)
 class Scores:
-    """Means over layouts: `coverage` and `width` (level, time), `crps` (time).
+    """A model's `coverage` and `width` (level, time) and its `crps` (time), as means over layouts.
 
     Width and CRPS are over the RMS of the truth, all taken where the wave is.
     """
@@ -44,13 +44,13 @@ def scores_dataset(time: Array, scores: dict[str, Scores]) -> xr.Dataset:
 
 
 def score_gaussian(mean: Array, deviation: Array, truths: Array, collar: int) -> Scores:
-    """All three fields are (layout, time, x)."""
+    """Return the scores of a normal distribution at each point. All three fields are (layout, time, x)."""
     edges = mean + ndtri(_EDGES)[..., None, None, None] * deviation
     return _score(edges, gaussian_crps(mean, deviation, truths), truths, collar)
 
 
 def score_ensemble(members: Array, truths: Array, collar: int) -> Scores:
-    """One ensemble (member, time, x) against every layout's truth."""
+    """Return the scores of one ensemble (member, time, x) against every layout's truth."""
     edges = ensemble_quantiles(members, _EDGES)[:, :, None]
     return _score(edges, ensemble_crps(members, truths), truths, collar)
 

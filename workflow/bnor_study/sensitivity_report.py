@@ -39,7 +39,7 @@ def _row(variant: xr.Dataset) -> list[str]:
 
 
 def sensitivity_figure(bars: dict[str, xr.Dataset]) -> Figure:
-    """For each bar: the band stop and the packets' errors under every variant."""
+    """Return a figure of each bar's band stop and packet errors under every variant."""
     counts = [data.sizes["variant"] for data in bars.values()]
     height = 0.22 * max(counts) * len(bars) + 1
     figure, grid = style.page(len(bars), 3, height, width=10, sharey="row", height_ratios=counts)

@@ -44,12 +44,12 @@ def settings_input(settings: Mapping[str, Any], output: Path) -> Any:
 
 
 def is_this_runs(output: Path) -> bool:
-    """Whether this run asked for it, and has made it or found it up to date."""
+    """Return whether this run asked for the output, and has made it or found it up to date."""
     return output in _asked_for and output.exists() and is_vouched_for(output, _asked_for[output])
 
 
 def _date_after(file: Path, output: Path) -> None:
-    """Results from another machine may lie ahead of this one's clock. The job dates the file back as it starts."""
+    """Date a file after an output that lies ahead of this machine's clock. The job dates it back as it starts."""
     if output.exists() and output.stat().st_mtime >= file.stat().st_mtime:
         later = output.stat().st_mtime + _COARSEST_TICK
         os.utime(file, (later, later))
@@ -57,6 +57,6 @@ def _date_after(file: Path, output: Path) -> None:
 
 @cache
 def content_digest(file: str) -> str:
-    """Its time will not do, since an older file can replace a newer one."""
+    """Return a digest of a file's content. Its time will not do, since an older file can replace a newer one."""
     with Path(file).open("rb") as content:
         return hashlib.file_digest(content, "sha256").hexdigest()[:16]

@@ -14,7 +14,7 @@ _MARKED = re.compile(r"(<!-- table: (\w+) -->\n)(?:\|.*\n)*")
 
 
 def filled(page: str) -> str:
-    """The page with a fresh table under each `<!-- table: Section -->`."""
+    """Return the page with a fresh table under each `<!-- table: Section -->`."""
     sections = {section.__name__: section for section in all_sections()}
     return _MARKED.sub(lambda mark: mark[1] + _table(sections[mark[2]]), page)
 

@@ -40,7 +40,7 @@ class BarReport:
 
     @property
     def checks(self) -> dict[str, Check]:
-        """Those of a bar's second model have that model's name in front."""
+        """Return the bar's checks. Those of a second model have that model's name in front."""
         found: dict[str, Check] = {}
         for kind, checks in zip(self.kinds, self._checks_by_model, strict=True):
             prefix = "" if kind == self.kinds[0] else f"{kind.model}_"
@@ -48,7 +48,7 @@ class BarReport:
         return found
 
     def overview(self) -> Iterator[list[str]]:
-        """A row for each of its models."""
+        """Yield a row of the summary's first table for each of the bar's models."""
         for kind, result, checks in zip(self.kinds, self.headlines, self._checks_by_model, strict=True):
             failed = ", ".join(name for name, check in checks.items() if not check.holds)
             verdict = f"FAILED: {failed}" if failed else f"all {len(checks)} hold"

@@ -35,7 +35,7 @@ class Validation:
         return cls(DRAWS.restore(read(posterior, "thinned")), read(nor)["coefficients"].values)
 
     def on_cases(self, cases: Cases, chosen: Sequence[int] | None = None) -> xr.Dataset:
-        """At the middle and the end of each chosen case's window; by default, of every case."""
+        """Return the bands at the middle and the end of each chosen case's window. By default every case is chosen."""
         chosen = chosen or range(len(cases.names))
         last = len(cases.time) - 1
         levels = np.array([last // 2, last])
@@ -47,7 +47,7 @@ class Validation:
         return stacked(rows, ("case", [cases.names[case] for case in chosen], "name of the case"))
 
     def on_examples(self, cases: Cases) -> xr.Dataset:
-        """Two training cases, and every training case's error."""
+        """Return the bands of two training cases, and every training case's error."""
         forced = cases.forced
         errors = case_errors(cases, self.draws.space.stencil(self.draws.mean))
         overview = labelled(
@@ -64,7 +64,10 @@ class Validation:
         return self.on_cases(cases, chosen).assign(overview)
 
     def on_packets(self, packets: Packets, members: Array | None) -> xr.Dataset:
-        """With the DNS's collars. `members` (omega, member, time, x) is the embedded model's ensemble."""
+        """Return the packets' bands, solved with the DNS's collars.
+
+        `members` (omega, member, time, x) is the embedded model's ensemble.
+        """
         levels = self.draws.space.levels(packets.time)
         rows = []
         for packet, truth in enumerate(packets.displacement):
@@ -89,7 +92,7 @@ class Validation:
 
 
 def packet_members(model: EmbeddedModel, rig: Rig, design: PacketDesign, members: int) -> xr.Dataset:
-    """The embedded model's ensemble for each packet. It sees the packet's drive, and nothing of any DNS."""
+    """Return the embedded model's ensemble for each packet. It sees the packet's drive, and nothing of any DNS."""
     x = bar_grid(rig, design.half_length)
     times = on_steps(design.times, rig.dt)
     levels = model.background.space.levels(times)
@@ -106,7 +109,7 @@ def packet_members(model: EmbeddedModel, rig: Rig, design: PacketDesign, members
 
 
 def score_bands(draws: Draws, members: Array, simulated: xr.Dataset) -> xr.Dataset:
-    """Every model's scores on the packets of packets.nc or unseen.nc."""
+    """Return every model's scores on the packets of packets.nc or unseen.nc."""
     layouts = packets_of(simulated)
     collar = draws.space.reach
     omega = layouts[0].omega

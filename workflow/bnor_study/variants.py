@@ -15,7 +15,7 @@ class Variant:
 
 
 def variants(bar: SimulatedBar) -> dict[str, Variant]:
-    """By file name. Values are labelled in the paper's units."""
+    """Return the variants by file name, with their values labelled in the paper's units."""
     space = bar.space
     cell = bar.rig.cell
 

@@ -26,7 +26,7 @@ def any_of(names):
 
 
 def folder_of(bars):
-    """As an output, it makes a job apply to these bars alone."""
+    """Return a bar's folder which, as an output, makes a rule apply to these bars alone."""
     return OUT / ("{bar,%s}" % any_of(bars))
 
 
@@ -87,12 +87,12 @@ def data_files(wildcards):
 
 
 def data_inputs(wildcards):
-    """Snakemake takes {} in a name for a wildcard, and <> for a variable. Such files go by their digests alone."""
+    """Return the data files that Snakemake can take as inputs. One with {} or <> in its name has its digest alone."""
     return [file for file in data_files(wildcards) if not re.search("[{}<>]", file)]
 
 
 def data_digests(wildcards):
-    """A training.nc of the study's own needs none, and may not exist yet."""
+    """Return the data files' digests. A training.nc of the study's own needs none, and may not exist yet."""
     return [content_digest(file) for file in data_files(wildcards) if Path(file) not in STUDY.training_files]
 
 
@@ -118,7 +118,7 @@ def result_files(name):
 
 
 def if_in(target, stem):
-    """This dataset, for those bars that have it among a target's."""
+    """Return an input function that gives this dataset to those bars that have it among a target's."""
     return lambda wildcards: files_for(target, wildcards.bar).get(stem, [])
 
 
@@ -137,7 +137,7 @@ def figure_stems(name):
 
 
 def figure_files(stems, category):
-    """A captioned PNG and a PDF for each figure."""
+    """Return a captioned PNG and a PDF for each figure."""
     files = []
     for kind, stem in stems.items():
         caption = str(WORKFLOW / "report" / f"{kind}.rst")

@@ -12,12 +12,12 @@ WHILE_COMPILING = 3
 
 
 def first_bar_ahead(wildcards):
-    """One bar runs ahead and compiles what all need. Side by side, the others would only wait for it."""
+    """Return a priority by which one bar runs ahead and compiles what all need. The others would only wait for it."""
     return WHILE_COMPILING + 1 if wildcards.bar == next(iter(STUDY.bars)) else LONG_PATH
 
 
 def growth(name):
-    """A bar's size over that of the paper's."""
+    """Return a bar's size over that of the paper's."""
     # Compression hides a file's true size, so assume about one stored byte for each value.
     stored = sum(Path(file).stat().st_size for file in DATA_FILES[name] if Path(file).exists())
     of_files = min(stored, STUDY.config.max_values) / PAPER_VALUES
@@ -25,8 +25,9 @@ def growth(name):
 
 
 def needs(mb, seconds, size=1, work=1):
-    """From a job's peak memory and time on the paper's bars. `size` scales both, and `work` the time alone.
+    """Return a job's requests, from its peak memory and time on the paper's bars.
 
+    `size` scales both, and `work` the time alone.
     It asks for half as much memory again, of which 250 MB is libraries and the rest grows with the bar;
     and for five times the time, plus room to compile. Each retry asks for more.
     """

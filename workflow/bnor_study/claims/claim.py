@@ -11,7 +11,10 @@ NEGLIGIBLE = 0.02  # of a curve's peak: about the width of its line in a figure
 
 
 class Claim(NamedTuple):
-    """`holds` is None when this run cannot test the claim, and BY_CONSTRUCTION when our settings decide it."""
+    """One of the paper's statements, with our test of it, our figure and the verdict.
+
+    `holds` is None when this run cannot test the claim, and BY_CONSTRUCTION when our settings decide it.
+    """
 
     statement: str
     test: str
@@ -38,13 +41,13 @@ def listed(values: Any, form: str = ".2f") -> str:
 
 
 def relative_width(bands: xr.DataArray, mean: xr.DataArray) -> xr.DataArray:
-    """The 95 % band's width over the peak of `mean`, whose last dimension runs along the curve."""
+    """Return the 95 % band's width over the peak of `mean`, whose last dimension runs along the curve."""
     width = bands.sel(quantile=0.975) - bands.sel(quantile=0.025)
     return width / abs(mean).max(mean.dims[-1:])
 
 
 def negligible(statement: str, widths: list[xr.DataArray]) -> Claim:
-    """Each of `widths` is the relative width along one curve. NaN marks the points that do not count.
+    """Return the claim that bands are negligible, from their relative `widths` along each curve. NaN does not count.
 
     The mean decides, since the widest point is often where a curve is steep, and no width shows there.
     """

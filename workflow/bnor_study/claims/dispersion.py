@@ -79,14 +79,14 @@ def _band_stop(results: Results) -> float:
 
 
 def _all_lost_from(speeds: xr.DataArray) -> float:
-    """The lowest probe from which on none travels. It is NaN if the highest one travels."""
+    """Return the lowest probe's frequency from which on none travels, or NaN if the highest one travels."""
     omega = speeds["omega"].values
     highest_travelling = omega[speeds.values > 0].max(initial=0)
     return float(min(omega[omega > highest_travelling], default=np.nan))
 
 
 def _velocity_errors(results: Results, low: float, high: float, curve: str = "mean") -> Array:
-    """A kernel's group velocity minus the DNS's, over c0, at the probes from `low` to `high` band stops."""
+    """Return a kernel's group velocity minus the DNS's, over c0, at the probes from `low` to `high` band stops."""
     dns = results["dns"]
     edge = float(dns["stop_band"][0])
     measured = dns["group_velocity"].sel(omega=slice(low * edge, high * edge))

@@ -71,7 +71,7 @@ def kernel_claims(results: Results) -> Iterator[Claim]:
 
 
 def example_claims(examples: xr.Dataset) -> Iterator[Claim]:
-    """`examples` are snapshots of the plotted source and the plotted plane wave, in that order."""
+    """Yield the claims on the training fit, from snapshots of the plotted source and plane wave, in that order."""
     forced = examples["forced"].sel(training_case=examples["case"]).values
     if forced.tolist() != [True, False]:
         yield Claim("Claims about the plotted examples", "a source and a plane wave", "one kind alone", None)
@@ -80,12 +80,12 @@ def example_claims(examples: xr.Dataset) -> Iterator[Claim]:
 
 
 def example_scores(snapshots: xr.Dataset) -> list[ExampleScore]:
-    """One for each case."""
+    """Return a score for each case."""
     return list(map(ExampleScore, errors(snapshots).values, coverage(snapshots, "predictive", 0.95).values))
 
 
 def remarks_on(source: ExampleScore, wave: ExampleScore) -> Iterator[Claim]:
-    """What the paper says of its one figure of the training fit."""
+    """Return what the paper says of its one figure of the training fit, as claims."""
     statement = "The plotted plane wave is matched very well"
     yield Claim(
         statement, f"snapshot's error below {_VERY_GOOD}", f"{wave.error:.3f}", wave.error < _VERY_GOOD

@@ -33,7 +33,10 @@ def _negligible_push_forward(packets: xr.Dataset) -> Claim:
 
 
 def _stopped(packets: xr.Dataset, omega: float) -> Claim:
-    """By its velocity amplitude beyond the bar's first 8 horizons at the last time, over the lowest packet's."""
+    """Return the claim that a packet does not travel.
+
+    It goes by the velocity amplitude beyond the bar's first 8 horizons at the last time, over the lowest packet's.
+    """
     far = packets[["mean", "dns"]].isel(time=-1, x=slice(8 * packets.attrs["collar"], None))
     amplitude = (far**2).sum("x") ** 0.5 * packets["omega"]
     through = amplitude.sel(omega=omega) / amplitude.isel(omega=0)

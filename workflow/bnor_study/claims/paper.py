@@ -10,7 +10,7 @@ from bnor_study.claims.packets import packet_claims
 
 
 def paper_claims(results: Results, periodic: Results | None) -> Iterator[Claim]:
-    """`periodic` is for the comparisons that the paper makes with that bar."""
+    """Yield every claim about a bar. `periodic` is for the comparisons that the paper makes with that bar."""
     yield from sampling_claims(results)
     yield from kernel_claims(results)
     yield from example_claims(results["examples"].isel(time=-1))

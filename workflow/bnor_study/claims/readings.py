@@ -16,7 +16,7 @@ _FAINT = 0.1  # the paper speaks of packets that fade until they can hardly be d
 
 
 def other_readings(results: Results) -> Iterator[tuple[Reading, Results]]:
-    """Each with the results as it sees them."""
+    """Yield each reading that needs no new fit, with the results as it sees them."""
     reading = Reading("How long does PP's norm run?", "To the last time, in every snapshot")
     yield reading, _with(results, validation=with_the_last_norm(results["validation"]))
 
@@ -36,7 +36,7 @@ def other_readings(results: Results) -> Iterator[tuple[Reading, Results]]:
 
 
 def with_the_last_norm(fields: xr.Dataset) -> xr.Dataset:
-    """Every snapshot's PP band gets the last one's noise, whose norm runs over the whole simulation."""
+    """Return the fields with the last snapshot's noise in every PP band, so that the norm runs over the whole time."""
     bands = fields["bands"].copy()
     normal_scores = bands["quantile"].copy(data=ndtri(bands["quantile"].values))
     deviations = ((bands - fields["mean"]) / normal_scores).isel(quantile=-1, drop=True)
@@ -52,12 +52,12 @@ def _with(results: Results, **datasets: xr.Dataset) -> Results:
 
 
 def _stopped_from(dns: xr.Dataset, is_lost: xr.DataArray) -> xr.Dataset:
-    """No probe travels from the first lost one on."""
+    """Return the DNS's measurements as if no probe travelled from the first lost one on."""
     return dns.assign(group_velocity=dns["group_velocity"].where(is_lost.cumsum() == 0, 0))
 
 
 def _other_examples(results: Results) -> Iterator[tuple[str, xr.Dataset]]:
-    """At each stored moment, the first source and plane wave that bear out all the paper's remarks, if any do.
+    """Yield, at each stored moment, the first source and plane wave that bear out all the paper's remarks.
 
     The remarks are on one figure, so no claim may choose a pair of its own.
     """

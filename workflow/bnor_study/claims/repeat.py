@@ -31,7 +31,7 @@ class Sampling:
 
 
 def judge_trial(name: str, trial: Trial, sampling: Sampling, periodic: Results | None) -> list[Judgement]:
-    """Under the trial's own reading and, if it is a layout, under those that need no new fit."""
+    """Return the verdicts under the trial's own reading and, if it is a layout, under those that need no new fit."""
     try:
         results = repeat_study(name, trial, sampling)
     except InputError as error:  # a trial in which nothing fits is a result too
@@ -44,7 +44,7 @@ def judge_trial(name: str, trial: Trial, sampling: Sampling, periodic: Results |
 
 
 def repeat_study(name: str, trial: Trial, sampling: Sampling) -> Results:
-    """Its datasets have the names of the study's own. "all_examples" adds the bands of every training case."""
+    """Return a bar's datasets under the study's own names. "all_examples" adds the bands of every training case."""
     bar = trial.bar
     cases = training_cases(bar.rig, bar.training)
     lambda2 = (
