@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: reproduce quick test test-slurm lint bench bench-plain bench-plane docs lock
+.PHONY: reproduce quick test test-slow test-slurm lint bench bench-plain bench-plane docs lock
 
 reproduce: $(READY)  ## the paper's study
 	$(BIN)/snakemake --cores all
@@ -11,8 +11,11 @@ reproduce: $(READY)  ## the paper's study
 quick: $(READY)  ## a small study through the same rules
 	$(BIN)/snakemake --cores all --configfile workflow/presets/quick.yaml
 
-test: $(READY)
-	$(BIN)/python -m pytest -n 2
+test: $(READY)  ## every model, and one run of the workflow
+	$(BIN)/python -m pytest -n 2 -m "not slow"
+
+test-slow: $(READY)  ## installs, kills, reruns, released studies, tutorials and calibration
+	$(BIN)/python -m pytest -n 2 -m slow
 
 test-slurm: $(READY)  ## the quick study on a private one-node SLURM
 	tests/slurm/private_cluster.sh $(BIN)/python tests/slurm/check_cluster_run.py

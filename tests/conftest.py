@@ -14,6 +14,11 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite("workflows")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the workflow's run, which is the longest, so that no worker idles at the end."""
+    items.sort(key=lambda item: item.path.name != "test_workflow.py")
+
+
 @pytest.fixture(scope="session")
 def paper():
     """The periodic bar at the paper's size, fitted up to its mode."""
@@ -28,11 +33,3 @@ def small():
     from bars import SMALL, Fit, bar
 
     return Fit(bar(**SMALL))
-
-
-@pytest.fixture(scope="session")
-def run(tmp_path_factory):
-    """For the tests of the xdist group "quick". One that edits this copy of the code must put it back."""
-    from workflows import QuickRun
-
-    return QuickRun(tmp_path_factory.mktemp("run") / "mon étude 1")

@@ -33,6 +33,7 @@ def install_wheel(folder):
     return os.environ | {"PATH": f"{python.parent}:/usr/bin:/bin"}
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_from_an_installed_wheel(tmp_path):
     env = install_wheel(tmp_path)
     where = subprocess.check_output(

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import time
 
+import pytest
 from workflows import QUICK, SNAKEMAKE, assert_same_results, new_study, snakemake
 
 STEPS = 200_000  # some seconds on a quick machine, so that a chain outlasts the delay before its kill
@@ -42,6 +43,7 @@ def kill_soon_after(sign, study, delay):
         workflow.wait()
 
 
+@pytest.mark.slow
 def test_kills_and_core_counts_change_nothing(tmp_path):
     undisturbed, killed = new_study(tmp_path / "undisturbed"), new_study(tmp_path / "killed")
     snakemake(undisturbed, *SETTINGS, cores=1)

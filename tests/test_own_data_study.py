@@ -19,6 +19,7 @@ def configure(study, **bars):
     (study / "config.yaml").write_text(yaml.safe_dump({"bars": bars}))
 
 
+@pytest.mark.slow
 def test_netcdf_and_csv_bars(tmp_path):
     study, simulated = new_study(tmp_path), bar(plane_waves=[0.7, 1.4, 2.1, 2.8, 3.5, 3.85], **SMALL)
     data = CASES.dataset(training_cases(simulated.rig, simulated.training))
@@ -49,6 +50,7 @@ def test_netcdf_and_csv_bars(tmp_path):
     assert "tables/import_data_training" in planned_jobs(study, *QUICK)
 
 
+@pytest.mark.slow
 def test_a_bad_file_stops_the_study_with_its_cure_and_no_traceback(tmp_path):
     study = new_study(tmp_path)
     (study / "bad.csv").write_text("time,x,displacement\n0,0,oops\n0,1,0\n1,0,0\n1,1,0\n")

@@ -57,6 +57,7 @@ def test_a_program_gives_the_numbers_that_it_gave(tmp_path, monkeypatch):
         assert value == pytest.approx(released, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_a_study_folder_runs(tmp_path):
     study = shutil.copytree(ROOT / "tests/data/release_0.1/study", tmp_path / "study")
     planned = snakemake(study, "--dry-run", "--quiet", "rules")
@@ -73,6 +74,7 @@ def test_stored_files_open_whole(tmp_path):
         assert set(xr.open_datatree(STORED / name).attrs) <= set(xr.open_datatree(tmp_path / name).attrs)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bnor.FitWarning", "ignore::bnor.ExtrapolationWarning")
 def test_a_program_of_the_second_release_finds_what_it_found(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -88,6 +90,7 @@ def test_a_program_of_the_second_release_finds_what_it_found(tmp_path, monkeypat
         assert found[name] == CORRECTED.get(name, expected), name
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bnor.FitWarning")
 def test_a_study_folder_of_the_second_release_runs_with_a_rule_of_its_own(tmp_path):
     study = shutil.copytree(SECOND / "study", tmp_path / "study")
@@ -137,7 +140,7 @@ def tolerance_of(name):
 
 
 @pytest.mark.filterwarnings("ignore::bnor.FitWarning", "ignore::bnor.ExtrapolationWarning")
-@pytest.mark.parametrize("part", ["use_stored_models", "fit_and_plan"])
+@pytest.mark.parametrize("part", ["use_stored_models", pytest.param("fit_and_plan", marks=pytest.mark.slow)])
 def test_a_program_of_the_third_release_finds_what_it_found(tmp_path, monkeypatch, part):
     monkeypatch.chdir(tmp_path)
     program = runpy.run_path(str(THIRD / "program.py"), {"FOLDER": THIRD})
@@ -148,6 +151,7 @@ def test_a_program_of_the_third_release_finds_what_it_found(tmp_path, monkeypatc
         assert program["found"][name] == expected, name
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bnor.FitWarning")
 def test_a_study_folder_of_the_third_release_runs_over_its_old_results(tmp_path):
     study = shutil.copytree(THIRD / "study", tmp_path / "study")

@@ -1,7 +1,6 @@
-"""The workflow as a Snakemake user meets it: what its rules state, what it prints, and when it reruns."""
+"""The workflow as a Snakemake user meets it: what it prints, and when it reruns."""
 
 import os
-import re
 import shutil
 import time
 
@@ -10,13 +9,7 @@ import xarray as xr
 import yaml
 from workflows import ROOT, TINY_PLANE, new_study, planned_jobs, snakemake
 
-pytestmark = pytest.mark.xdist_group("rules")
-RULES = [
-    rule
-    for file in sorted(ROOT.glob("workflow/rules/*.smk"))
-    for rule in re.split(r"^ *(?=rule[ :])", file.read_text(), flags=re.MULTILINE)
-    if "script:\n" in rule
-]
+pytestmark = pytest.mark.slow
 HIT = "hit {1} <a>.csv"
 IMPORT = {"rod/import_records"}
 OWN_RULE = """
@@ -29,15 +22,6 @@ rule mine:
     message:
         "Looking at {input}"
 """
-
-
-def test_every_scripted_rule_states_its_directives_and_digests_the_script_that_it_runs():
-    scripts = []
-    for rule in RULES:
-        scripts += re.findall(r'"../scripts/(\w+).py"', rule)
-        assert re.findall(r'settings_file\(\s*"(\w+)"', rule) == scripts[-1:], rule
-        assert all(f"{key}:" in rule for key in ["log", "conda", *["benchmark"] * ("{bar}" in rule)]), rule
-    assert sorted(scripts) == sorted(path.stem for path in ROOT.glob("workflow/scripts/*.py"))
 
 
 def configure(study, **settings):
@@ -103,7 +87,7 @@ def test_results_that_are_dated_ahead_of_the_clock_are_made_again_after_a_change
     assert xr.load_dataset(study / "results/rod/records.nc")["time"].values[1] == pytest.approx(0.2)
 
 
-def test_a_bar_that_changes_its_way_in_never_passes_the_others_model_for_its_own(tmp_path):
+def test_a_bar_that_changes_its_kind_of_input_never_passes_the_others_model_for_its_own(tmp_path):
     def enter(entry):
         (study / "config.yaml").write_text(yaml.safe_dump({"bars": {"b": entry}}))
 

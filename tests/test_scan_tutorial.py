@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from workflows import follow
 
 import bnor
 
 
+@pytest.mark.slow
 def test_from_a_scan_to_a_kernel(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     page, session, printed = follow("From a scan")

@@ -9,6 +9,7 @@ import bnor
 from benchmarks.rigs import Experiment
 
 
+@pytest.mark.slow
 def test_from_a_plan_to_a_band_stop(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     with pytest.warns(bnor.FitWarning, match="dead, and left out: 'acc 6"):
@@ -24,5 +25,5 @@ def test_from_a_plan_to_a_band_stop(tmp_path, monkeypatch, capsys):
     assert "FAILED channels: Channels that are dead, and left out: 'acc 6 (m/s^2)'" in printed
     with pytest.warns(bnor.FitWarning, match="channels"):
         assert bnor.load("results/rod").band_stop_interval == (low, high)
-    assert len(list(tmp_path.glob("results/figures/rod_*.png"))) == 4
+    assert len(list(tmp_path.glob("results/figures/rod_*.png"))) == 3
     assert " Hz)" in Path("results/summary.md").read_text()

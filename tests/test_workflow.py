@@ -1,7 +1,6 @@
-"""The quick preset from end to end, in a copy of the checkout, and which jobs rerun after it."""
+"""The quick preset from end to end, and which jobs rerun after it."""
 
 import json
-import os
 import re
 import shutil
 import warnings
@@ -12,12 +11,29 @@ import pytest
 import xarray as xr
 import yaml
 from bars import PAPER
-from workflows import QUICK, ROOT, assert_same_file, planned_jobs
+from workflows import QUICK, ROOT, QuickStudy, assert_same_file, copy_of_the_checkout, new_study, planned_jobs
 
 import bnor
+from bnor_study.claims.trials import trial_settings
+from bnor_study.config import load_study
+from bnor_study.config_file import read_settings
 
-pytestmark = pytest.mark.xdist_group("quick")
 BARS = ("periodic", "random")
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    study = QuickStudy(new_study(tmp_path_factory.mktemp("run") / "mon étude 1"))
+    study.output = study.snakemake()
+    return study
+
+
+@pytest.fixture(scope="module")
+def checkout(run, tmp_path_factory):
+    """A copy of the code with the run's results, but without .snakemake/. A test that edits it must put it back."""
+    folder = tmp_path_factory.mktemp("checkout")
+    shutil.copytree(run.folder / "results", folder / "results")
+    return QuickStudy(folder, copy_of_the_checkout(folder))
 
 
 def test_the_twelve_figures_and_the_others_exist(run):
@@ -27,6 +43,13 @@ def test_the_twelve_figures_and_the_others_exist(run):
     assert {
         f"{bar}_{kind}" for bar in BARS for kind in ("l_curves", "embedded", "models", "calibration")
     } <= figures
+
+
+def test_the_twelve_figures_do_not_wait_for_the_demonstration_with_sensors(run):
+    twelve = [str(path.relative_to(run.folder)) for path in run.results.glob("figures/fig*.png")]
+    plan = planned_jobs(run.folder, *QUICK, "--forceall", "--", *twelve)
+    assert len(twelve) == 12 and {"periodic/chain_0", "periodic/figures", "overview_figures"} <= plan
+    assert not plan & AFTER_SENSORS
 
 
 def test_eight_noisy_sensors_beat_the_papers_kernel_and_know_their_error(run):
@@ -58,6 +81,7 @@ def test_the_summary_opens_with_each_models_result(run):
     assert "converged" in rows[0][3] and rows[1][3] == "all 3 hold"
 
 
+@pytest.mark.slow
 def test_a_trial_on_the_own_layout_gives_the_summarys_verdicts(run):
     file = "results/quick/random/trials/layout_0.json"
     run.snakemake("--", file)
@@ -70,8 +94,9 @@ def test_a_trial_on_the_own_layout_gives_the_summarys_verdicts(run):
     assert {"How long does PP's norm run?", "Where is the DNS's band stop?"} <= questions
 
 
+@pytest.mark.slow
 def test_sensitivity_tries_the_claims_and_then_renews_the_summary(run):
-    plan = planned_jobs(run.folder, *QUICK, "--", "sensitivity", env=run.env)
+    plan = planned_jobs(run.folder, *QUICK, "--", "sensitivity")
     assert {"random/trial_layout_2", "periodic/trial_window_0", "standings", "summary"} <= plan
 
 
@@ -168,6 +193,7 @@ def test_a_second_run_does_nothing(run):
     assert not run.plan("mcmc={checkpoint_seconds: 5}")
 
 
+@pytest.mark.slow
 def test_changed_settings_are_noticed_without_snakemakes_records(run):
     records = (run.folder / ".snakemake").rename(run.folder / "aside")
     try:
@@ -181,62 +207,68 @@ def test_changed_settings_are_noticed_without_snakemakes_records(run):
         records.rename(run.folder / ".snakemake")
 
 
-def test_an_edit_to_a_way_in_is_noticed_through_the_table_without_snakemakes_records(run, tmp_path):
-    copy = shutil.copytree(run.folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
-    env = run.env | {"PYTHONPATH": os.pathsep.join([str(copy), str(copy / "workflow")])}
-    with (copy / "bnor/paper/chains.py").open("a") as module:
-        module.write("EDITED = True\n")
-    expected = on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {"summary"}
-    assert planned_jobs(copy, *QUICK, env=env) == expected
-
-
+@pytest.mark.slow
 def test_a_plot_setting_redraws_the_figures_only(run):
-    assert run.plan("plot={dpi: 80}") == {"overview_figures", "periodic/figures", "random/figures"}
+    assert run.plan("plot={dpi: 80}") == on_both_bars({"figures"}) | {
+        "overview_figures",
+        "periodic/lattice_figures",
+    }
 
 
 AFTER_CHAINS = {"posterior", "curves", "examples", "packet_bands", "scores", "figures"}
+AFTER_SENSORS = {
+    "periodic/learn_from_sensors",
+    "periodic/compare_models",
+    "periodic/lattice_figures",
+    "summary",
+}
 
 
 def on_both_bars(jobs):
     return {f"{bar}/{job}" for bar in BARS for job in jobs} | (
-        {"periodic/compare_models"} if "posterior" in jobs else set()
+        {"periodic/compare_models", "periodic/lattice_figures"} if "posterior" in jobs else set()
     )
 
 
+@pytest.mark.slow
 def test_another_chain_runs_itself_and_what_follows(run):
     assert run.plan("mcmc={chains: 3}") == on_both_bars(AFTER_CHAINS | {"chain_2"}) | {"summary"}
 
 
+@pytest.mark.slow
 def test_a_changed_material_reruns_that_bar_alone(run):
     plan = run.plan("bars={random: {moduli: [1, 0.2]}}")
     assert {"random/training", "random/chain_0", "random/calibrate"} <= plan
     assert {job for job in plan if not job.startswith("random/")} == {"summary", "overview_figures"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "expected"),
     [
-        ("bnor/paper/plots/fields.py", on_both_bars({"figures"})),
+        ("bnor/plots.py", on_both_bars({"figures"})),
         ("workflow/bnor_study/claims/packets.py", {"summary"}),
-        (
-            "bnor/sampling/diagnostics.py",
-            on_both_bars(AFTER_CHAINS) | {"periodic/learn_from_sensors", "summary"},
-        ),
-        ("bnor/bars/layers/plots.py", {"periodic/figures"}),
-        ("bnor/planes/cell/plots.py", set()),
+        ("bnor/checkpoint.py", on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {"summary"}),
+        ("bnor/diagnostics.py", on_both_bars(AFTER_CHAINS) | {"summary"}),
+        ("bnor/lattice/plots.py", {"periodic/lattice_figures"}),
+        ("bnor/sensors/fit.py", AFTER_SENSORS),
+        ("bnor/sensors/__init__.py", AFTER_SENSORS),
+        ("bnor/plane/plots.py", set()),
+        ("bnor/plane/__init__.py", set()),
         ("bnor/cli.py", set()),
     ],
 )
-def test_an_edited_module_reruns_the_stages_that_use_it(run, module, expected):
-    path = run.folder / module
+def test_an_edited_module_reruns_the_stages_that_use_it(checkout, module, expected):
+    path = checkout.folder / module
     original = path.read_text()
     try:
         path.write_text(original + "\nEDITED = True\n")
-        assert run.plan() == expected
+        assert checkout.plan() == expected
     finally:
         path.write_text(original)
 
 
+@pytest.mark.slow
 def test_verify_passes_on_its_own_reference_and_fails_on_another(run):
     assert "`snakemake --cores 1 reference` writes it" in run.snakemake("--", "verify", succeeds=False)
     run.snakemake("--", "reference")
@@ -246,6 +278,40 @@ def test_verify_passes_on_its_own_reference_and_fails_on_another(run):
     assert "periodic, band stop: mean kernel" in run.snakemake("--", "verify", succeeds=False)
 
 
+@pytest.mark.slow
+def test_the_references_shares_are_shown_after_an_edit_to_the_core_but_not_beside_other_numbers(
+    run, tmp_path
+):
+    folder = shutil.copytree(
+        run.folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake", "reference")
+    )
+    study = QuickStudy(folder)
+    reference = folder / "results/reference"
+    reference.mkdir()
+    shutil.copy(study.results / "metrics.json", reference)
+    config = load_study(
+        read_settings(folder / "config.yaml") | yaml.safe_load((folder / QUICK[1]).read_text())
+    ).config
+    standings = json.loads((ROOT / "results/reference/standings.json").read_text())
+    standings |= {"settings": trial_settings(config, BARS), "code": "of a core that has been edited since"}
+    (reference / "standings.json").write_text(json.dumps(standings))
+
+    def summary():
+        study.snakemake("--", "summary")
+        return (study.results / "summary.md").read_text()
+
+    assert re.search(r"whose settings and numbers this run shares.*holds in \d+ of 20", summary(), re.DOTALL)
+    metrics = json.loads((reference / "metrics.json").read_text())
+    metrics["random"]["band stop: mean kernel"] *= 1.001
+    (reference / "metrics.json").write_text(json.dumps(metrics))
+    page = summary()
+    assert "this run's numbers differ" in page and "holds in" not in page
+    # As the reference, this run would agree with itself, and so must not inherit the other's trials.
+    assert "standings.outdated" in study.snakemake("--", "reference")
+    assert "holds in" not in summary()
+
+
+@pytest.mark.slow
 def test_the_report_is_one_page_with_the_figures_and_the_claims(run):
     run.snakemake("--report", "report.html")
     page = (run.folder / "report.html").read_text()

@@ -77,13 +77,11 @@ def planned_jobs(folder, *arguments, env=None):
     return set(re.findall(r"^\s+log: .*?/logs/(.*)\.log$", output, flags=re.MULTILINE))
 
 
-class QuickRun:
-    """The quick preset, run in a copy of the checkout."""
+class QuickStudy:
+    """A study's folder with the quick preset. `env` may make it run a copy of the code."""
 
-    def __init__(self, folder):
-        self.folder, self.results = folder, folder / "results/quick"
-        self.env = copy_of_the_checkout(folder)
-        self.output = self.snakemake()
+    def __init__(self, folder, env=None):
+        self.folder, self.results, self.env = folder, folder / "results/quick", env
 
     def snakemake(self, *arguments, **options):
         return snakemake(self.folder, *QUICK, *arguments, env=self.env, **options)

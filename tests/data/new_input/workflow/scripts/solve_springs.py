@@ -1,5 +1,4 @@
-from bnor.springs.settings import Springs
-from bnor.springs.stages import model_groups
+from bnor.springs import Springs, model_groups
 from bnor_study.job import Job
 
 with Job(snakemake) as job:  # noqa: F821

@@ -1,0 +1,67 @@
+"""The registry of the inputs, and what the workflow's rules must state."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+from workflows import ROOT, copy_of_the_checkout, snakemake
+
+import bnor
+from bnor.registry import INPUTS
+
+RULES = [
+    rule
+    for file in sorted(ROOT.glob("workflow/rules/*.smk"))
+    for rule in re.split(r"^ *(?=rule[ :])", file.read_text(), flags=re.MULTILINE)
+    if "script:\n" in rule
+]
+
+
+def test_every_scripted_rule_states_its_directives_and_digests_the_script_that_it_runs():
+    scripts = []
+    for rule in RULES:
+        scripts += re.findall(r'"../scripts/(\w+).py"', rule)
+        assert re.findall(r'settings_file\(\s*"(\w+)"', rule) == scripts[-1:], rule
+        assert all(f"{key}:" in rule for key in ["log", "conda", *["benchmark"] * ("{bar}" in rule)]), rule
+    assert sorted(scripts) == sorted(path.stem for path in ROOT.glob("workflow/scripts/*.py"))
+
+
+@pytest.mark.parametrize("kind", INPUTS, ids=lambda kind: kind.name)
+def test_every_row_leads_to_a_public_model_its_figures_its_report_and_its_rules(kind):
+    assert kind.key in kind.entry.model_fields
+    assert kind.model_class() is getattr(bnor, kind.model_class().__name__)
+    assert all((ROOT / f"workflow/report/{figure}.rst").is_file() for figure in kind.figures())
+    assert all(hasattr(kind.report(), name) for name in ("checks_of", "metrics_of", "blocks_of"))
+    assert f'include: "workflow/rules/{kind.name}.smk"' in (ROOT / "Snakefile").read_text()
+
+
+def test_the_snakefile_needs_no_slow_library():
+    code = """
+import sys, bnor.registry, bnor_study.closing, bnor_study.variants, bnor_study.claims.trials
+print(*{"numba", "xarray", "scipy", "arviz_stats", "matplotlib"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+
+
+@pytest.mark.slow
+def test_a_new_kind_of_input_takes_a_module_a_row_and_a_rule_file(tmp_path):
+    def insert(file, before, text):
+        (tmp_path / file).write_text((tmp_path / file).read_text().replace(before, text + before, 1))
+
+    env = copy_of_the_checkout(tmp_path)
+    shutil.copytree(ROOT / "tests/data/new_input", tmp_path, dirs_exist_ok=True)
+    insert("bnor/registry.py", "MATERIAL = ", "from bnor.springs import SPRINGS\n")
+    insert("bnor/registry.py", "MATERIAL, LAYERS", "SPRINGS, ")
+    insert("Snakefile", 'include: "workflow/rules/targets', 'include: "workflow/rules/springs.smk"\n')
+    (tmp_path / "config.yaml").write_text("bars: {toy: {spring: 9, mass: 4}}")
+
+    assert "toy: cutoff 3" in snakemake(tmp_path, env=env)
+    assert "Waves travel up to 3." in (tmp_path / "results/summary.md").read_text()
+    assert (tmp_path / "results/figures/toy_springs.png").exists()
+    program = (
+        "import bnor; bnor.fit(spring=25).save('own'); print(bnor.load('own'), bnor.load('results/toy'))"
+    )
+    printed = subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=env, text=True)
+    assert re.findall(r"cutoff +(\d+)", printed) == ["10", "3"]
