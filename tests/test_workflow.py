@@ -300,7 +300,7 @@ def test_the_references_shares_are_shown_after_an_edit_to_the_core_but_not_besid
         study.snakemake("--", "summary")
         return (study.results / "summary.md").read_text()
 
-    assert re.search(r"whose settings and numbers this run shares.*holds in \d+ of 20", summary(), re.DOTALL)
+    assert re.search(r"this one agrees with its numbers.*holds in \d+ of 20", summary(), re.DOTALL)
     metrics = json.loads((reference / "metrics.json").read_text())
     metrics["random"]["band stop: mean kernel"] *= 1.001
     (reference / "metrics.json").write_text(json.dumps(metrics))

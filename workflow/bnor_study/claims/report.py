@@ -56,7 +56,7 @@ def claims_blocks(
         yield "The target sensitivity tries them on other layouts, and under other readings of the paper."
     else:
         source = (
-            "the trials of the reference run, whose settings and numbers this run shares"
+            "the reference run's trials. That run had these settings, and this one agrees with its numbers"
             if borrowed
             else "the trials"
         )
