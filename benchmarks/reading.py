@@ -21,7 +21,7 @@ _GERMAN: dict[str, Any] = {"sep": ";", "decimal": ","}
 
 
 def _texts(values: Array) -> Iterator[tuple[str, str, dict[str, Any]]]:
-    """Each table's name, its text, and what pandas must be told."""
+    """Yield each table's name, its text, and what pandas must be told."""
     time = pd.Index(1e-6 * np.arange(_ROWS), name="Time (s)")
     table = pd.DataFrame(values, time, [f"{10 * n} mm" for n in range(_CHANNELS)])
     plain = table.to_csv(float_format="%.7g")
@@ -29,13 +29,13 @@ def _texts(values: Array) -> Iterator[tuple[str, str, dict[str, Any]]]:
     yield "semicolons", table.to_csv(float_format="%.7g", **_GERMAN), _GERMAN
     yield "closing_line", plain + "# end of data\n", {}  # which rules out the fast path
     middle = plain.index("\n", len(plain) // 2)
-    yield "comment", f"{plain[:middle]}\n# paused{plain[middle:]}", {"comment": "#"}  # our slowest way
+    yield "comment", f"{plain[:middle]}\n# paused{plain[middle:]}", {"comment": "#"}  # our slowest path
     table.index = pd.date_range("2024-01-31", periods=_ROWS, freq="ms", name="Time")
     yield "stamps", table.to_csv(float_format="%.7g"), {"parse_dates": ["Time"]}
 
 
 def measure() -> Figures:
-    """pandas is told the dialect. We find it, and our time includes every check of the field."""
+    """Time both readers. pandas is told the dialect, while we find it and also check the field."""
     values = np.random.default_rng(0).standard_normal((_ROWS, _CHANNELS))
     figures: Figures = {}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):

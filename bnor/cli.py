@@ -1,4 +1,4 @@
-"""The `bnor` command."""
+"""The `bnor` command: `bnor init` lays out a study, and `bnor inspect` shows how a data file is read."""
 
 import argparse
 import shlex
@@ -54,18 +54,16 @@ def _inspect(given: argparse.Namespace) -> None:
     from bnor.readers.inspection import inspect  # here, so that `init` starts at once
     from bnor.settings import Options
 
-    settings = {key: getattr(given, key) for key in ("variable", "dt", "sheet")}
-    lists = {
-        key: _items(vars(given)[key]) for key in ("positions", "channels", "spacing") if vars(given)[key]
-    }
-    settings |= lists
+    flags = vars(given)
+    settings = {key: flags[key] for key in ("variable", "dt", "sheet")}
+    settings |= {key: _items(flags[key]) for key in ("positions", "channels", "spacing") if flags[key]}
     reading = validated(ScanReading, settings) if given.spacing else validated(Reading, settings)
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
     inspect(given.files, reading.hints, options.max_values, given.plot)
 
 
 def _items(words: list[str]) -> list[str]:
-    """A list may also be typed as in a config: [0, 1, 2]."""
+    """Return the items of a list, which may also be typed as in a config: [0, 1, 2]."""
     text = ",".join(words)
     text = text[1:-1] if text.startswith("[") and text.endswith("]") else text
     return [item for item in text.split(",") if item]

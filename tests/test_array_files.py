@@ -197,7 +197,7 @@ def test_vectors_are_counted_before_they_are_loaded(tmp_path, monkeypatch):
     assert_refused("max_values", path, limit=1999)
 
 
-def test_a_stray_cell_is_found_before_its_workbook_is_loaded(tmp_path, monkeypatch):
+def test_an_outlying_cell_is_found_before_its_workbook_is_loaded(tmp_path, monkeypatch):
     path = write_workbook(tmp_path / "a.xlsx", run=[*ROWS, *[[]] * 500_000, {"CL": "end"}])
     monkeypatch.setattr("bnor.readers.text.CalamineWorkbook", None)
     assert_refused("row 500025 and column CL.*delete", path, limit=10**8)
@@ -210,6 +210,7 @@ def test_stacked_powers_are_no_unit(tmp_path):
     assert is_unit("meter per second squared") and not is_unit("cubic m cubed^9") and not is_like("dB/s", "m")
 
 
+@pytest.mark.slow
 def test_a_pint_that_does_not_load_is_not_blamed_on_the_file(tmp_path):
     (tmp_path / "pint.py").write_text("raise TypeError('cannot inherit frozen dataclass')")
     write_table(tmp_path / "a.csv", "t (s),0 mm,3 mm,5 mm,11 mm")

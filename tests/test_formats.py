@@ -12,14 +12,13 @@ import xarray as xr
 from bars import BRIEF, chain_waves
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from readings import read
 
 import bnor
 from bnor._util.units import Units
 from bnor.cli import main
 from bnor.data import DataBar
 from bnor.data_cases import import_cases
-from bnor.readers.hints import Hints
-from bnor.readers.reader import read_fields
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
 T, X = 0.05 * np.arange(9), 0.1 * np.arange(6)
@@ -84,10 +83,6 @@ WRITERS = {
     ),
     "arrays.npz": lambda path, t, x, u: np.savez_compressed(path, time=t, x=x, displacement=u),
 }
-
-
-def read(*paths, limit=10**6, **hints):
-    return read_fields(paths, Hints(**hints), limit)
 
 
 @pytest.mark.parametrize("name", WRITERS)

@@ -121,6 +121,17 @@ def test_both_axes_get_the_unit_of_x(names, tmp_path):
     assert scan.units.x == "mm"
 
 
+def test_hits_are_brought_to_the_first_ones_units():
+    def in_units(time, length, scale):
+        axes = {"time": time, "y": length, "x": length}
+        coordinates = {axis: (axis, scale * CUBE[axis].data, {"units": unit}) for axis, unit in axes.items()}
+        return CUBE.assign_coords(coordinates).to_dataset()
+
+    first, second = read_scans([in_units("ms", "mm", 1), in_units("s", "m", 1e-3)], Hints(), 10**6)
+    assert_is_the_cube(second)
+    assert second.units == first.units and (first.name, second.name) == ("0:dataset", "1:dataset")
+
+
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.integers(0, 2**32))
 def test_rows_in_any_order_with_lost_points_and_a_shaky_stage(tmp_path_factory, seed):
@@ -142,7 +153,8 @@ def test_rows_in_any_order_with_lost_points_and_a_shaky_stage(tmp_path_factory, 
         ([CUBE.isel(y=0, drop=True)], "a scan has the axes time, y and x"),
         ([CUBE.drop_vars(["x", "y"])], "give the setting spacing"),
         ([CUBE.drop_isel(time=4)], "no samples at the time 2"),
-        ([CUBE.assign_coords(x=X**3)], "uneven"),
+        ([CUBE.assign_coords(x=X**3)], "uneven.*setting spacing"),
+        ([CUBE.isel(y=slice(3))], "y needs at least 4 values.*as records"),
         ([CUBE, CUBE.assign_coords(x=X + 1)], "not those of"),
         ([CUBE.assign_attrs(units="dB")], "decibels"),
         ([CUBE.expand_dims(component=3)], "select one component"),

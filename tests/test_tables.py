@@ -24,7 +24,7 @@ from readings import (
 
 from bnor.cli import main
 from bnor.readers.paths import expand
-from bnor.readers.text import _untouched
+from bnor.readers.text import _read_directly
 from bnor.readers.text_layout import numbers_of
 from bnor.sensors.records import import_records
 from bnor_study.config import load_study
@@ -108,17 +108,19 @@ def test_a_table_is_the_same_however_it_is_saved(tmp_path_factory, style):
         ("\n", "\r", False),
     ],
 )
-def test_a_file_that_pandas_reads_untouched_is_the_same_as_when_cleaned(
+def test_a_file_that_pandas_reads_directly_is_the_same_as_when_cleaned(
     tmp_path, monkeypatch, old, new, is_fast
 ):
     values = np.random.default_rng(0).standard_normal((300, 4))
     path = write_table(tmp_path / "a.csv", "title\nt,p,q,r,s", np.column_stack([np.arange(300), values]))
     path.write_bytes(re.sub(old, new, path.read_text()).encode())
-    frames, untouched = [], _untouched
+    frames = []
     # The stand-in keeps the fast path's frame and returns None, so the text is cleaned.
-    monkeypatch.setattr("bnor.readers.text._untouched", lambda *given: frames.append(untouched(*given)))
+    monkeypatch.setattr(
+        "bnor.readers.text._read_directly", lambda *given: frames.append(_read_directly(*given))
+    )
     [plain] = read(path, **PLACED)
-    monkeypatch.setattr("bnor.readers.text._untouched", untouched)
+    monkeypatch.setattr("bnor.readers.text._read_directly", _read_directly)
     [fast] = read(path, **PLACED)
     assert (frames[0] is not None) == is_fast
     assert (fast.notes, fast.warnings) == (plain.notes, plain.warnings)
@@ -533,6 +535,7 @@ def test_sensors_files_may_have_their_positions_and_a_hammer_among_them(tmp_path
     assert_is_the_wave(read(hammer, *files, channels=[file.stem for file in files]))
 
 
+@pytest.mark.slow
 def test_a_line_may_be_of_any_length(tmp_path):
     values = np.random.default_rng(0).standard_normal((4, 7000))
     [field] = read(write_table(tmp_path / "a.csv", "", values), dt=1, **PLACED)

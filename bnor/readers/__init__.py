@@ -1,1 +1,1 @@
-"""From the files of users to labelled arrays. `reader` has the whole on one page, and nothing here knows a model."""
+"""From the files of users to labelled arrays. `reader.py` lists the steps, and nothing here knows a model."""

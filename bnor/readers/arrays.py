@@ -1,28 +1,30 @@
-"""Which of a file's arrays is the wave, and which are its time, x and force."""
+"""Which of a file's arrays is the wave, and which are a bar's time, x and force.
+
+Names and units tell them apart. Where a file has groups, a wave takes what lies nearest to it, and never what belongs
+to another wave. An axis is a vector, or a scalar spacing such as `dt`.
+"""
 
 import numpy as np
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
+from bnor.readers.axes import ROUNDING
 from bnor.readers.contents import Budget, Contents, Variable
-from bnor.readers.fields import ROUNDING, Wave
+from bnor.readers.fields import Wave
 from bnor.readers.hints import Hints, listed
-from bnor.readers.labels import SIGNALS
+from bnor.readers.labels import AXES, SIGNALS
 from bnor.readers.tables import FEWEST_CHANNELS
-
-_SPACINGS = {"time": "dt", "x": "dx"}
 
 
 def wave_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Wave:
+    """Return a bar's wave in a file of arrays, with its coordinates and its force."""
     signal = signal_array(contents.variables, hints)
-    if signal.flaw:
-        raise InputError(f"{signal.source} {signal.flaw}")
     budget.spend(signal.size)
     own = contents.beside(signal)
     # Coordinates also serve the groups below them, as in netCDF.
     above = [v for v in contents.variables if v not in own and signal.groups[: len(v.groups)] == v.groups]
     vectors = [v for v in own + above if v.size in signal.shape and v.rank <= 1]
-    time, x = (_coordinate(contents, vectors, signal, quantity) for quantity in _SPACINGS)
+    time, x = (_coordinate(contents, vectors, signal, quantity) for quantity in AXES)
     if time and not time.rank and hints.dt is None:
         _refuse_contradiction(time, "time", own + above, signal, hints.position_count or (x.size if x else 0))
     if x and not x.rank and hints.positions is None:
@@ -39,6 +41,7 @@ def wave_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Wave:
 
 
 def signal_array(variables: list[Variable], hints: Hints) -> Variable:
+    """Return the array that the setting `variable` names, or else the only one that can be the wave."""
     grids = [variable for variable in variables if variable.is_grid]
     if hints.variable:
         name = hints.variable.partition("(")[0].strip() if hints.axes else hints.variable
@@ -51,6 +54,7 @@ def signal_array(variables: list[Variable], hints: Hints) -> Variable:
     chosen = next(filter(None, choices), [])
     chosen = [v for v in chosen if v.path.lower() in SIGNALS] or chosen
     if len(chosen) == 1:
+        chosen[0].refuse_if_flawed()
         return chosen[0]
     wanted = repr(hints.variable) if hints.variable else "displacement, velocity, acceleration or strain"
     problem = "more than one could be the wave" if chosen else f"no {wanted} over time and x"
@@ -61,7 +65,7 @@ def signal_array(variables: list[Variable], hints: Hints) -> Variable:
 
 
 def _wave_is_in_vectors(variables: list[Variable], grids: list[Variable]) -> bool:
-    """Then an array of another name, such as a mask, must not be taken in its place."""
+    """Return whether vectors hold the wave, so that no array of another name, such as a mask, may be taken for it."""
     lengths = {length for grid in grids for length in grid.shape}
     vectors = [v for v in variables if v.label.family in SIGNALS and v.rank == 1 and v.size in lengths]
     return len(vectors) >= FEWEST_CHANNELS or any(v.name.lower() in ("u", *SIGNALS) for v in vectors)
@@ -70,11 +74,11 @@ def _wave_is_in_vectors(variables: list[Variable], grids: list[Variable]) -> boo
 def _coordinate(
     contents: Contents, vectors: list[Variable], signal: Variable, quantity: str
 ) -> Variable | None:
-    """A dimension of the signal; or else the only such vector in the nearest group; or else a spacing."""
+    """Return the coordinate of a dimension, or else the only such vector in the nearest group, or else a spacing."""
     found = [v for v in vectors if v.label.named == quantity and v.label.quantity and v.rank]
     found = [v for v in found if v.name in signal.dims][:1] or [v for v in found if v.group == found[0].group]
     vector = found[0] if len(found) == 1 else None
-    spacing = contents.spacing(_SPACINGS[quantity], signal)
+    spacing = contents.spacing("dt" if quantity == "time" else "dx", signal)
     if vector and spacing and not signal.dims:
         is_overruled = spacing.group == signal.group != vector.group and not _steps_by(vector, spacing)
         if is_overruled or vector.label.quantity == "counter":
@@ -85,7 +89,7 @@ def _coordinate(
 def _refuse_contradiction(
     spacing: Variable, quantity: str, near: list[Variable], signal: Variable, other_length: int
 ) -> None:
-    """A solver's own step is often saved beside results that it kept more sparsely."""
+    """Refuse a spacing that a vector contradicts: a solver's step is often saved beside sparser results."""
     lengths = set(signal.shape) - {other_length} or set(signal.shape)
     for vector in (v for v in near if v.rank == 1 and not v.flaw and v.label.quantity != "counter"):
         if vector.size in lengths:

@@ -1,4 +1,8 @@
-"""MATLAB's files of versions 5 to 7. SciPy loads them whole, so their values are counted first."""
+"""Files of named arrays: netCDF, HDF5, NumPy's and MATLAB's. Nothing here unpickles.
+
+They are opened without loading their arrays. The exception is MATLAB's versions 5 to 7, which SciPy loads whole,
+so that their values are counted first.
+"""
 
 import struct
 import zipfile
@@ -20,12 +24,14 @@ from bnor.readers.contents import Budget, Contents, Variable, blank, spacings, s
 from bnor.readers.hints import Hints
 from bnor.readers.labels import SIGNALS, label_of, natural_order
 
-# Files of named arrays, opened without loading them. Nothing here unpickles.
-
-
 _PICKLED_NONE = 300  # bytes, generously. A wave takes more, even as a sparse matrix
 # Half a packed count, by which a range is widened so that rounding leaves its ends valid.
 _MARGINS: dict[str, Any] = {"valid_range": [-0.5, 0.5], "valid_min": -0.5, "valid_max": 0.5}
+_MATLAB_HEADER = 128  # bytes, of which the last two show the byte order
+# The types of a MATLAB file's elements.
+_ARRAY, _COMPRESSED = 14, 15
+_BYTES_IN_A_VALUE = {3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
+_CHUNK = 2**14  # bytes, which unpack to a thousand times as many at the most
 
 
 def of_datasets(name: str, groups: dict[str, xr.Dataset]) -> Contents:
@@ -61,7 +67,7 @@ def open_netcdf(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
 
 
 def _is_cut_short(path: Path, dataset: xr.Dataset) -> bool:
-    """The netCDF library reads zeros past the end of a netCDF3 file. SciPy notices, in the forms that it reads."""
+    """Return whether a netCDF3 file ends early. Its library then reads zeros, but SciPy notices in most forms."""
     with path.open("rb") as stream:
         version = stream.read(4)
         try:
@@ -79,7 +85,7 @@ def open_hdf5(path: Path, hints: Hints, budget: Budget, is_matlab: bool = False)
             links: dict[str, Any] = {}
             file.visititems_links(lambda name, link: links.update({name: link}))
             variables = list(spacings("", file.attrs))
-            names = [name for name in links if not name.startswith("#")]  # those are MATLAB's own books
+            names = [name for name in links if not name.startswith("#")]  # those are MATLAB's bookkeeping
             for name in sorted(names, key=natural_order):  # HDF5 keeps no order of its own
                 item = None if isinstance(links[name], h5py.ExternalLink) else file.get(name)
                 variables += _hdf5_item(name, item, is_matlab)
@@ -132,45 +138,35 @@ def open_npz(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
         yield Contents(path.stem, variables)
 
 
-# MATLAB's files of versions 5 to 7. SciPy loads them whole, so their values are counted first.
-
-
-_HEADER = 128  # bytes, of which the last two show the byte order
-# The types of a file's elements.
-_ARRAY, _COMPRESSED = 14, 15
-_BYTES_IN_A_VALUE = {3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
-_CHUNK = 2**14  # bytes, which unpack to a thousand times as many at the most
-
-
 def open_matlab(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     total = 0
-    for count in _counts(path):
+    for count in _matlab_counts(path):
         total += count
         budget.check(max(count, total / 2))  # with room for a force beside the wave
     content = loadmat(path, simplify_cells=True)
-    yield Contents(path.stem, list(_variables("", content)))
+    yield Contents(path.stem, list(_matlab_variables("", content)))
 
 
-def _variables(path: str, value: Any) -> Iterator[Variable]:
-    """Structures are groups, and the members of a cell array or an array of structures are numbered."""
+def _matlab_variables(path: str, value: Any) -> Iterator[Variable]:
+    """Yield the arrays in a value. Structures are groups, and cells and arrays of structures are numbered."""
     if isinstance(value, dict):
         for name in (name for name in value if not name.startswith("__")):
-            yield from _variables(f"{path}/{name}", value[name])
+            yield from _matlab_variables(f"{path}/{name}", value[name])
     elif issparse(value):
         yield from stored(path, value, value.toarray, {})
     elif isinstance(value, list) or np.asarray(value).dtype == object:
         for number, member in enumerate(np.ravel(value) if isinstance(value, np.ndarray) else value, start=1):
-            yield from _variables(f"{path}{{{number}}}", member)
+            yield from _matlab_variables(f"{path}{{{number}}}", member)
     elif np.asarray(value).dtype.kind in "fiuc":
         yield from stored(path, np.asarray(value), lambda: value, {})
     elif np.asarray(value).dtype.names:
         yield from unusable(path, "is an object, such as a table; save it as an array of numbers")
 
 
-def _counts(path: Path) -> Iterator[int]:
-    """The number of values in each array, however deeply it is nested, from the tags that head them."""
+def _matlab_counts(path: Path) -> Iterator[int]:
+    """Yield the number of values in each array, however deeply it is nested, from the tags that head them."""
     with path.open("rb") as file:
-        tag = struct.Struct("<II" if file.read(_HEADER).endswith(b"IM") else ">II")
+        tag = struct.Struct("<II" if file.read(_MATLAB_HEADER).endswith(b"IM") else ">II")
         while len(start := file.read(tag.size)) == tag.size:
             kind, left = tag.unpack(start)
             unpack = zlib.decompressobj().decompress if kind == _COMPRESSED else bytes

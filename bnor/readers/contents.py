@@ -1,4 +1,8 @@
-"""A stored array as a variable, decoded by the CF conventions whichever format held it."""
+"""What every format becomes: `Contents`, whose `Variable`s are labelled arrays that are not loaded yet.
+
+A table's columns are such arrays too. `stored` decodes an array by the CF (Climate and Forecast) conventions,
+whichever format held it.
+"""
 
 import math
 import re
@@ -17,18 +21,17 @@ from bnor._util.errors import InputError
 from bnor._util.units import factor, is_like
 from bnor.readers.labels import SIGNALS, Label, label_of
 
-# What every format becomes: labelled arrays that are not loaded yet. A table's columns are arrays too.
-
-
 PASS_ARRAYS = """load it with its own library, and pass the arrays:
     import bnor, xarray
     waves = xarray.Dataset({"displacement": (("time", "x"), values)}, {"time": times, "x": positions})
     model = bnor.fit(records=waves)  # or data=waves; for a study, waves.to_netcdf("waves.nc")"""
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_NETCDF_FILL = np.float32(9.969209968386869e36)  # what netCDF leaves where nothing was written
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """`flaw` says why it cannot be loaded, with the cure. `clock` has a channel's own times."""
+    """An array or a column, not loaded yet. `flaw` says why it cannot be, with the cure."""
 
     name: str
     label: Label
@@ -39,7 +42,7 @@ class Variable:
     dims: tuple[str, ...] = ()
     flaw: str = ""
     kind: str = ""  # such as a direction. Channels of different kinds are not taken together
-    clock: "Variable | None" = None
+    clock: "Variable | None" = None  # a channel's own times
     may_count: bool = True  # so that steps of 1 make it a counter
 
     @property
@@ -48,6 +51,7 @@ class Variable:
 
     @property
     def rank(self) -> int:
+        """Return the number of axes, leaving out those of length 1."""
         return sum(size != 1 for size in self.shape)
 
     @property
@@ -60,18 +64,21 @@ class Variable:
 
     @property
     def is_grid(self) -> bool:
-        """Whether it spans two axes, or is named as a signal though not even its shape can be read."""
+        """Return whether it spans two axes, or is named as a signal though not even its shape can be read."""
         is_unreadable = bool(self.flaw) and not self.shape and self.label.quantity in SIGNALS
         return self.rank > 1 or len(self.dims) > 1 or is_unreadable
 
     def loaded(self, file: str) -> "Variable":
-        """So that its `file` can be closed."""
+        """Return it with its values in memory, so that its `file` can be closed."""
         values = self.values()
         return replace(self, load=lambda: values, source=f"{self.source} of {file}")
 
-    def values(self) -> Array:
+    def refuse_if_flawed(self) -> None:
         if self.flaw:
             raise InputError(f"{self.source} {self.flaw}")
+
+    def values(self) -> Array:
+        self.refuse_if_flawed()
         with parsing(self.source):
             return np.asarray(self.load())
 
@@ -84,7 +91,7 @@ class Variable:
 
 @dataclass(frozen=True)
 class Contents:
-    """A file, or one `sheet` of it. `name` is its case's, and `decimals` are the marks that its numbers have."""
+    """The arrays of a file, or of one `sheet`. `name` is its case's, and `decimals` are its decimal marks."""
 
     name: str
     variables: list[Variable]
@@ -99,7 +106,7 @@ class Contents:
         return [variable for variable in self.variables if variable.rank == 1]
 
     def beside(self, signal: Variable) -> list[Variable]:
-        """What lies no nearer to another wave than to `signal`, the nearest first.
+        """Return what lies no nearer to another wave than to `signal`, the nearest first.
 
         Beside "two/u" are "two/meta/dt" and "axes/x", but not "one/dt" if there is a wave "one/u".
         """
@@ -108,7 +115,7 @@ class Contents:
         return sorted(own, key=lambda variable: _nearness(variable, signal), reverse=True)
 
     def spacing(self, name: str, signal: Variable) -> Variable | None:
-        """The signal's own attribute, or else a scalar beside it. Another array's attribute is that array's."""
+        """Return the scalar of this `name` that is the signal's attribute, or else lies beside it and is no other's."""
         arrays = {v.path for v in self.variables}
         scalars = [v for v in self.beside(signal) if v.name.lower() == name and not v.rank]
         own = [v for v in scalars if v.group == signal.path]
@@ -121,20 +128,14 @@ def _is_a_rival(other: Variable, signal: Variable) -> bool:
 
 
 def _nearness(variable: Variable, wave: Variable) -> tuple[int, bool]:
-    """How many groups down from the root they share, and whether those are all."""
+    """Return how many groups down from the root they share, and whether they are in the same one."""
     depths = range(len(wave.groups) + 1)
     shared = max(depth for depth in depths if variable.groups[:depth] == wave.groups[:depth])
     return shared, variable.group == wave.group
 
 
-def times_among(columns: list[Variable]) -> list[Variable]:
-    """Those headed as time come before those that only hold a clock's readings."""
-    times = [v for v in columns if v.label.quantity == "time" and not v.label.place]
-    return sorted(times, key=lambda column: label_of(column.label.text).named != "time")
-
-
 class Budget:
-    """Counts values before they are loaded, over all the files of a bar."""
+    """A count of the values in all the files of a bar, which refuses too many before they are loaded."""
 
     def __init__(self, limit: int) -> None:
         self.limit = limit
@@ -153,10 +154,19 @@ class Budget:
 
 
 @contextmanager
-def parsing(what: str) -> Iterator[None]:
-    """The libraries answer a damaged file with errors of every class. A fault of the installation is none."""
+def blaming(place: str, remark: str = "") -> Iterator[None]:
+    """Put a `place` before the message of any refusal, and a `remark` after it."""
     try:
-        with warnings.catch_warnings(action="ignore"):  # of what is then checked here, such as fill values
+        yield
+    except InputError as error:
+        raise InputError(f"{place}{error}{remark}") from error.__cause__
+
+
+@contextmanager
+def parsing(what: str) -> Iterator[None]:
+    """Refuse a damaged file, whatever class of error its library raises. A fault of the installation passes."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # they are about what we check, such as fill values
             yield
     except (InputError, ImportError, MemoryError):
         raise
@@ -165,17 +175,10 @@ def parsing(what: str) -> Iterator[None]:
         raise InputError(f"{what} cannot be read ({error}); {cure}") from error
 
 
-# A stored array as a variable, decoded by the CF conventions whichever format held it.
-
-
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
-_NETCDF_FILL = np.float32(9.969209968386869e36)  # what netCDF leaves where nothing was written
-
-
 def stored(
     path: str, like: Any, load: Callable[[], Any], attributes: Mapping[str, Any]
 ) -> Iterator[Variable]:
-    """`like` has its shape and dtype, and perhaps its dims. A table of records gives its columns."""
+    """Yield an array with its spacings, or the columns of records. `like` has its shape, dtype and perhaps dims."""
     if like.dtype.names and len(like.shape) == 1:
         for column in like.dtype.names:
             yield from stored(f"{path}/{column}", blank(like.shape), partial(_field, load, column), {})
@@ -200,7 +203,7 @@ def stored(
 
 
 def unusable(path: str, flaw: str) -> Iterator[Variable]:
-    """It is listed all the same, so that no other array is taken in its place."""
+    """Yield an array that cannot be loaded. It is listed all the same, so that no other is taken in its place."""
     return (replace(variable, flaw=flaw) for variable in stored(path, blank(()), list, {}))
 
 
@@ -223,7 +226,7 @@ def _plain(value: Any) -> Any:
 
 
 def _decoded(raw: Array, stated: Mapping[str, Any]) -> Array:
-    """With NaN where the file marks a value as missing or invalid. `unwritten` is its format's own mark."""
+    """Return the unpacked values, with NaN for missing or invalid ones. `unwritten` is a format's own mark."""
     if raw.dtype.kind not in "fiu":
         return raw
     packing = {key: stated[key] for key in _PACKING if key in stated}

@@ -1,29 +1,41 @@
-"""From a wave in any format to fields. Here the settings go before what the file says."""
+"""What the readers give: a `Field` is one case of a bar, and a `Recording` is what it shares with a scan's hit.
+
+`fields_of` makes the fields of a `Wave` that was found in any format, and `checked` refuses what no model can use.
+"""
 
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-from bnor._util.units import Units, factor
-from bnor.readers.axes import Axis, order_of_axes, positions, times
-from bnor.readers.contents import Contents, Variable
+from bnor._util.units import Units
+from bnor.readers.axes import (
+    Axis,
+    even_grid,
+    in_unit,
+    possible_orders,
+    sensor_positions,
+    times,
+    unknown_order,
+)
+from bnor.readers.contents import Contents, Variable, blaming
 from bnor.readers.hints import Hints, listed
+from bnor.readers.labels import AXES, label_of
 
-# One case over time and position, and what it must be for any model.
-
-
-ROUNDING = 0.06  # how far a coordinate may lie from the even grid, in spacings
 OVERLOAD = 9e37  # oscilloscopes and meters write 9.9e37 for a reading that is out of range
 
 
-@dataclass(frozen=True)
-class Field:
-    """`values` and `force` are (time, x). `notes` say what was taken for what, and `warnings` what was not."""
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    """One wave over time and space, read from a `file`. `notes` say what was used for what, `warnings` what was not."""
+
+    noun: ClassVar[str] = "case"  # what messages call it
 
     file: str
     name: str
@@ -31,17 +43,55 @@ class Field:
     x: Array
     values: Array
     units: Units
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def prefix(self) -> str:
+        return f"{self.file}, {self.noun} {self.name!r}: "
+
+    def refuse(self, problem: str) -> InputError:
+        return InputError(self.prefix + problem)
+
+    def _array_units(self) -> dict[str, str]:
+        """Return the unit of each array that all files must have in one unit."""
+        return {"time": self.units.time, "x": self.units.x}
+
+    def in_units_of(self, first: Self) -> Self:
+        """Return it with those arrays in the units of the `first` recording."""
+        wanted = first._array_units()
+        with blaming(self.prefix):
+            arrays = {
+                name: in_unit(getattr(self, name), unit, wanted[name], f"in {first.file}")
+                for name, unit in self._array_units().items()
+                if getattr(self, name) is not None
+            }
+        return replace(self, units=first.units, **arrays)  # type: ignore[arg-type]
+
+
+R = TypeVar("R", bound=Recording)
+
+
+def named_apart(recordings: Sequence[R], prefixes: Iterable[object]) -> list[R]:
+    """Return the recordings, each with its prefix before its name if another has that name too."""
+    counts = Counter(each.name for each in recordings)
+    return [
+        replace(each, name=f"{prefix}:{each.name}") if counts[each.name] > 1 else each
+        for each, prefix in zip(recordings, prefixes, strict=True)
+    ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Field(Recording):
+    """One case of a bar. `values` and `force` are (time, x), and `channels` name the sensors if the file does."""
+
     force: Array | None = None
     force_unit: str = ""
     density: float | None = None
     channels: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
-
-    def refuse(self, problem: str) -> InputError:
-        return InputError(f"{self.file}, case {self.name!r}: {problem}")
 
     def part(self, levels: slice | Array, points: slice | Array) -> "Field":
+        """Return the field at these time levels and points."""
         return replace(
             self,
             time=self.time[levels],
@@ -51,9 +101,160 @@ class Field:
             channels=tuple(np.array(self.channels)[points].tolist()) if self.channels else (),
         )
 
+    def _array_units(self) -> dict[str, str]:
+        return super()._array_units() | {"values": self.units.signal, "force": self.force_unit}
+
+    def in_units_of(self, first: Self) -> Self:
+        if self.units.quantity != first.units.quantity:
+            raise self.refuse(
+                f"it holds {self.units.quantity}, and {first.file} holds {first.units.quantity}; choose one with the "
+                "setting variable"
+            )
+        return replace(super().in_units_of(first), force_unit=first.force_unit or self.force_unit)
+
+
+@dataclass(frozen=True)
+class Wave:
+    """The arrays of a file that make up a bar's wave, not yet loaded.
+
+    `time` and `x` are coordinates or scalar spacings. `names` label the entries along some of the signal's `dims`.
+    """
+
+    signal: Variable
+    time: Variable | None
+    x: Variable | None
+    force: Variable | None = None
+    unused: list[Variable] = field(default_factory=list)
+    names: dict[str, Array] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[Field]:
+    """Return a field for each case of the signal (case, time, x), whose axes may come in any order."""
+    signal = wave.signal
+    refuse_decibels(signal)
+    order = _order_of_axes(wave, hints)
+    *others, time_axis, x_axis = order
+    numbers = np.arange(1, signal.shape[x_axis] + 1)
+    channels = wave.names.get(signal.dims[x_axis], numbers) if signal.dims else numbers
+    kept = hints.channel_indices(channels.astype(str).tolist()) or slice(None)
+    time = times(wave.time, signal.shape[time_axis], hints)
+    x = sensor_positions(wave.x, signal, x_axis, kept, hints)
+
+    def arranged(values: Array) -> Array:
+        return values.transpose(order).reshape(-1, len(time.values), len(channels))[..., kept]
+
+    values = arranged(signal.numbers())
+    forces = arranged(_broadcast(wave.force, signal)) if wave.force else [None] * len(values)
+    sensors = tuple(channels[kept].tolist()) if channels.dtype.kind == "U" else ()
+    placed = sensors if hints.positions is not None else ()
+    first = Field(
+        file=file,
+        name=contents.name,
+        time=time.values,
+        x=x.values,
+        values=values[0],
+        units=Units(time.unit, x.unit, signal.label.unit, signal.label.signal or "displacement"),
+        force_unit=wave.force.label.unit if wave.force else "",
+        density=_density(contents.density),
+        channels=sensors,
+        notes=tuple(_notes(wave, time, x, time_axis, placed)),
+        warnings=(*filter(None, map(_warning, wave.unused)), *wave.warnings, *contents.warnings),
+    )
+    cases = _case_names(wave, others, len(values)) or [contents.name]
+    return [replace(first, name=c, values=u, force=f) for c, u, f in zip(cases, values, forces, strict=True)]
+
+
+def refuse_decibels(signal: Variable) -> None:
+    if re.match("dB|decibel", signal.label.unit, re.IGNORECASE):
+        raise InputError(f"{signal.source}: decibels are not linear; save the signal itself")
+
+
+def _order_of_axes(wave: Wave, hints: Hints) -> list[int]:
+    """Return the signal's other axes, then those of time and of x."""
+    signal, time, x = wave.signal, wave.time, wave.x
+    dims = hints.axes or signal.dims
+    if not signal.size or len(dims) not in (0, len(signal.shape)):
+        raise InputError(f"{signal.source} has the shape {signal.shape}; fill it, and name each axis once")
+    free = [axis for axis, size in enumerate(signal.shape) if size > 1 or dims]
+    if len(free) > 3:
+        raise unknown_order(signal, AXES, "it needs case, time and x at the most, so save one component")
+    named = {name: [n for n, dim in enumerate(dims) if label_of(dim).quantity == name] for name in AXES}
+    levels = time.size if time and time.rank else 0
+    points = (0 if hints.channels else hints.position_count) or (x.size if x and x.rank else 0)
+    orders = possible_orders(signal.shape, free, named, {"time": levels, "x": points})
+    if len(orders) == 1:
+        return orders[0]
+    if not orders:
+        cure = (
+            "give as many values in the setting positions as it has points, or list the sensors in channels"
+        )
+    elif not (points or hints.channels):
+        cure = "give the setting positions, with one for each point"
+        cure += "" if time or hints.dt else ", and dt"
+    else:
+        names = "case, time, x" if len(signal.shape) > 2 else "time, x"
+        cure = f"name its axes in order, as in variable: {signal.path}({names})"
+    raise unknown_order(signal, AXES, cure)
+
+
+def _broadcast(force: Variable, signal: Variable) -> Array:
+    """Return the force in the signal's shape."""
+    if force.dims and set(force.dims) <= set(signal.dims):
+        sizes = dict(zip(signal.dims, signal.shape, strict=True))
+        return xr.Variable(force.dims, force.numbers()).set_dims(sizes).to_numpy()
+    if force.shape != signal.shape and not force.flaw:
+        raise InputError(f"{force.source} has the shape {force.shape}; give it that of {signal.source}")
+    return force.numbers()
+
+
+def _density(stated: object) -> float | None:
+    try:
+        density = None if stated is None else float(np.asarray(stated).item())
+    except (TypeError, ValueError):
+        density = np.nan
+    if density is not None and not 0 < density < np.inf:
+        raise InputError(f"its density attribute is {stated!r}; make it a positive number or remove it")
+    return density
+
+
+def _case_names(wave: Wave, case_axes: list[int], count: int) -> list[str]:
+    """Return the cases' names, by their coordinate or else by number. A lone case without a dimension has none."""
+    dimension = wave.signal.dims[case_axes[0]] if wave.signal.dims and case_axes else None
+    if dimension in wave.names:
+        return list(map(str, wave.names[dimension].tolist()))
+    return list(map(str, range(count))) if dimension or count > 1 else []
+
+
+def _notes(wave: Wave, time: Axis, x: Axis, time_axis: int, placed: tuple[str, ...]) -> Iterator[str]:
+    """Yield what was taken for what. `placed` are the sensors that got their positions from the setting."""
+    signal = wave.signal
+    yield note("time", time.source, time.unit)
+    yield note("x", x.source, x.unit)
+    if placed:
+        pairs = [f"{name} at {position:g}" for name, position in zip(placed, x.values, strict=True)]
+        yield f"sensors: {listed(pairs)}"
+    source = signal.source if signal.dims else f"{signal.source}, with time along axis {time_axis}"
+    yield note(signal.label.signal or "displacement (assumed)", source, signal.label.unit)
+    if wave.force:
+        yield note("body force", wave.force.source, wave.force.label.unit)
+    yield from (f"not used: {variable.source}" for variable in wave.unused if not _warning(variable))
+
+
+def note(what: str, source: str, unit: str) -> str:
+    return f"{what}: {source}, in {unit}" if unit else f"{what}: {source}"
+
+
+def _warning(unused: Variable) -> str:
+    if unused.flaw:
+        return f"not read: {unused.source} {unused.flaw.partition(';')[0]}"
+    if unused.label.named == "force":
+        return f"not read: {unused.source}, which is not taken as this wave's body force at each time and x"
+    return ""
+
 
 def checked(field: Field, shared_positions: bool) -> Field:
-    """With ascending axes, an even grid of time, and no gaps."""
+    """Return the field with ascending axes and an even grid of time, or refuse it if it has gaps."""
     field = field.part(_ascending(field.time), _ascending(field.x))
     time = even(field, "time", field.time)
     if not (np.isfinite(field.x).all() and (shared_positions or np.all(np.diff(field.x) > 0))):
@@ -74,157 +275,6 @@ def _ascending(values: Array) -> slice | Array:
 
 
 def even(field: Field, axis: str, values: Array) -> Array:
-    """The even grid that a coordinate stands for."""
-    if not np.isfinite(values).all():
-        raise field.refuse(f"a value of {axis} is missing or NaN; fill it in or remove it")
-    if len(values) < 4:
-        raise field.refuse(f"{axis} needs at least 4 values; save a larger window")
-    index = np.arange(len(values)) - (len(values) - 1) / 2
-    offsets = values - values[0]
-    step = index @ offsets / (index @ index)  # of the line that fits best
-    grid = values[0] + (offsets.mean() + step * index)
-    if not np.abs(values - grid).max() < ROUNDING * step:
-        gaps = np.diff(values)
-        odd = int(np.argmax(np.abs(gaps - np.median(gaps))))
-        raise field.refuse(
-            f"the {axis} grid is uneven or has a gap: {values[odd]:g} is followed by {values[odd + 1]:g}, where the "
-            f"usual step is {np.median(gaps):g}; interpolate onto an even grid, or, if the values are merely "
-            f"rounded, give the setting {'dt' if axis == 'time' else 'positions'}"
-        )
-    return grid
-
-
-def in_units_of(field: Field, first: Field) -> Field:
-    own, wanted = field.units, first.units
-    if own.quantity != wanted.quantity:
-        raise field.refuse(
-            f"it holds {own.quantity}, and {first.file} holds {wanted.quantity}; choose one with the setting variable"
-        )
-
-    def scaled(values: Array, unit: str, other: str) -> Array:
-        try:
-            return values * factor(unit, other) if unit and other and unit != other else values
-        except ValueError as error:
-            raise field.refuse(f"{error}, the unit in {first.file}; correct one of them") from None
-
-    return replace(
-        field,
-        time=scaled(field.time, own.time, wanted.time),
-        x=scaled(field.x, own.x, wanted.x),
-        values=scaled(field.values, own.signal, wanted.signal),
-        units=wanted,
-        force=None if field.force is None else scaled(field.force, field.force_unit, first.force_unit),
-        force_unit=first.force_unit or field.force_unit,
-    )
-
-
-# From a wave in any format to fields. Here the settings go before what the file says.
-
-
-@dataclass(frozen=True)
-class Wave:
-    """`time` and `x` are coordinates, or scalar spacings. `names` label the entries along some `dims`."""
-
-    signal: Variable
-    time: Variable | None
-    x: Variable | None
-    force: Variable | None = None
-    unused: list[Variable] = field(default_factory=list)
-    names: dict[str, Array] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-
-
-def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[Field]:
-    """One for each case of the signal (case, time, x), whose axes may come in any order."""
-    signal = wave.signal
-    refuse_decibels(signal)
-    order = order_of_axes(replace(signal, dims=hints.axes or signal.dims), wave.time, wave.x, hints)
-    *others, time_axis, x_axis = order
-    numbers = np.arange(1, signal.shape[x_axis] + 1)
-    channels = wave.names.get(signal.dims[x_axis], numbers) if signal.dims else numbers
-    kept = hints.channel_indices(channels.astype(str).tolist()) or slice(None)
-    time = times(wave.time, signal.shape[time_axis], hints)
-    x = positions(wave.x, signal, x_axis, kept, hints)
-
-    def arranged(values: Array) -> Array:
-        return values.transpose(order).reshape(-1, len(time.values), len(channels))[..., kept]
-
-    values = arranged(signal.numbers())
-    forces = arranged(_like(wave.force, signal)) if wave.force else [None] * len(values)
-    sensors = tuple(channels[kept].tolist()) if channels.dtype.kind == "U" else ()
-    placed = sensors if hints.positions is not None else ()
-    first = Field(
-        file,
-        contents.name,
-        time.values,
-        x.values,
-        values[0],
-        Units(time.unit, x.unit, signal.label.unit, signal.label.signal or "displacement"),
-        force_unit=wave.force.label.unit if wave.force else "",
-        density=_density(contents.density),
-        channels=sensors,
-        notes=tuple(_notes(wave, time, x, time_axis, placed)),
-        warnings=(*filter(None, map(_warning, wave.unused)), *wave.warnings, *contents.warnings),
-    )
-    cases = _case_names(wave, others, len(values)) or [contents.name]
-    return [replace(first, name=c, values=u, force=f) for c, u, f in zip(cases, values, forces, strict=True)]
-
-
-def refuse_decibels(signal: Variable) -> None:
-    if re.match("dB|decibel", signal.label.unit, re.IGNORECASE):
-        raise InputError(f"{signal.source}: decibels are not linear; save the signal itself")
-
-
-def _case_names(wave: Wave, case_axes: list[int], count: int) -> list[str]:
-    """By their coordinate, or else by number. A lone case without a dimension of its own has none."""
-    dimension = wave.signal.dims[case_axes[0]] if wave.signal.dims and case_axes else None
-    if dimension in wave.names:
-        return list(map(str, wave.names[dimension].tolist()))
-    return list(map(str, range(count))) if dimension or count > 1 else []
-
-
-def _notes(wave: Wave, time: Axis, x: Axis, time_axis: int, placed: tuple[str, ...]) -> Iterator[str]:
-    """What was taken for what. `placed` are the sensors that got their positions from the setting."""
-    signal = wave.signal
-    yield taken("time", time.source, time.unit)
-    yield taken("x", x.source, x.unit)
-    if placed:
-        pairs = [f"{name} at {position:g}" for name, position in zip(placed, x.values, strict=True)]
-        yield f"sensors: {listed(pairs)}"
-    source = signal.source if signal.dims else f"{signal.source}, with time along axis {time_axis}"
-    yield taken(signal.label.signal or "displacement (assumed)", source, signal.label.unit)
-    if wave.force:
-        yield taken("body force", wave.force.source, wave.force.label.unit)
-    yield from (f"not used: {variable.source}" for variable in wave.unused if not _warning(variable))
-
-
-def _like(force: Variable, signal: Variable) -> Array:
-    """The force, in the signal's shape."""
-    if force.dims and set(force.dims) <= set(signal.dims):
-        sizes = dict(zip(signal.dims, signal.shape, strict=True))
-        return xr.Variable(force.dims, force.numbers()).set_dims(sizes).to_numpy()
-    if force.shape != signal.shape and not force.flaw:
-        raise InputError(f"{force.source} has the shape {force.shape}; give it that of {signal.source}")
-    return force.numbers()
-
-
-def taken(what: str, source: str, unit: str) -> str:
-    return f"{what}: {source}, in {unit}" if unit else f"{what}: {source}"
-
-
-def _warning(unused: Variable) -> str:
-    if unused.flaw:
-        return f"not read: {unused.source} {unused.flaw.partition(';')[0]}"
-    if unused.label.named == "force":
-        return f"not read: {unused.source}, which is not taken as this wave's body force at each time and x"
-    return ""
-
-
-def _density(stated: object) -> float | None:
-    try:
-        density = None if stated is None else float(np.asarray(stated).item())
-    except (TypeError, ValueError):
-        density = np.nan
-    if density is not None and not 0 < density < np.inf:
-        raise InputError(f"its density attribute is {stated!r}; make it a positive number or remove it")
-    return density
+    """Return the even grid that a field's coordinate stands for, or refuse the field."""
+    with blaming(field.prefix):
+        return even_grid(axis, values)[0]

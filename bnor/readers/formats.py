@@ -1,27 +1,33 @@
-"""Which library opens a file. Its first bytes tell, and only failing that its name."""
+"""Which library opens a file. Its first bytes tell, and only failing that its name.
+
+A new format needs a function that yields `Contents`, and its signature in `_SIGNATURES`.
+"""
 
 import itertools
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import xarray as xr
 
 from bnor._util.errors import InputError
 from bnor._util.files import marked_encoding
 from bnor.readers.containers import of_datasets, open_hdf5, open_matlab, open_netcdf, open_npy, open_npz
-from bnor.readers.contents import PASS_ARRAYS, Budget, Contents, parsing
+from bnor.readers.contents import PASS_ARRAYS, Budget, Contents, blaming, parsing
 from bnor.readers.hints import Hints
 from bnor.readers.instruments import open_traces, seg2, segy, tdms, uff, wav
 from bnor.readers.text import open_text, open_workbook
 
 Source = Path | xr.Dataset
 Opener = Callable[[Path, Hints, Budget], Iterator[Contents]]
+T = TypeVar("T")
 
 _BYTES_SAMPLED = 2000  # they hold any signature, and enough characters to tell text from binary data
-_STRAY_CONTROLS = 0.01  # of the characters. Binary data has a tenth of them, or more
+_CONTROLS_IN_TEXT = 0.01  # of the characters, at most. Binary data has a tenth of them, or more
 _EXTRA = ("nptdms", "obspy", "pyuff", "segyio")
 _SIGNATURES: dict[bytes, Opener] = {
     rb"\x89HDF": open_hdf5,
@@ -43,8 +49,25 @@ _NOT_READ = {
 }
 
 
+def read_each(
+    sources: Sequence[Source], hints: Hints, budget: Budget, read: Callable[[Contents, Path], Iterable[T]]
+) -> list[T]:
+    """Return all that `read` finds in every sheet of every source. A refusal gets the names of its file and sheet."""
+    found: list[T] = []
+    for source in sources:
+        path = source if isinstance(source, Path) else Path("dataset")
+        with blaming(f"{path}: "):
+            for contents in contents_of(source, hints, budget):
+                if hints.sheet and not contents.sheet:
+                    raise InputError("it has no sheets; leave the setting sheet out")
+                sheet = blaming(f"sheet {contents.sheet!r}: ", ". The setting sheet chooses one sheet")
+                with sheet if contents.has_siblings else nullcontext():
+                    found += read(contents, path)
+    return found
+
+
 def contents_of(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
-    """One for each sheet, or an empty one if there is none. The file stays open until the next is asked for."""
+    """Yield each sheet's contents, or empty ones if there is none. The file stays open until the next is asked for."""
     sheets = _opened(source, hints, budget)
     for count in itertools.count():
         with parsing("this file"):
@@ -81,6 +104,6 @@ def _opener(path: Path) -> Opener:
             return open_npz if found[1] else open_workbook
     kind = next((kind for signature, kind in _NOT_READ.items() if re.match(signature, start)), "")
     controls = re.findall("[\0-\x08\x0e-\x19]", start.decode(marked_encoding(path), errors="replace"))
-    if kind or len(controls) > max(_STRAY_CONTROLS * len(start), 1):
+    if kind or len(controls) > max(_CONTROLS_IN_TEXT * len(start), 1):
         raise InputError(f"{kind or f'this binary {path.suffix} format'} is not read; {PASS_ARRAYS}")
     return open_text

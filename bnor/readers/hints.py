@@ -1,4 +1,8 @@
-"""The settings that every bar from a user's files has, and their values in the units of those files."""
+"""The settings by which a user says what a file does not. They go before what it says.
+
+`Reading` and `ScanReading` validate them in a config, and the readers get them as `Hints`. The Snakefile imports
+this module, so it must stay quick to import.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,11 +15,11 @@ from bnor._util.errors import InputError
 from bnor._util.schema import BarEntry, Number, Positive, Text, setting
 from bnor._util.units import converted, split_quantity
 
-# The settings by which a user says what a file does not. They go before what it says.
-
 
 @dataclass(frozen=True)
 class Hints:
+    """The settings of `Reading` and `ScanReading`, as the readers take them."""
+
     variable: str | None = None
     dt: float | str | None = None
     positions: Sequence[float | str] | None = None
@@ -29,7 +33,7 @@ class Hints:
 
     @property
     def axes(self) -> tuple[str, ...]:
-        """From a `variable` such as "u(x, time)"."""
+        """Return the names of the axes in a `variable` such as "u(x, time)"."""
         given = re.search(r"\((.*,.*)\)$", self.variable or "")
         return tuple(re.findall(r"\w+", given[1])) if given else ()
 
@@ -41,7 +45,7 @@ class Hints:
         return [self.sheet] if self.sheet else names
 
     def channel_indices(self, names: Sequence[str]) -> list[int]:
-        """Where the `channels` stand among `names`. Letter case and a unit in brackets may be left out."""
+        """Return where the `channels` stand among `names`. Letter case and a unit in brackets may be left out."""
         plain = [re.sub(r"\s*[(\[].*", "", name).lower() for name in names]
         found: list[int] = []
         for channel in self.channels or ():
@@ -59,11 +63,8 @@ def listed(names: Sequence[str], most: int = 20) -> str:
     return ", ".join(names[:most]) + (", ..." if len(names) > most else "") or "nothing"
 
 
-# The settings that every bar from a user's files has, and their values in the units of those files.
-
-
 def in_data_units(unit: str, kind: Any = Positive) -> Any:
-    """A number that may carry a unit like `unit`. That stays with it until the data's units are known."""
+    """Return the type of a number that may carry a unit like `unit`, and keeps it until the data's are known."""
 
     def keep_unit(value: Any, check: Any) -> Any:
         number = check(converted(value, unit))
@@ -87,7 +88,7 @@ Sides: Any = Annotated[list[DataLength], BeforeValidator(_as_a_list), Field(min_
 
 
 class FromFiles(BarEntry):
-    """What any file may leave unsaid."""
+    """The settings for what any file may leave unsaid."""
 
     _sets_lengths: ClassVar[str] = "positions"  # the setting that can give them a unit
 
@@ -98,7 +99,7 @@ class FromFiles(BarEntry):
     sheet: Text | None = setting(None, "The one sheet or group to read. Empty: each is a case.")
 
     def _converted(self, **wanted: str) -> Self:
-        """With each of these settings as plain numbers in its `wanted` unit."""
+        """Return a copy with each of these settings as plain numbers in its `wanted` unit."""
         values = {}
         for key, unit in wanted.items():
             given = getattr(self, key)
@@ -115,7 +116,7 @@ class FromFiles(BarEntry):
 
 
 class ScanReading(FromFiles):
-    """What a scan's file may leave unsaid."""
+    """The settings for what a scan's file may leave unsaid."""
 
     _sets_lengths: ClassVar[str] = "spacing"
 
@@ -132,7 +133,7 @@ class ScanReading(FromFiles):
 
 
 class Reading(FromFiles):
-    """What a bar's file may leave unsaid."""
+    """The settings for what a bar's file may leave unsaid."""
 
     positions: Annotated[list[DataPosition], Field(min_length=1)] | None = setting(
         None, "Each point's position, in the file's order, or in that of `channels`."

@@ -6,13 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from bnor._util import style
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor._util.files import atomic, writing_to
-from bnor.readers.fields import Field, checked
+from bnor.readers.fields import Field, Recording, checked
 from bnor.readers.hints import Hints
 from bnor.readers.paths import expand
 from bnor.readers.reader import read_unchecked
@@ -21,37 +19,13 @@ from bnor.readers.scans import Scan, is_a_scan, read_scans
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# What `bnor inspect` draws of a scan.
-
-
-_SHARES_OF_ENERGY = (0.03, 0.2, 0.6)  # that have gone by at the snapshots
+_MOST_SHOWN = 8  # cases or hits
+_SHARES_OF_ENERGY = (0.03, 0.2, 0.6)  # that have gone by at a scan's snapshots
 _MISSING = "#888888"
 
 
-def snapshots(scans: Sequence[Scan]) -> Figure:
-    """For each hit, the field at three times and each point's RMS. Missing points are grey."""
-    figure, grid = style.page(len(scans), len(_SHARES_OF_ENERGY) + 1, height=3.1 * len(scans), width=14)
-    for scan, panels in zip(scans, grid, strict=True):
-        motion = scan.values - np.nan_to_num(scan.values).mean(axis=0)
-        energy = np.cumsum(np.nansum(motion**2, axis=(1, 2)))
-        levels = np.searchsorted(energy, np.multiply(_SHARES_OF_ENERGY, energy[-1]))
-        pictures = {f"$t$ = {scan.time[n]:.4g} {style.literal(scan.units.time)}": motion[n] for n in levels}
-        pictures[f"RMS of {style.literal(scan.name)}"] = np.sqrt(np.mean(motion**2, axis=0))
-        for axes, (title, picture) in zip(panels, pictures.items(), strict=False):
-            mesh = style.draw_field(axes, scan.x, scan.y, picture, scan.units.x)
-            axes.set(title=title, facecolor=_MISSING)
-            figure.colorbar(mesh, shrink=0.8, label=style.with_unit(scan.units.quantity, scan.units.signal))
-    return figure
-
-
-# What `bnor inspect` prints and draws.
-
-
-_MOST_SHOWN = 8
-
-
 def inspect(files: list[str], hints: Hints, max_values: int, picture: Path | None) -> None:
-    """Print how files are read. What would refuse a bar's is raised after that, and after the picture."""
+    """Print how files are read. A bar's fields are checked last, so that one that is refused can still be seen."""
     paths = expand("FILE", files)
     if is_a_scan(paths[0], hints, max_values):
         _inspect_scans(" ".join(files), read_scans(paths, hints, max_values), picture)
@@ -60,8 +34,7 @@ def inspect(files: list[str], hints: Hints, max_values: int, picture: Path | Non
 
 
 def _inspect_fields(title: str, fields: list[Field], picture: Path | None) -> None:
-    print(f"{title}: {len(fields)} case{'s' * (len(fields) > 1)}")
-    _print_remarks(fields)
+    _print_heading(f"{title}:", fields)
     for field in fields[:_MOST_SHOWN]:
         spans = f"{_span(field.time, 'times')}; {_span(field.x, 'points')}"
         print(f"  case {field.name!r}: {spans}; values up to {_largest(field.values):.4g}")
@@ -72,8 +45,7 @@ def _inspect_fields(title: str, fields: list[Field], picture: Path | None) -> No
 
 
 def _inspect_scans(title: str, scans: list[Scan], picture: Path | None) -> None:
-    print(f"{title}: a scan with {len(scans)} hit{'s' * (len(scans) > 1)}")
-    _print_remarks(scans)
+    _print_heading(f"{title}: a scan with", scans)
     print(f"  along x: {_span(scans[0].x, 'points')}")
     print(f"  along y: {_span(scans[0].y, 'points')}")
     for scan in scans[:_MOST_SHOWN]:
@@ -83,12 +55,11 @@ def _inspect_scans(title: str, scans: list[Scan], picture: Path | None) -> None:
             f"values up to {_largest(scan.values):.4g}"
         )
     if picture:
-        pass  # matplotlib is slow to import
-
-        _save(snapshots(scans[:_MOST_SHOWN]), picture)
+        _save(_snapshots(scans[:_MOST_SHOWN]), picture)
 
 
-def _print_remarks(cases: Sequence[Field | Scan]) -> None:
+def _print_heading(title: str, cases: Sequence[Recording]) -> None:
+    print(f"{title} {len(cases)} {cases[0].noun}{'s' * (len(cases) > 1)}")
     for note in dict.fromkeys(note for case in cases for note in case.notes + case.warnings):
         print(f"  {note}")
 
@@ -124,6 +95,24 @@ def _space_and_time(fields: list[Field]) -> "Figure":
         figure.colorbar(mesh, label=style.with_unit(units.quantity, units.signal))
     for axes in grid.ravel()[len(fields) :]:
         axes.remove()
+    return figure
+
+
+def _snapshots(scans: Sequence[Scan]) -> "Figure":
+    """Draw each hit's field at three times, and each point's RMS. Missing points are grey."""
+    from bnor._util import style  # matplotlib is slow to import
+
+    figure, grid = style.page(len(scans), len(_SHARES_OF_ENERGY) + 1, height=3.1 * len(scans), width=14)
+    for scan, panels in zip(scans, grid, strict=True):
+        motion = scan.values - np.nan_to_num(scan.values).mean(axis=0)
+        energy = np.cumsum(np.nansum(motion**2, axis=(1, 2)))
+        levels = np.searchsorted(energy, np.multiply(_SHARES_OF_ENERGY, energy[-1]))
+        pictures = {f"$t$ = {scan.time[n]:.4g} {style.literal(scan.units.time)}": motion[n] for n in levels}
+        pictures[f"RMS of {style.literal(scan.name)}"] = np.sqrt(np.mean(motion**2, axis=0))
+        for axes, (title, picture) in zip(panels, pictures.items(), strict=False):
+            mesh = style.draw_field(axes, scan.x, scan.y, picture, scan.units.x)
+            axes.set(title=title, facecolor=_MISSING)
+            figure.colorbar(mesh, shrink=0.8, label=style.with_unit(scan.units.quantity, scan.units.signal))
     return figure
 
 

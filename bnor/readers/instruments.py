@@ -1,4 +1,7 @@
-"""What instruments write, each through its library: channels with their own clocks, and perhaps places."""
+"""What instruments write: WAV, TDMS, UFF, SEG-2 and SEG-Y, each through its own library.
+
+A function for each format yields its `Trace`s, and `open_traces` makes a wide table of them.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -20,7 +23,7 @@ _SEG2_LENGTHS = {"METERS": "m", "CENTIMETERS": "cm", "FEET": "ft", "INCHES": "in
 
 
 class Trace(NamedTuple):
-    """Its values are `gain * samples[:]`. Times are in seconds, and a `step` of 0 is not known."""
+    """One channel, whose values are `gain * samples[:]`. Times are in seconds, and a `step` of 0 is not known."""
 
     samples: Any
     step: float
@@ -61,7 +64,7 @@ def _channel(number: int, trace: Trace, place: Place | None) -> Variable:
 
 
 def _places(traces: list[Trace]) -> list[Place | None]:
-    """Along the line through their points, if they lie on one."""
+    """Return each trace's position along the line through their points, if those lie on one."""
     points = np.array([np.pad(trace.point, (0, 3))[:3] for trace in traces], dtype=float)
     offsets = points - points[0]
     reach = offsets[np.argmax(np.linalg.norm(offsets, axis=1))]
@@ -82,7 +85,7 @@ def wav(path: Path) -> Iterator[Trace]:
 
 
 def tdms(path: Path) -> Iterator[Trace]:
-    """Each group is a sheet."""
+    """Yield the channels of a TDMS file, with a sheet for each group."""
     from nptdms import TdmsFile
 
     for group in TdmsFile.read(path).groups():
@@ -104,7 +107,10 @@ def tdms(path: Path) -> Iterator[Trace]:
 
 
 def uff(path: Path) -> Iterator[Trace]:
-    """Datasets 58 hold the responses, 15 and 2411 the nodes, and 164 their unit. A repeat starts a further sheet."""
+    """Yield the responses in a universal file, with a further sheet whenever one repeats.
+
+    Datasets 58 hold the responses, 15 and 2411 the nodes, and 164 their unit.
+    """
     from pyuff import UFF
 
     file = UFF(str(path))
@@ -153,7 +159,7 @@ def seg2(path: Path) -> Iterator[Trace]:
 
 
 def segy(path: Path) -> Iterator[Trace]:
-    """Each field record is a sheet."""
+    """Yield the traces of a SEG-Y file, with a sheet for each field record."""
     import segyio
     from segyio import BinField, TraceField
 
@@ -183,5 +189,5 @@ def segy(path: Path) -> Iterator[Trace]:
 
 
 def _scale(scalar: int) -> float:
-    """In SEG-Y a negative one divides."""
+    """Return the factor that a scalar of SEG-Y stands for: a negative one divides."""
     return -1 / scalar if scalar < 0 else scalar or 1

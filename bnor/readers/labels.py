@@ -40,6 +40,7 @@ _SPLIT_DECIMAL = re.compile(r"(?:\dp|\bx_?\d+_)$")  # before the 5 of 0p5mm or x
 _READING_AT_END = re.compile(r"[_ ]([mµu]?V|dB[A-Za-z]{0,3})$")  # units that no channel has for a name
 _NUMBER_OF = re.compile(r"(?<=\w)[ _]*(?:#|\b(?:no|nr|number|index)\b\.?)$", re.I)  # as in "Sample No."
 _ANY_CASE = re.compile(r"[MmCcUuµ]?[MmSs](/[Ss].*)?|NS|M?G")  # MS is never megasiemens in a record of waves
+_BEFORE_AN_AXIS = ("pos", "position", "coordinate", "coord")  # as in "position y"
 
 
 class Place(NamedTuple):
@@ -55,7 +56,7 @@ class Place(NamedTuple):
 
 
 class Label(NamedTuple):
-    """What a name and its unit say, from the least to the most wary.
+    """A name, taken apart. `family`, `named` and `quantity` ask for more and more evidence of what it holds.
 
     text      family        named         quantity      signal
     acc 2     acceleration
@@ -71,7 +72,7 @@ class Label(NamedTuple):
 
     @property
     def quantity(self) -> str:
-        """What the name suggests, if the unit allows it."""
+        """Return the quantity that the name suggests, if the unit allows it."""
         if self.named in AXES and _NAMES.get(self.unit.lower().removesuffix("s")) == "counter":
             return "counter"
         if not self.named or not is_unit(self.unit) or is_like(self.unit, _QUANTITIES[self.named][0]):
@@ -82,7 +83,7 @@ class Label(NamedTuple):
 
     @property
     def signal(self) -> str:
-        """The signal that the name or else the unit stands for, if any."""
+        """Return the kind of wave that the name or else the unit stands for, if any."""
         if self.quantity in SIGNALS:
             return self.quantity
         by_unit = next((name for name in SIGNALS if is_like(self.unit, _QUANTITIES[name][0])), "")
@@ -95,22 +96,22 @@ class Label(NamedTuple):
 
     @property
     def spelled_out(self) -> str:
-        """The quantity that the first word names, as in "acc 2" and "strain_left". A mere letter says nothing."""
+        """Return the quantity that the first word names, as in "acc 2". A mere letter says nothing."""
         word = re.match(r"[a-z]{2,}", self.text.lower())
         return _NAMES.get(word[0], "") if word else ""
 
     @property
     def stem(self) -> str:
-        """The same for "Time 1 (s)" and "Time 2 (s)"."""
+        """Return the text without its digits, which is the same for "Time 1 (s)" and "Time 2 (s)"."""
         return re.sub(r"\d", "", self.text)
 
-    def answers_to(self, name: str) -> bool:
-        """Whether the setting `variable` means this one: by its whole text, its first words or its quantity."""
+    def matches(self, name: str) -> bool:
+        """Return whether the setting `variable` means this one: by its text, its first words or its quantity."""
         return name == self.signal or bool(re.match(rf"{re.escape(name)}(?![^\W\d_])", self.text, re.I))
 
 
 def label_of(text: str, unit: str = "") -> Label:
-    """From "Time (s)", "x [mm]", "u/nm", "time_us", "time s" or "u (m) @ t=0.5"."""
+    """Return the label of a name such as "Time (s)", "x [mm]", "u/nm", "time_us", "time s" or "u (m) @ t=0.5"."""
     text = text.strip("#%'\" \t\ufeff\xa0")
     place, name = _place_in(_tidy(text))
     if inside := _BRACKETS.search(name):
@@ -134,6 +135,29 @@ def label_of(text: str, unit: str = "") -> Label:
     return Label(text, "", unit_of(unit), place)
 
 
+def scan_axis(label: Label) -> str:
+    """Return which of a scan's axes "time", "y" and "x" a name stands for, as "y_mm" and "Position Y" do, or ""."""
+    if label.quantity not in ("", "x"):
+        return "time" if label.quantity == "time" else ""
+    words = re.findall(r"[^\s_(\[/]+", label.text.lower())[:2]
+    for axis in (axis for axis in ("y", "x") if axis in words):
+        if label.quantity == "x" or words[0] in _BEFORE_AN_AXIS or _read_as_x(label, axis).quantity == "x":
+            return axis
+    return ""
+
+
+def scan_unit(label: Label) -> str:
+    """Return the unit of a scan's x or y. That of "y_mm" is not in its label, since a bar knows no y."""
+    axis = scan_axis(label)
+    as_x = _read_as_x(label, axis) if axis in ("y", "x") else Label()
+    return label.unit or (as_x.unit if as_x.quantity == "x" else "")
+
+
+def _read_as_x(label: Label, axis: str) -> Label:
+    """Return the label of "x" and whatever follows the letter `axis`: that of "x_mm" for "Position Y_mm"."""
+    return label_of("x" + label.text[label.text.lower().index(axis) + 1 :])
+
+
 def unit_of(text: str) -> str:
     unit = _tidy(text).strip(" ()[]#")
     unit = unit.lower() if _ANY_CASE.fullmatch(unit) else unit
@@ -142,7 +166,7 @@ def unit_of(text: str) -> str:
 
 
 def natural_order(name: str) -> list[str | float]:
-    """By the numbers in it: s2 comes before s10, and x0.05 before x0.1."""
+    """Return a key that sorts by the numbers in a name: s2 comes before s10, and x0.05 before x0.1."""
     parts = re.split(r"(\d+(?:\.\d+)?)", name)
     return [float(part) if n % 2 else part for n, part in enumerate(parts)]
 
@@ -153,7 +177,7 @@ def _tidy(text: str) -> str:
 
 
 def _place_in(text: str) -> tuple[Place | None, str]:
-    """From "0.1", "10 mm", "x=0.1" or "acc_25mm", with the rest of the text. A channel's number is no place."""
+    """Return the place in "0.1", "10 mm", "x=0.1" or "acc_25mm", and the rest. A channel's number is no place."""
     found = _PLACE.search(text) or _LENGTH_AT_END.search(text)
     unit = unit_of(found["unit"]) if found else ""
     by_unit = next((axis for axis in AXES if is_like(unit, _QUANTITIES[axis][0])), "")

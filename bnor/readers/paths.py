@@ -1,4 +1,4 @@
-"""The files that a bar's `data` setting names."""
+"""The files that the setting `data`, `records` or `scan` names. The Snakefile imports this, so keep it light."""
 
 import logging
 import re
@@ -17,7 +17,7 @@ _ROW_OF_NUMBERS = re.compile(r"^(?:[\s,;|\"]*[-+]?[\d.][\d.:eEdDT+-]*+){3}", re.
 
 
 def expand(setting: str, entries: Sequence[str], to_come: Sequence[Path] = ()) -> list[Path]:
-    """Folders and patterns become their files, in natural order. Those in `to_come` need not exist yet."""
+    """Return the files of folders and patterns, in natural order. Those in `to_come` need not exist yet."""
     files = []
     for entry in entries:
         path = Path(entry).expanduser()
@@ -36,7 +36,7 @@ def expand(setting: str, entries: Sequence[str], to_come: Sequence[Path] = ()) -
 
 
 def _in_folder(setting: str, folder: Path) -> list[Path]:
-    """Beside their exports, an instrument's own files would be the same cases again."""
+    """Return a folder's data files. An instrument's own are left out beside exports, which are the same cases."""
     files = sorted(folder.glob("[!.]*"))
     found = [file for file in files if _holds_data(file)]
     raw = [file for file in files if file not in found and file.suffix.lower() in _INSTRUMENTS]
@@ -49,7 +49,7 @@ def _in_folder(setting: str, folder: Path) -> list[Path]:
 
 
 def _holds_data(file: Path) -> bool:
-    """By its suffix, or by being text with rows of numbers."""
+    """Return whether a file has a known suffix, or is text with rows of numbers."""
     if not file.is_file() or file.name.startswith("~$"):  # an open workbook's lock
         return False
     if file.suffix.lower() in _SUFFIXES:

@@ -1,4 +1,8 @@
-"""A table with one row for each time and x, turned into a grid."""
+"""Which of a table's columns are the wave, and which its time, x and force.
+
+A wide table has a column for each channel, and an index column that its rows follow. Instruments' files are such
+tables too. A long table has a row for each time and x, in any order.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -13,23 +17,84 @@ import pandas as pd
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor._util.units import factor, is_like
-from bnor.readers.contents import Budget, Contents, Variable, times_among
-from bnor.readers.fields import ROUNDING, Wave
+from bnor.readers.axes import LEAST_FILLED, ROUNDING
+from bnor.readers.contents import Budget, Contents, Variable
+from bnor.readers.fields import Wave
 from bnor.readers.hints import Hints, listed
-from bnor.readers.labels import AXES, SIGNALS, Label, Place
+from bnor.readers.labels import AXES, SIGNALS, Label, Place, label_of
 from bnor.readers.text_layout import is_numbering, mostly, numbers_of
-
-# Which of a wide table's columns are its channels, and which one its rows follow.
-
 
 FEWEST_CHANNELS = 3  # of one kind, for them to be taken as the wave
 _LEADING_COLUMNS = 3  # an x or a counter further right is a logger's reading, and not what the rows follow
+_SAME = 1e-3  # of the widest gap. Coordinates that are closer differ only by rounding
 
 
-def lead_among(columns: list[Variable], hints: Hints) -> Variable | None:
-    """The column that the rows follow: by its name, or else the first, if it is no channel."""
+# A wide table.
+
+
+def wave_in_columns(contents: Contents, hints: Hints, budget: Budget) -> Wave:
+    """Return the wave in a wide table."""
+    columns = contents.columns
+    index = _index_column(columns, hints)
+    channels = _channels(columns, index, hints)
+    first = channels[0]
+    budget.spend(first.size * len(channels))
+    clocks = [channel.clock for channel in channels if channel.clock]
+    repeats = _repeats(index, columns)
+    if hints.dt is None:
+        _refuse_other_times(clocks or repeats)
+    index = first.clock or index
+    header = _header_axis(channels, contents.decimals)
+    dims = _dims(index, header, len(channels), hints)
+    time, x = (header, index) if dims == ("x", "time") else (index, header)
+    x = x or next((v for v in columns if v.label.quantity == "x" and v.size == len(channels)), None)
+
+    label = _common_label(channels)
+    source = f"the {len(channels)} columns {first.path!r} to {channels[-1].path!r}"
+    shape = (first.size, len(channels))
+    signal = Variable("table", label, shape, partial(_stacked, channels, label.unit), source, dims=dims)
+    used = {index, x, *channels, *repeats}
+    unused = [column for column in columns if column not in used]
+    are_named = all(channel.label.text for channel in channels) and dims == AXES
+    return Wave(
+        signal,
+        time or contents.spacing("dt", first),
+        x or contents.spacing("dx", first),
+        unused=unused,
+        names={"x": np.array([channel.name for channel in channels])} if are_named else {},
+        warnings=tuple(_warnings(header, unused, hints)),
+    )
+
+
+def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | None:
+    """Return the channel of a file that has no other, loaded and named after the file."""
+    index = _index_column(contents.columns, replace(hints, positions=None))
+    x = next((v for v in contents.columns if v.label.quantity == "x" and _is_constant(v)), None)
+    others = [v for v in contents.columns if v not in (index, x) and not v.flaw]
+    channels = [v for v in _candidates(contents.columns, index, hints) if v is not x] or others
+    if len(channels) != 1:
+        return None
+    [channel] = channels
+    budget.spend(channel.size)
+    clock = channel.clock or index or contents.spacing("dt", channel)
+    place = Place.at(x.numbers().flat[0], x.label.unit) if x else channel.label.place
+    return replace(
+        channel.loaded(contents.name),
+        name=contents.name,
+        group="",
+        label=channel.label._replace(text=channel.label.text or contents.name, place=place),
+        clock=clock and clock.loaded(contents.name),
+    )
+
+
+def _is_constant(column: Variable) -> bool:
+    return not column.flaw and np.ptp(column.numbers()) == 0
+
+
+def _index_column(columns: list[Variable], hints: Hints) -> Variable | None:
+    """Return the column that the rows follow, most often time: by its name, or else the first if it is no channel."""
     free = [v for v in columns if not (v.label.place or v.clock or v.path in (hints.channels or ()))]
-    if times := times_among(free):
+    if times := _times_among(free):
         return times[0]
     usable = [v for v in free if not v.flaw and v.size == _usual_length(columns)]
     if not usable:
@@ -40,11 +105,17 @@ def lead_among(columns: list[Variable], hints: Hints) -> Variable | None:
     named += [v for v in leading if v.label.quantity == "counter" and v in axes]
     if named:
         return named[0]
-    return usable[0] if _leads(usable[0], columns, hints) else None
+    return usable[0] if _is_an_index(usable[0], columns, hints) else None
 
 
-def _leads(first: Variable, columns: list[Variable], hints: Hints) -> bool:
-    """Whether a first column of no known name is an axis: if it alone has no place, or its steps are even."""
+def _times_among(columns: list[Variable]) -> list[Variable]:
+    """Return the columns of time. Those headed so come before those that only hold a clock's readings."""
+    times = [v for v in columns if v.label.quantity == "time" and not v.label.place]
+    return sorted(times, key=lambda column: label_of(column.label.text).named != "time")
+
+
+def _is_an_index(first: Variable, columns: list[Variable], hints: Hints) -> bool:
+    """Return whether a first column of no known name is an axis: if it alone has no place, or its steps are even."""
     width = sum(not column.flaw for column in columns)
     has_a_position = hints.position_count in (width, first.size) and hints.position_count != width - 1
     if len(columns) < 2 or hints.axes or (has_a_position and not hints.channels):
@@ -61,23 +132,49 @@ def _leads(first: Variable, columns: list[Variable], hints: Hints) -> bool:
 
 
 def _is_even(values: Array) -> bool:
-    """Mostly, so that a gap is later refused as a gap."""
+    """Return whether most steps are alike, so that a gap is later refused as a gap."""
     steps = np.diff(values)
     usual = np.sort(steps)[len(steps) // 2]
     return mostly(np.abs(steps - usual) < ROUNDING * abs(usual))
 
 
-def channels_among(columns: list[Variable], lead: Variable | None, hints: Hints) -> list[Variable]:
-    """A logger also writes temperatures and loads. The wave is the one kind that has several channels."""
+def _usual_length(columns: list[Variable]) -> int:
+    """Return the commonest length. In a file of arrays, the vector of positions stands among the channels."""
+    return mode(column.size for column in columns)
+
+
+def _axes_and_loads(columns: list[Variable]) -> set[Variable]:
+    """Return those named as time, and a lone x, counter or force. "Point 1, Point 2" are channels, as "E, F" are."""
+    named = [v for v in columns if v.label.family not in ("", *SIGNALS) and not v.label.place]
+    families = Counter(v.label.family for v in named)
+    stems = Counter(v.label.stem for v in columns)
+    lone = {
+        v for v in named if families[v.label.family] == stems[v.label.stem] == 1 and len(v.label.text) > 1
+    }
+    length = _usual_length(columns)
+    return lone | {v for v in named if v.label.family == "time" or v.size != length}
+
+
+def _repeats(index: Variable | None, columns: list[Variable]) -> list[Variable]:
+    """Return the index and its copies. Some loggers write the times again before each channel, perhaps numbered."""
+    if not index or not index.label.text:
+        return []
+    if index.label.named:
+        return [v for v in columns if v.label.stem == index.label.stem and not v.flaw]
+    return [v for v in columns if v.label.text == index.label.text and not v.flaw]
+
+
+def _channels(columns: list[Variable], index: Variable | None, hints: Hints) -> list[Variable]:
+    """Return the columns of the wave: the one kind with several channels, unlike a logger's temperatures and loads."""
     if hints.channels:
         return [columns[n] for n in hints.channel_indices([column.path for column in columns])]
-    channels = _candidates(columns, lead, hints)
+    channels = _candidates(columns, index, hints)
     placed = [v for v in channels if v.label.place]
     kinds = _by_kind(placed if len(placed) > len(channels) / 2 else channels)
     several = [kind for kind, members in kinds.items() if len(members) >= FEWEST_CHANNELS]
     if len(several) == 1:
         return kinds[several[0]]
-    wanted = f"answer to the variable {hints.variable!r}" if hints.variable else "are of one kind"
+    wanted = f"match the variable {hints.variable!r}" if hints.variable else "are of one kind"
     problem = f"they hold {' and '.join(several)}" if several else f"no three channels among them {wanted}"
     raise InputError(
         f"its columns are {listed([repr(v.path) for v in columns])}, and {problem}; list the sensors in the "
@@ -85,8 +182,23 @@ def channels_among(columns: list[Variable], lead: Variable | None, hints: Hints)
     )
 
 
+def _candidates(columns: list[Variable], index: Variable | None, hints: Hints) -> list[Variable]:
+    """Return the columns that may be channels, and that match the setting `variable` if there is one."""
+    others = {index, *_repeats(index, columns), *_axes_and_loads(columns)}
+    # A few columns before the index are a logger's own count or date.
+    before = columns[: columns.index(index)] if index else []
+    others.update(before if len(before) < len(columns) / 2 else ())
+    # A flawed column stays if it is named as a signal, and is then refused.
+    others.update(v for v in columns if v.flaw and v.label.family not in SIGNALS)
+    found = [v for v in columns if v.label.place or v not in others]
+    is_unnamed = hints.variable in SIGNALS and not any(v.label.signal for v in found)
+    if hints.variable and not hints.axes and not is_unnamed:
+        return [v for v in found if v.label.matches(hints.variable)]
+    return found
+
+
 def _by_kind(channels: list[Variable]) -> dict[str, list[Variable]]:
-    """Units tell kinds apart. Names do only where they are clear: "A, B, C" holds no acceleration."""
+    """Group channels by their units, and by their names where those are clear: "A, B, C" holds no acceleration."""
     families = Counter(v.label.family for v in channels)
     are_several = sum(families[signal] > 1 for signal in SIGNALS) > 1
     kinds = defaultdict(list)
@@ -100,132 +212,8 @@ def _by_kind(channels: list[Variable]) -> dict[str, list[Variable]]:
     return kinds
 
 
-def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | None:
-    """The one channel of a file that has no other, loaded, and named after the file."""
-    lead = lead_among(contents.columns, replace(hints, positions=None))
-    x = next((v for v in contents.columns if v.label.quantity == "x" and _is_constant(v)), None)
-    others = [v for v in contents.columns if v not in (lead, x) and not v.flaw]
-    channels = [v for v in _candidates(contents.columns, lead, hints) if v is not x] or others
-    if len(channels) != 1:
-        return None
-    [channel] = channels
-    budget.spend(channel.size)
-    clock = channel.clock or lead or contents.spacing("dt", channel)
-    place = Place.at(x.numbers().flat[0], x.label.unit) if x else channel.label.place
-    return replace(
-        channel.loaded(contents.name),
-        name=contents.name,
-        group="",
-        label=channel.label._replace(text=channel.label.text or contents.name, place=place),
-        clock=clock and clock.loaded(contents.name),
-    )
-
-
-def _is_constant(column: Variable) -> bool:
-    return not column.flaw and np.ptp(column.numbers()) == 0
-
-
-def _usual_length(columns: list[Variable]) -> int:
-    """In a file of arrays, the vector of positions stands among those of the channels."""
-    return mode(column.size for column in columns)
-
-
-def _axes_and_loads(columns: list[Variable]) -> set[Variable]:
-    """Those named as a time, and a lone x, counter or force. "Point 1, Point 2" are channels, as "E, F" are."""
-    named = [v for v in columns if v.label.family not in ("", *SIGNALS) and not v.label.place]
-    families = Counter(v.label.family for v in named)
-    stems = Counter(v.label.stem for v in columns)
-    lone = {
-        v for v in named if families[v.label.family] == stems[v.label.stem] == 1 and len(v.label.text) > 1
-    }
-    length = _usual_length(columns)
-    return lone | {v for v in named if v.label.family == "time" or v.size != length}
-
-
-def repeats_of(lead: Variable | None, columns: list[Variable]) -> list[Variable]:
-    """Some loggers write the times again before each channel, under the same name or a numbered one."""
-    if not lead or not lead.label.text:
-        return []
-    if lead.label.named:
-        return [v for v in columns if v.label.stem == lead.label.stem and not v.flaw]
-    return [v for v in columns if v.label.text == lead.label.text and not v.flaw]
-
-
-def _candidates(columns: list[Variable], lead: Variable | None, hints: Hints) -> list[Variable]:
-    others = {lead, *repeats_of(lead, columns), *_axes_and_loads(columns)}
-    # A few columns before the lead are a logger's own count or date.
-    before = columns[: columns.index(lead)] if lead else []
-    others.update(before if len(before) < len(columns) / 2 else ())
-    # A flawed column stays if it is named as a signal, and is then refused.
-    others.update(v for v in columns if v.flaw and v.label.family not in SIGNALS)
-    found = [v for v in columns if v.label.place or v not in others]
-    is_unnamed = hints.variable in SIGNALS and not any(v.label.signal for v in found)
-    if hints.variable and not hints.axes and not is_unnamed:
-        return [v for v in found if v.label.answers_to(hints.variable)]
-    return found
-
-
-# A table with a column for each channel, turned into a grid. Instruments' files are such tables too.
-
-
-def wave_in_columns(contents: Contents, hints: Hints, budget: Budget) -> Wave:
-    columns = contents.columns
-    lead = lead_among(columns, hints)
-    channels = channels_among(columns, lead, hints)
-    first = channels[0]
-    budget.spend(first.size * len(channels))
-    clocks = [channel.clock for channel in channels if channel.clock]
-    repeats = repeats_of(lead, columns)
-    if hints.dt is None:
-        _refuse_other_times(clocks or repeats)
-    lead = first.clock or lead
-    header = _header_axis(channels, contents.decimals)
-    dims = _dims(lead, header, len(channels), hints)
-    time, x = (header, lead) if dims == ("x", "time") else (lead, header)
-    x = x or next((v for v in columns if v.label.quantity == "x" and v.size == len(channels)), None)
-
-    label = _common_label(channels)
-    source = f"the {len(channels)} columns {first.path!r} to {channels[-1].path!r}"
-    shape = (first.size, len(channels))
-    signal = Variable("table", label, shape, partial(_stacked, channels, label.unit), source, dims=dims)
-    used = {lead, x, *channels, *repeats}
-    unused = [column for column in columns if column not in used]
-    are_named = all(channel.label.text for channel in channels) and dims == AXES
-    return Wave(
-        signal,
-        time or contents.spacing("dt", first),
-        x or contents.spacing("dx", first),
-        unused=unused,
-        names={"x": np.array([channel.name for channel in channels])} if are_named else {},
-        warnings=tuple(_doubts(header, unused, hints)),
-    )
-
-
-def _common_label(channels: list[Variable]) -> Label:
-    if len(spelled := {v.label.spelled_out for v in channels}.intersection(SIGNALS)) > 1:
-        raise InputError(
-            f"its channels hold {' and '.join(sorted(spelled))}; list those of one kind in the setting channels"
-        )
-    families = {channel.label.family for channel in channels}
-    unit = next((channel.label.unit for channel in channels if channel.label.unit), "")
-    return Label(named=families.pop() if len(families) == 1 else "", unit=unit)
-
-
-def _doubts(header: Variable | None, unused: list[Variable], hints: Hints) -> Iterator[str]:
-    """What was decided here, and the user may have meant otherwise."""
-    if header and not header.label.named and hints.positions is None:
-        places = header.numbers()
-        if np.all((places >= 1) & (places == np.round(places))):
-            yield "the header's numbers are taken as coordinates; give positions if they only number the channels"
-    readings = [
-        repr(v.path) for v in unused if v.label.text and not v.flaw and v.label.family in ("", *SIGNALS)
-    ]
-    if readings and not (hints.channels or hints.variable):
-        yield f"not read: {listed(readings)}, being unlike the other channels; the setting channels chooses among them"
-
-
 def _refuse_other_times(clocks: list[Variable]) -> None:
-    """Each is a channel's times, or their spacing."""
+    """Refuse channels that were not sampled together. Each clock is a channel's times, or their spacing."""
     for first, other in pairwise(clocks):
         times, others = first.values().ravel(), other.values().ravel()
         step = abs(times[1] - times[0] if first.rank else times[0])
@@ -237,23 +225,8 @@ def _refuse_other_times(clocks: list[Variable]) -> None:
             )
 
 
-def _stacked(channels: list[Variable], wanted: str) -> Array:
-    """In the unit `wanted`, which a channel without one is taken to have."""
-    first = channels[0]
-    values = np.empty((len(channels), first.size))
-    for row, channel in zip(values, channels, strict=True):
-        unit = channel.label.unit or wanted
-        if channel.size != first.size or not (unit == wanted or is_like(unit, wanted)):
-            raise InputError(
-                f"{first.source} and {channel.source} differ in unit or in length; make them alike, or leave "
-                "one out through the setting channels"
-            )
-        np.multiply(channel.numbers().ravel(), factor(unit, wanted), out=row)
-    return values.T
-
-
 def _header_axis(channels: list[Variable], decimals: set[str]) -> Variable | None:
-    """The channels' places. A header such as 1, 2, 3 or 101, 102, 103 only numbers them."""
+    """Return the positions or times in the header, unless it only numbers the channels, as 1, 2, 3 or 101, 102 do."""
     places = [channel.label.place for channel in channels if channel.label.place]
     if len(places) < len(channels):
         return None
@@ -270,30 +243,64 @@ def _header_axis(channels: list[Variable], decimals: set[str]) -> Variable | Non
     return Variable("header", label, (len(places),), load, "the header", may_count=False)
 
 
-def _dims(lead: Variable | None, header: Variable | None, count: int, hints: Hints) -> tuple[str, ...]:
-    """What runs down the table and what across it. Empty, if only the number of positions can tell."""
-    down = lead.label.quantity if lead else ""
+def _dims(index: Variable | None, header: Variable | None, count: int, hints: Hints) -> tuple[str, ...]:
+    """Return what runs down the table and what across it, or nothing if only the number of positions can tell."""
+    down = index.label.quantity if index else ""
     across = header.label.named if header else ""
-    if lead and down == "x" and not lead.label.unit:  # oscilloscopes head their time or their counter X
-        fits_the_rows = hints.position_count == lead.size
+    if index and down == "x" and not index.label.unit:  # oscilloscopes head their time or their counter X
+        fits_the_rows = hints.position_count == index.size
         are_channels = hints.channels or hints.position_count == count or not (hints.dt or fits_the_rows)
         down = "" if across == "x" or (are_channels and not header) else down
-    if lead and across and across == down:
-        raise InputError(f"both {lead.source} and the header give {across}; rename the column")
+    if index and across and across == down:
+        raise InputError(f"both {index.source} and the header give {across}; rename the column")
     if across == "time" or down == "x":
         return ("x", "time")
-    return AXES if lead or across or hints.channels else ()
+    return AXES if index or across or hints.channels else ()
 
 
-# A table with one row for each time and x, turned into a grid.
+def _common_label(channels: list[Variable]) -> Label:
+    if len(spelled := {v.label.spelled_out for v in channels}.intersection(SIGNALS)) > 1:
+        raise InputError(
+            f"its channels hold {' and '.join(sorted(spelled))}; list those of one kind in the setting channels"
+        )
+    families = {channel.label.family for channel in channels}
+    unit = next((channel.label.unit for channel in channels if channel.label.unit), "")
+    return Label(named=families.pop() if len(families) == 1 else "", unit=unit)
 
 
-_LEAST_FILLED = 0.5  # of the grid. Fewer rows are scattered points, and not a grid with gaps
-_SAME = 1e-3  # of the widest gap. Coordinates that are closer differ only by rounding.
+def _stacked(channels: list[Variable], wanted: str) -> Array:
+    """Return the channels as columns in the unit `wanted`, which a channel without a unit is taken to have."""
+    first = channels[0]
+    values = np.empty((len(channels), first.size))
+    for row, channel in zip(values, channels, strict=True):
+        unit = channel.label.unit or wanted
+        if channel.size != first.size or not (unit == wanted or is_like(unit, wanted)):
+            raise InputError(
+                f"{first.source} and {channel.source} differ in unit or in length; make them alike, or leave "
+                "one out through the setting channels"
+            )
+        np.multiply(channel.numbers().ravel(), factor(unit, wanted), out=row)
+    return values.T
+
+
+def _warnings(header: Variable | None, unused: list[Variable], hints: Hints) -> Iterator[str]:
+    """Yield what was decided here that the user may have meant otherwise."""
+    if header and not header.label.named and hints.positions is None:
+        places = header.numbers()
+        if np.all((places >= 1) & (places == np.round(places))):
+            yield "the header's numbers are taken as coordinates; give positions if they only number the channels"
+    readings = [
+        repr(v.path) for v in unused if v.label.text and not v.flaw and v.label.family in ("", *SIGNALS)
+    ]
+    if readings and not (hints.channels or hints.variable):
+        yield f"not read: {listed(readings)}, being unlike the other channels; the setting channels chooses among them"
+
+
+# A long table, of a bar or of a scan.
 
 
 def is_long(columns: list[Variable]) -> bool:
-    """Whether it has columns of time and x, and its times repeat."""
+    """Return whether the table has columns of time and x, and its times repeat."""
     time = time_column(columns)
     if time and any(x.size == time.size for x in _named(columns, "x")):
         return len(distinct_rows(time)[0]) < time.size
@@ -307,7 +314,7 @@ def is_long(columns: list[Variable]) -> bool:
 
 
 def wave_in_rows(contents: Contents, hints: Hints, budget: Budget) -> Wave:
-    """Points stand in the order in which the file first has them."""
+    """Return the wave in a long table, with its points in the order in which the file first has them."""
     columns = contents.columns
     time, x, force = time_column(columns), _only(columns, "x"), _only(columns, "force")
     assert time and x
@@ -316,42 +323,28 @@ def wave_in_rows(contents: Contents, hints: Hints, budget: Budget) -> Wave:
     time_rows, level = distinct_rows(time)
     x_rows, point = distinct_rows(x)
     shape = len(time_rows), len(x_rows)
-    if signal.size < _LEAST_FILLED * shape[0] * shape[1]:
+    if signal.size < LEAST_FILLED * shape[0] * shape[1]:
         raise InputError("the rows lie on no common grid; interpolate them onto an even grid of time and x")
 
-    def on_the_grid(column: Variable) -> Variable:
-        values = column.numbers().ravel()
-        grid = np.full(shape, np.nan)
-        grid[level, point] = values
-        if len(clashes := np.flatnonzero(np.isfinite(values) & (grid[level, point] != values))):
+    def gridded(column: Variable) -> Variable:
+        grid, clashes = on_grid(column.numbers().ravel(), (level, point), shape)
+        if len(clashes):
             where = f"time {time.values().flat[clashes[0]]}, x {x.values().flat[clashes[0]]}"
             raise InputError(f"two rows differ at {where}; keep one case in each file")
         return replace(column, shape=shape, load=lambda: grid[:, np.argsort(x_rows)], dims=AXES)
 
-    times = replace(time, shape=shape[:1], load=lambda: time.values().flat[time_rows])
-    points = replace(x, shape=shape[1:], load=lambda: x.values().flat[np.sort(x_rows)])
+    times, points = at_rows(time, time_rows), at_rows(x, np.sort(x_rows))
     unused = [column for column in columns if column not in (time, x, force, signal)]
-    return Wave(on_the_grid(signal), times, points, force and on_the_grid(force), unused)
-
-
-def _named(columns: list[Variable], quantity: str) -> list[Variable]:
-    return [v for v in columns if v.label.quantity == quantity and not v.label.place]
+    return Wave(gridded(signal), times, points, force and gridded(force), unused)
 
 
 def time_column(columns: list[Variable]) -> Variable | None:
-    return next(iter(times_among(columns) + _named(columns, "counter")), None)
-
-
-def _only(columns: list[Variable], quantity: str) -> Variable | None:
-    if len(found := _named(columns, quantity)) > 1:
-        cure = "choose one with the setting variable" if quantity in SIGNALS else "remove or rename one"
-        raise InputError(f"two columns hold {quantity}, {found[0].path!r} and {found[1].path!r}; {cure}")
-    return found[0] if found else None
+    return next(iter(_times_among(columns) + _named(columns, "counter")), None)
 
 
 def signal_column(columns: list[Variable], hints: Hints) -> Variable:
     if name := hints.variable:
-        found = [v for v in columns if v.name == name] + [v for v in columns if v.label.answers_to(name)]
+        found = [v for v in columns if v.name == name] + [v for v in columns if v.label.matches(name)]
         signal = next(iter(found), None)
     else:
         signal = next(filter(None, (_only(columns, quantity) for quantity in SIGNALS)), None)
@@ -362,8 +355,19 @@ def signal_column(columns: list[Variable], hints: Hints) -> Variable:
     return signal
 
 
+def _named(columns: list[Variable], quantity: str) -> list[Variable]:
+    return [v for v in columns if v.label.quantity == quantity and not v.label.place]
+
+
+def _only(columns: list[Variable], quantity: str) -> Variable | None:
+    if len(found := _named(columns, quantity)) > 1:
+        cure = "choose one with the setting variable" if quantity in SIGNALS else "remove or rename one"
+        raise InputError(f"two columns hold {quantity}, {found[0].path!r} and {found[1].path!r}; {cure}")
+    return found[0] if found else None
+
+
 def distinct_rows(column: Variable) -> tuple[Array, Array]:
-    """The first row of each distinct value, in the values' order, and the index of each row's value."""
+    """Return the first row of each distinct value, in the values' order, and the index of each row's value."""
     values = column.values().ravel()
     if values.dtype.kind not in "fiumM" or len(gaps := np.flatnonzero(~np.isfinite(values))):
         row = gaps[0] + 1 if values.dtype.kind in "fmM" else 1
@@ -374,3 +378,14 @@ def distinct_rows(column: Variable) -> tuple[Array, Array]:
     steps = np.diff(distinct).astype(float)
     index = np.cumsum([0, *(steps > _SAME * steps.max(initial=0))])[index]
     return np.unique(index, return_index=True)[1], index
+
+
+def at_rows(column: Variable, rows: Array) -> Variable:
+    return replace(column, shape=rows.shape, load=lambda: column.values().flat[rows])
+
+
+def on_grid(values: Array, index: tuple[Array, ...], shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return a grid with the values at their `index` and NaN elsewhere, and which of them another has overwritten."""
+    grid = np.full(shape, np.nan)
+    grid[index] = values
+    return grid, np.flatnonzero(np.isfinite(values) & (grid[index] != values))

@@ -1,4 +1,8 @@
-"""Workbooks, through calamine. Each sheet is then read as the same table in text would be."""
+"""Tables in text, through pandas, and in workbooks, through calamine.
+
+`text_layout.py` finds a table's layout from its first lines, and pandas then reads the rows. A workbook's sheet is
+turned into text, and read in the same way.
+"""
 
 import codecs
 import io
@@ -37,19 +41,21 @@ from bnor.readers.text_layout import (
     times_of,
 )
 
-# Tables in text, through pandas.
-
-
 _LINES_SAMPLED = 200  # they hold the usual header of an instrument, and rows below it
 _LONGEST_HEAD = 5000  # lines. A text with no numbers by then is prose
 _CHUNK = 2**18  # characters, which fit in a processor's cache
 _DOS_END = "\x1a"  # of a file
 _ROW = re.compile(rb"[\s\"+.-]*\d[^\x1a]*")  # it starts as a number does, and has no DOS end
 _FREE_COLUMNS = 3  # time, x and force do not count towards max_values
+_CELLS_FOR_A_VALUE = 3  # in a long table
+_NARROWEST_TABLE = 3  # columns: time, x and the wave
+_BYTES_IN_A_CELL = 100  # of XML, generously
+_XML_CHUNK = 2**22  # bytes of XML that are held at a time
+_MOST_EMPTY_CELLS = 10**7  # calamine allocates a sheet's whole rectangle, at 40 bytes a cell
 
 
 def _as_latin(error: Any) -> tuple[str, int]:
-    """Numbers and names are ASCII in every code page. Of the other letters only a unit's matter."""
+    """Decode as Latin-1 what is no UTF-8. Numbers and names are ASCII in every code page, so only units matter."""
     return error.object[error.start : error.end].decode("latin-1"), error.end
 
 
@@ -59,20 +65,17 @@ codecs.register_error("as_latin", _as_latin)
 def open_text(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     encoding = marked_encoding(path)
     with path.open(encoding=encoding, errors="as_latin") as stream:
-        yield table_in(stream, path.stem, budget, path if encoding.startswith("utf-8") else None)
+        yield _table_in(stream, path.stem, budget, path if encoding.startswith("utf-8") else None)
 
 
-def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None) -> Contents:
-    """A variable for each column, or none if there is no table.
-
-    `path` is the stream's file, if that may be UTF-8.
-    """
+def _table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None) -> Contents:
+    """Return a variable for each column, or none if there is no table. `path` is the stream's file, if in UTF-8."""
     head, layout = _head(stream)
     if layout is None:
         return Contents(name, [])
     labels = labels_of(layout.header, "".join(head[: layout.start]), layout.width - layout.margin)
     decimals = decimal_marks(chain.from_iterable(layout.sample))
-    frame = _untouched(path, layout, decimals, budget) if path else None
+    frame = _read_directly(path, layout, decimals, budget) if path else None
     is_interrupted = False
     if frame is None:
         body, is_interrupted = _cleaned(head, stream, layout, budget)
@@ -95,7 +98,7 @@ def table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = None
 
 
 def _head(stream: TextIO) -> tuple[list[str], Layout | None]:
-    """The first lines, with as many more as it takes to reach well into the numbers."""
+    """Return as many first lines as it takes to reach well into the numbers, and their layout."""
     head = list(islice(stream, _LINES_SAMPLED))
     layout = layout_of(head)
     while (layout is None or layout.start > len(head) / 2) and len(head) < _LONGEST_HEAD:
@@ -106,11 +109,11 @@ def _head(stream: TextIO) -> tuple[list[str], Layout | None]:
     return head, layout
 
 
-def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -> pd.DataFrame | None:
-    """The fast path: pandas reads a file itself on several cores. None unless each line is a row."""
+def _read_directly(path: Path, layout: Layout, decimals: set[str], budget: Budget) -> pd.DataFrame | None:
+    """Return the table by the fast path, where pandas reads the file on several cores, if each line is a row."""
     first_row = layout.sample[0]
-    witness = int(is_clock(first_row[0]))  # a comment or a header among the rows leaves no number here
-    if witness >= len(first_row) or not is_number(first_row[witness]):
+    probe = int(is_clock(first_row[0]))  # a comment or a header among the rows leaves no number here
+    if probe >= len(first_row) or not is_number(first_row[probe]):
         return None
     with path.open("rb") as file:
         chunks = (np.frombuffer(chunk, np.uint8) for chunk in iter(partial(file.read, _CHUNK), b""))
@@ -126,7 +129,7 @@ def _untouched(path: Path, layout: Layout, decimals: set[str], budget: Budget) -
         frame = _frame(path, layout, decimals)
     except ValueError:  # the text is no UTF-8, or has a line that does not fit
         return None
-    is_plain = frame[witness].dtype.kind in "fiu" and frame[frame[witness].isna()].isna().all(axis=None)
+    is_plain = frame[probe].dtype.kind in "fiu" and frame[frame[probe].isna()].isna().all(axis=None)
     return frame if is_plain and len(frame) == rows else None
 
 
@@ -135,7 +138,7 @@ def _values_in_a_row(layout: Layout) -> int:
 
 
 def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) -> tuple[bytes, bool]:
-    """The text, with its header and comments left blank; and whether any of those stood between rows."""
+    """Return the text with its header and comments left blank, and whether any of those stood between rows."""
     worded = [line for line in head[: layout.start] if re.match(r"\W*[^\W\d]", line)]
     headings = worded[-2:]  # names and units, which a report repeats on every page
     chunks = [b"\n" * layout.start]  # so that pandas counts lines as the file does
@@ -156,7 +159,7 @@ def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) ->
 
 
 def _frame(text: Path | io.BytesIO, layout: Layout, decimals: set[str]) -> pd.DataFrame:
-    """Rows are labelled by their lines. pandas leaves as text whatever is no plain number."""
+    """Return the rows, labelled by their lines. pandas leaves as text whatever is no plain number."""
     try:
         frame = pd.read_csv(
             text,
@@ -182,7 +185,7 @@ def _frame(text: Path | io.BytesIO, layout: Layout, decimals: set[str]) -> pd.Da
 
 
 def _without_footer(frame: pd.DataFrame, first: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Totals and closing words start with text where the first numbers should be."""
+    """Return the rows without totals or closing words, which have text in the `first` numeric column; and a warning."""
     end = len(frame)
     while end and isinstance(cell := frame[first].iloc[end - 1], str) and not is_value(cell.strip()):
         end -= 1
@@ -212,7 +215,7 @@ def _column(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: s
 
 
 def _typed_unit(sample: tuple[str, ...]) -> str:
-    """The one that follows the number in every cell, as in "0.25 ms"."""
+    """Return the unit that follows the number in every cell, as in "0.25 ms", if there is one."""
     unit = split_quantity(sample[0])[1]
     is_in_all = unit and all(cell.endswith(unit) and is_number(cell.removesuffix(unit)) for cell in sample)
     return unit if is_in_all and is_unit(unit) else ""
@@ -227,18 +230,8 @@ def _numbers(cells: pd.Series, decimals: set[str]) -> Array:
     return values
 
 
-# Workbooks, through calamine. Each sheet is then read as the same table in text would be.
-
-
-_CELLS_FOR_A_VALUE = 3  # in a long table
-_NARROWEST_TABLE = 3  # columns: time, x and the wave
-_BYTES_IN_A_CELL = 100  # of XML, generously
-_XML_CHUNK = 2**22  # bytes of XML that are held at a time
-_MOST_EMPTY_CELLS = 10**7  # calamine allocates a sheet's whole rectangle, at 40 bytes a cell
-
-
 def open_workbook(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
-    """Sheets that are hidden or have no table are passed over, unless they are asked for."""
+    """Yield each sheet's table. Sheets that are hidden or have none are passed over, unless they are asked for."""
     with zipfile.ZipFile(path) as archive:
         budget.check(
             sum(part.file_size for part in archive.infolist()) / _BYTES_IN_A_CELL / _CELLS_FOR_A_VALUE
@@ -256,7 +249,7 @@ def open_workbook(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents
     }
     is_alone = len(filled) == 1 and not hidden
     sheets = [
-        replace(table_in(_as_text(rows), path.stem if is_alone else name, budget), sheet=name)
+        replace(_table_in(_as_text(rows), path.stem if is_alone else name, budget), sheet=name)
         for name, rows in filled.items()
     ]
     widths = {sheet.sheet: sum(not column.flaw for column in sheet.variables) for sheet in sheets}
@@ -282,7 +275,7 @@ def _as_text(rows: list[list[Any]]) -> io.StringIO:
 
 
 def _check_span(xml: IO[bytes], budget: Budget) -> None:
-    """From the addresses, such as B7, of the cells that have content."""
+    """Refuse a sheet that is too large, judged by the addresses, such as B7, of the cells that have content."""
     filled = last_row = 0
     last_column = b""
     while chunk := xml.read(_XML_CHUNK):
@@ -295,6 +288,6 @@ def _check_span(xml: IO[bytes], budget: Budget) -> None:
     if span - filled > max(_MOST_EMPTY_CELLS, filled):
         raise InputError(
             f"a sheet of {filled:,} cells reaches to row {last_row} and column {last_column.decode()}, which is "
-            "above the limit of empty cells; delete the stray cells there"
+            "above the limit of empty cells; delete the outlying cells there"
         )
     budget.check(span / _CELLS_FOR_A_VALUE)

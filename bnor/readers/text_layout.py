@@ -1,4 +1,8 @@
-"""The rows above a table's numbers, as one label for each column."""
+"""How a text lays out its table, and what its header and cells say, however they were typed.
+
+`layout_of` finds the delimiter, the line where the numbers start and the rows that head them. `labels_of` makes one
+label for each column from those rows. `numbers_of` and `times_of` read the cells that pandas leaves as text.
+"""
 
 import math
 import re
@@ -18,21 +22,18 @@ from bnor._util.errors import InputError
 from bnor._util.units import is_unit
 from bnor.readers.labels import AXES, Label, label_of, unit_of
 
-# A table's cells as numbers, however they were typed.
-
-
-# The last two are a spreadsheet's errors.
-GAP = re.compile(r"-|na|nan|[-+]?inf(?:inity)?|n/a|null|none|#n/a|#[a-z/0]+[!?]", re.I)
+# The marks of a missing value. The last two are a spreadsheet's errors.
+_GAP = re.compile(r"-|na|nan|[-+]?inf(?:inity)?|n/a|null|none|#n/a|#[a-z/0]+[!?]", re.I)
 _NUMBER = re.compile(r"[-+]?(?:\d+\.?|\d*[.,]\d+)(?:[ed][-+]?\d+)?", re.I)  # Fortran writes 1d-3
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is a thousand, or little over one
+_AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234 is a thousand, or little over one
 _DATE = r"\d+[-/.]\d+[-/.]\d+"
 _CLOCK = rf"(?:{_DATE}[ T]|(\d+) days?,? )?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d*)?) ?(?:[AP]M|Z|[-+][\d:]+)?"
 _CLOCK_FACE = 12 * 3600  # seconds, after which the time of day starts again
 
 
 def mostly(flags: Sequence[bool] | Array) -> bool:
-    """A table is judged by its majority, so that one faulty cell is later refused as just that."""
+    """Return whether most flags hold. A table is judged by its majority, so that one faulty cell is refused as such."""
     return bool(np.count_nonzero(flags) > len(flags) / 2)
 
 
@@ -53,19 +54,19 @@ def is_clock(cell: str) -> bool:
 
 
 def is_value(cell: str) -> bool:
-    """A number, a time, a date or the mark of a gap: what no header holds."""
-    return is_number(cell) or is_clock(cell) or bool(GAP.fullmatch(cell) or re.fullmatch(_DATE, cell))
+    """Return whether a cell is a number, a time, a date or the mark of a gap: what no header holds."""
+    return is_number(cell) or is_clock(cell) or bool(_GAP.fullmatch(cell) or re.fullmatch(_DATE, cell))
 
 
 def is_numbering(cells: Sequence[str]) -> bool:
-    """Whole numbers that go up by one, as those of channels do."""
+    """Return whether the cells are whole numbers that go up by one, as those of channels do."""
     return all(map(str.isdecimal, cells)) and set(np.diff(list(map(int, cells)))) == {1}
 
 
 def may_have_thousands(cells: Sequence[str]) -> bool:
-    """As in 966, 642, 1.921: had the point marked decimals, the smaller numbers would hardly be whole."""
+    """Return whether points may mark thousands: in 966, 642, 1.921, decimals would hardly leave the others whole."""
     whole = (cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell))
-    return any("." in cell and _DOUBTFUL.fullmatch(cell) for cell in cells) and any(map(int, whole))
+    return any("." in cell and _AMBIGUOUS.fullmatch(cell) for cell in cells) and any(map(int, whole))
 
 
 def _ungrouped(text: str) -> str:
@@ -74,28 +75,31 @@ def _ungrouped(text: str) -> str:
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Those that the cells prove, as 0,5 and 1.234,5 prove the comma."""
-    sure = (text for text in map(_tidy, cells) if is_number(text) and not _DOUBTFUL.fullmatch(text))
+    """Return the decimal marks that the cells prove, as 0,5 and 1.234,5 prove the comma."""
+    sure = (text for text in map(_tidy, cells) if is_number(text) and not _AMBIGUOUS.fullmatch(text))
     return {mark for text in sure for mark in ".," if mark in _ungrouped(text)}
 
 
 def numbers_of(cells: pd.Series, decimals: set[str]) -> Array:
-    """NaN for a gap. The index says where each cell is, and `decimals` are the marks that the file proves."""
+    """Return the cells' numbers, with NaN for a gap.
+
+    The index says where each cell is, and `decimals` are the marks that the rest of the file proves.
+    """
     texts = list(map(_tidy, cells.tolist()))
     decimals = (decimals | decimal_marks(texts)) or {"."}
     thousands = {
-        found[1] for text in texts if (found := _GROUPED.fullmatch(text)) and not _DOUBTFUL.fullmatch(text)
+        found[1] for text in texts if (found := _GROUPED.fullmatch(text)) and not _AMBIGUOUS.fullmatch(text)
     }
     values = np.full(len(texts), math.nan)
     for index, text in enumerate(texts):
-        doubtful = _DOUBTFUL.fullmatch(text)
-        if doubtful and (doubtful[1] in decimals) == (doubtful[1] in thousands):
+        ambiguous = _AMBIGUOUS.fullmatch(text)
+        if ambiguous and (ambiguous[1] in decimals) == (ambiguous[1] in thousands):
             cure = "use one decimal mark, best a point, and no thousands separator"
             raise InputError(f"{cells.index[index]}: {text} may have decimals or thousands; {cure}")
         if is_number(text):
-            plain = text if doubtful and doubtful[1] in decimals else _ungrouped(text)
+            plain = text if ambiguous and ambiguous[1] in decimals else _ungrouped(text)
             values[index] = float(plain.replace(",", ".").lower().replace("d", "e"))
-        elif text and not GAP.fullmatch(text):
+        elif text and not _GAP.fullmatch(text):
             raise InputError(
                 f"{cells.index[index]}: {text!r} is no plain number; remove the text from the cell"
             )
@@ -103,7 +107,7 @@ def numbers_of(cells: pd.Series, decimals: set[str]) -> Array:
 
 
 def times_of(cells: pd.Series) -> Array:
-    """Time stamps if they start with the year. Otherwise seconds on the clock, so that no date is guessed."""
+    """Return time stamps if the cells start with the year, or else the clock's seconds, so as to guess no date."""
     first = str(cells.dropna().iloc[0]).strip()
     is_time_of_day = re.fullmatch(r"(?:[01]\d|2[0-3]):\d\d:[\d.,]+", first)
     if is_time_of_day or re.match(r"\d{4}", first):  # pandas is quick with ISO's form
@@ -124,10 +128,9 @@ def _iso_stamps(cells: pd.Series) -> pd.Series:
     return stamps.dt.tz_localize(None)
 
 
-# How a text lays out its table: the delimiter, where the numbers start, and which rows head them.
+# The layout.
 
-
-COMMENT = rf"[ \t]*(?!(?i:{GAP.pattern}))[#%]"
+COMMENT = rf"[ \t]*(?!(?i:{_GAP.pattern}))[#%]"
 _COLUMNS_SAMPLED = 50  # they tell a row of numbers from a header
 _CHARACTERS_SAMPLED = 40 * _COLUMNS_SAMPLED  # no number is printed wider
 _CELLS_SAMPLED = 20_000  # they tell each column's kind, and the decimal mark
@@ -142,7 +145,11 @@ _SPACED_NAMES = (
 
 
 class Layout(NamedTuple):
-    """`start` lines stand above the numbers, and `sample` has their first rows."""
+    """Where a table stands in its text.
+
+    `start` lines stand above the numbers, and `sample` has their first rows. Of its `width` in columns, `margin` are
+    empty at the left. `header` has the cells of each of its lines.
+    """
 
     delimiter: str
     start: int
@@ -154,11 +161,11 @@ class Layout(NamedTuple):
 
 
 def layout_of(lines: list[str]) -> Layout | None:
-    """From a text's first lines. None if they hold no numbers."""
+    """Return the layout of a text's first lines, or None if they hold no numbers."""
     starts = [line[:_CHARACTERS_SAMPLED] for line in lines if not re.match(COMMENT, line)]
     delimiter = _delimiter(starts)
-    patterns = _patterns(starts, delimiter)
-    if not (numeric := max(patterns, key=lambda pattern: patterns[pattern] * len(pattern), default=())):
+    counts = _value_columns(starts, delimiter)
+    if not (numeric := max(counts, key=lambda columns: counts[columns] * len(columns), default=())):
         return None
     rows = {n: _split(line, delimiter) for n, line in enumerate(lines) if not re.match(COMMENT, line)}
     rows = {n: row for n, row in rows.items() if any(row)}
@@ -177,7 +184,7 @@ def layout_of(lines: list[str]) -> Layout | None:
 
 
 def _start(rows: dict[int, list[str]], numeric: tuple[int, ...]) -> int | None:
-    """The first line of the first run of rows of numbers."""
+    """Return the first line of the first run of rows that have values in the `numeric` columns."""
     runs = [list(run) for is_data, run in groupby(rows, lambda n: _is_data(rows[n], numeric)) if is_data]
     runs = [run for run in runs if len(run) > 1 or run[0] == max(rows)]
     if runs and mode(_margin(rows[n]) for run in runs for n in run) == numeric[0]:
@@ -200,14 +207,14 @@ def _margin(row: list[str]) -> int:
     return next(n for n, cell in enumerate(row) if cell)
 
 
-def _patterns(lines: list[str], delimiter: str) -> Counter[tuple[int, ...]]:
-    """Which of a line's cells hold values, and in how many lines it is those."""
+def _value_columns(lines: list[str], delimiter: str) -> Counter[tuple[int, ...]]:
+    """Count the lines by which of their cells hold values."""
     rows = (_split(line, delimiter)[:_COLUMNS_SAMPLED] for line in lines)
     return Counter(tuple(n for n, cell in enumerate(row) if is_value(cell)) for row in rows)
 
 
 def _delimiter(lines: list[str]) -> str:
-    """By how many numbers it sets apart. Commas and spaces also turn up inside cells, so they must lead clearly."""
+    """Return the one that parts most numbers. Commas and spaces also turn up inside cells, so they count half."""
     weights = {";": 2, "\t": 2, "|": 2, ",": 1, " ": 1}
     totals = {
         delimiter: weight * sum(_numbers_apart(line, delimiter) for line in lines)
@@ -217,7 +224,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _numbers_apart(line: str, delimiter: str) -> int:
-    """A cell such as 1 234,5 counts for each of its parts, so that spaces gain nothing by cutting it up."""
+    """Count the numbers that it parts. A cell such as 1 234,5 counts twice, so that spaces gain nothing by it."""
     values = list(filter(is_value, _split(line, delimiter)[:_COLUMNS_SAMPLED]))
     if delimiter == ",":  # it would cut 0,5 123,4 into 0, 5 123 and 4
         values = [cell for cell in values if " " not in cell or is_clock(cell)]
@@ -225,17 +232,17 @@ def _numbers_apart(line: str, delimiter: str) -> int:
 
 
 def _is_data(row: list[str], numeric: tuple[int, ...]) -> bool:
-    """Its first numeric column has a value, and so have most others. Gaps alone are no data."""
+    """Return whether the first `numeric` column has a value, and so have most others. Gaps alone are no data."""
     cells = [row[n] for n in numeric if n < len(row)]
     values = list(filter(is_value, cells))
-    has_a_number = not all(map(GAP.fullmatch, values))
+    has_a_number = not all(map(_GAP.fullmatch, values))
     return (
         len(cells) == len(numeric) and is_value(cells[0]) and 2 * len(values) >= len(cells) and has_a_number
     )
 
 
 def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]]:
-    """The last run of lines that have a cell for each column. Titles and remarks have fewer."""
+    """Return the last run of lines that have a cell for each column. Titles and remarks have fewer."""
     header: dict[int, list[str]] = {}
     for number, line in reversed(list(enumerate(lines, start=1))):
         text = re.sub(f"^{COMMENT} *", "", line)
@@ -260,25 +267,24 @@ def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]
 
 
 def _names_an_axis(names: list[str]) -> bool:
-    """Words that are not parted as the numbers are must do so, to count as a header."""
+    """Return whether time or x is named, as it must be in a header that is not parted as the numbers are."""
     return any(label_of(name).named in AXES for name in names)
 
 
-# The rows above a table's numbers, as one label for each column.
-
+# The labels.
 
 # Abaqus heads its column of time "X", and each node's as in "U:U1 PI: ROD-1 N: 7".
 _ABAQUS = re.compile(r"\b(U|V|A|LE|E):\s?\w+\s+PI:")
 _ABAQUS_SIGNALS = {"U": "displacement", "V": "velocity", "A": "acceleration", "LE": "strain", "E": "strain"}
 _COMSOL_UNIT = re.compile(r"Length\s?unit\W+(\w+)")
 
-Row = list[Label]
+_Row = list[Label]
 
 
-def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
-    """One row gives the names. Those below it, and the one above, may add units, places or a quantity.
+def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> _Row:
+    """Return a label for each column, from the `header`'s rows and the `preamble`, all the text above the numbers.
 
-    The `header` has its rows by their lines, and `preamble` is all the text above the numbers.
+    One row gives the names. Those below it, and the one above, may add units, places or a quantity.
     """
     if abaqus := _ABAQUS.search(preamble):
         nodes = [Label(f"node column {n}", _ABAQUS_SIGNALS[abaqus[1]]) for n in range(1, width)]
@@ -313,8 +319,8 @@ def labels_of(header: dict[int, list[str]], preamble: str, width: int) -> Row:
     return labels
 
 
-def _merged(labels: Row) -> Row:
-    """A blank cell belongs to a merged one that comes before it."""
+def _merged(labels: _Row) -> _Row:
+    """Return the labels with each blank one filled from the merged cell that comes before it."""
     merged = labels[:1]
     for label in labels[1:]:
         merged.append(label if label.text else merged[-1])
@@ -322,27 +328,27 @@ def _merged(labels: Row) -> Row:
 
 
 def _is_a_row_of_readings(cells: list[str]) -> bool:
-    """Plain numbers, after a first cell that is blank or was meant as a number. A word would say what they are."""
-    is_a_word = re.fullmatch(r"\D+(\(.*\))?", cells[0]) and not GAP.fullmatch(cells[0])
+    """Return whether plain numbers follow a first cell that is no word, which would say what they are."""
+    is_a_word = re.fullmatch(r"\D+(\(.*\))?", cells[0]) and not _GAP.fullmatch(cells[0])
     return mostly(list(map(is_number, cells[1:]))) and not is_a_word
 
 
-def _has_places(row: Row) -> bool:
+def _has_places(row: _Row) -> bool:
     return mostly([bool(label.place) for label in row[1:]])
 
 
-def _has_units(row: Row) -> bool:
+def _has_units(row: _Row) -> bool:
     units = [unit_of(label.text) for label in row]
     return is_unit(units[0]) or mostly([not unit or is_unit(unit) for unit in units])
 
 
-def _likeness_to_names(row: Row, has_corner: bool) -> tuple[bool, ...]:
+def _likeness_to_names(row: _Row, has_corner: bool) -> tuple[bool, ...]:
     axes = {label.named for label in row if not label.place}.intersection(AXES)
     return bool(axes), not _has_places(row), not _has_units(row), "time" in axes, has_corner
 
 
 def _named_as(label: Label, above: Label) -> Label:
-    """Where every channel is headed "Volt" or "Value", the row above tells them apart."""
+    """Return a label with the name from the row above, for where every channel is headed "Volt" or "Value"."""
     return _with_unit(label, label.text if is_unit(label.text) else "")._replace(
         text=above.text or label.text
     )
@@ -352,8 +358,8 @@ def _with_unit(label: Label, unit: str) -> Label:
     return label._replace(unit=unit_of(unit) or label.unit)
 
 
-def _with_places(labels: Row, row: Row, is_above: bool) -> Row:
-    """From a row such as "Position (mm), 0, 2, 4". A row of gains or serial numbers adds nothing."""
+def _with_places(labels: _Row, row: _Row, is_above: bool) -> _Row:
+    """Return the labels with the places in a row such as "Position (mm), 0, 2, 4". A row of gains adds nothing."""
     key = Label() if row[0].text == labels[0].text else row[0]
     # Above the names, an oscilloscope lists its channels' vertical Offset and Position.
     is_a_setting = is_above and not (key.unit or any(label.place and label.place.axis for label in row))
@@ -364,7 +370,7 @@ def _with_places(labels: Row, row: Row, is_above: bool) -> Row:
 
 
 def _in_group(label: Label, group: Label) -> Label:
-    """A cell such as "Strain (µε)" or "Position (mm)" speaks for the columns that it spans."""
+    """Return a label with what a cell that spans its column says, such as "Strain (µε)" or "Position (mm)"."""
     if group.quantity in AXES and (place := label.place):
         return label._replace(
             place=place._replace(axis=place.axis or group.quantity, unit=place.unit or group.unit)
