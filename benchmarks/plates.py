@@ -15,7 +15,7 @@ _CORNERS = np.pi * np.array([[1, 0], [0, 1], [1, 1]])
 
 
 def disc_cell(modulus: float, density: float, pixels: int = 6, radius: float = 0.35) -> PixelCell:
-    """A disc in a material whose modulus and density are 1."""
+    """Return a cell with a disc in a material whose modulus and density are 1."""
     places = (np.arange(pixels) + 0.5) / pixels - 0.5
     inside = np.hypot(*np.meshgrid(places, places)) < radius
     return PixelCell(np.where(inside, modulus, 1.0), np.where(inside, density, 1.0), by_stiffness=0.005)
@@ -26,21 +26,21 @@ OVERLAPPING = disc_cell(3, 1.5)
 
 
 def random_cell(rng: np.random.Generator, pixels: int = 6) -> PixelCell:
-    """An oblong cell with a blot of any shape, which is heavy, light, stiff, soft or a hole."""
-    blot = np.zeros((pixels, pixels), bool)
+    """Return an oblong cell with an inclusion of any shape, which is heavy, light, stiff, soft or a hole."""
+    inclusion = np.zeros((pixels, pixels), bool)
     for _ in range(rng.integers(1, 4)):
         # The first row and column stay free, so that the solid hangs together.
         top, left = rng.integers(1, pixels - 1, 2)
         height, width = rng.integers(1, pixels - 1, 2)
-        blot[top : top + height, left : left + width] = True
+        inclusion[top : top + height, left : left + width] = True
     is_a_hole = rng.random() < 0.2
     modulus = 0 if is_a_hole else np.exp(rng.uniform(np.log(0.2), np.log(10)))
     density = 1 if is_a_hole else np.exp(rng.uniform(np.log(0.5), np.log(10)))
     shift = rng.integers(pixels, size=2)
-    blot = np.roll(blot, shift, (0, 1))
+    inclusion = np.roll(inclusion, shift, (0, 1))
     return PixelCell(
-        np.where(blot, modulus, 1.0),
-        np.where(blot, density, 1.0),
+        np.where(inclusion, modulus, 1.0),
+        np.where(inclusion, density, 1.0),
         size=(1.0, rng.choice([1.0, rng.uniform(0.7, 1.4)])),
         by_mass=rng.uniform(0, 0.01),
         by_stiffness=rng.uniform(0, 0.01),
@@ -52,17 +52,17 @@ class Plate:
     """A scan of a whole plate with free edges.
 
     Args:
-        cell: The nominal one.
-        cells: Along each side.
-        hit: Its place (x, y), as shares of the plate's sides.
-        noise: Its deviation, over the RMS of the whole scan.
-        scatter: The deviation of each cell's mass, and of its stiffness if `in_stiffness`.
+        cell: The nominal cell.
+        cells: How many lie along each side.
+        hit: The blow's place (x, y), as shares of the plate's sides.
+        noise: The noise's deviation, over the RMS of the whole scan.
+        scatter: The relative deviation of each cell's mass, or of its stiffness if `in_stiffness`.
         in_stiffness: Whether the stiffnesses scatter in place of the masses.
         every: The stride between scanned pixels. By default there is one point in a cell.
         missing: The share of the points that is lost.
         periods: The record's length, in periods at the top of the first band, for each cell of a side.
         sharpness: The top of the first band, times the width of the blow. A sharper blow stirs more bands.
-        seed: Of the noise, the cells and the lost points.
+        seed: The seed of the noise, the cells and the lost points.
     """
 
     cell: PixelCell = FULL_GAP
@@ -115,13 +115,13 @@ class Plate:
         return xr.DataArray(values, {"time": times, "y": y, "x": x})
 
     def wave_vectors(self, side: int = 24) -> np.ndarray:
-        """(n, 2), spread evenly over half of the zone. The other half has the same waves."""
+        """Return wave vectors (n, 2), spread evenly over half of the zone. The other half has the same waves."""
         along = np.pi * ((2 * np.arange(side) + 1) / side - 1)
         return np.stack(np.meshgrid(along, along[side // 2 :]), axis=-1).reshape(-1, 2) / self.cell.size
 
 
 def random_plate(seed: int) -> Plate:
-    """Any cell, struck anywhere, with a scatter of up to 3 % and noise of up to 30 %."""
+    """Return a plate of any cell, struck anywhere, with a scatter of up to 3 % and noise of up to 30 %."""
     rng = np.random.default_rng([seed, 2])
     plate = Plate(
         random_cell(rng),
@@ -143,7 +143,7 @@ def uniform_scan(
     width: float = 0.5,
     noise: float = 0.03,
 ) -> xr.DataArray:
-    """A burst round the frequency `centre`, in a plate with no edges. The points are a unit length apart."""
+    """Return a scan of a burst round the frequency `centre`, in a plate with no edges. Its points are 1 apart."""
     time = 0.7 * np.arange(200)
 
     def spectrum(omega: np.ndarray) -> np.ndarray:
@@ -156,7 +156,7 @@ def uniform_scan(
 
 
 def random_uniform_scan(seed: int) -> tuple[Law, xr.DataArray]:
-    """From a membrane to a thin plate, stretched in any direction, with a burst that crosses the scan once."""
+    """Return the law and the scan of an anisotropic plate, from a membrane to a thin one, that a burst crosses."""
     rng = np.random.default_rng([seed, 3])
     turn, bearing = rng.uniform(0, 2 * np.pi, 2)
     stretch = rng.uniform(0.7, 1)

@@ -1,6 +1,6 @@
 """python -m benchmarks.real_scan FOLDER
 
-Frequencies from a measured scan and from each quarter of it, against the peaks of the whole scan's f-k picture.
+Frequencies from a measured scan and from each quarter of it, against the peaks of the whole scan's f-k spectrum.
 docs/scan.md says where the files come from.
 """
 
@@ -23,13 +23,13 @@ _QUARTERS = {"low": slice(None, _LINES // 2), "high": slice(_LINES // 2, None)}
 
 
 def read(folder: Path) -> xr.DataArray:
-    """Each file is one line of the scan, with a row for each time. Lengths are in points, and times in steps."""
+    """Return the scan, in points and steps. Each file is one line of it, with a row for each time."""
     lines = [pd.read_csv(folder / f"FRD {line}.tas", sep="\t", header=None) for line in range(_LINES)]
     return xr.DataArray(np.stack(lines, axis=1), dims=("time", "y", "x"))
 
 
 def fk_peaks(scan: Array) -> Array:
-    """The wave vector (frequency, 2) of the highest peak at each of _CYCLES."""
+    """Return the wave vector (frequency, 2) of the highest peak at each of _CYCLES."""
     fields = np.tensordot(
         np.exp(-2j * np.pi * np.outer(_CYCLES, np.arange(len(scan)))), scan - scan.mean(axis=0), 1
     )

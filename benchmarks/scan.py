@@ -48,7 +48,7 @@ def rms(errors: Array) -> float:
 
 
 def _errors(plate: Plate, with_rivals: bool) -> Figures:
-    """Relative errors in per cent: over the trained wave vectors, unless they are said to be of the whole zone."""
+    """Return relative errors in per cent, over the trained wave vectors unless they are named for the whole zone."""
     k = plate.wave_vectors()
     exact = plate.cell.frequencies(k)[:, 0]
     model = fitted(plate)
@@ -84,7 +84,7 @@ def _over_seeds(plate: Plate, with_rivals: bool = False) -> Figures:
 
 
 def _cost(plate: Plate) -> tuple[float, float]:
-    """Seconds and megabytes."""
+    """Return the seconds and the peak megabytes of a fit."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "scan.nc")
         plate.scan().to_netcdf(file)
@@ -106,7 +106,7 @@ def measure() -> Figures:
 
 
 def measure_cost() -> Figures:
-    """Each large scan has 350 to 500 steps, and 2 % of its points missing."""
+    """Return the fits' time and memory. Each large scan has 350 to 500 steps, and 2 % of its points missing."""
     plates = {
         "16_cells": Plate(),
         "198_points_on_33_cells": Plate(cells=33, every=1, missing=0.02, periods=1.8),

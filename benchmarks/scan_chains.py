@@ -1,7 +1,7 @@
 """A scan's Gaussian posterior against a Markov chain on the marginal likelihood itself, for a small case.
 
-The chain proposes from that Gaussian by Crank and Nicolson's rule, and accepts by the ratio of the exact density to
-the Gaussian. So it samples the exact one, and mixes quickly where the two are alike.
+The chain makes preconditioned Crank-Nicolson proposals from that Gaussian, and accepts by the ratio of the exact
+density to the Gaussian. So it samples the exact one, and mixes quickly where the two are alike.
 
 The fit leaves out a part of that likelihood's gradient on purpose, so the chain's density is tilted by the same part.
 How far the untilted one's mode lies from the fit is reported too.
@@ -17,7 +17,7 @@ from bnor._util.arrays import Array, square_root
 from bnor.readers.hints import Hints
 from bnor.readers.scans import read_scans
 from bnor.scan.fit import fit_scans
-from bnor.scan.likelihood import Solution
+from bnor.scan.likelihood import PatchFit
 
 _PLATE = Plate(cells=10, noise=0.05, periods=1.5)
 _PHASES = np.array([[1, 0], [0, 2], [1.5, 1.5], [-2, 1], [2.5, 0.5], [2.5, -2.5]])
@@ -27,15 +27,15 @@ _STEP = 0.5  # deviations, over which the tilt is found
 
 
 def compared(steps: int) -> Figures:
-    """For some waves' log frequencies: the chain's deviations and means against the Gaussian's, by noise alone."""
-    solved = fit_scans(read_scans([_PLATE.scan()], Hints(), 10**7), np.ones(2)).solved
-    root = square_root(solved.covariance)
+    """Return the chain's deviations and means of some log frequencies, in the Gaussian's deviations by noise."""
+    optimum = fit_scans(read_scans([_PLATE.scan()], Hints(), 10**7), np.ones(2)).optimum
+    root = square_root(optimum.covariance)
 
     def excess(white: Array) -> float:
-        """-log of the exact density over the Gaussian's."""
-        relation = solved.relation.moved(root @ white)
-        cost = sum(Solution(patch, relation).cost for patch in solved.patches)
-        prior = solved.precision @ (solved.relation.parameters + root @ white) ** 2 / 2
+        """Return -log of the exact density over the Gaussian's."""
+        relation = optimum.relation.moved(root @ white)
+        cost = sum(PatchFit(patch, relation).cost for patch in optimum.patches)
+        prior = optimum.precision @ (optimum.relation.parameters + root @ white) ** 2 / 2
         return cost + prior - white @ white / 2
 
     tilt = np.array([excess(step) - excess(-step) for step in _STEP * np.eye(len(root))]) / (2 * _STEP)
@@ -50,13 +50,13 @@ def compared(steps: int) -> Figures:
             white, here = proposal, there
         draws.append(white)
 
-    slopes = solved.relation.log_frequency(_PHASES).slopes @ root
-    scores = np.array(draws[round(_BURN_IN * steps) :]) @ slopes.T / np.linalg.norm(slopes, axis=1)
+    jacobian = optimum.relation.log_frequency(_PHASES).jacobian @ root
+    scores = np.array(draws[round(_BURN_IN * steps) :]) @ jacobian.T / np.linalg.norm(jacobian, axis=1)
     return {
         "least_width": scores.std(axis=0).min(),
         "most_width": scores.std(axis=0).max(),
         "largest_shift": np.abs(scores.mean(axis=0)).max(),
-        "largest_shift_untilted": np.abs(slopes @ tilt / np.linalg.norm(slopes, axis=1)).max(),
+        "largest_shift_untilted": np.abs(jacobian @ tilt / np.linalg.norm(jacobian, axis=1)).max(),
         "acceptance": np.diff(draws, axis=0).any(axis=1).mean(),
     }
 

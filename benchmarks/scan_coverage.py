@@ -26,7 +26,7 @@ def _inside(curve: xr.Dataset, exact: Array) -> float:
 
 
 def judged(plate: Plate) -> Figures:
-    """Coverages are shares of the trained wave vectors. What does not apply to this plate is NaN."""
+    """Return a plate's errors and coverages, over its trained wave vectors. What does not apply to it is NaN."""
     model = fitted(plate)
     k = plate.wave_vectors()
     poles = plate.cell.poles(k)[:, 0]
@@ -38,9 +38,8 @@ def judged(plate: Plate) -> Figures:
     trained = frequency["trained"].values
     errors = (frequency["mean"].values - poles.imag)[trained]
     corners = np.linspace(-np.pi, np.pi, 33)
-    top = plate.cell.frequencies(
-        np.stack(np.meshgrid(corners, corners[16:]), -1).reshape(-1, 2) / plate.cell.size
-    ).max()
+    half_zone = np.stack(np.meshgrid(corners, corners[16:]), -1).reshape(-1, 2)
+    top = plate.cell.frequencies(half_zone / plate.cell.size).max()
     low, high = model.band_stop_interval
     scatter = float(model.scatter()["median"]) / plate.scatter if plate.scatter > _SCATTERED else np.nan
     return {
@@ -76,7 +75,7 @@ def judged_uniform(seed: int) -> Figures:
 
 
 def measure() -> Figures:
-    """Every plate counts, whether or not its checks hold."""
+    """Return the statistics over all plates, whether or not their checks hold."""
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         periodic = list(pool.map(judged, map(random_plate, _SEEDS)))
         uniform = list(pool.map(judged_uniform, _UNIFORM_SEEDS))

@@ -20,7 +20,7 @@ _STRONG = 0.3  # of the best direction's score, at that frequency
 
 
 def estimates(scan: xr.DataArray, top: float, k: Array) -> dict[str, Array]:
-    """The frequencies at the wave vectors `k`, by each method and each smoothing, for cells of 1 by 1."""
+    """Return the frequencies at the wave vectors `k`, by each method and each smoothing, for cells of 1 by 1."""
     found = {}
     for name, score in (("fk", _fk_score), ("fk_tapered", _tapered_fk_score), ("iwc", _iwc_score)):
         points = np.array(list(_points(scan, top, score)))
@@ -32,7 +32,7 @@ def estimates(scan: xr.DataArray, top: float, k: Array) -> dict[str, Array]:
 def _points(
     scan: xr.DataArray, top: float, score: Callable[..., Array]
 ) -> Iterator[tuple[float, float, float]]:
-    """(kx, ky, frequency)."""
+    """Yield (kx, ky, frequency) at the best `score`, for each frequency and each direction that is strong."""
     x, y = (axis.ravel() for axis in np.meshgrid(scan["x"], scan["y"]))
     omega = np.linspace(0.05, 1, _FREQUENCIES) * top
     fields = np.exp(-1j * np.outer(omega, scan["time"])) @ scan.values.reshape(len(scan), -1)
@@ -48,7 +48,7 @@ def _points(
 
 
 def _fk_score(fields: Array, x: Array, y: Array, unit: Array, wavenumbers: Array) -> Array:
-    """(frequency, wavenumber)."""
+    """Return the power (frequency, wavenumber) of plane waves along the direction `unit`."""
     return np.abs(fields @ np.exp(1j * np.outer(unit[0] * x + unit[1] * y, wavenumbers))) ** 2
 
 
@@ -58,14 +58,14 @@ def _tapered_fk_score(fields: Array, x: Array, y: Array, unit: Array, wavenumber
 
 
 def _iwc_score(fields: Array, x: Array, y: Array, unit: Array, wavenumbers: Array) -> Array:
-    """The squared correlation with a plane wave that decays as it goes, at its best attenuation."""
+    """Return the squared correlation with a plane wave that decays as it goes, at its best attenuation."""
     envelopes = np.exp(-np.outer(_ATTENUATIONS, unit[0] * x + unit[1] * y))
     envelopes /= np.linalg.norm(envelopes, axis=1, keepdims=True)
     return np.max([_fk_score(fields * envelope, x, y, unit, wavenumbers) for envelope in envelopes], axis=0)
 
 
 def _smoothed(points: Array, omega: Array, reach: int, k: Array) -> Array:
-    """Through a kernel with bonds within that `reach`."""
+    """Return the frequencies at `k` of a kernel of that `reach`, fitted through the points under a Cauchy loss."""
     span = range(-reach, reach + 1)
     bonds = np.array(
         [(a, b) for a in span for b in span if (b, a) > (0, 0) and a * a + b * b <= reach**2 + 1]

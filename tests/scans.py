@@ -31,7 +31,7 @@ def failed(model):
 
 
 def against(curve, exact):
-    """The RMS relative error of the trained waves, and the share of them that their 95 % bands hold."""
+    """Return the RMS relative error of the trained waves, and the share of them that their 95 % bands hold."""
     trained = curve["trained"].values
     low, high = curve["bands"].sel(quantile=[0.025, 0.975]).values
     error = np.sqrt(np.mean((curve["mean"].values / exact - 1)[trained] ** 2))

@@ -1,4 +1,4 @@
-"""The verdicts on the fit to a scan."""
+"""The checks on the fit to a scan. Each says what it found and, if it fails, what to do. docs/scan.md lists them."""
 
 import numpy as np
 
@@ -7,27 +7,28 @@ from bnor._util.errors import Check, judged
 from bnor._util.scatter import scatter_in_words
 from bnor._util.units import Units
 from bnor.scan.fit import ScanFit
-from bnor.scan.fk import Repeats
+from bnor.scan.fk import Periodicity
 from bnor.scan.posterior import SCATTERED, Waves
 from bnor.scan.relation import MAP
 
 _MOST_MISFIT = 0.05  # of the signal's power. Cells that differ by 5 % leave about 2 %.
-_MOST_STRAYS = 0.01  # of it: a second mode with a tenth of the amplitude
-_MISFIT_OF_CELLS = 15.0  # the most of it that unequal cells leave, over their scatter squared
+_MOST_OTHER_MODES = 0.01  # of that power: a second mode with a tenth of the amplitude
+_MISFIT_OF_CELLS = 15.0  # the most of that power that unequal cells leave, over their scatter squared
 _MOST_ALIASED = 0.01  # of the f-k peaks' power
 _MOST_LEFT_OUT = 0.5  # of the points that were measured. The holes of a plate may be a good part of them.
-_MOST_MISFITTING = 0.05  # of the nodes. With more, the kernel is as likely at fault as they are.
+_MOST_OUTLIERS = 0.05  # of the nodes. With more, the kernel is as likely at fault as they are.
 _LARGEST_SCATTER = 0.06  # up to which first order was borne out
 _SETTLED = 0.6  # The deviation includes that step, so at this share the step is most of it.
 _DRAWS = 200  # which give a deviation to 5 %
 _RINGS = np.array([0.02, 0.06, 0.12, 0.2, 0.3, 0.45, 0.6])  # shares of the trained waves, from the slowest up
-# Group over phase velocity. It is 1 or more in the long waves of a first band, and below that it only falls.
+# Group over phase velocity. It is 1 or more in the long waves of a first band, and once below 1 it only falls.
 _FLAT = 0.6
 _STEEPER = 0.12
 _GROWING = 0.5  # of the trained waves: more must not grow in 97.5 % of the draws
 
 
 def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dict[str, Check]:
+    """Return every check by its name. `scatter` holds the draws of the cells' scatter."""
     return {
         "fit": _fit(fit, units),
         "single_mode": _single_mode(fit, waves, float(np.median(scatter))),
@@ -45,12 +46,12 @@ def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dic
 
 
 def _fit(fit: ScanFit, units: Units) -> Check:
-    survey = fit.survey
+    residuals = fit.residuals
     low, high = map(units.frequency_text, fit.band)
     return judged(
-        survey.misfit_share < _MOST_MISFIT and survey.trained.any(),
-        f"From {low} to {high}, {survey.misfit_share:.2%} of the signal's power is unexplained "
-        f"(limit {_MOST_MISFIT:.0%}), and {survey.trained.mean():.0%} of the zone's waves are trained.",
+        residuals.misfit_share < _MOST_MISFIT and residuals.trained.any(),
+        f"From {low} to {high}, {residuals.misfit_share:.2%} of the signal's power is unexplained "
+        f"(limit {_MOST_MISFIT:.0%}), and {residuals.trained.mean():.0%} of the zone's waves are trained.",
         "The scan is no single wave in a plate that is the same all over. Look for a second mode, for a wrong period, "
         "for an edge or a wide load within the scan, and for points whose hits differ in strength or timing.",
     )
@@ -58,7 +59,7 @@ def _fit(fit: ScanFit, units: Units) -> Check:
 
 def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
     by_cells = _MISFIT_OF_CELLS * scatter**2
-    share = fit.survey.stray_share + max(fit.survey.misfit_share - by_cells, 0)
+    share = fit.residuals.other_mode_share + max(fit.residuals.misfit_share - by_cells, 0)
     if fit.periodic and not _is_a_first_band(fit, waves):
         return Check(
             False,
@@ -67,27 +68,27 @@ def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
             "that is too flat to follow.",
         )
     return judged(
-        share < _MOST_STRAYS,
-        f"A second mode may hold {share:.2%} of the signal's power (limit {_MOST_STRAYS:.0%}).",
-        f"Of that, {fit.survey.stray_share:.2%} lies far from the kernel's waves and was set aside; the rest disturbs "
-        "them. The kernel is that of the strongest mode: check by the figure of contours that it is the one you want. "
-        "A wrong period and a hum look like a second mode too.",
+        share < _MOST_OTHER_MODES,
+        f"A second mode may hold {share:.2%} of the signal's power (limit {_MOST_OTHER_MODES:.0%}).",
+        f"Of that, {fit.residuals.other_mode_share:.2%} lies far from the kernel's waves and was set aside; "
+        "the rest disturbs them. The kernel is that of the strongest mode: check by the figure of contours that it is "
+        "the one you want. A wrong period and a hum look like a second mode too.",
     )
 
 
 def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
-    """Whether the peaks move outwards, and the band does not start flat and then steepen, as one with a cut-on does."""
+    """Return whether the peaks move outwards, and the band does not start flat and steepen, as after a cut-on."""
     phases = MAP[waves.trained]
     outwards = phases[np.argsort(waves.relation.frequency(phases))]
     rings = [ring for ring in np.split(outwards, (_RINGS * len(phases)).astype(int)) if len(ring)]
-    steepness = np.array([np.median(waves.relation.steepness(ring)) for ring in rings])
-    further_out = np.maximum.accumulate(steepness[::-1])[::-1]
-    steepens = (steepness < _FLAT) & (further_out > steepness + _STEEPER)
+    ratios = np.array([np.median(waves.relation.velocity_ratio(ring)) for ring in rings])
+    further_out = np.maximum.accumulate(ratios[::-1])[::-1]
+    steepens = (ratios < _FLAT) & (further_out > ratios + _STEEPER)
     return not steepens.any() and all(hit.band.rises for hit in fit.hits)
 
 
 def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
-    if any(hit.band.topmost > _MOST_ALIASED for hit in fit.hits):
+    if any(hit.band.share_near_nyquist > _MOST_ALIASED for hit in fit.hits):
         return Check(
             False,
             "Strong waves come near to the Nyquist frequency, so quicker ones may be aliased into the fit. "
@@ -101,10 +102,10 @@ def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
             "The waves' frequency does not rise from 0 with their wavenumber, so they are aliased, or belong to a "
             "mode with a cut-on frequency. Scan with the points closer together, or hit more softly.",
         )
-    hit = max(fit.hits, key=lambda hit: hit.band.beyond)
+    hit = max(fit.hits, key=lambda hit: hit.band.share_above)
     return judged(
-        hit.band.beyond < _MOST_ALIASED,
-        f"{hit.band.beyond:.2%} of the waves' power lies above {units.frequency_text(hit.band.high)}, and is too "
+        hit.band.share_above < _MOST_ALIASED,
+        f"{hit.band.share_above:.2%} of the waves' power lies above {units.frequency_text(hit.band.high)}, and is too "
         f"short for the grid (limit {_MOST_ALIASED:.0%}).",
         "Those waves are aliased, and were left out. Scan with the points closer together to learn them, or give "
         "period if the plate has cells.",
@@ -112,19 +113,19 @@ def _aliasing(fit: ScanFit, waves: Waves, units: Units) -> Check:
 
 
 def _period(fit: ScanFit, units: Units) -> Check:
-    hit = max(fit.hits, key=lambda hit: len(hit.repeats.vectors))
-    repeats = hit.repeats
-    if not len(repeats.vectors):
+    hit = max(fit.hits, key=lambda hit: len(hit.periodicity.vectors))
+    periodicity = hit.periodicity
+    if not len(periodicity.vectors):
         return Check(
             True, "No period shows in the scan. One could only with three or more clear points along a cell."
         )
-    shown = f"The strength of the motion repeats {_in_words(repeats, units)}."
+    shown = f"The strength of the motion repeats {_in_words(periodicity, units)}."
     cure = "Give that as period, unless you know that the cells are longer than their pattern."
     if not fit.periodic:
         return Check(False, f"{shown} So the plate is not uniform. {cure}")
-    orders = repeats.vectors * hit.size / (2 * np.pi)
-    cycles_off = np.abs(orders - orders.round()) * repeats.extent / hit.size  # over the scan
-    is_on = cycles_off.max(axis=1) < repeats.doubts
+    orders = periodicity.vectors * hit.size / (2 * np.pi)
+    cycles_off = np.abs(orders - orders.round()) * periodicity.extent / hit.size  # over the scan
+    is_on = cycles_off.max(axis=1) < periodicity.errors
     multiples = np.gcd.reduce(orders[is_on].round().astype(int), axis=0, initial=0)
     given = f"{hit.size[0]:g} by {hit.size[1]:g}"
     if not is_on[0] or multiples.max() > 1:
@@ -136,41 +137,40 @@ def _period(fit: ScanFit, units: Units) -> Check:
     return Check(True, f"{shown} That fits the period of {given}.")
 
 
-def _in_words(repeats: Repeats, units: Units) -> str:
-    """The deepest pattern along each axis."""
+def _in_words(periodicity: Periodicity, units: Units) -> str:
+    """Return the period of the deepest modulation along each axis, in words."""
     words = []
-    for axis, components, extent in zip("xy", np.abs(repeats.vectors.T), repeats.extent, strict=True):
+    for axis, components, extent in zip("xy", np.abs(periodicity.vectors.T), periodicity.extent, strict=True):
         if len(varying := components[components * extent > 2 * np.pi]):
-            words.append(
-                " ".join(filter(None, [f"every {2 * np.pi / varying[0]:.4g}", units.x, f"along {axis}"]))
-            )
+            length = f"{2 * np.pi / varying[0]:.4g} {units.x}".strip()
+            words.append(f"every {length} along {axis}")
     return " and ".join(words)
 
 
 def _converged(fit: ScanFit, waves: Waves) -> Check:
     phases = MAP[waves.trained]
-    changes = np.abs(waves.relation.log_frequency(phases).slopes @ fit.solved.step)
+    changes = np.abs(waves.relation.log_frequency(phases).jacobian @ fit.optimum.step)
     deviations = np.log(waves.frequency(phases, _DRAWS)).std(axis=0)
     length = np.median(changes / deviations) if len(phases) else 0
     return judged(
         length < _SETTLED,
         f"One more step would move the usual frequency by {length:.2f} of its deviation (limit {_SETTLED:g}).",
-        "The fit may be further off than that. See whether the contours follow the f-k picture, and mend any other "
+        "The fit may be further off than that. See whether the contours follow the f-k spectrum, and mend any other "
         "check that fails.",
     )
 
 
 def _points(fit: ScanFit) -> Check:
-    missing, dead, noisy, misfitting, unused = fit.left_out.sum(axis=0)
+    missing, dead, noisy, outliers, unused = fit.left_out.sum(axis=0)
     points = sum(hit.points.good.size for hit in fit.hits)
     nodes = sum(hit.nodes.good.sum() for hit in fit.hits)
     are_few = dead + noisy < _MOST_LEFT_OUT * (points - missing) and unused < _MOST_LEFT_OUT * nodes
-    are_few &= misfitting < _MOST_MISFITTING * nodes
+    are_few &= outliers < _MOST_OUTLIERS * nodes
     hits = f" in {len(fit.hits)} hits" if len(fit.hits) > 1 else ""
     return judged(
         are_few,
         f"Of {points} points{hits}, {missing} are missing, {dead} dead and {noisy} noisy. Of {nodes} nodes, "
-        f"{misfitting} follow no wave, and {unused} lie too sparsely or above the fitted frequencies. "
+        f"{outliers} follow no wave, and {unused} lie too sparsely or above the fitted frequencies. "
         "All those were left out.",
         "So many suggest a poor surface, a scan that reaches past the plate, or a wrong fit. Look at the scan with "
         "`bnor inspect --plot`, and at the figure of contours.",

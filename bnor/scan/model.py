@@ -1,4 +1,4 @@
-"""From a scan to its plate's model."""
+"""The model of a scanned plate: how it is made from scans, what it offers, and how lattice.nc stores it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Literal
@@ -23,26 +23,27 @@ from bnor.readers.reader import Source, log_remarks, sources_of
 from bnor.readers.scans import read_scans
 from bnor.scan import ScanEntry
 from bnor.scan.checks import scan_checks
-from bnor.scan.fit import ScanFit, Views, fit_scans, views_of
+from bnor.scan.fit import Views, fit_scans, views_of
 from bnor.scan.posterior import (
     LEFT_OUT,
-    RIPPLES,
     ScannedPlate,
     Waves,
     damping,
     dispersion,
+    draw_waves,
     group_velocity,
     kernel,
 )
 from bnor.scan.predict import answer
-from bnor.scan.relation import PARAMETERS, Relation
+from bnor.scan.relation import Relation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# A scanned plate, and what its figures show of the scan, as the groups `model` and `views` of lattice.nc.
+_DRAWS = 2000  # which place the edges of a 95 % band to 3 % of its half width
+_FEWEST_MEMBERS = 8
 
-
+# The groups `model` and `views` of lattice.nc.
 PLATE = Form(
     ScannedPlate,
     waves=Form(
@@ -52,13 +53,13 @@ PLATE = Form(
             parameters=Variable("parameters", "parameter", "of the best relation"),
             scale=Attribute("scale"),
         ),
-        moves=Variable("moves", "sample parameter", "change of the parameters, along their slopes"),
-        ripples=Variable(
+        changes=Variable("moves", "sample parameter", "change of the parameters, along their slopes"),
+        discrepancy_terms=Variable(
             "ripples",
             "sample quantity ripple",
             "terms of the random field in log frequency, and in decay over frequency",
         ),
-        doubt=Variable("doubt", "phase_y phase_x", "deviation of that field, in the order of an FFT"),
+        discrepancy=Variable("doubt", "phase_y phase_x", "deviation of that field, in the order of an FFT"),
         trained=Variable("trained", "phase_y phase_x", "whether the scan holds this wave"),
         periodic=Attribute("periodic"),
     ),
@@ -88,12 +89,6 @@ VIEWS = Form(
 )
 
 
-# The model of a scanned plate, for use in a notebook or a script.
-
-
-_FEWEST_MEMBERS = 8
-
-
 class ScanModel(Model):
     """A plate's first band, learnt from a scan, with its posterior. Get one from `fit` or `load`.
 
@@ -106,7 +101,7 @@ class ScanModel(Model):
     and an `ExtrapolationWarning` says so.
 
     Args:
-        groups: Those of lattice.nc.
+        groups: The groups of lattice.nc.
     """
 
     _description = "one node a cell, learnt from a scan"
@@ -120,26 +115,26 @@ class ScanModel(Model):
 
     @property
     def highest_trained_frequency(self) -> float:
-        """The angular frequency of the highest trained wave. Lower ones may be untrained in other directions."""
+        """Return the highest trained wave's angular frequency. Lower ones may be untrained in other directions."""
         return self._plate.waves.highest
 
     @property
     def size(self) -> tuple[float, float]:
-        """A cell's sides (x, y): the period, or for a uniform plate the distance between its nodes."""
+        """Return a cell's sides (x, y): the period, or for a uniform plate the distance between its nodes."""
         return self._plate.size
 
     @property
     def band_stop(self) -> float:
-        """The top of the first band, if the scan's waves reach it undisturbed by a second band. Otherwise NaN."""
+        """Return the top of the first band, or NaN unless the scan's waves reach it undisturbed by a second band."""
         return self._plate.band_stop
 
     @property
     def band_stop_interval(self) -> tuple[float, float]:
-        """Its central 95 % interval."""
+        """Return the band stop's central 95 % interval."""
         return self._plate.band_stop_interval
 
     def dispersion(self, k: ArrayLike) -> xr.Dataset:
-        """The angular frequency.
+        """Return the angular frequency of each wave.
 
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
@@ -147,7 +142,7 @@ class ScanModel(Model):
         return _with_a_warning(dispersion(self._plate, wave_vectors_of(k)))
 
     def group_velocity(self, k: ArrayLike) -> xr.Dataset:
-        """Its slope over the wave vector, with a further dimension `axis` for x and y.
+        """Return the frequency's gradient over the wave vector, with a further dimension `axis` for x and y.
 
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
@@ -155,7 +150,7 @@ class ScanModel(Model):
         return _with_a_warning(group_velocity(self._plate, wave_vectors_of(k)))
 
     def damping(self, k: ArrayLike) -> xr.Dataset:
-        """The rate d at which a free wave's amplitude decays in time. Its loss factor is 2 d over its frequency.
+        """Return the rate d at which a free wave's amplitude decays in time. Its loss factor is 2 d / frequency.
 
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
@@ -163,7 +158,7 @@ class ScanModel(Model):
         return _with_a_warning(damping(self._plate, wave_vectors_of(k)))
 
     def scatter(self) -> xr.Dataset:
-        """`median` and `bands(quantile)` of the deviation of a node's mass that would scatter as the cells do."""
+        """Return `median` and `bands(quantile)` of the cells' scatter, as the relative deviation of a node's mass."""
         draws = self._plate.scatter
         return labelled(
             **axes(quantile=QUANTILES),
@@ -172,7 +167,7 @@ class ScanModel(Model):
         )
 
     def hits(self) -> xr.Dataset:
-        """Each one's `x(hit)` and `y(hit)`, and the counts `left_out(hit, reason)`.
+        """Return each hit's place `x(hit)` and `y(hit)`, and the counts of points `left_out(hit, reason)`.
 
         A place is NaN if the hit lies on the scan's rim or outside it, or came before the record began.
         """
@@ -187,7 +182,7 @@ class ScanModel(Model):
         return with_units(found, plate.units)
 
     def kernel(self) -> xr.Dataset:
-        """`mean(xi_y, xi_x)` and `bands(quantile, xi_y, xi_x)` of the kernel K, in modulus / length^4.
+        """Return `mean(xi_y, xi_x)` and `bands(quantile, xi_y, xi_x)` of the kernel K, in modulus / length^4.
 
         Every wave enters every bond, so the bands are wide unless the whole zone is trained.
         """
@@ -206,10 +201,10 @@ class ScanModel(Model):
         write_table(path, columns | {"dx": self.size[0], "density": self._plate.density, "dy": self.size[1]})
 
     def plot(self, kind: Literal["diagram", "contours", "snapshot"] = "diagram") -> "Figure":
-        """A matplotlib figure.
+        """Return a matplotlib figure.
 
         Args:
-            kind: The band diagram, contours of frequency over the f-k picture, or a snapshot beside the fit.
+            kind: The band diagram, contours of frequency over the f-k spectrum, or a snapshot beside the fit.
         """
         from bnor.scan.plots import shown  # matplotlib is slow to import
 
@@ -274,12 +269,6 @@ def _with_a_warning(curve: xr.Dataset) -> xr.Dataset:
     return curve
 
 
-# From a scan to its plate's model.
-
-
-_DRAWS = 2000  # which place the edges of a 95 % band to 3 % of its half width
-
-
 def fit_plate(entry: ScanEntry, fitting: Fitting) -> ScanModel:
     sources = sources_of("scan", fitting.sources)
     with fitting.progress(1) as line, line.stage("fitting the scan"):
@@ -288,6 +277,7 @@ def fit_plate(entry: ScanEntry, fitting: Fitting) -> ScanModel:
 
 
 def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, seed: int) -> Groups:
+    """Read the scans, fit them, draw the posterior and check it. Return the groups of lattice.nc."""
     scans = read_scans(sources, entry.hints, max_values)
     log_remarks(scans)
     units = scans[0].units
@@ -296,7 +286,7 @@ def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, s
 
     rng = generator(seed, "scan")
     scatter = scatter_quantiles(fitted.uncertainty.scatter_probability, rng.random(_DRAWS))
-    waves = _waves(fitted, scatter, rng)
+    waves = draw_waves(fitted, scatter, rng)
     width, height = fitted.hits[0].size
     plate = ScannedPlate(
         waves=waves,
@@ -314,27 +304,3 @@ def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, s
         "model": PLATE.dataset(plate).assign_attrs(format_version=2),
         "views": VIEWS.dataset(views_of(fitted)),
     }
-
-
-def _waves(fitted: ScanFit, scatter: Array, rng: np.random.Generator) -> Waves:
-    uncertainty = fitted.uncertainty
-    moves = _normal(uncertainty.by_noise + uncertainty.by_edges, rng)
-    moves += scatter[:, None] * _normal(uncertainty.by_scatter, rng)
-    ripples = rng.standard_normal((_DRAWS, 2, len(RIPPLES)))
-    moves[0] = ripples[0] = 0
-    return Waves(
-        relation=fitted.solved.relation,
-        moves=moves.astype(np.float32),
-        ripples=ripples.astype(np.float32),
-        doubt=fitted.survey.doubt,
-        trained=fitted.survey.trained,
-        periodic=fitted.periodic,
-    )
-
-
-def _normal(covariance: Array, rng: np.random.Generator) -> Array:
-    """(draw, parameter). The root is symmetric, so a change by rounding leaves the draws where they are."""
-    deviations = np.sqrt(np.diag(covariance))
-    values, axes = np.linalg.eigh(covariance / np.outer(deviations, deviations))
-    root = axes * np.sqrt(np.maximum(values, 0)) @ axes.T
-    return rng.standard_normal((_DRAWS, PARAMETERS)) @ root * deviations

@@ -1,4 +1,4 @@
-"""The figures of a scanned plate."""
+"""The figures of a scanned plate: a snapshot beside the fit, contours over the f-k spectrum, and the band diagram."""
 
 from collections.abc import Callable
 from functools import partial
@@ -23,7 +23,7 @@ from bnor.scan.posterior import ScannedPlate, damping, dispersion
 Drawing = Callable[[Figure, ScannedPlate, Views], None]
 
 _LEFT_OUT = "#999999"
-_FAINTEST = 1e-3  # of a picture's peak
+_FAINTEST = 1e-3  # of an f-k spectrum's peak
 _GUESS = {"color": "#888888", "linewidth": 0.8, "linestyle": ":", "label": "a guess: not trained"}
 
 
@@ -119,7 +119,7 @@ def _drawn(kind: str, groups: Groups, figure: Figure) -> Figure:
 
 
 def shown(kind: str, groups: Groups) -> Figure:
-    """Through pyplot, so that a notebook shows it."""
+    """Return the figure of this `kind`, made through pyplot so that a notebook shows it."""
     one_of("kind", kind, *_DRAWINGS)
     with matplotlib.rc_context(style.rc(font_size=9)):
         return _drawn(kind, groups, pyplot.figure(layout="constrained"))

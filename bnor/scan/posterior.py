@@ -1,4 +1,9 @@
-"""A scanned plate's frequency, group velocity, damping and kernel as datasets."""
+"""The posterior of a scanned plate as draws, and its frequency, group velocity, damping and kernel as datasets.
+
+A draw changes log w and the decay along their Jacobians, so log w is Gaussian and w^2 stays positive. It then adds
+the model discrepancy: a smooth Gaussian random field over the phases, which is a cosine series with the deviation
+that the residual analysis gave. A rate of decay that comes out negative is set to 0.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,53 +21,57 @@ from bnor._util.netcdf import axes, labelled, with_units
 from bnor._util.scatter import scatter_in_words
 from bnor._util.units import Units
 from bnor.plane.grids import offsets
-from bnor.scan.relation import MAP, MAP_SHAPE, Relation
+from bnor.scan.fit import ScanFit
+from bnor.scan.relation import MAP, MAP_SHAPE, PARAMETERS, Relation
 
-# The posterior of a scanned plate's free waves, as draws.
-#
-# A draw moves the relation along its slopes, so log w is Gaussian and w^2 stays positive. It then adds ripples: a
-# smooth random field, as high as the `doubt` at each phase. A rate of decay that comes out negative is set to 0.
+LEFT_OUT = ("missing", "dead", "noisy", "misfitting", "unused")
+SCATTERED = "a node's mass"  # which may differ less than the real cells do
 
-
-# They vary over the width of a wave's peak in a small scan.
-RIPPLES = np.vstack([[0, 0], offsets(4, half=True)])
+# The offsets of the discrepancy's cosines, which vary over the width of a wave's peak in a small scan.
+_DISCREPANCY_OFFSETS = np.vstack([[0, 0], offsets(4, half=True)])
 _NEAR_THE_TOP = 0.97  # of the highest frequency
 _WELL_TRAINED = 0.5  # of the zone. With less, the band may be higher where no wave went.
 _TRAINED_AT_THE_TOP = 0.9  # of the phases near it
 
+_PHASES_AT_ONCE = 1024
+_DIFFERENCE = 1e-3  # of a phase: small beside the discrepancy's cosines, and large beside rounding
+_KERNEL_DRAWS = 500  # each takes an FFT of the whole zone, and these place a 95 % band to 6 %
+_KERNEL_TOLERANCE = 1e-4  # of every frequency, which also keeps the table stable
+_REACHES = range(4, MAP_SHAPE[0] // 2)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Waves:
-    """Arrays over draws have the best fit in front of them, as draw 0.
+    """The posterior of a plate's free waves, as draws. Draw 0 is the best fit. The methods take phases (phase, 2).
 
     Args:
         relation: The best fit.
-        moves: The draws' changes (draw, parameter) of its parameters.
-        ripples: Their terms (draw, quantity, ripple), for log w and for the decay over w.
-        doubt: The ripples' deviation (y, x), over the phases MAP.
+        changes: The draws' changes (draw, parameter) of its parameters.
+        discrepancy_terms: Their standard normal terms (draw, quantity, cosine), for log w and for the decay over w.
+        discrepancy: The deviation (y, x) of the model discrepancy, over the phases MAP.
         trained: Whether the scan holds each of those waves.
-        periodic: Whether the plate is. If not, its cells are merely a grid, and its waves end at the zone's edge.
+        periodic: Whether the plate has cells. If not, the nodes are merely a grid, and waves end at the zone's edge.
     """
 
     relation: Relation
-    moves: Array
-    ripples: Array
-    doubt: Array
+    changes: Array
+    discrepancy_terms: Array
+    discrepancy: Array
     trained: Array
     periodic: bool
 
     def frequency(self, phases: Array, draws: int | None = None) -> Array:
-        """(draw, phase) at `phases` (phase, 2), for all the draws or the first few."""
-        values, slopes = self.relation.log_frequency(phases)
-        return np.exp(values + self.moves[:draws] @ slopes.T + self._rippled(phases, draws, 0))
+        """Return the angular frequency (draw, phase), for all the draws or the first few."""
+        values, jacobian = self.relation.log_frequency(phases)
+        return np.exp(values + self.changes[:draws] @ jacobian.T + self._drawn_discrepancy(phases, draws, 0))
 
     def decay(self, phases: Array, draws: int | None = None) -> Array:
         return np.maximum(self.unclipped_decay(phases, draws), 0)
 
     def unclipped_decay(self, phases: Array, draws: int | None = None) -> Array:
-        values, slopes = self.relation.decay(phases)
-        ripples = self.relation.frequency(phases) * self._rippled(phases, draws, 1)
-        return values + self.moves[:draws] @ slopes.T + ripples
+        values, jacobian = self.relation.decay(phases)
+        discrepancy = self.relation.frequency(phases) * self._drawn_discrepancy(phases, draws, 1)
+        return values + self.changes[:draws] @ jacobian.T + discrepancy
 
     def is_trained(self, phases: Array) -> Array:
         row, column = np.round(_on_the_map(phases)).astype(int) % np.array(MAP_SHAPE)[:, None]
@@ -70,47 +79,67 @@ class Waves:
 
     @cached_property
     def highest(self) -> float:
-        """The frequency of its highest trained wave."""
+        """Return the frequency of the highest trained wave."""
         return float(self.relation.frequency(MAP[self.trained]).max(initial=0))
 
     @cached_property
     def tops(self) -> Array:
-        """(draw): the first band's highest frequency. It is NaN unless the scan's waves reach it."""
+        """Return each draw's top of the first band, or NaN unless the scan's waves reach it."""
         frequency = self.relation.frequency(MAP)
         is_near = frequency > _NEAR_THE_TOP * frequency.max()
         is_reached = (
             self.trained.flat[frequency.argmax()] and self.trained[is_near].mean() > _TRAINED_AT_THE_TOP
         )
         if not (self.periodic and is_reached and self.trained.mean() > _WELL_TRAINED):
-            return np.full(len(self.moves), np.nan)
+            return np.full(len(self.changes), np.nan)
         return self.frequency(MAP[is_near & self.trained]).max(axis=1)
 
-    def _rippled(self, phases: Array, draws: int | None, quantity: int) -> Array:
-        cosines = np.cos(phases @ RIPPLES.T)
-        heights = map_coordinates(self.doubt, _on_the_map(phases), order=1, mode="grid-wrap")
-        return self.ripples[:draws, quantity] @ cosines.T * heights / np.linalg.norm(cosines, axis=1)
+    def _drawn_discrepancy(self, phases: Array, draws: int | None, quantity: int) -> Array:
+        cosines = np.cos(phases @ _DISCREPANCY_OFFSETS.T)
+        deviations = map_coordinates(self.discrepancy, _on_the_map(phases), order=1, mode="grid-wrap")
+        field = self.discrepancy_terms[:draws, quantity] @ cosines.T
+        return field * deviations / np.linalg.norm(cosines, axis=1)
 
 
 def _on_the_map(phases: Array) -> Array:
-    """(2, phase): the row and the column."""
+    """Return the fractional row and column (2, phase) of these phases on MAP."""
     return (phases[:, ::-1] / (2 * np.pi) * MAP_SHAPE).T
 
 
-# All that a scanned plate's model holds.
+def draw_waves(fit: ScanFit, scatter: Array, rng: np.random.Generator) -> Waves:
+    """Return the posterior of a fit, with one draw for each draw of the cells' `scatter`."""
+    uncertainty = fit.uncertainty
+    changes = _normal(uncertainty.by_noise + uncertainty.by_edges, len(scatter), rng)
+    changes += scatter[:, None] * _normal(uncertainty.by_scatter, len(scatter), rng)
+    terms = rng.standard_normal((len(scatter), 2, len(_DISCREPANCY_OFFSETS)))
+    changes[0] = terms[0] = 0
+    return Waves(
+        relation=fit.optimum.relation,
+        changes=changes.astype(np.float32),
+        discrepancy_terms=terms.astype(np.float32),
+        discrepancy=fit.residuals.discrepancy,
+        trained=fit.residuals.trained,
+        periodic=fit.periodic,
+    )
 
 
-LEFT_OUT = ("missing", "dead", "noisy", "misfitting", "unused")
-SCATTERED = "a node's mass"  # which may differ less than the real cells do
+def _normal(covariance: Array, draws: int, rng: np.random.Generator) -> Array:
+    """Return Gaussian draws (draw, parameter). The root is symmetric, so that rounding cannot rotate them."""
+    deviations = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(deviations, deviations))
+    root = vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    return rng.standard_normal((draws, PARAMETERS)) @ root * deviations
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScannedPlate:
-    """`size` is that of a cell, as (x, y).
+    """All that a scanned plate's model holds.
 
     Args:
+        size: A cell's sides (x, y).
         band: The lowest and the highest frequency that were fitted.
-        scatter: Its draws (draw).
-        hits: Their names.
+        scatter: The draws of the cells' scatter.
+        hits: The hits' names.
         places: Where (hit, axis) each struck, or NaN if it was not located.
         left_out: The counts (hit, reason) of what was left out, for each of the reasons LEFT_OUT.
     """
@@ -136,7 +165,7 @@ class ScannedPlate:
         return float(low), float(high)
 
     def description(self) -> dict[str, str]:
-        """What is printed of it."""
+        """Return the rows that are printed of the model."""
         stop = "not reached by the scan's waves" if self.waves.periodic else "none in a uniform plate"
         if math.isfinite(self.band_stop):
             low, high = self.band_stop_interval
@@ -153,16 +182,6 @@ class ScannedPlate:
             "learnt from": f"a scan, from {self.band[0]:.4g} to {self.band[1]:.4g}",
             "trained": f"{self.waves.trained.mean():.0%} of the zone",
         }
-
-
-# A scanned plate's frequency, group velocity, damping and kernel as datasets.
-
-
-_PHASES_AT_ONCE = 1024
-_DIFFERENCE = 1e-3  # of a phase: small beside a ripple, and large beside rounding
-_KERNEL_DRAWS = 500  # each takes an FFT of the whole zone, and these place a 95 % band to 6 %
-_KERNEL_TOLERANCE = 1e-4  # of every frequency, which also keeps the table stable
-_REACHES = range(4, MAP_SHAPE[0] // 2)
 
 
 def dispersion(plate: ScannedPlate, k: Array) -> xr.Dataset:
@@ -187,7 +206,7 @@ def group_velocity(plate: ScannedPlate, k: Array) -> xr.Dataset:
 def _over_k(
     plate: ScannedPlate, k: Array, of_draws: Callable[[Array], Array], name: str, unit: str
 ) -> xr.Dataset:
-    """`of_draws` gives (draw, phase), or (draw, phase, axis)."""
+    """Return the best fit, error and bands at `k` of a quantity whose draws are (draw, phase[, axis])."""
     phases = k * plate.size
     parts = []
     for some in np.array_split(phases, 1 + len(phases) // _PHASES_AT_ONCE):
@@ -212,16 +231,9 @@ def _over_k(
 
 
 def kernel(plate: ScannedPlate) -> xr.Dataset:
-    """The cosine series of w^2, as far as the best fit needs it."""
-    squares = plate.waves.frequency(MAP.reshape(-1, 2), _KERNEL_DRAWS).reshape(-1, *MAP_SHAPE) ** 2
-    weights = -fft.ifft2(squares).real
-    weights[:, 0, 0] = 0
-    long_enough = (n for n in _REACHES if _error(plate.waves, weights[0], n) < _KERNEL_TOLERANCE)
-    reach = next(long_enough, _REACHES[-1])
-    cells = np.arange(-reach, reach + 1)
-    kernels = (weights * _within(reach))[:, cells][..., cells] * plate.density / np.prod(plate.size)
+    cells, kernels, error = kernel_draws(plate)
     bonds = labelled(
-        {"truncation_error": _error(plate.waves, weights[0], reach)},
+        {"truncation_error": error},
         **axes(quantile=QUANTILES),
         xi_x=("xi_x", plate.size[0] * cells, "offset along x"),
         xi_y=("xi_y", plate.size[1] * cells, "offset along y"),
@@ -231,16 +243,25 @@ def kernel(plate: ScannedPlate) -> xr.Dataset:
     return with_units(bonds, plate.units)
 
 
-def _within(reach: int) -> Array:
-    """A mask (y, x) of the offsets within this reach, in the order of an FFT."""
-    inside = np.zeros(MAP_SHAPE, bool)
-    x, y = offsets(reach).T
-    inside[y, x] = True
-    return inside
+def kernel_draws(plate: ScannedPlate) -> tuple[Array, Array, float]:
+    """Return the offsets in cells along a side, the kernels (draw, y, x), and the best fit's truncation error.
+
+    A kernel is the cosine series of w^2, as far as the best fit needs it.
+    """
+    squares = plate.waves.frequency(MAP.reshape(-1, 2), _KERNEL_DRAWS).reshape(-1, *MAP_SHAPE) ** 2
+    weights = -fft.ifft2(squares).real
+    weights[:, 0, 0] = 0
+    for reach in _REACHES:
+        within = np.zeros(MAP_SHAPE, bool)
+        x, y = offsets(reach).T
+        within[y, x] = True
+        if (error := _truncation_error(plate.waves, weights[0] * within)) < _KERNEL_TOLERANCE:
+            break
+    cells = np.arange(-reach, reach + 1)
+    return cells, (weights * within)[:, cells][..., cells] * plate.density / np.prod(plate.size), error
 
 
-def _error(waves: Waves, weights: Array, reach: int) -> float:
-    """The largest relative one in frequency, of the `weights` within a `reach`."""
-    kept = weights * _within(reach)
+def _truncation_error(waves: Waves, kept: Array) -> float:
+    """Return the largest relative error of frequency, if only these terms (y, x) of the best fit are `kept`."""
     squares = (kept.sum() - fft.fft2(kept).real).ravel()[1:]
     return float(np.abs(squares / waves.relation.frequency(MAP).ravel()[1:] ** 2 - 1).max() / 2)

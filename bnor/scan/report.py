@@ -23,16 +23,15 @@ def metrics_of(results: Results) -> dict[str, float]:
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
+    """Yield the model's description, and a table of some trained waves."""
     plate = PLATE.restore(results["lattice/model"])
     yield Table(["quantity", "value"], list(plate.description().items()))
     phases = MAP[plate.waves.trained & (MAP[..., 1] >= 0)]
     if not len(phases):
         return
     ascending = phases[np.argsort(plate.waves.relation.frequency(phases))]
-    k = (
-        ascending[((np.arange(_SHOWN_WAVES) + 0.5) ** 2 / _SHOWN_WAVES**2 * len(phases)).astype(int)]
-        / plate.size
-    )
+    ranks = (np.arange(_SHOWN_WAVES) + 0.5) ** 2 / _SHOWN_WAVES**2 * len(phases)  # about even in wavenumber
+    k = ascending[ranks.astype(int)] / plate.size
     units = plate.units
     velocity = group_velocity(plate, k)
     columns = {
