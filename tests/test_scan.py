@@ -53,7 +53,7 @@ def test_overlapping_bands_give_no_band_stop_and_no_word_on_the_corner():
 
 
 def fitted_net(square):
-    """14 x 14 nodes, struck in the middle. `square` gives w^2 from sin^2 of half the phase along x, y and x + y."""
+    """Return the model and law of 14 x 14 nodes, whose w^2 is `square` of sin^2(phase / 2) along x, y and x + y."""
 
     def law(kx, ky):
         return np.sqrt(square(*np.sin([kx / 2, ky / 2, (kx + ky) / 2]) ** 2))
@@ -64,12 +64,14 @@ def fitted_net(square):
     return fit(xr.DataArray(velocity, dims=("time", "y", "x")), dt=1, spacing=1, period=1), law
 
 
+@pytest.mark.slow
 def test_a_plate_that_is_much_stiffer_along_a_diagonal():
     model, law = fitted_net(lambda x, y, diagonal: 0.16 * (x + y) + 0.6 * diagonal)
     k = SMALL.wave_vectors(16)
     assert against(quietly(model.dispersion, k), law(*k.T))[0] < 0.005 and not failed(model)
 
 
+@pytest.mark.slow
 def test_a_plate_on_a_foundation_fails_a_check():
     model, _ = fitted_net(lambda x, y, diagonal: 0.09 + 0.64 * (x + y))
     assert "does not rise from 0" in model.checks["single_mode"].message
@@ -83,6 +85,7 @@ def test_unequal_cells_are_measured_and_widen_the_bands():
     assert against_bloch(model, plate)[1] > 0.85
 
 
+@pytest.mark.slow
 def test_a_seeded_part_of_the_coverage_benchmark():
     plates = [judged(replace(random_plate(seed), cells=12, periods=3)) for seed in range(200, 204)]
     assert 0.85 < np.mean([plate["frequency_inside"] for plate in plates]) < 0.995
@@ -111,6 +114,7 @@ def test_bad_points_are_counted_and_left_out_of_each_hit():
     [(FULL_GAP, 1, 0.2, 2), (disc_cell(10, 8, pixels=7), 2, 0, 1.3)],
     ids=["with gaps", "out of step with the cells"],
 )
+@pytest.mark.slow
 def test_every_point_of_a_fine_scan_helps_against_noise(cell, every, missing, gain):
     coarse = replace(SMALL, cell=cell, noise=0.6)
     fine = fit(replace(coarse, every=every, missing=missing).scan(), period=1)
@@ -118,6 +122,7 @@ def test_every_point_of_a_fine_scan_helps_against_noise(cell, every, missing, ga
     assert against_bloch(fine, coarse)[0] < against_bloch(fit(coarse.scan(), period=1), coarse)[0] / gain
 
 
+@pytest.mark.slow
 def test_two_hits_on_a_long_scan_of_oblong_cells_are_fitted_in_patches():
     cell = replace(disc_cell(10, 8, pixels=4), size=(1, 1.3))
     plates = [Plate(cell, cells=45, hit=hit, periods=0.7) for hit in ((0.3, 0.1), (0.95, 0))]
@@ -135,6 +140,7 @@ def test_two_hits_on_a_long_scan_of_oblong_cells_are_fitted_in_patches():
     assert abs(wave["mean"] - exact).max() < 0.02
 
 
+@pytest.mark.slow
 def test_cells_that_differ_too_much_and_too_many_dead_points_fail_their_checks():
     assert "scatter" in failed(fit(replace(SMALL, scatter=0.12).scan(), period=1))
     scan = replace(SMALL, every=2).scan()["velocity"].copy()
@@ -142,13 +148,14 @@ def test_cells_that_differ_too_much_and_too_many_dead_points_fail_their_checks()
     assert failed(fit(scan, period=1)) == {"points"}
 
 
+@pytest.mark.slow
 def test_points_with_hits_of_their_own_strength_fail_the_fit():
     scan = SMALL.scan()["velocity"]
     gains = np.random.default_rng(0).uniform(0.3, 1.7, scan.shape[1:])
     assert "fit" in failed(fit(scan * gains, period=1))
 
 
-def test_a_solver_that_stops_early_fails_its_check(monkeypatch):
+def test_a_gauss_newton_iteration_that_stops_early_fails_its_check(monkeypatch):
     monkeypatch.setattr("bnor.scan.gauss_newton._SETTLED", np.inf)
     assert "converged" in failed(fit(SMALL.scan(), period=1))
 
@@ -161,6 +168,7 @@ def stretched(kx, ky):
     return np.hypot(kx, 0.8 * ky)
 
 
+@pytest.mark.slow
 def test_a_uniform_plate_is_known_only_where_its_waves_went():
     model = fit(uniform_scan(bending, centre=0.35))
     assert not failed(model) and np.isnan(model.band_stop) and model.size == (2, 2)
@@ -174,6 +182,7 @@ def test_a_uniform_plate_is_known_only_where_its_waves_went():
         model.predict((16, 16), 40, point_sources=[(9, 9, lambda t: np.exp(-((t - 6) ** 2) / 4))])
 
 
+@pytest.mark.slow
 def test_a_second_mode_fails_its_check_and_is_set_aside():
     main = uniform_scan(stretched, points=20, centre=1)
     quick = uniform_scan(lambda kx, ky: 3 * np.hypot(kx, ky), hit=(-60, -30), points=20, centre=1)
@@ -183,7 +192,9 @@ def test_a_second_mode_fails_its_check_and_is_set_aside():
     assert abs(model.dispersion(k)["mean"] / stretched(*k.T) - 1).max() < 0.01
 
 
-@pytest.mark.parametrize(("period", "sharpness"), [(1, 1.5), (1.04, 1.5), (None, 12)])
+@pytest.mark.parametrize(
+    ("period", "sharpness"), [(1, 1.5), (1.04, 1.5), pytest.param(None, 12, marks=pytest.mark.slow)]
+)
 def test_a_wrong_period_fails_its_check_which_gives_the_right_one(period, sharpness):
     check = fit(replace(SMALL, every=2, sharpness=sharpness).scan(), period=period).checks["period"]
     assert check.holds == (period == 1)
@@ -194,9 +205,10 @@ def test_a_wrong_period_fails_its_check_which_gives_the_right_one(period, sharpn
     ("thinned", "cure"),
     [
         ({"x": slice(None, None, 6), "y": slice(None, None, 6)}, "points closer together"),
-        (
+        pytest.param(
             {"x": slice(None, 40, 3), "y": slice(None, 40, 3), "time": slice(None, None, 3)},
             "Sample more often",
+            marks=pytest.mark.slow,
         ),
     ],
     ids=["in space", "in time"],
@@ -208,6 +220,7 @@ def test_aliasing_fails_its_check(thinned, cure):
     assert not check.holds and "aliased" in check.message and cure in check.message
 
 
+@pytest.mark.slow
 def test_waves_that_grow_fail_a_check_and_get_no_negative_damping():
     scan = SMALL.scan()["velocity"]
     model = fit(scan * np.exp(0.025 * scan["time"]), period=1)
@@ -215,6 +228,7 @@ def test_waves_that_grow_fail_a_check_and_get_no_negative_damping():
     assert quietly(model.damping, SMALL.wave_vectors(8))["bands"].min() == 0
 
 
+@pytest.mark.slow
 def test_units_turning_and_the_quantity_change_nothing_but_the_labels():
     scan = SMALL.scan()["velocity"]
     turned = xr.DataArray(

@@ -15,6 +15,7 @@ from benchmarks.scan_chains import compared
 from benchmarks.truths.struck_plate import PULSE_DELAY, struck
 from bnor._util.cross_approximation import signal_panels
 from bnor.plane.time_functions import Push, Release, damped_response
+from bnor.scan.posterior import kernel_draws
 from bnor.scan.relation import PARAMETERS, Relation
 
 
@@ -24,7 +25,7 @@ def burst(t):
 
 @settings(max_examples=20, derandomize=True, deadline=None)
 @given(st.integers(0, 2**32))
-def test_any_relation_has_the_slopes_that_it_states(seed):
+def test_any_relation_has_the_jacobian_that_it_states(seed):
     rng = np.random.default_rng(seed)
     parameters = rng.standard_normal(PARAMETERS) * np.where(np.arange(PARAMETERS) < 4, 2, 0.05)
     phases = rng.uniform(-np.pi, np.pi, (50, 2))
@@ -32,9 +33,10 @@ def test_any_relation_has_the_slopes_that_it_states(seed):
     here, ahead, behind = (Relation(parameters + n * step, 3.0) for n in (0, 1, -1))
     for of in (Relation.log_frequency, Relation.decay):
         change = (of(ahead, phases).values - of(behind, phases).values) / 2
-        np.testing.assert_allclose(of(here, phases).slopes @ step, change, atol=1e-6 * abs(change).max())
+        np.testing.assert_allclose(of(here, phases).jacobian @ step, change, atol=1e-6 * abs(change).max())
 
 
+@pytest.mark.slow
 def test_chains_on_a_small_case_bear_out_the_gaussian():
     figures = compared(steps=400)
     assert figures["least_width"] > 0.7 and figures["most_width"] < 1.4 and figures["largest_shift"] < 1
@@ -57,13 +59,13 @@ def test_damped_waves_move_as_an_ode_solver_has_it():
             .T
         )
 
-    courses = {
+    time_functions = {
         (burst, 0, 0): Push(times, signal_panels(lambda t: burst(t)[None], 40), slow=0.1, highest=3),
         (np.zeros_like, 1, 0): Release(times, is_velocity=False),
         (np.zeros_like, 0, 1): Release(times, is_velocity=True),
     }
-    for loading, course in courses.items():
-        ours = [damped_response(course, snapshot, omega, decay)[0] for snapshot in range(3)]
+    for loading, time_function in time_functions.items():
+        ours = [damped_response(time_function, snapshot, omega, decay)[0] for snapshot in range(3)]
         np.testing.assert_allclose(ours, solved(*loading), atol=3e-4)
 
 
@@ -79,11 +81,31 @@ def test_the_table_gives_the_models_frequencies(tmp_path):
     assert nearest["q0.025"] < nearest["kernel"] < nearest["q0.975"] < 1.05 * nearest["kernel"]
 
 
-def test_every_draw_is_stable_and_passive():
+def test_every_draws_truncated_kernel_is_stable_and_near_the_bloch_waves():
+    """The draws of w^2 are positive by their form. The bonds that are kept of them need not give a positive one."""
+    plate = small_model()._plate
+    rng = np.random.default_rng(0)
+    k = rng.uniform(-np.pi, np.pi, (300, 2))
+    assert np.isfinite(np.log(plate.waves.frequency(k))).all()
+
+    k[:100] *= np.geomspace(1e-3, 1, 100)[:, None]  # long waves, whose w^2 is the nearest to 0
+    cells, kernels, _ = kernel_draws(plate)
+    bonds = np.stack(np.meshgrid(cells, cells), axis=-1).reshape(-1, 2)
+    squares = kernels.reshape(len(kernels), -1) @ (1 - np.cos(bonds @ k.T))
+    assert squares.min() > 0
+    assert abs(np.sqrt(squares) / SMALL.cell.frequencies(k)[:, 0] - 1).max() < 0.04
+
+
+def test_no_draw_lets_a_released_wave_grow():
+    """A passive plate gains no energy, so a standing wave that is let go from rest never passes its first height."""
     k = np.random.default_rng(0).uniform(-np.pi, np.pi, (300, 2))
     waves = small_model()._plate.waves
-    assert np.isfinite(np.log(waves.frequency(k))).all()
     assert waves.unclipped_decay(k).min() < 0 == waves.decay(k).min()
+
+    longest = 2 * np.pi / 32  # hardly damped: a third of its draws would grow if they were not clipped
+    released = {"initial_displacement": lambda x, y: np.cos(longest * (x - 0.5)) + 0 * y}
+    wave = quietly(small_model().predict, (32, 2), np.geomspace(10, 1e4, 12), **released, members=1999)
+    assert 0.99 < abs(wave["bands"]).max() < 1 + 1e-5
 
 
 def test_a_prediction_is_the_motion_of_another_plate():
