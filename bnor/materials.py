@@ -1,160 +1,44 @@
-"""A finite bar of layers, solved frequency by frequency with no grid and no time stepping."""
+"""Layered bars and their exact waves, by the transfer matrix method.
+
+A `Cell` is the layers that a bar repeats, and a `Stack` is a finite bar. With the Laplace variable s, a layer of
+transit time T and impedance Z carries (displacement, stress / s) from its left face to its right one by
+
+    [[cosh q,    sinh q / Z],
+     [Z sinh q,  cosh q    ]],        where q = s T is the layer's exponent
+
+Let M be the product over one period p. A Bloch wave falls by exp(-g) in each period, where
+
+    cosh g = F(s) = trace(M) / 2
+
+A steady wave has s = i omega. Without loss it travels where |F| < 1, with the wavenumber k of cos(k p) = F.
+The other frequencies form the stop bands.
+"""
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from bnor._util.arrays import Array, quick_length
+from bnor._util.inverse_laplace import BromwichSum
 
-# The transfer matrix of elastic layers. Every exact result in bnor follows from it.
-
-
-def layer_matrix(s: Array | complex, transit: Array | complex, impedance: Array | complex) -> Array:
-    """The matrix (..., 2, 2) that carries (displacement, stress / s) across a layer, to the right.
-
-        [[cosh(s T),    sinh(s T) / Z],
-         [Z sinh(s T),  cosh(s T)    ]]
-
-    Args:
-        s: The Laplace variable, in 1 / time. A steady wave has s = i omega.
-        transit: T, the width over the wave speed. A negative one carries to the left.
-        impedance: Z, the square root of modulus times density. All three arguments broadcast.
-    """
-    growth = np.exp(np.multiply(s, transit))
-    cosh = (growth + 1 / growth) / 2
-    sinh = (growth - 1 / growth) / 2
-    entries = np.broadcast_arrays(cosh, sinh / impedance, sinh * impedance, cosh)
-    return np.stack(entries, axis=-1).reshape(*entries[0].shape, 2, 2)
-
-
-def carry(matrix: Array, state: Array) -> Array:
-    """matrix (..., 2, 2) times state (..., 2)."""
-    return matrix[..., 0] * state[..., :1] + matrix[..., 1] * state[..., 1:]
-
-
-def standing_wave(
-    s: Array, layer: Callable[[int], tuple[Any, Any]], count: int, places: Array, free: bool
-) -> tuple[Array, Array]:
-    """A bar's displacement (place, s) and its left end's stress over s, for a unit displacement of that end.
-
-    Args:
-        s: The Laplace variable.
-        layer: Gives the transit time and the impedance of each of `count` layers. They may depend on s.
-        count: The number of layers.
-        places: In layers from the left end, so 2.5 is the middle of the third.
-        free: Whether the right end is free. Otherwise it is held.
-    """
-    layer_of = np.clip(places.astype(int), 0, count - 1)
-    # From the far end leftwards, the way in which a damped wave grows. `growth` keeps it in range.
-    state = np.tile([1, 0j] if free else [0j, 1], (len(s), 1))
-    growth = np.zeros(len(s))
-    u = np.empty((len(places), len(s)), complex)
-    growths = np.empty((len(places), len(s)))
-    for n in reversed(range(count)):
-        transit, impedance = layer(n)
-        if len(inside := np.flatnonzero(layer_of == n)):
-            back = (places[inside, None] - (n + 1)) * transit
-            u[inside] = carry(layer_matrix(s, back, impedance), state)[..., 0]
-            growths[inside] = growth
-        state = carry(layer_matrix(s, -transit, impedance), state)
-        size = np.abs(state[:, 0])
-        state = state / size[:, None]
-        growth = growth + np.log(size)
-    return u / state[:, 0] * np.exp(growths - growth), state[:, 1] / state[:, 0]
-
-
-# The stop bands of a cell of elastic layers, from the phase k p that a Bloch wave gains in one period p.
-#
-# Unfolded, that phase grows with frequency, and rests at n pi throughout the n-th stop band. So no stop band can be
-# stepped over, however narrow it is, and a cell of any number of layers takes only a bisection.
-
-
-_PARTS = 64  # into which a bracket is cut at once, since a call costs far more than a frequency does
-_ROUNDS = 10  # 64^10 parts are finer than rounding
-_MARGINS = np.array([[-1e-13], [1e-13]])  # of a phase, just short of its rest at pi and just past it
+HELD = (0, 1)  # such an end's displacement and pressure / s, up to a factor
+FREE = (1, 0)
+_SAME_WIDTH = 1e-9  # the relative difference below which two widths are equal but for rounding
 _CLOSED = 1e-9  # the relative width below which a stop band is rounding
-
-
-def bloch_phase(transits: Array, impedances: Array, omega: Array) -> Array:
-    """k p at the frequencies `omega`, not folded.
-
-    Sturm's theorem counts the stop bands below a frequency: there is one for each node of the wave that
-    starts from a held face.
-    """
-    # Both columns of the transfer matrix for (displacement, stress / omega). The second starts from a held face.
-    u = np.stack([np.ones_like(omega), np.zeros_like(omega)])
-    stress = u[::-1].copy()
-    half_turns = np.zeros_like(omega)
-    crossings = np.zeros_like(omega)
-    for transit, impedance in zip(transits, impedances / impedances[0], strict=True):
-        # A half turn within a layer only adds a node and flips every sign, so those are counted apart.
-        whole, angle = np.divmod(omega * transit, np.pi)
-        half_turns += whole
-        cosine = np.cos(angle)
-        sine = np.sin(angle)
-        before = u
-        u = cosine * before + sine / impedance * stress
-        stress = cosine * stress - sine * impedance * before
-        crossings += (before[1] < 0) != (u[1] < 0)
-        size = np.abs(u).max(axis=0) + np.abs(stress).max(axis=0)  # deep in a stop band they would overflow
-        u /= size
-        stress /= size
-    # In this form, sin^2 keeps its digits where a stop band closes.
-    squared_sine = -u[1] * stress[0] - ((u[0] - stress[1]) / 2) ** 2
-    cosine = (u[0] + stress[1]) / 2 * (-1) ** crossings
-    return np.pi * (half_turns + crossings) + np.arctan2(np.sqrt(np.maximum(squared_sine, 0)), cosine)
-
-
-def gap_edges(transits: Array, impedances: Array, numbers: Array) -> Array:
-    """(gap, edge) of the stop bands with these numbers, from 1. Where one is closed, its edges are equal."""
-    targets = (np.pi + _MARGINS) * numbers[:, None, None]
-    low = np.zeros_like(targets)
-    # An interface takes less than a quarter turn from a wave's phase.
-    high = low + np.pi * (numbers[:, None, None] + len(transits)) / transits.sum()
-    for _ in range(_ROUNDS):
-        trials = low + (high - low) * np.linspace(0, 1, _PARTS + 1)
-        is_past = bloch_phase(transits, impedances, trials) > targets
-        is_past[..., -1] = True
-        first = np.maximum(is_past.argmax(axis=-1, keepdims=True), 1)
-        low = np.take_along_axis(trials, first - 1, axis=-1)
-        high = np.take_along_axis(trials, first, axis=-1)
-    edges = high[..., 0]
-    is_closed = edges[:, 1:] - edges[:, :1] < _CLOSED * edges[:, :1]
-    return np.where(is_closed, edges.mean(axis=1, keepdims=True), edges)
-
-
-def lowest_open_gap(transits: Array, impedances: Array) -> tuple[float, float] | None:
-    """A cell that repeats itself n times has its first n - 1 closed, so one of the first few is open unless none is."""
-    if np.ptp(impedances) < _CLOSED * impedances[0]:
-        return None
-    first = 1
-    while first <= len(transits):
-        for lower, upper in gap_edges(transits, impedances, np.arange(first, 2 * first)):
-            if upper > lower:
-                return float(lower), float(upper)
-        first *= 2
-    return None
-
-
-# A cell of elastic layers, and the exact (Bloch) waves of the bar that repeats it.
-#
-# With period p and transfer matrix M, a wave of frequency w has the wavenumber k of
-#
-#     cos(k p) = F(w) = trace(M(i w)) / 2
-#
-# It travels where |F| < 1. The first stop band is the interval round F's first minimum on which F < -1.
-
-
-_SAME_WIDTH = 1e-9  # relative
+_PARTS = 64  # into which a search cuts its bracket at once, since a call costs far more than a frequency does
+_ROUNDS = 10  # of that search: 64^10 parts are finer than rounding
+_PHASE_MARGINS = np.array(
+    [[-1e-13], [1e-13]]
+)  # a stop band's edges have a phase just below pi and just above
 
 
 @dataclass(frozen=True)
 class Cell:
-    """Layers from left to right, in any consistent units.
+    """One period of a bar: its layers from left to right, in any consistent units.
 
     In a bar, each layer's width is uniform within `disorder` times its mean, on either side.
     `losses` are the layers' loss factors, or empty if all are 0.
@@ -175,21 +59,21 @@ class Cell:
         layer_size: float,
         disorder: float = 0.0,
         volume_fraction: float = 0.5,
-    ) -> "Cell":
-        """`layer_size` is half the period, and `volume_fraction` the second material's share of it."""
+    ) -> Self:
+        """Return the cell whose period is twice `layer_size`. The second material fills `volume_fraction` of it."""
         widths = (2 * layer_size * (1 - volume_fraction), 2 * layer_size * volume_fraction)
         return cls(widths, tuple(moduli), tuple(densities), disorder)
 
     def shortest_repeat(self) -> "Cell":
-        """The same bar from the same face, by the shortest cell that repeats to give it."""
+        """Return the shortest cell that repeats to give the same bar, from the same face."""
         materials = np.column_stack([self.moduli, self.densities, self.losses or np.zeros(len(self.widths))])
         changes = np.flatnonzero((materials != np.roll(materials, 1, axis=0)).any(axis=1))
         if not len(changes):
             return self
+        # Neighbours of one material count as one slab, even across the cell's faces.
         starts = np.cumsum(self.widths) - self.widths
-        slabs = np.column_stack(
-            [np.diff(starts[changes], append=starts[changes[0]] + self.period), materials[changes]]
-        )
+        slab_widths = np.diff(starts[changes], append=starts[changes[0]] + self.period)
+        slabs = np.column_stack([slab_widths, materials[changes]])
         count = next(
             n
             for n in range(1, len(slabs) + 1)
@@ -200,13 +84,7 @@ class Cell:
         period = self.period * count / len(slabs)
         kept = int(np.searchsorted(starts, period * (1 - _SAME_WIDTH)))
         widths = (*self.widths[: kept - 1], period - float(starts[kept - 1]))
-        return replace(
-            self,
-            widths=widths,
-            moduli=self.moduli[:kept],
-            densities=self.densities[:kept],
-            losses=self.losses[:kept],
-        )
+        return Cell(widths, self.moduli[:kept], self.densities[:kept], self.disorder, self.losses[:kept])
 
     @property
     def period(self) -> float:
@@ -226,7 +104,7 @@ class Cell:
 
     @property
     def loss_exponents(self) -> Array:
-        """Each layer's gamma. A modulus that goes as s^(2 gamma) has one loss factor at all frequencies."""
+        """Return each layer's gamma = arctan(loss factor) / pi, which `with_loss` takes."""
         return np.arctan(self.losses or np.zeros(len(self.widths))) / np.pi
 
     @property
@@ -235,132 +113,269 @@ class Cell:
 
     @property
     def wave_speed(self) -> float:
-        """The speed of very long waves."""
+        """Return the speed of very long waves, which is that of the homogenised bar."""
         return math.sqrt(self.period / np.sum(np.divide(self.widths, self.moduli)) / self.density)
 
-    def transfer(self, s: Array | complex, depth: Array | float = math.inf) -> Array:
-        """The matrix (..., 2, 2) from the cell's left face to `depth`, or across the whole cell."""
-        matrix: Array = np.eye(2)
-        starts = np.cumsum(self.widths) - self.widths
-        for start, width, speed, impedance in zip(
-            starts, self.widths, self.speeds, self.impedances, strict=True
-        ):
-            matrix = layer_matrix(s, np.clip(depth - start, 0, width) / speed, impedance) @ matrix
-        return matrix
+    @property
+    def curvature(self) -> float:
+        """Return R, the second derivative of group velocity with respect to frequency, at zero.
 
-    def half_trace(self, s: Array | complex) -> Array:
-        return np.trace(self.transfer(s), axis1=-2, axis2=-1) / 2
-
-    def bloch_cosine(self, omega: Array | float) -> Array:
-        """F = cos(k * period) at the angular frequencies `omega`."""
-        return self.half_trace(np.multiply(1j, omega)).real
-
-    def bloch_phase(self, omega: Array) -> Array:
-        """k * period, not folded."""
-        return bloch_phase(self.transit_times, self.impedances, omega)
-
-    def _cosine_slope(self, omega: Array) -> Array:
-        step = 1e-5 * omega
-        return (self.bloch_cosine(omega + step) - self.bloch_cosine(omega - step)) / (2 * step)
+        With F = 1 + (s p / c)^2 / 2 + b (s p / c)^4 + ..., R = (6 b - 1/4) p^2 / c. Cauchy's integral gives b.
+        """
+        circle = np.exp(2j * np.pi * np.arange(32) / 32)
+        on_the_circle = half_trace(*self._without_loss(circle * self.wave_speed / self.period))
+        quartic = np.mean(on_the_circle / circle**4).real
+        return float(6 * quartic - 1 / 4) * self.period**2 / self.wave_speed
 
     @cached_property
     def stop_band(self) -> tuple[float, float]:
-        """The edges of the first stop band. Without one, both are where half a wave fills the period."""
-        [(lower, upper)] = gap_edges(self.transit_times, self.impedances, np.array([1]))
+        """Return the edges of the first stop band. If it is closed, both are where half a wave fills the period."""
+        [(lower, upper)] = self._stop_bands(np.array([1]))
         return float(lower), float(upper)
-
-    @cached_property
-    def lowest_stop_band(self) -> tuple[float, float] | None:
-        """The edges of the lowest that is open. That need not be the first."""
-        return self.stop_band if self.has_stop_band else lowest_open_gap(self.transit_times, self.impedances)
 
     @property
     def has_stop_band(self) -> bool:
         return self.stop_band[1] > self.stop_band[0]
 
-    @property
-    def curvature(self) -> float:
-        """R, the second derivative of group velocity with respect to frequency, at zero.
+    @cached_property
+    def lowest_stop_band(self) -> tuple[float, float] | None:
+        """Return the edges of the lowest stop band that is open, or None if all are closed."""
+        if self.has_stop_band:
+            return self.stop_band
+        if np.ptp(self.impedances) < _CLOSED * self.impedances[0]:
+            return None
+        # A cell that repeats itself n times has its first n - 1 closed, and n is at most its number of layers.
+        first = 1
+        while first <= len(self.widths):
+            for lower, upper in self._stop_bands(np.arange(first, 2 * first)):
+                if upper > lower:
+                    return float(lower), float(upper)
+            first *= 2
+        return None
 
-        With F = 1 + (s p / c)^2 / 2 + b (s p / c)^4 + ..., R = (6 b - 1/4) p^2 / c.
-        """
-        circle = np.exp(2j * np.pi * np.arange(32) / 32)
-        quartic = np.mean(self.half_trace(circle * self.wave_speed / self.period) / circle**4).real
-        return float(6 * quartic - 1 / 4) * self.period**2 / self.wave_speed
+    @property
+    def reference_frequency(self) -> float:
+        """Return the frequency at which lossy layers have their given moduli: the band stop, if there is one."""
+        return (self.lowest_stop_band or self.stop_band)[0]
+
+    def bloch_cosine(self, omega: Array | float) -> Array:
+        """Return F = cos(k * period) at the angular frequencies `omega`."""
+        return half_trace(*self._without_loss(1j * np.ravel(omega))).real.reshape(np.shape(omega))
 
     def wavenumber(self, omega: Array) -> Array:
-        """The Bloch wavenumber, folded into the first zone."""
+        """Return the Bloch wavenumber, folded into the first Brillouin zone."""
         return np.arccos(np.clip(self.bloch_cosine(omega), -1, 1)) / self.period
 
     def group_velocity(self, omega: Array | float) -> Array:
-        """Bloch's group velocity, which is zero in a stop band."""
+        """Return the Bloch wave's group velocity, which is zero in a stop band."""
         omega = np.asarray(omega, dtype=float)
         if np.allclose(self.impedances / self.impedances[0], 1, rtol=1e-9):
             return np.full(omega.shape, self.wave_speed)
         omega = np.maximum(omega, 1e-6 * self.stop_band[0])  # 0/0 at the origin
+        step = 1e-5 * omega
+        slope = (self.bloch_cosine(omega + step) - self.bloch_cosine(omega - step)) / (2 * step)
         sine = np.sqrt(np.maximum(1 - self.bloch_cosine(omega) ** 2, 0))
+        exact = self.period * sine / np.maximum(np.abs(slope), np.finfo(float).tiny)
         long_wave = self.wave_speed + self.curvature * omega**2 / 2  # differences of F lose digits there
-        exact = self.period * sine / np.maximum(np.abs(self._cosine_slope(omega)), np.finfo(float).tiny)
         return np.where(omega < 0.02 * self.stop_band[0], long_wave, exact)
 
     def outgoing_wave(self, s: Array, depths: Array) -> Array:
-        """u(depth) / u(0), as (s, depth), for the wave that leaves the end of an endless bar. Re s > 0."""
-        whole = self.transfer(s)
-        cosine = (whole[:, 0, 0] + whole[:, 1, 1]) / 2
-        root = np.sqrt(cosine**2 - 1)
-        decay = 1 / np.where(np.abs(cosine + root) > np.abs(cosine - root), cosine + root, cosine - root)
-        stress = (decay - whole[:, 0, 0]) / whole[:, 0, 1]
-        periods, rest = np.divmod(depths, self.period)
-        within = self.transfer(s[:, None], rest)
-        return (within[..., 0, 0] + within[..., 0, 1] * stress[:, None]) * decay[:, None] ** periods
+        """Return u(depth) / u(0), as (s, depth), of the wave that leaves the end of an endless bar. Re s > 0."""
+        exponents, impedances = self._without_loss(s)
+        g, _, ahead = bloch_wave(exponents, impedances)
+        periods, within = np.divmod(depths, self.period)
+        faces = np.append(0, np.cumsum(self.widths))
+        u, _ = standing_wave(faces, lambda n: (exponents[n], impedances[n]), within, far_end=(1, ahead))
+        return u.T * np.exp(-np.outer(g, periods))
+
+    def bloch_phase(self, omega: Array) -> Array:
+        """Return k * period, unfolded: it grows with frequency, and rests at n pi throughout the n-th stop band.
+
+        Sturm's theorem counts the stop bands below a frequency: there is one for each node of the wave that
+        starts from a held face.
+        """
+        # Both columns of the transfer matrix for (displacement, stress / omega). The second starts from a held face.
+        u = np.stack([np.ones_like(omega), np.zeros_like(omega)])
+        stress = u[::-1].copy()
+        half_turns = np.zeros_like(omega)
+        crossings = np.zeros_like(omega)
+        for transit, impedance in zip(self.transit_times, self.impedances / self.impedances[0], strict=True):
+            # A half turn within a layer only adds a node and flips every sign, so those are counted apart.
+            whole, angle = np.divmod(omega * transit, np.pi)
+            half_turns += whole
+            cosine = np.cos(angle)
+            sine = np.sin(angle)
+            before = u
+            u = cosine * before + sine / impedance * stress
+            stress = cosine * stress - sine * impedance * before
+            crossings += (before[1] < 0) != (u[1] < 0)
+            size = np.abs(u).max(axis=0) + np.abs(stress).max(axis=0)  # a deep stop band would overflow
+            u /= size
+            stress /= size
+        # In this form, sin^2 keeps its digits where a stop band closes.
+        squared_sine = -u[1] * stress[0] - ((u[0] - stress[1]) / 2) ** 2
+        cosine = (u[0] + stress[1]) / 2 * (-1) ** crossings
+        return np.pi * (half_turns + crossings) + np.arctan2(np.sqrt(np.maximum(squared_sine, 0)), cosine)
+
+    def _stop_bands(self, numbers: Array) -> Array:
+        """Return the edges (band, edge) of the stop bands with these numbers, from 1. A closed one's are equal.
+
+        The unfolded phase never falls, so bracketing it cannot step over a stop band, however narrow that is.
+        """
+        targets = (np.pi + _PHASE_MARGINS) * numbers[:, None, None]
+        low = np.zeros_like(targets)
+        # An interface takes less than a quarter turn from a wave's phase.
+        high = low + np.pi * (numbers[:, None, None] + len(self.widths)) / self.transit_times.sum()
+        for _ in range(_ROUNDS):
+            trials = low + (high - low) * np.linspace(0, 1, _PARTS + 1)
+            is_past = self.bloch_phase(trials) > targets
+            is_past[..., -1] = True
+            first = np.maximum(is_past.argmax(axis=-1, keepdims=True), 1)
+            low = np.take_along_axis(trials, first - 1, axis=-1)
+            high = np.take_along_axis(trials, first, axis=-1)
+        edges = high[..., 0]
+        is_closed = edges[:, 1:] - edges[:, :1] < _CLOSED * edges[:, :1]
+        return np.where(is_closed, edges.mean(axis=1, keepdims=True), edges)
+
+    def _without_loss(self, s: Array) -> tuple[Array, Array]:
+        """Return the layers' exponents (layer, s) and their impedances (layer, 1)."""
+        return np.outer(self.transit_times, s), self.impedances[:, None]
 
 
 PAPER_CELL = Cell.of_two_materials(moduli=(1.0, 0.25), densities=(1.0, 1.0), layer_size=0.2)
 
 
-# A finite bar of layers, solved frequency by frequency with no grid and no time stepping.
-
-
 @dataclass(frozen=True)
 class Stack:
-    """`faces` bound the layers, so there is one more of them than of `speeds` and `impedances`."""
+    """A finite bar of layers whose right end is held, solved frequency by frequency with no grid or time step.
+
+    `faces` bound the layers, so there is one more of them than of `speeds` and `impedances`.
+    """
 
     faces: Array
     speeds: Array
     impedances: Array
-    free: bool = False
 
     @classmethod
-    def of_cells(cls, cell: Cell, length: float, free: bool = False) -> "Stack":
-        """The periodic bar from 0 to `length`, with its exact widths. Its right end is held unless it is `free`."""
+    def of_cells(cls, cell: Cell, length: float) -> Self:
+        """Return the periodic bar from 0 to `length`, with its exact widths."""
         repeats = math.ceil(length / cell.period)
         starts = np.add.outer(cell.period * np.arange(repeats), np.cumsum(cell.widths) - cell.widths).ravel()
-        count = int(np.searchsorted(starts, length - 1e-9 * cell.period))
-        speeds, impedances = (np.resize(values, count) for values in (cell.speeds, cell.impedances))
-        return cls(np.append(starts[:count], length), speeds, impedances, free)
-
-    def response(self, s: Array, x: Array) -> Array:
-        """U(x, s) / U(left end, s), as (x, s)."""
-        transits = np.diff(self.faces) / self.speeds
-        places = np.interp(x, self.faces, np.arange(len(self.faces)))
-        u, _ = standing_wave(s, lambda n: (transits[n], self.impedances[n]), len(transits), places, self.free)
-        return u
+        count = int(np.searchsorted(starts, length - _SAME_WIDTH * cell.period))
+        faces = np.append(starts[:count], length)
+        return cls(faces, np.resize(cell.speeds, count), np.resize(cell.impedances, count))
 
     def displacement(
         self, end_velocity: Callable[[Array], Array], times: Array, x: Array, highest: float, samples: int = 4
     ) -> Array:
-        """u(..., time, x) when the left end is driven from rest, with no angular frequency above `highest`.
+        """Return u(..., time, x) when the left end is driven from rest, with no angular frequency above `highest`.
 
         `end_velocity` may return several drives, along leading axes. It gets so many `samples` in the shortest period.
         """
-        # The Laplace transform's damping keeps what comes after this duration from wrapping round.
-        duration = 3 * times.max()
-        damping = 7 / times.max()
-        size = quick_length(math.ceil(samples / 2 * highest * duration / np.pi))
-        clock = duration / size * np.arange(size)
-        omega = 2 * np.pi / duration * np.arange(size // samples)
-        s = damping + 1j * omega
-        end = np.fft.rfft(end_velocity(clock) * np.exp(-damping * clock))[..., None, : len(s)] / s
-        return (
-            np.exp(np.outer(times, s)) * end * np.where(omega > 0, 2, 1) / size @ self.response(s, x).T
-        ).real
+        period = 3 * times.max()
+        size = quick_length(math.ceil(samples / 2 * highest * period / np.pi))
+        bromwich = BromwichSum(period, e_foldings=21, count=size // samples)
+        s = bromwich.s
+        end = bromwich.transform(end_velocity(period / size * np.arange(size))) / s
+        transits = np.diff(self.faces) / self.speeds
+        u, _ = standing_wave(self.faces, lambda n: (s * transits[n], self.impedances[n]), x, far_end=HELD)
+        return (bromwich.weights(times) * end[..., None, :] @ u.T).real
+
+
+# Transfer matrices. The `exponents` are the layers' q as (layer, s), and the `impedances` broadcast with them.
+
+
+def with_loss(
+    s: Array, transits: Array, impedances: Array, gammas: Array, reference: float
+) -> tuple[Array, Array]:
+    """Return the exponents and impedances of layers whose moduli go as (s / reference)^(2 gamma).
+
+    That is the constant-Q law (Kjartansson, 1979), the one causal law with the same loss factor at every frequency.
+    """
+    distinct, kind = np.unique(gammas, return_inverse=True)
+    stiffening = ((s / reference) ** distinct[:, None])[kind]
+    return transits[:, None] * s / stiffening, impedances[:, None] * stiffening
+
+
+def half_trace(exponents: Array, impedances: Array) -> Array:
+    """Return F(s) of the cell that these layers make."""
+    ((a, _), (_, d)), log_scale = _cell_matrix(exponents, impedances)
+    return (a + d) / 2 * np.exp(log_scale)
+
+
+def bloch_wave(exponents: Array, impedances: Array) -> tuple[Array, Array, Array]:
+    """Return the Bloch wave's g, and the impedances of the endless bar to the left and the right of a cell's face."""
+    ((a, b), (c, d)), log_scale = _cell_matrix(exponents, impedances)
+    cosh = (a + d) / 2
+    skew = (a - d) / 2
+    sinh = np.sqrt(skew**2 + b * c)
+    sinh = np.where((cosh.conj() * sinh).real < 0, -sinh, sinh)  # the root that makes the wave decay
+    with np.errstate(divide="ignore", invalid="ignore"):  # b has zeros, but only at undamped frequencies
+        to_the_left = impedances[0] * (sinh - skew) / b
+        to_the_right = impedances[0] * (sinh + skew) / b
+    return np.log(cosh + sinh) + log_scale, to_the_left, to_the_right
+
+
+def standing_wave(
+    faces: Array, layer: Callable[[int], tuple[Array, Array]], x: Array, far_end: tuple[Any, Any]
+) -> tuple[Array, Array]:
+    """Return a bar's displacement (x, s) for a unit displacement of its left end, and the impedance at that end.
+
+    Args:
+        faces: The positions that bound the layers.
+        layer: Gives a layer's exponent (s) and impedance from its number, since a long bar's would fill the memory.
+        x: The positions at which the displacement is wanted.
+        far_end: HELD, FREE, or 1 and the impedance of whatever lies beyond the right end.
+    """
+    places = np.interp(x, faces, np.arange(len(faces)))  # 2.5 is the middle of the third layer
+    layer_of = np.minimum(places.astype(int), len(faces) - 2)
+    u = np.empty((len(x), len(layer(0)[0])), complex)
+    log_scales = np.empty(u.shape)
+    # From the far end leftwards, the way in which a damped wave grows. The scale keeps it from overflowing.
+    displacement, pressure = far_end
+    log_scale = np.zeros(u.shape[1])
+    for n in reversed(range(len(faces) - 1)):
+        exponent, impedance = layer(n)
+        if len(inside := np.flatnonzero(layer_of == n)):
+            partial_exponents = np.outer(n + 1 - places[inside], exponent)
+            u[inside], _ = _carried_left(displacement, pressure, partial_exponents, impedance)
+            log_scales[inside] = log_scale
+        displacement, pressure = _carried_left(displacement, pressure, exponent, impedance)
+        size = np.abs(displacement)
+        displacement /= size
+        pressure /= size
+        log_scale += np.log(size)
+    return u / displacement * np.exp(log_scales - log_scale), pressure / displacement
+
+
+def _carried_left(displacement: Array, pressure: Array, exponent: Array, impedance: Array) -> Array:
+    """Return the displacement and pressure / s at a layer's left face, from those at its right one.
+
+    Pressure is minus the stress, so the matrix that carries the stress to the right carries it to the left.
+    """
+    matrix = _layer_matrix(exponent, impedance)
+    return (matrix[:, 0] * displacement + matrix[:, 1] * pressure) * np.exp(exponent)
+
+
+def _cell_matrix(exponents: Array, impedances: Array) -> tuple[Array, Array]:
+    """Return M (2, 2, s) over a scale that keeps it from overflowing, and that scale's logarithm (s).
+
+    The first layer's impedance is taken as the unit. Neighbours are multiplied in pairs, which is quick.
+    """
+    matrices = _layer_matrix(exponents, impedances / impedances[0])
+    log_scale = exponents.sum(axis=0)
+    while (count := matrices.shape[2]) > 1:
+        earlier = matrices[:, :, : count - 1 : 2]
+        later = matrices[:, :, 1::2]
+        products = later[:, :1] * earlier[:1] + later[:, 1:] * earlier[1:]
+        sizes = np.abs(products).max(axis=(0, 1))
+        log_scale += np.log(sizes).sum(axis=0)
+        matrices = np.concatenate([products / sizes, matrices[:, :, count - count % 2 :]], axis=2)
+    return matrices[:, :, 0], log_scale
+
+
+def _layer_matrix(exponent: Array, impedance: Array) -> Array:
+    """Return a layer's transfer matrix (2, 2, ...) over exp(exponent), which cannot overflow."""
+    sinh = -np.expm1(-2 * exponent) / 2
+    cosh = 1 - sinh
+    return np.array([[cosh, sinh / impedance], [sinh * impedance, cosh]])

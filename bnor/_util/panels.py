@@ -1,5 +1,10 @@
-"""Functions of one variable as a cubic on each of some panels, by their values at Gauss's nodes."""
+"""Adaptive piecewise cubics: a function of one variable by its values at the Gauss-Legendre nodes of some panels.
 
+`Panels.of` samples a function, and bisects each panel on which the cubic misses it at further probe points. The result
+can be evaluated, projected on other panels, and Laplace transformed.
+"""
+
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +18,7 @@ NODES = 4  # on each panel
 ABSCISSAE, WEIGHTS = legendre.leggauss(NODES)
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(ABSCISSAE, NODES - 1))  # from values at the nodes
 
-_PROBES = np.array([-1 + 1e-6, -0.6, 0, 0.6, 1 - 1e-6])  # out to the rim, so that no jump hides there
+_PROBES = np.array([-1 + 1e-6, -0.6, 0, 0.6, 1 - 1e-6])  # out to a panel's ends, so that no jump hides there
 _TOLERANCE = 1e-6  # of the largest value
 _HALVINGS = 24  # they pin a jump down to 1e-7 of a panel
 _MOST_VALUES = 4_000_000  # that halving may add, which takes about a second
@@ -27,39 +32,12 @@ def weights_of(edges: Array) -> Array:
     return np.outer(np.diff(edges) / 2, WEIGHTS).ravel()
 
 
-def interpolation(edges: Array, x: Array) -> sparse.bsr_array:
-    """The matrix (x, node) that takes values at the nodes to those at `x`."""
-    panel, cubics = _located(edges, x[:, None])
-    return sparse.bsr_array((cubics, panel, np.arange(len(x) + 1)), (len(x), NODES * (len(edges) - 1)))
-
-
-def _projection(source: Array, target: Array) -> sparse.bsr_array:
-    """The matrix (target's node, source's node) to the nearest cubics on other edges. It keeps all integrals."""
-    common = np.union1d(source, target)
-    common = common[(common >= target[0]) & (common <= min(source[-1], target[-1]))]
-    x = nodes_of(common).reshape(-1, NODES)
-    source_panel, source_cubics = _located(source, x)
-    target_panel, target_cubics = _located(target, x)
-    shares = np.diff(common) / np.diff(target)[target_panel]
-    blocks = (
-        (target_cubics * WEIGHTS[:, None] / WEIGHTS).swapaxes(1, 2) @ source_cubics * shares[:, None, None]
-    )
-    starts = np.searchsorted(target_panel, np.arange(len(target)))
-    return sparse.bsr_array(
-        (blocks, source_panel, starts), (NODES * (len(target) - 1), NODES * (len(source) - 1))
-    )
-
-
-def _located(edges: Array, x: Array) -> tuple[Array, Array]:
-    """For each row of `x` (row, point), the panel that it lies in, and that panel's cubics (row, point, node)."""
-    panel = np.clip(np.searchsorted(edges, x[:, 0], side="right") - 1, 0, len(edges) - 2)
-    local = 2 * (x - edges[panel, None]) / np.diff(edges)[panel, None] - 1
-    return panel, _cubics(local.ravel()).reshape(*x.shape, NODES)
-
-
 @dataclass(frozen=True)
 class Panels:
-    """`values` are (row, node). `sampling_error` is the l2 share of the function that the cubics do not follow."""
+    """Functions, one in each row, that are cubic between the `edges`.
+
+    `values` are (row, node). `sampling_error` is the l2 share of the sampled functions that the cubics miss.
+    """
 
     edges: Array
     values: Array
@@ -67,7 +45,7 @@ class Panels:
 
     @classmethod
     def of(cls, function: Callable[[Array], Array], edges: Array) -> "Panels":
-        """`function` gives (row, x). Each panel is halved until a cubic follows it."""
+        """Return cubics that follow `function`, which gives (row, x). Each panel is halved until one does."""
         done: list[_Trial] = []
         trial = _Trial.of(function, edges[:-1], edges[1:])
         peak = 0.0
@@ -86,31 +64,30 @@ class Panels:
         return (interpolation(self.edges, x) @ self.values.T).T
 
     def onto(self, edges: Array) -> Array:
-        """The values (row, node) of the nearest cubics on other edges. Past its last edge it is zero."""
+        """Return the values (row, node) of the l2 projection on other edges. Past its own last edge it is zero."""
         return (_projection(self.edges, edges) @ self.values.T).T
 
     def energy(self, end: float) -> Array:
-        """The integral (row) of its square, up to `end`."""
+        """Return the integral (row) of its square, up to `end`."""
         whole = np.searchsorted(self.edges, end, side="right")
         last = np.array([self.edges[whole - 1], end])
         in_whole_panels = self.values[:, : NODES * (whole - 1)] ** 2 @ weights_of(self.edges[:whole])
         return in_whole_panels + self.at(nodes_of(last)) ** 2 @ weights_of(last)
 
     def spectrum(self, duration: float, panels: int, padding: int) -> tuple[Array, Array, Array]:
-        """Frequencies and the squared Fourier transform (row, frequency) up to `duration`, as `laplace` gives them.
+        """Return frequencies, the squared Fourier transform (row, frequency), and the energy (row) above them.
 
-        Then the energy (row) that lies above the last of them, by Parseval's theorem.
+        The transform is that of `laplace`, with `padding` times as many frequencies. The rest is by Parseval's theorem.
         """
-        s, spectra = self.laplace(
-            duration, panels, 2 * fft.next_fast_len(-(-padding * panels // 2), real=True)
-        )
+        period = 2 * fft.next_fast_len(math.ceil(padding * panels / 2), real=True)
+        s, spectra = self.laplace(duration, panels, period)
         power = np.abs(spectra) ** 2
         return s.imag, power, np.maximum(self.energy(duration) - np.trapezoid(power, s.imag) / np.pi, 0)
 
     def laplace(
         self, duration: float, panels: int, period: int, damping: float = 0.0, since: float = 0.0
     ) -> tuple[Array, Array]:
-        """s, and the integrals (row, s) of its product with exp(-s t) from 0 to `duration`.
+        """Return s, and the Laplace transform (row, s) of its part from 0 to `duration`.
 
         That time is cut into equal `panels`, and an FFT of `period` such panels gives the frequencies. They go up
         to pi radians a panel. The integrals are right to 1e-6 up to one radian, and to 1e-3 at the top.
@@ -128,7 +105,7 @@ class Panels:
 
 @dataclass(frozen=True)
 class _Trial:
-    """Panels in any order, with `values` (row, panel, node), and by how much their cubics miss the probes."""
+    """Panels in any order, with their `values` (row, panel, node) and their cubics' `misfits` at the probes."""
 
     starts: Array
     ends: Array
@@ -152,6 +129,7 @@ class _Trial:
 
 
 def _joined(trials: list[_Trial], end: float) -> Panels:
+    """Return all the trials' panels in order, with the sampling error that their misfits add up to."""
     starts = np.concatenate([trial.starts for trial in trials])
     order = np.argsort(starts, kind="stable")
     edges = np.append(starts[order], end)
@@ -162,10 +140,38 @@ def _joined(trials: list[_Trial], end: float) -> Panels:
     return Panels(edges, values, float(np.sqrt(missed / (whole + missed))) if missed else 0.0)
 
 
+def interpolation(edges: Array, x: Array) -> sparse.bsr_array:
+    """Return the matrix (x, node) that takes values at the nodes to those at `x`."""
+    panel, cubics = _located(edges, x[:, None])
+    return sparse.bsr_array((cubics, panel, np.arange(len(x) + 1)), (len(x), NODES * (len(edges) - 1)))
+
+
+def _projection(source: Array, target: Array) -> sparse.bsr_array:
+    """Return the l2 projection (target's node, source's node) on other panels. It keeps each panel's integral."""
+    common = np.union1d(source, target)
+    common = common[(common >= target[0]) & (common <= min(source[-1], target[-1]))]
+    x = nodes_of(common).reshape(-1, NODES)
+    source_panel, source_cubics = _located(source, x)
+    target_panel, target_cubics = _located(target, x)
+    shares = np.diff(common) / np.diff(target)[target_panel]
+    moments = (target_cubics * WEIGHTS[:, None] / WEIGHTS).swapaxes(1, 2) @ source_cubics
+    starts = np.searchsorted(target_panel, np.arange(len(target)))
+    shape = (NODES * (len(target) - 1), NODES * (len(source) - 1))
+    return sparse.bsr_array((moments * shares[:, None, None], source_panel, starts), shape)
+
+
+def _located(edges: Array, x: Array) -> tuple[Array, Array]:
+    """Return the panel that each row of `x` (row, point) lies in, and that panel's cubics (row, point, node)."""
+    panel = np.clip(np.searchsorted(edges, x[:, 0], side="right") - 1, 0, len(edges) - 2)
+    local = 2 * (x - edges[panel, None]) / np.diff(edges)[panel, None] - 1
+    return panel, _cubics(local.ravel()).reshape(*x.shape, NODES)
+
+
 def _within(starts: Array, ends: Array, local: Array) -> Array:
+    """Return the positions (panel, point) of `local` points, which run from -1 to 1 in each panel."""
     return (starts + ends)[:, None] / 2 + np.outer((ends - starts) / 2, local)
 
 
 def _cubics(local: Array) -> Array:
-    """(point, node): each node's cubic at points from -1 to 1."""
+    """Return each node's Lagrange cubic, as (point, node), at `local` points from -1 to 1."""
     return legendre.legvander(local, NODES - 1) @ TO_LEGENDRE

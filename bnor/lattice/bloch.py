@@ -1,26 +1,34 @@
-"""A known bar's waves over frequency, and its first pass band."""
+"""The Bloch waves of known layers with their loss: the curves over frequency, and the first pass band.
+
+A Bloch wave falls by exp(-g) in a period. The transfer matrices in materials.py give g at any Laplace variable s.
+"""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 
 from bnor._util.arrays import Array, bisect
 from bnor.lattice.kernel_table import PHASES
-from bnor.materials import Cell
+from bnor.materials import Cell, bloch_wave, with_loss
 
-# A cell cut into uniform pieces, and its Bloch waves in the Laplace domain.
-#
-# A layer with the loss factor eta has Kjartansson's modulus E (s / w0)^(2 gamma), where gamma = arctan(eta) / pi.
-# That is the one causal law whose loss factor is the same at every frequency. w0 is the band stop without loss.
-
-
-_SAME_PLACE = 1e-10  # of the period
+_SAME_PLACE = 1e-10  # of the period. A layer's face that is nearer to a cut is taken to lie on it.
+_VALUES_AT_ONCE = 2**18  # pieces times frequencies, which bounds the memory
+_SLOWEST = 1e-6  # of the band stop. At zero frequency the velocities are 0 / 0.
+_STEP = 1e-6  # of a frequency, for a finite difference
+_DEGREE = 32  # of the first band's Chebyshev series. Its function is entire, and hardly oscillates there.
+_LOSS_STEPS = 4  # of the continuation that turns the loss on, so that Newton's method keeps to its own root
+_NEWTON_STEPS = 3
+_LEAST_SINE = 0.04  # of half a phase. It lets a lossy kernel's tail die away within its longest reach.
 
 
 @dataclass(frozen=True)
 class Pieces:
-    """From left to right. `transits` and `impedances` hold at the frequency `reference`."""
+    """A cell cut into uniform pieces, from left to right.
+
+    The transit times and the impedances hold at the frequency `reference`. `gammas` are the loss exponents.
+    """
 
     widths: Array
     densities: Array
@@ -30,8 +38,9 @@ class Pieces:
     reference: float
 
     @classmethod
-    def of(cls, cell: Cell, cuts: Array) -> "Pieces":
-        """Cut at the layers' faces, and at the depths `cuts`, which include both of the cell's own faces."""
+    def of(cls, cell: Cell, parts: int = 1) -> Self:
+        """Return the cell cut into equal `parts`, and also at its layers' faces."""
+        cuts = np.linspace(0, cell.period, parts + 1)
         faces = np.cumsum(cell.widths)[:-1]
         nearest = cuts[np.searchsorted((cuts[1:] + cuts[:-1]) / 2, faces)]
         edges = np.union1d(cuts, faces[np.abs(faces - nearest) > _SAME_PLACE * cell.period])
@@ -43,115 +52,62 @@ class Pieces:
             transits=widths / cell.speeds[layer],
             impedances=cell.impedances[layer],
             gammas=cell.loss_exponents[layer],
-            reference=(cell.lowest_stop_band or cell.stop_band)[0],
+            reference=cell.reference_frequency,
         )
-
-    @classmethod
-    def of_layers(cls, cell: Cell) -> "Pieces":
-        return cls.of(cell, np.array([0, cell.period]))
 
     @property
     def edges(self) -> Array:
         return np.append(0, np.cumsum(self.widths))
 
-    def mirrored(self) -> "Pieces":
-        return self._taken(np.arange(len(self.widths))[::-1], 1)
-
-    def divided(self, parts: Array) -> "Pieces":
-        """Each into so many equal `parts`."""
-        return self._taken(np.repeat(np.arange(len(parts)), parts), np.repeat(parts, parts))
-
     def at(self, s: Array) -> tuple[Array, Array]:
-        """Each piece's exponent, by which a wave in it falls, and its impedance. Both are (piece, s)."""
-        gammas, kind = np.unique(self.gammas, return_inverse=True)
-        stiffening = ((s / self.reference) ** gammas[:, None])[kind]
-        return self.transits[:, None] * s / stiffening, self.impedances[:, None] * stiffening
+        """Return each piece's exponent and impedance with its loss, both as (piece, s)."""
+        return with_loss(s, self.transits, self.impedances, self.gammas, self.reference)
 
-    def bloch_wave(self, s: Array) -> tuple[Array, Array, Array]:
-        """g, of a wave that falls by exp(-g) in a period; and the impedances to a face's left and to its right."""
-        exponents, impedances = self.at(s)
-        (a, b), (c, d), logarithm = _scaled_transfer(exponents, impedances / self.impedances[0])
-        cosh = (a + d) / 2
-        skew = (a - d) / 2
-        sinh = np.sqrt(skew**2 + b * c)
-        sinh = np.where((cosh.conj() * sinh).real < 0, -sinh, sinh)
-        with np.errstate(divide="ignore", invalid="ignore"):  # b has zeros, but only at undamped frequencies
-            to_the_left = self.impedances[0] * (sinh - skew) / b
-            to_the_right = self.impedances[0] * (sinh + skew) / b
-        return np.log(cosh + sinh) + logarithm, to_the_left, to_the_right
-
-    def _taken(self, order: Array, parts: Array | int) -> "Pieces":
+    def divided(self, parts: Array) -> Self:
+        """Return the same cell with each piece cut into so many equal `parts` (piece)."""
         return replace(
             self,
-            widths=self.widths[order] / parts,
-            densities=self.densities[order],
-            transits=self.transits[order] / parts,
-            impedances=self.impedances[order],
-            gammas=self.gammas[order],
+            widths=np.repeat(self.widths / parts, parts),
+            densities=np.repeat(self.densities, parts),
+            transits=np.repeat(self.transits / parts, parts),
+            impedances=np.repeat(self.impedances, parts),
+            gammas=np.repeat(self.gammas, parts),
         )
 
 
-def _scaled_transfer(exponents: Array, impedances: Array) -> tuple[Array, Array, Array]:
-    """Both rows (column, s) of the cell's matrix for (displacement, stress / s), over exp of the third value.
-
-    The matrix itself would overflow in a cell of many layers. Neighbours are multiplied in pairs, which is quick.
-    """
-    fall = np.exp(-2 * exponents)
-    cosh = (1 + fall) / 2
-    sinh = -np.expm1(-2 * exponents) / 2
-    matrices = np.array([[cosh, sinh / impedances], [sinh * impedances, cosh]])
-    logarithm = exponents.sum(axis=0)
-    while (count := matrices.shape[2]) > 1:
-        earlier = matrices[:, :, : count - 1 : 2]
-        later = matrices[:, :, 1::2]
-        products = later[:, :1] * earlier[:1] + later[:, 1:] * earlier[1:]
-        sizes = np.abs(products).max(axis=(0, 1))
-        logarithm += np.log(sizes).sum(axis=0)
-        matrices = np.concatenate([products / sizes, matrices[:, :, count - count % 2 :]], axis=2)
-    return matrices[0, :, 0], matrices[1, :, 0], logarithm
-
-
-# A known bar's waves over frequency, and its first pass band.
-
-
-_SLOWEST = 1e-6  # of the band stop. At zero frequency the velocities are 0 / 0.
-_STEP = 1e-6  # of a frequency, for a derivative
-_DEGREE = 32  # of the first band's series. Its function is entire, and has hardly begun to swing there.
-_LOSS_STEPS = 4  # in which the loss is turned on, so that Newton's method keeps to its own root
-_NEWTON_STEPS = 3
-_LEAST_SINE = 0.04  # of half a phase. It lets a lossy kernel's tail die away within its longest reach.
-_VALUES_AT_ONCE = 2**18
-
-
-def exponent(pieces: Pieces, s: Array) -> Array:
-    """g, for any number of frequencies."""
-    parts = np.array_split(s, 1 + len(s) * len(pieces.widths) // _VALUES_AT_ONCE)
-    return np.concatenate([pieces.bloch_wave(part)[0] for part in parts])
-
-
 def over_frequency(cell: Cell, name: str, omega: Array) -> Array:
-    """The wavenumber is folded into the first zone. The group velocity is that of the bar without its loss."""
-    moving = np.maximum(np.abs(omega), _SLOWEST * cell.stop_band[0])
+    """Return the folded wavenumber, the attenuation, the phase_velocity, or the group_velocity without loss."""
+    positive = np.maximum(np.abs(omega), _SLOWEST * cell.stop_band[0])
     if name == "group_velocity":
-        return _group_velocity(cell, moving)
-    g = exponent(Pieces.of_layers(cell), 1j * moving)
+        return _group_velocity(cell, positive)
+    g = _bloch_exponent(Pieces.of(cell), 1j * positive)
     wavenumber = np.abs(np.angle(np.exp(1j * g.imag))) / cell.period
     if name == "phase_velocity":
-        return moving / np.maximum(wavenumber, np.finfo(float).tiny ** 0.5)
-    return (wavenumber if name == "wavenumber" else np.abs(g.real) / cell.period) * np.abs(omega) / moving
+        return positive / np.maximum(wavenumber, np.finfo(float).tiny ** 0.5)
+    return (wavenumber if name == "wavenumber" else np.abs(g.real) / cell.period) * np.abs(omega) / positive
 
 
 def _group_velocity(cell: Cell, omega: Array) -> Array:
-    """By a central difference of the phase. It is zero where either side reaches into a stop band."""
+    """Return dw/dk by a central difference of the phase, or zero where either side reaches into a stop band.
+
+    Unlike `Cell.group_velocity`, this also holds where a higher stop band is closed.
+    """
     below, at, above = cell.bloch_phase(omega * np.array([[1 - _STEP], [1], [1 + _STEP]]))
     both_travel = (at > below) & (above > at)
     rise = np.where(both_travel, (above - below) / 2, np.inf)
     return cell.period * omega * _STEP / rise
 
 
+def _bloch_exponent(pieces: Pieces, s: Array) -> Array:
+    """Return g for any number of frequencies."""
+    blocks = np.array_split(s, 1 + len(s) * len(pieces.widths) // _VALUES_AT_ONCE)
+    return np.concatenate([bloch_wave(*pieces.at(block))[0] for block in blocks])
+
+
 def first_band(cell: Cell, phase: Array) -> Array:
-    """w at k * period, without loss. A series for sin(phase / 2)^2 / w^2 stands in for the many layers."""
+    """Return the first pass band's frequency at each `phase` = k * period, without loss, by bisection."""
     edge = cell.stop_band[0]
+    # The series stands in for the many layers.
     series = Chebyshev.interpolate(lambda w: (np.sin(cell.bloch_phase(w) / 2) / w) ** 2, _DEGREE, [0, edge])
     target = np.sin(phase / 2) ** 2
     low, _ = bisect(
@@ -161,19 +117,19 @@ def first_band(cell: Cell, phase: Array) -> Array:
 
 
 def free_waves(cell: Cell, phases: Array = PHASES) -> Array:
-    """The s (1, phase) at which cosh g = cos(phase): such a wave goes as exp(s t)."""
+    """Return the s (1, phase) at which cosh g = cos(phase), by Newton's method. Such a wave goes as exp(s t)."""
     s = 1j * first_band(cell, phases)
-    lossy = Pieces.of_layers(cell)
-    for share in np.linspace(0, 1, _LOSS_STEPS + 1)[1:] if cell.losses else ():
-        pieces = replace(lossy, gammas=share * lossy.gammas)
+    lossy = Pieces.of(cell)
+    for fraction in np.linspace(0, 1, _LOSS_STEPS + 1)[1:] if cell.losses else ():
+        pieces = replace(lossy, gammas=fraction * lossy.gammas)
         for _ in range(_NEWTON_STEPS):
-            here, further = np.split(np.cosh(exponent(pieces, np.append(s, s * (1 + _STEP)))), 2)
+            here, further = np.split(np.cosh(_bloch_exponent(pieces, np.append(s, s * (1 + _STEP)))), 2)
             s *= 1 - _STEP * (here - np.cos(phases)) / (further - here)
     return s[None]
 
 
 def table_waves(cell: Cell) -> Array:
-    """The free waves at PHASES that the kernel's table is made for.
+    """Return the s (1, phase) of the free waves at PHASES that the kernel table is fitted to.
 
     A constant loss factor damps long waves in proportion to their phase, but a kernel of finite reach does so in
     proportion to its square. So the longest waves take the speed and the viscosity of a shorter one.
@@ -181,7 +137,7 @@ def table_waves(cell: Cell) -> Array:
     if not cell.losses:
         return free_waves(cell)
     sines = np.sin(PHASES / 2)
-    their_sines = np.hypot(sines, _LEAST_SINE) / np.hypot(1, _LEAST_SINE)
-    shorter = free_waves(cell, 2 * np.arcsin(their_sines))
-    ratios = sines / their_sines
+    shorter_sines = np.hypot(sines, _LEAST_SINE) / np.hypot(1, _LEAST_SINE)
+    shorter = free_waves(cell, 2 * np.arcsin(shorter_sines))
+    ratios = sines / shorter_sines
     return shorter.real * ratios**2 + 1j * shorter.imag * ratios

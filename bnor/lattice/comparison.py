@@ -1,10 +1,12 @@
-"""The paper's kernel and the lattice models against transfer matrices. None gets any data at its ends."""
+"""The study's comparison of the paper's kernel and the lattice models, on wave packets.
+
+The truth is the whole bar's transfer matrices. No model gets any data at its ends.
+"""
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -20,9 +22,9 @@ from bnor.materials import Cell, Stack
 from bnor.posterior import Draws
 from bnor.solver import solve
 
-_SWEEP = np.array([1, 1.3, 1.65, 2, 2.3, 2.6, 2.95, 3.3, 3.6, 3.9]) / 4.2053  # band edges
+_SWEEP = np.array([1, 1.3, 1.65, 2, 2.3, 2.6, 2.95, 3.3, 3.6, 3.9]) / 4.2053  # frequencies over the band stop
 # A packet starts with a slight kink. With these, the exact field is nearer to the truth than the lattice model is.
-_HIGHEST = 12  # band edges
+_HIGHEST = 12  # times the band stop
 _SAMPLES = 32  # in the shortest period
 
 
@@ -67,6 +69,7 @@ class _Packets:
         return bar.displacement(velocities, self.times, np.minimum(x, self.length), self.highest, _SAMPLES)
 
     def predicted(self, model: LatticeModel) -> xr.Dataset:
+        """Return the model's `mean` (drive, time, x) and its stated `error` (drive, time)."""
         with warnings.catch_warnings(action="ignore"):  # its stated error says the same
             waves = [model.predict((0, self.length), self.times, end_velocity=each) for each in self.drives]
         return xr.concat([wave[["mean", "error"]] for wave in waves], "drive")
@@ -103,12 +106,12 @@ def compare_models(
     exact = packets.exact(depths)
     paper = np.array([_mean_kernels_field(draws, cell, each, len(depths), times) for each in packets.drives])
     waves = packets.predicted(lattice)
-    ours = _interpolated(waves["mean"].values, waves["x"].values, depths)
+    computed = _interpolated(waves["mean"].values, waves["x"].values, depths)
     stated = waves["error"].values
-    errors = relative_error(np.array([paper, ours]), exact)
+    errors = relative_error(np.array([paper, computed]), exact)
 
     count = len(design.frequencies)
-    fields = [packets.on_the_grid(field[:count]) for field in (exact, paper, ours)]
+    fields = [packets.on_the_grid(field[:count]) for field in (exact, paper, computed)]
     comparison = labelled(
         {"band_edge": cell.stop_band[0]},
         **axes(omega=design.frequencies, time=times, x=packets.x),
@@ -122,19 +125,21 @@ def compare_models(
         stated_error=("omega time", stated[:count], "the lattice model's own estimate of its error"),
         sweep_stated_error=("sweep time", stated[count:], "the lattice model's own estimate of its error"),
     )
-    at_nodes = _at_the_nodes(packets, learnt, partial(_interpolated, paper, depths), count)
+    at_nodes = _at_the_nodes(packets, learnt, paper, count)
     comparison = comparison.assign(at_nodes.assign_coords(node=at_nodes["node"] + packets.x[0]))
     failed = [name for name, check in learnt.checks.items() if not check.holds]
     return comparison.assign_attrs(sensors_failed_checks=", ".join(failed))
 
 
-def _at_the_nodes(
-    packets: _Packets, learnt: LatticeModel, paper_at: Callable[[Array], Array], count: int
-) -> xr.Dataset:
-    """A model from sensors knows nothing between its nodes, so both learnt models are judged on those."""
+def _at_the_nodes(packets: _Packets, learnt: LatticeModel, paper: Array, count: int) -> xr.Dataset:
+    """Return both learnt models' errors at the nodes, between which the sensors' model knows nothing.
+
+    The first `count` drives are the validation packets, and the others are the sweep's.
+    """
     waves = packets.predicted(learnt)
     nodes = waves["x"].values
-    errors = relative_error(np.array([paper_at(nodes), waves["mean"]]), packets.exact(nodes))
+    fields = np.array([_interpolated(paper, packets.depths, nodes), waves["mean"]])
+    errors = relative_error(fields, packets.exact(nodes))
     stated = waves["error"].values
     return labelled(
         node=("node", nodes, "position of a cell's face"),
@@ -152,6 +157,7 @@ def _interpolated(fields: Array, known: Array, wanted: Array) -> Array:
 
 
 def _mean_kernels_field(draws: Draws, cell: Cell, drive: Signal, points: int, times: Array) -> Array:
+    """Return the displacement (time, point) that the posterior's mean kernel gives for this drive."""
     space = draws.space
     levels = space.levels(times)
     parts = episodes(space, draws.mean, cell, driven(drive, points, levels[-1], space.dt), levels)

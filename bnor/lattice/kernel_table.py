@@ -1,8 +1,11 @@
-"""The first pass band as a kernel that any code can step with. With D_j u = u[i+j] - 2 u[i] + u[i-j],
+"""The kernel table: the first pass band as a nonlocal model that any code can step by leapfrog.
+
+With the second differences D_j u = u[i+j] - 2 u[i] + u[i-j], the elastic weights a and the viscous weights b,
 
     u[n+1] - 2 u[n] + u[n-1] = sum_j a_j D_j u[n] + sum_j b_j D_j (u[n] - u[n-1])
 
 A free wave exp(s t) with z = exp(s dt) obeys this if the symbol of a is |1 - z|^2, and that of b is 1 - |z|^2.
+The weights are fitted to those by least squares. Throughout, `waves` are the s (draw, phase) of free waves at PHASES.
 """
 
 import numpy as np
@@ -11,9 +14,9 @@ from bnor._util.arrays import QUANTILES, Array, Curve, symbol_matrix
 
 LONGEST_REACH = 64
 REACHES = (*range(1, 16), *range(16, LONGEST_REACH + 1, 4))  # those that are tried
-PHASES = np.pi * (np.arange(256) + 0.5) / 256
-_STEP_ANGLE = 0.5  # radians, at the top of the first pass band
-_WANTED_ERROR = 1e-5
+PHASES = np.pi * (np.arange(256) + 0.5) / 256  # wavenumber times period, over the first Brillouin zone
+_STEP_ANGLE = 0.5  # radians in a time step, at the top of the first pass band
+_WANTED_ERROR = 1e-5  # relative, in frequency
 
 
 def time_step(waves: Array) -> float:
@@ -21,7 +24,7 @@ def time_step(waves: Array) -> float:
 
 
 def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
-    """a and b (draw, bond) for the s (draw, phase) of free waves at PHASES. Every row is stable and passive."""
+    """Return the weights a and b (draw, bond) that fit the `waves`. Every row is stable and passive."""
     matrix = symbol_matrix(PHASES, reach)
     # Errors count relative to the nearest bond's symbol, so that long waves keep their speed.
     nearest = matrix[:, 0]
@@ -36,27 +39,27 @@ def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
 
 
 def stepped_waves(waves: Array, reach: int, dt: float) -> Array:
-    """The s (draw, phase) with which the kernel that is made from `waves` steps them."""
+    """Return the s (draw, phase) that stepping gives with the kernel that is fitted to the `waves`."""
     a, b = (bonds @ symbol_matrix(PHASES, reach).T for bonds in weights(waves, reach, dt))
     half_sum = 1 - (a + b) / 2  # of the two roots z, whose product is 1 - b
     return np.log(half_sum + np.sqrt(half_sum**2 - 1 + b + 0j)) / dt
 
 
 def table_errors(waves: Array, truth: Array, reach: int, dt: float) -> Array:
-    """The relative errors (phase) in frequency of the kernel that is made from `waves`, against `truth`."""
+    """Return the relative errors (phase) in frequency of the kernel that is fitted to `waves`, against `truth`."""
     a, _ = weights(1j * waves.imag, reach, dt)
     stepped = 2 * np.arcsin(np.sqrt(a @ symbol_matrix(PHASES, reach).T) / 2) / dt
     return np.abs(stepped / truth.imag - 1).max(axis=0)
 
 
 def choose_reach(waves: Array, dt: float) -> int:
-    """The shortest reach whose kernel comes about as near to the `waves` as any."""
+    """Return the shortest reach whose kernel comes about as near to the `waves` as any."""
     errors = np.array([table_errors(waves, waves, reach, dt).max() for reach in REACHES])
     return REACHES[np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min()))]
 
 
 def kernels(mean: Array, draws: Array, bonds: Array, density: float, dt: float) -> list[Curve]:
-    """The elastic kernel K and the viscous one V on the `bonds`, from the mean's free waves and the draws'."""
+    """Return the elastic kernel K and the viscous one V on the `bonds`, from the mean's waves and the draws'."""
     unit = density / (bonds[0] * dt**2)
     both = zip((unit, unit * dt), weights(mean, len(bonds), dt), weights(draws, len(bonds), dt), strict=True)
     return [
@@ -65,7 +68,7 @@ def kernels(mean: Array, draws: Array, bonds: Array, density: float, dt: float) 
 
 
 def at_nearest_bonds(curve: Curve, xi: Array | None) -> Curve:
-    """A kernel at other lengths. It is zero nearer than the first bond, and beyond the last."""
+    """Return the kernel at the bond nearest to each length `xi`. It is zero short of the first and past the last."""
     xi = curve.points.copy() if xi is None else xi
     bond = np.minimum(np.round(np.abs(xi) / curve.points[0]), len(curve.points) + 1).astype(int)
     return Curve(xi, np.pad(curve.mean, 1)[bond], np.pad(curve.bands, ((0, 0), (1, 1)))[:, bond])

@@ -1,4 +1,7 @@
-"""From a periodic material to its lattice model."""
+"""The lattice model of known layers: how it is computed, checked and stored.
+
+Nothing is learnt. Its curves follow from the transfer matrix (bloch.py), so all their quantiles are equal.
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,14 +19,18 @@ from bnor.design import SimulatedBar
 from bnor.lattice.bloch import first_band, free_waves, over_frequency, table_waves
 from bnor.lattice.kernel_table import LONGEST_REACH, PHASES, choose_reach, table_errors, time_step
 from bnor.lattice.model import Lattice, LatticeModel
-from bnor.lattice.predict import answer
+from bnor.lattice.predict import predict
 from bnor.materials import Cell
 
-# The lattice of a known bar. It is exact, so each of its bands is a line.
+_LARGEST_MISFIT = 1e-4  # of the first pass band, in cos(k * period)
+_LONGEST_LOSSY_WAVE = 12  # cells. Up to here, the table damps within 2 %.
+_NARROWEST_GAP = 1e-5  # of its frequency. A wave would need 1e5 cells to notice it.
 
 
 @dataclass(frozen=True, kw_only=True)
 class KnownLattice(Lattice):
+    """The exact lattice of a bar that repeats the `cell`."""
+
     cell: Cell
 
     @property
@@ -68,16 +75,14 @@ class KnownLattice(Lattice):
         return waves, waves
 
     def answer(self, request: BarRequest) -> xr.Dataset:
-        return answer(request, self.cell)
+        return predict(request, self.cell)
 
 
 def _exact(points: Array, values: Array) -> Curve:
     return Curve(points, values, np.tile(values, (len(QUANTILES), 1)))
 
 
-# A known bar's lattice as the group `model` of lattice.nc. It needs only its layers, which every release stores.
-
-
+# The group `model` of lattice.nc. It needs only the layers, which every release stores.
 KNOWN_LATTICE = Form(
     KnownLattice,
     density=Attribute("density"),
@@ -89,24 +94,18 @@ KNOWN_LATTICE = Form(
 )
 
 
-# From a periodic material to its lattice model.
-
-
-_LARGEST_MISFIT = 1e-4
-_LONGEST_LOSSY_WAVE = 12  # cells. Up to here, the table damps within 2 %.
-_NARROWEST_GAP = 1e-5  # of its frequency. A wave would need 1e5 cells to notice it.
-
-
 def fit_layers(bar: SimulatedBar, fitting: Fitting) -> LatticeModel:
     return LatticeModel(fitting.stamped(lattice_groups(bar.rig.cell, bar.rig.si)))
 
 
 def lattice_groups(cell: Cell, si: bool) -> Groups:
+    """Return the groups of lattice.nc for this cell, with the kernel table's reach and step, and the checks."""
     units = SI if si else Units()
     waves = table_waves(cell)
     dt = time_step(waves)
     reach = LONGEST_REACH if cell.losses else choose_reach(waves, dt)  # a loss has the longer tail
-    checks = {"fit": _fit(cell, _table_text(cell, waves, reach, dt)), "in_range": _in_range(cell, units)}
+    table_text = _table_text(cell, waves, reach, dt)
+    checks = {"fit": _check_first_band(cell, table_text), "in_range": _check_stop_band(cell, units)}
     lattice = KnownLattice(cell=cell, density=cell.density, reach=reach, dt=dt, checks=checks, units=units)
     return {"model": KNOWN_LATTICE.dataset(lattice).assign_attrs(cell_attributes(cell), format_version=2)}
 
@@ -120,8 +119,8 @@ def _table_text(cell: Cell, waves: Array, reach: int, dt: float) -> str:
     return f"{opening} {largest:.1g} for waves of up to {_LONGEST_LOSSY_WAVE} cells, and damp longer ones too little."
 
 
-def _fit(cell: Cell, table_text: str) -> Check:
-    """The first band is found through the Bloch phase. The plain product of the layers' matrices must agree."""
+def _check_first_band(cell: Cell, table_text: str) -> Check:
+    """Check the first band, which comes from the unfolded phase, against the product of the layers' matrices."""
     phases = np.linspace(0, np.pi, 9)
     misfit = np.abs(cell.bloch_cosine(first_band(cell, phases)) - np.cos(phases)).max()
     return judged(
@@ -131,7 +130,7 @@ def _fit(cell: Cell, table_text: str) -> Check:
     )
 
 
-def _in_range(cell: Cell, units: Units) -> Check:
+def _check_stop_band(cell: Cell, units: Units) -> Check:
     if not cell.lowest_stop_band:
         return Check(True, "All layers have one impedance, so no stop band opens and band_stop is infinite.")
     lower, upper = cell.lowest_stop_band

@@ -1,38 +1,38 @@
-"""A request's loads on a known bar: shapes along it, and signals in time, each sampled until cubics follow it."""
+"""The loads on a known bar, sampled adaptively as piecewise cubics: shapes along the bar, and signals in time.
+
+An initial state is one shape, and an end's load is one signal. A cross approximation splits a force into terms, each a
+shape times a time function. `sample_loads` gathers them all in a `Loading`.
+"""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
-from scipy.special import erfc
 
 from bnor._util.arrays import Array
-from bnor._util.cross_approximation import (
-    NOTHING_SEEN,
-    CrossApproximation,
-    cross_approximation,
-    signal_panels,
-)
+from bnor._util.cross_approximation import NOTHING_SEEN, cross_approximation, signal_panels
 from bnor._util.errors import warn
+from bnor._util.inverse_laplace import smooth_step
 from bnor._util.panels import NODES, Panels, nodes_of, weights_of
 from bnor.base import BarRequest
 from bnor.lattice.bloch import Pieces
 
-SURVEYED_PLACES = 16  # in a cell, at which a force is watched at every step
-_FEWEST_PLACES = 2000  # on a short bar
+FORCE_POINTS = 16  # in a cell, at which a force is sampled at every step
+_FEWEST_POINTS = 2000  # at which a load is sampled on a short bar
 _NEGLIGIBLE = 1e-10  # of a shape's largest value
 _NARROW_SHARE = 0.01  # of a signal's energy. Narrower panels than hold this much only pin down its jumps.
 _PANELS_IN_A_RADIAN = 4  # of a tone that cubics follow to 1e-6, at the least
-_MOST_EVEN_PANELS = 1e6  # they take about a second
-_END_ORDERS = {"end_displacement": 0, "end_velocity": 1, "end_stress": 1}
-_FADE = 0.11  # of the last time: the width over which a signal dies away, halfway to twice that time
+_MOST_EQUAL_PANELS = 1e6  # they take about a second
+_END_ORDERS = {"end_displacement": 0, "end_velocity": 1, "end_stress": 1}  # see Signal.order
+_TAPER = 0.11  # of the last time: the width over which a signal dies away, halfway to twice that time
 
 
 @dataclass(frozen=True)
 class Signal:
-    """Rows of a load over time. Past the last time they are mirrored and faded out, so that they end smoothly.
+    """A load's time functions, one in each row of the `panels`.
 
     `order` counts the integrations over time from the load to the displacement that it makes.
     """
@@ -41,124 +41,137 @@ class Signal:
     order: int
 
     @classmethod
-    def of(cls, known: Panels, order: int) -> "Signal":
+    def of(cls, known: Panels, order: int) -> Self:
+        """Return the `known` functions, mirrored past their last time and tapered, so that they end smoothly."""
         end = known.edges[-1]
         edges = np.append(known.edges, 2 * end - known.edges[-2::-1])
         values = np.hstack([known.values, 2 * known.at(np.array([end])) - known.values[:, ::-1]])
-        fade = erfc((nodes_of(edges) / end - 1.5) / _FADE) / 2
-        return cls(Panels(edges, values * fade, known.sampling_error), order)
+        taper = smooth_step(1.5 - nodes_of(edges) / end, _TAPER)
+        return cls(Panels(edges, values * taper, known.sampling_error), order)
 
     def share_above(self, omega: float) -> float:
-        """Of the l2 norm of the displacement that it would make in a uniform bar."""
+        """Return the l2 share above `omega` of the displacement that it would make in a uniform bar."""
         return float(np.interp(omega, *self._shares))
-
-    def _even_panels(self) -> int:
-        """So many equal ones show its spectrum, even if it is one brief burst in a long time."""
-        widths = np.diff(self.panels.edges)
-        energies = np.sum(self.panels.values**2, axis=0).reshape(-1, NODES).sum(axis=1) * widths
-        narrow = np.quantile(
-            widths, _NARROW_SHARE, weights=energies + np.finfo(float).tiny, method="inverted_cdf"
-        )
-        needed = self.panels.edges[-1] / (_PANELS_IN_A_RADIAN * narrow)
-        return max(len(widths), int(min(needed, _MOST_EVEN_PANELS / len(self.panels.values))))
 
     @cached_property
     def _shares(self) -> tuple[Array, Array]:
-        duration = self.panels.edges[-1]
-        omega, power, beyond = self.panels.spectrum(duration, self._even_panels(), padding=1)
+        """Return frequencies, and the share above each."""
+        omega, power, beyond = self.panels.spectrum(self.panels.edges[-1], self._equal_panels(), padding=1)
         power = np.column_stack([power, np.pi * beyond / omega[1]]).sum(axis=0)
         omega = np.append(omega, omega[-1] + omega[1])
         above = np.cumsum((power / np.maximum(omega, omega[1]) ** (2 * self.order))[::-1])[::-1]
         # What lies past the last frequency is taken to be within a hundred times that.
         return np.append(omega, 100 * omega[-1]), np.append(np.sqrt(above / (above[0] or 1)), 0)
 
+    def _equal_panels(self) -> int:
+        """Return how many equal panels show its spectrum, even if it is one brief burst in a long time."""
+        widths = np.diff(self.panels.edges)
+        energies = np.sum(self.panels.values**2, axis=0).reshape(-1, NODES).sum(axis=1) * widths
+        energies += np.finfo(float).tiny  # a signal may be zero throughout
+        narrow = np.quantile(widths, _NARROW_SHARE, weights=energies, method="inverted_cdf")
+        needed = self.panels.edges[-1] / (_PANELS_IN_A_RADIAN * narrow)
+        return max(len(widths), int(min(needed, _MOST_EQUAL_PANELS / len(self.panels.values))))
+
 
 @dataclass(frozen=True)
 class Shapes:
-    """Rows of a load along the `cells` in which it is not zero, from the first one's left face."""
+    """A load's shapes, one in each row of the `panels`. Those cover the `cells` in which it is not zero, from 0."""
 
     panels: Panels
     cells: range
 
+    @cached_property
+    def norm(self) -> float:
+        return math.sqrt(self.panels.energy(self.panels.edges[-1]).sum())
+
     def on(self, pieces: Pieces, cells: range) -> Array:
-        """(cell, piece, node, row): the nearest cubics, in these `cells`, which include its own."""
+        """Return its projection (cell, piece, node, row) on the pieces of these `cells`, which include its own."""
         values = np.zeros((len(cells), len(pieces.widths), NODES, len(self.panels.values)))
         own = slice(self.cells.start - cells.start, self.cells.stop - cells.start)
-        values[own] = self.panels.onto(self._edges(pieces)).T.reshape(values[own].shape)
+        values[own] = self.panels.onto(_tiled_edges(pieces, len(self.cells))).T.reshape(values[own].shape)
         return values
 
-    def missed_by(self, pieces: Pieces) -> float:
-        """The l2 share of it that cubics on these pieces cannot follow."""
-        edges = self._edges(pieces)
+    def projection_error(self, pieces: Pieces) -> float:
+        """Return the relative l2 error of the nearest cubics on these pieces."""
+        edges = _tiled_edges(pieces, len(self.cells))
         nearest = Panels(edges, self.panels.onto(edges))
         common = np.union1d(edges, self.panels.edges)
         x = nodes_of(common)
         missed = np.sum((nearest.at(x) - self.panels.at(x)) ** 2 @ weights_of(common))
         return math.sqrt(missed) / self.norm
 
-    @cached_property
-    def norm(self) -> float:
-        return math.sqrt(self.panels.energy(self.panels.edges[-1]).sum())
-
-    def _edges(self, pieces: Pieces) -> Array:
-        return _tiled(pieces, len(self.cells))
-
 
 @dataclass(frozen=True, kw_only=True)
 class Loading:
-    """What is absent or zero is None. `start` is the initial displacement and velocity (2, output point)."""
+    """All loads on a bar. One that is absent or zero is None.
+
+    `start` is the initial `displacement` and `velocity` at the output points, as (2, x). The force's terms have the
+    shapes `force` and the `time_functions`, and miss the l2 share `force_error` of it. `ends` has the left end's loads.
+    """
 
     start: Array
     displacement: Shapes | None
     velocity: Shapes | None
     force: Shapes | None
     time_functions: Signal | None
+    force_error: float
     ends: dict[str, Signal]
-    doubt_of_the_terms: float
-
-    @property
-    def sampling_error(self) -> float:
-        """The l2 share of the loads that their samples may miss."""
-        sampled: list[Shapes | Signal] = [*self.shapes, *self.ends.values()]
-        return math.hypot(self.doubt_of_the_terms, *(each.panels.sampling_error for each in sampled))
 
     @property
     def shapes(self) -> list[Shapes]:
         return [each for each in (self.displacement, self.velocity, self.force) if each]
 
     @property
-    def signals(self) -> list[Signal]:
-        return [*self.ends.values(), *filter(None, [self.time_functions])]
-
-    @property
     def cells(self) -> range:
-        """From the first that is loaded to the last."""
+        """Return the cells from the first that is loaded to the last."""
         first = min((each.cells.start for each in self.shapes), default=0)
         return range(first, max((each.cells.stop for each in self.shapes), default=0))
 
+    @property
+    def sampling_error(self) -> float:
+        """Return the l2 share of the loads that their samples may miss."""
+        sampled: list[Shapes | Signal] = [*self.shapes, *self.ends.values()]
+        return math.hypot(self.force_error, *(each.panels.sampling_error for each in sampled))
 
-def loading_of(request: BarRequest, pieces: Pieces, x: Array, cells: int, duration: float) -> Loading:
-    """`x` are the output points."""
+    def share_above(self, omega: float) -> float:
+        """Return the largest share that any of its signals has above the frequency `omega`."""
+        signals = [*self.ends.values(), self.time_functions]
+        return max((signal.share_above(omega) for signal in signals if signal), default=0.0)
+
+
+def sample_loads(request: BarRequest, pieces: Pieces, x: Array, cells: int, duration: float) -> Loading:
+    """Return the request's loads on a bar with the output points `x`, and warn of any that is never seen."""
+    period = pieces.edges[-1]
+    parts = math.ceil(_FEWEST_POINTS / (cells * len(pieces.widths)))
+    edges = _tiled_edges(pieces.divided(np.full(len(pieces.widths), parts)), cells)
 
     def state(name: str) -> Shapes | None:
         if request.loads[name] is None:
             return None
-        return _shapes(lambda distance: request.load(name, x[0] + distance)[None], pieces, cells)
+        return _shapes(lambda distance: request.load(name, x[0] + distance)[None], edges, period)
 
     def at_the_end(name: str) -> Signal:
         known = signal_panels(lambda times: request.load(name, times)[None], duration)
         return Signal.of(known, _END_ORDERS[name])
 
-    terms = _force_terms(request, pieces, cells, duration)
-    force = _shapes(lambda distance: terms.shapes([distance]), pieces, cells) if terms else None
+    terms = None
+    if request.is_forced:
+        terms = cross_approximation(
+            lambda axes, times: request.force(request.span[0] + axes[0], times),
+            axes=[np.linspace(0, cells * period, max(FORCE_POINTS * cells, _FEWEST_POINTS))],
+            fine_axes=[nodes_of(edges)],
+            duration=duration,
+            steps=force_steps(pieces, duration),
+        )
+    force = _shapes(lambda distance: terms.shapes([distance]), edges, period) if terms else None
     loading = Loading(
         start=np.array([request.load(name, x) for name in ("initial_displacement", "initial_velocity")]),
         displacement=state("initial_displacement"),
         velocity=state("initial_velocity"),
         force=force,
         time_functions=Signal.of(terms.time_functions, order=1) if terms and force else None,
+        force_error=terms.sampling_error if terms else 0,
         ends={name: at_the_end(name) for name in _END_ORDERS if request.loads[name] is not None},
-        doubt_of_the_terms=terms.sampling_error if terms else 0,
     )
     is_seen = loading.shapes or any(end.panels.values.any() for end in loading.ends.values())
     if not is_seen or (request.is_forced and not force):
@@ -166,47 +179,26 @@ def loading_of(request: BarRequest, pieces: Pieces, x: Array, cells: int, durati
     return loading
 
 
-def _force_terms(
-    request: BarRequest, pieces: Pieces, cells: int, duration: float
-) -> CrossApproximation | None:
-    if not request.is_forced:
-        return None
-    places = np.linspace(0, cells * pieces.edges[-1], max(SURVEYED_PLACES * cells, _FEWEST_PLACES))
-    return cross_approximation(
-        lambda axes, times: request.force(request.span[0] + axes[0], times),
-        axes=[places],
-        fine_axes=[nodes_of(_surveyed_edges(pieces, cells))],
-        duration=duration,
-        steps=surveyed_steps(pieces, duration),
-    )
-
-
-def surveyed_steps(pieces: Pieces, duration: float) -> int:
-    """Two for each radian at the band stop."""
+def force_steps(pieces: Pieces, duration: float) -> int:
+    """Return at how many times a force is first sampled: at least two for each radian at the band stop."""
     return 256 + math.ceil(2 * pieces.reference * duration)
 
 
-def _shapes(function: Callable[[Array], Array], pieces: Pieces, cells: int) -> Shapes | None:
-    """`function` takes the distance from the bar's left end."""
-    period = pieces.edges[-1]
-    whole = Panels.of(function, _surveyed_edges(pieces, cells))
+def _shapes(function: Callable[[Array], Array], edges: Array, period: float) -> Shapes | None:
+    """Return a `function` of the distance from the left end, sampled between the `edges`; or None if it is zero."""
+    whole = Panels.of(function, edges)
     sizes = np.abs(whole.values).max(axis=0)
     if not sizes.any():
         return None
     cell = (nodes_of(whole.edges) // period).astype(int)
     loaded = cell[sizes > _NEGLIGIBLE * sizes.max()]
     first, last = np.searchsorted(cell[::NODES], [loaded[0], loaded[-1] + 1])
-    edges = whole.edges[first : last + 1] - loaded[0] * period
-    own = Panels(edges, whole.values[:, NODES * first : NODES * last], whole.sampling_error)
+    own_edges = whole.edges[first : last + 1] - loaded[0] * period
+    own = Panels(own_edges, whole.values[:, NODES * first : NODES * last], whole.sampling_error)
     return Shapes(own, range(loaded[0], loaded[-1] + 1))
 
 
-def _surveyed_edges(pieces: Pieces, cells: int) -> Array:
-    parts = math.ceil(_FEWEST_PLACES / (cells * len(pieces.widths)))
-    return _tiled(pieces.divided(np.full(len(pieces.widths), parts)), cells)
-
-
-def _tiled(pieces: Pieces, cells: int) -> Array:
-    """The pieces' edges along so many cells."""
+def _tiled_edges(pieces: Pieces, cells: int) -> Array:
+    """Return the pieces' edges along so many cells."""
     period = pieces.edges[-1]
     return np.append(np.add.outer(period * np.arange(cells), pieces.edges[:-1]), period * cells)

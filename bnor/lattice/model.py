@@ -1,4 +1,8 @@
-"""The lattice model, for use in a notebook or a script."""
+"""The lattice model of a bar, with one node a cell.
+
+`LatticeModel` is what users get. It asks a `Lattice` for its numbers, which known.py computes from layers and
+sensors/ learns from records. The functions at the end give the predictions of both their common form.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -23,12 +27,19 @@ from bnor.lattice import LatticeInput
 from bnor.lattice.kernel_table import at_nearest_bonds, kernels
 from bnor.registry import input_that_stored
 
-# What a bar's lattice model must say for itself, whether it was computed or learnt.
+VALUES_AT_A_POINT = 2 + 2 * len(QUANTILES)  # that a prediction holds for each snapshot
+_TOLERATED_ROUNDING = 1e-3  # of the span, in periods
+_IN_MOTION = (
+    1e-3  # of a snapshot's peak. An error that is known only by its norm is spread over the points above it.
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lattice(ABC):
-    """`reach` and `dt` are the kernel table's. `density` is the mean, which scales the kernel."""
+    """The numbers behind a `LatticeModel`, whether they were computed or learnt.
+
+    `reach` and `dt` are the kernel table's. `density` is the mean density, which scales the kernel.
+    """
 
     density: float
     reach: int
@@ -43,7 +54,7 @@ class Lattice(ABC):
     @property
     @abstractmethod
     def highest(self) -> float:
-        """The frequency above which predictions are extrapolation."""
+        """Return the frequency above which predictions are extrapolation."""
 
     @property
     @abstractmethod
@@ -51,80 +62,30 @@ class Lattice(ABC):
 
     @abstractmethod
     def stop_band(self) -> Curve:
-        """Its lower and its upper edge, NaN where one is not seen."""
+        """Return the stop band's lower and upper edge, with NaN for one that is not seen."""
 
     @abstractmethod
     def description(self) -> dict[str, str]:
-        """What is printed of it, with the band stop first."""
+        """Return the rows that are printed of it, with the band stop first."""
 
     @abstractmethod
     def over_frequency(self, name: str, omega: Array | None) -> Curve:
-        """The wavenumber, the attenuation, the phase_velocity or the group_velocity."""
+        """Return the wavenumber, the attenuation, the phase_velocity or the group_velocity."""
 
     @abstractmethod
-    def first_band(self, k: Array) -> Curve: ...
+    def first_band(self, k: Array) -> Curve:
+        """Return the first pass band's angular frequency at the wavenumbers `k`."""
 
     @abstractmethod
     def free_waves(self) -> tuple[Array, Array]:
-        """The s of the first band's waves at the kernel's PHASES: the mean's (1, phase), and the draws'."""
+        """Return the s of the first band's waves at the kernel's PHASES: the mean's (1, phase), and the draws'."""
 
     @abstractmethod
     def answer(self, request: BarRequest) -> xr.Dataset: ...
 
 
-# A lattice model's prediction as a dataset, with its bands and the error that it states.
-
-
-VALUES_AT_A_POINT = 2 + 2 * len(QUANTILES)  # of each snapshot
-
-_TOLERATED_ROUNDING = 1e-3  # of the span, in periods
-_STIRRED = 1e-3  # of the peak. What is lacking is spread over the points above it.
-
-
-def whole_cells(request: BarRequest, period: float) -> int:
-    left, right = request.span
-    return round((right - left) / period)
-
-
-def output_points(request: BarRequest, period: float, depths: int) -> Array:
-    left, right = request.span
-    x = left + period / depths * np.arange(whole_cells(request, period) * depths + 1)
-    if abs(x[-1] - right) > _TOLERATED_ROUNDING * period:
-        warn(f"span is not a whole number of cells of {period:.6g}, so the bar ends at {x[-1]:.6g} instead")
-    return x
-
-
-def bands_about(mean: Array, moving: Array, deviation: Array, lacking: Array) -> Array:
-    """(model, quantile, time, x): the draws' `deviation`; and that with the l2 norm (time) of what is `lacking`.
-
-    That is spread over the points at which the `moving` part of the `mean` (time, x) is not small.
-    """
-    bands = np.zeros((2, len(QUANTILES), *mean.shape))
-    reached = slice(np.flatnonzero(mean.any(axis=0)).max(initial=0) + 1)  # a long bar is mostly at rest
-    size = np.abs(moving[:, reached])
-    stirred = size >= _STIRRED * size.max(axis=1, keepdims=True)
-    variance = lacking[:, None] ** 2 / stirred.sum(axis=1, keepdims=True) * stirred
-    spreads = (deviation[:, reached], np.sqrt(deviation[:, reached] ** 2 + variance))
-    for band, spread in zip(bands[..., reached], spreads, strict=True):
-        np.multiply(ndtri(QUANTILES)[:, None, None], spread, out=band)
-        band += mean[:, reached]
-    return bands
-
-
-def prediction(times: Array, x: Array, mean: Array, bands: Array, error: Array) -> xr.Dataset:
-    return labelled(
-        **axes(model=["push_forward", "predictive"], quantile=QUANTILES, time=times, x=x),
-        mean=("time x", mean, "displacement"),
-        bands=("model quantile time x", bands, "quantiles of displacement"),
-        error=("time", error, "relative l2 error, as the model estimates it"),
-    )
-
-
-# The lattice model, for use in a notebook or a script.
-
-
 class LatticeModel(BarModel):
-    """One node a cell. Get one from `fit` or `load`. It has the members of `Posterior`, with their meanings.
+    """A bar's model with one node a cell, from `fit` or `load`. It has the members of `Posterior`.
 
         density * u_tt[i] = period * sum_j K_j (u[i+j] - 2 u[i] + u[i-j]) + the same with V_j and u_t
 
@@ -132,7 +93,7 @@ class LatticeModel(BarModel):
     Learnt from `records`, its nodes lie at the sensors' depth, and its curves are NaN outside the measured band.
 
     Args:
-        groups: Those of lattice.nc.
+        groups: The groups of lattice.nc.
     """
 
     _description = "one node a cell"
@@ -157,17 +118,17 @@ class LatticeModel(BarModel):
 
     @property
     def highest_trained_frequency(self) -> float:
-        """The angular frequency above which predictions are extrapolation. For known layers it is infinite."""
+        """Return the angular frequency above which predictions are extrapolation. For known layers it is infinite."""
         return self._lattice.highest
 
     @property
     def band_stop(self) -> float:
-        """The lowest frequency at which no wave travels. Infinite if there is none; NaN if records do not reach it."""
+        """Return the lowest frequency at which no wave travels: infinity if none, or NaN if records do not reach it."""
         return self._lattice.band_stop
 
     @property
     def band_stop_interval(self) -> tuple[float, float]:
-        """The band stop's central 95 % interval. For known layers both ends are the band stop itself."""
+        """Return the band stop's central 95 % interval. For known layers both ends are the band stop itself."""
         if not math.isfinite(self.band_stop):
             return self.band_stop, self.band_stop
         low, high = self.stop_band()["bands"].sel(edge="lower", quantile=[0.025, 0.975]).values
@@ -175,11 +136,11 @@ class LatticeModel(BarModel):
 
     @property
     def band_stop_range(self) -> tuple[float, float]:
-        """The same: this model's interval already includes its misfit."""
+        """Return `band_stop_interval`, which for this model already includes the misfit."""
         return self.band_stop_interval
 
     def stop_band(self) -> xr.Dataset:
-        """`mean(edge)` and `bands(quantile, edge)` of the stop band's edges, NaN where they are not seen."""
+        """Return `mean(edge)` and `bands(quantile, edge)` of the stop band's edges, NaN where they are not seen."""
         found = self._lattice.stop_band()
         edges = labelled(
             edge=("edge", ["lower", "upper"], "edge of the stop band"),
@@ -193,7 +154,7 @@ class LatticeModel(BarModel):
         return self._curve(name, self._lattice.over_frequency(name, points_of("omega", omega)))
 
     def wavenumber(self, omega: ArrayLike | None = None) -> xr.Dataset:
-        """The wavenumber in radians / length, folded into 0 to pi / period.
+        """Return the wavenumber in radians / length, folded into 0 to pi / period.
 
         Args:
             omega: Angular frequencies, of shape (n,). By default they span the known band.
@@ -204,19 +165,19 @@ class LatticeModel(BarModel):
         return self._over_frequency("wavenumber", omega)
 
     def attenuation(self, omega: ArrayLike | None = None) -> xr.Dataset:
-        """The a of an amplitude exp(-a x), in 1 / length. Arguments and result are as for `wavenumber`."""
+        """Return the a of an amplitude exp(-a x), in 1 / length. Arguments and result are as for `wavenumber`."""
         return self._over_frequency("attenuation", omega)
 
     def phase_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
-        """omega / the folded `wavenumber`, in length / time. Arguments and result are as for that."""
+        """Return omega over the folded `wavenumber`, in length / time. Arguments and result are as for that."""
         return self._over_frequency("phase_velocity", omega)
 
     def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
-        """dw/dk in length / time, zero in the stop band. Arguments and result are as for `wavenumber`."""
+        """Return dw/dk in length / time, zero in the stop band. Arguments and result are as for `wavenumber`."""
         return self._over_frequency("group_velocity", omega)
 
     def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset:
-        """The angular frequency of the first pass band.
+        """Return the angular frequency of the first pass band.
 
         Args:
             k: Wavenumbers in radians / length, of shape (n,). By default they reach pi / period.
@@ -230,7 +191,7 @@ class LatticeModel(BarModel):
         return self._curve("dispersion", self._lattice.first_band(points))
 
     def kernel(self, xi: ArrayLike | None = None) -> xr.Dataset:
-        """The kernel K, in modulus / length^3.
+        """Return the kernel K, in modulus / length^3.
 
         Args:
             xi: Bond lengths, of shape (n,); each counts as its nearest whole number of periods. By default, all bonds.
@@ -260,3 +221,44 @@ class LatticeModel(BarModel):
 
     def _predict(self, request: BarRequest) -> xr.Dataset:
         return self._lattice.answer(request)
+
+
+def whole_cells(request: BarRequest, period: float) -> int:
+    left, right = request.span
+    return round((right - left) / period)
+
+
+def output_points(request: BarRequest, period: float, depths: int) -> Array:
+    """Return `depths` equally spaced points in each whole cell of the span, and warn if those do not fill it."""
+    left, right = request.span
+    x = left + period / depths * np.arange(whole_cells(request, period) * depths + 1)
+    if abs(x[-1] - right) > _TOLERATED_ROUNDING * period:
+        warn(f"span is not a whole number of cells of {period:.6g}, so the bar ends at {x[-1]:.6g} instead")
+    return x
+
+
+def gaussian_bands(mean: Array, moving: Array, deviation: Array, error_norms: Array) -> Array:
+    """Return the quantiles (model, quantile, time, x) about the `mean` (time, x).
+
+    The push-forward has the draws' standard `deviation`. The predictive adds an error with the l2 norms (time) that
+    are given, spread over the points at which the `moving` part of the mean is not small.
+    """
+    bands = np.zeros((2, len(QUANTILES), *mean.shape))
+    reached = slice(np.flatnonzero(mean.any(axis=0)).max(initial=0) + 1)  # a long bar is mostly at rest
+    size = np.abs(moving[:, reached])
+    in_motion = size >= _IN_MOTION * size.max(axis=1, keepdims=True)
+    variance = error_norms[:, None] ** 2 / in_motion.sum(axis=1, keepdims=True) * in_motion
+    spreads = (deviation[:, reached], np.sqrt(deviation[:, reached] ** 2 + variance))
+    for band, spread in zip(bands[..., reached], spreads, strict=True):
+        np.multiply(ndtri(QUANTILES)[:, None, None], spread, out=band)
+        band += mean[:, reached]
+    return bands
+
+
+def prediction(times: Array, x: Array, mean: Array, bands: Array, error: Array) -> xr.Dataset:
+    return labelled(
+        **axes(model=["push_forward", "predictive"], quantile=QUANTILES, time=times, x=x),
+        mean=("time x", mean, "displacement"),
+        bands=("model quantile time x", bands, "quantiles of displacement"),
+        error=("time", error, "relative l2 error, as the model estimates it"),
+    )

@@ -1,4 +1,4 @@
-"""The models against the truth, at a glance; or the waves of a bar that has the lattice model alone."""
+"""The lattice model's figures: the models against the truth, or the curves of a bar that has this model alone."""
 
 from typing import Any
 
@@ -22,21 +22,20 @@ _TITLES = {
 
 
 def models(comparison: xr.Dataset) -> Figure:
-    """Left: the packet that is nearest to the band edge from below. Right: error against frequency."""
+    """Draw each model's field for the packet just below the band stop, and their errors over frequency."""
     late = comparison.isel(time=-1)
     travelling = late["omega"].values[late["omega"].values < late.attrs["band_edge"]]
     packet = late.sel(omega=travelling[-1] if len(travelling) else late["omega"][0])
     packet = packet.isel(x=style.busy_range(packet["exact"], packet["paper"], floor=0.3))
-    names = [name for name in _TITLES if name in packet]
 
-    figure = Figure(figsize=(10, 1 + 1.7 * len(names)), layout="constrained")
-    panels = figure.subplot_mosaic([[name, "errors"] for name in names], width_ratios=(1.9, 1))
-    for letter, name in zip("abc", names, strict=False):
+    figure = Figure(figsize=(10, 1 + 1.7 * len(_TITLES)), layout="constrained")
+    panels = figure.subplot_mosaic([[name, "errors"] for name in _TITLES], width_ratios=(1.9, 1))
+    for letter, name in zip("abc", _TITLES, strict=True):
         _draw_packet(panels[name], packet, name, letter)
         panels[name].set_ylim(panels["paper"].get_ylim())
     where = rf"$\omega$ = {float(packet['omega']):.3g}, $t$ = {float(packet['time']):.3g}"
-    panels[names[-1]].set_xlabel(f"{style.POSITION}, for the packet of {where}")
-    _draw_errors(panels["errors"], late, "abcd"[len(names)])
+    panels["lattice"].set_xlabel(f"{style.POSITION}, for the packet of {where}")
+    _draw_errors(panels["errors"], late)
     style.shared_legend(figure)
     return figure
 
@@ -47,29 +46,28 @@ def _draw_packet(axes: Axes, packet: xr.Dataset, name: str, letter: str) -> None
         axes.plot(packet["node"], packet[name], ".", markersize=4, color=_SENSORS["color"])
         error = packet["node_error"].sel(learnt=name)
     else:
-        axes.plot(
-            packet["x"], packet[name], linewidth=0.8, color=(_PAPER if name == "paper" else _LATTICE)["color"]
-        )
+        color = (_PAPER if name == "paper" else _LATTICE)["color"]
+        axes.plot(packet["x"], packet[name], linewidth=0.8, color=color)
         error = packet["error"].sel(kernel=name)
     off = np.format_float_positional(100 * float(error), 2, fractional=False, trim="-")
     title = f"({letter}) {_TITLES[name]}: {off} % off"
     axes.set(title=title, ylabel=style.DISPLACEMENT, xlim=packet["x"][[0, -1]])
 
 
-def _draw_errors(axes: Axes, late: xr.Dataset, letter: str) -> None:
+def _draw_errors(axes: Axes, late: xr.Dataset) -> None:
     sweep = late["sweep"]
     axes.plot(sweep, late["sweep_error"].sel(kernel="paper"), "s-", markersize=4, **_PAPER)
-    if "sensors" in late:
-        axes.plot(sweep, late["sweep_node_error"].sel(learnt="sensors"), "^-", markersize=4, **_SENSORS)
-        axes.plot(sweep, late["sweep_sensors_stated_error"], ":", color=_SENSORS["color"])
+    axes.plot(sweep, late["sweep_node_error"].sel(learnt="sensors"), "^-", markersize=4, **_SENSORS)
+    axes.plot(sweep, late["sweep_sensors_stated_error"], ":", color=_SENSORS["color"])
     axes.plot(sweep, late["sweep_error"].sel(kernel="lattice"), "o-", markersize=4, **_LATTICE)
     axes.plot(sweep, late["sweep_stated_error"], ":", color=_LATTICE["color"])
     axes.plot([], ":", color="black", label="a model's own estimate")
-    title = f"({letter}) packets at $t$ = {float(late['time']):.3g}"
+    title = f"(d) packets at $t$ = {float(late['time']):.3g}"
     axes.set(yscale="log", xlabel=style.FREQUENCY, ylabel="relative error", title=title)
 
 
 def waves(results: Results) -> Figure:
+    """Draw the wavenumber, the attenuation and the group velocity over frequency."""
     model = LatticeModel(results.groups("lattice"))
     per_length = results.units.x and f"1/{results.units.x}"
     curves = {

@@ -1,12 +1,13 @@
-"""A known bar's answer to a loading. Its highest frequency is doubled until the field stops changing.
+"""A known bar's prediction, with an a posteriori estimate of its error.
 
-The error that it states is that last change, with what lies wholly above that frequency and what sampling may miss.
+loads.py samples the loads, and response.py solves the bar up to a cutoff frequency. Here that cutoff is doubled until
+the field stops changing, or until more would cost too much. The stated error has two parts. The truncation error is the
+last change, with what the loads hold above the cutoff. The sampling error is what the loads' samples may miss.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,190 +19,173 @@ from bnor._util.errors import InputError
 from bnor._util.panels import NODES
 from bnor.base import BarRequest
 from bnor.lattice.bloch import Pieces
-from bnor.lattice.loads import SURVEYED_PLACES, Loading, loading_of, surveyed_steps
-from bnor.lattice.model import VALUES_AT_A_POINT, bands_about, output_points, prediction, whole_cells
-from bnor.lattice.response import Bar, Solution, frequencies_up_to
+from bnor.lattice.loads import FORCE_POINTS, Loading, force_steps, sample_loads
+from bnor.lattice.model import VALUES_AT_A_POINT, gaussian_bands, output_points, prediction, whole_cells
+from bnor.lattice.response import Bar, Solution
 from bnor.materials import Cell
-
-# What a known bar's prediction will hold and do, so that too much is refused before it starts.
-#
-# Memory is counted in values of 8 bytes. Work is counted in updates, of which one core does about 1e10 a second.
-
-
-_CURE = "shorten span, or ask for fewer or earlier times"
-_SAMPLED_VALUES = 80  # that are held while a shape is sampled on one piece
-_REACH = 3.6  # a wave counts for this many times the distance that it travels, since its transform is damped
-
-# Measured updates.
-_SAMPLE = 200  # of a user's function
-_TABULATED = 1.2e4  # for one piece at one frequency
-_SWEPT = 100  # for one loaded output point at one frequency
-_LOADED = 3  # for one term at one node, likewise
-_SUMMED = 5  # for one snapshot at one point, likewise
-
-
-class Effort(NamedTuple):
-    values: float
-    updates: float
-
-    def refuse_if_too_much(self) -> None:
-        refuse_too_much(self.values, self.updates, _CURE)
-
-
-def of_sampling(request: BarRequest, pieces: Pieces, cells: int, depths: int, duration: float) -> Effort:
-    """With the result, which is known before any load is."""
-    result = (VALUES_AT_A_POINT + 4) * cells * depths * len(request.times)
-    sampled = 0 if request.only_driven else _SAMPLED_VALUES * cells * len(pieces.widths)
-    steps = surveyed_steps(pieces, duration) if request.is_forced else 0
-    return Effort(max(result, sampled, 8 * steps), _SAMPLE * (sampled + SURVEYED_PLACES * cells * steps))
-
-
-def of_solving(solution: Solution) -> Effort:
-    bar = solution.bar
-    loading = solution.loading
-    pieces = len(bar.pieces.widths)
-    depths = len(bar.stops) - 1
-    snapshots = len(solution.times)
-    frequencies = frequencies_up_to(solution.top, solution.duration)
-    terms = sum(len(each.panels.values) for each in loading.shapes)
-    loaded = len(loading.cells)
-    travelled = _REACH * solution.duration / bar.pieces.transits.sum()
-    # Two waves leave the loads, and one leaves each end.
-    reached = (
-        2 * loaded + min(bar.cells - loaded, 2 * travelled) * bool(loaded) + 2 * min(bar.cells, travelled)
-    )
-
-    in_cells = loaded * (_SWEPT * depths + _LOADED * NODES * pieces * terms)
-    at_a_frequency = _TABULATED * (pieces + snapshots) + in_cells + _SUMMED * snapshots * depths * reached / 2
-    transforms = 25 * frequencies * (terms + 8)
-    loads = loaded * pieces * (3 * NODES * terms + _SAMPLED_VALUES)
-    return Effort(max(transforms, loads), frequencies * at_a_frequency + _SAMPLE * (transforms + loads))
-
-
-# A known bar's answer to a loading. Its highest frequency is doubled until the field stops changing.
-#
-# The error that it states is that last change, with what lies wholly above that frequency and what sampling may miss.
-
 
 _DEPTHS = 16  # output points in a cell
 _MANY_LAYERS = 100  # a cell with more has as many output points as layers
 
-_FEWEST_RADIANS = 300  # of the cut up to the last time, so that it blurs no more than a moment
+_FEWEST_RADIANS = (
+    300  # of the cutoff up to the last time, so that the filter smooths over no more than a moment
+)
 _MUST_BE_SOLVED = 0.1  # no larger share of a signal is left out to save time
 _WANTED_ERROR = 1e-4
 # Errors, and the updates that are worth spending on a larger one: seconds, and half a minute.
 _SPARE_UPDATES = [(_WANTED_ERROR, 2e10), (2e-3, 3e11)]
 _SMALL_SNAPSHOT = 1e-2  # of the largest. A smaller one's error is judged against this much.
-_WIDEST_ANGLE = 1.5  # radians of the highest frequency in a piece, under a load that cubics do not follow
-_FOLLOWED = 1e-6  # the share of a load that cubics may miss, and still be said to follow it
-_ROUNDING = 1e-7  # of the largest snapshot: what the cuts, the wrapping round and the samples leave
+_WIDEST_ANGLE = 1.5  # radians of the cutoff in a piece, under a load that cubics do not resolve
+_RESOLVED = 1e-6  # the share of a load that cubics may miss, and still be said to resolve it
+_ROUNDING = 1e-7  # of the largest snapshot: what the filter, the aliasing and the samples leave
 
 _TOO_SHARP = "this loading is too sharp for so long a bar or time; make it smoother, or shorten either"
 _UNSAMPLED = "this loading is too narrow or too brief to be sampled; make it smoother"
+_CURE = "shorten span, or ask for fewer or earlier times"
 
 
-def answer(request: BarRequest, cell: Cell) -> xr.Dataset:
+def predict(request: BarRequest, cell: Cell) -> xr.Dataset:
+    """Return the displacement of a bar of these cells, with its bands and its stated error."""
     if request.loads["end_stress"] and (request.loads["end_velocity"] or request.loads["end_displacement"]):
         raise InputError("end_stress: an end has a given stress or a given motion; leave one of them out")
     cells = whole_cells(request, cell.period)
     depths = _DEPTHS if len(cell.widths) <= _MANY_LAYERS else len(cell.widths)
-    points = np.linspace(0, cell.period, depths + 1)
-    pieces = Pieces.of(cell, points)
+    pieces = Pieces.of(cell, depths)
     duration = request.times[-1] or 1 / pieces.reference  # even where no time passes, a faulty load is named
-    of_sampling(request, pieces, cells, depths, duration).refuse_if_too_much()
+    refuse_too_much(*_cost_of_sampling(request, pieces, cells, depths, duration), _CURE)
 
     x = output_points(request, cell.period, depths)
-    stops = np.searchsorted((pieces.edges[1:] + pieces.edges[:-1]) / 2, points)
-    bar = Bar(pieces=pieces, stops=stops, cells=cells, free=request.free)
-    loading = loading_of(request, pieces, x, cells, duration)
-    # The sum must give the start back, which shows what it lacks of that. So time 0 is always solved.
-    mean, causes = _converged(bar, loading, np.union1d(0, request.times), duration)
-    asked = slice(len(mean) - len(request.times), None)
-    mean = mean[asked]
-    causes = {cause: part[asked] for cause, part in causes.items()}
+    middles = (pieces.edges[1:] + pieces.edges[:-1]) / 2
+    output_edges = np.searchsorted(middles, np.linspace(0, cell.period, depths + 1))
+    bar = Bar(pieces=pieces, output_edges=output_edges, cells=cells, free=request.free)
+    loading = sample_loads(request, pieces, x, cells, duration)
+    # Time 0 is always solved, since the sum must give the initial state back, and so shows its own error.
+    solved = _converged(bar, loading, np.union1d(0, request.times), duration)
+    mean, truncation, sampling = (part[-len(request.times) :] for part in solved)
 
-    lacking = np.hypot.reduce(list(causes.values()))
-    error = stated_error(np.hypot(np.linalg.norm(mean, axis=1), lacking), causes)
-    bands = bands_about(mean, mean, np.broadcast_to(0.0, mean.shape), lacking)
+    error_norms = np.hypot(truncation, sampling)
+    sizes = np.hypot(np.linalg.norm(mean, axis=1), error_norms)
+    error = stated_error(sizes, {_TOO_SHARP: truncation, _UNSAMPLED: sampling})
+    bands = gaussian_bands(mean, mean, np.broadcast_to(0.0, mean.shape), error_norms)
     left_end = "free exact" if request.loads["end_stress"] else "exact"
-    return with_ends(
-        prediction(request.times, x, mean, bands, error), left_end, "free exact" if request.free else "exact"
-    )
+    right_end = "free exact" if request.free else "exact"
+    return with_ends(prediction(request.times, x, mean, bands, error), left_end, right_end)
 
 
-def _converged(bar: Bar, loading: Loading, times: Array, duration: float) -> tuple[Array, dict[str, Array]]:
-    """The field (time, x), and the l2 norms (time) of its errors by their causes."""
+def _converged(bar: Bar, loading: Loading, times: Array, duration: float) -> tuple[Array, Array, Array]:
+    """Return the field (time, x), and the l2 norms (time) of its truncation error and of its sampling error."""
 
-    def up_to(top: float) -> Solution:
-        return Solution(_divided(bar, loading, top), loading, times, duration, top)
+    def up_to(cutoff: float) -> Solution:
+        return Solution(_refined(bar, loading, cutoff), loading, times, duration, cutoff)
 
-    solution = _holding_the_signals(up_to(_FEWEST_RADIANS / duration), up_to)
+    solution = _covering_the_signals(up_to(_FEWEST_RADIANS / duration), up_to)
     while True:
-        field, lacking = _solved(solution)
+        field, truncation = _field_and_truncation_error(solution)
         sizes = np.linalg.norm(field, axis=1)
-        error = np.max(lacking / np.maximum(sizes, _SMALL_SNAPSHOT * sizes.max() or 1))
-        solution = up_to(2 * solution.top)
+        error = np.max(truncation / np.maximum(sizes, _SMALL_SNAPSHOT * sizes.max() or 1))
+        solution = up_to(2 * solution.cutoff)
         if not _is_worth_it(solution, error):
-            unsampled = np.hypot(loading.sampling_error * sizes, _ROUNDING * sizes.max()) * (times > 0)
-            return field, {_TOO_SHARP: lacking, _UNSAMPLED: unsampled}
+            sampling = np.hypot(loading.sampling_error * sizes, _ROUNDING * sizes.max()) * (times > 0)
+            return field, truncation, sampling
 
 
-def _holding_the_signals(solution: Solution, up_to: Callable[[float], Solution]) -> Solution:
-    """Their spectra are known. A solution is whole up to half of its cut, and its rougher twin to a quarter."""
-    while (share := _share_above(solution.loading, solution.top / 4)) > _WANTED_ERROR:
-        finer = up_to(2 * solution.top)
-        if _share_above(solution.loading, solution.top / 2) > _MUST_BE_SOLVED:
-            of_solving(finer).refuse_if_too_much()
+def _covering_the_signals(solution: Solution, up_to: Callable[[float], Solution]) -> Solution:
+    """Return the first solution that is worth solving, as judged from the spectra of the time functions alone."""
+    loading = solution.loading
+    # A solution is whole up to half of its cutoff, and the one that it is compared with up to a quarter.
+    while (share := loading.share_above(solution.cutoff / 4)) > _WANTED_ERROR:
+        finer = up_to(2 * solution.cutoff)
+        if loading.share_above(solution.cutoff / 2) > _MUST_BE_SOLVED:
+            refuse_too_much(*_cost_of_solving(finer), _CURE)
         elif not _is_worth_it(finer, share):
             break
         solution = finer
-    of_solving(solution).refuse_if_too_much()
+    refuse_too_much(*_cost_of_solving(solution), _CURE)
     return solution
 
 
-def _is_worth_it(solution: Solution, error: float) -> bool:
-    effort = of_solving(solution)
-    is_spare = any(error > least and effort.updates < spare for least, spare in _SPARE_UPDATES)
-    return is_spare and fits_the_limits(*effort)
-
-
-def _share_above(loading: Loading, omega: float) -> float:
-    return max((signal.share_above(omega) for signal in loading.signals), default=0.0)
-
-
-def _divided(bar: Bar, loading: Loading, top: float) -> Bar:
-    """Cubics must follow either the loads or the waves."""
-    short_enough = np.ceil(top * bar.pieces.transits / _WIDEST_ANGLE).astype(int)
+def _refined(bar: Bar, loading: Loading, cutoff: float) -> Bar:
+    """Return the bar with pieces so short that cubics resolve either the loads or the waves."""
+    short_enough = np.ceil(cutoff * bar.pieces.transits / _WIDEST_ANGLE).astype(int)
     parts = np.ones_like(short_enough)
     while (parts < short_enough).any() and any(
-        each.missed_by(bar.pieces.divided(parts)) > _FOLLOWED for each in loading.shapes
+        each.projection_error(bar.pieces.divided(parts)) > _RESOLVED for each in loading.shapes
     ):
         parts = np.minimum(2 * parts, short_enough)
-    return replace(bar, pieces=bar.pieces.divided(parts), stops=np.append(0, np.cumsum(parts))[bar.stops])
+    output_edges = np.append(0, np.cumsum(parts))[bar.output_edges]
+    return replace(bar, pieces=bar.pieces.divided(parts), output_edges=output_edges)
 
 
-def _solved(solution: Solution) -> tuple[Array, Array]:
-    """The field (time, x), and the l2 norm (time) of what a higher frequency would add to it."""
+def _field_and_truncation_error(solution: Solution) -> tuple[Array, Array]:
+    """Return the field (time, x), and the l2 norm (time) of what a higher cutoff would add to it."""
     loading = solution.loading
     pieces = solution.bar.pieces
-    field, rougher = solution.fields()
+    field, coarser = solution.fields()
     sizes = np.linalg.norm(field, axis=1)
-    change = np.linalg.norm(field - rougher, axis=1)
-    # Of a start's waves above the cut, the sum at time 0 lacks a half.
-    of_the_start = (
-        2 * np.linalg.norm(field[0] - loading.start[0]) if loading.displacement or loading.velocity else 0
-    )
-    of_the_signals = _share_above(loading, solution.top) * sizes
-    parts = [np.maximum(change, of_the_start), of_the_signals]
+    change = np.linalg.norm(field - coarser, axis=1)
+    if loading.displacement or loading.velocity:
+        # The sum at time 0 lacks half of the initial state's waves above the cutoff.
+        change = np.maximum(change, 2 * np.linalg.norm(field[0] - loading.start[0]))
+    parts = [change, loading.share_above(solution.cutoff) * sizes]
 
-    per_point = math.sqrt((len(solution.bar.stops) - 1) / pieces.edges[-1])
-    for state, gain in ((loading.displacement, 1), (loading.velocity, 1 / solution.top)):
+    per_point = math.sqrt(solution.bar.points_in_a_cell / pieces.edges[-1])
+    for state, gain in ((loading.displacement, 1), (loading.velocity, 1 / solution.cutoff)):
         if state:
-            parts.append(np.full_like(sizes, gain * per_point * state.norm * state.missed_by(pieces)))
+            parts.append(np.full_like(sizes, gain * per_point * state.norm * state.projection_error(pieces)))
     if loading.force:
         # What cubics miss of it meets only what they miss of a wave: its Legendre term of degree 4, angle^4 / 105.
-        angle = min(solution.top * pieces.transits.max(), _WIDEST_ANGLE) / 4
-        parts.append(loading.force.missed_by(pieces) * angle**4 / 105 * sizes)
+        angle = min(solution.cutoff * pieces.transits.max(), _WIDEST_ANGLE) / 4
+        parts.append(loading.force.projection_error(pieces) * angle**4 / 105 * sizes)
 
     field[0] = loading.start[0]
     return field, np.hypot.reduce(parts) * (solution.times > 0)
+
+
+# The cost, by which too much is refused before it starts. Memory is counted in values of 8 bytes, and work in
+# updates, of which one core does about 1e10 a second.
+
+_SAMPLED_VALUES = 80  # that are held while a shape is sampled on one piece
+_REACH = 3.6  # a wave counts for this many times the distance that it travels, since its transform is damped
+_SAMPLE = 200  # updates, as measured, for one value of a user's function
+_TABULATED = 1.2e4  # for one piece at one frequency
+_SWEPT = 100  # for one loaded output point at one frequency
+_LOADED = 3  # for one term at one node at one frequency
+_SUMMED = 5  # for one snapshot at one point at one frequency
+
+
+def _is_worth_it(solution: Solution, error: float) -> bool:
+    """Return whether the present `error` is large enough to pay for this finer solution."""
+    values, updates = _cost_of_solving(solution)
+    is_spare = any(error > least and updates < spare for least, spare in _SPARE_UPDATES)
+    return is_spare and fits_the_limits(values, updates)
+
+
+def _cost_of_sampling(
+    request: BarRequest, pieces: Pieces, cells: int, depths: int, duration: float
+) -> tuple[float, float]:
+    """Return the values and the updates that it takes to sample the loads and to hold the result."""
+    result = (VALUES_AT_A_POINT + 4) * cells * depths * len(request.times)
+    sampled = 0 if request.only_driven else _SAMPLED_VALUES * cells * len(pieces.widths)
+    steps = force_steps(pieces, duration) if request.is_forced else 0
+    return max(result, sampled, 8 * steps), _SAMPLE * (sampled + FORCE_POINTS * cells * steps)
+
+
+def _cost_of_solving(solution: Solution) -> tuple[float, float]:
+    """Return the values and the updates that the solution's fields take."""
+    bar = solution.bar
+    pieces = len(bar.pieces.widths)
+    depths = bar.points_in_a_cell
+    snapshots = len(solution.times)
+    frequencies = solution.bromwich.count
+    terms = sum(len(each.panels.values) for each in solution.loading.shapes)
+    loaded = len(solution.loading.cells)
+    travelled = _REACH * solution.duration / bar.pieces.transits.sum()
+    # Two waves leave the loads, and one leaves each end.
+    beyond_the_loads = min(bar.cells - loaded, 2 * travelled) if loaded else 0
+    reached = 2 * loaded + beyond_the_loads + 2 * min(bar.cells, travelled)
+
+    in_cells = loaded * (_SWEPT * depths + _LOADED * NODES * pieces * terms)
+    at_a_frequency = _TABULATED * (pieces + snapshots) + in_cells + _SUMMED * snapshots * depths * reached / 2
+    transforms = 25 * frequencies * (terms + 8)
+    loads = loaded * pieces * (3 * NODES * terms + _SAMPLED_VALUES)
+    return max(transforms, loads), frequencies * at_a_frequency + _SAMPLE * (transforms + loads)

@@ -1,15 +1,13 @@
-"""A known bar's lattice model in a study's summary."""
+"""A known bar's lattice model in a study's summary. Only a bar that also has the paper's model has a comparison."""
 
 from collections.abc import Iterator
-
-import xarray as xr
 
 from bnor._util.document import Block, Heading, Table, table_over
 from bnor._util.errors import Check, checks_from_json, judged
 from bnor._util.results import Results, numbered
 from bnor.lattice.known import KNOWN_LATTICE
 
-_LARGEST_ERROR = 0.01
+_LARGEST_ERROR = 0.01  # relative, of a packet in the first pass band
 
 
 def checks_of(results: Results) -> dict[str, Check]:
@@ -29,10 +27,8 @@ def metrics_of(results: Results) -> dict[str, float]:
     if "comparison" not in results:
         return {"band stop: lattice": KNOWN_LATTICE.restore(results["lattice/model"]).band_stop}
     comparison = results["comparison"]
-    metrics = numbered("lattice error", comparison["error"].sel(kernel="lattice"))
-    if "sensors" in comparison:
-        metrics |= numbered("sensors' error", comparison["node_error"].sel(learnt="sensors"))
-    return metrics
+    computed = numbered("lattice error", comparison["error"].sel(kernel="lattice"))
+    return computed | numbered("sensors' error", comparison["node_error"].sel(learnt="sensors"))
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
@@ -40,22 +36,18 @@ def blocks_of(results: Results) -> Iterator[Block]:
         description = KNOWN_LATTICE.restore(results["lattice/model"]).description()
         yield Table(["quantity", "value"], [list(row) for row in description.items()])
         return
-    both = results["comparison"]
+    comparison = results["comparison"]
     yield Heading(3, "The paper's kernel and the lattice model")
     yield "Relative l2 errors of the whole field against transfer matrices, with no data at the ends."
-    columns = {f"error, {name}": both["error"].sel(kernel=name) for name in ("paper", "lattice")}
-    yield table_over(["omega", "time"], columns | {"lattice's own estimate": both["stated_error"]}, ".2g")
-    if "sensors" in both:
-        yield from _learnt_models(both)
+    columns = {f"error, {name}": comparison["error"].sel(kernel=name) for name in ("paper", "lattice")}
+    columns["lattice's own estimate"] = comparison["stated_error"]
+    yield table_over(["omega", "time"], columns, ".2g")
 
-
-def _learnt_models(comparison: xr.Dataset) -> Iterator[Block]:
     yield Heading(3, "The paper's kernel and a model from eight noisy sensors")
     yield "The same errors at the cells' faces, which are all that the sensors' model knows."
     if failed := comparison.attrs["sensors_failed_checks"]:
         yield f"For this material that model fails the checks {failed}. It is only shown, and nothing rests on it."
     errors = comparison["node_error"]
     columns = {f"error, {name}": errors.sel(learnt=name) for name in errors["learnt"].values}
-    yield table_over(
-        ["omega", "time"], columns | {"its own estimate": comparison["sensors_stated_error"]}, ".2g"
-    )
+    columns["its own estimate"] = comparison["sensors_stated_error"]
+    yield table_over(["omega", "time"], columns, ".2g")

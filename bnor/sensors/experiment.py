@@ -1,4 +1,8 @@
-"""How sharply to hit a bar, how fast and how long to record it, and what sensors then show."""
+"""The simulated experiment behind `bnor.plan`: one hit on a free bar of layers, and what its sensors record.
+
+`PlanSettings` checks the arguments. `FreeBar` solves the bar by transfer matrices, in the Laplace domain. `Recording`
+chooses how sharply to hit it and how fast and how long to record, and inverts the transform.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -9,15 +13,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from bnor._util.arrays import Array, bisect, quick_length
+from bnor._util.inverse_laplace import BromwichSum
 from bnor._util.schema import Count, Number, Whole, WithUnits, in_si
 from bnor._util.seeds import generator
 from bnor._util.units import SI, Units
-from bnor.materials import Cell, layer_matrix, standing_wave
+from bnor.materials import FREE, Cell, half_trace, standing_wave, with_loss
 from bnor.sensors.records import FEWEST_STATIONS, Records
 from bnor.settings import Layer, Material
-
-# The arguments of `bnor.plan`, checked.
-
 
 FARTHEST_CELL = 60  # from the struck end, that gets a sensor. The fit's scan resolves no longer a span.
 _MOST_LAYERS = 4000  # of the whole bar, which is simulated layer by layer
@@ -28,6 +30,8 @@ Position: Any = in_si("m", Number)
 
 
 class PlanSettings(WithUnits):
+    """The checked arguments of `bnor.plan`."""
+
     layers: Annotated[list[Layer], Field(min_length=1)]
     cells: Count
     sensors: Annotated[Whole, Field(ge=FEWEST_STATIONS)] | None
@@ -39,7 +43,7 @@ class PlanSettings(WithUnits):
 
     @property
     def cell(self) -> Cell:
-        """The shortest that repeats to give the bar."""
+        """Return the shortest cell that repeats to give the bar."""
         return replace(Material.model_validate({"layers": self.layers}).as_cell(), disorder=self.disorder)
 
     @property
@@ -48,7 +52,7 @@ class PlanSettings(WithUnits):
 
     @property
     def repeats(self) -> int:
-        """Of `cell` in the bar."""
+        """Return how many times `cell` repeats in the bar."""
         return round(self.length / self.cell.period)
 
     @model_validator(mode="after")
@@ -89,28 +93,20 @@ class PlanSettings(WithUnits):
             )
 
 
-# A free bar of layers that is pushed at its left end, solved frequency by frequency.
-#
-# A layer's loss factor is the same at every frequency, as it is in a bar that is given by `layers`.
-
-
 @dataclass(frozen=True)
 class FreeBar:
-    """So many `repeats` of the `cell`."""
+    """A bar of so many `repeats` of the `cell`, which is free at both ends and is pushed at the left one."""
 
     cell: Cell
     repeats: int
 
     def half_trace(self, s: Array) -> Array:
-        """F of the nominal cell, with its loss."""
-        matrix = np.eye(2)
-        for transit, impedance in zip(*self._layers_at(s), strict=True):
-            matrix = layer_matrix(s, transit, impedance) @ matrix
-        return np.trace(matrix, axis1=-2, axis2=-1) / 2
+        """Return F(s), half the trace of the nominal cell's transfer matrix, with its loss."""
+        return half_trace(*self._layers_at(s))
 
     @cached_property
     def band_stop(self) -> float:
-        """Where Re F passes -1, which is what a fit to records estimates."""
+        """Return the frequency at which Re F passes -1, which is what a fit to records estimates."""
         lower, upper = self.cell.stop_band
         low, high = bisect(
             lambda omega: self.half_trace(1j * omega).real < -1,
@@ -121,34 +117,30 @@ class FreeBar:
         return float((low + high).item() / 2)
 
     def made(self, rng: np.random.Generator) -> Array:
-        """The widths (cell, layer) of one such bar, over the nominal ones."""
+        """Return the widths (cell, layer) of one random bar with the cell's disorder, over the nominal ones."""
         return 1 + self.cell.disorder * rng.uniform(-1, 1, (self.repeats, len(self.cell.widths)))
 
     def response(self, s: Array, x: Array, widths: Array | float = 1.0) -> Array:
-        """The displacement (x, s) under a unit force. Sensors at the nominal `x` stay fixed to their layers.
+        """Return the displacement (x, s) under a unit force. Sensors at the nominal `x` stay fixed to their layers.
 
-        `widths` are those of `made`.
+        `widths` are relative to the nominal ones, as `made` gives them.
         """
         faces = np.append(0, np.cumsum(np.tile(self.cell.widths, self.repeats)))
-        count = len(faces) - 1
-        places = np.interp(x, faces, np.arange(len(faces)))
-        stretches = np.ravel(widths) * np.ones(count)
-        transits, impedances = self._layers_at(s)
+        stretches = np.ravel(widths) * np.ones(len(faces) - 1)
+        exponents, impedances = self._layers_at(s)
 
         def layer(number: int) -> tuple[Array, Array]:
-            kind = number % len(transits)
-            return stretches[number] * transits[kind], impedances[kind]
+            kind = number % len(exponents)
+            return stretches[number] * exponents[kind], impedances[kind]
 
-        u, stress_over_s = standing_wave(s, layer, count, places, free=True)
-        return u / (-s * stress_over_s)
+        u, impedance = standing_wave(faces, layer, x, far_end=FREE)
+        return u / (s * impedance)
 
     def _layers_at(self, s: Array) -> tuple[Array, Array]:
-        """Each layer's transit time and impedance, as (layer, s)."""
-        stiffening = (s / self.cell.stop_band[0]) ** self.cell.loss_exponents[:, None]
-        return self.cell.transit_times[:, None] / stiffening, self.cell.impedances[:, None] * stiffening
-
-
-# How sharply to hit a bar, how fast and how long to record it, and what sensors then show.
+        cell = self.cell
+        return with_loss(
+            s, cell.transit_times, cell.impedances, cell.loss_exponents, cell.reference_frequency
+        )
 
 
 _DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
@@ -160,18 +152,20 @@ _STEPS_IN_TAU = 3  # leave the top third of the frequencies to the noise, which 
 _QUIET = 0.03  # of the record, before the hit
 
 _RING_DOWN = 2.0  # e-foldings of a wave at half the band stop, after which little is left to record
-# Of the cells that may have sensors. A shorter record is biased by its taper, and a longer one gains little.
-_CROSSINGS = (8, 20)
-# That are counted in a crossing, since a short bar needs as many frequencies as a long one.
-_FEWEST_CELLS = 20
+# The shortest record and the longest, in crossings of the cells that may have sensors.
+_CROSSINGS = (8, 20)  # a shorter one is biased by its taper, and a longer one gains little
+_FEWEST_CELLS = 20  # in a crossing, since a short bar needs as many frequencies as a long one
 
-_WRAPPED = 14.0  # e-foldings of the inverse transform's damping, before it wraps round
+_E_FOLDINGS = 14.0  # of the inverse transform's damping in its period, which is twice the record
 _PROBES = 97  # points along the bar, for its RMS. A prime, so that they lie at all depths.
 
 
 @dataclass(frozen=True)
 class Recording:
-    """One hit on the `bar`. The `noise` is white, and a share of the RMS over the whole bar and record."""
+    """The record of one hit on the `bar`, by sensors that measure the `quantity`.
+
+    The `noise` is white, and is a share of the RMS over the whole bar and record.
+    """
 
     bar: FreeBar
     noise: float
@@ -180,11 +174,12 @@ class Recording:
 
     @property
     def units(self) -> Units:
-        """The signal has none, since it is scaled."""
+        """Return the records' units. The signal has none, since it is scaled."""
         return (SI if self.si else Units())._replace(signal="", quantity=self.quantity)
 
     @property
     def hit_duration(self) -> float:
+        """Return for how long the force is above half of its peak."""
         return _HALF_HEIGHT * self._tau
 
     @property
@@ -193,6 +188,7 @@ class Recording:
 
     @cached_property
     def time(self) -> Array:
+        """Return the sample times. They last until the bar has rung down, within the limits of _CROSSINGS."""
         cell = self.bar.cell
         crossing = np.clip(self.bar.repeats, _FEWEST_CELLS, FARTHEST_CELL) * cell.period / cell.wave_speed
         decay = np.arccosh(self.bar.half_trace(np.array([0.5j * self.bar.band_stop]))).real.item()
@@ -202,11 +198,11 @@ class Recording:
         return self.dt * np.arange(quick_length(math.ceil(duration / self.dt)))
 
     def motion(self, x: Array, widths: Array | float = 1.0) -> Array:
-        """(time, x), over the RMS. `widths` are those of `FreeBar.made`."""
+        """Return the quantity (time, x) over its RMS, without noise. `widths` are as for `FreeBar.response`."""
         return self._unscaled_motion(x, widths) / self._rms
 
     def values(self, x: Array, seed: int) -> Array:
-        """(time, x) with the noise, from a bar that is made anew for each seed."""
+        """Return the noisy records (time, x) of a bar that is made anew for each seed."""
         motion = self.motion(x, self.bar.made(generator(seed, "planned bar")))
         return motion + self.noise * generator(seed, "planned noise").standard_normal(motion.shape)
 
@@ -220,15 +216,15 @@ class Recording:
 
     @cached_property
     def _rms(self) -> float:
-        """Of the nominal bar, less its drift. So the noise is the same for any positions."""
+        """Return the RMS over the nominal bar, less its rigid motion. So the noise is the same for any positions."""
         length = self.bar.repeats * self.bar.cell.period
         motion = self._unscaled_motion(length * (np.arange(_PROBES) + 0.5) / _PROBES, 1.0)
         return float(np.sqrt(motion.var(axis=1).mean()))
 
     def _unscaled_motion(self, x: Array, widths: Array | float) -> Array:
         count = len(self.time)
-        damping = _WRAPPED / (2 * count * self.dt)
-        s = damping + 2j * np.pi * np.fft.rfftfreq(2 * count, self.dt)
+        bromwich = BromwichSum.for_fft(2 * count, self.dt, _E_FOLDINGS)
+        s = bromwich.s
         force = np.exp((s * self._tau / 2) ** 2 - s * _QUIET * self.time[-1])
         spectra = force * s ** _DERIVATIVES[self.quantity] * self.bar.response(s, x, widths)
-        return (np.fft.irfft(spectra)[:, :count] * np.exp(damping * self.time)).T
+        return bromwich.inverse(spectra, 2 * count)[:, :count].T

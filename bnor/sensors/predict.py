@@ -1,373 +1,96 @@
-"""A measured bar's answer to a loading, with its own estimate of its error."""
+"""The predictions of a bar that was learnt from sensors: its field under a loading, and its curves.
+
+Each draw of the posterior is a chain of nodes with its own F(s) = cosh g. With N cells, a driven left end gives
+
+    U[i] = G (exp(-g i) + r exp(-g (2 N - i))) / (1 + r exp(-2 g N))
+
+where G is the transform of the end's motion, filtered to the measured band. r is -1 for a held far end. It is 1 for a
+free one, which is taken to cut a symmetric cell. A Bromwich sum inverts the transform. Forces and initial states go
+through the chain's modes instead, by modal superposition and Duhamel's integral.
+
+The stated error adds two parts: the spread of the draws, and the model discrepancy that all draws share.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import xarray as xr
 from numpy.polynomial import legendre
 from scipy.fft import next_fast_len
 from scipy.interpolate import CubicSpline
-from scipy.special import erfc
 
 from bnor._util.arguments import refuse_too_much
 from bnor._util.arrays import QUANTILES, Array, Curve, share_outside
 from bnor._util.datasets import with_ends
 from bnor._util.errors import warn
+from bnor._util.inverse_laplace import BromwichSum, add_bloch_wave, smooth_step
 from bnor.base import BarRequest
 from bnor.lattice.kernel_table import PHASES
-from bnor.lattice.model import VALUES_AT_A_POINT, bands_about, output_points, prediction, whole_cells
-from bnor.lattice.outgoing import add_wave
+from bnor.lattice.model import VALUES_AT_A_POINT, gaussian_bands, output_points, prediction, whole_cells
 from bnor.sensors.posterior import Draws, free_waves, table_waves
 from bnor.sensors.relation import Relation, exponent
 
-# A measured bar's stop band and curves, each with the quantiles of its draws.
+_DRAWS = 48  # behind a prediction's deviation, which they give to a tenth
+_TOLERATED_SHARE = 1e-3  # of a loading's energy, outside the band that the model knows
+_TOLERATED_ERROR = 0.1  # relative, of the largest snapshot
+_UPDATES_OF_A_WAVE = 10  # for each node and frequency, besides those of its snapshots
 
-
-_CURVE_DRAWS = 400
-_KERNEL_DRAWS = 100  # fewer, since each needs a root at every phase
-
-_OVER_FREQUENCY: dict[str, Callable[[Relation, Array], Array]] = {
-    "wavenumber": lambda relation, omega: relation.wave(omega)[0],
-    "attenuation": lambda relation, omega: relation.wave(omega)[1],
-    "phase_velocity": Relation.phase_velocity,
-    "group_velocity": Relation.group_velocity,
-}
-
-
-def _fewer(draws: Draws) -> Relation:
-    return draws.relation.drawn(slice(None, None, 1 + len(draws.relation.coefficients) // _CURVE_DRAWS))
-
-
-def highest_trained(draws: Draws) -> float:
-    """Where a drive begins to be faded out, or the second pass band begins."""
-    mean = draws.mean.relation
-    lower, upper = draws.edges
-    second_band = upper if np.isfinite(lower) else mean.turning_point[0]
-    return float(np.fmin(mean.band[1] * (1 - ROLL_OFF), second_band))
-
-
-def edge_bands(draws: Draws) -> Array:
-    """(quantile, edge) of the stop band, with NaN for an edge that the mean does not show."""
-    edges = draws.stop_bands()
-    # A draw whose stop band does not open within the band has its edges at least as far as F falls.
-    unseen = np.column_stack([draws.relation.turning_point, np.full(len(edges), draws.relation.band[1])])
-    bands = np.quantile(np.where(np.isnan(edges), unseen, edges), QUANTILES, axis=0)
-    return np.where(np.isnan(draws.edges), np.nan, bands)
-
-
-def over_frequency(draws: Draws, name: str, omega: Array | None) -> Curve:
-    low, high = draws.relation.band
-    if omega is None:
-        omega = np.linspace(low, np.fmin(high, 1.25 * np.fmax(*draws.edges)), 501)
-    known = np.where((omega >= low) & (omega <= high), 1, np.nan)
-    if np.isnan(known).any():
-        warn(
-            f"omega: nothing is known outside {low:.4g} to {high:.4g}, so the {name.replace('_', ' ')} is NaN there"
-        )
-    quantity = _OVER_FREQUENCY[name]
-    bands = np.quantile(quantity(_fewer(draws), omega), QUANTILES, axis=0)
-    return Curve(omega, quantity(draws.mean.relation, omega) * known, bands * known)
-
-
-def first_band(draws: Draws, k: Array) -> Curve:
-    few = _fewer(draws)
-    mean = draws.mean.relation
-    bands = np.quantile(few.frequency(k * few.own_period), QUANTILES, axis=0)
-    return Curve(k, mean.frequency(k * mean.own_period)[0], bands)
-
-
-def waves_of_the_kernel(draws: Draws, reach: int) -> tuple[Array, Array]:
-    few = _fewer(draws).drawn(slice(_KERNEL_DRAWS))
-    return table_waves(draws.mean.relation, reach), table_waves(few, reach)
-
-
-# A bar of whole cells whose left end is driven, solved frequency by frequency. With N cells,
-#
-#     U[i] = G (exp(-g i) + r exp(-g (2 N - i))) / (1 + r exp(-2 g N))
-#
-# where G is the end's transform. r is -1 for a held far end. It is 1 for a free one,
-# which is taken to cut a symmetric cell.
-
-
-OVERSAMPLING = 4  # samples of the drive in half a period of the band's top
-LOOK_AHEAD = 160  # samples past the last time
-ROLL_OFF = 0.12  # the share of the band over which a drive is faded out. A measured band has little to spare.
-_FADE = 13.0  # e-foldings of the Laplace transform before the FFT wraps round
-_NEGLIGIBLE = 1e-9  # of a drive's energy under the window, which magnifies its start
-_STOPPED = 0.5  # of what a stopped wave would fill. Little of it stays, but its flanks travel.
+_OVERSAMPLING = 4  # samples of a load in half a period of the band's top
+_LOOK_AHEAD = 160  # samples of the drive past the last time
+_ROLL_OFF = (
+    0.12  # the share of the band over which a drive is filtered out. A measured band has little to spare.
+)
+_E_FOLDINGS = 13.0  # of the Bromwich sum's damping in its period
+_NEGLIGIBLE = 1e-9  # of a drive's energy under that damping, which magnifies its start
+_EVANESCENT = (
+    0.5  # of the cells that a wave in a stop band would fill. Little of it stays, but its flanks travel.
+)
 _COARSER = 4  # frequencies that share one value in the estimate of the error
 
 
-def drive_step(relation: Relation) -> float:
-    return np.pi / (OVERSAMPLING * relation.band[1])
-
-
-@dataclass(frozen=True)
-class Drive:
-    """The end's motion as weights on exp(s t), and the part (sample) that is `dropped`.
-
-    `spilt` is that part's share of energy at each s. The rest of it lies outside the model's band.
-    """
-
-    s: Array
-    weights: Array
-    dropped: Array
-    spilt: Array
-
-    @classmethod
-    def of(cls, end: Array, steps: int, relation: Relation) -> "Drive":
-        """`end` is sampled by `drive_step`, for `steps` steps and up to LOOK_AHEAD more."""
-        dt = drive_step(relation)
-        end = _brought_to_rest(end, steps)
-        damping = _FADE / (len(end) * dt)
-        fade = np.exp(-damping * dt * np.arange(len(end)))
-        omega = 2 * np.pi * np.fft.rfftfreq(len(end), dt)
-        spectrum = np.fft.rfft(end * fade)
-        kept = _kept_share(omega, spectrum, relation)
-        lost = spectrum * (1 - kept)
-        used = kept > 1e-7
-        return cls(
-            s=damping + 1j * omega[used],
-            weights=(spectrum * kept * np.where(omega > 0, 2, 1))[used] / len(end),
-            dropped=np.fft.irfft(lost, len(end))[: steps + 1] / fade[: steps + 1],
-            spilt=np.abs(lost[used]) ** 2 / (np.sum(np.abs(lost) ** 2) or 1),
-        )
-
-
-def _brought_to_rest(end: Array, steps: int) -> Array:
-    """The end stops smoothly, long after the last time, and stays there while the window fades."""
-    end = np.pad(end, (0, steps + LOOK_AHEAD + 1 - len(end)), "reflect", reflect_type="odd")
-    ahead = (np.arange(len(end) - 1) - steps) / LOOK_AHEAD
-    rate = np.diff(end) * _smooth_step(0.65 - ahead, 0.09)
-    size = next_fast_len(round(1.6 * len(end)), real=True)
-    return np.pad(np.cumsum(np.append(0, rate)), (0, size - len(end)), "edge")
-
-
-def _kept_share(omega: Array, spectrum: Array, relation: Relation) -> Array:
-    """A filter that passes the model's band, and fades out over its top ROLL_OFF."""
-    low, high = relation.band
-    # A slow drive needs only the lower part of the band.
-    energy_above = np.cumsum(np.abs(spectrum[::-1]) ** 2)[::-1]
-    needed = omega[np.argmax(energy_above <= _NEGLIGIBLE * energy_above[0])] / (1 - ROLL_OFF)
-    top = float(np.clip(needed or high, high / 2, high))
-    kept = _smooth_step(1 - ROLL_OFF / 2 - omega / top, ROLL_OFF / 6.5) * (omega <= top)
-    return kept * _smooth_step(omega / low - 1.1, 0.04) if low else kept
-
-
-def _smooth_step(x: Array, width: float) -> Array:
-    return erfc(-x / width) / 2
-
-
-def driven_field(relation: Relation, drive: Drive, cells: int, free: bool, times: Array) -> Array:
-    """One draw's displacement (time, node)."""
-    g = exponent(relation(drive.s))
-    reflection = 1 if free else -1
-    amplitudes = np.exp(np.outer(times, drive.s)) * drive.weights / (1 + reflection * np.exp(-2 * g * cells))
-
-    # The wave and its echo are absent where they have not yet arrived.
-    reached = int(min(2 * cells, _front(g, drive.s, times.max())))
-    field = np.zeros((len(times), cells + 1, 1))
-    at_the_nodes = np.ones((len(g), 1))
-    add_wave(field[:, : reached + 1], amplitudes, at_the_nodes, g, _FADE)
-    if reached > cells:
-        echo = amplitudes * reflection * np.exp(-g * cells)
-        add_wave(field[:, ::-1][:, : reached - cells + 1], echo, at_the_nodes, g, _FADE)
-    return field[..., 0]
-
-
-def dropped_norm(relation: Relation, drive: Drive, times: Array) -> Array:
-    """The l2 norm (time) of the field that the dropped part of a drive would have made. It is an estimate.
-
-    That part has sent waves into the bar for as long as it has lasted, and it moves the half cell by the end.
-    """
-    dt = drive_step(relation)
-    squares = drive.dropped**2
-    sent = _nodes_filled_in_a_step(relation, drive) * np.cumsum(squares)
-    period = 2 * OVERSAMPLING  # steps, at the band's top
-    lately = np.convolve(squares, np.ones(period))[: len(squares)] / period
-    by_the_end = lately / 2
-    return np.sqrt(np.interp(times, dt * np.arange(len(squares)), sent + by_the_end))
-
-
-def _nodes_filled_in_a_step(relation: Relation, drive: Drive) -> float:
-    """By the dropped part's waves, each node weighed by its squared amplitude over the end's."""
-    s = drive.s[::_COARSER]
-    spilt = np.add.reduceat(drive.spilt, np.arange(0, len(drive.s), _COARSER))
-    half_trace, steady = np.split(relation(np.append(s, 1j * s.imag)), 2)
-    g = exponent(half_trace)
-    # A wave that travels fills Re s / Re g cells in unit time.
-    travelling = np.where(np.abs(steady.real) <= 1, 1, _STOPPED)
-    cells = drive_step(relation) * s.real / np.maximum(g.real, 1e-12) * travelling
-    # Waves outside the band are taken to do as those within it do on average.
-    return spilt @ cells + (1 - spilt.sum()) * cells.mean()
-
-
-def _front(g: Array, s: Array, time: float) -> float:
-    """The cells that the quickest wave crosses, with room for its precursor. Re g is Re s over its speed."""
-    crossed = time * s[0].real / max(g.real.min(), 1e-12)
-    return crossed + 6 * crossed ** (1 / 3) + 12
-
-
-# Forces and initial states, through the modes of a chain of whole cells. A mode is sin(i phase) on the nodes.
-
-
-@dataclass(frozen=True)
-class Modes:
-    """Each goes as exp(s t). `nodes` are (mode, node). `shares` scale what a load gives to each."""
-
-    s: Array
-    nodes: Array
-    shares: Array | float = 1.0
-
-    @classmethod
-    def of(cls, relation: Relation, cells: int, free: bool) -> "Modes":
-        half_waves = np.arange(1, cells + 1) - 0.5 if free else np.arange(1, cells)
-        phases = np.pi * half_waves / cells
-        # Over a chain's, the waves' s is smooth enough to interpolate.
-        s = np.sin(phases / 2) * np.interp(phases, PHASES, free_waves(relation)[0] / np.sin(PHASES / 2))
-        return cls(s, np.sin(np.outer(phases, np.arange(cells + 1))))
-
-    def as_creep(self) -> "Modes":
-        """Modes whose field is about as large as what these lack, where stress relaxes.
-
-        That is each one's loss factor times its amplitude, and it decays more slowly than the mode does.
-        """
-        return replace(self, s=1j * self.s.imag, shares=-2 * self.s.real / np.abs(self.s))
-
-    def amplitudes(self, field: Array) -> Array:
-        """(..., mode) from (..., node). An end has half a cell's mass."""
-        cells = field.shape[-1] - 1
-        masses = np.concatenate([[0.5], np.ones(cells - 1), [0.5]])
-        return (field * masses) @ self.nodes.T * self.shares / (cells / 2)
-
-
-def loaded_field(modes: Modes, start: Array, pushes: Array, dt: float, times: Array) -> Array:
-    """Displacement (time, node).
-
-    Args:
-        modes: Those of the bar.
-        start: Displacement and velocity (2, node).
-        pushes: Force per unit mass (level, node), or empty.
-        dt: The levels' spacing.
-        times: Those that are wanted.
-    """
-    u, v = modes.amplitudes(start)
-    s = modes.s
-    amplitudes = (np.exp(s * times[:, None]) * (v - s.conj() * u)).imag / s.imag
-    if len(pushes):
-        amplitudes += _forced_amplitudes(modes, pushes, dt, times)
-    return amplitudes @ modes.nodes
-
-
-def _forced_amplitudes(modes: Modes, pushes: Array, dt: float, times: Array) -> Array:
-    """Duhamel's integral (time, mode) by Gauss's rule on each step, carried from one time to the next."""
-    clock = dt * np.arange(len(pushes))
-    push = CubicSpline(clock, modes.amplitudes(pushes))
-    points, weights = legendre.leggauss(3)
-    states = [np.zeros_like(modes.s)]
-    for before, time in pairwise([0.0, *times]):
-        edges = np.concatenate([[before], clock[(clock > before) & (clock < time)], [time]])
-        halves = np.diff(edges)[:, None] / 2
-        when = (edges[:-1, None] + halves * (1 + points)).ravel()
-        gained = (halves * weights).ravel() @ (np.exp(modes.s * (time - when[:, None])) * push(when))
-        states.append(states[-1] * np.exp(modes.s * (time - before)) + gained)
-    return np.imag(states[1:]) / modes.s.imag
-
-
-# A measured bar's answer to a loading, with its own estimate of its error.
-
-
-_DRAWS = 48  # behind a prediction's deviation, which they give to a tenth
-_TOLERATED_SHARE = 1e-3  # of a loading's energy
-_TOLERATED_ERROR = 0.1
-_UPDATES_OF_A_WAVE = 10  # for each node and frequency, besides those of its snapshots
-
-
-@dataclass(frozen=True)
-class _Loading:
-    """Sampled by `drive_step`. `start` is displacement and velocity (2, node), and `pushes` force per unit mass."""
-
-    request: BarRequest
-    drive: Drive | None
-    start: Array
-    pushes: Array
-
-    def field(self, draw: Relation) -> Array:
-        """(time, node)."""
-        times = self.request.times
-        cells = self._cells
-        field = np.zeros((len(times), cells + 1))
-        if self.drive:
-            field += driven_field(draw, self.drive, cells, self.request.free, times)
-        if self._is_loaded:
-            modes = Modes.of(draw, cells, self.request.free)
-            field += loaded_field(modes, self.start, self.pushes, drive_step(draw), times)
-        return field
-
-    def deviation(self, relation: Relation, mean: Array) -> Array:
-        chosen = np.linspace(0, len(relation.coefficients) - 1, _DRAWS).astype(int)
-        squares = sum((self.field(relation.drawn(draw)) - mean) ** 2 for draw in chosen)
-        return np.sqrt(squares / _DRAWS)
-
-    def lacking(self, mean: Relation) -> Array:
-        """The l2 norm (time) of what no draw has: the part of a drive outside the band, and the creep under a load."""
-        times = self.request.times
-        dropped = dropped_norm(mean, self.drive, times) if self.drive else np.zeros(len(times))
-        if not (self._is_loaded and mean.rates):
-            return dropped
-        modes = Modes.of(mean, self._cells, self.request.free).as_creep()
-        creep = loaded_field(modes, self.start, self.pushes, drive_step(mean), times)
-        return np.hypot(dropped, np.linalg.norm(creep, axis=1))
-
-    @property
-    def _cells(self) -> int:
-        return self.start.shape[1] - 1
-
-    @property
-    def _is_loaded(self) -> bool:
-        return bool(self.start.any() or self.pushes.any())
-
-
 def answer(request: BarRequest, draws: Draws, density: float) -> xr.Dataset:
+    """Return the mean's displacement at the nodes, with its bands and its stated error."""
     request.refuse_end_stress()
     relation = draws.relation
     times = request.times
-    dt = drive_step(relation)
+    dt = _time_step(relation)
     steps = max(math.ceil(times[-1] / dt), 3)
     _refuse_too_much(request, whole_cells(request, relation.period), steps)
     x = output_points(request, relation.period, depths=1)
     clock = dt * np.arange(steps + 1)
 
     displacement = request.load("initial_displacement", x)
-    resting = _rest_shape(displacement, request.free)
-    start = np.array([displacement - resting, request.load("initial_velocity", x)])
-    end = request.end_motion(dt, steps, LOOK_AHEAD)
-    drive = Drive.of(end, math.ceil(times[-1] / dt - 1e-9), relation) if end.any() else None
+    # This static field keeps each held end where the initial displacement puts it.
+    static = np.linspace(displacement[0], displacement[0 if request.free else -1], len(x))
+    start = np.array([displacement - static, request.load("initial_velocity", x)])
+    end = request.end_motion(dt, steps, _LOOK_AHEAD)
+    drive = _Drive.of(end, times, relation) if end.any() else None
     force = request.force(x, clock)
-    loading = _Loading(request, drive, start, force / density)
+    loading = _Loading(times, dt, len(x) - 1, request.free, drive, start, force / density)
 
     moving = loading.field(draws.mean.relation)
-    deviation = loading.deviation(relation, moving)
-    lacking = loading.lacking(draws.mean.relation)
-    missed = np.hypot(lacking, np.linalg.norm(deviation, axis=1))
-    error = missed / np.maximum(np.hypot(np.linalg.norm(moving, axis=1), lacking), np.finfo(float).tiny)
+    chosen = np.linspace(0, len(relation.coefficients) - 1, _DRAWS).astype(int)
+    deviation = np.sqrt(sum((loading.field(relation.drawn(draw)) - moving) ** 2 for draw in chosen) / _DRAWS)
+    discrepancy = loading.discrepancy(draws.mean.relation)
+    sizes = np.maximum(np.hypot(np.linalg.norm(moving, axis=1), discrepancy), np.finfo(float).tiny)
+    error = np.hypot(discrepancy, np.linalg.norm(deviation, axis=1)) / sizes
 
     request.warn_if_unresolved(x, clock)
     signals = [np.diff(end)[:, None], force[:, :: 1 + len(x) // 512]]
     largest = np.abs(moving).max(axis=1).argmax()  # an early snapshot may be all error, and tiny
     _warn_of_higher_bands(request, draws, signals, error[largest])
 
-    mean = moving + resting
-    field = prediction(times, x, mean, bands_about(mean, moving, deviation, lacking), error)
+    mean = moving + static
+    field = prediction(times, x, mean, gaussian_bands(mean, moving, deviation, discrepancy), error)
     return with_ends(field, "exact", "free symmetric cell" if request.free else "exact")
 
 
-def _rest_shape(displacement: Array, free: bool) -> Array:
-    """The static field that keeps each held end where an initial displacement (node) puts it."""
-    return np.linspace(displacement[0], displacement[0 if free else -1], len(displacement))
+def _time_step(relation: Relation) -> float:
+    return np.pi / (_OVERSAMPLING * relation.band[1])
 
 
 def _refuse_too_much(request: BarRequest, cells: int, steps: int) -> None:
@@ -386,7 +109,7 @@ def _refuse_too_much(request: BarRequest, cells: int, steps: int) -> None:
 def _warn_of_higher_bands(request: BarRequest, draws: Draws, signals: list[Array], error: float) -> None:
     low = draws.relation.band[0]
     trained = highest_trained(draws)
-    share = max(share_outside(signal, drive_step(draws.relation), (low, trained)) for signal in signals)
+    share = max(share_outside(signal, _time_step(draws.relation), (low, trained)) for signal in signals)
     where = "lies outside the measured frequencies"
     if draws.periodic:
         where = "reaches the second pass band, or lies outside what the model knows"
@@ -397,3 +120,230 @@ def _warn_of_higher_bands(request: BarRequest, draws: Draws, signals: list[Array
         if draws.relation.rates:
             cause = f"either the bar creeps under this loading, which is not predicted, or {cause}"
         warn(f"{cause}, and the error is about {error:.0%}")
+
+
+@dataclass(frozen=True)
+class _Loading:
+    """The loads on a chain of `cells`, whose far end is held or `free`, and the `times` at which it is wanted.
+
+    `start` is the initial displacement and velocity (2, node). `force` is per unit mass, as (step, node) at steps of
+    `dt`, or is empty.
+    """
+
+    times: Array
+    dt: float
+    cells: int
+    free: bool
+    drive: "_Drive | None"
+    start: Array
+    force: Array
+
+    def field(self, draw: Relation) -> Array:
+        """Return one draw's displacement (time, node)."""
+        field = np.zeros((len(self.times), self.cells + 1))
+        if self.drive:
+            field += self.drive.field(draw, self.cells, self.free, self.times[-1])
+        if self.start.any() or self.force.any():
+            field += self._superposed(*self._modes(draw))
+        return field
+
+    def discrepancy(self, mean: Relation) -> Array:
+        """Return the l2 norm (time) of what no draw has: a drive's part outside the band, and creep under a load."""
+        dropped = self.drive.dropped_norm(mean, self.times) if self.drive else np.zeros(len(self.times))
+        if not (mean.rates and (self.start.any() or self.force.any())):
+            return dropped
+        # A mode's creep is about its loss factor times its amplitude, and decays more slowly than the mode does.
+        s, shapes = self._modes(mean)
+        creep = self._superposed(1j * s.imag, shapes, gains=-2 * s.real / np.abs(s))
+        return np.hypot(dropped, np.linalg.norm(creep, axis=1))
+
+    def _modes(self, relation: Relation) -> tuple[Array, Array]:
+        """Return the s (mode) with which the chain's modes go as exp(s t), and their shapes (mode, node)."""
+        half_waves = np.arange(1, self.cells + 1) - 0.5 if self.free else np.arange(1, self.cells)
+        phases = np.pi * half_waves / self.cells
+        # Divided by that of a chain of nearest bonds, s is smooth enough to interpolate.
+        s = np.sin(phases / 2) * np.interp(phases, PHASES, free_waves(relation)[0] / np.sin(PHASES / 2))
+        return s, np.sin(np.outer(phases, np.arange(self.cells + 1)))
+
+    def _superposed(self, s: Array, shapes: Array, gains: Array | float = 1.0) -> Array:
+        """Return the displacement (time, node) of these modes. `gains` scale what the loads give to each."""
+        masses = np.concatenate([[0.5], np.ones(self.cells - 1), [0.5]])  # an end has half a cell's
+
+        def projected(field: Array) -> Array:
+            return (field * masses) @ shapes.T * gains / (self.cells / 2)
+
+        u, v = projected(self.start)
+        amplitudes = (np.exp(s * self.times[:, None]) * (v - s.conj() * u)).imag / s.imag
+        if len(self.force):
+            amplitudes += _duhamel_integral(s, projected(self.force), self.dt, self.times)
+        return amplitudes @ shapes
+
+
+def _duhamel_integral(s: Array, forces: Array, dt: float, times: Array) -> Array:
+    """Return the amplitudes (time, mode) that modal `forces` (step, mode) give, by Gauss's rule on each step."""
+    clock = dt * np.arange(len(forces))
+    force = CubicSpline(clock, forces)
+    points, weights = legendre.leggauss(3)
+    states = [np.zeros_like(s)]
+    for before, time in pairwise([0.0, *times]):
+        edges = np.concatenate([[before], clock[(clock > before) & (clock < time)], [time]])
+        halves = np.diff(edges)[:, None] / 2
+        when = (edges[:-1, None] + halves * (1 + points)).ravel()
+        gained = (halves * weights).ravel() @ (np.exp(s * (time - when[:, None])) * force(when))
+        states.append(states[-1] * np.exp(s * (time - before)) + gained)
+    return np.imag(states[1:]) / s.imag
+
+
+@dataclass(frozen=True)
+class _Drive:
+    """The left end's motion, filtered to the model's band. It is the real part of the sum of `amplitudes` (time, s).
+
+    `dropped` (step) is the motion that the filter takes out, and `dropped_shares` is the share of its energy at
+    each `s`. The rest of that energy lies outside the band.
+    """
+
+    s: Array
+    amplitudes: Array
+    dropped: Array
+    dropped_shares: Array
+
+    @classmethod
+    def of(cls, end: Array, times: Array, relation: Relation) -> Self:
+        """Return the drive from the `end`'s displacement at each step, for up to _LOOK_AHEAD past the last time."""
+        dt = _time_step(relation)
+        steps = math.ceil(times[-1] / dt - 1e-9)
+        end = _brought_to_rest(end, steps)
+        bromwich = BromwichSum.for_fft(len(end), dt, _E_FOLDINGS)
+        spectrum = bromwich.transform(end)
+        kept = _band_filter(bromwich.s.imag, spectrum, relation)
+        lost = spectrum * (1 - kept)
+        used = kept > 1e-7
+        return cls(
+            s=bromwich.s[used],
+            amplitudes=bromwich.weights(times, used) * (spectrum * kept)[used],
+            dropped=bromwich.inverse(lost, len(end))[: steps + 1],
+            dropped_shares=np.abs(lost[used]) ** 2 / (np.sum(np.abs(lost) ** 2) or 1),
+        )
+
+    def field(self, relation: Relation, cells: int, free: bool, last_time: float) -> Array:
+        """Return one draw's displacement (time, node)."""
+        g = exponent(relation(self.s))
+        reflection = 1 if free else -1
+        amplitudes = self.amplitudes / (1 + reflection * np.exp(-2 * g * cells))
+
+        # The wave and its echo reach as far as the quickest wave and its precursor. Re g is Re s over a wave's speed.
+        crossed = last_time * self.s[0].real / max(g.real.min(), 1e-12)
+        reached = int(min(2 * cells, crossed + 6 * crossed ** (1 / 3) + 12))
+        field = np.zeros((len(amplitudes), cells + 1, 1))
+        at_the_nodes = np.ones((len(g), 1))
+        add_bloch_wave(field[:, : reached + 1], amplitudes, at_the_nodes, g, _E_FOLDINGS)
+        if reached > cells:
+            echo = amplitudes * reflection * np.exp(-g * cells)
+            add_bloch_wave(field[:, ::-1][:, : reached - cells + 1], echo, at_the_nodes, g, _E_FOLDINGS)
+        return field[..., 0]
+
+    def dropped_norm(self, relation: Relation, times: Array) -> Array:
+        """Estimate the l2 norm (time) of the field that the `dropped` motion would have made.
+
+        It has sent waves into the bar for as long as it has lasted, and it moves the half cell by the end.
+        """
+        dt = _time_step(relation)
+        squares = self.dropped**2
+        sent = self._cells_filled_in_a_step(relation) * np.cumsum(squares)
+        period = 2 * _OVERSAMPLING  # steps, at the band's top
+        lately = np.convolve(squares, np.ones(period))[: len(squares)] / period
+        return np.sqrt(np.interp(times, dt * np.arange(len(squares)), sent + lately / 2))
+
+    def _cells_filled_in_a_step(self, relation: Relation) -> float:
+        """Return how many cells the dropped waves fill in a step, each weighed by its squared relative amplitude."""
+        s = self.s[::_COARSER]
+        shares = np.add.reduceat(self.dropped_shares, np.arange(0, len(self.s), _COARSER))
+        half_trace, steady = np.split(relation(np.append(s, 1j * s.imag)), 2)
+        # A wave that travels fills Re s / Re g cells in unit time.
+        travelling = np.where(np.abs(steady.real) <= 1, 1, _EVANESCENT)
+        cells = _time_step(relation) * s.real / np.maximum(exponent(half_trace).real, 1e-12) * travelling
+        # Waves outside the band are taken to do as those within it do on average.
+        return shares @ cells + (1 - shares.sum()) * cells.mean()
+
+
+def _brought_to_rest(end: Array, steps: int) -> Array:
+    """Return the end's displacement, continued so that it stops smoothly long after `steps`, and then stays there."""
+    end = np.pad(end, (0, steps + _LOOK_AHEAD + 1 - len(end)), "reflect", reflect_type="odd")
+    ahead = (np.arange(len(end) - 1) - steps) / _LOOK_AHEAD
+    rate = np.diff(end) * smooth_step(0.65 - ahead, 0.09)
+    size = next_fast_len(round(1.6 * len(end)), real=True)
+    return np.pad(np.cumsum(np.append(0, rate)), (0, size - len(end)), "edge")
+
+
+def _band_filter(omega: Array, spectrum: Array, relation: Relation) -> Array:
+    """Return the gain (omega) of a filter that passes the model's band, and falls to zero over its top _ROLL_OFF."""
+    low, high = relation.band
+    # A slow drive needs only the lower part of the band.
+    energy_above = np.cumsum(np.abs(spectrum[::-1]) ** 2)[::-1]
+    needed = omega[np.argmax(energy_above <= _NEGLIGIBLE * energy_above[0])] / (1 - _ROLL_OFF)
+    top = float(np.clip(needed or high, high / 2, high))
+    kept = smooth_step(1 - _ROLL_OFF / 2 - omega / top, _ROLL_OFF / 6.5) * (omega <= top)
+    return kept * smooth_step(omega / low - 1.1, 0.04) if low else kept
+
+
+# The stop band and the curves, each with the quantiles of its draws.
+
+_CURVE_DRAWS = 400  # at the most, behind the bands of a curve
+_KERNEL_DRAWS = 100  # fewer, since each needs a root at every phase
+
+_OVER_FREQUENCY: dict[str, Callable[[Relation, Array], Array]] = {
+    "wavenumber": lambda relation, omega: relation.wave(omega)[0],
+    "attenuation": lambda relation, omega: relation.wave(omega)[1],
+    "phase_velocity": Relation.phase_velocity,
+    "group_velocity": Relation.group_velocity,
+}
+
+
+def _thinned(draws: Draws) -> Relation:
+    return draws.relation.drawn(slice(None, None, 1 + len(draws.relation.coefficients) // _CURVE_DRAWS))
+
+
+def highest_trained(draws: Draws) -> float:
+    """Return the frequency at which a drive begins to be filtered out or the second pass band begins, if lower."""
+    mean = draws.mean.relation
+    lower, upper = draws.edges
+    second_band = upper if np.isfinite(lower) else mean.turning_point[0]
+    return float(np.fmin(mean.band[1] * (1 - _ROLL_OFF), second_band))
+
+
+def edge_bands(draws: Draws) -> Array:
+    """Return the stop band's edges as (quantile, edge), with NaN for an edge that the mean does not show."""
+    edges = draws.stop_bands()
+    # A draw whose stop band does not open within the band has its edges at least as far as F falls.
+    unseen = np.column_stack([draws.relation.turning_point, np.full(len(edges), draws.relation.band[1])])
+    bands = np.quantile(np.where(np.isnan(edges), unseen, edges), QUANTILES, axis=0)
+    return np.where(np.isnan(draws.edges), np.nan, bands)
+
+
+def over_frequency(draws: Draws, name: str, omega: Array | None) -> Curve:
+    """Return the curve of this `name`, which is NaN outside the measured band."""
+    low, high = draws.relation.band
+    if omega is None:
+        omega = np.linspace(low, np.fmin(high, 1.25 * np.fmax(*draws.edges)), 501)
+    known = np.where((omega >= low) & (omega <= high), 1, np.nan)
+    if np.isnan(known).any():
+        warn(
+            f"omega: nothing is known outside {low:.4g} to {high:.4g}, so the {name.replace('_', ' ')} is NaN there"
+        )
+    quantity = _OVER_FREQUENCY[name]
+    bands = np.quantile(quantity(_thinned(draws), omega), QUANTILES, axis=0)
+    return Curve(omega, quantity(draws.mean.relation, omega) * known, bands * known)
+
+
+def first_band(draws: Draws, k: Array) -> Curve:
+    """Return the first pass band's angular frequency at the wavenumbers `k`."""
+    few = _thinned(draws)
+    mean = draws.mean.relation
+    bands = np.quantile(few.frequency(k * few.own_period), QUANTILES, axis=0)
+    return Curve(k, mean.frequency(k * mean.own_period)[0], bands)
+
+
+def waves_of_the_kernel(draws: Draws, reach: int) -> tuple[Array, Array]:
+    """Return the s that the kernel table is fitted to: the mean's (1, phase), and the draws' (draw, phase)."""
+    few = _thinned(draws).drawn(slice(_KERNEL_DRAWS))
+    return table_waves(draws.mean.relation, reach), table_waves(few, reach)
