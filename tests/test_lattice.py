@@ -6,12 +6,14 @@ from bars import PAPER, bar
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+from scipy.special import erfc
 
 import bnor
 from benchmarks.lattice import cells, errors, lattice_of
 from benchmarks.truths.bar import bar_field
 from bnor._util.arrays import relative_error
 from bnor._util.cross_approximation import signal_panels
+from bnor._util.inverse_laplace import BromwichSum, add_bloch_wave, smooth_step
 from bnor.dns import build_bar, simulate, wave_packet
 from bnor.lattice.loads import Signal
 from bnor.materials import PAPER_CELL, Cell
@@ -62,6 +64,7 @@ def test_the_band_stop_is_the_same_however_the_cell_is_cut(rows):
     )
 
 
+@pytest.mark.slow
 def test_two_thousand_layers_get_the_lattice_model_and_carry_long_waves():
     moduli = 1 + 3 * np.random.default_rng(0).random(2000)
     found = layered(*[(0.001, modulus, 1) for modulus in moduli])
@@ -123,10 +126,10 @@ def test_packets_match_the_dns_with_no_data_at_the_ends(model, omega):
 @pytest.mark.parametrize(
     ("cell", "name", "far_end"),
     [
-        ("contrast 4", "initial_displacement", "held"),
+        pytest.param("contrast 4", "initial_displacement", "held", marks=pytest.mark.slow),
         ("three layers", "initial_velocity", "free"),
-        ("three layers", "force_band_2", "held"),
-        ("three layers", "force_at_the_end", "free"),
+        pytest.param("three layers", "force_band_2", "held", marks=pytest.mark.slow),
+        pytest.param("three layers", "force_at_the_end", "free", marks=pytest.mark.slow),
     ],
 )
 def test_forces_and_initial_states_are_right_and_state_their_error(cell, name, far_end):
@@ -233,7 +236,7 @@ def step_table(path, start, steps):
     table = np.genfromtxt(path, delimiter=",", names=True)
     dx, dt, density = (table[name][0] for name in ("dx", "dt", "density"))
 
-    def pull(kernel, u):
+    def bond_force(kernel, u):
         taps = dx * np.concatenate([kernel[::-1], [-2 * kernel.sum()], kernel])
         return np.convolve(np.pad(u, len(kernel), "reflect", reflect_type="odd"), taps, "valid")
 
@@ -243,7 +246,9 @@ def step_table(path, start, steps):
             now,
             2 * now
             - before
-            + dt**2 / density * (pull(table["kernel"], now) + pull(table["viscous"], (now - before) / dt)),
+            + dt**2
+            / density
+            * (bond_force(table["kernel"], now) + bond_force(table["viscous"], (now - before) / dt)),
         )
     return now, dt * (steps + 1)
 
@@ -310,3 +315,60 @@ def test_it_has_the_members_of_a_posterior_and_survives_saving(model, tmp_path):
 def test_it_is_refused_where_it_does_not_apply(settings, message):
     with pytest.raises(bnor.InputError, match=f"model: .*{message}"):
         bnor.fit(**PAPER, **settings)
+
+
+# The inverse Laplace transform that all exact solutions share.
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bromwich_sum_inverts_a_gaussian_pulse_at_any_time_and_on_a_grid(seed):
+    rng = np.random.default_rng(seed)
+    centre, width = rng.uniform(3, 5), rng.uniform(0.3, 0.5)
+    size = 400 + seed  # even and odd
+    clock = 0.05 * np.arange(size)
+    times = rng.uniform(0, 8, 20)
+    bromwich = BromwichSum.for_fft(size, 0.05, e_foldings=14)
+    exact = np.sqrt(np.pi) * width * np.exp((bromwich.s * width / 2) ** 2 - bromwich.s * centre)
+
+    def pulse(t):
+        return np.exp(-(((t - centre) / width) ** 2))
+
+    np.testing.assert_allclose(bromwich.transform(pulse(clock)), exact, atol=1e-13)
+    np.testing.assert_allclose((bromwich.weights(times) @ exact).real, pulse(times), atol=1e-12)
+    np.testing.assert_allclose(bromwich.inverse(exact, size), pulse(clock), atol=1e-9)
+
+
+@pytest.mark.parametrize("e_foldings", [4, 9, 14])
+def test_a_signal_that_lasts_is_aliased_by_what_the_damping_leaves_of_it(e_foldings):
+    bromwich = BromwichSum(period=20, e_foldings=e_foldings, count=4000)
+    times = np.random.default_rng(0).uniform(0.5, 8, 20)
+    found = (bromwich.weights(times) @ (np.exp(-np.sqrt(8 * bromwich.s)) / bromwich.s)).real
+    periods = np.arange(12)[:, None]
+    copies = erfc(np.sqrt(2 / (times + 20 * periods))) * np.exp(
+        -e_foldings * periods
+    )  # of diffusion from an end
+    np.testing.assert_allclose(found, copies.sum(axis=0), atol=1e-11)
+
+
+def test_the_filter_makes_the_sum_converge_away_from_a_jump():
+    bromwich = BromwichSum(period=20, e_foldings=18, count=1500)
+    s = bromwich.s
+    times = np.random.default_rng(1).uniform(0.5, 10, 20)
+    cosine = s / (s**2 + 9)  # it jumps at time 0
+    gains = smooth_step(0.75 - s.imag / s.imag[-1], 0.062)
+    assert np.abs((bromwich.weights(times) @ cosine).real - np.cos(3 * times)).max() > 0.1
+    np.testing.assert_allclose(
+        (bromwich.weights(times) @ (gains * cosine)).real, np.cos(3 * times), atol=1e-6
+    )
+
+
+def test_a_bloch_wave_of_a_uniform_bar_sums_to_dalemberts_pulse():
+    bromwich = BromwichSum(period=200, e_foldings=18, count=600)  # more than one block, as the cells are
+    s = bromwich.s
+    times = np.random.default_rng(2).uniform(60, 100, 3)
+    depths = np.array([0, 0.1, 0.2])
+    amplitudes = bromwich.weights(times) * np.sqrt(np.pi) * np.exp(s**2 / 4 - 8 * s)
+    field = np.zeros((3, 900, 3))
+    add_bloch_wave(field, amplitudes, np.exp(-np.outer(s, depths)), 0.3 * s, growth=9)
+    x = 0.3 * np.arange(900)[:, None] + depths
+    np.testing.assert_allclose(field, np.exp(-((times[:, None, None] - 8 - x) ** 2)), atol=1e-7)
