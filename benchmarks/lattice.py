@@ -43,7 +43,7 @@ def lattice_of(cell: Cell) -> Any:
 
 
 def loadings(length: float) -> dict[str, dict[str, Any]]:
-    """For the paper's bar, whose first three pass bands hold the frequencies 2, 8 and 14."""
+    """Return loadings by name. The frequencies 2, 8 and 14 lie in the first three pass bands of the paper's bar."""
 
     def tone(omega: float, t: Array) -> Array:
         return np.sin(omega * t) * np.exp(-((t / 4 - 3) ** 2))
@@ -69,7 +69,7 @@ def loadings(length: float) -> dict[str, dict[str, Any]]:
 
 
 def errors(model: Any, cell: Cell, name: str, far_end: str) -> tuple[Array, Array]:
-    """The true errors of one of the `loadings`, and those that the model states."""
+    """Return the true errors of one of the `loadings`, and those that the model states."""
     length = _CELLS * cell.period
     loads = loadings(length)[name]
     wave = model.predict((0, length), _TIMES, far_end=far_end, **loads)
@@ -79,7 +79,7 @@ def errors(model: Any, cell: Cell, name: str, far_end: str) -> tuple[Array, Arra
 
 
 def _loads() -> Figures:
-    """The worst of two cells, both far ends and both times."""
+    """Return each loading's worst error over two cells, both far ends and both times."""
     bars = [(lattice_of(cell), cell) for cell in (PAPER_CELL, cells()["three layers"])]
     figures = {}
     for name in loadings(1):
@@ -91,7 +91,7 @@ def _loads() -> Figures:
 
 
 def _growth(model: Any) -> Figures:
-    """Four times the length and the time is sixteen times the work."""
+    """Time a long bar, and one with four times the length and the time, which is sixteen times the work."""
 
     def seconds(scale: int) -> float:
         span = (0, 2000 * scale)
@@ -102,7 +102,7 @@ def _growth(model: Any) -> Figures:
 
 
 def _speed(models: dict[str, Any]) -> Figures:
-    """One packet on the paper's validation bar, at t = 20 and 100."""
+    """Time each model and the DNS for one packet on the paper's validation bar, at t = 20 and 100."""
     rig = periodic_bar().rig
     drive = wave_packet(3.9, 5)
     times = np.array([20.0, 100])
