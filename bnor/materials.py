@@ -27,6 +27,7 @@ from bnor._util.inverse_laplace import BromwichSum
 
 HELD = (0, 1)  # such an end's displacement and pressure / s, up to a factor
 FREE = (1, 0)
+_E_FOLDINGS = 21  # of the Bromwich sum's damping in its period, which is three times the last time
 _SAME_WIDTH = 1e-9  # the relative difference below which two widths are equal but for rounding
 _CLOSED = 1e-9  # the relative width below which a stop band is rounding
 _PARTS = 64  # into which a search cuts its bracket at once, since a call costs far more than a frequency does
@@ -274,7 +275,7 @@ class Stack:
         """
         period = 3 * times.max()
         size = quick_length(math.ceil(samples / 2 * highest * period / np.pi))
-        bromwich = BromwichSum(period, e_foldings=21, count=size // samples)
+        bromwich = BromwichSum(period, _E_FOLDINGS, count=size // samples)
         s = bromwich.s
         end = bromwich.transform(end_velocity(period / size * np.arange(size))) / s
         transits = np.diff(self.faces) / self.speeds
@@ -375,7 +376,7 @@ def _cell_matrix(exponents: Array, impedances: Array) -> tuple[Array, Array]:
 
 
 def _layer_matrix(exponent: Array, impedance: Array) -> Array:
-    """Return a layer's transfer matrix (2, 2, ...) over exp(exponent), which cannot overflow."""
+    """Return a layer's transfer matrix (2, 2, ...) over exp(exponent), so that it does not overflow where Re s is large."""
     sinh = -np.expm1(-2 * exponent) / 2
     cosh = 1 - sinh
     return np.array([[cosh, sinh / impedance], [sinh * impedance, cosh]])

@@ -19,7 +19,7 @@ from bnor._util.errors import InputError
 from bnor._util.panels import Panels
 
 Axes = Sequence[Array]  # of a grid, with x last
-Force = Callable[[Axes, Array], Array]  # on a grid and at block times, as (time, ..., x)
+Force = Callable[[Axes, Array], Array]  # on a grid and at some times, as (time, ..., x)
 
 NOTHING_SEEN = "a load is zero wherever it was sampled; if it is very narrow or very brief, spread it out"
 

@@ -137,6 +137,7 @@ class FreeBar:
         return u / (s * impedance)
 
     def _layers_at(self, s: Array) -> tuple[Array, Array]:
+        """Return each layer's exponent and impedance with its loss, both as (layer, s)."""
         cell = self.cell
         return with_loss(
             s, cell.transit_times, cell.impedances, cell.loss_exponents, cell.reference_frequency
