@@ -376,7 +376,7 @@ def _cell_matrix(exponents: Array, impedances: Array) -> tuple[Array, Array]:
 
 
 def _layer_matrix(exponent: Array, impedance: Array) -> Array:
-    """Return a layer's transfer matrix (2, 2, ...) over exp(exponent), so that it does not overflow where Re s is large."""
+    """Return a layer's transfer matrix (2, 2, ...) over exp(exponent), so that a large Re s does not overflow."""
     sinh = -np.expm1(-2 * exponent) / 2
     cosh = 1 - sinh
     return np.array([[cosh, sinh / impedance], [sinh * impedance, cosh]])
