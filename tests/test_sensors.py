@@ -96,21 +96,16 @@ def test_outside_the_band_it_does_not_know(models):
 
 
 def test_the_linearised_misfit_is_the_real_one_over_the_posterior():
-    fit = best_fit(replace(RINGING, gains=0.03, delays=tuple(np.arange(8) / 8)))
-    solved = fit.best.solved
-    problem = solved.problem
-    linearised = problem.linearised(solved.unknowns)
-    normal = np.random.default_rng(0).standard_normal(len(solved.unknowns.flat))
-    step = square_root(solved.inverse_hessian(linearised)) @ normal
+    best = best_fit(replace(RINGING, gains=0.03, delays=tuple(np.arange(8) / 8))).best.estimate
+    normal = np.random.default_rng(0).standard_normal(len(best.unknowns.flat))
+    step = square_root(best.inverse_hessian) @ normal
+    moved = replace(best, unknowns=best.unknowns.moved(step))
 
-    change = problem.residual(solved.unknowns) - problem.residual(solved.unknowns.moved(step))
-    assert relative_error(linearised.times(step[None]).ravel(), change.ravel()) < 0.05
-    assert step @ linearised.gram() @ step == pytest.approx(np.sum(np.abs(change) ** 2), rel=0.02)
-    rise = problem.cost(solved.unknowns.moved(step)) - problem.cost(solved.unknowns)
-    assert rise == pytest.approx(normal @ normal / 2, rel=0.05)
-    assert problem.cost(solve(problem, solved.unknowns.moved(step)).unknowns) == pytest.approx(
-        problem.cost(solved.unknowns), abs=0.1
-    )
+    change = best.residual - moved.residual
+    assert relative_error(best.jacobian.times(step[None]).ravel(), change.ravel()) < 0.05
+    assert step @ best.jacobian.gram() @ step == pytest.approx(np.sum(np.abs(change) ** 2), rel=0.02)
+    assert moved.cost - best.cost == pytest.approx(normal @ normal / 2, rel=0.05)
+    assert solve(best.problem, moved.unknowns).cost == pytest.approx(best.cost, abs=0.1)
 
 
 def test_a_seeded_part_of_the_coverage_benchmark():
@@ -147,7 +142,7 @@ def test_each_channels_gain_and_delay_are_found():
     rig = replace(RINGING, delays=tuple(delays))
     gains = np.linspace(-0.05, 0.05, 8)[[3, 0, 7, 2, 5, 1, 6, 4]]
     records = import_records([rig.records() * np.exp(gains)], RecordsBar(records="unused"), 10**6)
-    found = fit_records(records, rig.period).best.solved.unknowns
+    found = fit_records(records, rig.period).best.estimate.unknowns
     np.testing.assert_allclose(found.delay / rig.dt, delays - delays.mean(), atol=0.03)
     np.testing.assert_allclose(found.gain, gains, atol=0.003)
 

@@ -1,4 +1,10 @@
-"""The Laplace transform of a record, as the FFT under its window."""
+"""The Laplace transform of a record, as the FFT under an exponential window, and the choice of that window.
+
+    U(s) = sum_k taper(t_k) u(t_k) exp(-s t_k),        s = sigma + i omega
+
+Without the taper, that is the Laplace transform of a record from rest. The taper closes the window smoothly, and opens
+it smoothly if the specimen already moves. It leaves an error of the order of its slope, which the fit takes out again.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,35 +15,21 @@ from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import Array, quick_length
 
-# Which part of a record is fitted, and how each of its samples is weighed.
-#
-# Under exp(-sigma t), the FFT of a record from rest is its Laplace transform. The window also closes smoothly, and
-# opens smoothly if the specimen already moves. That taper leaves an error of the order of its slope, which the fit
-# takes out again.
-
-
-_FADE_FROM_REST = 4.0  # e-foldings over the window. More would waste the ringing, and fewer bare the taper.
+_FADE_FROM_REST = (
+    4.0  # e-foldings over the window. More waste the ringing, and fewer raise the taper's error.
+)
 _FADE_IN_MOTION = 1.0  # only so that s stays clear of the band's edges
 _TAPER = 0.4  # of the window, at each end that has one
 
-_CLEAR_OF_NOISE = 100.0  # the peak's power over the noise's, at a scale that shows when the specimen moves
-_FEWEST_BLOCKS = 64  # of the record, at the coarsest such scale
-_SMOOTHING = 8  # blocks: about a period of the waves that a scale shows
-_ABOVE_NOISE = 3.0  # a power that noise alone hardly reaches, after that smoothing
-# Of the peak's power. A room's hum is often as strong, and a hit that has fallen to it is over.
-_FAINT = 1e-4
-_FIRST_SAMPLES = 4  # the fewest that show a variance
-_SHORTEST_REST = 0.01  # of the record
-_LIVE = 10.0  # a sensor's power over its noise's, from which its silence means something
-_STILL = 0.01  # of the activity's power. Motion before it that is fainter does no more harm than noise.
-_SCALES = 4  # that are followed until their activity ends
-_AFTERMATH = 6  # times the activity that is kept. A short window bares its taper.
-_LEAD = 0.05  # of the activity, that is kept before it for its faint beginning
+HIGHEST = 0.8  # of the Nyquist frequency. Above it, a logger's filter lets aliases in.
+_RESTING = 0.01  # of a record from rest: the start, which gives each channel's level
+_FEWEST_RESTING = 3  # samples, for a median
+_HIGH_PASS = 15.0  # e-foldings of a drift over the window. The filter then changes only the lowest few bins.
 
 
 @dataclass(frozen=True)
 class Window:
-    """`length` samples from the record's `first`."""
+    """The part of a record that is fitted: `length` samples from its `first`, with their weights."""
 
     first: int
     length: int
@@ -49,7 +41,7 @@ class Window:
 
     @property
     def fade(self) -> float:
-        """sigma, in e-foldings a sample."""
+        """Return sigma, in e-foldings a sample."""
         return (_FADE_FROM_REST if self.from_rest else _FADE_IN_MOTION) / self.length
 
     @cached_property
@@ -58,22 +50,22 @@ class Window:
 
     @property
     def slope(self) -> Array:
-        """The weights, with the taper's change in a sample in place of the taper."""
+        """Return the weights with the taper's first difference in place of the taper."""
         return np.gradient(self.taper, edge_order=2) * self._exponential
 
     @property
     def curvature(self) -> Array:
-        """The same with its second difference."""
+        """Return the weights with the taper's second difference in place of the taper."""
         return np.diff(np.pad(self.taper, 1, mode="edge"), 2) * self._exponential
 
     def correlation(self, bins: Array) -> Array:
-        """That of white noise between these bins of the FFT. The window spreads each over its neighbours."""
+        """Return the correlation of white noise between these bins. The window leaks each into its neighbours."""
         overlap = np.fft.fft(self.weights**2)
         return overlap[np.subtract.outer(bins, bins)] / overlap[0]
 
     @property
     def redundancy(self) -> float:
-        """How many neighbouring bins are worth one independent bin."""
+        """Return how many neighbouring bins are worth one independent bin."""
         return float(np.mean(self.weights**4) / np.mean(self.weights**2) ** 2)
 
     @cached_property
@@ -86,8 +78,73 @@ class Window:
         return np.exp(-self.fade * np.arange(self.length))
 
 
+def resting_samples(window: Window) -> int:
+    """Return how many samples give the level of a record from rest."""
+    return max(round(_RESTING * window.length), _FEWEST_RESTING)
+
+
+def levelled(record: Array, window: Window) -> Array:
+    """Return the samples (time, sensor) within the window, less each sensor's level."""
+    values = record[window.samples]
+    level = values[: resting_samples(window)] if window.from_rest else values
+    return values - np.median(level, axis=0)
+
+
+def laplace_variable(window: Window, dt: float) -> Array:
+    """Return s at each bin of the window's FFT."""
+    bins = np.arange(window.length // 2 + 1)
+    return (window.fade + 2j * np.pi * bins / window.length) / dt
+
+
+def transformed(values: Array, window: Window, weights: Array | None = None) -> Array:
+    """Return the transform (bin, sensor) of the window's samples (time, sensor), under its own `weights` or others.
+
+    A drift is large where the window closes, and the taper would spread it over all bins. So a high-pass filter
+    takes it out first, and is undone afterwards. From rest that is exact.
+    """
+    weights = window.weights if weights is None else weights
+    size = np.linalg.norm(window.weights)
+    if not window.from_rest:
+        return np.fft.rfft(values * weights[:, None], axis=0) / size
+    padded = quick_length(3 * window.length)  # the filter's tail dies away before it wraps round
+    passed = np.fft.rfft(values, padded, axis=0) * _high_pass(window, padded, 0)
+    filtered = np.fft.irfft(passed, padded, axis=0)
+    spectrum = np.fft.rfft(filtered[: window.length] * weights[:, None], axis=0) / size
+    return spectrum / _high_pass(window, window.length, window.fade)
+
+
+def _high_pass(window: Window, count: int, fade: float) -> Array:
+    """Return the response (bin, 1) of a causal second-order filter, in an FFT of `count` samples under a `fade`."""
+    delay = np.exp(-fade - 2j * np.pi * np.fft.rfftfreq(count))[:, None]
+    return ((1 - delay) / (1 - np.exp(-_HIGH_PASS / window.length) * delay)) ** 2
+
+
+def noise_power(values: Array) -> Array:
+    """Return each sensor's variance of white noise, from the top third of its frequencies, where waves are rare."""
+    taper = np.hanning(len(values))
+    spectrum = np.fft.rfft(values * taper[:, None], axis=0) / np.linalg.norm(taper)
+    return np.median(np.abs(spectrum[2 * len(spectrum) // 3 :]) ** 2, axis=0) / np.log(2)
+
+
+# The choice of the window.
+
+_CLEAR_OF_NOISE = 100.0  # the peak's power over the noise's, at a scale that shows when the specimen moves
+_FEWEST_BLOCKS = 64  # of the record, at the coarsest such scale
+_SMOOTHING = 8  # blocks: about a period of the waves that a scale shows
+_ABOVE_NOISE = 3.0  # a power that noise alone hardly reaches, after that smoothing
+# Of the peak's power. A room's hum is often as strong, and a hit that has fallen to it is over.
+_FAINT = 1e-4
+_FIRST_SAMPLES = 4  # the fewest that show a variance
+_SHORTEST_REST = 0.01  # of the record
+_WORKING = 10.0  # a sensor's power over its noise's, from which its silence means something
+_STILL = 0.01  # of the activity's power. Motion before it that is fainter does no more harm than noise.
+_SCALES = 4  # that are followed until their activity ends
+_KEPT = 6  # the window's length over the activity's. In a shorter one, the taper would cut into the waves.
+_LEAD = 0.05  # of the activity, that is kept before it for its faint beginning
+
+
 class _Scale(NamedTuple):
-    """The `power` of a record's bends, and that of their `noise`, after so many samples are averaged to a `block`.
+    """A record at one time scale: the `power` of its second differences and of their `noise`, by `block` of samples.
 
     Second differences see neither an offset nor a drift, and each scale shows waves of about _SMOOTHING blocks.
     """
@@ -102,20 +159,20 @@ class _Scale(NamedTuple):
 
     @property
     def excess(self) -> Array:
-        """Positive where the specimen is active."""
+        """Return the power beyond noise and hum, which is positive where the specimen is active."""
         return self.power - _ABOVE_NOISE * self.noise - _FAINT * self.power.max()
 
     @property
     def activity(self) -> tuple[int, int]:
-        """The first and the last sample of the run that has the largest excess."""
+        """Return the first and the last sample of the run that has the largest sum of the excess."""
         totals = np.append(0, np.cumsum(self.excess))
         end = int(np.argmax(totals - np.minimum.accumulate(totals)))
         return self.block * int(totals[: end + 1].argmin()), self.block * end
 
 
 def window_of(values: Array) -> Window:
-    """For a record (time, sensor). It leaves out the quiet before a hit, and long after it."""
-    scale, *slower = _telling_scales(values)
+    """Return the window for a record (time, sensor). It leaves out the quiet before a hit, and long after it."""
+    scale, *slower = _clear_scales(values)
     if scale.excess.max() <= 0:  # nothing stands out
         return Window(0, len(values), from_rest=False)
     begin, end = scale.activity
@@ -127,28 +184,28 @@ def window_of(values: Array) -> Window:
     lead = _SMOOTHING * scale.block + round(_LEAD * (end - begin))
     first = max(begin - lead, 0) if from_rest else 0
     end = max([end, *(each.activity[1] for each in slower)])
-    length = max(_AFTERMATH * (end - first), _FEWEST_BLOCKS * scale.block)
+    length = max(_KEPT * (end - first), _FEWEST_BLOCKS * scale.block)
     return Window(first, min(length, len(values) - first), from_rest)
 
 
 def _is_still(before: Array, activity: Array, noise: float) -> bool:
-    """Whether the specimen is at rest `before` its `activity`. `noise` is the power of all sensors' together."""
+    """Return whether the specimen is at rest `before` its `activity`. `noise` is the power of all sensors together."""
     return bool(before.var(axis=0).sum() < _ABOVE_NOISE * noise + _STILL * activity.var(axis=0).sum())
 
 
 def _is_struck_at_once(values: Array) -> bool:
-    """Whether all sensors are still at the very start, and a live one stays so while the wave is on its way."""
+    """Return whether all sensors are still at the very start, and a working one stays so until the wave comes."""
     noise = noise_power(values)
     power = values.var(axis=0)
     limit = _ABOVE_NOISE * noise + _FAINT * power
     at_first = values[:_FIRST_SAMPLES].var(axis=0)
     for_a_while = values[: max(round(_SHORTEST_REST * len(values)), _SMOOTHING)].var(axis=0)
-    waits = (for_a_while < limit) & (power > _LIVE * noise)
+    waits = (for_a_while < limit) & (power > _WORKING * noise)
     return bool(at_first.sum() < limit.sum() and waits.any())
 
 
-def _telling_scales(values: Array) -> list[_Scale]:
-    """The finest at which the waves stand clear of the noise, so that the rate of sampling does not matter.
+def _clear_scales(values: Array) -> list[_Scale]:
+    """Return the finest scale at which the waves stand clear of the noise, whatever the rate of sampling.
 
     A few coarser ones follow it, since slow waves ring on after the quick ones.
     """
@@ -156,68 +213,9 @@ def _telling_scales(values: Array) -> list[_Scale]:
     scales: list[_Scale] = []
     while not scales or len(values) >= _FEWEST_BLOCKS:
         block = 2 ** len(scales)
-        bends = np.sum(np.diff(values, 2, axis=0) ** 2, axis=1) / 6  # white noise keeps its power
-        scales.append(
-            _Scale(uniform_filter1d(bends, _SMOOTHING, origin=-_SMOOTHING // 2), noise / block, block)
-        )
+        power = np.sum(np.diff(values, 2, axis=0) ** 2, axis=1) / 6  # white noise keeps its power
+        smoothed = uniform_filter1d(power, _SMOOTHING, origin=-_SMOOTHING // 2)
+        scales.append(_Scale(smoothed, noise / block, block))
         values = (values[:-1:2] + values[1::2]) / 2
     clear = [scale for scale in scales if scale.is_clear]
     return clear[:_SCALES] or [max(scales, key=lambda scale: scale.power.max() * scale.block)]
-
-
-def noise_power(values: Array) -> Array:
-    """Each sensor's variance of white noise, from the top third of its frequencies, where waves are rare."""
-    taper = np.hanning(len(values))
-    spectrum = np.fft.rfft(values * taper[:, None], axis=0) / np.linalg.norm(taper)
-    return np.median(np.abs(spectrum[2 * len(spectrum) // 3 :]) ** 2, axis=0) / np.log(2)
-
-
-# The Laplace transform of a record, as the FFT under its window.
-
-
-HIGHEST = 0.8  # of the Nyquist frequency. Above it, a logger's filter lets aliases in.
-_RESTING = 0.01  # of a record from rest: the start, which gives each channel's level
-_FEWEST_RESTING = 3  # samples, for a median
-_HIGH_PASS = 15.0  # e-foldings of a drift over the window. The filter then changes only the lowest few bins.
-
-
-def resting_samples(window: Window) -> int:
-    """How many give the level of a record from rest."""
-    return max(round(_RESTING * window.length), _FEWEST_RESTING)
-
-
-def levelled(record: Array, window: Window) -> Array:
-    """The samples (time, sensor) within the window, less each sensor's level."""
-    values = record[window.samples]
-    level = values[: resting_samples(window)] if window.from_rest else values
-    return values - np.median(level, axis=0)
-
-
-def laplace_variable(window: Window, dt: float) -> Array:
-    """s (bin)."""
-    bins = np.arange(window.length // 2 + 1)
-    return (window.fade + 2j * np.pi * bins / window.length) / dt
-
-
-def transformed(values: Array, window: Window, weights: Array | None = None) -> Array:
-    """(bin, sensor), from the samples (time, sensor) within the window, under its own `weights` or others.
-
-    A drift is large where the window closes, and the taper would spread it over all bins. So a high-pass filter
-    takes it out first, and is undone afterwards. From rest that is exact.
-    """
-    weights = window.weights if weights is None else weights
-    size = np.linalg.norm(window.weights)
-    if not window.from_rest:
-        return np.fft.rfft(values * weights[:, None], axis=0) / size
-    padded = quick_length(3 * window.length)  # the filter's tail dies away before it wraps round
-    filtered = np.fft.irfft(
-        np.fft.rfft(values, padded, axis=0) * _high_pass(window, padded, 0), padded, axis=0
-    )
-    spectrum = np.fft.rfft(filtered[: window.length] * weights[:, None], axis=0) / size
-    return spectrum / _high_pass(window, window.length, window.fade)
-
-
-def _high_pass(window: Window, count: int, fade: float) -> Array:
-    """The response (bin, 1) of a causal filter of the second order, in an FFT of so many samples under a `fade`."""
-    delay = np.exp(-fade - 2j * np.pi * np.fft.rfftfreq(count))[:, None]
-    return ((1 - delay) / (1 - np.exp(-_HIGH_PASS / window.length) * delay)) ** 2

@@ -1,4 +1,7 @@
-"""Which channels can be fitted: none that is dead or noisy, and each the right way round."""
+"""Which channels can be fitted: none that is dead or noisy, and each the right way round.
+
+`working_channels` screens them by their power before any fit. `corrected_channels` looks for outliers in a fit.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,22 +12,22 @@ from bnor._util.errors import InputError
 from bnor._util.laplace import Window
 from bnor.sensors.records import FEWEST_STATIONS, Records
 from bnor.sensors.spectra import Spectra
-from bnor.sensors.variable_projection import Solved, solve
+from bnor.sensors.variable_projection import Estimate, solve
 
 _DEAD = 0.03  # of the typical sensor's amplitude
 _NOISY = 16.0  # times the power of the typical sensor's noise or misfit
 _HARMLESS_NOISE = 1e-4  # of the signal's power
-_HARMLESS_MISFIT = 1e-3
+_HARMLESS_MISFIT = 1e-3  # of the signal's power
 _SPARE = 2  # sensors beyond the fewest, without which none can be outvoted
-_FEW = 16  # sensors, among which one's fault spreads to all
-_LEFT_OUT = 1e-3  # a factor on a sensor's weight
+_FEW = 16  # sensors, among which one's fault spreads to the misfit of all
+_LEFT_OUT = 1e-3  # the factor on a sensor's weight that leaves it out of a fit
 _MOST_AT_FAULT = 1 / 3  # of those that stay. If more seem so, it is not the sensors that are at fault.
 _OPPOSED = -0.7  # correlation with the waves of the others, below which a sensor is reversed
 
 
 @dataclass(frozen=True)
 class Channels:
-    """`used` marks those that are fitted. `signs` are -1 for reversed ones.
+    """The state of each channel. `used` marks those that are fitted, and `signs` are -1 for reversed ones.
 
     `dead` ones are left out, and so are `noisy` ones if they can be spared.
     """
@@ -35,22 +38,23 @@ class Channels:
     signs: Array
 
     def signed(self, signs: Array) -> "Channels":
-        """With these further signs for those that are used."""
+        """Return the channels with the used ones multiplied by these further `signs`."""
         return replace(self, signs=self.signs * np.where(self.among_all(signs < 0), -1, 1))
 
     def without_noisy(self, chosen: Array) -> "Channels":
-        """`chosen` marks some of those that are used."""
+        """Return the channels with the `chosen` among the used ones left out as noisy."""
         noisy = self.among_all(chosen)
         return replace(self, used=self.used & ~noisy, noisy=self.noisy | noisy)
 
     def among_all(self, chosen: Array) -> Array:
+        """Return a mask over all channels, from one over the used channels."""
         marked = np.zeros_like(self.used)
         marked[self.used] = chosen
         return marked
 
 
 def working_channels(records: Records, windows: list[Window], spectra: Spectra) -> Channels:
-    """As far as the records show it without a fit."""
+    """Return the channels without those that are plainly dead or noisy. Refuse records that leave too few."""
     wanted = ~records.held_out
     power = np.sum([records.hit(hit)[window.samples].var(axis=0) for hit, window in enumerate(windows)], 0)
     typical = np.median(power[wanted])
@@ -65,55 +69,53 @@ def working_channels(records: Records, windows: list[Window], spectra: Spectra) 
 
     channels = Channels(alive, dead, np.zeros_like(dead), np.ones(len(dead), dtype=int))
     noise = spectra.floor.mean(axis=0)[alive]
-    hissing = (noise > _NOISY * np.median(noise)) & (noise > _HARMLESS_NOISE * typical)
-    quiet = channels.without_noisy(hissing)
+    is_noisy = (noise > _NOISY * np.median(noise)) & (noise > _HARMLESS_NOISE * typical)
+    quiet = channels.without_noisy(is_noisy)
     return quiet if _places(records, quiet.used) >= FEWEST_STATIONS else replace(quiet, used=alive)
 
 
-def mended(channels: Channels, records: Records, solved: Solved) -> Channels | None:
-    """With those that disagree in a fit turned round or left out. None if that is not needed, or not safe."""
+def corrected_channels(channels: Channels, records: Records, estimate: Estimate) -> Channels | None:
+    """Return the channels with a fit's outliers turned round or left out, or None if that is needless or unsafe."""
     if channels.used.sum() < FEWEST_STATIONS + _SPARE:
         return None
-    outlying, judge = _outlying(solved)
-    opposed = outlying & (_correlation(judge) < _OPPOSED) & (channels.signs[channels.used] > 0)
+    outliers, showing_fit = _outliers(estimate)
+    opposed = outliers & (_correlation(showing_fit) < _OPPOSED) & (channels.signs[channels.used] > 0)
     if opposed.any():
         return channels.signed(np.where(opposed, -1, 1))
-    fewer = channels.without_noisy(outlying)
-    is_safe = (
-        fewer.noisy.sum() <= _MOST_AT_FAULT * channels.used.sum()
-        and _places(records, fewer.used) >= FEWEST_STATIONS
-    )
-    return fewer if outlying.any() and is_safe else None
+    fewer = channels.without_noisy(outliers)
+    are_few = fewer.noisy.sum() <= _MOST_AT_FAULT * channels.used.sum()
+    is_safe = are_few and _places(records, fewer.used) >= FEWEST_STATIONS
+    return fewer if outliers.any() and is_safe else None
 
 
 def _places(records: Records, chosen: Array) -> int:
     return len(np.unique(records.x[chosen]))
 
 
-def _outlying(solved: Solved) -> tuple[Array, Solved]:
-    """Which sensors are missed far more than the others, and the fit that shows it."""
-    problem = solved.problem
-    misfit = _misfit_by_sensor(solved)
+def _outliers(estimate: Estimate) -> tuple[Array, Estimate]:
+    """Return a mask of the sensors that are missed far more than the others, and the fit that shows it.
+
+    Among few sensors, the worst is judged by a fit that leaves it out.
+    """
+    problem = estimate.problem
+    misfit = _misfit_by_sensor(estimate)
     harmless = _HARMLESS_MISFIT * np.mean(np.abs(problem.spectra.values) ** 2)
     if len(misfit) > _FEW:
-        return misfit > max(_NOISY * np.median(misfit), harmless), solved
+        return misfit > max(_NOISY * np.median(misfit), harmless), estimate
     is_worst = np.arange(len(misfit)) == misfit.argmax()
     if misfit.max() <= harmless:
-        return np.zeros_like(is_worst), solved
-    others = solve(
-        replace(problem, weights=problem.weights * np.where(is_worst, _LEFT_OUT, 1)), solved.unknowns
-    )
+        return np.zeros_like(is_worst), estimate
+    weights = problem.weights * np.where(is_worst, _LEFT_OUT, 1)
+    others = solve(replace(problem, weights=weights), estimate.unknowns)
     return is_worst & (misfit > _NOISY * _misfit_by_sensor(others)[~is_worst].mean()), others
 
 
-def _misfit_by_sensor(solved: Solved) -> Array:
-    return np.sum(np.abs(solved.misfit) ** 2, axis=0) / solved.freedom.sum(axis=0)
+def _misfit_by_sensor(estimate: Estimate) -> Array:
+    return np.sum(np.abs(estimate.misfit) ** 2, axis=0) / estimate.waves.freedom.sum(axis=0)
 
 
-def _correlation(solved: Solved) -> Array:
-    """Of each sensor's record with the fitted waves at its place."""
-    waves = solved.problem.waves(solved.unknowns)
-    fitted = waves.at(waves.nodes).sum(axis=0)
-    data = solved.problem.data(solved.unknowns)
-    sizes = np.linalg.norm(fitted, axis=0) * np.linalg.norm(data, axis=0)
-    return np.sum(fitted.conj() * data, axis=0).real / sizes
+def _correlation(estimate: Estimate) -> Array:
+    """Return the correlation of each sensor's record with the fitted waves at its place."""
+    fitted = estimate.waves.at(estimate.waves.nodes).sum(axis=0)
+    sizes = np.linalg.norm(fitted, axis=0) * np.linalg.norm(estimate.data, axis=0)
+    return np.sum(fitted.conj() * estimate.data, axis=0).real / sizes

@@ -1,13 +1,15 @@
-"""The verdicts on a fit to records."""
+"""The checks of a fit to records, each with its figures and its advice. docs/sensors.md lists them.
+
+`record_checks` judge the records and the rig, and a plan's rehearsal uses them too. `converged` judges the optimiser.
+"""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import median_filter
 from scipy.special import fdtrc, gammainccinv
 
-from bnor._util.arrays import Array
+from bnor._util.arrays import Array, square_root
 from bnor._util.errors import Check, judged
 from bnor._util.laplace import Window, transformed
 from bnor.sensors.fit import DEPTH_TOLERANCE, SensorFit, depths_apart
@@ -16,207 +18,31 @@ from bnor.sensors.records import FEWEST_STATIONS, Records, stations
 from bnor.sensors.relation import Relation
 from bnor.sensors.spectra import Spectra, transform, windows_of
 from bnor.sensors.uncertainty import beyond_noise
-from bnor.sensors.variable_projection import inverted
-
-# The fitted waves in time, at the sensors that were fitted and at those that were not.
-
-
-def traces(records: Records, fit: SensorFit) -> list[Array]:
-    """For each hit, the record and the fit (2, time, sensor), both under the window and within the band."""
-    windows = windows_of(records)
-    spectra = transform(records, windows)
-    low, high = fit.best.band
-    spectra = spectra.rows((spectra.omega >= low) & (spectra.omega <= high))
-    return [
-        _of_one_hit(spectra.rows(spectra.hit == hit), window, records.x, fit)
-        for hit, window in enumerate(windows)
-    ]
-
-
-def _of_one_hit(spectra: Spectra, window: Window, x: Array, fit: SensorFit) -> Array:
-    modelled = _modelled(spectra, x, fit)
-    # Every sensor's offset is its own affair, so that of one that was not fitted is found here.
-    offsets = (spectra.offset.conj() @ (spectra.values - modelled)).real / np.linalg.norm(spectra.offset) ** 2
-    full = np.zeros((2, window.length // 2 + 1, len(x)), complex)
-    full[:, spectra.bin] = spectra.values - np.outer(spectra.offset, offsets), modelled
-    return np.fft.irfft(full, window.length, axis=1) * np.linalg.norm(window.weights)
-
-
-def _modelled(spectra: Spectra, x: Array, fit: SensorFit) -> Array:
-    """(row, sensor). A sensor that was not fitted is taken to have no fault."""
-    solved = fit.best.solved
-    used = fit.channels.used
-    weights = np.tile(solved.problem.weights.mean(axis=0), (len(spectra.s), 1))
-    problem = replace(solved.problem, spectra=spectra.of_sensors(used, fit.channels.signs), weights=weights)
-    waves = problem.waves(solved.unknowns)
-    modelled = waves.at(x / fit.best.period * (1 + solved.unknowns.stretch)).sum(axis=0)
-    modelled[:, used] *= waves.response / weights * fit.channels.signs[used]
-    return modelled
-
-
-# A misfit that stands out in a narrow range of frequency. F is smooth, and cannot follow a resonance.
-
-
-_NARROW = 0.015  # of the band, unless the window spreads a bin farther
-_AROUND = 0.3  # of the band, over which the usual misfit is found
-_RESONANCE_BY_CHANCE = 1e-4  # that noise reaches the limit in one narrow range
-_MARGIN = 2.0  # on that limit, since the usual misfit is itself an estimate
-_HARMLESS = 1e-6  # of the signal's power
-
-
-class Peak(NamedTuple):
-    """Where the misfit stands out most. Its `height` and the `limit` are powers over the usual misfit's."""
-
-    omega: float
-    height: float
-    limit: float
-
-
-def narrow_misfit(fit: SensorFit) -> Peak:
-    problem = fit.best.solved.problem
-    spectra = problem.spectra
-    bins = len(spectra.s) // spectra.hits
-    narrow = round(max(_NARROW * bins, spectra.redundancy.max()))
-
-    def level(power: Array) -> Array:
-        return spectra.smoothed(power, narrow)
-
-    def usual(power: Array) -> Array:
-        order = np.argsort(spectra.omega, kind="stable")
-        return median_filter(power[order], round(_AROUND * len(order)) | 1, mode="reflect")[np.argsort(order)]
-
-    misfit = level(np.sum(np.abs(fit.uncertainty.leftover) ** 2, axis=1))
-    signal = level(np.sum(np.abs(spectra.values) ** 2, axis=1))
-    by_cells = level(fit.uncertainty.scatter(0.5) ** 2 * fit.uncertainty.scatter_misfit)
-    by_taper = level(np.sum(np.abs(spectra.taper_doubt) ** 2, axis=1))
-    # Noise is level, but what goes beyond it rises and falls with the signal.
-    beyond_noise = np.maximum(misfit - spectra.floor.sum(axis=1), 0)
-    with_signal = (usual(beyond_noise / signal) + _HARMLESS) * signal
-    heights = misfit / np.max([usual(misfit), with_signal, by_cells, by_taper], axis=0)
-
-    independent = (len(problem.nodes) - 2) * narrow / spectra.redundancy.max()
-    limit = _MARGIN * gammainccinv(independent, _RESONANCE_BY_CHANCE) / gammainccinv(independent, 0.5)
-    return Peak(float(spectra.omega[heights.argmax()]), float(heights.max()), float(limit))
-
-
-# Channels that were driven past their range.
-#
-# A converter's limit is exactly flat. An amplifier's is round, or lies under the noise, and shows in the misfit.
-
-
-_FEWEST = 3  # samples at the limit. Two may be equal by chance, on either side of a peak.
-_STEPS_BELOW = 5  # of the converter. A round peak has more samples within them than at its top.
-_LEAST_SWING = 0.2  # of the range, from the level at rest. A pulse of one sign piles up at rest.
-_LONGEST = 0.1  # of the record. A bar that stays so long at its farthest has come to rest there.
-
-_LARGEST_LOSS = 10.0  # of the range: the deviation of a broad prior on each shape of loss
-_TOP = 0.07  # of the swing: the layer in which noise and a soft limit leave the clipped samples
-# Of the misfit's power, beyond chance. Unequal cells and resonances stay below half of that.
-_EXPLAINED = 0.35
-_CLIPPING_BY_CHANCE = 1e-6
-_DRIFTING = 8  # bins, in which the cube of a drift would explain the taper's error
-_TO_BLAME = 0.1  # of what the worst channel's lost peaks explain
-
-
-def clipped_channels(records: Records, fit: SensorFit) -> Array:
-    flat = [[_is_flat(signal) or _is_flat(-signal) for signal in hit.T] for hit in _hits(records)]
-    clipped = np.any(flat, axis=0) & fit.channels.used
-    return clipped if clipped.any() else fit.channels.among_all(_lacking_their_peaks(records, fit))
-
-
-def _hits(records: Records) -> list[Array]:
-    return [records.hit(number) for number in range(len(records.hits))]
-
-
-def _is_flat(signal: Array) -> bool:
-    """Whether its samples pile up at its top."""
-    depth = signal.max() - signal
-    if np.median(depth) <= _LEAST_SWING * np.ptp(signal):
-        return False
-    at_limit = depth == 0
-    step = np.diff(np.unique(signal)).min()  # of the converter, or of the file's digits
-    below = ~at_limit & (depth <= _STEPS_BELOW * step)
-    stays = np.diff(np.flatnonzero(np.diff(at_limit, prepend=False, append=False)))[::2]
-    piles_up = at_limit.sum() >= max(_FEWEST, below.sum())
-    return bool(piles_up and 1 < stays.max() < _LONGEST * len(signal))
-
-
-def _lacking_their_peaks(records: Records, fit: SensorFit) -> Array:
-    """Which of the fitted ones do, if giving those back to all would explain much of the misfit."""
-    solved = fit.best.solved
-    problem = solved.problem
-    sensors = len(problem.nodes)
-    losses = _shapes_of_loss(records, fit) * problem.weights
-    added = len(losses) * sensors
-
-    # One linear step of the fit, with a further unknown for each shape at each sensor.
-    linearised = problem.linearised(solved.unknowns)
-    linearised = replace(linearised, own=np.concatenate([linearised.own, losses]))
-    precision = np.append(problem.prior_precision(solved.unknowns), np.full(added, 1 / _LARGEST_LOSS**2))
-    covariance = inverted(2 * linearised.gram() + np.diag(precision))[-added:, -added:]
-    residual = problem.residual(solved.unknowns)
-    pull = 2 * linearised.along(residual[None])[0, -added:]
-    sizes = covariance @ pull
-
-    explained = pull @ sizes / (2 * np.vdot(residual, residual).real)
-    left = max(fit.uncertainty.independent - added, 1)
-    chance = added / (added + left)
-    is_sure = (
-        fdtrc(added, left, explained / max(1 - explained, np.finfo(float).eps) * left / added)
-        < _CLIPPING_BY_CHANCE
-    )
-    if not (is_sure and explained > chance + _EXPLAINED * (1 - chance)):
-        return np.zeros(sensors, bool)
-    lost = np.einsum("kn,krn->rn", sizes.reshape(-1, sensors), losses)
-    blame = -np.sum((lost.conj() * problem.weights * problem.spectra.values).real, axis=0)
-    return blame > _TO_BLAME * np.abs(blame).max()
-
-
-def _shapes_of_loss(records: Records, fit: SensorFit) -> Array:
-    """(shape, row, sensor): the transforms of each record's cube, of its highest samples and of its lowest."""
-    spectra = fit.best.solved.problem.spectra
-    used = fit.channels.used
-    shapes = np.zeros((3, *spectra.values.shape), complex)
-    highest = np.nanmax(records.values, axis=(0, 1))[used]
-    lowest = np.nanmin(records.values, axis=(0, 1))[used]
-    level = np.nanmedian(records.values, axis=(0, 1))[used]
-    for hit, window in enumerate(windows_of(records)):
-        values = records.hit(hit)[window.samples, used]
-        cube = ((values - level) / (highest - lowest)) ** 3
-        top = values >= highest - _TOP * (highest - level)
-        bottom = values <= lowest + _TOP * (level - lowest)
-        rows = spectra.hit == hit
-        shapes[:, rows] = [transformed(each, window)[spectra.bin[rows]] for each in (cube, top, bottom)]
-    return shapes * (highest - lowest) * fit.channels.signs[used] * (spectra.bin > _DRIFTING)[:, None]
-
-
-# The verdicts on a fit to records.
-
+from bnor.sensors.variable_projection import Estimate, inverted
 
 # Of the signal's amplitude, beyond the noise. A stop band is far more sensitive to misfit than a speed.
 _LAYERED_MISFIT = 0.05
 _UNIFORM_MISFIT = 0.25
-_WORST_MISFIT = (
-    0.5  # with the noise. Beyond it, a curve that fits cannot be told from one that fits by chance.
-)
+_WORST_MISFIT = 0.5  # with the noise. Beyond it, a true curve cannot be told from one that fits by chance.
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
 # A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
 _LARGEST_SCATTER = 0.08
-_LARGEST_GAIN = 0.2  # as a logarithm. It is far outside the prior, which then pulls the fit.
+_LARGEST_GAIN = 0.2  # as a logarithm. It is far outside the prior, which then biases the fit.
 _LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
 _LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
-_CLOSEST_RIVAL = 0.9  # of the best score. The scan is too rough to choose between curves that are nearer.
+_CLOSEST_RIVAL = 0.9  # of the best score. The grid search is too rough to choose between nearer curves.
 _IN_STEP = 0.05  # of the least gap, within which all gaps are its multiples, or a wave is half of it
 _FREQUENCIES = 64  # among which the shortest wave is sought
 _LONGEST_WAVES = 0.02  # of the band's top
 _SPEED_TOLERANCE = 0.05  # more than a handbook's speed is off, and less than any slip of a unit
+_LONGEST_STEP = 0.5  # deviations. A bias of that size lowers the coverage of a 95 % interval to 92 %.
 
 
 def record_checks(
     records: Records, fit: SensorFit, draws: Draws, period: float | None, wave_speed: float | None = None
 ) -> dict[str, Check]:
-    """By name. `period` and `wave_speed` are those that were given, in the records' units."""
+    """Return the checks by name. `period` and `wave_speed` are those that were given, in the records' units."""
     relation = draws.mean.relation
     shortest = float(relation.undamped_wavenumber(np.linspace(*fit.best.band, _FREQUENCIES)).max())
     places = stations(records.x[fit.channels.used], period)
@@ -237,21 +63,37 @@ def record_checks(
     return checks
 
 
+def converged(fit: SensorFit) -> Check:
+    """Return the verdict on the optimiser, by the Mahalanobis length of one more Gauss-Newton step.
+
+    To first order that is the most by which the step moves any result, in that result's own deviations.
+    """
+    covariance = fit.uncertainty.covariance(float(fit.uncertainty.scatter(0.5)))
+    step = fit.best.estimate.newton_step()[: len(covariance)]
+    length = np.linalg.norm(np.linalg.solve(square_root(covariance), step))
+    return judged(
+        length < _LONGEST_STEP,
+        f"One more step would move a result by at most {length:.2f} of its deviation (limit {_LONGEST_STEP:g}).",
+        "The optimiser stopped short of the best fit, so the bands may not hold. Mend any other check that fails. "
+        "If none does, check the positions and period, or add a sensor or a hit.",
+    )
+
+
 def _fit(records: Records, fit: SensorFit) -> Check:
-    solved = fit.best.solved
-    total = np.sqrt(solved.share(solved.misfit))
+    estimate = fit.best.estimate
+    total = np.sqrt(estimate.share(estimate.misfit))
     if fit.periodic:
-        beyond = np.sqrt(beyond_noise(fit.uncertainty.leftover, solved))
+        beyond = np.sqrt(beyond_noise(fit.uncertainty.leftover, estimate))
         limit = _LAYERED_MISFIT
     else:
-        beyond = np.sqrt(beyond_noise(solved.misfit, solved))
+        beyond = np.sqrt(beyond_noise(estimate.misfit, estimate))
         limit = _UNIFORM_MISFIT
     holds = beyond < limit and total < _WORST_MISFIT
     allowed = "their noise and the cells' scatter" if fit.periodic else "their noise"
     figures = f"One wave and its echo miss {total:.1%} of the records (limit {_WORST_MISFIT:.0%}), "
     figures += f"and {beyond:.1%} beyond {allowed} (limit {limit:.0%})."
     if (predicted := records.held_out & ~fit.channels.dead).any():
-        observed, fitted = np.concatenate(traces(records, fit), axis=1)[..., predicted]
+        observed, fitted = np.concatenate(fitted_traces(records, fit), axis=1)[..., predicted]
         error = np.max(np.linalg.norm(fitted - observed, axis=0) / np.linalg.norm(observed, axis=0))
         holds &= error < _WORST_HELD_OUT
         figures += f" A held-out sensor is missed by {error:.1%} (limit {_WORST_HELD_OUT:.0%})."
@@ -265,11 +107,11 @@ def _fit(records: Records, fit: SensorFit) -> Check:
 
 
 def _resonance(records: Records, fit: SensorFit) -> Check:
-    peak = narrow_misfit(fit)
+    omega, height, limit = _misfit_peak(fit)
     return judged(
-        peak.height < peak.limit,
-        f"The misfit stands out most near {records.units.frequency_text(peak.omega)}, "
-        f"with {peak.height:.3g} times its usual power (limit {peak.limit:.3g}).",
+        height < limit,
+        f"The misfit stands out most near {records.units.frequency_text(omega)}, "
+        f"with {height:.3g} times its usual power (limit {limit:.3g}).",
         "A resonance of the cells or of a sensor's mount does that, and so does a hum. The model is smooth, so its "
         "curves are wrong near that frequency, and their bands may not hold elsewhere. If there is neither, the "
         "cells may differ by much, or a sweep may be too quick for the bar.",
@@ -278,17 +120,19 @@ def _resonance(records: Records, fit: SensorFit) -> Check:
 
 def _channels(records: Records, fit: SensorFit) -> Check:
     channels = fit.channels
-    solved = fit.best.solved
-    gain = np.abs(solved.unknowns.gain)
-    delay = np.abs(solved.unknowns.delay)
+    estimate = fit.best.estimate
+    gain = np.abs(estimate.unknowns.gain)
+    delay = np.abs(estimate.unknowns.delay)
     faults = {
         "dead, and left out": channels.dead,
         "noisy, and left out": channels.noisy & ~channels.used,
         "noisy, but cannot be spared": channels.noisy & channels.used,
         "reversed, and turned round": (channels.signs < 0) & channels.used,
-        "clipped, which biases every result": clipped_channels(records, fit),
+        "clipped, which biases every result": _clipped_channels(records, fit),
         "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN),
-        "out of step with the rest": channels.among_all(delay > _LONGEST_DELAY * solved.problem.delay_spread),
+        "out of step with the rest": channels.among_all(
+            delay > _LONGEST_DELAY * estimate.problem.delay_spread
+        ),
     }
     names = np.array(records.channels)
     found = [
@@ -297,9 +141,8 @@ def _channels(records: Records, fit: SensorFit) -> Check:
         if chosen.any()
     ]
     if found:
-        return Check(
-            False, f"Channels that are {'; '.join(found)}. Check those sensors, their wiring and their range."
-        )
+        cure = "Check those sensors, their wiring and their range."
+        return Check(False, f"Channels that are {'; '.join(found)}. {cure}")
     return Check(
         True,
         f"All {channels.used.sum()} channels work, with gains within {gain.max():.1%} and delays within "
@@ -317,7 +160,7 @@ def _stations(places: Array) -> Check:
 
 
 def _aliasing(places: Array, shortest: float, rival: float) -> Check:
-    """Evenly spaced sensors cannot tell k from 2 pi / spacing - k. Uneven ones can, unless a rival curve fits."""
+    """Judge the gaps. Even ones cannot tell k from 2 pi / gap - k. Uneven ones can, unless a rival curve fits."""
     gaps = np.diff(places)
     multiples = gaps / gaps.min()
     in_step = np.allclose(multiples, np.round(multiples), atol=_IN_STEP)
@@ -336,7 +179,7 @@ def _aliasing(places: Array, shortest: float, rival: float) -> Check:
 
 
 def _period(used: float, given: float) -> Check:
-    """The records count the cells between the sensors. They cannot tell a wrong period from a wrong ruler."""
+    """Judge the given period. The records only count cells, so they cannot tell a wrong period from a wrong ruler."""
     if used == given:
         return Check(True, f"The positions and the records agree with the period of {given:.5g}.")
     return judged(
@@ -348,11 +191,11 @@ def _period(used: float, given: float) -> Check:
 
 
 def _depth(fit: SensorFit, shortest: float) -> Check:
-    apart = depths_apart(fit.best.solved.problem.nodes)
+    apart = depths_apart(fit.best.estimate.problem.nodes)
     return judged(
         apart < DEPTH_TOLERANCE or shortest * fit.best.period < _LONG_WAVE,
         f"The sensors' depths in their cells differ by up to {apart:.0%} of a period (limit {DEPTH_TOLERANCE:.0%}).",
-        "At different depths they see different ripple, which biases every result. Place them whole periods apart, "
+        "The motion varies within a cell, so different depths bias every result. Place them whole periods apart, "
         "and check period. If they do lie at one depth in cells that differ, give their nominal positions.",
     )
 
@@ -386,16 +229,163 @@ def _wave_speed(records: Records, relation: Relation, given: float) -> Check:
     )
 
 
-_LONGEST_STEP = 1.0  # deviations
+# The fitted waves in time.
 
 
-def converged(fit: SensorFit) -> Check:
-    """Return the verdict on the optimiser, by how far one more of its steps would go."""
-    solved = fit.best.solved
-    deviations = np.sqrt(np.diag(fit.uncertainty.covariance(float(fit.uncertainty.scatter(0.5)))))
-    length = np.abs(solved.newton_step()[: len(deviations)] / deviations).max()
-    return judged(
-        length < _LONGEST_STEP,
-        f"One more step would move the relation by {length:.2f} of its deviation (limit {_LONGEST_STEP:g}).",
-        "The fit may be further off than that. Mend any other check that fails first.",
-    )
+def fitted_traces(records: Records, fit: SensorFit) -> list[Array]:
+    """Return each hit's record and fit (2, time, sensor), both under the window and within the band."""
+    windows = windows_of(records)
+    spectra = transform(records, windows)
+    low, high = fit.best.band
+    spectra = spectra.rows((spectra.omega >= low) & (spectra.omega <= high))
+    return [
+        _traces_of_one_hit(spectra.rows(spectra.hit == hit), window, records.x, fit)
+        for hit, window in enumerate(windows)
+    ]
+
+
+def _traces_of_one_hit(spectra: Spectra, window: Window, x: Array, fit: SensorFit) -> Array:
+    modelled = _modelled(spectra, x, fit)
+    # The offsets are found anew, since a sensor that was not fitted has one too.
+    offsets = (spectra.offset.conj() @ (spectra.values - modelled)).real / np.linalg.norm(spectra.offset) ** 2
+    full = np.zeros((2, window.length // 2 + 1, len(x)), complex)
+    full[:, spectra.bin] = spectra.values - np.outer(spectra.offset, offsets), modelled
+    return np.fft.irfft(full, window.length, axis=1) * np.linalg.norm(window.weights)
+
+
+def _modelled(spectra: Spectra, x: Array, fit: SensorFit) -> Array:
+    """Return the fitted spectra (row, sensor) at all sensors. One that was not fitted is taken to have no fault."""
+    estimate = fit.best.estimate
+    used = fit.channels.used
+    weights = np.tile(estimate.problem.weights.mean(axis=0), (len(spectra.s), 1))
+    problem = replace(estimate.problem, spectra=spectra.of_sensors(used, fit.channels.signs), weights=weights)
+    waves = Estimate(problem, estimate.unknowns).waves
+    modelled = waves.at(x / fit.best.period * (1 + estimate.unknowns.stretch)).sum(axis=0)
+    modelled[:, used] *= waves.response / weights * fit.channels.signs[used]
+    return modelled
+
+
+# Resonances.
+
+_NARROW = 0.015  # of the band, unless the window spreads a bin farther
+_AROUND = 0.3  # of the band, over which the usual misfit is found
+_RESONANCE_BY_CHANCE = 1e-4  # that noise reaches the limit in one narrow range
+_MARGIN = 2.0  # on that limit, since the usual misfit is itself an estimate
+_HARMLESS = 1e-6  # of the signal's power
+
+
+def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
+    """Return the frequency at which the misfit stands out most, its power there over the usual, and a limit for that.
+
+    F is smooth, so it cannot follow a resonance, which is left in a narrow range of the misfit.
+    """
+    problem = fit.best.estimate.problem
+    spectra = problem.spectra
+    bins = len(spectra.s) // spectra.hits
+    narrow = round(max(_NARROW * bins, spectra.redundancy.max()))
+
+    def level(power: Array) -> Array:
+        return spectra.smoothed(power, narrow)
+
+    def usual(power: Array) -> Array:
+        order = np.argsort(spectra.omega, kind="stable")
+        return median_filter(power[order], round(_AROUND * len(order)) | 1, mode="reflect")[np.argsort(order)]
+
+    misfit = level(np.sum(np.abs(fit.uncertainty.leftover) ** 2, axis=1))
+    signal = level(np.sum(np.abs(spectra.values) ** 2, axis=1))
+    by_cells = level(fit.uncertainty.scatter(0.5) ** 2 * fit.uncertainty.scatter_misfit)
+    by_taper = level(np.sum(np.abs(spectra.truncation_error) ** 2, axis=1))
+    # Noise is level, but what goes beyond it rises and falls with the signal.
+    excess = np.maximum(misfit - spectra.floor.sum(axis=1), 0)
+    with_signal = (usual(excess / signal) + _HARMLESS) * signal
+    heights = misfit / np.max([usual(misfit), with_signal, by_cells, by_taper], axis=0)
+
+    independent = (len(problem.nodes) - 2) * narrow / spectra.redundancy.max()
+    limit = _MARGIN * gammainccinv(independent, _RESONANCE_BY_CHANCE) / gammainccinv(independent, 0.5)
+    return float(spectra.omega[heights.argmax()]), float(heights.max()), float(limit)
+
+
+# Clipping.
+
+_FEWEST_CLIPPED = 3  # samples at the limit. Two may be equal by chance, on either side of a peak.
+_STEPS_BELOW = 5  # of the converter. A round peak has more samples within them than at its top.
+_LEAST_SWING = 0.2  # of the range, from the level at rest. A pulse of one sign piles up at rest.
+_LONGEST_CLIPPING = 0.1  # of the record. A bar that stays so long at its farthest has come to rest there.
+
+_LARGEST_CLIPPING = 10.0  # of the range: the deviation of a broad prior on each shape of clipping
+_TOP_LAYER = 0.07  # of the swing: the layer in which noise and a soft limit leave the clipped samples
+# Of the misfit's power, beyond chance. Unequal cells and resonances stay below half of that.
+_EXPLAINED = 0.35
+_CLIPPING_BY_CHANCE = 1e-6  # the level of the F-test
+_DRIFTING = 8  # bins, in which the cube of a drift would explain the taper's error
+_TO_BLAME = 0.1  # of what the worst channel's lost peaks explain
+
+
+def _clipped_channels(records: Records, fit: SensorFit) -> Array:
+    """Return a mask of the channels that were driven past their range.
+
+    A converter's limit is exactly flat. An amplifier's is round, or lies under the noise, and shows in the misfit.
+    """
+    hits = map(records.hit, range(len(records.hits)))
+    flat = [[_is_flat(signal) or _is_flat(-signal) for signal in hit.T] for hit in hits]
+    clipped = np.any(flat, axis=0) & fit.channels.used
+    return clipped if clipped.any() else fit.channels.among_all(_softly_clipped(records, fit))
+
+
+def _is_flat(signal: Array) -> bool:
+    """Return whether a signal's samples pile up at its top."""
+    depth = signal.max() - signal
+    if np.median(depth) <= _LEAST_SWING * np.ptp(signal):
+        return False
+    at_limit = depth == 0
+    step = np.diff(np.unique(signal)).min()  # of the converter, or of the file's digits
+    below = ~at_limit & (depth <= _STEPS_BELOW * step)
+    stays = np.diff(np.flatnonzero(np.diff(at_limit, prepend=False, append=False)))[::2]
+    piles_up = at_limit.sum() >= max(_FEWEST_CLIPPED, below.sum())
+    return bool(piles_up and 1 < stays.max() < _LONGEST_CLIPPING * len(signal))
+
+
+def _softly_clipped(records: Records, fit: SensorFit) -> Array:
+    """Return a mask of the fitted channels whose lost peaks would explain much of the misfit, by an F-test."""
+    estimate = fit.best.estimate
+    problem = estimate.problem
+    sensors = len(problem.nodes)
+    shapes = _clipping_shapes(records, fit) * problem.weights
+    added = len(shapes) * sensors
+
+    # One linear step of the fit, with a further unknown for each shape at each sensor.
+    jacobian = replace(estimate.jacobian, own=np.concatenate([estimate.jacobian.own, shapes]))
+    precision = np.append(estimate.prior_precision, np.full(added, 1 / _LARGEST_CLIPPING**2))
+    covariance = inverted(2 * jacobian.gram() + np.diag(precision))[-added:, -added:]
+    residual = estimate.residual
+    gradient = 2 * jacobian.transpose_times(residual[None])[0, -added:]
+    sizes = covariance @ gradient
+
+    explained = gradient @ sizes / (2 * np.vdot(residual, residual).real)
+    left = max(fit.uncertainty.independent - added, 1)
+    chance = added / (added + left)
+    f_ratio = explained / max(1 - explained, np.finfo(float).eps) * left / added
+    is_significant = fdtrc(added, left, f_ratio) < _CLIPPING_BY_CHANCE
+    if not (is_significant and explained > chance + _EXPLAINED * (1 - chance)):
+        return np.zeros(sensors, bool)
+    lost = np.einsum("kn,krn->rn", sizes.reshape(-1, sensors), shapes)
+    blame = -np.sum((lost.conj() * problem.weights * problem.spectra.values).real, axis=0)
+    return blame > _TO_BLAME * np.abs(blame).max()
+
+
+def _clipping_shapes(records: Records, fit: SensorFit) -> Array:
+    """Return the transforms (shape, row, sensor) of each record's cube, its highest samples and its lowest."""
+    spectra = fit.best.estimate.problem.spectra
+    used = fit.channels.used
+    shapes = np.zeros((3, *spectra.values.shape), complex)
+    highest = np.nanmax(records.values, axis=(0, 1))[used]
+    lowest = np.nanmin(records.values, axis=(0, 1))[used]
+    level = np.nanmedian(records.values, axis=(0, 1))[used]
+    for hit, window in enumerate(windows_of(records)):
+        values = records.hit(hit)[window.samples, used]
+        cube = ((values - level) / (highest - lowest)) ** 3
+        top = values >= highest - _TOP_LAYER * (highest - level)
+        bottom = values <= lowest + _TOP_LAYER * (level - lowest)
+        rows = spectra.hit == hit
+        shapes[:, rows] = [transformed(each, window)[spectra.bin[rows]] for each in (cube, top, bottom)]
+    return shapes * (highest - lowest) * fit.channels.signs[used] * (spectra.bin > _DRIFTING)[:, None]

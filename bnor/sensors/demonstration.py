@@ -15,8 +15,9 @@ _CELLS = 20
 
 
 def learnt_from_sensors(cell: Cell, si: bool, seed: int) -> Groups:
-    """One hit on a free bar. The sensors are on the cells' faces, where a prediction's drive is."""
+    """Return the groups of a model from one simulated hit on a free bar of this cell."""
     recording = Recording(FreeBar(cell, _CELLS), _NOISE, "velocity", si)
+    # The sensors are on the cells' faces, where a prediction's drive is.
     x = cell.period * (1 + spread_with_a_pair(_SENSORS, _CELLS))
     records = recording.as_records(x, recording.values(x, seed))
 

@@ -1,6 +1,10 @@
-"""A first guess at the dispersion curve, and at the sensors that are reversed.
+"""A first guess at the dispersion curve, and at the sensors that are reversed, by a grid search.
 
-The misfit has many local minima, so whole families of curves are scanned.
+The misfit has many local minima, since a sensor tells a wave's phase only up to whole turns. So each curve of a
+family with two parameters, `top` and `shape`, is scored by the records' f-k coherence along it:
+
+    k = largest (2 / pi) arcsin(sin(shape w / top) / sin(shape))     for a layered bar
+    k = largest (w / top)^shape                                      for a uniform one
 """
 
 import math
@@ -15,7 +19,7 @@ from bnor.sensors.records import stations
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import orthonormal, wave_pair
 
-_MOST_ROWS = 80
+_MOST_ROWS = 80  # of the spectra, which stand for all
 _WAVENUMBERS = (200, 1500)  # the fewest and the most
 _FINENESS = 8  # wavenumbers between two whose phases over the sensors differ by a radian
 _SHORTEST_WAVE = 2 / 3  # of the usual gap between the sensors on a uniform bar
@@ -27,13 +31,13 @@ _HIGHEST_LAYERED_TOP = 30  # over the highest frequency
 _HIGHEST_UNIFORM_TOP = 3000
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
 
-_MOST_WIRINGS = 100
+_MOST_POLARITIES = 100  # sets of the sensors' signs that are tried
 _ODDS_OF_REVERSAL = 0.85  # by which a score is lowered for each sensor that it takes as reversed
 
 
 @dataclass(frozen=True)
 class Curves:
-    """Dispersion curves that reach the `largest` wavenumber at the frequency `top`. One, or (curve, 1) of them."""
+    """Dispersion curves that reach the `largest` wavenumber at the frequency `top`: one, or (curve, 1) of them."""
 
     periodic: bool
     largest: float
@@ -41,7 +45,7 @@ class Curves:
     shape: Array
 
     def wavenumber(self, omega: Array) -> Array:
-        """k, or for complex omega = -i s its continuation."""
+        """Return k, or its analytic continuation for a complex omega = -i s."""
         if self.periodic:
             sine = np.sin(self.shape * omega / self.top) / np.sin(self.shape)
             return self.largest * 2 / np.pi * np.arcsin(sine + 0j)
@@ -53,29 +57,15 @@ class Curves:
 
 @dataclass(frozen=True)
 class Guess:
-    """`signs` are the sensors'. `rival` is the score of the best quite different curve, over this one's."""
+    """The best `curve` and the sensors' `signs`. `rival` is the best quite different curve's score over its own."""
 
     curve: Curves
     signs: Array
     rival: float
 
 
-def coherence(spectra: Spectra, x: Array, k: Array, wirings: Array) -> Array:
-    """The share (row, k, wiring) of each row's power that two waves of wavenumber k explain, beyond chance.
-
-    `wirings` (wiring, sensor) are the signs with which the sensors are taken.
-    """
-    shares = np.empty((len(spectra.s), len(k), len(wirings)))
-    for share, s, values in zip(shares, spectra.s, spectra.values, strict=True):
-        axes = orthonormal(wave_pair(k * s / max(s.imag, s.real), x, (x.min(), x.max())))
-        explained = np.sum(np.abs(axes.conj() @ (wirings * values).T) ** 2, axis=0)
-        share[:] = explained / (np.vdot(values, values).real or 1)
-    chance = 2 / len(x)
-    return (shares - chance) / (1 - chance)
-
-
-def scan(spectra: Spectra, x: Array, period: float | None, wirings: Array) -> Guess:
-    """`wirings` (wiring, sensor) are the signs that are tried."""
+def grid_search(spectra: Spectra, x: Array, period: float | None, polarities: Array) -> Guess:
+    """Return the curve, and the signs among `polarities` (polarity, sensor), that explain the spectra best."""
     spectra = spectra.rows(np.arange(0, len(spectra.s), 1 + len(spectra.s) // _MOST_ROWS))
     omega = spectra.omega
     curves = _family(omega, x, period)
@@ -84,15 +74,24 @@ def scan(spectra: Spectra, x: Array, period: float | None, wirings: Array) -> Gu
 
     on_curves = curves.wavenumber(np.minimum(omega, curves.top)).real
     travelling = omega < curves.top
-    scores = _summed_along(
-        on_curves, travelling, k, np.maximum(coherence(spectra, x, k, wirings), 0) ** _SHARPNESS
-    )
-    scores *= _ODDS_OF_REVERSAL ** np.sum(wirings < 0, axis=1)
-    best, wiring = np.unravel_index(scores.argmax(), scores.shape)
+    sharpened = np.maximum(coherence(spectra, x, k, polarities), 0) ** _SHARPNESS
+    scores = _summed_along(on_curves, travelling, k, sharpened)
+    scores *= _ODDS_OF_REVERSAL ** np.sum(polarities < 0, axis=1)
+    best, polarity = np.unravel_index(scores.argmax(), scores.shape)
 
     apart = np.abs(on_curves - on_curves[best])[:, travelling[best]].mean(axis=1)
-    rival = scores[apart * np.ptp(x) > np.pi, wiring].max(initial=0) / (scores.max() or 1)
-    return Guess(curves.one(int(best)), wirings[wiring], float(rival))
+    rival = scores[apart * np.ptp(x) > np.pi, polarity].max(initial=0) / (scores.max() or 1)
+    return Guess(curves.one(int(best)), polarities[polarity], float(rival))
+
+
+def likely_polarities(sensors: int) -> Array:
+    """Return signs (polarity, sensor) with none reversed, then each one, each two and so on, up to a limit."""
+    reversals: list[tuple[int, ...]] = [()]
+    for count in range(1, sensors // 2 + 1):
+        if len(reversals) + math.comb(sensors, count) > _MOST_POLARITIES:
+            break
+        reversals += combinations(range(sensors), count)
+    return np.array([[-1 if sensor in chosen else 1 for sensor in range(sensors)] for chosen in reversals])
 
 
 def _family(omega: Array, x: Array, period: float | None) -> Curves:
@@ -104,18 +103,22 @@ def _family(omega: Array, x: Array, period: float | None) -> Curves:
     return Curves(bool(period), 2 * np.pi / shortest_wave, top.reshape(-1, 1), shape.reshape(-1, 1))
 
 
-def likely_wirings(sensors: int) -> Array:
-    """Signs (wiring, sensor): none reversed, then each one, each two and so on, while they are not too many."""
-    reversals: list[tuple[int, ...]] = [()]
-    for count in range(1, sensors // 2 + 1):
-        if len(reversals) + math.comb(sensors, count) > _MOST_WIRINGS:
-            break
-        reversals += combinations(range(sensors), count)
-    return np.array([[-1 if sensor in chosen else 1 for sensor in range(sensors)] for chosen in reversals])
+def coherence(spectra: Spectra, x: Array, k: Array, polarities: Array) -> Array:
+    """Return the share (row, k, polarity) of each row's power that two waves of wavenumber k explain, beyond chance.
+
+    `polarities` (polarity, sensor) are the signs with which the sensors are taken.
+    """
+    shares = np.empty((len(spectra.s), len(k), len(polarities)))
+    for share, s, values in zip(shares, spectra.s, spectra.values, strict=True):
+        axes = orthonormal(wave_pair(k * s / max(s.imag, s.real), x, (x.min(), x.max())))
+        explained = np.sum(np.abs(axes.conj() @ (polarities * values).T) ** 2, axis=0)
+        share[:] = explained / (np.vdot(values, values).real or 1)
+    chance = 2 / len(x)
+    return (shares - chance) / (1 - chance)
 
 
 def _summed_along(on_curves: Array, travelling: Array, k: Array, scores: Array) -> Array:
-    """(curve, wiring): the `scores` (row, k, wiring) at each curve's wavenumbers (curve, row), where it travels."""
+    """Return the sums (curve, polarity) of `scores` (row, k, polarity) along the curves, where their waves travel."""
     curve, row = np.nonzero(travelling)
     nearest = np.clip(np.round(on_curves[curve, row] / k[0]).astype(int) - 1, 0, len(k) - 1)
     shape = (len(on_curves), len(scores) * len(k))

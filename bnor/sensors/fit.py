@@ -1,31 +1,35 @@
-"""From records to the relation that fits them best, and to how far it can be trusted."""
+"""From records to the relation F that fits them best. `fit_records` takes these steps:
+
+1. Transform the records, and leave out dead and noisy channels.
+2. Guess the dispersion curve by a grid search, and fit it over the strongest frequencies.
+3. Widen the band of frequencies in steps that keep that minimum (frequency continuation).
+4. Choose the weights and the prior. If a channel is an outlier, correct it and begin again.
+5. Settle the period, and find the uncertainty.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bnor._util.arrays import Array
-from bnor.sensors.channels import Channels, mended, working_channels
-from bnor.sensors.first_guess import Curves, Guess, likely_wirings, scan
+from bnor.sensors.channels import Channels, corrected_channels, working_channels
+from bnor.sensors.first_guess import Curves, grid_search, likely_polarities
 from bnor.sensors.records import Records
 from bnor.sensors.relation import Relation
 from bnor.sensors.spectra import Band, Spectra, signal_band, signal_rows, transform, windows_of
 from bnor.sensors.uncertainty import Uncertainty, beyond_noise, reweighted, uncertainty_of
 from bnor.sensors.variable_projection import (
     GAIN_SPREAD,
+    Estimate,
     Prior,
-    Solved,
     TwoWaves,
     Unknowns,
     nearest_coefficients,
+    project_out,
     solve,
     terms_up_to,
-    with_supported_prior,
-    without,
+    with_prior_by_evidence,
 )
-
-# From a guess over the strongest frequencies to a fit over the whole band, in steps that keep its minimum.
-
 
 _STRONG = 1e-2  # of the peak's power: where the search starts
 _FAINT = 1e-6  # and where it may end
@@ -39,7 +43,7 @@ _GUESS_TOLERANCE = 0.01  # of F
 _FEWEST_BINS = 8  # of a first fit, so that it has more values than unknowns that matter
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
-_PAST_THE_SIGNAL = 1.1  # a layered bar's fades just below its band stop, and the silence there tells of that
+_PAST_THE_SIGNAL = 1.1  # of its top. A layered bar's signal fades just below the band stop that is sought.
 _WIDENING = 1.25  # of the top, in one step
 _LOWERING = 1.5  # of the bottom, which F(0) = 1 makes the safer way
 _LEAST_STEP = 4  # bins
@@ -56,56 +60,104 @@ _UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a unif
 _ANCHORED_LAYERED = 0.25  # of the top. F(0) = 1 fixes the curve below a band that begins this low.
 _ANCHORED_UNIFORM = 0.05  # lower, since a beam's curve is not smooth at zero
 
+DEPTH_TOLERANCE = 0.03  # periods, within which sensors count as whole cells apart
+_CONTRADICTED = 4.0  # deviations, by which the records must differ from a period to overrule it
+_AMPLE_SCATTER = 0.9  # the quantile of the scatter that those deviations allow for
+_SAME_PERIOD = 3.0  # deviations of the positions' period, within which the given one stays
+
 
 @dataclass(frozen=True)
-class Banded:
-    """A fit over `band`, whose nodes are the sensors' positions over `period`."""
+class BandFit:
+    """A fit over one `band` of frequencies, whose nodes are the sensors' positions over `period`."""
 
-    solved: Solved
+    estimate: Estimate
     band: Band
     period: float
 
     @property
     def relation(self) -> Relation:
-        problem = self.solved.problem
+        problem = self.estimate.problem
         low, high = self.band
         is_anchored = low < (_ANCHORED_LAYERED if problem.periodic else _ANCHORED_UNIFORM) * high
         return Relation(
             period=self.period,
             scale=problem.terms.scale,
-            coefficients=self.solved.unknowns.coefficients,
+            coefficients=self.estimate.unknowns.coefficients,
             viscous=problem.terms.viscous,
             band=(0.0 if is_anchored else low, high),
             rates=problem.terms.rates,
-            stretch=np.array(self.solved.unknowns.stretch),
+            stretch=np.array(self.estimate.unknowns.stretch),
         )
 
 
-def to_scan(spectra: Spectra, periodic: bool) -> Spectra:
-    """The strongest frequencies. A layered bar's may lie in a higher pass band, so it gets all below them too."""
+@dataclass(frozen=True)
+class SensorFit:
+    """The `best` fit to the records of the used `channels`, and its `uncertainty`.
+
+    `rival` is the grid search's score of the best quite different curve, over that of the fitted one.
+    """
+
+    channels: Channels
+    rival: float
+    best: BandFit
+    uncertainty: Uncertainty
+
+    @property
+    def periodic(self) -> bool:
+        return self.best.estimate.problem.periodic
+
+
+def fit_records(records: Records, period: float | None) -> SensorFit:
+    """Return the best fit to the records, with its uncertainty. `period` is None for a uniform bar."""
+    windows = windows_of(records)
+    spectra = transform(records, windows)
+    channels = working_channels(records, windows, spectra)
+    trusts_signs = False
+    while True:  # each round leaves a channel out, or turns one round for good
+        x = records.x[channels.used]
+        strongest = _strongest(spectra.of_sensors(channels.used, channels.signs), bool(period))
+        polarities = likely_polarities(len(x))
+        guess = grid_search(strongest, x, period, polarities[:1] if trusts_signs else polarities)
+        channels = channels.signed(guess.signs)
+
+        used = spectra.of_sensors(channels.used, channels.signs)
+        narrow = _first_fit(used, x, records.dt, period, guess.curve)
+        best = _refined(_widened(narrow, used, records.dt))
+
+        better = corrected_channels(channels, records, best.estimate)
+        if better is None:
+            break
+        trusts_signs = np.array_equal(better.used, channels.used)
+        channels = better
+    if period:
+        best = _with_settled_period(best, uncertainty_of(best.estimate, windows))
+    return SensorFit(channels, guess.rival, best, uncertainty_of(best.estimate, windows))
+
+
+def _strongest(spectra: Spectra, periodic: bool) -> Spectra:
+    """Return the strongest rows. A layered bar's may lie in a higher pass band, so it gets all below them too."""
     low, high = signal_band(spectra, _STRONG)
     is_lower = signal_rows(spectra, _FAINT) & (spectra.omega < low) & periodic
     return spectra.rows(is_lower | ((spectra.omega >= low) & (spectra.omega <= high)))
 
 
-def first_fit(spectra: Spectra, x: Array, dt: float, period: float | None, guess: Curves) -> Banded:
-    """Over the strongest frequencies, as far as the guess holds."""
+def _first_fit(spectra: Spectra, x: Array, dt: float, period: float | None, guess: Curves) -> BandFit:
+    """Return the fit over the strongest frequencies, as far up as the guess holds."""
     low, high = signal_band(spectra, _STRONG, below=float(guess.top))
     high = min(high, max(_GUESS_HOLDS * float(guess.top), low + _FEWEST_BINS * spectra.step))
     length = period or _UNIFORM_PHASE / guess.wavenumber(np.array(_uniform_top(spectra, high))).real.item()
-    problem = posed(spectra.within((low, high)), x / length, bool(period), high, dt)
-
+    problem = initial_problem(spectra.within((low, high)), x / length, bool(period), high, dt)
     if period:
         problem = replace(problem, prior=Prior.up_to(guess.wavenumber(np.array(high)).real.item() * period))
 
     s = problem.spectra.s
     guessed = np.cos(guess.wavenumber(-1j * s) * length)
     start = ideal_sensors(problem, nearest_coefficients(problem, s, guessed, _GUESS_TOLERANCE))
-    return Banded(solve(problem, start), (low, high), length)
+    return BandFit(solve(problem, start), (low, high), length)
 
 
-def posed(spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float) -> TwoWaves:
-    """The problem before anything is known of the bar or of the misfit."""
+def initial_problem(spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float) -> TwoWaves:
+    """Return the problem as it is before anything is known of the bar or of the misfit."""
     variance = spectra.redundancy * (spectra.floor.mean(axis=1) + _FIRST_MISFIT * spectra.power)
     return TwoWaves(
         spectra=spectra,
@@ -121,27 +173,30 @@ def posed(spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float)
 
 
 def ideal_sensors(problem: TwoWaves, coefficients: Array) -> Unknowns:
-    """A start at which the period is right, and no sensor has a fault."""
+    """Return unknowns with these coefficients, at which the period is right and no sensor has a fault."""
     none = np.zeros(len(problem.nodes))
     return Unknowns(coefficients, 0.0, none, none, np.tile(none, (problem.spectra.hits, 1)))
 
 
-def widened(fit: Banded, spectra: Spectra, dt: float) -> Banded:
-    """Upwards and then downwards, until the signal ends or no longer fits, or the first stop band is passed."""
-    leakage = _LEAKAGE * beyond_noise(fit.solved.misfit, fit.solved)
+def _widened(fit: BandFit, spectra: Spectra, dt: float) -> BandFit:
+    """Return the fit widened upwards and then downwards, until the signal ends or no longer fits.
+
+    A layered bar's band ends just past its first stop band.
+    """
+    leakage = _LEAKAGE * beyond_noise(fit.estimate.misfit, fit.estimate)
     lowest, highest = signal_band(spectra, max(_FAINT, leakage), below=fit.band[1])
-    if fit.solved.problem.periodic:
+    if fit.estimate.problem.periodic:
         highest = min(_PAST_THE_SIGNAL * highest, spectra.omega.max())
     else:
         highest = min(highest, _uniform_top(spectra, fit.band[1]))
     least = _LEAST_STEP * spectra.step
 
-    def higher(fit: Banded) -> Band:
+    def higher(fit: BandFit) -> Band:
         low, high = fit.band
         stepped = max(_WIDENING * high, high + least)
         return low, max(min(stepped, highest, _past_the_stop_band(fit)), high)
 
-    def lower(fit: Banded) -> Band:
+    def lower(fit: BandFit) -> Band:
         low, high = fit.band
         stepped = min(low / _LOWERING, low - least)
         return min(max(stepped, lowest), low), high
@@ -156,73 +211,71 @@ def _uniform_top(spectra: Spectra, strong_top: float) -> float:
     return min(signal_band(spectra, _FAINT)[1], _WIDEST_UNIFORM * strong_top)
 
 
-def top_past(lower: float, upper: float) -> float:
-    """Where a band ends, for a stop band with these edges. The `upper` one is NaN if it is not known."""
+def band_top(lower: float, upper: float) -> float:
+    """Return where a band ends, for a stop band with these edges. The `upper` one is NaN if it is not known."""
     return float(np.fmin(_WIDEST * lower, _PAST_THE_GAP * upper))
 
 
-def _past_the_stop_band(fit: Banded) -> float:
-    """As far as that is known yet."""
-    if not fit.solved.problem.periodic:
+def _past_the_stop_band(fit: BandFit) -> float:
+    """Return the frequency at which the band should end, or infinity while the fit shows no stop band."""
+    if not fit.estimate.problem.periodic:
         return np.inf
     relation = replace(fit.relation, band=(0.0, fit.band[1]))
     [(lower, upper)] = relation.stop_band()
     if np.isfinite(lower):
-        return top_past(lower, upper)
+        return band_top(lower, upper)
     [turn] = relation.turning_point
     is_closed_gap = relation.turns_at_the_edge.item() and not np.isclose(turn, fit.band[1], rtol=_AT_THE_TOP)
     return _PAST_A_CLOSED_GAP * turn if is_closed_gap else np.inf
 
 
-def _extended(fit: Banded, spectra: Spectra, band: Band, dt: float) -> Banded | None:
-    """The fit over a wider band, or None if it is no wider, or if the rows that it adds hold no such wave."""
+def _extended(fit: BandFit, spectra: Spectra, band: Band, dt: float) -> BandFit | None:
+    """Return the fit over a wider band, or None if it is no wider, or if the added rows hold no such wave."""
     if band == fit.band:
         return None
-    known = fit.solved.problem
-    unknowns = fit.solved.unknowns
-    problem = posed(spectra.within(band), known.nodes, known.periodic, band[1], dt)
-    waves = known.waves(unknowns)
+    known = fit.estimate.problem
+    unknowns = fit.estimate.unknowns
+    problem = initial_problem(spectra.within(band), known.nodes, known.periodic, band[1], dt)
+    waves = fit.estimate.waves
     if known.periodic:
         problem = replace(problem, prior=Prior.up_to(np.abs(waves.g).max() * band[1] / fit.band[1]))
 
-    tolerance = 1 / (np.linalg.norm(without(waves.axes, waves.along_f), axis=1) + 1)
-    carried_on = nearest_coefficients(
-        problem, known.spectra.s, 1 + known.basis @ unknowns.coefficients, tolerance
-    )
-    solved = solve(problem, unknowns._replace(coefficients=carried_on))
+    tolerance = 1 / (np.linalg.norm(project_out(waves.axes, waves.derivative_by_f), axis=1) + 1)
+    half_trace = 1 + known.basis @ unknowns.coefficients
+    carried_on = nearest_coefficients(problem, known.spectra.s, half_trace, tolerance)
+    estimate = solve(problem, unknowns._replace(coefficients=carried_on))
 
     omega = problem.spectra.omega
     added = (omega < fit.band[0]) | (omega > fit.band[1])
     if not added.any():
-        return Banded(solved, band, fit.period)
+        return BandFit(estimate, band, fit.period)
     # Noise does not end a layered bar's band, which must reach its stop band. It does end a uniform bar's.
     missed = (
-        beyond_noise(solved.misfit, solved, added) if known.periodic else solved.share(solved.misfit, added)
+        beyond_noise(estimate.misfit, estimate, added)
+        if known.periodic
+        else estimate.share(estimate.misfit, added)
     )
-    return Banded(solved, band, fit.period) if missed <= _INCOHERENT else None
+    return BandFit(estimate, band, fit.period) if missed <= _INCOHERENT else None
 
 
-# The period of a layered bar, from the one that was given, the sensors' positions and the records.
-#
-# The fit first lets the period stretch. But sensors are fixed to layers, and so they lie whole cells apart even if
-# the given period is slightly off. That is far more exact, and is taken unless the records contradict it.
+def _refined(fit: BandFit) -> BandFit:
+    """Return the fit with its own weights and prior. Each depends on the other, and they settle in two rounds."""
+    estimate = fit.estimate
+    measured = estimate.problem.spectra.values
+    for _ in range(2):
+        estimate = reweighted(estimate, measured)
+        estimate = with_prior_by_evidence(estimate)
+    return replace(fit, estimate=reweighted(estimate, measured))
 
 
-DEPTH_TOLERANCE = 0.03  # periods, within which sensors count as whole cells apart
-_CONTRADICTED = 4.0  # deviations, by which the records must differ from a period to overrule it
-_AMPLE_SCATTER = 0.9  # the quantile of the scatter that those deviations allow for
-_SAME = 3.0  # deviations of the positions' period, within which the given one stays
+def _with_settled_period(fit: BandFit, uncertainty: Uncertainty) -> BandFit:
+    """Return the fit with the period that the given one, the sensors' positions and the records show together.
 
-
-def depths_apart(nodes: Array) -> float:
-    """The most by which two sensors' depths in their cells differ, in periods."""
-    gaps = np.subtract.outer(nodes, nodes)
-    return float(np.abs(gaps - np.round(gaps)).max())
-
-
-def with_settled_period(fit: Banded, uncertainty: Uncertainty) -> Banded:
-    problem = fit.solved.problem
-    found = fit.solved.unknowns.stretch
+    So far the period could stretch. But sensors are fixed to layers, and so they lie whole cells apart even if the
+    given period is slightly off. That is far more exact, and is taken unless the records contradict it.
+    """
+    problem = fit.estimate.problem
+    found = fit.estimate.unknowns.stretch
     deviation = np.sqrt(uncertainty.covariance(float(uncertainty.scatter(_AMPLE_SCATTER)))[-1, -1])
 
     for guess in (0.0, found):
@@ -230,12 +283,11 @@ def with_settled_period(fit: Banded, uncertainty: Uncertainty) -> Banded:
         are_whole = depths_apart(problem.nodes * (1 + stretch)) < DEPTH_TOLERANCE
         is_contradicted = abs(stretch - found) > _CONTRADICTED * np.hypot(deviation, spread)
         if are_whole and not is_contradicted:
-            keeps_given = abs(stretch) <= _SAME * spread
+            keeps_given = abs(stretch) <= _SAME_PERIOD * spread
             return _stretched(fit, 0.0 if keeps_given else stretch, spread)
 
-    if (
-        depths_apart(problem.nodes) < DEPTH_TOLERANCE
-    ):  # the given period suits them, so the fit has another fault
+    # If the given period suits the positions, the fit has another fault.
+    if depths_apart(problem.nodes) < DEPTH_TOLERANCE:
         return _stretched(fit, 0.0, NO_STRETCH)
     # The positions tell nothing, so the records alone must overrule the given period.
     if abs(found) > _CONTRADICTED * deviation:
@@ -243,8 +295,14 @@ def with_settled_period(fit: Banded, uncertainty: Uncertainty) -> Banded:
     return fit
 
 
+def depths_apart(nodes: Array) -> float:
+    """Return the most by which two sensors' depths in their cells differ, in periods."""
+    gaps = np.subtract.outer(nodes, nodes)
+    return float(np.abs(gaps - np.round(gaps)).max())
+
+
 def _stretch_to_whole_cells(nodes: Array, guess: float) -> tuple[float, float]:
-    """The stretch near to `guess` that comes nearest to that, and its deviation by what it misses."""
+    """Return the stretch near `guess` that best puts the nodes whole cells apart, and its standard error."""
     cells = np.round((nodes - nodes[0]) * (1 + guess))
     centred = nodes - nodes.mean()
     slope = centred @ cells / (centred @ centred)
@@ -253,74 +311,9 @@ def _stretch_to_whole_cells(nodes: Array, guess: float) -> tuple[float, float]:
     return float(slope - 1), max(float(spread), NO_STRETCH)
 
 
-def _stretched(fit: Banded, stretch: float, spread: float) -> Banded:
-    """The fit with a period that is shorter by `stretch`, and this `spread` about that."""
-    problem = replace(
-        fit.solved.problem, nodes=fit.solved.problem.nodes * (1 + stretch), stretch_spread=spread
-    )
-    solved = solve(problem, fit.solved.unknowns._replace(stretch=0.0))
-    return Banded(solved, fit.band, fit.period / (1 + stretch))
-
-
-# From records to the relation that fits them best, and to how far it can be trusted.
-
-
-@dataclass(frozen=True)
-class SensorFit:
-    """`rival` is the scan's score of the best quite different curve, over that of the fitted one."""
-
-    channels: Channels
-    rival: float
-    best: Banded
-    uncertainty: Uncertainty
-
-    @property
-    def periodic(self) -> bool:
-        return self.best.solved.problem.periodic
-
-
-def fit_records(records: Records, period: float | None) -> SensorFit:
-    """`period` is None for a uniform bar."""
-    windows = windows_of(records)
-    spectra = transform(records, windows)
-    channels = working_channels(records, windows, spectra)
-    trusts_signs = False
-    while True:  # each round leaves a channel out, or turns one round for good
-        guess = _guess(records, spectra, channels, period, trusts_signs)
-        channels = channels.signed(guess.signs)
-        best = _best_fit(records, spectra, channels, period, guess)
-        better = mended(channels, records, best.solved)
-        if better is None:
-            break
-        trusts_signs = np.array_equal(better.used, channels.used)
-        channels = better
-    if period:
-        best = with_settled_period(best, uncertainty_of(best.solved, windows))
-    return SensorFit(channels, guess.rival, best, uncertainty_of(best.solved, windows))
-
-
-def _guess(
-    records: Records, spectra: Spectra, channels: Channels, period: float | None, trusts_signs: bool
-) -> Guess:
-    x = records.x[channels.used]
-    strongest = to_scan(spectra.of_sensors(channels.used, channels.signs), bool(period))
-    wirings = likely_wirings(len(x))
-    return scan(strongest, x, period, wirings[:1] if trusts_signs else wirings)
-
-
-def _best_fit(
-    records: Records, spectra: Spectra, channels: Channels, period: float | None, guess: Guess
-) -> Banded:
-    spectra = spectra.of_sensors(channels.used, channels.signs)
-    narrow = first_fit(spectra, records.x[channels.used], records.dt, period, guess.curve)
-    wide = widened(narrow, spectra, records.dt)
-    return replace(wide, solved=_refined(wide.solved))
-
-
-def _refined(solved: Solved) -> Solved:
-    """The weights and the prior each depend on the other, and settle in two rounds."""
-    measured = solved.problem.spectra.values
-    for _ in range(2):
-        solved = reweighted(solved, measured)
-        solved = with_supported_prior(solved)
-    return reweighted(solved, measured)
+def _stretched(fit: BandFit, stretch: float, spread: float) -> BandFit:
+    """Return the fit with a period that is shorter by `stretch`, and with a prior of this `spread` about that."""
+    nodes = fit.estimate.problem.nodes * (1 + stretch)
+    problem = replace(fit.estimate.problem, nodes=nodes, stretch_spread=spread)
+    estimate = solve(problem, fit.estimate.unknowns._replace(stretch=0.0))
+    return BandFit(estimate, fit.band, fit.period / (1 + stretch))

@@ -1,7 +1,10 @@
-"""The posterior that a study's chain samples, from the fit before it."""
+"""The lattice model of a measured bar: the way to it from the records, and the stored forms of each stage.
+
+`fit_sensors` takes the whole way. A study takes the same steps as jobs, through records.nc, fit.nc and lattice.nc.
+"""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -19,8 +22,15 @@ from bnor.readers.reader import sources_of
 from bnor.sensors import RecordsBar
 from bnor.sensors.channels import Channels
 from bnor.sensors.checks import converged, record_checks
-from bnor.sensors.fit import Banded, SensorFit, fit_records
-from bnor.sensors.posterior import Draws, choose_table, draw_posterior, free_waves, scatter_text, unpacked
+from bnor.sensors.fit import BandFit, SensorFit, fit_records
+from bnor.sensors.posterior import (
+    Draws,
+    choose_table,
+    draw_posterior,
+    free_waves,
+    passive_draws,
+    scatter_text,
+)
 from bnor.sensors.predict import (
     answer,
     edge_bands,
@@ -30,17 +40,19 @@ from bnor.sensors.predict import (
     waves_of_the_kernel,
 )
 from bnor.sensors.records import Records, import_records
-from bnor.sensors.relation import Relation, Terms, made_passive
+from bnor.sensors.relation import Relation, Terms
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.uncertainty import Uncertainty
-from bnor.sensors.variable_projection import Prior, Solved, TwoWaves, Unknowns
+from bnor.sensors.variable_projection import Estimate, Prior, TwoWaves, Unknowns
 from bnor.store import independent_groups
 
-# The lattice of a measured bar. It has damping and a posterior, and knows nothing between its nodes.
+_KEPT_DRAWS = 2000  # that a model keeps. They place the edges of a 95 % interval to 3 % of its half width.
 
 
 @dataclass(frozen=True, kw_only=True)
 class MeasuredLattice(Lattice):
+    """The lattice of a measured bar. It has damping and a posterior, and knows nothing between its nodes."""
+
     draws: Draws
 
     @property
@@ -65,13 +77,10 @@ class MeasuredLattice(Lattice):
             low, high = self._edge_bands[np.isin(QUANTILES, [0.025, 0.975]), 0]
             stop = f"{self.units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
         damping = ", with damping" if relation.viscous else ""
-        scatter = self.draws.scatter
-        cells = (
-            {"cells' scatter": scatter_text(scatter)} if self.draws.periodic and scatter is not None else {}
-        )
-        return {
-            "band stop": stop,
-            **cells,
+        rows = {"band stop": stop}
+        if self.draws.periodic and self.draws.scatter is not None:
+            rows["cells' scatter"] = scatter_text(self.draws.scatter)
+        return rows | {
             "learnt from": f"records, from {relation.band[0]:.4g} to {relation.band[1]:.4g}",
             "kernel": f"{self.reach} bonds of {self.period:.4g} on each side{damping}",
         }
@@ -93,164 +102,8 @@ class MeasuredLattice(Lattice):
         return edge_bands(self.draws)
 
 
-# Records, the fit to them and their lattice as datasets.
-
-
-RECORDS = Form(
-    Records,
-    hits=Variable("hit", "hit", "name of the hit"),
-    channels=Variable("channel", "x", "name of the sensor"),
-    x=Variable("x", "x", "position"),
-    dt=Attribute("dt"),
-    values=Variable("signal", "hit time x", "what the sensor measured"),
-    held_out=Variable("held_out", "x", "whether the sensor is kept from the fit"),
-    units=InUnits(),
-)
-FIT = Form(
-    SensorFit,
-    channels=Form(
-        Channels,
-        used=Variable("used", "channel", "whether the sensor was fitted"),
-        dead=Variable("dead", "channel", "whether it is dead"),
-        noisy=Variable("noisy", "channel", "whether it is noisy"),
-        signs=Variable("signs", "channel", "-1 if it is reversed"),
-    ),
-    rival=Attribute("rival"),
-    best=Form(
-        Banded,
-        solved=Form(
-            Solved,
-            problem=Form(
-                TwoWaves,
-                spectra=Form(
-                    Spectra,
-                    hit=Variable("row_hit", "row", "number of the hit"),
-                    bin=Variable("bin", "row", "place in the hit's FFT"),
-                    s=Variable("s", "row part", "Laplace variable: real and imaginary part"),
-                    values=Variable("spectrum", "row sensor part", "Laplace transform of the record"),
-                    sloped=Variable(
-                        "sloped", "row sensor part", "the same under the slope of the window's taper"
-                    ),
-                    curved=Variable("curved", "row sensor part", "the same under the taper's curvature"),
-                    offset=Variable("constant", "row part", "Laplace transform of a constant"),
-                    floor=Variable("floor", "row sensor", "power of the noise"),
-                    taper_doubt=Variable(
-                        "taper_doubt",
-                        "row sensor part",
-                        "second order of the taper's error, which was taken out",
-                    ),
-                    redundancy=Variable("redundancy", "row", "rows that are worth one independent row"),
-                ),
-                nodes=Variable("nodes", "sensor", "position over period"),
-                periodic=Attribute("periodic"),
-                weights=Variable("weights", "row sensor", "reciprocal of the misfit's deviation"),
-                terms=Form(
-                    Terms,
-                    scale=Attribute("scale"),
-                    elastic=Attribute("elastic"),
-                    viscous=Attribute("viscous"),
-                    rates=Attribute("rates", optional=True),
-                ),
-                prior=Form(
-                    Prior,
-                    shrinking=Attribute("shrinking"),
-                    loss=Attribute("loss"),
-                    relaxing_share=Attribute("relaxing_share"),
-                    leading=Attribute("leading"),
-                ),
-                stretch_spread=Attribute("stretch_spread"),
-                delay_spread=Attribute("delay_spread"),
-            ),
-            unknowns=Form(
-                Unknowns,
-                coefficients=Variable("coefficients", "m", "coefficients of F"),
-                stretch=Attribute("stretch"),
-                gain=Variable("gain", "sensor", "logarithm of the gain"),
-                delay=Variable("delay", "sensor", "time by which the channel shows the wave late"),
-                offset=Variable("offset", "hit sensor", "offset"),
-            ),
-        ),
-        band=Attribute("band"),
-        period=Attribute("period"),
-    ),
-    uncertainty=Form(
-        Uncertainty,
-        by_noise=Variable(
-            "by_noise", "unknown other", "covariance of the coefficients and the stretch, by noise"
-        ),
-        by_scatter=Variable("by_scatter", "unknown other", "the same, by a unit scatter"),
-        scatter_probability=Variable(
-            "scatter_probability", "scatter", "posterior of the cells' scatter, on a logarithmic grid"
-        ),
-        scatter_misfit=Variable("scatter_misfit", "row", "power of the misfit that a unit scatter makes"),
-        leftover=Variable("leftover", "row sensor part", "misfit that unequal cells do not explain"),
-        independent=Attribute("independent"),
-    ),
-)
-MEASURED_LATTICE = Form(
-    MeasuredLattice,
-    density=Attribute("density"),
-    reach=Attribute("reach"),
-    dt=Attribute("dt"),
-    checks=Attribute("checks"),
-    units=InUnits(),
-    draws=Form(
-        Draws,
-        relation=Form(
-            Relation,
-            period=Attribute("period"),
-            scale=Attribute("scale"),
-            coefficients=Variable(
-                "coefficients", "sample m", "coefficients of F: elastic, viscous, and one for each rate"
-            ),
-            viscous=Attribute("viscous"),
-            band=Attribute("band"),
-            rates=Attribute("rates", optional=True),
-            stretch=Variable(
-                "stretch",
-                "sample",
-                "share by which more cells lie in a length than the period says",
-                optional=True,
-            ),
-        ),
-        periodic=Attribute("periodic"),
-        scatter=Variable(
-            "scatter", "sample", "deviation of a cell's transit time, over its mean", optional=True
-        ),
-    ),
-)
-
-
-def fit_dataset(fit: SensorFit) -> xr.Dataset:
-    return FIT.dataset(fit).assign_attrs(format_version=2)
-
-
-def fit_of(dataset: xr.Dataset) -> SensorFit:
-    """A fit of format 1 has no uncertainty, and only its records could give that."""
-    if "by_noise" not in dataset:
-        raise InputError(
-            "fit.nc: it is of format 1, from which this release cannot sample or draw; fit its records again "
-            "with `snakemake --cores all --forcerun fit_records`"
-        )
-    return FIT.restore(dataset)
-
-
-def records_dataset(records: Records) -> xr.Dataset:
-    time = records.dt * np.arange(records.values.shape[1])
-    dataset = RECORDS.dataset(records).assign(
-        labelled(time=("time", time, "time since the record began")).variables
-    )
-    dataset["signal"].attrs["long_name"] = records.units.quantity
-    return with_units(dataset, records.units)
-
-
-# From records to their lattice model.
-
-
-_DRAWS = 2000  # behind the model's bands. They place the edges of a 95 % band to 3 % of its half width.
-
-
 def fit_sensors(bar: RecordsBar, fitting: Fitting) -> LatticeModel:
+    """Return the lattice model of a bar that is given by records."""
     sources = sources_of("records", fitting.sources)
     options = fitting.options
     with fitting.progress(2) as line:
@@ -270,8 +123,8 @@ def lattice_groups(
     The model rests on the first draws of the stream, so it is the same for any `shape`.
     """
     stored = math.prod(shape)
-    points, log_density = draw_posterior(fitted, max(stored, _DRAWS), generator(seed, "records"))
-    draws = _passive_draws(points[:_DRAWS], fitted)
+    points, log_density = draw_posterior(fitted, max(stored, _KEPT_DRAWS), generator(seed, "records"))
+    draws = passive_draws(fitted, points[:_KEPT_DRAWS])
 
     bar = bar.in_units(records.units)
     dt = time_step(free_waves(draws.mean.relation))
@@ -292,7 +145,139 @@ def lattice_groups(
     return {"model": model, **as_chains}
 
 
-def _passive_draws(points: Array, fitted: SensorFit) -> Draws:
-    coefficients, stretch, scatter = unpacked(points)
-    relation = replace(fitted.best.relation, coefficients=coefficients, stretch=stretch)
-    return Draws(relation=made_passive(relation), periodic=fitted.periodic, scatter=scatter)
+# The stored forms.
+
+RECORDS = Form(
+    Records,
+    hits=Variable("hit", "hit", "name of the hit"),
+    channels=Variable("channel", "x", "name of the sensor"),
+    x=Variable("x", "x", "position"),
+    dt=Attribute("dt"),
+    values=Variable("signal", "hit time x", "what the sensor measured"),
+    held_out=Variable("held_out", "x", "whether the sensor is kept from the fit"),
+    units=InUnits(),
+)
+
+_CHANNELS = Form(
+    Channels,
+    used=Variable("used", "channel", "whether the sensor was fitted"),
+    dead=Variable("dead", "channel", "whether it is dead"),
+    noisy=Variable("noisy", "channel", "whether it is noisy"),
+    signs=Variable("signs", "channel", "-1 if it is reversed"),
+)
+_SPECTRA = Form(
+    Spectra,
+    hit=Variable("row_hit", "row", "number of the hit"),
+    bin=Variable("bin", "row", "place in the hit's FFT"),
+    s=Variable("s", "row part", "Laplace variable: real and imaginary part"),
+    values=Variable("spectrum", "row sensor part", "Laplace transform of the record"),
+    sloped=Variable("sloped", "row sensor part", "the same under the slope of the window's taper"),
+    curved=Variable("curved", "row sensor part", "the same under the taper's curvature"),
+    offset=Variable("constant", "row part", "Laplace transform of a constant"),
+    floor=Variable("floor", "row sensor", "power of the noise"),
+    truncation_error=Variable(
+        "taper_doubt", "row sensor part", "second order of the taper's error, which was taken out"
+    ),
+    redundancy=Variable("redundancy", "row", "rows that are worth one independent row"),
+)
+_TERMS = Form(
+    Terms,
+    scale=Attribute("scale"),
+    elastic=Attribute("elastic"),
+    viscous=Attribute("viscous"),
+    rates=Attribute("rates", optional=True),
+)
+_PRIOR = Form(
+    Prior,
+    shrinking=Attribute("shrinking"),
+    loss=Attribute("loss"),
+    relaxing_share=Attribute("relaxing_share"),
+    leading=Attribute("leading"),
+)
+_PROBLEM = Form(
+    TwoWaves,
+    spectra=_SPECTRA,
+    nodes=Variable("nodes", "sensor", "position over period"),
+    periodic=Attribute("periodic"),
+    weights=Variable("weights", "row sensor", "reciprocal of the misfit's deviation"),
+    terms=_TERMS,
+    prior=_PRIOR,
+    stretch_spread=Attribute("stretch_spread"),
+    delay_spread=Attribute("delay_spread"),
+)
+_UNKNOWNS = Form(
+    Unknowns,
+    coefficients=Variable("coefficients", "m", "coefficients of F"),
+    stretch=Attribute("stretch"),
+    gain=Variable("gain", "sensor", "logarithm of the gain"),
+    delay=Variable("delay", "sensor", "time by which the channel shows the wave late"),
+    offset=Variable("offset", "hit sensor", "offset"),
+)
+_ESTIMATE = Form(Estimate, problem=_PROBLEM, unknowns=_UNKNOWNS)
+_BAND_FIT = Form(BandFit, estimate=_ESTIMATE, band=Attribute("band"), period=Attribute("period"))
+_UNCERTAINTY = Form(
+    Uncertainty,
+    by_noise=Variable(
+        "by_noise", "unknown other", "covariance of the coefficients and the stretch, by noise"
+    ),
+    by_scatter=Variable("by_scatter", "unknown other", "the same, by a unit scatter"),
+    scatter_probability=Variable(
+        "scatter_probability", "scatter", "posterior of the cells' scatter, on a logarithmic grid"
+    ),
+    scatter_misfit=Variable("scatter_misfit", "row", "power of the misfit that a unit scatter makes"),
+    leftover=Variable("leftover", "row sensor part", "misfit that unequal cells do not explain"),
+    independent=Attribute("independent"),
+)
+FIT = Form(SensorFit, channels=_CHANNELS, rival=Attribute("rival"), best=_BAND_FIT, uncertainty=_UNCERTAINTY)
+
+_RELATION = Form(
+    Relation,
+    period=Attribute("period"),
+    scale=Attribute("scale"),
+    coefficients=Variable(
+        "coefficients", "sample m", "coefficients of F: elastic, viscous, and one for each rate"
+    ),
+    viscous=Attribute("viscous"),
+    band=Attribute("band"),
+    rates=Attribute("rates", optional=True),
+    stretch=Variable(
+        "stretch", "sample", "share by which more cells lie in a length than the period says", optional=True
+    ),
+)
+_DRAWS = Form(
+    Draws,
+    relation=_RELATION,
+    periodic=Attribute("periodic"),
+    scatter=Variable("scatter", "sample", "deviation of a cell's transit time, over its mean", optional=True),
+)
+MEASURED_LATTICE = Form(
+    MeasuredLattice,
+    density=Attribute("density"),
+    reach=Attribute("reach"),
+    dt=Attribute("dt"),
+    checks=Attribute("checks"),
+    units=InUnits(),
+    draws=_DRAWS,
+)
+
+
+def records_dataset(records: Records) -> xr.Dataset:
+    time = records.dt * np.arange(records.values.shape[1])
+    axis = labelled(time=("time", time, "time since the record began"))
+    dataset = RECORDS.dataset(records).assign(axis.variables)
+    dataset["signal"].attrs["long_name"] = records.units.quantity
+    return with_units(dataset, records.units)
+
+
+def fit_dataset(fit: SensorFit) -> xr.Dataset:
+    return FIT.dataset(fit).assign_attrs(format_version=2)
+
+
+def fit_of(dataset: xr.Dataset) -> SensorFit:
+    """Return the fit that fit.nc holds. Refuse format 1, which has no uncertainty, since only its records give that."""
+    if "by_noise" not in dataset:
+        raise InputError(
+            "fit.nc: it is of format 1, from which this release cannot sample or draw; fit its records again "
+            "with `snakemake --cores all --forcerun fit_records`"
+        )
+    return FIT.restore(dataset)

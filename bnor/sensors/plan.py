@@ -1,4 +1,12 @@
-"""From a guess of the bar to a plan."""
+"""The plan of an experiment: where to put the sensors on a guessed bar, and how well they will give its band stop.
+
+This is c-optimal design. With H the Hessian of the fit's cost at the guessed bar, and a the band stop's gradient,
+
+    var(band stop) = a^T H^-1 a
+
+to which unequal cells add. An exchange search lowers that forecast. The forecast cannot see a wrong minimum, so the
+best layouts are then rehearsed: the real fit is run on simulated records.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -17,148 +25,27 @@ from bnor._util.seeds import generator
 from bnor.materials import Cell
 from bnor.sensors.checks import record_checks
 from bnor.sensors.experiment import FARTHEST_CELL, FreeBar, PlanSettings, Recording
-from bnor.sensors.fit import NO_STRETCH, Banded, fit_records, ideal_sensors, posed, top_past
+from bnor.sensors.fit import NO_STRETCH, BandFit, band_top, fit_records, ideal_sensors, initial_problem
 from bnor.sensors.posterior import Draws
 from bnor.sensors.spectra import transform
 from bnor.sensors.uncertainty import effects_of_cells
-from bnor.sensors.variable_projection import Solved, nearest_coefficients, with_supported_prior
-
-# The band stop's deviation, as the linearised fit gives it for any of a bar's cells. It is quick, and rough.
-
+from bnor.sensors.variable_projection import Estimate, nearest_coefficients, with_prior_by_evidence
 
 _ROWS = 100  # of the spectra, which stand for all
 _EXACT = 1e-6  # the tolerance of F
-
-
-def scatter_of(cell: Cell) -> float:
-    """The deviation of a cell's transit time over its mean, for widths that are uniform within the disorder."""
-    return float(cell.disorder / np.sqrt(3) * np.linalg.norm(cell.transit_times) / cell.transit_times.sum())
-
-
-def band_stop_slope(fit: Banded, band_stop: float) -> Array:
-    """How the band stop moves with each of the `shared` unknowns. The stretch does not move it."""
-    omega = np.array([band_stop])
-    [terms] = fit.relation.terms(1j * omega).real
-    return np.append(-terms / fit.relation.cosine_slope(omega), 0)
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """`everywhere` is the true relation, as if it had been fitted to a sensor at each of the positions `x`."""
-
-    x: Array
-    everywhere: Solved
-    slope: Array
-    scatter: float
-
-    @classmethod
-    def at(cls, recording: Recording, x: Array) -> "Forecast":
-        bar = recording.bar
-        period = bar.cell.period
-        band = (0.0, top_past(*bar.cell.stop_band))
-        records = recording.as_records(x, recording.motion(x))
-        spectra = transform(records, [Window(0, len(recording.time), from_rest=True)]).within(band)
-        stride = 1 + len(spectra.s) // _ROWS
-        spectra = spectra.rows(np.arange(0, len(spectra.s), stride))
-
-        weights = np.sqrt(stride / spectra.redundancy[:, None]) / recording.noise * np.ones(len(x))
-        problem = posed(spectra, x / period, True, band[1], recording.dt)
-        problem = replace(problem, weights=weights, stretch_spread=NO_STRETCH)
-        coefficients = nearest_coefficients(problem, spectra.s, bar.half_trace(spectra.s), _EXACT)
-        solved = with_supported_prior(Solved(problem, ideal_sensors(problem, coefficients)))
-        return cls(
-            x, solved, band_stop_slope(Banded(solved, band, period), bar.band_stop), scatter_of(bar.cell)
-        )
-
-    def deviation(self, cells: Array) -> float:
-        """With sensors at these of the positions alone."""
-        whole = self.everywhere.problem
-        spectra = whole.spectra.of_sensors(cells, np.ones(len(self.x)))
-        problem = replace(whole, spectra=spectra, nodes=whole.nodes[cells], weights=whole.weights[:, cells])
-        unknowns = ideal_sensors(problem, self.everywhere.unknowns.coefficients)
-        linearised = problem.linearised(unknowns)
-
-        pull = Solved(problem, unknowns).inverse_hessian(linearised)[:, : len(self.slope)] @ self.slope
-        variance = pull[: len(self.slope)] @ self.slope
-        if self.scatter:
-            effects = effects_of_cells(problem.waves(unknowns), spectra.s * problem.slope(unknowns))
-            variance += np.sum((2 * self.scatter * linearised.along(effects) @ pull) ** 2)
-        return float(np.sqrt(variance))
-
-
-# Layouts that are worth a rehearsal. All sensors lie at one depth in their cells.
-#
-# The search keeps two of them in neighbouring cells, which tell a wave from its aliases.
-
 
 _WIDEST_LAYERS = 3  # whose middles and faces are tried as the depth
 _TRIALS = 400  # of moving one sensor. More gain a few per cent.
 _SHORTER = 0.6  # of the span, from one fallback to the next
 
-
-def layouts(recording: Recording, sensors: int, rng: np.random.Generator) -> Iterator[list[Array]]:
-    """Positions, in rounds. First the best that a search finds, beside two plain spreads over the whole bar.
-
-    Then come ever shorter spreads, in which the fit finds its way more surely.
-    """
-    period = recording.bar.cell.period
-    cells = min(recording.bar.repeats, FARTHEST_CELL)
-    spreads = _spreads(sensors, cells)
-    depths = _depths(recording.bar.cell)
-    forecasts = [Forecast.at(recording, depth + period * np.arange(cells)) for depth in depths]
-    forecast = min(forecasts, key=lambda at_depth: min(map(at_depth.deviation, spreads)))
-
-    found = improved(min(spreads, key=forecast.deviation), forecast, rng)
-    even = np.linspace(0, cells - 1, sensors).round().astype(int)
-    yield list(forecast.x[np.unique([found, even, spreads[0]], axis=0)])
-    for spread in spreads[1:]:
-        yield [forecast.x[spread]]
-
-
-def spread_with_a_pair(sensors: int, cells: int) -> Array:
-    """The first two of so many cells, and then evenly to the last."""
-    return np.append(0, np.linspace(1, cells - 1, sensors - 1).round().astype(int))
-
-
-def _spreads(sensors: int, cells: int) -> list[Array]:
-    spans = [cells]
-    while spans[-1] > sensors:
-        spans.append(max(int(_SHORTER * spans[-1]), sensors))
-    return [spread_with_a_pair(sensors, span) for span in spans]
-
-
-def _depths(cell: Cell) -> Array:
-    """A layer's face is its right one, so that no sensor sits where the bar is struck."""
-    widest = np.argsort(cell.widths)[-_WIDEST_LAYERS:]
-    faces = np.cumsum(cell.widths)[widest]
-    return np.append(faces - np.take(cell.widths, widest) / 2, faces)
-
-
-def improved(cells: Array, forecast: Forecast, rng: np.random.Generator) -> Array:
-    """One sensor at a time is moved to a free cell, and stays there if the forecast falls."""
-    free = len(forecast.x) - len(cells)
-    deviation = forecast.deviation(cells)
-    for _ in range(min(_TRIALS, 2 * free * len(cells))):
-        moved = cells.copy()
-        moved[rng.integers(len(cells))] = rng.choice(np.setdiff1d(np.arange(len(forecast.x)), cells))
-        moved.sort()
-        if np.diff(moved).min() == 1 and (lower := forecast.deviation(moved)) < deviation:
-            cells = moved
-            deviation = lower
-    return cells
-
-
-# A layout tried with the real fit, on simulated records. A forecast alone cannot see a wrong minimum.
-
-
-_RUNS = 4
-_ASTRAY = 4.0  # deviations from the band stop, that chance does not explain
-_QUANTILES = np.linspace(0.005, 0.995, 100)  # of the scatter, in place of a chain's draws
+_RUNS = 4  # of the real fit, in a rehearsal
+_GROSS_ERROR = 4.0  # deviations from the band stop, that chance does not explain
+_QUANTILES = np.linspace(0.005, 0.995, 100)  # of the scatter, in place of its draws
 
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """`deviation` is the band stop's. `checks` fail if they do in half of the runs, which chance hardly explains."""
+    """What fits to simulated records make of sensors at `positions`: the band stop's `deviation`, and `checks`."""
 
     positions: Array
     deviation: float
@@ -167,54 +54,6 @@ class Rehearsal:
     @property
     def failures(self) -> int:
         return sum(not check.holds for check in self.checks.values())
-
-
-@dataclass(frozen=True)
-class _Run:
-    error: float
-    deviation: float
-    checks: dict[str, Check]
-
-
-def rehearse(recording: Recording, positions: Array, rng: np.random.Generator) -> Rehearsal:
-    """The deviation is what the fits state for the known disorder, unless they miss by more than it explains."""
-    runs = [_run(recording, positions, seed) for seed in rng.integers(2**31, size=_RUNS).tolist()]
-    errors = np.nan_to_num([abs(run.error) for run in runs], nan=np.inf, posinf=np.inf)
-    stated = float(np.sqrt(np.mean([run.deviation**2 for run in runs])))
-    is_on_course = bool(errors.max() < _ASTRAY * stated)
-
-    names = dict.fromkeys(name for run in runs for name in run.checks)
-    checks = {name: _usual([run.checks[name] for run in runs if name in run.checks]) for name in names}
-    checks["rehearsal"] = judged(
-        is_on_course,
-        f"In {_RUNS} simulated fits the band stop was up to {errors.max():.2g} off, and they state {stated:.2g}.",
-        "The fit goes astray with these sensors. Add some, lower the noise, or try other positions.",
-    )
-    return Rehearsal(positions, stated if is_on_course else float(np.sqrt(np.mean(errors**2))), checks)
-
-
-def _usual(verdicts: list[Check]) -> Check:
-    return sorted(verdicts, key=lambda check: check.holds)[(len(verdicts) - 1) // 2]
-
-
-def _run(recording: Recording, positions: Array, seed: int) -> _Run:
-    bar = recording.bar
-    records = recording.as_records(positions, recording.values(positions, seed))
-    try:
-        fit = fit_records(records, bar.cell.period)
-    except InputError:  # simulated channels can only be refused as dead
-        cure = "The wave dies away before it reaches enough sensors. Put them nearer to the struck end."
-        return _Run(error=np.inf, deviation=np.inf, checks={"channels": Check(False, cure)})
-    draws = Draws(relation=fit.best.relation, periodic=True, scatter=fit.uncertainty.scatter(_QUANTILES))
-    slope = band_stop_slope(fit.best, bar.band_stop)
-    return _Run(
-        error=draws.edges[0] - bar.band_stop,
-        deviation=np.sqrt(slope @ fit.uncertainty.covariance(scatter_of(bar.cell)) @ slope),
-        checks=record_checks(records, fit, draws, bar.cell.period),
-    )
-
-
-# The plan that users get.
 
 
 class Plan:
@@ -226,46 +65,46 @@ class Plan:
 
     @property
     def positions(self) -> Array:
-        """The sensors' distances from the struck end, in ascending order."""
+        """Return the sensors' distances from the struck end, in ascending order."""
         return self._rehearsal.positions.copy()
 
     @property
     def period(self) -> float:
-        """The one to give to `bnor.fit`."""
+        """Return the period to give to `bnor.fit`."""
         return self._recording.bar.cell.period
 
     @property
     def hit_duration(self) -> float:
-        """How long the force should stay above half of its peak."""
+        """Return how long the force should stay above half of its peak."""
         return self._recording.hit_duration
 
     @property
     def dt(self) -> float:
-        """The time between samples."""
+        """Return the time between samples."""
         return self._recording.dt
 
     @property
     def duration(self) -> float:
-        """How long to record."""
+        """Return how long to record."""
         return self.dt * len(self._recording.time)
 
     @property
     def band_stop(self) -> float:
-        """That of the guessed layers, with their loss, as an angular frequency."""
+        """Return the band stop of the guessed layers, with their loss, as an angular frequency."""
         return self._recording.bar.band_stop
 
     @property
     def band_stop_deviation(self) -> float:
-        """The standard deviation with which fits will scatter about `band_stop`, in its unit."""
+        """Return the standard deviation with which fits will scatter about `band_stop`, in its unit."""
         return self._rehearsal.deviation
 
     @property
     def checks(self) -> dict[str, Check]:
-        """The verdicts on fits to simulated records by name, each with `holds` and `message`."""
+        """Return the verdicts on fits to simulated records by name, each with `holds` and `message`."""
         return dict(self._rehearsal.checks)
 
     def records(self, seed: int = 0) -> xr.Dataset:
-        """Simulated records (time, x), which `bnor.fit` takes together with `period`.
+        """Return simulated records (time, x), which `bnor.fit` takes together with `period`.
 
         Args:
             seed: It draws the noise and, with a `disorder`, the bar.
@@ -287,40 +126,204 @@ class Plan:
         def in_time(value: float) -> str:
             return f"{value:.3g} {units.time}".strip()
 
+        deviation = f"{self.band_stop_deviation:.2g} {units.frequency}".strip()
         rows = {
             "positions": f"{', '.join(np.char.mod('%.6g', self.positions))} {units.x}".strip(),
             "hit": f"at x = 0, and above half of its peak for {in_time(self.hit_duration)}",
             "record": f"{units.quantity} for {in_time(self.duration)}, every {in_time(self.dt)}",
             "band stop": units.frequency_text(self.band_stop),
-            "its deviation": f"{self.band_stop_deviation:.2g} {units.frequency}".strip()
-            + f" ({share:.2g} %)",
+            "its deviation": f"{deviation} ({share:.2g} %)",
             "checks": f"FAILED: {failed} (see .checks)" if failed else "all hold in rehearsal",
         }
         title = f"<bnor.Plan: {len(self.positions)} sensors on {self._recording.bar.repeats} cells>"
         return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
 
 
-# From a guess of the bar to a plan.
-
-
 def plan(given: dict[str, Any]) -> Plan:
+    """Return the plan for the arguments of `bnor.plan`."""
     settings: PlanSettings = validated(PlanSettings, given)
-    recording = Recording(
-        FreeBar(settings.cell, settings.repeats), settings.noise, settings.quantity, settings.si
-    )
+    bar = FreeBar(settings.cell, settings.repeats)
+    recording = Recording(bar, settings.noise, settings.quantity, settings.si)
     if settings.positions is None:
         assert settings.sensors
         return Plan(recording, _best_that_holds(recording, settings.sensors, settings.seed))
-    return Plan(
-        recording, rehearse(recording, np.sort(settings.positions), generator(settings.seed, "rehearsal"))
-    )
+    return Plan(recording, _rehearse(recording, np.sort(settings.positions), settings.seed))
 
 
 def _best_that_holds(recording: Recording, sensors: int, seed: int) -> Rehearsal:
-    """Or if none does, the one that comes off best. All are rehearsed with the same seeds."""
+    """Return the best rehearsal whose checks hold, or else the least bad. All have the same seeds."""
     tried = []
-    for candidates in layouts(recording, sensors, generator(seed, "layouts")):
-        tried += [rehearse(recording, positions, generator(seed, "rehearsal")) for positions in candidates]
+    for candidates in _layouts(recording, sensors, generator(seed, "layouts")):
+        tried += [_rehearse(recording, positions, seed) for positions in candidates]
         if any(not rehearsal.failures for rehearsal in tried):
             break
     return min(tried, key=lambda each: (np.isinf(each.deviation), each.failures, each.deviation))
+
+
+# The forecast, and the search for a layout.
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The band stop's deviation as the linearised fit gives it, for sensors at any of the positions `x`.
+
+    `everywhere` is the true relation, as if it had been fitted to a sensor at each of them.
+    """
+
+    x: Array
+    everywhere: Estimate
+    gradient: Array
+    scatter: float
+
+    @classmethod
+    def at(cls, recording: Recording, x: Array) -> "Forecast":
+        bar = recording.bar
+        period = bar.cell.period
+        band = (0.0, band_top(*bar.cell.stop_band))
+        records = recording.as_records(x, recording.motion(x))
+        spectra = transform(records, [Window(0, len(recording.time), from_rest=True)]).within(band)
+        stride = 1 + len(spectra.s) // _ROWS
+        spectra = spectra.rows(np.arange(0, len(spectra.s), stride))
+
+        weights = np.sqrt(stride / spectra.redundancy[:, None]) / recording.noise * np.ones(len(x))
+        problem = initial_problem(spectra, x / period, True, band[1], recording.dt)
+        problem = replace(problem, weights=weights, stretch_spread=NO_STRETCH)
+        coefficients = nearest_coefficients(problem, spectra.s, bar.half_trace(spectra.s), _EXACT)
+        estimate = with_prior_by_evidence(Estimate(problem, ideal_sensors(problem, coefficients)))
+        gradient = _band_stop_gradient(BandFit(estimate, band, period), bar.band_stop)
+        return cls(x, estimate, gradient, _scatter_of(bar.cell))
+
+    def deviation(self, cells: Array) -> float:
+        """Return the band stop's deviation with sensors at these indices of the positions alone."""
+        whole = self.everywhere.problem
+        spectra = whole.spectra.of_sensors(cells, np.ones(len(self.x)))
+        problem = replace(whole, spectra=spectra, nodes=whole.nodes[cells], weights=whole.weights[:, cells])
+        truth = Estimate(problem, ideal_sensors(problem, self.everywhere.unknowns.coefficients))
+
+        shared = len(self.gradient)
+        sensitivity = truth.inverse_hessian[:, :shared] @ self.gradient
+        variance = sensitivity[:shared] @ self.gradient
+        if self.scatter:
+            effects = truth.jacobian.transpose_times(effects_of_cells(truth))
+            variance += np.sum((2 * self.scatter * effects @ sensitivity) ** 2)
+        return float(np.sqrt(variance))
+
+
+def _scatter_of(cell: Cell) -> float:
+    """Return the deviation of a cell's transit time over its mean, for widths that are uniform within the disorder."""
+    return float(cell.disorder / np.sqrt(3) * np.linalg.norm(cell.transit_times) / cell.transit_times.sum())
+
+
+def _band_stop_gradient(fit: BandFit, band_stop: float) -> Array:
+    """Return the band stop's gradient by the `shared` unknowns. The stretch does not move it."""
+    omega = np.array([band_stop])
+    [terms] = fit.relation.terms(1j * omega).real
+    return np.append(-terms / fit.relation.cosine_slope(omega), 0)
+
+
+def _layouts(recording: Recording, sensors: int, rng: np.random.Generator) -> Iterator[list[Array]]:
+    """Yield rounds of layouts to rehearse. In each layout, all sensors lie at one depth in their cells.
+
+    First comes the best that the search finds, beside two plain spreads over the whole bar. Then come ever shorter
+    spreads, in which the fit finds its minimum more surely.
+    """
+    period = recording.bar.cell.period
+    cells = min(recording.bar.repeats, FARTHEST_CELL)
+    spreads = _spreads(sensors, cells)
+    depths = _depths(recording.bar.cell)
+    forecasts = [Forecast.at(recording, depth + period * np.arange(cells)) for depth in depths]
+    forecast = min(forecasts, key=lambda at_depth: min(map(at_depth.deviation, spreads)))
+
+    found = improved(min(spreads, key=forecast.deviation), forecast, rng)
+    even = np.linspace(0, cells - 1, sensors).round().astype(int)
+    yield list(forecast.x[np.unique([found, even, spreads[0]], axis=0)])
+    for spread in spreads[1:]:
+        yield [forecast.x[spread]]
+
+
+def spread_with_a_pair(sensors: int, cells: int) -> Array:
+    """Return the indices of the first two of so many cells, and then of others evenly to the last."""
+    return np.append(0, np.linspace(1, cells - 1, sensors - 1).round().astype(int))
+
+
+def _spreads(sensors: int, cells: int) -> list[Array]:
+    spans = [cells]
+    while spans[-1] > sensors:
+        spans.append(max(int(_SHORTER * spans[-1]), sensors))
+    return [spread_with_a_pair(sensors, span) for span in spans]
+
+
+def _depths(cell: Cell) -> Array:
+    """Return the depths that are tried. A layer's face is its right one, so that no sensor sits on the struck end."""
+    widest = np.argsort(cell.widths)[-_WIDEST_LAYERS:]
+    faces = np.cumsum(cell.widths)[widest]
+    return np.append(faces - np.take(cell.widths, widest) / 2, faces)
+
+
+def improved(cells: Array, forecast: Forecast, rng: np.random.Generator) -> Array:
+    """Return better `cells`, by moving one sensor at a time to a free cell, where it stays if the forecast falls.
+
+    Two sensors stay in neighbouring cells, which tell a wave from its aliases.
+    """
+    free = len(forecast.x) - len(cells)
+    deviation = forecast.deviation(cells)
+    for _ in range(min(_TRIALS, 2 * free * len(cells))):
+        moved = cells.copy()
+        moved[rng.integers(len(cells))] = rng.choice(np.setdiff1d(np.arange(len(forecast.x)), cells))
+        moved.sort()
+        if np.diff(moved).min() == 1 and (lower := forecast.deviation(moved)) < deviation:
+            cells = moved
+            deviation = lower
+    return cells
+
+
+# The rehearsal.
+
+
+@dataclass(frozen=True)
+class _Run:
+    """One fit of a rehearsal: the band stop's true `error`, its stated `deviation`, and the `checks`."""
+
+    error: float
+    deviation: float
+    checks: dict[str, Check]
+
+
+def _rehearse(recording: Recording, positions: Array, seed: int) -> Rehearsal:
+    """Return a rehearsal. Its deviation is what the fits state for the known disorder, unless they miss by far more."""
+    seeds = generator(seed, "rehearsal").integers(2**31, size=_RUNS).tolist()
+    runs = [_run(recording, positions, each) for each in seeds]
+    errors = np.nan_to_num([abs(run.error) for run in runs], nan=np.inf, posinf=np.inf)
+    stated = float(np.sqrt(np.mean([run.deviation**2 for run in runs])))
+    is_accurate = bool(errors.max() < _GROSS_ERROR * stated)
+
+    names = dict.fromkeys(name for run in runs for name in run.checks)
+    checks = {name: _usual([run.checks[name] for run in runs if name in run.checks]) for name in names}
+    checks["rehearsal"] = judged(
+        is_accurate,
+        f"In {_RUNS} simulated fits the band stop was up to {errors.max():.2g} off, and they state {stated:.2g}.",
+        "The fit finds a wrong minimum with these sensors. Add some, lower the noise, or try other positions.",
+    )
+    return Rehearsal(positions, stated if is_accurate else float(np.sqrt(np.mean(errors**2))), checks)
+
+
+def _usual(verdicts: list[Check]) -> Check:
+    """Return a failed verdict if half of the runs fail, which chance hardly explains, and else one that holds."""
+    return sorted(verdicts, key=lambda check: check.holds)[(len(verdicts) - 1) // 2]
+
+
+def _run(recording: Recording, positions: Array, seed: int) -> _Run:
+    bar = recording.bar
+    records = recording.as_records(positions, recording.values(positions, seed))
+    try:
+        fit = fit_records(records, bar.cell.period)
+    except InputError:  # simulated channels can only be refused as dead
+        cure = "The wave dies away before it reaches enough sensors. Put them nearer to the struck end."
+        return _Run(error=np.inf, deviation=np.inf, checks={"channels": Check(False, cure)})
+    draws = Draws(relation=fit.best.relation, periodic=True, scatter=fit.uncertainty.scatter(_QUANTILES))
+    gradient = _band_stop_gradient(fit.best, bar.band_stop)
+    return _Run(
+        error=draws.edges[0] - bar.band_stop,
+        deviation=np.sqrt(gradient @ fit.uncertainty.covariance(_scatter_of(bar.cell)) @ gradient),
+        checks=record_checks(records, fit, draws, bar.cell.period),
+    )

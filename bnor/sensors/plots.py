@@ -8,7 +8,7 @@ from bnor._util import style
 from bnor._util.arrays import Array
 from bnor._util.results import Results
 from bnor.lattice.model import LatticeModel
-from bnor.sensors.checks import traces
+from bnor.sensors.checks import fitted_traces
 from bnor.sensors.first_guess import coherence
 from bnor.sensors.fit import SensorFit
 from bnor.sensors.model import RECORDS, fit_of
@@ -17,18 +17,18 @@ _MOST_SENSORS = 12
 _MODEL = {"color": style.BLUE, "linewidth": 1.1, "label": "lattice model"}
 _RECORD = {"color": "#BBBBBB", "linewidth": 2.2, "label": "record"}
 _FITTED = {"color": style.BLUE, "linewidth": 0.8, "label": "fit"}
-_PREDICTED = {
+_PREDICTED = _FITTED | {
     "color": style.VERMILION,
-    "linewidth": 0.8,
     "linestyle": "--",
     "label": "predicted: held out, dead or noisy",
 }
 
 
 def records_beside_fit(results: Results) -> Figure:
+    """Draw the first hit's records, and over each the fitted or predicted waves."""
     records = RECORDS.restore(results["records"])
     fit = fit_of(results["fit"])
-    observed, fitted = traces(records, fit)[0]
+    observed, fitted = fitted_traces(records, fit)[0]
     spread = np.linspace(0, len(records.x) - 1, _MOST_SENSORS).astype(int)
     shown = np.union1d(spread, np.flatnonzero(records.held_out)[:4])
     loudest = np.abs(observed[:, fit.channels.used]).max(axis=1)
@@ -37,28 +37,26 @@ def records_beside_fit(results: Results) -> Figure:
 
     figure, [[axes]] = style.page(1, 1, height=1.4 + 0.45 * len(shown))
     for row, sensor in enumerate(shown):
-        for trace, look in (
-            (observed, _RECORD),
-            (fitted, _FITTED if fit.channels.used[sensor] else _PREDICTED),
-        ):
+        fitted_look = _FITTED if fit.channels.used[sensor] else _PREDICTED
+        for trace, look in ((observed, _RECORD), (fitted, fitted_look)):
             axes.plot(time, 0.8 * trace[levels, sensor] / loudest.max() - row, **look)
     axes.set_yticks(-np.arange(len(shown)), [style.literal(records.channels[sensor]) for sensor in shown])
-    title = (
-        f"{records.units.quantity} of {style.literal(records.hits[0])}, filtered and windowed as in the fit"
-    )
+    hit = style.literal(records.hits[0])
+    title = f"{records.units.quantity} of {hit}, filtered and windowed as in the fit"
     axes.set(xlabel=style.TIME, xlim=time[[0, -1]], title=title)
     style.shared_legend(figure)
     return figure
 
 
 def dispersion_over_fk(results: Results) -> Figure:
+    """Draw the dispersion curve over the records' f-k picture, and the phase and group velocities."""
     model = LatticeModel(results.groups("lattice"))
     fit = fit_of(results["fit"])
     omega = _frequencies(fit)
     figure, [[picture, speeds]] = style.page(1, 2, height=3.9, width=9.5)
 
     k = model.wavenumber(omega)["mean"]
-    problem = fit.best.solved.problem
+    problem = fit.best.estimate.problem
     spectra = problem.spectra.rows(problem.spectra.hit == 0)
     grid = np.linspace(0, np.pi / fit.best.period if fit.periodic else 1.5 * float(k.max()), 301)[1:]
     as_wired = np.ones((1, len(problem.nodes)))

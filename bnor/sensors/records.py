@@ -1,4 +1,4 @@
-"""Records: what a few sensors along a bar saw after one or more hits."""
+"""Records: what a few sensors along a bar measured after one or more hits, read from the user's files."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -21,7 +21,10 @@ _SAME = 1e-4  # relative. Time steps or positions this close differ only by a fi
 
 @dataclass(frozen=True)
 class Records:
-    """`values` are (hit, time, sensor), from rest. A hit that is shorter than the longest ends in NaN."""
+    """The `values` (hit, time, sensor) that the named `channels` measured at the ascending positions `x`.
+
+    A hit that is shorter than the longest ends in NaN. `held_out` marks the sensors that are kept from the fit.
+    """
 
     hits: tuple[str, ...]
     channels: tuple[str, ...]
@@ -32,12 +35,12 @@ class Records:
     units: Units
 
     def hit(self, number: int) -> Array:
-        """(time, sensor)."""
+        """Return one hit's samples (time, sensor), without the NaN that pads them."""
         return self.values[number][np.isfinite(self.values[number, :, 0])]
 
 
 def stations(x: Array, period: float | None) -> Array:
-    """The first position of each group of sensors that stand side by side, in one cell. `x` ascends."""
+    """Return the first of the ascending positions `x` in each station: a group of sensors side by side in a cell."""
     width = min(_ONE_STATION * np.ptp(x), period / 2 if period else np.inf)
     firsts = [x[0]]
     for position in x:
@@ -47,7 +50,7 @@ def stations(x: Array, period: float | None) -> Array:
 
 
 def import_records(sources: Sequence[Source], bar: RecordsBar, max_values: int) -> Records:
-    """One hit for each case in the `sources`."""
+    """Return the records in the `sources`, with one hit for each of their cases."""
     fields = read_fields(sources, bar.hints, max_values, shared_positions=True)
     first = fields[0]
     for field in fields:
@@ -70,7 +73,7 @@ def import_records(sources: Sequence[Source], bar: RecordsBar, max_values: int) 
 
 
 def _named_by_position(x: Array) -> tuple[str, ...]:
-    """Those at one place are numbered, in the file's order."""
+    """Return a name for each sensor. Those at one place are numbered, in the file's order."""
     names = [f"x = {position:g}" for position in x]
     return tuple(
         f"{name} ({names[:sensor].count(name) + 1})" if names.count(name) > 1 else name
@@ -79,6 +82,7 @@ def _named_by_position(x: Array) -> tuple[str, ...]:
 
 
 def _refuse_unlike(field: Field, first: Field) -> None:
+    """Refuse a hit that is too short, has a body force, or is not sampled as the `first` is."""
     if len(field.time) < _FEWEST_SAMPLES:
         raise field.refuse(
             f"it has {len(field.time)} samples, and records need {_FEWEST_SAMPLES}; give short windows as data"
@@ -99,7 +103,7 @@ def _refuse_unlike(field: Field, first: Field) -> None:
 
 
 def _sensors_called(name: str, channels: tuple[str, ...], field: Field) -> Array:
-    """By their column, or else by their position."""
+    """Return a mask of the sensors that have this `name` as their column, or else as their position."""
     found = (np.array(channels) == name) | (np.array(_named_by_position(field.x)) == name)
     if not found.any():
         with suppress(ValueError):

@@ -1,4 +1,17 @@
-"""No bar gives energy to a wave. In a pass band, that makes Im F(i w) opposite in sign to the slope of Re F."""
+"""The dispersion relation of a measured bar. In any periodic bar under any drive, three neighbouring nodes obey
+
+    U[i+1] + U[i-1] = 2 F(s) U[i],        F(s) = cosh(g),  g = (attenuation + i wavenumber) * period
+
+U is a node's Laplace transform, and F is half the trace of a cell's transfer matrix. Without damping F(i w) is
+cos(k * period). With damping its real part takes that place, and the stop band is where that is below -1.
+F is written as a short series, which is causal and linear in its coefficients. With z = s / scale,
+
+    F = 1 + z^2 sum_n e_n T_n(1 + 2 z^2) + z^3 sum_n v_n T_n(1 + 2 z^2) + z^2 sum_j a_j / (z + r_j)
+
+The first sum is elastic. The second is viscous, and damps as the square of the frequency. In the third, stress
+relaxes at the rates r_j, as in a Prony series, and a few of those follow any damping law. T_n are Chebyshev's
+polynomials, which keep a fit well conditioned up to the frequency `scale`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,21 +23,20 @@ from scipy.optimize import nnls
 
 from bnor._util.arrays import Array, bisect, square_root
 
-# The terms of F(s), the relation between neighbouring nodes. With z = s / scale,
-#
-#     F = 1 + z^2 sum_n e_n T_n(1 + 2 z^2) + z^3 sum_n v_n T_n(1 + 2 z^2) + z^2 sum_j a_j / (z + r_j)
-#
-# The first sum is elastic. The second is viscous, and damps as the square of the frequency. In the third, stress
-# relaxes at the rates r_j, and a few of those follow any damping law. F is causal, and linear in its coefficients.
-# T_n are Chebyshev's polynomials, which keep a fit well conditioned up to the frequency `scale`.
-
-
 _STEP = 1e-5j  # of the scale, for a central difference along the frequencies
+_SAMPLES = 513  # frequencies over the band, among which a root is first bracketed
+_SLOWEST = 1e-4  # of the scale. At zero frequency the velocities are 0 / 0.
+_NEWTON_STEPS = 6
+_NEAR_THE_EDGE = -0.8  # a cosine. Where a gap is closed it is -1, but a fit may fall short of that.
+
+_EVEN_FREQUENCIES = 96  # over the band, at which passivity is imposed
+_SLOW_FREQUENCIES = np.geomspace(1e-3, 0.1, 24)  # of the band's top. The slow rates act there.
+_FARTHEST = 1e6  # deviations. A passive bar that is farther cannot be found within rounding.
 
 
 @dataclass(frozen=True)
 class Terms:
-    """The numbers of `elastic` and `viscous` terms, and the `rates` over the scale."""
+    """The basis functions of F's series: so many `elastic` and `viscous` ones, and one for each of the `rates`."""
 
     scale: float
     elastic: int
@@ -32,52 +44,38 @@ class Terms:
     rates: tuple[float, ...] = ()
 
     def __call__(self, s: Array) -> Array:
-        """(..., term), such that F = 1 + this @ coefficients."""
+        """Return the terms (..., term) at `s`, such that F = 1 + terms @ coefficients."""
         z = np.asarray(s) / self.scale
         even = chebyshev.chebvander(1 + 2 * z * z, max(self.elastic, self.viscous) - 1)
         z = z[..., None]
         relaxing = z**2 / (z + np.array(self.rates) + np.finfo(float).eps)  # z and a rate may both be 0
-        return np.concatenate(
-            [z**2 * even[..., : self.elastic], z**3 * even[..., : self.viscous], relaxing], -1
-        )
+        elastic = z**2 * even[..., : self.elastic]
+        viscous = z**3 * even[..., : self.viscous]
+        return np.concatenate([elastic, viscous, relaxing], -1)
 
     def slopes(self, s: Array) -> Array:
-        """The same for dF/ds."""
+        """Return the terms' first derivatives by s."""
         step = _STEP * self.scale
         return (self(s + step) - self(s - step)) / (2 * step)
 
     def curvatures(self, s: Array) -> Array:
-        """The same for d^2F/ds^2."""
+        """Return the terms' second derivatives by s."""
         step = _STEP * self.scale
         return (self(s + step) - 2 * self(s) + self(s - step)) / step**2
 
 
-# The relation between three neighbouring nodes, which holds in any periodic bar under any drive:
-#
-#     U[i+1] + U[i-1] = 2 F(s) U[i],        F(s) = cosh(g),  g = (attenuation + i wavenumber) * period
-#
-# U is a node's Laplace transform, and F is a short series of `Terms`. Without damping F(i w) is cos(k * period).
-# With damping its real part takes that place, and the stop band is where that is below -1.
-
-
-_SAMPLES = 513
-_SLOWEST = 1e-4  # of the scale. At zero frequency the velocities are 0 / 0.
-_NEWTON_STEPS = 6
-_NEAR_THE_EDGE = -0.8  # a cosine. Where a gap is closed it is -1, but a fit may fall short of that.
-
-
 def exponent(half_trace: Array) -> Array:
-    """g, for the wave that decays as it travels to the right."""
+    """Return g = arccosh(F), for the wave that decays as it travels to the right."""
     return np.arccosh(half_trace + 0j)
 
 
 @dataclass(frozen=True)
 class Relation:
-    """F is known over `band` alone.
+    """The function F of one bar, or of draws from a posterior. It is known over `band` alone.
 
     Args:
         coefficients: (term) or (draw, term). The `viscous` terms follow the elastic ones, and those of
-            the `rates` come last.
+            the `rates`, which are in units of the `scale`, come last.
         stretch: The share by which each draw finds more cells in a length than `period` puts there.
     """
 
@@ -100,21 +98,21 @@ class Relation:
         return replace(self, coefficients=np.atleast_2d(self.coefficients).mean(axis=0), stretch=stretch)
 
     def drawn(self, which: int | slice | Array) -> "Relation":
-        """One of its draws, or some."""
+        """Return the relation of one draw, or of some."""
         stretch = None if self.stretch is None else self.stretch[which]
         return replace(self, coefficients=self.coefficients[which], stretch=stretch)
 
     @property
     def own_period(self) -> Array | float:
-        """Each draw's, to broadcast over frequencies."""
+        """Return each draw's period, shaped to broadcast over frequencies."""
         return self.period if self.stretch is None else self.period / (1 + self.stretch[..., None])
 
     def __call__(self, s: Array) -> Array:
-        """F, as ([draw,] s). With draws, `s` may also be (draw, n)."""
+        """Return F ([draw,] s). With draws, `s` may also be (draw, n)."""
         return 1 + self._summed(self.terms(s))
 
     def slope(self, s: Array) -> Array:
-        """dF/ds."""
+        """Return dF/ds."""
         return self._summed(self.terms.slopes(s))
 
     def _summed(self, terms: Array) -> Array:
@@ -123,14 +121,14 @@ class Relation:
         return self.coefficients @ terms.T
 
     def cosine(self, omega: Array) -> Array:
-        """cos(k * period), as it would be without damping."""
+        """Return Re F(i omega), which is cos(k * period) as it would be without damping."""
         return self(1j * omega).real
 
     def cosine_slope(self, omega: Array) -> Array:
         return -self.slope(1j * omega).imag
 
     def wave(self, omega: Array) -> tuple[Array, Array]:
-        """The wavenumber, folded into the first zone, and the attenuation of amplitude, both per length."""
+        """Return the wavenumber, folded into the first zone, and the attenuation of amplitude, both per length."""
         g = exponent(self(1j * omega)) / self.own_period
         return np.abs(g.imag), g.real
 
@@ -142,14 +140,14 @@ class Relation:
         return omega / np.maximum(self.wave(omega)[0], np.finfo(float).tiny ** 0.5)
 
     def group_velocity(self, omega: Array) -> Array:
-        """dw/dk of the `undamped_wavenumber`. It is zero where no wave travels."""
+        """Return dw/dk of the `undamped_wavenumber`. It is zero where no wave travels."""
         omega = np.maximum(omega, _SLOWEST * self.scale)
         sine = np.sqrt(np.maximum(1 - self.cosine(omega) ** 2, 0))
         return self.own_period * sine / np.abs(self.cosine_slope(omega))
 
     @cached_property
     def turning_point(self) -> Array:
-        """For each draw, the frequency at which the cosine first stops falling, or else the band's top."""
+        """Return each draw's frequency at which the cosine first stops falling, or else the band's top."""
         omega = np.linspace(*self.band, _SAMPLES)
         rising = np.diff(np.atleast_2d(self.cosine(omega)), append=np.inf) > 0
         rising &= np.maximum.accumulate(~rising, axis=1)  # only after it has fallen
@@ -157,57 +155,50 @@ class Relation:
         index = rising.argmax(axis=1, keepdims=True)
         low = omega[np.maximum(index - 1, 0)]
         high = omega[np.minimum(index + 1, _SAMPLES - 1)]
-        return _where(lambda w: self.cosine_slope(w) > 0, low, high)[:, 0]
+        return _crossing(lambda w: self.cosine_slope(w) > 0, low, high)[:, 0]
 
     @property
     def turns_at_the_edge(self) -> Array:
-        """For each draw, whether its `turning_point` ends the first pass band. A narrow fit may wiggle anywhere."""
+        """Return whether each draw's `turning_point` ends the first pass band. A narrow fit may turn anywhere."""
         return self.cosine(self.turning_point[:, None]).reshape(-1) < _NEAR_THE_EDGE
 
     def stop_band(self, tolerance: float = 0.0) -> Array:
-        """(draw, edge). An edge is NaN if F does not pass -1 there, within the band and by more than `tolerance`."""
+        """Return the edges (draw, edge), with NaN where F does not pass -1 within the band by over `tolerance`."""
         omega = np.linspace(*self.band, _SAMPLES)
         middle = self.turning_point[:, None]
         beyond = (omega > middle) & (self.cosine(omega) > -1)
-        lower = _where(lambda w: self.cosine(w) < -1, np.full_like(middle, omega[0]), middle)
-        upper = _where(lambda w: self.cosine(w) > -1, middle, omega[beyond.argmax(axis=1, keepdims=True)])
+        lower = _crossing(lambda w: self.cosine(w) < -1, np.full_like(middle, omega[0]), middle)
+        upper = _crossing(lambda w: self.cosine(w) > -1, middle, omega[beyond.argmax(axis=1, keepdims=True)])
         opens = self.cosine(middle) < -1 - tolerance
         closes = opens & beyond.any(axis=1, keepdims=True)
         return np.where(np.hstack([opens, closes]), np.hstack([lower, upper]), np.nan)
 
     def frequency(self, phase: Array) -> Array:
-        """(draw, phase): w of the first pass band without damping, at k * period. NaN outside the band."""
+        """Return the undamped first band's frequency (draw, phase) at k * period, with NaN outside the band."""
         cosine = np.cos(phase)
         top = self.turning_point[:, None] * np.ones_like(cosine)
-        omega = _where(lambda w: self.cosine(w) < cosine, np.full_like(top, self.band[0]), top)
+        omega = _crossing(lambda w: self.cosine(w) < cosine, np.full_like(top, self.band[0]), top)
         return np.where(np.abs(self.cosine(omega) - cosine) < 1e-6, omega, np.nan)
 
     def roots(self, phase: Array, omega: Array) -> Array:
-        """The s nearest to i `omega` at which F(s) = cos(phase): a free wave goes as exp(s t)."""
+        """Return the s nearest to i `omega` at which F(s) = cos(phase), by Newton's method. It is a free wave's."""
         s = 1j * omega
         for _ in range(_NEWTON_STEPS if self.viscous else 0):
             s = s - (self(s) - np.cos(phase)) / self.slope(s)
         return s
 
 
-def _where(is_past: Callable[[Array], Array], low: Array, high: Array) -> Array:
-    """The frequencies from which `is_past` holds, to about thirteen digits."""
+def _crossing(is_past: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """Return the frequencies from which `is_past` holds, by bisection to about thirteen digits."""
     low, high = bisect(is_past, low, high, halvings=42)
     return (low + high) / 2
 
 
-# No bar gives energy to a wave. In a pass band, that makes Im F(i w) opposite in sign to the slope of Re F.
-
-
-_EVEN_FREQUENCIES = 96
-_SLOW_FREQUENCIES = np.geomspace(1e-3, 0.1, 24)  # of the band's top. The slow rates act there.
-_FARTHEST = 1e6  # deviations. A passive bar that is farther cannot be found within rounding.
-
-
 def made_passive(relation: Relation) -> Relation:
-    """Each of its draws is moved to the nearest passive bar, where distance is in the posterior's deviations.
+    """Return the draws, each projected onto the passive bars, with distance in the posterior's deviations.
 
-    That never takes a draw farther from the truth. Unlike dropping draws, it also works for a bar with no loss.
+    A passive bar gives no energy to a wave: in a pass band, Im F(i w) is opposite in sign to the slope of Re F.
+    The projection never takes a draw farther from the truth. Unlike dropping draws, it also works with no loss.
     """
     draws = relation.coefficients
     root = square_root(np.cov(draws.T))
@@ -222,7 +213,7 @@ def made_passive(relation: Relation) -> Relation:
 
 
 def _losses(relation: Relation) -> Array:
-    """The matrix (frequency, term) that takes coefficients to numbers that a passive bar keeps from being negative."""
+    """Return the matrix (frequency, term) whose product with a passive bar's coefficients is nowhere negative."""
     low, high = relation.band
     omega = np.append(np.linspace(0, high, _EVEN_FREQUENCIES)[1:], high * _SLOW_FREQUENCIES)
     omega = omega[omega >= low]
@@ -233,7 +224,10 @@ def _losses(relation: Relation) -> Array:
 
 
 def _shortest_move(normals: Array, shortfall: Array) -> Array:
-    """The shortest x with normals @ x >= shortfall, by Lawson and Hanson's method. NaN if it is too far."""
+    """Return the shortest x with normals @ x >= shortfall, or NaN if it is too far.
+
+    This is Lawson and Hanson's least distance programming, by non-negative least squares.
+    """
     size = normals.shape[1]
     if shortfall.max() <= 0:
         return np.zeros(size)

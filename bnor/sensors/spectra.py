@@ -1,4 +1,4 @@
-"""Records as Laplace transforms, and the frequencies at which they hold a signal."""
+"""The records' windowed Laplace transforms, and the frequencies at which they hold a signal."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -17,7 +17,7 @@ from bnor._util.laplace import (
 )
 from bnor.sensors.records import Records
 
-Band = tuple[float, float]
+Band = tuple[float, float]  # the lowest and the highest angular frequency of a range
 
 _MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
 _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
@@ -28,19 +28,19 @@ _DRIFTING = 3  # bins. A spectrum that peaks within them is that of a drift.
 
 @dataclass(frozen=True)
 class Spectra:
-    """One row for each frequency of each hit, scaled so that white noise of unit deviation has unit power.
+    """The transforms, with one row for each frequency of each hit. White noise of unit deviation has unit power.
 
     Args:
-        hit: Each row's.
-        bin: Its place in that hit's FFT.
-        s: Its Laplace variable.
+        hit: The number of each row's hit.
+        bin: The row's place in that hit's FFT.
+        s: The row's Laplace variable.
         values: The transforms (row, sensor).
-        sloped: The same under the slope of the window's taper.
-        curved: And under the taper's curvature.
+        sloped: The transforms with the slope of the window's taper in place of the taper.
+        curved: The transforms with the taper's curvature in its place.
         offset: The transform (row) of a constant.
         floor: The noise's power (row, sensor).
-        taper_doubt: The last part (row, sensor) of the taper's error that was taken out of the values.
-        redundancy: That of the row's window, over the stride between rows.
+        truncation_error: The last order (row, sensor) of the taper's correction, as a measure of what it leaves.
+        redundancy: How many neighbouring rows are worth one independent row.
     """
 
     hit: Array
@@ -51,7 +51,7 @@ class Spectra:
     curved: Array
     offset: Array
     floor: Array
-    taper_doubt: Array
+    truncation_error: Array
     redundancy: Array
 
     @property
@@ -64,37 +64,38 @@ class Spectra:
 
     @property
     def step(self) -> float:
-        """Between the bins of the shortest hit."""
+        """Return the step in frequency between the bins of the shortest hit."""
         return float(np.max(self.omega / self.bin))
 
     @property
     def power(self) -> Array:
-        """Each row's, as a mean over the sensors and the neighbouring rows."""
+        """Return each row's power, as a mean over the sensors and the neighbouring rows."""
         return self.smoothed(np.mean(np.abs(self.values) ** 2, axis=1), _SMOOTHING)
 
     def rows(self, chosen: Array) -> "Spectra":
         return Spectra(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def of_sensors(self, used: Array, signs: Array) -> "Spectra":
-        """Those that are `used`, each turned the right way round."""
+        """Return the spectra of the `used` sensors alone, each multiplied by its sign."""
         values, sloped, curved = ((each * signs)[:, used] for each in (self.values, self.sloped, self.curved))
         return replace(
             self,
             values=values,
             sloped=sloped,
             curved=curved,
-            taper_doubt=self.taper_doubt[:, used],
+            truncation_error=self.truncation_error[:, used],
             floor=self.floor[:, used],
         )
 
     def within(self, band: Band) -> "Spectra":
+        """Return the rows within a band, evenly thinned if they are many."""
         inside = np.flatnonzero((self.omega >= band[0]) & (self.omega <= band[1]))
         stride = 1 + len(inside) // (_MOST_BINS * self.hits)
         thinned = self.rows(inside[::stride])
         return replace(thinned, redundancy=np.maximum(thinned.redundancy / stride, 1))
 
     def smoothed(self, power: Array, bins: int) -> Array:
-        """A value for each row, averaged over its neighbours in frequency."""
+        """Return the moving average of a `power` (row) over so many `bins` of frequency."""
         order = np.argsort(self.omega, kind="stable")
         result = np.empty_like(power)
         result[order] = uniform_filter1d(power[order], bins * self.hits, mode="reflect")
@@ -106,6 +107,7 @@ def windows_of(records: Records) -> list[Window]:
 
 
 def transform(records: Records, windows: list[Window]) -> Spectra:
+    """Return the spectra of all hits, each under its window, up to where aliases may come in."""
     hits = [_of_one_hit(records, number, window) for number, window in enumerate(windows)]
     columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
     joined = Spectra(*map(np.concatenate, columns))
@@ -124,21 +126,20 @@ def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
         curved=transformed(values, window, window.curvature) / records.dt**2,
         offset=transformed(np.ones((len(values), 1)), window)[:, 0],
         floor=np.tile(noise_power(values), (len(bins), 1)),
-        taper_doubt=np.zeros((len(bins), values.shape[1]), complex),
+        truncation_error=np.zeros((len(bins), values.shape[1]), complex),
         redundancy=np.full(len(bins), window.redundancy),
     )
 
 
 def signal_rows(spectra: Spectra, faintest: float) -> Array:
-    """Which have a power above the noise, and above `faintest` times the peak's."""
+    """Return a mask of the rows whose power is above the noise, and above `faintest` times the peak's."""
     undrifted = _without_drift(spectra)
-    return (spectra.power >= _ABOVE_NOISE * np.median(spectra.floor)) & (
-        undrifted >= faintest * undrifted.max()
-    )
+    is_above_noise = spectra.power >= _ABOVE_NOISE * np.median(spectra.floor)
+    return is_above_noise & (undrifted >= faintest * undrifted.max())
 
 
 def signal_band(spectra: Spectra, faintest: float, below: float = np.inf) -> Band:
-    """The unbroken range of such rows round the highest peak that lies `below` a frequency."""
+    """Return the unbroken range of `signal_rows` round the highest peak that lies `below` a frequency."""
     omega = spectra.omega
     undrifted = _without_drift(spectra)
     highest = np.argmax(np.where(omega <= below, undrifted, -np.inf))
@@ -153,7 +154,7 @@ def signal_band(spectra: Spectra, faintest: float, below: float = np.inf) -> Ban
 
 
 def _without_drift(spectra: Spectra) -> Array:
-    """The power; or if a drift outweighs the waves, that of the first or second derivative, less the noise."""
+    """Return the power. If a drift outweighs the waves, return a time derivative's, less the noise."""
     power = spectra.power
     for order in (1, 2):
         if spectra.bin[power.argmax()] > _DRIFTING:

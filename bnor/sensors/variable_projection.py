@@ -1,4 +1,13 @@
-"""The unknowns that fit best, by Gauss and Newton's method, and the prior that the records support."""
+"""The fit of F to the spectra, by variable projection (Golub and Pereyra) and Gauss-Newton steps.
+
+At each frequency, a sensor at the node n sees two waves:
+
+    U = gain exp(-s delay) (A exp(-g n) + B exp(g n)) + offset,        cosh(g) = F(s)
+
+The amplitudes A and B are unknown and linear, so they are projected out. What is left is the residual. `solve`
+minimises its weighted square plus a Gaussian prior, over F's coefficients and the sensors' gains, delays and offsets.
+The prior takes the place of a choice of degrees, and the records' evidence chooses it (empirical Bayes).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,48 +20,69 @@ from bnor._util.arrays import Array, real_fit
 from bnor.sensors.relation import Terms, exponent
 from bnor.sensors.spectra import Spectra
 
-# Two waves' shapes over the sensors, and what is left of values and derivatives when those are projected out.
+_ELASTIC_TERMS = 9  # enough for 1e-6 up to the second pass band
+_VISCOUS_TERMS = 4
+# A factor of 2 apart, they follow a single rate between two of them to 0.1 %. The rate 0 is Maxwell's flow.
+_RATES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128, 0.0)
+_LEADING = 5.0  # the usual size of the first coefficient, which is half the square of a long wave's phase
 
+# The priors among which the evidence chooses.
+_SHRINKINGS = (0.7, 0.5, 0.35, 0.25, 0.15, 0.08)
+_LOSSES = np.geomspace(1, 1e-5, 11).tolist()
+_RELAXING_SHARES = (1.0, 0.2, 0.04)
+_AS_LIKELY = 2.0  # evidence, as a logarithm, that is given up for a broader prior. The records cannot tell.
 
+_LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
+GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
 _TINY = 1e-150  # keeps 0 / 0 away where the two waves have one shape
+
+_MOST_STEPS = 25
+_MOST_BACKTRACKS = 8  # each to a third of the step
+_SETTLED = 0.02  # a gain in the cost that moves no unknown by more than a fifth of its deviation
+_STALLED = 1e-4  # of the cost. A fit that misses by far gains that little for very long.
+_ROUNDING = 1e-13  # on a Hessian's unit diagonal, so that it can always be inverted
+
+
+# The projection.
 
 
 def wave_pair(g: Array, nodes: Array, ends: tuple[float, float]) -> Array:
-    """(2, row, node): the wave that goes right and the one that goes left, each 1 at the end where it enters."""
+    """Return the waves (2, row, node) that go right and left, each 1 at the end where it enters."""
     travelled = np.array([nodes - ends[0], ends[1] - nodes])
     return np.exp(-g[:, None] * travelled[:, None])
 
 
-def _along(axis: Array, values: Array) -> Array:
+def _component(axis: Array, values: Array) -> Array:
     return np.sum(axis.conj() * values, axis=-1, keepdims=True)
 
 
 def orthonormal(pair: Array) -> Array:
+    """Return orthonormal axes (2, row, sensor) that span a pair of waves, by Gram-Schmidt."""
     first = pair[0] / np.linalg.norm(pair[0], axis=-1, keepdims=True)
-    second = pair[1] - first * _along(first, pair[1])
+    second = pair[1] - first * _component(first, pair[1])
     return np.array([first, second / (np.linalg.norm(second, axis=-1, keepdims=True) + _TINY)])
 
 
-def without(axes: Array, values: Array) -> Array:
-    """`values` (..., row, sensor) less their parts along two `orthonormal` axes."""
-    return values - sum(axis * _along(axis, values) for axis in axes)
+def project_out(axes: Array, values: Array) -> Array:
+    """Return `values` (..., row, sensor) less their parts along two `orthonormal` axes."""
+    return values - sum(axis * _component(axis, values) for axis in axes)
 
 
-def amplitudes_of(values: Array, pair: Array, axes: Array) -> Array:
-    """(2, row, 1): those of the `pair` that come nearest to `values`. `axes` are the pair's."""
-    left = _along(axes[1], values) / (_along(axes[1], pair[1]) + _TINY)
-    right = _along(axes[0], values - left * pair[1]) / _along(axes[0], pair[0])
+def _amplitudes(values: Array, pair: Array, axes: Array) -> Array:
+    """Return the least-squares amplitudes (2, row, 1) of a `pair` of waves in `values`. `axes` are the pair's."""
+    left = _component(axes[1], values) / (_component(axes[1], pair[1]) + _TINY)
+    right = _component(axes[0], values - left * pair[1]) / _component(axes[0], pair[0])
     return np.array([right, left])
 
 
 def inner(these: Array, those: Array) -> Array:
-    """The real inner products of two lists of values (row, sensor)."""
+    """Return the matrix of real inner products between two lists of values (row, sensor)."""
     return (these.reshape(len(these), -1).conj() @ those.reshape(len(those), -1).T).real
 
 
 @dataclass(frozen=True)
-class Linearised:
-    """The model's derivatives before the waves' `axes` are projected out.
+class Jacobian:
+    """The Jacobian J of the modelled values, kept as its columns before the waves' `axes` are projected out.
 
     `shared` (unknown, row, sensor) are by the bar's unknowns. `own` (kind, row, sensor) are by each sensor's gain,
     delay and offsets, which touch that sensor alone. Keeping them so makes a hundred sensors cheap.
@@ -62,22 +92,22 @@ class Linearised:
     shared: Array
     own: Array
 
-    def along(self, values: Array) -> Array:
-        """The real inner products (some, unknown) of the derivatives with projected `values` (some, row, sensor)."""
+    def transpose_times(self, values: Array) -> Array:
+        """Return Re(J^H v) (some, unknown) for each v of the projected `values` (some, row, sensor)."""
         by_sensor = values.transpose(2, 0, 1).conj() @ self.own.transpose(2, 1, 0)
         own = by_sensor.real.transpose(1, 2, 0).reshape(len(values), -1)
         return np.hstack([inner(values, self.shared), own])
 
     def times(self, directions: Array) -> Array:
-        """The projected change (direction, row, sensor) along `directions` (direction, unknown)."""
+        """Return J d (direction, row, sensor) for each d of the `directions` (direction, unknown)."""
         shared, own = np.hsplit(directions, [len(self.shared)])
         own = own.reshape(len(directions), len(self.own), -1)
         change = np.tensordot(shared, self.shared, 1) + np.einsum("dkn,krn->drn", own, self.own)
-        return without(self.axes, change)
+        return project_out(self.axes, change)
 
     def gram(self) -> Array:
-        """The real inner products of the projected derivatives."""
-        with_shared = self.along(without(self.axes, self.shared))
+        """Return the Gram matrix Re(J^H J)."""
+        with_shared = self.transpose_times(project_out(self.axes, self.shared))
         kinds, _, sensors = self.own.shape
         size = kinds * sensors
         products = np.einsum("krn,lrn->kln", self.own, self.own.conj()).real
@@ -87,22 +117,7 @@ class Linearised:
         return np.block([[with_shared], [with_shared[:, len(self.shared) :].T, among_own]])
 
 
-# The prior on F's coefficients. It takes the place of a choice of degrees.
-#
-# Each coefficient is a Gaussian about 0. Those of a series shrink from term to term, and the damping terms are
-# smaller than the elastic ones by a loss factor. The records' evidence chooses how fast and how much.
-
-
-_ELASTIC_TERMS = 9  # enough for 1e-6 up to the second pass band
-_VISCOUS_TERMS = 4
-# A factor of 2 apart, they follow a single rate between two of them to 0.1 %. The rate 0 is Maxwell's flow.
-_RATES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128, 0.0)
-_LEADING = 5.0  # the usual size of the first coefficient, which is half the square of a long wave's phase
-
-_SHRINKINGS = (0.7, 0.5, 0.35, 0.25, 0.15, 0.08)
-_LOSSES = np.geomspace(1, 1e-5, 11).tolist()
-_RELAXING_SHARES = (1.0, 0.2, 0.04)
-_AS_LIKELY = 2.0  # evidence, as a logarithm, that is given up for a broader prior. The records cannot tell.
+# The least-squares problem.
 
 
 def terms_up_to(top: float) -> Terms:
@@ -111,7 +126,11 @@ def terms_up_to(top: float) -> Terms:
 
 @dataclass(frozen=True)
 class Prior:
-    """The defaults are broad enough for any bar."""
+    """A Gaussian about 0 for each of F's coefficients. The defaults are broad enough for any bar.
+
+    The first has the deviation `leading`, and each later one of a series is narrower by the factor `shrinking`.
+    The damping terms are narrower than the elastic ones by `loss`, and the relaxing ones also by `relaxing_share`.
+    """
 
     shrinking: float = 0.4
     loss: float = 0.03
@@ -120,7 +139,7 @@ class Prior:
 
     @classmethod
     def up_to(cls, phase: float) -> "Prior":
-        """For a band whose shortest wave has this k * period. The longer that wave is, the plainer is F."""
+        """Return the prior for a band whose shortest wave has this k * period. Longer waves make F plainer."""
         share = min(phase / np.pi, 1) ** 2
         return cls(shrinking=max(share * cls.shrinking, min(_SHRINKINGS)), leading=share * _LEADING)
 
@@ -133,36 +152,11 @@ class Prior:
         return self.leading * np.concatenate([elastic, viscous, relaxing])
 
 
-def supported_prior(coefficients: Array, slope: Array, curvature: Array) -> Prior:
-    """The broadest that is about as likely as any. The log-likelihood has this slope and curvature there."""
-    priors = [Prior(*choice) for choice in product(_SHRINKINGS, _LOSSES, _RELAXING_SHARES)]
-    evidence = np.array([_log_evidence(prior.deviations, coefficients, slope, curvature) for prior in priors])
-    likely = compress(priors, evidence >= evidence.max() - _AS_LIKELY)
-    return max(likely, key=lambda prior: np.log(prior.deviations).sum())
-
-
-def _log_evidence(deviations: Array, coefficients: Array, slope: Array, curvature: Array) -> float:
-    """Up to a constant: the log-posterior at the coefficients, its rise to the peak, and the peak's width."""
-    white = coefficients / deviations
-    values, axes = np.linalg.eigh(deviations[:, None] * curvature * deviations)
-    precisions = 1 + np.maximum(values, 0)
-    pulls = (deviations * slope - white) @ axes
-    return float(-white @ white + np.sum(pulls**2 / precisions) - np.log(precisions).sum()) / 2
-
-
-# The misfit of a relation to spectra. At each frequency, a sensor at the node n sees two waves:
-#
-#     U = gain exp(-s delay) (A exp(-g n) + B exp(g n)) + offset
-#
-# The amplitudes A and B are unknown, and are projected out. What is left is the residual.
-
-
-_LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
-GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
-
-
 class Unknowns(NamedTuple):
-    """F's `coefficients`, the nodes' `stretch`, and each sensor's log `gain`, `delay` and `offset` (hit, sensor)."""
+    """What is fitted: F's `coefficients`, the nodes' `stretch`, and each sensor's log `gain`, `delay` and `offset`.
+
+    The stretch is the share by which more cells lie in a length than the period says. Offsets are (hit, sensor).
+    """
 
     coefficients: Array
     stretch: float
@@ -172,7 +166,7 @@ class Unknowns(NamedTuple):
 
     @property
     def shared(self) -> Array:
-        """Those that belong to the bar, and to no sensor. They come first in `flat`."""
+        """Return the unknowns that belong to the bar, and to no sensor. They come first in `flat`."""
         return np.append(self.coefficients, self.stretch)
 
     @property
@@ -191,10 +185,10 @@ class Waves:
 
     Args:
         g: Their exponent (row).
-        nodes: The sensors', as stretched.
+        nodes: The sensors' positions in periods, with the stretch.
         response: What each sensor (row, sensor) makes of a unit wave, with its weight.
-        amplitudes: (2, row, 1), of the wave that goes right and of the one that goes left, where each enters.
-        axes: Orthonormal ones (2, row, sensor) that span what the sensors can see of them.
+        amplitudes: Those (2, row, 1) of the wave that goes right and of the one that goes left, where each enters.
+        axes: Orthonormal axes (2, row, sensor) that span what the sensors can see of them.
     """
 
     g: Array
@@ -204,32 +198,36 @@ class Waves:
     axes: Array
 
     def at(self, nodes: Array) -> Array:
-        """Each wave (2, row, node) in the bar."""
+        """Return each wave (2, row, node) at these nodes of the bar."""
         return self.amplitudes * wave_pair(self.g, nodes, (self.nodes.min(), self.nodes.max()))
 
     @cached_property
     def seen(self) -> Array:
+        """Return each wave (2, row, sensor) as the sensors measure it, with their weights."""
         return self.at(self.nodes) * self.response
 
     @cached_property
-    def along_g(self) -> Array:
-        """How what the sensors see changes with g, while the amplitudes at their middle stay."""
+    def derivative_by_g(self) -> Array:
+        """Return the derivative by g of what the sensors see, while the amplitudes at their middle stay."""
         right, left = self.seen
         return (left - right) * (self.nodes - self.nodes.mean())
 
     @property
-    def along_f(self) -> Array:
-        return self.along_g / np.sinh(self.g)[:, None]
+    def derivative_by_f(self) -> Array:
+        return self.derivative_by_g / np.sinh(self.g)[:, None]
 
     @property
     def freedom(self) -> Array:
-        """The share (row, sensor) of each value's noise that stays in the residual."""
+        """Return the share (row, sensor) of each value's noise that stays in the residual: 1 less its leverage."""
         return np.maximum(1 - np.sum(np.abs(self.axes) ** 2, axis=0), _LEAST_FREEDOM)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TwoWaves:
-    """`spectra` has only the sensors at `nodes`. `weights` (row, sensor) are one over the misfit's deviation."""
+    """The least-squares problem of fitting two waves to the `spectra` of the sensors at `nodes`.
+
+    `weights` (row, sensor) are one over the misfit's deviation. Each `spread` is the deviation of a Gaussian prior.
+    """
 
     spectra: Spectra
     nodes: Array
@@ -244,173 +242,201 @@ class TwoWaves:
     def basis(self) -> Array:
         return self.terms(self.spectra.s)
 
-    def slope(self, unknowns: Unknowns) -> Array:
-        """dF/ds (row)."""
-        return self.terms.slopes(self.spectra.s) @ unknowns.coefficients
 
-    def data(self, unknowns: Unknowns) -> Array:
-        return self.spectra.values - self.spectra.offset[:, None] * unknowns.offset[self.spectra.hit]
+@dataclass(frozen=True)
+class Estimate:
+    """Values of a problem's unknowns, and what follows from them: the waves, the residual and its derivatives."""
 
-    def waves(self, unknowns: Unknowns, values: Array | None = None) -> Waves:
-        """Those of the data, or of other `values` (row, sensor)."""
-        g = exponent(1 + self.basis @ unknowns.coefficients)
-        if self.periodic:  # between whole nodes, the phase must go on rising through the stop band
-            g = np.where(g.imag < -np.pi / 2, g + 2j * np.pi, g)
-        nodes = self.nodes * (1 + unknowns.stretch)
-        response = self.weights * np.exp(unknowns.gain - np.outer(self.spectra.s, unknowns.delay))
-        pair = wave_pair(g, nodes, (nodes.min(), nodes.max())) * response
-        axes = orthonormal(pair)
-        weighted = self.weights * (self.data(unknowns) if values is None else values)
-        return Waves(g, nodes, response, amplitudes_of(weighted, pair, axes), axes)
+    problem: TwoWaves
+    unknowns: Unknowns
 
-    def residual(self, unknowns: Unknowns) -> Array:
-        return without(self.waves(unknowns).axes, self.weights * self.data(unknowns))
+    @cached_property
+    def data(self) -> Array:
+        """Return the spectra (row, sensor) less the sensors' offsets."""
+        spectra = self.problem.spectra
+        return spectra.values - spectra.offset[:, None] * self.unknowns.offset[spectra.hit]
 
-    def prior_precision(self, unknowns: Unknowns) -> Array:
+    @cached_property
+    def waves(self) -> Waves:
+        return self._waves_in(self.data)
+
+    @cached_property
+    def residual(self) -> Array:
+        """Return the weighted data (row, sensor) less the waves that fit them best."""
+        return project_out(self.waves.axes, self.problem.weights * self.data)
+
+    @property
+    def misfit(self) -> Array:
+        """Return the residual without its weights, in the spectra's units."""
+        return self.residual / self.problem.weights
+
+    def share(self, misfit: Array, rows: Array | slice = slice(None)) -> float:
+        """Return the power of a `misfit` for each degree of freedom, over the data's power."""
+        power = np.sum(np.abs(misfit[rows]) ** 2) / self.waves.freedom[rows].sum()
+        return float(power / np.mean(np.abs(self.data[rows]) ** 2))
+
+    @property
+    def slope(self) -> Array:
+        """Return dF/ds at each row."""
+        return self.problem.terms.slopes(self.problem.spectra.s) @ self.unknowns.coefficients
+
+    @property
+    def prior_precision(self) -> Array:
         return Unknowns(
-            coefficients=self.prior.deviations**-2,
-            stretch=self.stretch_spread**-2,
-            gain=np.full_like(unknowns.gain, GAIN_SPREAD**-2),
-            delay=np.full_like(unknowns.delay, self.delay_spread**-2),
-            offset=np.zeros_like(unknowns.offset),
+            coefficients=self.problem.prior.deviations**-2,
+            stretch=self.problem.stretch_spread**-2,
+            gain=np.full_like(self.unknowns.gain, GAIN_SPREAD**-2),
+            delay=np.full_like(self.unknowns.delay, self.problem.delay_spread**-2),
+            offset=np.zeros_like(self.unknowns.offset),
         ).flat
 
-    def cost(self, unknowns: Unknowns) -> float:
-        """The negative log-posterior."""
-        residual = self.residual(unknowns)
-        return float(np.vdot(residual, residual).real + self.prior_precision(unknowns) @ unknowns.flat**2 / 2)
+    @cached_property
+    def cost(self) -> float:
+        """Return the negative log-posterior."""
+        squares = np.vdot(self.residual, self.residual).real
+        return float(squares + self.prior_precision @ self.unknowns.flat**2 / 2)
 
-    def linearised(self, unknowns: Unknowns) -> Linearised:
-        """How the modelled values change with each unknown, while the amplitudes stay (Kaufman's form)."""
-        waves = self.waves(unknowns)
+    @cached_property
+    def jacobian(self) -> Jacobian:
+        """Return the Jacobian in Kaufman's approximation, in which the amplitudes stay as they are."""
+        spectra = self.problem.spectra
+        waves = self.waves
         seen = waves.seen.sum(axis=0)
-        by_coefficient = self.basis.T[..., None] * waves.along_f
-        by_stretch = waves.along_g * waves.g[:, None] / (1 + unknowns.stretch)
-        by_delay = -self.spectra.s[:, None] * seen
-        of_hit = np.equal.outer(np.arange(len(unknowns.offset)), self.spectra.hit) * self.spectra.offset
-        by_offset = of_hit[..., None] * self.weights
+        by_coefficient = self.problem.basis.T[..., None] * waves.derivative_by_f
+        by_stretch = waves.derivative_by_g * waves.g[:, None] / (1 + self.unknowns.stretch)
+        by_delay = -spectra.s[:, None] * seen
+        of_hit = np.equal.outer(np.arange(len(self.unknowns.offset)), spectra.hit) * spectra.offset
+        by_offset = of_hit[..., None] * self.problem.weights
         shared = np.concatenate([by_coefficient, [by_stretch]])
-        return Linearised(waves.axes, shared, np.concatenate([[seen, by_delay], by_offset]))
+        return Jacobian(waves.axes, shared, np.concatenate([[seen, by_delay], by_offset]))
 
-    def untapered(self, unknowns: Unknowns, measured: Array) -> "TwoWaves":
-        """With the taper's error taken out of the `measured` values, to second order.
+    @cached_property
+    def inverse_hessian(self) -> Array:
+        return inverted(2 * self.jacobian.gram() + np.diag(self.prior_precision))
+
+    @property
+    def likelihood_gradient(self) -> Array:
+        """Return the log-likelihood's gradient by the flat unknowns."""
+        return 2 * self.jacobian.transpose_times(self.residual[None])[0]
+
+    def newton_step(self) -> Array:
+        """Return the Gauss-Newton step from here, as a change of the flat unknowns."""
+        return self.inverse_hessian @ (self.likelihood_gradient - self.prior_precision * self.unknowns.flat)
+
+    def untapered(self, measured: Array) -> "Estimate":
+        """Return the estimate with the taper's error taken out of the `measured` values, to second order.
 
         A wave reaches each sensor at another time, and so under another part of the taper. By Taylor's series that
         adds the wave under the taper's slope times its lag, and under the taper's curvature times half its square.
         The lag is -d/ds of the wave's shape.
         """
-        curved = self.waves(unknowns, self.spectra.curved)
-        lag, squared_lag = self._lags(unknowns, curved)
-        sloped = self.waves(unknowns, self.spectra.sloped - np.sum(lag * curved.seen, axis=0) / self.weights)
-        roughly_sloped = self.waves(unknowns, self.spectra.sloped)
+        spectra = self.problem.spectra
+        weights = self.problem.weights
+        curved = self._waves_in(spectra.curved)
+        lag, squared_lag = self._lags(curved)
+        sloped = self._waves_in(spectra.sloped - np.sum(lag * curved.seen, axis=0) / weights)
 
-        rough = np.sum(lag * roughly_sloped.seen, axis=0)
+        first_order = np.sum(lag * self._waves_in(spectra.sloped).seen, axis=0)
         error = np.sum(lag * sloped.seen + squared_lag / 2 * curved.seen, axis=0)
-        error, doubt = without(curved.axes, np.array([error, error - rough])) / self.weights
-        return replace(self, spectra=replace(self.spectra, values=measured - error, taper_doubt=doubt))
+        error, last_order = project_out(curved.axes, np.array([error, error - first_order])) / weights
+        corrected = replace(spectra, values=measured - error, truncation_error=last_order)
+        return Estimate(replace(self.problem, spectra=corrected), self.unknowns)
 
-    def _lags(self, unknowns: Unknowns, waves: Waves) -> tuple[Array, Array]:
-        """-d/ds and d^2/ds^2 of each wave's shape (2, row, sensor) over that shape, from the sensors' middle."""
+    def _waves_in(self, values: Array) -> Waves:
+        """Return the waves that fit `values` (row, sensor) best."""
+        problem = self.problem
+        g = exponent(1 + problem.basis @ self.unknowns.coefficients)
+        if problem.periodic:  # between whole nodes, the phase must go on rising through the stop band
+            g = np.where(g.imag < -np.pi / 2, g + 2j * np.pi, g)
+        nodes = problem.nodes * (1 + self.unknowns.stretch)
+        faults = np.exp(self.unknowns.gain - np.outer(problem.spectra.s, self.unknowns.delay))
+        response = problem.weights * faults
+        pair = wave_pair(g, nodes, (nodes.min(), nodes.max())) * response
+        axes = orthonormal(pair)
+        return Waves(g, nodes, response, _amplitudes(problem.weights * values, pair, axes), axes)
+
+    def _lags(self, waves: Waves) -> tuple[Array, Array]:
+        """Return -d/ds and d^2/ds^2 of each wave's shape (2, row, sensor) over it, from the sensors' middle."""
         g = waves.g[:, None]
-        bend = (self.terms.curvatures(self.spectra.s) @ unknowns.coefficients)[:, None]
-        slowness = self.slope(unknowns)[:, None] / np.sinh(g)
-        spreading = (bend - np.cosh(g) * slowness**2) / np.sinh(g)
+        curvature = self.problem.terms.curvatures(self.problem.spectra.s) @ self.unknowns.coefficients
+        slowness = self.slope[:, None] / np.sinh(g)
+        spreading = (curvature[:, None] - np.cosh(g) * slowness**2) / np.sinh(g)
         travelled = np.multiply.outer([1, -1], waves.nodes - waves.nodes.mean())[:, None]
         return travelled * slowness, (travelled * slowness) ** 2 - travelled * spreading
 
 
-# The unknowns that fit best, by Gauss and Newton's method, and the prior that the records support.
-
-
-_MOST_STEPS = 25
-_MOST_RETREATS = 8  # each to a third of the step
-_SETTLED = 0.02  # a gain in the cost that moves no unknown by more than a fifth of its deviation
-_STALLED = 1e-4  # of the cost. A fit that misses by far gains that little for very long.
-_ROUNDING = 1e-13  # on a Hessian's unit diagonal, so that it can always be inverted
-
-
-@dataclass(frozen=True)
-class Solved:
-    problem: TwoWaves
-    unknowns: Unknowns
-
-    @property
-    def misfit(self) -> Array:
-        """The residual (row, sensor), in the spectra's units."""
-        return self.problem.residual(self.unknowns) / self.problem.weights
-
-    @property
-    def freedom(self) -> Array:
-        return self.problem.waves(self.unknowns).freedom
-
-    def share(self, misfit: Array, rows: Array | slice = slice(None)) -> float:
-        """The power of a `misfit` over the data's, for each degree of freedom."""
-        power = np.sum(np.abs(misfit[rows]) ** 2) / self.freedom[rows].sum()
-        return float(power / np.mean(np.abs(self.problem.data(self.unknowns)[rows]) ** 2))
-
-    def inverse_hessian(self, linearised: Linearised) -> Array:
-        return inverted(2 * linearised.gram() + np.diag(self.problem.prior_precision(self.unknowns)))
-
-    def newton_step(self) -> Array:
-        """Return the Gauss-Newton step from here, as a change of the flat unknowns."""
-        problem = self.problem
-        linearised = problem.linearised(self.unknowns)
-        [pull] = 2 * linearised.along(problem.residual(self.unknowns)[None])
-        pull_of_the_prior = problem.prior_precision(self.unknowns) * self.unknowns.flat
-        return self.inverse_hessian(linearised) @ (pull - pull_of_the_prior)
+# Its minimum, and the choice of its prior.
 
 
 def inverted(hessian: Array) -> Array:
+    """Return the inverse of a badly scaled Hessian, by scaling its diagonal to 1 first."""
     sizes = np.sqrt(np.abs(np.diag(hessian))) + np.finfo(float).tiny ** 0.5
     scale = np.outer(sizes, sizes)
     return np.linalg.inv(hessian / scale + _ROUNDING * np.eye(len(scale))) / scale
 
 
-def solve(problem: TwoWaves, start: Unknowns) -> Solved:
-    best = Solved(problem, start)
-    cost = problem.cost(start)
+def solve(problem: TwoWaves, start: Unknowns) -> Estimate:
+    """Return the minimum of the cost that is nearest to `start`, by Gauss-Newton steps."""
+    best = Estimate(problem, start)
     for _ in range(_MOST_STEPS):
-        unknowns, reached = _downhill(best, cost)
-        best = Solved(problem, unknowns)
-        if cost - reached < _SETTLED + _STALLED * reached:
+        before = best.cost
+        best = _line_search(best)
+        if before - best.cost < _SETTLED + _STALLED * best.cost:
             break
-        cost = reached
     return best
 
 
-def _downhill(here: Solved, cost: float) -> tuple[Unknowns, float]:
-    """One step and its cost, or no step if none lowers it."""
-    problem = here.problem
+def _line_search(here: Estimate) -> Estimate:
+    """Return the result of one step with backtracking, or `here` if no step lowers the cost."""
     step = here.newton_step()
-    for retreat in range(_MOST_RETREATS):
-        trial = here.unknowns.moved(step / 3**retreat)
+    for backtrack in range(_MOST_BACKTRACKS):
+        trial = Estimate(here.problem, here.unknowns.moved(step / 3**backtrack))
         with np.errstate(all="ignore"):  # a long step may overflow
-            reached = problem.cost(trial)
-        if reached < cost:
-            return trial, reached
-    return here.unknowns, cost
+            if trial.cost < here.cost:
+                return trial
+    return here
 
 
 def nearest_coefficients(problem: TwoWaves, s: Array, half_trace: Array, tolerance: Array | float) -> Array:
-    """Those whose F is within about `tolerance` of `half_trace` at `s`. Elsewhere F follows the prior."""
+    """Return coefficients whose F is within about `tolerance` of `half_trace` at `s`, and else follows the prior."""
     deviations = problem.prior.deviations
     weights = np.ones(len(s)) / tolerance
     terms = np.vstack([weights[:, None] * problem.terms(s) * deviations, np.eye(len(deviations))])
     return deviations * real_fit(terms, np.pad(weights * (half_trace - 1), (0, len(deviations))))
 
 
-def with_supported_prior(solved: Solved) -> Solved:
-    """The evidence is that of the linearised fit, with all other unknowns integrated out."""
-    problem = solved.problem
-    unknowns = solved.unknowns
-    linearised = problem.linearised(unknowns)
-    terms = len(unknowns.coefficients)
-    others = problem.prior_precision(unknowns)
-    others[:terms] = 0
-    hessian = 2 * linearised.gram() + np.diag(others)
-    [pull] = 2 * linearised.along(problem.residual(unknowns)[None]) - others * unknowns.flat
+def with_prior_by_evidence(estimate: Estimate) -> Estimate:
+    """Return the fit under the broadest prior that is about as likely as any.
 
+    The evidence is that of the linearised fit, with all unknowns but F's coefficients integrated out.
+    """
+    unknowns = estimate.unknowns
+    terms = len(unknowns.coefficients)
+    others = estimate.prior_precision
+    others[:terms] = 0
+    hessian = 2 * estimate.jacobian.gram() + np.diag(others)
+    gradient = estimate.likelihood_gradient - others * unknowns.flat
+
+    # The Schur complement, in which the other unknowns follow the coefficients.
     followed = hessian[:terms, terms:] @ inverted(hessian[terms:, terms:])
     curvature = hessian[:terms, :terms] - followed @ hessian[terms:, :terms]
-    prior = supported_prior(unknowns.coefficients, pull[:terms] - followed @ pull[terms:], curvature)
-    return solve(replace(problem, prior=prior), unknowns)
+    gradient = gradient[:terms] - followed @ gradient[terms:]
+
+    priors = [Prior(*choice) for choice in product(_SHRINKINGS, _LOSSES, _RELAXING_SHARES)]
+    evidence = np.array([_log_evidence(each, unknowns.coefficients, gradient, curvature) for each in priors])
+    likely = compress(priors, evidence >= evidence.max() - _AS_LIKELY)
+    broadest = max(likely, key=lambda prior: np.log(prior.deviations).sum())
+    return solve(replace(estimate.problem, prior=broadest), unknowns)
+
+
+def _log_evidence(prior: Prior, coefficients: Array, gradient: Array, curvature: Array) -> float:
+    """Return a prior's log-evidence up to a constant, given the log-likelihood's `gradient` and `curvature`.
+
+    In Laplace's approximation it is the log-posterior at the coefficients, its rise to the peak, and the peak's width.
+    """
+    deviations = prior.deviations
+    white = coefficients / deviations
+    values, axes = np.linalg.eigh(deviations[:, None] * curvature * deviations)
+    precisions = 1 + np.maximum(values, 0)
+    gradients = (deviations * gradient - white) @ axes
+    return float(-white @ white + np.sum(gradients**2 / precisions) - np.log(precisions).sum()) / 2
