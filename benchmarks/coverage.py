@@ -18,7 +18,10 @@ _NARROW_GAP = 0.08  # of the band stop
 
 @dataclass(frozen=True)
 class Outcome:
-    """`held` is each quantity's share of intervals that hold the truth. `packet` is a true error over the stated."""
+    """What came of one experiment.
+
+    `held` is each quantity's share of intervals that hold the truth. `packet` is a true error over the stated one.
+    """
 
     experiment: Experiment
     failed: dict[str, str]
@@ -48,13 +51,13 @@ def outcome_of(experiment: Experiment) -> Outcome:
 
 
 def _share_held(curve: xr.Dataset, truth: np.ndarray) -> float:
-    """A frequency at which the model gives no band counts as missed."""
+    """Return the share of 95 % intervals that hold the truth. A frequency with no band counts as missed."""
     low, high = curve["bands"].sel(quantile=[0.025, 0.975]).values
     return float(np.mean((low <= truth) & (truth <= high)))
 
 
 def summary(outcomes: Sequence[Outcome]) -> Figures:
-    """Intervals and packets are judged in the experiments that pass their checks."""
+    """Return a group's figures. Intervals and packets are judged in the experiments that pass their checks."""
     passed = [outcome for outcome in outcomes if not outcome.failed]
     figures: Figures = {"count": len(outcomes), "checks_pass": len(passed) / len(outcomes)}
     if passed:
@@ -68,7 +71,7 @@ def summary(outcomes: Sequence[Outcome]) -> Figures:
 
 
 def by_group(outcomes: Sequence[Outcome]) -> dict[str, Figures]:
-    """Each experiment is in `all`, in its law's group and in its scatter's. Narrow gaps are also shown apart."""
+    """Return the figures of all experiments, of each law's, of each scatter's, and of those with narrow gaps."""
     groups = {"all": list(outcomes)}
     for law in LAWS:
         groups[law] = [outcome for outcome in outcomes if outcome.experiment.law == law]

@@ -16,7 +16,6 @@ from benchmarks.truths import struck_bar
 
 _RMS_DEPTHS = (0.1, 0.3, 0.5, 0.7, 0.9)  # of the period, over which the bar's RMS is taken
 _HIT_TIME = 0.05  # of the record
-_SHORT = {"chains": 1, "steps": 12_000, "burn_in": 2000, "steps_per_draw": 25}  # the mean alone is wanted
 
 
 @dataclass(frozen=True)
@@ -43,14 +42,14 @@ class Wish:
             return bnor.plan(layers=layers, cells=bar.cells, sensors=self.sensors, **given | settings)
 
     def even_spread(self, advised: bnor.Plan) -> np.ndarray:
-        """From the first cell to the last, at the depth that was advised."""
+        """Return positions from the first cell to the last, at the depth that was advised."""
         cells = np.linspace(0, self.bar.cells - 1, self.sensors).round()
         depth = advised.positions[0] % self.bar.period
         is_on_a_face = np.isclose(depth / self.bar.period, [0, 1]).any()
         return self.bar.period * cells + (self.bar.period if is_on_a_face else depth)
 
     def motion(self, rig: bnor.Plan, x: np.ndarray, seed: int | None) -> np.ndarray:
-        """(time, x) under the plan's hit, for ascending `x`. The bar is made by the `seed`, or is the nominal one."""
+        """Return the motion (time, x) at ascending `x` under the plan's hit. With no `seed` the bar is nominal."""
         time = rig.dt * np.arange(round(rig.duration / rig.dt))
         force = 0.5 ** ((2 * (time - _HIT_TIME * rig.duration) / rig.hit_duration) ** 2)
         slabs = self.bar.cell * self.bar.cells
@@ -59,12 +58,12 @@ class Wish:
         return struck_bar.motion(parts, force, rig.dt, self.bar.order, np.zeros(len(parts)))[:, 1:]
 
     def rms(self, rig: bnor.Plan) -> float:
-        """Over the whole bar, less its drift."""
+        """Return the RMS motion over the whole bar, less its drift."""
         x = self.bar.period * np.add.outer(np.arange(self.bar.cells), _RMS_DEPTHS).ravel()
         return float(np.sqrt(self.motion(rig, x, None).var(axis=1).mean()))
 
     def rms_error(self, rig: bnor.Plan, fits: int) -> float:
-        """The RMS error of the band stop, over so many bars and draws of the noise. Infinite if one finds none."""
+        """Return the band stop's RMS error over so many bars and draws of the noise, or infinity if one finds none."""
         deviation = self.bar.noise * self.rms(rig)
         errors = []
         for seed in range(fits):
@@ -72,12 +71,12 @@ class Wish:
             values += deviation * np.random.default_rng([seed, 2]).standard_normal(values.shape)
             axes = {"time": rig.dt * np.arange(len(values)), "x": rig.positions}
             records = xr.Dataset({QUANTITIES[self.bar.order]: (("time", "x"), values)}, axes)
-            errors.append(quiet_fit(records, period=rig.period, mcmc=_SHORT).band_stop - self.bar.band_stop)
+            errors.append(quiet_fit(records, period=rig.period).band_stop - self.bar.band_stop)
         return float(np.nan_to_num(np.sqrt(np.mean(np.square(errors))), nan=np.inf, posinf=np.inf))
 
 
 def wishes(count: int, seed: int) -> Iterator[Wish]:
-    """Every third has unequal cells. None is left out."""
+    """Yield random wishes, of which every third has unequal cells."""
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         bar = Experiment(layers=random_layers(rng), law="constant_loss", cells=int(rng.integers(12, 41)))
@@ -92,6 +91,7 @@ def wishes(count: int, seed: int) -> Iterator[Wish]:
 
 
 def outcome_of(wish: Wish, fits: int) -> Figures:
+    """Return the forecasts over the fits' scatter, and as `gain` the even spread's scatter over the advised one's."""
     begun = process_time()
     advised = wish.plan()
     seconds = process_time() - begun
@@ -108,7 +108,7 @@ def outcome_of(wish: Wish, fits: int) -> Figures:
 
 
 def summary(outcomes: list[Figures]) -> Figures:
-    """`forecast` is over the fits' scatter, and `gain` is the even spread's scatter over the advised layout's."""
+    """Return the figures over all rigs."""
     of = {name: np.array([outcome[name] for outcome in outcomes]) for name in outcomes[0]}
     return {
         "plan_forecast_within_twice": np.mean((of["forecast"] > 0.5) & (of["forecast"] < 2)),

@@ -20,7 +20,7 @@ from bnor.readers.reader import read_fields
 
 
 def fk_speeds(field: Field, hertz: Array, slowest: float) -> Array:
-    """The speed at the peak of the frequency-wavenumber picture, in either direction."""
+    """Return the speed at the peak of the frequency-wavenumber picture, in either direction."""
     spectrum = np.exp(-2j * np.pi * np.outer(hertz, field.time)) @ (field.values - field.values.mean(axis=0))
     slowness = np.linspace(-1, 1, 8000) / slowest
     beams = [
@@ -46,17 +46,25 @@ def _beam(file: Path) -> None:
     entry: dict[str, Any] = {"dt": 1e-6, "positions": np.linspace(0, 0.1, 100).tolist()}
     [field] = read_fields([file], Hints(**entry), 10**7)
     hertz = np.array([16e3, 18e3, 22e3, 26e3])
-    reference = fk_speeds(
-        field.part(slice(None), slice(92)), hertz, slowest=200
-    )  # the last points hold no wave
+    with_waves = field.part(slice(None), slice(92))  # the last points hold none
+    reference = fk_speeds(with_waves, hertz, slowest=200)
     compare("beam, all 100 points", hertz, reference, records=file, **entry)
     eight = field.part(slice(None), np.linspace(0, 91, 8).round().astype(int))
-    compare(
-        "beam, 8 points",
-        hertz,
-        reference,
-        records=xr.Dataset({"velocity": (("time", "x"), eight.values)}, {"time": eight.time, "x": eight.x}),
-    )
+    records = xr.Dataset({"velocity": (("time", "x"), eight.values)}, {"time": eight.time, "x": eight.x})
+    compare("beam, 8 points", hertz, reference, records=records)
+
+
+def _geophones(file: Path, curve: Path) -> None:
+    wavelength, speed = np.loadtxt(curve, skiprows=1)[::-1, :2].T
+    hertz = np.array([15.0, 25, 35, 45])
+    reference = np.interp(hertz, speed / wavelength, speed)
+    compare("geophones", hertz, reference, records=file, dt=1e-3, positions=list(range(0, 48, 2)))
+
+
+def _fibre(file: Path) -> None:
+    field = read_fields([file], Hints(), 10**7)[0]
+    hertz = np.array([15.0, 20, 25, 30])
+    compare("fibre", hertz, fk_speeds(field, hertz, slowest=100), records=file)
 
 
 def main() -> None:
@@ -68,27 +76,9 @@ def main() -> None:
     if given.beam:
         _beam(given.beam)
     if given.geophones:
-        (wavelength, speed), hertz = (
-            np.loadtxt(given.geophones[1], skiprows=1)[::-1, :2].T,
-            np.array([15.0, 25, 35, 45]),
-        )
-        reference = np.interp(hertz, speed / wavelength, speed)
-        compare(
-            "geophones",
-            hertz,
-            reference,
-            records=given.geophones[0],
-            dt=1e-3,
-            positions=list(range(0, 48, 2)),
-        )
+        _geophones(*given.geophones)
     if given.fibre:
-        hertz = np.array([15.0, 20, 25, 30])
-        compare(
-            "fibre",
-            hertz,
-            fk_speeds(read_fields([given.fibre], Hints(), 10**7)[0], hertz, slowest=100),
-            records=given.fibre,
-        )
+        _fibre(given.fibre)
 
 
 if __name__ == "__main__":

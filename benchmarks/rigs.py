@@ -13,7 +13,6 @@ import bnor
 from benchmarks.truths import struck_bar
 from benchmarks.truths.struck_bar import LAWS, Slab
 
-BRIEF = {"chains": 2, "steps": 42_000, "burn_in": 2000, "steps_per_draw": 50}
 SCATTERS = (0.0, 0.01, 0.02, 0.05)
 QUANTITIES = ("displacement", "velocity", "acceleration")
 
@@ -71,7 +70,7 @@ class Experiment:
 
     @cached_property
     def cell(self) -> list[Slab]:
-        """The nominal one."""
+        """Return the layers of the nominal cell."""
         at = self.loss_at * self.elastic_stop_band[0]
         losses = np.resize(self.losses, len(self.layers))
         return [
@@ -83,11 +82,11 @@ class Experiment:
         return struck_bar.stop_band(self.cell)[0]
 
     def wave(self, omega: Any) -> tuple[np.ndarray, np.ndarray]:
-        """The nominal cell's wavenumber and attenuation."""
+        """Return the nominal cell's wavenumber and attenuation."""
         return struck_bar.bloch_wave(self.cell, omega)
 
     def bar(self) -> list[list[Slab]]:
-        """Its cells, each from one sensor's depth to the next's."""
+        """Return the bar's cells as they are made, each from the sensors' depth to that depth in the next cell."""
         widths = np.array([slab.width for slab in self.cell])
         cut = int(np.searchsorted(np.cumsum(widths), self.depth * self.period, "right"))
         before = (self.depth * self.period - widths[:cut].sum()) / widths[cut]
@@ -101,12 +100,12 @@ class Experiment:
         return [slabs[cut + 1 + n * count :][:count] for n in range(self.cells)]
 
     def hit(self) -> np.ndarray:
-        """A force with no net impulse, so that the bar stays where it is."""
+        """Return a force with no net impulse, so that the bar stays where it is."""
         phase = (_STEP * np.arange(self.samples) - _HIT_TIME) / _HIT_WIDTH
         return phase * np.exp(-(phase**2))
 
     def motion(self, force: np.ndarray | None = None, bar: list[list[Slab]] | None = None) -> np.ndarray:
-        """(time, sensor), with the delays but no other fault."""
+        """Return the motion (time, sensor), with the delays but no other fault."""
         sensors = list(self.sensors)
         delays = np.zeros(self.cells)
         delays[sensors] = self.dt * np.array(self.delays or 0)
@@ -114,7 +113,7 @@ class Experiment:
         return struck_bar.motion(bar or self.bar(), force, self.dt, self.order, delays)[:, sensors]
 
     def records(self, motion: np.ndarray | None = None) -> xr.Dataset:
-        """What the sensors make of a `motion`, which is the hit's unless given."""
+        """Return what the sensors make of a `motion`, which is the hit's unless given."""
         motion = self.motion() if motion is None else motion
         rng = np.random.default_rng([self.seed, 2])
         gains, offsets = self.gains * rng.standard_normal((2, len(self.sensors)))
@@ -125,7 +124,7 @@ class Experiment:
         return xr.Dataset({QUANTITIES[self.order]: (("time", "x"), values)}, {"time": time, "x": x})
 
     def packet_errors(self, model: bnor.LatticeModel, share: float) -> tuple[float, float]:
-        """The true and the stated error of a packet at this `share` of the band stop, on a long bar made anew."""
+        """Return the true and the stated error of a packet at this `share` of the band stop, on a new long bar."""
         omega = share * self.elastic_stop_band[0]
         width = _PACKET_WIDTH / self.elastic_stop_band[0]
 
@@ -146,21 +145,18 @@ class Experiment:
 
 
 def quiet_fit(records: Any, **settings: Any) -> bnor.LatticeModel:
-    """With short chains, and no warning of the checks that fail."""
-    settings = {"mcmc": BRIEF, "progress": False} | settings
+    """Return the model of these records, with no warning of the checks that fail."""
     with warnings.catch_warnings(action="ignore", category=bnor.FitWarning):
-        return cast(bnor.LatticeModel, bnor.fit(records=records, **settings))
+        return cast(bnor.LatticeModel, bnor.fit(records=records, progress=False, **settings))
 
 
 def failed_checks(model: bnor.LatticeModel) -> dict[str, str]:
-    """Their messages, by name. Short chains always fail `converged`, so that is passed over."""
-    failed = {name: check.message for name, check in model.checks.items() if not check.holds}
-    failed.pop("converged", None)
-    return failed
+    """Return the messages of the checks that fail, by name."""
+    return {name: check.message for name, check in model.checks.items() if not check.holds}
 
 
 def random_layers(rng: np.random.Generator) -> Layers:
-    """Two or three, with moduli within a factor of 30 and densities within one of 4."""
+    """Return two or three layers, with moduli within a factor of 30 and densities within one of 4."""
     count = rng.choice([2, 2, 3])
     widths = rng.uniform(0.1, 0.3, count)
     moduli = 30 ** rng.random(count)
@@ -169,7 +165,7 @@ def random_layers(rng: np.random.Generator) -> Layers:
 
 
 def experiments(count: int, seed: int) -> Iterator[Experiment]:
-    """Each law meets each level of scatter in turn, and all else is drawn. None is left out."""
+    """Yield experiments in which each law meets each level of scatter in turn, and all else is drawn."""
     for number in range(count):
         rng = np.random.default_rng([seed, number])
         layers = random_layers(rng)

@@ -12,7 +12,7 @@ _PACKET_SHARES = (0.25, 0.5, 0.93)
 
 
 def three_point_band_stop(records: xr.Dataset, near: float) -> float:
-    """The rival: F bin by bin from all neighbouring triples, and where a parabola through five bins crosses -1."""
+    """Return the rival's band stop: F bin by bin from neighbouring triples, and a parabola through five bins."""
     time = records["time"].values
     damping = 6 / time[-1]
     omega = 2 * np.pi * np.fft.rfftfreq(len(time), time[1])
@@ -28,7 +28,7 @@ def three_point_band_stop(records: xr.Dataset, near: float) -> float:
 
 
 def errors_of(experiment: Experiment) -> dict[str, np.ndarray]:
-    """Relative ones. Each is an array over its frequencies."""
+    """Return the fit's relative errors by name, each as an array over its frequencies."""
     model = experiment.fit()
     truth = experiment.band_stop
 
@@ -47,7 +47,7 @@ def errors_of(experiment: Experiment) -> dict[str, np.ndarray]:
 
 
 def measure(repeats: int = 20) -> Figures:
-    """Over draws of the noise: the RMS error at the worst frequency, and the largest error of all."""
+    """Return the RMS error over draws of the noise at the worst frequency, and the largest error of all."""
     figures = {}
     for law in LAWS:
         runs = [errors_of(Experiment(law=law, seed=seed)) for seed in range(repeats)]
@@ -55,4 +55,4 @@ def measure(repeats: int = 20) -> Figures:
             errors = np.array([run[name] for run in runs])
             figures[f"sensors_{law}_{name}_rms"] = np.sqrt(np.mean(errors**2, axis=0)).max()
             figures[f"sensors_{law}_{name}_largest"] = np.abs(errors).max()
-    return figures | {"sensors_fit_seconds": timed(lambda: Experiment().fit(mcmc={}))[1]}
+    return figures | {"sensors_fit_seconds": timed(Experiment().fit)[1]}
