@@ -36,6 +36,7 @@ def test_it_advises_sensors_at_one_depth_whose_rehearsal_holds(rig):
     assert "5 sensors on 16 cells" in repr(rig)
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("plan")
 def test_its_forecast_is_the_scatter_of_real_fits(rig):
     assert 0.5 < rig.band_stop_deviation / WISH.rms_error(rig, fits=8) < 2
@@ -53,9 +54,14 @@ def test_the_quick_forecast_is_the_rehearsed_one_and_its_search_spreads_the_sens
     assert found < 1.1 * advised < quick.deviation(side_by_side) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.xdist_group("plan")
-def test_an_even_spread_is_no_better(rig):
-    assert rig.band_stop_deviation <= WISH.plan(positions=WISH.even_spread(rig)).band_stop_deviation * 1.001
+def test_an_even_spread_is_not_clearly_better_in_fits_to_the_independent_truth(rig):
+    even = WISH.plan(positions=WISH.even_spread(rig))
+    assert not np.allclose(rig.positions, even.positions)  # or else both would be fitted to the same records
+    # With 16 fits of each, chance alone moves the ratio by about 25 %.
+    assert WISH.rms_error(rig, fits=16) < 1.5 * WISH.rms_error(even, fits=16)
+    assert rig.band_stop_deviation <= even.band_stop_deviation * 1.001  # it was among the rehearsed layouts
 
 
 @pytest.mark.xdist_group("plan")
@@ -74,6 +80,7 @@ def test_its_records_are_seeded_have_the_noise_and_can_be_fitted(rig):
         rig.records(-1)
 
 
+@pytest.mark.slow
 def test_positions_are_judged_where_they_are_and_unequal_cells_count():
     side_by_side = [1.6, 0.4, 0.8, 1.2]
     equal = Wish(WISH.bar, 4).plan(positions=side_by_side)
@@ -84,6 +91,7 @@ def test_positions_are_judged_where_they_are_and_unequal_cells_count():
     assert unequal.band_stop_deviation / unequal.band_stop == pytest.approx(0.013 / np.sqrt(3), rel=0.5)
 
 
+@pytest.mark.slow
 def test_positions_at_different_depths_are_warned_of():
     with pytest.warns(bnor.FitWarning) as caught:
         rig = bnor.plan(layers=LAYERS, cells=10, positions=[0.4, 0.8, 1.3, 2.2, 3.6], noise=0.03)

@@ -14,6 +14,10 @@ RIG = Experiment(samples=2000)
 STEPS = np.arange(8000.0)
 
 
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
 def random_numbers(*shape):
     return np.random.default_rng(0).standard_normal(shape)
 
@@ -27,7 +31,7 @@ def steady_noise():
 
 
 def slow_sweep():
-    """It starts with waves that are too slow to have bends."""
+    """It starts with waves that are too slow to show in second differences."""
     return begun_late(chirp(STEPS, -0.06, len(STEPS), 0.06))
 
 
@@ -79,15 +83,15 @@ def three_accelerometers_over_two_hits():
 @pytest.mark.parametrize(
     "records",
     [
-        steady_noise,
-        slow_sweep,
-        steady_noise_on_a_long_bar,
-        struck_at_once,
-        a_sharp_hit_on_three_far_sensors,
+        slow(steady_noise),
+        slow(slow_sweep),
+        slow(steady_noise_on_a_long_bar),
+        slow(struck_at_once),
+        slow(a_sharp_hit_on_three_far_sensors),
         drifting,
-        a_million_samples,
-        several_at_one_place,
-        a_misfire_among_the_hits,
+        slow(a_million_samples),
+        slow(several_at_one_place),
+        slow(a_misfire_among_the_hits),
         three_accelerometers_over_two_hits,
     ],
 )
@@ -101,6 +105,7 @@ def test_records_are_taken_as_they_come(records):
     assert np.all((truth / 2 < low) & (low < truth) & (truth < high) & (high < 2 * truth))
 
 
+@pytest.mark.slow
 def test_a_sweep_that_fills_its_record_has_the_tapers_error_in_its_bands():
     rig = replace(RIG, cells=30, sensors=(0, 1, 5, 9, 14, 19, 24, 28))
     steps = STEPS[:3200]
@@ -110,7 +115,7 @@ def test_a_sweep_that_fills_its_record_has_the_tapers_error_in_its_bands():
     assert np.all((low < rig.wave(omega)[1]) & (rig.wave(omega)[1] < high))
 
 
-@pytest.mark.parametrize("sensors", [RIG.sensors, (2, 3, 6, 11)])
+@pytest.mark.parametrize("sensors", [slow(RIG.sensors), (2, 3, 6, 11)])
 def test_a_reversed_sensor_is_named_and_turned_round(sensors):
     records = replace(RIG, sensors=sensors).records()
     records["velocity"][:, 1] *= -1
@@ -130,6 +135,7 @@ def test_dead_and_noisy_channels_are_named_and_left_out():
     assert model.band_stop == pytest.approx(RIG.band_stop, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_channel_that_is_upright_at_some_frequencies_and_reversed_at_others_is_left_out():
     time = RIG.dt * STEPS[: RIG.samples]
     motion = RIG.motion(RIG.hit() + 2 * np.sin(4 * time) * np.exp(-(((time - 30) / 6) ** 2)))
@@ -137,6 +143,7 @@ def test_a_channel_that_is_upright_at_some_frequencies_and_reversed_at_others_is
     assert "noisy, and left out: 'x = 2'." in failed_checks(RIG.fit(RIG.records(motion)))["channels"]
 
 
+@pytest.mark.slow
 def test_a_dead_sensor_that_is_held_out_is_named_and_condemns_nothing():
     records = RIG.records()
     records["velocity"][:, 3] = 0
@@ -220,21 +227,21 @@ def hiss():
     ("records", "check", "words"),
     [
         (clipped_by_the_converter, "channels", "clipped, which biases every result: 'x = 0.8'"),
-        (clipped_under_the_noise, "channels", "clipped, which biases every result: 'x = 0.8'"),
-        (softly_saturated, "channels", "clipped, which biases every result: 'x = 0.8'"),
-        (one_of_three_hisses, "channels", "noisy, but cannot be spared: 'x = 1.2'"),
-        (
+        slow(clipped_under_the_noise, "channels", "clipped, which biases every result: 'x = 0.8'"),
+        slow(softly_saturated, "channels", "clipped, which biases every result: 'x = 0.8'"),
+        slow(one_of_three_hisses, "channels", "noisy, but cannot be spared: 'x = 1.2'"),
+        slow(
             ill_matched,
             "channels",
             "of another gain than the rest: 'x = 0.8'; out of step with the rest: 'x = 4.4'",
         ),
         (softly_hit, "in_range", "sharper hit"),
         (weak_resonators, "resonance", "stands out most near 2.0"),
-        (gauges_in_pairs, "stations", "2 stations"),
+        slow(gauges_in_pairs, "stations", "2 stations"),
         (at_two_depths, "depth", "different depths"),
         (replace(RIG, sensors=(1, 4, 7, 10, 13, 16)).records, "aliasing", "aliasing"),
-        (replace(RIG, scatter=0.4).records, "scatter", "too disordered"),
-        (two_modes, "fit", "no single wave"),
+        slow(replace(RIG, scatter=0.4).records, "scatter", "too disordered"),
+        slow(two_modes, "fit", "no single wave"),
         (hiss, "fit", "no single wave"),
     ],
 )
