@@ -24,7 +24,6 @@ def rig():
     return WISH.plan()
 
 
-@pytest.mark.xdist_group("plan")
 def test_it_advises_sensors_at_one_depth_whose_rehearsal_holds(rig):
     cells = (rig.positions - rig.positions[0]) / rig.period
     np.testing.assert_allclose(cells, cells.round(), atol=1e-9)
@@ -37,12 +36,10 @@ def test_it_advises_sensors_at_one_depth_whose_rehearsal_holds(rig):
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("plan")
 def test_its_forecast_is_the_scatter_of_real_fits(rig):
     assert 0.5 < rig.band_stop_deviation / WISH.rms_error(rig, fits=8) < 2
 
 
-@pytest.mark.xdist_group("plan")
 def test_the_quick_forecast_is_the_rehearsed_one_and_its_search_spreads_the_sensors(rig):
     x = WISH.even_spread(rig)[0] + rig.period * np.arange(16)
     quick = Forecast.at(rig._recording, x)
@@ -55,7 +52,6 @@ def test_the_quick_forecast_is_the_rehearsed_one_and_its_search_spreads_the_sens
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("plan")
 def test_an_even_spread_is_not_clearly_better_in_fits_to_the_independent_truth(rig):
     even = WISH.plan(positions=WISH.even_spread(rig))
     assert not np.allclose(rig.positions, even.positions)  # or else both would be fitted to the same records
@@ -64,7 +60,6 @@ def test_an_even_spread_is_not_clearly_better_in_fits_to_the_independent_truth(r
     assert rig.band_stop_deviation <= even.band_stop_deviation * 1.001  # it was among the rehearsed layouts
 
 
-@pytest.mark.xdist_group("plan")
 def test_its_records_are_seeded_have_the_noise_and_can_be_fitted(rig):
     records = rig.records(3)
     assert records.identical(rig.records(3))

@@ -62,7 +62,6 @@ def many_draws():
     return stored_draws((4, 5000))
 
 
-@pytest.mark.xdist_group("sensors")
 @pytest.mark.parametrize("law", EACH_LAW)
 def test_eight_sensors_give_the_stop_band_and_the_waves_under_any_damping(law):
     truth = Experiment(law=law)
@@ -85,7 +84,6 @@ def test_eight_sensors_give_the_stop_band_and_the_waves_under_any_damping(law):
     assert error < 2 * stated < 0.1
 
 
-@pytest.mark.xdist_group("sensors")
 @pytest.mark.parametrize("law", ["kelvin_voigt", pytest.param("constant_loss", marks=pytest.mark.slow)])
 def test_every_draws_table_is_stable_and_passive(law):
     lattice = model_of(Experiment(law=law))._lattice
@@ -97,7 +95,6 @@ def test_every_draws_table_is_stable_and_passive(law):
     assert (elastic + 2 * viscous).max() < 4
 
 
-@pytest.mark.xdist_group("sensors")
 @pytest.mark.parametrize("law", EACH_LAW)
 def test_its_table_steps_a_damped_packet(law, tmp_path):
     model = model_of(Experiment(law=law))
@@ -111,7 +108,6 @@ def test_its_table_steps_a_damped_packet(law, tmp_path):
     assert np.linalg.norm(stepped) < 0.5 * np.linalg.norm(predicted(0))
 
 
-@pytest.mark.xdist_group("sensors")
 def test_outside_the_band_it_does_not_know():
     model = model_of(Experiment(law="kelvin_voigt"))
     with pytest.warns(bnor.ExtrapolationWarning, match="nothing is known outside"):
@@ -133,7 +129,6 @@ def test_the_linearised_misfit_is_the_real_one_over_the_posterior():
     assert solve(best.problem, moved.unknowns).cost == pytest.approx(best.cost, abs=0.1)
 
 
-@pytest.mark.xdist_group("sensors")
 def test_the_draws_are_independent_along_a_chain_and_between_chains(many_draws):
     scores = stats.zscore(many_draws, axis=1)
     chance = np.sqrt(1 / scores[..., 0].size)
@@ -142,7 +137,6 @@ def test_the_draws_are_independent_along_a_chain_and_between_chains(many_draws):
     assert np.abs(np.mean(scores * np.roll(scores, 1, axis=0), axis=(0, 1))).max() < 4.5 * chance
 
 
-@pytest.mark.xdist_group("sensors")
 def test_the_draws_have_the_posteriors_moments(many_draws):
     fit = best_fit(UNEQUAL)
     uncertainty = fit.uncertainty
@@ -167,14 +161,12 @@ def test_the_draws_have_the_posteriors_moments(many_draws):
     np.testing.assert_allclose(np.cov(white.T), np.eye(white.shape[1]), atol=6 * chance)
 
 
-@pytest.mark.xdist_group("sensors")
 def test_the_draws_follow_the_seed():
     first = stored_draws((2, 50), seed=3)
     np.testing.assert_array_equal(stored_draws((2, 50), seed=3), first)
     assert not np.isin(stored_draws((2, 50), seed=4), first).any()
 
 
-@pytest.mark.xdist_group("sensors")
 def test_mcmc_sets_the_stored_shape_but_neither_fails_a_check_nor_changes_the_model(tmp_path):
     usual = model_of(UNEQUAL)
     short = UNEQUAL.fit(mcmc={"chains": 1, "steps": 1000, "burn_in": 0, "steps_per_draw": 10})
@@ -198,7 +190,6 @@ def test_an_optimiser_that_is_stopped_early_fails_its_check(monkeypatch):
     assert "The optimiser stopped short" in failed_checks(RINGING.fit())["converged"]
 
 
-@pytest.mark.xdist_group("sensors")
 @pytest.mark.parametrize(("distance", "holds"), [(0, True), (0.3, True), (0.7, False), (3, False)])
 def test_the_optimisers_check_measures_the_way_to_the_minimum_in_deviations(distance, holds):
     fit = best_fit(UNEQUAL)
@@ -237,7 +228,6 @@ def test_one_strong_relaxation_is_followed_within_the_bands():
         assert np.all((low < truth) & (truth < high) & (high < 1.1 * low))
 
 
-@pytest.mark.xdist_group("sensors")
 def test_the_cells_scatter_is_found_and_reported():
     model = model_of(UNEQUAL)
     true_scatter = 0.02 / np.sqrt(3) * np.hypot(1 / 3, 2 / 3)  # the layers' shares of the transit time
@@ -279,7 +269,6 @@ def test_a_bar_with_no_loss_gets_next_to_none_and_no_draw_gains_energy():
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("sensors")
 def test_a_force_on_a_creeping_bar_has_the_creep_in_its_stated_error():
     """The truth is the chain U[i+1] + U[i-1] - 2 F U[i] = (2 - 2 F) f / s^2, with F of the exact layers."""
     cell = Experiment(law="maxwell").cell

@@ -15,9 +15,7 @@ from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import Array, quick_length
 
-_FADE_FROM_REST = (
-    4.0  # e-foldings over the window. More waste the ringing, and fewer raise the taper's error.
-)
+_FADE_FROM_REST = 4.0  # e-foldings over the window. More waste the ringing, and fewer raise taper errors.
 _FADE_IN_MOTION = 1.0  # only so that s stays clear of the band's edges
 _TAPER = 0.4  # of the window, at each end that has one
 

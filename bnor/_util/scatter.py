@@ -14,9 +14,8 @@ SCATTERS = np.geomspace(1e-5, 0.2, 200)  # at the last, first order means nothin
 # The prior is half a Cauchy distribution. One that is even in the logarithm would favour scatters that are too
 # small to matter, and its intervals are too narrow where a real one hides in the noise.
 _USUAL_SCATTER = 0.05
-_EQUAL_CELLS = (
-    0.3  # the prior probability of no scatter. With less, a perfect sample's intervals are too wide.
-)
+# The prior probability of no scatter. With less, a perfect sample's intervals are too wide.
+_EQUAL_CELLS = 0.3
 _NO_SCATTER = 1e-4  # an interval that reaches below this only bounds the scatter from above
 
 _INVISIBLE = 1e-8  # of the strongest component's power. A weaker one is rounding.

@@ -250,11 +250,8 @@ def _extended(fit: BandFit, spectra: Spectra, band: Band, dt: float) -> BandFit 
     if not added.any():
         return BandFit(estimate, band, fit.period)
     # Noise does not end a layered bar's band, which must reach its stop band. It does end a uniform bar's.
-    missed = (
-        beyond_noise(estimate.misfit, estimate, added)
-        if known.periodic
-        else estimate.share(estimate.misfit, added)
-    )
+    misfit = estimate.misfit
+    missed = beyond_noise(misfit, estimate, added) if known.periodic else estimate.share(misfit, added)
     return BandFit(estimate, band, fit.period) if missed <= _INCOHERENT else None
 
 

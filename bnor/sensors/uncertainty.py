@@ -121,9 +121,8 @@ def _noise_covariance(directions: Array, spectra: Spectra, windows: list[Window]
 def effects_of_cells(estimate: Estimate) -> Array:
     """Return the residual's change (cause, row, sensor) by a unit share of each cell's transit time and impedance."""
     waves = estimate.waves
-    slowing = (
-        estimate.problem.spectra.s * estimate.slope
-    )  # the change of F if all cells took a unit share longer
+    # s dF/ds is the change of F if every cell took longer by a unit share.
+    slowing = estimate.problem.spectra.s * estimate.slope
     cells = max(round(np.ptp(waves.nodes)), 1)
     stride = math.ceil(cells / _MOST_CELLS)
     lefts = waves.nodes.min() + np.arange(stride // 2, cells, stride)
