@@ -88,7 +88,7 @@ def main() -> None:
         "likelihood": lambda: likelihood.measure(fitted()),
         "samplers": lambda: import_module("benchmarks.samplers").measure(fitted()),  # it needs the peers
         "study": lambda: study.measure(arguments.against),
-        "scaling": lambda: scaling.measure(fitted().density.start, fitted().mode),
+        "scaling": lambda: scaling.measure(fitted().density.phase1, fitted().mode),
         "bands": lambda: accuracy.bands_and_ends(bar, fitted().mode),
         "lattice": lattice.measure,
         "sensors": sensors.measure,

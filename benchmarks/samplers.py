@@ -24,7 +24,7 @@ from bnor.settings import Mcmc
 
 def _afresh(fitted: KernelFit) -> KernelFit:
     """Repeat the set-up and the search for the mode, from the cases and phase 1 alone."""
-    density = LogPosterior(Regression(fitted.density.regression.cases, fitted.space), fitted.density.start)
+    density = LogPosterior(Regression(fitted.density.regression.cases, fitted.space), fitted.density.phase1)
     return KernelFit(density, find_mode(density))
 
 

@@ -40,7 +40,7 @@ class Cases:
         return spacing(self.time)
 
     @property
-    def guide(self) -> Array:
+    def clean(self) -> Array:
         """Return the displacement without its noise, which gives the solver its first two levels and its collars."""
         return self.displacement if self.denoised is None else self.denoised
 
@@ -52,7 +52,7 @@ class Cases:
     def support(self, case: int, tolerance: float) -> tuple[int, int]:
         """Return the range of points outside which a case's wave and force stay below `tolerance` times their peaks."""
         occupied = np.zeros(len(self.x), dtype=bool)
-        for field in (self.guide[case], self.force[case]):
+        for field in (self.clean[case], self.force[case]):
             size = np.abs(field).max(axis=0)
             occupied |= size > tolerance * size.max()
         first, last = np.flatnonzero(occupied)[[0, -1]]
@@ -61,14 +61,14 @@ class Cases:
     def frequencies(self) -> Array:
         """Return each case's typical angular frequency, from its accelerations over its velocities."""
         edge = (len(self.time) - 4) // 4  # what is left of any noise gathers at the window's ends
-        middle = self.guide[:, edge : len(self.time) - edge]
+        middle = self.clean[:, edge : len(self.time) - edge]
         sines = [difference_rms(u, 2) / max(2 * difference_rms(u, 1), np.finfo(float).tiny) for u in middle]
         return 2 / self.dt * np.arcsin(np.minimum(sines, 1))
 
     def upper_frequencies(self) -> Array:
         """Return the typical frequency of each case's acceleration. For a pulse it is higher than `frequencies`."""
         found = []
-        for field, omega in zip(self.guide, self.frequencies(), strict=True):
+        for field, omega in zip(self.clean, self.frequencies(), strict=True):
             # About half a radian at a stride, since noise would rule the differences over short steps.
             stride = int(np.clip(0.5 / (omega * self.dt or 1), 1, max(len(field) // 8, 1)))
             sine = difference_rms(field[::stride], 3) / (2 * difference_rms(field[::stride], 2) or np.inf)

@@ -91,7 +91,7 @@ def _relative_errors(cases: Cases, stencil: Array) -> Array:
     squares = np.zeros((3, len(cases.names)))
     solutions = (time_levels(cases, weights, cases.density) for weights in (stencil, np.zeros(1)))
     for n, (u, uncoupled) in enumerate(zip(*solutions, strict=True)):
-        truth = cases.guide[:, n, inner]
+        truth = cases.clean[:, n, inner]
         squares += np.sum(np.square([u[:, inner] - truth, uncoupled[:, inner] - truth, truth]), axis=-1)
     error, without_kernel, size = squares
     return np.sqrt(error / np.maximum(np.minimum(without_kernel, size), 1e-4 * size))
@@ -144,7 +144,7 @@ def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases
     k, omega, _ = first_branch(space, coefficients)
     wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(cases.x), space.dx)
     beyond = (wavenumbers > k[-1]) & (frequency(space, coefficients, wavenumbers) > 1.02 * omega[-1])
-    for field in cases.guide[~cases.forced]:
+    for field in cases.clean[~cases.forced]:
         velocity = np.diff(field, axis=0)[::4] * np.hanning(len(cases.x))
         power = np.sum(np.abs(np.fft.rfft(velocity)) ** 2, axis=0)
         if power[beyond].sum() > power.sum() / 2:
@@ -181,7 +181,7 @@ def _loss_factor(cases: Cases, reach: int) -> float:
 
 def _gram_matrix(cases: Cases, case: int, reach: int) -> Array:
     """Return one case's inner products among the springs, dashpots and acceleration, over the acceleration's own."""
-    field = cases.guide[case]
+    field = cases.clean[case]
     bond = reach // _SPRINGS
     change = np.diff(field, 2, axis=0) - cases.force[case, 1:-1] * cases.dt**2 / cases.density
     change, u, v = gaussian_filter1d([change, field[1:-1], (field[2:] - field[:-2]) / 2], bond / 3, axis=-1)

@@ -38,7 +38,7 @@ from bnor.base import cell_attributes, cell_of
 from bnor.design import CalibrationDesign
 from bnor.dns import on_steps, plane_wave, snapshots_over_layouts, training_cases
 from bnor.kernel import KernelSpace, is_stable
-from bnor.loading import Loading, Subproblem, driven, episodes
+from bnor.loading import Loading, Subproblem, driven, subproblems
 from bnor.materials import Cell
 from bnor.posterior import fit_kernel, kernel_gaussian
 from bnor.solver import solve
@@ -67,7 +67,7 @@ class Background:
 
     def subproblems(self, loading: Loading, levels: Array) -> list[Subproblem]:
         """Return the solver's problems for a loading, with the ends that suit the central kernel."""
-        return episodes(self.space, self.space.coefficients(self.centre), self.cell, loading, levels)
+        return subproblems(self.space, self.space.coefficients(self.centre), self.cell, loading, levels)
 
 
 @dataclass(frozen=True)

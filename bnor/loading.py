@@ -1,7 +1,7 @@
 """Boundary conditions for a new loading, which turn it into a problem for the nonlocal solver without any DNS.
 
 A nonlocal model needs values over a whole horizon at each end, the collar, and a user knows only the end's own
-motion. There are two ways to fill a collar, and `episodes` picks the better one for each time:
+motion. There are two ways to fill a collar, and `subproblems` picks the better one for each time:
 
 - The Bloch collar is the exact outgoing wave of a periodic material, from transfer matrices. It serves the driven
   end until an echo returns.
@@ -58,7 +58,7 @@ class Subproblem(NamedTuple):
     right: str
 
 
-def episodes(
+def subproblems(
     space: KernelSpace, coefficients: Array, cell: Cell | None, loading: Loading, levels: Array
 ) -> list[Subproblem]:
     """Split the time levels by the best ends that apply to each, whichever other levels are wanted."""

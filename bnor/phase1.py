@@ -150,7 +150,7 @@ def stepwise_loss(cases: Cases, space: KernelSpace) -> StepwiseLoss:
         low, high = cases.support(case, QUIET)
         occupied = slice(max(low - 2 * reach, 0), high + 2 * reach)
         size = np.linalg.norm(cases.displacement[case])
-        u = cases.guide[case, :, occupied] / size
+        u = cases.clean[case, :, occupied] / size
         forcing = cases.force[case, 1:-1, occupied] * (cases.dt**2 / space.density / size)
         acceleration = (np.diff(u, 2, axis=0) - forcing)[:, reach:-reach]
         neighbourhoods = sliding_window_view(u[1:-1], 2 * reach + 1, axis=1)

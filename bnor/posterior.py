@@ -60,7 +60,7 @@ class LogPosterior:
 
     def __init__(self, regression: Regression, start: Phase1) -> None:
         self.regression = regression
-        self.start = start
+        self.phase1 = start
         self.prior_mean = regression.space.free(start.C2)
         self._precision = start.lambda2 / start.sigma2**2
 
@@ -122,7 +122,7 @@ def find_mode(density: LogPosterior) -> Minimum:
         return -density.from_sums(point, sums), lambda: -split(density.gradient(point, sums)).kernel
 
     with_barrier = among_stable_kernels(objective, density.regression.space, _BARRIER)
-    found = minimise(with_barrier, density.prior_mean, density.start.factor)
+    found = minimise(with_barrier, density.prior_mean, density.phase1.factor)
     return _with_log_sigma(density, found, *profiled(found.point))
 
 
@@ -209,6 +209,6 @@ class Draws:
         root = np.sqrt(len(scores))
         return scores[:, :count] * root, sizes[:count, None] * axes[:count] / root
 
-    def spread_out(self, count: int) -> Array:
+    def evenly_spaced(self, count: int) -> Array:
         """Return the indices of up to `count` evenly spaced draws."""
         return np.unique(np.linspace(0, len(self.log_sigma) - 1, count).astype(int))

@@ -27,7 +27,7 @@ from bnor._util.seeds import generator
 from bnor.base import BarRequest
 from bnor.embedded import EmbeddedModel, ensemble_quantiles
 from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, group_velocity
-from bnor.loading import Loading, episodes, look_ahead
+from bnor.loading import Loading, look_ahead, subproblems
 from bnor.materials import Cell
 from bnor.posterior import Draws
 from bnor.solver import Problem, solve
@@ -62,7 +62,7 @@ def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
     """Return the solution of `problem` at the time `levels`, with its uncertainty."""
     space = draws.space
     scores, directions = draws.principal  # coefficients = mean + scores @ directions
-    tested = draws.spread_out(_TEST_SOLVES)
+    tested = draws.evenly_spaced(_TEST_SOLVES)
     kernels = np.vstack([draws.mean, draws.mean + _STEP * directions, draws.coefficients[tested]])
     fields, squares = solve(problem, space.stencil(kernels), levels)
     mean = fields[0]
@@ -86,7 +86,7 @@ def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
 def direct_variance(draws: Draws, problem: Problem, levels: Array, count: int) -> Array:
     """Return the mean square (level, x) of `count` draws' solutions about the mean kernel's, by plain Monte Carlo."""
     mean = solve(problem, draws.space.stencil(draws.mean[None]), levels)[0]
-    stencils = draws.space.stencil(draws.coefficients[draws.spread_out(count)])
+    stencils = draws.space.stencil(draws.coefficients[draws.evenly_spaced(count)])
     batches = (stencils[first : first + 32] for first in range(0, len(stencils), 32))
     squares = [np.sum((solve(problem, batch, levels)[0] - mean) ** 2, axis=0) for batch in batches]
     return np.sum(squares, axis=0) / len(stencils)
@@ -133,7 +133,7 @@ def predict_request(
             "from a driven end, and is too narrow here. members=0 leaves it out"
         )
 
-    parts = episodes(space, draws.mean, cell, loading, levels)
+    parts = subproblems(space, draws.mean, cell, loading, levels)
     prediction = _concatenated([predict(draws, part.problem, part.levels) for part in parts])
     other_bands = {}
     if embedded:
@@ -216,7 +216,7 @@ def kernel_curve(draws: Draws, xi: Array | None = None) -> Curve:
 
 def dispersion_curve(draws: Draws, k: Array | None = None) -> Curve:
     k = np.linspace(0, np.pi / draws.space.dx, 401) if k is None else k
-    values = frequency(draws.space, draws.coefficients[draws.spread_out(_CURVE_DRAWS)], k)
+    values = frequency(draws.space, draws.coefficients[draws.evenly_spaced(_CURVE_DRAWS)], k)
     return Curve(k, frequency(draws.space, draws.mean, k), np.quantile(values, QUANTILES, axis=0))
 
 
@@ -232,5 +232,7 @@ def band_stop_bands(draws: Draws) -> Curve:
 
 def _push_forward(draws: Draws, points: Array, quantity: Callable[[Array], Array]) -> Curve:
     """Return a `quantity` of the mean coefficients, with its quantiles over the draws."""
-    values = [quantity(coefficients) for coefficients in draws.coefficients[draws.spread_out(_CURVE_DRAWS)]]
+    values = [
+        quantity(coefficients) for coefficients in draws.coefficients[draws.evenly_spaced(_CURVE_DRAWS)]
+    ]
     return Curve(points, quantity(draws.mean), np.quantile(values, QUANTILES, axis=0))

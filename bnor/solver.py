@@ -29,15 +29,15 @@ def time_levels(cases: Cases, stencil: Array, density: float) -> Iterator[Array]
     """Yield the displacement (case, x) at each time level. The data gives the first two levels and the collars."""
     inner = slice(len(stencil), -len(stencil))
     taps = np.concatenate([stencil[::-1], [2 - 2 * stencil.sum()], stencil])
-    before = cases.guide[:, 0]
-    now = cases.guide[:, 1]
+    before = cases.clean[:, 0]
+    now = cases.clean[:, 1]
     yield from (before, now)
     for n in range(2, len(cases.time)):
         after = convolve1d(now, taps, mode="constant")
         after -= before
         after += cases.dt**2 / density * cases.force[:, n - 1]
-        after[:, : inner.start] = cases.guide[:, n, : inner.start]
-        after[:, inner.stop :] = cases.guide[:, n, inner.stop :]
+        after[:, : inner.start] = cases.clean[:, n, : inner.start]
+        after[:, inner.stop :] = cases.clean[:, n, inner.stop :]
         before = now
         now = after
         yield now
@@ -77,9 +77,9 @@ class Problem:
 
 def case_problem(cases: Cases, case: int, reach: int) -> Problem:
     """Return the problem of one case, whose data gives the start and the collars of `reach` points."""
-    guide = cases.guide[case]
+    clean = cases.clean[case]
     return Problem(
-        guide[:2], stepping.collars_of(guide, reach), cases.force[case] * cases.dt**2 / cases.density
+        clean[:2], stepping.collars_of(clean, reach), cases.force[case] * cases.dt**2 / cases.density
     )
 
 

@@ -45,7 +45,7 @@ class Fit:
         self.cases = cases or training_cases(bar.rig, bar.training)
         fitted = fit_kernel(self.cases, self.space)
         self.density, self.mode, self.coefficients = fitted.density, fitted.mode, fitted.coefficients
-        self.regression, self.phase1 = self.density.regression, self.density.start
+        self.regression, self.phase1 = self.density.regression, self.density.phase1
         self.stencil = self.space.stencil(self.coefficients)
         self.band_stop = band_stop(self.space, self.coefficients)
 

@@ -114,7 +114,7 @@ def test_its_bar_is_the_independent_truths(seed):
     truth = Experiment(layers=layers, law="constant_loss", losses=losses)
     bar = FreeBar(Cell(*zip(*layers, strict=True), disorder=0.1, losses=losses), repeats=7)
     x = np.sort(rng.uniform(0, 7 * truth.period, 4))
-    widths = bar.made(rng)
+    widths = bar.draw_widths(rng)
     s = truth.band_stop * (0.01 + 1j * np.linspace(0.1, 3, 20))
 
     shape, stress = struck_bar.standing_shape(struck_bar.cut(truth.cell * 7, x, widths.ravel()), s)

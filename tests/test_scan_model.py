@@ -14,7 +14,7 @@ import bnor
 from benchmarks.scan_chains import compared
 from benchmarks.truths.struck_plate import PULSE_DELAY, struck
 from bnor._util.cross_approximation import signal_panels
-from bnor.plane.time_functions import Push, Release, damped_response
+from bnor.plane.time_functions import Forcing, FreeVibration, damped_response
 from bnor.scan.posterior import kernel_draws
 from bnor.scan.relation import PARAMETERS, Relation
 
@@ -60,9 +60,11 @@ def test_damped_waves_move_as_an_ode_solver_has_it():
         )
 
     time_functions = {
-        (burst, 0, 0): Push(times, signal_panels(lambda t: burst(t)[None], 40), slow=0.1, highest=3),
-        (np.zeros_like, 1, 0): Release(times, is_velocity=False),
-        (np.zeros_like, 0, 1): Release(times, is_velocity=True),
+        (burst, 0, 0): Forcing(
+            times, signal_panels(lambda t: burst(t)[None], 40), lowest_cutoff=0.1, complete_up_to=3
+        ),
+        (np.zeros_like, 1, 0): FreeVibration(times, is_velocity=False),
+        (np.zeros_like, 0, 1): FreeVibration(times, is_velocity=True),
     }
     for loading, time_function in time_functions.items():
         ours = [damped_response(time_function, snapshot, omega, decay)[0] for snapshot in range(3)]

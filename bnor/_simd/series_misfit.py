@@ -101,12 +101,12 @@ class SeriesMisfit:
         reach = self._reach
         functions = _time_functions(bound, len(cases.time) - 1)
         data = side_by_side(cases.displacement[:, :, points], self._members, self._peaks)
-        guide = side_by_side(cases.guide[:, :, points], self._members, self._peaks)
+        clean = side_by_side(cases.clean[:, :, points], self._members, self._peaks)
         inner = data[2:, reach:-reach]
 
         # A ridge keeps the collars' coefficients of order one.
         left, values, right = np.linalg.svd(functions[1:-1], full_matrices=False)
-        collars = collars_of(guide, reach)[1:-1]
+        collars = collars_of(clean, reach)[1:-1]
         inverse = right.T * values / (values**2 + _SMALLEST_DIRECTION**2) @ left.T
         collar_terms = np.tensordot(inverse, collars, 1)
         lost_collars = collars - np.tensordot(functions[1:-1], collar_terms, 1)
@@ -125,12 +125,12 @@ class SeriesMisfit:
             return None
 
         fields = aligned_zeros(2, functions.shape[1] // 2, data.shape[1] + 2 * PAD)
-        fields[:, 0, PAD:-PAD] = guide[0], (guide[1] - guide[0]) / math.sqrt(bound)
+        fields[:, 0, PAD:-PAD] = clean[0], (clean[1] - clean[0]) / math.sqrt(bound)
         collar_terms = collar_terms.reshape(*fields.shape[:2], 2, reach, LANES)
         fields[:, :, PAD : PAD + reach] = collar_terms[:, :, 0]
         fields[:, :, -PAD - reach : -PAD] = collar_terms[:, :, 1, ::-1]
 
-        remainder = given_sums(guide, data, reach)
+        remainder = given_sums(clean, data, reach)
         remainder[0] += np.sum(lost_data**2, axis=(0, 1))
         for lane, case in enumerate(self._members):  # beyond the points, u is zero but noise is not
             for part in np.split(cases.displacement[case], [points.start, points.stop], axis=1)[::2]:

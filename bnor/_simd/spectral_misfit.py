@@ -106,7 +106,7 @@ class SpectralMisfit:
         places = []
         for case in self._members:
             data = np.fft.rfft(cases.displacement[case])
-            inputs = np.fft.rfft(np.vstack([cases.guide[case, :2], cases.force[case, 1:-1]]))
+            inputs = np.fft.rfft(np.vstack([cases.clean[case, :2], cases.force[case, 1:-1]]))
             inputs[2:] *= cases.dt**2 / self._density
             values = np.zeros((2, self._modes, terms))
             for part in (np.real, np.imag):

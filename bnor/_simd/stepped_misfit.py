@@ -18,11 +18,11 @@ def side_by_side(field: Array, members: Array, peaks: Array) -> Array:
     return packed
 
 
-def given_sums(guide: Array, data: Array, reach: int) -> Array:
+def given_sums(clean: Array, data: Array, reach: int) -> Array:
     """Return the two sums over the first two time levels and the collars, which no kernel changes."""
     given = np.ones(data.shape[:2], dtype=bool)
     given[2:, reach:-reach] = False
-    return np.array([(guide[given] - data[given]) ** 2, guide[given] ** 2]).sum(axis=1)
+    return np.array([(clean[given] - data[given]) ** 2, clean[given] ** 2]).sum(axis=1)
 
 
 class SteppedMisfit:
@@ -34,14 +34,14 @@ class SteppedMisfit:
         self._reach = reach
         self._count = len(members)
         self._peaks = np.array([np.abs(cases.displacement[case]).max() for case in members])
-        self._data = self._guide = side_by_side(cases.displacement, members, self._peaks)
+        self._data = self._clean = side_by_side(cases.displacement, members, self._peaks)
         if cases.denoised is not None:
-            self._guide = side_by_side(cases.denoised, members, self._peaks)
+            self._clean = side_by_side(cases.denoised, members, self._peaks)
         self._forcing = np.zeros((0, len(cases.x), LANES))
         if cases.forced[members].any():
             self._forcing = side_by_side(cases.force, members, self._peaks * density / cases.dt**2)
-        self._loads = Loads(collars_of(self._guide, reach), self._forcing)
-        self._given_sums = given_sums(self._guide, self._data, reach)
+        self._loads = Loads(collars_of(self._clean, reach), self._forcing)
+        self._given_sums = given_sums(self._clean, self._data, reach)
         self._given_sums[0] += np.sum(self._data[2:, reach:-reach] ** 2, axis=(0, 1))
         self._front = Front(
             low=min(max(support[0], reach), len(cases.x) - reach - 1),
@@ -49,7 +49,7 @@ class SteppedMisfit:
         )
 
     def _run(self, stencil: Array) -> tuple[Array, int, int]:
-        state = padded_state(self._guide[:2])
+        state = padded_state(self._clean[:2])
         sums = np.empty((2, LANES))
         weights = lane_weights(stencil, 2)
         low, high = stepping.step_and_compare(state, weights, self._loads, self._front, self._data, sums)
@@ -63,8 +63,8 @@ class SteppedMisfit:
         """Return the gradient of sum(weights * sums) by the stencil."""
         _, low, high = self._run(stencil)
         reached = slice(low - self._reach, high + self._reach)
-        guide = self._guide[:, reached]
-        u = self._history(stencil, guide[:2], collars_of(guide, self._reach), self._forcing[:, reached])
+        clean = self._clean[:, reached]
+        u = self._history(stencil, clean[:2], collars_of(clean, self._reach), self._forcing[:, reached])
 
         on_error, on_norm = np.pad(2 * weights * self._peaks**2, ((0, 0), (0, LANES - self._count)))
         source = (on_error + on_norm) * u - on_error * self._data[:, reached]

@@ -78,7 +78,7 @@ class BarEntry(Section):
     """One entry under `bars`."""
 
     def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
-        """The data files that the setting `where` names. Those in `to_come` need not exist yet."""
+        """Return the data files that the setting `where` names. Those in `to_come` need not exist yet."""
         return []
 
 

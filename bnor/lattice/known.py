@@ -74,7 +74,7 @@ class KnownLattice(Lattice):
         waves = table_waves(self.cell)
         return waves, waves
 
-    def answer(self, request: BarRequest) -> xr.Dataset:
+    def predict(self, request: BarRequest) -> xr.Dataset:
         return predict(request, self.cell)
 
 

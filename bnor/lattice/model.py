@@ -81,7 +81,7 @@ class Lattice(ABC):
         """Return the s of the first band's waves at the kernel's PHASES: the mean's (1, phase), and the draws'."""
 
     @abstractmethod
-    def answer(self, request: BarRequest) -> xr.Dataset: ...
+    def predict(self, request: BarRequest) -> xr.Dataset: ...
 
 
 class LatticeModel(BarModel):
@@ -220,7 +220,7 @@ class LatticeModel(BarModel):
         write_table(path, kernel_columns(elastic) | constants | {"viscous": viscous.mean})
 
     def _predict(self, request: BarRequest) -> xr.Dataset:
-        return self._lattice.answer(request)
+        return self._lattice.predict(request)
 
 
 def whole_cells(request: BarRequest, period: float) -> int:

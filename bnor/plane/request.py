@@ -25,7 +25,7 @@ from bnor._util.netcdf import LabelledArray, axes, labelled, with_units
 from bnor._util.units import Units
 from bnor.plane.cell import centres
 from bnor.plane.grids import Shapes, Window
-from bnor.plane.time_functions import Push, Release, TimeFunction
+from bnor.plane.time_functions import Forcing, FreeVibration, TimeFunction
 
 _MOST_CELLS = 1e9  # on a side, so that counts stay exact
 _ON_THE_RIM = 0.01  # of a load's largest value. With more on the rim of the cells, it would go on outside.
@@ -148,7 +148,7 @@ class PointLoad:
     """The point sources that share one pulse. `sampling_error` is the relative error of that pulse's samples."""
 
     sources: Sequence[PointSource]
-    time_function: Push
+    time_function: Forcing
     sampling_error: float
 
 
@@ -162,7 +162,7 @@ class SpreadLoad:
 
     @property
     def is_force(self) -> bool:
-        return isinstance(self.time_function, Push)
+        return isinstance(self.time_function, Forcing)
 
     def reaches_the_rim(self, window: Window, places: int) -> bool:
         """Return whether it is large on the rim of the window. With one place a cell, that is the outermost nodes."""
@@ -191,19 +191,21 @@ def loads_of(
     times = request.times
     for name in ("initial_displacement", "initial_velocity"):
         if getattr(request, name) is not None:
-            yield SpreadLoad(partial(request.state, name), Release(times, name == "initial_velocity"))
+            yield SpreadLoad(partial(request.state, name), FreeVibration(times, name == "initial_velocity"))
 
     duration = times[-1] or 1 / cutoffs[1]  # even where no time passes, a faulty pulse is named
     for sources in request.by_pulse():
         pulse = signal_panels(sources[0].signal, duration)
-        yield PointLoad(sources, Push(times, pulse, *cutoffs), pulse.sampling_error)
+        yield PointLoad(sources, Forcing(times, pulse, *cutoffs), pulse.sampling_error)
 
     if request.force is not None:
         grid = request.window.axes(centres(places))
         fine_grid = request.window.axes(centres(fine_places))
         steps = force_steps(force_omega, duration)
         if force := cross_approximation(request.forces, grid, fine_grid, duration, steps):
-            yield SpreadLoad(force.shapes, Push(times, force.time_functions, *cutoffs), force.sampling_error)
+            yield SpreadLoad(
+                force.shapes, Forcing(times, force.time_functions, *cutoffs), force.sampling_error
+            )
 
 
 def force_steps(omega: float, duration: float) -> int:

@@ -38,7 +38,7 @@ class _Tails(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Release:
+class FreeVibration:
     """The time function of an initial displacement or an initial velocity: free vibration."""
 
     times: Array
@@ -64,16 +64,17 @@ class Release:
 
 
 @dataclass(frozen=True)
-class Push:
+class Forcing:
     """The time function of a force, with a row of `pulses` for each term.
 
-    Its cutoff is sought from `slow`, well within the first band, to `highest`, up to which the model has every wave.
+    Its cutoff is sought between `lowest_cutoff`, well within the first band, and `complete_up_to`, below which the
+    model has every wave.
     """
 
     times: Array
     pulses: Panels
-    slow: float
-    highest: float
+    lowest_cutoff: float
+    complete_up_to: float
 
     @property
     def terms(self) -> int:
@@ -102,7 +103,7 @@ class Push:
 
     @property
     def cutoff(self) -> float:
-        """Return the frequency above which it excites no wave. That is infinite if it reaches past `highest`."""
+        """Return the frequency above which it excites no wave. That is infinite if it reaches past `complete_up_to`."""
         largest = np.linalg.norm(self._tails.largest, axis=1)
         excites = (largest > _NEGLIGIBLE * largest[:, :1]).any(axis=0)
         return math.inf if excites[-1] else float(self._cutoffs[excites.argmin()])
@@ -117,7 +118,7 @@ class Push:
 
     @cached_property
     def _cutoffs(self) -> Array:
-        return np.geomspace(self.slow, self.highest, _CUTOFFS)
+        return np.geomspace(self.lowest_cutoff, self.complete_up_to, _CUTOFFS)
 
     def _index_of(self, frequency: float) -> int:
         return int(np.searchsorted(self._cutoffs, frequency, side="right")) - 1
@@ -129,7 +130,7 @@ class Push:
     def _tails_at(self, time: float) -> Array:
         if not time:
             return np.zeros((2, self.terms, _CUTOFFS))
-        panels = _FEWEST_PANELS + math.ceil(2 * self.highest * time)
+        panels = _FEWEST_PANELS + math.ceil(2 * self.complete_up_to * time)
         omega, power, beyond = self.pulses.spectrum(time, panels, padding=2)
         downwards = omega[:0:-1]
         squares = power[:, :0:-1] / downwards**2
@@ -144,7 +145,7 @@ class Push:
         )
 
 
-TimeFunction = Release | Push
+TimeFunction = FreeVibration | Forcing
 
 
 def damped_response(time_function: TimeFunction, snapshot: int, omega: Array, decay: Array) -> Array:
@@ -153,7 +154,7 @@ def damped_response(time_function: TimeFunction, snapshot: int, omega: Array, de
     Under a force they are interpolated in a table over both.
     """
     time = time_function.times[snapshot]
-    if isinstance(time_function, Release):
+    if isinstance(time_function, FreeVibration):
         return time_function.response(snapshot, math.inf, decay)(omega)
     if not time:
         return np.zeros((time_function.terms, *omega.shape))

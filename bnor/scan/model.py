@@ -34,7 +34,7 @@ from bnor.scan.posterior import (
     group_velocity,
     kernel,
 )
-from bnor.scan.predict import answer
+from bnor.scan.predict import predict
 from bnor.scan.relation import Relation
 
 if TYPE_CHECKING:
@@ -257,7 +257,7 @@ class ScanModel(Model):
             boundary=boundary,
             resolved=False,
         )
-        return answer(request, self._plate, int(members))
+        return predict(request, self._plate, int(members))
 
 
 def _with_a_warning(curve: xr.Dataset) -> xr.Dataset:

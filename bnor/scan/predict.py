@@ -43,7 +43,7 @@ _QUICKER = 1.2  # than the best fit's quickest wave, as a draw's may be
 _NodalLoad = tuple[Array, TimeFunction]  # its shapes are (term, y, x)
 
 
-def answer(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Dataset:
+def predict(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Dataset:
     """Return the nodes' displacement for the best fit, its quantiles over `members` draws, and its error."""
     frequency = plate.waves.relation.frequency(MAP)
     rises = np.array([np.abs(np.diff(frequency, axis=axis)).max() for axis in (1, 0)])

@@ -116,7 +116,7 @@ class FreeBar:
         )
         return float((low + high).item() / 2)
 
-    def made(self, rng: np.random.Generator) -> Array:
+    def draw_widths(self, rng: np.random.Generator) -> Array:
         """Return the widths (cell, layer) of one random bar with the cell's disorder, over the nominal ones."""
         return 1 + self.cell.disorder * rng.uniform(-1, 1, (self.repeats, len(self.cell.widths)))
 
@@ -204,7 +204,7 @@ class Recording:
 
     def values(self, x: Array, seed: int) -> Array:
         """Return the noisy records (time, x) of a bar that is made anew for each seed."""
-        motion = self.motion(x, self.bar.made(generator(seed, "planned bar")))
+        motion = self.motion(x, self.bar.draw_widths(generator(seed, "planned bar")))
         return motion + self.noise * generator(seed, "planned noise").standard_normal(motion.shape)
 
     def as_records(self, x: Array, values: Array) -> Records:

@@ -32,11 +32,11 @@ from bnor.sensors.posterior import (
     scatter_text,
 )
 from bnor.sensors.predict import (
-    answer,
     edge_bands,
     first_band,
     highest_trained,
     over_frequency,
+    predict,
     waves_of_the_kernel,
 )
 from bnor.sensors.records import Records, import_records
@@ -94,8 +94,8 @@ class MeasuredLattice(Lattice):
     def free_waves(self) -> tuple[Array, Array]:
         return waves_of_the_kernel(self.draws, self.reach)
 
-    def answer(self, request: BarRequest) -> xr.Dataset:
-        return answer(request, self.draws, self.density)
+    def predict(self, request: BarRequest) -> xr.Dataset:
+        return predict(request, self.draws, self.density)
 
     @cached_property
     def _edge_bands(self) -> Array:

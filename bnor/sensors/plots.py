@@ -49,7 +49,7 @@ def records_beside_fit(results: Results) -> Figure:
 
 
 def dispersion_over_fk(results: Results) -> Figure:
-    """Draw the dispersion curve over the records' f-k picture, and the phase and group velocities."""
+    """Draw the dispersion curve over the records' f-k spectrum, and the phase and group velocities."""
     model = LatticeModel(results.groups("lattice"))
     fit = fit_of(results["fit"])
     omega = _frequencies(fit)
@@ -66,7 +66,7 @@ def dispersion_over_fk(results: Results) -> Figure:
     figure.colorbar(mesh, label=meaning, boundaries=np.linspace(0, 1, 51), ticks=[0, 0.5, 1])
     picture.plot(k, omega, color=style.ORANGE, linewidth=1.5, clip_on=False, label="dispersion curve")
     picture.set(xlabel=style.WAVENUMBER, ylabel=style.FREQUENCY, ylim=fit.best.band)
-    picture.set_title("(a) the curve over the records' f-k picture")
+    picture.set_title("(a) the curve over the records' f-k spectrum")
 
     passing = omega[~(omega > model.band_stop)]  # all of them, if it is NaN
     for curve, line, label in (

@@ -52,7 +52,7 @@ _EVANESCENT = (
 _COARSER = 4  # frequencies that share one value in the estimate of the error
 
 
-def answer(request: BarRequest, draws: Draws, density: float) -> xr.Dataset:
+def predict(request: BarRequest, draws: Draws, density: float) -> xr.Dataset:
     """Return the mean's displacement at the nodes, with its bands and its stated error."""
     request.refuse_end_stress()
     relation = draws.relation

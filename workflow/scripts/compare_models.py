@@ -3,9 +3,9 @@
 from bnor_study.job import Job
 from bnor._util.netcdf import read, read_groups
 from bnor.design import PacketDesign, Rig
-from bnor.lattice.comparison import compare_models
 from bnor.lattice.model import LatticeModel
 from bnor.store import DRAWS
+from bnor_study.comparison import compare_models
 
 with Job(snakemake) as job:
     draws = DRAWS.restore(read(job.input.posterior, "thinned"))

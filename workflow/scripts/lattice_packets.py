@@ -3,8 +3,8 @@
 from bnor_study.job import Job
 from bnor._util.netcdf import read_groups
 from bnor.design import PacketDesign, Rig
-from bnor.lattice.comparison import lattice_packets
 from bnor.lattice.model import LatticeModel
+from bnor_study.comparison import lattice_packets
 
 with Job(snakemake) as job:
     lattice = LatticeModel(read_groups(job.input.lattice))

@@ -2,7 +2,7 @@
 
 from bnor_study.job import Job
 from bnor.materials import Cell
-from bnor.sensors.demonstration import learnt_from_sensors
+from bnor_study.sensor_demonstration import learnt_from_sensors
 
 with Job(snakemake) as job:
     job.save(learnt_from_sensors(job.setting("cell", Cell), job.settings["si"], job.settings["seed"]))

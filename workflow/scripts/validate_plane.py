@@ -3,7 +3,7 @@
 from bnor_study.job import Job
 from bnor._util.netcdf import read_groups
 from bnor.plane.cell import PlaneCell
-from bnor.plane.validation import validate_plane
+from bnor_study.plane_validation import validate_plane
 
 with Job(snakemake) as job:
     cell = job.setting("cell", PlaneCell)

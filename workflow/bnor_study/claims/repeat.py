@@ -51,7 +51,7 @@ def repeat_study(name: str, trial: Trial, sampling: Sampling) -> Results:
         phase1(Regression(cases, bar.space), own_corner=True).lambda2 if trial.own_corner else bar.lambda2
     )
     fitted = fit_kernel(cases, bar.space, lambda2)
-    deterministic = bar.space.coefficients(nor(fitted.density.regression, fitted.density.start).point)
+    deterministic = bar.space.coefficients(nor(fitted.density.regression, fitted.density.phase1).point)
     chains = [
         run_chain(fitted, sampling.sampler, sampling.steps, seed=bar.rig.seed, number=number)
         for number in range(sampling.chains)

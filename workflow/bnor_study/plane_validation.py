@@ -19,7 +19,7 @@ from bnor.plane.grids import band_path
 from bnor.plane.lattice import PlaneLattice
 from bnor.plane.model import PlaneModel
 from bnor.plane.store import lattice_dataset, restored
-from bnor.plane.time_functions import Push
+from bnor.plane.time_functions import Forcing
 
 _PERIODS = 10
 _WIDTH = 8  # radians, of the burst's envelope. It lasts six such widths.
@@ -108,7 +108,7 @@ def _homogenised_field(lattice: PlaneLattice, cells: int, burst: _Burst) -> Arra
 
     cutoff = 4 * burst.omega  # the burst has nothing above it
     pulse = signal_panels(lambda t: burst.pulse(t)[None], burst.time)
-    response = Push(np.array([burst.time]), pulse, burst.omega, cutoff).response(0, cutoff)
+    response = Forcing(np.array([burst.time]), pulse, burst.omega, cutoff).response(0, cutoff)
     [amplitudes] = response(np.minimum(omega, cutoff)) * (omega < cutoff)
     spacings = np.divide(lattice.size, points)
     point_mass = lattice.kernel.mean_density * spacings.prod()

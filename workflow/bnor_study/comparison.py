@@ -17,7 +17,7 @@ from bnor._util.netcdf import axes, labelled
 from bnor.design import PacketDesign, Rig
 from bnor.dns import Signal, bar_grid, on_steps, wave_packet
 from bnor.lattice.model import LatticeModel
-from bnor.loading import driven, episodes
+from bnor.loading import driven, subproblems
 from bnor.materials import Cell, Stack
 from bnor.posterior import Draws
 from bnor.solver import solve
@@ -160,6 +160,6 @@ def _mean_kernels_field(draws: Draws, cell: Cell, drive: Signal, points: int, ti
     """Return the displacement (time, point) that the posterior's mean kernel gives for this drive."""
     space = draws.space
     levels = space.levels(times)
-    parts = episodes(space, draws.mean, cell, driven(drive, points, levels[-1], space.dt), levels)
+    parts = subproblems(space, draws.mean, cell, driven(drive, points, levels[-1], space.dt), levels)
     stencil = space.stencil(draws.mean[None])
     return np.concatenate([solve(part.problem, stencil, part.levels)[0][0] for part in parts])
