@@ -27,16 +27,12 @@ def cache_folder(source: Path) -> Path | None:
     content = b"".join(path.read_bytes() for path in (source, *_SHARED_SOURCES)) + bytes([WIDE_REGISTERS])
     name = f"numba-{hashlib.sha256(content).hexdigest()[:16]}"
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (it never raises)
-    for place in (
-        _CONFIG.CACHE_DIR,
-        _PACKAGE / "__pycache__",
-        Path(home, "bnor") if Path(home).is_absolute() else None,
-    ):
+    in_home = Path(home, "bnor") if Path(home).is_absolute() else None
+    for place in filter(None, [_CONFIG.CACHE_DIR, _PACKAGE / "__pycache__", in_home]):
         with suppress(OSError):
-            if place:
-                (folder := Path(place, name)).mkdir(parents=True, exist_ok=True)
-                if os.access(folder, os.W_OK):
-                    return folder
+            (folder := Path(place, name)).mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
     return None
 
 

@@ -175,7 +175,8 @@ def window_of(values: Array) -> Window:
         return Window(0, len(values), from_rest=False)
     begin, end = scale.activity
     if scale.excess[0] < 0:
-        from_rest = _is_still(values[: begin + 1], values[begin:end], scale.noise * scale.block)
+        before, during = (part.var(axis=0).sum() for part in (values[: begin + 1], values[begin:end]))
+        from_rest = bool(before < _ABOVE_NOISE * scale.noise * scale.block + _STILL * during)
     else:  # the blocks may be too long to show a short quiet
         from_rest = _is_struck_at_once(values)
 
@@ -184,11 +185,6 @@ def window_of(values: Array) -> Window:
     end = max([end, *(each.activity[1] for each in slower)])
     length = max(_KEPT * (end - first), _FEWEST_BLOCKS * scale.block)
     return Window(first, min(length, len(values) - first), from_rest)
-
-
-def _is_still(before: Array, activity: Array, noise: float) -> bool:
-    """Return whether the specimen is at rest `before` its `activity`. `noise` is the power of all sensors together."""
-    return bool(before.var(axis=0).sum() < _ABOVE_NOISE * noise + _STILL * activity.var(axis=0).sum())
 
 
 def _is_struck_at_once(values: Array) -> bool:

@@ -105,14 +105,12 @@ def write(path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any
 
 def read(path: PathLike, group: str | None = None) -> xr.Dataset:
     """Load one of the study's files into memory, and close it."""
+    raw: dict[str, Any] = {"decode_times": False, "decode_timedelta": False}
     with _reading(path):
-        dataset = xr.load_dataset(
-            path, group=group, engine="netcdf4", decode_times=False, decode_timedelta=False
-        )
+        dataset = xr.load_dataset(path, group=group, engine="netcdf4", **raw)
     if dataset.attrs.get("format_version", 0) > _NEWEST_FORMAT:
-        raise InputError(
-            f"{path}: it was written by the newer bnor {dataset.attrs['bnor_version']}; upgrade to read it"
-        )
+        version = dataset.attrs["bnor_version"]
+        raise InputError(f"{path}: it was written by the newer bnor {version}; upgrade to read it")
     return dataset
 
 

@@ -46,19 +46,29 @@ class Panels:
     @classmethod
     def of(cls, function: Callable[[Array], Array], edges: Array) -> "Panels":
         """Return cubics that follow `function`, which gives (row, x). Each panel is halved until one does."""
-        done: list[_Trial] = []
-        trial = _Trial.of(function, edges[:-1], edges[1:])
-        peak = 0.0
+        starts, ends = edges[:-1], edges[1:]
+        done = []
+        peak = missed = 0.0
         added = 0
-        for _ in range(_HALVINGS):
-            peak = max(peak, np.abs(trial.values).max(), trial.misfits.max())
-            is_rough = trial.misfits > _TOLERANCE * peak
-            added += 2 * trial.values[:, is_rough].size
-            if not is_rough.any() or added > _MOST_VALUES:
+        for halvings in range(_HALVINGS + 1):
+            values, misfits = _sampled(function, starts, ends)
+            peak = max(peak, np.abs(values).max(), misfits.max())
+            is_rough = misfits > _TOLERANCE * peak
+            added += 2 * values[:, is_rough].size
+            is_rough &= halvings < _HALVINGS and added <= _MOST_VALUES
+            done.append((starts[~is_rough], values[:, ~is_rough]))
+            missed += misfits[~is_rough] ** 2 @ (ends - starts)[~is_rough]
+            if not is_rough.any():
                 break
-            done.append(trial.only(~is_rough))
-            trial = trial.only(is_rough).halved(function)
-        return _joined([*done, trial], edges[-1])
+            middles = (starts + ends)[is_rough] / 2
+            starts, ends = np.append(starts[is_rough], middles), np.append(middles, ends[is_rough])
+
+        starts, values = (np.hstack(parts) for parts in zip(*done, strict=True))
+        order = np.argsort(starts, kind="stable")
+        edges = np.append(starts[order], edges[-1])
+        values = values[:, order].reshape(len(values), -1)
+        whole = np.max(values**2, axis=0) @ weights_of(edges)
+        return cls(edges, values, float(np.sqrt(missed / (whole + missed))) if missed else 0.0)
 
     def at(self, x: Array) -> Array:
         return (interpolation(self.edges, x) @ self.values.T).T
@@ -103,41 +113,12 @@ class Panels:
         return damping + 1j * omega, spectra
 
 
-@dataclass(frozen=True)
-class _Trial:
-    """Panels in any order, with their `values` (row, panel, node) and their cubics' `misfits` at the probes."""
-
-    starts: Array
-    ends: Array
-    values: Array
-    misfits: Array
-
-    @classmethod
-    def of(cls, function: Callable[[Array], Array], starts: Array, ends: Array) -> "_Trial":
-        x = _within(starts, ends, np.append(ABSCISSAE, _PROBES))
-        sampled = function(x.ravel()).reshape(-1, *x.shape)
-        values, probed = np.split(sampled, [NODES], axis=-1)
-        misfits = np.abs(values @ _cubics(_PROBES).T - probed).max(axis=(0, 2))
-        return cls(starts, ends, values, misfits)
-
-    def only(self, chosen: Array) -> "_Trial":
-        return _Trial(self.starts[chosen], self.ends[chosen], self.values[:, chosen], self.misfits[chosen])
-
-    def halved(self, function: Callable[[Array], Array]) -> "_Trial":
-        middles = (self.starts + self.ends) / 2
-        return _Trial.of(function, np.append(self.starts, middles), np.append(middles, self.ends))
-
-
-def _joined(trials: list[_Trial], end: float) -> Panels:
-    """Return all the trials' panels in order, with the sampling error that their misfits add up to."""
-    starts = np.concatenate([trial.starts for trial in trials])
-    order = np.argsort(starts, kind="stable")
-    edges = np.append(starts[order], end)
-    values = np.concatenate([trial.values for trial in trials], axis=1)[:, order]
-    values = values.reshape(len(values), -1)
-    missed = sum(trial.misfits**2 @ (trial.ends - trial.starts) for trial in trials)
-    whole = np.max(values**2, axis=0) @ weights_of(edges)
-    return Panels(edges, values, float(np.sqrt(missed / (whole + missed))) if missed else 0.0)
+def _sampled(function: Callable[[Array], Array], starts: Array, ends: Array) -> tuple[Array, Array]:
+    """Return the values (row, panel, node) on these panels, and each one's largest misfit at the probes."""
+    x = _within(starts, ends, np.append(ABSCISSAE, _PROBES))
+    sampled = function(x.ravel()).reshape(-1, *x.shape)
+    values, probed = np.split(sampled, [NODES], axis=-1)
+    return values, np.abs(values @ _cubics(_PROBES).T - probed).max(axis=(0, 2))
 
 
 def interpolation(edges: Array, x: Array) -> sparse.bsr_array:

@@ -44,15 +44,12 @@ def scatter_shown(of_residual: Array, of_each_other: Array, of_noise: Array) -> 
     log_likelihood = -np.sum(measured**2 / total_variances + np.log(total_variances), axis=1) / 2
     likeliest = log_likelihood.argmax()
     causes = (SCATTERS[likeliest] ** 2 * strengths * measured / total_variances[likeliest]) @ components
-    return softmax(log_likelihood + np.log(_prior())), causes
 
-
-def _prior() -> Array:
-    """Return the prior probability of each of SCATTERS. Each stands for a range that is as wide as it is large."""
+    # Each of SCATTERS stands for a range that is as wide as it is large.
     weights = SCATTERS / (1 + (SCATTERS / _USUAL_SCATTER) ** 2)
-    probability = (1 - _EQUAL_CELLS) * weights / weights.sum()
-    probability[0] += _EQUAL_CELLS
-    return probability
+    prior = (1 - _EQUAL_CELLS) * weights / weights.sum()
+    prior[0] += _EQUAL_CELLS
+    return softmax(log_likelihood + np.log(prior)), causes
 
 
 def scatter_quantiles(probability: Array, levels: Array | float) -> Array:

@@ -6,16 +6,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    StringConstraints,
-    TypeAdapter,
-    ValidationError,
-    model_validator,
-)
+import pydantic
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
 from bnor._util.errors import InputError
 from bnor._util.units import converted, split_quantity
@@ -87,7 +79,7 @@ class WithUnits(Checked):
 
     si: bool = setting(False, "Label the results in SI units. A value with a unit turns this on.")
 
-    @model_validator(mode="before")
+    @pydantic.model_validator(mode="before")
     @classmethod
     def _units_mean_si(cls, entry: Any) -> Any:
         return entry | {"si": True} if isinstance(entry, dict) and _has_unit(entry) else entry
@@ -107,8 +99,8 @@ def _has_unit(value: Any) -> bool:
 def validated(kind: type[Kind], settings: Any) -> Kind:
     """Return the settings as a `kind`, or refuse them with one line for each thing that is wrong."""
     try:
-        return TypeAdapter(kind).validate_python(settings)
-    except ValidationError as error:
+        return pydantic.TypeAdapter(kind).validate_python(settings)
+    except pydantic.ValidationError as error:
         raise refusal(map(_explain, error.errors())) from None
 
 

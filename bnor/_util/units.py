@@ -10,17 +10,8 @@ from functools import cache
 from typing import Any, NamedTuple
 
 # The seconds in each unit of time, spelled as pint abbreviates it, so that a label does not load pint.
-_SECONDS = {
-    "s": 1.0,
-    "ms": 1e-3,
-    "µs": 1e-6,
-    "ns": 1e-9,
-    "ps": 1e-12,
-    "fs": 1e-15,
-    "min": 60.0,
-    "h": 3600.0,
-    "d": 86400.0,
-}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
+_SECONDS |= {"min": 60.0, "h": 3600.0, "d": 86400.0}
 _KEYS = ("time_units", "x_units", "signal_units", "quantity")
 
 
@@ -78,20 +69,14 @@ SI = Units("s", "m", "m")
 
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_QUANTITY = re.compile(rf"\s*((?>{_NUMBER}))\s*([^\d\s.,_].*|1/.+)")
 
 # pint evaluates what it is given, so only products of names with one small power each get through.
 _POWER = r"(?:\^-?[1-9])?"
 _UNIT = re.compile(rf"(?:1|[^\W\d]+|%){_POWER}(?: ?[/* ] ?[^\W\d]+{_POWER}){{0,5}}")
 _LONGEST_UNIT = 60  # characters
-_SPELLINGS = {
-    "g": "standard_gravity",
-    "mg": "millistandard_gravity",
-    "strain": "m/m",
-    "microstrain": "um/m",
-    "ue": "um/m",
-    "µε": "um/m",
-    "µe": "um/m",
-}
+_SPELLINGS = {"g": "standard_gravity", "mg": "millistandard_gravity", "strain": "m/m"}
+_SPELLINGS |= dict.fromkeys(["microstrain", "ue", "µε", "µe"], "um/m")
 
 
 @cache
@@ -156,16 +141,13 @@ def factor(unit: str, wanted: str) -> float:
     if not is_like(unit, wanted):
         raise ValueError(f"{unit!r} cannot be converted to {wanted}")
     cycles = "hertz" in str(_parse(unit)) and "rad" in wanted
-    return float(
-        _registry().Quantity(2 * math.pi if cycles else 1.0, _parse(unit)).to(_parse(wanted)).magnitude
-    )
+    one = _registry().Quantity(2 * math.pi if cycles else 1.0, _parse(unit))
+    return float(one.to(_parse(wanted)).magnitude)
 
 
 def split_quantity(value: Any) -> tuple[Any, str]:
     """Return (200.0, "GPa") for "200 GPa", and (value, "") for anything that is no number with a unit."""
-    found = (
-        re.fullmatch(rf"\s*((?>{_NUMBER}))\s*([^\d\s.,_].*|1/.+)", value) if isinstance(value, str) else None
-    )
+    found = _QUANTITY.fullmatch(value) if isinstance(value, str) else None
     return (float(found[1]), found[2].strip()) if found else (value, "")
 
 

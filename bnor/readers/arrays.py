@@ -59,9 +59,8 @@ def signal_array(variables: list[Variable], hints: Hints) -> Variable:
     wanted = repr(hints.variable) if hints.variable else "displacement, velocity, acceleration or strain"
     problem = "more than one could be the wave" if chosen else f"no {wanted} over time and x"
     held = listed([f"{v.path} {v.shape}" for v in variables])
-    raise InputError(
-        f"it holds {held}: {problem}; name the array with the setting variable, or list channels"
-    )
+    cure = "name the array with the setting variable, or list channels"
+    raise InputError(f"it holds {held}: {problem}; {cure}")
 
 
 def _wave_is_in_vectors(variables: list[Variable], grids: list[Variable]) -> bool:
@@ -71,11 +70,9 @@ def _wave_is_in_vectors(variables: list[Variable], grids: list[Variable]) -> boo
     return len(vectors) >= FEWEST_CHANNELS or any(v.name.lower() in ("u", *SIGNALS) for v in vectors)
 
 
-def _coordinate(
-    contents: Contents, vectors: list[Variable], signal: Variable, quantity: str
-) -> Variable | None:
+def _coordinate(contents: Contents, near: list[Variable], signal: Variable, quantity: str) -> Variable | None:
     """Return the coordinate of a dimension, or else the only such vector in the nearest group, or else a spacing."""
-    found = [v for v in vectors if v.label.named == quantity and v.label.quantity and v.rank]
+    found = [v for v in near if v.label.named == quantity and v.label.quantity and v.rank]
     found = [v for v in found if v.name in signal.dims][:1] or [v for v in found if v.group == found[0].group]
     vector = found[0] if len(found) == 1 else None
     spacing = contents.spacing("dt" if quantity == "time" else "dx", signal)
@@ -93,7 +90,9 @@ def _refuse_contradiction(
     lengths = set(signal.shape) - {other_length} or set(signal.shape)
     for vector in (v for v in near if v.rank == 1 and not v.flaw and v.label.quantity != "counter"):
         if vector.size in lengths:
-            is_against = _ascends(vector) and not _steps_by(vector, spacing)
+            values = vector.values().ravel()
+            ascends = values.dtype.kind in "fiu" and bool(np.all(values[1:] > values[:-1]))
+            is_against = ascends and not _steps_by(vector, spacing)
         else:
             is_against = vector.label.quantity == quantity and vector.group == signal.group
         if is_against:
@@ -102,11 +101,6 @@ def _refuse_contradiction(
                 f"{spacing.source} may not be the spacing of {signal.source} {signal.shape}, since it does not fit "
                 f"{vector.source} {vector.shape}; give the setting {setting}"
             )
-
-
-def _ascends(vector: Variable) -> bool:
-    values = vector.values().ravel()
-    return values.dtype.kind in "fiu" and bool(np.all(values[1:] > values[:-1]))
 
 
 def _steps_by(vector: Variable, spacing: Variable) -> bool:

@@ -1,14 +1,18 @@
 """Files of named arrays: netCDF, HDF5, NumPy's and MATLAB's. Nothing here unpickles.
 
 They are opened without loading their arrays. The exception is MATLAB's versions 5 to 7, which SciPy loads whole,
-so that their values are counted first.
+so that their values are counted first. `_stored` decodes every format's arrays by the CF (Climate and Forecast)
+conventions.
 """
 
+import math
+import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,10 +24,14 @@ import xarray as xr
 from scipy.io import loadmat, netcdf_file
 from scipy.sparse import issparse
 
-from bnor.readers.contents import Budget, Contents, Variable, blank, spacings, stored, unusable
+from bnor._util.arrays import Array
+from bnor._util.units import factor, is_like
+from bnor.readers.contents import Budget, Contents, Variable
 from bnor.readers.hints import Hints
 from bnor.readers.labels import SIGNALS, label_of, natural_order
 
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_NETCDF_FILL = np.float32(9.969209968386869e36)  # what netCDF leaves where nothing was written
 _PICKLED_NONE = 300  # bytes, generously. A wave takes more, even as a sparse matrix
 # Half a packed count, by which a range is widened so that rounding leaves its ends valid.
 _MARGINS: dict[str, Any] = {"valid_range": [-0.5, 0.5], "valid_min": -0.5, "valid_max": 0.5}
@@ -37,9 +45,9 @@ _CHUNK = 2**14  # bytes, which unpack to a thousand times as many at the most
 def of_datasets(name: str, groups: dict[str, xr.Dataset]) -> Contents:
     variables: list[Variable] = []
     for group, dataset in groups.items():
-        variables += spacings(group, dataset.attrs)
+        variables += _spacings(group, dataset.attrs)
         for key, array in dataset.variables.items():
-            variables += stored(f"{group}/{key}", array, array.to_numpy, _attributes(array))
+            variables += _stored(f"{group}/{key}", array, array.to_numpy, _attributes(array))
     return Contents(name, variables, density=groups["/"].attrs.get("density"))
 
 
@@ -84,7 +92,7 @@ def open_hdf5(path: Path, hints: Hints, budget: Budget, is_matlab: bool = False)
         if "_NCProperties" not in file.attrs and path.suffix.lower() != ".nc":
             links: dict[str, Any] = {}
             file.visititems_links(lambda name, link: links.update({name: link}))
-            variables = list(spacings("", file.attrs))
+            variables = list(_spacings("", file.attrs))
             names = [name for name in links if not name.startswith("#")]  # those are MATLAB's bookkeeping
             for name in sorted(names, key=natural_order):  # HDF5 keeps no order of its own
                 item = None if isinstance(links[name], h5py.ExternalLink) else file.get(name)
@@ -97,19 +105,20 @@ def open_hdf5(path: Path, hints: Hints, budget: Budget, is_matlab: bool = False)
 def _hdf5_item(name: str, item: Any, is_matlab: bool) -> Iterator[Variable]:
     is_array = isinstance(item, h5py.Dataset) and item.shape is not None
     if item is None or (is_array and (item.external or item.is_virtual)):
-        return unusable(name, "is a link to values elsewhere; give the file that holds them, or copy them in")
+        cure = "give the file that holds them, or copy them in"
+        return _unusable(name, f"is a link to values elsewhere; {cure}")
     stated = dict(item.attrs)
     if {"MATLAB_sparse", "MATLAB_object_decode"} & set(stated) or stated.get("MATLAB_class") == b"cell":
-        return unusable(name, "is a cell array, an object or sparse; save it as a full array of numbers")
+        return _unusable(name, "is a cell array, an object or sparse; save it as a full array of numbers")
     if not is_array or stated.get("MATLAB_class") == b"char":
-        return spacings(name, stated)
+        return _spacings(name, stated)
     if stated.get("is_datetime64") or stated.get("is_timedelta64"):  # as PyTables stores them
         stated["units"] = "nanoseconds since the start"
     if item.dtype.kind in "fiu" and item.fillvalue:
         stated["unwritten"] = item.fillvalue
     if is_matlab:  # it stores its arrays transposed
-        return stored(name, blank(item.shape[::-1]), lambda: np.transpose(item[()]), stated)
-    return stored(name, item, lambda: item[()], stated)
+        return _stored(name, _blank(item.shape[::-1]), lambda: np.transpose(item[()]), stated)
+    return _stored(name, item, lambda: item[()], stated)
 
 
 def _npy_array(name: str, header: Any, load: Callable[[], Any]) -> Iterator[Variable]:
@@ -120,8 +129,8 @@ def _npy_array(name: str, header: Any, load: Callable[[], Any]) -> Iterator[Vari
     if is_a_remark and kind.kind in "SUO":
         return iter(())
     if kind.hasobject or (kind.kind in "SUV" and not kind.names):
-        return unusable(name, "holds Python objects or text; save it as an array of numbers")
-    return stored(name, blank(shape, kind), load, {})
+        return _unusable(name, "holds Python objects or text; save it as an array of numbers")
+    return _stored(name, _blank(shape, kind), load, {})
 
 
 def open_npy(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
@@ -153,14 +162,14 @@ def _matlab_variables(path: str, value: Any) -> Iterator[Variable]:
         for name in (name for name in value if not name.startswith("__")):
             yield from _matlab_variables(f"{path}/{name}", value[name])
     elif issparse(value):
-        yield from stored(path, value, value.toarray, {})
+        yield from _stored(path, value, value.toarray, {})
     elif isinstance(value, list) or np.asarray(value).dtype == object:
         for number, member in enumerate(np.ravel(value) if isinstance(value, np.ndarray) else value, start=1):
             yield from _matlab_variables(f"{path}{{{number}}}", member)
     elif np.asarray(value).dtype.kind in "fiuc":
-        yield from stored(path, np.asarray(value), lambda: value, {})
+        yield from _stored(path, np.asarray(value), lambda: value, {})
     elif np.asarray(value).dtype.names:
-        yield from unusable(path, "is an object, such as a table; save it as an array of numbers")
+        yield from _unusable(path, "is an object, such as a table; save it as an array of numbers")
 
 
 def _matlab_counts(path: Path) -> Iterator[int]:
@@ -183,3 +192,63 @@ def _matlab_counts(path: Path) -> Iterator[int]:
                         yield size // _BYTES_IN_A_VALUE.get(kind, 1)
                         at += size + -size % 8
                 pending, at = pending[at:], max(at - len(pending), 0)
+
+
+# From any format's array to a variable.
+
+
+def _stored(path: str, like: Any, load: Callable[[], Any], attributes: dict[str, Any]) -> Iterator[Variable]:
+    """Yield an array with its spacings, or the columns of records. `like` has its shape, dtype and perhaps dims."""
+    if like.dtype.names and len(like.shape) == 1:
+        for column in like.dtype.names:
+            load_column = partial(lambda name: load()[name], column)
+            yield from _stored(f"{path}/{column}", _blank(like.shape), load_column, {})
+        return
+    stated = {key: _plain(value) for key, value in attributes.items()}
+    unit = next((str(stated[key]) for key in ("units", "unit", "Units", "Unit") if key in stated), "")
+    unit, since, _ = unit.partition(" since ")
+    # xarray writes a duration as whole numbers of a unit that is spelled out.
+    is_spelled_out = like.dtype.kind in "iu" and re.search("(second|minute|hour|day)s$", unit)
+    is_elapsed = since or is_spelled_out or "timedelta" in str(stated.get("dtype"))
+    is_duration = is_elapsed and is_like(unit, "s") and math.prod(like.shape) > 1
+
+    def values() -> Array:
+        decoded = _decoded(np.asarray(load()), stated)
+        return (decoded - np.nanmin(decoded)) * factor(unit, "s") if is_duration else decoded
+
+    group, _, name = path.strip("/").rpartition("/")
+    label = label_of(name.partition("{")[0], "s" if is_duration else unit)
+    dims = tuple(map(str, like.dims)) if isinstance(like, xr.Variable) else ()
+    yield Variable(name, label, like.shape, values, f"the variable {path.strip('/')!r}", group, dims)
+    yield from _spacings(path, attributes)
+
+
+def _unusable(path: str, flaw: str) -> Iterator[Variable]:
+    """Yield an array that cannot be loaded. It is listed all the same, so that no other is taken in its place."""
+    return (replace(variable, flaw=flaw) for variable in _stored(path, _blank(()), list, {}))
+
+
+def _spacings(group: str, attributes: Mapping[str, Any]) -> Iterator[Variable]:
+    for name in (name for name in ("dt", "dx", "dy") if name in attributes):
+        yield from _stored(f"{group}/{name}", _blank(()), partial(attributes.get, name), {})
+
+
+def _blank(shape: tuple[int, ...], dtype: Any = float) -> Array:
+    return np.broadcast_to(np.zeros((), dtype), shape)
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def _decoded(raw: Array, stated: Mapping[str, Any]) -> Array:
+    """Return the unpacked values, with NaN for missing or invalid ones. `unwritten` is a format's own mark."""
+    if raw.dtype.kind not in "fiu":
+        return raw
+    packing = {key: stated[key] for key in _PACKING if key in stated}
+    packed = xr.Dataset({"values": (list(map(str, range(raw.ndim))), raw, packing)})
+    values = xr.decode_cf(packed)["values"].to_numpy()
+    low, high = stated.get("valid_range", (stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)))
+    is_invalid = (raw < low) | (raw > high) | (raw == _NETCDF_FILL) | (raw == stated.get("unwritten", np.nan))
+    return np.where(is_invalid, np.nan, values) if is_invalid.any() else values

@@ -1,32 +1,25 @@
 """What every format becomes: `Contents`, whose `Variable`s are labelled arrays that are not loaded yet.
 
-A table's columns are such arrays too. `stored` decodes an array by the CF (Climate and Forecast) conventions,
-whichever format held it.
+A table's columns are such arrays too.
 """
 
 import math
-import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-from bnor._util.units import factor, is_like
-from bnor.readers.labels import SIGNALS, Label, label_of
+from bnor.readers.labels import SIGNALS, Label
 
 PASS_ARRAYS = """load it with its own library, and pass the arrays:
     import bnor, xarray
     waves = xarray.Dataset({"displacement": (("time", "x"), values)}, {"time": times, "x": positions})
     model = bnor.fit(records=waves)  # or data=waves; for a study, waves.to_netcdf("waves.nc")"""
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
-_NETCDF_FILL = np.float32(9.969209968386869e36)  # what netCDF leaves where nothing was written
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +103,10 @@ class Contents:
 
         Beside "two/u" are "two/meta/dt" and "axes/x", but not "one/dt" if there is a wave "one/u".
         """
-        rivals = {v.group: v for v in self.variables if _is_a_rival(v, signal)}.values()
+        waves = [v for v in self.variables if v.is_grid and v.label.quantity in SIGNALS]
+        sharing_an_axis = [wave for wave in waves if set(wave.shape) & set(signal.shape)]
+        namesakes = [v for v in self.variables if v.name == signal.name]
+        rivals = {wave.group: wave for wave in sharing_an_axis + namesakes}.values()
         own = [v for v in self.variables if all(_nearness(v, signal) >= _nearness(v, r) for r in rivals)]
         return sorted(own, key=lambda variable: _nearness(variable, signal), reverse=True)
 
@@ -120,11 +116,6 @@ class Contents:
         scalars = [v for v in self.beside(signal) if v.name.lower() == name and not v.rank]
         own = [v for v in scalars if v.group == signal.path]
         return next(iter(own + [v for v in scalars if v.group not in arrays]), None)
-
-
-def _is_a_rival(other: Variable, signal: Variable) -> bool:
-    shares_an_axis = other.is_grid and not set(other.shape).isdisjoint(signal.shape)
-    return other.name == signal.name or (shares_an_axis and other.label.quantity in SIGNALS)
 
 
 def _nearness(variable: Variable, wave: Variable) -> tuple[int, bool]:
@@ -173,65 +164,3 @@ def parsing(what: str) -> Iterator[None]:
     except Exception as error:
         cure = f"save or copy the file again, or, if it is whole, {PASS_ARRAYS}"
         raise InputError(f"{what} cannot be read ({error}); {cure}") from error
-
-
-def stored(
-    path: str, like: Any, load: Callable[[], Any], attributes: Mapping[str, Any]
-) -> Iterator[Variable]:
-    """Yield an array with its spacings, or the columns of records. `like` has its shape, dtype and perhaps dims."""
-    if like.dtype.names and len(like.shape) == 1:
-        for column in like.dtype.names:
-            yield from stored(f"{path}/{column}", blank(like.shape), partial(_field, load, column), {})
-        return
-    stated = {key: _plain(value) for key, value in attributes.items()}
-    unit = next((str(stated[key]) for key in ("units", "unit", "Units", "Unit") if key in stated), "")
-    unit, since, _ = unit.partition(" since ")
-    # xarray writes a duration as whole numbers of a unit that is spelled out.
-    is_spelled_out = like.dtype.kind in "iu" and re.search("(second|minute|hour|day)s$", unit)
-    is_elapsed = since or is_spelled_out or "timedelta" in str(stated.get("dtype"))
-    is_duration = is_elapsed and is_like(unit, "s") and math.prod(like.shape) > 1
-
-    def values() -> Array:
-        decoded = _decoded(np.asarray(load()), stated)
-        return (decoded - np.nanmin(decoded)) * factor(unit, "s") if is_duration else decoded
-
-    group, _, name = path.strip("/").rpartition("/")
-    label = label_of(name.partition("{")[0], "s" if is_duration else unit)
-    dims = tuple(map(str, like.dims)) if isinstance(like, xr.Variable) else ()
-    yield Variable(name, label, like.shape, values, f"the variable {path.strip('/')!r}", group, dims)
-    yield from spacings(path, attributes)
-
-
-def unusable(path: str, flaw: str) -> Iterator[Variable]:
-    """Yield an array that cannot be loaded. It is listed all the same, so that no other is taken in its place."""
-    return (replace(variable, flaw=flaw) for variable in stored(path, blank(()), list, {}))
-
-
-def spacings(group: str, attributes: Mapping[str, Any]) -> Iterator[Variable]:
-    for name in (name for name in ("dt", "dx", "dy") if name in attributes):
-        yield from stored(f"{group}/{name}", blank(()), partial(attributes.get, name), {})
-
-
-def blank(shape: tuple[int, ...], dtype: Any = float) -> Array:
-    return np.broadcast_to(np.zeros((), dtype), shape)
-
-
-def _field(load: Callable[[], Any], name: str) -> Any:
-    return load()[name]
-
-
-def _plain(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.ndarray) and value.size == 1 else value
-    return value.decode(errors="replace") if isinstance(value, bytes) else value
-
-
-def _decoded(raw: Array, stated: Mapping[str, Any]) -> Array:
-    """Return the unpacked values, with NaN for missing or invalid ones. `unwritten` is a format's own mark."""
-    if raw.dtype.kind not in "fiu":
-        return raw
-    packing = {key: stated[key] for key in _PACKING if key in stated}
-    packed = xr.Dataset({"values": (list(map(str, range(raw.ndim))), raw, packing)})
-    values = xr.decode_cf(packed)["values"].to_numpy()
-    low, high = stated.get("valid_range", (stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)))
-    is_invalid = (raw < low) | (raw > high) | (raw == _NETCDF_FILL) | (raw == stated.get("unwritten", np.nan))
-    return np.where(is_invalid, np.nan, values) if is_invalid.any() else values

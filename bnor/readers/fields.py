@@ -7,7 +7,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self, TypeVar
+from functools import partial
+from typing import ClassVar, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,15 +16,7 @@ import xarray as xr
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor._util.units import Units
-from bnor.readers.axes import (
-    Axis,
-    even_grid,
-    in_unit,
-    possible_orders,
-    sensor_positions,
-    times,
-    unknown_order,
-)
+from bnor.readers import axes
 from bnor.readers.contents import Contents, Variable, blaming
 from bnor.readers.hints import Hints, listed
 from bnor.readers.labels import AXES, label_of
@@ -52,21 +45,6 @@ class Recording:
 
     def refuse(self, problem: str) -> InputError:
         return InputError(self.prefix + problem)
-
-    def _array_units(self) -> dict[str, str]:
-        """Return the unit of each array that all files must have in one unit."""
-        return {"time": self.units.time, "x": self.units.x}
-
-    def in_units_of(self, first: Self) -> Self:
-        """Return it with those arrays in the units of the `first` recording."""
-        wanted = first._array_units()
-        with blaming(self.prefix):
-            arrays = {
-                name: in_unit(getattr(self, name), unit, wanted[name], f"in {first.file}")
-                for name, unit in self._array_units().items()
-                if getattr(self, name) is not None
-            }
-        return replace(self, units=first.units, **arrays)  # type: ignore[arg-type]
 
 
 R = TypeVar("R", bound=Recording)
@@ -101,17 +79,6 @@ class Field(Recording):
             channels=tuple(np.array(self.channels)[points].tolist()) if self.channels else (),
         )
 
-    def _array_units(self) -> dict[str, str]:
-        return super()._array_units() | {"values": self.units.signal, "force": self.force_unit}
-
-    def in_units_of(self, first: Self) -> Self:
-        if self.units.quantity != first.units.quantity:
-            raise self.refuse(
-                f"it holds {self.units.quantity}, and {first.file} holds {first.units.quantity}; choose one with the "
-                "setting variable"
-            )
-        return replace(super().in_units_of(first), force_unit=first.force_unit or self.force_unit)
-
 
 @dataclass(frozen=True)
 class Wave:
@@ -138,8 +105,8 @@ def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[F
     numbers = np.arange(1, signal.shape[x_axis] + 1)
     channels = wave.names.get(signal.dims[x_axis], numbers) if signal.dims else numbers
     kept = hints.channel_indices(channels.astype(str).tolist()) or slice(None)
-    time = times(wave.time, signal.shape[time_axis], hints)
-    x = sensor_positions(wave.x, signal, x_axis, kept, hints)
+    time = axes.times(wave.time, signal.shape[time_axis], hints)
+    x = axes.sensor_positions(wave.x, signal, x_axis, kept, hints)
 
     def arranged(values: Array) -> Array:
         return values.transpose(order).reshape(-1, len(time.values), len(channels))[..., kept]
@@ -178,24 +145,23 @@ def _order_of_axes(wave: Wave, hints: Hints) -> list[int]:
         raise InputError(f"{signal.source} has the shape {signal.shape}; fill it, and name each axis once")
     free = [axis for axis, size in enumerate(signal.shape) if size > 1 or dims]
     if len(free) > 3:
-        raise unknown_order(signal, AXES, "it needs case, time and x at the most, so save one component")
+        raise axes.unknown_order(signal, AXES, "it needs case, time and x at the most, so save one component")
     named = {name: [n for n, dim in enumerate(dims) if label_of(dim).quantity == name] for name in AXES}
     levels = time.size if time and time.rank else 0
     points = (0 if hints.channels else hints.position_count) or (x.size if x and x.rank else 0)
-    orders = possible_orders(signal.shape, free, named, {"time": levels, "x": points})
+    orders = axes.possible_orders(signal.shape, free, named, {"time": levels, "x": points})
     if len(orders) == 1:
         return orders[0]
     if not orders:
-        cure = (
-            "give as many values in the setting positions as it has points, or list the sensors in channels"
-        )
+        cure = "give as many values in the setting positions as it has points"
+        cure += ", or list the sensors in channels"
     elif not (points or hints.channels):
         cure = "give the setting positions, with one for each point"
         cure += "" if time or hints.dt else ", and dt"
     else:
         names = "case, time, x" if len(signal.shape) > 2 else "time, x"
         cure = f"name its axes in order, as in variable: {signal.path}({names})"
-    raise unknown_order(signal, AXES, cure)
+    raise axes.unknown_order(signal, AXES, cure)
 
 
 def _broadcast(force: Variable, signal: Variable) -> Array:
@@ -226,7 +192,7 @@ def _case_names(wave: Wave, case_axes: list[int], count: int) -> list[str]:
     return list(map(str, range(count))) if dimension or count > 1 else []
 
 
-def _notes(wave: Wave, time: Axis, x: Axis, time_axis: int, placed: tuple[str, ...]) -> Iterator[str]:
+def _notes(wave: Wave, time: axes.Axis, x: axes.Axis, time_axis: int, placed: Sequence[str]) -> Iterator[str]:
     """Yield what was taken for what. `placed` are the sensors that got their positions from the setting."""
     signal = wave.signal
     yield note("time", time.source, time.unit)
@@ -277,4 +243,20 @@ def _ascending(values: Array) -> slice | Array:
 def even(field: Field, axis: str, values: Array) -> Array:
     """Return the even grid that a field's coordinate stands for, or refuse the field."""
     with blaming(field.prefix):
-        return even_grid(axis, values)[0]
+        return axes.even_grid(axis, values)[0]
+
+
+def in_units_of(first: Field, field: Field, hints: Hints) -> Field:
+    """Return the field in the `first` one's units. Axes that settings gave are the same in every file, and stay."""
+    own, wanted = field.units, first.units
+    if own.quantity != wanted.quantity:
+        cure = "choose one with the setting variable"
+        raise field.refuse(f"it holds {own.quantity}, and {first.file} holds {wanted.quantity}; {cure}")
+    convert = partial(axes.in_unit, whose=f"in {first.file}")
+    with blaming(field.prefix):
+        time = convert(field.time, own.time, wanted.time) if hints.dt is None else field.time
+        x = convert(field.x, own.x, wanted.x) if hints.positions is None else field.x
+        values = convert(field.values, own.signal, wanted.signal)
+        force = None if field.force is None else convert(field.force, field.force_unit, first.force_unit)
+    force_unit = first.force_unit or field.force_unit
+    return replace(field, time=time, x=x, values=values, force=force, units=wanted, force_unit=force_unit)

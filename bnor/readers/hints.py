@@ -39,9 +39,8 @@ class Hints:
 
     def sheets(self, names: Sequence[str]) -> Sequence[str]:
         if self.sheet and self.sheet not in names:
-            raise InputError(
-                f"it has no sheet {self.sheet!r}; set sheet to one of {listed(list(map(repr, names)))}"
-            )
+            held = listed(list(map(repr, names)))
+            raise InputError(f"it has no sheet {self.sheet!r}; set sheet to one of {held}")
         return [self.sheet] if self.sheet else names
 
     def channel_indices(self, names: Sequence[str]) -> list[int]:
@@ -52,9 +51,8 @@ class Hints:
             exact = [n for n, name in enumerate(names) if name == channel]
             alike = [n for n, name in enumerate(plain) if name == channel.lower()]
             if not (free := [n for n in exact or alike if n not in found]):
-                raise InputError(
-                    f"it has no channel {channel!r}, or no further one; channels may name {listed(names)}"
-                )
+                cure = f"channels may name {listed(names)}"
+                raise InputError(f"it has no channel {channel!r}, or no further one; {cure}")
             found.append(free[0])
         return found
 

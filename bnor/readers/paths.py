@@ -26,9 +26,8 @@ def expand(setting: str, entries: Sequence[str], to_come: Sequence[Path] = ()) -
         elif path.is_dir():
             found = _in_folder(setting, path)
         else:
-            found = [
-                file for file in Path(path.anchor).glob(str(path.relative_to(path.anchor))) if file.is_file()
-            ]
+            root = Path(path.anchor)
+            found = [file for file in root.glob(str(path.relative_to(root))) if file.is_file()]
         if not found:
             raise InputError(f"{setting}: no data file matches {entry!r}; paths start from {Path.cwd()}")
         files += sorted(found, key=lambda file: (natural_order(str(file)), file))
@@ -52,10 +51,9 @@ def _holds_data(file: Path) -> bool:
     """Return whether a file has a known suffix, or is text with rows of numbers."""
     if not file.is_file() or file.name.startswith("~$"):  # an open workbook's lock
         return False
-    if file.suffix.lower() in _SUFFIXES:
+    if (suffix := file.suffix.lower()) in _SUFFIXES:
         return True
+    if suffix in _INSTRUMENTS - {".dat"}:  # which may be text
+        return False
     with file.open(encoding=marked_encoding(file), errors="replace") as text:
-        return (
-            file.suffix.lower() not in _INSTRUMENTS - {".dat"}
-            and len(_ROW_OF_NUMBERS.findall(text.read(200_000))) > 2
-        )
+        return len(_ROW_OF_NUMBERS.findall(text.read(200_000))) > 2

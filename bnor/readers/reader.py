@@ -1,33 +1,45 @@
 """From a user's files or Datasets to a bar's checked fields, all in one set of units. Start at `read_fields`.
 
-1. `formats.py` opens each file as `Contents`: labelled arrays that are not loaded yet.
+1. `read_each` opens each file as `Contents`: labelled arrays that are not loaded yet.
 2. `arrays.py` or `tables.py` finds the `Wave` among them: the signal, and its time, x and force.
 3. `fields.py` and `axes.py` load it as fields, and check those. The user's settings go before what the file says.
 
-`scans.py` does the same for a plate's scan.
+`scans.py` does the same for a plate's scan. A file's first bytes tell its format, and only failing that its name.
+A new format needs a function that yields `Contents`, and its signature in `_SIGNATURES`.
 """
 
+import itertools
 import logging
+import re
+import zipfile
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import xarray as xr
 
 from bnor._util.errors import InputError
-from bnor._util.units import Units
+from bnor._util.files import marked_encoding
 from bnor.readers.arrays import wave_in_arrays
-from bnor.readers.contents import Budget, Contents, Variable, blaming
-from bnor.readers.fields import Field, Recording, checked, fields_of, named_apart
-from bnor.readers.formats import Source, read_each
+from bnor.readers.containers import of_datasets, open_hdf5, open_matlab, open_netcdf, open_npy, open_npz
+from bnor.readers.contents import PASS_ARRAYS, Budget, Contents, Variable, blaming, parsing
+from bnor.readers.fields import Field, Recording, checked, fields_of, in_units_of, named_apart
 from bnor.readers.hints import Hints, listed
+from bnor.readers.instruments import open_traces, seg2, segy, tdms, uff, wav
 from bnor.readers.paths import expand
 from bnor.readers.tables import is_long, lone_sensor, wave_in_columns, wave_in_rows
+from bnor.readers.text import open_text, open_workbook
 
 logger = logging.getLogger(__name__)
+
+Source = Path | xr.Dataset
+Opener = Callable[[Path, Hints, Budget], Iterator[Contents]]
+T = TypeVar("T")
 
 
 def sources_of(setting: str, given: Any) -> list[Source]:
@@ -46,12 +58,16 @@ def read_fields(
     """Return every case, checked, in the first one's units. `shared_positions` allows several sensors at one place."""
     fields = read_unchecked(sources, hints, max_values)
     log_remarks(fields)
-    if hints.positions is not None:
-        _refuse_other_orders(fields)
+    first = fields[0]
+    for field in fields:
+        is_reordered = field.channels != first.channels and sorted(field.channels) == sorted(first.channels)
+        if is_reordered and hints.positions is not None:
+            cure = "say which the positions follow, in the setting channels"
+            raise field.refuse(f"it has the channels of {first.file} in another order; {cure}")
+
     fields = named_apart(fields, [Path(field.file).stem for field in fields])
     fields = named_apart(fields, range(len(fields)))
-    fields = [_with_settings_in(fields[0].units, field, hints) for field in fields]
-    return [checked(field, shared_positions).in_units_of(fields[0]) for field in fields]
+    return [in_units_of(first, checked(field, shared_positions), hints) for field in fields]
 
 
 def read_unchecked(sources: Sequence[Source], hints: Hints, max_values: int) -> list[Field]:
@@ -72,7 +88,12 @@ def read_unchecked(sources: Sequence[Source], hints: Hints, max_values: int) -> 
 
     fields = read_each(sources, hints, budget, read)
     for path, channels in sensors.items():
-        fields += _joined(channels, path, hints, max_values)
+        names = [channel.name for channel in channels]
+        chosen = replace(hints, variable=None, channels=hints.channels or names)
+        table = Contents(path.resolve().stem, channels)
+        place = f"{path}, with one sensor in each of {listed(names)}: "
+        with blaming(place, ". If those are not one hit, leave files out or give the setting sheet"):
+            fields += _fields_in(table, "wide", path, chosen, Budget(max_values))  # they are counted already
     return fields
 
 
@@ -94,15 +115,6 @@ def _fields_in(contents: Contents, layout: str, path: Path, hints: Hints, budget
     return fields_of(wave, contents, str(path), replace(hints, channels=None) if layout == "wide" else hints)
 
 
-def _joined(sensors: list[Variable], path: Path, hints: Hints, max_values: int) -> list[Field]:
-    """Return the case that these sensors make up. They are counted already, and so get a budget of their own."""
-    names = [sensor.name for sensor in sensors]
-    chosen = replace(hints, variable=None, channels=hints.channels or names)
-    place = f"{path}, with one sensor in each of {listed(names)}: "
-    with blaming(place, ". If those are not one hit, leave files out or give the setting sheet"):
-        return _fields_in(Contents(path.resolve().stem, sensors), "wide", path, chosen, Budget(max_values))
-
-
 def log_remarks(cases: Sequence[Recording]) -> None:
     """Log the cases' notes and warnings, once for each file."""
     for level, lines in ((logging.INFO, attrgetter("notes")), (logging.WARNING, attrgetter("warnings"))):
@@ -110,18 +122,86 @@ def log_remarks(cases: Sequence[Recording]) -> None:
             logger.log(level, "%s: %s", file, line)
 
 
-def _refuse_other_orders(fields: list[Field]) -> None:
-    first = fields[0]
-    for field in fields:
-        if field.channels != first.channels and sorted(field.channels) == sorted(first.channels):
-            raise field.refuse(
-                f"it has the channels of {first.file} in another order; say which the positions follow, in the "
-                "setting channels"
-            )
+# From a file to its contents.
+
+_BYTES_SAMPLED = 2000  # they hold any signature, and enough characters to tell text from binary data
+_CONTROLS_IN_TEXT = 0.01  # of the characters, at most. Binary data has a tenth of them, or more
+_EXTRA = ("nptdms", "obspy", "pyuff", "segyio")
+_SIGNATURES: dict[bytes, Opener] = {
+    rb"\x89HDF": open_hdf5,
+    rb"MATLAB 7\.3": partial(open_hdf5, is_matlab=True),
+    rb"MATLAB 5": open_matlab,
+    rb"CDF[\x01\x02\x05]": open_netcdf,
+    rb"\x93NUMPY": open_npy,
+    rb"(RIFF|RIFX|RF64)....WAVE": partial(open_traces, wav),
+    rb"TDSm": partial(open_traces, tdms),
+    rb"\s*-1 *[\r\n]+ +\d+[b\s]": partial(open_traces, uff),
+    rb"U:\x01\x00|:U\x00\x01": partial(open_traces, seg2),
+}
+_NOT_READ = {
+    rb"\xd0\xcf\x11\xe0": "an old workbook (unless you save it as xlsx)",
+    rb"\x1f\x8b|PK\x03\x04|BZh\d|\xfd7zXZ": "an archive (unless you unpack it)",
+    rb"\x80[\x02-\x05]": "a pickle",
+    rb"\s*(\{|\[\s*[\[{])": "JSON",
+    rb"\s*<[?\w]": "XML",
+}
 
 
-def _with_settings_in(units: Units, field: Field, hints: Hints) -> Field:
-    """Return the field with these `units` on the axes that settings gave, so that those mean the same in every file."""
-    time = field.units.time if hints.dt is None else units.time
-    x = field.units.x if hints.positions is None else units.x
-    return replace(field, units=field.units._replace(time=time, x=x))
+def read_each(
+    sources: Sequence[Source], hints: Hints, budget: Budget, read: Callable[[Contents, Path], Iterable[T]]
+) -> list[T]:
+    """Return all that `read` finds in every sheet of every source. A refusal gets the names of its file and sheet."""
+    found: list[T] = []
+    for source in sources:
+        path = source if isinstance(source, Path) else Path("dataset")
+        with blaming(f"{path}: "):
+            for contents in contents_of(source, hints, budget):
+                if hints.sheet and not contents.sheet:
+                    raise InputError("it has no sheets; leave the setting sheet out")
+                sheet = blaming(f"sheet {contents.sheet!r}: ", ". The setting sheet chooses one sheet")
+                with sheet if contents.has_siblings else nullcontext():
+                    found += read(contents, path)
+    return found
+
+
+def contents_of(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """Yield each sheet's contents, or empty ones if there is none. The file stays open until the next is asked for."""
+    sheets = _opened(source, hints, budget)
+    for count in itertools.count():
+        with parsing("this file"):
+            contents = next(sheets, None)
+        if contents is None and count:
+            return
+        yield contents or Contents("", [])
+
+
+def _opened(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    try:
+        if isinstance(source, xr.Dataset):
+            yield of_datasets("dataset", {"/": source})
+        else:
+            yield from _opener(source)(source, hints, budget)
+    except ModuleNotFoundError as error:
+        if (library := str(error.name).partition(".")[0]) not in _EXTRA:
+            raise
+        raise InputError(f"its format needs bnor's extra `instruments`; run: pip install {library}") from None
+
+
+def _opener(path: Path) -> Opener:
+    with path.open("rb") as file:
+        start = file.read(_BYTES_SAMPLED)
+    for signature, opener in _SIGNATURES.items():
+        if re.match(signature, start, re.DOTALL):
+            return opener
+    if path.suffix.lower() in (".sgy", ".segy") or start.startswith("C 1".encode("cp500")):  # in EBCDIC
+        return partial(open_traces, segy)
+    if start.startswith(b"PK\x03\x04"):
+        with zipfile.ZipFile(path) as archive:
+            parts = "\n".join(archive.namelist())
+        if found := re.search(r"(\.npy)$|^xl/|^content\.xml", parts, re.MULTILINE):
+            return open_npz if found[1] else open_workbook
+    kind = next((kind for signature, kind in _NOT_READ.items() if re.match(signature, start)), "")
+    controls = re.findall("[\0-\x08\x0e-\x19]", start.decode(marked_encoding(path), errors="replace"))
+    if kind or len(controls) > max(_CONTROLS_IN_TEXT * len(start), 1):
+        raise InputError(f"{kind or f'this binary {path.suffix} format'} is not read; {PASS_ARRAYS}")
+    return open_text

@@ -7,6 +7,7 @@ bar's are. Unlike a bar, it may have coordinates from `meshgrid`, and points or 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar, NamedTuple
 
@@ -15,22 +16,13 @@ import numpy as np
 from bnor._util.arrays import Array, spacing
 from bnor._util.errors import InputError
 from bnor._util.units import Units
+from bnor.readers import axes
 from bnor.readers.arrays import signal_array
-from bnor.readers.axes import (
-    ROUNDING,
-    Axis,
-    even_grid,
-    in_unit,
-    possible_orders,
-    scan_positions,
-    times,
-    unknown_order,
-)
 from bnor.readers.contents import Budget, Contents, Variable, blaming
 from bnor.readers.fields import OVERLOAD, Recording, named_apart, note, refuse_decibels
-from bnor.readers.formats import Source, contents_of, read_each
 from bnor.readers.hints import Hints, listed
 from bnor.readers.labels import label_of, scan_axis
+from bnor.readers.reader import Source, contents_of, read_each
 from bnor.readers.tables import at_rows, distinct_rows, on_grid, signal_column, time_column
 
 _AXES = ("time", "y", "x")
@@ -50,17 +42,13 @@ class Scan(Recording):
 
     y: Array
 
-    def _array_units(self) -> dict[str, str]:
-        """Return the units of the axes alone, since each hit has an amplitude of its own."""
-        return super()._array_units() | {"y": self.units.x}
-
 
 class _Samples(NamedTuple):
-    """A scan as its file has it. `values` are (hit, ...), and the `axes` time, y and x broadcast to the rest."""
+    """A scan as its file has it. `values` are (hit, ...), and the `coordinates` time, y and x broadcast to the rest."""
 
     signal: Variable
     values: Array
-    axes: list[Axis]
+    coordinates: list[axes.Axis]
     hits: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
@@ -125,11 +113,11 @@ def _samples_in_arrays(contents: Contents, hints: Hints, budget: Budget) -> Iter
 
     dt, dy, dx = (contents.spacing(name, signal) for name in ("dt", "dy", "dx"))
     lone_dx = None if vectors["x"] else dx  # which serves both axes
-    time = times(vectors["time"] or dt, levels, hints)
-    x = scan_positions("x", vectors["x"] or dx, columns, hints)
-    y = scan_positions("y", vectors["y"] or dy or lone_dx, rows, hints)
-    axes = [time._replace(values=time.values[:, None, None]), y._replace(values=y.values[:, None]), x]
-    yield _Samples(signal, values.reshape(-1, levels, rows, columns), axes, hits, warnings)
+    time = axes.times(vectors["time"] or dt, levels, hints)
+    x = axes.scan_positions("x", vectors["x"] or dx, columns, hints)
+    y = axes.scan_positions("y", vectors["y"] or dy or lone_dx, rows, hints)
+    coordinates = [time._replace(values=time.values[:, None, None]), y._replace(values=y.values[:, None]), x]
+    yield _Samples(signal, values.reshape(-1, levels, rows, columns), coordinates, hits, warnings)
 
 
 def _coordinate(name: str, near: list[Variable], signal: Variable) -> Variable | None:
@@ -150,9 +138,8 @@ def _vector_of(matrix: Variable) -> Variable:
     if _changes_down(values):
         values = values.T
     if not np.ptp(values, axis=0).max() < np.ptp(values[0]) / values.shape[1] / 4:  # a quarter of a step
-        raise InputError(
-            f"{matrix.source} changes along both of its axes; turn the coordinates so that they follow the grid"
-        )
+        cure = "turn the coordinates so that they follow the grid"
+        raise InputError(f"{matrix.source} changes along both of its axes; {cure}")
     return Variable(matrix.name, matrix.label, values.shape[1:], lambda: values.mean(axis=0), matrix.source)
 
 
@@ -174,7 +161,7 @@ def _order_of_axes(
             raise _unnamed_axes(signal)
         named["time"] = free[:1]
 
-    orders = possible_orders(signal.shape, free, named, lengths)
+    orders = axes.possible_orders(signal.shape, free, named, lengths)
     if len(orders) == 1:
         return orders[0], ()
     differ_only_in_x_and_y = len(orders) == 2 and orders[0][:-2] == orders[1][:-2]
@@ -200,17 +187,16 @@ def _axes_named(name: str, vector: Variable | None, signal: Variable) -> list[in
 
 def _unnamed_axes(signal: Variable) -> InputError:
     names = "hit, time, y, x" if signal.rank > 3 else "time, y, x"
-    return unknown_order(signal, _AXES, f"name its axes in order, as in variable: {signal.path}({names})")
+    cure = f"name its axes in order, as in variable: {signal.path}({names})"
+    return axes.unknown_order(signal, _AXES, cure)
 
 
 def _hit_names(signal: Variable, others: list[int], near: list[Variable]) -> tuple[str, ...]:
     """Return the coordinate along the signal's fourth axis, if it has one. That axis must count hits."""
     further = [signal.dims[axis] for axis in others if signal.dims and signal.shape[axis] > 1]
     if further and not _HITS.fullmatch(further[0]):
-        raise InputError(
-            f"{signal.source} has the further axis {further[0]!r}; select one component along it, or name it hit "
-            "if it counts hits"
-        )
+        cure = "select one component along it, or name it hit if it counts hits"
+        raise InputError(f"{signal.source} has the further axis {further[0]!r}; {cure}")
     names = next((v for v in near if v.name in further and v.rank == 1), None)
     return tuple(map(str, names.values().tolist())) if names else ()
 
@@ -247,18 +233,15 @@ def _samples_in_rows(contents: Contents, hints: Hints, budget: Budget) -> Iterat
     budget.spend(signal.size)
 
     time_rows, level = distinct_rows(time)
-    clock = times(at_rows(time, time_rows), len(time_rows), hints)
-    axes = [
-        clock._replace(values=clock.values[level]),
-        scan_positions("y", y, signal.size, hints),
-        scan_positions("x", x, signal.size, hints),
-    ]
+    clock = axes.times(at_rows(time, time_rows), len(time_rows), hints)
+    places = [axes.scan_positions(name, column, signal.size, hints) for name, column in (("y", y), ("x", x))]
+    coordinates = [clock._replace(values=clock.values[level]), *places]
     values = signal.numbers().ravel()
     hit_rows, numbers = distinct_rows(hit) if hit else (np.zeros(1, int), np.zeros(signal.size))
     for number, first_row in enumerate(hit_rows):
         name = f"{hit.values().flat[first_row]:g}" if hit else contents.name
         rows = numbers == number
-        own_axes = [axis._replace(values=axis.values[rows]) for axis in axes]
+        own_axes = [axis._replace(values=axis.values[rows]) for axis in coordinates]
         yield _Samples(signal, values[None, rows], own_axes, (name,))
 
 
@@ -269,58 +252,51 @@ def _gridded(samples: _Samples, contents: Contents, file: str, budget: Budget) -
     """Yield each hit on even, ascending axes, with y in the unit of x."""
     label = samples.signal.label
     refuse_decibels(samples.signal)
-    (time, level), (y, row), (x, column) = map(_grid_along, _AXES, samples.axes)
+    (time, level), (y, row), (x, column) = map(_grid_along, _AXES, samples.coordinates)
     if len(lost := np.setdiff1d(np.arange(len(time)), level)):
-        raise InputError(
-            f"it has no samples at the time {time[lost[0]]:g}; fill the gap, or end the scan before it"
-        )
+        cure = "fill the gap, or end the scan before it"
+        raise InputError(f"it has no samples at the time {time[lost[0]]:g}; {cure}")
     shape = (len(time), len(y), len(x))
     budget.spend(max(len(samples.values) * np.prod(shape, dtype=float) - samples.values.size, 0))
-    time_unit, y_unit, x_unit = (axis.unit for axis in samples.axes)
-    y = in_unit(y, y_unit, x_unit, "of x")
+    time_unit, y_unit, x_unit = (axis.unit for axis in samples.coordinates)
+    y = axes.in_unit(y, y_unit, x_unit, "of x")
     units = Units(time_unit, x_unit or y_unit, label.unit, label.signal or "displacement")
-    notes = tuple(note(name, axis.source, axis.unit) for name, axis in zip(_AXES, samples.axes, strict=True))
+    found = zip(_AXES, samples.coordinates, strict=True)
+    notes = tuple(note(name, axis.source, axis.unit) for name, axis in found)
     notes += (note(label.signal or "the wave", samples.signal.source, label.unit),)
     warnings = samples.warnings + contents.warnings
+    hit = partial(Scan, file=file, time=time, y=y, x=x, units=units, notes=notes, warnings=warnings)
 
     numbered = [str(number) for number in range(len(samples.values))]
     names = samples.hits or (numbered if len(numbered) > 1 else [contents.name])
     for name, measured in zip(names, samples.values, strict=True):
         values, clashes = on_grid(measured, (level, row, column), shape)
         if len(clashes):
-            raise InputError(
-                "two values differ at one time and point; tell the hits apart by a column named hit, or keep "
-                "one in each file"
-            )
+            cure = "tell the hits apart by a column named hit, or keep one in each file"
+            raise InputError(f"two values differ at one time and point; {cure}")
         values[~(np.abs(values) < OVERLOAD)] = np.nan
-        yield Scan(
-            file=file,
-            name=name,
-            time=time,
-            y=y,
-            x=x,
-            values=values,
-            units=units,
-            notes=notes,
-            warnings=warnings,
-        )
+        yield hit(name=name, values=values)
 
 
-def _grid_along(name: str, axis: Axis) -> tuple[Array, Array]:
+def _grid_along(name: str, axis: axes.Axis) -> tuple[Array, Array]:
     """Return the even grid along an axis, and the index in it of each value, in whatever order those come."""
     distinct, place = np.unique(axis.values, return_inverse=True)
     with blaming(f"{axis.source}: "):
-        grid, index = even_grid(name, distinct, is_scan=True)
+        grid, index = axes.even_grid(name, distinct, is_scan=True)
     return grid, index[place].reshape(axis.values.shape)
 
 
 def _on_grid_of(first: Scan, scan: Scan) -> Scan:
     """Return a hit on the `first` one's points and in its units, but for the unit of its own signal."""
-    converted = scan.in_units_of(first)
-    for own, wanted in ((converted.y, first.y), (converted.x, first.x)):
-        if len(own) != len(wanted) or np.abs(own - wanted).max() > ROUNDING * spacing(wanted):
+    convert = partial(axes.in_unit, whose=f"in {first.file}")
+    with blaming(scan.prefix):
+        time = convert(scan.time, scan.units.time, first.units.time)
+        x, y = (convert(points, scan.units.x, first.units.x) for points in (scan.x, scan.y))
+    for own, wanted in ((y, first.y), (x, first.x)):
+        if len(own) != len(wanted) or np.abs(own - wanted).max() > axes.ROUNDING * spacing(wanted):
             raise scan.refuse(
                 f"its points are not those of {first.file}; give all hits one grid, with NaN where one was not "
                 "measured, or fit each as a plate of its own"
             )
-    return replace(converted, y=first.y, x=first.x, units=first.units._replace(signal=scan.units.signal))
+    units = first.units._replace(signal=scan.units.signal)
+    return replace(scan, time=time, y=first.y, x=first.x, units=units)

@@ -56,20 +56,17 @@ def wave_in_columns(contents: Contents, hints: Hints, budget: Budget) -> Wave:
     used = {index, x, *channels, *repeats}
     unused = [column for column in columns if column not in used]
     are_named = all(channel.label.text for channel in channels) and dims == AXES
-    return Wave(
-        signal,
-        time or contents.spacing("dt", first),
-        x or contents.spacing("dx", first),
-        unused=unused,
-        names={"x": np.array([channel.name for channel in channels])} if are_named else {},
-        warnings=tuple(_warnings(header, unused, hints)),
-    )
+    names = {"x": np.array([channel.name for channel in channels])} if are_named else {}
+    time = time or contents.spacing("dt", first)
+    x = x or contents.spacing("dx", first)
+    return Wave(signal, time, x, unused=unused, names=names, warnings=tuple(_warnings(header, unused, hints)))
 
 
 def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | None:
     """Return the channel of a file that has no other, loaded and named after the file."""
     index = _index_column(contents.columns, replace(hints, positions=None))
-    x = next((v for v in contents.columns if v.label.quantity == "x" and _is_constant(v)), None)
+    positions = [v for v in contents.columns if v.label.quantity == "x" and not v.flaw]
+    x = next((v for v in positions if np.ptp(v.numbers()) == 0), None)
     others = [v for v in contents.columns if v not in (index, x) and not v.flaw]
     channels = [v for v in _candidates(contents.columns, index, hints) if v is not x] or others
     if len(channels) != 1:
@@ -78,17 +75,9 @@ def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | 
     budget.spend(channel.size)
     clock = channel.clock or index or contents.spacing("dt", channel)
     place = Place.at(x.numbers().flat[0], x.label.unit) if x else channel.label.place
-    return replace(
-        channel.loaded(contents.name),
-        name=contents.name,
-        group="",
-        label=channel.label._replace(text=channel.label.text or contents.name, place=place),
-        clock=clock and clock.loaded(contents.name),
-    )
-
-
-def _is_constant(column: Variable) -> bool:
-    return not column.flaw and np.ptp(column.numbers()) == 0
+    name = contents.name
+    label = channel.label._replace(text=channel.label.text or name, place=place)
+    return replace(channel.loaded(name), name=name, group="", label=label, clock=clock and clock.loaded(name))
 
 
 def _index_column(columns: list[Variable], hints: Hints) -> Variable | None:
@@ -121,7 +110,9 @@ def _is_an_index(first: Variable, columns: list[Variable], hints: Hints) -> bool
     if len(columns) < 2 or hints.axes or (has_a_position and not hints.channels):
         return False
     others = [column for column in columns if column is not first]
-    is_even = _is_even(first.numbers().ravel())
+    steps = np.diff(first.numbers().ravel())
+    usual = np.sort(steps)[len(steps) // 2]
+    is_even = mostly(np.abs(steps - usual) < ROUNDING * abs(usual))  # so that a gap is later refused as a gap
     if not all(column.label.place for column in others):
         return is_even
     header_names_its_axis = any(v.label.place.axis for v in others if v.label.place)
@@ -129,13 +120,6 @@ def _is_an_index(first: Variable, columns: list[Variable], hints: Hints) -> bool
     if is_wider_than_long and not (is_even or header_names_its_axis):
         raise InputError(f"{first.source} is uneven, and may hold positions or times; head it x or time")
     return True
-
-
-def _is_even(values: Array) -> bool:
-    """Return whether most steps are alike, so that a gap is later refused as a gap."""
-    steps = np.diff(values)
-    usual = np.sort(steps)[len(steps) // 2]
-    return mostly(np.abs(steps - usual) < ROUNDING * abs(usual))
 
 
 def _usual_length(columns: list[Variable]) -> int:
@@ -148,9 +132,8 @@ def _axes_and_loads(columns: list[Variable]) -> set[Variable]:
     named = [v for v in columns if v.label.family not in ("", *SIGNALS) and not v.label.place]
     families = Counter(v.label.family for v in named)
     stems = Counter(v.label.stem for v in columns)
-    lone = {
-        v for v in named if families[v.label.family] == stems[v.label.stem] == 1 and len(v.label.text) > 1
-    }
+    words = [v for v in named if len(v.label.text) > 1]
+    lone = {v for v in words if families[v.label.family] == stems[v.label.stem] == 1}
     length = _usual_length(columns)
     return lone | {v for v in named if v.label.family == "time" or v.size != length}
 
@@ -260,9 +243,8 @@ def _dims(index: Variable | None, header: Variable | None, count: int, hints: Hi
 
 def _common_label(channels: list[Variable]) -> Label:
     if len(spelled := {v.label.spelled_out for v in channels}.intersection(SIGNALS)) > 1:
-        raise InputError(
-            f"its channels hold {' and '.join(sorted(spelled))}; list those of one kind in the setting channels"
-        )
+        cure = "list those of one kind in the setting channels"
+        raise InputError(f"its channels hold {' and '.join(sorted(spelled))}; {cure}")
     families = {channel.label.family for channel in channels}
     unit = next((channel.label.unit for channel in channels if channel.label.unit), "")
     return Label(named=families.pop() if len(families) == 1 else "", unit=unit)
@@ -275,10 +257,8 @@ def _stacked(channels: list[Variable], wanted: str) -> Array:
     for row, channel in zip(values, channels, strict=True):
         unit = channel.label.unit or wanted
         if channel.size != first.size or not (unit == wanted or is_like(unit, wanted)):
-            raise InputError(
-                f"{first.source} and {channel.source} differ in unit or in length; make them alike, or leave "
-                "one out through the setting channels"
-            )
+            cure = "make them alike, or leave one out through the setting channels"
+            raise InputError(f"{first.source} and {channel.source} differ in unit or in length; {cure}")
         np.multiply(channel.numbers().ravel(), factor(unit, wanted), out=row)
     return values.T
 
@@ -289,9 +269,8 @@ def _warnings(header: Variable | None, unused: list[Variable], hints: Hints) -> 
         places = header.numbers()
         if np.all((places >= 1) & (places == np.round(places))):
             yield "the header's numbers are taken as coordinates; give positions if they only number the channels"
-    readings = [
-        repr(v.path) for v in unused if v.label.text and not v.flaw and v.label.family in ("", *SIGNALS)
-    ]
+    usable = [v for v in unused if v.label.text and not v.flaw]
+    readings = [repr(v.path) for v in usable if v.label.family in ("", *SIGNALS)]
     if readings and not (hints.channels or hints.variable):
         yield f"not read: {listed(readings)}, being unlike the other channels; the setting channels chooses among them"
 
@@ -307,9 +286,8 @@ def is_long(columns: list[Variable]) -> bool:
     if 3 <= len(columns) <= 4 and not any(column.flaw or column.clock for column in columns):
         counts = [len(np.unique(column.values())) for column in columns[:2]]
         if min(counts) > 1 and counts[0] * counts[1] == columns[0].size:
-            raise InputError(
-                "no header names the columns of this long table; head them time, x and displacement"
-            )
+            cure = "head them time, x and displacement"
+            raise InputError(f"no header names the columns of this long table; {cure}")
     return False
 
 
@@ -371,9 +349,8 @@ def distinct_rows(column: Variable) -> tuple[Array, Array]:
     values = column.values().ravel()
     if values.dtype.kind not in "fiumM" or len(gaps := np.flatnonzero(~np.isfinite(values))):
         row = gaps[0] + 1 if values.dtype.kind in "fmM" else 1
-        raise InputError(
-            f"{column.source} has no number in row {row} of the table; fill it in or remove the row"
-        )
+        cure = "fill it in or remove the row"
+        raise InputError(f"{column.source} has no number in row {row} of the table; {cure}")
     distinct, index = np.unique(values, return_inverse=True)
     steps = np.diff(distinct).astype(float)
     index = np.cumsum([0, *(steps > _SAME * steps.max(initial=0))])[index]

@@ -10,8 +10,8 @@ import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache, partial
-from itertools import chain, islice
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TextIO
 
@@ -19,34 +19,18 @@ import numpy as np
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor._util.files import marked_encoding
-from bnor._util.units import is_unit, split_quantity
-from bnor.readers.contents import Budget, Contents, Variable
+from bnor.readers import text_layout
+from bnor.readers.contents import Budget, Contents
 from bnor.readers.hints import Hints
-from bnor.readers.labels import Label, unit_of
-from bnor.readers.text_layout import (
-    COMMENT,
-    Layout,
-    decimal_marks,
-    is_clock,
-    is_number,
-    is_value,
-    labels_of,
-    layout_of,
-    may_have_thousands,
-    mostly,
-    numbers_of,
-    times_of,
-)
+from bnor.readers.text_layout import COMMENT, Layout, column_of, is_clock, is_number, is_value
 
 _LINES_SAMPLED = 200  # they hold the usual header of an instrument, and rows below it
 _LONGEST_HEAD = 5000  # lines. A text with no numbers by then is prose
 _CHUNK = 2**18  # characters, which fit in a processor's cache
 _DOS_END = "\x1a"  # of a file
 _ROW = re.compile(rb"[\s\"+.-]*\d[^\x1a]*")  # it starts as a number does, and has no DOS end
-_FREE_COLUMNS = 3  # time, x and force do not count towards max_values
 _CELLS_FOR_A_VALUE = 3  # in a long table
 _NARROWEST_TABLE = 3  # columns: time, x and the wave
 _BYTES_IN_A_CELL = 100  # of XML, generously
@@ -73,43 +57,46 @@ def _table_in(stream: TextIO, name: str, budget: Budget, path: Path | None = Non
     head, layout = _head(stream)
     if layout is None:
         return Contents(name, [])
-    labels = labels_of(layout.header, "".join(head[: layout.start]), layout.width - layout.margin)
-    decimals = decimal_marks(chain.from_iterable(layout.sample))
-    frame = _read_directly(path, layout, decimals, budget) if path else None
+    labels = text_layout.labels_of(layout.header, "".join(head[: layout.start]), layout.width - layout.margin)
+    frame = _read_directly(path, layout, budget) if path else None
     is_interrupted = False
     if frame is None:
         body, is_interrupted = _cleaned(head, stream, layout, budget)
-        frame = _frame(io.BytesIO(body), layout, decimals)
-    if frame[layout.first_numeric].hasnans:
+        frame = _frame(io.BytesIO(body), layout)
+    first = layout.first_numeric
+    if frame[first].hasnans:
         frame = frame.dropna(how="all")
-    frame, warnings = _without_footer(frame, layout.first_numeric)
-    has_axis = any(label.named for label in labels) or frame[layout.first_numeric].is_monotonic_increasing
+    end = len(frame)  # of the rows before any totals or closing words
+    while end and isinstance(cell := frame[first].iloc[end - 1], str) and not is_value(cell.strip()):
+        end -= 1
+    warnings = (f"not read: the text from line {frame.index[end]} on",) if end < len(frame) else ()
+    frame = frame.iloc[:end]
+    has_axis = any(label.named for label in labels) or frame[first].is_monotonic_increasing
     if is_interrupted and not has_axis:
-        raise InputError(
-            "text stands between its rows; keep one table in a file, or remove the text if it is one"
-        )
+        cure = "keep one table in a file, or remove the text if it is one"
+        raise InputError(f"text stands between its rows; {cure}")
 
     columns = []
     for n, label in enumerate(labels, start=layout.margin):
         sample = tuple(row[n] if n < len(row) else "" for row in layout.sample)
         if label.text or any(sample):
-            columns.append(_column(frame[n], label, sample, decimals))
-    return Contents(name, columns, decimals=decimals, warnings=warnings)
+            columns.append(column_of(frame[n], label, sample, layout.decimals))
+    return Contents(name, columns, decimals=layout.decimals, warnings=warnings)
 
 
 def _head(stream: TextIO) -> tuple[list[str], Layout | None]:
     """Return as many first lines as it takes to reach well into the numbers, and their layout."""
     head = list(islice(stream, _LINES_SAMPLED))
-    layout = layout_of(head)
+    layout = text_layout.layout_of(head)
     while (layout is None or layout.start > len(head) / 2) and len(head) < _LONGEST_HEAD:
         if not (more := list(islice(stream, len(head)))):
             break
         head += more
-        layout = layout_of(head)
+        layout = text_layout.layout_of(head)
     return head, layout
 
 
-def _read_directly(path: Path, layout: Layout, decimals: set[str], budget: Budget) -> pd.DataFrame | None:
+def _read_directly(path: Path, layout: Layout, budget: Budget) -> pd.DataFrame | None:
     """Return the table by the fast path, where pandas reads the file on several cores, if each line is a row."""
     first_row = layout.sample[0]
     probe = int(is_clock(first_row[0]))  # a comment or a header among the rows leaves no number here
@@ -124,17 +111,13 @@ def _read_directly(path: Path, layout: Layout, decimals: set[str], budget: Budge
     if breaks < _LINES_SAMPLED or not _ROW.fullmatch(last_line):
         return None
     rows = breaks + (not end.endswith(b"\n")) - layout.start
-    budget.check(rows * _values_in_a_row(layout))
+    budget.check(rows * layout.counted_width)
     try:
-        frame = _frame(path, layout, decimals)
+        frame = _frame(path, layout)
     except ValueError:  # the text is no UTF-8, or has a line that does not fit
         return None
     is_plain = frame[probe].dtype.kind in "fiu" and frame[frame[probe].isna()].isna().all(axis=None)
     return frame if is_plain and len(frame) == rows else None
-
-
-def _values_in_a_row(layout: Layout) -> int:
-    return max(layout.width - _FREE_COLUMNS, 1)
 
 
 def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) -> tuple[bytes, bool]:
@@ -147,7 +130,7 @@ def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) ->
     chunk = "".join(head[layout.start :])
     while chunk:
         rows += chunk.count("\n")
-        budget.check(rows * _values_in_a_row(layout))
+        budget.check(rows * layout.counted_width)
         for heading in headings:
             chunk = chunk.replace(f"\n{heading}", "\n#\n")
         if "#" in chunk or "%" in chunk:
@@ -158,7 +141,7 @@ def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) ->
     return b"".join(chunks), is_interrupted
 
 
-def _frame(text: Path | io.BytesIO, layout: Layout, decimals: set[str]) -> pd.DataFrame:
+def _frame(text: Path | io.BytesIO, layout: Layout) -> pd.DataFrame:
     """Return the rows, labelled by their lines. pandas leaves as text whatever is no plain number."""
     try:
         frame = pd.read_csv(
@@ -166,7 +149,7 @@ def _frame(text: Path | io.BytesIO, layout: Layout, decimals: set[str]) -> pd.Da
             compression=None,
             skiprows=layout.start,
             sep=r"\s+" if layout.delimiter == " " else layout.delimiter,
-            decimal="," if decimals == {","} and layout.delimiter != "," else ".",
+            decimal="," if layout.decimals == {","} and layout.delimiter != "," else ".",
             names=range(max(layout.width + 1, *map(len, layout.sample))),
             skipinitialspace=True,
             skip_blank_lines=False,
@@ -178,80 +161,29 @@ def _frame(text: Path | io.BytesIO, layout: Layout, decimals: set[str]) -> pd.Da
     frame.index += layout.start + 1
     for line, surplus in frame[layout.width].dropna().items():
         if is_number(str(surplus)):
-            raise InputError(
-                f"line {line}: it has a number too many; mend it, and write decimals with a point"
-            )
+            cure = "mend it, and write decimals with a point"
+            raise InputError(f"line {line}: it has a number too many; {cure}")
     return frame
-
-
-def _without_footer(frame: pd.DataFrame, first: int) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """Return the rows without totals or closing words, which have text in the `first` numeric column; and a warning."""
-    end = len(frame)
-    while end and isinstance(cell := frame[first].iloc[end - 1], str) and not is_value(cell.strip()):
-        end -= 1
-    if end == len(frame):
-        return frame, ()
-    return frame.iloc[:end], (f"not read: the text from line {frame.index[end]} on",)
-
-
-def _column(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: set[str]) -> Variable:
-    name = label.text or str(cells.name + 1)
-    source = f"the column {label.text!r}" if label.text else f"column {name}"
-    if any(map(is_clock, sample)):
-        stamps = label._replace(named="time", unit="s")
-        return Variable(name, stamps, cells.shape, cache(partial(times_of, cells)), source)
-    if unit := _typed_unit(sample):
-        bare = tuple(cell.removesuffix(unit) for cell in sample)
-        return _column(
-            cells.str.strip().str.removesuffix(unit), label._replace(unit=unit_of(unit)), bare, decimals
-        )
-    if not decimals and may_have_thousands(sample):
-        cure = "use no thousands separator, or write four decimals"
-        raise InputError(f"the points in {source} may mark decimals or thousands; {cure}")
-    is_numeric = cells.dtype.kind in "fiu" or mostly([is_number(cell) for cell in sample])
-    is_usable = is_numeric and mostly([bool(cell) for cell in sample])
-    flaw = "" if is_usable else "holds remarks or is mostly empty; give it a number in every row"
-    return Variable(name, label, cells.shape, cache(partial(_numbers, cells, decimals)), source, flaw=flaw)
-
-
-def _typed_unit(sample: tuple[str, ...]) -> str:
-    """Return the unit that follows the number in every cell, as in "0.25 ms", if there is one."""
-    unit = split_quantity(sample[0])[1]
-    is_in_all = unit and all(cell.endswith(unit) and is_number(cell.removesuffix(unit)) for cell in sample)
-    return unit if is_in_all and is_unit(unit) else ""
-
-
-def _numbers(cells: pd.Series, decimals: set[str]) -> Array:
-    if cells.dtype.kind in "fiu":
-        return cells.to_numpy()
-    is_text = np.array([isinstance(cell, str) for cell in cells.tolist()])
-    values = np.array(cells.mask(is_text), dtype=float)
-    values[is_text] = numbers_of(cells[is_text].rename(lambda line: f"line {line}"), decimals)
-    return values
 
 
 def open_workbook(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     """Yield each sheet's table. Sheets that are hidden or have none are passed over, unless they are asked for."""
     with zipfile.ZipFile(path) as archive:
-        budget.check(
-            sum(part.file_size for part in archive.infolist()) / _BYTES_IN_A_CELL / _CELLS_FOR_A_VALUE
-        )
+        unpacked = sum(part.file_size for part in archive.infolist())
+        budget.check(unpacked / _BYTES_IN_A_CELL / _CELLS_FOR_A_VALUE)
         for part in (name for name in archive.namelist() if "worksheets/" in name):
             _check_span(archive.open(part), budget)
     with path.open("rb") as file:
         book = CalamineWorkbook.from_filelike(file)
     hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != SheetVisibleEnum.Visible]
     names = [name for name in hints.sheets(book.sheet_names) if hints.sheet or name not in hidden]
-    filled = {
-        name: rows
-        for name in names
-        if (rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-    }
+    cells = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    filled = [name for name in names if cells[name]]
     is_alone = len(filled) == 1 and not hidden
-    sheets = [
-        replace(_table_in(_as_text(rows), path.stem if is_alone else name, budget), sheet=name)
-        for name, rows in filled.items()
-    ]
+    sheets = []
+    for name in filled:
+        text = io.StringIO("".join("\t".join(map(_as_text, row)) + "\n" for row in cells[name]))
+        sheets.append(replace(_table_in(text, path.stem if is_alone else name, budget), sheet=name))
     widths = {sheet.sheet: sum(not column.flaw for column in sheet.variables) for sheet in sheets}
     # Beside a table, narrower sheets hold notes. By themselves, they hold one sensor each.
     tables = [sheet for sheet in sheets if widths[sheet.sheet] >= min(_NARROWEST_TABLE, max(widths.values()))]
@@ -265,13 +197,8 @@ def open_workbook(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents
         yield replace(table, has_siblings=len(tables) > 1, warnings=(*table.warnings, *warnings))
 
 
-def _as_text(rows: list[list[Any]]) -> io.StringIO:
-    def cell(value: Any) -> str:
-        return (
-            str(value).removesuffix(".0") if isinstance(value, float) else re.sub(r'[\s"]+', " ", str(value))
-        )
-
-    return io.StringIO("".join("\t".join(map(cell, row)) + "\n" for row in rows))
+def _as_text(cell: Any) -> str:
+    return str(cell).removesuffix(".0") if isinstance(cell, float) else re.sub(r'[\s"]+', " ", str(cell))
 
 
 def _check_span(xml: IO[bytes], budget: Budget) -> None:

@@ -1,7 +1,7 @@
 """How a text lays out its table, and what its header and cells say, however they were typed.
 
 `layout_of` finds the delimiter, the line where the numbers start and the rows that head them. `labels_of` makes one
-label for each column from those rows. `numbers_of` and `times_of` read the cells that pandas leaves as text.
+label for each column from those rows. `column_of` reads the cells that pandas leaves as text.
 """
 
 import math
@@ -9,8 +9,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import partial
-from itertools import groupby
+from functools import cache, partial
+from itertools import chain, groupby
 from statistics import mode
 from typing import NamedTuple
 
@@ -19,7 +19,8 @@ import pandas as pd
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-from bnor._util.units import is_unit
+from bnor._util.units import is_unit, split_quantity
+from bnor.readers.contents import Variable
 from bnor.readers.labels import AXES, Label, label_of, unit_of
 
 # The marks of a missing value. The last two are a spreadsheet's errors.
@@ -63,21 +64,49 @@ def is_numbering(cells: Sequence[str]) -> bool:
     return all(map(str.isdecimal, cells)) and set(np.diff(list(map(int, cells)))) == {1}
 
 
-def may_have_thousands(cells: Sequence[str]) -> bool:
-    """Return whether points may mark thousands: in 966, 642, 1.921, decimals would hardly leave the others whole."""
-    whole = (cell for cell in cells if re.fullmatch(r"[-+]?\d{1,3}", cell))
-    return any("." in cell and _AMBIGUOUS.fullmatch(cell) for cell in cells) and any(map(int, whole))
-
-
 def _ungrouped(text: str) -> str:
     grouped = _GROUPED.fullmatch(text)
     return text.replace(grouped[1], "") if grouped else text
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
+def _decimal_marks(cells: Iterable[str]) -> set[str]:
     """Return the decimal marks that the cells prove, as 0,5 and 1.234,5 prove the comma."""
     sure = (text for text in map(_tidy, cells) if is_number(text) and not _AMBIGUOUS.fullmatch(text))
     return {mark for text in sure for mark in ".," if mark in _ungrouped(text)}
+
+
+def column_of(cells: pd.Series, label: Label, sample: tuple[str, ...], decimals: set[str]) -> Variable:
+    """Return a table's column as a variable. A `sample` of its cells tells times, numbers and remarks apart."""
+    name = label.text or str(cells.name + 1)
+    source = f"the column {label.text!r}" if label.text else f"column {name}"
+    if any(map(is_clock, sample)):
+        stamps = label._replace(named="time", unit="s")
+        return Variable(name, stamps, cells.shape, cache(partial(_times_of, cells)), source)
+
+    unit = split_quantity(sample[0])[1]  # it may follow the number in every cell, as in "0.25 ms"
+    bare = tuple(cell.removesuffix(unit) for cell in sample)
+    if unit and all(cell.endswith(unit) for cell in sample) and all(map(is_number, bare)) and is_unit(unit):
+        cells = cells.str.strip().str.removesuffix(unit)
+        return column_of(cells, label._replace(unit=unit_of(unit)), bare, decimals)
+
+    # In 966, 642, 1.921, decimals would hardly leave the others whole.
+    whole = (int(cell) for cell in sample if re.fullmatch(r"[-+]?\d{1,3}", cell))
+    if not decimals and any("." in cell and _AMBIGUOUS.fullmatch(cell) for cell in sample) and any(whole):
+        cure = "use no thousands separator, or write four decimals"
+        raise InputError(f"the points in {source} may mark decimals or thousands; {cure}")
+    is_numeric = cells.dtype.kind in "fiu" or mostly([is_number(cell) for cell in sample])
+    is_usable = is_numeric and mostly([bool(cell) for cell in sample])
+    flaw = "" if is_usable else "holds remarks or is mostly empty; give it a number in every row"
+    return Variable(name, label, cells.shape, cache(partial(_numbers, cells, decimals)), source, flaw=flaw)
+
+
+def _numbers(cells: pd.Series, decimals: set[str]) -> Array:
+    if cells.dtype.kind in "fiu":
+        return cells.to_numpy()
+    is_text = np.array([isinstance(cell, str) for cell in cells.tolist()])
+    values = np.array(cells.mask(is_text), dtype=float)
+    values[is_text] = numbers_of(cells[is_text].rename(lambda line: f"line {line}"), decimals)
+    return values
 
 
 def numbers_of(cells: pd.Series, decimals: set[str]) -> Array:
@@ -86,10 +115,9 @@ def numbers_of(cells: pd.Series, decimals: set[str]) -> Array:
     The index says where each cell is, and `decimals` are the marks that the rest of the file proves.
     """
     texts = list(map(_tidy, cells.tolist()))
-    decimals = (decimals | decimal_marks(texts)) or {"."}
-    thousands = {
-        found[1] for text in texts if (found := _GROUPED.fullmatch(text)) and not _AMBIGUOUS.fullmatch(text)
-    }
+    decimals = (decimals | _decimal_marks(texts)) or {"."}
+    sure = [text for text in texts if not _AMBIGUOUS.fullmatch(text)]
+    thousands = {found[1] for text in sure if (found := _GROUPED.fullmatch(text))}
     values = np.full(len(texts), math.nan)
     for index, text in enumerate(texts):
         ambiguous = _AMBIGUOUS.fullmatch(text)
@@ -100,13 +128,12 @@ def numbers_of(cells: pd.Series, decimals: set[str]) -> Array:
             plain = text if ambiguous and ambiguous[1] in decimals else _ungrouped(text)
             values[index] = float(plain.replace(",", ".").lower().replace("d", "e"))
         elif text and not _GAP.fullmatch(text):
-            raise InputError(
-                f"{cells.index[index]}: {text!r} is no plain number; remove the text from the cell"
-            )
+            cure = "remove the text from the cell"
+            raise InputError(f"{cells.index[index]}: {text!r} is no plain number; {cure}")
     return values
 
 
-def times_of(cells: pd.Series) -> Array:
+def _times_of(cells: pd.Series) -> Array:
     """Return time stamps if the cells start with the year, or else the clock's seconds, so as to guess no date."""
     first = str(cells.dropna().iloc[0]).strip()
     is_time_of_day = re.fullmatch(r"(?:[01]\d|2[0-3]):\d\d:[\d.,]+", first)
@@ -135,6 +162,7 @@ _COLUMNS_SAMPLED = 50  # they tell a row of numbers from a header
 _CHARACTERS_SAMPLED = 40 * _COLUMNS_SAMPLED  # no number is printed wider
 _CELLS_SAMPLED = 20_000  # they tell each column's kind, and the decimal mark
 _FEWEST_ROWS_SAMPLED = 3  # however wide they are, so that one odd row is outvoted
+_FREE_COLUMNS = 3  # time, x and force do not count towards max_values
 # A header over columns with spaces between them may have spaces in its names too.
 _SPACED_NAMES = (
     r'"[^"]*"|[^\s(\[]+(?:\s?[(\[][^)\]]*[)\]])?(?: @ \S+)?|\S+',  # a word with its unit
@@ -148,7 +176,7 @@ class Layout(NamedTuple):
     """Where a table stands in its text.
 
     `start` lines stand above the numbers, and `sample` has their first rows. Of its `width` in columns, `margin` are
-    empty at the left. `header` has the cells of each of its lines.
+    empty at the left. `header` has the cells of each of its lines, and `decimals` are the marks that the sample proves.
     """
 
     delimiter: str
@@ -158,13 +186,19 @@ class Layout(NamedTuple):
     first_numeric: int
     header: dict[int, list[str]]
     sample: list[list[str]]
+    decimals: set[str]
+
+    @property
+    def counted_width(self) -> int:
+        return max(self.width - _FREE_COLUMNS, 1)
 
 
 def layout_of(lines: list[str]) -> Layout | None:
     """Return the layout of a text's first lines, or None if they hold no numbers."""
     starts = [line[:_CHARACTERS_SAMPLED] for line in lines if not re.match(COMMENT, line)]
     delimiter = _delimiter(starts)
-    counts = _value_columns(starts, delimiter)
+    sampled = (_split(line, delimiter)[:_COLUMNS_SAMPLED] for line in starts)
+    counts = Counter(tuple(n for n, cell in enumerate(row) if is_value(cell)) for row in sampled)
     if not (numeric := max(counts, key=lambda columns: counts[columns] * len(columns), default=())):
         return None
     rows = {n: _split(line, delimiter) for n, line in enumerate(lines) if not re.match(COMMENT, line)}
@@ -175,12 +209,14 @@ def layout_of(lines: list[str]) -> Layout | None:
         return None
     sample = [row for n, row in rows.items() if n >= start]
     sample = sample[: max(_CELLS_SAMPLED // len(sample[0]), _FEWEST_ROWS_SAMPLED)]
-    header = _header(lines[:start], delimiter, mode(map(_filled_width, sample)))
+    filled_width = mode(max(n + 1 for n, cell in enumerate(row) if cell) for row in sample)
+    header = _header(lines[:start], delimiter, filled_width)
     width = max([mode(map(len, sample)), *map(len, header.values())])
     # Columns that are empty at the left, as in a sheet that starts at B2, are no part of the header.
     margin = min(map(_margin, [*sample, *header.values()]))
     padded = {line: (row + [""] * width)[margin:width] for line, row in header.items()}
-    return Layout(delimiter, start, margin, width, numeric[0], padded, sample)
+    decimals = _decimal_marks(chain.from_iterable(sample))
+    return Layout(delimiter, start, margin, width, numeric[0], padded, sample, decimals)
 
 
 def _start(rows: dict[int, list[str]], numeric: tuple[int, ...]) -> int | None:
@@ -199,27 +235,14 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [text.strip('" \t\n\xa0\x1a') for text in re.findall(cell, delimiter + line)]
 
 
-def _filled_width(row: list[str]) -> int:
-    return max((n + 1 for n, cell in enumerate(row) if cell), default=0)
-
-
 def _margin(row: list[str]) -> int:
     return next(n for n, cell in enumerate(row) if cell)
-
-
-def _value_columns(lines: list[str], delimiter: str) -> Counter[tuple[int, ...]]:
-    """Count the lines by which of their cells hold values."""
-    rows = (_split(line, delimiter)[:_COLUMNS_SAMPLED] for line in lines)
-    return Counter(tuple(n for n, cell in enumerate(row) if is_value(cell)) for row in rows)
 
 
 def _delimiter(lines: list[str]) -> str:
     """Return the one that parts most numbers. Commas and spaces also turn up inside cells, so they count half."""
     weights = {";": 2, "\t": 2, "|": 2, ",": 1, " ": 1}
-    totals = {
-        delimiter: weight * sum(_numbers_apart(line, delimiter) for line in lines)
-        for delimiter, weight in weights.items()
-    }
+    totals = {mark: weights[mark] * sum(_numbers_apart(line, mark) for line in lines) for mark in weights}
     return max(totals, key=totals.__getitem__) if any(totals.values()) else ","
 
 
@@ -236,9 +259,8 @@ def _is_data(row: list[str], numeric: tuple[int, ...]) -> bool:
     cells = [row[n] for n in numeric if n < len(row)]
     values = list(filter(is_value, cells))
     has_a_number = not all(map(_GAP.fullmatch, values))
-    return (
-        len(cells) == len(numeric) and is_value(cells[0]) and 2 * len(values) >= len(cells) and has_a_number
-    )
+    is_whole = len(cells) == len(numeric)
+    return is_whole and is_value(cells[0]) and 2 * len(values) >= len(cells) and has_a_number
 
 
 def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]]:
@@ -248,9 +270,8 @@ def _header(lines: list[str], delimiter: str, width: int) -> dict[int, list[str]
         text = re.sub(f"^{COMMENT} *", "", line)
         row = _split(text, delimiter)
         spaced = ([name.strip('"') for name in re.findall(pattern, text)] for pattern in _SPACED_NAMES)
-        fitting = [
-            names for names in spaced if len(names) == width and (delimiter == " " or _names_an_axis(names))
-        ]
+        as_wide = [names for names in spaced if len(names) == width]
+        fitting = [names for names in as_wide if delimiter == " " or _names_an_axis(names)]
         is_a_title = width > 1 and not any(row[1:])
         if delimiter != " " and len(row) >= width and any(row) and not is_a_title:
             header[number] = row
@@ -349,9 +370,8 @@ def _likeness_to_names(row: _Row, has_corner: bool) -> tuple[bool, ...]:
 
 def _named_as(label: Label, above: Label) -> Label:
     """Return a label with the name from the row above, for where every channel is headed "Volt" or "Value"."""
-    return _with_unit(label, label.text if is_unit(label.text) else "")._replace(
-        text=above.text or label.text
-    )
+    unit = label.text if is_unit(label.text) else ""
+    return _with_unit(label, unit)._replace(text=above.text or label.text)
 
 
 def _with_unit(label: Label, unit: str) -> Label:
@@ -372,9 +392,8 @@ def _with_places(labels: _Row, row: _Row, is_above: bool) -> _Row:
 def _in_group(label: Label, group: Label) -> Label:
     """Return a label with what a cell that spans its column says, such as "Strain (µε)" or "Position (mm)"."""
     if group.quantity in AXES and (place := label.place):
-        return label._replace(
-            place=place._replace(axis=place.axis or group.quantity, unit=place.unit or group.unit)
-        )
+        place = place._replace(axis=place.axis or group.quantity, unit=place.unit or group.unit)
+        return label._replace(place=place)
     if group.quantity not in AXES and group.signal and not label.named:
         return label._replace(named=group.named, unit=label.unit or group.unit)
     return label
