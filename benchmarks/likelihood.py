@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.common import Figures, timed, with_noise
 from bnor._util.arrays import Array
-from bnor.posterior import KernelFit, fit_kernel, split
+from bnor.posterior import KernelFit, fit_kernel
 from bnor.solver import plain_sums
 
 
@@ -19,7 +19,7 @@ def _against_scipy(fit: KernelFit) -> Figures:
     rng = np.random.default_rng(0)
 
     def plain(point: Array) -> float:
-        stencil = fit.space.free_stencil(split(point).kernel)
+        stencil = fit.space.free_stencil(point[:-1])
         return density.from_sums(point, plain_sums(density.regression.cases, stencil, fit.space.density))
 
     def draws(count: int, widening: float = 1) -> Array:

@@ -19,7 +19,7 @@ from bnor.dns import training_cases
 from bnor.mcmc import Sampler, Target, sample
 from bnor.misfit import Regression
 from bnor.phase1 import Phase1
-from bnor.posterior import LogPosterior, split
+from bnor.posterior import LogPosterior
 
 _PROBLEMS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -67,7 +67,7 @@ def _stepped(overrides: dict[str, Any], mode: Minimum) -> Figures:
     """Time the stepped route alone, on which a long window must fall back."""
     bar = periodic_bar(**overrides)
     cases = training_cases(bar.rig, bar.training)
-    stencil = bar.space.free_stencil(split(mode.point).kernel)
+    stencil = bar.space.free_stencil(mode.point[:-1])
     seconds = 0.0
     for first in range(0, len(cases.names), LANES):
         members = np.arange(first, min(first + LANES, len(cases.names)))

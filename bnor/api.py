@@ -18,7 +18,7 @@ from bnor._util.files import PathLike
 from bnor._util.netcdf import read_groups, stamp
 from bnor._util.schema import refusal, validated
 from bnor.base import Fitting, warn_of_failures
-from bnor.inputs import InputKind, Outline
+from bnor.inputs import InputKind
 from bnor.io.layout import MODEL_FILES
 from bnor.registry import INPUTS, RECORDS, input_that_stored, inputs_for
 from bnor.settings import Options
@@ -70,12 +70,16 @@ def fit(
     Warns:
         FitWarning: For each of the model's `checks` that fails.
     """
-    given = plain(settings)
+    given = _plain(settings)
     options = validated(Options, {key: given[key] for key in given if key in Options.model_fields})
     kinds = _inputs_for(given, model)
     entry = validated(kinds[0].entry, {key: given[key] for key in given if key not in Options.model_fields})
     bar = kinds[0].resolve(entry, options, "")
-    kind, outline = _first_that_applies(kinds, bar, options)
+    for kind in kinds:
+        if outline := kind.outline(bar, options, ""):
+            break
+    else:
+        raise InputError(f"model: the {kind.model} model needs {kind.needs}; give that, or leave model out")
     if problems := [*(f"{key}: {cause}" for key, cause in outline.problems), *options.mcmc.problems()]:
         raise refusal(problems)
 
@@ -85,15 +89,6 @@ def fit(
         fitted = kind.fit(bar, fitting)
     warn_of_failures(fitted.checks)
     return cast("AnyModel", fitted)
-
-
-def _first_that_applies(
-    kinds: list[InputKind[Any, Any]], bar: Any, options: Options
-) -> tuple[InputKind[Any, Any], Outline]:
-    for kind in kinds:
-        if outline := kind.outline(bar, options, ""):
-            return kind, outline
-    raise InputError(f"model: the {kind.model} model needs {kind.needs}; give that, or leave model out")
 
 
 def _inputs_for(settings: dict[str, Any], model: str | None) -> list[InputKind[Any, Any]]:
@@ -180,32 +175,23 @@ def plan(
     Warns:
         FitWarning: For each of the plan's `checks` that fails.
     """
-    given = {
-        "layers": layers,
-        "cells": cells,
-        "noise": noise,
-        "sensors": sensors,
-        "positions": positions,
-        "quantity": quantity,
-        "disorder": disorder,
-        "seed": seed,
-    }
+    given = dict(locals())  # the arguments, by name
     with threadpool_limits(1):  # the number of threads changes the rounding
-        rig = RECORDS.plan(plain(given))
+        rig = RECORDS.plan(_plain(given))
     warn_of_failures(rig.checks)
     return rig
 
 
-def plain(value: Any) -> Any:
+def _plain(value: Any) -> Any:
     """Return settings from Python as a config file would give them."""
     if isinstance(value, xr.DataArray) and value.ndim < 2:  # positions, perhaps
         return value.values.tolist()
     if isinstance(value, xr.Dataset | xr.DataArray):
         return "a dataset in memory"
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
+        return [_plain(item) for item in value]
     if isinstance(value, np.ndarray | np.generic):
         return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
     return os.fspath(value) if isinstance(value, os.PathLike) else value

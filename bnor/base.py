@@ -40,7 +40,7 @@ _LATTICE_PREFIX = "lattice_"  # in a folder that has both models, this marks the
 _FINER = 7  # times, for the grid that checks how a load is sampled. Being odd, it shares no midpoints.
 _MOST_CHECKED_VALUES = 2_000_000  # of a force on that grid
 _TOLERATED_LOSS = 0.1  # of a load's integral
-_PROGRESS_FORMAT = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"
+_FORMAT = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"  # of the progress line
 
 
 class Model(ABC):
@@ -253,13 +253,9 @@ class BarModel(Model):
         cell = cell_of(self._attributes)
         with matplotlib.rc_context(style.rc(font_size=9)):
             figure, panels = pyplot.subplots(1, 3, figsize=(10, 3.3), layout="constrained")
-            curves = {
-                "kernel": self.kernel().sel(xi=slice(self._shortest_bond, None)),
-                "dispersion": self.dispersion(),
-                "group_velocity": self.group_velocity(),
-            }
-            for axes, (name, curve) in zip(panels, curves.items(), strict=True):
-                style.draw_curve(axes, name, curve)
+            style.draw_curve(panels[0], "kernel", self.kernel().sel(xi=slice(self._shortest_bond, None)))
+            style.draw_curve(panels[1], "dispersion", self.dispersion())
+            style.draw_curve(panels[2], "group_velocity", self.group_velocity())
             if cell is not None and not cell.disorder:
                 omega = cell.stop_band[0] * np.sin(np.linspace(0, np.pi / 2, 200))
                 panels[1].plot(cell.wavenumber(omega), omega, **style.BLOCH)
@@ -333,9 +329,7 @@ class ProgressLine:
     """A progress bar for a terminal or a notebook, over `stages` of equal weight. It is also a chain's observer."""
 
     def __init__(self, stages: int, shown: bool) -> None:
-        self._line = tqdm(
-            total=stages, disable=not shown, bar_format=_PROGRESS_FORMAT, mininterval=0.3, miniters=0
-        )
+        self._line = tqdm(total=stages, disable=not shown, bar_format=_FORMAT, mininterval=0.3, miniters=0)
         self._done = 0
 
     def __enter__(self) -> Self:
@@ -401,12 +395,10 @@ def cell_of(attributes: Mapping[str, Any]) -> Cell | None:
     """Return the layers that a file's attributes store, or None if they store none."""
     if "moduli" not in attributes:
         return None
-
-    def numbers(key: str) -> tuple[float, ...]:
-        return tuple(np.ravel(attributes[key]).tolist())
-
+    moduli, densities = (tuple(np.ravel(attributes[key]).tolist()) for key in ("moduli", "densities"))
+    disorder = float(attributes["disorder"])
     if "widths" in attributes:
-        return Cell(numbers("widths"), numbers("moduli"), numbers("densities"), float(attributes["disorder"]))
+        return Cell(tuple(np.ravel(attributes["widths"]).tolist()), moduli, densities, disorder)
     # Files of release 0.1 have the keys for two materials in place of `widths`.
-    sizes = {key: float(attributes[key]) for key in ("layer_size", "disorder", "volume_fraction")}
-    return Cell.of_two_materials(numbers("moduli"), numbers("densities"), **sizes)
+    sizes = {key: float(attributes[key]) for key in ("layer_size", "volume_fraction")}
+    return Cell.of_two_materials(moduli, densities, disorder=disorder, **sizes)

@@ -10,7 +10,6 @@ import json
 import logging
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -23,10 +22,6 @@ logger = logging.getLogger(__name__)
 
 _DIGEST_BYTES = 32  # of SHA-256
 _SECONDS_BETWEEN_REPORTS = 10.0
-
-
-class _UnusableError(Exception):
-    """The checkpoint is damaged, or belongs to another chain."""
 
 
 def digest(*parts: Array | str) -> str:
@@ -64,15 +59,32 @@ class Checkpoints:
         """Return the saved chain, or None if there is none that can be used."""
         if not self._path.exists():
             return None
-        try:
-            progress = self._load()
-        except _UnusableError as error:
-            aside = self._path.replace(self._path.with_suffix(".refused"))
-            outcome = f"Starting afresh; it is kept as {aside.name}"
-            logger.warning("not using the checkpoint %s: %s. %s", self._path, error, outcome)
+        content = self._path.read_bytes()
+        body = content[:-_DIGEST_BYTES]
+        if hashlib.sha256(body).digest() != content[-_DIGEST_BYTES:]:
+            self._set_aside("it is damaged")
             return None
-        logger.info("resuming from step %d", progress.state.steps)
-        return progress
+        with np.load(io.BytesIO(body)) as archive:
+            header = json.loads(archive["header"].item())
+            draws = archive["rows"]
+        if changed := [key for key, value in self._origin.items() if header["origin"].get(key) != value]:
+            self._set_aside(f"it was made with other {' and '.join(changed)}")
+            return None
+
+        stored = header["state"]
+        history = stored["history"]
+        moments = Moments(history["steps"], np.array(history["mean"]), np.array(history["covariance"]))
+        point = np.array(stored["point"])
+        state = State(point, stored["log_density"], moments, stored["subchain_length"], stored["steps"])
+        rng = np.random.Generator(np.random.PCG64())
+        rng.bit_generator.state = header["rng"]
+        logger.info("resuming from step %d", state.steps)
+        return Progress(state, Acceptance(*header["acceptance"]), rng, draws)
+
+    def _set_aside(self, cause: str) -> None:
+        aside = self._path.replace(self._path.with_suffix(".refused"))
+        outcome = f"Starting afresh; it is kept as {aside.name}"
+        logger.warning("not using the checkpoint %s: %s. %s", self._path, cause, outcome)
 
     def update(self, progress: Progress, steps: int) -> None:
         """Save the chain and log its progress, if either is due."""
@@ -86,9 +98,17 @@ class Checkpoints:
             self._reported = now
 
     def _save(self, progress: Progress) -> None:
-        header = {
+        state = progress.state
+        moments = state.moments
+        header = {  # the names are spelt out, so that they do not follow a renamed field
             "origin": self._origin,
-            "state": _as_stored(progress.state),
+            "state": {
+                "point": state.point,
+                "log_density": state.log_density,
+                "history": {"steps": moments.steps, "mean": moments.mean, "covariance": moments.covariance},
+                "subchain_length": state.subchain_length,
+                "steps": state.steps,
+            },
             "acceptance": progress.acceptance,
             "rng": progress.rng.bit_generator.state,
         }
@@ -96,41 +116,3 @@ class Checkpoints:
         np.savez(buffer, header=json.dumps(header, default=lambda value: value.tolist()), rows=progress.draws)
         with atomic(self._path) as partial:
             partial.write_bytes(buffer.getvalue() + hashlib.sha256(buffer.getvalue()).digest())
-
-    def _load(self) -> Progress:
-        content = self._path.read_bytes()
-        body = content[:-_DIGEST_BYTES]
-        if hashlib.sha256(body).digest() != content[-_DIGEST_BYTES:]:
-            raise _UnusableError("it is damaged")
-        with np.load(io.BytesIO(body)) as stored:
-            header = json.loads(stored["header"].item())
-            draws = stored["rows"]
-        if changed := [key for key, value in self._origin.items() if header["origin"].get(key) != value]:
-            raise _UnusableError(f"it was made with other {' and '.join(changed)}")
-
-        rng = np.random.Generator(np.random.PCG64())
-        rng.bit_generator.state = header["rng"]
-        return Progress(_state_of(header["state"]), Acceptance(*header["acceptance"]), rng, draws)
-
-
-def _as_stored(state: State) -> dict[str, Any]:
-    """Return a state under its stored names, which must not follow a renamed field."""
-    moments = state.moments
-    return {
-        "point": state.point,
-        "log_density": state.log_density,
-        "history": {"steps": moments.steps, "mean": moments.mean, "covariance": moments.covariance},
-        "subchain_length": state.subchain_length,
-        "steps": state.steps,
-    }
-
-
-def _state_of(stored: dict[str, Any]) -> State:
-    history = stored["history"]
-    return State(
-        point=np.array(stored["point"]),
-        log_density=stored["log_density"],
-        moments=Moments(history["steps"], np.array(history["mean"]), np.array(history["covariance"])),
-        subchain_length=stored["subchain_length"],
-        steps=stored["steps"],
-    )

@@ -70,10 +70,8 @@ def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:
         if group is not None:
             errors = np.nan_to_num(_relative_errors(group, stencil), nan=np.inf)
             holds &= bool(np.median(errors) < _TYPICAL_ERROR and errors.max() < _WORST_ERROR)
-            worst = group.names[int(errors.argmax())]
-            figures.append(
-                f"{np.median(errors):.1%} of a typical {kind} case and {errors.max():.1%} of the worst, {worst!r}"
-            )
+            worst = f"{errors.max():.1%} of the worst, {group.names[int(errors.argmax())]!r}"
+            figures.append(f"{np.median(errors):.1%} of a typical {kind} case and {worst}")
     return judged(
         holds,
         f"The kernel misses {'; '.join(figures)} (limits {_TYPICAL_ERROR:.0%} and {_WORST_ERROR:.0%}).",
@@ -153,17 +151,7 @@ def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases
 
 
 def _damping(cases: Cases, reach: int) -> Check:
-    loss = _loss_factor(cases, reach)
-    return judged(
-        loss < _LARGEST_LOSS,
-        f"The waves' loss factor is about {max(loss, 0):.2g} (limit {_LARGEST_LOSS}).",
-        "They decay, and this kernel conserves energy, so its band stop is wrong. Give the data as `records`, "
-        "whose model has damping.",
-    )
-
-
-def _loss_factor(cases: Cases, reach: int) -> float:
-    """Return the typical share of energy lost in a radian, from a small model with springs and dashpots.
+    """Check the loss factor, the typical share of energy lost in a radian, by a small model of springs and dashpots.
 
     A full kernel cannot tell: with all its weights it imitates a few decaying waves. So the field is
     smoothed, which removes the layers' ripple, and its acceleration is regressed on three springs, one
@@ -173,10 +161,17 @@ def _loss_factor(cases: Cases, reach: int) -> float:
     total = np.sum(grams, axis=0)
     scale = np.sqrt(np.diag(total)[:-1]) + np.finfo(float).tiny ** 0.5
     weights = np.linalg.lstsq(total[:-1, :-1] / np.outer(scale, scale), total[:-1, -1] / scale)[0] / scale
+
     # The dashpots' work on the velocity, over its square, is the share of energy lost in a step.
     dashpots = slice(_VELOCITY, _VELOCITY + 2)
     rates = [-own[_VELOCITY, dashpots] @ weights[dashpots] / own[_VELOCITY, _VELOCITY] for own in grams]
-    return float(np.nanmedian(rates / (cases.frequencies() * cases.dt)))
+    loss = float(np.nanmedian(rates / (cases.frequencies() * cases.dt)))
+    return judged(
+        loss < _LARGEST_LOSS,
+        f"The waves' loss factor is about {max(loss, 0):.2g} (limit {_LARGEST_LOSS}).",
+        "They decay, and this kernel conserves energy, so its band stop is wrong. Give the data as `records`, "
+        "whose model has damping.",
+    )
 
 
 def _gram_matrix(cases: Cases, case: int, reach: int) -> Array:
@@ -203,10 +198,8 @@ def _wave_speed(space: KernelSpace, stencil: Array, cases: Cases) -> Check:
     try:
         unconstrained = free.stencil(fit_kernel(cases, free).coefficients)
     except InputError:
-        return Check(
-            False,
-            "No stable kernel fits without wave_speed, so the data does not confirm it. Add longer waves.",
-        )
+        cause = "No stable kernel fits without wave_speed, so the data does not confirm it."
+        return Check(False, f"{cause} Add longer waves.")
     found = np.sqrt(unconstrained @ space.bonds**2) / space.dt
     # Data without long waves says little of their speed. So the constraint must also worsen the fit.
     with_it, without = (np.linalg.norm(case_errors(cases, s)) for s in (stencil, unconstrained))
@@ -221,11 +214,8 @@ def _bloch(stop: float, cell: Cell) -> Check:
     edge = cell.stop_band[0]
     advice = "This kernel is too coarse for the cell. Lengthen horizon, or use the lattice model."
     if not cell.has_stop_band:
-        return judged(
-            stop > edge,
-            f"The cell has no stop band near {edge:.4g}; the kernel's first branch ends at {stop:.4g}.",
-            advice,
-        )
+        figures = f"The cell has no stop band near {edge:.4g}; the kernel's first branch ends at {stop:.4g}."
+        return judged(stop > edge, figures, advice)
     figures = f"The band stop is {stop / edge - 1:+.2%} from Bloch's exact {edge:.5g} (limit {_BLOCH_TOLERANCE:.0%})."
     return judged(abs(stop / edge - 1) < _BLOCH_TOLERANCE, figures, advice)
 

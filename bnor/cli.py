@@ -16,36 +16,28 @@ def main(arguments: Sequence[str] | None = None) -> None:
     commands = parser.add_subparsers(dest="command", required=True)
     init = commands.add_parser("init", help="lay out a study; files that exist are kept")
     init.add_argument("folder", type=Path, metavar="DIR")
-    init.set_defaults(run=_init)
     inspect = commands.add_parser("inspect", help="print how a data file would be read")
     inspect.add_argument("files", nargs="+", metavar="FILE", help="files, folders or patterns")
     inspect.add_argument("--variable", help="the array or column that holds the wave")
     inspect.add_argument("--dt", help="time between samples, such as 1e-6 or 1us")
-    inspect.add_argument(
-        "--positions",
-        nargs="+",
-        metavar="X",
-        help="each point's position, in the file's order; if one is negative, write --positions=-1mm,0mm,2mm",
-    )
-    inspect.add_argument(
-        "--spacing", nargs="+", metavar="DX", help="distance between a scan's points, or those along x and y"
-    )
+    places = "each point's position, in the file's order; if one is negative, write --positions=-1mm,0mm,2mm"
+    inspect.add_argument("--positions", nargs="+", metavar="X", help=places)
+    spacing = "distance between a scan's points, or those along x and y"
+    inspect.add_argument("--spacing", nargs="+", metavar="DX", help=spacing)
     inspect.add_argument("--channels", nargs="+", metavar="NAME", help="the sensors to read")
     inspect.add_argument("--sheet", help="the one sheet or group to read")
     inspect.add_argument("--max-values", metavar="N", help="the most values to load")
     inspect.add_argument("--plot", type=Path, metavar="PICTURE", help="draw the waves into this file")
-    inspect.set_defaults(run=_inspect)
     given = parser.parse_args(arguments)
     try:
-        given.run(given)
+        if given.command == "inspect":
+            _inspect(given)
+        else:
+            for path, written in lay_out_study(given.folder).items():
+                print(f"wrote {path}" if written else f"kept  {path} (it exists)")
+            print(f"\nEdit config.yaml, then: cd {shlex.quote(str(given.folder))} && snakemake --cores all")
     except InputError as error:
         parser.exit(1, f"bnor: {error}\n")
-
-
-def _init(given: argparse.Namespace) -> None:
-    for path, written in lay_out_study(given.folder).items():
-        print(f"wrote {path}" if written else f"kept  {path} (it exists)")
-    print(f"\nEdit config.yaml, then: cd {shlex.quote(str(given.folder))} && snakemake --cores all")
 
 
 def _inspect(given: argparse.Namespace) -> None:

@@ -11,15 +11,7 @@ from pydantic import Field
 from bnor._util.schema import Degree, Number, Positive, Text, setting
 from bnor._util.units import Units
 from bnor.cases import Cases
-from bnor.inputs import (
-    FIT_FIGURES,
-    PAPER_RESULTS,
-    PAPER_TARGETS,
-    VALIDATION_FIGURES,
-    Outline,
-    PaperInput,
-    figure_names,
-)
+from bnor.inputs import PAPER_RESULTS, PAPER_TARGETS, Outline, PaperInput, figure_names
 from bnor.kernel import KernelSpace
 from bnor.readers.hints import DataDensity, DataLength, DataSpeed, Files, Reading, in_data_units
 from bnor.readers.paths import expand
@@ -84,32 +76,28 @@ class DataInput(PaperInput[DataBar, DataBar]):
     entry = DataBar
 
     def resolve(self, entry: DataBar, options: Options, name: str) -> DataBar:
-        inherited = {
-            key: getattr(entry, key) or getattr(options.defaults, key) for key in ("degree", "lambda2")
-        }
-        return entry.model_copy(update=inherited)
+        degree = entry.degree or options.defaults.degree
+        lambda2 = entry.lambda2 or options.defaults.lambda2
+        return entry.model_copy(update={"degree": degree, "lambda2": lambda2})
 
     def outline(self, bar: DataBar, options: Options, name: str) -> Outline:
         cases = ["training"]
         results = [*PAPER_RESULTS]
-        figures = [*FIT_FIGURES]
         notes = [
             "Figures of the layers, the DNS and the embedded model error are left out: they need the material."
         ]
         if bar.held_out:
             cases.append("held_out")
             results.append("validation")
-            figures += VALIDATION_FIGURES
         else:
             notes.append("Validation figures are left out: no case is named under held_out.")
         problems = []
         if bar.curvature is not None and bar.wave_speed is None:
-            problems.append(
-                ("curvature", "its constraint needs wave_speed too; give both, or wave_speed alone")
-            )
+            cause = "its constraint needs wave_speed too; give both, or wave_speed alone"
+            problems.append(("curvature", cause))
         return Outline(
             targets=PAPER_TARGETS | {"dns": cases, "predictions": results},
-            figures=figure_names(name, figures),
+            figures=figure_names(name, validated=bool(bar.held_out)),
             problems=problems,
             notes=notes,
         )

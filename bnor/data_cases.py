@@ -36,9 +36,7 @@ _SAME_SPACING = 2e-3  # relative, between the grids of two fields
 _WIDEST_ANGLE = 1.0  # radians per step: about six time levels in a period
 _LONGEST_REACH = 256  # grid spacings in a horizon
 
-_LONG = (
-    8.0  # periods, from which a record is cut. Over a longer window, an error in phase would hide all else.
-)
+_LONG = 8.0  # periods, from which a record is cut: over more, an error in phase would hide all else
 _PERIODS_IN_A_WINDOW = 1.5
 _FEWEST_LEVELS = 40  # of a window that is cut from a record
 _MOST_WINDOWS = 24  # of one field
@@ -58,7 +56,7 @@ def fit_data(bar: DataBar, fitting: Fitting) -> Posterior:
             cases, held_out = import_cases(sources, bar, fitting.options.max_values)
         with line.stage("phase 1: fitting the kernel"):
             fitted = fit_kernel(cases, bar.kernel_space(cases), bar.lambda2)
-        groups = sample_posterior(fitted, fitting, line, held_out=held_out)
+        groups = sample_posterior(fitted, fitting, line, cell=None, held_out=held_out)
     return Posterior(groups["thinned"], groups=groups)
 
 
@@ -69,17 +67,20 @@ def import_cases(sources: Sequence[Source], bar: DataBar, max_values: int) -> tu
         fields = [_force_for_si_density(field) for field in fields]
     bar = bar.in_units(fields[0].units)
     fields = [_on_a_grid(field, bar.horizon) for field in fields]
-    _refuse_other_spacings(fields)
+    file = fields[0].file
+    for field, axis in product(fields, ("time", "x")):
+        own = spacing(getattr(field, axis))
+        first = spacing(getattr(fields[0], axis))
+        if abs(own / first - 1) > _SAME_SPACING:
+            raise field.refuse(f"its {axis} spacing is {own:g}, and {first:g} in {file}; resample one")
 
     names = [field.name for field in fields]
     if unknown := [name for name in bar.held_out if name not in names]:
-        raise InputError(
-            f"held_out: there is no case {unknown[0]!r} in {fields[0].file}; choose from {names}"
-        )
+        raise InputError(f"held_out: there is no case {unknown[0]!r} in {file}; choose from {names}")
     training = [field for field in fields if field.name not in bar.held_out]
     held_out = [field for field in fields if field.name in bar.held_out]
     if not training:
-        raise InputError(f"held_out: it names every case in {fields[0].file}; leave at least one to fit")
+        raise InputError(f"held_out: it names every case in {file}; leave at least one to fit")
     density = bar.density or next((field.density for field in fields if field.density), 1.0)
     return _gather(training, bar, density), _gather(held_out, bar, density) if held_out else None
 
@@ -93,9 +94,8 @@ def _force_for_si_density(field: Field) -> Field:
         raise InputError(
             f"density: it has a unit, but {field.file} lacks one of force, time or displacement; give a plain number"
         )
-    return replace(
-        field, force=field.force * factor(field.force_unit, f"kg/m^3*{units.signal}/{units.time}^2")
-    )
+    wanted = f"kg/m^3*{units.signal}/{units.time}^2"
+    return replace(field, force=field.force * factor(field.force_unit, wanted))
 
 
 def _on_a_grid(field: Field, horizon: float) -> Field:
@@ -141,19 +141,13 @@ def _as_a_solution(field: Field, collar: int) -> Field:
     return field.part(slice(None), slice(width // 2, len(field.x) - width // 2))
 
 
-def _refuse_other_spacings(fields: list[Field]) -> None:
-    for field, axis in product(fields, ("time", "x")):
-        own = spacing(getattr(field, axis))
-        first = spacing(getattr(fields[0], axis))
-        if abs(own / first - 1) > _SAME_SPACING:
-            raise field.refuse(
-                f"its {axis} spacing is {own:g}, and {first:g} in {fields[0].file}; resample one"
-            )
-
-
 def _gather(fields: list[Field], bar: DataBar, density: float) -> Cases:
     """Return the fields' windows as denoised cases. Refuse a time step that is too coarse for them."""
-    fields = _cut_into_windows(fields, reach(bar.horizon, spacing(fields[0].x)))
+    collar = reach(bar.horizon, spacing(fields[0].x))
+    levels = min(map(_window_levels, fields))
+    points = min(len(field.x) for field in fields)
+    fields = [window for field in fields for window in _windows(field, levels, points, collar)]
+
     first = fields[0]
     values = np.array([field.values for field in fields])
     force = np.array([np.zeros_like(f.values) if f.force is None else f.force for f in fields])
@@ -171,12 +165,6 @@ def _gather(fields: list[Field], bar: DataBar, density: float) -> Cases:
                 f"well below {cases.dt / excess:.2g} (if noise is the cause, save 20 time levels or more)"
             )
     return cases
-
-
-def _cut_into_windows(fields: list[Field], collar: int) -> list[Field]:
-    levels = min(map(_window_levels, fields))
-    points = min(len(field.x) for field in fields)
-    return [window for field in fields for window in _windows(field, levels, points, collar)]
 
 
 def _window_levels(field: Field) -> int:
@@ -205,10 +193,8 @@ def _windows(field: Field, levels: int, points: int, collar: int) -> list[Field]
     power = np.array([part.values[:, collar:-collar].var(axis=0).sum() for part in parts])
     strong = np.flatnonzero(power >= _FAINTEST_WINDOW * power.max())
     kept = strong[np.unique(np.linspace(0, len(strong) - 1, _MOST_WINDOWS).astype(int))]
-    return [
-        replace(parts[n], name=f"{field.name} from t = {parts[n].time[0]:.4g}, x = {parts[n].x[0]:.4g}")
-        for n in kept
-    ]
+    chosen = [parts[n] for n in kept]
+    return [replace(p, name=f"{field.name} from t = {p.time[0]:.4g}, x = {p.x[0]:.4g}") for p in chosen]
 
 
 def _starts(size: int, window: int) -> Array:
@@ -266,6 +252,5 @@ def _support(modes: Array) -> Array:
     above_noise = np.flatnonzero(power > 1 + 8 * np.sqrt(2 / (rank * _NEIGHBOURS))) - _NEIGHBOURS // 2
     if not len(above_noise):
         return np.ones(size, dtype=bool)
-    return (np.arange(size) > above_noise[0] - 2 * _NEIGHBOURS) & (
-        np.arange(size) < above_noise[-1] + 2 * _NEIGHBOURS
-    )
+    points = np.arange(size)
+    return (points > above_noise[0] - 2 * _NEIGHBOURS) & (points < above_noise[-1] + 2 * _NEIGHBOURS)

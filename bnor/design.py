@@ -23,6 +23,8 @@ PAPER_CURVATURE = -0.006135  # the R that the paper prints
 _PAPER_BARS = {"periodic": PAPER_CELL, "random": replace(PAPER_CELL, disorder=0.5)}
 _WIDTH_TOLERANCE = 0.005  # the relative error of a layer's mean width in the DNS
 _FEWEST_SEGMENTS = 4  # in the quickest layer
+_PAPER_TRAINING_VALUES = 6.2e6  # in all its cases
+_PAPER_PACKET_UPDATES = 5.3e7  # of a grid point, in all its packets
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,6 @@ class TrainingDesign:
 
     @property
     def cases(self) -> int:
-        """Return the number of cases."""
         return len(self.source_wavelengths) + len(self.plane_waves)
 
 
@@ -119,6 +120,15 @@ class SimulatedBar:
             self.rig, self.training, self.space, self.lambda2, self.calibration_times, *counts
         )
 
+    @property
+    def size(self) -> float:
+        """Return the bar's size over the paper's, by its training values or its packets' updates, whichever is more."""
+        packets = self.packets
+        grid_area = self.space.dx * self.space.dt
+        values = self.training.cases * self.training.window * 2 * self.training.half_length / grid_area
+        updates = len(packets.frequencies) * packets.half_length * packets.times[-1] / grid_area
+        return max(values / _PAPER_TRAINING_VALUES, updates / _PAPER_PACKET_UPDATES)
+
 
 def simulated_bar(entry: Material, options: Options, name: str) -> SimulatedBar:
     """Return the design for a bar's entry in the settings. Only the paper's two bars depend on their `name`."""
@@ -126,6 +136,9 @@ def simulated_bar(entry: Material, options: Options, name: str) -> SimulatedBar:
     length = cell.period / PAPER_CELL.period
     time = PAPER_CELL.stop_band[0] / cell.stop_band[0]
     own = _own_values(entry, options.defaults, {"length": length, "time": time, "frequency": 1 / time})
+    curvature = entry.curvature
+    if not isinstance(curvature, float):  # R is Bloch's, but by default the paper's for its own bars
+        curvature = PAPER_CURVATURE if curvature is None and is_paper_bar(name, cell) else cell.curvature
     return SimulatedBar(
         rig=Rig(
             cell=cell,
@@ -148,7 +161,7 @@ def simulated_bar(entry: Material, options: Options, name: str) -> SimulatedBar:
             **{key: own[key] for key in ("horizon", "degree", "dx", "dt")},
             density=cell.density,
             wave_speed=cell.wave_speed,
-            curvature=_curvature(entry, cell, name),
+            curvature=curvature,
             length_unit=length,
             time_unit=time,
         ),
@@ -193,13 +206,6 @@ def _own_values(entry: Material, defaults: Defaults, scales: dict[str, float]) -
     return values
 
 
-def _curvature(entry: Material, cell: Cell, name: str) -> float:
-    """Return R: the number that is given, or by default the paper's for its own bars, or else Bloch's."""
-    if isinstance(entry.curvature, float):
-        return entry.curvature
-    return PAPER_CURVATURE if entry.curvature is None and is_paper_bar(name, cell) else cell.curvature
-
-
 # What can be refused from a bar's settings alone, before anything is simulated.
 
 _MOST_UPDATES = 3e10  # about a minute for each simulation
@@ -214,7 +220,6 @@ def simulation_problems(bar: SimulatedBar, max_values: int) -> _Problems:
     yield from _too_coarse(bar)
     yield from _too_short(bar)
     yield from _too_large(bar, max_values)
-    yield from _too_long_a_dns(bar, max_values)
 
 
 def _too_coarse(bar: SimulatedBar) -> _Problems:
@@ -227,26 +232,20 @@ def _too_coarse(bar: SimulatedBar) -> _Problems:
         yield "horizon", f"{space.horizon:.4g} must span at least 3 grid spacings of {space.dx:.4g}"
     if bar.training.window < 3 * space.dt:
         yield "window", f"{bar.training.window:.4g} must span at least 3 time steps of {space.dt:.4g}"
-    for key, omega in (
-        ("plane_waves", bar.training.plane_waves[-1]),
-        ("packets", bar.packets.frequencies[-1]),
-    ):
+    highest = {"plane_waves": bar.training.plane_waves[-1], "packets": bar.packets.frequencies[-1]}
+    for key, omega in highest.items():
         if omega * space.dt > math.pi / 2:
             yield key, f"a frequency of {omega:.4g} has fewer than 4 time steps in a period; lower it or dt"
 
 
 def _too_short(bar: SimulatedBar) -> _Problems:
-    for key, half in (
-        ("half_length", bar.training.half_length),
-        ("packet_half_length", bar.packets.half_length),
-    ):
+    halves = {"half_length": bar.training.half_length, "packet_half_length": bar.packets.half_length}
+    for key, half in halves.items():
         if half < 2 * bar.space.horizon:
             yield key, f"{half:.4g} leaves too little between the collars; it must be two horizons or more"
     crossing = 2 * bar.space.horizon / bar.rig.cell.wave_speed
-    for key, time in (
-        ("packet_times", bar.packets.times[0]),
-        ("calibration_times", bar.calibration_times[0]),
-    ):
+    earliest = {"packet_times": bar.packets.times[0], "calibration_times": bar.calibration_times[0]}
+    for key, time in earliest.items():
         if time < crossing:
             yield key, f"at {time:.4g} the wave has hardly left the collar; start at {crossing:.4g} or later"
     if bar.probes.distance < 4 * bar.rig.cell.period:
@@ -254,6 +253,7 @@ def _too_short(bar: SimulatedBar) -> _Problems:
 
 
 def _too_large(bar: SimulatedBar, max_values: int) -> _Problems:
+    """Yield the settings that make the nonlocal model's grids too large, or the DNS too long."""
     space = bar.space
     training = bar.training
     values = training.cases * (training.window / space.dt + 1) * (2 * training.half_length / space.dx + 1)
@@ -263,14 +263,10 @@ def _too_large(bar: SimulatedBar, max_values: int) -> _Problems:
         if size > max_values:
             yield key, f"the grids would hold {size:.3g} values, above max_values; coarsen them or raise that"
 
-
-def _too_long_a_dns(bar: SimulatedBar, max_values: int) -> _Problems:
     cell = bar.rig.cell
     step = bar.rig.dns_dt
-    training = bar.training
-    duration = max(
-        bar.packets.times[-1], training.plane_wave_start + training.window, bar.calibration_times[-1]
-    )
+    training_end = training.plane_wave_start + training.window
+    duration = max(bar.packets.times[-1], training_end, bar.calibration_times[-1])
     periods = 2 * max(bar.packets.half_length, training.half_length) / cell.period
     segments = periods * cell.transit_times.sum() / step
     # A drive costs work at the interfaces, and a source in every segment.

@@ -59,7 +59,7 @@ def univariate_ess(draws: Array, method: str = "bulk") -> Array:
     return np.asarray(array_stats.ess(_by_parameter(draws), method=method, **tails))
 
 
-def multivariate_ess(draws: Array, batch: int | None = None) -> float:
+def multivariate_ess(draws: Array) -> float:
     """Return the multivariate ESS, or 0 if there are too few batches or moves to estimate it.
 
     The long-run covariance comes from lugsail batch means, pooled over chains about their common mean. Where that
@@ -72,7 +72,10 @@ def multivariate_ess(draws: Array, batch: int | None = None) -> float:
     if distinct <= size or (root := _covariance_root(flat)) is None:
         return 0.0
     white = np.linalg.solve(root.T, flat.T).T.reshape(draws.shape)  # so the covariance's determinant is 1
-    batch = batch or _batch_size(white)
+
+    # The batch size has the least mean squared error for an autoregression with the chains' lag-1 correlation.
+    correlation = min(max(float(np.mean(white[:, 1:] * white[:, :-1])), 0), 0.9999)
+    batch = max(3, math.ceil((draws.shape[1] * (2 * correlation / (1 - correlation**2)) ** 2) ** (1 / 3)))
     if len(draws) * (draws.shape[1] // batch) <= size:
         return 0.0
     plain = _batch_means(white, batch)
@@ -92,12 +95,6 @@ def _batch_means(white: Array, batch: int) -> Array:
     return batch * means.T @ means / (len(means) - 1)
 
 
-def _batch_size(white: Array) -> int:
-    """Return the batch size of least mean squared error, for an autoregression with the chains' lag-1 correlation."""
-    correlation = min(max(float(np.mean(white[:, 1:] * white[:, :-1])), 0), 0.9999)
-    return max(3, math.ceil((white.shape[1] * (2 * correlation / (1 - correlation**2)) ** 2) ** (1 / 3)))
-
-
 def _covariance_root(deviations: Array) -> Array | None:
     """Return R such that R.T @ R is the covariance of rows about zero, or None if that is singular."""
     root = triangular_root(deviations / math.sqrt(len(deviations) - 1))
@@ -107,8 +104,6 @@ def _covariance_root(deviations: Array) -> Array | None:
 
 def _by_parameter(draws: Array) -> Array:
     """Return the draws as (parameter, chain, draw). Refuse chains that are too short to judge."""
-    if draws.shape[1] < FEWEST_DRAWS:
-        raise ValueError(
-            f"a chain of {draws.shape[1]} draws is too short to judge; {FEWEST_DRAWS} are needed"
-        )
+    if (length := draws.shape[1]) < FEWEST_DRAWS:
+        raise ValueError(f"a chain of {length} draws is too short to judge; {FEWEST_DRAWS} are needed")
     return np.moveaxis(draws, -1, 0)

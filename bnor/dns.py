@@ -39,13 +39,11 @@ class BodyForce:
     pulse: Signal
 
 
-def _oscillating_source(wavelength: float, duration: float, strength: float = 1.0) -> BodyForce:
+def _oscillating_source(wavelength: float, duration: float, peak: float) -> BodyForce:
     """Return the paper's source: a squared cosine under a Gaussian, in a pulse that peaks after `duration`."""
     return BodyForce(
-        shape=lambda x: (
-            strength * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2
-        ),
-        pulse=lambda t: np.exp(-((t / duration - 1) ** 2)),
+        lambda x: peak * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2,
+        lambda t: np.exp(-((t / duration - 1) ** 2)),
     )
 
 
@@ -95,17 +93,8 @@ def lay_out(cell: Cell, left: float, length: float, dt: float, rng: np.random.Ge
     distance = np.concatenate([[0], np.cumsum(segment_widths[kind])])
     count = int(np.searchsorted(distance, length * (1 - 1e-9)))
     starts = np.cumsum(layers) - layers
-    return Microstructure(
-        left + distance[: count + 1], cell.impedances[kind[:count]], starts[starts < count], dt
-    )
-
-
-class _Load(NamedTuple):
-    """The left end's motion at each step, `drive`, and a body force: `force` by segment times `pulse` by step."""
-
-    drive: Array
-    force: Array
-    pulse: Array
+    nodes = left + distance[: count + 1]
+    return Microstructure(nodes, cell.impedances[kind[:count]], starts[starts < count], dt)
 
 
 class _Receivers(NamedTuple):
@@ -119,24 +108,22 @@ class _Receivers(NamedTuple):
 def simulate(bar: Microstructure, loading: Signal | BodyForce, times: Array, x: Array) -> Array:
     """Return the displacement (time, x) of a bar that starts at rest. Its right end is held.
 
-    Args:
-        bar: The layers.
-        loading: A body force, or the left end's velocity as a function of time.
-        times: Ascending times, which need not lie on the steps.
-        x: Positions within the bar.
+    `loading` is a body force, or the left end's velocity over time. The `times` ascend, and need not lie on the steps.
     """
     step_times = _step_times(bar, times[-1])
     widths = np.diff(bar.nodes)
     # The equation is linear, so running sums of the loads give running sums of the velocity.
     if isinstance(loading, BodyForce):
         force = loading.shape(bar.nodes[:-1] + widths / 2) * widths
-        load = _Load(np.zeros(len(step_times)), force, np.cumsum(loading.pulse(step_times + bar.dt / 2)))
+        pulse = np.cumsum(loading.pulse(step_times + bar.dt / 2))
+        drive = np.zeros(len(step_times))
     else:
         velocity = loading(step_times)
-        load = _Load(np.cumsum(velocity) - velocity[0] / 2, np.zeros(0), np.zeros(0))
+        drive = np.cumsum(velocity) - velocity[0] / 2
+        force = pulse = np.zeros(0)
     segment = np.clip(np.searchsorted(bar.nodes, x, side="right") - 1, 0, len(widths) - 1)
     receivers = _Receivers(np.asarray(times) / bar.dt, segment, (x - bar.nodes[segment]) / widths[segment])
-    return bar.dt * _march(bar.impedances, bar.interfaces[1:], load, receivers)[0]
+    return bar.dt * _march(bar.impedances, bar.interfaces[1:], drive, force, pulse, receivers)[0]
 
 
 def _step_times(bar: Microstructure, end: float) -> Array:
@@ -145,13 +132,13 @@ def _step_times(bar: Microstructure, end: float) -> Array:
 
 @compiled
 def _march(
-    impedance: Array, interfaces: Array, load: _Load, receivers: _Receivers
+    impedance: Array, interfaces: Array, drive: Array, force: Array, pulse: Array, receivers: _Receivers
 ) -> tuple[Array, Array, Array, float]:
     """Step in units of dt. Return the receivers' values (time, point), the final R and L, and the end's work.
 
+    `drive` is the left end's motion at each step. The body force is `force` by segment times `pulse` by step.
     R and L are views that slide along a buffer each, by one place a step, so no wave is ever copied.
     """
-    drive, force, pulse = load
     when, segment, _ = receivers
     size = len(impedance)
     steps = len(drive) - 1
@@ -280,9 +267,8 @@ def wave_packets(rig: Rig, design: PacketDesign, collar: int, family: str = "own
     drives = packet_drives(rig, design)
     snapshots = np.array([simulate(bar, drive, times, x) for drive in drives])
     collars = np.array([simulate(bar, drive, step_times, ends) for drive in drives])
-    return Packets(
-        np.array(design.frequencies), times, x, snapshots, collars.reshape(len(drives), -1, 2, collar)
-    )
+    by_end = collars.reshape(len(drives), -1, 2, collar)
+    return Packets(np.array(design.frequencies), times, x, snapshots, by_end)
 
 
 def snapshots_over_layouts(
@@ -329,14 +315,6 @@ def packet_speed(time: Array, stations: Array, signals: Array) -> float:
     return float(1 / slowness) if slowness > 0 else 0.0
 
 
-def _energy_and_work(bar: Microstructure, end_velocity: Signal, time: float) -> tuple[float, float]:
-    """Return the energy in a driven bar at `time`, and the work that its end has done."""
-    load = _Load(end_velocity(_step_times(bar, time)), np.zeros(0), np.zeros(0))
-    no_receivers = _Receivers(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0))
-    _, right, left, work = _march(bar.impedances, bar.interfaces[1:], load, no_receivers)
-    return float(np.sum((right**2 + left**2) / bar.impedances)) / 4 * bar.dt, work * bar.dt
-
-
 def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
     """Return the lowest packet's relative error against the exact solution, and the share of energy lost."""
     bar = build_bar(rig, design.half_length)
@@ -344,6 +322,12 @@ def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
     time = np.array(design.times[-1:])
     faces = bar.stack.faces[:-1]
     exact = bar.stack.displacement(drive, time, faces, highest=design.frequencies[0] + 40 / design.width)
-    energy, work = _energy_and_work(bar, drive, time[0])
     error = relative_error(simulate(bar, drive, time, faces), exact)
-    return float(error[0]), abs(energy / work - 1)
+
+    # The energy that is left in the bar must equal the work that its end has done.
+    none = np.zeros(0)
+    no_receivers = _Receivers(none, np.zeros(0, dtype=int), none)
+    velocity = drive(_step_times(bar, time[0]))
+    _, right, left, work = _march(bar.impedances, bar.interfaces[1:], velocity, none, none, no_receivers)
+    energy = float(np.sum((right**2 + left**2) / bar.impedances)) / 4 * bar.dt
+    return float(error[0]), abs(energy / (work * bar.dt) - 1)

@@ -48,6 +48,7 @@ PARAMETERS = ("inflation", "scatter", "ripple")
 # The grid that is searched, with one axis for each parameter. Its span is the parameters' prior range.
 SEARCH_GRID = (np.geomspace(8, 1024, 8), np.geomspace(0.0025, 0.64, 17), np.geomspace(0.005, 0.32, 13))
 _START = {(3, column) for column in range(1, 17, 2)}  # the (inflation, scatter) indices that are tried first
+_NEAR = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))  # a point and its neighbours, in those two indices
 _WORTH_EXPLORING = 0.03  # the share of draws that must land on a point for its neighbours to be tried
 _DRAWS = 1000  # of the bootstrap
 _ATTEMPTS = 200  # at a stable kernel, for each member
@@ -76,9 +77,6 @@ class EmbeddedModel:
 
     background: Background
     parameters: Array
-
-    def belongs_to(self, space: KernelSpace, cell: Cell | None) -> bool:
-        return self.background.space == space and self.background.cell == cell
 
     def ensemble(self, members: int, loading: Loading, levels: Array, rng: np.random.Generator) -> Array:
         """Return the displacement (member, level, x). Each member takes the next draw of the parameters."""
@@ -136,9 +134,8 @@ def draw_members(
                 stencils.append(stencil)
                 break
         else:
-            raise NoStableDrawError(
-                f"no stable member with inflation {inflation:.3g} and scatter {scatter:.3g}"
-            )
+            sizes = f"inflation {inflation:.3g} and scatter {scatter:.3g}"
+            raise NoStableDrawError(f"no stable member with {sizes}")
     return np.array(stencils), np.array(densities)
 
 
@@ -255,12 +252,8 @@ def bootstrap_minima(score: Callable[[float, float], Array], on_layouts: Array, 
         best = np.array(np.unravel_index(losses.reshape(len(losses), -1).argmin(axis=1), shape)).T
         points, hits = np.unique(best[:, :2], axis=0, return_counts=True)
         frequent = points[hits >= min(_WORTH_EXPLORING * len(best), hits.max())]
-        waiting = {
-            (i + di, j + dj)
-            for i, j in frequent.tolist()
-            for di, dj in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))
-            if 0 <= i + di < shape[0] and 0 <= j + dj < shape[1]
-        } - tried
+        near = {(i + di, j + dj) for i, j in frequent.tolist() for di, dj in _NEAR}
+        waiting = {(i, j) for i, j in near - tried if 0 <= i < shape[0] and 0 <= j < shape[1]}
     places = best + [_parabolic_offsets(loss, point) for loss, point in zip(losses, best, strict=True)]
     first, second = np.array([axis[:2] for axis in SEARCH_GRID]).T
     return first * (second / first) ** places  # each axis is geometric

@@ -33,12 +33,8 @@ Bar = TypeVar("Bar")
 # What the paper's model has in a study, wherever its cases come from.
 PAPER_TARGETS = {"fits": ["phase1", "nor", "mode"], "chains": ["posterior"]}
 PAPER_RESULTS = ["phase1", "posterior", "curves", "examples"]
-FIT_FIGURES = ["traces", "kernel", "training"]
-VALIDATION_FIGURES = ["validation_pfp", "validation_pp"]
 
 _FIRST_FIGURE_IN_THE_PAPER = {"periodic": 3, "random": 8}
-_PAPER_TRAINING_VALUES = 6.2e6
-_PAPER_PACKET_UPDATES = 5.3e7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,7 +137,7 @@ class MaterialInput(PaperInput[Material, SimulatedBar]):
         if not suits_the_paper(bar.rig.cell):
             return None
         results = [*PAPER_RESULTS, "dns", "validation"]
-        figures = figure_names(name, FIT_FIGURES + VALIDATION_FIGURES)
+        figures = figure_names(name, validated=True)
         if options.embedded.enabled:
             results += ["embedded", "scores"]
             figures |= named_after(name, "embedded", "models", "calibration")
@@ -150,7 +146,7 @@ class MaterialInput(PaperInput[Material, SimulatedBar]):
             targets=PAPER_TARGETS | own_targets | {"predictions": results},
             figures=figures,
             problems=list(simulation_problems(bar, options.max_values)),
-            size=_size(bar),
+            size=bar.size,
         )
 
     def kernel_space(self, space: Any, cases: Cases) -> KernelSpace:
@@ -167,19 +163,12 @@ def named_after(bar: str, *kinds: str) -> dict[str, str]:
     return {kind: f"{bar}_{kind}" for kind in kinds}
 
 
-def figure_names(name: str, in_the_paper: Sequence[str]) -> dict[str, str]:
-    """Return the names of these figures and of the L-curves. The paper's own figures carry its numbers."""
+def figure_names(name: str, validated: bool) -> dict[str, str]:
+    """Return the names of the fit's figures, and of any validation's. The paper's own figures carry its numbers."""
+    in_the_paper = ["traces", "kernel", "training"]
+    if validated:
+        in_the_paper += ["validation_pfp", "validation_pp"]
     names = named_after(name, *in_the_paper, "l_curves")
     if first := _FIRST_FIGURE_IN_THE_PAPER.get(name):
         names |= {kind: f"fig{number:02}_{names[kind]}" for number, kind in enumerate(in_the_paper, first)}
     return names
-
-
-def _size(bar: SimulatedBar) -> float:
-    """Return the bar's size over the paper's, by its training values or its packets' updates, whichever is more."""
-    training = bar.training
-    packets = bar.packets
-    grid_area = bar.space.dx * bar.space.dt
-    values = training.cases * training.window * 2 * training.half_length / grid_area
-    updates = len(packets.frequencies) * packets.half_length * packets.times[-1] / grid_area
-    return max(values / _PAPER_TRAINING_VALUES, updates / _PAPER_PACKET_UPDATES)

@@ -52,7 +52,6 @@ class KernelSpace:
 
     @property
     def bonds(self) -> Array:
-        """Return the bonds' lengths xi."""
         return self.dx * np.arange(1, self.reach + 1)
 
     @property

@@ -19,11 +19,13 @@ import numpy as np
 
 from bnor._simd.stepping import End
 from bnor._util.arrays import Array, integrated, quick_length
+from bnor._util.inverse_laplace import BromwichSum
 from bnor.kernel import KernelSpace, band_stop, first_branch
 from bnor.materials import Cell
 from bnor.solver import Problem
 
 _LOOK_AHEAD = 8  # periods of the band stop: half the length of a driven mirror's filter
+_E_FOLDINGS = 5  # of the Bromwich sum's damping over the drive, so that the FFT does not wrap round
 
 
 @dataclass(frozen=True)
@@ -126,12 +128,9 @@ def _first_two_levels(
 def bloch_collar(space: KernelSpace, cell: Cell, end: Array) -> Array:
     """Return the collar (time, point) of a periodic bar whose end's displacement is `end`, by Laplace transform."""
     size = quick_length(3 * len(end))
-    damping = 5 / (len(end) * space.dt)  # so that the FFT does not wrap round
-    fade = np.exp(-damping * space.dt * np.arange(size))
-    s = damping + 2j * np.pi * np.fft.rfftfreq(size, space.dt)
-    spectrum = np.fft.rfft(_continued(end, size) * fade)[:, None]
-    profile = cell.outgoing_wave(s, space.dx * np.arange(space.reach))
-    return np.fft.irfft(spectrum * profile, size, axis=0)[: len(end)] / fade[: len(end), None]
+    bromwich = BromwichSum.for_fft(size, space.dt, _E_FOLDINGS * size / len(end))
+    profile = cell.outgoing_wave(bromwich.s, space.dx * np.arange(space.reach))
+    return bromwich.inverse(bromwich.transform(_continued(end, size)) * profile.T, size).T[: len(end)]
 
 
 def _mirror(space: KernelSpace, inset: float, free: bool = False) -> End:

@@ -32,9 +32,7 @@ _SAME_WIDTH = 1e-9  # the relative difference below which two widths are equal b
 _CLOSED = 1e-9  # the relative width below which a stop band is rounding
 _PARTS = 64  # into which a search cuts its bracket at once, since a call costs far more than a frequency does
 _ROUNDS = 10  # of that search: 64^10 parts are finer than rounding
-_PHASE_MARGINS = np.array(
-    [[-1e-13], [1e-13]]
-)  # a stop band's edges have a phase just below pi and just above
+_PHASE_MARGINS = np.array([[-1e-13], [1e-13]])  # a stop band's edges lie just below pi and just above
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,12 @@ The walk is reversible for g, so this leaves p invariant however poor g is (Liu'
 `run_chain` is the entry point, `sample` its loop, and `advance` the move from one draw to the next.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import chdtri
@@ -25,6 +27,9 @@ from bnor._util.arrays import Array
 from bnor._util.errors import Check
 from bnor._util.jit import compiled
 from bnor._util.seeds import generator
+
+if TYPE_CHECKING:
+    from bnor.posterior import KernelFit
 
 LogDensity = Callable[[Array], float]
 
@@ -55,17 +60,6 @@ class Target:
         return self.log_density(self.unwhiten(white))
 
 
-class PosteriorDensity(Protocol):
-    """A model's posterior, as a chain needs it. `bnor.posterior.KernelFit` is the paper's."""
-
-    @property
-    def target(self) -> Target:
-        """Return the log-posterior with its Gaussian approximation."""
-
-    def parameters(self, points: Array) -> Array:
-        """Return the model's coefficients, and then log sigma, for the target's points (draw, parameter)."""
-
-
 @dataclass(frozen=True)
 class Sampler:
     """The sampler's settings, which have the same names under `mcmc` in the configuration."""
@@ -85,14 +79,14 @@ class Moments:
     covariance: Array
 
     @classmethod
-    def initial(cls, size: int) -> "Moments":
+    def initial(cls, size: int) -> Moments:
         """Return a standard normal's moments, weighted like a chain that is just long enough to estimate them.
 
         They keep the covariance positive definite at any scale, which a fixed nugget cannot.
         """
         return cls(20.0 * size**2, np.zeros(size), np.eye(size))
 
-    def including(self, point: Array, steps: int) -> "Moments":
+    def including(self, point: Array, steps: int) -> Moments:
         """Return the moments after the chain has spent `steps` more steps at `point`."""
         share = steps / (self.steps + steps)
         offset = point - self.mean
@@ -124,8 +118,7 @@ class Acceptance(NamedTuple):
     subchains: int = 0
     confirmed: int = 0
 
-    def plus(self, other: "Acceptance") -> "Acceptance":
-        """Return the sum of two sets of counts."""
+    def plus(self, other: Acceptance) -> Acceptance:
         return Acceptance(*(a + b for a, b in zip(self, other, strict=True)))
 
 
@@ -165,17 +158,11 @@ class Chain:
 
 
 def run_chain(
-    density: PosteriorDensity,
-    sampler: Sampler,
-    steps: int,
-    *,
-    seed: int,
-    number: int,
-    observer: Observer | None = None,
+    fit: KernelFit, sampler: Sampler, steps: int, *, seed: int, number: int, observer: Observer | None = None
 ) -> Chain:
-    """Run chain `number` of a study with this seed, and return it with the model's parameters as its points."""
-    chain = sample(density.target, sampler, steps, generator(seed, "chain", number), observer)
-    return replace(chain, points=density.parameters(chain.points))
+    """Run chain `number` of a study with this seed. Its points are the kernel's coefficients, and then log sigma."""
+    chain = sample(fit.target, sampler, steps, generator(seed, "chain", number), observer)
+    return replace(chain, points=fit.parameters(chain.points))
 
 
 def sample(
@@ -239,9 +226,14 @@ def advance(
     if sampler.delayed_acceptance:
         for first in range(0, count, state.subchain_length):
             part = slice(first, first + state.subchain_length)
-            point, value, moves, confirmed = _delayed_acceptance(
-                target, point, value, jumps[part], thresholds[part], rng
-            )
+            end = point.copy()
+            moves = walk_on_surrogate(end, jumps[part], thresholds[part])
+            trial = target(end) if moves else value
+            fall = (value - surrogate(point)) - (trial - surrogate(end))  # of log(p / g)
+            confirmed = bool(fall < rng.standard_exponential())
+            if confirmed:
+                point = end
+                value = trial
             acceptance = acceptance.plus(Acceptance(moves, 1, confirmed))
     else:
         point, value, moves = random_walk(target, point, value, jumps, thresholds)
@@ -280,23 +272,6 @@ def random_walk(
             value = trial
             accepted += 1
     return point, value, accepted
-
-
-def _delayed_acceptance(
-    log_density: LogDensity,
-    point: Array,
-    value: float,
-    jumps: Array,
-    thresholds: Array,
-    rng: np.random.Generator,
-) -> tuple[Array, float, int, bool]:
-    """Run one subchain. Return the point, its log-density, the moves on the surrogate, and the exact verdict."""
-    end = point.copy()
-    accepted = walk_on_surrogate(end, jumps, thresholds)
-    trial = log_density(end) if accepted else value
-    if (value - surrogate(point)) - (trial - surrogate(end)) < rng.standard_exponential():
-        return end, trial, accepted, True
-    return point, value, accepted, False
 
 
 @compiled
@@ -346,30 +321,17 @@ class Diagnostics:
     minimum_ess: int
 
     @property
-    def worst_rhat(self) -> float:
-        """Return the largest R-hat, of the parameters and of the whitened coordinates."""
-        return max(float(self.rhat.max()), self.whitened_rhat)
-
-    @property
-    def converged(self) -> bool:
-        """Return whether R-hat is below its limit, and the multivariate ESS reaches its minimum."""
-        return bool(self.worst_rhat < _WORST_RHAT and self.multivariate_ess >= self.minimum_ess)
-
-    @property
-    def message(self) -> str:
-        """Return the verdict in words, with its figures and any cure."""
+    def check(self) -> Check:
+        """Return whether every R-hat is below its limit and the multivariate ESS reaches its minimum, as a check."""
+        worst = max(float(self.rhat.max()), self.whitened_rhat)
         figures = (
-            f"R-hat reaches {self.worst_rhat:.3f} (limit {_WORST_RHAT}), and the multivariate "
+            f"R-hat reaches {worst:.3f} (limit {_WORST_RHAT}), and the multivariate "
             f"ESS is {self.multivariate_ess:,.0f} ({self.minimum_ess:,} needed)."
         )
-        if self.converged:
-            return f"The chains have converged. {figures}"
-        return f"The chains have NOT CONVERGED. {figures} Raise mcmc.steps: in a study they go on from where they are."
-
-    @property
-    def check(self) -> Check:
-        """Return the verdict as one of a model's checks."""
-        return Check(self.converged, self.message)
+        if worst < _WORST_RHAT and self.multivariate_ess >= self.minimum_ess:
+            return Check(True, f"The chains have converged. {figures}")
+        cure = "Raise mcmc.steps: in a study they go on from where they are."
+        return Check(False, f"The chains have NOT CONVERGED. {figures} {cure}")
 
     def thinned(self, draws: int) -> Array:
         """Return the indices of as many evenly spaced draws as the multivariate ESS, for step 3 of Algorithm 1."""
@@ -378,9 +340,6 @@ class Diagnostics:
 
 
 def minimum_ess(parameters: int, precision: float = 0.05, confidence: float = 0.95) -> int:
-    """Return the multivariate ESS at which Monte Carlo error is `precision` times the posterior's spread.
-
-    The formula is that of Vats, Flegal and Jones (2019).
-    """
+    """Return the ESS at which Monte Carlo error is `precision` times the posterior's spread (Vats et al. 2019)."""
     volume = math.pi * math.exp(2 / parameters * (math.log(2 / parameters) - math.lgamma(parameters / 2)))
     return round(volume * chdtri(parameters, 1 - confidence) / precision**2)

@@ -53,7 +53,7 @@ def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
             cases = training_cases(bar.rig, bar.training)
         with line.stage("phase 1: fitting the kernel"):
             fitted = fit_kernel(cases, bar.space, bar.lambda2)
-        groups = sample_posterior(fitted, fitting, line, cell=bar.rig.cell)
+        groups = sample_posterior(fitted, fitting, line, cell=bar.rig.cell, held_out=None)
         if options.embedded.enabled:
             with line.stage("calibrating the model error"):
                 calibrated = calibrate_model_error(bar.calibration(options.embedded), fitted.mode)
@@ -62,11 +62,7 @@ def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
 
 
 def sample_posterior(
-    fitted: KernelFit,
-    fitting: Fitting,
-    line: ProgressLine,
-    cell: Cell | None = None,
-    held_out: Cases | None = None,
+    fit: KernelFit, fitting: Fitting, line: ProgressLine, cell: Cell | None, held_out: Cases | None
 ) -> Groups:
     """Run phase 2, and return the groups of posterior.nc. It takes a stage of `line` for each chain, and one more."""
     mcmc = fitting.options.mcmc
@@ -75,10 +71,10 @@ def sample_posterior(
     chains = []
     for number in range(mcmc.chains):
         with line.stage(f"chain {number + 1} of {mcmc.chains}"):
-            chains.append(run_chain(fitted, sampler, mcmc.steps, seed=seed, number=number, observer=line))
+            chains.append(run_chain(fit, sampler, mcmc.steps, seed=seed, number=number, observer=line))
     with line.stage("judging the fit"):
-        cases = fitted.density.regression.cases
-        return fitting.stamped(posterior_groups(chains, fitted.space, cases, cell, held_out))
+        cases = fit.density.regression.cases
+        return fitting.stamped(posterior_groups(chains, fit.space, cases, cell, held_out))
 
 
 def posterior_groups(

@@ -57,7 +57,8 @@ class Posterior(BarModel):
             warning = self._groups["diagnostics"].attrs.get("warning")
             self._checks["converged"] = Check(not warning, warning or "The chains have converged.")
         self._embedded = None if embedded is None else embedded_of(embedded)
-        if self._embedded and not self._embedded.belongs_to(self._draws.space, self._cell):
+        made_for = self._embedded.background if self._embedded else None
+        if made_for and (made_for.space, made_for.cell) != (self._draws.space, self._cell):
             warn("embedded.nc was made with other settings than posterior.nc, and is not used", UserWarning)
             self._embedded = None
 

@@ -15,7 +15,7 @@ paper compares with. docs/method.md lists where we depart from the paper's text,
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -34,6 +34,8 @@ STRENGTHS = np.logspace(-18, -2, 321)  # the lambdas along an L-curve
 _SLOWEST = 0.01  # change of log(loss) and log(penalty) for each unit of log(lambda)
 _BARRIER = 10.0  # the weight of the barrier at w^2 = 0, in units of log-density
 _ROWS_AT_ONCE = 2000  # residuals in one update of the QR factor, which bounds the memory
+
+_Cost = Callable[[float], tuple[float, float]]  # takes the accumulated loss to a value and its derivative
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,10 +76,14 @@ def phase1(regression: Regression, lambda2: float | None = None, own_corner: boo
     sigma1 = regression.noise_scale(loss1)
     lambda1 = loss1 / space.squared_size(free_1a)
 
-    # 1b: the accumulated loss, from 1a's kernel.
+    # 1b: the accumulated loss, from 1a's kernel. Its cost is the negative log-likelihood with sigma profiled out.
+    def cost(loss: float) -> tuple[float, float]:
+        sigma = regression.noise_scale(loss)
+        slope = 1 / (2 * sigma**2 * space.cell_measure)
+        return slope * loss + regression.values * math.log(sigma), slope
+
     whitening = stepwise.whitening(STRENGTHS[corner_1a]) * np.sqrt(stepwise(free_1a) / regression.values)
     ridge = lambda1 / (2 * sigma1**2)
-    cost = partial(_profile_cost, regression)
     minimum_1b = _minimise_accumulated(regression, cost, ridge, free_1a, whitening)
     free_1b = minimum_1b.point
 
@@ -230,21 +236,10 @@ def _corner_1a(curve: LCurve) -> int:
     return int(np.flatnonzero(cheap)[-1])
 
 
-def _profile_cost(regression: Regression, loss: float) -> tuple[float, float]:
-    """Return step 1b's negative log-likelihood with sigma profiled out, and its derivative by the loss."""
-    sigma = regression.noise_scale(loss)
-    slope = 1 / (2 * sigma**2 * regression.space.cell_measure)
-    return slope * loss + regression.values * math.log(sigma), slope
-
-
 def _minimise_accumulated(
-    regression: Regression,
-    cost: Callable[[float], tuple[float, float]],
-    ridge: float,
-    start: Array,
-    factor: Array,
+    regression: Regression, cost: _Cost, ridge: float, start: Array, factor: Array
 ) -> Minimum:
-    """Minimise cost(E) + ridge * |C|^2 among stable kernels. `cost` returns its value and its derivative."""
+    """Minimise cost(E) + ridge * |C|^2 among stable kernels."""
 
     def objective(free: Array) -> tuple[float, Callable[[], Array]]:
         value, slope = cost(regression.loss(free))

@@ -98,9 +98,8 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
     spread_axes.set_title("(d) the kernel's bands, magnified")
 
     if dns is not None:
-        velocity_axes.plot(
-            dns["omega"], dns["group_velocity"], "ko", markersize=3.5, fillstyle="none", label="DNS"
-        )
+        look = {"markersize": 3.5, "fillstyle": "none", "label": "DNS"}
+        velocity_axes.plot(dns["omega"], dns["group_velocity"], "ko", **look)
         if not dns.attrs["disorder"]:
             branch = dns.sel(bloch_omega=slice(0, float(dns["stop_band"][0])))
             dispersion_axes.plot(branch["bloch_k"], branch["bloch_omega"], **style.BLOCH)
@@ -197,15 +196,12 @@ def calibration(scores: xr.Dataset) -> Figure:
         colour, marker = _LOOKS[model]
         own = cases.sel(model=model)
         look = {"color": colour, "marker": marker, "markersize": 4, "clip_on": False}
-        reliability.plot(
-            own["level"], own["coverage"].mean("case"), linewidth=1, label=style.MODEL_NAMES[model], **look
-        )
+        name = style.MODEL_NAMES[model]
+        reliability.plot(own["level"], own["coverage"].mean("case"), linewidth=1, label=name, **look)
         for axes, values in ((coverage, own["coverage"].sel(level=0.95)), (crps, own["crps"])):
             axes.plot(places + 0.12 * (shift - 1.5), values, linestyle="none", **look)
-    reliability.set(
-        xlabel="nominal probability of the band", ylabel="share of the DNS inside", xlim=(0, 1), ylim=(0, 1)
-    )
-    reliability.set_title("(a) calibration, over all packets")
+    reliability.set(xlabel="nominal probability of the band", ylabel="share of the DNS inside")
+    reliability.set(xlim=(0, 1), ylim=(0, 1), title="(a) calibration, over all packets")
     coverage.set(ylabel="share of the DNS inside", ylim=(0, 1.02), title="(b) the 95 % band")
     crps.set(ylabel="CRPS / RMS of the DNS", ylim=(0, None), title="(c) CRPS (lower is better)")
     labels = [f"{omega:.3g}\n{time:.3g}" for time, omega in cases["case"].values]

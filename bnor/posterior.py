@@ -15,7 +15,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -33,26 +32,16 @@ _BARRIER = 1.0  # the weight of the barrier at w^2 = 0 in the search for the mod
 def fit_kernel(cases: Cases, space: KernelSpace, lambda2: float | None = None) -> "KernelFit":
     """Run phase 1 and find the posterior's mode, which is all of Algorithm 1 that comes before the chains.
 
-    Args:
-        cases: Windows of displacement, on the grid of `space`.
-        space: The kernels to choose from.
-        lambda2: The prior's strength, a pure number. None takes it from step 1c.
+    The cases lie on the grid of `space`. `lambda2` is the prior's strength, and None takes it from step 1c.
     """
     regression = Regression(cases, space)
     density = LogPosterior(regression, phase1(regression, lambda2))
     return KernelFit(density, find_mode(density))
 
 
-class Parameters(NamedTuple):
-    """The two parts of a point of the posterior. `kernel` is in free coordinates or in coefficients."""
-
-    kernel: Array
-    log_sigma: Array
-
-
-def split(points: Array) -> Parameters:
-    """Return the kernel and log sigma of a point, or of points (..., parameter)."""
-    return Parameters(points[..., :-1], points[..., -1])
+def split(points: Array) -> tuple[Array, Array]:
+    """Return the kernel and log sigma of points (..., parameter), in free coordinates or in coefficients alike."""
+    return points[..., :-1], points[..., -1]
 
 
 class LogPosterior:
@@ -86,14 +75,6 @@ class LogPosterior:
             + self._precision / 2 * (offset @ offset)
         )
 
-    def best_log_sigma(self, sums: Array) -> float:
-        """Return the most probable log sigma, within its prior's range, for the kernel that has these sums."""
-        errors, norms = sums
-        loss = float(np.sum(errors / norms))
-        if loss <= self.regression.least_loss:
-            return LOG_SIGMA_RANGE[0]
-        return min(math.log(self.regression.noise_scale(loss)), LOG_SIGMA_RANGE[1])
-
     def gradient(self, point: Array, sums: Array) -> Array:
         """Return the exact gradient of log p at a point, given its sums."""
         regression = self.regression
@@ -110,18 +91,23 @@ class LogPosterior:
 def find_mode(density: LogPosterior) -> Minimum:
     """Return the posterior's mode, with a square root of the covariance of the Laplace approximation there.
 
-    The search is over the kernel alone, with log sigma profiled out.
+    The search is over the kernel alone. Log sigma is profiled out: it takes its best value within its prior's range.
     """
+    regression = density.regression
+    lowest, highest = LOG_SIGMA_RANGE
 
     def profiled(free: Array) -> tuple[Array, Array]:
-        sums = density.regression.sums(free)
-        return np.append(free, density.best_log_sigma(sums)), sums
+        sums = regression.sums(free)
+        errors, norms = sums
+        loss = float(np.sum(errors / norms))
+        best = lowest if loss <= regression.least_loss else math.log(regression.noise_scale(loss))
+        return np.append(free, min(best, highest)), sums
 
     def objective(free: Array) -> tuple[float, Callable[[], Array]]:
         point, sums = profiled(free)
-        return -density.from_sums(point, sums), lambda: -split(density.gradient(point, sums)).kernel
+        return -density.from_sums(point, sums), lambda: -density.gradient(point, sums)[:-1]
 
-    with_barrier = among_stable_kernels(objective, density.regression.space, _BARRIER)
+    with_barrier = among_stable_kernels(objective, regression.space, _BARRIER)
     found = minimise(with_barrier, density.prior_mean, density.phase1.factor)
     return _with_log_sigma(density, found, *profiled(found.point))
 
@@ -152,7 +138,7 @@ def kernel_gaussian(mode: Minimum) -> tuple[Array, Array]:
 
     The optimiser's own factor is rotated at random by rounding, so it would give each processor other draws.
     """
-    kernel = split(mode.point).kernel
+    kernel, _ = split(mode.point)
     upper = np.linalg.qr(mode.factor[: len(kernel), : len(kernel)].T).R
     return kernel, upper.T * np.sign(np.diag(upper))
 
@@ -166,13 +152,12 @@ class KernelFit:
 
     @property
     def space(self) -> KernelSpace:
-        """Return the space of kernels."""
         return self.density.regression.space
 
     @property
     def coefficients(self) -> Array:
         """Return the Bernstein coefficients (m) at the mode."""
-        return self.space.coefficients(split(self.mode.point).kernel)
+        return self.space.coefficients(self.mode.point[:-1])
 
     @property
     def target(self) -> Target:
@@ -195,7 +180,6 @@ class Draws:
 
     @cached_property
     def mean(self) -> Array:
-        """Return the posterior mean of the coefficients."""
         return self.coefficients.mean(axis=0)
 
     @cached_property

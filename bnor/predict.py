@@ -134,21 +134,16 @@ def predict_request(
         )
 
     parts = subproblems(space, draws.mean, cell, loading, levels)
-    prediction = _concatenated([predict(draws, part.problem, part.levels) for part in parts])
+    found = [predict(draws, part.problem, part.levels) for part in parts]
+    mean = np.vstack([each.mean for each in found])
+    deviations = {key: np.vstack([each.deviations[key] for each in found]) for key in found[0].deviations}
+    prediction = Prediction(mean, deviations, max(each.linear_error for each in found))
     other_bands = {}
     if embedded:
         members = embedded.ensemble(request.members, loading, levels, generator(request.seed, "prediction"))
         other_bands["embedded"] = ensemble_quantiles(members, QUANTILES)
     field = field_dataset(space.dt * levels, x, prediction, **other_bands)
     return with_ends(field, [part.left for part in parts for _ in part.levels], parts[0].right)
-
-
-def _concatenated(parts: list[Prediction]) -> Prediction:
-    return Prediction(
-        np.concatenate([part.mean for part in parts]),
-        {name: np.concatenate([part.deviations[name] for part in parts]) for name in parts[0].deviations},
-        max(part.linear_error for part in parts),
-    )
 
 
 def _refuse_too_much(request: BarRequest, space: KernelSpace, members: int) -> None:
@@ -168,7 +163,12 @@ def _warn_of_extrapolation(space: KernelSpace, coefficients: Array, loading: Loa
             f"{share:.0%} of this loading's energy lies above the angular frequency {trained:.4g}, "
             "the highest that training covered; the bands may not hold there"
         )
-    if (share := _share_past_first_branch(space, coefficients, loading.force)) > _TOLERATED_FALSE_SHARE:
+
+    # The force's spectrum by wavenumber, from its even extension at a few hundred times.
+    rows = loading.force[:: max(len(loading.force) // 256, 1)]
+    power = np.sum(np.abs(np.fft.rfft(np.hstack([rows, rows[:, -2:0:-1]]))) ** 2, axis=0)
+    is_past = np.linspace(0, np.pi / space.dx, len(power)) > first_branch(space, coefficients)[0][-1]
+    if (share := power[is_past].sum() / (power.sum() or 1)) > _TOLERATED_FALSE_SHARE:
         warn(
             f"force is too narrow for this kernel: {share:.0%} of it lies at wavenumbers past the band stop's, "
             f"where the kernel's waves are false. Make it at least {2 * space.horizon / 3:.3g} wide"
@@ -177,7 +177,10 @@ def _warn_of_extrapolation(space: KernelSpace, coefficients: Array, loading: Loa
 
 def _share_above(space: KernelSpace, coefficients: Array, loading: Loading, trained: float) -> float:
     """Return the largest share of energy above the frequency `trained`, among the drive, force and initial state."""
-    signals = (np.diff(loading.end)[:, None], loading.force[:, _forced_points(loading.force)])
+    size = np.abs(loading.force).max(axis=0, initial=0)
+    acting = np.flatnonzero(size > 1e-3 * size.max())
+    sampled = acting[:: max(len(acting) // 256, 1)]  # a few hundred of the points where the force acts
+    signals = (np.diff(loading.end)[:, None], loading.force[:, sampled])
     shares = [share_outside(signal, space.dt, (0, trained)) for signal in signals]
 
     # An initial state's energy is found by wavenumber, from its odd extension.
@@ -188,21 +191,6 @@ def _share_above(space: KernelSpace, coefficients: Array, loading: Loading, trai
     energy = (omega * u) ** 2 + v**2
     shares.append(energy[np.maximum.accumulate(omega) > trained].sum() / (energy.sum() or 1))
     return float(max(shares))
-
-
-def _forced_points(force: Array) -> Array:
-    """Return the indices of a few hundred points at most, evenly spread over where the force acts."""
-    size = np.abs(force).max(axis=0, initial=0)
-    acting = np.flatnonzero(size > 1e-3 * size.max())
-    return acting[:: max(len(acting) // 256, 1)]
-
-
-def _share_past_first_branch(space: KernelSpace, coefficients: Array, force: Array) -> float:
-    """Return the share of a force (level, x) at wavenumbers past the first branch of the dispersion curve."""
-    rows = force[:: max(len(force) // 256, 1)]
-    power = np.sum(np.abs(np.fft.rfft(np.hstack([rows, rows[:, -2:0:-1]]))) ** 2, axis=0)
-    k = np.linspace(0, np.pi / space.dx, len(power))
-    return float(power[k > first_branch(space, coefficients)[0][-1]].sum() / (power.sum() or 1))
 
 
 # The kernel's curves.
@@ -232,7 +220,5 @@ def band_stop_bands(draws: Draws) -> Curve:
 
 def _push_forward(draws: Draws, points: Array, quantity: Callable[[Array], Array]) -> Curve:
     """Return a `quantity` of the mean coefficients, with its quantiles over the draws."""
-    values = [
-        quantity(coefficients) for coefficients in draws.coefficients[draws.evenly_spaced(_CURVE_DRAWS)]
-    ]
+    values = [quantity(draw) for draw in draws.coefficients[draws.evenly_spaced(_CURVE_DRAWS)]]
     return Curve(points, quantity(draws.mean), np.quantile(values, QUANTILES, axis=0))

@@ -31,7 +31,7 @@ _MORE_CALIBRATION = (
 
 def blocks_of(results: Results) -> Iterator[Block]:
     yield Heading(3, "Fit and diagnostics")
-    rows = _band_stop_rows(results) | _prior_rows(results["phase1"]) | _chain_rows(results)
+    rows = _band_stop_rows(results) | _inference_rows(results)
     if "embedded" in results:
         rows |= _embedded_rows(results["embedded"])
     yield Table(["quantity", "value"], list(rows.items()))
@@ -72,18 +72,16 @@ def _band_stop_rows(results: Results) -> dict[str, str]:
     return rows | {"band stop of NOR": f"{properties['nor_band_stop']:.5g}"}
 
 
-def _prior_rows(phase1: xr.Dataset) -> dict[str, str]:
+def _inference_rows(results: Results) -> dict[str, str]:
+    phase1 = results["phase1"]
     strengths = {"lambda of step 1a": "lambda_1a", "lambda of step 1c": "lambda_1c", "lambda2": "lambda2"}
     rows = {label: f"{phase1[name]:.2g}" for label, name in strengths.items()}
     if phase1["lambda_1c"] == phase1["lambda_1a"]:
         rows["corner of step 1c"] = "none above 1a's lambda, which is used in its place"
-    return rows
 
-
-def _chain_rows(results: Results) -> dict[str, str]:
     log_sigma = results["posterior/posterior"]["log_sigma"]
     diagnostics = results["posterior/diagnostics"]
-    rows = {"log sigma": f"{log_sigma.mean():.4f} ± {log_sigma.std():.4f}"}
+    rows["log sigma"] = f"{log_sigma.mean():.4f} ± {log_sigma.std():.4f}"
     for stage, rates in (("random-walk", "walk_acceptance"), ("second-stage", "exact_acceptance")):
         if np.isfinite(diagnostics[rates]).all():
             by_chain = diagnostics[rates].values
@@ -162,9 +160,8 @@ def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray
     """Return the share of the truth that lies inside a central band, where the wave is."""
     truth = fields["dns"]
     bands = fields["bands"].sel(model=model, drop=True)
-    low, high = (
-        bands.sel(quantile=(1 + side * probability) / 2, method="nearest", drop=True) for side in (-1, 1)
-    )
+    low = bands.sel(quantile=(1 - probability) / 2, method="nearest", drop=True)
+    high = bands.sel(quantile=(1 + probability) / 2, method="nearest", drop=True)
     region = truth.copy(data=where_the_wave_is(truth.values, fields.attrs["collar"]))
     return ((low <= truth) & (truth <= high)).where(region).mean("x")
 
@@ -202,9 +199,8 @@ def dns_checks(dns: xr.Dataset) -> dict[str, Check]:
     probes = dns.sel(omega=slice(0, _CLEAR_OF_THE_EDGE * float(dns["stop_band"][0])))
     if probes.sizes["omega"] and not dns.attrs["disorder"]:
         gap = float(np.abs(probes["group_velocity"] / probes["exact_velocity"] - 1).max())
-        figures = (
-            f"Its packets' speeds are {gap:.2%} from Bloch's up to w = {probes['omega'][-1]:.3g} (limit 2%)."
-        )
+        highest = probes["omega"][-1]
+        figures = f"Its packets' speeds are {gap:.2%} from Bloch's up to w = {highest:.3g} (limit 2%)."
         checks["dns_group_velocity"] = judged(gap < 0.02, figures, "Raise packet_width or probe_distance.")
     return checks
 
@@ -227,32 +223,23 @@ def embedded_checks(scores: xr.Dataset) -> dict[str, Check]:
     checks["embedded_crps"] = judged(ours.mean() <= papers.mean(), figures, _MORE_CALIBRATION)
 
     if "dns_ensemble" in scores["model"]:
+        # At the last time, a gain over PP is asked of the packets at which the best possible forecast has one too.
         best = scores["crps"].sel(model="dns_ensemble")
-        checks |= _gain((ours / papers).isel(time=-1), (best / papers).isel(time=-1))
+        gain = (ours / papers).isel(time=-1)
+        best_gain = (best / papers).isel(time=-1)
+        asked = (best_gain <= _GAIN).values
+        if asked.any():
+            figures = f"At the last time its CRPS over PP's is {_by_packet(gain[asked])}"
+            figures += f" ({_GAIN} at most wanted)."
+            if not asked.all():
+                figures += f" It is {_by_packet(gain[~asked])}, where that is not asked, "
+                figures += f"since the DNS ensemble itself has {_by_packet(best_gain[~asked])}."
+            checks["embedded_gain"] = judged(gain[asked].max() <= _GAIN, figures, _MORE_CALIBRATION)
 
         ratio = (ours / best).isel(time=-1)
         figures = f"Over the DNS ensemble's it is {_by_packet(ratio)} ({_NEAR_THE_BEST} at most wanted)."
         checks["embedded_limit"] = judged(ratio.max() <= _NEAR_THE_BEST, figures, _MORE_CALIBRATION)
     return checks
-
-
-def _gain(ours: xr.DataArray, best: xr.DataArray) -> dict[str, Check]:
-    """Check the embedded model's gain over PP, for the packets at which the best possible forecast has one too.
-
-    `ours` and `best` are each a CRPS over PP's, by packet.
-    """
-    attainable = (best <= _GAIN).values
-    if not attainable.any():
-        return {}
-    figures = (
-        f"At the last time its CRPS over PP's is {_by_packet(ours[attainable])} ({_GAIN} at most wanted)."
-    )
-    if not attainable.all():
-        figures += (
-            f" It is {_by_packet(ours[~attainable])}, where that is not asked, "
-            f"since the DNS ensemble itself has {_by_packet(best[~attainable])}."
-        )
-    return {"embedded_gain": judged(ours[attainable].max() <= _GAIN, figures, _MORE_CALIBRATION)}
 
 
 def _by_packet(values: xr.DataArray) -> str:

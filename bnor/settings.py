@@ -9,21 +9,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, create_model, model_validator
 
-from bnor._util.schema import (
-    Count,
-    Degree,
-    Density,
-    EntryWithUnits,
-    Length,
-    Modulus,
-    Number,
-    Positive,
-    Positives,
-    Section,
-    Whole,
-    in_si,
-    setting,
-)
+from bnor._util import schema
+from bnor._util.schema import Count, Degree, Number, Positive, Positives, Section, Whole, in_si, setting
 from bnor.materials import Cell
 
 FEWEST_DRAWS = 50  # of a chain. With fewer, R-hat and the ESS cannot be estimated.
@@ -32,6 +19,10 @@ _MOST_LAYERS_FOR_THE_PAPER = 100  # whose DNS must fit every layer with whole st
 _SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
 
 _Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
+_Natural = Annotated[Whole, Field(ge=0)]
+_NonNegative = Annotated[Number, Field(ge=0)]
+_Share = Annotated[Number, Field(ge=0, le=1)]
+_Fraction = Annotated[Number, Field(gt=0, lt=1)]
 _Moduli: Any = in_si("Pa", _Pair)
 _Densities: Any = in_si("kg/m^3", _Pair)
 
@@ -58,9 +49,7 @@ class Defaults(Section):
         "Angular frequencies of the training plane waves.",
         "frequency",
     )
-    plane_wave_start: Annotated[Number, Field(ge=0)] = setting(
-        30, "When the plane waves' window opens.", "time"
-    )
+    plane_wave_start: _NonNegative = setting(30, "When the plane waves' window opens.", "time")
     ramp: Positive = setting(15, "Time that a plane wave takes to reach full strength.", "time")
     packet_half_length: Positive = setting(133.3, "Half the length of the validation bar.", "length")
     packets: Positives = setting([2, 3.9, 5], "Angular frequencies of the validation packets.", "frequency")
@@ -81,7 +70,7 @@ class Defaults(Section):
 class Mcmc(Section):
     chains: Count = setting(4, "Independent chains for each bar, one job each.")
     steps: Count = setting(300_000, "Random-walk steps of each chain, burn-in included.")
-    burn_in: Annotated[Whole, Field(ge=0)] = setting(10_000, "Steps that are discarded.")
+    burn_in: _Natural = setting(10_000, "Steps that are discarded.")
     steps_per_draw: Count = setting(100, "Steps between stored draws, and the longest screened subchain.")
     delayed_acceptance: bool = setting(
         True, "Screen steps on a Gaussian. `false` is the paper's plain sampler."
@@ -122,7 +111,7 @@ class Embedded(Section):
 class Options(Section):
     """What applies to every bar of a study, and to the one bar of `bnor.fit`."""
 
-    seed: Annotated[Whole, Field(ge=0)] = setting(1, "The one seed from which all random numbers come.")
+    seed: _Natural = setting(1, "The one seed from which all random numbers come.")
     max_values: Count = setting(100_000_000, "Most values in one bar's data, or in one simulation's grid.")
     defaults: Defaults = setting(Defaults(), "Grids and loadings.")
     mcmc: Mcmc = setting(Mcmc(), "The sampler.")
@@ -130,15 +119,15 @@ class Options(Section):
 
 
 class Layer(Section):
-    width: Length = Field(description="Its mean width.")
-    modulus: Modulus = Field(description="Its Young's modulus.")
-    density: Density = Field(description="Its density.")
-    loss: Annotated[Number, Field(ge=0, le=1)] = setting(
+    width: schema.Length = Field(description="Its mean width.")
+    modulus: schema.Modulus = Field(description="Its Young's modulus.")
+    density: schema.Density = Field(description="Its density.")
+    loss: _Share = setting(
         0, "Its loss factor, the same at every frequency. With any, the bar gets the lattice model alone."
     )
 
 
-class Material(EntryWithUnits):
+class Material(schema.EntryWithUnits):
     """A bar given by its material, in any consistent units: by `layers`, or by the keys for two materials."""
 
     layers: Annotated[list[Layer], Field(min_length=1)] | None = setting(
@@ -148,17 +137,13 @@ class Material(EntryWithUnits):
     )
     moduli: _Moduli | None = setting(None, "In place of `layers`: Young's moduli of two materials.")
     densities: _Densities | None = setting(None, "Their densities.")
-    layer_size: Length | None = setting(None, "Half their period: the mean width of a layer.")
-    disorder: Annotated[Number, Field(ge=0, le=1)] = setting(
-        0, "Each width varies by up to this share of its mean."
-    )
-    volume_fraction: Annotated[Number, Field(gt=0, lt=1)] = setting(
-        0.5, "The second material's share of the length."
-    )
+    layer_size: schema.Length | None = setting(None, "Half their period: the mean width of a layer.")
+    disorder: _Share = setting(0, "Each width varies by up to this share of its mean.")
+    volume_fraction: _Fraction = setting(0.5, "The second material's share of the length.")
     curvature: Number | Literal["exact"] | None = setting(
         None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
     )
-    microstructure: Annotated[Whole, Field(ge=0)] = setting(0, "Which random layout the bar has.")
+    microstructure: _Natural = setting(0, "Which random layout the bar has.")
 
     @model_validator(mode="after")
     def _described_once(self) -> "Material":
@@ -184,9 +169,8 @@ class Material(EntryWithUnits):
         """Return the shortest period of the layers."""
         if not self.layers:
             assert self.moduli and self.densities and self.layer_size
-            return Cell.of_two_materials(
-                self.moduli, self.densities, self.layer_size, self.disorder, self.volume_fraction
-            )
+            sizes = (self.layer_size, self.disorder, self.volume_fraction)
+            return Cell.of_two_materials(self.moduli, self.densities, *sizes)
         layers = [(layer.width, layer.modulus, layer.density, layer.loss) for layer in self.layers]
         # A cell that repeats itself has the stop bands of its shortest part, and none at its own period.
         count = next(n for n in range(1, len(layers) + 1) if layers[n:] + layers[:n] == layers)
@@ -212,9 +196,5 @@ def _optional(field: Any) -> Any:
 MaterialBar: Any = create_model(
     "MaterialBar",
     __base__=Material,
-    **{
-        name: _optional(field)
-        for name, field in Defaults.model_fields.items()
-        if name != "disordered_packets"
-    },
+    **{key: _optional(field) for key, field in Defaults.model_fields.items() if key != "disordered_packets"},
 )

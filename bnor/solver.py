@@ -78,9 +78,8 @@ class Problem:
 def case_problem(cases: Cases, case: int, reach: int) -> Problem:
     """Return the problem of one case, whose data gives the start and the collars of `reach` points."""
     clean = cases.clean[case]
-    return Problem(
-        clean[:2], stepping.collars_of(clean, reach), cases.force[case] * cases.dt**2 / cases.density
-    )
+    forcing = cases.force[case] * cases.dt**2 / cases.density
+    return Problem(clean[:2], stepping.collars_of(clean, reach), forcing)
 
 
 def problem_from_rest(size: int, collars: Array, smooth: bool = False) -> Problem:

@@ -28,6 +28,8 @@ from bnor.misfit import Regression
 from bnor.phase1 import STRENGTHS, LCurve, Phase1
 from bnor.posterior import Draws
 
+_Groups = dict[str, xr.Dataset]
+
 CASES = Form(
     Cases,
     names=Variable("case", "case", "name of the case"),
@@ -96,17 +98,14 @@ def phase1_dataset(space: KernelSpace, result: Phase1) -> xr.Dataset:
 
 
 def phase1_of(dataset: xr.Dataset) -> Phase1:
-    """Return the phase 1 that a dataset holds."""
     curves = tuple(_L_CURVE.restore(dataset.sel(step=step)) for step in ("1a", "1c"))
     return _PHASE1.restore(dataset, curves=curves)
 
 
 def minimum_dataset(space: KernelSpace, found: Minimum) -> xr.Dataset:
     """Return a minimum as a dataset, with its Bernstein coefficients, and with the kernel space as attributes."""
-    free = found.point[: space.dimension]
-    kernel = labelled(
-        SPACE.attributes(space), coefficients=("m", space.coefficients(free), "Bernstein coefficients")
-    )
+    coefficients = space.coefficients(found.point[: space.dimension])
+    kernel = labelled(SPACE.attributes(space), coefficients=("m", coefficients, "Bernstein coefficients"))
     return kernel.assign(MINIMUM.dataset(found))
 
 
@@ -151,41 +150,13 @@ def chain_dataset(chain: Chain) -> xr.Dataset:
 
 
 def chain_of(dataset: xr.Dataset) -> Chain:
-    """Return the chain that a dataset holds."""
     return _CHAIN.restore(dataset, points=np.column_stack([dataset["coefficients"], dataset["log_sigma"]]))
 
 
-def chain_groups(chains: Sequence[Chain], diagnostics: Diagnostics) -> dict[str, xr.Dataset]:
-    """Return the groups `posterior`, `sample_stats` and `diagnostics` of Markov chains."""
-    return _arviz_groups(chains, diagnostics, diagnostics.check, "R-hat below 1.01, and enough ESS")
-
-
-def independent_groups(points: Array, log_density: Array, converged: Check) -> dict[str, xr.Dataset]:
-    """Return the same groups for independent draws (chain, draw, parameter) about an optimiser's result.
-
-    Independence fixes the diagnostics: R-hat is 1, and every effective sample size is the number of draws.
-    Nothing was proposed, so the acceptance rates are NaN. `converged` is the verdict on the optimiser.
-    """
-    _, length, parameters = points.shape
-    count = log_density.size
-    steps = np.arange(length) + 1
-    chains = [Chain(*row, steps, math.nan, math.nan, 1) for row in zip(points, log_density, strict=True)]
-    diagnostics = Diagnostics(
-        rhat=np.ones(parameters),
-        whitened_rhat=1.0,
-        ess_bulk=np.full(parameters, float(count)),
-        ess_tail=np.full(parameters, float(count)),
-        multivariate_ess=float(count),
-        minimum_ess=minimum_ess(parameters),
-    )
-    groups = _arviz_groups(chains, diagnostics, converged, "whether the optimiser has settled")
-    groups["diagnostics"].attrs["sampler"] = "independent draws"
-    return groups
-
-
-def _arviz_groups(
-    chains: Sequence[Chain], diagnostics: Diagnostics, converged: Check, criterion: str
-) -> dict[str, xr.Dataset]:
+def chain_groups(chains: Sequence[Chain], diagnostics: Diagnostics, search: Check | None = None) -> _Groups:
+    """Return the groups `posterior`, `sample_stats` and `diagnostics`. A `search`'s verdict replaces the chains'."""
+    converged = diagnostics.check if search is None else search
+    criterion = "R-hat below 1.01, and enough ESS" if search is None else "whether the optimiser has settled"
     merged = stacked(map(chain_dataset, chains), ("chain", np.arange(len(chains)), "number of the chain"))
     steps_per_draw = int(chains[0].steps[1] - chains[0].steps[0])
     parameters = [*(f"C{m}" for m in merged["m"].values), "log_sigma"]
@@ -202,3 +173,20 @@ def _arviz_groups(
         "sample_stats": merged[["lp", "step"]],
         "diagnostics": verdict.assign(_DIAGNOSTICS.dataset(diagnostics)).assign(rates),
     }
+
+
+def independent_groups(points: Array, log_density: Array, converged: Check) -> _Groups:
+    """Return the same groups for independent draws (chain, draw, parameter) about an optimiser's result.
+
+    Independence fixes the diagnostics: R-hat is 1, and every effective sample size is the number of draws.
+    Nothing was proposed, so the acceptance rates are NaN. `converged` is the verdict on the optimiser.
+    """
+    _, length, parameters = points.shape
+    steps = np.arange(length) + 1
+    chains = [Chain(*row, steps, math.nan, math.nan, 1) for row in zip(points, log_density, strict=True)]
+    count = float(log_density.size)
+    ess = np.full(parameters, count)
+    diagnostics = Diagnostics(np.ones(parameters), 1.0, ess, ess, count, minimum_ess(parameters))
+    groups = chain_groups(chains, diagnostics, converged)
+    groups["diagnostics"].attrs["sampler"] = "independent draws"
+    return groups

@@ -112,10 +112,10 @@ def test_streams_depend_on_the_seed_and_the_name_alone():
 def test_two_modes_along_a_thin_oblique_axis_are_caught():
     draws = autoregression(0, (4, 3000, 6))
     mixing = np.linalg.qr(autoregression(0, (6, 6))).Q * np.c_[[1e-3, 1, 1, 1, 1, 1]]
-    assert diagnose(draws @ mixing, draws @ mixing).converged
+    assert diagnose(draws @ mixing, draws @ mixing).check.holds
     draws[:2, :, 0] += 8
     found = diagnose(draws @ mixing, draws @ mixing)
-    assert found.rhat.max() < 1.01 < 1.5 < found.whitened_rhat and not found.converged
+    assert found.rhat.max() < 1.01 < 1.5 < found.whitened_rhat and not found.check.holds
 
 
 @pytest.mark.parametrize("stuck", [*(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2)), 4])
@@ -123,5 +123,5 @@ def test_stuck_chains_have_a_small_ess(stuck):
     draws = autoregression(0, (4, 3000, 24))
     draws[:stuck] = 3 * draws[:stuck, :1]
     found = diagnose(draws, draws)
-    assert found.multivariate_ess < 200 and not found.converged and "NOT CONVERGED" in found.message
+    assert found.multivariate_ess < 200 and not found.check.holds and "NOT CONVERGED" in found.check.message
     assert multivariate_ess(np.ones((2, 100, 3))) == 0
