@@ -62,9 +62,9 @@ class LayersInput(LatticeInput[Material, SimulatedBar]):
         return KNOWN_LATTICE.restore(stored)
 
     def fit(self, bar: SimulatedBar, fitting: Fitting) -> LatticeModel:
-        from bnor.lattice.known import fit_layers
+        from bnor.lattice.known import lattice_groups
 
-        return fit_layers(bar, fitting)
+        return self.model_class()(fitting.stamped(lattice_groups(bar.rig.cell, bar.rig.si)))
 
     def figures(self) -> Figures:
         from bnor.lattice.plots import FIGURES

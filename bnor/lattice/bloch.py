@@ -25,17 +25,14 @@ _LEAST_SINE = 0.04  # of half a phase. It lets a lossy kernel's tail die away wi
 
 @dataclass(frozen=True)
 class Pieces:
-    """A cell cut into uniform pieces, from left to right.
-
-    The transit times and the impedances hold at the frequency `reference`. `gammas` are the loss exponents.
-    """
+    """A cell cut into uniform pieces, from left to right."""
 
     widths: Array
     densities: Array
     transits: Array
     impedances: Array
-    gammas: Array
-    reference: float
+    gammas: Array  # the loss exponents
+    reference: float  # the frequency at which the transit times and the impedances hold
 
     @classmethod
     def of(cls, cell: Cell, parts: int = 1) -> Self:
@@ -110,10 +107,8 @@ def first_band(cell: Cell, phase: Array) -> Array:
     # The series stands in for the many layers.
     series = Chebyshev.interpolate(lambda w: (np.sin(cell.bloch_phase(w) / 2) / w) ** 2, _DEGREE, [0, edge])
     target = np.sin(phase / 2) ** 2
-    low, _ = bisect(
-        lambda w: w**2 * series(w) >= target, np.zeros_like(target), np.full_like(target, edge), 60
-    )
-    return low
+    top = np.full_like(target, edge)
+    return bisect(lambda w: w**2 * series(w) >= target, np.zeros_like(top), top, halvings=60)[0]
 
 
 def free_waves(cell: Cell, phases: Array = PHASES) -> Array:

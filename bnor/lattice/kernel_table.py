@@ -10,7 +10,7 @@ The weights are fitted to those by least squares. Throughout, `waves` are the s 
 
 import numpy as np
 
-from bnor._util.arrays import QUANTILES, Array, Curve, symbol_matrix
+from bnor._util.arrays import Array, symbol_matrix
 
 LONGEST_REACH = 64
 REACHES = (*range(1, 16), *range(16, LONGEST_REACH + 1, 4))  # those that are tried
@@ -56,19 +56,3 @@ def choose_reach(waves: Array, dt: float) -> int:
     """Return the shortest reach whose kernel comes about as near to the `waves` as any."""
     errors = np.array([table_errors(waves, waves, reach, dt).max() for reach in REACHES])
     return REACHES[np.argmax(errors <= max(_WANTED_ERROR, 1.2 * errors.min()))]
-
-
-def kernels(mean: Array, draws: Array, bonds: Array, density: float, dt: float) -> list[Curve]:
-    """Return the elastic kernel K and the viscous one V on the `bonds`, from the mean's waves and the draws'."""
-    unit = density / (bonds[0] * dt**2)
-    both = zip((unit, unit * dt), weights(mean, len(bonds), dt), weights(draws, len(bonds), dt), strict=True)
-    return [
-        Curve(bonds, scale * row, scale * np.quantile(rows, QUANTILES, axis=0)) for scale, [row], rows in both
-    ]
-
-
-def at_nearest_bonds(curve: Curve, xi: Array | None) -> Curve:
-    """Return the kernel at the bond nearest to each length `xi`. It is zero short of the first and past the last."""
-    xi = curve.points.copy() if xi is None else xi
-    bond = np.minimum(np.round(np.abs(xi) / curve.points[0]), len(curve.points) + 1).astype(int)
-    return Curve(xi, np.pad(curve.mean, 1)[bond], np.pad(curve.bands, ((0, 0), (1, 1)))[:, bond])

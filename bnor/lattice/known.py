@@ -14,11 +14,10 @@ from bnor._util.errors import Check, judged
 from bnor._util.form import Attribute, Form, InUnits
 from bnor._util.netcdf import Groups
 from bnor._util.units import SI, Units
-from bnor.base import CELL, BarRequest, Fitting, cell_attributes
-from bnor.design import SimulatedBar
+from bnor.base import CELL, BarRequest, cell_attributes
 from bnor.lattice.bloch import first_band, free_waves, over_frequency, table_waves
 from bnor.lattice.kernel_table import LONGEST_REACH, PHASES, choose_reach, table_errors, time_step
-from bnor.lattice.model import Lattice, LatticeModel
+from bnor.lattice.model import Lattice
 from bnor.lattice.predict import predict
 from bnor.materials import Cell
 
@@ -32,14 +31,11 @@ class KnownLattice(Lattice):
     """The exact lattice of a bar that repeats the `cell`."""
 
     cell: Cell
+    highest = math.inf
 
     @property
     def period(self) -> float:
         return self.cell.period
-
-    @property
-    def highest(self) -> float:
-        return math.inf
 
     @property
     def band_stop(self) -> float:
@@ -94,33 +90,28 @@ KNOWN_LATTICE = Form(
 )
 
 
-def fit_layers(bar: SimulatedBar, fitting: Fitting) -> LatticeModel:
-    return LatticeModel(fitting.stamped(lattice_groups(bar.rig.cell, bar.rig.si)))
-
-
 def lattice_groups(cell: Cell, si: bool) -> Groups:
     """Return the groups of lattice.nc for this cell, with the kernel table's reach and step, and the checks."""
     units = SI if si else Units()
     waves = table_waves(cell)
     dt = time_step(waves)
     reach = LONGEST_REACH if cell.losses else choose_reach(waves, dt)  # a loss has the longer tail
-    table_text = _table_text(cell, waves, reach, dt)
-    checks = {"fit": _check_first_band(cell, table_text), "in_range": _check_stop_band(cell, units)}
+    errors = table_errors(waves, free_waves(cell), reach, dt)
+    checks = {"fit": _check_first_band(cell, reach, errors), "in_range": _check_stop_band(cell, units)}
     lattice = KnownLattice(cell=cell, density=cell.density, reach=reach, dt=dt, checks=checks, units=units)
     return {"model": KNOWN_LATTICE.dataset(lattice).assign_attrs(cell_attributes(cell), format_version=2)}
 
 
-def _table_text(cell: Cell, waves: Array, reach: int, dt: float) -> str:
-    errors = table_errors(waves, free_waves(cell), reach, dt)
-    opening = f"The kernel table's {reach} bonds give its frequencies to"
-    if not cell.losses:
-        return f"{opening} {errors.max():.1g}."
-    largest = errors[2 * np.pi / _LONGEST_LOSSY_WAVE < PHASES].max()
-    return f"{opening} {largest:.1g} for waves of up to {_LONGEST_LOSSY_WAVE} cells, and damp longer ones too little."
+def _check_first_band(cell: Cell, reach: int, errors: Array) -> Check:
+    """Check the first band against the product of the layers' matrices, and state the kernel table's `errors`."""
+    table_text = f"The kernel table's {reach} bonds give its frequencies to "
+    if cell.losses:
+        largest = errors[2 * np.pi / _LONGEST_LOSSY_WAVE < PHASES].max()
+        table_text += f"{largest:.1g} for waves of up to {_LONGEST_LOSSY_WAVE} cells, "
+        table_text += "and damp longer ones too little."
+    else:
+        table_text += f"{errors.max():.1g}."
 
-
-def _check_first_band(cell: Cell, table_text: str) -> Check:
-    """Check the first band, which comes from the unfolded phase, against the product of the layers' matrices."""
     phases = np.linspace(0, np.pi, 9)
     misfit = np.abs(cell.bloch_cosine(first_band(cell, phases)) - np.cos(phases)).max()
     return judged(

@@ -32,13 +32,10 @@ _TAPER = 0.11  # of the last time: the width over which a signal dies away, half
 
 @dataclass(frozen=True)
 class Signal:
-    """A load's time functions, one in each row of the `panels`.
-
-    `order` counts the integrations over time from the load to the displacement that it makes.
-    """
+    """A load's time functions, one in each row of the `panels`."""
 
     panels: Panels
-    order: int
+    order: int  # how many integrations over time lead from the load to the displacement that it makes
 
     @classmethod
     def of(cls, known: Panels, order: int) -> Self:
@@ -56,21 +53,20 @@ class Signal:
     @cached_property
     def _shares(self) -> tuple[Array, Array]:
         """Return frequencies, and the share above each."""
-        omega, power, beyond = self.panels.spectrum(self.panels.edges[-1], self._equal_panels(), padding=1)
+        # There are so many equal panels that they show even one brief burst in a long time.
+        end = self.panels.edges[-1]
+        widths = np.diff(self.panels.edges)
+        energies = np.sum(self.panels.values**2, axis=0).reshape(-1, NODES).sum(axis=1) * widths
+        energies += np.finfo(float).tiny  # a signal may be zero throughout
+        narrow = np.quantile(widths, _NARROW_SHARE, weights=energies, method="inverted_cdf")
+        needed = min(end / (_PANELS_IN_A_RADIAN * narrow), _MOST_EQUAL_PANELS / len(self.panels.values))
+
+        omega, power, beyond = self.panels.spectrum(end, max(len(widths), int(needed)), padding=1)
         power = np.column_stack([power, np.pi * beyond / omega[1]]).sum(axis=0)
         omega = np.append(omega, omega[-1] + omega[1])
         above = np.cumsum((power / np.maximum(omega, omega[1]) ** (2 * self.order))[::-1])[::-1]
         # What lies past the last frequency is taken to be within a hundred times that.
         return np.append(omega, 100 * omega[-1]), np.append(np.sqrt(above / (above[0] or 1)), 0)
-
-    def _equal_panels(self) -> int:
-        """Return how many equal panels show its spectrum, even if it is one brief burst in a long time."""
-        widths = np.diff(self.panels.edges)
-        energies = np.sum(self.panels.values**2, axis=0).reshape(-1, NODES).sum(axis=1) * widths
-        energies += np.finfo(float).tiny  # a signal may be zero throughout
-        narrow = np.quantile(widths, _NARROW_SHARE, weights=energies, method="inverted_cdf")
-        needed = self.panels.edges[-1] / (_PANELS_IN_A_RADIAN * narrow)
-        return max(len(widths), int(min(needed, _MOST_EQUAL_PANELS / len(self.panels.values))))
 
 
 @dataclass(frozen=True)
@@ -103,19 +99,15 @@ class Shapes:
 
 @dataclass(frozen=True, kw_only=True)
 class Loading:
-    """All loads on a bar. One that is absent or zero is None.
+    """All loads on a bar. One that is absent or zero is None."""
 
-    `start` is the initial `displacement` and `velocity` at the output points, as (2, x). The force's terms have the
-    shapes `force` and the `time_functions`, and miss the l2 share `force_error` of it. `ends` has the left end's loads.
-    """
-
-    start: Array
+    start: Array  # the initial displacement and velocity at the output points, as (2, x)
     displacement: Shapes | None
     velocity: Shapes | None
-    force: Shapes | None
-    time_functions: Signal | None
-    force_error: float
-    ends: dict[str, Signal]
+    force: Shapes | None  # the shapes of the force's terms
+    time_functions: Signal | None  # of those terms
+    force_error: float  # the l2 share of the force that they miss
+    ends: dict[str, Signal]  # the left end's loads
 
     @property
     def shapes(self) -> list[Shapes]:

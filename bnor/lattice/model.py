@@ -24,26 +24,21 @@ from bnor._util.netcdf import axes, labelled, with_units
 from bnor._util.units import Units
 from bnor.base import BarModel, BarRequest
 from bnor.lattice import LatticeInput
-from bnor.lattice.kernel_table import at_nearest_bonds, kernels
+from bnor.lattice.kernel_table import weights
 from bnor.registry import input_that_stored
 
 VALUES_AT_A_POINT = 2 + 2 * len(QUANTILES)  # that a prediction holds for each snapshot
 _TOLERATED_ROUNDING = 1e-3  # of the span, in periods
-_IN_MOTION = (
-    1e-3  # of a snapshot's peak. An error that is known only by its norm is spread over the points above it.
-)
+_IN_MOTION = 1e-3  # of a snapshot's peak. An error known only by its norm is spread over the points above it.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Lattice(ABC):
-    """The numbers behind a `LatticeModel`, whether they were computed or learnt.
+    """The numbers behind a `LatticeModel`, whether they were computed or learnt."""
 
-    `reach` and `dt` are the kernel table's. `density` is the mean density, which scales the kernel.
-    """
-
-    density: float
-    reach: int
-    dt: float
+    density: float  # the mean density, which scales the kernel
+    reach: int  # of the kernel table, in bonds
+    dt: float  # that table's time step
     checks: dict[str, Check]
     units: Units
 
@@ -112,9 +107,15 @@ class LatticeModel(BarModel):
 
     @cached_property
     def _kernels(self) -> list[Curve]:
+        """Return the elastic kernel K and the viscous one V, on all bonds."""
         lattice = self._lattice
         bonds = self._period * np.arange(1, lattice.reach + 1)
-        return kernels(*lattice.free_waves(), bonds, lattice.density, lattice.dt)
+        of_mean, of_draws = (weights(waves, lattice.reach, lattice.dt) for waves in lattice.free_waves())
+        unit = lattice.density / (self._period * lattice.dt**2)
+        return [
+            Curve(bonds, scale * mean, scale * np.quantile(draws, QUANTILES, axis=0))
+            for scale, [mean], draws in zip((unit, unit * lattice.dt), of_mean, of_draws, strict=True)
+        ]
 
     @property
     def highest_trained_frequency(self) -> float:
@@ -200,7 +201,7 @@ class LatticeModel(BarModel):
             `mean(xi)` and `bands(quantile, xi)`, and the same for V as `viscous` and `viscous_bands`.
         """
         points = points_of("xi", xi)
-        elastic, viscous = (self._curve("kernel", at_nearest_bonds(k, points)) for k in self._kernels)
+        elastic, viscous = (self._curve("kernel", _at_nearest_bonds(k, points)) for k in self._kernels)
         return elastic.assign(viscous=viscous["mean"], viscous_bands=viscous["bands"])
 
     def write_kernel_table(self, path: PathLike) -> None:
@@ -211,16 +212,19 @@ class LatticeModel(BarModel):
         """
         lattice = self._lattice
         elastic, viscous = self._kernels
-        constants = {
-            "dx": self._period,
-            "horizon": lattice.reach * self._period,
-            "density": lattice.density,
-            "dt": lattice.dt,
-        }
+        horizon = lattice.reach * self._period
+        constants = {"dx": self._period, "horizon": horizon, "density": lattice.density, "dt": lattice.dt}
         write_table(path, kernel_columns(elastic) | constants | {"viscous": viscous.mean})
 
     def _predict(self, request: BarRequest) -> xr.Dataset:
         return self._lattice.predict(request)
+
+
+def _at_nearest_bonds(curve: Curve, xi: Array | None) -> Curve:
+    """Return the kernel at the bond nearest to each length `xi`. It is zero short of the first and past the last."""
+    xi = curve.points.copy() if xi is None else xi
+    bond = np.minimum(np.round(np.abs(xi) / curve.points[0]), len(curve.points) + 1).astype(int)
+    return Curve(xi, np.pad(curve.mean, 1)[bond], np.pad(curve.bands, ((0, 0), (1, 1)))[:, bond])
 
 
 def whole_cells(request: BarRequest, period: float) -> int:

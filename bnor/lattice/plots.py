@@ -77,11 +77,10 @@ def waves(results: Results) -> Figure:
     }
     figure, [panels] = style.page(1, 3, height=3.3, width=10)
     for axes, (title, (curve, label)) in zip(panels, curves.items(), strict=True):
-        axes.plot(curve["omega"], curve["mean"], **_LATTICE)
+        omega = curve["omega"]
+        axes.plot(omega, curve["mean"], **_LATTICE)
         axes.axvspan(*model.stop_band()["mean"].values, color="#E8E8E8", zorder=0, label="lowest stop band")
-        axes.set(
-            title=title, xlabel=style.FREQUENCY, ylabel=label, xlim=curve["omega"][[0, -1]], ylim=(0, None)
-        )
+        axes.set(title=title, xlabel=style.FREQUENCY, ylabel=label, xlim=omega[[0, -1]], ylim=(0, None))
     style.shared_legend(figure)
     return figure
 

@@ -6,7 +6,6 @@ last change, with what the loads hold above the cutoff. The sampling error is wh
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,24 +18,20 @@ from bnor._util.errors import InputError
 from bnor._util.panels import NODES
 from bnor.base import BarRequest
 from bnor.lattice.bloch import Pieces
-from bnor.lattice.loads import FORCE_POINTS, Loading, force_steps, sample_loads
+from bnor.lattice.loads import FORCE_POINTS, force_steps, sample_loads
 from bnor.lattice.model import VALUES_AT_A_POINT, gaussian_bands, output_points, prediction, whole_cells
-from bnor.lattice.response import Bar, Solution
+from bnor.lattice.response import WIDEST_ANGLE, Solution
 from bnor.materials import Cell
 
 _DEPTHS = 16  # output points in a cell
 _MANY_LAYERS = 100  # a cell with more has as many output points as layers
 
-_FEWEST_RADIANS = (
-    300  # of the cutoff up to the last time, so that the filter smooths over no more than a moment
-)
+_FEWEST_RADIANS = 300  # of the cutoff up to the last time, so that the filter smooths over only a moment
 _MUST_BE_SOLVED = 0.1  # no larger share of a signal is left out to save time
 _WANTED_ERROR = 1e-4
 # Errors, and the updates that are worth spending on a larger one: seconds, and half a minute.
 _SPARE_UPDATES = [(_WANTED_ERROR, 2e10), (2e-3, 3e11)]
 _SMALL_SNAPSHOT = 1e-2  # of the largest. A smaller one's error is judged against this much.
-_WIDEST_ANGLE = 1.5  # radians of the cutoff in a piece, under a load that cubics do not resolve
-_RESOLVED = 1e-6  # the share of a load that cubics may miss, and still be said to resolve it
 _ROUNDING = 1e-7  # of the largest snapshot: what the filter, the aliasing and the samples leave
 
 _TOO_SHARP = "this loading is too sharp for so long a bar or time; make it smoother, or shorten either"
@@ -55,13 +50,12 @@ def predict(request: BarRequest, cell: Cell) -> xr.Dataset:
     refuse_too_much(*_cost_of_sampling(request, pieces, cells, depths, duration), _CURE)
 
     x = output_points(request, cell.period, depths)
-    middles = (pieces.edges[1:] + pieces.edges[:-1]) / 2
-    output_edges = np.searchsorted(middles, np.linspace(0, cell.period, depths + 1))
-    bar = Bar(pieces=pieces, output_edges=output_edges, cells=cells, free=request.free)
     loading = sample_loads(request, pieces, x, cells, duration)
     # Time 0 is always solved, since the sum must give the initial state back, and so shows its own error.
-    solved = _converged(bar, loading, np.union1d(0, request.times), duration)
-    mean, truncation, sampling = (part[-len(request.times) :] for part in solved)
+    times = np.union1d(0, request.times)
+    cutoff = _FEWEST_RADIANS / duration
+    first = Solution(pieces, depths, cells, request.free, loading, times, duration, cutoff)
+    mean, truncation, sampling = (part[-len(request.times) :] for part in _converged(first))
 
     error_norms = np.hypot(truncation, sampling)
     sizes = np.hypot(np.linalg.norm(mean, axis=1), error_norms)
@@ -72,29 +66,25 @@ def predict(request: BarRequest, cell: Cell) -> xr.Dataset:
     return with_ends(prediction(request.times, x, mean, bands, error), left_end, right_end)
 
 
-def _converged(bar: Bar, loading: Loading, times: Array, duration: float) -> tuple[Array, Array, Array]:
+def _converged(solution: Solution) -> tuple[Array, Array, Array]:
     """Return the field (time, x), and the l2 norms (time) of its truncation error and of its sampling error."""
-
-    def up_to(cutoff: float) -> Solution:
-        return Solution(_refined(bar, loading, cutoff), loading, times, duration, cutoff)
-
-    solution = _covering_the_signals(up_to(_FEWEST_RADIANS / duration), up_to)
+    solution = _covering_the_signals(solution)
     while True:
         field, truncation = _field_and_truncation_error(solution)
         sizes = np.linalg.norm(field, axis=1)
         error = np.max(truncation / np.maximum(sizes, _SMALL_SNAPSHOT * sizes.max() or 1))
-        solution = up_to(2 * solution.cutoff)
+        solution = replace(solution, cutoff=2 * solution.cutoff)
         if not _is_worth_it(solution, error):
-            sampling = np.hypot(loading.sampling_error * sizes, _ROUNDING * sizes.max()) * (times > 0)
-            return field, truncation, sampling
+            sampling = np.hypot(solution.loading.sampling_error * sizes, _ROUNDING * sizes.max())
+            return field, truncation, sampling * (solution.times > 0)
 
 
-def _covering_the_signals(solution: Solution, up_to: Callable[[float], Solution]) -> Solution:
+def _covering_the_signals(solution: Solution) -> Solution:
     """Return the first solution that is worth solving, as judged from the spectra of the time functions alone."""
     loading = solution.loading
     # A solution is whole up to half of its cutoff, and the one that it is compared with up to a quarter.
     while (share := loading.share_above(solution.cutoff / 4)) > _WANTED_ERROR:
-        finer = up_to(2 * solution.cutoff)
+        finer = replace(solution, cutoff=2 * solution.cutoff)
         if loading.share_above(solution.cutoff / 2) > _MUST_BE_SOLVED:
             refuse_too_much(*_cost_of_solving(finer), _CURE)
         elif not _is_worth_it(finer, share):
@@ -104,22 +94,10 @@ def _covering_the_signals(solution: Solution, up_to: Callable[[float], Solution]
     return solution
 
 
-def _refined(bar: Bar, loading: Loading, cutoff: float) -> Bar:
-    """Return the bar with pieces so short that cubics resolve either the loads or the waves."""
-    short_enough = np.ceil(cutoff * bar.pieces.transits / _WIDEST_ANGLE).astype(int)
-    parts = np.ones_like(short_enough)
-    while (parts < short_enough).any() and any(
-        each.projection_error(bar.pieces.divided(parts)) > _RESOLVED for each in loading.shapes
-    ):
-        parts = np.minimum(2 * parts, short_enough)
-    output_edges = np.append(0, np.cumsum(parts))[bar.output_edges]
-    return replace(bar, pieces=bar.pieces.divided(parts), output_edges=output_edges)
-
-
 def _field_and_truncation_error(solution: Solution) -> tuple[Array, Array]:
     """Return the field (time, x), and the l2 norm (time) of what a higher cutoff would add to it."""
     loading = solution.loading
-    pieces = solution.bar.pieces
+    pieces = solution.pieces
     field, coarser = solution.fields()
     sizes = np.linalg.norm(field, axis=1)
     change = np.linalg.norm(field - coarser, axis=1)
@@ -128,13 +106,13 @@ def _field_and_truncation_error(solution: Solution) -> tuple[Array, Array]:
         change = np.maximum(change, 2 * np.linalg.norm(field[0] - loading.start[0]))
     parts = [change, loading.share_above(solution.cutoff) * sizes]
 
-    per_point = math.sqrt(solution.bar.points_in_a_cell / pieces.edges[-1])
+    per_point = math.sqrt(solution.depths / pieces.edges[-1])
     for state, gain in ((loading.displacement, 1), (loading.velocity, 1 / solution.cutoff)):
         if state:
             parts.append(np.full_like(sizes, gain * per_point * state.norm * state.projection_error(pieces)))
     if loading.force:
         # What cubics miss of it meets only what they miss of a wave: its Legendre term of degree 4, angle^4 / 105.
-        angle = min(solution.cutoff * pieces.transits.max(), _WIDEST_ANGLE) / 4
+        angle = min(solution.cutoff * pieces.transits.max(), WIDEST_ANGLE) / 4
         parts.append(loading.force.projection_error(pieces) * angle**4 / 105 * sizes)
 
     field[0] = loading.start[0]
@@ -172,17 +150,16 @@ def _cost_of_sampling(
 
 def _cost_of_solving(solution: Solution) -> tuple[float, float]:
     """Return the values and the updates that the solution's fields take."""
-    bar = solution.bar
-    pieces = len(bar.pieces.widths)
-    depths = bar.points_in_a_cell
+    pieces = len(solution.pieces.widths)
+    depths = solution.depths
     snapshots = len(solution.times)
     frequencies = solution.bromwich.count
     terms = sum(len(each.panels.values) for each in solution.loading.shapes)
     loaded = len(solution.loading.cells)
-    travelled = _REACH * solution.duration / bar.pieces.transits.sum()
+    travelled = _REACH * solution.duration / solution.pieces.transits.sum()
     # Two waves leave the loads, and one leaves each end.
-    beyond_the_loads = min(bar.cells - loaded, 2 * travelled) if loaded else 0
-    reached = 2 * loaded + beyond_the_loads + 2 * min(bar.cells, travelled)
+    beyond_the_loads = min(solution.cells - loaded, 2 * travelled) if loaded else 0
+    reached = 2 * loaded + beyond_the_loads + 2 * min(solution.cells, travelled)
 
     in_cells = loaded * (_SWEPT * depths + _LOADED * NODES * pieces * terms)
     at_a_frequency = _TABULATED * (pieces + snapshots) + in_cells + _SUMMED * snapshots * depths * reached / 2

@@ -34,7 +34,7 @@ def metrics_of(results: Results) -> dict[str, float]:
 def blocks_of(results: Results) -> Iterator[Block]:
     if "comparison" not in results:
         description = KNOWN_LATTICE.restore(results["lattice/model"]).description()
-        yield Table(["quantity", "value"], [list(row) for row in description.items()])
+        yield Table(["quantity", "value"], list(description.items()))
         return
     comparison = results["comparison"]
     yield Heading(3, "The paper's kernel and the lattice model")

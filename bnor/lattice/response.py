@@ -39,34 +39,37 @@ _FILTER_WIDTH = 0.062  # both to 1e-8
 _VALUES_AT_ONCE = 2**16  # loaded cells times frequencies, so that they stay in the cache
 _MOST_TABULATED = 2**19  # pieces times frequencies, which bounds the memory
 _SHORT_PIECE = 0.2  # half its exponent. Below this Gauss's rule is exact enough, and the closed form is not.
-
-
-@dataclass(frozen=True, kw_only=True)
-class Bar:
-    """A bar of whole `cells`, whose right end is held or `free`.
-
-    `output_edges` number the pieces' edges that have an output point, with both faces of the cell.
-    """
-
-    pieces: Pieces
-    output_edges: Array
-    cells: int
-    free: bool
-
-    @property
-    def points_in_a_cell(self) -> int:
-        return len(self.output_edges) - 1
+WIDEST_ANGLE = 1.5  # radians of the cutoff in a piece, under a load that cubics do not resolve
+_RESOLVED = 1e-6  # the share of a load that cubics may miss, and still be said to resolve it
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A bar's response at the `times`, up to the frequency `cutoff`. The `loading` is known for the `duration`."""
+    """The response at the `times`, up to the frequency `cutoff`, of a bar of whole `cells`.
 
-    bar: Bar
+    Each is the `cell`, which is cut at its `depths` output points. The right end is held or `free`. The `loading` is
+    known for the `duration`.
+    """
+
+    cell: Pieces
+    depths: int
+    cells: int
+    free: bool
     loading: Loading
     times: Array
     duration: float
     cutoff: float
+
+    @cached_property
+    def pieces(self) -> Pieces:
+        """Return the cell in pieces so short that cubics resolve either the loads or the waves."""
+        short_enough = np.ceil(self.cutoff * self.cell.transits / WIDEST_ANGLE).astype(int)
+        parts = np.ones_like(short_enough)
+        while (parts < short_enough).any() and any(
+            each.projection_error(self.cell.divided(parts)) > _RESOLVED for each in self.loading.shapes
+        ):
+            parts = np.minimum(2 * parts, short_enough)
+        return self.cell.divided(parts)
 
     @cached_property
     def bromwich(self) -> BromwichSum:
@@ -75,10 +78,12 @@ class Solution:
     def fields(self) -> list[Array]:
         """Return the displacement (time, x), and the same with half the cutoff."""
         snapshots = 2 * len(self.times)
-        both_ways = np.zeros((2, snapshots, self.bar.cells + 1, self.bar.points_in_a_cell))
+        both_ways = np.zeros((2, snapshots, self.cells + 1, self.depths))
         filtered_start = np.zeros((snapshots, 2))  # the sum's own values of 1 and t
-        for first in range(0, self.bromwich.count, self._block_size):
-            block = slice(first, first + self._block_size)
+        rows = len(self.pieces.widths) + len(self.times) * (self.depths + 1) // 4
+        at_once = max(min(_VALUES_AT_ONCE // max(len(self.loading.cells), 16), _MOST_TABULATED // rows), 32)
+        for first in range(0, self.bromwich.count, at_once):
+            block = slice(first, first + at_once)
             weights = self._filtered_weights(block)
             self._add_waves(both_ways, weights, block)
             filtered_start += (weights @ self.bromwich.s[block, None] ** [-1, -2]).real
@@ -89,12 +94,6 @@ class Solution:
         exact_start = np.column_stack([np.ones(snapshots), np.tile(self.times, 2)])
         return np.split(rightwards + leftwards[:, ::-1] + (exact_start - filtered_start) @ start, 2)
 
-    @property
-    def _block_size(self) -> int:
-        """Return how many frequencies are solved at once."""
-        rows = len(self.bar.pieces.widths) + len(self.times) * len(self.bar.output_edges) // 4
-        return max(min(_VALUES_AT_ONCE // max(len(self.loading.cells), 16), _MOST_TABULATED // rows), 32)
-
     def _filtered_weights(self, block: slice) -> Array:
         """Return the sum's weights (snapshot, s): first for each time with the cutoff, then with half of it."""
         omega = self.bromwich.s[block].imag
@@ -104,7 +103,7 @@ class Solution:
 
     def _add_waves(self, both_ways: Array, weights: Array, block: slice) -> None:
         """Add the waves of a block of frequencies to `both_ways` (direction, snapshot, cell, depth)."""
-        sweeps = _sweeps(self.bar, self.bromwich.s[block])
+        sweeps = _sweeps(self.pieces, self.depths, self.bromwich.s[block])
         g = sweeps[0].g
         arriving = []
         for field, sweep, (first, loads) in zip(both_ways, sweeps, self._loads, strict=True):
@@ -113,7 +112,7 @@ class Solution:
             if len(loads):
                 leaving = sweep.add_loads(field[:, first:last], weights, loads, self._spectra[:, block])
                 add_bloch_wave(field[:, last:], weights * leaving, sweep.shape, g, _GROWTH)
-            arriving.append(leaving * np.exp(-g * (self.bar.cells - last)))
+            arriving.append(leaving * np.exp(-g * (self.cells - last)))
         end_waves = self._end_waves(sweeps, arriving, block)
         for field, sweep, wave in zip(both_ways, sweeps, end_waves, strict=True):
             add_bloch_wave(field, weights * wave, sweep.shape, g, _GROWTH)
@@ -133,11 +132,11 @@ class Solution:
         else:
             left_reflection = -np.ones_like(s)
             from_the_left = ends.get("end_displacement", left_start / s) + ends.get("end_velocity", 0) / s
-        right_reflection = to_the_right / to_the_left if self.bar.free else -np.ones_like(s)
-        from_the_right = right_reflection * arriving[0] + (0 if self.bar.free else right_start / s)
+        right_reflection = to_the_right / to_the_left if self.free else -np.ones_like(s)
+        from_the_right = right_reflection * arriving[0] + (0 if self.free else right_start / s)
         from_the_left = from_the_left + left_reflection * arriving[1]
 
-        across = np.exp(-sweeps[0].g * self.bar.cells)
+        across = np.exp(-sweeps[0].g * self.cells)
         round_trips = 1 / (1 - left_reflection * right_reflection * across**2)
         return (
             (from_the_left + left_reflection * across * from_the_right) * round_trips,
@@ -147,7 +146,7 @@ class Solution:
     @cached_property
     def _loads(self) -> list[tuple[int, Array]]:
         """Return each direction's first loaded cell, and its loads per unit volume (cell, piece, node, term)."""
-        pieces = self.bar.pieces
+        pieces = self.pieces
         cells = self.loading.cells
         densities = pieces.densities[:, None, None]
         terms = [
@@ -156,7 +155,7 @@ class Solution:
         ]
         loads = np.concatenate(terms, axis=-1) if terms else np.zeros((0, 0, 0, 0))
         mirrored = np.ascontiguousarray(loads[::-1, ::-1, ::-1])
-        return [(cells.start, loads), (self.bar.cells - cells.stop, mirrored)]
+        return [(cells.start, loads), (self.cells - cells.stop, mirrored)]
 
     @cached_property
     def _spectra(self) -> Array:
@@ -182,17 +181,13 @@ class Solution:
 
 @dataclass(frozen=True)
 class _BackwardWave:
-    """The wave b in one cell.
-
-    `reflections` (piece, s) are its reflection coefficients at each piece's left face, and `ratios` (piece, s) its
-    value there over that at the right face. `behind` (edge, s) is the impedance of the bar behind each edge.
-    """
+    """The wave b in one cell."""
 
     widths: Array
     exponents: Array
-    reflections: Array
-    ratios: Array
-    behind: Array
+    reflections: Array  # its reflection coefficients (piece, s) at each piece's left face
+    ratios: Array  # its value (piece, s) there, over that at the right face
+    behind: Array  # the impedance (edge, s) of the bar behind each edge
 
     @classmethod
     def of(cls, widths: Array, exponents: Array, impedances: Array, behind_the_cell: Array) -> Self:
@@ -232,12 +227,12 @@ def _exponential_moments(a: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Sweep:
-    """The waves of one direction. `receptances` (edge, s) are G at the `output_edges`, and `g` is the Bloch wave's."""
+    """The waves of one direction."""
 
     backward: _BackwardWave
-    output_edges: Array
-    receptances: Array
-    g: Array
+    output_edges: Array  # the indices of the pieces' edges that have an output point, with the cell's faces
+    receptances: Array  # G (edge, s) at those edges
+    g: Array  # the Bloch wave's exponent (s)
 
     @cached_property
     def shape(self) -> Array:
@@ -248,11 +243,8 @@ class _Sweep:
     def add_loads(self, field: Array, weights: Array, loads: Array, spectra: Array) -> Array:
         """Add the forward waves within the loaded cells to `field`, and return their displacement (s) as they leave.
 
-        Args:
-            field: The displacement (snapshot, cell, depth).
-            weights: The Bromwich sum's (snapshot, s).
-            loads: The terms' shapes (cell, piece, node, term).
-            spectra: The transforms (term, s) of the terms' time functions.
+        `field` is (snapshot, cell, depth), and `weights` are the Bromwich sum's (snapshot, s). The terms have the
+        shapes `loads` (cell, piece, node, term), and time functions with the transforms `spectra` (term, s).
         """
         quadrature = self.backward.quadrature_weights()
         forces = np.zeros((len(loads), len(self.g)), complex)  # L from each cell's own loads
@@ -274,16 +266,16 @@ class _Sweep:
         return forces[-1] * self.receptances[0]
 
 
-def _sweeps(bar: Bar, s: Array) -> list[_Sweep]:
-    """Return the waves that travel to the right, and those that travel to the left."""
-    widths = bar.pieces.widths
-    exponents, impedances = bar.pieces.at(s)
+def _sweeps(pieces: Pieces, depths: int, s: Array) -> list[_Sweep]:
+    """Return the waves that travel to the right, and those that travel to the left, at so many `depths` in a cell."""
+    widths = pieces.widths
+    exponents, impedances = pieces.at(s)
     g, to_the_left, to_the_right = bloch_wave(exponents, impedances)
     upright = _BackwardWave.of(widths, exponents, impedances, to_the_left)
     mirrored = _BackwardWave.of(widths[::-1], exponents[::-1], impedances[::-1], to_the_right)
-    edges = bar.output_edges
+
+    middles = (pieces.edges[1:] + pieces.edges[:-1]) / 2
+    edges = np.searchsorted(middles, np.linspace(0, pieces.edges[-1], depths + 1))
     receptances = 1 / (s * (upright.behind + mirrored.behind[::-1])[edges])
-    return [
-        _Sweep(upright, edges, receptances, g),
-        _Sweep(mirrored, edges[-1] - edges[::-1], receptances[::-1], g),
-    ]
+    leftwards = _Sweep(mirrored, edges[-1] - edges[::-1], receptances[::-1], g)
+    return [_Sweep(upright, edges, receptances, g), leftwards]

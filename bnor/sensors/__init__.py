@@ -56,16 +56,9 @@ class RecordsInput(LatticeInput[RecordsBar, RecordsBar]):
         return entry
 
     def outline(self, bar: RecordsBar, options: Options, name: str) -> Outline:
-        return Outline(
-            targets={
-                "dns": ["records"],
-                "fits": ["fit"],
-                "chains": ["lattice"],
-                "lattice": ["lattice"],
-                "predictions": ["records", "fit", "lattice"],
-            },
-            figures=named_after(name, "records", "fk", "attenuation"),
-        )
+        targets = {"dns": ["records"], "fits": ["fit"], "chains": ["lattice"], "lattice": ["lattice"]}
+        targets["predictions"] = ["records", "fit", "lattice"]
+        return Outline(targets=targets, figures=named_after(name, "records", "fk", "attenuation"))
 
     def lattice(self, stored: xr.Dataset) -> Lattice:
         from bnor.sensors.model import MEASURED_LATTICE

@@ -9,7 +9,6 @@ import numpy as np
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-from bnor._util.laplace import Window
 from bnor.sensors.records import FEWEST_STATIONS, Records
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import Estimate, solve
@@ -27,15 +26,12 @@ _OPPOSED = -0.7  # correlation with the waves of the others, below which a senso
 
 @dataclass(frozen=True)
 class Channels:
-    """The state of each channel. `used` marks those that are fitted, and `signs` are -1 for reversed ones.
+    """The state of each channel."""
 
-    `dead` ones are left out, and so are `noisy` ones if they can be spared.
-    """
-
-    used: Array
-    dead: Array
-    noisy: Array
-    signs: Array
+    used: Array  # a mask of those that are fitted
+    dead: Array  # these are left out
+    noisy: Array  # so are these, if they can be spared
+    signs: Array  # -1 for a reversed one
 
     def signed(self, signs: Array) -> "Channels":
         """Return the channels with the used ones multiplied by these further `signs`."""
@@ -53,10 +49,11 @@ class Channels:
         return marked
 
 
-def working_channels(records: Records, windows: list[Window], spectra: Spectra) -> Channels:
+def working_channels(records: Records, spectra: Spectra) -> Channels:
     """Return the channels without those that are plainly dead or noisy. Refuse records that leave too few."""
     wanted = ~records.held_out
-    power = np.sum([records.hit(hit)[window.samples].var(axis=0) for hit, window in enumerate(windows)], 0)
+    by_hit = [records.hit(hit)[window.samples].var(axis=0) for hit, window in enumerate(records.windows)]
+    power = np.sum(by_hit, axis=0)
     typical = np.median(power[wanted])
     dead = power <= _DEAD**2 * typical
     alive = wanted & ~dead
@@ -78,10 +75,14 @@ def corrected_channels(channels: Channels, records: Records, estimate: Estimate)
     """Return the channels with a fit's outliers turned round or left out, or None if that is needless or unsafe."""
     if channels.used.sum() < FEWEST_STATIONS + _SPARE:
         return None
-    outliers, showing_fit = _outliers(estimate)
-    opposed = outliers & (_correlation(showing_fit) < _OPPOSED) & (channels.signs[channels.used] > 0)
+    outliers, estimate = _outliers(estimate)
+    fitted = estimate.waves.at(estimate.waves.nodes).sum(axis=0)
+    sizes = np.linalg.norm(fitted, axis=0) * np.linalg.norm(estimate.data, axis=0)
+    correlation = np.sum(fitted.conj() * estimate.data, axis=0).real / sizes
+    opposed = outliers & (correlation < _OPPOSED) & (channels.signs[channels.used] > 0)
     if opposed.any():
         return channels.signed(np.where(opposed, -1, 1))
+
     fewer = channels.without_noisy(outliers)
     are_few = fewer.noisy.sum() <= _MOST_AT_FAULT * channels.used.sum()
     is_safe = are_few and _places(records, fewer.used) >= FEWEST_STATIONS
@@ -112,10 +113,3 @@ def _outliers(estimate: Estimate) -> tuple[Array, Estimate]:
 
 def _misfit_by_sensor(estimate: Estimate) -> Array:
     return np.sum(np.abs(estimate.misfit) ** 2, axis=0) / estimate.waves.freedom.sum(axis=0)
-
-
-def _correlation(estimate: Estimate) -> Array:
-    """Return the correlation of each sensor's record with the fitted waves at its place."""
-    fitted = estimate.waves.at(estimate.waves.nodes).sum(axis=0)
-    sizes = np.linalg.norm(fitted, axis=0) * np.linalg.norm(estimate.data, axis=0)
-    return np.sum(fitted.conj() * estimate.data, axis=0).real / sizes

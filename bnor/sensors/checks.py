@@ -11,12 +11,12 @@ from scipy.special import fdtrc, gammainccinv
 
 from bnor._util.arrays import Array, square_root
 from bnor._util.errors import Check, judged
-from bnor._util.laplace import Window, transformed
+from bnor._util.laplace import transformed
 from bnor.sensors.fit import DEPTH_TOLERANCE, SensorFit, depths_apart
 from bnor.sensors.posterior import Draws, scatter_text
 from bnor.sensors.records import FEWEST_STATIONS, Records, stations
 from bnor.sensors.relation import Relation
-from bnor.sensors.spectra import Spectra, transform, windows_of
+from bnor.sensors.spectra import Spectra, transform
 from bnor.sensors.uncertainty import beyond_noise
 from bnor.sensors.variable_projection import Estimate, inverted
 
@@ -43,7 +43,7 @@ def record_checks(
     records: Records, fit: SensorFit, draws: Draws, period: float | None, wave_speed: float | None = None
 ) -> dict[str, Check]:
     """Return the checks by name. `period` and `wave_speed` are those that were given, in the records' units."""
-    relation = draws.mean.relation
+    relation = draws.relation.mean
     shortest = float(relation.undamped_wavenumber(np.linspace(*fit.best.band, _FREQUENCIES)).max())
     places = stations(records.x[fit.channels.used], period)
     checks = {
@@ -82,12 +82,8 @@ def converged(fit: SensorFit) -> Check:
 def _fit(records: Records, fit: SensorFit) -> Check:
     estimate = fit.best.estimate
     total = np.sqrt(estimate.share(estimate.misfit))
-    if fit.periodic:
-        beyond = np.sqrt(beyond_noise(fit.uncertainty.leftover, estimate))
-        limit = _LAYERED_MISFIT
-    else:
-        beyond = np.sqrt(beyond_noise(estimate.misfit, estimate))
-        limit = _UNIFORM_MISFIT
+    beyond = np.sqrt(beyond_noise(fit.uncertainty.leftover if fit.periodic else estimate.misfit, estimate))
+    limit = _LAYERED_MISFIT if fit.periodic else _UNIFORM_MISFIT
     holds = beyond < limit and total < _WORST_MISFIT
     allowed = "their noise and the cells' scatter" if fit.periodic else "their noise"
     figures = f"One wave and its echo miss {total:.1%} of the records (limit {_WORST_MISFIT:.0%}), "
@@ -123,6 +119,7 @@ def _channels(records: Records, fit: SensorFit) -> Check:
     estimate = fit.best.estimate
     gain = np.abs(estimate.unknowns.gain)
     delay = np.abs(estimate.unknowns.delay)
+    longest_delay = _LONGEST_DELAY * estimate.problem.delay_spread
     faults = {
         "dead, and left out": channels.dead,
         "noisy, and left out": channels.noisy & ~channels.used,
@@ -130,9 +127,7 @@ def _channels(records: Records, fit: SensorFit) -> Check:
         "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": _clipped_channels(records, fit),
         "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN),
-        "out of step with the rest": channels.among_all(
-            delay > _LONGEST_DELAY * estimate.problem.delay_spread
-        ),
+        "out of step with the rest": channels.among_all(delay > longest_delay),
     }
     names = np.array(records.channels)
     found = [
@@ -234,23 +229,19 @@ def _wave_speed(records: Records, relation: Relation, given: float) -> Check:
 
 def fitted_traces(records: Records, fit: SensorFit) -> list[Array]:
     """Return each hit's record and fit (2, time, sensor), both under the window and within the band."""
-    windows = windows_of(records)
-    spectra = transform(records, windows)
+    spectra = transform(records, records.windows)
     low, high = fit.best.band
-    spectra = spectra.rows((spectra.omega >= low) & (spectra.omega <= high))
-    return [
-        _traces_of_one_hit(spectra.rows(spectra.hit == hit), window, records.x, fit)
-        for hit, window in enumerate(windows)
-    ]
-
-
-def _traces_of_one_hit(spectra: Spectra, window: Window, x: Array, fit: SensorFit) -> Array:
-    modelled = _modelled(spectra, x, fit)
-    # The offsets are found anew, since a sensor that was not fitted has one too.
-    offsets = (spectra.offset.conj() @ (spectra.values - modelled)).real / np.linalg.norm(spectra.offset) ** 2
-    full = np.zeros((2, window.length // 2 + 1, len(x)), complex)
-    full[:, spectra.bin] = spectra.values - np.outer(spectra.offset, offsets), modelled
-    return np.fft.irfft(full, window.length, axis=1) * np.linalg.norm(window.weights)
+    in_band = (spectra.omega >= low) & (spectra.omega <= high)
+    traces = []
+    for number, window in enumerate(records.windows):
+        hit = spectra.rows(in_band & (spectra.hit == number))
+        modelled = _modelled(hit, records.x, fit)
+        # The offsets are found anew, since a sensor that was not fitted has one too.
+        offsets = (hit.offset.conj() @ (hit.values - modelled)).real / np.linalg.norm(hit.offset) ** 2
+        full = np.zeros((2, window.length // 2 + 1, len(records.x)), complex)
+        full[:, hit.bin] = hit.values - np.outer(hit.offset, offsets), modelled
+        traces.append(np.fft.irfft(full, window.length, axis=1) * np.linalg.norm(window.weights))
+    return traces
 
 
 def _modelled(spectra: Spectra, x: Array, fit: SensorFit) -> Array:
@@ -284,17 +275,17 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
     bins = len(spectra.s) // spectra.hits
     narrow = round(max(_NARROW * bins, spectra.redundancy.max()))
 
-    def level(power: Array) -> Array:
-        return spectra.smoothed(power, narrow)
+    def level(values: Array) -> Array:
+        return spectra.smoothed(np.sum(np.abs(values) ** 2, axis=1), narrow)
 
     def usual(power: Array) -> Array:
         order = np.argsort(spectra.omega, kind="stable")
         return median_filter(power[order], round(_AROUND * len(order)) | 1, mode="reflect")[np.argsort(order)]
 
-    misfit = level(np.sum(np.abs(fit.uncertainty.leftover) ** 2, axis=1))
-    signal = level(np.sum(np.abs(spectra.values) ** 2, axis=1))
-    by_cells = level(fit.uncertainty.scatter(0.5) ** 2 * fit.uncertainty.scatter_misfit)
-    by_taper = level(np.sum(np.abs(spectra.truncation_error) ** 2, axis=1))
+    misfit = level(fit.uncertainty.leftover)
+    signal = level(spectra.values)
+    by_cells = spectra.smoothed(fit.uncertainty.scatter(0.5) ** 2 * fit.uncertainty.scatter_misfit, narrow)
+    by_taper = level(spectra.truncation_error)
     # Noise is level, but what goes beyond it rises and falls with the signal.
     excess = np.maximum(misfit - spectra.floor.sum(axis=1), 0)
     with_signal = (usual(excess / signal) + _HARMLESS) * signal
@@ -381,7 +372,7 @@ def _clipping_shapes(records: Records, fit: SensorFit) -> Array:
     highest = np.nanmax(records.values, axis=(0, 1))[used]
     lowest = np.nanmin(records.values, axis=(0, 1))[used]
     level = np.nanmedian(records.values, axis=(0, 1))[used]
-    for hit, window in enumerate(windows_of(records)):
+    for hit, window in enumerate(records.windows):
         values = records.hit(hit)[window.samples, used]
         cube = ((values - level) / (highest - lowest)) ** 3
         top = values >= highest - _TOP_LAYER * (highest - level)

@@ -12,13 +12,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bnor._util.arrays import Array, bisect, quick_length
+from bnor._util.arrays import Array, quick_length
 from bnor._util.inverse_laplace import BromwichSum
 from bnor._util.schema import Count, Number, Whole, WithUnits, in_si
 from bnor._util.seeds import generator
 from bnor._util.units import SI, Units
 from bnor.materials import FREE, Cell, half_trace, standing_wave, with_loss
 from bnor.sensors.records import FEWEST_STATIONS, Records
+from bnor.sensors.relation import crossing
 from bnor.settings import Layer, Material
 
 FARTHEST_CELL = 60  # from the struck end, that gets a sensor. The fit's scan resolves no longer a span.
@@ -67,19 +68,15 @@ class PlanSettings(WithUnits):
                 "layers: no stop band opens where half a wave fills their period, so there is none to plan "
                 "for; give layers whose impedances differ"
             )
-        if self.positions is None:
-            self._refuse_bad_count()
-        else:
+        if self.positions is not None:
             self._refuse_bad_positions(self.positions)
-        return self
-
-    def _refuse_bad_count(self) -> None:
-        if self.sensors is None:
+        elif self.sensors is None:
             raise ValueError("sensors: give their number, or give positions")
-        if self.sensors > (most := min(self.repeats, FARTHEST_CELL)):
+        elif self.sensors > (most := min(self.repeats, FARTHEST_CELL)):
             raise ValueError(
                 f"sensors: each gets a cell of its own, so there is room for {most}; give fewer, or give positions"
             )
+        return self
 
     def _refuse_bad_positions(self, positions: list[float]) -> None:
         if self.sensors not in (None, len(positions)):
@@ -108,13 +105,8 @@ class FreeBar:
     def band_stop(self) -> float:
         """Return the frequency at which Re F passes -1, which is what a fit to records estimates."""
         lower, upper = self.cell.stop_band
-        low, high = bisect(
-            lambda omega: self.half_trace(1j * omega).real < -1,
-            np.array([lower / 2]),
-            np.array([(lower + upper) / 2]),
-            halvings=42,
-        )
-        return float((low + high).item() / 2)
+        bracket = np.array([[lower / 2], [(lower + upper) / 2]])
+        return crossing(lambda omega: self.half_trace(1j * omega).real < -1, *bracket).item()
 
     def draw_widths(self, rng: np.random.Generator) -> Array:
         """Return the widths (cell, layer) of one random bar with the cell's disorder, over the nominal ones."""
@@ -123,7 +115,7 @@ class FreeBar:
     def response(self, s: Array, x: Array, widths: Array | float = 1.0) -> Array:
         """Return the displacement (x, s) under a unit force. Sensors at the nominal `x` stay fixed to their layers.
 
-        `widths` are relative to the nominal ones, as `made` gives them.
+        `widths` are relative to the nominal ones, as `draw_widths` gives them.
         """
         faces = np.append(0, np.cumsum(np.tile(self.cell.widths, self.repeats)))
         stretches = np.ravel(widths) * np.ones(len(faces) - 1)
@@ -163,13 +155,10 @@ _PROBES = 97  # points along the bar, for its RMS. A prime, so that they lie at 
 
 @dataclass(frozen=True)
 class Recording:
-    """The record of one hit on the `bar`, by sensors that measure the `quantity`.
-
-    The `noise` is white, and is a share of the RMS over the whole bar and record.
-    """
+    """The record of one hit on the `bar`, by sensors that measure the `quantity`."""
 
     bar: FreeBar
-    noise: float
+    noise: float  # white, as a share of the RMS over the whole bar and record
     quantity: str
     si: bool
 
@@ -191,11 +180,11 @@ class Recording:
     def time(self) -> Array:
         """Return the sample times. They last until the bar has rung down, within the limits of _CROSSINGS."""
         cell = self.bar.cell
-        crossing = np.clip(self.bar.repeats, _FEWEST_CELLS, FARTHEST_CELL) * cell.period / cell.wave_speed
+        transit = np.clip(self.bar.repeats, _FEWEST_CELLS, FARTHEST_CELL) * cell.period / cell.wave_speed
         decay = np.arccosh(self.bar.half_trace(np.array([0.5j * self.bar.band_stop]))).real.item()
         rate = decay * cell.wave_speed / cell.period
         fewest, most = _CROSSINGS
-        duration = max(_RING_DOWN / max(rate, _RING_DOWN / (most * crossing)), fewest * crossing)
+        duration = max(_RING_DOWN / max(rate, _RING_DOWN / (most * transit)), fewest * transit)
         return self.dt * np.arange(quick_length(math.ceil(duration / self.dt)))
 
     def motion(self, x: Array, widths: Array | float = 1.0) -> Array:

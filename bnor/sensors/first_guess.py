@@ -8,7 +8,7 @@ family with two parameters, `top` and `shape`, is scored by the records' f-k coh
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
@@ -51,21 +51,14 @@ class Curves:
             return self.largest * 2 / np.pi * np.arcsin(sine + 0j)
         return self.largest * (omega / self.top + 0j) ** self.shape
 
-    def one(self, index: int) -> "Curves":
-        return Curves(self.periodic, self.largest, self.top[index, 0], self.shape[index, 0])
 
+def grid_search(
+    spectra: Spectra, x: Array, period: float | None, signs: Array
+) -> tuple[Curves, Array, float]:
+    """Return the curve, and the row of the `signs` (polarity, sensor), that explain the spectra best.
 
-@dataclass(frozen=True)
-class Guess:
-    """The best `curve` and the sensors' `signs`. `rival` is the best quite different curve's score over its own."""
-
-    curve: Curves
-    signs: Array
-    rival: float
-
-
-def grid_search(spectra: Spectra, x: Array, period: float | None, polarities: Array) -> Guess:
-    """Return the curve, and the signs among `polarities` (polarity, sensor), that explain the spectra best."""
+    The third result is the score of the best quite different curve, over that curve's own.
+    """
     spectra = spectra.rows(np.arange(0, len(spectra.s), 1 + len(spectra.s) // _MOST_ROWS))
     omega = spectra.omega
     curves = _family(omega, x, period)
@@ -74,14 +67,21 @@ def grid_search(spectra: Spectra, x: Array, period: float | None, polarities: Ar
 
     on_curves = curves.wavenumber(np.minimum(omega, curves.top)).real
     travelling = omega < curves.top
-    sharpened = np.maximum(coherence(spectra, x, k, polarities), 0) ** _SHARPNESS
-    scores = _summed_along(on_curves, travelling, k, sharpened)
-    scores *= _ODDS_OF_REVERSAL ** np.sum(polarities < 0, axis=1)
+    curve, row = np.nonzero(travelling)
+    nearest = np.clip(np.round(on_curves[curve, row] / k[0]).astype(int) - 1, 0, len(k) - 1)
+    # This matrix sums over (row, k) along each curve, where its waves travel.
+    shape = (len(on_curves), len(omega) * len(k))
+    paths = csr_array((np.ones(len(curve)), (curve, row * len(k) + nearest)), shape)
+
+    sharpened = np.maximum(coherence(spectra, x, k, signs), 0) ** _SHARPNESS
+    scores = paths @ sharpened.reshape(-1, len(signs))
+    scores *= _ODDS_OF_REVERSAL ** np.sum(signs < 0, axis=1)
     best, polarity = np.unravel_index(scores.argmax(), scores.shape)
 
     apart = np.abs(on_curves - on_curves[best])[:, travelling[best]].mean(axis=1)
     rival = scores[apart * np.ptp(x) > np.pi, polarity].max(initial=0) / (scores.max() or 1)
-    return Guess(curves.one(int(best)), polarities[polarity], float(rival))
+    guess = replace(curves, top=curves.top[best, 0], shape=curves.shape[best, 0])
+    return guess, signs[polarity], float(rival)
 
 
 def likely_polarities(sensors: int) -> Array:
@@ -115,12 +115,3 @@ def coherence(spectra: Spectra, x: Array, k: Array, polarities: Array) -> Array:
         share[:] = explained / (np.vdot(values, values).real or 1)
     chance = 2 / len(x)
     return (shares - chance) / (1 - chance)
-
-
-def _summed_along(on_curves: Array, travelling: Array, k: Array, scores: Array) -> Array:
-    """Return the sums (curve, polarity) of `scores` (row, k, polarity) along the curves, where their waves travel."""
-    curve, row = np.nonzero(travelling)
-    nearest = np.clip(np.round(on_curves[curve, row] / k[0]).astype(int) - 1, 0, len(k) - 1)
-    shape = (len(on_curves), len(scores) * len(k))
-    paths = csr_array((np.ones(len(curve)), (curve, row * len(k) + nearest)), shape)
-    return paths @ scores.reshape(-1, scores.shape[-1])

@@ -16,32 +16,17 @@ from bnor.sensors.channels import Channels, corrected_channels, working_channels
 from bnor.sensors.first_guess import Curves, grid_search, likely_polarities
 from bnor.sensors.records import Records
 from bnor.sensors.relation import Relation
-from bnor.sensors.spectra import Band, Spectra, signal_band, signal_rows, transform, windows_of
-from bnor.sensors.uncertainty import Uncertainty, beyond_noise, reweighted, uncertainty_of
-from bnor.sensors.variable_projection import (
-    GAIN_SPREAD,
-    Estimate,
-    Prior,
-    TwoWaves,
-    Unknowns,
-    nearest_coefficients,
-    project_out,
-    solve,
-    terms_up_to,
-    with_prior_by_evidence,
-)
+from bnor.sensors.spectra import Band, Spectra, signal_band, signal_rows, transform
+from bnor.sensors.uncertainty import Uncertainty, beyond_noise, refined, uncertainty_of
+from bnor.sensors.variable_projection import NO_STRETCH, Estimate, Prior, TwoWaves, project_out, solve
 
 _STRONG = 1e-2  # of the peak's power: where the search starts
 _FAINT = 1e-6  # and where it may end
 _LEAKAGE = 0.1  # of what the fit misses. A signal that is fainter is only the window's leakage.
 
-_STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
-NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
-
 _GUESS_HOLDS = 0.9  # of its top. Nearer to the band's edge, a small error in the guess is a large one in k.
 _GUESS_TOLERANCE = 0.01  # of F
 _FEWEST_BINS = 8  # of a first fit, so that it has more values than unknowns that matter
-_FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
 _PAST_THE_SIGNAL = 1.1  # of its top. A layered bar's signal fades just below the band stop that is sought.
 _WIDENING = 1.25  # of the top, in one step
@@ -92,13 +77,10 @@ class BandFit:
 
 @dataclass(frozen=True)
 class SensorFit:
-    """The `best` fit to the records of the used `channels`, and its `uncertainty`.
-
-    `rival` is the grid search's score of the best quite different curve, over that of the fitted one.
-    """
+    """The `best` fit to the records of the used `channels`, and its `uncertainty`."""
 
     channels: Channels
-    rival: float
+    rival: float  # the grid search's score of the best quite different curve, over that of the fitted one
     best: BandFit
     uncertainty: Uncertainty
 
@@ -109,20 +91,20 @@ class SensorFit:
 
 def fit_records(records: Records, period: float | None) -> SensorFit:
     """Return the best fit to the records, with its uncertainty. `period` is None for a uniform bar."""
-    windows = windows_of(records)
-    spectra = transform(records, windows)
-    channels = working_channels(records, windows, spectra)
+    spectra = transform(records, records.windows)
+    channels = working_channels(records, spectra)
     trusts_signs = False
     while True:  # each round leaves a channel out, or turns one round for good
         x = records.x[channels.used]
         strongest = _strongest(spectra.of_sensors(channels.used, channels.signs), bool(period))
-        polarities = likely_polarities(len(x))
-        guess = grid_search(strongest, x, period, polarities[:1] if trusts_signs else polarities)
-        channels = channels.signed(guess.signs)
+        polarities = np.ones((1, len(x)), int) if trusts_signs else likely_polarities(len(x))
+        curve, signs, rival = grid_search(strongest, x, period, polarities)
+        channels = channels.signed(signs)
 
         used = spectra.of_sensors(channels.used, channels.signs)
-        narrow = _first_fit(used, x, records.dt, period, guess.curve)
-        best = _refined(_widened(narrow, used, records.dt))
+        narrow = _first_fit(used, x, records.dt, period, curve)
+        wide = _widened(narrow, used, records.dt)
+        best = replace(wide, estimate=refined(wide.estimate))
 
         better = corrected_channels(channels, records, best.estimate)
         if better is None:
@@ -130,8 +112,8 @@ def fit_records(records: Records, period: float | None) -> SensorFit:
         trusts_signs = np.array_equal(better.used, channels.used)
         channels = better
     if period:
-        best = _with_settled_period(best, uncertainty_of(best.estimate, windows))
-    return SensorFit(channels, guess.rival, best, uncertainty_of(best.estimate, windows))
+        best = _with_settled_period(best, uncertainty_of(best.estimate, records.windows))
+    return SensorFit(channels, rival, best, uncertainty_of(best.estimate, records.windows))
 
 
 def _strongest(spectra: Spectra, periodic: bool) -> Spectra:
@@ -146,36 +128,14 @@ def _first_fit(spectra: Spectra, x: Array, dt: float, period: float | None, gues
     low, high = signal_band(spectra, _STRONG, below=float(guess.top))
     high = min(high, max(_GUESS_HOLDS * float(guess.top), low + _FEWEST_BINS * spectra.step))
     length = period or _UNIFORM_PHASE / guess.wavenumber(np.array(_uniform_top(spectra, high))).real.item()
-    problem = initial_problem(spectra.within((low, high)), x / length, bool(period), high, dt)
+    problem = TwoWaves.initial(spectra.within((low, high)), x / length, bool(period), high, dt)
     if period:
         problem = replace(problem, prior=Prior.up_to(guess.wavenumber(np.array(high)).real.item() * period))
 
     s = problem.spectra.s
     guessed = np.cos(guess.wavenumber(-1j * s) * length)
-    start = ideal_sensors(problem, nearest_coefficients(problem, s, guessed, _GUESS_TOLERANCE))
+    start = problem.ideal_sensors(problem.nearest_coefficients(s, guessed, _GUESS_TOLERANCE))
     return BandFit(solve(problem, start), (low, high), length)
-
-
-def initial_problem(spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float) -> TwoWaves:
-    """Return the problem as it is before anything is known of the bar or of the misfit."""
-    variance = spectra.redundancy * (spectra.floor.mean(axis=1) + _FIRST_MISFIT * spectra.power)
-    return TwoWaves(
-        spectra=spectra,
-        nodes=nodes,
-        periodic=periodic,
-        weights=np.tile(variance[:, None] ** -0.5, len(nodes)),
-        terms=terms_up_to(top),
-        prior=Prior(),
-        stretch_spread=_STRETCH_SPREAD if periodic else NO_STRETCH,
-        # A multiplexer takes up to a step. And sensors differ in phase about as much as in gain.
-        delay_spread=np.hypot(dt, GAIN_SPREAD / top),
-    )
-
-
-def ideal_sensors(problem: TwoWaves, coefficients: Array) -> Unknowns:
-    """Return unknowns with these coefficients, at which the period is right and no sensor has a fault."""
-    none = np.zeros(len(problem.nodes))
-    return Unknowns(coefficients, 0.0, none, none, np.tile(none, (problem.spectra.hits, 1)))
 
 
 def _widened(fit: BandFit, spectra: Spectra, dt: float) -> BandFit:
@@ -235,14 +195,14 @@ def _extended(fit: BandFit, spectra: Spectra, band: Band, dt: float) -> BandFit 
         return None
     known = fit.estimate.problem
     unknowns = fit.estimate.unknowns
-    problem = initial_problem(spectra.within(band), known.nodes, known.periodic, band[1], dt)
+    problem = TwoWaves.initial(spectra.within(band), known.nodes, known.periodic, band[1], dt)
     waves = fit.estimate.waves
     if known.periodic:
         problem = replace(problem, prior=Prior.up_to(np.abs(waves.g).max() * band[1] / fit.band[1]))
 
     tolerance = 1 / (np.linalg.norm(project_out(waves.axes, waves.derivative_by_f), axis=1) + 1)
     half_trace = 1 + known.basis @ unknowns.coefficients
-    carried_on = nearest_coefficients(problem, known.spectra.s, half_trace, tolerance)
+    carried_on = problem.nearest_coefficients(known.spectra.s, half_trace, tolerance)
     estimate = solve(problem, unknowns._replace(coefficients=carried_on))
 
     omega = problem.spectra.omega
@@ -253,16 +213,6 @@ def _extended(fit: BandFit, spectra: Spectra, band: Band, dt: float) -> BandFit 
     misfit = estimate.misfit
     missed = beyond_noise(misfit, estimate, added) if known.periodic else estimate.share(misfit, added)
     return BandFit(estimate, band, fit.period) if missed <= _INCOHERENT else None
-
-
-def _refined(fit: BandFit) -> BandFit:
-    """Return the fit with its own weights and prior. Each depends on the other, and they settle in two rounds."""
-    estimate = fit.estimate
-    measured = estimate.problem.spectra.values
-    for _ in range(2):
-        estimate = reweighted(estimate, measured)
-        estimate = with_prior_by_evidence(estimate)
-    return replace(fit, estimate=reweighted(estimate, measured))
 
 
 def _with_settled_period(fit: BandFit, uncertainty: Uncertainty) -> BandFit:

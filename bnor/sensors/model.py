@@ -4,14 +4,14 @@
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from bnor._util.arrays import QUANTILES, Array, Curve
-from bnor._util.errors import Check, InputError
+from bnor._util.errors import Check, InputError, warn
 from bnor._util.form import Attribute, Form, InUnits, Variable
 from bnor._util.netcdf import Groups, labelled, with_units
 from bnor._util.seeds import generator
@@ -23,30 +23,18 @@ from bnor.sensors import RecordsBar
 from bnor.sensors.channels import Channels
 from bnor.sensors.checks import converged, record_checks
 from bnor.sensors.fit import BandFit, SensorFit, fit_records
-from bnor.sensors.posterior import (
-    Draws,
-    choose_table,
-    draw_posterior,
-    free_waves,
-    passive_draws,
-    scatter_text,
-)
-from bnor.sensors.predict import (
-    edge_bands,
-    first_band,
-    highest_trained,
-    over_frequency,
-    predict,
-    waves_of_the_kernel,
-)
+from bnor.sensors.posterior import Draws, choose_table, draw_posterior, free_waves, scatter_text, table_waves
+from bnor.sensors.predict import ROLL_OFF, predict
 from bnor.sensors.records import Records, import_records
-from bnor.sensors.relation import Relation, Terms
+from bnor.sensors.relation import Relation, Terms, made_passive
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.uncertainty import Uncertainty
 from bnor.sensors.variable_projection import Estimate, Prior, TwoWaves, Unknowns
 from bnor.store import independent_groups
 
 _KEPT_DRAWS = 2000  # that a model keeps. They place the edges of a 95 % interval to 3 % of its half width.
+_CURVE_DRAWS = 400  # at the most, behind the bands of a curve
+_KERNEL_DRAWS = 100  # fewer, since each needs a root at every phase
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,20 +49,24 @@ class MeasuredLattice(Lattice):
 
     @cached_property
     def highest(self) -> float:
-        return highest_trained(self.draws)
+        """Return the frequency at which a drive begins to be filtered out or the second pass band begins, if lower."""
+        mean = self.draws.relation.mean
+        lower, upper = self.draws.edges
+        second_band = upper if np.isfinite(lower) else mean.turning_point[0]
+        return float(np.fmin(mean.band[1] * (1 - ROLL_OFF), second_band))
 
     @property
     def band_stop(self) -> float:
         return float(self.draws.edges[0])
 
     def stop_band(self) -> Curve:
-        return Curve(np.arange(2), self.draws.edges, self._edge_bands)
+        return Curve(np.arange(2), self.draws.edges, self.draws.edge_bands)
 
     def description(self) -> dict[str, str]:
         relation = self.draws.relation
         stop = "not within the measured frequencies"
         if math.isfinite(self.band_stop):
-            low, high = self._edge_bands[np.isin(QUANTILES, [0.025, 0.975]), 0]
+            low, high = self.draws.edge_bands[np.isin(QUANTILES, [0.025, 0.975]), 0]
             stop = f"{self.units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
         damping = ", with damping" if relation.viscous else ""
         rows = {"band stop": stop}
@@ -86,20 +78,34 @@ class MeasuredLattice(Lattice):
         }
 
     def over_frequency(self, name: str, omega: Array | None) -> Curve:
-        return over_frequency(self.draws, name, omega)
+        """Return the curve that the relation's method of this `name` gives. It is NaN outside the measured band."""
+        low, high = self.draws.relation.band
+        if omega is None:
+            omega = np.linspace(low, np.fmin(high, 1.25 * np.fmax(*self.draws.edges)), 501)
+        known = np.where((omega >= low) & (omega <= high), 1, np.nan)
+        if np.isnan(known).any():
+            quantity = name.replace("_", " ")
+            warn(f"omega: nothing is known outside {low:.4g} to {high:.4g}, so the {quantity} is NaN there")
+        mean, draws = (getattr(each, name)(omega) for each in self._mean_and_draws)
+        return Curve(omega, mean * known, np.quantile(draws, QUANTILES, axis=0) * known)
 
     def first_band(self, k: Array) -> Curve:
-        return first_band(self.draws, k)
+        [mean], draws = (each.frequency(k * each.own_period) for each in self._mean_and_draws)
+        return Curve(k, mean, np.quantile(draws, QUANTILES, axis=0))
 
     def free_waves(self) -> tuple[Array, Array]:
-        return waves_of_the_kernel(self.draws, self.reach)
+        mean, draws = self._mean_and_draws
+        return table_waves(mean, self.reach), table_waves(draws.drawn(slice(_KERNEL_DRAWS)), self.reach)
 
     def predict(self, request: BarRequest) -> xr.Dataset:
-        return predict(request, self.draws, self.density)
+        return predict(request, self.draws, self.density, self.highest)
 
-    @cached_property
-    def _edge_bands(self) -> Array:
-        return edge_bands(self.draws)
+    @property
+    def _mean_and_draws(self) -> tuple[Relation, Relation]:
+        """Return the mean's relation, and that of the draws behind a curve's bands."""
+        relation = self.draws.relation
+        stride = 1 + len(relation.coefficients) // _CURVE_DRAWS
+        return relation.mean, relation.drawn(slice(None, None, stride))
 
 
 def fit_sensors(bar: RecordsBar, fitting: Fitting) -> LatticeModel:
@@ -124,10 +130,12 @@ def lattice_groups(
     """
     stored = math.prod(shape)
     points, log_density = draw_posterior(fitted, max(stored, _KEPT_DRAWS), generator(seed, "records"))
-    draws = passive_draws(fitted, points[:_KEPT_DRAWS])
+    *coefficients, stretch, log_scatter, _ = points[:_KEPT_DRAWS].T
+    relation = replace(fitted.best.relation, coefficients=np.column_stack(coefficients), stretch=stretch)
+    draws = Draws(relation=made_passive(relation), periodic=fitted.periodic, scatter=np.exp(log_scatter))
 
     bar = bar.in_units(records.units)
-    dt = time_step(free_waves(draws.mean.relation))
+    dt = time_step(free_waves(draws.relation.mean))
     reach, table_text = choose_table(draws.relation, dt)
     checks = record_checks(records, fitted, draws, bar.period, bar.wave_speed)
     if checks["fit"].holds:  # otherwise the table means nothing
@@ -139,10 +147,8 @@ def lattice_groups(
     # Format 1 gives every bar's lattice a misfit. Here the draws stand for it.
     # This is of format 2, since a reader of format 1 would take the relaxing terms for others.
     model = MEASURED_LATTICE.dataset(lattice).assign_attrs(misfit=0.0, format_version=2)
-    as_chains = independent_groups(
-        points[:stored].reshape(*shape, -1), log_density[:stored].reshape(shape), checks["converged"]
-    )
-    return {"model": model, **as_chains}
+    chains = points[:stored].reshape(*shape, -1), log_density[:stored].reshape(shape)
+    return {"model": model, **independent_groups(*chains, checks["converged"])}
 
 
 # The stored forms.

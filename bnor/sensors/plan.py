@@ -25,11 +25,11 @@ from bnor._util.seeds import generator
 from bnor.materials import Cell
 from bnor.sensors.checks import record_checks
 from bnor.sensors.experiment import FARTHEST_CELL, FreeBar, PlanSettings, Recording
-from bnor.sensors.fit import NO_STRETCH, BandFit, band_top, fit_records, ideal_sensors, initial_problem
+from bnor.sensors.fit import BandFit, band_top, fit_records
 from bnor.sensors.posterior import Draws
 from bnor.sensors.spectra import transform
 from bnor.sensors.uncertainty import effects_of_cells
-from bnor.sensors.variable_projection import Estimate, nearest_coefficients, with_prior_by_evidence
+from bnor.sensors.variable_projection import NO_STRETCH, Estimate, TwoWaves, with_prior_by_evidence
 
 _ROWS = 100  # of the spectra, which stand for all
 _EXACT = 1e-6  # the tolerance of F
@@ -43,30 +43,19 @@ _GROSS_ERROR = 4.0  # deviations from the band stop, that chance does not explai
 _QUANTILES = np.linspace(0.005, 0.995, 100)  # of the scatter, in place of its draws
 
 
-@dataclass(frozen=True)
-class Rehearsal:
-    """What fits to simulated records make of sensors at `positions`: the band stop's `deviation`, and `checks`."""
-
-    positions: Array
-    deviation: float
-    checks: dict[str, Check]
-
-    @property
-    def failures(self) -> int:
-        return sum(not check.holds for check in self.checks.values())
-
-
 class Plan:
     """An experiment on a free bar that is struck once, at x = 0. `bnor.plan` makes it."""
 
-    def __init__(self, recording: Recording, rehearsal: Rehearsal) -> None:
+    def __init__(self, recording: Recording, x: Array, deviation: float, checks: dict[str, Check]) -> None:
         self._recording = recording
-        self._rehearsal = rehearsal
+        self._positions = x
+        self._deviation = deviation
+        self._checks = checks
 
     @property
     def positions(self) -> Array:
         """Return the sensors' distances from the struck end, in ascending order."""
-        return self._rehearsal.positions.copy()
+        return self._positions.copy()
 
     @property
     def period(self) -> float:
@@ -96,12 +85,12 @@ class Plan:
     @property
     def band_stop_deviation(self) -> float:
         """Return the standard deviation with which fits will scatter about `band_stop`, in its unit."""
-        return self._rehearsal.deviation
+        return self._deviation
 
     @property
     def checks(self) -> dict[str, Check]:
         """Return the verdicts on fits to simulated records by name, each with `holds` and `message`."""
-        return dict(self._rehearsal.checks)
+        return dict(self._checks)
 
     def records(self, seed: int = 0) -> xr.Dataset:
         """Return simulated records (time, x), which `bnor.fit` takes together with `period`.
@@ -144,20 +133,21 @@ def plan(given: dict[str, Any]) -> Plan:
     settings: PlanSettings = validated(PlanSettings, given)
     bar = FreeBar(settings.cell, settings.repeats)
     recording = Recording(bar, settings.noise, settings.quantity, settings.si)
-    if settings.positions is None:
-        assert settings.sensors
-        return Plan(recording, _best_that_holds(recording, settings.sensors, settings.seed))
-    return Plan(recording, _rehearse(recording, np.sort(settings.positions), settings.seed))
+    if settings.positions is not None:
+        return _rehearsed(recording, np.sort(settings.positions), settings.seed)
 
-
-def _best_that_holds(recording: Recording, sensors: int, seed: int) -> Rehearsal:
-    """Return the best rehearsal whose checks hold, or else the least bad. All have the same seeds."""
+    # The best plan whose checks hold is taken, or else the least bad. All are rehearsed with the same seeds.
+    assert settings.sensors
     tried = []
-    for candidates in _layouts(recording, sensors, generator(seed, "layouts")):
-        tried += [_rehearse(recording, positions, seed) for positions in candidates]
-        if any(not rehearsal.failures for rehearsal in tried):
+    for layouts in _layouts(recording, settings.sensors, generator(settings.seed, "layouts")):
+        tried += [_rehearsed(recording, positions, settings.seed) for positions in layouts]
+        if not all(map(_failures, tried)):
             break
-    return min(tried, key=lambda each: (np.isinf(each.deviation), each.failures, each.deviation))
+    return min(tried, key=lambda each: (np.isinf(each._deviation), _failures(each), each._deviation))
+
+
+def _failures(plan: Plan) -> int:
+    return sum(not check.holds for check in plan.checks.values())
 
 
 # The forecast, and the search for a layout.
@@ -165,13 +155,10 @@ def _best_that_holds(recording: Recording, sensors: int, seed: int) -> Rehearsal
 
 @dataclass(frozen=True)
 class Forecast:
-    """The band stop's deviation as the linearised fit gives it, for sensors at any of the positions `x`.
-
-    `everywhere` is the true relation, as if it had been fitted to a sensor at each of them.
-    """
+    """The band stop's deviation as the linearised fit gives it, for sensors at any of the positions `x`."""
 
     x: Array
-    everywhere: Estimate
+    everywhere: Estimate  # the true relation, as if it had been fitted to a sensor at each position
     gradient: Array
     scatter: float
 
@@ -186,10 +173,10 @@ class Forecast:
         spectra = spectra.rows(np.arange(0, len(spectra.s), stride))
 
         weights = np.sqrt(stride / spectra.redundancy[:, None]) / recording.noise * np.ones(len(x))
-        problem = initial_problem(spectra, x / period, True, band[1], recording.dt)
+        problem = TwoWaves.initial(spectra, x / period, True, band[1], recording.dt)
         problem = replace(problem, weights=weights, stretch_spread=NO_STRETCH)
-        coefficients = nearest_coefficients(problem, spectra.s, bar.half_trace(spectra.s), _EXACT)
-        estimate = with_prior_by_evidence(Estimate(problem, ideal_sensors(problem, coefficients)))
+        coefficients = problem.nearest_coefficients(spectra.s, bar.half_trace(spectra.s), _EXACT)
+        estimate = with_prior_by_evidence(Estimate(problem, problem.ideal_sensors(coefficients)))
         gradient = _band_stop_gradient(BandFit(estimate, band, period), bar.band_stop)
         return cls(x, estimate, gradient, _scatter_of(bar.cell))
 
@@ -198,7 +185,7 @@ class Forecast:
         whole = self.everywhere.problem
         spectra = whole.spectra.of_sensors(cells, np.ones(len(self.x)))
         problem = replace(whole, spectra=spectra, nodes=whole.nodes[cells], weights=whole.weights[:, cells])
-        truth = Estimate(problem, ideal_sensors(problem, self.everywhere.unknowns.coefficients))
+        truth = Estimate(problem, problem.ideal_sensors(self.everywhere.unknowns.coefficients))
 
         shared = len(self.gradient)
         sensitivity = truth.inverse_hessian[:, :shared] @ self.gradient
@@ -227,11 +214,18 @@ def _layouts(recording: Recording, sensors: int, rng: np.random.Generator) -> It
     First comes the best that the search finds, beside two plain spreads over the whole bar. Then come ever shorter
     spreads, in which the fit finds its minimum more surely.
     """
-    period = recording.bar.cell.period
+    cell = recording.bar.cell
     cells = min(recording.bar.repeats, FARTHEST_CELL)
-    spreads = _spreads(sensors, cells)
-    depths = _depths(recording.bar.cell)
-    forecasts = [Forecast.at(recording, depth + period * np.arange(cells)) for depth in depths]
+    spans = [cells]
+    while spans[-1] > sensors:
+        spans.append(max(int(_SHORTER * spans[-1]), sensors))
+    spreads = [spread_with_a_pair(sensors, span) for span in spans]
+
+    # The depths are the widest layers' middles and right faces, so that no sensor sits on the struck end.
+    widest = np.argsort(cell.widths)[-_WIDEST_LAYERS:]
+    faces = np.cumsum(cell.widths)[widest]
+    depths = np.append(faces - np.take(cell.widths, widest) / 2, faces)
+    forecasts = [Forecast.at(recording, depth + cell.period * np.arange(cells)) for depth in depths]
     forecast = min(forecasts, key=lambda at_depth: min(map(at_depth.deviation, spreads)))
 
     found = improved(min(spreads, key=forecast.deviation), forecast, rng)
@@ -244,20 +238,6 @@ def _layouts(recording: Recording, sensors: int, rng: np.random.Generator) -> It
 def spread_with_a_pair(sensors: int, cells: int) -> Array:
     """Return the indices of the first two of so many cells, and then of others evenly to the last."""
     return np.append(0, np.linspace(1, cells - 1, sensors - 1).round().astype(int))
-
-
-def _spreads(sensors: int, cells: int) -> list[Array]:
-    spans = [cells]
-    while spans[-1] > sensors:
-        spans.append(max(int(_SHORTER * spans[-1]), sensors))
-    return [spread_with_a_pair(sensors, span) for span in spans]
-
-
-def _depths(cell: Cell) -> Array:
-    """Return the depths that are tried. A layer's face is its right one, so that no sensor sits on the struck end."""
-    widest = np.argsort(cell.widths)[-_WIDEST_LAYERS:]
-    faces = np.cumsum(cell.widths)[widest]
-    return np.append(faces - np.take(cell.widths, widest) / 2, faces)
 
 
 def improved(cells: Array, forecast: Forecast, rng: np.random.Generator) -> Array:
@@ -280,50 +260,37 @@ def improved(cells: Array, forecast: Forecast, rng: np.random.Generator) -> Arra
 # The rehearsal.
 
 
-@dataclass(frozen=True)
-class _Run:
-    """One fit of a rehearsal: the band stop's true `error`, its stated `deviation`, and the `checks`."""
-
-    error: float
-    deviation: float
-    checks: dict[str, Check]
-
-
-def _rehearse(recording: Recording, positions: Array, seed: int) -> Rehearsal:
-    """Return a rehearsal. Its deviation is what the fits state for the known disorder, unless they miss by far more."""
+def _rehearsed(recording: Recording, positions: Array, seed: int) -> Plan:
+    """Return the plan for these positions. Its deviation is what the fits state, unless they miss by far more."""
     seeds = generator(seed, "rehearsal").integers(2**31, size=_RUNS).tolist()
-    runs = [_run(recording, positions, each) for each in seeds]
-    errors = np.nan_to_num([abs(run.error) for run in runs], nan=np.inf, posinf=np.inf)
-    stated = float(np.sqrt(np.mean([run.deviation**2 for run in runs])))
+    misses, deviations, verdicts = zip(*(_run(recording, positions, each) for each in seeds), strict=True)
+    errors = np.nan_to_num(np.abs(misses), nan=np.inf, posinf=np.inf)
+    stated = float(np.sqrt(np.mean(np.square(deviations))))
     is_accurate = bool(errors.max() < _GROSS_ERROR * stated)
 
-    names = dict.fromkeys(name for run in runs for name in run.checks)
-    checks = {name: _usual([run.checks[name] for run in runs if name in run.checks]) for name in names}
+    checks = {}
+    for name in dict.fromkeys(name for run in verdicts for name in run):
+        # A check fails if it does so in half of the runs, which chance hardly explains.
+        failed_first = sorted((run[name] for run in verdicts if name in run), key=lambda check: check.holds)
+        checks[name] = failed_first[(len(failed_first) - 1) // 2]
     checks["rehearsal"] = judged(
         is_accurate,
         f"In {_RUNS} simulated fits the band stop was up to {errors.max():.2g} off, and they state {stated:.2g}.",
         "The fit finds a wrong minimum with these sensors. Add some, lower the noise, or try other positions.",
     )
-    return Rehearsal(positions, stated if is_accurate else float(np.sqrt(np.mean(errors**2))), checks)
+    return Plan(recording, positions, stated if is_accurate else float(np.sqrt(np.mean(errors**2))), checks)
 
 
-def _usual(verdicts: list[Check]) -> Check:
-    """Return a failed verdict if half of the runs fail, which chance hardly explains, and else one that holds."""
-    return sorted(verdicts, key=lambda check: check.holds)[(len(verdicts) - 1) // 2]
-
-
-def _run(recording: Recording, positions: Array, seed: int) -> _Run:
+def _run(recording: Recording, positions: Array, seed: int) -> tuple[float, float, dict[str, Check]]:
+    """Return one fit's error in the band stop, its stated deviation for the known disorder, and its checks."""
     bar = recording.bar
     records = recording.as_records(positions, recording.values(positions, seed))
     try:
         fit = fit_records(records, bar.cell.period)
     except InputError:  # simulated channels can only be refused as dead
         cure = "The wave dies away before it reaches enough sensors. Put them nearer to the struck end."
-        return _Run(error=np.inf, deviation=np.inf, checks={"channels": Check(False, cure)})
+        return np.inf, np.inf, {"channels": Check(False, cure)}
     draws = Draws(relation=fit.best.relation, periodic=True, scatter=fit.uncertainty.scatter(_QUANTILES))
     gradient = _band_stop_gradient(fit.best, bar.band_stop)
-    return _Run(
-        error=draws.edges[0] - bar.band_stop,
-        deviation=np.sqrt(gradient @ fit.uncertainty.covariance(_scatter_of(bar.cell)) @ gradient),
-        checks=record_checks(records, fit, draws, bar.cell.period),
-    )
+    deviation = np.sqrt(gradient @ fit.uncertainty.covariance(_scatter_of(bar.cell)) @ gradient)
+    return draws.edges[0] - bar.band_stop, deviation, record_checks(records, fit, draws, bar.cell.period)

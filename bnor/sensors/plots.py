@@ -17,11 +17,7 @@ _MOST_SENSORS = 12
 _MODEL = {"color": style.BLUE, "linewidth": 1.1, "label": "lattice model"}
 _RECORD = {"color": "#BBBBBB", "linewidth": 2.2, "label": "record"}
 _FITTED = {"color": style.BLUE, "linewidth": 0.8, "label": "fit"}
-_PREDICTED = _FITTED | {
-    "color": style.VERMILION,
-    "linestyle": "--",
-    "label": "predicted: held out, dead or noisy",
-}
+_PREDICTED = _FITTED | {"color": style.VERMILION, "ls": "--", "label": "predicted: held out, dead or noisy"}
 
 
 def records_beside_fit(results: Results) -> Figure:
@@ -88,16 +84,14 @@ def attenuation(results: Results) -> Figure:
     curve = model.attenuation(_frequencies(fit))
     travelling = curve.isel(omega=~(curve["omega"] > 0.95 * model.band_stop))
     label = style.with_unit("attenuation of amplitude", results.units.x and f"1/{results.units.x}")
-    figure, [[whole, passing]] = style.page(1, 2, height=3.4)
-    for axes, part, title in (
-        (whole, curve, "(a) the whole band"),
-        (passing, travelling, "(b) where waves travel"),
-    ):
+    parts = {"(a) the whole band": curve, "(b) where waves travel": travelling}
+    figure, [panels] = style.page(1, 2, height=3.4)
+    for axes, (title, part) in zip(panels, parts.items(), strict=True):
         style.draw_bands(axes, part["omega"], part["bands"])
         axes.plot(part["omega"], part["mean"], **_MODEL)
         axes.set(xlabel=style.FREQUENCY, ylabel=label, title=title, ylim=(0, None))
         axes.margins(x=0)
-    _mark_stop_band(whole, model, fit)
+    _mark_stop_band(panels[0], model, fit)
     style.shared_legend(figure)
     return figure
 
@@ -113,8 +107,4 @@ def _mark_stop_band(axes: Axes, model: LatticeModel, fit: SensorFit) -> None:
         axes.axvspan(lower, np.fmin(upper, fit.best.band[1]), color="#F0F0F0", zorder=0, label="stop band")
 
 
-FIGURES: style.Figures = {
-    "records": records_beside_fit,
-    "fk": dispersion_over_fk,
-    "attenuation": attenuation,
-}
+FIGURES: style.Figures = {"records": records_beside_fit, "fk": dispersion_over_fk, "attenuation": attenuation}

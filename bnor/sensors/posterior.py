@@ -14,11 +14,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtri, ndtr
 
-from bnor._util.arrays import Array, square_root
+from bnor._util.arrays import QUANTILES, Array, square_root
 from bnor._util.scatter import scatter_in_words
 from bnor.lattice.kernel_table import LONGEST_REACH, PHASES, REACHES, stepped_waves
 from bnor.sensors.fit import SensorFit
-from bnor.sensors.relation import Relation, made_passive
+from bnor.sensors.relation import Relation
 
 _FEWEST_INDEPENDENT = 4  # values. With fewer, the factor on the noise would have no variance.
 _SHALLOWEST_GAP = 1e-9  # by which F must pass -1
@@ -33,28 +33,26 @@ _TAIL = 10.0
 
 @dataclass(frozen=True, kw_only=True)
 class Draws:
-    """The posterior's draws of a bar's `relation`. Unless it is `periodic`, its nodes are a grid with no stop band.
-
-    `scatter` has the same draws' scatter of the cells, unless they come from a file of format 1.
-    """
+    """The posterior's draws of a bar's `relation`. Unless it is `periodic`, its nodes are a grid with no stop band."""
 
     relation: Relation
     periodic: bool
-    scatter: Array | None = None
-
-    @cached_property
-    def mean(self) -> "Draws":
-        return replace(self, relation=self.relation.mean)
+    scatter: Array | None = None  # of the cells, in the same draws. A file of format 1 has none.
 
     @cached_property
     def edges(self) -> Array:
-        """Return the lower and the upper edge of the mean's stop band."""
-        return self.mean.stop_bands()[0]
+        """Return the lower and the upper edge of the mean's stop band, with NaN for one that is not seen."""
+        return self.relation.mean.stop_band(_SHALLOWEST_GAP)[0] if self.periodic else np.full(2, np.nan)
 
-    def stop_bands(self) -> Array:
-        """Return each draw's stop band (draw, edge), with NaN for an edge that is not seen."""
-        edges = self.relation.stop_band(tolerance=_SHALLOWEST_GAP)
-        return edges if self.periodic else np.full_like(edges, np.nan)
+    @cached_property
+    def edge_bands(self) -> Array:
+        """Return the quantiles (quantile, edge) of those edges."""
+        relation = self.relation
+        edges = relation.stop_band(_SHALLOWEST_GAP)
+        # A draw whose stop band does not open within the band has its edges at least as far as F falls.
+        unseen = np.column_stack([relation.turning_point, np.full(len(edges), relation.band[1])])
+        bands = np.quantile(np.where(np.isnan(edges), unseen, edges), QUANTILES, axis=0)
+        return np.where(np.isnan(self.edges), np.nan, bands)
 
 
 def draw_posterior(fit: SensorFit, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -82,13 +80,6 @@ def draw_posterior(fit: SensorFit, count: int, rng: np.random.Generator) -> tupl
     by_scatter = (scatter / usual_scatter) ** 2 * (1 - noise_shares)
     unknowns = best + (offsets * np.sqrt(by_noise + by_scatter)) @ (root @ rotation).T
     return np.hstack([unknowns, np.log(scatter), log_factor]), -np.sum(scores**2, axis=1) / 2
-
-
-def passive_draws(fit: SensorFit, points: Array) -> Draws:
-    """Return the bars that the `points` of `draw_posterior` stand for, each made passive."""
-    *coefficients, stretch, log_scatter, _ = points.T
-    relation = replace(fit.best.relation, coefficients=np.column_stack(coefficients), stretch=stretch)
-    return Draws(relation=made_passive(relation), periodic=fit.periodic, scatter=np.exp(log_scatter))
 
 
 def scatter_text(scatter: Array) -> str:

@@ -1,4 +1,4 @@
-"""The predictions of a bar that was learnt from sensors: its field under a loading, and its curves.
+"""The predicted field of a bar that was learnt from sensors.
 
 Each draw of the posterior is a chain of nodes with its own F(s) = cosh g. With N cells, a driven left end gives
 
@@ -12,7 +12,6 @@ The stated error adds two parts: the spread of the draws, and the model discrepa
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
@@ -24,14 +23,14 @@ from scipy.fft import next_fast_len
 from scipy.interpolate import CubicSpline
 
 from bnor._util.arguments import refuse_too_much
-from bnor._util.arrays import QUANTILES, Array, Curve, share_outside
+from bnor._util.arrays import Array, share_outside
 from bnor._util.datasets import with_ends
 from bnor._util.errors import warn
 from bnor._util.inverse_laplace import BromwichSum, add_bloch_wave, smooth_step
 from bnor.base import BarRequest
 from bnor.lattice.kernel_table import PHASES
 from bnor.lattice.model import VALUES_AT_A_POINT, gaussian_bands, output_points, prediction, whole_cells
-from bnor.sensors.posterior import Draws, free_waves, table_waves
+from bnor.sensors.posterior import Draws, free_waves
 from bnor.sensors.relation import Relation, exponent
 
 _DRAWS = 48  # behind a prediction's deviation, which they give to a tenth
@@ -41,23 +40,19 @@ _UPDATES_OF_A_WAVE = 10  # for each node and frequency, besides those of its sna
 
 _OVERSAMPLING = 4  # samples of a load in half a period of the band's top
 _LOOK_AHEAD = 160  # samples of the drive past the last time
-_ROLL_OFF = (
-    0.12  # the share of the band over which a drive is filtered out. A measured band has little to spare.
-)
+ROLL_OFF = 0.12  # of the band, over which a drive is filtered out. A measured band has little to spare.
 _E_FOLDINGS = 13.0  # of the Bromwich sum's damping in its period
 _NEGLIGIBLE = 1e-9  # of a drive's energy under that damping, which magnifies its start
-_EVANESCENT = (
-    0.5  # of the cells that a wave in a stop band would fill. Little of it stays, but its flanks travel.
-)
+_EVANESCENT = 0.5  # of the cells that a wave in a stop band would fill. Little stays, but its flanks travel.
 _COARSER = 4  # frequencies that share one value in the estimate of the error
 
 
-def predict(request: BarRequest, draws: Draws, density: float) -> xr.Dataset:
-    """Return the mean's displacement at the nodes, with its bands and its stated error."""
+def predict(request: BarRequest, draws: Draws, density: float, highest: float) -> xr.Dataset:
+    """Return the mean's displacement at the nodes, with its bands and error. The model is known up to `highest`."""
     request.refuse_end_stress()
     relation = draws.relation
     times = request.times
-    dt = _time_step(relation)
+    dt = np.pi / (_OVERSAMPLING * relation.band[1])
     steps = max(math.ceil(times[-1] / dt), 3)
     _refuse_too_much(request, whole_cells(request, relation.period), steps)
     x = output_points(request, relation.period, depths=1)
@@ -68,37 +63,33 @@ def predict(request: BarRequest, draws: Draws, density: float) -> xr.Dataset:
     static = np.linspace(displacement[0], displacement[0 if request.free else -1], len(x))
     start = np.array([displacement - static, request.load("initial_velocity", x)])
     end = request.end_motion(dt, steps, _LOOK_AHEAD)
-    drive = _Drive.of(end, times, relation) if end.any() else None
+    drive = _Drive.of(end, dt, times, relation.mean) if end.any() else None
     force = request.force(x, clock)
     loading = _Loading(times, dt, len(x) - 1, request.free, drive, start, force / density)
 
-    moving = loading.field(draws.mean.relation)
+    moving = loading.field(relation.mean)
     chosen = np.linspace(0, len(relation.coefficients) - 1, _DRAWS).astype(int)
     deviation = np.sqrt(sum((loading.field(relation.drawn(draw)) - moving) ** 2 for draw in chosen) / _DRAWS)
-    discrepancy = loading.discrepancy(draws.mean.relation)
+    discrepancy = loading.discrepancy(relation.mean)
     sizes = np.maximum(np.hypot(np.linalg.norm(moving, axis=1), discrepancy), np.finfo(float).tiny)
     error = np.hypot(discrepancy, np.linalg.norm(deviation, axis=1)) / sizes
 
     request.warn_if_unresolved(x, clock)
     signals = [np.diff(end)[:, None], force[:, :: 1 + len(x) // 512]]
+    outside = max(share_outside(signal, dt, (relation.band[0], highest)) for signal in signals)
     largest = np.abs(moving).max(axis=1).argmax()  # an early snapshot may be all error, and tiny
-    _warn_of_higher_bands(request, draws, signals, error[largest])
+    _warn_of_higher_bands(request, draws, highest, outside, error[largest])
 
     mean = moving + static
     field = prediction(times, x, mean, gaussian_bands(mean, moving, deviation, discrepancy), error)
     return with_ends(field, "exact", "free symmetric cell" if request.free else "exact")
 
 
-def _time_step(relation: Relation) -> float:
-    return np.pi / (_OVERSAMPLING * relation.band[1])
-
-
 def _refuse_too_much(request: BarRequest, cells: int, steps: int) -> None:
     nodes = cells + 1
     snapshots = len(request.times)
-    values = max(
-        VALUES_AT_A_POINT * nodes * snapshots, steps * (nodes if request.is_forced else 50 + snapshots)
-    )
+    at_a_step = nodes if request.is_forced else 50 + snapshots
+    values = max(VALUES_AT_A_POINT * nodes * snapshots, steps * at_a_step)
     updates = min(nodes, steps) * steps * (snapshots + _UPDATES_OF_A_WAVE) / 4
     if not request.only_driven:  # there is a mode for each cell
         values = max(values, 4 * cells**2)
@@ -106,15 +97,14 @@ def _refuse_too_much(request: BarRequest, cells: int, steps: int) -> None:
     refuse_too_much(values, updates * (1 + _DRAWS))
 
 
-def _warn_of_higher_bands(request: BarRequest, draws: Draws, signals: list[Array], error: float) -> None:
-    low = draws.relation.band[0]
-    trained = highest_trained(draws)
-    share = max(share_outside(signal, _time_step(draws.relation), (low, trained)) for signal in signals)
+def _warn_of_higher_bands(request: BarRequest, draws: Draws, top: float, share: float, error: float) -> None:
+    """Warn if too large a `share` of the loading lies outside the band up to `top`, or else of a large `error`."""
     where = "lies outside the measured frequencies"
     if draws.periodic:
         where = "reaches the second pass band, or lies outside what the model knows"
     if share > _TOLERATED_SHARE:
-        warn(f"{share:.1%} of this loading's energy {where}, {low:.4g} to {trained:.4g}; see `error`")
+        low = draws.relation.band[0]
+        warn(f"{share:.1%} of this loading's energy {where}, {low:.4g} to {top:.4g}; see `error`")
     elif error > _TOLERATED_ERROR and not request.only_driven:
         cause = f"this loading is too narrow for one node a cell: it {where}"
         if draws.relation.rates:
@@ -124,19 +114,15 @@ def _warn_of_higher_bands(request: BarRequest, draws: Draws, signals: list[Array
 
 @dataclass(frozen=True)
 class _Loading:
-    """The loads on a chain of `cells`, whose far end is held or `free`, and the `times` at which it is wanted.
-
-    `start` is the initial displacement and velocity (2, node). `force` is per unit mass, as (step, node) at steps of
-    `dt`, or is empty.
-    """
+    """The loads on a chain of `cells`, whose far end is held or `free`, and the `times` at which it is wanted."""
 
     times: Array
     dt: float
     cells: int
     free: bool
     drive: "_Drive | None"
-    start: Array
-    force: Array
+    start: Array  # the initial displacement and velocity (2, node)
+    force: Array  # per unit mass, as (step, node) at steps of `dt`. It is empty if there is none.
 
     def field(self, draw: Relation) -> Array:
         """Return one draw's displacement (time, node)."""
@@ -149,7 +135,7 @@ class _Loading:
 
     def discrepancy(self, mean: Relation) -> Array:
         """Return the l2 norm (time) of what no draw has: a drive's part outside the band, and creep under a load."""
-        dropped = self.drive.dropped_norm(mean, self.times) if self.drive else np.zeros(len(self.times))
+        dropped = self.drive.dropped_norm if self.drive else np.zeros(len(self.times))
         if not (mean.rates and (self.start.any() or self.force.any())):
             return dropped
         # A mode's creep is about its loss factor times its amplitude, and decays more slowly than the mode does.
@@ -196,34 +182,32 @@ def _duhamel_integral(s: Array, forces: Array, dt: float, times: Array) -> Array
 
 @dataclass(frozen=True)
 class _Drive:
-    """The left end's motion, filtered to the model's band. It is the real part of the sum of `amplitudes` (time, s).
-
-    `dropped` (step) is the motion that the filter takes out, and `dropped_shares` is the share of its energy at
-    each `s`. The rest of that energy lies outside the band.
-    """
+    """The left end's motion, filtered to the model's band. It is the real part of the sum of `amplitudes` (time, s)."""
 
     s: Array
     amplitudes: Array
-    dropped: Array
-    dropped_shares: Array
+    dropped_norm: Array  # the l2 norm (time) of the field that the filtered-out motion would have made
 
     @classmethod
-    def of(cls, end: Array, times: Array, relation: Relation) -> Self:
+    def of(cls, end: Array, dt: float, times: Array, mean: Relation) -> Self:
         """Return the drive from the `end`'s displacement at each step, for up to _LOOK_AHEAD past the last time."""
-        dt = _time_step(relation)
         steps = math.ceil(times[-1] / dt - 1e-9)
         end = _brought_to_rest(end, steps)
         bromwich = BromwichSum.for_fft(len(end), dt, _E_FOLDINGS)
         spectrum = bromwich.transform(end)
-        kept = _band_filter(bromwich.s.imag, spectrum, relation)
-        lost = spectrum * (1 - kept)
+        kept = _band_filter(bromwich.s.imag, spectrum, mean)
         used = kept > 1e-7
-        return cls(
-            s=bromwich.s[used],
-            amplitudes=bromwich.weights(times, used) * (spectrum * kept)[used],
-            dropped=bromwich.inverse(lost, len(end))[: steps + 1],
-            dropped_shares=np.abs(lost[used]) ** 2 / (np.sum(np.abs(lost) ** 2) or 1),
-        )
+        amplitudes = bromwich.weights(times, used) * (spectrum * kept)[used]
+
+        # The dropped motion has sent waves into the bar for as long as it has lasted, and moves the end's half cell.
+        lost = spectrum * (1 - kept)
+        shares = np.abs(lost[used]) ** 2 / (np.sum(np.abs(lost) ** 2) or 1)
+        squares = bromwich.inverse(lost, len(end))[: steps + 1] ** 2
+        sent = _cells_filled_in_a_step(bromwich.s[used], shares, dt, mean) * np.cumsum(squares)
+        period = 2 * _OVERSAMPLING  # steps, at the band's top
+        lately = np.convolve(squares, np.ones(period))[: len(squares)] / period
+        dropped_norm = np.sqrt(np.interp(times, dt * np.arange(len(squares)), sent + lately / 2))
+        return cls(bromwich.s[used], amplitudes, dropped_norm)
 
     def field(self, relation: Relation, cells: int, free: bool, last_time: float) -> Array:
         """Return one draw's displacement (time, node)."""
@@ -242,28 +226,17 @@ class _Drive:
             add_bloch_wave(field[:, ::-1][:, : reached - cells + 1], echo, at_the_nodes, g, _E_FOLDINGS)
         return field[..., 0]
 
-    def dropped_norm(self, relation: Relation, times: Array) -> Array:
-        """Estimate the l2 norm (time) of the field that the `dropped` motion would have made.
 
-        It has sent waves into the bar for as long as it has lasted, and it moves the half cell by the end.
-        """
-        dt = _time_step(relation)
-        squares = self.dropped**2
-        sent = self._cells_filled_in_a_step(relation) * np.cumsum(squares)
-        period = 2 * _OVERSAMPLING  # steps, at the band's top
-        lately = np.convolve(squares, np.ones(period))[: len(squares)] / period
-        return np.sqrt(np.interp(times, dt * np.arange(len(squares)), sent + lately / 2))
-
-    def _cells_filled_in_a_step(self, relation: Relation) -> float:
-        """Return how many cells the dropped waves fill in a step, each weighed by its squared relative amplitude."""
-        s = self.s[::_COARSER]
-        shares = np.add.reduceat(self.dropped_shares, np.arange(0, len(self.s), _COARSER))
-        half_trace, steady = np.split(relation(np.append(s, 1j * s.imag)), 2)
-        # A wave that travels fills Re s / Re g cells in unit time.
-        travelling = np.where(np.abs(steady.real) <= 1, 1, _EVANESCENT)
-        cells = _time_step(relation) * s.real / np.maximum(exponent(half_trace).real, 1e-12) * travelling
-        # Waves outside the band are taken to do as those within it do on average.
-        return shares @ cells + (1 - shares.sum()) * cells.mean()
+def _cells_filled_in_a_step(s: Array, shares: Array, dt: float, relation: Relation) -> float:
+    """Return how many cells are filled in a step by waves that have these `shares` of their energy at each `s`."""
+    shares = np.add.reduceat(shares, np.arange(0, len(s), _COARSER))
+    s = s[::_COARSER]
+    half_trace, steady = np.split(relation(np.append(s, 1j * s.imag)), 2)
+    # A wave that travels fills Re s / Re g cells in unit time.
+    travelling = np.where(np.abs(steady.real) <= 1, 1, _EVANESCENT)
+    cells = dt * s.real / np.maximum(exponent(half_trace).real, 1e-12) * travelling
+    # The rest of the energy lies outside the band, and is taken to do as that within it does on average.
+    return shares @ cells + (1 - shares.sum()) * cells.mean()
 
 
 def _brought_to_rest(end: Array, steps: int) -> Array:
@@ -276,74 +249,11 @@ def _brought_to_rest(end: Array, steps: int) -> Array:
 
 
 def _band_filter(omega: Array, spectrum: Array, relation: Relation) -> Array:
-    """Return the gain (omega) of a filter that passes the model's band, and falls to zero over its top _ROLL_OFF."""
+    """Return the gain (omega) of a filter that passes the model's band, and falls to zero over its top ROLL_OFF."""
     low, high = relation.band
     # A slow drive needs only the lower part of the band.
     energy_above = np.cumsum(np.abs(spectrum[::-1]) ** 2)[::-1]
-    needed = omega[np.argmax(energy_above <= _NEGLIGIBLE * energy_above[0])] / (1 - _ROLL_OFF)
+    needed = omega[np.argmax(energy_above <= _NEGLIGIBLE * energy_above[0])] / (1 - ROLL_OFF)
     top = float(np.clip(needed or high, high / 2, high))
-    kept = smooth_step(1 - _ROLL_OFF / 2 - omega / top, _ROLL_OFF / 6.5) * (omega <= top)
+    kept = smooth_step(1 - ROLL_OFF / 2 - omega / top, ROLL_OFF / 6.5) * (omega <= top)
     return kept * smooth_step(omega / low - 1.1, 0.04) if low else kept
-
-
-# The stop band and the curves, each with the quantiles of its draws.
-
-_CURVE_DRAWS = 400  # at the most, behind the bands of a curve
-_KERNEL_DRAWS = 100  # fewer, since each needs a root at every phase
-
-_OVER_FREQUENCY: dict[str, Callable[[Relation, Array], Array]] = {
-    "wavenumber": lambda relation, omega: relation.wave(omega)[0],
-    "attenuation": lambda relation, omega: relation.wave(omega)[1],
-    "phase_velocity": Relation.phase_velocity,
-    "group_velocity": Relation.group_velocity,
-}
-
-
-def _thinned(draws: Draws) -> Relation:
-    return draws.relation.drawn(slice(None, None, 1 + len(draws.relation.coefficients) // _CURVE_DRAWS))
-
-
-def highest_trained(draws: Draws) -> float:
-    """Return the frequency at which a drive begins to be filtered out or the second pass band begins, if lower."""
-    mean = draws.mean.relation
-    lower, upper = draws.edges
-    second_band = upper if np.isfinite(lower) else mean.turning_point[0]
-    return float(np.fmin(mean.band[1] * (1 - _ROLL_OFF), second_band))
-
-
-def edge_bands(draws: Draws) -> Array:
-    """Return the stop band's edges as (quantile, edge), with NaN for an edge that the mean does not show."""
-    edges = draws.stop_bands()
-    # A draw whose stop band does not open within the band has its edges at least as far as F falls.
-    unseen = np.column_stack([draws.relation.turning_point, np.full(len(edges), draws.relation.band[1])])
-    bands = np.quantile(np.where(np.isnan(edges), unseen, edges), QUANTILES, axis=0)
-    return np.where(np.isnan(draws.edges), np.nan, bands)
-
-
-def over_frequency(draws: Draws, name: str, omega: Array | None) -> Curve:
-    """Return the curve of this `name`, which is NaN outside the measured band."""
-    low, high = draws.relation.band
-    if omega is None:
-        omega = np.linspace(low, np.fmin(high, 1.25 * np.fmax(*draws.edges)), 501)
-    known = np.where((omega >= low) & (omega <= high), 1, np.nan)
-    if np.isnan(known).any():
-        warn(
-            f"omega: nothing is known outside {low:.4g} to {high:.4g}, so the {name.replace('_', ' ')} is NaN there"
-        )
-    quantity = _OVER_FREQUENCY[name]
-    bands = np.quantile(quantity(_thinned(draws), omega), QUANTILES, axis=0)
-    return Curve(omega, quantity(draws.mean.relation, omega) * known, bands * known)
-
-
-def first_band(draws: Draws, k: Array) -> Curve:
-    """Return the first pass band's angular frequency at the wavenumbers `k`."""
-    few = _thinned(draws)
-    mean = draws.mean.relation
-    bands = np.quantile(few.frequency(k * few.own_period), QUANTILES, axis=0)
-    return Curve(k, mean.frequency(k * mean.own_period)[0], bands)
-
-
-def waves_of_the_kernel(draws: Draws, reach: int) -> tuple[Array, Array]:
-    """Return the s that the kernel table is fitted to: the mean's (1, phase), and the draws' (draw, phase)."""
-    few = _thinned(draws).drawn(slice(_KERNEL_DRAWS))
-    return table_waves(draws.mean.relation, reach), table_waves(few, reach)

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bnor._util.arrays import Array, spacing
 from bnor._util.errors import InputError
+from bnor._util.laplace import Window, window_of
 from bnor._util.units import Units
 from bnor.readers.fields import Field
 from bnor.readers.reader import Source, read_fields
@@ -21,22 +23,24 @@ _SAME = 1e-4  # relative. Time steps or positions this close differ only by a fi
 
 @dataclass(frozen=True)
 class Records:
-    """The `values` (hit, time, sensor) that the named `channels` measured at the ascending positions `x`.
-
-    A hit that is shorter than the longest ends in NaN. `held_out` marks the sensors that are kept from the fit.
-    """
+    """What the named `channels` measured after each of the named `hits`."""
 
     hits: tuple[str, ...]
     channels: tuple[str, ...]
-    x: Array
+    x: Array  # the sensors' positions, in ascending order
     dt: float
-    values: Array
-    held_out: Array
+    values: Array  # (hit, time, sensor). A hit that is shorter than the longest ends in NaN.
+    held_out: Array  # a mask of the sensors that are kept from the fit
     units: Units
 
     def hit(self, number: int) -> Array:
         """Return one hit's samples (time, sensor), without the NaN that pads them."""
         return self.values[number][np.isfinite(self.values[number, :, 0])]
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        """Return the part of each hit that is fitted."""
+        return [window_of(self.hit(number)) for number in range(len(self.hits))]
 
 
 def stations(x: Array, period: float | None) -> Array:

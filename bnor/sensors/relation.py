@@ -71,28 +71,22 @@ def exponent(half_trace: Array) -> Array:
 
 @dataclass(frozen=True)
 class Relation:
-    """The function F of one bar, or of draws from a posterior. It is known over `band` alone.
-
-    Args:
-        coefficients: (term) or (draw, term). The `viscous` terms follow the elastic ones, and those of
-            the `rates`, which are in units of the `scale`, come last.
-        stretch: The share by which each draw finds more cells in a length than `period` puts there.
-    """
+    """The function F of one bar, or of draws from a posterior. It is known over `band` alone."""
 
     period: float
     scale: float
-    coefficients: Array
+    coefficients: Array  # ([draw,] term): the elastic terms, the `viscous` ones, and those of the `rates`
     viscous: int
     band: tuple[float, float]
-    rates: tuple[float, ...] = ()
-    stretch: Array | None = None
+    rates: tuple[float, ...] = ()  # in units of the scale
+    stretch: Array | None = None  # each draw's share by which more cells lie in a length than `period` says
 
     @property
     def terms(self) -> Terms:
         elastic = self.coefficients.shape[-1] - self.viscous - len(self.rates)
         return Terms(self.scale, elastic, self.viscous, self.rates)
 
-    @property
+    @cached_property
     def mean(self) -> "Relation":
         stretch = None if self.stretch is None else np.asarray(self.stretch.mean())
         return replace(self, coefficients=np.atleast_2d(self.coefficients).mean(axis=0), stretch=stretch)
@@ -127,17 +121,19 @@ class Relation:
     def cosine_slope(self, omega: Array) -> Array:
         return -self.slope(1j * omega).imag
 
-    def wave(self, omega: Array) -> tuple[Array, Array]:
-        """Return the wavenumber, folded into the first zone, and the attenuation of amplitude, both per length."""
-        g = exponent(self(1j * omega)) / self.own_period
-        return np.abs(g.imag), g.real
+    def wavenumber(self, omega: Array) -> Array:
+        """Return the wavenumber, folded into the first zone."""
+        return np.abs((exponent(self(1j * omega)) / self.own_period).imag)
+
+    def attenuation(self, omega: Array) -> Array:
+        return (exponent(self(1j * omega)) / self.own_period).real
 
     def undamped_wavenumber(self, omega: Array) -> Array:
         return np.arccos(np.clip(self.cosine(omega), -1, 1)) / self.own_period
 
     def phase_velocity(self, omega: Array) -> Array:
         omega = np.maximum(omega, _SLOWEST * self.scale)
-        return omega / np.maximum(self.wave(omega)[0], np.finfo(float).tiny ** 0.5)
+        return omega / np.maximum(self.wavenumber(omega), np.finfo(float).tiny ** 0.5)
 
     def group_velocity(self, omega: Array) -> Array:
         """Return dw/dk of the `undamped_wavenumber`. It is zero where no wave travels."""
@@ -155,7 +151,7 @@ class Relation:
         index = rising.argmax(axis=1, keepdims=True)
         low = omega[np.maximum(index - 1, 0)]
         high = omega[np.minimum(index + 1, _SAMPLES - 1)]
-        return _crossing(lambda w: self.cosine_slope(w) > 0, low, high)[:, 0]
+        return crossing(lambda w: self.cosine_slope(w) > 0, low, high)[:, 0]
 
     @property
     def turns_at_the_edge(self) -> Array:
@@ -167,8 +163,8 @@ class Relation:
         omega = np.linspace(*self.band, _SAMPLES)
         middle = self.turning_point[:, None]
         beyond = (omega > middle) & (self.cosine(omega) > -1)
-        lower = _crossing(lambda w: self.cosine(w) < -1, np.full_like(middle, omega[0]), middle)
-        upper = _crossing(lambda w: self.cosine(w) > -1, middle, omega[beyond.argmax(axis=1, keepdims=True)])
+        lower = crossing(lambda w: self.cosine(w) < -1, np.full_like(middle, omega[0]), middle)
+        upper = crossing(lambda w: self.cosine(w) > -1, middle, omega[beyond.argmax(axis=1, keepdims=True)])
         opens = self.cosine(middle) < -1 - tolerance
         closes = opens & beyond.any(axis=1, keepdims=True)
         return np.where(np.hstack([opens, closes]), np.hstack([lower, upper]), np.nan)
@@ -177,7 +173,7 @@ class Relation:
         """Return the undamped first band's frequency (draw, phase) at k * period, with NaN outside the band."""
         cosine = np.cos(phase)
         top = self.turning_point[:, None] * np.ones_like(cosine)
-        omega = _crossing(lambda w: self.cosine(w) < cosine, np.full_like(top, self.band[0]), top)
+        omega = crossing(lambda w: self.cosine(w) < cosine, np.full_like(top, self.band[0]), top)
         return np.where(np.abs(self.cosine(omega) - cosine) < 1e-6, omega, np.nan)
 
     def roots(self, phase: Array, omega: Array) -> Array:
@@ -188,7 +184,7 @@ class Relation:
         return s
 
 
-def _crossing(is_past: Callable[[Array], Array], low: Array, high: Array) -> Array:
+def crossing(is_past: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Return the frequencies from which `is_past` holds, by bisection to about thirteen digits."""
     low, high = bisect(is_past, low, high, halvings=42)
     return (low + high) / 2

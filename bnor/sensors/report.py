@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import xarray as xr
 
 from bnor._util.document import Block, Heading, Table, with_band
 from bnor._util.errors import Check
 from bnor._util.results import Results
-from bnor._util.units import Units
 from bnor.lattice.model import LatticeModel
 from bnor.sensors.model import fit_of
 from bnor.sensors.posterior import scatter_text
@@ -33,8 +31,13 @@ def blocks_of(results: Results) -> Iterator[Block]:
     if fit.periodic:
         rows["period"] = f"{fit.best.period:.6g} {units.x}".strip()
         rows["cells' scatter"] = scatter_text(results["lattice/model"]["scatter"].values)
-    for name in ("lower", "upper") if fit.periodic else ():
-        rows[f"{name} edge of the stop band; 95 % interval"] = _edge(model.stop_band().sel(edge=name), units)
+        for name in ("lower", "upper"):
+            edge = model.stop_band().sel(edge=name)
+            low, high = edge["bands"].sel(quantile=[0.025, 0.975]).values
+            text = "not within the measured frequencies"
+            if not np.isnan(low):
+                text = f"{units.frequency_text(float(edge['mean']))}; {low:.6g} to {high:.6g}"
+            rows[f"{name} edge of the stop band; 95 % interval"] = text
     yield Table(["quantity", "value"], list(rows.items()))
 
     yield Heading(3, "Waves")
@@ -50,10 +53,3 @@ def blocks_of(results: Results) -> Iterator[Block]:
         [units.frequency_text(w), *(with_band(c.sel(omega=w)) for c in curves.values())] for w in omega
     ]
     yield Table(["angular frequency", *curves], by_frequency)
-
-
-def _edge(edge: xr.Dataset, units: Units) -> str:
-    low, high = edge["bands"].sel(quantile=[0.025, 0.975]).values
-    if np.isnan(low):
-        return "not within the measured frequencies"
-    return f"{units.frequency_text(float(edge['mean']))}; {low:.6g} to {high:.6g}"

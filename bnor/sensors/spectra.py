@@ -6,15 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import Array
-from bnor._util.laplace import (
-    HIGHEST,
-    Window,
-    laplace_variable,
-    levelled,
-    noise_power,
-    transformed,
-    window_of,
-)
+from bnor._util.laplace import HIGHEST, Window, laplace_variable, levelled, noise_power, transformed
 from bnor.sensors.records import Records
 
 Band = tuple[float, float]  # the lowest and the highest angular frequency of a range
@@ -28,31 +20,18 @@ _DRIFTING = 3  # bins. A spectrum that peaks within them is that of a drift.
 
 @dataclass(frozen=True)
 class Spectra:
-    """The transforms, with one row for each frequency of each hit. White noise of unit deviation has unit power.
+    """The transforms, with one row for each frequency of each hit. White noise of unit deviation has unit power."""
 
-    Args:
-        hit: The number of each row's hit.
-        bin: The row's place in that hit's FFT.
-        s: The row's Laplace variable.
-        values: The transforms (row, sensor).
-        sloped: The transforms with the slope of the window's taper in place of the taper.
-        curved: The transforms with the taper's curvature in its place.
-        offset: The transform (row) of a constant.
-        floor: The noise's power (row, sensor).
-        truncation_error: The last order (row, sensor) of the taper's correction, as a measure of what it leaves.
-        redundancy: How many neighbouring rows are worth one independent row.
-    """
-
-    hit: Array
-    bin: Array
-    s: Array
-    values: Array
-    sloped: Array
-    curved: Array
-    offset: Array
-    floor: Array
-    truncation_error: Array
-    redundancy: Array
+    hit: Array  # the number of each row's hit
+    bin: Array  # the row's place in that hit's FFT
+    s: Array  # the row's Laplace variable
+    values: Array  # the transforms (row, sensor)
+    sloped: Array  # the transforms with the slope of the window's taper in place of the taper
+    curved: Array  # the transforms with the taper's curvature in its place
+    offset: Array  # the transform (row) of a constant
+    floor: Array  # the noise's power (row, sensor)
+    truncation_error: Array  # the last order (row, sensor) of the taper's correction, to gauge what it leaves
+    redundancy: Array  # how many neighbouring rows are worth one independent row
 
     @property
     def omega(self) -> Array:
@@ -77,15 +56,9 @@ class Spectra:
 
     def of_sensors(self, used: Array, signs: Array) -> "Spectra":
         """Return the spectra of the `used` sensors alone, each multiplied by its sign."""
-        values, sloped, curved = ((each * signs)[:, used] for each in (self.values, self.sloped, self.curved))
-        return replace(
-            self,
-            values=values,
-            sloped=sloped,
-            curved=curved,
-            truncation_error=self.truncation_error[:, used],
-            floor=self.floor[:, used],
-        )
+        signed = {name: (getattr(self, name) * signs)[:, used] for name in ("values", "sloped", "curved")}
+        unsigned = {name: getattr(self, name)[:, used] for name in ("floor", "truncation_error")}
+        return replace(self, **signed, **unsigned)
 
     def within(self, band: Band) -> "Spectra":
         """Return the rows within a band, evenly thinned if they are many."""
@@ -100,10 +73,6 @@ class Spectra:
         result = np.empty_like(power)
         result[order] = uniform_filter1d(power[order], bins * self.hits, mode="reflect")
         return np.maximum(result, 0)
-
-
-def windows_of(records: Records) -> list[Window]:
-    return [window_of(records.hit(number)) for number in range(len(records.hits))]
 
 
 def transform(records: Records, windows: list[Window]) -> Spectra:

@@ -18,7 +18,7 @@ from bnor._util.arrays import Array
 from bnor._util.laplace import Window
 from bnor._util.scatter import scatter_quantiles, scatter_shown
 from bnor.sensors.spectra import Spectra
-from bnor.sensors.variable_projection import Estimate, Waves, inner, project_out, solve
+from bnor.sensors.variable_projection import Estimate, inner, project_out, solve, with_prior_by_evidence
 
 _NOISE_MARGIN = 1.5  # the noise within the band may be this much above that beyond it
 _MOSTLY_NOISE = 0.3  # of the misfit's power. From here on, a sensor's noise tells its misfit.
@@ -39,23 +39,14 @@ _MOST_CELLS = 64  # between the sensors. Of more, some stand for their neighbour
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """How far the bar's own (`shared`) unknowns may be off.
+    """How far the bar's own (`shared`) unknowns may be off."""
 
-    Args:
-        by_noise: Their covariance in a bar of equal cells, with what the window's taper may leave.
-        by_scatter: What a unit scatter adds to it.
-        scatter_probability: The posterior probability of each of SCATTERS.
-        scatter_misfit: The power (row) that a unit scatter leaves in the misfit.
-        leftover: The misfit (row, sensor) that the cells do not explain.
-        independent: How many independent numbers the noise's level is known from.
-    """
-
-    by_noise: Array
-    by_scatter: Array
-    scatter_probability: Array
-    scatter_misfit: Array
-    leftover: Array
-    independent: float
+    by_noise: Array  # their covariance in a bar of equal cells, with what the window's taper may leave
+    by_scatter: Array  # what a unit scatter adds to it
+    scatter_probability: Array  # the posterior probability of each of SCATTERS
+    scatter_misfit: Array  # the power (row) that a unit scatter leaves in the misfit
+    leftover: Array  # the misfit (row, sensor) that the cells do not explain
+    independent: float  # how many independent numbers the noise's level is known from
 
     def scatter(self, quantile: Array | float) -> Array:
         """Return these quantiles of the scatter's posterior."""
@@ -83,9 +74,8 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
     leftover = estimate.residual
     for _ in range(2):
         together = _correlated_sensors(leftover)
-        deviation = problem.weights * np.sqrt(
-            together * _misfit_variance(leftover / problem.weights, estimate)
-        )
+        variance = _misfit_variance(leftover / problem.weights, estimate)
+        deviation = problem.weights * np.sqrt(together * variance)
         of_noise = _noise_covariance(unfitted * deviation, problem.spectra, windows)
         probability, causes = scatter_shown(of_residual, of_each_other, of_noise)
         leftover = estimate.residual - np.tensordot(causes, unfitted, 1)
@@ -126,7 +116,14 @@ def effects_of_cells(estimate: Estimate) -> Array:
     cells = max(round(np.ptp(waves.nodes)), 1)
     stride = math.ceil(cells / _MOST_CELLS)
     lefts = waves.nodes.min() + np.arange(stride // 2, cells, stride)
-    by_mass, by_spring = _by_mass_and_by_spring(waves, lefts)
+
+    # The changes (cell, row, sensor) by a unit share of mass, and of compliance, in the cells at `lefts`.
+    g = waves.g[:, None]
+    ends = np.array([lefts, lefts + 1])
+    motion = np.array([waves.at(nodes).sum(axis=0).T[..., None] for nodes in ends])
+    response = -np.exp(-g * np.abs(ends[..., None, None] - waves.nodes)) / (2 * np.sinh(g))
+    by_mass = (np.cosh(g) - 1) * np.sum(motion * response, axis=0)  # half of it lies on each node
+    by_spring = (motion[1] - motion[0]) * (response[0] - response[1])
 
     # A slower cell delays each wave that crosses it. Towards a band's edge, where a wave's energy lags behind
     # its phase, the cell also reflects it, as a heavier mass on a softer spring does.
@@ -142,21 +139,18 @@ def effects_of_cells(estimate: Estimate) -> Array:
     return math.sqrt(stride) * project_out(waves.axes, seen)
 
 
-def _by_mass_and_by_spring(waves: Waves, lefts: Array) -> tuple[Array, Array]:
-    """Return the changes (cell, row, sensor) by a unit share of mass, and of compliance, in the cells at `lefts`."""
-    g = waves.g[:, None]
-    ends = np.array([lefts, lefts + 1])
-    motion = np.array([waves.at(nodes).sum(axis=0).T[..., None] for nodes in ends])
-    response = -np.exp(-g * np.abs(ends[..., None, None] - waves.nodes)) / (2 * np.sinh(g))
-    by_mass = (np.cosh(g) - 1) * np.sum(motion * response, axis=0)  # half of it lies on each node
-    by_spring = (motion[1] - motion[0]) * (response[0] - response[1])
-    return by_mass, by_spring
-
-
 # The size of the misfit, and the weights that follow from it.
 
 
-def reweighted(estimate: Estimate, measured: Array) -> Estimate:
+def refined(estimate: Estimate) -> Estimate:
+    """Return the fit with its own weights and prior. Each depends on the other, and they settle in two rounds."""
+    measured = estimate.problem.spectra.values
+    for _ in range(2):
+        estimate = with_prior_by_evidence(_reweighted(estimate, measured))
+    return _reweighted(estimate, measured)
+
+
+def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
     """Return the fit with weights from its own misfit, and with the taper's error out of the `measured` values."""
     estimate = estimate.untapered(measured)
     redundancy = estimate.problem.spectra.redundancy[:, None] * _correlated_sensors(estimate.residual)

@@ -32,8 +32,12 @@ _LOSSES = np.geomspace(1, 1e-5, 11).tolist()
 _RELAXING_SHARES = (1.0, 0.2, 0.04)
 _AS_LIKELY = 2.0  # evidence, as a logarithm, that is given up for a broader prior. The records cannot tell.
 
+_GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
+_STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
+NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
+_FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
+
 _LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
-GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
 _TINY = 1e-150  # keeps 0 / 0 away where the two waves have one shape
 
 _MOST_STEPS = 25
@@ -68,13 +72,6 @@ def project_out(axes: Array, values: Array) -> Array:
     return values - sum(axis * _component(axis, values) for axis in axes)
 
 
-def _amplitudes(values: Array, pair: Array, axes: Array) -> Array:
-    """Return the least-squares amplitudes (2, row, 1) of a `pair` of waves in `values`. `axes` are the pair's."""
-    left = _component(axes[1], values) / (_component(axes[1], pair[1]) + _TINY)
-    right = _component(axes[0], values - left * pair[1]) / _component(axes[0], pair[0])
-    return np.array([right, left])
-
-
 def inner(these: Array, those: Array) -> Array:
     """Return the matrix of real inner products between two lists of values (row, sensor)."""
     return (these.reshape(len(these), -1).conj() @ those.reshape(len(those), -1).T).real
@@ -82,14 +79,11 @@ def inner(these: Array, those: Array) -> Array:
 
 @dataclass(frozen=True)
 class Jacobian:
-    """The Jacobian J of the modelled values, kept as its columns before the waves' `axes` are projected out.
-
-    `shared` (unknown, row, sensor) are by the bar's unknowns. `own` (kind, row, sensor) are by each sensor's gain,
-    delay and offsets, which touch that sensor alone. Keeping them so makes a hundred sensors cheap.
-    """
+    """The Jacobian J of the modelled values, kept as its columns before the waves' `axes` are projected out."""
 
     axes: Array
-    shared: Array
+    shared: Array  # (unknown, row, sensor), by the bar's unknowns
+    # (kind, row, sensor), by each sensor's gain, delay and offsets. Those touch it alone, so many sensors are cheap.
     own: Array
 
     def transpose_times(self, values: Array) -> Array:
@@ -120,22 +114,14 @@ class Jacobian:
 # The least-squares problem.
 
 
-def terms_up_to(top: float) -> Terms:
-    return Terms(top, _ELASTIC_TERMS, _VISCOUS_TERMS, _RATES)
-
-
 @dataclass(frozen=True)
 class Prior:
-    """A Gaussian about 0 for each of F's coefficients. The defaults are broad enough for any bar.
+    """A Gaussian about 0 for each of F's coefficients. The defaults are broad enough for any bar."""
 
-    The first has the deviation `leading`, and each later one of a series is narrower by the factor `shrinking`.
-    The damping terms are narrower than the elastic ones by `loss`, and the relaxing ones also by `relaxing_share`.
-    """
-
-    shrinking: float = 0.4
-    loss: float = 0.03
-    relaxing_share: float = 1.0
-    leading: float = _LEADING
+    shrinking: float = 0.4  # the factor by which each coefficient of a series is narrower than the one before
+    loss: float = 0.03  # the factor by which the damping terms are narrower than the elastic ones
+    relaxing_share: float = 1.0  # a further factor, for the relaxing terms
+    leading: float = _LEADING  # the first coefficient's deviation
 
     @classmethod
     def up_to(cls, phase: float) -> "Prior":
@@ -153,16 +139,13 @@ class Prior:
 
 
 class Unknowns(NamedTuple):
-    """What is fitted: F's `coefficients`, the nodes' `stretch`, and each sensor's log `gain`, `delay` and `offset`.
+    """What is fitted, of the bar and of each sensor."""
 
-    The stretch is the share by which more cells lie in a length than the period says. Offsets are (hit, sensor).
-    """
-
-    coefficients: Array
-    stretch: float
-    gain: Array
-    delay: Array
-    offset: Array
+    coefficients: Array  # of F
+    stretch: float  # the share by which more cells lie in a length than the period says
+    gain: Array  # its logarithm (sensor)
+    delay: Array  # (sensor)
+    offset: Array  # (hit, sensor)
 
     @property
     def shared(self) -> Array:
@@ -181,21 +164,13 @@ class Unknowns(NamedTuple):
 
 @dataclass(frozen=True)
 class Waves:
-    """The two waves that fit each row best.
+    """The two waves that fit each row best."""
 
-    Args:
-        g: Their exponent (row).
-        nodes: The sensors' positions in periods, with the stretch.
-        response: What each sensor (row, sensor) makes of a unit wave, with its weight.
-        amplitudes: Those (2, row, 1) of the wave that goes right and of the one that goes left, where each enters.
-        axes: Orthonormal axes (2, row, sensor) that span what the sensors can see of them.
-    """
-
-    g: Array
-    nodes: Array
-    response: Array
-    amplitudes: Array
-    axes: Array
+    g: Array  # their exponent (row)
+    nodes: Array  # the sensors' positions in periods, with the stretch
+    response: Array  # what each sensor (row, sensor) makes of a unit wave, with its weight
+    amplitudes: Array  # (2, row, 1), of the rightward wave and of the leftward one, where each enters
+    axes: Array  # orthonormal axes (2, row, sensor) that span what the sensors can see of them
 
     def at(self, nodes: Array) -> Array:
         """Return each wave (2, row, node) at these nodes of the bar."""
@@ -224,23 +199,48 @@ class Waves:
 
 @dataclass(frozen=True, kw_only=True)
 class TwoWaves:
-    """The least-squares problem of fitting two waves to the `spectra` of the sensors at `nodes`.
-
-    `weights` (row, sensor) are one over the misfit's deviation. Each `spread` is the deviation of a Gaussian prior.
-    """
+    """The least-squares problem of fitting two waves to the `spectra` of the sensors at `nodes`."""
 
     spectra: Spectra
     nodes: Array
     periodic: bool
-    weights: Array
+    weights: Array  # one over the misfit's deviation (row, sensor)
     terms: Terms
     prior: Prior
-    stretch_spread: float
-    delay_spread: float
+    stretch_spread: float  # the deviation of the stretch's Gaussian prior
+    delay_spread: float  # and that of each delay's
+
+    @classmethod
+    def initial(cls, spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float) -> "TwoWaves":
+        """Return the problem up to the frequency `top`, before anything is known of the bar or of the misfit."""
+        variance = spectra.redundancy * (spectra.floor.mean(axis=1) + _FIRST_MISFIT * spectra.power)
+        return cls(
+            spectra=spectra,
+            nodes=nodes,
+            periodic=periodic,
+            weights=np.tile(variance[:, None] ** -0.5, len(nodes)),
+            terms=Terms(top, _ELASTIC_TERMS, _VISCOUS_TERMS, _RATES),
+            prior=Prior(),
+            stretch_spread=_STRETCH_SPREAD if periodic else NO_STRETCH,
+            # A multiplexer takes up to a step. And sensors differ in phase about as much as in gain.
+            delay_spread=np.hypot(dt, _GAIN_SPREAD / top),
+        )
 
     @cached_property
     def basis(self) -> Array:
         return self.terms(self.spectra.s)
+
+    def ideal_sensors(self, coefficients: Array) -> Unknowns:
+        """Return unknowns with these coefficients, at which the period is right and no sensor has a fault."""
+        none = np.zeros(len(self.nodes))
+        return Unknowns(coefficients, 0.0, none, none, np.tile(none, (self.spectra.hits, 1)))
+
+    def nearest_coefficients(self, s: Array, half_trace: Array, tolerance: Array | float) -> Array:
+        """Return coefficients whose F is within about `tolerance` of `half_trace` at `s`, and else obeys the prior."""
+        deviations = self.prior.deviations
+        weights = np.ones(len(s)) / tolerance
+        terms = np.vstack([weights[:, None] * self.terms(s) * deviations, np.eye(len(deviations))])
+        return deviations * real_fit(terms, np.pad(weights * (half_trace - 1), (0, len(deviations))))
 
 
 @dataclass(frozen=True)
@@ -285,7 +285,7 @@ class Estimate:
         return Unknowns(
             coefficients=self.problem.prior.deviations**-2,
             stretch=self.problem.stretch_spread**-2,
-            gain=np.full_like(self.unknowns.gain, GAIN_SPREAD**-2),
+            gain=np.full_like(self.unknowns.gain, _GAIN_SPREAD**-2),
             delay=np.full_like(self.unknowns.delay, self.problem.delay_spread**-2),
             offset=np.zeros_like(self.unknowns.offset),
         ).flat
@@ -333,9 +333,17 @@ class Estimate:
         spectra = self.problem.spectra
         weights = self.problem.weights
         curved = self._waves_in(spectra.curved)
-        lag, squared_lag = self._lags(curved)
-        sloped = self._waves_in(spectra.sloped - np.sum(lag * curved.seen, axis=0) / weights)
 
+        # The lag (2, row, sensor) counts from the sensors' middle. Its square is d^2/ds^2 of the shape, over the shape.
+        g = curved.g[:, None]
+        curvature = self.problem.terms.curvatures(spectra.s) @ self.unknowns.coefficients
+        slowness = self.slope[:, None] / np.sinh(g)
+        spreading = (curvature[:, None] - np.cosh(g) * slowness**2) / np.sinh(g)
+        travelled = np.multiply.outer([1, -1], curved.nodes - curved.nodes.mean())[:, None]
+        lag = travelled * slowness
+        squared_lag = lag**2 - travelled * spreading
+
+        sloped = self._waves_in(spectra.sloped - np.sum(lag * curved.seen, axis=0) / weights)
         first_order = np.sum(lag * self._waves_in(spectra.sloped).seen, axis=0)
         error = np.sum(lag * sloped.seen + squared_lag / 2 * curved.seen, axis=0)
         error, last_order = project_out(curved.axes, np.array([error, error - first_order])) / weights
@@ -353,16 +361,12 @@ class Estimate:
         response = problem.weights * faults
         pair = wave_pair(g, nodes, (nodes.min(), nodes.max())) * response
         axes = orthonormal(pair)
-        return Waves(g, nodes, response, _amplitudes(problem.weights * values, pair, axes), axes)
 
-    def _lags(self, waves: Waves) -> tuple[Array, Array]:
-        """Return -d/ds and d^2/ds^2 of each wave's shape (2, row, sensor) over it, from the sensors' middle."""
-        g = waves.g[:, None]
-        curvature = self.problem.terms.curvatures(self.problem.spectra.s) @ self.unknowns.coefficients
-        slowness = self.slope[:, None] / np.sinh(g)
-        spreading = (curvature[:, None] - np.cosh(g) * slowness**2) / np.sinh(g)
-        travelled = np.multiply.outer([1, -1], waves.nodes - waves.nodes.mean())[:, None]
-        return travelled * slowness, (travelled * slowness) ** 2 - travelled * spreading
+        # The least-squares amplitudes, by back substitution.
+        weighted = problem.weights * values
+        left = _component(axes[1], weighted) / (_component(axes[1], pair[1]) + _TINY)
+        right = _component(axes[0], weighted - left * pair[1]) / _component(axes[0], pair[0])
+        return Waves(g, nodes, response, np.array([right, left]), axes)
 
 
 # Its minimum, and the choice of its prior.
@@ -395,14 +399,6 @@ def _line_search(here: Estimate) -> Estimate:
             if trial.cost < here.cost:
                 return trial
     return here
-
-
-def nearest_coefficients(problem: TwoWaves, s: Array, half_trace: Array, tolerance: Array | float) -> Array:
-    """Return coefficients whose F is within about `tolerance` of `half_trace` at `s`, and else follows the prior."""
-    deviations = problem.prior.deviations
-    weights = np.ones(len(s)) / tolerance
-    terms = np.vstack([weights[:, None] * problem.terms(s) * deviations, np.eye(len(deviations))])
-    return deviations * real_fit(terms, np.pad(weights * (half_trace - 1), (0, len(deviations))))
 
 
 def with_prior_by_evidence(estimate: Estimate) -> Estimate:
