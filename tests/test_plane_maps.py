@@ -110,7 +110,7 @@ def test_any_map_is_meshed_whole_and_carries_a_quadratic_without_a_jump(pixels, 
         mesh = Boxes.of(cell, np.full(3, 0.5), most=10**4).mesh()
     except bnor.InputError:
         assume(False)
-    elements = Elements.of(cell, mesh)
+    elements = Elements(cell, mesh)
     assert elements.mass.sum() == pytest.approx(height * np.mean(np.take([1, 2, 0], pixels)))
     x, y = mesh.nodes.reshape(-1, 2).T
     np.testing.assert_allclose(mesh.constraints @ (x**2 * y**2 + x), x**2 * y**2 + x, atol=1e-12)

@@ -91,7 +91,8 @@ def test_every_draws_truncated_kernel_is_stable_and_near_the_bloch_waves():
     assert np.isfinite(np.log(plate.waves.frequency(k))).all()
 
     k[:100] *= np.geomspace(1e-3, 1, 100)[:, None]  # long waves, whose w^2 is the nearest to 0
-    cells, kernels, _ = kernel_draws(plate)
+    kernels, _ = kernel_draws(plate)
+    cells = np.arange(kernels.shape[1]) - kernels.shape[1] // 2
     bonds = np.stack(np.meshgrid(cells, cells), axis=-1).reshape(-1, 2)
     squares = kernels.reshape(len(kernels), -1) @ (1 - np.cos(bonds @ k.T))
     assert squares.min() > 0

@@ -82,15 +82,10 @@ class Rectangle(Section):
             return PlaneCell(self._sides, *materials, radius=self.radius)
         pixels = read_pixels(self.pixels, len(self.moduli))
         width, height = self._sides
-        if is_picture(self.pixels) and not isinstance(self.size, list):
-            height = _height_of_a_picture(pixels, width)
+        # A picture's pixels are square. One of stripes shows no height, so its cell stays square.
+        if is_picture(self.pixels) and not isinstance(self.size, list) and (pixels != pixels[0]).any():
+            height = width * pixels.shape[0] / pixels.shape[1]
         return PlaneCell((width, height), *materials, pixels=PixelMap.of(pixels))
-
-
-def _height_of_a_picture(pixels: Any, width: float) -> float:
-    """Return the cell's height if its pixels are square. A picture of stripes shows none, so its cell is square."""
-    rows, columns = pixels.shape
-    return width if (pixels == pixels[0]).all() else width * rows / columns
 
 
 class Plane(EntryWithUnits):
@@ -151,9 +146,10 @@ class CellInput(InputKind[Plane, KnownPlane]):
         )
 
     def fit(self, bar: KnownPlane, fitting: Fitting) -> PlaneModel:
-        from bnor.plane.compute import fit_cell
+        from bnor.plane.compute import lattice_groups
 
-        return fit_cell(bar, fitting)
+        with fitting.progress(1) as line, line.stage("solving the cell"):
+            return self.model_class()(fitting.stamped(lattice_groups(bar.cell, bar.points, bar.si)))
 
     def model_class(self) -> type[PlaneModel]:
         from bnor.plane.model import PlaneModel

@@ -22,6 +22,7 @@ SOLVED_BANDS = BANDS + 1  # the last one says where the others end
 
 _NEIGHBOURS = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
 _VALUES_AT_ONCE = 2**17  # so that the matrices stay in the cache
+_BASIS_TOLERANCE = 3e-4  # the root of the share of a wave's energy that a patch's basis may drop
 _HARMLESS_ROUNDING = 1e-7  # a relative error of frequency, below any mesh's
 _DOUBLED_PHASES = 2.0 ** np.arange(-26, 1)  # among which a long wave's speed is sought
 
@@ -34,22 +35,20 @@ class Couplings:
     mass: Array
     typical_omega: float
 
-    def projected(self, basis: Array) -> "Couplings":
-        """Return the Galerkin projection on the columns of `basis`."""
-        adjoint = basis.conj().T
-        return Couplings(adjoint @ self.stiffness @ basis, adjoint @ self.mass @ basis, self.typical_omega)
+    def reduced(self, vectors: Array, omega: Array, phase: Array) -> tuple["Couplings", Array]:
+        """Return the Galerkin projection on a basis for these modes, and that basis (unknown, column).
 
-    def basis_of(self, vectors: Array, omega: Array, phase: Array, tolerance: float) -> Array:
-        """Return a basis (unknown, column) for these modes, by proper orthogonal decomposition in the energy norm.
-
-        It drops a share `tolerance` ** 2 of their energy.
+        It is their proper orthogonal decomposition in the energy norm at this `phase`.
         """
         shift = self.typical_omega**2
         energy = np.tensordot(np.exp(1j * _NEIGHBOURS @ phase), self.stiffness + shift * self.mass, 1)
         columns = (vectors / np.sqrt(omega**2 + shift)[..., None]).reshape(-1, len(energy)).T
         root = np.linalg.cholesky(energy).conj().T
         directions, sizes, _ = np.linalg.svd(root @ columns, full_matrices=False)
-        return np.linalg.solve(root, directions[:, sizes > tolerance])
+        basis = np.linalg.solve(root, directions[:, sizes > _BASIS_TOLERANCE])
+        adjoint = basis.conj().T
+        stiffness, mass = (adjoint @ matrices @ basis for matrices in (self.stiffness, self.mass))
+        return Couplings(stiffness, mass, self.typical_omega), basis
 
     def modes(self, phases: Array, count: int) -> tuple[Array, Array]:
         """Return the lowest frequencies (phase, band), and their vectors (phase, band, unknown) of unit mass."""
@@ -155,20 +154,15 @@ _SEARCH = {"xatol": _STEP, "fatol": 1e-6}  # by its height alone, since a smooth
 _NARROWEST_GAP = 1e-4  # of its frequency. Anything less may be two bands that touch.
 
 
-@dataclass(frozen=True)
 class Zone:
     """The bands `omega` (y, x, band) on a grid of `phases` (y, x, 2) with x >= 0, since -k has the bands of k."""
 
-    cell: Superelement
-    phases: Array
-    omega: Array
-
-    @classmethod
-    def of(cls, cell: Superelement) -> "Zone":
+    def __init__(self, cell: Superelement) -> None:
         along = np.linspace(-np.pi, np.pi, _SIDE + 1)
-        phases = np.stack(np.meshgrid(along[_SIDE // 2 :], along), axis=-1)
-        omega = cell.frequencies(phases.reshape(-1, 2), SOLVED_BANDS)
-        return cls(cell, phases, omega.reshape(*phases.shape[:2], -1))
+        self.cell = cell
+        self.phases = np.stack(np.meshgrid(along[_SIDE // 2 :], along), axis=-1)
+        omega = cell.frequencies(self.phases.reshape(-1, 2), SOLVED_BANDS)
+        self.omega = omega.reshape(*self.phases.shape[:2], -1)
 
     def bottoms(self) -> Array:
         """Return each band's lowest frequency, and then that of the first band that is left out."""
@@ -211,13 +205,8 @@ class Zone:
         def depth(phase: Array) -> float:
             return -sign * self.cell.frequencies(phase[None], band + 1)[0, band] / scale
 
-        searches = (
-            minimize(
-                depth,
-                start,
-                method="Nelder-Mead",
-                options=_SEARCH | {"initial_simplex": start + _FIRST_STEPS},
-            )
-            for start in self.phases[is_peak][distinct[:_MOST_PEAKS]]
-        )
-        return float(-sign * scale * min(search.fun for search in searches))
+        depths = []
+        for start in self.phases[is_peak][distinct[:_MOST_PEAKS]]:
+            options = _SEARCH | {"initial_simplex": start + _FIRST_STEPS}
+            depths.append(minimize(depth, start, method="Nelder-Mead", options=options).fun)
+        return float(-sign * scale * min(depths))

@@ -31,9 +31,8 @@ class PixelMap:
     @classmethod
     def of(cls, materials: Array) -> "PixelMap":
         rows, columns = materials.shape
-        return cls(
-            (rows, columns), base64.b64encode(zlib.compress(materials.astype("<u2").tobytes())).decode()
-        )
+        packed = base64.b64encode(zlib.compress(materials.astype("<u2").tobytes()))
+        return cls((rows, columns), packed.decode())
 
     def unpacked(self) -> Array:
         """Return the materials (y, x), with the first row at y = 0."""
@@ -134,9 +133,8 @@ def _picture(file: str, materials: int) -> Array:
     except Image.DecompressionBombError as error:
         raise ValueError(f"{error} Scale it down") from None
     except Image.UnidentifiedImageError:
-        raise ValueError(
-            f"it is no picture that bnor reads; save it as one of {', '.join(_FORMATS)} or npy"
-        ) from None
+        formats = ", ".join(_FORMATS)
+        raise ValueError(f"it is no picture that bnor reads; save it as one of {formats} or npy") from None
 
     if picture.mode[0] in "IF":  # grey, in more than 8 bits
         shades = np.asarray(picture, np.float32)
@@ -168,6 +166,7 @@ _NOISE = 8  # times its median, which noise does not pass in a million pixels
 _OTHER_COLOUR = 70  # of 255, in a tint. Compression changes one by less, away from an edge.
 _BLEEDING = 9  # pixels: the side of a square past which compression does not carry a colour
 _MOSTLY_PURE = 0.4  # of a thin layer's pixels. Smoothing alone makes far fewer.
+_ONE_FOR_EACH = "give one material for each shade"
 
 
 def _materials_of(shades: Array, count: int) -> Array:
@@ -176,20 +175,28 @@ def _materials_of(shades: Array, count: int) -> Array:
     if len(distinct) == count:
         return np.searchsorted(distinct, shades)
     if len(distinct) < count or count == 1:
-        raise ValueError(
-            f"it has {len(distinct)} shades for {count} materials; give one material for each shade"
-        )
+        raise ValueError(f"it has {len(distinct)} shades for {count} materials; {_ONE_FOR_EACH}")
     levels = _levels(shades, count)
-    steps = _in_steps(shades, levels).astype(np.float32)
+    # On the scale of `steps`, material n has the shade n. It goes on for one step past both ends.
+    extended = np.pad(levels, 1, "reflect", reflect_type="odd")
+    steps = np.interp(shades, extended, np.arange(-1, count + 1)).astype(np.float32)
     materials = np.rint(steps).clip(0, count - 1).astype(np.int16)
-    edge_width = _edge_width(steps, materials)
-    _refuse_faint_features(steps, materials, edge_width)
-    return _without_false_layers(shades, levels, steps, materials, edge_width) if count > 2 else materials
 
-
-def _in_steps(shades: Array, levels: Array) -> Array:
-    """Return the shades on a scale where material n has the shade n. It goes on for one step past both ends."""
-    return np.interp(shades, np.pad(levels, 1, "reflect", reflect_type="odd"), np.arange(-1, len(levels) + 1))
+    offsets = np.abs(steps - materials)
+    is_faint = offsets > max(_FAINT, _NOISE * np.median(offsets))
+    edges = sum(np.count_nonzero(np.diff(materials, axis=axis)) for axis in (0, 1))
+    smoothing = min(np.count_nonzero(is_faint) / max(edges, 1), 0.05 * max(steps.shape))
+    width = 2 * int(smoothing) + 5  # of a square that reaches across a smoothed edge from any pixel in it
+    is_lost = (is_faint & is_flat(materials, width)) | ((offsets > 2 * _PURE) & is_flat(steps, 3))
+    if is_lost.any():
+        row, column = np.argwhere(is_lost)[0]
+        raise ValueError(
+            f"its shade in row {row + 1}, column {column + 1} is neither a material's nor a smoothed edge's, and would "
+            "be lost. If it is a further material, list that too; if it is a thin line, draw it in a material's shade"
+        )
+    if count == 2:
+        return materials
+    return _without_false_layers(shades, levels, materials, offsets < _PURE, width)
 
 
 def _levels(shades: Array, count: int) -> Array:
@@ -200,66 +207,37 @@ def _levels(shades: Array, count: int) -> Array:
     amounts = amounts[amounts > 0]
     levels = values[[amounts.argmax()]]
     while len(levels) < count:  # each further one starts at a shade that is both common and new
-        levels = np.append(
-            levels, values[np.argmax(amounts * np.abs(values[:, None] - levels).min(axis=1) ** 3)]
-        )
+        distances = np.abs(values[:, None] - levels).min(axis=1)
+        levels = np.append(levels, values[np.argmax(amounts * distances**3)])
     for _ in range(_ROUNDS):
         nearest = np.abs(values[:, None] - levels).argmin(axis=1)
         if len(np.unique(nearest)) < count:
-            raise ValueError(f"its shades do not fall into {count} groups; give one material for each shade")
+            raise ValueError(f"its shades do not fall into {count} groups; {_ONE_FOR_EACH}")
         groups = [(values[nearest == n], amounts[nearest == n]) for n in range(count)]
-        levels = np.array(
-            [np.quantile(group, 0.5, weights=sizes, method="inverted_cdf") for group, sizes in groups]
-        )
+        medians = [np.quantile(group, 0.5, weights=sizes, method="inverted_cdf") for group, sizes in groups]
+        levels = np.array(medians)
     return np.sort(levels)
 
 
-def _is_by_an_edge(materials: Array, side: int) -> Array:
+def is_flat(image: Array, side: int | Array) -> Array:
+    """Return whether the image is the same all over the square of this `side` round each pixel."""
     from scipy import ndimage
 
-    darkest = ndimage.minimum_filter(materials, side, mode="wrap")
-    return darkest < ndimage.maximum_filter(materials, side, mode="wrap")
+    lowest = ndimage.minimum_filter(image, side, mode="wrap")
+    return lowest == ndimage.maximum_filter(image, side, mode="wrap")
 
 
-def _is_faint(steps: Array, materials: Array) -> Array:
-    offsets = np.abs(steps - materials)
-    return offsets > max(_FAINT, _NOISE * np.median(offsets))
-
-
-def _edge_width(steps: Array, materials: Array) -> int:
-    """Return the side of a square that reaches across a smoothed edge from any pixel in it."""
-    edges = sum(np.count_nonzero(np.diff(materials, axis=axis)) for axis in (0, 1))
-    width = np.count_nonzero(_is_faint(steps, materials)) / max(edges, 1)
-    return 2 * int(min(width, 0.05 * max(steps.shape))) + 5
-
-
-def _refuse_faint_features(steps: Array, materials: Array, edge_width: int) -> None:
-    from scipy import ndimage
-
-    is_by_an_edge = _is_by_an_edge(materials, edge_width)
-    is_flat = ndimage.minimum_filter(steps, 3, mode="wrap") == ndimage.maximum_filter(steps, 3, mode="wrap")
-    is_mixed = np.abs(steps - materials) > _PURE * 2
-    lost = np.argwhere((_is_faint(steps, materials) & ~is_by_an_edge) | (is_mixed & is_flat))
-    if len(lost):
-        row, column = lost[0]
-        raise ValueError(
-            f"its shade in row {row + 1}, column {column + 1} is neither a material's nor a smoothed edge's, and would "
-            "be lost. If it is a further material, list that too; if it is a thin line, draw it in a material's shade"
-        )
-
-
-def _without_false_layers(shades: Array, levels: Array, steps: Array, materials: Array, width: int) -> Array:
+def _without_false_layers(shades: Array, levels: Array, materials: Array, pure: Array, width: int) -> Array:
     """Return the materials without the layers that smoothing makes up between a darker and a lighter one."""
     from scipy import ndimage
 
     darkest = ndimage.minimum_filter(materials, width, mode="wrap")
     lightest = ndimage.maximum_filter(materials, width, mode="wrap")
-    is_pure = np.abs(steps - materials) < _PURE
     is_ambiguous = (darkest < materials) & (materials < lightest)
     for material in range(1, len(levels) - 1):
-        is_broad = ndimage.binary_opening(is_pure & (materials == material), np.ones((2, 2)))
+        is_broad = ndimage.binary_opening(pure & (materials == material), np.ones((2, 2)))
         is_ambiguous &= ~((materials == material) & ndimage.maximum_filter(is_broad, width, mode="wrap"))
-    if is_ambiguous.any() and is_pure[is_ambiguous].mean() > _MOSTLY_PURE:
+    if is_ambiguous.any() and pure[is_ambiguous].mean() > _MOSTLY_PURE:
         raise ValueError(
             "a thin layer between a darker and a lighter material cannot be told from smoothing; "
             "save it without smoothing, or larger"
@@ -273,7 +251,7 @@ def _refuse_mixed_colours(tints: Array, materials: Array) -> None:
     if np.ptp(tints) < _OTHER_COLOUR:
         return
     for material in np.unique(materials):
-        is_inside = ~_is_by_an_edge(materials == material, _BLEEDING) & (materials == material)
+        is_inside = is_flat(materials == material, _BLEEDING) & (materials == material)
         if is_inside.any() and np.abs(tints[is_inside] - np.median(tints[is_inside])).max() > _OTHER_COLOUR:
             raise ValueError(
                 f"two of its colours are about as bright as each other, and both would be material {material}. "

@@ -14,13 +14,10 @@ from bnor._util.arrays import Array
 from bnor._util.errors import Check, judged
 from bnor._util.netcdf import Groups
 from bnor._util.units import SI, Units
-from bnor.base import Fitting
-from bnor.plane import KnownPlane
 from bnor.plane.bands import BANDS, SOLVED_BANDS, Superelement, Zone
 from bnor.plane.cell import PlaneCell, centres
 from bnor.plane.finite_elements import Elements, Layout, coarse_layout
 from bnor.plane.lattice import TOLERANCE, ComputedLattice, Interior, PlaneKernel, cosine_series
-from bnor.plane.model import PlaneModel
 from bnor.plane.reduced_basis import reduced
 from bnor.plane.store import lattice_dataset
 
@@ -35,11 +32,6 @@ _LARGEST_REDUCTION_ERROR = 1e-4
 _LARGEST_MESH_ERROR = 1e-3  # it puts a field 5 % off after ten periods
 
 
-def fit_cell(plane: KnownPlane, fitting: Fitting) -> PlaneModel:
-    with fitting.progress(1) as line, line.stage("solving the cell"):
-        return PlaneModel(fitting.stamped(lattice_groups(plane.cell, plane.points, plane.si)))
-
-
 def lattice_groups(cell: PlaneCell, points: int, si: bool) -> Groups:
     """Return the groups of a cell's lattice.nc."""
     coarse = coarse_layout(cell)
@@ -51,9 +43,9 @@ def computed_lattice(
     cell: PlaneCell, fine: Layout, coarse: Layout, points: int, units: Units
 ) -> ComputedLattice:
     """Return the lattice on the `fine` mesh. Its difference from the `coarse` one gives the error."""
-    elements = Elements.of(cell, fine.mesh())
+    elements = Elements(cell, fine.mesh())
     superelement, basis = reduced(elements)
-    coarse_superelement, _ = reduced(Elements.of(cell, coarse.mesh()))
+    coarse_superelement, _ = reduced(Elements(cell, coarse.mesh()))
 
     unseen = _ERROR_GRID.reshape(-1, 2)
     omega = superelement.frequencies(unseen, BANDS)
@@ -61,9 +53,9 @@ def computed_lattice(
     reduction_errors = _reduction_errors(elements, superelement)
     errors = mesh_errors + reduction_errors
 
-    zone = Zone.of(superelement)
+    zone = Zone(superelement)
     gaps = zone.gaps(errors.max(axis=(0, 1)))
-    kernel = _kernel(zone, unseen, omega, float(cell.shares() @ (cell.is_solid * cell.densities)))
+    kernel = cosine_series(zone, unseen, omega, float(cell.shares() @ (cell.is_solid * cell.densities)))
     return ComputedLattice(
         size=cell.size,
         superelement=superelement,
@@ -107,28 +99,16 @@ def _reduction_errors(elements: Elements, superelement: Superelement) -> Array:
     return np.maximum.accumulate(np.abs(found / exact - 1))
 
 
-def _kernel(zone: Zone, unseen: Array, unseen_omega: Array, mean_density: float) -> PlaneKernel:
-    """Fit the kernel on the zone's grid, and judge it at the `unseen` phases too."""
-    moves = zone.omega[..., 0] > 0
-    phases = np.vstack([zone.phases[moves], unseen])
-    omega = np.vstack([zone.omega[moves][:, :2], unseen_omega[:, :2]])
-    return cosine_series(phases, omega, np.arange(len(phases)) < moves.sum(), mean_density)
-
-
 def _interior(elements: Elements, basis: Array, points: int) -> Interior:
-    cell = elements.cell
     places = np.stack(np.meshgrid(centres(points), centres(points)), axis=-1).reshape(-1, 2)
     values, element = elements.values_at(places, basis)
-    materials = elements.mesh.materials[element]
-
-    def at_the_points(by_material: tuple[float, ...]) -> Array:
-        return np.where(element >= 0, np.take(by_material, materials), 0).reshape(points, points)
-
+    materials = elements.mesh.materials[element].reshape(points, points)
+    is_solid = element.reshape(points, points) >= 0
     volume_weights, mass_weights = elements.spline_integrals(basis)
     return Interior(
         basis=values.T,
-        density=at_the_points(cell.densities),
-        modulus=at_the_points(cell.moduli),
+        density=is_solid * np.take(elements.cell.densities, materials),
+        modulus=is_solid * np.take(elements.cell.moduli, materials),
         means=volume_weights.sum(axis=(1, 2)) / elements.basis.dx.sum(),
         volume_weights=volume_weights,
         mass_weights=mass_weights,
@@ -136,14 +116,10 @@ def _interior(elements: Elements, basis: Array, points: int) -> Interior:
 
 
 def _checks(
-    mesh_errors: Array,
-    reduction_errors: Array,
-    kernel: PlaneKernel,
-    gap: tuple[float, float] | None,
-    units: Units,
+    by_mesh: Array, by_basis: Array, kernel: PlaneKernel, gap: tuple[float, float] | None, units: Units
 ) -> dict[str, Check]:
-    of_the_mesh = mesh_errors[..., :_JUDGED_BANDS].max()
-    of_the_basis = reduction_errors[_JUDGED_BANDS - 1]
+    of_the_mesh = by_mesh[..., :_JUDGED_BANDS].max()
+    of_the_basis = by_basis[_JUDGED_BANDS - 1]
     stable = kernel.is_stable()
     checks = {
         "fit": judged(
@@ -169,9 +145,8 @@ def _checks(
     # Where the bands overlap there is no band stop to judge, and the model reports none.
     if gap:
         width = gap[1] / gap[0] - 1
-        least = _CLEAR_GAP * mesh_errors[..., :2].max()
+        least = _CLEAR_GAP * by_mesh[..., :2].max()
         figures = f"The gap after the first band has a relative width of {width:.2g} (limit {least:.1g})."
-        checks["in_range"] = judged(
-            width > least, figures, "The two bands may touch, so do not count on this gap."
-        )
+        advice = "The two bands may touch, so do not count on this gap."
+        checks["in_range"] = judged(width > least, figures, advice)
     return checks

@@ -9,7 +9,6 @@ lowest modes in shift-invert mode. `coarse_layout`, at the end, chooses how fine
 """
 
 import gc
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -21,9 +20,9 @@ from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor.plane.bands import BANDS
 from bnor.plane.cell import PlaneCell
+from bnor.plane.grids import DEGREE, SPANS, SPLINES, splines_at
 from bnor.plane.mesh import ELEMENT, LOCAL_NODES, DiscLayout, Mesh, shifts_of
 from bnor.plane.quadtree import Boxes
-from bnor.plane.splines import COUNT, DEGREE, SPANS, splines_at
 
 _QUADRATURE = 5  # its order: 3 x 3 points
 _QUADRATURES_OF_LOADS = {False: 7, True: 13}  # by whether an element is larger than a spline's span
@@ -39,37 +38,31 @@ _STIFFNESS = BilinearForm(lambda u, v, w: w.modulus * dot(grad(u), grad(v)))
 _MASS = BilinearForm(lambda u, v, w: w.density * u * v)
 
 
-@dataclass(frozen=True)
 class Elements:
     """A cell's assembled matrices, over its free nodes. `to_copies` gives every element's copies from those.
 
     Free nodes with the same `unknown` are opposite each other, `shifts` (node, 2) cells apart.
     """
 
-    cell: PlaneCell
-    mesh: Mesh
-    basis: Basis
-    to_copies: sparse.csr_array
-    unknown: Array
-    shifts: Array
-    stiffness: sparse.csr_array
-    mass: sparse.csr_array
+    def __init__(self, cell: PlaneCell, mesh: Mesh) -> None:
+        self.cell = cell
+        self.mesh = mesh
+        free = np.unique(mesh.constraints.indices)
+        identities = np.column_stack([mesh.labels, shifts_of(mesh.nodes)])[free]
+        nodes, node_of_copy = np.unique(identities, axis=0, return_inverse=True)
+        merged = sparse.csr_array((np.ones(len(free)), (free, node_of_copy)), (mesh.labels.size, len(nodes)))
+        self.to_copies = mesh.constraints @ merged
+        self.unknown = np.unique(nodes[:, 0], return_inverse=True)[1]
+        self.shifts = nodes[:, 1:]
 
-    @classmethod
-    def of(cls, cell: PlaneCell, mesh: Mesh) -> "Elements":
         copies = np.arange(mesh.labels.size).reshape(-1, len(LOCAL_NODES))
         places = np.ascontiguousarray((mesh.nodes * cell.size).reshape(-1, 2).T)
-        basis = Basis(MeshQuad2(places, np.ascontiguousarray(copies.T)), ELEMENT, intorder=_QUADRATURE)
-        to_copies, unknown, shifts = _free_nodes(mesh)
-        assembled = to_copies[np.argsort(basis.element_dofs.T.ravel())]  # in scikit-fem's order
-
-        def matrix(form: BilinearForm, **by_material: tuple[float, ...]) -> sparse.csr_array:
-            fields = {name: np.take(values, mesh.materials)[:, None] for name, values in by_material.items()}
-            return sparse.csr_array(assembled.T @ form.assemble(basis, **fields) @ assembled)
-
-        stiffness = matrix(_STIFFNESS, modulus=cell.moduli)
-        mass = matrix(_MASS, density=cell.densities)
-        return cls(cell, mesh, basis, to_copies, unknown, shifts, stiffness, mass)
+        self.basis = Basis(MeshQuad2(places, np.ascontiguousarray(copies.T)), ELEMENT, intorder=_QUADRATURE)
+        assembled = self.to_copies[np.argsort(self.basis.element_dofs.T.ravel())]  # in scikit-fem's order
+        stiffness = _STIFFNESS.assemble(self.basis, modulus=np.take(cell.moduli, mesh.materials)[:, None])
+        self.stiffness = sparse.csr_array(assembled.T @ stiffness @ assembled)
+        mass = _MASS.assemble(self.basis, density=np.take(cell.densities, mesh.materials)[:, None])
+        self.mass = sparse.csr_array(assembled.T @ mass @ assembled)
 
     def modes(self, phase: Array, count: int) -> tuple[Array, Array]:
         """Return the lowest frequencies, and their modes (node, mode) of unit mass, at `phase` = k * size."""
@@ -118,12 +111,12 @@ class Elements:
     def spline_integrals(self, fields: Array) -> tuple[Array, Array]:
         """Return the integrals (field, y, x) of `fields` (node, field) times two splines, by volume and by mass."""
         sizes = np.ptp(self.mesh.nodes, axis=1).max(axis=1)
-        integrals = np.zeros((2, COUNT**2, fields.shape[1]))
+        integrals = np.zeros((2, SPLINES**2, fields.shape[1]))
         for is_large, order in _QUADRATURES_OF_LOADS.items():
             chosen = np.flatnonzero((sizes > 1 / SPANS) == is_large)
             for some in _in_parts(chosen):
                 integrals += self._spline_integrals(some, order, fields)
-        per_volume, per_mass = integrals.swapaxes(1, 2).reshape(2, -1, COUNT, COUNT)
+        per_volume, per_mass = integrals.swapaxes(1, 2).reshape(2, -1, SPLINES, SPLINES)
         return per_volume, per_mass
 
     def _spline_integrals(self, elements: Array, order: int, fields: Array) -> Array:
@@ -132,9 +125,9 @@ class Elements:
         across = splines_at(x)
         up = splines_at(y)
         row = (len(x), DEGREE + 1)
-        numbers = COUNT * up.indices.reshape(*row, 1) + across.indices.reshape(row)[:, None]
+        numbers = SPLINES * up.indices.reshape(*row, 1) + across.indices.reshape(row)[:, None]
         products = up.data.reshape(*row, 1) * across.data.reshape(row)[:, None]
-        load = sparse.csr_array((products.ravel(), numbers.ravel(), row[1] * up.indptr), (len(x), COUNT**2))
+        load = sparse.csr_array((products.ravel(), numbers.ravel(), row[1] * up.indptr), (len(x), SPLINES**2))
 
         shapes = np.stack([np.asarray(shape) * basis.dx for (shape,) in basis.basis], axis=-1)
         by_copy = load.T @ _block_diagonal(shapes)
@@ -165,15 +158,6 @@ def _lowest(stiffness: sparse.csr_array, mass: sparse.csr_array, count: int) -> 
         ) from None
 
 
-def _free_nodes(mesh: Mesh) -> tuple[sparse.csr_array, Array, Array]:
-    """Return the fields `to_copies`, `unknown` and `shifts` of the mesh's `Elements`."""
-    free = np.unique(mesh.constraints.indices)
-    identities = np.column_stack([mesh.labels, shifts_of(mesh.nodes)])[free]
-    nodes, node_of_copy = np.unique(identities, axis=0, return_inverse=True)
-    merged = sparse.csr_array((np.ones(len(free)), (free, node_of_copy)), (mesh.labels.size, len(nodes)))
-    return mesh.constraints @ merged, np.unique(nodes[:, 0], return_inverse=True)[1], nodes[:, 1:]
-
-
 def _in_parts(numbers: Array) -> list[Array]:
     return [numbers[first : first + _MOST_AT_ONCE] for first in range(0, len(numbers), _MOST_AT_ONCE)]
 
@@ -201,7 +185,7 @@ def coarse_layout(cell: PlaneCell) -> Layout:
     A first mesh follows the shapes alone. It shows how short the waves in each material become.
     """
     largest = np.full(len(cell.moduli), _LARGEST_ELEMENT * max(cell.size))
-    first = Elements.of(cell, _layout(cell, largest).mesh())
+    first = Elements(cell, _layout(cell, largest).mesh())
     omega = first.modes(_HIGH_PHASE, BANDS)[0][-1]
     return _layout(cell, np.minimum(largest, _WIDEST_ANGLE * cell.speeds / omega))
 

@@ -1,27 +1,37 @@
-"""Grids of cells and of wave vectors. A phase is a wave vector times the cell's size, as (x, y)."""
+"""Grids of cells and of wave vectors, and the B-splines through which a load enters a cell.
+
+A phase is a wave vector times the cell's size, as (x, y). A load is replaced by the nearest product of cubic splines.
+That is smooth, so any mesh integrates it well, and the stored model needs only its basis' integrals with the splines.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
+from scipy.interpolate import BSpline
 
 from bnor._util.arrays import Array
 from bnor._util.cross_approximation import Axes
 
+Sides = tuple[float, float]  # of a cell, along x and y
 Shapes = Callable[[Axes], Array]  # a load's shapes on a grid, as (term, y, x)
 
 CORNERS = ["Γ", "X", "M", "Γ", "Y", "M'", "Γ"]  # with no mirror symmetry, both diagonals are needed
 _CORNER_PHASES = np.pi * np.array([[0, 0], [1, 0], [1, 1], [0, 0], [0, 1], [-1, 1], [0, 0]])
 _SAMPLES_AT_ONCE = 2**20
 
+SPANS = 32  # of the splines, along a cell's side
+DEGREE = 3
+SPLINES = SPANS + DEGREE
+
 
 @dataclass(frozen=True)
 class Window:
     """Some rows and columns of cells of this `size`."""
 
-    size: tuple[float, float]
+    size: Sides
     rows: range
     columns: range
 
@@ -63,7 +73,7 @@ def offsets(reach: int, half: bool = False) -> Array:
     return np.column_stack([x, y])[is_within & is_first if half else is_within]
 
 
-def band_path(size: tuple[float, float], per_leg: int) -> Array:
+def band_path(size: Sides, per_leg: int) -> Array:
     """Return the wave vectors (n, 2) of a band diagram, on the path through CORNERS."""
     numbers = np.arange(len(CORNERS))
     along = np.linspace(0, numbers[-1], per_leg * numbers[-1] + 1)
@@ -85,3 +95,9 @@ def real_phases(shape: tuple[int, int]) -> Array:
 def wave_vectors_on(shape: tuple[int, int]) -> int:
     """Return how many `real_phases` there are."""
     return shape[0] * (shape[1] // 2 + 1)
+
+
+def splines_at(x: Array, spans: int = SPANS) -> sparse.csr_array:
+    """Return the splines' values (x, spline), for x from 0 to 1. Every row holds DEGREE + 1 entries."""
+    knots = np.pad(np.linspace(0, 1, spans + 1), DEGREE, "edge")
+    return BSpline.design_matrix(np.clip(x, 0, 1), knots, DEGREE)

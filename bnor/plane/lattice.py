@@ -15,12 +15,14 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
+import xarray as xr
 
 from bnor._util.arrays import Array
 from bnor._util.errors import Check
 from bnor._util.units import Units
-from bnor.plane.bands import BANDS, SOLVED_BANDS, Superelement
+from bnor.plane.bands import BANDS, SOLVED_BANDS, Superelement, Zone
 from bnor.plane.grids import offsets
+from bnor.plane.request import kernel_dataset
 
 TOLERANCE = 1e-3  # the relative error of frequency within which the kernel is said to hold
 _SAMPLED_TOLERANCE = 0.6 * TOLERANCE  # the error is larger between the samples
@@ -53,12 +55,12 @@ class PlaneKernel:
         return bool(self.frequency(phases).min() > 0)
 
 
-def cosine_series(phases: Array, omega: Array, is_fitted: Array, mean_density: float) -> PlaneKernel:
-    """Fit the kernel by weighted least squares, given the two lowest bands (phase, band).
-
-    The phases that are not fitted only judge the result.
-    """
-    first, second = omega[:, 0], omega[:, 1]
+def cosine_series(zone: Zone, unseen: Array, unseen_omega: Array, mean_density: float) -> PlaneKernel:
+    """Fit the kernel by weighted least squares on the zone's grid, and judge it at the `unseen` phases too."""
+    moves = zone.omega[..., 0] > 0
+    phases = np.vstack([zone.phases[moves], unseen])
+    first, second = np.vstack([zone.omega[moves][:, :2], unseen_omega[:, :2]]).T
+    is_fitted = np.arange(len(phases)) < moves.sum()
     # Where two bands cross, the first has a kink that no series follows. Such waves must not spoil the rest.
     clearance = (second**2 - first**2) / (second**2 + first**2)
     importance = np.maximum(clearance**3, _LEAST_WEIGHT) * is_fitted
@@ -109,11 +111,9 @@ class Interior:
 
     @property
     def amplification(self) -> Array:
-        """Return how far a motion at each point may grow in l2 when its energy passes to the lightest material.
-
-        That is at most the root of the densities' ratio. Half of that is taken, since the energy never gathers wholly.
-        """
+        """Return how far a motion at each point may grow in l2 when its energy passes to the lightest material."""
         density = self.density.ravel()
+        # It is at most the root of the densities' ratio. Half of that is taken, since the energy never gathers wholly.
         return np.maximum(np.sqrt(density / density[density > 0].min()) / 2, 1)
 
 
@@ -153,6 +153,15 @@ class PlaneLattice(ABC):
         """Return the first band's highest frequency at the zone's corners and its edges' middles."""
         return float(self.frequencies(np.pi * np.array([[1, 0], [0, 1], [1, 1]]), 1)[0].max())
 
+    def bonds(self) -> xr.Dataset:
+        """Return the kernel K over the offsets between cells."""
+        kernel = self.kernel
+        x, y = kernel.reach + offsets(kernel.reach, half=True).T
+        half = np.zeros((2 * kernel.reach + 1,) * 2)
+        half[y, x] = kernel.weights * kernel.mean_density / np.prod(self.size)
+        whole = half + half[::-1, ::-1]
+        return kernel_dataset(whole[None], self.size, self.units, holds_up_to=kernel.holds_up_to)
+
     def table_constants(self) -> dict[str, float]:
         """Return the columns of the kernel's table that are the same in every row."""
         return {"dx": self.size[0], "density": self.kernel.mean_density}
@@ -179,7 +188,6 @@ class PlaneLattice(ABC):
 
 
 _SHAPE_POWER = 0.75  # with quadratic elements of size h, a shape's error goes as h^3 and a frequency's as h^4
-_BASIS_TOLERANCE = 3e-4  # the root of the share of a wave's energy that a patch's basis may drop
 _DIP = 0.98  # between a patch's samples, a band stays above this share of its lowest one
 _NEAR = 1.2  # a band within this factor of the last one may cross it, or lend it its shape
 _STEEP = 0.5  # of the first band's height: what a wave may climb between two samples
@@ -236,8 +244,7 @@ class ComputedLattice(PlaneLattice):
             return self._as_waves(phases, *couplings.modes(phases, 0))
         spanning = np.count_nonzero(omega.min(axis=0) < _NEAR * omega[:, count - 1].max())
         middle = (low + high) / 2
-        basis = couplings.basis_of(vectors[:, :spanning], omega[:, :spanning], middle, _BASIS_TOLERANCE)
-        local = couplings.projected(basis)
+        local, basis = couplings.reduced(vectors[:, :spanning], omega[:, :spanning], middle)
 
         ratios = local.modes(probes, count)[0] / couplings.modes(probes, count)[0]
         found, coefficients = local.modes(phases, count)

@@ -5,7 +5,7 @@ elements. quadtree.py has the layout for a map of pixels.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -39,7 +39,12 @@ class Mesh:
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """Return the element of each of `points` (point, 2), or -1 in a hole, and its shape functions there."""
-        point, element = self._candidates(points)
+        middles = self.nodes[:, -1]
+        reaches = 1.2 * np.abs(self.nodes - middles[:, None]).max(axis=(1, 2))  # a curved side bulges
+        near = KDTree(points).query_ball_point(middles, reaches, p=np.inf)
+        point = np.concatenate(near).astype(int)  # each is paired with an element that may hold it
+        element = np.repeat(np.arange(len(near)), [len(n) for n in near])
+
         local = _inverse_map(self.nodes[element], points[point])
         outside = np.abs(local - 0.5).max(axis=1) - 0.5
         outside += np.abs(_mapped(self.nodes[element], local) - points[point]).max(axis=1)
@@ -51,13 +56,6 @@ class Mesh:
         shapes = np.zeros((len(points), len(LOCAL_NODES)))
         shapes[point[best]] = _shapes(local[best])[0]
         return elements, shapes
-
-    def _candidates(self, points: Array) -> tuple[Array, Array]:
-        """Return the pairs of a point and an element that may hold it."""
-        middles = self.nodes[:, -1]
-        reaches = 1.2 * np.abs(self.nodes - middles[:, None]).max(axis=(1, 2))  # a curved side bulges
-        near = KDTree(points).query_ball_point(middles, reaches, p=np.inf)
-        return np.concatenate(near).astype(int), np.repeat(np.arange(len(near)), [len(n) for n in near])
 
 
 def labels_of(nodes: Array) -> Array:
@@ -150,12 +148,12 @@ class DiscLayout:
         return 0.2 if 1 - self.radius > _SLIM_NECK else 1.0
 
     def halved(self) -> "DiscLayout":
-        around, ring, rays, wings = map(_halved, (self.around, self.ring, self.rays, self.wings))
-        return replace(self, around=around, ring=ring, rays=rays, wings=wings)
+        cuts = (self.around, self.ring, self.rays, self.wings)
+        finer = [np.union1d(each, (each[1:] + each[:-1]) / 2) for each in cuts]
+        return DiscLayout(self.cell, self.radius, *finer)
 
     def mesh(self) -> Mesh:
-        outer = np.concatenate([self._rays(), self._wings()])
-        inner = np.concatenate([self._core(), self._ring()])
+        outer, inner = self._blocks()
         materials = np.repeat([0, 1], [len(outer), len(inner)])
         solid = self.cell.is_solid[materials]
         places = np.concatenate([outer, inner])[solid]
@@ -163,27 +161,25 @@ class DiscLayout:
         labels = labels_of(nodes)
         return Mesh(nodes, materials[solid], labels, sparse.eye_array(len(labels), format="csr"))
 
-    # Each block gives its nodes (element, node) as complex numbers.
-
-    def _core(self) -> Array:
+    def _blocks(self) -> tuple[Array, Array]:
+        """Return the nodes (element, node) outside the circle and those inside it, as complex numbers."""
         x, y = _grid(self.around, self.around)
-        return _CORE * self.radius * (x + 1j * y)
+        core = _CORE * self.radius * (x + 1j * y)
 
-    def _ring(self) -> Array:
         out, along = _grid(self.ring, self.around)
         square = _CORE * self.radius * (1 + 1j * along)
-        return _turned(square + out * (self._circle(along) - square), _TURNS)
+        ring = square + out * (self._circle(along) - square)
 
-    def _rays(self) -> Array:
         out, along = _grid(self.rays, self.around)
         circle = self._circle(along)
-        return _turned(circle + out * (1 + 1j * along - circle), _TURNS)
+        rays = circle + out * (1 + 1j * along - circle)
 
-    def _wings(self) -> Array:
         width, height = self.cell.size
         out, along = _grid(self.wings, self.around)
         wing = 1 + out * (max(width, height) / min(width, height) - 1) + 1j * along
-        return _turned(wing, _TURNS[::2] if width > height else _TURNS[1::2])
+        wings = [turn * wing for turn in (_TURNS[::2] if width > height else _TURNS[1::2])]
+        outer = np.concatenate([turn * rays for turn in _TURNS] + wings)
+        return outer, np.concatenate([core] + [turn * ring for turn in _TURNS])
 
     def _circle(self, along: Array) -> Array:
         """Return the circle's point on the ray to 1 + i along. Rays that slanted would fold up in a narrow neck."""
@@ -198,16 +194,8 @@ def _cuts(largest: Callable[[Array], Array]) -> Array:
     return np.interp(np.linspace(0, steps[-1], count + 1), steps, t)
 
 
-def _halved(cuts: Array) -> Array:
-    return np.union1d(cuts, (cuts[1:] + cuts[:-1]) / 2)
-
-
 def _grid(first: Array, second: Array) -> tuple[Array, Array]:
     """Return both coordinates (element, node) of the elements between these cuts."""
     u = first[:-1, None] + np.outer(np.diff(first), LOCAL_NODES[:, 0])
     v = second[:-1, None] + np.outer(np.diff(second), LOCAL_NODES[:, 1])
     return np.repeat(u, len(v), axis=0), np.tile(v, (len(u), 1))
-
-
-def _turned(block: Array, turns: Array) -> Array:
-    return np.concatenate([turn * block for turn in turns])

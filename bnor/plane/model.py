@@ -11,15 +11,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bnor._util.arrays import Array
-from bnor._util.datasets import write_table
 from bnor._util.errors import FitWarning, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import Groups, labelled, with_units
 from bnor.base import Model
-from bnor.plane.grids import offsets
-from bnor.plane.lattice import PlaneLattice
 from bnor.plane.predict import predict
-from bnor.plane.request import request_of, wave_vectors_of
+from bnor.plane.request import PlaneRequest, dataset_over_k, wave_vectors_of, write_bonds
 from bnor.plane.store import restored
 from bnor.plane.torus import Torus
 
@@ -84,14 +81,12 @@ class PlaneModel(Model):
             raise InputError(f"count: give a whole number of bands from 1 to {self._lattice.bands}{caveat}")
         vectors = wave_vectors_of(k)
         omega, errors = self._lattice.frequencies(vectors * self._lattice.size, int(count))
-        bands = labelled(
-            band=("band", 1 + np.arange(int(count)), "number of the band"),
-            kx=("k", vectors[:, 0], "wave vector along x"),
-            ky=("k", vectors[:, 1], "wave vector along y"),
-            mean=("k band", omega, "angular frequency"),
-            error=("k band", omega * errors, "its error, as the model estimates it"),
-        )
-        return self._with_frequency_units(bands)
+        axis = {"band": ("band", 1 + np.arange(int(count)), "number of the band")}
+        variables = {
+            "mean": ("k band", omega, "angular frequency"),
+            "error": ("k band", omega * errors, "its error, as the model estimates it"),
+        }
+        return dataset_over_k(vectors, self._units, self._units.frequency, axis, variables)
 
     def stop_bands(self) -> xr.Dataset:
         """Return `mean(gap, edge)` of the gaps that hold in every direction, up to `highest_trained_frequency`."""
@@ -102,7 +97,9 @@ class PlaneModel(Model):
             edge=("edge", ["lower", "upper"], "edge of the stop band"),
             mean=("gap edge", self._lattice.gaps, "angular frequency"),
         )
-        return self._with_frequency_units(gaps)
+        if self._units.frequency:
+            gaps["mean"].attrs["units"] = self._units.frequency
+        return with_units(gaps, self._units)
 
     def dispersion(self, k: ArrayLike) -> xr.Dataset:
         """Return the angular frequency of the first band.
@@ -122,7 +119,7 @@ class PlaneModel(Model):
 
         It gives frequencies to 0.1 % up to its attribute `holds_up_to`.
         """
-        return kernel_dataset(self._lattice)
+        return self._lattice.bonds()
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the kernel as CSV, with one row for each bond.
@@ -130,9 +127,7 @@ class PlaneModel(Model):
         Args:
             path: The file. Its columns are xi_x, xi_y, kernel, dx, density, dy and holds_up_to.
         """
-        bonds = self.kernel()["mean"].to_series().loc[lambda values: values != 0].reset_index()
-        columns = {"xi_x": bonds["xi_x"], "xi_y": bonds["xi_y"], "kernel": bonds["mean"]}
-        write_table(path, columns | self._lattice.table_constants())
+        write_bonds(path, self.kernel(), self._lattice.table_constants())
 
     def plot(self) -> "Figure":
         """Return a matplotlib figure of the cell, the kernel and the lowest bands."""
@@ -172,42 +167,12 @@ class PlaneModel(Model):
             ExtrapolationWarning: That error is above 5 %, the loading is zero wherever it was sampled, or it
                 reaches the rim of the cells in an unbounded plane.
         """
-        request = request_of(
-            cells,
-            times,
-            point_sources,
-            size=self._lattice.size,
-            points=self._lattice.interior.points,
-            force=force,
-            initial_displacement=initial_displacement,
-            initial_velocity=initial_velocity,
-            boundary=boundary,
-            resolved=resolved,
-        )
-        return predict(request, self._lattice, self._torus_of)
+        points = self._lattice.interior.points
+        loads = (force, initial_displacement, initial_velocity)
+        request = PlaneRequest(self._lattice.size, points, cells, times, point_sources, boundary, *loads)
+        return predict(request, self._lattice, self._torus_of, resolved)
 
     def _torus_of(self, shape: tuple[int, int]) -> Torus:
         if shape != self._torus.shape:
             self._torus = Torus(self._lattice, shape)
         return self._torus
-
-    def _with_frequency_units(self, dataset: xr.Dataset) -> xr.Dataset:
-        units = self._lattice.units
-        for name in {"mean", "error"} & set(dataset) if units.frequency else ():
-            dataset[name].attrs["units"] = units.frequency
-        return with_units(dataset, units)
-
-
-def kernel_dataset(lattice: PlaneLattice) -> xr.Dataset:
-    table = lattice.kernel
-    cells = np.arange(-table.reach, table.reach + 1)
-    x, y = offsets(table.reach, half=True).T
-    half = np.zeros((len(cells), len(cells)))
-    half[table.reach + y, table.reach + x] = table.weights * table.mean_density / np.prod(lattice.size)
-    bonds = labelled(
-        {"holds_up_to": table.holds_up_to},
-        xi_x=("xi_x", lattice.size[0] * cells, "offset along x"),
-        xi_y=("xi_y", lattice.size[1] * cells, "offset along y"),
-        mean=("xi_y xi_x", half + half[::-1, ::-1], "kernel K"),
-    )
-    return with_units(bonds, lattice.units)

@@ -14,7 +14,6 @@ from bnor._util import style
 from bnor._util.results import Results
 from bnor.plane.grids import CORNERS, band_path
 from bnor.plane.lattice import PlaneLattice
-from bnor.plane.model import kernel_dataset
 from bnor.plane.store import restored
 
 _SHOWN_CELLS = 32
@@ -25,9 +24,8 @@ _HOLE = "#BBBBBB"
 def plane_overview(lattice: PlaneLattice, validation: xr.Dataset | None = None) -> Figure:
     """Return a figure of the cell, the kernel and the band diagram."""
     with matplotlib.rc_context(style.rc(font_size=9)):
-        figure, (cell, bonds, bands) = pyplot.subplots(
-            1, 3, figsize=(11, 3.7), layout="constrained", width_ratios=(1, 1, 1.5)
-        )
+        figure = pyplot.figure(figsize=(11, 3.7), layout="constrained")
+        cell, bonds, bands = figure.subplots(1, 3, width_ratios=(1, 1, 1.5))
         _draw_cell(figure, cell, lattice)
         _draw_kernel(figure, bonds, lattice)
         _draw_band_diagram(bands, lattice, validation)
@@ -52,7 +50,7 @@ def _draw_cell(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
 
 
 def _draw_kernel(figure: Figure, axes: Axes, lattice: PlaneLattice) -> None:
-    weights = kernel_dataset(lattice)["mean"]
+    weights = lattice.bonds()["mean"]
     limit = float(abs(weights).max())
     scale = SymLogNorm(1e-3 * limit, vmin=-limit, vmax=limit)
     mesh = axes.pcolormesh(weights["xi_x"], weights["xi_y"], weights, cmap="RdBu_r", norm=scale)
@@ -68,15 +66,13 @@ def _draw_band_diagram(axes: Axes, lattice: PlaneLattice, validation: xr.Dataset
     along = np.linspace(0, legs, len(phases))
     omega, errors = lattice.frequencies(phases, min(_SHOWN_BANDS, lattice.bands))
     axes.plot(along, np.where(np.isfinite(errors), omega, np.nan), color=style.BLUE, label="Bloch waves")
-    axes.plot(
-        along, lattice.kernel.frequency(phases), "--", color=style.ORANGE, linewidth=1, label="the kernel"
-    )
+    of_the_kernel = lattice.kernel.frequency(phases)
+    axes.plot(along, of_the_kernel, "--", color=style.ORANGE, linewidth=1, label="the kernel")
     if validation is not None:
         others = validation["bloch"].values
+        places = np.linspace(0, legs, len(others))
         label = f"on a mesh {validation.attrs['mesh']}"
-        axes.plot(
-            np.linspace(0, legs, len(others)), others, "ko", markersize=3, fillstyle="none", label=label
-        )
+        axes.plot(places, others, "ko", markersize=3, fillstyle="none", label=label)
     for lower, upper in lattice.gaps:
         axes.axhspan(lower, upper, color="#E8E8E8", zorder=0, label="gap in every direction")
     axes.set_xticks(range(legs + 1), CORNERS)
@@ -106,13 +102,10 @@ def _fields(results: Results) -> Figure:
         "homogenised": f"(c) classical homogenisation: {100 * classical:.0f} % off",
     }
     limit = float(abs(shown["dns"]).max())
-    colours = matplotlib.colormaps["RdBu_r"].with_extremes(bad=_HOLE)
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
-        mesh = axes.pcolormesh(
-            shown["x"], shown["y"], shown[name], cmap=colours, vmin=-limit, vmax=limit, rasterized=True
-        )
-        axes.set(xlabel=style.with_unit("$x$", results.units.x), title=title, aspect=1)
-    panels[0].set_ylabel(style.with_unit("$y$", results.units.x))
+        mesh = style.draw_field(axes, shown["x"], shown["y"], shown[name], results.units.x, limit)
+        axes.set(title=title, facecolor=_HOLE)
+        axes.label_outer()
     figure.colorbar(mesh, ax=panels, shrink=0.85, label=style.DISPLACEMENT)
     return figure
 

@@ -9,7 +9,6 @@ shapes sampled on larger boxes. Constraints on the hanging nodes keep the field 
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -18,7 +17,7 @@ from scipy.spatial import KDTree
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-from bnor.plane.cell import PlaneCell
+from bnor.plane.cell import PlaneCell, is_flat
 from bnor.plane.mesh import LOCAL_NODES, Mesh, labels_of
 
 # Sizes are shares of the cell's longer side.
@@ -35,7 +34,11 @@ Rule = Callable[[Array, Array], Array]
 
 
 class BlockMap:
-    """A map whose equal neighbouring rows and columns are merged into blocks. `lines` bound those, along x and y."""
+    """A map whose equal neighbouring rows and columns are merged into blocks. `lines` bound those, along x and y.
+
+    At the `corners` (corner, 2) an edge bends or ends, and the stress is singular. At the `contacts` among them, solids
+    lie crosswise as on a chessboard, which is the most singular.
+    """
 
     def __init__(self, cell: PlaneCell) -> None:
         assert cell.pixels
@@ -46,6 +49,21 @@ class BlockMap:
         self.materials = self._pixels[np.ix_(self._rows, self._columns)]
         height, width = self._pixels.shape
         self.lines = (np.append(self._columns / width, 1), np.append(self._rows / height, 1))
+        self._refuse_loose_parts()
+
+        # The four materials at each block's lower left corner.
+        around = [np.roll(self.materials, shift, (0, 1)) for shift in ((0, 0), (0, 1), (1, 0), (1, 1))]
+        here, left, below, across = around
+        self._changes = (_summed_area(here != left), _summed_area(here != below))
+        is_straight = ((here == left) & (below == across)) | ((here == below) & (left == across))
+        self.corners = self._crossings(~is_straight)
+
+        here, left, below, across = (np.take(cell.moduli, each) for each in around)
+        rising = np.minimum(here, across) > np.maximum(left, below)
+        falling = np.minimum(left, below) > np.maximum(here, across)
+        rising &= np.maximum(left, below) > 0  # between two holes nothing passes at all
+        falling &= np.maximum(here, across) > 0
+        self.contacts = self._crossings(rising | falling)
 
     def material_at(self, points: Array) -> Array:
         columns, rows = (np.searchsorted(self.lines[axis], points[:, axis]) - 1 for axis in (0, 1))
@@ -53,50 +71,24 @@ class BlockMap:
 
     def is_mixed(self, low: Array, high: Array) -> Array:
         """Return whether the material changes (box, axis) along each axis, in the boxes from `low` to `high`."""
-        left, bottom = self._first_blocks(low)
-        right, top = self._last_blocks(high)
-        along_x, along_y = self._changes
-        return np.column_stack(
-            [
-                _count(along_x, bottom, top, left + 1, right) > 0,
-                _count(along_y, bottom + 1, top, left, right) > 0,
-            ]
-        )
+        bottom, top, left, right = self._blocks_in(low, high)
+        along_x = _count(self._changes[0], bottom, top, left + 1, right)
+        along_y = _count(self._changes[1], bottom + 1, top, left, right)
+        return np.column_stack([along_x, along_y]) > 0
 
     def thin_blocks(self, width: float) -> Array:
         """Return a summed-area table of the features that are thinner than this share of the cell's longer side."""
         sides = width * max(self.cell.size) / np.array(self.cell.size[::-1]) * self._pixels.shape
         square = 2 * (sides // 2).astype(int) + 1
-        lowest = ndimage.minimum_filter(self._pixels, square, mode="wrap")
-        is_centre = lowest == ndimage.maximum_filter(self._pixels, square, mode="wrap")
-        is_thin = ~ndimage.maximum_filter(is_centre, square, mode="wrap")
+        is_thin = ~ndimage.maximum_filter(is_flat(self._pixels, square), square, mode="wrap")
         by_block = np.logical_or.reduceat(np.logical_or.reduceat(is_thin, self._rows), self._columns, axis=1)
         return _summed_area(by_block)
 
     def touches(self, table: Array, low: Array, high: Array) -> Array:
         """Return whether each box holds a block that this summed-area table counts."""
-        left, bottom = self._first_blocks(low)
-        right, top = self._last_blocks(high)
-        return _count(table, bottom, top, left, right) > 0
+        return _count(table, *self._blocks_in(low, high)) > 0
 
-    @cached_property
-    def corners(self) -> Array:
-        """Return the places (corner, 2) where an edge bends or ends. The stress is singular there."""
-        here, left, below, across = self._round_each_crossing
-        is_straight = ((here == left) & (below == across)) | ((here == below) & (left == across))
-        return self._crossings(~is_straight)
-
-    @cached_property
-    def contacts(self) -> Array:
-        """Return the corners (contact, 2) where solids lie crosswise, as on a chessboard: the most singular ones."""
-        here, left, below, across = (np.take(self.cell.moduli, each) for each in self._round_each_crossing)
-        rising = np.minimum(here, across) > np.maximum(left, below)
-        falling = np.minimum(left, below) > np.maximum(here, across)
-        rising &= np.maximum(left, below) > 0  # between two holes nothing passes at all
-        falling &= np.maximum(here, across) > 0
-        return self._crossings(rising | falling)
-
-    def refuse_loose_parts(self) -> None:
+    def _refuse_loose_parts(self) -> None:
         """Refuse a solid that does not hang together in both directions, and so is not one piece on 2 x 2 cells."""
         is_solid = np.tile(self.cell.is_solid[self.materials], (2, 2))
         pieces, count = ndimage.label(is_solid)
@@ -104,41 +96,30 @@ class BlockMap:
         seams = seams[:, seams.all(axis=0)]
         joined = sparse.coo_array((np.ones(seams.shape[1]), seams), (count + 1, count + 1))
         parts = connected_components(joined, directed=False)[1][pieces[is_solid]]
-        sizes = np.bincount(parts, minlength=1)
-        if np.count_nonzero(sizes) != 1:
-            raise InputError(f"cell.pixels: {self._loose_part(is_solid, parts, sizes)}")
-
-    def _loose_part(self, is_solid: Array, parts: Array, sizes: Array) -> str:
         if not len(parts):
-            return "every pixel is a hole; give the material of some a modulus above 0"
+            cure = "give the material of some a modulus above 0"
+            raise InputError(f"cell.pixels: every pixel is a hole; {cure}")
+        sizes = np.bincount(parts)
+        if np.count_nonzero(sizes) == 1:
+            return
         smallest = parts[sizes[parts].argmin()]
         row, column = np.argwhere(is_solid)[np.argmax(parts == smallest)] % self.materials.shape
         x = self.cell.size[0] * self.lines[0][column : column + 2].mean()
         y = self.cell.size[1] * self.lines[1][row : row + 2].mean()
-        return (
-            f"the holes cut the solid apart, so that its part at x = {x:.3g}, y = {y:.3g} is loose. Join it to the "
-            "rest by an edge of a pixel, make it a hole, or fill the holes with a soft material"
+        raise InputError(
+            f"cell.pixels: the holes cut the solid apart, so that its part at x = {x:.3g}, y = {y:.3g} is loose. Join "
+            "it to the rest by an edge of a pixel, make it a hole, or fill the holes with a soft material"
         )
-
-    @cached_property
-    def _changes(self) -> tuple[Array, Array]:
-        here, left, below, _ = self._round_each_crossing
-        return _summed_area(here != left), _summed_area(here != below)
-
-    @property
-    def _round_each_crossing(self) -> list[Array]:
-        """Return the four materials at each block's lower left corner."""
-        return [np.roll(self.materials, shift, (0, 1)) for shift in ((0, 0), (0, 1), (1, 0), (1, 1))]
 
     def _crossings(self, chosen: Array) -> Array:
         rows, columns = np.nonzero(chosen)
         return np.column_stack([self.lines[0][columns], self.lines[1][rows]])
 
-    def _first_blocks(self, low: Array) -> list[Array]:
-        return [np.searchsorted(self.lines[axis], low[:, axis], side="right") - 1 for axis in (0, 1)]
-
-    def _last_blocks(self, high: Array) -> list[Array]:
-        return [np.searchsorted(self.lines[axis], high[:, axis]) for axis in (0, 1)]
+    def _blocks_in(self, low: Array, high: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the lines at the bottom, top, left and right of the blocks that each box touches."""
+        left, bottom = (np.searchsorted(self.lines[axis], low[:, axis], side="right") - 1 for axis in (0, 1))
+        right, top = (np.searchsorted(self.lines[axis], high[:, axis]) for axis in (0, 1))
+        return bottom, top, left, right
 
 
 def _starts_of_runs(rows: Array) -> Array:
@@ -167,7 +148,6 @@ class Boxes:
     def of(cls, cell: PlaneCell, spacings: Array, most: int) -> "Boxes":
         """Return boxes that are at most `spacings` wide in each material. Past `most` boxes it gives up."""
         whole = cls(BlockMap(cell), np.zeros((1, 2)), np.ones((1, 2)))
-        whole.blocks.refuse_loose_parts()
         for smallest in _SMALLEST:
             limit = most if smallest == _SMALLEST[-1] else _WANTED_BOXES
             boxes = whole._cut(whole._to_follow(spacings / max(cell.size), smallest), limit)

@@ -11,8 +11,6 @@ wave vectors. A seam is a side or a corner that two cells share.
 With the functions as the columns of P, the reduced cell has the matrices P^T K P and P^T M P.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -29,18 +27,15 @@ _HIGHER_BANDS = 0.1  # the weight of those above the second, which need not be a
 _SEAM_TOLERANCE = 1e-3
 _INNER_TOLERANCE = 4e-4
 
-
-class _Snapshots(NamedTuple):
-    """The `values` (node, field) of some waves that share a `phase`."""
-
-    phase: Array
-    values: Array
+_Snapshots = list[tuple[Array, Array]]  # each phase, with the values (node, field) of some waves that have it
 
 
 def reduced(elements: Elements) -> tuple[Superelement, Array]:
     """Return the reduced cell, and its basis (node, function)."""
     snapshots, typical_omega = _snapshots(elements)
-    seams = _seams(elements)
+    # A seam's unknowns reach the same cells. Each copy sets a bit: 1 here, 2 to the right, 4 above, 8 across.
+    reached = np.bincount(elements.unknown, 2 ** (elements.shifts @ [1, 2]))
+    seams = [np.flatnonzero(reached == cells) for cells in np.unique(reached) if cells > 1]
     is_inner = ~np.isin(elements.unknown, np.concatenate(seams))
     outer, unknown, shifts = _seam_functions(elements, seams, snapshots)
     rows = elements.stiffness[is_inner]
@@ -62,39 +57,31 @@ def reduced(elements: Elements) -> tuple[Superelement, Array]:
     return cell, basis
 
 
-def _snapshots(elements: Elements) -> tuple[list[_Snapshots], float]:
+def _snapshots(elements: Elements) -> tuple[_Snapshots, float]:
     """Return the snapshots, scaled by their strain energy, and the first band's highest frequency among them."""
     strains = elements.uniform_strains()
     energies, vectors = np.linalg.eigh(elements.stiffness_between(strains))
-    snapshots = [_Snapshots(np.zeros(2), strains @ vectors / np.sqrt(energies))]
+    snapshots = [(np.zeros(2), strains @ vectors / np.sqrt(energies))]
     typical_omega = 0.0
     weights = np.where(np.arange(SOLVED_BANDS + 1) < 2, 1, _HIGHER_BANDS)
     for phase in (*_PHASES, *_STANDING_PHASES):
         omega, modes = elements.modes(phase, SOLVED_BANDS + 1)
         typical_omega = max(typical_omega, float(omega[0]))
         strained = slice(0 if phase.any() else 1, None)  # the whole plane's translation is always held
-        snapshots.append(_Snapshots(phase, modes[:, strained] * weights[strained] / omega[strained]))
+        snapshots.append((phase, modes[:, strained] * weights[strained] / omega[strained]))
     return snapshots, typical_omega
 
 
-def _seams(elements: Elements) -> list[Array]:
-    """Return the unknowns that reach into the next cell, in groups by the cells that they reach."""
-    # Each copy sets a bit: 1 in this cell, 2 in that to the right, 4 above, 8 across the corner.
-    reached = np.bincount(elements.unknown, 2 ** (elements.shifts @ [1, 2]))
-    return [np.flatnonzero(reached == cells) for cells in np.unique(reached) if cells > 1]
-
-
 def _seam_functions(
-    elements: Elements, seams: list[Array], snapshots: list[_Snapshots]
+    elements: Elements, seams: list[Array], snapshots: _Snapshots
 ) -> tuple[Array, Array, Array]:
     """Return each seam's shapes (node, function), once for every side of the cell that they lie on.
 
     They are still zero inside. With them come the `unknown` and the `shifts` of a `Superelement`.
     """
     node = np.unique(elements.unknown, return_index=True)[1]  # one for each unknown
-    unshifted = [
-        values[node] * np.exp(-1j * elements.shifts[node] @ phase)[:, None] for phase, values in snapshots
-    ]
+    shifts = elements.shifts[node]
+    unshifted = [values[node] * np.exp(-1j * shifts @ phase)[:, None] for phase, values in snapshots]
     traces = _real_columns(np.hstack(unshifted))
     scale = np.sqrt(np.bincount(elements.unknown, elements.stiffness.diagonal()))[:, None]
     on_seams = block_diag(*(_seam_shapes(traces[seam], scale[seam]) for seam in seams))

@@ -12,9 +12,8 @@ from bnor._util.form import Attribute, Form, InUnits, Variable
 from bnor._util.units import Units
 from bnor.plane.bands import Superelement
 from bnor.plane.cell import centres
-from bnor.plane.grids import offsets
+from bnor.plane.grids import offsets, splines_at
 from bnor.plane.lattice import ComputedLattice, Interior, PlaneKernel, PlaneLattice, Waves
-from bnor.plane.splines import splines_at
 
 # In the file, a basis function is called a pattern.
 COMPUTED_CELL = Form(
@@ -99,12 +98,8 @@ class LearntLattice(PlaneLattice):
         trained = float(stored.attrs["trained"])
         checks = checks_from_json(stored.attrs["checks"])
         density = stored["density"].values
-        kernel = PlaneKernel(
-            reach=int(stored.attrs["reach"]),
-            weights=stored["weights"].values,
-            mean_density=density.mean(),
-            holds_up_to=math.nan,
-        )
+        reach = int(stored.attrs["reach"])
+        kernel = PlaneKernel(reach, stored["weights"].values, density.mean(), holds_up_to=math.nan)
         speeds = kernel.frequency(_LONG_WAVE * np.array([[1, 0], [0, 1], [1, 1], [1, -1]])) / _LONG_WAVE
         modulus = density.mean() * (side * speeds[:2].mean()) ** 2
         band_top = float(kernel.frequency(_ZONE).max())

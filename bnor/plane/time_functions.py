@@ -12,7 +12,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -28,13 +27,6 @@ _FEWEST_PANELS = 16
 _CUTOFFS = 64  # frequencies at which the bands may be cut off
 _DECAY_STEP = 0.25  # of log(1 + d T), between the rates at which r is found. A spline is then right to 1e-4.
 _NEGLIGIBLE = 1e-5  # of the largest response
-
-
-class _Tails(NamedTuple):
-    """What lies above each cutoff, as `largest_above` and `radiated_above` give it. Both are (time, term, cutoff)."""
-
-    largest: Array
-    radiated: Array
 
 
 @dataclass(frozen=True)
@@ -104,17 +96,20 @@ class Forcing:
     @property
     def cutoff(self) -> float:
         """Return the frequency above which it excites no wave. That is infinite if it reaches past `complete_up_to`."""
-        largest = np.linalg.norm(self._tails.largest, axis=1)
-        excites = (largest > _NEGLIGIBLE * largest[:, :1]).any(axis=0)
+        largest, _ = self._tails
+        sizes = np.linalg.norm(largest, axis=1)
+        excites = (sizes > _NEGLIGIBLE * sizes[:, :1]).any(axis=0)
         return math.inf if excites[-1] else float(self._cutoffs[excites.argmin()])
 
     def largest_above(self, frequency: float) -> Array:
         """Return the largest response (time, term) of any wave above this frequency."""
-        return self._tails.largest[..., self._index_of(frequency)]
+        largest, _ = self._tails
+        return largest[..., self._index_of(frequency)]
 
     def radiated_above(self, frequency: float) -> Array:
         """Return the integral (time, term) of w r^2 over the frequencies above this one."""
-        return self._tails.radiated[..., self._index_of(frequency)]
+        _, radiated = self._tails
+        return radiated[..., self._index_of(frequency)]
 
     @cached_property
     def _cutoffs(self) -> Array:
@@ -124,25 +119,21 @@ class Forcing:
         return int(np.searchsorted(self._cutoffs, frequency, side="right")) - 1
 
     @cached_property
-    def _tails(self) -> _Tails:
-        return _Tails(*np.stack([self._tails_at(time) for time in self.times], axis=1))
-
-    def _tails_at(self, time: float) -> Array:
-        if not time:
-            return np.zeros((2, self.terms, _CUTOFFS))
-        panels = _FEWEST_PANELS + math.ceil(2 * self.complete_up_to * time)
-        omega, power, beyond = self.pulses.spectrum(time, panels, padding=2)
-        downwards = omega[:0:-1]
-        squares = power[:, :0:-1] / downwards**2
-        largest = np.sqrt(np.maximum.accumulate(squares, axis=1))
-        radiated = np.cumsum(squares * downwards, axis=1) * omega[1]
-        indices = np.searchsorted(-downwards, -self._cutoffs, side="right") - 1
-        return np.array(
-            [
-                np.maximum(largest[:, indices], np.sqrt(beyond[:, None] * time) / omega[-1]),
-                radiated[:, indices] + np.pi * beyond[:, None] / omega[-1],
-            ]
-        )
+    def _tails(self) -> tuple[Array, Array]:
+        """Return `largest_above` and `radiated_above` for every cutoff, each as (time, term, cutoff)."""
+        largest, radiated = np.zeros((2, len(self.times), self.terms, _CUTOFFS))
+        for snapshot in np.flatnonzero(self.times):
+            time = self.times[snapshot]
+            panels = _FEWEST_PANELS + math.ceil(2 * self.complete_up_to * time)
+            omega, power, beyond = self.pulses.spectrum(time, panels, padding=2)
+            downwards = omega[:0:-1]
+            squares = power[:, :0:-1] / downwards**2
+            indices = np.searchsorted(-downwards, -self._cutoffs, side="right") - 1
+            peaks = np.sqrt(np.maximum.accumulate(squares, axis=1))[:, indices]
+            integrals = np.cumsum(squares * downwards, axis=1)[:, indices] * omega[1]
+            largest[snapshot] = np.maximum(peaks, np.sqrt(beyond[:, None] * time) / omega[-1])
+            radiated[snapshot] = integrals + np.pi * beyond[:, None] / omega[-1]
+        return largest, radiated
 
 
 TimeFunction = FreeVibration | Forcing

@@ -55,9 +55,13 @@ class ScanInput(InputKind[ScanEntry, ScanEntry]):
         )
 
     def fit(self, bar: ScanEntry, fitting: Fitting) -> ScanModel:
-        from bnor.scan.model import fit_plate
+        from bnor.readers.reader import sources_of
+        from bnor.scan.model import ScanModel, plate_groups
 
-        return fit_plate(bar, fitting)
+        sources = sources_of("scan", fitting.sources)
+        with fitting.progress(1) as line, line.stage("fitting the scan"):
+            groups = plate_groups(sources, bar, fitting.options.max_values, fitting.options.seed)
+        return ScanModel(fitting.stamped(groups))
 
     def model_class(self) -> type[ScanModel]:
         from bnor.scan.model import ScanModel

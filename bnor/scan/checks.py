@@ -7,7 +7,6 @@ from bnor._util.errors import Check, judged
 from bnor._util.scatter import scatter_in_words
 from bnor._util.units import Units
 from bnor.scan.fit import ScanFit
-from bnor.scan.fk import Periodicity
 from bnor.scan.posterior import SCATTERED, Waves
 from bnor.scan.relation import MAP
 
@@ -116,10 +115,15 @@ def _period(fit: ScanFit, units: Units) -> Check:
     hit = max(fit.hits, key=lambda hit: len(hit.periodicity.vectors))
     periodicity = hit.periodicity
     if not len(periodicity.vectors):
-        return Check(
-            True, "No period shows in the scan. One could only with three or more clear points along a cell."
-        )
-    shown = f"The strength of the motion repeats {_in_words(periodicity, units)}."
+        caveat = "One could only with three or more clear points along a cell."
+        return Check(True, f"No period shows in the scan. {caveat}")
+    periods = []  # of the deepest modulation along each axis
+    for axis, components, extent in zip("xy", np.abs(periodicity.vectors.T), periodicity.extent, strict=True):
+        if len(varying := components[components * extent > 2 * np.pi]):
+            length = f"{2 * np.pi / varying[0]:.4g} {units.x}".strip()
+            periods.append(f"every {length} along {axis}")
+    shown = f"The strength of the motion repeats {' and '.join(periods)}."
+
     cure = "Give that as period, unless you know that the cells are longer than their pattern."
     if not fit.periodic:
         return Check(False, f"{shown} So the plate is not uniform. {cure}")
@@ -135,16 +139,6 @@ def _period(fit: ScanFit, units: Units) -> Check:
             "repeats is an alias of the true period.",
         )
     return Check(True, f"{shown} That fits the period of {given}.")
-
-
-def _in_words(periodicity: Periodicity, units: Units) -> str:
-    """Return the period of the deepest modulation along each axis, in words."""
-    words = []
-    for axis, components, extent in zip("xy", np.abs(periodicity.vectors.T), periodicity.extent, strict=True):
-        if len(varying := components[components * extent > 2 * np.pi]):
-            length = f"{2 * np.pi / varying[0]:.4g} {units.x}".strip()
-            words.append(f"every {length} along {axis}")
-    return " and ".join(words)
 
 
 def _converged(fit: ScanFit, waves: Waves) -> Check:

@@ -74,7 +74,9 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
     guess = _first_guess(hits, tiles)
 
     # A plate that bends, and a uniform one on coarse nodes, have waves that take a second ring of forces.
-    rings = 2 if not periodic or _bends(guess, hits) else 1
+    phases = np.concatenate([hit.band.peaks.phases for hit in hits])
+    bends = np.mean(guess.velocity_ratio(phases) > _BENDING_RATIO) > _BENDING_PEAKS
+    rings = 2 if bends or not periodic else 1
     cost_of_a_row = len(tiles) * len(hits) * _COST_OF_RINGS[rings]
     most_rows = int(np.clip(_ROWS_OF_ALL / cost_of_a_row, *_ROW_CAPS))
     patches = []
@@ -83,14 +85,8 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
         patches += _patches(number, hit, tiles, high, most_rows)
 
     optimum = optimum_of([patch.changed_if_room(rings=rings) for patch in patches], guess)
-    return ScanFit(
-        hits, periodic, optimum, uncertainty_of(optimum), residual_analysis(optimum, hits, periodic)
-    )
-
-
-def _bends(guess: Relation, hits: Sequence[Hit]) -> bool:
-    phases = np.concatenate([hit.band.peaks.phases for hit in hits])
-    return bool(np.mean(guess.velocity_ratio(phases) > _BENDING_RATIO) > _BENDING_PEAKS)
+    residuals = residual_analysis(optimum, hits, periodic)
+    return ScanFit(hits, periodic, optimum, uncertainty_of(optimum), residuals)
 
 
 def _patches(number: int, hit: Hit, tiles: Sequence[Tile], high: float, most_rows: int) -> list[Patch]:
@@ -119,10 +115,8 @@ _PEAK_ERROR = 0.6  # of a peak's phase, times the nodes along a side
 _LEAST_ERROR = 0.02  # of its frequency: what a relation cannot follow under the tight prior
 _BENDINGS = (-2, 3)  # to start from: a membrane, and a plate
 # Anisotropies and skews to try. A point force stirs the slowest direction most, so the peaks may not tell them.
-_SHAPES = [(sign * anisotropy, 0.0) for anisotropy in (0.7, 1.5, 2.3) for sign in (1, -1)]
-_SHAPES += [
-    (anisotropy, sign * skew) for anisotropy in (-0.7, 0, 0.7) for skew in (0.6, 1.2) for sign in (1, -1)
-]
+_SHAPES = [(anisotropy, 0.0) for anisotropy in (0.7, -0.7, 1.5, -1.5, 2.3, -2.3)]
+_SHAPES += [(anisotropy, skew) for anisotropy in (-0.7, 0, 0.7) for skew in (0.6, -0.6, 1.2, -1.2)]
 _SHAPE_PRECISION = 400.0  # Peaks that lie in a narrow fan err together, and must not move a shape far.
 _AGREEING = 0.1  # the difference of log w within which peaks vote for one level
 _LOSS_SCALES = np.geomspace(6, 2, 20)  # in errors, for each step. Peaks further off lose their weight.

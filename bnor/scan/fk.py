@@ -64,20 +64,14 @@ class Peaks:
 
 @dataclass(frozen=True)
 class Band:
-    """The frequencies of the first band, from `low` to `high`, and the `peaks` within it.
-
-    Args:
-        share_above: The share of all peaks' power that lies above it.
-        share_near_nyquist: Their share near the highest frequency that the samples can hold.
-        rises: Whether the peaks move outwards at all. If not, the band is all that has a signal.
-    """
+    """The frequencies of the first band, from `low` to `high`, and the `peaks` within it."""
 
     low: float
     high: float
     peaks: Peaks
-    share_above: float
-    share_near_nyquist: float
-    rises: bool
+    share_above: float  # of all peaks' power
+    share_near_nyquist: float  # their share near the highest frequency that the samples can hold
+    rises: bool  # whether the peaks move outwards at all. If not, the band is all that has a signal.
 
     def between_nodes(self, strides: Array, furthest: float) -> "Band":
         """Return the band for nodes `strides` (x, y) of points apart. It ends where a phase passes `furthest`."""
@@ -87,16 +81,15 @@ class Band:
         is_too_short = np.abs(peaks.phases).max(axis=1) > furthest
         share_of_its_row = peaks.power / np.bincount(peaks.row, peaks.power)[peaks.row]
         share_too_short = np.bincount(peaks.row, share_of_its_row * is_too_short)[peaks.row]
-        is_past = (share_too_short > _TOO_SHORT) & (
-            peaks.omega > np.average(peaks.omega, weights=peaks.power)
-        )
+        mean_omega = np.average(peaks.omega, weights=peaks.power)
+        is_past = (share_too_short > _TOO_SHORT) & (peaks.omega > mean_omega)
         kept = peaks.only(~is_too_short & (peaks.omega < peaks.omega[is_past].min(initial=np.inf)))
         return replace(self, high=kept.omega.max(), peaks=kept)
 
 
 def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | None:
     """Return the first band, up to a phase of `furthest` over a `cell` of points, or None if no wave stands out."""
-    some = spectra.rows(slice(None, None, 1 + len(spectra.s) // _MOST_ROWS))
+    some = spectra.part(slice(None, None, 1 + len(spectra.s) // _MOST_ROWS))
     peaks = _peaks(_summed_over_subgrids(some, cell), some.omega)
     power = np.bincount(peaks.row, peaks.power)
     rows = np.flatnonzero(power > _FAINTEST * power.max(initial=0))
@@ -167,17 +160,11 @@ _LEAST_PLACE_ERROR = 0.12  # cycles. The fringes of waves near a band's top shif
 
 @dataclass(frozen=True)
 class Periodicity:
-    """The spatial modulations of a scan's power, the deepest first.
+    """The spatial modulations of a scan's power, the deepest first."""
 
-    Args:
-        vectors: Their wave vectors (modulation, 2).
-        errors: How far each may be off, in cycles over the scan.
-        extent: The scan's sides (x, y).
-    """
-
-    vectors: Array
-    errors: Array
-    extent: Array
+    vectors: Array  # their wave vectors (modulation, 2)
+    errors: Array  # how far each may be off, in cycles over the scan
+    extent: Array  # the scan's sides (x, y)
 
 
 def periodicity_of(spectra: Spectra, steps: Array) -> Periodicity:

@@ -15,15 +15,7 @@ from scipy import fft, ndimage
 
 from bnor._util.arrays import Array
 from bnor.scan.likelihood import Patch, PatchFit, Terms, with_neighbours
-from bnor.scan.relation import (
-    ANISOTROPY,
-    BENDING,
-    LOOSE_PRECISION,
-    PARAMETERS,
-    SKEW,
-    Relation,
-    empirical_bayes_precision,
-)
+from bnor.scan.relation import LOOSE_PRECISION, NONLINEAR, PARAMETERS, Relation, empirical_bayes_precision
 
 _LEADING_PATCHES = 3  # those with the most signal, with which the relation comes near before all others join
 _FIRST_STEPS = 2
@@ -83,7 +75,7 @@ class Iterate:
     def step(self) -> Array:
         """Return the Gauss-Newton step, damped in the few parameters in which the relation is not linear."""
         damping = np.zeros(PARAMETERS)
-        damping[[ANISOTROPY, SKEW, BENDING]] = _LINEAR_WITHIN**-2
+        damping[NONLINEAR] = _LINEAR_WITHIN**-2
         return -np.linalg.solve(self.terms.hessian + np.diag(self.precision + damping), self.gradient)
 
     @property
@@ -105,7 +97,10 @@ def optimum_of(patches: Sequence[Patch], guess: Relation) -> Iterate:
 
     # What was set aside at a rough relation may have been that relation's own error, so all begin anew.
     top = _second_band([_cleaned(patch, near.relation) for patch in leading], near.relation)
-    final = [_cleaned_twice(patch, near.relation) for patch in _below(patches, top)]
+    final = [_cleaned(patch, near.relation) for patch in _below(patches, top)]
+    for number, patch in enumerate(final):
+        if patch.other_modes.any():  # their weaker waves show once the strongest are gone
+            final[number] = _without_outliers(PatchFit(patch, near.relation))
     steps = max(min(_PATCH_STEPS // len(patches), _MOST_STEPS), _FEWEST_STEPS)
     return _descended(Iterate.at(final, near.relation, near.precision), steps)
 
@@ -114,9 +109,8 @@ def _descended(here: Iterate, steps: int, learns_prior: bool = True) -> Iterate:
     """Take up to so many steps, until they are short or no length of one helps."""
     for _ in range(steps):
         if learns_prior:
-            precision = empirical_bayes_precision(
-                here.relation.parameters, here.terms.gradient, here.terms.hessian
-            )
+            terms = here.terms
+            precision = empirical_bayes_precision(here.relation.parameters, terms.gradient, terms.hessian)
             here = replace(here, precision=precision)
         if here.decrement < _SETTLED:
             break
@@ -133,13 +127,6 @@ def _descended(here: Iterate, steps: int, learns_prior: bool = True) -> Iterate:
 
 def _cleaned(patch: Patch, relation: Relation) -> Patch:
     return _without_outliers(_with_forces_found(PatchFit(patch, relation)))
-
-
-def _cleaned_twice(patch: Patch, relation: Relation) -> Patch:
-    patch = _cleaned(patch, relation)
-    if patch.other_modes.any():  # their weaker waves show once the strongest are gone
-        patch = _without_outliers(PatchFit(patch, relation))
-    return patch
 
 
 def _with_forces_found(fit: PatchFit) -> PatchFit:
@@ -192,19 +179,17 @@ def _other_modes(fit: PatchFit) -> Array:
 
 
 def _second_band(patches: Sequence[Patch], relation: Relation) -> float:
-    """Return the frequency at which a second band sets in on any of the patches, or infinity."""
-    return min(_jump_of_misfit(PatchFit(patch, relation)) for patch in patches)
-
-
-def _jump_of_misfit(fit: PatchFit) -> float:
-    """Return the frequency from which the misfit jumps and stays high, or infinity."""
-    shares = np.maximum(fit.other_mode_power + fit.misfit_power, 0) / fit.power
-    for row in range(max(len(shares) // 3, _FEWEST_ROWS), len(shares)):
-        before = np.median(shares[slice(*(round(share * row) for share in _LOWER_DOWN))])
-        lasting = min(shares[row : row + _LASTING_ROWS].min(), np.median(shares[row:]))  # a hum does not last
-        if lasting > max(_SECOND_BAND, _JUMP * before):
-            return float(fit.patch.spectra.omega[row])
-    return math.inf
+    """Return the frequency from which any patch's misfit jumps and stays high, as in a second band, or infinity."""
+    lowest = math.inf
+    for patch in patches:
+        fit = PatchFit(patch, relation)
+        shares = np.maximum(fit.other_mode_power + fit.misfit_power, 0) / fit.power
+        for row in range(max(len(shares) // 3, _FEWEST_ROWS), len(shares)):
+            before = np.median(shares[slice(*(round(share * row) for share in _LOWER_DOWN))])
+            lasting = min(shares[row : row + _LASTING_ROWS].min(), np.median(shares[row:]))  # unlike a hum
+            if lasting > max(_SECOND_BAND, _JUMP * before):
+                lowest = min(lowest, float(patch.spectra.omega[row]))
+    return lowest
 
 
 def _below(patches: Sequence[Patch], top: float) -> list[Patch]:

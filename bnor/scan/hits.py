@@ -38,29 +38,17 @@ _WELL_FILLED = 4.0  # times the noise's power: the most that a cell's gaps may a
 
 @dataclass(frozen=True)
 class Hit:
-    """One hit, as it is fitted.
+    """One hit, as it is fitted."""
 
-    Args:
-        refuse: Makes an error that names the hit.
-        start: The time at which its window opens.
-        points: Which of the scan's points were left out.
-        first_motion: The place (x, y) that moved first, or NaN.
-        periodicity: How the strength of its motion repeats over the scan.
-        band: The first band, whose peaks have their phases from node to node.
-        nodes: The nodes' spectra.
-        first_node: The place (x, y) of the first node.
-        size: A cell's sides (x, y).
-    """
-
-    refuse: Callable[[str], InputError]
-    start: float
-    points: Points
-    first_motion: Array
-    periodicity: Periodicity
-    band: Band
+    refuse: Callable[[str], InputError]  # makes an error that names the hit
+    start: float  # the time at which its window opens
+    points: Points  # which of the scan's points were left out
+    first_motion: Array  # the place (x, y) that moved first, or NaN
+    periodicity: Periodicity  # how the strength of its motion repeats over the scan
+    band: Band  # the first band, whose peaks have their phases from node to node
     nodes: Spectra
-    first_node: Array
-    size: Array
+    first_node: Array  # its place (x, y)
+    size: Array  # a cell's sides (x, y)
 
     @property
     def first_moved(self) -> Array:
@@ -99,7 +87,24 @@ def hits_of(scans: Sequence[Scan], period: Array | None) -> list[Hit]:
     size = steps * strides if period is None else period
     cell = (hits[0].cell[0] * int(strides[1]), hits[0].cell[1] * int(strides[0]))
     centre = _centre_of_a_cell(hits[0], cell)
-    return [_on_nodes(hit, cell, centre, strides, size) for hit in hits]
+
+    def on_nodes(hit: _Transformed) -> Hit:
+        scan = hit.scan
+        window = hit.spectra.window
+        nodes, first = _nodes(hit, cell, centre)
+        return Hit(
+            refuse=scan.refuse,
+            start=float(scan.time[window.first]),
+            points=hit.points,
+            first_motion=first_motion(scan, hit.points, window),
+            periodicity=periodicity_of(hit.measured.part(hit.band_rows), _steps(scan)),
+            band=hit.band.between_nodes(strides, _ALIASED),
+            nodes=nodes,
+            first_node=np.array([scan.x[0], scan.y[0]]) + first * size,
+            size=size,
+        )
+
+    return [on_nodes(hit) for hit in hits]
 
 
 def _steps(scan: Scan) -> Array:
@@ -129,9 +134,8 @@ def _is_whole(steps: float, length: int) -> bool:
 def _transformed(scan: Scan, steps_in_a_period: Array | None) -> _Transformed:
     """Return a scan's spectra and first band. `steps_in_a_period` is (x, y), or None for a uniform plate."""
     if len(scan.time) < _FEWEST_SAMPLES:
-        raise scan.refuse(
-            f"it has {len(scan.time)} samples in time, and {_FEWEST_SAMPLES} are needed; record longer"
-        )
+        count = len(scan.time)
+        raise scan.refuse(f"it has {count} samples in time, and {_FEWEST_SAMPLES} are needed; record longer")
     points = points_of(scan)
 
     def under(window: Window) -> _Transformed:
@@ -201,35 +205,15 @@ def _centre_of_a_cell(hit: _Transformed, cell: tuple[int, int]) -> tuple[int, in
     return int(row), int(column)
 
 
-def _on_nodes(
-    hit: _Transformed, cell: tuple[int, int], centre: tuple[int, int], strides: Array, size: Array
-) -> Hit:
-    scan = hit.scan
-    window = hit.spectra.window
-    nodes, first = _nodes(hit.spectra, hit.band_rows, cell, centre)
-    return Hit(
-        refuse=scan.refuse,
-        start=float(scan.time[window.first]),
-        points=hit.points,
-        first_motion=first_motion(scan, hit.points, window),
-        periodicity=periodicity_of(hit.measured.rows(hit.band_rows), _steps(scan)),
-        band=hit.band.between_nodes(strides, _ALIASED),
-        nodes=nodes,
-        first_node=np.array([scan.x[0], scan.y[0]]) + first * size,
-        size=size,
-    )
-
-
-def _nodes(
-    spectra: Spectra, band: slice, cell: tuple[int, int], centre: tuple[int, int]
-) -> tuple[Spectra, Array]:
-    """Return the nodes' spectra, and the first node's place (x, y) in cells. The `band`'s rows choose the mixture."""
+def _nodes(hit: _Transformed, cell: tuple[int, int], centre: tuple[int, int]) -> tuple[Spectra, Array]:
+    """Return the nodes' spectra, and the first node's place (x, y) in cells. The band's rows choose the mixture."""
+    spectra = hit.spectra
     if cell == (1, 1):
         return spectra, np.zeros(2)
     # Points that are added before the first, so that each cell lies round its centre.
     added = ((cell[0] // 2 - centre[0]) % cell[0], (cell[1] // 2 - centre[1]) % cell[1])
     present = _by_cell(spectra.good, cell, added)
-    in_band = spectra.values[band]
+    in_band = spectra.values[hit.band_rows]
     some = _normalised_rows(in_band[:: 1 + len(in_band) // _MOST_ROWS])
     samples = _by_cell(np.concatenate([some.real, some.imag]), cell, added)
     count = math.prod(cell)
@@ -255,9 +239,7 @@ def _normalised_rows(values: Array) -> Array:
 def _by_cell(values: Array, cell: tuple[int, int], added: tuple[int, int]) -> Array:
     """Regroup (..., y, x) as (..., row of cells, column, point), with zeros where a cell reaches past the scan."""
     *others, height, width = values.shape
-    margins = [
-        (n, -(length + n) % side) for length, n, side in zip((height, width), added, cell, strict=True)
-    ]
+    margins = [(added[0], -(height + added[0]) % cell[0]), (added[1], -(width + added[1]) % cell[1])]
     padded = np.pad(values, [(0, 0)] * len(others) + margins)
     split = padded.reshape(*others, -1, cell[0], padded.shape[-1] // cell[1], cell[1]).swapaxes(-3, -2)
     return split.reshape(*split.shape[:-2], -1)

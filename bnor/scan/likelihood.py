@@ -23,9 +23,7 @@ from bnor.plane.grids import torus_phases
 from bnor.scan.relation import PARAMETERS, Relation
 from bnor.scan.spectra import Spectra
 
-_SIDE = (
-    20  # nodes of a tile. A longer side pins the waves down better, but a node's cost grows with its square.
-)
+_SIDE = 20  # nodes of a tile. More pin the waves down better, but a node's cost grows as the side squared.
 _MARGIN = 8  # nodes, by which the torus is larger. A wider one changes nothing.
 _SPARE_NODES = 1.5  # beyond the forces, for each row and column. With fewer, the forces fit any kernel.
 
@@ -40,31 +38,18 @@ Tile = tuple[slice, slice]
 
 @dataclass(frozen=True, kw_only=True)
 class Patch:
-    """One hit, on one block of the nodes.
+    """One hit, on one block of the nodes."""
 
-    Args:
-        hit: The hit's number.
-        tile: The block's rows and columns among all nodes.
-        spectra: Its nodes' spectra, at the rows that are fitted.
-        taper_force: That of the `spectra`, filled in from the fit at the nodes that are not fitted.
-        forced: The nodes (y, x) on which unknown forces act. They are not fitted.
-        outliers: The nodes (y, x) that were left out since they follow no wave. A force may act on them too.
-        other_modes: Which phases (row, y, x) of the torus hold waves that are none of the kernel's.
-        rim: The nodes (y, x) on the rim of the scan, where the plate's edges may be.
-        has_edges: Whether unknown forces act on the rim too. Its nodes are still fitted.
-        rings: How many rings of unknown forces lie round the patch.
-    """
-
-    hit: int
-    tile: Tile
-    spectra: Spectra
-    taper_force: Array
-    forced: Array
-    outliers: Array
-    other_modes: Array
-    rim: Array
-    has_edges: bool = False
-    rings: int = 1
+    hit: int  # its number
+    tile: Tile  # the block's rows and columns among all nodes
+    spectra: Spectra  # of its nodes, at the rows that are fitted
+    taper_force: Array  # that of the `spectra`, filled in from the fit at the nodes that are not fitted
+    forced: Array  # the nodes (y, x) on which unknown forces act. They are not fitted.
+    outliers: Array  # the nodes (y, x) that were left out since they follow no wave. Forces may act there.
+    other_modes: Array  # which phases (row, y, x) of the torus hold waves that are none of the kernel's
+    rim: Array  # the nodes (y, x) on the rim of the scan, where the plate's edges may be
+    has_edges: bool = False  # whether unknown forces act on the rim too. Its nodes are still fitted.
+    rings: int = 1  # of unknown forces round the patch
 
     @property
     def torus(self) -> tuple[int, int]:
@@ -111,14 +96,12 @@ class Patch:
 
     def below(self, omega: float) -> "Patch":
         rows = self.spectra.omega < omega
-        spectra = self.spectra.rows(rows)
-        return replace(
-            self, spectra=spectra, taper_force=self.taper_force[rows], other_modes=self.other_modes[rows]
-        )
+        shorter = replace(self, spectra=self.spectra.part(rows), taper_force=self.taper_force[rows])
+        return replace(shorter, other_modes=self.other_modes[rows])
 
     def at_rows(self, nodes: Spectra, rows: Array) -> "Patch":
         """Return the patch with the same nodes and forces, at other `rows` of its hit's `nodes`."""
-        spectra = _on_tile(nodes, self.tile).rows(rows)
+        spectra = nodes.part(rows, self.tile)
         other_modes = np.zeros((len(rows), *self.torus), bool)
         return replace(self, spectra=spectra, taper_force=spectra.taper_force, other_modes=other_modes)
 
@@ -139,7 +122,7 @@ def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
 
 def patch_of(hit: int, nodes: Spectra, rows: Array, forced: Array, tile: Tile) -> Patch:
     """Return a hit's patch on one tile, from the spectra of all its `nodes` and the mask of all that are `forced`."""
-    spectra = _on_tile(nodes, tile).rows(rows)
+    spectra = nodes.part(rows, tile)
     torus = [fft.next_fast_len(side + _MARGIN) for side in spectra.good.shape]
     return Patch(
         hit=hit,
@@ -153,10 +136,6 @@ def patch_of(hit: int, nodes: Spectra, rows: Array, forced: Array, tile: Tile) -
     )
 
 
-def _on_tile(nodes: Spectra, tile: Tile) -> Spectra:
-    return nodes.mapped(lambda values: values[:, *tile], nodes.good[tile])
-
-
 def with_neighbours(nodes: Array) -> Array:
     """Widen a mask of forced nodes by one, since a cell's own shape shows so near to a force."""
     return ndimage.binary_dilation(nodes, np.ones((3, 3)))
@@ -166,16 +145,13 @@ def with_neighbours(nodes: Array) -> Array:
 class Terms:
     """What a Gauss-Newton step needs of -log p. Each term is divided by the rows' redundancy.
 
-    Args:
-        misfit: The part of -log p that the residual makes.
-        gradient: That of -log p, less the part that acts through singular vectors above the noise. By those the
-            forces' prior would ask for all directions to be equally forced, and bend the relation where they are not.
-        hessian: Its Gauss-Newton approximation.
+    The gradient lacks the part that acts through singular vectors above the noise. By those the forces' prior would
+    ask for all directions to be equally forced, and bend the relation where they are not.
     """
 
-    misfit: float
+    misfit: float  # the part of -log p that the residual makes
     gradient: Array
-    hessian: Array
+    hessian: Array  # in the Gauss-Newton approximation
 
     def __add__(self, other: "Terms") -> "Terms":
         return Terms(self.misfit + other.misfit, self.gradient + other.gradient, self.hessian + other.hessian)
@@ -195,9 +171,9 @@ class PatchFit:
     def __init__(self, patch: Patch, relation: Relation) -> None:
         self.patch = patch
         self.relation = relation
-        self._phases = torus_phases(patch.torus)
-        self._log_frequency = relation.log_frequency(self._phases)
-        self._decay = relation.decay(self._phases)
+        phases = torus_phases(patch.torus)
+        self._log_frequency = relation.log_frequency(phases)
+        self._decay = relation.decay(phases)
         self.frequency = np.exp(self._log_frequency.values)
         self._shifted = patch.spectra.s[:, None, None] + self._decay.values  # s + d
         self._response = 1 / (self._shifted**2 + self.frequency**2)  # G (row, y, x) over the phases
@@ -210,8 +186,10 @@ class PatchFit:
         values = (patch.spectra.values - self._motion(taper_force))[:, patch.used]
         self.power = np.sum(np.abs(values) ** 2, axis=1)
 
-        self._other_modes = [self._basis_of_waves(of_row) for of_row in patch.other_modes]
+        self._other_modes = [np.zeros((len(patch.nodes), 0), complex)] * len(values)  # bases (node, vector)
         for row in np.flatnonzero(patch.other_modes.any(axis=(1, 2))).tolist():
+            waves = np.exp(1j * patch.nodes[:, ::-1] @ phases[patch.other_modes[row]].T)
+            self._other_modes[row] = linalg.orth(waves, _DISTINCT)
             transfer[row] = self._without_other_modes(row, transfer[row])
             values[row] = self._without_other_modes(row, values[row])
         self._freedom = len(patch.nodes) - np.array([basis.shape[1] for basis in self._other_modes])
@@ -227,11 +205,6 @@ class PatchFit:
         self._forces = self._likeliest_forces(values) + taper_force
         self.residual = values - _times(self._left, _adjoint_times(self._left, values))
         self.cost = float(costs.sum()) / patch.redundancy
-
-    def _basis_of_waves(self, chosen: Array) -> Array:
-        """Return an orthonormal basis (node, vector) of the plane waves at the `chosen` phases (y, x)."""
-        waves = np.exp(1j * self.patch.nodes[:, ::-1] @ self._phases[chosen].T)
-        return linalg.orth(waves, _DISTINCT) if chosen.any() else waves
 
     def _without_other_modes(self, row: int, fields: Array) -> Array:
         basis = self._other_modes[row].astype(fields.dtype)

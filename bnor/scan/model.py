@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from bnor._util.arguments import whole_number
 from bnor._util.arrays import QUANTILES, Array
-from bnor._util.datasets import write_table
 from bnor._util.errors import InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.form import Attribute, Form, InUnits, Variable
@@ -17,23 +16,14 @@ from bnor._util.netcdf import Groups, axes, labelled, with_units
 from bnor._util.scatter import scatter_quantiles
 from bnor._util.seeds import generator
 from bnor._util.units import Units
-from bnor.base import Fitting, Model
-from bnor.plane.request import request_of, wave_vectors_of
-from bnor.readers.reader import Source, log_remarks, sources_of
+from bnor.base import Model
+from bnor.plane.request import PlaneRequest, kernel_dataset, wave_vectors_of, write_bonds
+from bnor.readers.reader import Source, log_remarks
 from bnor.readers.scans import read_scans
 from bnor.scan import ScanEntry
 from bnor.scan.checks import scan_checks
 from bnor.scan.fit import Views, fit_scans, views_of
-from bnor.scan.posterior import (
-    LEFT_OUT,
-    ScannedPlate,
-    Waves,
-    damping,
-    dispersion,
-    draw_waves,
-    group_velocity,
-    kernel,
-)
+from bnor.scan.posterior import LEFT_OUT, ScannedPlate, Waves, draw_waves, kernel_draws
 from bnor.scan.predict import predict
 from bnor.scan.relation import Relation
 
@@ -126,12 +116,12 @@ class ScanModel(Model):
     @property
     def band_stop(self) -> float:
         """Return the top of the first band, or NaN unless the scan's waves reach it undisturbed by a second band."""
-        return self._plate.band_stop
+        return self._plate.waves.band_stop[0]
 
     @property
     def band_stop_interval(self) -> tuple[float, float]:
         """Return the band stop's central 95 % interval."""
-        return self._plate.band_stop_interval
+        return self._plate.waves.band_stop[1:]
 
     def dispersion(self, k: ArrayLike) -> xr.Dataset:
         """Return the angular frequency of each wave.
@@ -139,7 +129,7 @@ class ScanModel(Model):
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
         """
-        return _with_a_warning(dispersion(self._plate, wave_vectors_of(k)))
+        return _with_a_warning(self._plate.dispersion(wave_vectors_of(k)))
 
     def group_velocity(self, k: ArrayLike) -> xr.Dataset:
         """Return the frequency's gradient over the wave vector, with a further dimension `axis` for x and y.
@@ -147,7 +137,7 @@ class ScanModel(Model):
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
         """
-        return _with_a_warning(group_velocity(self._plate, wave_vectors_of(k)))
+        return _with_a_warning(self._plate.group_velocity(wave_vectors_of(k)))
 
     def damping(self, k: ArrayLike) -> xr.Dataset:
         """Return the rate d at which a free wave's amplitude decays in time. Its loss factor is 2 d / frequency.
@@ -155,7 +145,7 @@ class ScanModel(Model):
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
         """
-        return _with_a_warning(damping(self._plate, wave_vectors_of(k)))
+        return _with_a_warning(self._plate.damping(wave_vectors_of(k)))
 
     def scatter(self) -> xr.Dataset:
         """Return `median` and `bands(quantile)` of the cells' scatter, as the relative deviation of a node's mass."""
@@ -186,7 +176,8 @@ class ScanModel(Model):
 
         Every wave enters every bond, so the bands are wide unless the whole zone is trained.
         """
-        return kernel(self._plate)
+        kernels, error = kernel_draws(self._plate)
+        return kernel_dataset(kernels, self.size, self._units, truncation_error=error)
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the kernel as CSV, with one row for each bond.
@@ -194,11 +185,8 @@ class ScanModel(Model):
         Args:
             path: The file. Its columns are xi_x, xi_y, kernel, its quantiles, dx, density and dy.
         """
-        kernel = self.kernel().stack(bond=["xi_y", "xi_x"])
-        bonds = kernel.isel(bond=kernel["mean"].values != 0)
-        columns = {"xi_x": bonds["xi_x"], "xi_y": bonds["xi_y"], "kernel": bonds["mean"]}
-        columns |= {f"q{level:g}": bonds["bands"].sel(quantile=level) for level in QUANTILES}
-        write_table(path, columns | {"dx": self.size[0], "density": self._plate.density, "dy": self.size[1]})
+        constants = {"dx": self.size[0], "density": self._plate.density, "dy": self.size[1]}
+        write_bonds(path, self.kernel(), constants)
 
     def plot(self, kind: Literal["diagram", "contours", "snapshot"] = "diagram") -> "Figure":
         """Return a matplotlib figure.
@@ -245,18 +233,8 @@ class ScanModel(Model):
         most = len(self._plate.scatter) - 1
         if not _FEWEST_MEMBERS <= whole_number("members", members) <= most:
             raise InputError(f"members: give from {_FEWEST_MEMBERS} to {most}")
-        request = request_of(
-            cells,
-            times,
-            point_sources,
-            size=self.size,
-            points=1,
-            force=force,
-            initial_displacement=initial_displacement,
-            initial_velocity=initial_velocity,
-            boundary=boundary,
-            resolved=False,
-        )
+        loads = (force, initial_displacement, initial_velocity)
+        request = PlaneRequest(self.size, 1, cells, times, point_sources, boundary, *loads)
         return predict(request, self._plate, int(members))
 
 
@@ -267,13 +245,6 @@ def _with_a_warning(curve: xr.Dataset) -> xr.Dataset:
             "a guess there; keep those that are `trained`"
         )
     return curve
-
-
-def fit_plate(entry: ScanEntry, fitting: Fitting) -> ScanModel:
-    sources = sources_of("scan", fitting.sources)
-    with fitting.progress(1) as line, line.stage("fitting the scan"):
-        groups = plate_groups(sources, entry, fitting.options.max_values, fitting.options.seed)
-    return ScanModel(fitting.stamped(groups))
 
 
 def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, seed: int) -> Groups:
@@ -300,7 +271,5 @@ def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, s
         checks=scan_checks(fitted, waves, scatter, units),
         units=Units(units.time, units.x),  # the kernel is the same whatever was measured
     )
-    return {
-        "model": PLATE.dataset(plate).assign_attrs(format_version=2),
-        "views": VIEWS.dataset(views_of(fitted)),
-    }
+    model = PLATE.dataset(plate).assign_attrs(format_version=2)
+    return {"model": model, "views": VIEWS.dataset(views_of(fitted))}

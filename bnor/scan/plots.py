@@ -18,7 +18,7 @@ from bnor._util.results import Results
 from bnor.plane.grids import CORNERS, band_path, torus_phases
 from bnor.scan.fit import Views
 from bnor.scan.model import PLATE, VIEWS
-from bnor.scan.posterior import ScannedPlate, damping, dispersion
+from bnor.scan.posterior import ScannedPlate
 
 Drawing = Callable[[Figure, ScannedPlate, Views], None]
 
@@ -42,9 +42,8 @@ def _snapshot(figure: Figure, plate: ScannedPlate, views: Views) -> None:
         axes.set(title=title, facecolor=_LEFT_OUT)
         axes.label_outer()
     figure.colorbar(mesh, ax=panels, shrink=0.8, label="filtered motion, over its largest")
-    figure.supxlabel(
-        "Grey nodes were not fitted: they are bad or missing, or lie round a force.", size="medium"
-    )
+    note = "Grey nodes were not fitted: they are bad or missing, or lie round a force."
+    figure.supxlabel(note, size="medium")
 
 
 def _contours(figure: Figure, plate: ScannedPlate, views: Views) -> None:
@@ -55,15 +54,14 @@ def _contours(figure: Figure, plate: ScannedPlate, views: Views) -> None:
     phases = np.stack(np.meshgrid(along, along), axis=-1)
     frequency = plate.waves.relation.frequency(phases)
     trained = plate.waves.is_trained(phases.reshape(-1, 2)).reshape(frequency.shape)
+    where_trained = np.ma.array(frequency, mask=~trained)
     grid = (along / plate.size[0], along / plate.size[1])
     for axes, letter, omega, power in zip(panels, "abcd", views.omega, views.power, strict=True):
         shown = np.maximum(np.fft.fftshift(power), _FAINTEST)
         mesh = axes.pcolormesh(kx, ky, shown, cmap="Greys", norm=LogNorm(_FAINTEST, 3), rasterized=True)
         axes.contour(*grid, frequency, [omega], colors=style.SKY, linestyles=":", linewidths=1.2)
         if trained.any():
-            axes.contour(
-                *grid, np.ma.array(frequency, mask=~trained), [omega], colors=style.ORANGE, linewidths=1.5
-            )
+            axes.contour(*grid, where_trained, [omega], colors=style.ORANGE, linewidths=1.5)
         axes.set_title(rf"({letter}) $\omega$ = {omega:.3g} {style.literal(plate.units.frequency)}")
         axes.set(xlabel=style.with_unit("$k_x$", plate.units.wavenumber), aspect=1)
     panels[0].set_ylabel(style.with_unit("$k_y$", plate.units.wavenumber))
@@ -78,10 +76,10 @@ def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
     band, widths, decay = figure.subplots(3, 1, sharex=True, height_ratios=(2, 1, 1))
     k = band_path(plate.size, per_leg=60)
     along = np.linspace(0, len(CORNERS) - 1, len(k))
-    frequency = dispersion(plate, k)
+    frequency = plate.dispersion(k)
     band.plot(along, frequency["mean"], **_GUESS)
     _draw_trained(band, along, frequency)
-    if np.isfinite(top := plate.band_stop):
+    if np.isfinite(top := plate.waves.band_stop[0]):
         band.axhline(top, color="black", linewidth=0.6, linestyle="--", label="band stop")
     highest = 1.25 * (plate.waves.highest or plate.band[1])
     band.set(ylabel=style.FREQUENCY, ylim=(0, highest), title="(a) the first band")
@@ -93,14 +91,11 @@ def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
         usual = float(np.nanquantile(relative["bands"][-1], 0.9))
         widths.set_ylim(-1.2 * usual, 1.2 * usual)
 
-    _draw_trained(decay, along, damping(plate, k))
-    decay.set(
-        ylabel=style.with_unit("rate of decay $d$", plate.units.rate), ylim=(0, None), title="(c) the damping"
-    )
+    _draw_trained(decay, along, plate.damping(k))
     decay.set_xticks(range(len(CORNERS)), CORNERS)
-    decay.set(
-        xlim=along[[0, -1]], xlabel=f"wave vector, in cells of {plate.size[0]:.3g} by {plate.size[1]:.3g}"
-    )
+    decay.set_xlabel(f"wave vector, in cells of {plate.size[0]:.3g} by {plate.size[1]:.3g}")
+    decay.set_ylabel(style.with_unit("rate of decay $d$", plate.units.rate))
+    decay.set(xlim=along[[0, -1]], ylim=(0, None), title="(c) the damping")
     style.shared_legend(figure)
 
 

@@ -17,10 +17,11 @@ from scipy.ndimage import map_coordinates
 
 from bnor._util.arrays import QUANTILES, Array
 from bnor._util.errors import Check
-from bnor._util.netcdf import axes, labelled, with_units
+from bnor._util.netcdf import axes
 from bnor._util.scatter import scatter_in_words
 from bnor._util.units import Units
 from bnor.plane.grids import offsets
+from bnor.plane.request import dataset_over_k
 from bnor.scan.fit import ScanFit
 from bnor.scan.relation import MAP, MAP_SHAPE, PARAMETERS, Relation
 
@@ -42,23 +43,14 @@ _REACHES = range(4, MAP_SHAPE[0] // 2)
 
 @dataclass(frozen=True, kw_only=True)
 class Waves:
-    """The posterior of a plate's free waves, as draws. Draw 0 is the best fit. The methods take phases (phase, 2).
+    """The posterior of a plate's free waves, as draws. Draw 0 is the best fit. The methods take phases (phase, 2)."""
 
-    Args:
-        relation: The best fit.
-        changes: The draws' changes (draw, parameter) of its parameters.
-        discrepancy_terms: Their standard normal terms (draw, quantity, cosine), for log w and for the decay over w.
-        discrepancy: The deviation (y, x) of the model discrepancy, over the phases MAP.
-        trained: Whether the scan holds each of those waves.
-        periodic: Whether the plate has cells. If not, the nodes are merely a grid, and waves end at the zone's edge.
-    """
-
-    relation: Relation
-    changes: Array
-    discrepancy_terms: Array
-    discrepancy: Array
-    trained: Array
-    periodic: bool
+    relation: Relation  # the best fit
+    changes: Array  # (draw, parameter), of its parameters
+    discrepancy_terms: Array  # standard normal (draw, quantity, cosine), for log w and for the decay over w
+    discrepancy: Array  # the deviation (y, x) of the model discrepancy, over the phases MAP
+    trained: Array  # whether the scan holds each of those waves
+    periodic: bool  # If not, the nodes are merely a grid, and waves end at the zone's edge.
 
     def frequency(self, phases: Array, draws: int | None = None) -> Array:
         """Return the angular frequency (draw, phase), for all the draws or the first few."""
@@ -83,16 +75,17 @@ class Waves:
         return float(self.relation.frequency(MAP[self.trained]).max(initial=0))
 
     @cached_property
-    def tops(self) -> Array:
-        """Return each draw's top of the first band, or NaN unless the scan's waves reach it."""
+    def band_stop(self) -> tuple[float, float, float]:
+        """Return the first band's top and the ends of its 95 % interval, or NaN unless the scan's waves reach it."""
         frequency = self.relation.frequency(MAP)
         is_near = frequency > _NEAR_THE_TOP * frequency.max()
-        is_reached = (
-            self.trained.flat[frequency.argmax()] and self.trained[is_near].mean() > _TRAINED_AT_THE_TOP
-        )
+        is_reached = self.trained.flat[frequency.argmax()]
+        is_reached &= self.trained[is_near].mean() > _TRAINED_AT_THE_TOP
         if not (self.periodic and is_reached and self.trained.mean() > _WELL_TRAINED):
-            return np.full(len(self.changes), np.nan)
-        return self.frequency(MAP[is_near & self.trained]).max(axis=1)
+            return math.nan, math.nan, math.nan
+        tops = self.frequency(MAP[is_near & self.trained]).max(axis=1)
+        low, high = np.quantile(tops, [0.025, 0.975])
+        return float(tops[0]), float(low), float(high)
 
     def _drawn_discrepancy(self, phases: Array, draws: int | None, quantity: int) -> Array:
         cosines = np.cos(phases @ _DISCREPANCY_OFFSETS.T)
@@ -133,43 +126,25 @@ def _normal(covariance: Array, draws: int, rng: np.random.Generator) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class ScannedPlate:
-    """All that a scanned plate's model holds.
-
-    Args:
-        size: A cell's sides (x, y).
-        band: The lowest and the highest frequency that were fitted.
-        scatter: The draws of the cells' scatter.
-        hits: The hits' names.
-        places: Where (hit, axis) each struck, or NaN if it was not located.
-        left_out: The counts (hit, reason) of what was left out, for each of the reasons LEFT_OUT.
-    """
+    """All that a scanned plate's model holds."""
 
     waves: Waves
-    size: tuple[float, float]
+    size: tuple[float, float]  # a cell's sides (x, y)
     density: float
-    band: tuple[float, float]
-    scatter: Array
-    hits: tuple[str, ...]
-    places: Array
-    left_out: Array
+    band: tuple[float, float]  # the lowest and the highest frequency that were fitted
+    scatter: Array  # the draws of the cells' scatter
+    hits: tuple[str, ...]  # their names
+    places: Array  # where (hit, axis) each struck, or NaN if it was not located
+    left_out: Array  # the counts (hit, reason) of what was left out, for each of the reasons LEFT_OUT
     checks: dict[str, Check]
     units: Units
-
-    @property
-    def band_stop(self) -> float:
-        return float(self.waves.tops[0])
-
-    @property
-    def band_stop_interval(self) -> tuple[float, float]:
-        low, high = np.quantile(self.waves.tops, [0.025, 0.975])
-        return float(low), float(high)
 
     def description(self) -> dict[str, str]:
         """Return the rows that are printed of the model."""
         stop = "not reached by the scan's waves" if self.waves.periodic else "none in a uniform plate"
-        if math.isfinite(self.band_stop):
-            low, high = self.band_stop_interval
-            stop = f"{self.units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
+        top, low, high = self.waves.band_stop
+        if math.isfinite(top):
+            stop = f"{self.units.frequency_text(top)}; 95 % interval {low:.6g} to {high:.6g}"
         places = [f"at ({x:.4g}, {y:.4g})" if np.isfinite(x) else "not located" for x, y in self.places]
         counts = self.left_out.sum(axis=0)
         left_out = [f"{count} {reason}" for reason, count in zip(LEFT_OUT, counts, strict=True) if count]
@@ -183,85 +158,56 @@ class ScannedPlate:
             "trained": f"{self.waves.trained.mean():.0%} of the zone",
         }
 
+    def dispersion(self, k: Array) -> xr.Dataset:
+        return self._over_k(k, self.waves.frequency, "angular frequency", self.units.frequency)
 
-def dispersion(plate: ScannedPlate, k: Array) -> xr.Dataset:
-    return _over_k(plate, k, plate.waves.frequency, "angular frequency", plate.units.frequency)
+    def damping(self, k: Array) -> xr.Dataset:
+        return self._over_k(k, self.waves.decay, "rate at which the amplitude decays", self.units.rate)
 
+    def group_velocity(self, k: Array) -> xr.Dataset:
+        def slopes(phases: Array) -> Array:
+            frequency = self.waves.frequency
+            rises = [frequency(phases + step) - frequency(phases - step) for step in _DIFFERENCE * np.eye(2)]
+            return np.stack(rises, axis=-1) * self.size / (2 * _DIFFERENCE)
 
-def damping(plate: ScannedPlate, k: Array) -> xr.Dataset:
-    return _over_k(plate, k, plate.waves.decay, "rate at which the amplitude decays", plate.units.rate)
+        return self._over_k(k, slopes, "group velocity", self.units.speed).assign_coords(axis=["x", "y"])
 
-
-def group_velocity(plate: ScannedPlate, k: Array) -> xr.Dataset:
-    def slopes(phases: Array) -> Array:
-        steps = _DIFFERENCE * np.eye(2)
-        rises = [
-            plate.waves.frequency(phases + step) - plate.waves.frequency(phases - step) for step in steps
-        ]
-        return np.stack(rises, axis=-1) * plate.size / (2 * _DIFFERENCE)
-
-    return _over_k(plate, k, slopes, "group velocity", plate.units.speed).assign_coords(axis=["x", "y"])
-
-
-def _over_k(
-    plate: ScannedPlate, k: Array, of_draws: Callable[[Array], Array], name: str, unit: str
-) -> xr.Dataset:
-    """Return the best fit, error and bands at `k` of a quantity whose draws are (draw, phase[, axis])."""
-    phases = k * plate.size
-    parts = []
-    for some in np.array_split(phases, 1 + len(phases) // _PHASES_AT_ONCE):
-        draws = of_draws(some)
-        parts.append(np.concatenate([[draws[0], draws.std(axis=0)], np.quantile(draws, QUANTILES, axis=0)]))
-    summary = np.concatenate(parts, axis=1)
-    trained = plate.waves.is_trained(phases)
-    summary[1:, ~trained] = np.nan
-    dims = "k" if summary.ndim == 2 else "k axis"
-    curve = labelled(
-        **axes(quantile=QUANTILES),
-        kx=("k", k[:, 0], "wave vector along x"),
-        ky=("k", k[:, 1], "wave vector along y"),
-        mean=(dims, summary[0], name),
-        error=(dims, summary[1], "its standard deviation"),
-        bands=(f"quantile {dims}", summary[2:], "its quantiles"),
-        trained=("k", trained, "whether the scan holds this wave"),
-    )
-    for variable in ("mean", "error", "bands") if unit else ():
-        curve[variable].attrs["units"] = unit
-    return with_units(curve, plate.units)
+    def _over_k(self, k: Array, of_draws: Callable[[Array], Array], name: str, unit: str) -> xr.Dataset:
+        """Return the best fit, error and bands at `k` of a quantity whose draws are (draw, phase[, axis])."""
+        phases = k * self.size
+        parts = []
+        for some in np.array_split(phases, 1 + len(phases) // _PHASES_AT_ONCE):
+            draws = of_draws(some)
+            parts.append([draws[0], draws.std(axis=0), *np.quantile(draws, QUANTILES, axis=0)])
+        summary = np.concatenate(parts, axis=1)
+        trained = self.waves.is_trained(phases)
+        summary[1:, ~trained] = np.nan
+        dims = "k" if summary.ndim == 2 else "k axis"
+        variables = {
+            "mean": (dims, summary[0], name),
+            "error": (dims, summary[1], "its standard deviation"),
+            "bands": (f"quantile {dims}", summary[2:], "its quantiles"),
+            "trained": ("k", trained, "whether the scan holds this wave"),
+        }
+        return dataset_over_k(k, self.units, unit, axes(quantile=QUANTILES), variables)
 
 
-def kernel(plate: ScannedPlate) -> xr.Dataset:
-    cells, kernels, error = kernel_draws(plate)
-    bonds = labelled(
-        {"truncation_error": error},
-        **axes(quantile=QUANTILES),
-        xi_x=("xi_x", plate.size[0] * cells, "offset along x"),
-        xi_y=("xi_y", plate.size[1] * cells, "offset along y"),
-        mean=("xi_y xi_x", kernels[0], "kernel K"),
-        bands=("quantile xi_y xi_x", np.quantile(kernels, QUANTILES, axis=0), "its quantiles"),
-    )
-    return with_units(bonds, plate.units)
+def kernel_draws(plate: ScannedPlate) -> tuple[Array, float]:
+    """Return the kernels (draw, y, x) round the offset 0, and the best fit's largest relative error of frequency.
 
-
-def kernel_draws(plate: ScannedPlate) -> tuple[Array, Array, float]:
-    """Return the offsets in cells along a side, the kernels (draw, y, x), and the best fit's truncation error.
-
-    A kernel is the cosine series of w^2, as far as the best fit needs it.
+    A kernel is the cosine series of w^2, truncated as soon as that error allows.
     """
     squares = plate.waves.frequency(MAP.reshape(-1, 2), _KERNEL_DRAWS).reshape(-1, *MAP_SHAPE) ** 2
     weights = -fft.ifft2(squares).real
     weights[:, 0, 0] = 0
+    exact = plate.waves.relation.frequency(MAP).ravel()[1:] ** 2
     for reach in _REACHES:
         within = np.zeros(MAP_SHAPE, bool)
         x, y = offsets(reach).T
         within[y, x] = True
-        if (error := _truncation_error(plate.waves, weights[0] * within)) < _KERNEL_TOLERANCE:
+        kept = weights[0] * within
+        truncated = (kept.sum() - fft.fft2(kept).real).ravel()[1:]
+        if (error := float(np.abs(truncated / exact - 1).max() / 2)) < _KERNEL_TOLERANCE:
             break
     cells = np.arange(-reach, reach + 1)
-    return cells, (weights * within)[:, cells][..., cells] * plate.density / np.prod(plate.size), error
-
-
-def _truncation_error(waves: Waves, kept: Array) -> float:
-    """Return the largest relative error of frequency, if only these terms (y, x) of the best fit are `kept`."""
-    squares = (kept.sum() - fft.fft2(kept).real).ravel()[1:]
-    return float(np.abs(squares / waves.relation.frequency(MAP).ravel()[1:] ** 2 - 1).max() / 2)
+    return (weights * within)[:, cells][..., cells] * plate.density / np.prod(plate.size), error

@@ -15,15 +15,7 @@ from bnor._util.arguments import refuse_too_much, stated_error
 from bnor._util.arrays import QUANTILES, Array
 from bnor.plane.cell import centres
 from bnor.plane.grids import Window, real_phases, wave_vectors_on
-from bnor.plane.request import (
-    PlaneRequest,
-    PointLoad,
-    SeparatedLoad,
-    field_dataset,
-    loads_of,
-    torus_shape,
-    warn_of_loads,
-)
+from bnor.plane.request import PlaneRequest, PointLoad, SeparatedLoad
 from bnor.plane.time_functions import TimeFunction, damped_response
 from bnor.scan.posterior import ScannedPlate, Waves
 from bnor.scan.relation import MAP
@@ -48,17 +40,17 @@ def predict(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Data
     frequency = plate.waves.relation.frequency(MAP)
     rises = np.array([np.abs(np.diff(frequency, axis=axis)).max() for axis in (1, 0)])
     speeds = rises * len(frequency) / (2 * np.pi)
-    shape = torus_shape(request, _QUICKER * speeds)
+    shape = request.torus_shape(_QUICKER * speeds)
     draws = 1 + members
     _refuse_if_too_much(request, shape, draws, terms=1)
 
     max_frequency = float(frequency.max())
     cutoffs = (plate.band[0], max_frequency)
-    loads = list(loads_of(request, cutoffs, force_omega=max_frequency, places=1, fine_places=1))
+    loads = list(request.separated_loads(cutoffs, force_omega=max_frequency, places=1, fine_places=1))
     _refuse_if_too_much(request, shape, draws, terms=sum(load.time_function.terms for load in loads))
     nodal = [(_at_the_nodes(load, request.window, plate), load.time_function) for load in loads]
     is_zero = all(time_function.is_zero or not shapes.any() for shapes, time_function in nodal)
-    warn_of_loads(request, loads, places=1, is_zero=is_zero)
+    request.warn_of_loads(loads, places=1, is_zero=is_zero)
 
     mean = np.empty((len(request.times), *request.window.shape))
     bands = np.empty((len(QUANTILES), *mean.shape))
@@ -76,7 +68,7 @@ def predict(request: PlaneRequest, plate: ScannedPlate, members: int) -> xr.Data
         "bands": ("quantile time y x", bands, "its quantiles"),
         "error": ("time", error, "relative l2 error, as the draws' spread"),
     }
-    return field_dataset(request, plate.units, variables, quantile=QUANTILES)
+    return request.dataset(1, plate.units, variables, quantile=QUANTILES)
 
 
 def _refuse_if_too_much(request: PlaneRequest, shape: tuple[int, int], draws: int, terms: int) -> None:

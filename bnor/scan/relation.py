@@ -38,6 +38,7 @@ _SERIES = slice(4, 4 + len(_BONDS))
 _DAMPING = slice(_SERIES.stop, _SERIES.stop + 3)
 _DAMPING_SERIES = slice(_DAMPING.stop, _DAMPING.stop + len(_DAMPED_BONDS))
 PARAMETERS = _DAMPING_SERIES.stop
+NONLINEAR = [ANISOTROPY, SKEW, BENDING]  # those in which log w is not linear
 
 
 class Linearised(NamedTuple):

@@ -8,7 +8,6 @@ from bnor._util.document import Block, Heading, Table, with_band
 from bnor._util.errors import Check
 from bnor._util.results import Results
 from bnor.scan.model import PLATE, ScanModel
-from bnor.scan.posterior import damping, dispersion, group_velocity
 from bnor.scan.relation import MAP
 
 _SHOWN_WAVES = 8
@@ -33,12 +32,12 @@ def blocks_of(results: Results) -> Iterator[Block]:
     ranks = (np.arange(_SHOWN_WAVES) + 0.5) ** 2 / _SHOWN_WAVES**2 * len(phases)  # about even in wavenumber
     k = ascending[ranks.astype(int)] / plate.size
     units = plate.units
-    velocity = group_velocity(plate, k)
+    velocity = plate.group_velocity(k)
     columns = {
-        f"angular frequency {units.frequency}": dispersion(plate, k),
+        f"angular frequency {units.frequency}": plate.dispersion(k),
         f"group velocity along x {units.speed}": velocity.sel(axis="x"),
         f"along y {units.speed}": velocity.sel(axis="y"),
-        f"rate of decay {units.rate}": damping(plate, k),
+        f"rate of decay {units.rate}": plate.damping(k),
     }
     yield Heading(3, "Some trained waves")
     yield "Each with half the width of its 95 % band."

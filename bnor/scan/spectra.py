@@ -10,17 +10,9 @@ from itertools import islice
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from bnor._util import laplace
 from bnor._util.arrays import Array, spacing
-from bnor._util.laplace import (
-    HIGHEST,
-    Window,
-    laplace_variable,
-    levelled,
-    noise_power,
-    resting_samples,
-    transformed,
-    window_of,
-)
+from bnor._util.laplace import HIGHEST, Window
 from bnor.readers.scans import Scan
 
 _NOISY = 10.0  # times the median point's power of noise. A vibrometer's dropouts are far above that.
@@ -64,37 +56,26 @@ class Points:
 
 @dataclass(frozen=True)
 class Spectra:
-    """A hit's transforms (row, y, x), in which white noise keeps its power. A row is one frequency.
+    """A hit's transforms (row, y, x), in which white noise keeps its power. A row is one frequency."""
 
-    Args:
-        window: The samples that are transformed, and their weights.
-        dt: The time between samples, and the unit of time in `taper_force`.
-        bins: Each row's place in the window's FFT.
-        s: The Laplace variable (row).
-        values: The Laplace transforms.
-        taper_force: What the window's taper T adds to the waves' equation: the transform of 2 (T' u)' - T'' u.
-        fourier: The Fourier transforms under the taper alone, which favour no wave for coming early.
-        good: Which points (y, x) are used. The transforms are 0 at the others.
-        noise: The good points' median power of noise.
-    """
-
-    window: Window
-    dt: float
-    bins: Array
-    s: Array
-    values: Array
-    taper_force: Array
-    fourier: Array
-    good: Array
-    noise: float
+    window: Window  # the samples that are transformed, and their weights
+    dt: float  # the time between samples, and the unit of time in `taper_force`
+    bins: Array  # each row's place in the window's FFT
+    s: Array  # the Laplace variable (row)
+    values: Array  # the Laplace transforms
+    taper_force: Array  # what the taper T adds to the waves' equation: the transform of 2 (T' u)' - T'' u
+    fourier: Array  # the Fourier transforms under the taper alone, which favour no wave for coming early
+    good: Array  # which points (y, x) are used. The transforms are 0 at the others.
+    noise: float  # the good points' median power of noise
 
     @property
     def omega(self) -> Array:
         return self.s.imag
 
-    def rows(self, chosen: Array | slice) -> "Spectra":
-        some = self.mapped(lambda each: each[chosen], self.good)
-        return replace(some, bins=self.bins[chosen], s=self.s[chosen])
+    def part(self, rows: Array | slice, tile: tuple[slice, slice] = np.s_[:, :]) -> "Spectra":
+        """Return the spectra at some of the rows, and on one block of the points."""
+        some = self.mapped(lambda each: each[rows, *tile], self.good[tile])
+        return replace(some, bins=self.bins[rows], s=self.s[rows])
 
     def rows_between(self, low: float, high: float) -> Array:
         """Return the indices of the rows from one frequency to another, both included."""
@@ -117,7 +98,7 @@ def points_of(scan: Scan) -> Points:
             "or crop the scan to leave them out"
         )
     strips = np.array_split(scan.values, min(1 + scan.values.size // _SAMPLES_AT_ONCE, len(scan.y)), axis=1)
-    noises = [noise_power(strip.reshape(len(strip), -1)) for strip in strips]
+    noises = [laplace.noise_power(strip.reshape(len(strip), -1)) for strip in strips]
     noise = np.concatenate(noises).reshape(live.shape)
     power = np.concatenate([strip.var(axis=0) for strip in strips])
     limit = _NOISY * np.median(noise[live]) + _HARMLESS * np.median(power[live])
@@ -127,7 +108,7 @@ def points_of(scan: Scan) -> Points:
 def window_for(scan: Scan, points: Points) -> Window:
     """Return the hit's window. It is from rest if only a few points move, since those round a hit are not fitted."""
     subsample = _subsample(scan, points)
-    window = window_of(subsample)
+    window = laplace.window_of(subsample)
     steps = np.diff(subsample[window.samples], axis=0) ** 2 / 2  # white noise keeps its power
     at_first = steps[:_FIRST_STEPS].mean(axis=0)
     noise = np.median(points.noise[points.good])
@@ -150,10 +131,10 @@ def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
     """Return the transforms of the good points, at the frequencies that hold a signal."""
     dt = spacing(scan.time)
     good = points.good
-    subsample = levelled(_subsample(scan, points), window)
+    subsample = laplace.levelled(_subsample(scan, points), window)
     size = subsample.std()  # the unit, so that single precision has room
     bins, noise = _signal_bins(subsample, window, float(np.median(points.noise[good])))
-    s = laplace_variable(window, dt)[bins]
+    s = laplace.laplace_variable(window, dt)[bins]
     levels = _levels_at_rest(scan, points, window)
 
     values, taper_force, fourier = np.zeros((3, len(bins), *good.shape), np.complex64)
@@ -161,9 +142,9 @@ def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
     for some in np.array_split(places, 1 + len(places) * window.length // _VALUES_AT_ONCE):
         iy, ix = some.T
         samples = (scan.values[window.samples, iy, ix] - levels[iy, ix]) / size
-        sloped = transformed(samples, window, window.slope)[bins] / dt
-        curved = transformed(samples, window, window.curvature)[bins] / dt**2
-        values[:, iy, ix] = transformed(samples, window)[bins]
+        sloped = laplace.transformed(samples, window, window.slope)[bins] / dt
+        curved = laplace.transformed(samples, window, window.curvature)[bins] / dt**2
+        values[:, iy, ix] = laplace.transformed(samples, window)[bins]
         taper_force[:, iy, ix] = (2 * s[:, None] * sloped - curved) * dt**2
         fourier[:, iy, ix] = _fourier(samples, window)[bins]
     return Spectra(window, dt, bins, s, values, taper_force, fourier, good, max(noise / size**2, _ROUNDING))
@@ -186,7 +167,7 @@ def _levels_at_rest(scan: Scan, points: Points, window: Window) -> Array:
     record = scan.values[window.samples]
     if not window.from_rest:
         return record.mean(axis=0)
-    resting = record[: resting_samples(window)]
+    resting = record[: laplace.resting_samples(window)]
     levels = resting.mean(axis=0)
     common = np.median(levels[points.good])
     variance = np.median((levels[points.good] - common) ** 2) / _MEDIAN_SQUARE

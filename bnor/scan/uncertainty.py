@@ -26,9 +26,7 @@ from bnor.scan.likelihood import Patch, PatchFit, with_neighbours
 from bnor.scan.relation import MAP, MAP_SHAPE, Relation
 
 _MOST_TILES_WITH_EDGES = 9  # In a larger scan, the rim hardly counts.
-_LEFT_BY_THE_FIT = (
-    0.25  # of the power that it should have taken from the cells' effects, as a projection would
-)
+_LEFT_BY_THE_FIT = 0.25  # of the power of the cells' effects that it should have taken, as a projection would
 _LEAST_NOISE = 0.01  # of the misfit. First order explains no more than the rest.
 _ROUNDING = 1e-6  # of the largest effect's power, in single precision
 
@@ -54,18 +52,14 @@ def uncertainty_of(optimum: Iterate) -> Uncertainty:
     gradients = [np.sum([_gradient_by_cell(patch, relation) for patch in tile], axis=0) for tile in tiles]
     shifts = covariance @ np.hstack(gradients)
     scatter = _scatter(tiles[0], relation, fitted_away=gradients[0].T @ covariance @ gradients[0])
-    step = optimum.step if len(tiles) > _MOST_TILES_WITH_EDGES else _step_with_edges(optimum)
+
+    # Along an edge, higher bands leave a layer that the ring's forces cannot make, and that passes for a kernel.
+    # Forces on the rim can make it, but they cost accuracy. So their step is taken as an error, and not made.
+    step = optimum.step  # what the iteration has left counts in either case
+    if len(tiles) <= _MOST_TILES_WITH_EDGES:
+        with_edges = [patch.changed_if_room(has_edges=True) for patch in optimum.patches]
+        step = Iterate.at(with_edges, relation, optimum.precision).step
     return Uncertainty(covariance, np.outer(step, step), shifts @ shifts.T, scatter)
-
-
-def _step_with_edges(optimum: Iterate) -> Array:
-    """Return the step that forces on the scan's rim would cause, with any step that the iteration has left.
-
-    Along an edge, higher bands leave a layer that the ring's forces cannot make, and that passes for a kernel.
-    Forces on the rim can make it, but they cost accuracy. So their step is taken as an error, and not made.
-    """
-    patches = [patch.changed_if_room(has_edges=True) for patch in optimum.patches]
-    return Iterate.at(patches, optimum.relation, optimum.precision).step
 
 
 def _effects_of_cells(fit: PatchFit) -> Iterator[Array]:
@@ -142,19 +136,12 @@ _MOST_DISCREPANCY = 0.3
 
 @dataclass(frozen=True)
 class ResidualAnalysis:
-    """Where the scan has waves, and how well the fit explains them. The maps are (y, x), over the phases MAP.
+    """Where the scan has waves, and how well the fit explains them. The maps are (y, x), over the phases MAP."""
 
-    Args:
-        trained: Whether the scan holds this wave, and the fit explains it.
-        discrepancy: The deviation of log w that the misfit allows, or that is assumed where the wave is not trained.
-        other_mode_share: The share of the fitted rows' power, less the noise, in waves far from the kernel's.
-        misfit_share: The share that nothing explains.
-    """
-
-    trained: Array
-    discrepancy: Array
-    other_mode_share: float
-    misfit_share: float
+    trained: Array  # whether the scan holds this wave, and the fit explains it
+    discrepancy: Array  # the deviation of log w that the misfit allows, or that is assumed if not trained
+    other_mode_share: float  # of the fitted rows' power, less the noise, in waves far from the kernel's
+    misfit_share: float  # the share that nothing explains
 
 
 @dataclass(frozen=True)
@@ -184,12 +171,20 @@ def residual_analysis(optimum: Iterate, hits: Sequence[Hit], periodic: bool) -> 
     powers = reduce(add, _powers_of_patches(optimum, hits))
     side = float(np.mean([min(patch.used.shape) for patch in optimum.patches]))
     is_clear = powers.snr > _LEAST_SNR * np.sqrt(len(optimum.patches))
-    is_its_own = _without_leakage(powers.on_the_wave >= _NO_SIDE_LOBE * powers.strongest, side)
+    is_strong = powers.on_the_wave >= _NO_SIDE_LOBE * powers.strongest
+    # A wave's wide peak leaks into directions that none took, so the mask shrinks there, but not round small holes.
+    cycle = 2 * np.pi / side
+    is_empty = _distance_from(is_strong) > _EMPTY * cycle
+    is_its_own = is_strong & (_distance_from(is_empty) > (_EMPTY + _LEAKAGE) * cycle)
     trained = is_clear & is_its_own & (powers.unexplained_share < _UNEXPLAINED)
 
     discrepancy = _discrepancy(powers, optimum.relation, side)
     if not periodic:
-        discrepancy = np.hypot(discrepancy, _discrepancy_at_the_border(trained, optimum.relation, side))
+        cycles_inwards = _distance_from(~trained) * side / (2 * np.pi)
+        of_the_phase = _AT_THE_BORDER / side * np.exp(-cycles_inwards / _BORDER)
+        lengths = np.maximum(np.linalg.norm(MAP, axis=-1), np.pi / side)
+        at_the_border = of_the_phase * np.abs(optimum.relation.velocity_ratio(MAP)) / lengths
+        discrepancy = np.hypot(discrepancy, at_the_border)
     discrepancy = np.minimum(discrepancy + _DISCREPANCY_A_RADIAN * _distance_from(trained), _MOST_DISCREPANCY)
     signal = max(powers.signal, powers.other_modes + powers.misfit, 1)
     return ResidualAnalysis(trained, discrepancy, powers.other_modes / signal, max(powers.misfit, 0) / signal)
@@ -240,13 +235,6 @@ def _both_ways(power: Array) -> Array:
     return (power + np.roll(power[:, ::-1, ::-1], 1, axis=(1, 2))) / 2
 
 
-def _without_leakage(is_strong: Array, side: float) -> Array:
-    """Shrink the mask where a wave's wide peak leaks into directions that none took. Small holes are not widened."""
-    cycle = 2 * np.pi / side
-    is_empty = _distance_from(is_strong) > _EMPTY * cycle
-    return is_strong & (_distance_from(is_empty) > (_EMPTY + _LEAKAGE) * cycle)
-
-
 def _discrepancy(powers: _Powers, relation: Relation, side: float) -> Array:
     """Return the deviation of log w. A misfit's share of the power may be a phase error of its root over a `side`."""
     by_misfit = np.sqrt(np.minimum(powers.unexplained_share, _UNEXPLAINED)) / side
@@ -254,13 +242,6 @@ def _discrepancy(powers: _Powers, relation: Relation, side: float) -> Array:
     # The model of damping is right to first order in the decay over the frequency.
     by_damping = np.minimum(np.abs(relation.decay(MAP).values) / relation.frequency(MAP), 1) ** 2
     return np.sqrt(by_misfit**2 + by_weakness**2 + by_damping**2 + _LEAST_DISCREPANCY**2)
-
-
-def _discrepancy_at_the_border(trained: Array, relation: Relation, side: float) -> Array:
-    cycles_inwards = _distance_from(~trained) * side / (2 * np.pi)
-    of_the_phase = _AT_THE_BORDER / side * np.exp(-cycles_inwards / _BORDER)
-    lengths = np.maximum(np.linalg.norm(MAP, axis=-1), np.pi / side)
-    return of_the_phase * np.abs(relation.velocity_ratio(MAP)) / lengths
 
 
 def _distance_from(marked: Array) -> Array:
