@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -132,3 +133,12 @@ def test_every_link_leads_to_a_file_and_a_heading(page):
             titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             anchors = [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
             assert heading in anchors, file
+
+
+def test_every_place_that_the_architecture_sends_a_reader_to_exists():
+    page = (ROOT / "docs/architecture.md").read_text()
+    places = re.findall(r"\| `([\w/]+\.py)` \| `(\w+)` \|", page)
+    assert len(places) > 40
+    for file, name in places:
+        [path] = filter(Path.exists, [ROOT / "bnor" / file, ROOT / "workflow/bnor_study/claims" / file])
+        assert re.search(rf"^(def|class) {name}\b", path.read_text(), re.MULTILINE), (file, name)
