@@ -1,4 +1,7 @@
-"""What a study makes of a periodic material, beside the paper's model. Its keys are that model's."""
+"""The lattice model of a known periodic bar: one node a cell, computed from the layers' transfer matrices.
+
+This file has its row of the registry. `known.py` computes the model, and `model.py` is what users get.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The keys of a plane that is given by its `cell`, and what a study makes of it."""
+"""The Bloch waves of a plane whose cell is known, by finite elements on a reduced basis.
+
+This file has the keys of a plane that is given by its `cell`, and its row of the registry. `compute.py` computes the
+model, and `model.py` is what users get.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The keys of a plate that is given by a `scan`, and what a study makes of it."""
+"""A plate's first band and its damping, learnt from a scan of its motion.
+
+This file has the keys of a plate that is given by a `scan`, and its row of the registry. `fit.py` has the whole fit.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The keys of a bar that is given by `records`, and what a study makes of it."""
+"""A bar's lattice model, learnt from the records of a few sensors, and the plan of such an experiment.
+
+This file has the keys of a bar that is given by `records`, and its row of the registry. `fit.py` has the whole fit.
+"""
 
 from __future__ import annotations
 
