@@ -1,7 +1,7 @@
 """What all the fitted models share, so that each one's own file holds only its method.
 
 - `Model` has the checks, the files and the printed form.
-- `BarModel` adds `predict` and `plot` for a bar. `predict` hands its checked arguments on as a `BarRequest`.
+- `BarModel` adds `predict` and `plot` for a bar. `predict` hands its arguments on as a `BarRequest` (request.py).
 - `Fitting` is what `bnor.fit` hands to the code that fits a model, with its `ProgressLine`.
 - `cell_attributes` and `cell_of` keep a bar's layers in the attributes of a file.
 """
@@ -9,7 +9,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -19,8 +19,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from bnor._util.arguments import Load, evaluated, one_of, span_of, times_of, whole_number
-from bnor._util.arrays import Array, Curve, integrated
+from bnor._util.arguments import Load, one_of, span_of, times_of, whole_number
+from bnor._util.arrays import Array, Curve
 from bnor._util.datasets import curve_dataset
 from bnor._util.errors import Check, FitWarning, InputError, checks_from_json, checks_to_json, warn
 from bnor._util.files import PathLike, write_text, writing_to
@@ -29,6 +29,7 @@ from bnor._util.netcdf import Groups, stamp_of, stamped, with_units, write
 from bnor._util.units import Units
 from bnor.io.layout import MODEL_FILES
 from bnor.materials import Cell
+from bnor.request import BarRequest
 from bnor.settings import Options
 
 if TYPE_CHECKING:
@@ -37,16 +38,14 @@ if TYPE_CHECKING:
     from bnor.mcmc import Progress
 
 _LATTICE_PREFIX = "lattice_"  # in a folder that has both models, this marks the lattice model's checks
-_FINER = 7  # times, for the grid that checks how a load is sampled. Being odd, it shares no midpoints.
-_MOST_CHECKED_VALUES = 2_000_000  # of a force on that grid
-_TOLERATED_LOSS = 0.1  # of a load's integral
 _FORMAT = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"  # of the progress line
 
 
 class Model(ABC):
     """A fitted model, which is held as the groups of its netCDF file.
 
-    A subclass names that `_file`, its kernel `_table`, and the `_main_group`, whose attributes have checks and units.
+    That is the `_file`, beside the kernel's `_table`. The attributes of its `_main_group` have the checks and units.
+    Every model but the paper's uses the names below, whether it is of a bar, a cell or a scan.
     """
 
     _description = "a fitted model"
@@ -87,7 +86,8 @@ class Model(ABC):
         """Return the angular frequency above which predictions are extrapolation."""
 
     @abstractmethod
-    def write_kernel_table(self, path: PathLike) -> None: ...
+    def write_kernel_table(self, path: PathLike) -> None:
+        """Write the kernel as a CSV table, for use in another solver."""
 
     @abstractmethod
     def _rows(self) -> dict[str, str]:
@@ -121,14 +121,18 @@ class Model(ABC):
         return _LATTICE_PREFIX if is_second else ""
 
     def __repr__(self) -> str:
-        failed = ", ".join(name for name, check in self._checks.items() if not check.holds)
         rows = self._rows()
         if math.isfinite(self.highest_trained_frequency):
             rows[self._range_label] = self._units.frequency_text(self.highest_trained_frequency)
-        names = ", ".join(self._checks)
-        rows["checks"] = f"FAILED: {failed} (see .checks)" if failed else f"all hold: {names}"
-        title = f"<bnor.{type(self).__name__}: {self._description}>"
-        return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
+        title = f"{type(self).__name__}: {self._description}"
+        return printed_table(title, rows, self._checks, all_hold=f"all hold: {', '.join(self._checks)}")
+
+
+def printed_table(title: str, rows: dict[str, str], checks: Mapping[str, Check], all_hold: str) -> str:
+    """Return the printed form of a model or a plan. Its last row names the failed checks, or else says `all_hold`."""
+    failed = ", ".join(name for name, check in checks.items() if not check.holds)
+    rows = rows | {"checks": f"FAILED: {failed} (see .checks)" if failed else all_hold}
+    return "\n".join([f"<bnor.{title}>", *(f"  {key:<14} {text}" for key, text in rows.items())])
 
 
 def headline(model: Model) -> str:
@@ -138,6 +142,7 @@ def headline(model: Model) -> str:
 
 
 def warn_of_failures(checks: dict[str, Check]) -> None:
+    """Issue a `FitWarning` for each check that fails."""
     for name, check in checks.items():
         if not check.holds:
             warn(f"the check {name} fails. {check.message}", FitWarning)
@@ -155,70 +160,6 @@ def _stored_checks(folder: Path) -> dict[str, Check]:
         raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
 
 
-@dataclass(frozen=True, kw_only=True)
-class BarRequest:
-    """The checked arguments of `BarModel.predict`. `free` is of the far end, and `loads` are the user's functions."""
-
-    span: tuple[float, float]
-    times: Array
-    free: bool
-    members: int
-    seed: int
-    loads: dict[str, Load]
-
-    @property
-    def is_forced(self) -> bool:
-        return self.loads["force"] is not None
-
-    @property
-    def only_driven(self) -> bool:
-        return all(load is None or name.startswith("end_") for name, load in self.loads.items())
-
-    def refuse_end_stress(self) -> None:
-        if self.loads["end_stress"] is not None:
-            raise InputError(
-                'end_stress: only the lattice model of known layers takes it; fit those with model="lattice", '
-                "or give the end's motion"
-            )
-
-    def load(self, name: str, *points: Array) -> Array:
-        """Return the load of this name at the points, or zeros if it was not given."""
-        return evaluated(name, self.loads[name], *points)
-
-    def force(self, x: Array, clock: Array) -> Array:
-        """Return the body force (time, x), with no rows if there is none."""
-        return self.load("force", x, clock[:, None]) if self.is_forced else np.zeros((0, len(x)))
-
-    def end_motion(self, dt: float, steps: int, further: int = 0) -> Array:
-        """Return the left end's displacement since time 0, over `steps` steps and, if it can, `further` ones."""
-        if further:
-            # A drive need be known only up to the last time.
-            with suppress(InputError), np.errstate(all="ignore"):
-                return self.end_motion(dt, steps + further)
-        moved = integrated(lambda t: self.load("end_velocity", t), steps, dt)
-        if self.loads["end_displacement"] is not None:
-            start = self.load("initial_displacement", np.array(self.span[:1]))
-            moved[1:] += self.load("end_displacement", dt * np.arange(1, steps + 1)) - start
-        return moved
-
-    def warn_if_unresolved(self, x: Array, clock: Array) -> None:
-        """Warn of each load whose integral over the grid `x` differs from that over a finer grid."""
-        fine = np.linspace(x[0], x[-1], _FINER * (len(x) - 1) + 1)
-        stride = max(len(clock) * len(fine) // _MOST_CHECKED_VALUES, 1)
-        for name in ("force", "initial_displacement", "initial_velocity"):
-            if self.loads[name] is None:
-                continue
-            points = (fine, clock[::stride, None]) if name == "force" else (fine,)
-            size = np.abs(self.load(name, *points)).reshape(-1, len(fine)).sum(axis=0)
-            whole = np.trapezoid(size, fine)
-            seen = np.trapezoid(size[::_FINER], x)
-            if abs(seen - whole) > _TOLERATED_LOSS * whole or (name == "force" and not whole):
-                warn(
-                    f"{name} falls between the grid's points, which are {x[1] - x[0]:.4g} apart, or between its "
-                    f"times: the grid sees {seen / (whole or 1):.0%} of it. Spread it over several points"
-                )
-
-
 class BarModel(Model):
     """A model of a bar, with the curves of its kernel and predictions for a new loading."""
 
@@ -229,13 +170,16 @@ class BarModel(Model):
     def _predict(self, request: BarRequest) -> xr.Dataset: ...
 
     @abstractmethod
-    def kernel(self, xi: ArrayLike | None = None) -> xr.Dataset: ...
+    def kernel(self, xi: ArrayLike | None = None) -> xr.Dataset:
+        """Return the kernel at the bond lengths `xi`, with its bands."""
 
     @abstractmethod
-    def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset: ...
+    def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset:
+        """Return the angular frequency at the wavenumbers `k`, with its bands."""
 
     @abstractmethod
-    def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset: ...
+    def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
+        """Return the group velocity at the angular frequencies `omega`, with its bands."""
 
     def _curve(self, name: str, curve: Curve) -> xr.Dataset:
         return with_units(curve_dataset(name, curve), self._units)
@@ -341,6 +285,7 @@ class ProgressLine:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
+        """Show this name while the block runs, and then count the stage as done."""
         self._line.set_description_str(name)
         yield
         self._done += 1
@@ -350,6 +295,7 @@ class ProgressLine:
         """Return no checkpoint, since a chain in memory always starts afresh."""
 
     def update(self, progress: "Progress", steps: int) -> None:
+        """Move the line within the present stage, by the share of its `steps` that the chain has taken."""
         self._line.update(self._done + min(progress.state.steps / steps, 0.99) - self._line.n)
 
 
@@ -367,9 +313,11 @@ class Fitting:
     shows_progress: bool
 
     def progress(self, stages: int) -> ProgressLine:
+        """Return a progress line over so many stages, which is hidden unless progress is shown."""
         return ProgressLine(stages, self.shows_progress)
 
     def stamped(self, groups: Groups) -> dict[str, xr.Dataset]:
+        """Return the groups with the attributes of their `origin`."""
         return {name: stamped(group, self.origin) for name, group in groups.items()}
 
 

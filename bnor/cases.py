@@ -31,10 +31,12 @@ class Cases:
 
     @property
     def dx(self) -> float:
+        """Return the grid's spacing."""
         return spacing(self.x)
 
     @property
     def dt(self) -> float:
+        """Return the time step."""
         return spacing(self.time)
 
     @property

@@ -27,6 +27,8 @@ _FURTHEST_EXTRAPOLATION = 1.35  # band stop over the data's highest frequency
 _FEWEST_TONES = 3  # distinct frequencies in data without a pulse
 _LARGEST_LOSS = 0.02  # loss factor, since the kernel conserves energy
 _SPEED_TOLERANCE = 0.05  # relative, between a given wave speed and the data's
+_CLEARLY_WORSE = 1.1  # the fit's error with that wave speed, over its error without
+_CLEARLY_ABOVE = 1.02  # a later branch's frequency over the band stop, from which its waves count as passing
 _BLOCH_TOLERANCE = 0.03  # relative, between the band stop and the exact one
 
 _SPRINGS = 3  # in the regression that estimates the loss factor
@@ -92,6 +94,7 @@ def _relative_errors(cases: Cases, stencil: Array) -> Array:
         truth = cases.clean[:, n, inner]
         squares += np.sum(np.square([u[:, inner] - truth, uncoupled[:, inner] - truth, truth]), axis=-1)
     error, without_kernel, size = squares
+    # The divisor is at least 1 % of the data's norm, since having no kernel may leave almost no error.
     return np.sqrt(error / np.maximum(np.minimum(without_kernel, size), 1e-4 * size))
 
 
@@ -141,7 +144,9 @@ def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases
     """Return the curve's top if most of some unforced case lies on a later branch, above the band stop; else 0."""
     k, omega, _ = first_branch(space, coefficients)
     wavenumbers = 2 * np.pi * np.fft.rfftfreq(len(cases.x), space.dx)
-    beyond = (wavenumbers > k[-1]) & (frequency(space, coefficients, wavenumbers) > 1.02 * omega[-1])
+    beyond = (wavenumbers > k[-1]) & (
+        frequency(space, coefficients, wavenumbers) > _CLEARLY_ABOVE * omega[-1]
+    )
     for field in cases.clean[~cases.forced]:
         velocity = np.diff(field, axis=0)[::4] * np.hanning(len(cases.x))
         power = np.sum(np.abs(np.fft.rfft(velocity)) ** 2, axis=0)
@@ -204,7 +209,7 @@ def _wave_speed(space: KernelSpace, stencil: Array, cases: Cases) -> Check:
     # Data without long waves says little of their speed. So the constraint must also worsen the fit.
     with_it, without = (np.linalg.norm(case_errors(cases, s)) for s in (stencil, unconstrained))
     return judged(
-        abs(space.wave_speed / found - 1) < _SPEED_TOLERANCE or with_it < 1.1 * without,
+        abs(space.wave_speed / found - 1) < _SPEED_TOLERANCE or with_it < _CLEARLY_WORSE * without,
         f"wave_speed is {text(space.wave_speed)}, and the data's is {text(found)}.",
         "Give it in the data's units or with its own, as in `wave_speed: 1581 m/s`, or leave it out.",
     )

@@ -11,6 +11,7 @@ from bnor.io.layout import lay_out_study
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command `bnor` with these arguments, or with those of the command line."""
     parser = argparse.ArgumentParser(prog="bnor", description="Bayesian Nonlocal Operator Regression.")
     parser.add_argument("--version", action="version", version=f"bnor {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)

@@ -39,6 +39,7 @@ class DataBar(Reading):
     held_out: list[Text] = setting([], "Cases that are kept from the fit, and predicted for validation.")
 
     def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
+        """Return the files that `data` names, with its folders and patterns expanded."""
         return expand(where, self.data, to_come)
 
     @property
@@ -47,6 +48,7 @@ class DataBar(Reading):
         return self
 
     def in_units(self, units: Units) -> Self:
+        """Return the bar with its settings converted to the data's units."""
         curvature = units.speed and f"{units.x}*{units.time}"
         return self._converted(horizon=units.x, wave_speed=units.speed, curvature=curvature, density="kg/m^3")
 

@@ -44,8 +44,11 @@ _FAINTEST_WINDOW = 0.05  # of the strongest window's power
 
 _FAINTEST_NOISE = 3e-4  # noise over RMS; below it the data is left as it is
 _ORDER = 6  # of the difference in time that removes the wave and keeps the noise
+_STILL_WHITE = 0.8  # the share of its scaled size that noise must keep, two orders of difference later
 _FEWEST_TO_DENOISE = 20  # time levels
 _NEIGHBOURS = 24  # points over which a faint wave is looked for
+_POWER_DEVIATIONS = 8  # by which their mean power must exceed the noise's
+_TERM_DEVIATIONS = 4  # of the noise, from which a polynomial's coefficient stands out
 
 
 def fit_data(bar: DataBar, fitting: Fitting) -> Posterior:
@@ -174,7 +177,8 @@ def _window_levels(field: Field) -> int:
         return levels
     motion = field.values - field.values.mean(axis=0)
     power = np.sum(np.abs(np.fft.rfft(motion * np.hanning(levels)[:, None], axis=0)) ** 2, axis=1)
-    # The spectrum of the velocity, above the floor that noise gives it.
+    # The spectrum of the velocity, well above the noise's floor, for which the median stands. Its weight omega^2
+    # stops growing at six time levels in a period, the quickest wave that can be fitted (_WIDEST_ANGLE).
     power[power <= 4 * np.median(power)] = 0
     power *= np.minimum(np.arange(len(power)), levels / 6) ** 2
     periods = np.searchsorted(np.cumsum(power), power.sum() / 2)  # in the record, at the median frequency
@@ -222,7 +226,7 @@ def noise_level(field: Array) -> float:
         np.sqrt(np.mean(np.diff(field, order, axis=0) ** 2) / np.sum(np.poly(np.ones(order)) ** 2))
         for order in (_ORDER, _ORDER + 2)
     )
-    return float(high) if high > 0.8 * low else 0.0
+    return float(high) if high > _STILL_WHITE * low else 0.0
 
 
 def _truncated_svd(field: Array, noise: float) -> Array:
@@ -237,7 +241,7 @@ def _truncated_svd(field: Array, noise: float) -> Array:
     # Each mode's time function keeps the polynomials up to one past the last that stands out of the noise.
     time_functions = in_time[:, :rank] * values[:rank]
     for series in time_functions.T:
-        series[np.max(np.flatnonzero(np.abs(series) > 4 * noise), initial=0) + 2 :] = 0
+        series[np.max(np.flatnonzero(np.abs(series) > _TERM_DEVIATIONS * noise), initial=0) + 2 :] = 0
     support = _support(values[:rank, None] * in_space[:rank] / noise)
     return polynomials @ time_functions @ (in_space[:rank] * support)
 
@@ -249,7 +253,8 @@ def _support(modes: Array) -> Array:
     """
     rank, size = modes.shape
     power = np.convolve(np.mean(modes**2, axis=0), np.ones(_NEIGHBOURS) / _NEIGHBOURS, "full")
-    above_noise = np.flatnonzero(power > 1 + 8 * np.sqrt(2 / (rank * _NEIGHBOURS))) - _NEIGHBOURS // 2
+    deviation = np.sqrt(2 / (rank * _NEIGHBOURS))  # of that mean of squares, where there is only noise
+    above_noise = np.flatnonzero(power > 1 + _POWER_DEVIATIONS * deviation) - _NEIGHBOURS // 2
     if not len(above_noise):
         return np.ones(size, dtype=bool)
     points = np.arange(size)

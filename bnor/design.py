@@ -63,6 +63,7 @@ class TrainingDesign:
 
     @property
     def cases(self) -> int:
+        """Return the number of training cases."""
         return len(self.source_wavelengths) + len(self.plane_waves)
 
 

@@ -148,6 +148,7 @@ def log_density_field(size: int, dx: float, period: float, rng: np.random.Genera
 
 @cache
 def _low_pass(length: int, spacing: float) -> Array:
+    """Return the gain of a Butterworth filter of order 8, which cuts off sharply at a wavelength of one period."""
     spectrum = 1 / (1 + np.abs(np.fft.fftfreq(length, spacing)) ** 16)
     return np.sqrt(spectrum / spectrum.mean())[: length // 2 + 1]
 
@@ -287,6 +288,7 @@ _BACKGROUND = Form(
 
 
 def embedded_dataset(model: EmbeddedModel) -> xr.Dataset:
+    """Return the calibrated model error as a dataset, with the layers as attributes."""
     inflation, scatter, ripple = model.parameters.T
     draws = labelled(
         inflation=("draw", inflation, "factor on the kernel's posterior spread"),
@@ -298,5 +300,6 @@ def embedded_dataset(model: EmbeddedModel) -> xr.Dataset:
 
 
 def embedded_of(dataset: xr.Dataset) -> EmbeddedModel:
+    """Return the model error that `embedded_dataset` stored."""
     background = _BACKGROUND.restore(dataset, cell=cell_of(dataset.attrs))
     return EmbeddedModel(background, np.column_stack([dataset[name] for name in PARAMETERS]))

@@ -52,6 +52,7 @@ class KernelSpace:
 
     @property
     def bonds(self) -> Array:
+        """Return the lengths of the bonds on one side of a point, from dx up to the horizon."""
         return self.dx * np.arange(1, self.reach + 1)
 
     @property

@@ -25,6 +25,7 @@ from bnor.materials import Cell
 from bnor.solver import Problem
 
 _LOOK_AHEAD = 8  # periods of the band stop: half the length of a driven mirror's filter
+_ECHO_MARGIN = 6  # horizons short of an echo's round trip, at which the Bloch collar gives way to a mirror
 _E_FOLDINGS = 5  # of the Bromwich sum's damping over the drive, so that the FFT does not wrap round
 
 
@@ -70,7 +71,7 @@ def subproblems(
     early = np.zeros(len(levels), dtype=bool)
     if cell is not None and periodic and only_driven:
         # The Bloch collar is exact, but like any given collar it would reflect an echo from the wrong place.
-        early = cell.wave_speed * levels * space.dt < 2 * length - 6 * space.horizon
+        early = cell.wave_speed * levels * space.dt < 2 * length - _ECHO_MARGIN * space.horizon
     left = "mirror" if cell is None else "mirror with layers"
     right = ("free " if loading.free else "") + ("mirror with layers" if periodic else "mirror")
     parts = []

@@ -87,18 +87,22 @@ class Cell:
 
     @property
     def period(self) -> float:
+        """Return the cell's length."""
         return math.fsum(self.widths)
 
     @property
     def speeds(self) -> Array:
+        """Return each layer's wave speed."""
         return np.sqrt(np.divide(self.moduli, self.densities))
 
     @property
     def impedances(self) -> Array:
+        """Return each layer's acoustic impedance."""
         return np.multiply(self.densities, self.speeds)
 
     @property
     def transit_times(self) -> Array:
+        """Return the time that a wave takes to cross each layer."""
         return self.widths / self.speeds
 
     @property
@@ -108,6 +112,7 @@ class Cell:
 
     @property
     def density(self) -> float:
+        """Return the mean density."""
         return float(np.dot(self.widths, self.densities)) / self.period
 
     @property
@@ -134,6 +139,7 @@ class Cell:
 
     @property
     def has_stop_band(self) -> bool:
+        """Return whether the first stop band is open."""
         return self.stop_band[1] > self.stop_band[0]
 
     @cached_property

@@ -27,6 +27,7 @@ from bnor._util.arrays import Array
 from bnor._util.errors import Check
 from bnor._util.jit import compiled
 from bnor._util.seeds import generator
+from bnor.settings import draw_count
 
 if TYPE_CHECKING:
     from bnor.posterior import KernelFit
@@ -36,7 +37,7 @@ LogDensity = Callable[[Array], float]
 _OVERDISPERSION = 3.0  # of the start, in standard deviations, so that R-hat sees chains that have not met
 _SUBCHAINS_PER_REVIEW = 10  # enough for a rough acceptance rate
 _STATISTICS = 5  # columns of `Progress.draws` beside the point
-_WORST_RHAT = 1.01  # the limit of Vehtari et al. (2021)
+WORST_RHAT = 1.01  # the limit of Vehtari et al. (2021)
 _FEWEST_THINNED = 100  # draws that make the error bands, however small the ESS
 
 
@@ -119,6 +120,7 @@ class Acceptance(NamedTuple):
     confirmed: int = 0
 
     def plus(self, other: Acceptance) -> Acceptance:
+        """Return the sums of both sets of counts."""
         return Acceptance(*(a + b for a, b in zip(self, other, strict=True)))
 
 
@@ -178,7 +180,7 @@ def sample(
     state = progress.state
     acceptance = progress.acceptance
     count = len(progress.draws)
-    wanted = math.ceil(steps / every) - math.ceil(sampler.burn_in / every)
+    wanted = draw_count(steps, sampler.burn_in, every)
     draws = np.pad(progress.draws, ((0, max(wanted - count, 0)), (0, 0)))
     while state.steps < steps:
         burning_in = state.steps < sampler.burn_in
@@ -325,10 +327,10 @@ class Diagnostics:
         """Return whether every R-hat is below its limit and the multivariate ESS reaches its minimum, as a check."""
         worst = max(float(self.rhat.max()), self.whitened_rhat)
         figures = (
-            f"R-hat reaches {worst:.3f} (limit {_WORST_RHAT}), and the multivariate "
+            f"R-hat reaches {worst:.3f} (limit {WORST_RHAT}), and the multivariate "
             f"ESS is {self.multivariate_ess:,.0f} ({self.minimum_ess:,} needed)."
         )
-        if worst < _WORST_RHAT and self.multivariate_ess >= self.minimum_ess:
+        if worst < WORST_RHAT and self.multivariate_ess >= self.minimum_ess:
             return Check(True, f"The chains have converged. {figures}")
         cure = "Raise mcmc.steps: in a study they go on from where they are."
         return Check(False, f"The chains have NOT CONVERGED. {figures} {cure}")

@@ -6,16 +6,16 @@ A bar of many thin layers is replaced by a uniform one that obeys the nonlocal w
 
 and the kernel K is inferred from waves in the layered bar. `fit_material` takes the steps in order:
 
-1. Training data. dns.py is the direct numerical simulation (DNS) of the layers (materials.py) under the paper's
-   loadings (design.py). It gives the cases (cases.py), which are windows of displacement in space and time. For a
-   user's own fields, data_cases.py takes this step.
-2. The model. kernel.py writes K as a Bernstein polynomial, constrained by the speed and the dispersion of long waves.
-   solver.py steps the equation, and misfit.py compares its solution with the cases.
-3. Phase 1. phase1.py fits K by Tikhonov-regularised least squares, which gives the prior. posterior.py defines the
-   posterior of K and of the noise's scale sigma, and finds its mode.
-4. Phase 2. mcmc.py samples that posterior by adaptive Metropolis. diagnostics.py tests the chains for convergence,
-   and checks.py tests the kernel against the data.
-5. Model error, which the paper leaves out. embedded.py calibrates it, so that the error bands cover the truth.
+- Training data. dns.py is the direct numerical simulation (DNS) of the layers (materials.py) under the paper's
+  loadings (design.py). It gives the cases (cases.py), which are windows of displacement in space and time. For a
+  user's own fields, data_cases.py takes this step.
+- The model. kernel.py writes K as a Bernstein polynomial, constrained by the speed and the dispersion of long waves.
+  solver.py steps the equation, and misfit.py compares its solution with the cases.
+- Phase 1. phase1.py fits K by Tikhonov-regularised least squares, which gives the prior. posterior.py defines the
+  posterior of K and of the noise's scale sigma, and finds its mode.
+- Phase 2. mcmc.py samples that posterior by adaptive Metropolis. diagnostics.py tests the chains for convergence,
+  and checks.py tests the kernel against the data.
+- Model error, which the paper leaves out. embedded.py calibrates it, so that the error bands cover the truth.
 
 The result is a `Posterior` (model.py), whose datasets are laid out in store.py. It predicts with error bands
 (predict.py) for a new loading (loading.py). A study calls the same functions, with one job for each step, and then
@@ -48,7 +48,8 @@ def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
     """Return the posterior of a bar whose layers are known, with its embedded model error if that is enabled."""
     options = fitting.options
     embedded = None
-    with fitting.progress(stages=3 + options.mcmc.chains + options.embedded.enabled) as line:
+    calibrations = 1 if options.embedded.enabled else 0
+    with fitting.progress(stages=3 + options.mcmc.chains + calibrations) as line:
         with line.stage("gathering the cases"):
             cases = training_cases(bar.rig, bar.training)
         with line.stage("phase 1: fitting the kernel"):

@@ -12,12 +12,13 @@ from bnor._util.datasets import kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import Groups, read, stamp_of, write
-from bnor.base import BarModel, BarRequest, cell_of
+from bnor.base import BarModel, cell_of
 from bnor.checks import exact_band_stop
 from bnor.embedded import embedded_dataset, embedded_of
 from bnor.io.layout import MODEL_FILES
 from bnor.kernel import band_stop
 from bnor.predict import dispersion_curve, group_velocity_curve, kernel_curve, predict_request
+from bnor.request import BarRequest
 from bnor.store import DRAWS
 
 

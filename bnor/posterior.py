@@ -152,6 +152,7 @@ class KernelFit:
 
     @property
     def space(self) -> KernelSpace:
+        """Return the space of kernels in which the fit was made."""
         return self.density.regression.space
 
     @property
@@ -180,6 +181,7 @@ class Draws:
 
     @cached_property
     def mean(self) -> Array:
+        """Return the coefficients' posterior mean."""
         return self.coefficients.mean(axis=0)
 
     @cached_property

@@ -24,12 +24,12 @@ from bnor._util.datasets import with_ends
 from bnor._util.errors import warn
 from bnor._util.netcdf import axes, labelled
 from bnor._util.seeds import generator
-from bnor.base import BarRequest
 from bnor.embedded import EmbeddedModel, ensemble_quantiles
 from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, group_velocity
 from bnor.loading import Loading, look_ahead, subproblems
 from bnor.materials import Cell
 from bnor.posterior import Draws
+from bnor.request import BarRequest
 from bnor.solver import Problem, solve
 
 _STEP = 0.1  # of the finite differences, in standard deviations of the posterior
@@ -149,8 +149,8 @@ def predict_request(
 def _refuse_too_much(request: BarRequest, space: KernelSpace, members: int) -> None:
     points = (request.span[1] - request.span[0]) / space.dx
     steps = request.times[-1] / space.dt
-    snapshots = points * len(request.times) * max(3 * members, 64)
-    loads = steps * (points if request.is_forced else 16 * space.reach)
+    snapshots = points * len(request.times) * max(3 * members, 64)  # roughly 3 values a member, or 64
+    loads = steps * (points if request.is_forced else 16 * space.reach)  # or roughly the ends' collars
     # A drive moves only the points that it has had time to reach.
     moving = points if request.is_forced else min(points, max(steps * space.reach, 1))
     solves = members + space.degree + _TEST_SOLVES  # the posterior has about `degree` axes
@@ -197,18 +197,21 @@ def _share_above(space: KernelSpace, coefficients: Array, loading: Loading, trai
 
 
 def kernel_curve(draws: Draws, xi: Array | None = None) -> Curve:
+    """Return the kernel with its bands, by default over the whole horizon."""
     xi = np.linspace(0, draws.space.horizon, 241) if xi is None else xi
     basis = draws.space.basis(xi) * (np.abs(xi) <= draws.space.horizon * (1 + 1e-4))[:, None]
     return _push_forward(draws, xi, lambda coefficients: basis @ coefficients)
 
 
 def dispersion_curve(draws: Draws, k: Array | None = None) -> Curve:
+    """Return the angular frequency with its bands, by default up to the grid's highest wavenumber."""
     k = np.linspace(0, np.pi / draws.space.dx, 401) if k is None else k
     values = frequency(draws.space, draws.coefficients[draws.evenly_spaced(_CURVE_DRAWS)], k)
     return Curve(k, frequency(draws.space, draws.mean, k), np.quantile(values, QUANTILES, axis=0))
 
 
 def group_velocity_curve(draws: Draws, omega: Array | None = None) -> Curve:
+    """Return the group velocity with its bands, by default up to a little past the band stop."""
     omega = band_stop(draws.space, draws.mean) * np.linspace(0, 1.25, 501) if omega is None else omega
     return _push_forward(draws, omega, lambda coefficients: group_velocity(draws.space, coefficients, omega))
 

@@ -1,6 +1,6 @@
 """The registry of the inputs: every kind of thing from which bnor makes a model.
 
-`fit`, `load`, the rules, the figures and the summary all find a model's code here, and nowhere else.
+`fit`, `load`, the figures and the summary all find a model's code here, and nowhere else.
 """
 
 from collections.abc import Container, Mapping

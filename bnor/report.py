@@ -30,6 +30,7 @@ _MORE_CALIBRATION = (
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
+    """Yield the headings, paragraphs and tables of a bar's part of the summary."""
     yield Heading(3, "Fit and diagnostics")
     rows = _band_stop_rows(results) | _inference_rows(results)
     if "embedded" in results:
@@ -177,6 +178,7 @@ def where_the_wave_is(truth: Array, collar: int) -> Array:
 
 
 def checks_of(results: Results) -> dict[str, Check]:
+    """Return the posterior's checks, with those of the DNS and of the embedded model error if they were run."""
     checks = checks_from_json(results["posterior/posterior"].attrs["checks"])
     if "dns" in results:
         checks |= dns_checks(results["dns"])

@@ -67,13 +67,22 @@ class Defaults(Section):
     )
 
 
+def draw_count(steps: int, burn_in: int, steps_per_draw: int) -> int:
+    """Return how many draws a chain of so many `steps` stores after its burn-in."""
+    return math.ceil(steps / steps_per_draw) - math.ceil(burn_in / steps_per_draw)
+
+
 class Mcmc(Section):
+    """The settings of the Markov chains."""
+
     chains: Count = setting(4, "Independent chains for each bar, one job each.")
     steps: Count = setting(300_000, "Random-walk steps of each chain, burn-in included.")
     burn_in: _Natural = setting(10_000, "Steps that are discarded.")
-    steps_per_draw: Count = setting(100, "Steps between stored draws, and the longest screened subchain.")
+    steps_per_draw: Count = setting(
+        100, "Steps between stored draws, and the longest subchain on the surrogate."
+    )
     delayed_acceptance: bool = setting(
-        True, "Screen steps on a Gaussian. `false` is the paper's plain sampler."
+        True, "Take subchains on a Gaussian surrogate. `false` is the paper's plain sampler."
     )
     proposal_scale: Positive = setting(0.75, "Factor on Haario's proposal covariance.")
     checkpoint_seconds: Positive = setting(30, "Time between a chain's checkpoints.")
@@ -86,16 +95,18 @@ class Mcmc(Section):
     @property
     def shape(self) -> tuple[int, int]:
         """Return the number of chains, and of the draws that each stores."""
-        every = self.steps_per_draw
-        return self.chains, math.ceil(self.steps / every) - math.ceil(self.burn_in / every)
+        return self.chains, draw_count(self.steps, self.burn_in, self.steps_per_draw)
 
     def problems(self) -> Iterator[str]:
+        """Yield a message if the chains would store too few draws."""
         least = self.burn_in + FEWEST_DRAWS * self.steps_per_draw
         if self.steps < least:
             yield f"mcmc.steps: too few for {FEWEST_DRAWS} draws; with this burn_in and steps_per_draw it takes {least}"
 
 
 class Embedded(Section):
+    """The settings of the embedded model error."""
+
     enabled: bool = setting(True, "Calibrate and score the embedded model error.")
     members: Annotated[Whole, Field(ge=8)] = setting(256, "Members of the ensemble behind each error band.")
     calibration_members: Annotated[Whole, Field(ge=4)] = setting(
@@ -119,6 +130,8 @@ class Options(Section):
 
 
 class Layer(Section):
+    """One layer of a bar's cell."""
+
     width: schema.Length = Field(description="Its mean width.")
     modulus: schema.Modulus = Field(description="Its Young's modulus.")
     density: schema.Density = Field(description="Its density.")

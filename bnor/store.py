@@ -4,7 +4,7 @@
     phase1.nc       steps 1a to 1c                      phase1_dataset, phase1_of
     mode.nc         the mode, and likewise NOR's fit    minimum_dataset, MINIMUM
     chains/*.nc     one chain of step 2                 chain_dataset, chain_of
-    posterior.nc    all chains, in ArviZ's layout       chain_groups
+    posterior.nc    all chains, in ArviZ's layout       chain_groups, chain_within
                     step 3's draws, in group `thinned`  DRAWS
 
 The strings here are the names in users' files. They stay when a dataclass's field is renamed.
@@ -23,7 +23,7 @@ from bnor._util.netcdf import labelled, read, stacked
 from bnor._util.optimise import Minimum
 from bnor.cases import Cases
 from bnor.kernel import KernelSpace
-from bnor.mcmc import Chain, Diagnostics, minimum_ess
+from bnor.mcmc import WORST_RHAT, Chain, Diagnostics, minimum_ess
 from bnor.misfit import Regression
 from bnor.phase1 import STRENGTHS, LCurve, Phase1
 from bnor.posterior import Draws
@@ -98,6 +98,7 @@ def phase1_dataset(space: KernelSpace, result: Phase1) -> xr.Dataset:
 
 
 def phase1_of(dataset: xr.Dataset) -> Phase1:
+    """Return the phase 1 that `phase1_dataset` stored."""
     curves = tuple(_L_CURVE.restore(dataset.sel(step=step)) for step in ("1a", "1c"))
     return _PHASE1.restore(dataset, curves=curves)
 
@@ -122,11 +123,12 @@ _CHAIN = Form(
     steps=Variable("step", "draw", "random-walk step of the draw"),
     walk_acceptance=Variable("walk_acceptance", "", "share of steps accepted"),
     exact_acceptance=Variable(
-        "exact_acceptance", "", "share of screened subchains that the exact posterior accepted"
+        "exact_acceptance", "", "share of the surrogate's subchains that the exact posterior accepted"
     ),
     subchain_length=Variable("stretch", "", "steps between exact evaluations"),
     points=ByCaller(),
 )
+_ACCEPTANCE = ["walk_acceptance", "exact_acceptance", "stretch"]  # merged into the group `diagnostics`
 _DIAGNOSTICS = Form(
     Diagnostics,
     rhat=Variable("rhat", "parameter", "rank-normalised split R-hat"),
@@ -150,13 +152,15 @@ def chain_dataset(chain: Chain) -> xr.Dataset:
 
 
 def chain_of(dataset: xr.Dataset) -> Chain:
+    """Return the chain that `chain_dataset` stored."""
     return _CHAIN.restore(dataset, points=np.column_stack([dataset["coefficients"], dataset["log_sigma"]]))
 
 
 def chain_groups(chains: Sequence[Chain], diagnostics: Diagnostics, search: Check | None = None) -> _Groups:
     """Return the groups `posterior`, `sample_stats` and `diagnostics`. A `search`'s verdict replaces the chains'."""
     converged = diagnostics.check if search is None else search
-    criterion = "R-hat below 1.01, and enough ESS" if search is None else "whether the optimiser has settled"
+    of_chains = f"R-hat below {WORST_RHAT}, and enough ESS"
+    criterion = of_chains if search is None else "whether the optimiser has settled"
     merged = stacked(map(chain_dataset, chains), ("chain", np.arange(len(chains)), "number of the chain"))
     steps_per_draw = int(chains[0].steps[1] - chains[0].steps[0])
     parameters = [*(f"C{m}" for m in merged["m"].values), "log_sigma"]
@@ -167,12 +171,17 @@ def chain_groups(chains: Sequence[Chain], diagnostics: Diagnostics, search: Chec
     )
     if not converged.holds:
         verdict.attrs["warning"] = converged.message
-    rates = merged[["walk_acceptance", "exact_acceptance", "stretch"]]
     return {
         "posterior": merged[["coefficients", "log_sigma"]],
         "sample_stats": merged[["lp", "step"]],
-        "diagnostics": verdict.assign(_DIAGNOSTICS.dataset(diagnostics)).assign(rates),
+        "diagnostics": verdict.assign(_DIAGNOSTICS.dataset(diagnostics)).assign(merged[_ACCEPTANCE]),
     }
+
+
+def chain_within(groups: Mapping[str, xr.Dataset], number: int) -> xr.Dataset:
+    """Return the chain of this `number` from the merged groups, in the form of its own file."""
+    chains = groups["posterior"].assign(groups["sample_stats"]).assign(groups["diagnostics"][_ACCEPTANCE])
+    return chains.isel(chain=number, drop=True)
 
 
 def independent_groups(points: Array, log_density: Array, converged: Check) -> _Groups:
@@ -188,5 +197,7 @@ def independent_groups(points: Array, log_density: Array, converged: Check) -> _
     ess = np.full(parameters, count)
     diagnostics = Diagnostics(np.ones(parameters), 1.0, ess, ess, count, minimum_ess(parameters))
     groups = chain_groups(chains, diagnostics, converged)
+    groups["sample_stats"]["lp"].attrs["long_name"] = "log-density of the normal scores, up to a constant"
+    groups["sample_stats"]["step"].attrs["long_name"] = "number of the draw, counted from 1"
     groups["diagnostics"].attrs["sampler"] = "independent draws"
     return groups

@@ -18,7 +18,7 @@ from benchmarks.rigs import Experiment, experiments, failed_checks
 from benchmarks.sensors import UPPER_SHARES
 from benchmarks.truths.struck_bar import LAWS, filtered, half_trace
 from bnor._util.arrays import relative_error, square_root, symbol_matrix
-from bnor._util.laplace import window_of
+from bnor._util.record_window import window_of
 from bnor._util.scatter import SCATTERS
 from bnor.dns import wave_packet
 from bnor.lattice.kernel_table import weights

@@ -16,6 +16,8 @@ Load = Callable[..., ArrayLike] | None
 
 _MOST_VALUES = 200_000_000
 _MOST_UPDATES = 1e13  # about a quarter of an hour
+SAMPLE_UPDATES = 200  # as measured, for one value of a user's function
+UNSAMPLED = "this loading is too narrow or too brief to be sampled; make it smoother"
 _SHORTER_BAR = "shorten span, or ask for fewer or earlier times, or for fewer members"
 _TOLERATED_ERROR = 0.05  # relative, of a snapshot
 _WORTH_A_WARNING = 0.01  # of the largest snapshot. One before the load has set in may be all error, and tiny.

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bnor._util.arrays import QUANTILES, Curve
+from bnor._util.arrays import QUANTILES, Array, Curve
 from bnor._util.files import PathLike, write_text
-from bnor._util.netcdf import axes, labelled
+from bnor._util.netcdf import LabelledArray, axes, labelled, with_units
+from bnor._util.units import Units
+
+Variables = dict[str, LabelledArray]
 
 # Each curve's axis, that axis's long name, and its own.
 _CURVES = {
@@ -54,3 +57,40 @@ def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
 def kernel_columns(curve: Curve) -> dict[str, Any]:
     quantiles = {f"q{quantile:g}": band for quantile, band in zip(QUANTILES, curve.bands, strict=True)}
     return {"xi": curve.points, "kernel": curve.mean, **quantiles}
+
+
+# The same for the models of a plane.
+
+
+def dataset_over_k(k: Array, units: Units, unit: str, axis: Variables, variables: Variables) -> xr.Dataset:
+    """Return variables over the wave vectors `k` and a further `axis`, with mean, error and bands in `unit`."""
+    kx = ("k", k[:, 0], "wave vector along x")
+    ky = ("k", k[:, 1], "wave vector along y")
+    curves = labelled(**axis, kx=kx, ky=ky, **variables)
+    if unit:
+        for name in {"mean", "error", "bands"} & set(variables):
+            curves[name].attrs["units"] = unit
+    return with_units(curves, units)
+
+
+def kernel_dataset(draws: Array, size: tuple[float, float], units: Units, **attributes: float) -> xr.Dataset:
+    """Return the first of the kernels `draws` (draw, y, x) over the offsets, with bands if there are more."""
+    cells = np.arange(draws.shape[1]) - draws.shape[1] // 2
+    variables = {
+        "xi_x": ("xi_x", size[0] * cells, "offset along x"),
+        "xi_y": ("xi_y", size[1] * cells, "offset along y"),
+        "mean": ("xi_y xi_x", draws[0], "kernel K"),
+    }
+    if len(draws) > 1:
+        bands = ("quantile xi_y xi_x", np.quantile(draws, QUANTILES, axis=0), "its quantiles")
+        variables = axes(quantile=QUANTILES) | variables | {"bands": bands}
+    return with_units(labelled(attributes, **variables), units)
+
+
+def write_bonds(path: PathLike, kernel: xr.Dataset, constants: dict[str, float]) -> None:
+    """Write a row of CSV for each bond of a kernel, with its quantiles if it has any, and with the `constants`."""
+    stacked = kernel.stack(bond=["xi_y", "xi_x"])
+    bonds = stacked.isel(bond=stacked["mean"].values != 0)
+    columns = {"xi_x": bonds["xi_x"], "xi_y": bonds["xi_y"], "kernel": bonds["mean"]}
+    quantiles = {f"q{band['quantile'].item():g}": band for band in bonds.get("bands", ())}
+    write_table(path, columns | quantiles | constants)

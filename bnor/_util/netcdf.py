@@ -82,6 +82,7 @@ def stamped(dataset: xr.Dataset, origin: Mapping[str, Any]) -> xr.Dataset:
 
 
 def stamp_of(dataset: xr.Dataset) -> dict[str, Any]:
+    """Return the attributes that say what made a dataset, with defaults for those that it lacks."""
     return {key: dataset.attrs.get(key, blank) for key, blank in stamp({}, 0).items()}
 
 

@@ -20,6 +20,7 @@ _WANTED_ERROR = 1e-5  # relative, in frequency
 
 
 def time_step(waves: Array) -> float:
+    """Return the step in which the quickest of these free waves turns by _STEP_ANGLE."""
     return _STEP_ANGLE / float(waves.imag.max())
 
 

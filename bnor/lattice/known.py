@@ -14,12 +14,13 @@ from bnor._util.errors import Check, judged
 from bnor._util.form import Attribute, Form, InUnits
 from bnor._util.netcdf import Groups
 from bnor._util.units import SI, Units
-from bnor.base import CELL, BarRequest, cell_attributes
+from bnor.base import CELL, cell_attributes
 from bnor.lattice.bloch import first_band, free_waves, over_frequency, table_waves
 from bnor.lattice.kernel_table import LONGEST_REACH, PHASES, choose_reach, table_errors, time_step
 from bnor.lattice.model import Lattice
 from bnor.lattice.predict import predict
 from bnor.materials import Cell
+from bnor.request import BarRequest
 
 _LARGEST_MISFIT = 1e-4  # of the first pass band, in cos(k * period)
 _LONGEST_LOSSY_WAVE = 12  # cells. Up to here, the table damps within 2 %.

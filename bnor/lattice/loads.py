@@ -17,8 +17,8 @@ from bnor._util.cross_approximation import NOTHING_SEEN, cross_approximation, si
 from bnor._util.errors import warn
 from bnor._util.inverse_laplace import smooth_step
 from bnor._util.panels import NODES, Panels, nodes_of, weights_of
-from bnor.base import BarRequest
 from bnor.lattice.bloch import Pieces
+from bnor.request import BarRequest
 
 FORCE_POINTS = 16  # in a cell, at which a force is sampled at every step
 _FEWEST_POINTS = 2000  # at which a load is sampled on a short bar

@@ -22,10 +22,11 @@ from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import axes, labelled, with_units
 from bnor._util.units import Units
-from bnor.base import BarModel, BarRequest
+from bnor.base import BarModel
 from bnor.lattice import LatticeInput
 from bnor.lattice.kernel_table import weights
 from bnor.registry import input_that_stored
+from bnor.request import BarRequest
 
 VALUES_AT_A_POINT = 2 + 2 * len(QUANTILES)  # that a prediction holds for each snapshot
 _TOLERATED_ROUNDING = 1e-3  # of the span, in periods
@@ -260,6 +261,7 @@ def gaussian_bands(mean: Array, moving: Array, deviation: Array, error_norms: Ar
 
 
 def prediction(times: Array, x: Array, mean: Array, bands: Array, error: Array) -> xr.Dataset:
+    """Return a lattice model's displacement as a dataset, with its bands and its stated error."""
     return labelled(
         **axes(model=["push_forward", "predictive"], quantile=QUANTILES, time=times, x=x),
         mean=("time x", mean, "displacement"),

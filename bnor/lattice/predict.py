@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from bnor._util.arguments import fits_the_limits, refuse_too_much, stated_error
+from bnor._util.arguments import SAMPLE_UPDATES, UNSAMPLED, fits_the_limits, refuse_too_much, stated_error
 from bnor._util.arrays import Array
 from bnor._util.datasets import with_ends
 from bnor._util.errors import InputError
 from bnor._util.panels import NODES
-from bnor.base import BarRequest
 from bnor.lattice.bloch import Pieces
 from bnor.lattice.loads import FORCE_POINTS, force_steps, sample_loads
 from bnor.lattice.model import VALUES_AT_A_POINT, gaussian_bands, output_points, prediction, whole_cells
 from bnor.lattice.response import WIDEST_ANGLE, Solution
 from bnor.materials import Cell
+from bnor.request import BarRequest
 
 _DEPTHS = 16  # output points in a cell
 _MANY_LAYERS = 100  # a cell with more has as many output points as layers
@@ -35,7 +35,6 @@ _SMALL_SNAPSHOT = 1e-2  # of the largest. A smaller one's error is judged agains
 _ROUNDING = 1e-7  # of the largest snapshot: what the filter, the aliasing and the samples leave
 
 _TOO_SHARP = "this loading is too sharp for so long a bar or time; make it smoother, or shorten either"
-_UNSAMPLED = "this loading is too narrow or too brief to be sampled; make it smoother"
 _CURE = "shorten span, or ask for fewer or earlier times"
 
 
@@ -59,7 +58,7 @@ def predict(request: BarRequest, cell: Cell) -> xr.Dataset:
 
     error_norms = np.hypot(truncation, sampling)
     sizes = np.hypot(np.linalg.norm(mean, axis=1), error_norms)
-    error = stated_error(sizes, {_TOO_SHARP: truncation, _UNSAMPLED: sampling})
+    error = stated_error(sizes, {_TOO_SHARP: truncation, UNSAMPLED: sampling})
     bands = gaussian_bands(mean, mean, np.broadcast_to(0.0, mean.shape), error_norms)
     left_end = "free exact" if request.loads["end_stress"] else "exact"
     right_end = "free exact" if request.free else "exact"
@@ -124,7 +123,6 @@ def _field_and_truncation_error(solution: Solution) -> tuple[Array, Array]:
 
 _SAMPLED_VALUES = 80  # that are held while a shape is sampled on one piece
 _REACH = 3.6  # a wave counts for this many times the distance that it travels, since its transform is damped
-_SAMPLE = 200  # updates, as measured, for one value of a user's function
 _TABULATED = 1.2e4  # for one piece at one frequency
 _SWEPT = 100  # for one loaded output point at one frequency
 _LOADED = 3  # for one term at one node at one frequency
@@ -145,7 +143,7 @@ def _cost_of_sampling(
     result = (VALUES_AT_A_POINT + 4) * cells * depths * len(request.times)
     sampled = 0 if request.only_driven else _SAMPLED_VALUES * cells * len(pieces.widths)
     steps = force_steps(pieces, duration) if request.is_forced else 0
-    return max(result, sampled, 8 * steps), _SAMPLE * (sampled + FORCE_POINTS * cells * steps)
+    return max(result, sampled, 8 * steps), SAMPLE_UPDATES * (sampled + FORCE_POINTS * cells * steps)
 
 
 def _cost_of_solving(solution: Solution) -> tuple[float, float]:
@@ -163,6 +161,6 @@ def _cost_of_solving(solution: Solution) -> tuple[float, float]:
 
     in_cells = loaded * (_SWEPT * depths + _LOADED * NODES * pieces * terms)
     at_a_frequency = _TABULATED * (pieces + snapshots) + in_cells + _SUMMED * snapshots * depths * reached / 2
-    transforms = 25 * frequencies * (terms + 8)
+    transforms = 25 * frequencies * (terms + 8)  # roughly the values held: 25 a term, and 200 besides
     loads = loaded * pieces * (3 * NODES * terms + _SAMPLED_VALUES)
-    return max(transforms, loads), frequencies * at_a_frequency + _SAMPLE * (transforms + loads)
+    return max(transforms, loads), frequencies * at_a_frequency + SAMPLE_UPDATES * (transforms + loads)

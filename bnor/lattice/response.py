@@ -47,11 +47,11 @@ _RESOLVED = 1e-6  # the share of a load that cubics may miss, and still be said 
 class Solution:
     """The response at the `times`, up to the frequency `cutoff`, of a bar of whole `cells`.
 
-    Each is the `cell`, which is cut at its `depths` output points. The right end is held or `free`. The `loading` is
-    known for the `duration`.
+    The `coarse_pieces` are one cell, cut at its `depths` output points; `pieces` cuts them further. The right end is
+    held or `free`. The `loading` is known for the `duration`.
     """
 
-    cell: Pieces
+    coarse_pieces: Pieces
     depths: int
     cells: int
     free: bool
@@ -63,13 +63,14 @@ class Solution:
     @cached_property
     def pieces(self) -> Pieces:
         """Return the cell in pieces so short that cubics resolve either the loads or the waves."""
-        short_enough = np.ceil(self.cutoff * self.cell.transits / WIDEST_ANGLE).astype(int)
+        short_enough = np.ceil(self.cutoff * self.coarse_pieces.transits / WIDEST_ANGLE).astype(int)
         parts = np.ones_like(short_enough)
         while (parts < short_enough).any() and any(
-            each.projection_error(self.cell.divided(parts)) > _RESOLVED for each in self.loading.shapes
+            each.projection_error(self.coarse_pieces.divided(parts)) > _RESOLVED
+            for each in self.loading.shapes
         ):
             parts = np.minimum(2 * parts, short_enough)
-        return self.cell.divided(parts)
+        return self.coarse_pieces.divided(parts)
 
     @cached_property
     def bromwich(self) -> BromwichSum:

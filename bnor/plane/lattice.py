@@ -18,11 +18,11 @@ import numpy as np
 import xarray as xr
 
 from bnor._util.arrays import Array
+from bnor._util.datasets import kernel_dataset
 from bnor._util.errors import Check
 from bnor._util.units import Units
 from bnor.plane.bands import BANDS, SOLVED_BANDS, Superelement, Zone
 from bnor.plane.grids import offsets
-from bnor.plane.request import kernel_dataset
 
 TOLERANCE = 1e-3  # the relative error of frequency within which the kernel is said to hold
 _SAMPLED_TOLERANCE = 0.6 * TOLERANCE  # the error is larger between the samples

@@ -11,12 +11,13 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from bnor._util.arrays import Array
+from bnor._util.datasets import dataset_over_k, write_bonds
 from bnor._util.errors import FitWarning, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import Groups, labelled, with_units
 from bnor.base import Model
 from bnor.plane.predict import predict
-from bnor.plane.request import PlaneRequest, dataset_over_k, wave_vectors_of, write_bonds
+from bnor.plane.request import PlaneRequest, wave_vectors_of
 from bnor.plane.store import restored
 from bnor.plane.torus import Torus
 
@@ -168,8 +169,12 @@ class PlaneModel(Model):
                 reaches the rim of the cells in an unbounded plane.
         """
         points = self._lattice.interior.points
-        loads = (force, initial_displacement, initial_velocity)
-        request = PlaneRequest(self._lattice.size, points, cells, times, point_sources, boundary, *loads)
+        loads = {
+            "force": force,
+            "initial_displacement": initial_displacement,
+            "initial_velocity": initial_velocity,
+        }
+        request = PlaneRequest(self._lattice.size, points, cells, times, point_sources, boundary, loads)
         return predict(request, self._lattice, self._torus_of, resolved)
 
     def _torus_of(self, shape: tuple[int, int]) -> Torus:

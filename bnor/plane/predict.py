@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import xarray as xr
 
-from bnor._util.arguments import refuse_too_much, stated_error
+from bnor._util.arguments import SAMPLE_UPDATES, UNSAMPLED, refuse_too_much, stated_error
 from bnor._util.arrays import Array
 from bnor._util.cross_approximation import TIME_PANELS
 from bnor._util.errors import InputError
@@ -33,7 +33,7 @@ _CURES = {
     "mesh": "the waves' frequencies are not exact enough for so late a time; look earlier, and see the checks",
     "bands": "this loading reaches past the model's bands, which end at {end}, or a point source still acts; "
     "make it slower or wider, or look later",
-    "samples": "this loading is too narrow or too brief to be sampled; make it smoother",
+    "samples": UNSAMPLED,
 }
 
 
@@ -152,7 +152,6 @@ _VALUES_IN_A_BATCH = 2e7  # of the snapshots that are worked on together
 # Measured updates.
 _EIGENPROBLEM = 5e6  # at one wave vector
 _SMALL_EIGENPROBLEM = 2e5  # in a patch, for one band
-_SAMPLE = 200  # of a user's function
 _PULSE = 1e8  # made ready for one time
 _PANEL = 1e4  # of that pulse, besides
 _RESPONSE = 1500  # of one wave to one term
@@ -194,7 +193,7 @@ def _plan(
     preparing = times * (pulses + force_terms) * (_PULSE + _PANEL * panels)
     steps = force_steps(lattice.band_bottoms[1], request.times[-1]) if force_terms else 0
     samples = spread_terms * (FEWEST_SAMPLES + points) + _PLACES**2 * steps * (1 + force_terms / 100)
-    sampling = _SAMPLE * len(request.window) * samples
+    sampling = SAMPLE_UPDATES * len(request.window) * samples
     updates = wave_vectors * (solves + sources + responses + sums) + preparing + sampling
     refuse_too_much(values, updates, _LESS)
     return shape, batch

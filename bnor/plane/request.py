@@ -1,4 +1,4 @@
-"""What both models of a plane share, the known cell and the scanned plate: their arguments and their datasets.
+"""What both models of a plane share, the known cell and the scanned plate: the request for a prediction.
 
 A `PlaneRequest` checks the arguments of a prediction, and writes each load in separated form,
 
@@ -18,20 +18,16 @@ import xarray as xr
 from scipy.fft import next_fast_len
 
 from bnor._util.arguments import Load, evaluated, one_of, real_array, times_of
-from bnor._util.arrays import QUANTILES, Array
+from bnor._util.arrays import Array
 from bnor._util.cross_approximation import NOTHING_SEEN, Axes, cross_approximation, signal_panels
-from bnor._util.datasets import write_table
+from bnor._util.datasets import Variables
 from bnor._util.errors import InputError, warn
-from bnor._util.files import PathLike
-from bnor._util.netcdf import LabelledArray, axes, labelled, with_units
+from bnor._util.netcdf import axes, labelled, with_units
 from bnor._util.units import Units
 from bnor.plane.cell import centres
 from bnor.plane.grids import Shapes, Sides, Window
 from bnor.plane.time_functions import Forcing, FreeVibration, TimeFunction
 
-Variables = dict[str, LabelledArray]
-
-_LOADS = ("force", "initial_displacement", "initial_velocity")
 _MOST_CELLS = 1e9  # on a side, so that counts stay exact
 _ON_THE_RIM = 0.01  # of a load's largest value. With more on the rim of the cells, it would go on outside.
 _CUT_OFF = (
@@ -89,14 +85,21 @@ SeparatedLoad = PointLoad | SpreadLoad
 class PlaneRequest:
     """The checked arguments of a prediction, for cells of this `size` with so many output `points` along a side.
 
-    `loads` are the user's functions, or None, in the order of _LOADS. Those that are given are kept by name. `pulses`
+    `loads` are the user's functions, or None, by the names of their arguments. Those that are given are kept. `pulses`
     are the point `sources`, in groups that share a pulse. The field is wanted in the cells of `window`.
     """
 
     def __init__(
-        self, size: Sides, points: int, cells: Any, times: Any, sources: Any, boundary: str, *loads: Load
+        self,
+        size: Sides,
+        points: int,
+        cells: Any,
+        times: Any,
+        sources: Any,
+        boundary: str,
+        loads: dict[str, Load],
     ) -> None:
-        self.loads = {name: load for name, load in zip(_LOADS, loads, strict=True) if load is not None}
+        self.loads = {name: load for name, load in loads.items() if load is not None}
         if not len(sources) and not self.loads:
             raise InputError("give a loading: point_sources, force, initial_displacement or initial_velocity")
         counts = real_array(cells)
@@ -205,36 +208,3 @@ def wave_vectors_of(k: Any) -> Array:
     if vectors is None or vectors.ndim != 2 or vectors.shape[1] != 2 or not np.isfinite(vectors).all():
         raise InputError("k: give finite wave vectors, of shape (n, 2)")
     return vectors
-
-
-def dataset_over_k(k: Array, units: Units, unit: str, axis: Variables, variables: Variables) -> xr.Dataset:
-    """Return variables over the wave vectors `k` and a further `axis`, with mean, error and bands in `unit`."""
-    kx = ("k", k[:, 0], "wave vector along x")
-    ky = ("k", k[:, 1], "wave vector along y")
-    curves = labelled(**axis, kx=kx, ky=ky, **variables)
-    for name in {"mean", "error", "bands"} & set(variables) if unit else ():
-        curves[name].attrs["units"] = unit
-    return with_units(curves, units)
-
-
-def kernel_dataset(draws: Array, size: Sides, units: Units, **attributes: float) -> xr.Dataset:
-    """Return the first of the kernels `draws` (draw, y, x) over the offsets, with bands if there are more."""
-    cells = np.arange(draws.shape[1]) - draws.shape[1] // 2
-    variables = {
-        "xi_x": ("xi_x", size[0] * cells, "offset along x"),
-        "xi_y": ("xi_y", size[1] * cells, "offset along y"),
-        "mean": ("xi_y xi_x", draws[0], "kernel K"),
-    }
-    if len(draws) > 1:
-        bands = ("quantile xi_y xi_x", np.quantile(draws, QUANTILES, axis=0), "its quantiles")
-        variables = axes(quantile=QUANTILES) | variables | {"bands": bands}
-    return with_units(labelled(attributes, **variables), units)
-
-
-def write_bonds(path: PathLike, kernel: xr.Dataset, constants: dict[str, float]) -> None:
-    """Write a row of CSV for each bond of a kernel, with its quantiles if it has any, and with the `constants`."""
-    stacked = kernel.stack(bond=["xi_y", "xi_x"])
-    bonds = stacked.isel(bond=stacked["mean"].values != 0)
-    columns = {"xi_x": bonds["xi_x"], "xi_y": bonds["xi_y"], "kernel": bonds["mean"]}
-    quantiles = {f"q{band['quantile'].item():g}": band for band in bonds.get("bands", ())}
-    write_table(path, columns | quantiles | constants)

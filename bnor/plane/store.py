@@ -64,6 +64,7 @@ def lattice_dataset(lattice: ComputedLattice) -> xr.Dataset:
 
 
 def restored(stored: xr.Dataset) -> PlaneLattice:
+    """Return the lattice in a file's group `model`, whether it was computed or, in an older file, learnt."""
     return LearntLattice.of(stored) if "taps" in stored else COMPUTED_CELL.restore(stored)
 
 

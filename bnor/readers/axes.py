@@ -4,7 +4,7 @@ Bars and scans take the same four steps:
 
 1. `possible_orders` tells the axes of an array apart, by their names or else by their lengths.
 2. `times`, and `sensor_positions` or `scan_positions`, take coordinates from the settings or else from the file.
-3. `even_grid` replaces coordinates that were rounded by the least-squares line through them.
+3. `fitted_grid` replaces coordinates that were rounded by the least-squares line through them.
 4. `in_unit` converts them, so that several files have one set of units.
 """
 
@@ -173,7 +173,7 @@ def _line_numbers(values: Array) -> Array:
     return numbers[line].astype(int)[place]
 
 
-def even_grid(name: str, values: Array, is_scan: bool = False) -> tuple[Array, Array]:
+def fitted_grid(name: str, values: Array, is_scan: bool = False) -> tuple[Array, Array]:
     """Return the even grid that ascending coordinates stand for, and each one's index in it.
 
     A bar has one value for each line of the grid. A scan may have several for one line, and none for another.

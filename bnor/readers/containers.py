@@ -43,6 +43,7 @@ _CHUNK = 2**14  # bytes, which unpack to a thousand times as many at the most
 
 
 def of_datasets(name: str, groups: dict[str, xr.Dataset]) -> Contents:
+    """Return the contents of xarray datasets, which are given by the paths of their groups."""
     variables: list[Variable] = []
     for group, dataset in groups.items():
         variables += _spacings(group, dataset.attrs)
@@ -64,6 +65,7 @@ def _attributes(array: xr.Variable) -> dict[str, Any]:
 
 
 def open_netcdf(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """Yield the contents of all the groups of a netCDF file, and refuse one that is cut short."""
     raw: dict[str, Any] = dict.fromkeys(("mask_and_scale", "decode_times", "decode_timedelta"), False)
     groups = xr.open_groups(path, engine="netcdf4", create_default_indexes=False, cache=False, **raw)
     with ExitStack() as files:
@@ -88,6 +90,7 @@ def _is_cut_short(path: Path, dataset: xr.Dataset) -> bool:
 
 
 def open_hdf5(path: Path, hints: Hints, budget: Budget, is_matlab: bool = False) -> Iterator[Contents]:
+    """Yield the contents of an HDF5 file, without its external links. A netCDF file goes to `open_netcdf`."""
     with h5py.File(path, "r") as file:
         if "_NCProperties" not in file.attrs and path.suffix.lower() != ".nc":
             links: dict[str, Any] = {}
@@ -134,12 +137,14 @@ def _npy_array(name: str, header: Any, load: Callable[[], Any]) -> Iterator[Vari
 
 
 def open_npy(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """Yield the one array of a .npy file, under the file's name if that names a signal."""
     name = path.stem if label_of(path.stem).quantity in SIGNALS else "array"
     with path.open("rb") as file:
         yield Contents(path.stem, list(_npy_array(name, file, partial(np.load, path, allow_pickle=False))))
 
 
 def open_npz(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """Yield the contents of a .npz archive, whose arrays are loaded only when they are used."""
     with zipfile.ZipFile(path) as archive, np.load(path, allow_pickle=False) as arrays:
         variables: list[Variable] = []
         for part in (part for part in archive.namelist() if part.endswith(".npy")):
@@ -148,6 +153,7 @@ def open_npz(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
 
 
 def open_matlab(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """Yield the contents of a MATLAB file from before version 7.3, if its arrays' sizes fit the budget."""
     total = 0
     for count in _matlab_counts(path):
         total += count

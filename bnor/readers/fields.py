@@ -208,6 +208,7 @@ def _notes(wave: Wave, time: axes.Axis, x: axes.Axis, time_axis: int, placed: Se
 
 
 def note(what: str, source: str, unit: str) -> str:
+    """Return a remark on where a quantity was read from, and in which unit."""
     return f"{what}: {source}, in {unit}" if unit else f"{what}: {source}"
 
 
@@ -243,7 +244,7 @@ def _ascending(values: Array) -> slice | Array:
 def even(field: Field, axis: str, values: Array) -> Array:
     """Return the even grid that a field's coordinate stands for, or refuse the field."""
     with blaming(field.prefix):
-        return axes.even_grid(axis, values)[0]
+        return axes.fitted_grid(axis, values)[0]
 
 
 def in_units_of(first: Field, field: Field, hints: Hints) -> Field:

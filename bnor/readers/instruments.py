@@ -39,6 +39,7 @@ class Trace(NamedTuple):
 def open_traces(
     read: Callable[[Path], Iterator[Trace]], path: Path, hints: Hints, budget: Budget
 ) -> Iterator[Contents]:
+    """Yield the traces that `read` finds in an instrument's file, as the channels of each chosen sheet."""
     budget.check(path.stat().st_size / _BYTES_IN_A_VALUE)
     sheets: dict[str, list[Trace]] = {}
     for trace in read(path):

@@ -282,7 +282,7 @@ def _grid_along(name: str, axis: axes.Axis) -> tuple[Array, Array]:
     """Return the even grid along an axis, and the index in it of each value, in whatever order those come."""
     distinct, place = np.unique(axis.values, return_inverse=True)
     with blaming(f"{axis.source}: "):
-        grid, index = axes.even_grid(name, distinct, is_scan=True)
+        grid, index = axes.fitted_grid(name, distinct, is_scan=True)
     return grid, index[place].reshape(axis.values.shape)
 
 

@@ -63,7 +63,7 @@ def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
         return Check(
             False,
             "The waves' frequency does not rise from 0 with the wavenumber, as the model needs. They may be those of "
-            "a second mode or a higher band, which a softer hit stirs less; of a plate on a foundation; or of a band "
+            "a second mode or a higher band, which a softer hit excites less; of a plate on a foundation; or of a band "
             "that is too flat to follow.",
         )
     return judged(

@@ -1,7 +1,7 @@
 """The fit to a scan, from the hits' records to the best dispersion relation and its errors. Start at `fit_scans`.
 
 The first guess is a robust fit through the peaks of the f-k spectrum, by iteratively reweighted least squares on the
-Geman-McClure loss. It is a few per cent off. At the end of the file, `views_of` keeps what the figures show.
+Geman-McClure loss. It is a few per cent off.
 A row is one frequency of one hit, and a patch is one hit on one tile of the nodes.
 """
 
@@ -13,12 +13,11 @@ from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import Array
 from bnor.readers.scans import Scan
-from bnor.scan.fk import Peaks, fk_shape, fk_spectrum
+from bnor.scan.fk import Peaks
 from bnor.scan.gauss_newton import Iterate, optimum_of
 from bnor.scan.hits import Hit, hits_of
 from bnor.scan.likelihood import Patch, PatchFit, Tile, patch_of, tiles_of, with_neighbours
 from bnor.scan.relation import ANISOTROPY, BENDING, LEVEL, PARAMETERS, SKEW, TIGHT_PRECISION, ZONE, Relation
-from bnor.scan.spectra import Spectra
 from bnor.scan.uncertainty import ResidualAnalysis, Uncertainty, residual_analysis, uncertainty_of
 
 # The cap on a patch's rows. The window makes neighbours so alike that more than the highest cap add little. Many
@@ -114,7 +113,7 @@ _NEARBY_ROWS = 5
 _PEAK_ERROR = 0.6  # of a peak's phase, times the nodes along a side
 _LEAST_ERROR = 0.02  # of its frequency: what a relation cannot follow under the tight prior
 _BENDINGS = (-2, 3)  # to start from: a membrane, and a plate
-# Anisotropies and skews to try. A point force stirs the slowest direction most, so the peaks may not tell them.
+# Anisotropies and skews to try. A point force excites the slowest direction most, so the peaks may not tell them.
 _SHAPES = [(anisotropy, 0.0) for anisotropy in (0.7, -0.7, 1.5, -1.5, 2.3, -2.3)]
 _SHAPES += [(anisotropy, skew) for anisotropy in (-0.7, 0, 0.7) for skew in (0.6, -0.6, 1.2, -1.2)]
 _SHAPE_PRECISION = 400.0  # Peaks that lie in a narrow fan err together, and must not move a shape far.
@@ -184,68 +183,3 @@ class _PeakRegression:
         squares = ((self.logs - relation.log_frequency(self.phases).values) / self.errors) ** 2
         losses = squares / (1 + squares / _LOSS_SCALES[-1] ** 2)
         return self.weights @ losses + self.precision @ relation.parameters**2
-
-
-# What the figures show.
-_SHOWN_NODES = 50  # the snapshot of a large scan has the tiles that begin so near to the strongest
-_SPREAD = 0.6  # of the most nodes that ever move at once. The snapshot is the first in which so many do.
-_UNTAPERED = 0.6  # of the window
-_WITHIN_THE_BAND = np.array([0.25, 0.5, 0.7, 0.88])  # where the f-k spectra are taken
-
-
-@dataclass(frozen=True)
-class Views:
-    """A snapshot (y, x) at one `time`, as `measured` and as `fitted`, and the `power` (omega, ky, kx) of the hit."""
-
-    time: float
-    x: Array
-    y: Array
-    measured: Array
-    fitted: Array
-    omega: Array
-    power: Array
-
-
-def views_of(fit: ScanFit) -> Views:
-    """Return what the figures show of the first hit that was fitted."""
-    first = fit.optimum.patches[0]
-    hit = fit.hits[first.hit]
-    nodes = hit.nodes
-    patches = [patch for patch in fit.optimum.patches if patch.hit == first.hit]
-    strongest = max(patches, key=lambda patch: patch.signal).corner
-    shown = [patch for patch in patches if np.abs(np.subtract(patch.corner, strongest)).max() < _SHOWN_NODES]
-    rows = nodes.rows_between(*first.spectra.omega[[0, -1]])
-    sample, fields = _snapshot(shown, nodes, rows, fit.optimum.relation)
-    down, across = (np.flatnonzero(np.isfinite(fields[1]).any(axis=axis)) for axis in (1, 0))
-    measured, fitted = fields[:, down][..., across] / np.nanmax(np.abs(fields[0]))
-
-    shown_rows = rows[(_WITHIN_THE_BAND * len(rows)).astype(int)]
-    power = fk_spectrum(nodes.values[shown_rows], nodes.good, fk_shape(2 * np.array(nodes.good.shape)))
-    return Views(
-        time=hit.start + sample * nodes.dt,
-        x=hit.first_node[0] + hit.size[0] * across,
-        y=hit.first_node[1] + hit.size[1] * down,
-        measured=measured,
-        fitted=fitted,
-        omega=nodes.omega[shown_rows],
-        power=power / power.max(axis=(1, 2), keepdims=True),
-    )
-
-
-def _snapshot(patches: list[Patch], nodes: Spectra, rows: Array, relation: Relation) -> tuple[int, Array]:
-    """Return a sample of the window, and the nodes and their fit (2, y, x) there. Nodes without a fit are NaN."""
-    spectra = np.full((2, len(rows), *nodes.good.shape), np.nan, np.complex64)
-    for patch in patches:
-        fit = PatchFit(patch.at_rows(nodes, rows), relation)
-        spectra[0][:, *patch.tile] = np.where(patch.used, fit.patch.spectra.values, np.nan)
-        spectra[1][:, *patch.tile] = np.where(patch.forced, np.nan, fit.field)
-
-    length = nodes.window.length
-    samples = np.unique(np.linspace(0, _UNTAPERED * length, 4 * len(rows)).astype(int))
-    to_time = np.exp(2j * np.pi * np.outer(samples, nodes.bins[rows]) / length).astype(np.complex64)
-    power = np.abs(to_time @ spectra[0][:, np.isfinite(spectra[0, 0])]) ** 2
-    energy = power.sum(axis=1)
-    moving = energy**2 / np.sum(power.astype(float) ** 2, axis=1)  # nodes, by the participation ratio
-    moving[: energy.argmax()] = 0  # until then, the noise fills the scan
-    chosen = np.argmax(moving >= _SPREAD * moving.max())
-    return int(samples[chosen]), np.einsum("r,fryx->fyx", to_time[chosen], spectra).real

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from bnor._util.arrays import Array
-from bnor._util.laplace import HIGHEST
+from bnor._util.record_window import HIGHEST
 from bnor.plane.grids import torus_phases
 from bnor.scan.spectra import Spectra
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from bnor._util.arrays import Array, spacing
 from bnor._util.errors import InputError
-from bnor._util.laplace import Window
+from bnor._util.record_window import Window
 from bnor.readers.scans import Scan
 from bnor.scan.fk import Band, Periodicity, band_of, periodicity_of
 from bnor.scan.spectra import Points, Spectra, first_motion, points_of, spectra_of, window_for

@@ -1,6 +1,7 @@
 """The model of a scanned plate: how it is made from scans, what it offers, and how lattice.nc stores it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from bnor._util.arguments import whole_number
 from bnor._util.arrays import QUANTILES, Array
+from bnor._util.datasets import kernel_dataset, write_bonds
 from bnor._util.errors import InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.form import Attribute, Form, InUnits, Variable
@@ -17,21 +19,38 @@ from bnor._util.scatter import scatter_quantiles
 from bnor._util.seeds import generator
 from bnor._util.units import Units
 from bnor.base import Model
-from bnor.plane.request import PlaneRequest, kernel_dataset, wave_vectors_of, write_bonds
+from bnor.plane.request import PlaneRequest, wave_vectors_of
 from bnor.readers.reader import Source, log_remarks
 from bnor.readers.scans import read_scans
 from bnor.scan import ScanEntry
 from bnor.scan.checks import scan_checks
-from bnor.scan.fit import Views, fit_scans, views_of
+from bnor.scan.fit import ScanFit, fit_scans
+from bnor.scan.fk import fk_shape, fk_spectrum
+from bnor.scan.likelihood import Patch, PatchFit
 from bnor.scan.posterior import LEFT_OUT, ScannedPlate, Waves, draw_waves, kernel_draws
 from bnor.scan.predict import predict
 from bnor.scan.relation import Relation
+from bnor.scan.spectra import Spectra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DRAWS = 2000  # which place the edges of a 95 % band to 3 % of its half width
 _FEWEST_MEMBERS = 8
+
+
+@dataclass(frozen=True)
+class Views:
+    """A snapshot (y, x) at one `time`, as `measured` and as `fitted`, and the `power` (omega, ky, kx) of the hit."""
+
+    time: float
+    x: Array
+    y: Array
+    measured: Array
+    fitted: Array
+    omega: Array
+    power: Array
+
 
 # The groups `model` and `views` of lattice.nc.
 PLATE = Form(
@@ -75,7 +94,7 @@ VIEWS = Form(
     measured=Variable("measured", "y x", "the nodes within the band, over the largest"),
     fitted=Variable("fitted", "y x", "the fit to them"),
     omega=Variable("omega", "omega", "angular frequency"),
-    power=Variable("power", "omega ky kx", "the f-k picture over its highest peak, in the order of an FFT"),
+    power=Variable("power", "omega ky kx", "the f-k spectrum over its highest peak, in the order of an FFT"),
 )
 
 
@@ -233,8 +252,12 @@ class ScanModel(Model):
         most = len(self._plate.scatter) - 1
         if not _FEWEST_MEMBERS <= whole_number("members", members) <= most:
             raise InputError(f"members: give from {_FEWEST_MEMBERS} to {most}")
-        loads = (force, initial_displacement, initial_velocity)
-        request = PlaneRequest(self.size, 1, cells, times, point_sources, boundary, *loads)
+        loads = {
+            "force": force,
+            "initial_displacement": initial_displacement,
+            "initial_velocity": initial_velocity,
+        }
+        request = PlaneRequest(self.size, 1, cells, times, point_sources, boundary, loads)
         return predict(request, self._plate, int(members))
 
 
@@ -272,4 +295,56 @@ def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, s
         units=Units(units.time, units.x),  # the kernel is the same whatever was measured
     )
     model = PLATE.dataset(plate).assign_attrs(format_version=2)
-    return {"model": model, "views": VIEWS.dataset(views_of(fitted))}
+    return {"model": model, "views": VIEWS.dataset(_views_of(fitted))}
+
+
+# What the figures show of the scan, which lattice.nc keeps in the group `views`.
+_SHOWN_NODES = 50  # the snapshot of a large scan has the tiles that begin so near to the strongest
+_SPREAD = 0.6  # of the most nodes that ever move at once. The snapshot is the first in which so many do.
+_UNTAPERED = 0.6  # of the window
+_WITHIN_THE_BAND = np.array([0.25, 0.5, 0.7, 0.88])  # where the f-k spectra are taken
+
+
+def _views_of(fit: ScanFit) -> Views:
+    """Return what the figures show of the first hit that was fitted."""
+    first = fit.optimum.patches[0]
+    hit = fit.hits[first.hit]
+    nodes = hit.nodes
+    patches = [patch for patch in fit.optimum.patches if patch.hit == first.hit]
+    strongest = max(patches, key=lambda patch: patch.signal).corner
+    shown = [patch for patch in patches if np.abs(np.subtract(patch.corner, strongest)).max() < _SHOWN_NODES]
+    rows = nodes.rows_between(*first.spectra.omega[[0, -1]])
+    sample, fields = _snapshot(shown, nodes, rows, fit.optimum.relation)
+    down, across = (np.flatnonzero(np.isfinite(fields[1]).any(axis=axis)) for axis in (1, 0))
+    measured, fitted = fields[:, down][..., across] / np.nanmax(np.abs(fields[0]))
+
+    shown_rows = rows[(_WITHIN_THE_BAND * len(rows)).astype(int)]
+    power = fk_spectrum(nodes.values[shown_rows], nodes.good, fk_shape(2 * np.array(nodes.good.shape)))
+    return Views(
+        time=hit.start + sample * nodes.dt,
+        x=hit.first_node[0] + hit.size[0] * across,
+        y=hit.first_node[1] + hit.size[1] * down,
+        measured=measured,
+        fitted=fitted,
+        omega=nodes.omega[shown_rows],
+        power=power / power.max(axis=(1, 2), keepdims=True),
+    )
+
+
+def _snapshot(patches: list[Patch], nodes: Spectra, rows: Array, relation: Relation) -> tuple[int, Array]:
+    """Return a sample of the window, and the nodes and their fit (2, y, x) there. Nodes without a fit are NaN."""
+    spectra = np.full((2, len(rows), *nodes.good.shape), np.nan, np.complex64)
+    for patch in patches:
+        fit = PatchFit(patch.at_rows(nodes, rows), relation)
+        spectra[0][:, *patch.tile] = np.where(patch.used, fit.patch.spectra.values, np.nan)
+        spectra[1][:, *patch.tile] = np.where(patch.forced, np.nan, fit.field)
+
+    length = nodes.window.length
+    samples = np.unique(np.linspace(0, _UNTAPERED * length, 4 * len(rows)).astype(int))
+    to_time = np.exp(2j * np.pi * np.outer(samples, nodes.bins[rows]) / length).astype(np.complex64)
+    power = np.abs(to_time @ spectra[0][:, np.isfinite(spectra[0, 0])]) ** 2
+    energy = power.sum(axis=1)
+    moving = energy**2 / np.sum(power.astype(float) ** 2, axis=1)  # nodes, by the participation ratio
+    moving[: energy.argmax()] = 0  # until then, the noise fills the scan
+    chosen = np.argmax(moving >= _SPREAD * moving.max())
+    return int(samples[chosen]), np.einsum("r,fryx->fyx", to_time[chosen], spectra).real

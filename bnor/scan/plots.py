@@ -16,8 +16,7 @@ from bnor._util.arguments import one_of
 from bnor._util.netcdf import Groups
 from bnor._util.results import Results
 from bnor.plane.grids import CORNERS, band_path, torus_phases
-from bnor.scan.fit import Views
-from bnor.scan.model import PLATE, VIEWS
+from bnor.scan.model import PLATE, VIEWS, Views
 from bnor.scan.posterior import ScannedPlate
 
 Drawing = Callable[[Figure, ScannedPlate, Views], None]

@@ -16,12 +16,12 @@ from scipy import fft
 from scipy.ndimage import map_coordinates
 
 from bnor._util.arrays import QUANTILES, Array
+from bnor._util.datasets import dataset_over_k
 from bnor._util.errors import Check
 from bnor._util.netcdf import axes
 from bnor._util.scatter import scatter_in_words
 from bnor._util.units import Units
 from bnor.plane.grids import offsets
-from bnor.plane.request import dataset_over_k
 from bnor.scan.fit import ScanFit
 from bnor.scan.relation import MAP, MAP_SHAPE, PARAMETERS, Relation
 

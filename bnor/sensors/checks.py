@@ -11,7 +11,7 @@ from scipy.special import fdtrc, gammainccinv
 
 from bnor._util.arrays import Array, square_root
 from bnor._util.errors import Check, judged
-from bnor._util.laplace import transformed
+from bnor._util.record_window import transformed
 from bnor.sensors.fit import DEPTH_TOLERANCE, SensorFit, depths_apart
 from bnor.sensors.posterior import Draws, scatter_text
 from bnor.sensors.records import FEWEST_STATIONS, Records, stations

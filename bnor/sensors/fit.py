@@ -119,8 +119,10 @@ def fit_records(records: Records, period: float | None) -> SensorFit:
 def _strongest(spectra: Spectra, periodic: bool) -> Spectra:
     """Return the strongest rows. A layered bar's may lie in a higher pass band, so it gets all below them too."""
     low, high = signal_band(spectra, _STRONG)
-    is_lower = signal_rows(spectra, _FAINT) & (spectra.omega < low) & periodic
-    return spectra.rows(is_lower | ((spectra.omega >= low) & (spectra.omega <= high)))
+    is_kept = (spectra.omega >= low) & (spectra.omega <= high)
+    if periodic:
+        is_kept |= signal_rows(spectra, _FAINT) & (spectra.omega < low)
+    return spectra.rows(is_kept)
 
 
 def _first_fit(spectra: Spectra, x: Array, dt: float, period: float | None, guess: Curves) -> BandFit:

@@ -15,10 +15,11 @@ from bnor._util.errors import Check, InputError, warn
 from bnor._util.form import Attribute, Form, InUnits, Variable
 from bnor._util.netcdf import Groups, labelled, with_units
 from bnor._util.seeds import generator
-from bnor.base import BarRequest, Fitting
+from bnor.base import Fitting
 from bnor.lattice.kernel_table import time_step
 from bnor.lattice.model import Lattice, LatticeModel
 from bnor.readers.reader import sources_of
+from bnor.request import BarRequest
 from bnor.sensors import RecordsBar
 from bnor.sensors.channels import Channels
 from bnor.sensors.checks import converged, record_checks
@@ -144,8 +145,8 @@ def lattice_groups(
     lattice = MeasuredLattice(
         draws=draws, density=bar.density or 1.0, reach=reach, dt=dt, checks=checks, units=records.units
     )
-    # Format 1 gives every bar's lattice a misfit. Here the draws stand for it.
-    # This is of format 2, since a reader of format 1 would take the relaxing terms for others.
+    # `misfit` is kept for readers of older files. The group is of format 2, since a reader of format 1 would
+    # misread the relation's relaxing terms.
     model = MEASURED_LATTICE.dataset(lattice).assign_attrs(misfit=0.0, format_version=2)
     chains = points[:stored].reshape(*shape, -1), log_density[:stored].reshape(shape)
     return {"model": model, **independent_groups(*chains, checks["converged"])}

@@ -18,10 +18,11 @@ import xarray as xr
 from bnor._util.arguments import whole_number
 from bnor._util.arrays import Array
 from bnor._util.errors import Check, InputError, judged
-from bnor._util.laplace import Window
 from bnor._util.netcdf import labelled, with_units
+from bnor._util.record_window import Window
 from bnor._util.schema import validated
 from bnor._util.seeds import generator
+from bnor.base import printed_table
 from bnor.materials import Cell
 from bnor.sensors.checks import record_checks
 from bnor.sensors.experiment import FARTHEST_CELL, FreeBar, PlanSettings, Recording
@@ -110,7 +111,6 @@ class Plan:
     def __repr__(self) -> str:
         units = self._recording.units
         share = 100 * self.band_stop_deviation / self.band_stop
-        failed = ", ".join(name for name, check in self.checks.items() if not check.holds)
 
         def in_time(value: float) -> str:
             return f"{value:.3g} {units.time}".strip()
@@ -122,10 +122,9 @@ class Plan:
             "record": f"{units.quantity} for {in_time(self.duration)}, every {in_time(self.dt)}",
             "band stop": units.frequency_text(self.band_stop),
             "its deviation": f"{deviation} ({share:.2g} %)",
-            "checks": f"FAILED: {failed} (see .checks)" if failed else "all hold in rehearsal",
         }
-        title = f"<bnor.Plan: {len(self.positions)} sensors on {self._recording.bar.repeats} cells>"
-        return "\n".join([title, *(f"  {key:<14} {text}" for key, text in rows.items())])
+        title = f"Plan: {len(self.positions)} sensors on {self._recording.bar.repeats} cells"
+        return printed_table(title, rows, self.checks, all_hold="all hold in rehearsal")
 
 
 def plan(given: dict[str, Any]) -> Plan:

@@ -27,9 +27,9 @@ from bnor._util.arrays import Array, share_outside
 from bnor._util.datasets import with_ends
 from bnor._util.errors import warn
 from bnor._util.inverse_laplace import BromwichSum, add_bloch_wave, smooth_step
-from bnor.base import BarRequest
 from bnor.lattice.kernel_table import PHASES
 from bnor.lattice.model import VALUES_AT_A_POINT, gaussian_bands, output_points, prediction, whole_cells
+from bnor.request import BarRequest
 from bnor.sensors.posterior import Draws, free_waves
 from bnor.sensors.relation import Relation, exponent
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from bnor._util.arrays import Array, spacing
 from bnor._util.errors import InputError
-from bnor._util.laplace import Window, window_of
+from bnor._util.record_window import Window, window_of
 from bnor._util.units import Units
 from bnor.readers.fields import Field
 from bnor.readers.reader import Source, read_fields

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import Array
-from bnor._util.laplace import HIGHEST, Window, laplace_variable, levelled, noise_power, transformed
+from bnor._util.record_window import HIGHEST, Window, laplace_variable, levelled, noise_power, transformed
 from bnor.sensors.records import Records
 
 Band = tuple[float, float]  # the lowest and the highest angular frequency of a range

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bnor._util.arrays import Array
-from bnor._util.laplace import Window
+from bnor._util.record_window import Window
 from bnor._util.scatter import scatter_quantiles, scatter_shown
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import Estimate, inner, project_out, solve, with_prior_by_evidence
