@@ -1,6 +1,8 @@
 """Every claim holds on results that are as the paper says, and fails on results that contradict it."""
 
+import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -18,7 +20,7 @@ from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.readings import other_readings, with_the_last_norm
 from bnor_study.claims.report import SetUp, claims_blocks, standings_blocks
 from bnor_study.claims.standings import Judgement, Standings, standings_of
-from bnor_study.claims.trials import OURS, Reading, trial_settings, trials
+from bnor_study.claims.trials import OURS, Reading, trial_settings, trials, was_made_with
 from bnor_study.config import load_study
 from bnor_study.config_file import read_settings
 from bnor_study.verify import agrees_with
@@ -268,6 +270,20 @@ def test_the_remarks_on_one_figure_are_rescued_together_or_not_at_all():
     assert standings["The plotted source, unlike the plane wave, is visibly off"].holds_somehow == [False]
 
 
+def test_a_standing_under_another_test_than_this_runs_is_not_shown():
+    standings = standings_of([trial(), trial()])
+
+    def shares_shown():
+        stored = Standings({}, "", {"random": standings})
+        blocks = claims_blocks({"random": results("random")}, {"random": SetUp(30)}, stored, borrowed=True)
+        return markdown(blocks).count("holds in 2 of 2")
+
+    before = shares_shown()
+    statement = "The two kernels differ little"
+    standings[statement] = replace(standings[statement], test="a looser one")
+    assert shares_shown() == before - 1
+
+
 def test_a_standing_from_another_verdict_than_this_runs_is_not_shown():
     stored = Standings({}, "", {"random": standings_of([trial(), trial()])})
     page = markdown(
@@ -306,25 +322,36 @@ def test_the_summary_shows_own_standings_or_the_references_but_none_that_are_sta
     assert "reference/metrics.json" in shown() and shown("seed=2") == "None"
 
 
-def settings_of_the_trials(**changes):
-    config = load_study(read_settings(ROOT / "config.yaml") | changes).config
-    return trial_settings(config, ["periodic", "random"])
+def has_the_references_settings(file=ROOT / "results/reference/standings.json", **changes):
+    study = load_study(read_settings(ROOT / "config.yaml") | changes)
+    return was_made_with(file, settings=trial_settings(study.config, list(study.bars)))
 
 
 def test_the_default_study_has_the_settings_of_the_references_trials_however_its_bars_are_written():
-    stored = Standings.read(ROOT / "results/reference/standings.json").settings
     layers = [{"width": 0.2, "modulus": modulus, "density": 1} for modulus in (1, 0.25)]
     bars = {"periodic": {"layers": layers}, "random": {"layers": layers, "disorder": 0.5}}
-    assert settings_of_the_trials() == stored
-    assert settings_of_the_trials(bars=bars, mcmc={"checkpoint_seconds": 1}, plot={"dpi": 50}) == stored
-    other_layout = bars | {"random": bars["random"] | {"microstructure": 1}}
-    for change in (
-        {"seed": 2},
-        {"mcmc": {"chains": 3}},
-        {"defaults": {"degree": 12}},
-        {"bars": other_layout},
-    ):
-        assert settings_of_the_trials(**change) != stored
+    assert has_the_references_settings()
+    assert has_the_references_settings(bars=bars, mcmc={"checkpoint_seconds": 1}, plot={"dpi": 50})
+    changes = {
+        "seed": 2,
+        "study": ["random"],
+        "mcmc": {"chains": 3},
+        "defaults": {"degree": 12},
+        "bars": bars | {"random": bars["random"] | {"microstructure": 1}},
+    }
+    for key, value in changes.items():
+        assert not has_the_references_settings(**{key: value}), key
+
+
+def test_a_reference_may_lack_a_newer_setting_but_not_have_another_default(tmp_path):
+    stored = json.loads((ROOT / "results/reference/standings.json").read_text())
+    file = tmp_path / "standings.json"
+    del stored["settings"]["defaults"]["ramp"]
+    file.write_text(json.dumps(stored))
+    assert has_the_references_settings(file)
+    stored["settings"]["mcmc"]["burn_in"] += 1
+    file.write_text(json.dumps(stored))
+    assert not has_the_references_settings(file)
 
 
 def test_a_run_agrees_with_a_reference_only_if_they_share_numbers_and_all_of_those_are_close(tmp_path):

@@ -16,8 +16,6 @@ from bnor.phase1 import STRENGTHS, LCurve, nor, stepwise_loss
 from bnor.posterior import kernel_gaussian
 from bnor.solver import problem_from_rest, solve
 
-pytestmark = pytest.mark.xdist_group("numerics")
-
 
 def test_the_papers_bar_gets_its_band_stop_and_its_packets(paper):
     assert paper.band_stop == pytest.approx(4.2053, rel=0.01)

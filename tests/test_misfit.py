@@ -18,8 +18,6 @@ from bnor.kernel import is_stable
 from bnor.misfit import Misfit
 from bnor.solver import plain_sums
 
-pytestmark = pytest.mark.xdist_group("numerics")
-
 
 def plain_density(fit, point):
     return fit.density.from_sums(point, plain_sums(fit.cases, fit.space.free_stencil(point[:-1]), 1.0))

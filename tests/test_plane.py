@@ -9,7 +9,7 @@ import bnor
 from benchmarks.plane import CELLS, WAVE_VECTORS, spectral
 from benchmarks.truths.closed_forms import laminate_frequencies
 
-pytestmark = [pytest.mark.xdist_group("plane"), pytest.mark.filterwarnings("error::UserWarning")]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 # A square of a quarter of the area, cut so that it lies across both seams of the cell.
 CORNERS = [[1, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0], [1, 0, 0, 1]]

@@ -13,7 +13,7 @@ from benchmarks.plane import CELLS, burst, field_error, spectral, tones
 from benchmarks.truths.bar import bar_field
 from benchmarks.truths.closed_forms import laminate_field, uniform_field
 
-pytestmark = [pytest.mark.xdist_group("plane"), pytest.mark.filterwarnings("error::UserWarning")]
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 SOURCE = (1 + 1.5 / 12, 2 + 10.5 / 12)
 UNIFORM = partial(uniform_field, (1, 1), 1, 1)

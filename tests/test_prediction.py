@@ -28,7 +28,6 @@ from bnor.solver import problem_from_rest, solve
 from bnor_study.crps import ensemble_crps, gaussian_crps
 from bnor_study.scoring import LEVELS, score_ensemble, score_gaussian
 
-pytestmark = pytest.mark.xdist_group("numerics")
 LEVEL = np.array([1500])
 
 

@@ -253,6 +253,7 @@ def test_a_changed_material_reruns_that_bar_alone(run):
         ("bnor/lattice/plots.py", {"periodic/lattice_figures"}),
         ("bnor/sensors/fit.py", AFTER_SENSORS),
         ("bnor/sensors/__init__.py", AFTER_SENSORS),
+        ("workflow/bnor_study/comparison.py", AFTER_SENSORS - {"periodic/learn_from_sensors"}),
         ("bnor/plane/plots.py", set()),
         ("bnor/plane/__init__.py", set()),
         ("bnor/cli.py", set()),
@@ -318,3 +319,16 @@ def test_the_report_is_one_page_with_the_figures_and_the_claims(run):
     assert all(text in page for text in ("fig12_random_validation_pp", "The periodic bar", "summary.html"))
     assert "System Message" not in page
     assert not re.search(r"<(script|link|img)[^>]*(src|href)=[\"']http", page)
+
+
+@pytest.mark.slow
+def test_the_papers_figures_are_drawn_from_one_chain_and_without_the_embedded_model_error(run, tmp_path):
+    study = QuickStudy(tmp_path / "copy")
+    shutil.copytree(run.folder, study.folder, ignore=shutil.ignore_patterns(".snakemake", "figures"))
+    printed = study.snakemake("--config", "study=[periodic]", "embedded={enabled: false}", "mcmc={chains: 1}")
+    assert "periodic: band stop 4." in printed
+    figures = {path.stem for path in study.results.glob("figures/*.png")}
+    assert {name[:5] for name in figures if name.startswith("fig")} == {f"fig{n:02}" for n in range(1, 8)}
+    assert "periodic_embedded" not in figures
+    summary = (study.results / "summary.md").read_text()
+    assert "The band stop is captured" in summary and "embedded_coverage" not in summary

@@ -3,91 +3,21 @@
 The truth is the whole bar's transfer matrices. No model gets any data at its ends.
 """
 
-import math
-import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Self
-
 import numpy as np
 import xarray as xr
 
 from bnor._util.arrays import Array, relative_error
 from bnor._util.netcdf import axes, labelled
 from bnor.design import PacketDesign, Rig
-from bnor.dns import Signal, bar_grid, on_steps, wave_packet
+from bnor.dns import Signal
 from bnor.lattice.model import LatticeModel
 from bnor.loading import driven, subproblems
-from bnor.materials import Cell, Stack
+from bnor.materials import Cell
 from bnor.posterior import Draws
 from bnor.solver import solve
+from bnor_study.lattice_packets import CellPackets, interpolated
 
 _SWEEP = np.array([1, 1.3, 1.65, 2, 2.3, 2.6, 2.95, 3.3, 3.6, 3.9]) / 4.2053  # frequencies over the band stop
-# A packet starts with a slight kink. With these, the exact field is nearer to the truth than the lattice model is.
-_HIGHEST = 12  # times the band stop
-_SAMPLES = 32  # in the shortest period
-
-
-@dataclass(frozen=True)
-class _Packets:
-    """Wave packets on a bar of whole cells that all models solve. `x` is the grid of the DNS."""
-
-    cell: Cell
-    length: float
-    x: Array
-    depths: Array  # of those points of `x` that lie within the bar
-    times: Array
-    drives: list[Signal]
-    highest: float
-
-    @classmethod
-    def of(cls, rig: Rig, design: PacketDesign, sweep: Iterable[float] = ()) -> Self:
-        """Return the validation packets, and after them one for each frequency of the `sweep`."""
-        cell = rig.cell
-        x = bar_grid(rig, design.half_length)
-        times = on_steps(design.times, rig.dt)
-        # The bar ends a little beyond the waves, or where the DNS's does.
-        needed = min(x[-1] - x[0], 1.1 * cell.wave_speed * times[-1] + 20 * cell.period)
-        length = cell.period * math.ceil(needed / cell.period - 1e-6)
-        return cls(
-            cell=cell,
-            length=length,
-            x=x,
-            depths=(x - x[0])[x - x[0] < length + rig.dx / 2],
-            times=times,
-            drives=[wave_packet(omega, design.width, rig.speed) for omega in (*design.frequencies, *sweep)],
-            highest=max(_HIGHEST * cell.stop_band[0], design.frequencies[-1] + 15 / design.width),
-        )
-
-    def exact(self, x: Array) -> Array:
-        """Return the displacement (drive, time, x) by transfer matrices."""
-
-        def velocities(time: Array) -> Array:
-            return np.array([drive(time) for drive in self.drives])
-
-        bar = Stack.of_cells(self.cell, self.length)
-        return bar.displacement(velocities, self.times, np.minimum(x, self.length), self.highest, _SAMPLES)
-
-    def predicted(self, model: LatticeModel) -> xr.Dataset:
-        """Return the model's `mean` (drive, time, x) and its stated `error` (drive, time)."""
-        with warnings.catch_warnings(action="ignore"):  # its stated error says the same
-            waves = [model.predict((0, self.length), self.times, end_velocity=each) for each in self.drives]
-        return xr.concat([wave[["mean", "error"]] for wave in waves], "drive")
-
-    def on_the_grid(self, fields: Array) -> Array:
-        """Return fields (drive, time, depth) on all of `x`, at rest beyond the bar's end."""
-        return np.pad(fields, [(0, 0), (0, 0), (0, len(self.x) - len(self.depths))])
-
-
-def lattice_packets(lattice: LatticeModel, rig: Rig, design: PacketDesign) -> xr.Dataset:
-    """Return the lattice model's field for the validation packets, on the grid of the DNS."""
-    packets = _Packets.of(rig, design)
-    waves = packets.predicted(lattice)
-    field = packets.on_the_grid(_interpolated(waves["mean"].values, waves["x"].values, packets.depths))
-    return labelled(
-        **axes(omega=design.frequencies, time=packets.times, x=packets.x),
-        lattice=("omega time x", field, "displacement from the lattice model"),
-    )
 
 
 def compare_models(
@@ -99,14 +29,14 @@ def compare_models(
     """
     cell = rig.cell
     sweep = cell.stop_band[0] * _SWEEP
-    packets = _Packets.of(rig, design, sweep)
+    packets = CellPackets.of(rig, design, sweep)
     depths = packets.depths
     times = packets.times
 
     exact = packets.exact(depths)
     paper = np.array([_mean_kernels_field(draws, cell, each, len(depths), times) for each in packets.drives])
     waves = packets.predicted(lattice)
-    computed = _interpolated(waves["mean"].values, waves["x"].values, depths)
+    computed = interpolated(waves["mean"].values, waves["x"].values, depths)
     stated = waves["error"].values
     errors = relative_error(np.array([paper, computed]), exact)
 
@@ -131,14 +61,14 @@ def compare_models(
     return comparison.assign_attrs(sensors_failed_checks=", ".join(failed))
 
 
-def _at_the_nodes(packets: _Packets, learnt: LatticeModel, paper: Array, count: int) -> xr.Dataset:
+def _at_the_nodes(packets: CellPackets, learnt: LatticeModel, paper: Array, count: int) -> xr.Dataset:
     """Return both learnt models' errors at the nodes, between which the sensors' model knows nothing.
 
     The first `count` drives are the validation packets, and the others are the sweep's.
     """
     waves = packets.predicted(learnt)
     nodes = waves["x"].values
-    fields = np.array([_interpolated(paper, packets.depths, nodes), waves["mean"]])
+    fields = np.array([interpolated(paper, packets.depths, nodes), waves["mean"]])
     errors = relative_error(fields, packets.exact(nodes))
     stated = waves["error"].values
     return labelled(
@@ -150,10 +80,6 @@ def _at_the_nodes(packets: _Packets, learnt: LatticeModel, paper: Array, count: 
         sensors_stated_error=("omega time", stated[:count], "that model's own estimate of its error"),
         sweep_sensors_stated_error=("sweep time", stated[count:], "that model's own estimate of its error"),
     )
-
-
-def _interpolated(fields: Array, known: Array, wanted: Array) -> Array:
-    return np.apply_along_axis(lambda field: np.interp(wanted, known, field), -1, fields)
 
 
 def _mean_kernels_field(draws: Draws, cell: Cell, drive: Signal, points: int, times: Array) -> Array:

@@ -16,7 +16,7 @@ TRIAL_FILES = {name: [str(OUT / name / "trials" / f"{key}.json") for key in TRIA
 TRIAL_SAMPLING = {"sampler": MCMC.sampler, "chains": MCMC.chains, "steps": MCMC.steps}
 USUAL_EVALUATIONS = 4 * 3000  # of the exact posterior, by the default chains
 TRIAL_WORK = max(MCMC.chains * EVALUATIONS / USUAL_EVALUATIONS, 1)
-TRIAL_SETTINGS = trial_settings(STUDY.config, PAPER_BARS)
+TRIAL_SETTINGS = trial_settings(STUDY.config, list(PAPER_BARS))
 TRIAL_CODE = code_digest(WORKFLOW / "scripts/trial.py")
 STANDINGS = OUT / "standings.json"
 

@@ -4,7 +4,7 @@ from bnor_study.job import Job
 from bnor._util.netcdf import read_groups
 from bnor.design import PacketDesign, Rig
 from bnor.lattice.model import LatticeModel
-from bnor_study.comparison import lattice_packets
+from bnor_study.lattice_packets import lattice_packets
 
 with Job(snakemake) as job:
     lattice = LatticeModel(read_groups(job.input.lattice))

@@ -97,12 +97,13 @@ def _caveats(set_ups: Sequence[SetUp]) -> Iterator[Block]:
 
 
 def _agreeing(claims: Sequence[Claim], standings: Mapping[str, Standing]) -> dict[str, Standing]:
-    """Return the standings that start from this run's verdict. Another processor may tip a close one."""
-    return {
-        claim.statement: standings[claim.statement]
-        for claim in claims
-        if claim.statement in standings and standings[claim.statement].holds[0] != claim.fails
-    }
+    """Return the standings that have this run's test and start from its verdict. Another processor may tip that."""
+    agreeing = {}
+    for claim in claims:
+        standing = standings.get(claim.statement)
+        if standing and standing.test == claim.test and standing.holds[0] != claim.fails:
+            agreeing[claim.statement] = standing
+    return agreeing
 
 
 def _failing(standings: Mapping[str, Standing]) -> dict[str, Standing]:

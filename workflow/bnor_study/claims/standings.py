@@ -13,9 +13,10 @@ from bnor_study.claims.trials import OURS, Reading
 
 @dataclass(frozen=True)
 class Judgement:
-    """The tested claims under one reading: our figures by statement, and the statements that hold."""
+    """The tested claims under one reading: our tests and figures by statement, and the statements that hold."""
 
     reading: Reading
+    tests: dict[str, str]
     figures: dict[str, str]
     holding: list[str]
 
@@ -23,7 +24,8 @@ class Judgement:
     def of(cls, reading: Reading, claims: Iterable[Claim]) -> "Judgement":
         tested = [claim for claim in claims if claim.is_tested]
         figures = {claim.statement: claim.ours for claim in tested}
-        return cls(reading, figures, [claim.statement for claim in tested if claim.holds])
+        tests = {claim.statement: claim.test for claim in tested}
+        return cls(reading, tests, figures, [claim.statement for claim in tested if claim.holds])
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Standing:
     """One claim's record.
 
     Args:
+        test: Ours, in words. A run whose test has changed does not show this standing.
         figures: Ours on each layout, of which the first is the study's own.
         holds: On each layout, under our reading.
         holds_somehow: On each layout, under any reading that needs no new fit.
@@ -47,6 +50,7 @@ class Standing:
         misses: If there are no such, those that at least change its figures.
     """
 
+    test: str
     figures: list[str]
     holds: list[bool]
     holds_somehow: list[bool]
@@ -86,6 +90,7 @@ def _standing(statement: str, layouts: Sequence[list[Judgement]], refits: Sequen
     rescues = [other for other in tried if statement in other.holding]
     moved = [other for other in tried if other.figures[statement] != own.figures.get(statement)]
     return Standing(
+        test=next(ours.tests[statement] for ours in under_ours if statement in ours.tests),
         figures=[ours.figures.get(statement, "not tested") for ours in under_ours],
         holds=[statement in ours.holding for ours in under_ours],
         holds_somehow=[any(statement in each.holding for each in layout) for layout in layouts],

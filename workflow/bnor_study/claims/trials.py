@@ -4,18 +4,17 @@ The Snakefile imports this module, so it must not import xarray.
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from bnor._util.schema import Section
 from bnor.design import SimulatedBar
 from bnor.settings import Defaults, Material, Options
 from bnor_study.config import Config
 
 # The name of one of the paper's bars fixes its material, by whichever keys that is given.
-_MATERIAL_KEYS = ("layers", "moduli", "densities", "layer_size", "volume_fraction", "disorder")
+_MATERIAL_KEYS = {"layers", "moduli", "densities", "layer_size", "volume_fraction", "disorder"}
 _WINDOW_STARTS = {0.0: "as printed", 55.0: "when their front is where the paper describes it"}
 
 
@@ -66,24 +65,20 @@ def changed_settings(entry: Material, options: Options) -> list[str]:
     usual = Options()
     changed = [key for key, value in options.defaults if value != getattr(usual.defaults, key)]
     changed += [key for key in [*Defaults.model_fields, "curvature"] if getattr(entry, key, None) is not None]
-    return changed + ["mcmc.steps"] * (options.mcmc.steps < usual.mcmc.steps)
+    if options.mcmc.steps < usual.mcmc.steps:
+        changed.append("mcmc.steps")
+    return changed
 
 
-def trial_settings(config: Config, bars: Iterable[str]) -> dict[str, Any]:
-    """Return the settings that decide the trials of these bars, under the config's own keys.
-
-    A section lists only what differs from its defaults, so a setting that a later release adds changes nothing.
-    """
-
-    def changes(section: Section, but: Iterable[str] = ()) -> dict[str, Any]:
-        return section.model_dump(mode="json", exclude_defaults=True, exclude=set(but))
-
+def trial_settings(config: Config, bars: Sequence[str]) -> dict[str, Any]:
+    """Return the settings that decide the trials of these bars, under the config's own keys."""
     return {
+        "study": sorted(bars),
         "seed": config.seed,
         "claim_layouts": config.claim_layouts,
-        "defaults": changes(config.defaults),
-        "mcmc": changes(config.mcmc, but=["checkpoint_seconds"]),
-        "bars": {name: changes(config.bars[name], but=_MATERIAL_KEYS) for name in bars},
+        "defaults": config.defaults.model_dump(mode="json"),
+        "mcmc": config.mcmc.model_dump(mode="json", exclude={"checkpoint_seconds"}),
+        "bars": {name: config.bars[name].model_dump(mode="json", exclude=_MATERIAL_KEYS) for name in bars},
     }
 
 
@@ -91,6 +86,13 @@ def was_made_with(standings: Path, **stamps: Any) -> bool:
     """Return whether this standings.json is there, and holds these `settings` and perhaps this `code`."""
     try:
         stored = json.loads(standings.read_bytes())
-        return all(stored[key] == value for key, value in stamps.items())
+        return all(_is_borne_out(stored[key], value) for key, value in stamps.items())
     except (OSError, ValueError, KeyError, TypeError):
         return False
+
+
+def _is_borne_out(stored: Any, ours: Any) -> bool:
+    """Return whether every stored value is ours too. A setting that a later release adds is not among them."""
+    if isinstance(stored, dict):
+        return all(_is_borne_out(value, ours[key]) for key, value in stored.items())
+    return bool(stored == ours)
