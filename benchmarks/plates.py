@@ -61,7 +61,7 @@ class Plate:
         every: The stride between scanned pixels. By default there is one point in a cell.
         missing: The share of the points that is lost.
         periods: The record's length, in periods at the top of the first band, for each cell of a side.
-        sharpness: The top of the first band, times the width of the blow. A sharper blow stirs more bands.
+        sharpness: The top of the first band, times the width of the blow. A sharper blow excites more bands.
         seed: The seed of the noise, the cells and the lost points.
     """
 

@@ -5,6 +5,7 @@ from bnor._util.netcdf import read
 from bnor.lattice.model import LatticeModel
 from bnor.sensors import RecordsBar
 from bnor.sensors.model import RECORDS, fit_of, lattice_groups
+from bnor.store import chain_within
 
 with Job(snakemake) as job:
     records = RECORDS.restore(read(job.input.records))
@@ -13,7 +14,5 @@ with Job(snakemake) as job:
     groups = lattice_groups(records, fitted, bar, job.setting("shape", tuple[int, int]), job.settings["seed"])
     LatticeModel(groups).write_kernel_table(job.output.table)
     job.save(groups)
-    rates = groups["diagnostics"][["walk_acceptance", "exact_acceptance", "stretch"]]
-    as_chains = groups["posterior"].assign(groups["sample_stats"]).assign(rates)
     for number, path in enumerate(job.output.chains):
-        job.save(as_chains.isel(chain=number, drop=True), path)
+        job.save(chain_within(groups, number), path)
