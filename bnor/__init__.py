@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 # Shared disks often have no locks. Ours needs none: a file is written aside, and then renamed.
 os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "ExtrapolationWarning",
     "FitWarning",
