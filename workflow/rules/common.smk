@@ -122,6 +122,13 @@ def if_in(target, stem):
     return lambda wildcards: files_for(target, wildcards.bar).get(stem, [])
 
 
+def lattice_packets(wildcards):
+    """Return the computed lattice model's packets, for a bar that has that model."""
+    return (
+        OUT / wildcards.bar / "lattice_packets.nc" if wildcards.bar in STUDY.taking(registry.LAYERS) else []
+    )
+
+
 def first_input(wildcards):
     return STUDY.first_input(wildcards.bar)
 

@@ -46,13 +46,6 @@ rule examples:
         "../scripts/examples.py"
 
 
-def lattice_packets(wildcards):
-    """Return the computed lattice model's packets, for a bar that has that model."""
-    return (
-        OUT / wildcards.bar / "lattice_packets.nc" if wildcards.bar in STUDY.taking(registry.LAYERS) else []
-    )
-
-
 rule packet_bands:
     """Bands for the validation packets."""
     input:
