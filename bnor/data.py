@@ -1,4 +1,4 @@
-"""The keys of a bar that is given by `data`, and what a study makes of it."""
+"""The keys of a bar that is given by `data`, and its row of the registry. data_cases.py fits such a bar."""
 
 from __future__ import annotations
 

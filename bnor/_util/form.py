@@ -37,7 +37,7 @@ class Variable:
 
 
 class InUnits:
-    """A field of `Units`, which is stored in the attributes that those name themselves."""
+    """A field of `Units`, which is stored under the names in `Units.attributes`."""
 
 
 class ByCaller:
@@ -59,6 +59,7 @@ class Form(Generic[Kind]):
             raise ValueError(f"{kind.__name__} and its form differ in {', '.join(sorted(mismatched))}")
 
     def dataset(self, instance: Kind) -> xr.Dataset:
+        """Return the instance as a dataset. Two fields may share a stored name only if they are equal."""
         stored: dict[str, Any] = {}
         attributes = {}
         variables = {}
@@ -99,11 +100,10 @@ class Form(Generic[Kind]):
         for field, place in self._places.items():
             value = getattr(instance, field)
             is_empty = value is None or (isinstance(value, tuple) and not value)
+            is_left_out = is_empty and isinstance(place, Attribute | Variable) and place.optional
             if isinstance(place, Form):
                 yield from place._values(value)
-            elif isinstance(place, InUnits) or (
-                not isinstance(place, ByCaller) and not (place.optional and is_empty)
-            ):
+            elif not (isinstance(place, ByCaller) or is_left_out):
                 yield place, value
 
 

@@ -28,7 +28,7 @@ rule study:
 
 
 def lay_out_study(folder: Path) -> dict[Path, bool]:
-    """Write a study's files, except those that exist. Returns whether each was written."""
+    """Write a study's files, except those that exist, and return whether each was written."""
     patterns = ("config.yaml", "profiles/*/*.yaml", "workflow/presets/*.yaml", "workflow/profiles/*/*.yaml")
     copied = [path for pattern in patterns for path in _STUDY.glob(pattern)]
     contents = {path.relative_to(_STUDY): path.read_bytes() for path in copied}

@@ -27,7 +27,7 @@ from bnor.plane.quadtree import Boxes
 _QUADRATURE = 5  # its order: 3 x 3 points
 _QUADRATURES_OF_LOADS = {False: 7, True: 13}  # by whether an element is larger than a spline's span
 _MOST_AT_ONCE = 4000  # elements or bonds
-_MANY_NODES = 15_000
+_MANY_NODES = 15_000  # above which a factorisation is large enough to be freed at once
 _PRECISION = 1e-7  # of a mode's residual
 # ARPACK restarts a few times for a usual cell, and 25 times for a thin rubber coat. A large mesh may do so less often.
 _RESTARTS_OF_ANY_MESH = 40

@@ -33,7 +33,7 @@ class PlaneModel(Model):
         density * u_tt[n] = dx * dy * sum_r K_r (u[n + r] - u[n]),  over all offsets r between cells
 
     Args:
-        groups: Those of lattice.nc.
+        groups: The groups of lattice.nc.
     """
 
     _description = "one node a cell, in a plane"

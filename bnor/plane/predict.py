@@ -49,13 +49,15 @@ def predict(
                 "hole; move the source, or fit with more points"
             )
 
-    _plan(request, lattice, resolved, bands=1, terms=1)  # it may refuse, before any load is sampled
+    _torus_and_batch(
+        request, lattice, resolved, bands=1, terms=1
+    )  # it may refuse, before any load is sampled
     cutoffs = (_SLOW * lattice.first_band_top, lattice.complete_up_to)
     loads = list(request.separated_loads(cutoffs, lattice.band_bottoms[1], _PLACES, _FINE_PLACES))
     cutoff = max((load.time_function.cutoff for load in loads), default=math.inf)
     bands = int(np.clip(np.searchsorted(lattice.band_bottoms, cutoff), 1, lattice.bands))
     terms = max((load.time_function.terms for load in loads), default=1)
-    shape, batch = _plan(request, lattice, resolved, bands, terms)
+    shape, batch = _torus_and_batch(request, lattice, resolved, bands, terms)
 
     torus = torus_of(shape)
     loading = _Loading(request, loads, torus, cutoff)
@@ -70,12 +72,14 @@ def predict(
 
 
 class _Loading:
-    """All loads together, on a torus. They excite no wave above the frequency `top`, so patches leave those out."""
+    """All loads together, on a torus. They excite no wave above the `cutoff`, so patches leave those out."""
 
-    def __init__(self, request: PlaneRequest, loads: list[SeparatedLoad], torus: Torus, top: float) -> None:
+    def __init__(
+        self, request: PlaneRequest, loads: list[SeparatedLoad], torus: Torus, cutoff: float
+    ) -> None:
         self.request = request
         self.torus = torus
-        self.cutoff = top if is_patched(torus.shape) else math.inf
+        self.cutoff = cutoff if is_patched(torus.shape) else math.inf
         self.loads = [modal_load(load, request.window, torus) for load in loads]
 
     def excites(self, indices: Array) -> bool:
@@ -159,7 +163,7 @@ _BASIS_FUNCTION = 500  # at one wave vector, through a sum and an FFT
 _SOURCE = 600  # at one wave vector
 
 
-def _plan(
+def _torus_and_batch(
     request: PlaneRequest, lattice: PlaneLattice, resolved: bool, bands: int, terms: int
 ) -> tuple[tuple[int, int], int]:
     """Return the torus' shape and how many snapshots make a batch, or refuse a prediction that costs too much."""

@@ -7,7 +7,7 @@ from bnor._util.errors import Check, judged
 from bnor._util.results import Results, numbered
 from bnor.plane.model import PlaneModel
 
-_TOLERATED = 0.02
+_TOLERATED = 0.02  # the relative l2 difference between two meshes' fields that counts as converged
 
 
 def checks_of(results: Results) -> dict[str, Check]:

@@ -140,7 +140,7 @@ def plan(given: dict[str, Any]) -> Plan:
     tried = []
     for layouts in _layouts(recording, settings.sensors, generator(settings.seed, "layouts")):
         tried += [_rehearsed(recording, positions, settings.seed) for positions in layouts]
-        if not all(map(_failures, tried)):
+        if any(_failures(each) == 0 for each in tried):
             break
     return min(tried, key=lambda each: (np.isinf(each._deviation), _failures(each), each._deviation))
 

@@ -13,7 +13,7 @@ from bnor.sensors.first_guess import coherence
 from bnor.sensors.fit import SensorFit
 from bnor.sensors.model import RECORDS, fit_of
 
-_MOST_SENSORS = 12
+_MOST_SENSORS = 12  # whose traces stay legible on one page
 _MODEL = {"color": style.BLUE, "linewidth": 1.1, "label": "lattice model"}
 _RECORD = {"color": "#BBBBBB", "linewidth": 2.2, "label": "record"}
 _FITTED = {"color": style.BLUE, "linewidth": 0.8, "label": "fit"}
