@@ -16,13 +16,13 @@ from benchmarks import (
     plane,
     planning,
     reading,
+    refined,
     scaling,
     scan,
     scan_chains,
     scan_coverage,
     sensors,
     study,
-    sweep,
 )
 from benchmarks.common import Figures, periodic_bar
 from benchmarks.record import hardware, record
@@ -36,7 +36,9 @@ PARTS = (
     "scaling",
     "bands",
     "noise",
-    "sweep",
+    "refined",
+    "refined_packets",
+    "refined_cost",
     "lattice",
     "plane",
     "sensors",
@@ -102,7 +104,9 @@ def main() -> None:
         "scan_coverage": scan_coverage.measure,
         "devito": devito_rival.measure,
         "plain_sampler": plain_sampler.measure,
-        "sweep": sweep.measure,
+        "refined": refined.measure,
+        "refined_packets": refined.measure_packets,
+        "refined_cost": refined.measure_cost,
         "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),
     }
     print(hardware())

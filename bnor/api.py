@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from bnor import LatticeModel, Plan, PlaneModel, Posterior, ScanModel
 
     AnyModel = Posterior | LatticeModel | PlaneModel | ScanModel
+    ModelName = Literal["paper", "lattice", "refined"]
 
 
 @overload
@@ -38,23 +39,24 @@ def fit(*, records: Any, **settings: Any) -> LatticeModel: ...  # type: ignore[o
 @overload
 def fit(*, model: Literal["lattice"], progress: bool = True, **settings: Any) -> LatticeModel: ...
 @overload
-def fit(*, model: Literal["paper"] | None = None, progress: bool = True, **settings: Any) -> Posterior: ...
 def fit(
-    *, model: Literal["paper", "lattice"] | None = None, progress: bool = True, **settings: Any
-) -> AnyModel:
+    *, model: Literal["paper", "refined"] | None = None, progress: bool = True, **settings: Any
+) -> Posterior: ...
+def fit(*, model: ModelName | None = None, progress: bool = True, **settings: Any) -> AnyModel:
     """Return a nonlocal model of a material or of data. Nothing is written until the result's `save`.
 
         bnor.fit(layers=[{"width": 0.2, "modulus": 1, "density": 1}, {"width": 0.2, "modulus": 0.25, "density": 1}])
-        bnor.fit(data=dataset, horizon=1.2, mcmc={"steps": 40_000})
+        bnor.fit(data=dataset, model="refined")
 
     Args:
-        model: "paper" gives a `Posterior`, and is the default wherever it applies. "lattice" gives a
+        model: "paper" gives a `Posterior`, and is the default wherever it applies. "refined" gives a
+            `Posterior` from the same inputs, which is more accurate and includes the model's error. "lattice" gives a
             `LatticeModel`, for a material without disorder or for `records`. Layers with a `loss`, and
             more than 100 layers, get that one alone.
         progress: Whether to show a line of progress on standard error.
         **settings: The keys of one entry under `bars` in config.yaml, in any consistent units:
             `layers`, or `moduli`, `densities` and `layer_size`, for a material;
-            `data` and `horizon` for dense fields of displacement(case, time, x);
+            `data` for dense fields of displacement(case, time, x);
             `records` and `period` for a few sensors;
             `cell` for a known plane, which gives a `PlaneModel`;
             `scan` and `period` for a plate's motion over (time, y, x), which gives a `ScanModel`.
@@ -103,17 +105,17 @@ def _inputs_for(settings: dict[str, Any], model: str | None) -> list[InputKind[A
 
 
 @overload
-def load(path: PathLike, model: Literal["paper"]) -> Posterior: ...
+def load(path: PathLike, model: Literal["paper", "refined"]) -> Posterior: ...
 @overload
 def load(path: PathLike, model: Literal["lattice"]) -> LatticeModel | PlaneModel | ScanModel: ...
 @overload
 def load(path: PathLike, model: None = None) -> AnyModel: ...
-def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> AnyModel:
+def load(path: PathLike, model: ModelName | None = None) -> AnyModel:
     """Return a stored model.
 
     Args:
         path: A bar's folder in a study, such as "results/periodic"; a folder that `save` wrote; or the
-            posterior.nc or lattice.nc in either.
+            posterior.nc, lattice.nc or refined.nc in either.
         model: Which of a folder's models. By default the paper's, if it is there.
 
     Returns:
@@ -134,8 +136,9 @@ def load(path: PathLike, model: Literal["paper", "lattice"] | None = None) -> An
     groups = read_groups(file)
     kind = input_that_stored(groups)
     if kind is None or kind.model not in wanted:
+        files = ", ".join(MODEL_FILES.values())
         raise InputError(
-            f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, its posterior.nc or its lattice.nc"
+            f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, or one of {files}"
         )
     loaded = kind.model_class()._open(file, groups)
     warn_of_failures(loaded.checks)

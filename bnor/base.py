@@ -37,7 +37,6 @@ if TYPE_CHECKING:
 
     from bnor.mcmc import Progress
 
-_LATTICE_PREFIX = "lattice_"  # in a folder that has both models, this marks the lattice model's checks
 _FORMAT = "bnor: {desc:<28} {percentage:3.0f}%|{bar:20}| {elapsed}"  # of the progress line
 
 
@@ -45,9 +44,10 @@ class Model(ABC):
     """A fitted model, which is held as the groups of its netCDF file.
 
     That is the `_file`, beside the kernel's `_table`. The attributes of its `_main_group` have the checks and units.
-    Every model but the paper's uses the names below, whether it is of a bar, a cell or a scan.
+    Every model but the paper's and the refined one uses the names below.
     """
 
+    _public_name = ""  # of the class in `bnor`, if that is a base of this one
     _description = "a fitted model"
     _range_label = "trained up to"
     _file = MODEL_FILES["lattice"]
@@ -108,23 +108,24 @@ class Model(ABC):
         write(folder / self._file, self._groups, stamp_of(self._groups[self._main_group]))
 
     def _write_checks(self, folder: Path) -> None:
-        """Write checks.json, and keep the entries of the folder's other model if it has two."""
+        """Write checks.json, and keep the entries of the folder's other models."""
         prefix = self._prefix_in(folder)
-        has_both_models = all((folder / file).exists() for file in MODEL_FILES.values())
-        stored = _stored_checks(folder) if has_both_models else {}
+        has_others = any((folder / file).exists() for file in MODEL_FILES.values() if file != self._file)
+        stored = _stored_checks(folder) if has_others else {}
         checks = {name: check for name, check in stored.items() if _prefix_of(name) != prefix}
         checks |= {prefix + name: check for name, check in self._checks.items()}
         write_text(folder / "checks.json", checks_to_json(checks))
 
     def _prefix_in(self, folder: Path) -> str:
-        is_second = self._file != MODEL_FILES["paper"] and (folder / MODEL_FILES["paper"]).exists()
-        return _LATTICE_PREFIX if is_second else ""
+        """Return what marks this model's entries in checks.json. The folder's first model needs no mark."""
+        names = [name for name, file in MODEL_FILES.items() if file == self._file or (folder / file).exists()]
+        return next((f"{name}_" for name in names[1:] if MODEL_FILES[name] == self._file), "")
 
     def __repr__(self) -> str:
         rows = self._rows()
         if math.isfinite(self.highest_trained_frequency):
             rows[self._range_label] = self._units.frequency_text(self.highest_trained_frequency)
-        title = f"{type(self).__name__}: {self._description}"
+        title = f"{self._public_name or type(self).__name__}: {self._description}"
         return printed_table(title, rows, self._checks, all_hold=f"all hold: {', '.join(self._checks)}")
 
 
@@ -149,7 +150,7 @@ def warn_of_failures(checks: dict[str, Check]) -> None:
 
 
 def _prefix_of(name: str) -> str:
-    return _LATTICE_PREFIX if name.startswith(_LATTICE_PREFIX) else ""
+    return next((f"{model}_" for model in MODEL_FILES if name.startswith(f"{model}_")), "")
 
 
 def _stored_checks(folder: Path) -> dict[str, Check]:
@@ -164,6 +165,7 @@ class BarModel(Model):
     """A model of a bar, with the curves of its kernel and predictions for a new loading."""
 
     _shortest_bond = 0.0  # from which the kernel is plotted
+    _caveat = ""  # that its curves carry
     _shortest_span: tuple[float, str]  # that `predict` takes, as a length and in words
 
     @abstractmethod
@@ -182,7 +184,8 @@ class BarModel(Model):
         """Return the group velocity at the angular frequencies `omega`, with its bands."""
 
     def _curve(self, name: str, curve: Curve) -> xr.Dataset:
-        return with_units(curve_dataset(name, curve), self._units)
+        dataset = with_units(curve_dataset(name, curve), self._units)
+        return dataset.assign_attrs(comment=self._caveat) if self._caveat else dataset
 
     def plot(self) -> "Figure":
         """Return a matplotlib figure of the kernel, its dispersion and its group velocity, with their bands.
@@ -204,6 +207,8 @@ class BarModel(Model):
                 omega = cell.stop_band[0] * np.sin(np.linspace(0, np.pi / 2, 200))
                 panels[1].plot(cell.wavenumber(omega), omega, **style.BLOCH)
                 panels[2].plot(omega, cell.group_velocity(omega), **style.BLOCH)
+            if note := self._caveat:
+                figure.suptitle(note, fontsize="medium")
             style.shared_legend(figure)
         return style.label_units(figure, self._units)
 

@@ -11,13 +11,17 @@ import numpy as np
 from bnor._util.arrays import Array, difference_rms, spacing
 from bnor._util.units import Units
 
+_ORDER = 6  # of the difference in time that removes the wave and keeps the noise
+_STILL_WHITE = 0.8  # the share of its scaled size that noise must keep, two orders of difference later
+_FEWEST_LEVELS = 20  # in which noise can be told from a wave
+
 
 @dataclass(frozen=True)
 class Cases:
     """Windows of displacement and force (case, time, x) on one even grid, in the data's own units.
 
     `force` is per unit volume, and `density` is the bar's mean. `denoised` is the displacement with its noise removed,
-    or None for data without noise.
+    or None for data without noise. `horizon` is the one for which a user's fields were cut into these windows.
     """
 
     names: tuple[str, ...]
@@ -28,6 +32,7 @@ class Cases:
     density: float = 1.0
     denoised: Array | None = None
     units: Units = Units()  # noqa: RUF009 (it cannot change)
+    horizon: float | None = None
 
     @property
     def dx(self) -> float:
@@ -75,3 +80,32 @@ class Cases:
             upper = 2 / (stride * self.dt) * np.arcsin(min(sine, 1))
             found.append(np.clip(upper, omega, 1.5 * omega))
         return np.array(found)
+
+
+def noise_level(field: Array) -> float:
+    """Return the standard deviation of white noise in a field (time, x), or 0 if none can be told from the wave."""
+    if len(field) < _FEWEST_LEVELS:
+        return 0.0
+    # White noise keeps the same scaled size at every order of difference. A coarsely sampled wave fades.
+    low, high = (
+        np.sqrt(np.mean(np.diff(field, order, axis=0) ** 2) / np.sum(np.poly(np.ones(order)) ** 2))
+        for order in (_ORDER, _ORDER + 2)
+    )
+    return float(high) if high > _STILL_WHITE * low else 0.0
+
+
+def velocity_spectrum(field: Array) -> Array:
+    """Return the power of a field's velocity (time, x) at 0, 1, 2 and more periods in the record, without its noise."""
+    levels = len(field)
+    motion = field - field.mean(axis=0)
+    power = np.sum(np.abs(np.fft.rfft(motion * np.hanning(levels)[:, None], axis=0)) ** 2, axis=1)
+    # The median stands for the noise's floor. The weight omega^2 stops growing at six time levels in a period, the
+    # quickest wave that the paper's fit takes.
+    power[power <= 4 * np.median(power)] = 0
+    return power * np.minimum(np.arange(len(power)), levels / 6) ** 2
+
+
+def periods_in(field: Array) -> int:
+    """Return how many periods a field (time, x) lasts, at the median frequency of its velocity."""
+    power = velocity_spectrum(field)
+    return int(np.searchsorted(np.cumsum(power), power.sum() / 2))

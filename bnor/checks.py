@@ -1,9 +1,8 @@
-"""Checks of a fitted kernel, and a range for its band stop that includes the model's error.
+"""Checks of the paper's kernel.
 
 The posterior takes millions of errors as independent, so it is narrow even where the kernel is wrong. `kernel_checks`
-therefore tests the mean kernel against the data, and against Bloch's exact solution where there is one. Each check
-gives its figures and, if it fails, what to do. `band_stop_range` widens the posterior's interval by empirical margins.
-docs/own-data.md lists the checks, and says how often that range holds the truth.
+therefore tests the mean kernel against the data, against what the refined fit found in it, and against Bloch's exact
+solution where there is one. Each check gives its figures and, if it fails, what to do. docs/own-data.md lists them.
 """
 
 from dataclasses import replace
@@ -11,21 +10,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from bnor._util.arrays import QUANTILES, Array
+from bnor._util.arrays import Array
 from bnor._util.errors import Check, InputError, judged
 from bnor.cases import Cases
 from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, is_stable, phase_grid
 from bnor.materials import Cell
 from bnor.misfit import case_errors
-from bnor.posterior import Draws, fit_kernel
-from bnor.predict import band_stop_bands
+from bnor.posterior import fit_kernel
+from bnor.refined import Refinement
+from bnor.ridge_checks import CLEARLY_PAST, FEWEST_TONES, FURTHEST_EXTRAPOLATION, LARGEST_LOSS, count_distinct
 from bnor.solver import time_levels
 
 _TYPICAL_ERROR = 0.3  # relative, of the median case
 _WORST_ERROR = 0.5  # relative, of any case
-_FURTHEST_EXTRAPOLATION = 1.35  # band stop over the data's highest frequency
-_FEWEST_TONES = 3  # distinct frequencies in data without a pulse
-_LARGEST_LOSS = 0.02  # loss factor, since the kernel conserves energy
 _SPEED_TOLERANCE = 0.05  # relative, between a given wave speed and the data's
 _CLEARLY_WORSE = 1.1  # the fit's error with that wave speed, over its error without
 _CLEARLY_ABOVE = 1.02  # a later branch's frequency over the band stop, from which its waves count as passing
@@ -33,11 +30,6 @@ _BLOCH_TOLERANCE = 0.03  # relative, between the band stop and the exact one
 
 _SPRINGS = 3  # in the regression that estimates the loss factor
 _VELOCITY = _SPRINGS  # the index of the velocity among its terms, which is next after the springs
-
-# The band stop's relative margin for each unit of (sharpness, extrapolation, misfit), below it and above it.
-# They were chosen on the benchmark's sweep with seed 100, and are tested on other seeds.
-_BELOW = np.array([0.0, 0.1, 0.1])
-_ABOVE = np.array([0.125, 0.15, 0.7])
 
 
 def kernel_checks(
@@ -62,6 +54,22 @@ def kernel_checks(
             checks["wave_speed"] = _wave_speed(space, stencil, cases)
     elif not cell.disorder:
         checks["bloch"] = _bloch(band_stop(space, coefficients), cell)
+    return checks
+
+
+def refinement_checks(cases: Cases, refinement: Refinement) -> dict[str, Check]:
+    """Return the checks that the refined fit makes possible: those of the bar, and that no case reaches past a gap."""
+    checks = {name: check for name, check in refinement.checks.items() if name in ("uniform", "period")}
+    limit = refinement.frequencies[1]
+    if np.isfinite(limit) and not cases.forced.all():
+        text = cases.units.frequency_text
+        highest = cases.upper_frequencies()[~cases.forced].max()
+        checks["first_band"] = judged(
+            highest < CLEARLY_PAST * limit,
+            f"The fitted waves reach {text(highest)}, and the first gap or `frequencies` allows {text(limit)}.",
+            "A kernel bridges any gap that its waves reach past, so its band stop is wrong. Use slower waves, or give "
+            "a record of 15 periods or more, which is filtered.",
+        )
     return checks
 
 
@@ -107,11 +115,11 @@ def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
     # A pulse's two frequencies differ by twice its relative variance, and it reaches two deviations further.
     is_pulse = upper > 1.05 * typical
     highest = np.max(upper * (1 + is_pulse * np.minimum(np.sqrt(2 * (upper / typical - 1)), 0.5)))
-    if (tones := _count_distinct(typical)) < _FEWEST_TONES and not is_pulse.any():
+    if (tones := count_distinct(typical)) < FEWEST_TONES and not is_pulse.any():
         return Check(
             False,
             f"The data holds only {tones} frequenc{'y' if tones == 1 else 'ies'}, up to {text(highest)}, "
-            f"which cannot tell a dispersion curve or its band stop. Give a pulse, or {_FEWEST_TONES} waves or more.",
+            f"which cannot tell a dispersion curve or its band stop. Give a pulse, or {FEWEST_TONES} waves or more.",
         )
     if (top := _top_of_later_branches(space, coefficients, cases)) > stop:
         return Check(
@@ -121,23 +129,12 @@ def _in_range(space: KernelSpace, coefficients: Array, cases: Cases) -> Check:
             "knows only the first branch: use dispersion.",
         )
     return judged(
-        stop < _FURTHEST_EXTRAPOLATION * highest,
+        stop < FURTHEST_EXTRAPOLATION * highest,
         f"The band stop is {stop / highest:.2f} times the data's highest frequency, {text(highest)} "
-        f"(limit {_FURTHEST_EXTRAPOLATION}).",
+        f"(limit {FURTHEST_EXTRAPOLATION}).",
         "The data cannot tell whether there is a band stop, so this one is the kernel's invention. Use the kernel "
         "below that frequency only, or add quicker waves.",
     )
-
-
-def _count_distinct(frequencies: Array) -> int:
-    """Count the frequencies that lie at least 5 % apart."""
-    count = 0
-    last = 0.0
-    for omega in np.sort(frequencies):
-        if omega > 1.05 * last:
-            count += 1
-            last = omega
-    return count
 
 
 def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases) -> float:
@@ -172,8 +169,8 @@ def _damping(cases: Cases, reach: int) -> Check:
     rates = [-own[_VELOCITY, dashpots] @ weights[dashpots] / own[_VELOCITY, _VELOCITY] for own in grams]
     loss = float(np.nanmedian(rates / (cases.frequencies() * cases.dt)))
     return judged(
-        loss < _LARGEST_LOSS,
-        f"The waves' loss factor is about {max(loss, 0):.2g} (limit {_LARGEST_LOSS}).",
+        loss < LARGEST_LOSS,
+        f"The waves' loss factor is about {max(loss, 0):.2g} (limit {LARGEST_LOSS}).",
         "They decay, and this kernel conserves energy, so its band stop is wrong. Give the data as `records`, "
         "whose model has damping.",
     )
@@ -228,22 +225,3 @@ def _bloch(stop: float, cell: Cell) -> Check:
 def exact_band_stop(cell: Cell | None) -> float | None:
     """Return Bloch's band stop if the material is periodic and has one. The model's error is then known."""
     return cell.stop_band[0] if cell and not cell.disorder and cell.has_stop_band else None
-
-
-def band_stop_range(draws: Draws, cases: Cases) -> tuple[float, float]:
-    """Return the posterior's 95 % interval, widened for three things that put a fitted band stop off.
-
-    - Sharpness: a short kernel rounds off a curve that is straighter than a chain's, and so stops too low.
-    - Extrapolation: the data ends below the band stop.
-    - Misfit: the kernel does not quite reproduce the data.
-
-    It is an estimate from the fit alone, also where the material's exact band stop is known.
-    """
-    low, high = band_stop_bands(draws).bands[np.isin(QUANTILES, [0.025, 0.975])]
-    k, omega, speed = first_branch(draws.space, draws.mean)
-    waves = ~cases.forced | cases.forced.all()  # the cases without a force, if there are any
-    sharpness = np.fmin(abs(omega[-1] / (speed[0] * k[-1]) - 2 / np.pi), 1)
-    extrapolation = max(1 - cases.frequencies()[waves].max() / omega[-1], 0.01)
-    misfit = np.median(case_errors(cases, draws.space.stencil(draws.mean))[waves])
-    causes = [sharpness, extrapolation, misfit]
-    return float(low / (1 + _BELOW @ causes)), float(high * (1 + _ABOVE @ causes))

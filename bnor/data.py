@@ -11,15 +11,23 @@ from pydantic import Field
 from bnor._util.schema import Degree, Number, Positive, Text, setting
 from bnor._util.units import Units
 from bnor.cases import Cases
-from bnor.inputs import PAPER_RESULTS, PAPER_TARGETS, Outline, PaperInput, figure_names
+from bnor.inputs import PAPER_RESULTS, PAPER_TARGETS, Outline, PaperInput, RefinedInput, figure_names
 from bnor.kernel import KernelSpace
-from bnor.readers.hints import DataDensity, DataLength, DataSpeed, Files, Reading, in_data_units
+from bnor.readers.hints import (
+    DataDensity,
+    DataFrequencies,
+    DataLength,
+    DataSpeed,
+    Files,
+    Reading,
+    in_data_units,
+)
 from bnor.readers.paths import expand
 from bnor.settings import Defaults, Options
 
 if TYPE_CHECKING:
     from bnor.base import Fitting
-    from bnor.model import Posterior
+    from bnor.model import Posterior, RefinedPosterior
 
 DataCurvature: Any = in_data_units("m*s", Number)
 
@@ -28,7 +36,14 @@ class DataBar(Reading):
     """A bar given by dense fields from elsewhere, in their units."""
 
     data: Files = Field(description="A file, a folder or pattern of them, or a list.")
-    horizon: DataLength = Field(description="Reach of the kernel. Three periods of the microstructure suit.")
+    horizon: DataLength | None = setting(
+        None,
+        "Reach of the paper's kernel, and half that of the refined one. Empty: three periods of the layers.",
+    )
+    period: DataLength | None = setting(None, "Period of the layers. Empty: it is found, if they repeat.")
+    frequencies: DataFrequencies | None = setting(
+        None, "[low, high]: the angular frequencies to fit. Empty: all below the first gap."
+    )
     degree: Degree | None = setting(None, "As under `defaults`.")
     lambda2: Positive | None = setting(None, "As under `defaults`.")
     density: DataDensity | None = setting(
@@ -50,21 +65,25 @@ class DataBar(Reading):
     def in_units(self, units: Units) -> Self:
         """Return the bar with its settings converted to the data's units."""
         curvature = units.speed and f"{units.x}*{units.time}"
-        return self._converted(horizon=units.x, wave_speed=units.speed, curvature=curvature, density="kg/m^3")
+        lengths = dict.fromkeys(["horizon", "period"], units.x)
+        others = {"frequencies": units.frequency, "wave_speed": units.speed, "curvature": curvature}
+        return self._converted(**lengths, **others, density="kg/m^3")
 
     def kernel_space(self, cases: Cases) -> KernelSpace:
         """Return the kernels on the data's grid. With no period, the horizon and the time step set the units."""
         bar = self.in_units(cases.units)
         papers = Defaults()
+        horizon = bar.horizon or cases.horizon
+        assert horizon is not None  # `cases_of` has chosen one
         return KernelSpace(
-            horizon=bar.horizon,
+            horizon=horizon,
             degree=bar.degree or papers.degree,
             dx=cases.dx,
             dt=cases.dt,
             density=cases.density,
             wave_speed=bar.wave_speed,
             curvature=bar.curvature,
-            length_unit=bar.horizon / papers.horizon,
+            length_unit=horizon / papers.horizon,
             time_unit=cases.dt / papers.dt,
         )
 
@@ -86,7 +105,7 @@ class DataInput(PaperInput[DataBar, DataBar]):
         cases = ["training"]
         results = [*PAPER_RESULTS]
         notes = [
-            "Figures of the layers, the DNS and the embedded model error are left out: they need the material."
+            "Figures of the layers, the DNS and the embedded bands are left out: they need the material."
         ]
         if bar.held_out:
             cases.append("held_out")
@@ -111,3 +130,14 @@ class DataInput(PaperInput[DataBar, DataBar]):
         from bnor.data_cases import fit_data
 
         return fit_data(bar, fitting)
+
+
+class RefinedDataInput(RefinedInput, DataInput):
+    """The same field, for the refined model."""
+
+    name = "refined_data"
+
+    def fit(self, bar: DataBar, fitting: Fitting) -> RefinedPosterior:
+        from bnor.data_cases import fit_refined_data
+
+        return fit_refined_data(bar, fitting)

@@ -1,8 +1,9 @@
-"""The paper's method on a user's own dense fields, which take the place of the DNS. `fit_data` is the entry point.
+"""The paper's method and the refined one on a user's own dense fields, which take the place of the DNS.
 
-`import_cases` turns the fields into cases in three steps:
+`read_data` puts the fields on an even grid, and `refine_data` fits them as they are. The paper's fit needs cases, which
+`cases_of` makes in three steps:
 
-1. Each field is put on an even grid, and refused if the horizon does not suit that grid.
+1. A long record is filtered to the frequencies that the refined fit allows, which end at the first gap.
 2. Fields of any size are cut into windows of one size, where the wave is.
 3. Noisy windows are denoised. The solver starts from two time levels of the data, and noise in them would ruin its
    starting velocity. But a window of a wave is smooth in time and of low rank, while noise is neither. So the field
@@ -12,9 +13,11 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
+from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 from numpy.polynomial import legendre
 from scipy.ndimage import uniform_filter1d
 
@@ -22,19 +25,29 @@ from bnor._util.arrays import Array, reach, spacing
 from bnor._util.errors import InputError
 from bnor._util.units import factor, split_quantity
 from bnor.base import Fitting
-from bnor.cases import Cases
+from bnor.cases import Cases, noise_level, periods_in, velocity_spectrum
 from bnor.data import DataBar
-from bnor.method import sample_posterior
-from bnor.model import Posterior
+from bnor.method import refined_group, sample_posterior
+from bnor.model import Posterior, RefinedPosterior
 from bnor.posterior import fit_kernel
 from bnor.readers.fields import Field, even
 from bnor.readers.reader import Source, read_fields, sources_of
+from bnor.refined import HORIZONS_IN_A_REACH, LONGEST_REACH, Choices, Refinement, refine
+from bnor.store import REFINEMENT
 
 logger = logging.getLogger(__name__)
 
 _SAME_SPACING = 2e-3  # relative, between the grids of two fields
 _WIDEST_ANGLE = 1.0  # radians per step: about six time levels in a period
-_LONGEST_REACH = 256  # grid spacings in a horizon
+_FEWEST_POINTS = 16  # along x, where no horizon is given
+_FEWEST_STEPS = 4  # in time, likewise
+
+_STRAY_SHARE = 0.003  # of a record's power, outside the allowed frequencies, from which it is filtered
+_FILTER_PERIODS = (
+    7,
+    30,
+)  # the shortest filter that keeps most of the band, and the longest that is worth its length
+_KAISER = 4.5  # the window's beta. It takes 50 dB off, beyond a transition of about 3 periods in the filter's length.
 
 _LONG = 8.0  # periods, from which a record is cut: over more, an error in phase would hide all else
 _PERIODS_IN_A_WINDOW = 1.5
@@ -43,34 +56,49 @@ _MOST_WINDOWS = 24  # of one field
 _FAINTEST_WINDOW = 0.05  # of the strongest window's power
 
 _FAINTEST_NOISE = 3e-4  # noise over RMS; below it the data is left as it is
-_ORDER = 6  # of the difference in time that removes the wave and keeps the noise
-_STILL_WHITE = 0.8  # the share of its scaled size that noise must keep, two orders of difference later
-_FEWEST_TO_DENOISE = 20  # time levels
 _NEIGHBOURS = 24  # points over which a faint wave is looked for
 _POWER_DEVIATIONS = 8  # by which their mean power must exceed the noise's
 _TERM_DEVIATIONS = 4  # of the noise, from which a polynomial's coefficient stands out
 
 
+class Data(NamedTuple):
+    """A bar's fields on their grids, with its settings in their units."""
+
+    bar: DataBar
+    training: list[Field]
+    held_out: list[Field]
+    density: float
+
+
 def fit_data(bar: DataBar, fitting: Fitting) -> Posterior:
     """Return the posterior of a bar that is known only by its data. `method.fit_material` has the same steps."""
-    sources = sources_of("data", fitting.sources)
     with fitting.progress(stages=3 + fitting.options.mcmc.chains) as line:
         with line.stage("gathering the cases"):
-            cases, held_out = import_cases(sources, bar, fitting.options.max_values)
+            data = read_data(sources_of("data", fitting.sources), bar, fitting.options.max_values)
+            refined = refine_data(data, fitting.options.seed)
+            cases, held_out = cases_of(data, REFINEMENT.restore(refined))
         with line.stage("phase 1: fitting the kernel"):
             fitted = fit_kernel(cases, bar.kernel_space(cases), bar.lambda2)
-        groups = sample_posterior(fitted, fitting, line, cell=None, held_out=held_out)
+        groups = sample_posterior(fitted, refined, fitting, line, held_out)
     return Posterior(groups["thinned"], groups=groups)
 
 
-def import_cases(sources: Sequence[Source], bar: DataBar, max_values: int) -> tuple[Cases, Cases | None]:
-    """Return the training cases, and the held-out ones if there are any."""
+def fit_refined_data(bar: DataBar, fitting: Fitting) -> RefinedPosterior:
+    """Return the refined posterior of a bar that is known only by its data."""
+    data = read_data(sources_of("data", fitting.sources), bar, fitting.options.max_values)
+    return RefinedPosterior(fitting.stamped({"refined": refine_data(data, fitting.options.seed)}))
+
+
+def read_data(sources: Sequence[Source], bar: DataBar, max_values: int) -> Data:
+    """Return the fields that the sources hold. Refuse them if their grids differ, or do not suit a given horizon."""
     fields = read_fields(sources, bar.hints, max_values)
     if split_quantity(bar.density)[1]:
         fields = [_force_for_si_density(field) for field in fields]
     bar = bar.in_units(fields[0].units)
-    fields = [_on_a_grid(field, bar.horizon) for field in fields]
+    fields = [_as_a_solution(replace(field, x=even(field, "x", field.x))) for field in fields]
     file = fields[0].file
+    for field in fields:
+        _refuse_a_bad_grid(field, bar)
     for field, axis in product(fields, ("time", "x")):
         own = spacing(getattr(field, axis))
         first = spacing(getattr(fields[0], axis))
@@ -85,7 +113,25 @@ def import_cases(sources: Sequence[Source], bar: DataBar, max_values: int) -> tu
     if not training:
         raise InputError(f"held_out: it names every case in {file}; leave at least one to fit")
     density = bar.density or next((field.density for field in fields if field.density), 1.0)
-    return _gather(training, bar, density), _gather(held_out, bar, density) if held_out else None
+    return Data(bar, training, held_out, density)
+
+
+def refine_data(data: Data, seed: int) -> xr.Dataset:
+    """Return the group `refined` for a user's fields."""
+    bar = data.bar
+    training, held_out = (
+        [_as_cases([field], data.density) for field in own] for own in (data.training, data.held_out)
+    )
+    choices = Choices(seed=seed, horizon=bar.horizon, period=bar.period, frequencies=bar.frequencies)
+    return refined_group(refine(training, choices, held_out), training[0])
+
+
+def cases_of(data: Data, refinement: Refinement) -> tuple[Cases, Cases | None]:
+    """Return the paper's training cases, and the held-out ones if there are any."""
+    horizon = data.bar.horizon or refinement.draws.space.horizon / HORIZONS_IN_A_REACH
+    data = data._replace(bar=data.bar.model_copy(update={"horizon": horizon}))
+    band = refinement.frequencies
+    return _gather(data.training, data, band), _gather(data.held_out, data, band) if data.held_out else None
 
 
 def _force_for_si_density(field: Field) -> Field:
@@ -101,64 +147,112 @@ def _force_for_si_density(field: Field) -> Field:
     return replace(field, force=field.force * factor(field.force_unit, wanted))
 
 
-def _on_a_grid(field: Field, horizon: float) -> Field:
-    """Return the field on an even grid of x. Refuse it if the horizon does not suit it, or if it does not move."""
-    field = replace(field, x=even(field, "x", field.x))
+def _refuse_a_bad_grid(field: Field, bar: DataBar) -> None:
+    """Refuse a field that is too small, that does not move, or whose grid does not suit the horizon or the period."""
     dx = spacing(field.x)
-    collar = reach(horizon, dx)
-    if 3 <= collar < len(field.x):
-        field = _as_a_solution(field, collar)
+    collar = reach(bar.horizon or 0, dx)
+    if not bar.horizon and (len(field.x) < _FEWEST_POINTS or len(field.time) <= _FEWEST_STEPS):
+        raise field.refuse(
+            f"it has {len(field.time)} times and {len(field.x)} points, and a dense field needs "
+            f"{_FEWEST_STEPS + 1} and {_FEWEST_POINTS}; save more, or give a few sensors as `records`"
+        )
     if len(field.x) <= 2 * collar + 2:
         raise field.refuse(
-            f"the window is {np.ptp(field.x):g} wide, no wider than its two collars of one horizon ({horizon:g}) "
+            f"the window is {np.ptp(field.x):g} wide, no wider than its two collars of one horizon ({bar.horizon:g}) "
             "each; save a wider window or lower horizon"
         )
-    if not 3 <= collar <= _LONGEST_REACH:
+    if bar.horizon and not 3 <= collar <= LONGEST_REACH:
         raise field.refuse(
-            f"the horizon {horizon:g} spans {collar} grid spacings of {dx:g}, and must span 3 to {_LONGEST_REACH}; "
+            f"the horizon {bar.horizon:g} spans {collar} grid spacings of {dx:g}, and must span 3 to {LONGEST_REACH}; "
             "change horizon, or resample x"
         )
-    if not np.ptp(field.values[:, collar:-collar], axis=0).any():
+    if bar.period and bar.period < dx * (1 - _SAME_SPACING):
+        raise field.refuse(
+            f"the period {bar.period:g} is shorter than the grid spacing {dx:g}, so waves near the band stop cannot be "
+            "seen; check the period's units, or leave it out"
+        )
+    if not np.ptp(field.values[:, collar : len(field.x) - collar], axis=0).any():
         raise field.refuse(
             f"the {field.units.quantity} is all zero or still between the collars, so it teaches nothing; remove it"
         )
-    return field
 
 
-def _as_a_solution(field: Field, collar: int) -> Field:
+def _as_a_solution(field: Field) -> Field:
     """Return a field of any measured quantity as a solution of the wave equation.
 
     A derivative of the displacement obeys the same equation, with that derivative of the force.
     """
-    quantity = field.units.quantity
     force = field.force
     if force is not None:
-        for axis in {"velocity": [0], "acceleration": [0, 0], "strain": [1]}.get(quantity, []):
+        for axis in {"velocity": [0], "acceleration": [0, 0], "strain": [1]}.get(field.units.quantity, []):
             force = np.gradient(force, spacing((field.time, field.x)[axis]), axis=axis, edge_order=2)
-    if quantity != "strain":
-        return replace(field, force=force)
-    # Strain jumps from layer to layer. Its mean over about a period does not, and obeys the equation too.
+    return replace(field, force=force)
+
+
+def _smoothed_strain(field: Field, collar: int) -> Field:
+    """Return a strain's mean over about a period, which does not jump between layers and obeys the equation too."""
     width = round(collar / 3)
-    force = None if force is None else uniform_filter1d(force, width)
+    force = None if field.force is None else uniform_filter1d(field.force, width)
     field = replace(field, values=uniform_filter1d(field.values, width), force=force)
     return field.part(slice(None), slice(width // 2, len(field.x) - width // 2))
 
 
-def _gather(fields: list[Field], bar: DataBar, density: float) -> Cases:
-    """Return the fields' windows as denoised cases. Refuse a time step that is too coarse for them."""
-    collar = reach(bar.horizon, spacing(fields[0].x))
-    levels = min(map(_window_levels, fields))
-    points = min(len(field.x) for field in fields)
-    fields = [window for field in fields for window in _windows(field, levels, points, collar)]
+def _filtered(field: Field, band: tuple[float, float]) -> Field:
+    """Return a long record without its frequencies outside the `band`. A filtered field obeys the same equation."""
+    low, high = np.multiply(band, spacing(field.time) / (2 * np.pi))  # in periods a step
+    high = min(high, 0.5)
+    levels = len(field.time)
+    length = int(min(levels / 2, _FILTER_PERIODS[1] / high))
+    if length * high < _FILTER_PERIODS[0]:
+        return field
+    power = velocity_spectrum(field.values)
+    rates = np.fft.rfftfreq(levels)
+    if power[(rates < low) | (rates > high)].sum() <= _STRAY_SHARE * power.sum():
+        return field
+    from scipy import signal  # it is slow to import
 
+    # The transition lies below `high`, so that nothing passes above it.
+    cutoffs = [low, max(high - 1.5 / length, (low + high) / 2)]
+    taps = signal.firwin(length, cutoffs[not low :], window=("kaiser", _KAISER), pass_zero=not low, fs=1)[
+        :, None
+    ]
+    force = None if field.force is None else signal.fftconvolve(field.force, taps, "valid", axes=0)
+    values = signal.fftconvolve(field.values, taps, "valid", axes=0)
+    return replace(field, time=field.time[length // 2 :][: len(values)], values=values, force=force)
+
+
+def _as_cases(fields: list[Field], density: float) -> Cases:
     first = fields[0]
     values = np.array([field.values for field in fields])
     force = np.array([np.zeros_like(f.values) if f.force is None else f.force for f in fields])
     names = tuple(field.name for field in fields)
-    time = first.time - first.time[0]
-    cases = denoise(Cases(names, time, first.x, values, force, density, units=first.units))
+    return Cases(names, first.time - first.time[0], first.x, values, force, density, units=first.units)
+
+
+def _gather(fields: list[Field], data: Data, band: tuple[float, float]) -> Cases:
+    """Return the fields' windows within a `band` of frequencies as denoised cases. Refuse too coarse a time step."""
+    bar = data.bar
+    assert bar.horizon is not None
+    collar = reach(bar.horizon, spacing(fields[0].x))
+    if fields[0].units.quantity == "strain":
+        fields = [_smoothed_strain(field, collar) for field in fields]
+    for field in fields:
+        _refuse_a_bad_grid(field, bar)
+    fields = [_filtered(field, band) for field in fields]
+    levels = min(map(_window_levels, fields))
+    points = min(len(field.x) for field in fields)
+    fields = [window for field in fields for window in _windows(field, levels, points, collar)]
+
+    cases = denoise(_as_cases(fields, data.density))
+    is_outside = ~cases.forced & ((cases.frequencies() < band[0]) | (cases.frequencies() > band[1]))
+    if is_outside.any() and not is_outside.all():
+        logger.info(
+            "%d windows lie past the first gap or outside `frequencies`, and are left out", is_outside.sum()
+        )
+        fields = list(compress(fields, ~is_outside))
+        cases = denoise(_as_cases(fields, data.density))
     noise = "no noise found" if cases.denoised is None else "noisy, so the starts and collars are denoised"
-    logger.info("%d windows of %d times by %d points; %s", *values.shape, noise)
+    logger.info("%d windows of %d times by %d points; %s", *cases.displacement.shape, noise)
 
     for field, omega in zip(fields, cases.frequencies(), strict=True):
         courant = (bar.wave_speed or 0) * cases.dt / (bar.horizon / 2)
@@ -167,7 +261,7 @@ def _gather(fields: list[Field], bar: DataBar, density: float) -> Cases:
                 f"the time step {cases.dt:g} is too coarse for a stable fit to its waves; save the field at steps "
                 f"well below {cases.dt / excess:.2g} (if noise is the cause, save 20 time levels or more)"
             )
-    return cases
+    return replace(cases, horizon=bar.horizon)
 
 
 def _window_levels(field: Field) -> int:
@@ -175,13 +269,7 @@ def _window_levels(field: Field) -> int:
     levels = len(field.time)
     if levels < 5 * _FEWEST_LEVELS:
         return levels
-    motion = field.values - field.values.mean(axis=0)
-    power = np.sum(np.abs(np.fft.rfft(motion * np.hanning(levels)[:, None], axis=0)) ** 2, axis=1)
-    # The spectrum of the velocity, well above the noise's floor, for which the median stands. Its weight omega^2
-    # stops growing at six time levels in a period, the quickest wave that can be fitted (_WIDEST_ANGLE).
-    power[power <= 4 * np.median(power)] = 0
-    power *= np.minimum(np.arange(len(power)), levels / 6) ** 2
-    periods = np.searchsorted(np.cumsum(power), power.sum() / 2)  # in the record, at the median frequency
+    periods = periods_in(field.values)
     return levels if periods < _LONG else max(round(_PERIODS_IN_A_WINDOW * levels / periods), _FEWEST_LEVELS)
 
 
@@ -215,18 +303,6 @@ def denoise(cases: Cases) -> Cases:
     for case in np.flatnonzero(noisy):
         denoised[case] = _truncated_svd(cases.displacement[case], levels[case])
     return replace(cases, denoised=denoised)
-
-
-def noise_level(field: Array) -> float:
-    """Return the standard deviation of white noise in a field (time, x), or 0 if none can be told from the wave."""
-    if len(field) < _FEWEST_TO_DENOISE:
-        return 0.0
-    # White noise keeps the same scaled size at every order of difference. A coarsely sampled wave fades.
-    low, high = (
-        np.sqrt(np.mean(np.diff(field, order, axis=0) ** 2) / np.sum(np.poly(np.ones(order)) ** 2))
-        for order in (_ORDER, _ORDER + 2)
-    )
-    return float(high) if high > _STILL_WHITE * low else 0.0
 
 
 def _truncated_svd(field: Array, noise: float) -> Array:

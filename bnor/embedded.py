@@ -16,7 +16,8 @@ and reports u + ripple * period * strain * eta. L_C is the nonlocal sum, and S S
 is taken as normal, with the ensemble's mean m and variance v, so the loss is the mean of ((d - m)^2 / v + log v) / 2.
 Neighbouring points are far from independent, so its curvature would be far too confident. The loss-likelihood
 bootstrap (Lyddon, Holmes and Walker 2019) gives the posterior in its place: each draw is the minimum under random
-weights on the loadings and the layouts.
+weights on the loadings and the layouts. That takes a DNS. `measured_model_error` needs none, since the refined fit has
+measured the scatter and the ripple, and its kernels need no inflation.
 """
 
 import copy
@@ -41,6 +42,7 @@ from bnor.kernel import KernelSpace, is_stable
 from bnor.loading import Loading, Subproblem, driven, subproblems
 from bnor.materials import Cell
 from bnor.posterior import fit_kernel, kernel_gaussian
+from bnor.refined import Refinement
 from bnor.solver import solve
 from bnor.store import SPACE
 
@@ -58,11 +60,13 @@ _ATTEMPTS = 200  # at a stable kernel, for each member
 class Background:
     """What the members vary about: the kernel's posterior for the bar without its disorder.
 
-    That is N(centre, factor @ factor.T), in the free coordinates of `space`. `cell` is the material, with any disorder.
+    That is N(centre, factor @ factor.T), in the free coordinates of `space`. `cell` is the material with any disorder,
+    if it is known, and `period` is its layers' own or mean one.
     """
 
     space: KernelSpace
-    cell: Cell
+    cell: Cell | None
+    period: float
     centre: Array
     factor: Array
 
@@ -109,7 +113,7 @@ def _solve_members(
     fields = np.concatenate([solve(p.problem, stencils, p.levels, densities)[0] for p in parts], axis=1)
     # A point feels all of its horizon, which matters where a stopped wave dies within one.
     strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
-    return fields, background.cell.period * strain
+    return fields, background.period * strain
 
 
 class NoStableDrawError(RuntimeError):
@@ -125,7 +129,7 @@ def draw_members(
     densities = []
     # A stream for each member, so that one member's redraws leave the others as they were.
     for (inflation, scatter, *_), stream in zip(parameters, rng.spawn(len(parameters)), strict=True):
-        field = log_density_field(size, space.dx, background.cell.period, stream)
+        field = log_density_field(size, space.dx, background.period, stream)
         densities.append(np.exp(scatter * field - scatter**2 / 2))
         for _ in range(_ATTEMPTS):
             offset = background.factor @ stream.standard_normal(len(background.centre))
@@ -153,6 +157,17 @@ def _low_pass(length: int, spacing: float) -> Array:
     return np.sqrt(spectrum / spectrum.mean())[: length // 2 + 1]
 
 
+def measured_model_error(refinement: Refinement, cell: Cell | None) -> EmbeddedModel:
+    """Return the embedded model that the refined fit implies. The layers, if they are known, only model the ends."""
+    draws = refinement.draws
+    _, axes = draws.principal
+    space = draws.space
+    background = Background(space, cell, refinement.length, space.free(draws.mean), space.free(axes).T)
+    # The field z is white up to the wavenumber 2 pi / period, so its spectral level is period / 2.
+    scatter = min(np.sqrt(2 * refinement.scatter / refinement.length), SEARCH_GRID[1][-1])
+    return EmbeddedModel(background, np.array([[1, scatter, refinement.ripple]]))
+
+
 # Calibration.
 
 
@@ -167,7 +182,7 @@ def calibrate_model_error(
         # The field carries the disorder, so the kernel must not: one layout's kernel has absorbed some.
         ordered = replace(rig, cell=replace(rig.cell, disorder=0))
         mode = fit_kernel(training_cases(ordered, training), space, design.lambda2).mode
-    background = Background(space, rig.cell, *kernel_gaussian(mode))
+    background = Background(space, rig.cell, rig.cell.period, *kernel_gaussian(mode))
 
     drives = [plane_wave(omega, training.ramp, rig.speed) for omega in training.plane_waves]
     times = on_steps(design.times, rig.dt)
@@ -284,6 +299,7 @@ _BACKGROUND = Form(
     centre=Variable("centre", "free", "free coordinates of the kernel of the bar without disorder"),
     factor=Variable("factor", "free axis", "square root of their posterior covariance"),
     cell=ByCaller(),
+    period=ByCaller(),
 )
 
 
@@ -301,5 +317,7 @@ def embedded_dataset(model: EmbeddedModel) -> xr.Dataset:
 
 def embedded_of(dataset: xr.Dataset) -> EmbeddedModel:
     """Return the model error that `embedded_dataset` stored."""
-    background = _BACKGROUND.restore(dataset, cell=cell_of(dataset.attrs))
+    cell = cell_of(dataset.attrs)
+    assert cell is not None  # only a material is calibrated
+    background = _BACKGROUND.restore(dataset, cell=cell, period=cell.period)
     return EmbeddedModel(background, np.column_stack([dataset[name] for name in PARAMETERS]))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
 from pydantic import TypeAdapter
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bnor._util.style import Figures
     from bnor.base import Fitting, Model
     from bnor.cases import Cases
-    from bnor.model import Posterior
+    from bnor.model import Posterior, RefinedPosterior
 
 Entry = TypeVar("Entry", bound=BarEntry)
 Bar = TypeVar("Bar")
@@ -67,7 +67,7 @@ class InputKind(ABC, Generic[Entry, Bar]):
     name: ClassVar[str]  # by which a job's settings name the row
     key: ClassVar[str]  # the setting that marks an entry as its own
     needs: ClassVar[str]  # what the user must have, in words
-    model: ClassVar[str]  # "paper" or "lattice", as `fit` and `load` take it
+    model: ClassVar[str]  # "paper", "lattice" or "refined", as `fit` and `load` take it
     mark: ClassVar[str]  # "group/name" of a variable or an attribute, by which its model's file is known
     entry: type[Entry]
 
@@ -156,6 +156,39 @@ class MaterialInput(PaperInput[Material, SimulatedBar]):
         from bnor.method import fit_material
 
         return fit_material(bar, fitting)
+
+
+class RefinedInput(PaperInput[Any, Any]):
+    """The refined model of the same input. A row has this as its first base, and the paper's row as its second."""
+
+    model = "refined"
+    mark = "refined/coefficients"
+
+    def outline(self, bar: Any, options: Options, name: str) -> Any:
+        papers = super().outline(bar, options, name)  # type: ignore[safe-super]
+        targets = {"fits": ["refined"], "predictions": ["refined"]}
+        return papers and replace(papers, targets=targets, figures={}, notes=())
+
+    def model_class(self) -> type[RefinedPosterior]:
+        from bnor.model import RefinedPosterior
+
+        return RefinedPosterior
+
+    def report(self) -> Report:
+        from bnor.report import RefinedReport
+
+        return RefinedReport()
+
+
+class RefinedMaterialInput(RefinedInput, MaterialInput):
+    """A bar's layers, for the refined model."""
+
+    name = "refined"
+
+    def fit(self, bar: SimulatedBar, fitting: Fitting) -> RefinedPosterior:
+        from bnor.method import fit_refined_material
+
+        return fit_refined_material(bar, fitting)
 
 
 def named_after(bar: str, *kinds: str) -> dict[str, str]:

@@ -18,6 +18,7 @@ Stepped by leapfrog, with the stencil a_j = K(j dx) dx dt^2 / density, a wave of
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Self
 
 import numpy as np
 
@@ -33,6 +34,8 @@ class KernelSpace:
     The constraints are eliminated by the null-space method: C = modulus_unit * (anchor + directions @ free) meets them
     for any `free` coordinates, and all fits work on those. `length_unit` and `time_unit` are 1 for the paper's bars.
     They make the penalties and the noise scale pure numbers, so that no result depends on the user's units.
+
+    `family` is "bernstein", or "bonds" for the refined kernel, whose C_m is horizon^3 K at its m-th bond.
     """
 
     horizon: float
@@ -44,6 +47,13 @@ class KernelSpace:
     curvature: float | None = None
     length_unit: float = 1.0
     time_unit: float = 1.0
+    family: str = "bernstein"
+
+    @classmethod
+    def of_bonds(cls, horizon: float, dx: float, dt: float, density: float) -> Self:
+        """Return the kernels whose bonds are all free."""
+        bonds = reach(horizon, dx)
+        return cls(bonds * dx, bonds - 1, dx, dt, density, family="bonds")
 
     @property
     def reach(self) -> int:
@@ -75,9 +85,11 @@ class KernelSpace:
         return np.round(times / self.dt).astype(int)
 
     def basis(self, xi: Array) -> Array:
-        """Return the Bernstein matrix (xi, m), which takes coefficients to K(xi)."""
+        """Return the matrix (xi, m) that takes coefficients to K(xi). Between free bonds, K is linear."""
         r = np.minimum(np.abs(xi) / self.horizon, 1)[:, None]
         m = np.arange(self.degree + 1)
+        if self.family == "bonds":
+            return np.maximum(1 - np.abs(np.maximum(r * self.reach - 1, 0) - m), 0) / self.horizon**3
         binomials = np.array([math.comb(self.degree, int(i)) for i in m], dtype=float)
         return binomials * r**m * (1 - r) ** (self.degree - m) / self.horizon**3
 
@@ -88,6 +100,10 @@ class KernelSpace:
     def stencil(self, coefficients: Array) -> Array:
         """Return the weights a_j (..., bond) of one time step: u_tt dt^2 = sum_j a_j (u[i+j] - 2 u[i] + u[i-j])."""
         return coefficients @ self._to_stencil.T
+
+    def coefficients_of(self, stencil: Array) -> Array:
+        """Return the coefficients (..., m) whose stencil is nearest to this one."""
+        return stencil @ np.linalg.pinv(self._to_stencil).T
 
     @cached_property
     def constraints(self) -> tuple[Array, Array]:

@@ -15,7 +15,8 @@ and the kernel K is inferred from waves in the layered bar. `fit_material` takes
   posterior of K and of the noise's scale sigma, and finds its mode.
 - Phase 2. mcmc.py samples that posterior by adaptive Metropolis. diagnostics.py tests the chains for convergence,
   and checks.py tests the kernel against the data.
-- Model error, which the paper leaves out. embedded.py calibrates it, so that the error bands cover the truth.
+- Model error, which the paper leaves out. refined.py fits the kernel again with it, and so says how far off the
+  paper's is. embedded.py puts it into predictions, so that their error bands cover the truth.
 
 The result is a `Posterior` (model.py), whose datasets are laid out in store.py. It predicts with error bands
 (predict.py) for a new loading (loading.py). A study calls the same functions, with one job for each step, and then
@@ -23,25 +24,26 @@ plots.py and report.py present the results. docs/method.md has the equations, an
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from bnor._util.errors import checks_to_json
 from bnor._util.netcdf import Groups
-from bnor.base import Fitting, ProgressLine, cell_attributes
+from bnor.base import Fitting, ProgressLine, cell_attributes, cell_of
 from bnor.cases import Cases
-from bnor.checks import band_stop_range, kernel_checks
-from bnor.design import SimulatedBar
+from bnor.checks import kernel_checks, refinement_checks
+from bnor.design import Rig, SimulatedBar, width_error
 from bnor.diagnostics import diagnose
 from bnor.dns import training_cases
 from bnor.embedded import calibrate_model_error, embedded_dataset
 from bnor.kernel import KernelSpace
-from bnor.materials import Cell
 from bnor.mcmc import Chain, Sampler, run_chain
-from bnor.model import Posterior
+from bnor.model import Posterior, RefinedPosterior
 from bnor.posterior import Draws, KernelFit, fit_kernel, split
-from bnor.store import DRAWS, chain_groups
+from bnor.refined import Choices, Refinement, refine
+from bnor.store import DRAWS, REFINEMENT, chain_groups
 
 
 def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
@@ -52,9 +54,10 @@ def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
     with fitting.progress(stages=3 + options.mcmc.chains + calibrations) as line:
         with line.stage("gathering the cases"):
             cases = training_cases(bar.rig, bar.training)
+            refined = refine_simulated(cases, bar.rig, bar.space.horizon)
         with line.stage("phase 1: fitting the kernel"):
             fitted = fit_kernel(cases, bar.space, bar.lambda2)
-        groups = sample_posterior(fitted, fitting, line, cell=bar.rig.cell, held_out=None)
+        groups = sample_posterior(fitted, refined, fitting, line, held_out=None)
         if options.embedded.enabled:
             with line.stage("calibrating the model error"):
                 calibrated = calibrate_model_error(bar.calibration(options.embedded), fitted.mode)
@@ -62,8 +65,28 @@ def fit_material(bar: SimulatedBar, fitting: Fitting) -> Posterior:
     return Posterior(groups["thinned"], embedded, groups=groups)
 
 
+def fit_refined_material(bar: SimulatedBar, fitting: Fitting) -> RefinedPosterior:
+    """Return the refined posterior of a bar whose layers are known."""
+    refined = refine_simulated(training_cases(bar.rig, bar.training), bar.rig, bar.space.horizon)
+    return RefinedPosterior(fitting.stamped({"refined": refined}))
+
+
+def refine_simulated(cases: Cases, rig: Rig, horizon: float) -> xr.Dataset:
+    """Return the group `refined` for a DNS's cases. Its bands include the DNS's error in the layers' widths."""
+    choices = Choices(seed=rig.seed, horizon=horizon, data_error=width_error(rig.cell, rig.dns_dt) / 2)
+    found = refine([cases], choices)
+    # A simulated bar is the same all along, and has no loss, so those two checks could only raise false alarms.
+    checks = {name: check for name, check in found.checks.items() if name not in ("uniform", "damping")}
+    return refined_group(replace(found, checks=checks), cases).assign_attrs(cell_attributes(rig.cell))
+
+
+def refined_group(refinement: Refinement, cases: Cases) -> xr.Dataset:
+    """Return the group `refined`, with the units of the cases."""
+    return REFINEMENT.dataset(refinement).assign_attrs(cases.units.attributes)
+
+
 def sample_posterior(
-    fit: KernelFit, fitting: Fitting, line: ProgressLine, cell: Cell | None, held_out: Cases | None
+    fit: KernelFit, refined: xr.Dataset, fitting: Fitting, line: ProgressLine, held_out: Cases | None
 ) -> Groups:
     """Run phase 2, and return the groups of posterior.nc. It takes a stage of `line` for each chain, and one more."""
     mcmc = fitting.options.mcmc
@@ -75,30 +98,33 @@ def sample_posterior(
             chains.append(run_chain(fit, sampler, mcmc.steps, seed=seed, number=number, observer=line))
     with line.stage("judging the fit"):
         cases = fit.density.regression.cases
-        return fitting.stamped(posterior_groups(chains, fit.space, cases, cell, held_out))
+        return fitting.stamped(posterior_groups(chains, fit.space, cases, refined, held_out))
 
 
 def posterior_groups(
-    chains: Sequence[Chain], space: KernelSpace, cases: Cases, cell: Cell | None, held_out: Cases | None
+    chains: Sequence[Chain], space: KernelSpace, cases: Cases, refined: xr.Dataset, held_out: Cases | None
 ) -> dict[str, xr.Dataset]:
     """Return the groups of posterior.nc: the chains, their diagnostics, and the thinned draws that give the bands.
 
-    The checks are stored as attributes. `cell` is None for a bar that is known only by its data.
+    The checks are stored as attributes. The group `refined` of the same bar is kept beside them.
     """
+    cell = cell_of(refined.attrs)
+    refinement = REFINEMENT.restore(refined)
     points = np.array([chain.points for chain in chains])  # (chain, draw, parameter)
     coefficients, log_sigma = split(points)
     diagnostics = diagnose(points, np.dstack([space.free(coefficients), log_sigma]))
     kept = points.reshape(log_sigma.size, -1)[diagnostics.thinned(log_sigma.size)]
     draws = Draws(space, *split(kept))
-    checks = kernel_checks(space, draws.mean, cases, held_out, cell) | {"converged": diagnostics.check}
+    checks = kernel_checks(space, draws.mean, cases, held_out, cell) | refinement_checks(cases, refinement)
+    checks["converged"] = diagnostics.check
 
     thinned = DRAWS.dataset(draws).assign_attrs(
         cell_attributes(cell) | cases.units.attributes,
         highest_trained_frequency=float(cases.frequencies().max()),
-        band_stop_range=band_stop_range(draws, cases),
+        band_stop_range=refinement.band_stop_range,
         checks=checks_to_json(checks),
     )
     groups = chain_groups(chains, diagnostics)
     for name in ("posterior", "sample_stats"):
         groups[name].attrs.update(thinned.attrs)
-    return groups | {"thinned": thinned}
+    return groups | {"thinned": thinned, "refined": refined}

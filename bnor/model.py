@@ -1,29 +1,40 @@
-"""`Posterior`, the paper's fitted model as a user holds it. Its `predict`, `plot` and `save` are in base.py."""
+"""`Posterior`, the paper's fitted model or the refined one. Its `predict`, `plot` and `save` are in base.py."""
 
+import math
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from bnor._util.arguments import points_of
+from bnor._util.arrays import Array
 from bnor._util.datasets import kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import Groups, read, stamp_of, write
 from bnor.base import BarModel, cell_of
 from bnor.checks import exact_band_stop
-from bnor.embedded import embedded_dataset, embedded_of
+from bnor.embedded import EmbeddedModel, embedded_dataset, embedded_of, measured_model_error
 from bnor.io.layout import MODEL_FILES
 from bnor.kernel import band_stop
-from bnor.predict import dispersion_curve, group_velocity_curve, kernel_curve, predict_request
+from bnor.posterior import Draws
+from bnor.predict import (
+    WITHOUT_MODEL_ERROR,
+    dispersion_curve,
+    group_velocity_curve,
+    kernel_curve,
+    predict_request,
+    widened_to,
+)
 from bnor.request import BarRequest
-from bnor.store import DRAWS
+from bnor.store import DRAWS, REFINEMENT
 
 
 class Posterior(BarModel):
-    """The paper's model: a kernel K with its uncertainty. Get one from `fit` or `load`.
+    """The paper's model, or the refined one: a kernel K with its uncertainty. Get one from `fit` or `load`.
 
         density * u_tt(x) = dx * sum K(|xi|) (u(x + xi) - u(x)) + f(x)
 
@@ -38,6 +49,7 @@ class Posterior(BarModel):
     """
 
     _description = "the paper's model"
+    _caveat = WITHOUT_MODEL_ERROR
     _file = MODEL_FILES["paper"]
     _table = "kernel.csv"
     _main_group = "thinned"
@@ -50,10 +62,11 @@ class Posterior(BarModel):
         groups: Mapping[str, xr.Dataset] | None = None,
     ) -> None:
         super().__init__({**(groups or {}), "thinned": thinned})
-        self._draws = DRAWS.restore(thinned)
-        self._cell = cell_of(thinned.attrs)
-        self._shortest_bond = self._draws.space.dx
-        self._shortest_span = (3 * self._draws.space.horizon, "three horizons")
+        self._take(DRAWS.restore(thinned))
+        # Files of earlier releases have no refined fit.
+        self._refined = (
+            RefinedPosterior({"refined": self._groups["refined"]}) if "refined" in self._groups else None
+        )
         if "diagnostics" in self._groups and not self._checks:  # release 0.1 stored this one verdict
             warning = self._groups["diagnostics"].attrs.get("warning")
             self._checks["converged"] = Check(not warning, warning or "The chains have converged.")
@@ -63,6 +76,17 @@ class Posterior(BarModel):
             warn("embedded.nc was made with other settings than posterior.nc, and is not used", UserWarning)
             self._embedded = None
 
+    def _take(self, draws: Draws) -> None:
+        self._draws = draws
+        self._cell = cell_of(self._attributes)
+        self._shortest_bond = draws.space.dx
+        self._shortest_span = (3 * draws.space.horizon, "three horizons")
+
+    @property
+    def _model_error(self) -> EmbeddedModel | None:
+        """Return the embedded model: a material's calibrated one or, for data, the one that the refined fit found."""
+        return self._refined._model_error if self._refined and self._cell is None else self._embedded
+
     @classmethod
     def _from_file(cls, file: Path, groups: Groups) -> Self:
         embedded = file.with_name("embedded.nc")
@@ -70,27 +94,48 @@ class Posterior(BarModel):
 
     def _write_datasets(self, folder: Path) -> None:
         super()._write_datasets(folder)
+        if self._refined:
+            self._refined.save(folder)
         if self._embedded:
             write(folder / "embedded.nc", embedded_dataset(self._embedded), stamp_of(self._groups["thinned"]))
         else:
             (folder / "embedded.nc").unlink(missing_ok=True)  # it would pass for this model's
 
     def _rows(self) -> dict[str, str]:
-        space = self._draws.space
-        stop = self._units.frequency_text(self.band_stop)
+        stop = self._units.frequency_text(self.band_stop) + self._against_the_exact()
+        limits = self.band_stop_range
+        if limits is not None and (self._cell is None or self._cell.disorder):
+            is_shown = math.isfinite(self._refined.band_stop if self._refined else limits[1])
+            stop += (
+                f"; with model error, {limits[0]:.4g} to {limits[1]:.4g}"
+                if is_shown
+                else ", but the waves show none"
+            )
+        rows = {"band stop": stop}
+        if self._refined:
+            theirs = self._refined._rows()
+            rows["refined"] = f"band stop {theirs['band stop']}; long waves {theirs['long waves']}"
+            rows["trust"] = self._refined.advice
+        return rows | self._rows_of_the_kernel()
+
+    def _against_the_exact(self) -> str:
         if exact := exact_band_stop(self._cell):
-            stop += f", which is {self.band_stop / exact - 1:+.2%} from the exact {exact:.5g}"
-        elif self._cell and not self._cell.disorder:
-            stop += ", although the material has none"
-        elif (limits := self.band_stop_range) is not None:
-            stop += f"; with model error, {limits[0]:.4g} to {limits[1]:.4g}"
+            return f", which is {self.band_stop / exact - 1:+.2%} from the exact {exact:.5g}"
+        return ", although the material has none" if self._cell and not self._cell.disorder else ""
+
+    def _rows_of_the_kernel(self) -> dict[str, str]:
+        space = self._draws.space
         return {
-            "band stop": stop,
             "learnt from": "data" if self._cell is None else f"a cell of {len(self._cell.widths)} layers",
             "kernel": f"{space.reach} bonds of {space.dx:.4g} on each side, stepped by {space.dt:.4g}",
-            "bands": f"from {len(self._draws.log_sigma):,} draws"
-            + (", and the embedded model error" if self._embedded else ""),
+            "bands": f"from {len(self._draws.coefficients):,} draws"
+            + (", and the embedded model error" if self._model_error else ""),
         }
+
+    @property
+    def period(self) -> float | None:
+        """Return the layers' period, as it was given or found in the waves, or None if they do not repeat."""
+        return self._refined.period if self._refined else None
 
     @property
     def highest_trained_frequency(self) -> float:
@@ -104,7 +149,10 @@ class Posterior(BarModel):
 
     @property
     def band_stop_range(self) -> tuple[float, float] | None:
-        """Return where the true band stop should lie, judged from the fit alone. Files of release 0.1 give None."""
+        """Return the band stop's 95 % interval by the refined fit. It ends at infinity if there may be no band stop.
+
+        Files of earlier releases give the range that they stored, and those of release 0.1 give None.
+        """
         limits = self._attributes.get("band_stop_range")
         return None if limits is None else (float(limits[0]), float(limits[1]))
 
@@ -156,5 +204,97 @@ class Posterior(BarModel):
     def _predict(self, request: BarRequest) -> xr.Dataset:
         if request.members == 1:
             raise InputError("members: give 0, or 2 and more")
-        embedded = self._embedded if request.members else None
+        embedded = self._model_error if request.members else None
         return predict_request(request, self._draws, self._cell, embedded, self.highest_trained_frequency)
+
+
+class RefinedPosterior(Posterior):
+    """The `Posterior` of `bnor.refined`, which is held as the group `refined`."""
+
+    _public_name = "Posterior"
+    _description = "the refined model"
+    _caveat = ""
+    _file = MODEL_FILES["refined"]
+    _table = "refined_kernel.csv"
+    _main_group = "refined"
+
+    def __init__(self, groups: Groups) -> None:
+        BarModel.__init__(self, groups)
+        self._found = REFINEMENT.restore(groups["refined"])
+        self._take(self._found.draws)
+        self._shortest_span = (2 * self._draws.space.horizon, "twice the kernel's reach")
+
+    @classmethod
+    def _from_file(cls, file: Path, groups: Groups) -> Self:
+        return cls(groups)
+
+    def _write_datasets(self, folder: Path) -> None:
+        BarModel._write_datasets(self, folder)
+
+    @property
+    def _model_error(self) -> EmbeddedModel:
+        return measured_model_error(self._found, self._cell)
+
+    @property
+    def advice(self) -> str:
+        """Return which of the two models to trust, in words."""
+        if failed := [name for name, check in self._checks.items() if not check.holds]:
+            return f"neither model, since the refined one fails {', '.join(failed)}"
+        return 'the refined model (model="refined"), since the paper\'s bands leave out its own error'
+
+    def _rows(self) -> dict[str, str]:
+        text = self._units.frequency_text
+        low, high = self._found.band_stop_range
+        stop = f"none that the waves show; any lies above {text(low)}"
+        if math.isfinite(self.band_stop):
+            stop = f"{text(self.band_stop)} (95 %: {low:.5g} to {high:.5g}){self._against_the_exact()}"
+        space = self._draws.space
+        speeds = np.sqrt(space.stencil(self._draws.coefficients) @ space.bonds**2) / space.dt
+        return {
+            "band stop": stop,
+            "long waves": f"travel at {self._units.speed_text(speeds.mean())} ± {speeds.std() / speeds.mean():.2%}",
+            "period": f"{self.period:.5g} {self._units.x}".strip()
+            if self.period
+            else "none: no layers repeat",
+        } | self._rows_of_the_kernel()
+
+    @property
+    def period(self) -> float | None:
+        return self._found.period
+
+    @property
+    def highest_trained_frequency(self) -> float:
+        return float(self._found.points[1].max())
+
+    @property
+    def band_stop(self) -> float:
+        return self._found.band_stop
+
+    # The kernel's finite reach keeps it slightly off the curve that was found, so the bands hold both.
+
+    def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset:
+        known, omega = self._found.curve
+        asked = points_of("k", k)
+        curve = dispersion_curve(self._draws, known if asked is None else asked)
+        k = np.abs(curve.points)
+        self._warn_beyond(k, known[-1], "wavenumber")
+        found = k * np.interp(k, known[1:], omega[1:] / known[1:], right=np.nan)
+        return self._curve("dispersion", widened_to(curve, found))
+
+    def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
+        k, known = self._found.curve
+        asked = points_of("omega", omega)
+        is_stopped = math.isfinite(self.band_stop)
+        usual = np.linspace(0, (1.25 if is_stopped else 1) * known.max(), 501)
+        curve = group_velocity_curve(self._draws, usual if asked is None else asked)
+        if not is_stopped:
+            self._warn_beyond(curve.points, known.max(), "frequency")
+        rising = slice(known.argmax() + 1)
+        found = np.interp(curve.points, known[rising], np.gradient(known, k)[rising], right=0)
+        return self._curve("group_velocity", widened_to(curve, found))
+
+    def _warn_beyond(self, points: Array, last: float, name: str) -> None:
+        if np.any(points > last * 1.001):
+            warn(
+                f"the data tells nothing above the {name} {last:.4g}, so the curve and its bands are made up there"
+            )

@@ -95,7 +95,7 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
     # The bands are thinner than the lines above, so they get a panel of their own.
     style.draw_bands(spread_axes, acting["xi"], acting["bands"] - acting["mean"])
     spread_axes.set(xlabel=style.BOND, ylabel="$K$ minus its mean", xlim=kernel_axes.get_xlim())
-    spread_axes.set_title("(d) the kernel's bands, magnified")
+    spread_axes.set_title("(d) the kernel's bands, without model error")
 
     if dns is not None:
         look = {"markersize": 3.5, "fillstyle": "none", "label": "DNS"}

@@ -13,7 +13,7 @@ approximation, the Gaussian that fits p at its mode.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -173,11 +173,14 @@ class KernelFit:
 
 @dataclass(frozen=True)
 class Draws:
-    """Nearly independent draws from the posterior: `coefficients` (draw, m) and `log_sigma` (draw)."""
+    """Nearly independent draws from the posterior: `coefficients` (draw, m) and `log_sigma` (draw).
+
+    The refined fit has no white noise in its likelihood, so its `log_sigma` is empty.
+    """
 
     space: KernelSpace
     coefficients: Array
-    log_sigma: Array
+    log_sigma: Array = field(default_factory=lambda: np.zeros(0))
 
     @cached_property
     def mean(self) -> Array:
@@ -197,4 +200,4 @@ class Draws:
 
     def evenly_spaced(self, count: int) -> Array:
         """Return the indices of up to `count` evenly spaced draws."""
-        return np.unique(np.linspace(0, len(self.log_sigma) - 1, count).astype(int))
+        return np.unique(np.linspace(0, len(self.coefficients) - 1, count).astype(int))

@@ -21,10 +21,10 @@ from scipy.special import ndtri
 from bnor._util.arguments import refuse_too_much
 from bnor._util.arrays import QUANTILES, Array, Curve, even_grid, share_outside
 from bnor._util.datasets import with_ends
-from bnor._util.errors import warn
+from bnor._util.errors import InputError, warn
 from bnor._util.netcdf import axes, labelled
 from bnor._util.seeds import generator
-from bnor.embedded import EmbeddedModel, ensemble_quantiles
+from bnor.embedded import EmbeddedModel, NoStableDrawError, ensemble_quantiles
 from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, group_velocity
 from bnor.loading import Loading, look_ahead, subproblems
 from bnor.materials import Cell
@@ -39,6 +39,9 @@ _DIRECT_SOLVES = 200
 _TOLERATED_SHARE = 0.05  # of a loading's energy, above the trained frequencies
 _TOLERATED_FALSE_SHARE = 0.01  # of a force, past the first branch: those waves are wrong, not just uncertain
 _CURVE_DRAWS = 2000  # the most that a curve's quantiles are taken from
+WITHOUT_MODEL_ERROR = (
+    "These bands leave out the model's error, and are far too narrow. The refined model's include it."
+)
 
 
 @dataclass(frozen=True)
@@ -77,9 +80,11 @@ def predict(draws: Draws, problem: Problem, levels: Array) -> Prediction:
     if (nonlinear := ~(errors < _WORST_LINEAR_ERROR)).any():
         variance[nonlinear] = direct_variance(draws, problem, levels[nonlinear], _DIRECT_SOLVES)
 
-    # The paper's noise scales with the solution's norm over the whole bar, up to the time shown.
-    noise = np.mean(np.exp(2 * draws.log_sigma)) * space.cell_measure * squares[0][:, None]
-    deviations = {"push_forward": np.sqrt(variance), "predictive": np.sqrt(variance + noise)}
+    deviations = {"push_forward": np.sqrt(variance)}
+    if draws.log_sigma.size:
+        # The paper's noise scales with the solution's norm over the whole bar, up to the time shown.
+        noise = np.mean(np.exp(2 * draws.log_sigma)) * space.cell_measure * squares[0][:, None]
+        deviations["predictive"] = np.sqrt(variance + noise)
     return Prediction(mean, deviations, float(errors.max()))
 
 
@@ -113,8 +118,13 @@ def predict_request(
     """Return the dataset that `Posterior.predict` gives. `trained` is the highest frequency that the fit saw."""
     space = draws.space
     request.refuse_end_stress()
-    _refuse_too_much(request, space, request.members if embedded else 0)
+    _refuse_too_much(
+        request, embedded.background.space if embedded else space, request.members if embedded else 0
+    )
     left, right = request.span
+    if embedded and right - left < (shortest := 2 * embedded.background.space.horizon):
+        warn(f"the embedded band is left out, since its kernels need a span of {shortest:.4g} or more")
+        embedded = None
     x = even_grid(left, right - left, space.dx)
     levels = np.unique(space.levels(request.times))
     clock = space.dt * np.arange(max(levels[-1], 2) + 1)
@@ -129,7 +139,7 @@ def predict_request(
     _warn_of_extrapolation(space, draws.mean, replace(loading, end=loading.end[: len(clock)]), trained)
     if embedded and not request.only_driven:
         warn(
-            "the embedded band does not apply to a force or an initial state: it was calibrated on waves "
+            "the embedded band does not apply to a force or an initial state: it is made for waves "
             "from a driven end, and is too narrow here. members=0 leaves it out"
         )
 
@@ -140,7 +150,14 @@ def predict_request(
     prediction = Prediction(mean, deviations, max(each.linear_error for each in found))
     other_bands = {}
     if embedded:
-        members = embedded.ensemble(request.members, loading, levels, generator(request.seed, "prediction"))
+        try:
+            members = embedded.ensemble(
+                request.members, loading, levels, generator(request.seed, "prediction")
+            )
+        except NoStableDrawError as error:
+            raise InputError(
+                f"members: there is {error} at this time step; give members=0, or fit data with shorter steps"
+            ) from None
         other_bands["embedded"] = ensemble_quantiles(members, QUANTILES)
     field = field_dataset(space.dt * levels, x, prediction, **other_bands)
     return with_ends(field, [part.left for part in parts for _ in part.levels], parts[0].right)
@@ -219,6 +236,12 @@ def group_velocity_curve(draws: Draws, omega: Array | None = None) -> Curve:
 def band_stop_bands(draws: Draws) -> Curve:
     """Return the band stop and its quantiles, as a curve without points."""
     return _push_forward(draws, np.array([]), lambda draw: np.array(band_stop(draws.space, draw)))
+
+
+def widened_to(curve: Curve, other: Array) -> Curve:
+    """Return a curve whose bands also hold the same bands about an `other` mean, wherever that is not NaN."""
+    sides = np.sign(QUANTILES - 0.5)[:, None]
+    return replace(curve, bands=curve.bands + sides * np.fmax(sides * (other - curve.mean), 0))
 
 
 def _push_forward(draws: Draws, points: Array, quantity: Callable[[Array], Array]) -> Curve:

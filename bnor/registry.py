@@ -6,8 +6,8 @@
 from collections.abc import Container, Mapping
 from typing import Any
 
-from bnor.data import DataInput
-from bnor.inputs import InputKind, MaterialInput, PaperInput
+from bnor.data import DataInput, RefinedDataInput
+from bnor.inputs import InputKind, MaterialInput, RefinedMaterialInput
 from bnor.lattice import LayersInput
 from bnor.plane import CellInput
 from bnor.scan import ScanInput
@@ -19,13 +19,15 @@ DATA = DataInput()
 RECORDS = RecordsInput()
 CELL = CellInput()
 SCAN = ScanInput()
+REFINED = (RefinedMaterialInput(), RefinedDataInput())
 
 # An entry leads to every row that has its key, and `fit` takes the first that applies. A file belongs to the
-# first row whose mark it has, so RECORDS follows LAYERS, whose files of format 1 have both marks.
-INPUTS: tuple[InputKind[Any, Any], ...] = (MATERIAL, LAYERS, DATA, RECORDS, CELL, SCAN)
+# first row whose mark it has, so RECORDS follows LAYERS, whose files of format 1 have both marks. The
+# paper's file holds the refined fit too, so REFINED comes last.
+INPUTS: tuple[InputKind[Any, Any], ...] = (MATERIAL, LAYERS, DATA, RECORDS, CELL, SCAN, *REFINED)
 
 BY_NAME = {kind.name: kind for kind in INPUTS}
-PAPER_INPUTS = {kind.name: kind for kind in INPUTS if isinstance(kind, PaperInput)}
+PAPER_INPUTS = {kind.name: kind for kind in (MATERIAL, DATA)}
 
 
 def inputs_for(keys: Container[str]) -> list[InputKind[Any, Any]]:

@@ -18,6 +18,7 @@ from bnor._util.units import Units
 from bnor.base import cell_of
 from bnor.checks import exact_band_stop
 from bnor.embedded import PARAMETERS, shares_on_the_edge
+from bnor.model import RefinedPosterior
 
 _NOTABLE_SHARE = 0.05  # of an embedded parameter's draws on the edge of its search
 _CLEAR_OF_THE_EDGE = 0.84  # of the band edge. Above it, part of a probe's spectrum is stopped.
@@ -65,7 +66,9 @@ def _band_stop_rows(results: Results) -> dict[str, str]:
         rows["the exact band stop"] = "none"
     else:
         least, most = attributes["band_stop_range"]
-        rows["its range with model error"] = f"{least:.4g} to {most:.4g}"
+        rows["its range with model error"] = f"{least:.4g} " + (
+            f"to {most:.4g}" if most < np.inf else "or above, if any"
+        )
     rows["the paper's posterior width (95 %), without model error"] = f"{low:.5g} to {high:.5g}"
     if units != Units():
         named = (unit or "none" for unit in (units.time, units.x, units.signal))
@@ -246,3 +249,25 @@ def embedded_checks(scores: xr.Dataset) -> dict[str, Check]:
 
 def _by_packet(values: xr.DataArray) -> str:
     return ", ".join(f"{value:.2f} at w = {omega:.3g}" for omega, value in values.to_series().items())
+
+
+class RefinedReport:
+    """The same three things for the refined model, which follows the paper's in the summary."""
+
+    def checks_of(self, results: Results) -> dict[str, Check]:
+        """Return the refined fit's checks."""
+        return RefinedPosterior(results.groups("refined")).checks
+
+    def metrics_of(self, results: Results) -> dict[str, float]:
+        """Return the numbers that `verify` compares."""
+        model = RefinedPosterior(results.groups("refined"))
+        speed = float(model.group_velocity([0])["mean"][0])
+        stop = {"refined: band stop": model.band_stop} if np.isfinite(model.band_stop) else {}
+        return stop | {"refined: speed of long waves": speed}
+
+    def blocks_of(self, results: Results) -> Iterator[Block]:
+        """Yield the refined model's results, and which model to trust."""
+        model = RefinedPosterior(results.groups("refined"))
+        yield Heading(3, "The refined model")
+        yield f"Trust {model.advice}."
+        yield Table(["quantity", "value"], list(model._rows().items()))

@@ -6,6 +6,7 @@
     chains/*.nc     one chain of step 2                 chain_dataset, chain_of
     posterior.nc    all chains, in ArviZ's layout       chain_groups, chain_within
                     step 3's draws, in group `thinned`  DRAWS
+    refined.nc      the refined fit, in group `refined` REFINEMENT, which posterior.nc repeats
 
 The strings here are the names in users' files. They stay when a dataclass's field is renamed.
 """
@@ -27,6 +28,7 @@ from bnor.mcmc import WORST_RHAT, Chain, Diagnostics, minimum_ess
 from bnor.misfit import Regression
 from bnor.phase1 import STRENGTHS, LCurve, Phase1
 from bnor.posterior import Draws
+from bnor.refined import Refinement
 
 _Groups = dict[str, xr.Dataset]
 
@@ -40,6 +42,7 @@ CASES = Form(
     density=Attribute("density"),
     denoised=Variable("denoised", "case time x", "displacement with its noise removed", optional=True),
     units=InUnits(),
+    horizon=Attribute("horizon", optional=True),
 )
 SPACE = Form(
     KernelSpace,
@@ -52,6 +55,7 @@ SPACE = Form(
     curvature=Attribute("curvature", optional=True),
     length_unit=Attribute("length_unit"),
     time_unit=Attribute("time_unit"),
+    family=Attribute("basis", optional=True),
 )
 MINIMUM = Form(
     Minimum,
@@ -64,6 +68,25 @@ DRAWS = Form(
     space=SPACE,
     coefficients=Variable("coefficients", "sample m", "Bernstein coefficients"),
     log_sigma=Variable("log_sigma", "sample", "logarithm of the noise scale"),
+)
+REFINEMENT = Form(
+    Refinement,
+    draws=Form(
+        Draws,
+        space=SPACE,
+        coefficients=Variable("coefficients", "sample m", "the kernel at each bond, times the horizon cubed"),
+        log_sigma=ByCaller(),
+    ),
+    band_stop=Attribute("band_stop"),
+    band_stop_range=Attribute("band_stop_range"),
+    frequencies=Attribute("frequencies"),
+    period=Attribute("period", optional=True),
+    length=Attribute("length"),
+    scatter=Attribute("scatter"),
+    ripple=Attribute("ripple"),
+    points=Variable("points", "measure point", "wavenumber, angular frequency and its relative deviation"),
+    curve=Variable("curve", "coordinate knot", "wavenumber and angular frequency of the mean curve"),
+    checks=Attribute("checks"),
 )
 _PHASE1 = Form(
     Phase1,

@@ -6,10 +6,13 @@ import numpy as np
 import xarray as xr
 
 from bnor.cases import Cases
+from bnor.data import DataBar
+from bnor.data_cases import cases_of, read_data, refine_data
 from bnor.dns import training_cases
 from bnor.kernel import band_stop
 from bnor.posterior import Draws, fit_kernel
 from bnor.solver import time_levels
+from bnor.store import REFINEMENT
 from bnor_study.config import load_study
 
 PAPER = {"moduli": [1, 0.25], "densities": [1, 1], "layer_size": 0.2}
@@ -56,6 +59,12 @@ class Fit:
     def draws(self, count=400, widening=1.0):
         points = self.points(count, widening)
         return Draws(self.space, self.space.coefficients(points[:, :-1]), points[:, -1])
+
+
+def import_cases(sources, limit=10**6, **settings):
+    """Return the paper's training cases and held-out ones, as a study makes them of a user's fields."""
+    data = read_data(sources, DataBar(data="unused", **settings), limit)
+    return cases_of(data, REFINEMENT.restore(refine_data(data, seed=1)))
 
 
 def solved_by(cases: Cases, stencil, density=1.0):

@@ -9,7 +9,6 @@ import pytest
 from bars import BRIEF, SMALL, chain_waves, waves
 
 import bnor
-from benchmarks import sweep
 
 TIME, X = 0.05 * np.arange(61), 0.1 * np.arange(81)
 
@@ -103,10 +102,3 @@ def test_thin_glue_fails_against_bloch_and_says_so_again_when_loaded(tmp_path):
     with pytest.warns(bnor.FitWarning) as caught:
         assert bnor.load(tmp_path).checks == model.checks
     assert any("the check bloch fails" in str(w.message) for w in caught)
-
-
-@pytest.mark.slow
-def test_the_range_holds_the_truth_where_the_posterior_does_not():
-    found = sweep.measure(count=6, seed=2)
-    assert found["sweep_all_range_holds_truth"] >= 5 / 6 > 1 / 2 > found["sweep_all_posterior_holds_truth"]
-    assert found["sweep_all_median_width"] < 0.1

@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 import scipy.io
 import xarray as xr
-from bars import BRIEF, chain_waves
+from bars import BRIEF, chain_waves, import_cases
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from readings import read
@@ -17,8 +17,6 @@ from readings import read
 import bnor
 from bnor._util.units import Units
 from bnor.cli import main
-from bnor.data import DataBar
-from bnor.data_cases import import_cases
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
 T, X = 0.05 * np.arange(9), 0.1 * np.arange(6)
@@ -245,7 +243,7 @@ def test_a_long_record_is_cut_into_windows_where_the_wave_is():
     spectrum = np.sin(np.pi * omega / 4.9) ** 2 * np.exp(-40j * omega)
     u = (np.exp(1j * np.outer(time, omega)) * spectrum @ np.exp(-5j * np.outer(np.arcsin(omega / 5), x))).real
     record = xr.Dataset({"u": (("time", "x"), u)}, {"time": time, "x": x})
-    cases, _ = import_cases([record], DataBar(data="unused", horizon=1.2), 10**6)
+    cases, _ = import_cases([record], horizon=1.2)
     starts = [float(name.split("t = ")[1].split(",")[0]) for name in cases.names]
     assert len(cases.time) < 100 and 35 < min(starts) < max(starts) < 55
     assert band_stop(record) == pytest.approx(5, rel=0.02)

@@ -139,7 +139,9 @@ def test_a_perfect_forecast_is_calibrated_and_the_quiet_bar_does_not_count():
 
 @pytest.fixture(scope="module")
 def background(small):
-    return Background(small.space, small.bar.rig.cell, small.mode.point[:-1], small.mode.factor[:-1, :-1])
+    return Background(
+        small.space, small.bar.rig.cell, 0.4, small.mode.point[:-1], small.mode.factor[:-1, :-1]
+    )
 
 
 def test_every_member_is_stable_and_keeps_the_mean_density(background):

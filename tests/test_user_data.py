@@ -4,10 +4,9 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
+from bars import import_cases
 
 from bnor import InputError
-from bnor.data import DataBar
-from bnor.data_cases import import_cases
 from bnor_study.config import load_study
 
 TIME, X = 30 + np.arange(8) / 30, np.arange(40) / 30 - 1
@@ -26,7 +25,7 @@ def table(header="time,x,displacement", rows=ROWS, delimiter=","):
 def load(*paths, limit=10**6, **settings):
     before = [path.read_bytes() for path in paths]
     try:
-        return import_cases(list(paths), DataBar(**{"data": "unused", "horizon": 0.2} | settings), limit)
+        return import_cases(list(paths), limit, **{"horizon": 0.2} | settings)
     finally:
         assert [path.read_bytes() for path in paths] == before
 

@@ -10,7 +10,7 @@ _PACKAGE = Path(__file__).parents[1]
 _STUDY = _PACKAGE / "study" if (_PACKAGE / "study").is_dir() else _PACKAGE.parent
 SNAKEFILE = _STUDY / "Snakefile"
 SHIPPED_CONFIG = _STUDY / "config.yaml"
-MODEL_FILES = {"paper": "posterior.nc", "lattice": "lattice.nc"}  # in the folder of a bar
+MODEL_FILES = {"paper": "posterior.nc", "lattice": "lattice.nc", "refined": "refined.nc"}  # in a bar's folder
 
 _NEW_SNAKEFILE = """\
 # The rules come with the installed bnor. Settings are in config.yaml; rules of your own can go below.

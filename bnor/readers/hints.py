@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, WrapValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WrapValidator
 
 from bnor._util.errors import InputError
 from bnor._util.schema import BarEntry, Number, Positive, Text, setting
@@ -75,11 +75,25 @@ def _as_a_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
+def _ascending(pair: list[Any]) -> list[Any]:
+    low, high = (converted(each, "rad/s") for each in pair)
+    has_units = [bool(split_quantity(each)[1]) for each in pair]
+    if low and has_units[0] != has_units[1]:
+        raise ValueError("give a unit with both frequencies, or with neither")
+    if low >= high:
+        raise ValueError("give [low, high], with the lower frequency first")
+    return pair
+
+
 DataLength: Any = in_data_units("m")
 DataPosition: Any = in_data_units("m", Number)
 DataTime: Any = in_data_units("s")
 DataSpeed: Any = in_data_units("m/s")
 DataDensity: Any = in_data_units("kg/m^3")
+_DataFrequency: Any = in_data_units("rad/s", Annotated[Number, Field(ge=0)])
+DataFrequencies: Any = Annotated[
+    list[_DataFrequency], Field(min_length=2, max_length=2), AfterValidator(_ascending)
+]
 Files = Annotated[list[Text], BeforeValidator(_as_a_list), Field(min_length=1)]
 # Along x and y, or one for both.
 Sides: Any = Annotated[list[DataLength], BeforeValidator(_as_a_list), Field(min_length=1, max_length=2)]

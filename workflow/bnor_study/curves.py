@@ -8,7 +8,13 @@ from bnor._util.datasets import curve_dataset
 from bnor._util.netcdf import axes, labelled
 from bnor.kernel import band_stop, is_stable
 from bnor.posterior import Draws
-from bnor.predict import band_stop_bands, dispersion_curve, group_velocity_curve, kernel_curve
+from bnor.predict import (
+    WITHOUT_MODEL_ERROR,
+    band_stop_bands,
+    dispersion_curve,
+    group_velocity_curve,
+    kernel_curve,
+)
 from bnor.store import SPACE
 
 
@@ -24,7 +30,9 @@ def curve_groups(draws: Draws, nor: Array) -> dict[str, xr.Dataset]:
     groups = {}
     for name, make in makers.items():
         curve = make(draws, None)
-        dataset = curve_dataset(name, curve).assign_attrs(SPACE.attributes(space))
+        dataset = curve_dataset(name, curve).assign_attrs(
+            SPACE.attributes(space), comment=WITHOUT_MODEL_ERROR
+        )
         deterministic = make(Draws(space, nor[None], np.zeros(1)), curve.points).mean
         groups[name] = dataset.assign(nor=(dataset["mean"].dims, deterministic, {"long_name": "from NOR"}))
 

@@ -4,9 +4,10 @@ DATA_BAR = folder_of(STUDY.taking(registry.DATA))
 
 
 rule import_data:
-    """Check and store a user's cases."""
+    """Cut a user's fields into cases."""
     input:
         data_inputs,
+        refined=BAR / "refined.nc",
         settings=settings_file(
             "import_data",
             files=data_files,

@@ -7,6 +7,7 @@ rule figures:
     """Every figure, as PNG and PDF."""
     input:
         [FIGURES / f"{stem}.png" for stem in OVERVIEW.values() if SIMULATED],
+        [FIGURES / f"{stem}.png" for stem in KERNEL_ERRORS.values() if REFINED],
         [FIGURES / f"{stem}.png" for name in STUDY.bars for stem in figure_stems(name).values()],
 
 
@@ -34,6 +35,8 @@ rule overview_figures:
 # Each model has a job of its own, so that the paper's figures wait for no other model of their bar.
 for bar_name, outlines in STUDY.outlines.items():
     for input_kind, outline in outlines.items():
+        if not outline.figures:
+            continue
         job_name = "figures" if input_kind == STUDY.first_input(bar_name) else f"{input_kind.model}_figures"
         rule_name = f"{job_name}_{bar_name}".replace(" ", "_")
 

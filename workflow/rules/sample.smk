@@ -30,7 +30,8 @@ rule posterior:
         held_out=if_in("dns", "held_out"),
         phase1=BAR / "phase1.nc",
         chains=CHAINS,
-        settings=settings_file("posterior", cell=simulated_cell, chains=MCMC.chains),
+        refined=BAR / "refined.nc",
+        settings=settings_file("posterior", chains=MCMC.chains),
     output:
         PAPER_MODEL / "posterior.nc",
     log:

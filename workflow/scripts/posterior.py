@@ -2,7 +2,6 @@
 
 from bnor_study.job import Job
 from bnor._util.netcdf import read
-from bnor.materials import Cell
 from bnor.method import posterior_groups
 from bnor.store import CASES, SPACE, chain_of
 
@@ -11,4 +10,4 @@ with Job(snakemake) as job:
     space = SPACE.restore(read(job.input.phase1))
     cases = CASES.restore(read(job.input.training))
     held_out = CASES.restore(read(job.input.held_out)) if job.input.held_out else None
-    job.save(posterior_groups(chains, space, cases, job.setting("cell", Cell | None), held_out))
+    job.save(posterior_groups(chains, space, cases, read(job.input.refined, "refined"), held_out))

@@ -7,7 +7,7 @@ from bnor._util.errors import InputError
 from bnor._util.results import Results
 from bnor.dns import training_cases, wave_packets
 from bnor.mcmc import Sampler, run_chain
-from bnor.method import posterior_groups
+from bnor.method import posterior_groups, refine_simulated
 from bnor.misfit import Regression
 from bnor.phase1 import nor, phase1
 from bnor.posterior import fit_kernel
@@ -56,7 +56,8 @@ def repeat_study(name: str, trial: Trial, sampling: Sampling) -> Results:
         run_chain(fitted, sampling.sampler, sampling.steps, seed=bar.rig.seed, number=number)
         for number in range(sampling.chains)
     ]
-    posterior = posterior_groups(chains, bar.space, cases, bar.rig.cell, None)
+    refined = refine_simulated(cases, bar.rig, bar.space.horizon)
+    posterior = posterior_groups(chains, bar.space, cases, refined, None)
     draws = DRAWS.restore(posterior["thinned"])
     validation = Validation(draws, deterministic)
     datasets = {

@@ -1,0 +1,205 @@
+"""The refined kernel: the paper's model, fitted with a Gaussian process for its discrepancy.
+
+The paper's likelihood takes the misfit as white noise. It is really the ripple inside the layers, and the waves that a
+random layout scatters. The kernel bends to fit those, and millions of values count as independent. `refine` does this:
+
+1. ripple.py finds the layers' period, if there is one, and the waves past their first gap are left out.
+2. ridge.py measures the dispersion curve where the waves are, with errors from the noise and from the layout.
+3. dispersion.py draws curves through the points. Their mean sharpens the measurement, so steps 2 and 3 take turns.
+4. Each curve becomes the weights of bonds, by least squares.
+
+The scatter and the ripple that it finds are the parameters of embedded.py, which then needs no calibration.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bnor._util.arrays import Array, symbol_matrix
+from bnor._util.errors import Check, InputError
+from bnor._util.seeds import generator
+from bnor.cases import Cases
+from bnor.dispersion import Curves, bloch_curves, smooth_curves
+from bnor.kernel import KernelSpace, is_stable, phase_grid
+from bnor.posterior import Draws
+from bnor.ridge import Points, Segment, measure, segments_of, symbol_of
+from bnor.ridge_checks import period_check, ridge_checks, separation_check
+from bnor.ripple import Period, find_period, first_band, ripple_size
+
+LONGEST_REACH = 256  # grid spacings in a horizon
+HORIZONS_IN_A_REACH = 2  # of the refined kernel. With one, it cannot follow the curve near the band stop.
+
+_PERIODS_IN_A_HORIZON = 3  # the paper's choice
+_HORIZONS_IN_A_BAR = 6  # at least, so that the paper's collars leave most of it to fit
+_DRAWS = 1000
+_PASSES = 3  # of measurement and regression, before the last
+_TOLERANCES = (
+    1e-4,
+    3e-3,
+    0.05,
+)  # of the kernel's relative W: among the points, up to the curve's end, and beyond
+_MARGIN = 1.05  # on the first pass band's end, which is itself uncertain
+_MOSTLY = 0.99  # of the draws must be stable
+
+
+@dataclass(frozen=True, kw_only=True)
+class Refinement:
+    """What `refine` finds, in the data's units.
+
+    Attributes:
+        draws: The kernels, which are independent.
+        band_stop: NaN if the waves show none. Its 95 % interval, `band_stop_range`, then ends at infinity.
+        frequencies: The range that may be fitted: the user's, ended just past the first pass band.
+        period: That of the layers, or None if they do not repeat.
+        length: Their period or mean period or, if they show neither, half the shortest wavelength.
+        scatter: The spectral level S of the discrepancy, which is a length.
+        ripple: As in `bnor.embedded`.
+        points: The measured wavenumbers and frequencies, and the deviations of the latter's relative errors.
+        curve: The wavenumbers and frequencies of the mean curve, as far as it is known. The kernels approximate it.
+    """
+
+    draws: Draws
+    band_stop: float
+    band_stop_range: tuple[float, float]
+    frequencies: tuple[float, float]
+    period: float | None = None
+    length: float
+    scatter: float
+    ripple: float
+    points: Array
+    curve: Array
+    checks: dict[str, Check]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """What a user may fix, in the data's units. `data_error` is the relative error of a simulation's frequencies."""
+
+    seed: int
+    horizon: float | None = None
+    period: float | None = None
+    frequencies: Sequence[float] | None = None
+    data_error: float = 0.0
+
+
+def refine(data: Sequence[Cases], choices: Choices, held_out: Sequence[Cases] = ()) -> Refinement:
+    """Return the refined fit to cases that share their spacings. Those `held_out` only test it."""
+    dx = data[0].dx
+    dt = data[0].dt
+    everything = segments_of(data)
+    if not everything:
+        raise InputError(
+            "data: it holds no wave; look at it with `bnor inspect`, and check which axis is the time"
+        )
+    found = find_period(everything)
+    period = Period(choices.period / dx) if choices.period else found
+    segments = _chosen(everything, period, choices.frequencies, dt)
+    if not segments:
+        raise _nothing_is_left(everything, choices, dt)
+    repeating = period if period and period.repeats else None
+    points, curves, mean = _fit(segments, repeating, choices)
+
+    length = period.length if period else np.pi / points.k.max()
+    longest = min(LONGEST_REACH, min(len(cases.x) for cases in data) // _HORIZONS_IN_A_BAR)
+    horizon = choices.horizon or dx * max(min(_PERIODS_IN_A_HORIZON * length, longest), 3)
+    space = KernelSpace.of_bonds(HORIZONS_IN_A_REACH * horizon, dx, dt, data[0].density)
+    stencils = _stencils(curves, points, space.reach)
+
+    tested = _chosen(segments_of(held_out), period, choices.frequencies, dt) if held_out else []
+    checks = ridge_checks(segments, tested, points, curves, mean, stencils.mean(axis=0))
+    if period:
+        checks["first_band"] = separation_check(everything, period)
+    if choices.period and found and found.repeats:
+        checks["period"] = period_check(choices.period, found.length * dx, found.error)
+
+    stop, interval = _band_stop(curves, points)
+    low, high = choices.frequencies or (0, math.inf)
+    known = np.linspace(0, curves.end, len(curves.k))
+    return Refinement(
+        draws=Draws(space, space.coefficients_of(stencils)),
+        band_stop=stop / dt,
+        band_stop_range=(interval[0] / dt, interval[1] / dt),
+        frequencies=(low, min(high, _MARGIN * _first_band_end(curves, points, period) / dt)),
+        period=repeating.length * dx if repeating else None,
+        length=length * dx,
+        scatter=points.scatter * dx,
+        ripple=ripple_size(segments, length, is_strain=data[0].units.quantity == "strain"),
+        points=np.array([points.k / dx, points.omega / dt, points.deviations]),
+        curve=np.array([known / dx, curves.at(known).mean(axis=0) / dt]),
+        checks=checks,
+    )
+
+
+def _chosen(
+    segments: list[Segment], period: Period | None, frequencies: Sequence[float] | None, dt: float
+) -> list[Segment]:
+    """Return the waves of the first pass band that lie within the user's `frequencies`."""
+    low, high = np.multiply(frequencies or (0, np.inf), dt)
+    kept = [
+        segment.of_bands(is_below & (low <= segment.omega) & (segment.omega <= high))
+        for segment, is_below in zip(segments, first_band(segments, period), strict=True)
+    ]
+    return [segment for segment in kept if len(segment.bands)]
+
+
+def _nothing_is_left(segments: list[Segment], choices: Choices, dt: float) -> InputError:
+    omega = np.concatenate([segment.omega for segment in segments]) / dt
+    given = " and ".join(key for key in ("frequencies", "period") if getattr(choices, key))
+    return InputError(
+        f"{given}: no wave is left to fit. The data's angular frequencies are {omega.min():.4g} to {omega.max():.4g}, "
+        "and a wave must be longer than two periods; check the setting and its units, or leave it out"
+    )
+
+
+def _fit(segments: list[Segment], period: Period | None, choices: Choices) -> tuple[Points, Curves, Curves]:
+    """Return the points, draws of the curve through them, and the mean curve with which they were measured."""
+    rng = generator(choices.seed, "refinement")
+
+    def regress(points: Points, count: int) -> Curves:
+        if not period:
+            return smooth_curves(points, count, rng)
+        # A random layout is about as far off in its period as in its speed.
+        error = max(period.error, points.deviations.min() if points.scatter else 0)
+        return bloch_curves(points, period.length, error, count, rng)
+
+    speed = np.median(np.concatenate([segment.omega / segment.k for segment in segments]))
+    points = measure(segments, lambda k: speed**2 * symbol_of(k))
+    for _ in range(_PASSES):
+        mean = regress(points, 0)
+        points = measure(segments, mean.symbol)
+    points = replace(points, covariance=points.covariance + choices.data_error**2)
+    return points, regress(points, _DRAWS), mean
+
+
+def _band_stop(curves: Curves, points: Points) -> tuple[float, tuple[float, float]]:
+    """Return the band stop and its 95 % interval. If the waves show none, it can only lie above what they do show."""
+    low, median, high = np.quantile(curves.band_stops, [0.025, 0.5, 0.975], method="nearest").tolist()
+    if curves.shows_a_band_stop:
+        return median, (low, high)
+    return math.nan, (low if curves.periodic else min(low, float(points.omega.max())), math.inf)
+
+
+def _first_band_end(curves: Curves, points: Points, period: Period | None) -> float:
+    """Return the frequency at which the first pass band ends, or infinity if the waves show no end."""
+    stop = float(np.median(curves.band_stops))
+    if curves.periodic or (curves.shows_a_band_stop and _MARGIN * stop > points.omega.max()):
+        return stop
+    # Where disorder has blurred the gap, it lies about the edge of the layers' mean Brillouin zone.
+    return float(np.pi / period.length * points.omega[-1] / points.k[-1]) if period else math.inf
+
+
+def _stencils(curves: Curves, points: Points, reach: int) -> Array:
+    """Return the stencils (draw, bond) whose W is nearest to each curve's, without the few that are unstable."""
+    k = phase_grid(reach)
+    targets = np.minimum(symbol_of(curves.levelled(k)), 3.9)  # short of leapfrog's limit
+    tolerances = np.select([k <= points.k.max(), k <= curves.end, True], _TOLERANCES)
+    # Close tolerances can make W swing wildly beyond them, so they are eased until the kernels are stable.
+    for least in _TOLERANCES:
+        sizes = np.median(targets, axis=0) * np.maximum(tolerances, least)
+        stencils = np.linalg.lstsq(symbol_matrix(k, reach) / sizes[:, None], (targets / sizes).T)[0].T
+        stable = np.array([is_stable(stencil) for stencil in stencils])
+        if stable.mean() >= _MOSTLY:
+            break
+    return stencils[stable] if stable.mean() > 0.5 else stencils
