@@ -208,21 +208,19 @@ def measure_packets(count: int = 60, seed: int = SEED) -> Figures:
     }
 
 
+def _seconds(copies: int = 1, **settings: float) -> float:
+    bar = periodic_bar(**settings)
+    data = [training_cases(bar.rig, bar.training)] * copies
+    with threadpool_limits(1):
+        return min(timed(lambda: refine(data, Choices(seed=1)))[1] for _ in range(3))
+
+
 def measure_cost() -> Figures:
     """Time the refinement alone on one core: on the paper's cases, and on four times as many or as long."""
-    figures = {}
-    sizes: dict[str, dict[str, Any]] = {
-        "periodic": {},
-        "random": {"disorder": 0.5},
-        "four_times_as_long": {"half_length": 200},
+    periodic = _seconds()
+    return {
+        "periodic_seconds": periodic,
+        "random_seconds": _seconds(disorder=0.5),
+        "four_times_as_many_over_periodic": _seconds(copies=4) / periodic,
+        "four_times_as_long_over_periodic": _seconds(half_length=200, plane_wave_start=120) / periodic,
     }
-    for name, settings in sizes.items():
-        bar = periodic_bar(**settings)
-        cases = training_cases(bar.rig, bar.training)
-        for label, copies in {name: 1, **({} if settings else {"four_times_as_many": 4})}.items():
-            with threadpool_limits(1):
-                runs = [
-                    timed(lambda data=[cases] * copies: refine(data, Choices(seed=1)))[1] for _ in range(3)
-                ]  # type: ignore[misc]
-            figures[f"{label}_seconds"] = min(runs)
-    return figures

@@ -130,7 +130,8 @@ def cases_of(data: Data, refinement: Refinement) -> tuple[Cases, Cases | None]:
     """Return the paper's training cases, and the held-out ones if there are any."""
     horizon = data.bar.horizon or refinement.draws.space.horizon / HORIZONS_IN_A_REACH
     data = data._replace(bar=data.bar.model_copy(update={"horizon": horizon}))
-    band = refinement.frequencies
+    # A gap that a failed fit has found is not worth leaving data out for.
+    band = refinement.frequencies if refinement.checks["fit"].holds else data.bar.frequencies or (0, np.inf)
     return _gather(data.training, data, band), _gather(data.held_out, data, band) if data.held_out else None
 
 
@@ -197,7 +198,7 @@ def _smoothed_strain(field: Field, collar: int) -> Field:
     return field.part(slice(None), slice(width // 2, len(field.x) - width // 2))
 
 
-def _filtered(field: Field, band: tuple[float, float]) -> Field:
+def _filtered(field: Field, band: Sequence[float]) -> Field:
     """Return a long record without its frequencies outside the `band`. A filtered field obeys the same equation."""
     low, high = np.multiply(band, spacing(field.time) / (2 * np.pi))  # in periods a step
     high = min(high, 0.5)
@@ -211,8 +212,7 @@ def _filtered(field: Field, band: tuple[float, float]) -> Field:
         return field
     from scipy import signal  # it is slow to import
 
-    # The transition lies below `high`, so that nothing passes above it.
-    cutoffs = [low, max(high - 1.5 / length, (low + high) / 2)]
+    cutoffs = [low, min(high, 0.49)]
     taps = signal.firwin(length, cutoffs[not low :], window=("kaiser", _KAISER), pass_zero=not low, fs=1)[
         :, None
     ]
@@ -229,7 +229,7 @@ def _as_cases(fields: list[Field], density: float) -> Cases:
     return Cases(names, first.time - first.time[0], first.x, values, force, density, units=first.units)
 
 
-def _gather(fields: list[Field], data: Data, band: tuple[float, float]) -> Cases:
+def _gather(fields: list[Field], data: Data, band: Sequence[float]) -> Cases:
     """Return the fields' windows within a `band` of frequencies as denoised cases. Refuse too coarse a time step."""
     bar = data.bar
     assert bar.horizon is not None

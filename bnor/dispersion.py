@@ -5,11 +5,16 @@ A periodic bar has a Bloch wave, for which cos(k p) is an entire function of w^2
     1 - cos(k p) = z^2 / 2! - b_1 z^4 / 4! + b_2 z^6 / 6! - ...
 
 Layers that waves cross in equal times have b_n = b^n, for one b between 0 and 1, and the prior keeps the series near
-that family. The band stop is where the series reaches 2. For any other bar, `smooth_curves` takes log(w / k) as a
-Gaussian process in k, and the band stop is the curve's first maximum, if it has one.
+that family. The band stop is where the series reaches 2.
+
+For any other bar, `smooth_curves` takes the kernel itself as a Gaussian process, and so the squared phase velocity
+
+    (w / k)^2 = sum_xi weight(xi) sinc^2(k xi / 2)
+
+The band stop is then the curve's first maximum, if it has one.
 
 Both are linear with Gaussian priors, so the posterior is known and its draws are independent. Each prior is a mixture
-over its own scales, which the evidence weighs. Points that scatter more than their covariance allows get a nugget.
+over its scales, which the evidence weighs. Points that scatter more than their covariance allows get a nugget.
 """
 
 from dataclasses import dataclass
@@ -36,9 +41,10 @@ _DECAY = np.array([1, 0.7, 0.4, 0.2])
 _CANDIDATES = 4  # for each draw, since those whose gap is closed are rejected
 _FEWEST_OPEN = 0.02  # of the candidates. With fewer, there is no gap to condition on.
 
-_KNOTS = np.linspace(0, 1.7, 69)  # over the highest wavenumber. A maximum further off would be a guess.
-_LENGTHS = (0.25, 0.5, 1.0, 2.0, 4.0)  # of the Gaussian process, in the same unit
-_SIZES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # its standard deviations
+_FURTHEST = 1.7  # times the highest wavenumber. A maximum beyond that would be a guess.
+_HORIZONS = np.geomspace(0.5, 32, 13)  # of the prior's kernels, times the highest wavenumber
+_SIZES = (0.3, 1.0, 3.0, 10.0)  # of their variation, over their mean
+_BONDS = 24  # in each
 
 
 @dataclass(frozen=True)
@@ -181,25 +187,26 @@ def _series_prior(signs: Array, b: float, spread: float, period_error: float) ->
 def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curves:
     """Return `count` draws of any bar's curve up to well past the points, or its mean if that is 0.
 
-    The parameters are log(w / k) at the points, and then at the knots.
+    The parameters are the squared phase velocity at the points, and then at the curve's own wavenumbers.
     """
-    values = np.log(points.omega / points.k)
     top = points.k.max()
-    z = np.concatenate([points.k / top, _KNOTS])
+    k = np.linspace(0, _FURTHEST * top, _SAMPLES)
+    everywhere = np.concatenate([points.k, k])
+    values = (points.omega / points.k) ** 2
     priors = []
-    for length in _LENGTHS:
-        # Cauchy's covariance is that of analytic functions. Its mirror image makes them even in k.
-        covariance = sum(1 / (1 + ((z[:, None] + sign * z) / length) ** 2) for sign in (-1, 1))
-        variances, shapes = np.linalg.eigh(covariance)
-        root = (shapes * np.sqrt(np.abs(variances)))[:, variances > 1e-14 * variances[-1]]
-        for size in _SIZES:
-            priors.append(
-                _Gaussian(np.full(len(z), values[0]), np.column_stack([np.ones(len(z)), size * root]))
-            )
-    draws, nugget = _regress(priors, np.eye(len(values), len(z)), values, points.covariance, count, rng)
+    for horizon in _HORIZONS / top:
+        bonds = horizon * np.linspace(0, 1, _BONDS)
+        shapes = values.max() * np.sinc(np.outer(everywhere, bonds) / (2 * np.pi)) ** 2
+        mean = shapes.mean(axis=1)
+        priors += [
+            _Gaussian(mean, np.column_stack([mean, shapes * size / np.sqrt(_BONDS)])) for size in _SIZES
+        ]
+    design = np.eye(len(values), len(everywhere)) / (
+        2 * values[:, None]
+    )  # so that errors are relative ones of w
+    draws, nugget = _regress(priors, design, np.full(len(values), 0.5), points.covariance, count, rng)
 
-    k = np.linspace(0, _KNOTS[-1] * top, _SAMPLES)
-    omega = k * np.exp(CubicSpline(top * _KNOTS, draws[:, len(values) :], axis=1)(k))
+    omega = k * np.sqrt(np.maximum(draws[:, len(values) :], 1e-3 * values.min()))
     is_crest = np.diff(omega) < 0
     has_one = is_crest.any(axis=1)
     stops = np.where(has_one, omega[np.arange(len(omega)), is_crest.argmax(axis=1)], np.inf)

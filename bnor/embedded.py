@@ -42,7 +42,7 @@ from bnor.kernel import KernelSpace, is_stable
 from bnor.loading import Loading, Subproblem, driven, subproblems
 from bnor.materials import Cell
 from bnor.posterior import fit_kernel, kernel_gaussian
-from bnor.refined import Refinement
+from bnor.refined import HORIZONS_IN_A_REACH, Refinement
 from bnor.solver import solve
 from bnor.store import SPACE
 
@@ -112,7 +112,8 @@ def _solve_members(
     stencils, densities = draw_members(background, parameters, points, copy.deepcopy(rng))
     fields = np.concatenate([solve(p.problem, stencils, p.levels, densities)[0] for p in parts], axis=1)
     # A point feels all of its horizon, which matters where a stopped wave dies within one.
-    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * space.reach + 1)
+    horizon = space.reach // (HORIZONS_IN_A_REACH if space.family == "bonds" else 1)
+    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * horizon + 1)
     return fields, background.period * strain
 
 

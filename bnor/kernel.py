@@ -18,7 +18,7 @@ Stepped by leapfrog, with the stencil a_j = K(j dx) dx dt^2 / density, a wave of
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class KernelSpace:
     for any `free` coordinates, and all fits work on those. `length_unit` and `time_unit` are 1 for the paper's bars.
     They make the penalties and the noise scale pure numbers, so that no result depends on the user's units.
 
-    `family` is "bernstein", or "bonds" for the refined kernel, whose C_m is horizon^3 K at its m-th bond.
+    The refined kernel is no polynomial. Its `family` is "bonds", and its C_m is horizon^3 K at the m-th bond.
     """
 
     horizon: float
@@ -47,7 +47,7 @@ class KernelSpace:
     curvature: float | None = None
     length_unit: float = 1.0
     time_unit: float = 1.0
-    family: str = "bernstein"
+    family: Literal["bonds"] | None = None
 
     @classmethod
     def of_bonds(cls, horizon: float, dx: float, dt: float, density: float) -> Self:

@@ -105,17 +105,14 @@ class Posterior(BarModel):
         stop = self._units.frequency_text(self.band_stop) + self._against_the_exact()
         limits = self.band_stop_range
         if limits is not None and (self._cell is None or self._cell.disorder):
-            is_shown = math.isfinite(self._refined.band_stop if self._refined else limits[1])
-            stop += (
-                f"; with model error, {limits[0]:.4g} to {limits[1]:.4g}"
-                if is_shown
-                else ", but the waves show none"
+            interval = (
+                f"{limits[0]:.4g} to {limits[1]:.4g}" if math.isfinite(limits[1]) else "the waves show none"
             )
+            stop += f"; with model error, {interval}"
         rows = {"band stop": stop}
-        if self._refined:
-            theirs = self._refined._rows()
-            rows["refined"] = f"band stop {theirs['band stop']}; long waves {theirs['long waves']}"
-            rows["trust"] = self._refined.advice
+        if refined := self._refined:
+            rows["refined"] = f"band stop: {refined._band_stop_text()}; long waves: {refined._speed_text()}"
+            rows["trust"] = refined.advice
         return rows | self._rows_of_the_kernel()
 
     def _against_the_exact(self) -> str:
@@ -243,20 +240,26 @@ class RefinedPosterior(Posterior):
         return 'the refined model (model="refined"), since the paper\'s bands leave out its own error'
 
     def _rows(self) -> dict[str, str]:
-        text = self._units.frequency_text
-        low, high = self._found.band_stop_range
-        stop = f"none that the waves show; any lies above {text(low)}"
-        if math.isfinite(self.band_stop):
-            stop = f"{text(self.band_stop)} (95 %: {low:.5g} to {high:.5g}){self._against_the_exact()}"
-        space = self._draws.space
-        speeds = np.sqrt(space.stencil(self._draws.coefficients) @ space.bonds**2) / space.dt
+        exact = self._against_the_exact() if math.isfinite(self.band_stop) else ""
         return {
-            "band stop": stop,
-            "long waves": f"travel at {self._units.speed_text(speeds.mean())} ± {speeds.std() / speeds.mean():.2%}",
+            "band stop": self._band_stop_text() + exact,
+            "long waves": self._speed_text(),
             "period": f"{self.period:.5g} {self._units.x}".strip()
             if self.period
-            else "none: no layers repeat",
+            else "none is seen to repeat",
         } | self._rows_of_the_kernel()
+
+    def _band_stop_text(self) -> str:
+        low, high = self._found.band_stop_range
+        if math.isnan(self.band_stop):
+            return f"none that the waves show (any lies above {low:.4g})"
+        return f"{self._units.frequency_text(self.band_stop)} (95 %: {low:.6g} to {high:.6g})"
+
+    def _speed_text(self) -> str:
+        space = self._draws.space
+        speeds = np.sqrt(space.stencil(self._draws.coefficients) @ space.bonds**2) / space.dt
+        low, high = np.quantile(speeds, [0.025, 0.975])
+        return f"a speed of {self._units.speed_text(speeds.mean())} (95 %: {low:.6g} to {high:.6g})"
 
     @property
     def period(self) -> float | None:

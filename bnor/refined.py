@@ -175,9 +175,11 @@ def _fit(segments: list[Segment], period: Period | None, choices: Choices) -> tu
 
 def _band_stop(curves: Curves, points: Points) -> tuple[float, tuple[float, float]]:
     """Return the band stop and its 95 % interval. If the waves show none, it can only lie above what they do show."""
-    low, median, high = np.quantile(curves.band_stops, [0.025, 0.5, 0.975], method="nearest").tolist()
+    stops = curves.band_stops
     if curves.shows_a_band_stop:
+        low, median, high = np.quantile(stops[np.isfinite(stops)], [0.025, 0.5, 0.975]).tolist()
         return median, (low, high)
+    low = float(np.quantile(stops, 0.025, method="lower"))
     return math.nan, (low if curves.periodic else min(low, float(points.omega.max())), math.inf)
 
 

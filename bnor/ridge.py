@@ -31,7 +31,7 @@ _OFF_CENTRE = (
     0.8  # band widths. A band whose content lies further off has only the leakage of another's wave.
 )
 _PERIODS_IN_A_SEGMENT = 16  # over which a matched filter is about as wide as a band
-_RAMP = 6  # wavelengths over which y rises at each end of the bar
+_RAMP = 3  # wavelengths over which y rises at each end of the bar
 _FAINTEST = 0.01  # of the strongest band's power, in displacement or in strain
 _ABOVE_THE_FLOOR = 200  # a wave's power over the lowest tenth of its spectrum: 50 times the mean of noise
 _SLOWEST = 0.1  # group velocity over phase velocity. Ripple has its wave's frequency, so its own is 0.
@@ -175,12 +175,18 @@ def _pieces(data: Sequence[Cases], places: list[Array]) -> Iterator[_Piece]:
         (cases, n, own) for cases, own in zip(data, places, strict=True) for n in range(len(cases.names))
     ]
     for case, (cases, n, points) in enumerate(owners):
-        u = cases.displacement[n]
+        u = _without_rigid_motion(cases.displacement[n])
         noise = noise_level(u)
         scale = np.hypot(noise, _CLEAN * u.std())
         for levels in np.array_split(np.arange(len(u)), periods_in(u) // _PERIODS_IN_A_SEGMENT + 1):
             force = cases.force[n, levels] * (cases.dt**2 / cases.density)
             yield _Piece(u[levels] / scale, force / scale, points, noise / scale, case)
+
+
+def _without_rigid_motion(u: Array) -> Array:
+    """Return a field without an offset, drift or uniform strain. They obey any kernel, and would hide its waves."""
+    in_time, along_x = (np.linalg.qr(np.vander(np.linspace(-1, 1, size), 2)).Q for size in u.shape)
+    return u - in_time @ (in_time.T @ u @ along_x) @ along_x.T
 
 
 def _band_centres(points: int) -> Array:
@@ -325,7 +331,7 @@ def _leak(segment: Segment, adjoint: Array) -> Array:
     past_right, past_left = np.array_split(adjoint[..., len(segment.points) :], 2, axis=-1)
     left, *_, right = np.array_split(segment.v, 4, axis=-1)
     ends = ((past_left, left), (past_right, right))
-    return sum(np.sqrt(dot(past, past) * dot(v, v) / v.shape[-1]) for past, v in ends)
+    return np.sum([np.sqrt(dot(past, past) * dot(v, v) / v.shape[-1]) for past, v in ends], axis=0)
 
 
 def _discrepancy(energy: Array, residual: Array, floors: Array, k: Array) -> tuple[Array, float]:

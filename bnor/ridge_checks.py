@@ -60,8 +60,9 @@ def _fit(points: Points, draws: Curves, mean: Curves, held_out: Sequence[Segment
     return judged(
         error < _LARGEST_ERROR and misfit < _LARGEST_MISFIT,
         f"{figures} lie {misfit:.2%} further from one curve (limit {_LARGEST_MISFIT:.0%}).",
-        "No result can be trusted. There may be no wave, or more than one kind, or waves past a gap. Look at the data "
-        "with `bnor inspect`, and choose its waves with `frequencies`.",
+        "No result can be trusted. There may be no wave, or more than one kind, waves past a gap, too short a bar, "
+        "or a force that is missing or narrow. Look at the data with `bnor inspect`, and choose its waves with "
+        "`frequencies`.",
     )
 
 
@@ -79,9 +80,9 @@ def count_distinct(frequencies: Array) -> int:
 def _in_range(points: Points, draws: Curves) -> Check:
     """Check that the data's frequencies determine the curve, and any band stop that it shows."""
     tones = count_distinct(points.omega)
-    figures = f"The data holds {tones} distinct frequenc{'y' if tones == 1 else 'ies'}"
+    figures = f"The bar's length tells apart {tones} frequenc{'y' if tones == 1 else 'ies'} in the data"
     if tones < FEWEST_TONES or not draws.shows_a_band_stop:
-        advice = f"That cannot tell a dispersion curve. Give a pulse, or {FEWEST_TONES} waves or more."
+        advice = f"That cannot tell a dispersion curve. Give a pulse, or {FEWEST_TONES} waves or more, far enough apart."
         return judged(tones >= FEWEST_TONES, f"{figures}.", advice)
     ratio = np.quantile(draws.band_stops, 0.5, method="nearest") / points.omega.max()
     figures += f", and the band stop is {ratio:.2f} times the highest (limit {FURTHEST_EXTRAPOLATION})."

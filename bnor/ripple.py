@@ -1,8 +1,9 @@
 """The ripple that layers add to a wave, which shows their period and so their first gap. Units are as in ridge.py.
 
-In a bar, u_xx = -(log E)_x u_x + (density / E) u_tt. So the curvature of the ripple is the smooth wave's strain times
-one pattern along x, plus its displacement times another. Multiplying by the strain, or by the displacement, demodulates
-those patterns. If the layers repeat with the period p, their spectrum has a sharp line at 2 pi / p.
+In a bar, u_xx = -(log E)_x u_x + (density / E) u_tt. So the ripple's strain is the smooth wave's strain times a pattern
+of the modulus, and if only the density varies, its curvature is the wave's displacement times a pattern of that.
+Multiplying by the smooth wave demodulates the patterns. If the layers repeat with the period p, their spectrum has a
+sharp line at 2 pi / p, and the first gap opens at the wavenumber pi / p.
 """
 
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ _PADDING = 16  # of the spectrum, so that a line's top is a parabola
 _SHARP = 50  # a line's power over that beside it. Layers of random widths seldom reach it.
 _FAINTEST = 0.005  # relative variation of the material, for a sharp line
 _BROAD = (3, 0.05)  # the same two, for the broad peak that layers of random widths have at their mean period
+_SKEW = 0.1  # a line's shift by the wave's envelope, over its squared relative width
 _FEWEST_POINTS = 2.5  # of the grid in a period. A line that has fewer may well be the alias of a finer one.
 _FUNDAMENTAL = 0.02  # of the strongest line's power, for a line at a whole fraction of its wavenumber
 _BOTH_SIDES = (
@@ -41,8 +43,11 @@ class Period(NamedTuple):
     repeats: bool = True
 
 
-def _high_pass(cut: Array | float, k: Array) -> Array:
-    return expit(30 * (k / np.reshape(cut, (-1, 1, 1)) - 1))
+def _high_passed(segment: Segment, cut: Array | float, order: int = 0) -> Array:
+    """Return the part of v above each band's `cut`, or its derivative of this order."""
+    return segment.filtered(
+        segment.v, lambda k: (1j * k) ** order * expit(30 * (k / np.reshape(cut, (-1, 1, 1)) - 1))
+    )
 
 
 def find_period(segments: Sequence[Segment]) -> Period | None:
@@ -77,44 +82,60 @@ def _period_of_a_gap(segments: Sequence[Segment]) -> Period | None:
     return Period(np.pi / float(np.median(edges)), repeats=False) if edges else None
 
 
+class _Spectrum(NamedTuple):
+    """The power (pattern, q) of the two patterns at the wavenumbers `q`. A line in it is `resolution` wide."""
+
+    q: Array
+    by_pattern: Array
+    resolution: float
+
+    @property
+    def power(self) -> Array:
+        """Return the square of the material's relative variation at each wavenumber."""
+        return self.by_pattern[0] + self.by_pattern[1] / np.maximum(self.q, self.q[1]) ** 2
+
+    def sharpness(self, n: int) -> float:
+        """Return the power at the index `n` over that on its higher side."""
+        offsets = self.q - self.q[n]
+        is_near = np.abs(offsets) < max(0.3 * self.q[n], 4 * self.resolution)
+        sides = [self.power[is_near & (side * offsets > 1.5 * self.resolution)] for side in (-1, 1)]
+        return self.power[n] / max((np.median(side) for side in sides if len(side)), default=np.inf)
+
+    def line(self, n: int) -> float:
+        """Return the wavenumber of the peak near the index `n`, in the stronger pattern, since the other is skewed."""
+        power = self.by_pattern[0 if 2 * self.by_pattern[0, n] > self.power[n] else 1]
+        near = np.abs(self.q - self.q[n]) < max(self.resolution / 4, 2 * self.q[1])
+        curvature, slope, _ = np.polyfit(self.q[near] - self.q[n], np.log(power[near]), 2)
+        return float(self.q[n] - np.clip(slope / (2 * curvature), -self.resolution, self.resolution))
+
+
 def _period_of_the_ripple(segments: Sequence[Segment]) -> Period | None:
-    q, power, resolution = _pattern_spectrum(segments, 0)
-    strength = power / np.maximum(q, q[1]) ** 2  # the square of the material's relative variation
-    lowest = 1.9 * np.median(
-        np.concatenate([segment.k for segment in segments])
-    )  # most waves are in the first band
-
-    def sharpness(n: int) -> float:
-        width = max(0.3 * q[n], 4 * resolution)
-        sides = [
-            power[(side * (q - q[n]) > 1.5 * resolution) & (np.abs(q - q[n]) < width)] for side in (-1, 1)
-        ]
-        return power[n] / max((np.median(side) for side in sides if len(side)), default=np.inf)
-
-    is_peak = np.pad((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]), 1) & (q > lowest)
-    top = int(np.argmax(strength * is_peak))
-    repeats = sharpness(top) >= _SHARP
+    spectrum = _pattern_spectrum(segments, 0)
+    q = spectrum.q
+    power = spectrum.power
+    # Most waves lie in the first zone, so the line is at twice their wavenumber or more.
+    is_possible = q > 1.9 * np.median(np.concatenate([segment.k for segment in segments]))
+    is_peak = is_possible & np.pad((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]), 1)
+    top = int(np.argmax(power * is_peak))
+    sharpness = spectrum.sharpness(top)
+    repeats = sharpness >= _SHARP
     least_sharpness, faintest = (_SHARP, _FAINTEST) if repeats else _BROAD
-    if not is_peak[top] or sharpness(top) < least_sharpness or strength[top] < faintest**2:
+    if not is_peak[top] or sharpness < least_sharpness or power[top] < faintest**2:
         return None
     # Two waves of one frequency, on either side of a curve's maximum, beat as one harmonic of a ripple does.
-    if _pattern_spectrum(segments, 0.9 * q[top])[1][top] < _BOTH_SIDES * power[top]:
+    if _pattern_spectrum(segments, 0.9 * q[top]).power[top] < _BOTH_SIDES * power[top]:
         return None
-    if _passes_unbroken(segments, q[top] / 2) or 2 * np.pi / q[top] < _FEWEST_POINTS:
+    if 2 * np.pi / q[top] < _FEWEST_POINTS or _passes_unbroken(segments, q[top] / 2):
         return None
-    fractions = {order: round(top / order) for order in range(2, 6) if q[top] / order > lowest}
-    lines = [
-        m
-        for m, n in fractions.items()
-        if strength[n] > _FUNDAMENTAL * strength[top] and sharpness(n) >= _SHARP
-    ]
-    order = max(lines, default=1)
-    before, peak, after = np.log(power[top - 1 : top + 2])
-    line = q[top] + q[1] * (before - after) / (2 * (before - 2 * peak + after))
-    width = resolution / line
-    return Period(
-        2 * np.pi * order / line, width * np.hypot(width / 2, 0.5 / np.sqrt(sharpness(top))), repeats
-    )
+
+    def is_a_line(n: int) -> bool:
+        return is_possible[n] and power[n] > _FUNDAMENTAL * power[top] and spectrum.sharpness(n) >= _SHARP
+
+    harmonic = max((order for order in range(2, 6) if is_a_line(round(top / order))), default=1)
+    line = spectrum.line(top)
+    width = spectrum.resolution / line
+    error = width * np.hypot(_SKEW * width, 0.5 / np.sqrt(sharpness))  # the second term is the noise's
+    return Period(2 * np.pi * harmonic / line, error, repeats)
 
 
 def _passes_unbroken(segments: Sequence[Segment], edge: float) -> bool:
@@ -125,8 +146,8 @@ def _passes_unbroken(segments: Sequence[Segment], edge: float) -> bool:
     return bool(before.any() and after.any() and np.max((omega / k)[after]) < np.median((omega / k)[before]))
 
 
-def _pattern_spectrum(segments: Sequence[Segment], least: float) -> tuple[Array, Array, float]:
-    """Return wavenumbers, the power of the patterns there, and a line's width. The ripple counts from `least` on.
+def _pattern_spectrum(segments: Sequence[Segment], least: float) -> _Spectrum:
+    """Return the spectrum of the patterns in the ripple above the wavenumber `least`.
 
     It is the median over the cases, since a standing wave adds lines of its own.
     """
@@ -136,19 +157,17 @@ def _pattern_spectrum(segments: Sequence[Segment], least: float) -> tuple[Array,
     for segment in segments:
         let_through = segment.omega <= segment.omega[:, None] + 5 * np.pi / segment.phi.shape[-1]
         cut = _PAST_THE_WAVES * np.max(segment.k * let_through, axis=1) + 4 * np.pi / len(segment.points)
-        curvature = segment.filtered(
-            segment.v, lambda k, cut=cut: k**2 * _high_pass(np.maximum(cut, least), k)
-        )
+        slope, curvature = (_high_passed(segment, np.maximum(cut, least), order) for order in (1, 2))
         strain = np.gradient(segment.y, axis=-1)
         row = cases.index(segment.case)
-        patterns[row, 0, segment.points] += np.sum(strain * curvature, axis=(0, 1))
-        patterns[row, 1, segment.points] += np.tensordot(segment.k, np.sum(segment.y * curvature, axis=1), 1)
+        patterns[row, 0, segment.points] += np.sum(strain * slope, axis=(0, 1))
+        patterns[row, 1, segment.points] += segment.k @ np.sum(segment.y * curvature, axis=1)
         energy[row, 0, segment.points] += np.sum(strain * np.gradient(segment.v, axis=-1), axis=(0, 1))
     totals = energy.sum(axis=-1, keepdims=True)
     size = _PADDING * quick_length(energy.shape[-1])
-    power = np.median(np.sum(np.abs(fft.rfft(patterns / totals, size)) ** 2, axis=1), axis=0)
+    power = np.median(np.abs(fft.rfft(patterns / totals, size)) ** 2, axis=0)
     resolution = 2 * np.pi * np.median(np.sum((energy / totals) ** 2, axis=-1))
-    return 2 * np.pi * fft.rfftfreq(size), power, float(resolution)
+    return _Spectrum(2 * np.pi * fft.rfftfreq(size), power, float(resolution))
 
 
 def ripple_size(segments: Sequence[Segment], period: float, is_strain: bool) -> float:
@@ -156,8 +175,7 @@ def ripple_size(segments: Sequence[Segment], period: float, is_strain: bool) -> 
     ratios = []
     for segment in segments:
         weights = np.sum(segment.y**2, axis=(0, 1))
-        gain = lambda k: _high_pass(np.pi / period, k)  # noqa: E731
-        ripple = segment.filtered(segment.v, gain)
+        ripple = _high_passed(segment, np.pi / period)
         strain = segment.v - ripple if is_strain else np.gradient(segment.v - ripple, axis=-1)
         noise = segment.noise**2 * dot(segment.phi, segment.phi) * max(1 - 1 / period, 0) * weights.sum()
         ratios += list((dot(ripple, ripple * weights) - noise) / (2 * dot(strain, strain * weights)))

@@ -51,7 +51,7 @@ def test_a_held_out_case_of_another_material_fails_the_fit():
 def test_a_beam_has_no_band_stop_within_range():
     k = np.array([1.3, 1.5, 1.7])
     model, failed = fit(waves(k**2, k) * (1 + 0.02 * np.random.default_rng(0).standard_normal(len(X))))
-    assert "the kernel's invention" in failed["in_range"] and np.isfinite(model.band_stop_range).all()
+    assert "the kernel's invention" in failed["in_range"] and model.band_stop_range[1] == np.inf
 
 
 def test_one_frequency_tells_no_band_stop():

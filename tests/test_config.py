@@ -65,7 +65,10 @@ def mine(**settings):
         ({"bars": {"../up": PAPER}}, "names a folder"),
         ({"bars": {"figures": PAPER}}, "names a folder"),
         ({"bars": {"mine": None}}, "bars.mine: should be a mapping"),
-        ({"bars": {"mine": {"data": "a.nc"}}}, "bars.mine.horizon: this setting is required"),
+        (
+            {"bars": {"mine": {"data": "a.nc", "frequencies": [4, 1]}}},
+            "bars.mine.frequencies: .*lower frequency first",
+        ),
         (
             {"bars": {"mine": {"data": "a.nc", "horizon": 1, "curvature": -1}}},
             "bars.mine.curvature: .*needs wave_speed",

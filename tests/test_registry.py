@@ -31,11 +31,7 @@ def test_every_scripted_rule_states_its_directives_and_digests_the_script_that_i
 @pytest.mark.parametrize("kind", INPUTS, ids=lambda kind: kind.name)
 def test_every_row_leads_to_a_public_model_its_figures_its_report_and_its_rules(kind):
     assert kind.key in kind.entry.model_fields
-    assert any(
-        issubclass(kind.model_class(), getattr(bnor, name))
-        for name in bnor.__all__
-        if name.istitle() or "Model" in name
-    )
+    assert {base.__name__ for base in kind.model_class().__mro__} & set(bnor.__all__)
     assert all((ROOT / f"workflow/report/{figure}.rst").is_file() for figure in kind.figures())
     assert all(hasattr(kind.report(), name) for name in ("checks_of", "metrics_of", "blocks_of"))
     assert f'include: "workflow/rules/{kind.name.split("_")[0]}.smk"' in (ROOT / "Snakefile").read_text()

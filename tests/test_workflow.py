@@ -75,8 +75,9 @@ def test_short_chains_are_flagged_in_the_terminal_and_at_the_top_of_the_summary(
 def test_the_summary_opens_with_each_models_result(run):
     opening = (run.results / "summary.md").read_text().split("# Summary of the study")[1].split("#")[0]
     rows = [line.strip("| ").split(" | ") for line in opening.strip().splitlines()[2:]]
-    assert [row[:2] for row in rows] == [["periodic", "paper"], ["periodic", "lattice"], ["random", "paper"]]
-    assert rows[0][2].endswith("from the exact 4.2053") and "with model error" in rows[2][2]
+    models = ["periodic paper", "periodic lattice", "periodic refined", "random paper", "random refined"]
+    assert [" ".join(row[:2]) for row in rows] == models
+    assert rows[0][2].endswith("from the exact 4.2053") and "with model error" in rows[3][2]
     assert re.search("This run changes .*half_length, mcmc.steps", (run.results / "summary.md").read_text())
     assert "converged" in rows[0][3] and rows[1][3] == "all 3 hold"
 

@@ -129,6 +129,11 @@ class LatticeModel(BarModel):
         return self._lattice.band_stop
 
     @property
+    def period(self) -> float:
+        """Return the distance between its nodes, which is the layers' period if there are any."""
+        return self._period
+
+    @property
     def band_stop_interval(self) -> tuple[float, float]:
         """Return the band stop's central 95 % interval. For known layers both ends are the band stop itself."""
         if not math.isfinite(self.band_stop):
