@@ -11,7 +11,7 @@ bars:
   random: {moduli: [1, 0.25], densities: [1, 1], layer_size: 0.2, disorder: 0.5}
   # mine: {moduli: [200e9, 3e9], densities: [7850, 1200], layer_size: 0.001, disorder: 0}
   # stack: {layers: [{width: 0.1, modulus: 1, density: 1}, {width: 0.2, modulus: 0.3, density: 2}]}
-  # measured: {data: measured.nc, horizon: 1.2}
+  # measured: {data: measured.nc}
   # rod: {records: sensors.csv, period: 0.4}
 
 # In the paper's units, and scaled to each bar's own period and band edge.

@@ -43,10 +43,8 @@ _FEWEST_POINTS = 16  # along x, where no horizon is given
 _FEWEST_STEPS = 4  # in time, likewise
 
 _STRAY_SHARE = 0.003  # of a record's power, outside the allowed frequencies, from which it is filtered
-_FILTER_PERIODS = (
-    7,
-    30,
-)  # the shortest filter that keeps most of the band, and the longest that is worth its length
+# The shortest filter that keeps most of the band, and the longest that is worth its length.
+_FILTER_PERIODS = (7, 30)
 _KAISER = 4.5  # the window's beta. It takes 50 dB off, beyond a transition of about 3 periods in the filter's length.
 
 _LONG = 8.0  # periods, from which a record is cut: over more, an error in phase would hide all else
@@ -122,7 +120,13 @@ def refine_data(data: Data, seed: int) -> xr.Dataset:
     training, held_out = (
         [_as_cases([field], data.density) for field in own] for own in (data.training, data.held_out)
     )
-    choices = Choices(seed=seed, horizon=bar.horizon, period=bar.period, frequencies=bar.frequencies)
+    choices = Choices(
+        seed=seed,
+        horizon=bar.horizon,
+        period=bar.period,
+        frequencies=bar.frequencies,
+        wave_speed=bar.wave_speed,
+    )
     return refined_group(refine(training, choices, held_out), training[0])
 
 

@@ -201,10 +201,10 @@ def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curve
         priors += [
             _Gaussian(mean, np.column_stack([mean, shapes * size / np.sqrt(_BONDS)])) for size in _SIZES
         ]
-    design = np.eye(len(values), len(everywhere)) / (
-        2 * values[:, None]
-    )  # so that errors are relative ones of w
-    draws, nugget = _regress(priors, design, np.full(len(values), 0.5), points.covariance, count, rng)
+    # Errors that were relative to the measured values would pull the curve below them all (Peelle's puzzle).
+    sizes = 2 * (points.expected / points.k) ** 2
+    design = np.eye(len(values), len(everywhere)) / sizes[:, None]
+    draws, nugget = _regress(priors, design, values / sizes, points.covariance, count, rng)
 
     omega = k * np.sqrt(np.maximum(draws[:, len(values) :], 1e-3 * values.min()))
     is_crest = np.diff(omega) < 0

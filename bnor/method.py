@@ -73,7 +73,8 @@ def fit_refined_material(bar: SimulatedBar, fitting: Fitting) -> RefinedPosterio
 
 def refine_simulated(cases: Cases, rig: Rig, horizon: float) -> xr.Dataset:
     """Return the group `refined` for a DNS's cases. Its bands include the DNS's error in the layers' widths."""
-    choices = Choices(seed=rig.seed, horizon=horizon, data_error=width_error(rig.cell, rig.dns_dt) / 2)
+    error = width_error(rig.cell, rig.dns_dt) / 2
+    choices = Choices(seed=rig.seed, horizon=horizon, wave_speed=rig.cell.wave_speed, data_error=error)
     found = refine([cases], choices)
     # A simulated bar is the same all along, and has no loss, so those two checks could only raise false alarms.
     checks = {name: check for name, check in found.checks.items() if name not in ("uniform", "damping")}

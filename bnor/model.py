@@ -252,14 +252,13 @@ class RefinedPosterior(Posterior):
     def _band_stop_text(self) -> str:
         low, high = self._found.band_stop_range
         if math.isnan(self.band_stop):
-            return f"none that the waves show (any lies above {low:.4g})"
+            return f"not shown by the waves (any lies above {low:.4g})"
         return f"{self._units.frequency_text(self.band_stop)} (95 %: {low:.6g} to {high:.6g})"
 
     def _speed_text(self) -> str:
-        space = self._draws.space
-        speeds = np.sqrt(space.stencil(self._draws.coefficients) @ space.bonds**2) / space.dt
-        low, high = np.quantile(speeds, [0.025, 0.975])
-        return f"a speed of {self._units.speed_text(speeds.mean())} (95 %: {low:.6g} to {high:.6g})"
+        speed = self.group_velocity([0]).isel(omega=0)
+        low, high = speed["bands"].sel(quantile=[0.025, 0.975]).values
+        return f"a speed of {self._units.speed_text(float(speed['mean']))} (95 %: {low:.6g} to {high:.6g})"
 
     @property
     def period(self) -> float | None:

@@ -35,12 +35,10 @@ _PERIODS_IN_A_HORIZON = 3  # the paper's choice
 _HORIZONS_IN_A_BAR = 6  # at least, so that the paper's collars leave most of it to fit
 _DRAWS = 1000
 _PASSES = 3  # of measurement and regression, before the last
-_TOLERANCES = (
-    1e-4,
-    3e-3,
-    0.05,
-)  # of the kernel's relative W: among the points, up to the curve's end, and beyond
+# Of the kernel's relative W: among the points, up to the curve's end, and beyond.
+_TOLERANCES = (1e-4, 3e-3, 0.05)
 _MARGIN = 1.05  # on the first pass band's end, which is itself uncertain
+_SPEED_ERROR = 0.002  # relative, of a given wave speed, which seldom has more than three digits
 _MOSTLY = 0.99  # of the draws must be stable
 
 
@@ -81,6 +79,7 @@ class Choices:
     horizon: float | None = None
     period: float | None = None
     frequencies: Sequence[float] | None = None
+    wave_speed: float | None = None
     data_error: float = 0.0
 
 
@@ -99,7 +98,7 @@ def refine(data: Sequence[Cases], choices: Choices, held_out: Sequence[Cases] = 
     if not segments:
         raise _nothing_is_left(everything, choices, dt)
     repeating = period if period and period.repeats else None
-    points, curves, mean = _fit(segments, repeating, choices)
+    points, curves, mean = _fit(segments, repeating, choices, dt / dx)
 
     length = period.length if period else np.pi / points.k.max()
     longest = min(LONGEST_REACH, min(len(cases.x) for cases in data) // _HORIZONS_IN_A_BAR)
@@ -153,16 +152,22 @@ def _nothing_is_left(segments: list[Segment], choices: Choices, dt: float) -> In
     )
 
 
-def _fit(segments: list[Segment], period: Period | None, choices: Choices) -> tuple[Points, Curves, Curves]:
-    """Return the points, draws of the curve through them, and the mean curve with which they were measured."""
+def _fit(
+    segments: list[Segment], period: Period | None, choices: Choices, to_grid: float
+) -> tuple[Points, Curves, Curves]:
+    """Return the points, draws of the curve through them, and the mean curve with which they were measured.
+
+    A speed in the data's units is `to_grid` times that in grid spacings a step.
+    """
     rng = generator(choices.seed, "refinement")
 
     def regress(points: Points, count: int) -> Curves:
+        seen = _with_long_wave(points, choices.wave_speed * to_grid) if choices.wave_speed else points
         if not period:
-            return smooth_curves(points, count, rng)
+            return smooth_curves(seen, count, rng)
         # A random layout is about as far off in its period as in its speed.
         error = max(period.error, points.deviations.min() if points.scatter else 0)
-        return bloch_curves(points, period.length, error, count, rng)
+        return bloch_curves(seen, period.length, error, count, rng)
 
     speed = np.median(np.concatenate([segment.omega / segment.k for segment in segments]))
     points = measure(segments, lambda k: speed**2 * symbol_of(k))
@@ -171,6 +176,15 @@ def _fit(segments: list[Segment], period: Period | None, choices: Choices) -> tu
         points = measure(segments, mean.symbol)
     points = replace(points, covariance=points.covariance + choices.data_error**2)
     return points, regress(points, _DRAWS), mean
+
+
+def _with_long_wave(points: Points, speed: float) -> Points:
+    """Return the points for a regression, with one more for a given speed of very long waves."""
+    k = 1e-3 * points.k.max()
+    covariance = np.pad(points.covariance, (0, 1))
+    covariance[-1, -1] = _SPEED_ERROR**2
+    omega, expected = (np.append(each, speed * k) for each in (points.omega, points.expected))
+    return replace(points, k=np.append(points.k, k), omega=omega, expected=expected, covariance=covariance)
 
 
 def _band_stop(curves: Curves, points: Points) -> tuple[float, tuple[float, float]]:

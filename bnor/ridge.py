@@ -27,9 +27,8 @@ from bnor.cases import Cases, noise_level, periods_in
 Symbol = Callable[[Array], Array]  # gives W at some wavenumbers
 
 _BAND_WIDTH = 0.08  # of its wavenumber, unless the bar is too short to resolve that
-_OFF_CENTRE = (
-    0.8  # band widths. A band whose content lies further off has only the leakage of another's wave.
-)
+# Band widths. A band whose content lies further off has only the leakage of another's wave.
+_OFF_CENTRE = 0.8
 _PERIODS_IN_A_SEGMENT = 16  # over which a matched filter is about as wide as a band
 _RAMP = 3  # wavelengths over which y rises at each end of the bar
 _FAINTEST = 0.01  # of the strongest band's power, in displacement or in strain
@@ -40,9 +39,8 @@ _UNFORCED = 1e-4  # force over acceleration
 _LEAST_ERROR = 1e-6  # relative, of a point's frequency: the curves are interpolated no better
 _NEARBY = 0.5  # of a point's wavenumber: how far from it the residual counts towards S
 _NEAREST = 3  # bins of the periodogram, which count however long the wave is
-_A_LINE = (
-    10  # the nearby level over the nearest, from which it is that of an aliased harmonic and not of scatter
-)
+# The nearby level over the nearest, from which it is that of an aliased harmonic and not of scatter.
+_A_LINE = 10
 _LONG_WAVES = 0.6  # of the highest wavenumber. Shorter waves also feel the layers' mean period.
 
 
@@ -253,12 +251,14 @@ def _on_the_ridge(segment: Segment, centres: Array) -> Segment:
 class Points:
     """Points of the dispersion curve, with the `covariance` of their frequencies' relative errors.
 
+    Those are relative to the frequencies that were `expected`, by the curve with which they were measured.
     `scatter` is the level S at long waves. `energy` (point, x) is where along the bar each point was seen, and sums to
     1. `residual` (point, x) is that times the relative excess of W at each place over the point's own.
     """
 
     k: Array
     omega: Array
+    expected: Array
     covariance: Array
     scatter: float
     energy: Array
@@ -305,7 +305,7 @@ def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
     omega = frequency_of(symbols)
     slopes = np.tan(omega / 2) / omega  # d log omega / d log W
     covariance = of_symbols * np.outer(slopes, slopes) + _LEAST_ERROR**2 * np.eye(len(k))
-    return Points(k, omega, covariance, scatter, energy, residual)
+    return Points(k, omega, frequency_of(symbol(k)), covariance, scatter, energy, residual)
 
 
 def _noise_covariance(segment: Segment, adjoint: Array) -> Array:

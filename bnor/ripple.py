@@ -16,9 +16,8 @@ from scipy.special import expit
 from bnor._util.arrays import Array, quick_length
 from bnor.ridge import Segment, dot, grid_size
 
-_PAST_THE_WAVES = (
-    1.3  # times the highest wavenumber that a matched filter lets through, where the ripple begins
-)
+# Times the highest wavenumber that a matched filter lets through, where the ripple begins.
+_PAST_THE_WAVES = 1.3
 _PADDING = 16  # of the spectrum, so that a line's top is a parabola
 _SHARP = 50  # a line's power over that beside it. Layers of random widths seldom reach it.
 _FAINTEST = 0.005  # relative variation of the material, for a sharp line
@@ -26,9 +25,8 @@ _BROAD = (3, 0.05)  # the same two, for the broad peak that layers of random wid
 _SKEW = 0.1  # a line's shift by the wave's envelope, over its squared relative width
 _FEWEST_POINTS = 2.5  # of the grid in a period. A line that has fewer may well be the alias of a finer one.
 _FUNDAMENTAL = 0.02  # of the strongest line's power, for a line at a whole fraction of its wavenumber
-_BOTH_SIDES = (
-    0.02  # of a line's power, which the harmonic at k + 2 pi / p must give alone. A quarter is usual.
-)
+# Of a line's power, which the harmonic at k + 2 pi / p must give alone. A quarter is usual.
+_BOTH_SIDES = 0.05
 
 _ZONE_EDGE = 0.985  # of pi / period. Nearer to it, a band mixes the two sides of the gap.
 _TOO_QUICK = 1.15  # phase velocity over that of long waves, which the first pass band never exceeds
@@ -123,7 +121,8 @@ def _period_of_the_ripple(segments: Sequence[Segment]) -> Period | None:
     if not is_peak[top] or sharpness < least_sharpness or power[top] < faintest**2:
         return None
     # Two waves of one frequency, on either side of a curve's maximum, beat as one harmonic of a ripple does.
-    if _pattern_spectrum(segments, 0.9 * q[top]).power[top] < _BOTH_SIDES * power[top]:
+    upper = _pattern_spectrum(segments, 0.9 * q[top])
+    if upper.power[top] < _BOTH_SIDES * power[top] or upper.sharpness(top) < least_sharpness / 8:
         return None
     if 2 * np.pi / q[top] < _FEWEST_POINTS or _passes_unbroken(segments, q[top] / 2):
         return None

@@ -51,7 +51,7 @@ def kernel_errors(bars: dict[str, Groups]) -> Figure:
         for axes in (both, alone):
             axes.axhline(0, color="black", linewidth=0.4)
             axes.set(xlabel=style.with_unit(style.FREQUENCY, units.frequency), xlim=(0, None))
-    style.shared_legend(figure)
+    style.shared_legend(figure, columns=3)
     return figure
 
 
@@ -62,8 +62,12 @@ def _reference(refined: xr.Dataset) -> tuple[Array, Array, str]:
     k, omega = found.curve[:, 1:]
     name = "the refined curve"
     if cell:
-        k = mean_wavenumber(cell, omega) if cell.disorder else cell.bloch_phase(omega) / cell.period
-        name = "a long bar's mean wave" if cell.disorder else "Bloch's curve"
+        k = cell.bloch_phase(omega) / cell.period
+        name = "Bloch's curve"
+    if cell and cell.disorder:  # at few frequencies, since one long bar's own echoes make its curve jitter
+        omega = np.linspace(omega[0], min(found.points[1].max(), omega[-1]), 25)
+        k = mean_wavenumber(cell, omega)
+        name = "a long bar's mean wave"
     is_seen = (omega <= 1.001 * found.points[1].max()) & (k <= found.curve[0, -1])
     return k[is_seen], omega[is_seen], name
 

@@ -33,7 +33,7 @@ rule refine_data:
             "refine_data",
             files=data_files,
             contents=data_digests,
-            entry=own_entry(but=["degree", "lambda2", "curvature", "wave_speed"]),
+            entry=own_entry(but=["degree", "lambda2", "curvature"]),
         ),
     output:
         model=DATA_BAR / "refined.nc",
