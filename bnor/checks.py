@@ -8,7 +8,6 @@ solution where there is one. Each check gives its figures and, if it fails, what
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from bnor._util.arrays import Array
 from bnor._util.errors import Check, InputError, judged
@@ -18,7 +17,7 @@ from bnor.materials import Cell
 from bnor.misfit import case_errors
 from bnor.posterior import fit_kernel
 from bnor.refined import Refinement
-from bnor.ridge_checks import CLEARLY_PAST, FEWEST_TONES, FURTHEST_EXTRAPOLATION, LARGEST_LOSS, count_distinct
+from bnor.ridge_checks import CLEARLY_PAST, FEWEST_TONES, FURTHEST_EXTRAPOLATION, count_distinct
 from bnor.solver import time_levels
 
 _TYPICAL_ERROR = 0.3  # relative, of the median case
@@ -27,9 +26,6 @@ _SPEED_TOLERANCE = 0.05  # relative, between a given wave speed and the data's
 _CLEARLY_WORSE = 1.1  # the fit's error with that wave speed, over its error without
 _CLEARLY_ABOVE = 1.02  # a later branch's frequency over the band stop, from which its waves count as passing
 _BLOCH_TOLERANCE = 0.03  # relative, between the band stop and the exact one
-
-_SPRINGS = 3  # in the regression that estimates the loss factor
-_VELOCITY = _SPRINGS  # the index of the velocity among its terms, which is next after the springs
 
 
 def kernel_checks(
@@ -48,18 +44,18 @@ def kernel_checks(
         miss = space.constraint_error(coefficients)
         figures = f"It meets its constraints to {miss:.1e} (limit 1e-10)."
         checks["constraints"] = judged(miss < 1e-10, figures, "Lower degree.")
-    if cell is None:
-        checks["damping"] = _damping(cases, space.reach)
-        if space.wave_speed is not None:
-            checks["wave_speed"] = _wave_speed(space, stencil, cases)
-    elif not cell.disorder:
+    if cell is None and space.wave_speed is not None:
+        checks["wave_speed"] = _wave_speed(space, stencil, cases)
+    if cell and not cell.disorder:
         checks["bloch"] = _bloch(band_stop(space, coefficients), cell)
     return checks
 
 
 def refinement_checks(cases: Cases, refinement: Refinement) -> dict[str, Check]:
     """Return the checks that the refined fit makes possible: those of the bar, and that no case reaches past a gap."""
-    checks = {name: check for name, check in refinement.checks.items() if name in ("uniform", "period")}
+    checks = {
+        name: check for name, check in refinement.checks.items() if name in ("uniform", "damping", "period")
+    }
     limit = refinement.frequencies[1]
     if np.isfinite(limit) and not cases.forced.all():
         text = cases.units.frequency_text
@@ -150,46 +146,6 @@ def _top_of_later_branches(space: KernelSpace, coefficients: Array, cases: Cases
         if power[beyond].sum() > power.sum() / 2:
             return float(np.nanmax(frequency(space, coefficients, phase_grid(space.reach) / space.dx)))
     return 0.0
-
-
-def _damping(cases: Cases, reach: int) -> Check:
-    """Check the loss factor, the typical share of energy lost in a radian, by a small model of springs and dashpots.
-
-    A full kernel cannot tell: with all its weights it imitates a few decaying waves. So the field is
-    smoothed, which removes the layers' ripple, and its acceleration is regressed on three springs, one
-    dashpot to the ground and one to the neighbours.
-    """
-    grams = [_gram_matrix(cases, case, reach) for case in range(len(cases.names))]
-    total = np.sum(grams, axis=0)
-    scale = np.sqrt(np.diag(total)[:-1]) + np.finfo(float).tiny ** 0.5
-    weights = np.linalg.lstsq(total[:-1, :-1] / np.outer(scale, scale), total[:-1, -1] / scale)[0] / scale
-
-    # The dashpots' work on the velocity, over its square, is the share of energy lost in a step.
-    dashpots = slice(_VELOCITY, _VELOCITY + 2)
-    rates = [-own[_VELOCITY, dashpots] @ weights[dashpots] / own[_VELOCITY, _VELOCITY] for own in grams]
-    loss = float(np.nanmedian(rates / (cases.frequencies() * cases.dt)))
-    return judged(
-        loss < LARGEST_LOSS,
-        f"The waves' loss factor is about {max(loss, 0):.2g} (limit {LARGEST_LOSS}).",
-        "They decay, and this kernel conserves energy, so its band stop is wrong. Give the data as `records`, "
-        "whose model has damping.",
-    )
-
-
-def _gram_matrix(cases: Cases, case: int, reach: int) -> Array:
-    """Return one case's inner products among the springs, dashpots and acceleration, over the acceleration's own."""
-    field = cases.clean[case]
-    bond = reach // _SPRINGS
-    change = np.diff(field, 2, axis=0) - cases.force[case, 1:-1] * cases.dt**2 / cases.density
-    change, u, v = gaussian_filter1d([change, field[1:-1], (field[2:] - field[:-2]) / 2], bond / 3, axis=-1)
-    springs = [_second_difference(u, n * bond) for n in range(1, _SPRINGS + 1)]
-    dashpots = [v, _second_difference(v, bond)]
-    terms = np.array([*springs, *dashpots, change])[..., reach:-reach].reshape(_SPRINGS + 3, -1)
-    return terms @ terms.T / (np.sum(terms[-1] ** 2) or 1)
-
-
-def _second_difference(values: Array, length: int) -> Array:
-    return np.roll(values, length, 1) + np.roll(values, -length, 1) - 2 * values
 
 
 def _wave_speed(space: KernelSpace, stencil: Array, cases: Cases) -> Check:

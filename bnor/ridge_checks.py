@@ -17,8 +17,8 @@ from bnor.ripple import Period, first_band
 FEWEST_TONES = 3  # distinct frequencies, from which data can tell a curve
 FURTHEST_EXTRAPOLATION = 1.35  # band stop over the data's highest frequency
 CLEARLY_PAST = 1.1  # a wave's frequency over the first pass band's highest
-LARGEST_LOSS = 0.02  # loss factor, since the kernel conserves energy
 
+_LARGEST_LOSS = 0.02  # loss factor, since the kernel conserves energy
 _LARGEST_ERROR = 0.05  # relative, of a typical point's frequency. Strong disorder gives 0.03.
 _LARGEST_MISFIT = 0.02  # relative, beyond that error
 _SIGNIFICANT = 5  # standard deviations, which are themselves estimated from ten values or more
@@ -82,7 +82,9 @@ def _in_range(points: Points, draws: Curves) -> Check:
     tones = count_distinct(points.omega)
     figures = f"The bar's length tells apart {tones} frequenc{'y' if tones == 1 else 'ies'} in the data"
     if tones < FEWEST_TONES or not draws.shows_a_band_stop:
-        advice = f"That cannot tell a dispersion curve. Give a pulse, or {FEWEST_TONES} waves or more, far enough apart."
+        advice = (
+            f"That cannot tell a dispersion curve. Give a pulse, or {FEWEST_TONES} waves far enough apart."
+        )
         return judged(tones >= FEWEST_TONES, f"{figures}.", advice)
     ratio = np.quantile(draws.band_stops, 0.5, method="nearest") / points.omega.max()
     figures += f", and the band stop is {ratio:.2f} times the highest (limit {FURTHEST_EXTRAPOLATION})."
@@ -130,7 +132,7 @@ def _damping(segments: Sequence[Segment], points: Points, mean: Curves) -> Check
     """Check the loss factor, by regressing each band's residual on its velocity."""
     losses = np.concatenate([_loss_factors(segment, mean) for segment in segments])
     loss = float(np.median(losses))
-    limit = LARGEST_LOSS + 4 * float(np.median(points.deviations))  # scatter looks like loss in one layout
+    limit = _LARGEST_LOSS + 4 * float(np.median(points.deviations))  # scatter looks like loss in one layout
     return judged(
         loss < limit,
         f"The waves' loss factor is about {max(loss, 0):.2g} (limit {limit:.2g}).",

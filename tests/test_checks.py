@@ -69,7 +69,8 @@ def test_a_curve_that_rises_again_says_how_far():
 
 def test_damped_waves_point_to_records():
     message = fit(chain_waves(loss=0.1))[1]["damping"]
-    assert "about 0.1 " in message and "`records`" in message
+    [loss] = re.findall(r"about (\S+) ", message)
+    assert float(loss) == pytest.approx(0.1, rel=0.1) and "`records`" in message
 
 
 def test_a_wave_speed_in_other_units_is_caught_unless_it_carries_them():
@@ -93,7 +94,8 @@ def test_thin_glue_fails_against_bloch_and_says_so_again_when_loaded(tmp_path):
     assert "Bloch's exact 2.3046e+06" in failed["bloch"]
     [printed] = re.findall(r"which is (\S+)% from the exact 2.3046e\+06", repr(model))
     assert float(printed) == pytest.approx(100 * (model.band_stop / 2.3046e6 - 1), abs=0.01)
-    assert model.band_stop_range[0] != pytest.approx(2.3046e6, rel=1e-3)  # it does not use the exact one
+    low, high = model.band_stop_range
+    assert low < 2.3046e6 < high < 1.02 * low
     model.save(tmp_path)
     assert json.loads((tmp_path / "checks.json").read_text())["bloch"] == {
         "holds": False,
