@@ -166,7 +166,7 @@ def measure(periodic: int = 120, others: int = 80, seed: int = SEED, with_the_pa
 
 
 def packet_scores(data_set: DataSet, rng: np.random.Generator) -> np.ndarray:
-    """Return the embedded band's coverage, and its width and CRPS over a DNS ensemble's, as (score, packet, time)."""
+    """Return the embedded band's coverage, its width over a DNS ensemble's, and both CRPS, as (score, packet, time)."""
     medium = data_set.medium
     assert medium is not None
     with warnings.catch_warnings(action="ignore", category=bnor.FitWarning):
@@ -187,7 +187,7 @@ def packet_scores(data_set: DataSet, rng: np.random.Generator) -> np.ndarray:
     for drive, truth in zip(drives, truths.swapaxes(0, 1), strict=True):
         members = embedded.ensemble(_MEMBERS, driven(drive, len(x), levels[-1], space.dt), levels, rng)
         ours, best = (score_ensemble(each, truth[:_UNSEEN], collar) for each in (members, truth[_UNSEEN:]))
-        scores.append([ours.coverage[-1], ours.width[-2] / best.width[-2], ours.crps / best.crps])
+        scores.append([ours.coverage[-1], ours.width[-2] / best.width[-2], ours.crps, best.crps])
     return np.swapaxes(scores, 0, 1)
 
 
@@ -195,16 +195,17 @@ def measure_packets(count: int = 60, seed: int = SEED) -> Figures:
     """Score predictions of packets on layouts that the fit to a random medium's one field has not seen."""
     rng = np.random.default_rng(seed)
     scores = np.array([packet_scores(data_set, rng) for data_set in data_sets("random", count, seed)])
-    coverage, width, crps = scores.swapaxes(0, 1)
+    coverage, width, ours, best = scores.swapaxes(0, 1)
     return {
         "count": count,
         "coverage": coverage.mean(),
         "lowest_coverage_of_a_medium": coverage.mean(axis=(1, 2)).min(),
         "coverage_of_the_quickest_late": coverage[:, -1, -1].mean(),
         "width_over_the_ensembles": width.mean(),
-        "crps_over_the_ensembles": crps.mean(),
-        "median_crps_over_the_ensembles": np.median(crps),
-        "crps_of_the_quickest_late": crps[:, -1, -1].mean(),
+        "crps_over_the_ensembles": ours.mean() / best.mean(),
+        "late_crps_over_the_ensembles": ours[..., -1].mean() / best[..., -1].mean(),
+        "mean_of_each_snapshots_crps_ratio": np.mean(ours / best),
+        "crps_of_the_quickest_late": ours[:, -1, -1].mean() / best[:, -1, -1].mean(),
     }
 
 

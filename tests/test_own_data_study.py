@@ -31,18 +31,20 @@ def test_netcdf_and_csv_bars(tmp_path):
     configure(
         study,
         fields={"data": "mes données.nc", "horizon": 1.2, "wave_speed": 0.4**0.5, "curvature": -0.005692},
-        tables={"data": "runs", "horizon": 1.2, "held_out": ["c|$1$"]},
+        tables={"data": "runs", "held_out": ["c|$1$"]},
     )
     snakemake(study, *QUICK)
 
     results = study / "results/quick"
     for name in ("fields", "tables"):
         assert bnor.load(results / name).band_stop == pytest.approx(4.2053, rel=0.03)
+        assert bnor.load(results / name, model="refined").band_stop == pytest.approx(4.2053, rel=0.002)
     assert "c|$1$" not in xr.load_dataset(results / "tables/training.nc")["case"]
     held_out = xr.load_dataset(results / "tables/validation.nc")
     assert np.linalg.norm(held_out["mean"] - held_out["dns"]) < 0.2 * np.linalg.norm(held_out["dns"])
     summary = (results / "summary.md").read_text()
     assert summary.count("Validation figures are left out") == 1 and r"| c\|\$1\$ |" in summary
+    assert summary.count("Trust the refined model") == 2
     assert [path.name for path in results.glob("figures/*validation_pp.png")] == ["tables_validation_pp.png"]
 
     os.utime(old := shutil.copy(study / "runs/a.csv", study / "old"), (0, 0))
