@@ -44,7 +44,9 @@ _FEWEST_OPEN = 0.02  # of the candidates. With fewer, there is no gap to conditi
 _FURTHEST = 1.7  # times the highest wavenumber. A maximum beyond that would be a guess.
 _HORIZONS = np.geomspace(0.5, 32, 13)  # of the prior's kernels, times the highest wavenumber
 _SIZES = (0.3, 1.0, 3.0, 10.0)  # of their variation, over their mean
-_BONDS = 24  # in each
+_BONDS = np.linspace(0, 3, 36)  # of each, in horizons
+# Their weights' size. A kernel that ended sharply would be too sure of the curve between the points.
+_FADING = 1 / (1 + _BONDS**6)
 
 
 @dataclass(frozen=True)
@@ -195,12 +197,10 @@ def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curve
     values = (points.omega / points.k) ** 2
     priors = []
     for horizon in _HORIZONS / top:
-        bonds = horizon * np.linspace(0, 1, _BONDS)
-        shapes = values.max() * np.sinc(np.outer(everywhere, bonds) / (2 * np.pi)) ** 2
-        mean = shapes.mean(axis=1)
-        priors += [
-            _Gaussian(mean, np.column_stack([mean, shapes * size / np.sqrt(_BONDS)])) for size in _SIZES
-        ]
+        shapes = _FADING * np.sinc(np.outer(everywhere, horizon * _BONDS) / (2 * np.pi)) ** 2
+        mean = values.max() * shapes.sum(axis=1) / _FADING.sum()
+        variation = values.max() * shapes / np.linalg.norm(_FADING)
+        priors += [_Gaussian(mean, np.column_stack([mean, size * variation])) for size in _SIZES]
     # Errors that were relative to the measured values would pull the curve below them all (Peelle's puzzle).
     sizes = 2 * (points.expected / points.k) ** 2
     design = np.eye(len(values), len(everywhere)) / sizes[:, None]
