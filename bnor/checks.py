@@ -12,12 +12,19 @@ import numpy as np
 from bnor._util.arrays import Array
 from bnor._util.errors import Check, InputError, judged
 from bnor.cases import Cases
-from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, is_stable, phase_grid
+from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, phase_grid
 from bnor.materials import Cell
 from bnor.misfit import case_errors
 from bnor.posterior import fit_kernel
 from bnor.refined import Refinement
-from bnor.ridge_checks import CLEARLY_PAST, FEWEST_TONES, FURTHEST_EXTRAPOLATION, count_distinct
+from bnor.ridge_checks import (
+    CLEARLY_PAST,
+    FEWEST_TONES,
+    FURTHEST_EXTRAPOLATION,
+    OF_THE_BAR,
+    count_distinct,
+    stability_check,
+)
 from bnor.solver import time_levels
 
 _TYPICAL_ERROR = 0.3  # relative, of the median case
@@ -33,12 +40,10 @@ def kernel_checks(
 ) -> dict[str, Check]:
     """Return the checks that apply to a kernel, by name. `cell` is None for a bar that is known only by its data."""
     stencil = space.stencil(coefficients)
-    stable = is_stable(stencil)
-    advice = "Shorten dt, or raise lambda2."
     checks = {
         "fit": _fit(stencil, cases, held_out),
         "in_range": _in_range(space, coefficients, cases),
-        "stable": judged(stable, f"The mean kernel is {'' if stable else 'not '}stable.", advice),
+        "stable": stability_check(stencil, "Shorten dt, or raise lambda2."),
     }
     if space.wave_speed is not None:
         miss = space.constraint_error(coefficients)
@@ -53,11 +58,10 @@ def kernel_checks(
 
 def refinement_checks(cases: Cases, refinement: Refinement) -> dict[str, Check]:
     """Return the checks that the refined fit makes possible: those of the bar, and that no case reaches past a gap."""
-    checks = {
-        name: check for name, check in refinement.checks.items() if name in ("uniform", "damping", "period")
-    }
+    checks = {name: check for name, check in refinement.checks.items() if name in OF_THE_BAR}
     limit = refinement.frequencies[1]
-    if np.isfinite(limit) and not cases.forced.all():
+    has_failed = "first_band" in checks and not checks["first_band"].holds
+    if np.isfinite(limit) and not cases.forced.all() and not has_failed:
         text = cases.units.frequency_text
         highest = cases.upper_frequencies()[~cases.forced].max()
         checks["first_band"] = judged(

@@ -32,7 +32,7 @@ from bnor.model import Posterior, RefinedPosterior
 from bnor.posterior import fit_kernel
 from bnor.readers.fields import Field, even
 from bnor.readers.reader import Source, read_fields, sources_of
-from bnor.refined import HORIZONS_IN_A_REACH, LONGEST_REACH, Choices, Refinement, refine
+from bnor.refined import HORIZONS_IN_A_REACH, LONGEST_HORIZON, SHORTEST_HORIZON, Choices, Refinement, refine
 from bnor.store import REFINEMENT
 
 logger = logging.getLogger(__name__)
@@ -134,8 +134,7 @@ def cases_of(data: Data, refinement: Refinement) -> tuple[Cases, Cases | None]:
     """Return the paper's training cases, and the held-out ones if there are any."""
     horizon = data.bar.horizon or refinement.draws.space.horizon / HORIZONS_IN_A_REACH
     data = data._replace(bar=data.bar.model_copy(update={"horizon": horizon}))
-    # A gap that a failed fit has found is not worth leaving data out for.
-    band = refinement.frequencies if refinement.checks["fit"].holds else data.bar.frequencies or (0, np.inf)
+    band = refinement.frequencies
     return _gather(data.training, data, band), _gather(data.held_out, data, band) if data.held_out else None
 
 
@@ -166,10 +165,10 @@ def _refuse_a_bad_grid(field: Field, bar: DataBar) -> None:
             f"the window is {np.ptp(field.x):g} wide, no wider than its two collars of one horizon ({bar.horizon:g}) "
             "each; save a wider window or lower horizon"
         )
-    if bar.horizon and not 3 <= collar <= LONGEST_REACH:
+    if bar.horizon and not SHORTEST_HORIZON <= collar <= LONGEST_HORIZON:
         raise field.refuse(
-            f"the horizon {bar.horizon:g} spans {collar} grid spacings of {dx:g}, and must span 3 to {LONGEST_REACH}; "
-            "change horizon, or resample x"
+            f"the horizon {bar.horizon:g} spans {collar} grid spacings of {dx:g}, and must span "
+            f"{SHORTEST_HORIZON} to {LONGEST_HORIZON}; change horizon, or resample x"
         )
     if bar.period and bar.period < dx * (1 - _SAME_SPACING):
         raise field.refuse(
@@ -205,21 +204,20 @@ def _smoothed_strain(field: Field, collar: int) -> Field:
 def _filtered(field: Field, band: Sequence[float]) -> Field:
     """Return a long record without its frequencies outside the `band`. A filtered field obeys the same equation."""
     low, high = np.multiply(band, spacing(field.time) / (2 * np.pi))  # in periods a step
-    high = min(high, 0.5)
     levels = len(field.time)
-    length = int(min(levels / 2, _FILTER_PERIODS[1] / high))
-    if length * high < _FILTER_PERIODS[0]:
-        return field
     power = velocity_spectrum(field.values)
     rates = np.fft.rfftfreq(levels)
-    if power[(rates < low) | (rates > high)].sum() <= _STRAY_SHARE * power.sum():
+    cutoffs = [cutoff for cutoff in (low, high) if 0 < cutoff < 0.5]
+    if not cutoffs or power[(rates < low) | (rates > high)].sum() <= _STRAY_SHARE * power.sum():
+        return field
+    length = int(min(levels / 2, _FILTER_PERIODS[1] / cutoffs[-1]))
+    if length * cutoffs[-1] < _FILTER_PERIODS[0]:
         return field
     from scipy import signal  # it is slow to import
 
-    cutoffs = [low, min(high, 0.49)]
-    taps = signal.firwin(length, cutoffs[not low :], window=("kaiser", _KAISER), pass_zero=not low, fs=1)[
-        :, None
-    ]
+    length += 1 - length % 2  # a filter of odd length delays by whole steps
+    taps = signal.firwin(length, cutoffs, window=("kaiser", _KAISER), pass_zero=not low, fs=1)
+    taps = taps[:, None]
     force = None if field.force is None else signal.fftconvolve(field.force, taps, "valid", axes=0)
     values = signal.fftconvolve(field.values, taps, "valid", axes=0)
     return replace(field, time=field.time[length // 2 :][: len(values)], values=values, force=force)

@@ -18,6 +18,7 @@ over its scales, which the evidence weighs. Points that scatter more than their 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ from bnor.ridge import Points, symbol_of
 
 _NUGGETS = (0, *np.geomspace(1e-5, 0.1, 9))  # relative errors of frequency
 _CLEARLY_BETTER = 3.0  # the gain in log evidence for which a nugget is taken
-_SHOWN = 0.95  # the probability from which the waves show a band stop
+_SURE = 0.95  # the probability from which the waves show a band stop
 _LEVELLING = 0.15  # of a curve's end: the width over which it levels off
 _SAMPLES = 513  # of a curve
 
@@ -38,9 +39,15 @@ _TYPICAL_B = 0.8  # which is known to within half of itself
 # How far b_2 to b_5 lie from the family, over 1 - b, and how often. Two layers need the first two, a chain the last.
 _SPREADS = {0.03: 0.3, 0.15: 0.45, 0.6: 0.2, 2.5: 0.05}
 _DECAY = np.array([1, 0.7, 0.4, 0.2])
+_LEAST_CONTRAST = 0.01  # of 1 - b, so that the prior of a nearly uniform bar still has some spread
+_RELINEARISATIONS = 3  # of the prior and the errors about the posterior's mean, which has settled by then
+_LEAST_SLOPE = 0.05  # of log(1 - cos k p) by log w. The true one is 0 at a closed gap.
+_LARGEST_STEP = 4  # factor on (p / c)^2 in one relinearisation, which points that fit no series would exceed
+_PAST_THE_STOP = 1.15 * np.pi  # the largest z of a curve. No band stop lies above pi.
 _CANDIDATES = 4  # for each draw, since those whose gap is closed are rejected
 _FEWEST_OPEN = 0.02  # of the candidates. With fewer, there is no gap to condition on.
 
+_LEAST_SQUARED_SPEED = 1e-3  # over the slowest point's, for a draw that turns negative far from the points
 _FURTHEST = 1.7  # times the highest wavenumber. A maximum beyond that would be a guess.
 _HORIZONS = np.geomspace(0.5, 32, 13)  # of the prior's kernels, times the highest wavenumber
 _SIZES = (0.3, 1.0, 3.0, 10.0)  # of their variation, over their mean
@@ -54,13 +61,13 @@ class Curves:
     """Draws `omega` (draw, k) of a dispersion curve, with their `band_stops`, which are infinite where there is none.
 
     The curves are known up to the wavenumber `end`. If they are `periodic`, that is the edge of the Brillouin zone.
-    `open_share` is the probability that the waves have a band stop. `nugget` is the points' error beyond their own.
+    The waves have a band stop with `stop_probability`. `nugget` is the points' error beyond their own.
     """
 
     k: Array
     omega: Array
     band_stops: Array
-    open_share: float
+    stop_probability: float
     nugget: float
     end: float
     periodic: bool
@@ -68,26 +75,35 @@ class Curves:
     @property
     def shows_a_band_stop(self) -> bool:
         """Return whether nearly all the curves have one."""
-        return self.open_share >= _SHOWN
+        return self.stop_probability >= _SURE
+
+    @property
+    def speeds(self) -> Array:
+        """Return each curve's speed of long waves."""
+        return self.omega[:, 1] / self.k[1]
+
+    def mean(self, k: Array) -> Array:
+        """Return the mean curve's frequencies at any wavenumbers, a Bloch wave's harmonics included."""
+        return self._mean(self._mirrored(k if self.periodic else self._levelled(k)))
 
     def symbol(self, k: Array) -> Array:
-        """Return the first curve's W at any wavenumbers."""
-        return symbol_of(self.at(k)[0])
+        """Return the mean curve's W at any wavenumbers."""
+        return symbol_of(self.mean(k))
 
-    def at(self, k: Array) -> Array:
-        """Return the frequencies (draw, ...) of the waves at any wavenumbers, a Bloch wave's harmonics included."""
-        return self._interpolated(k) if self.periodic else self.levelled(k)
+    def for_kernels(self, k: Array) -> Array:
+        """Return the frequencies (draw, k) of curves that level off smoothly beyond their `end`, as a kernel's do."""
+        return CubicSpline(self.k, self.omega, axis=1)(self._mirrored(self._levelled(k)))
 
-    def levelled(self, k: Array) -> Array:
-        """Return the frequencies (draw, ...) of curves that level off smoothly beyond their `end`, as a kernel's do."""
+    @cached_property
+    def _mean(self) -> CubicSpline:
+        return CubicSpline(self.k, self.omega.mean(axis=0))
+
+    def _levelled(self, k: Array) -> Array:
         width = _LEVELLING * self.end
-        return self._interpolated(
-            np.minimum(k, self.end) + width * np.tanh(np.maximum(k - self.end, 0) / width)
-        )
+        return np.minimum(k, self.end) + width * np.tanh(np.maximum(k - self.end, 0) / width)
 
-    def _interpolated(self, k: Array) -> Array:
-        mirrored = np.abs((k + self.k[-1]) % (2 * self.k[-1]) - self.k[-1])
-        return CubicSpline(self.k, self.omega, axis=1)(mirrored)
+    def _mirrored(self, k: Array) -> Array:
+        return np.abs((k + self.k[-1]) % (2 * self.k[-1]) - self.k[-1])
 
 
 class _Gaussian(NamedTuple):
@@ -109,85 +125,95 @@ def _conditioned(prior: _Gaussian, design: Array, values: Array, whitening: Arra
     return _Gaussian(prior.mean + root @ triangle[:count, count], root, prior.log_weight + log_evidence)
 
 
-def _regress(
-    priors: list[_Gaussian],
-    design: Array,
-    values: Array,
-    covariance: Array,
-    count: int,
-    rng: np.random.Generator,
-) -> tuple[Array, float]:
-    """Return `count` draws of the parameters, or their mean as one row if that is 0; and the nugget."""
+class _Mixture(NamedTuple):
+    """A posterior: its Gaussian `parts` with their `shares`, and the `nugget` that the points needed."""
+
+    parts: list[_Gaussian]
+    shares: Array
+    nugget: float
+
+    @property
+    def mean(self) -> Array:
+        return self.shares @ np.array([part.mean for part in self.parts])
+
+    def draws(self, count: int, rng: np.random.Generator) -> Array:
+        chosen = [self.parts[n] for n in rng.choice(len(self.parts), count, p=self.shares)]
+        return np.array([part.mean + part.root @ rng.standard_normal(part.root.shape[1]) for part in chosen])
+
+
+def _regress(priors: list[_Gaussian], design: Array, values: Array, covariance: Array) -> _Mixture:
+    """Return the posterior given design @ parameters = values, whose errors have this `covariance` and a nugget."""
     found = {}
     for nugget in _NUGGETS:
         whitening = np.linalg.inv(np.linalg.cholesky(covariance + nugget**2 * np.eye(len(values))))
         found[nugget] = [_conditioned(prior, design, values, whitening) for prior in priors]
     nugget = max(found, key=lambda n: max(part.log_weight for part in found[n]) - _CLEARLY_BETTER * (n > 0))
-    parts = found[nugget]
-    shares = softmax([part.log_weight for part in parts])
-    if not count:
-        return shares[None] @ [part.mean for part in parts], nugget
-    chosen = [parts[n] for n in rng.choice(len(parts), count, p=shares)]
-    return np.array(
-        [part.mean + part.root @ rng.standard_normal(part.root.shape[1]) for part in chosen]
-    ), nugget
+    return _Mixture(found[nugget], softmax([part.log_weight for part in found[nugget]]), nugget)
 
 
 def bloch_curves(
     points: Points, period: float, period_error: float, count: int, rng: np.random.Generator
 ) -> Curves:
-    """Return `count` draws of a periodic bar's curve up to k = pi / period, or its mean if that is 0.
+    """Return up to `count` draws of a periodic bar's curve, as far as k = pi / period."""
+    posterior, transit = _fit_series(points, period, period_error)
+    candidates = posterior.draws(_CANDIDATES * count, rng)
+    z = np.linspace(0, _PAST_THE_STOP, 4 * _SAMPLES)[1:]
+    series = candidates[:, :-1] @ z ** (2 * _POWERS[:, None])
+    sines = np.sqrt(np.maximum(series / 2, np.finfo(float).tiny))  # of k p / 2
+    has_a_gap = sines.max(axis=1) > 1
+    chosen = np.flatnonzero(has_a_gap | (has_a_gap.mean() < _FEWEST_OPEN))[:count]
 
-    The parameters are the series' coefficients, and then the period's relative error.
-    """
+    k = np.linspace(0, np.pi / period, _SAMPLES)
+    periods = period * (1 + candidates[:, -1])
+    omega = np.array([_inverted(z, sines[n], np.sin(k * periods[n] / 2)) for n in chosen]) / transit
+    stops = np.array([_inverted(z, sines[n], np.array(1)) for n in chosen]) / transit
+    return Curves(k, omega, stops, float(has_a_gap.mean()), posterior.nugget, end=k[-1], periodic=True)
+
+
+def _inverted(z: Array, sines: Array, wanted: Array) -> Array:
+    """Return the first z at which the `sines` reach the `wanted` values, or come nearest to them."""
+    rising = slice(sines.argmax() + 1)
+    sines = np.maximum.accumulate(sines[rising])
+    wanted = np.minimum(wanted, sines[-1])
+    return wanted * np.interp(wanted, sines, z[rising] / sines)  # the ratio is smooth at long waves
+
+
+def _fit_series(points: Points, period: float, period_error: float) -> tuple[_Mixture, float]:
+    """Return the posterior of the series' coefficients and then the period's relative error; and the p / c in its z."""
     phases = points.k * period
     values = 1 - np.cos(phases)
     signs = -((-1.0) ** _POWERS) / factorial(2 * _POWERS)
-    transit = phases[0] / points.omega[0]  # p / c
-    b = _TYPICAL_B
-    series = signs * b ** (_POWERS - 1)
-    # The prior and the errors depend on the curve, so each pass starts from the last one's mean.
-    for wanted in (0, 0, 0, _CANDIDATES * count):
-        terms = (points.omega * transit)[:, None] ** (2 * _POWERS)
-        slopes = np.maximum(
-            terms @ (2 * _POWERS * series), 0.05 * values
-        )  # by log w; it is 0 at a closed gap
-        design = np.column_stack([terms, -phases * np.sin(phases)]) / slopes[:, None]
-        priors = [_series_prior(signs, b, spread, period_error) for spread in _SPREADS]
-        draws, nugget = _regress(priors, design, values / slopes, points.covariance, wanted, rng)
-        in_omega = draws[:, :-1] * transit ** (2 * _POWERS)
-        change = np.clip(2 * draws[:, 0].mean(), 0.25, 4)
-        transit *= np.sqrt(change)
-        series = draws[:, :-1].mean(axis=0) / change**_POWERS
-        b = np.clip(series[1] / signs[1], 0, 1)
 
-    omega = np.linspace(0, 1.15 * np.pi / transit, 4 * _SAMPLES)[1:]  # no band stop lies above z = pi
-    sines = np.sqrt(np.maximum(in_omega @ omega ** (2 * _POWERS[:, None]), 1e-30) / 2)  # of k p / 2
-    is_open = sines.max(axis=1) > 1
-    chosen = np.resize(np.flatnonzero(is_open | (is_open.mean() < _FEWEST_OPEN)), max(count, 1))
-    k = np.linspace(0, np.pi / period, _SAMPLES)
-    curves = []
-    for sine, stretch in zip(np.maximum.accumulate(sines[chosen], axis=1), draws[chosen, -1], strict=True):
-        top = sine.argmax() + 1
-        asked = np.minimum(np.append(np.sin(k * period * (1 + stretch) / 2), 1), sine[-1])
-        curves.append(asked * np.interp(asked, sine[:top], omega[:top] / sine[:top]))
-    return Curves(
-        k, np.array(curves)[:, :-1], np.array(curves)[:, -1], float(is_open.mean()), nugget, k[-1], True
-    )
+    def regress(transit: float, series: Array) -> _Mixture:
+        terms = (points.omega * transit)[:, None] ** (2 * _POWERS)
+        slopes = np.maximum(terms @ (2 * _POWERS * series), _LEAST_SLOPE * values)  # by log w
+        design = np.column_stack([terms, -phases * np.sin(phases)]) / slopes[:, None]
+        b = np.clip(series[1] / signs[1], 0, 1)
+        priors = [_series_prior(signs, b, spread, period_error) for spread in _SPREADS]
+        return _regress(priors, design, values / slopes, points.covariance)
+
+    transit = phases[0] / points.omega[0]
+    posterior = regress(transit, signs * _TYPICAL_B ** (_POWERS - 1))
+    for _ in range(_RELINEARISATIONS):
+        series = posterior.mean[:-1]
+        step = np.clip(2 * series[0], 1 / _LARGEST_STEP, _LARGEST_STEP)  # makes the first term z^2 / 2
+        transit *= np.sqrt(step)
+        posterior = regress(transit, series / step**_POWERS)
+    return posterior, transit
 
 
 def _series_prior(signs: Array, b: float, spread: float, period_error: float) -> _Gaussian:
     """Return a prior about the family's member `b`, along the terms of the family's Taylor series in b."""
     n = _POWERS - 1
     family, *taylor = (signs * comb(n, order) * b ** np.maximum(n - order, 0) for order in range(6))
-    sizes = np.append(_TYPICAL_B / 2, spread * max(1 - b, 0.01) * _DECAY)
+    sizes = np.append(_TYPICAL_B / 2, spread * max(1 - b, _LEAST_CONTRAST) * _DECAY)
     root = np.pad(np.column_stack([_POWERS * family / 2, np.transpose(taylor) * sizes]), (0, 1))
     root[-1, -1] = period_error
     return _Gaussian(np.append(family + (_TYPICAL_B - b) * taylor[0], 0), root, np.log(_SPREADS[spread]))
 
 
 def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curves:
-    """Return `count` draws of any bar's curve up to well past the points, or its mean if that is 0.
+    """Return `count` draws of any bar's curve up to well past the points.
 
     The parameters are the squared phase velocity at the points, and then at the curve's own wavenumbers.
     """
@@ -204,19 +230,14 @@ def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curve
     # Errors that were relative to the measured values would pull the curve below them all (Peelle's puzzle).
     sizes = 2 * (points.expected / points.k) ** 2
     design = np.eye(len(values), len(everywhere)) / sizes[:, None]
-    draws, nugget = _regress(priors, design, values / sizes, points.covariance, count, rng)
+    posterior = _regress(priors, design, values / sizes, points.covariance)
 
-    omega = k * np.sqrt(np.maximum(draws[:, len(values) :], 1e-3 * values.min()))
-    is_crest = np.diff(omega) < 0
-    has_one = is_crest.any(axis=1)
-    stops = np.where(has_one, omega[np.arange(len(omega)), is_crest.argmax(axis=1)], np.inf)
-    crest = np.median(k[is_crest.argmax(axis=1)[has_one]]) if has_one.mean() >= _SHOWN else 0
-    return Curves(
-        k,
-        omega,
-        stops,
-        float(has_one.mean()),
-        nugget,
-        min(max(top, crest), k[-1] / (1 + _LEVELLING), np.pi),
-        False,
-    )
+    squared_speeds = posterior.draws(count, rng)[:, len(values) :]
+    omega = k * np.sqrt(np.maximum(squared_speeds, _LEAST_SQUARED_SPEED * values.min()))
+    falls = np.diff(omega) < 0
+    has_a_crest = falls.any(axis=1)
+    crests = falls.argmax(axis=1)
+    stops = np.where(has_a_crest, omega[np.arange(count), crests], np.inf)
+    end = max(top, np.median(k[crests[has_a_crest]])) if has_a_crest.mean() >= _SURE else top
+    end = min(end, k[-1] / (1 + _LEVELLING), np.pi)
+    return Curves(k, omega, stops, float(has_a_crest.mean()), posterior.nugget, end, periodic=False)

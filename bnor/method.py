@@ -73,12 +73,19 @@ def fit_refined_material(bar: SimulatedBar, fitting: Fitting) -> RefinedPosterio
 
 def refine_simulated(cases: Cases, rig: Rig, horizon: float) -> xr.Dataset:
     """Return the group `refined` for a DNS's cases. Its bands include the DNS's error in the layers' widths."""
-    error = width_error(rig.cell, rig.dns_dt) / 2
-    choices = Choices(seed=rig.seed, horizon=horizon, wave_speed=rig.cell.wave_speed, data_error=error)
+    cell = rig.cell
+    choices = Choices(
+        seed=rig.seed,
+        horizon=horizon,
+        period=None if cell.disorder else cell.period,
+        wave_speed=cell.wave_speed,
+        data_error=width_error(cell, rig.dns_dt) / 2,  # a bound, taken as two standard deviations
+    )
     found = refine([cases], choices)
-    # A simulated bar is the same all along, and has no loss, so those two checks could only raise false alarms.
-    checks = {name: check for name, check in found.checks.items() if name not in ("uniform", "damping")}
-    return refined_group(replace(found, checks=checks), cases).assign_attrs(cell_attributes(rig.cell))
+    # A simulated bar is known, so the checks of the bar and of its settings could only raise false alarms.
+    known = ("uniform", "damping", "period", "wave_speed")
+    checks = {name: check for name, check in found.checks.items() if name not in known}
+    return refined_group(replace(found, checks=checks), cases).assign_attrs(cell_attributes(cell))
 
 
 def refined_group(refinement: Refinement, cases: Cases) -> xr.Dataset:

@@ -62,7 +62,7 @@ class Posterior(BarModel):
         groups: Mapping[str, xr.Dataset] | None = None,
     ) -> None:
         super().__init__({**(groups or {}), "thinned": thinned})
-        self._take(DRAWS.restore(thinned))
+        self._set_draws(DRAWS.restore(thinned))
         # Files of earlier releases have no refined fit.
         self._refined = (
             RefinedPosterior({"refined": self._groups["refined"]}) if "refined" in self._groups else None
@@ -76,7 +76,7 @@ class Posterior(BarModel):
             warn("embedded.nc was made with other settings than posterior.nc, and is not used", UserWarning)
             self._embedded = None
 
-    def _take(self, draws: Draws) -> None:
+    def _set_draws(self, draws: Draws) -> None:
         self._draws = draws
         self._cell = cell_of(self._attributes)
         self._shortest_bond = draws.space.dx
@@ -85,7 +85,9 @@ class Posterior(BarModel):
     @property
     def _model_error(self) -> EmbeddedModel | None:
         """Return the embedded model: a material's calibrated one or, for data, the one that the refined fit found."""
-        return self._refined._model_error if self._refined and self._cell is None else self._embedded
+        if self._refined and self._cell is None:
+            return None if self._refined._found.has_failed else self._refined._model_error
+        return self._embedded
 
     @classmethod
     def _from_file(cls, file: Path, groups: Groups) -> Self:
@@ -94,8 +96,6 @@ class Posterior(BarModel):
 
     def _write_datasets(self, folder: Path) -> None:
         super()._write_datasets(folder)
-        if self._refined:
-            self._refined.save(folder)
         if self._embedded:
             write(folder / "embedded.nc", embedded_dataset(self._embedded), stamp_of(self._groups["thinned"]))
         else:
@@ -105,14 +105,14 @@ class Posterior(BarModel):
         stop = self._units.frequency_text(self.band_stop) + self._against_the_exact()
         limits = self.band_stop_range
         if limits is not None and (self._cell is None or self._cell.disorder):
-            interval = (
-                f"{limits[0]:.4g} to {limits[1]:.4g}" if math.isfinite(limits[1]) else "the waves show none"
+            low, high = limits
+            stop += f"; with model error, {low:.4g} " + (
+                f"to {high:.4g}" if high < math.inf else "or above, if any"
             )
-            stop += f"; with model error, {interval}"
         rows = {"band stop": stop}
         if refined := self._refined:
             rows["refined"] = f"band stop: {refined._band_stop_text()}; long waves: {refined._speed_text()}"
-            rows["trust"] = refined.advice
+            rows["trust"] = refined._advice
         return rows | self._rows_of_the_kernel()
 
     def _against_the_exact(self) -> str:
@@ -218,7 +218,7 @@ class RefinedPosterior(Posterior):
     def __init__(self, groups: Groups) -> None:
         BarModel.__init__(self, groups)
         self._found = REFINEMENT.restore(groups["refined"])
-        self._take(self._found.draws)
+        self._set_draws(self._found.draws)
         self._shortest_span = (2 * self._draws.space.horizon, "twice the kernel's reach")
 
     @classmethod
@@ -233,7 +233,7 @@ class RefinedPosterior(Posterior):
         return measured_model_error(self._found, self._cell)
 
     @property
-    def advice(self) -> str:
+    def _advice(self) -> str:
         """Return which of the two models to trust, in words."""
         if failed := [name for name, check in self._checks.items() if not check.holds]:
             return f"neither model, since the refined one fails {', '.join(failed)}"
@@ -251,6 +251,8 @@ class RefinedPosterior(Posterior):
 
     def _band_stop_text(self) -> str:
         low, high = self._found.band_stop_range
+        if self._found.has_failed:
+            return "unknown, since the fit has failed"
         if math.isnan(self.band_stop):
             return f"not shown by the waves (any lies above {low:.4g})"
         return f"{self._units.frequency_text(self.band_stop)} (95 %: {low:.6g} to {high:.6g})"
@@ -298,5 +300,5 @@ class RefinedPosterior(Posterior):
     def _warn_beyond(self, points: Array, last: float, name: str) -> None:
         if np.any(points > last * 1.001):
             warn(
-                f"the data tells nothing above the {name} {last:.4g}, so the curve and its bands are made up there"
+                f"the curve is known up to the {name} {last:.4g}, and it and its bands mean nothing above that"
             )

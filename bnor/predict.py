@@ -118,13 +118,8 @@ def predict_request(
     """Return the dataset that `Posterior.predict` gives. `trained` is the highest frequency that the fit saw."""
     space = draws.space
     request.refuse_end_stress()
-    _refuse_too_much(
-        request, embedded.background.space if embedded else space, request.members if embedded else 0
-    )
+    _refuse_too_much(request, space, members=0)
     left, right = request.span
-    if embedded and right - left < (shortest := 2 * embedded.background.space.horizon):
-        warn(f"the embedded band is left out, since its kernels need a span of {shortest:.4g} or more")
-        embedded = None
     x = even_grid(left, right - left, space.dx)
     levels = np.unique(space.levels(request.times))
     clock = space.dt * np.arange(max(levels[-1], 2) + 1)
@@ -137,11 +132,6 @@ def predict_request(
     )
     request.warn_if_unresolved(x, clock)
     _warn_of_extrapolation(space, draws.mean, replace(loading, end=loading.end[: len(clock)]), trained)
-    if embedded and not request.only_driven:
-        warn(
-            "the embedded band does not apply to a force or an initial state: it is made for waves "
-            "from a driven end, and is too narrow here. members=0 leaves it out"
-        )
 
     parts = subproblems(space, draws.mean, cell, loading, levels)
     found = [predict(draws, part.problem, part.levels) for part in parts]
@@ -151,16 +141,26 @@ def predict_request(
     other_bands = {}
     if embedded:
         try:
-            members = embedded.ensemble(
-                request.members, loading, levels, generator(request.seed, "prediction")
-            )
-        except NoStableDrawError as error:
-            raise InputError(
-                f"members: there is {error} at this time step; give members=0, or fit data with shorter steps"
-            ) from None
-        other_bands["embedded"] = ensemble_quantiles(members, QUANTILES)
+            other_bands["embedded"] = _embedded_bands(request, embedded, loading, levels)
+        except (InputError, NoStableDrawError) as error:
+            warn(f"the embedded band is left out, as members=0 would do: {error}")
     field = field_dataset(space.dt * levels, x, prediction, **other_bands)
     return with_ends(field, [part.left for part in parts for _ in part.levels], parts[0].right)
+
+
+def _embedded_bands(request: BarRequest, embedded: EmbeddedModel, loading: Loading, levels: Array) -> Array:
+    """Return the quantiles of the embedded ensemble, whose kernels may reach further than the model's own."""
+    space = embedded.background.space
+    _refuse_too_much(request, space, request.members)
+    if np.ptp(request.span) < 2 * space.horizon:
+        raise InputError(f"its kernels need a span of {2 * space.horizon:.4g} or more")
+    if not request.only_driven:
+        warn(
+            "the embedded band does not apply to a force or an initial state: it is made for waves "
+            "from a driven end, and is too narrow here. members=0 leaves it out"
+        )
+    members = embedded.ensemble(request.members, loading, levels, generator(request.seed, "prediction"))
+    return ensemble_quantiles(members, QUANTILES)
 
 
 def _refuse_too_much(request: BarRequest, space: KernelSpace, members: int) -> None:

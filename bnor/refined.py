@@ -24,22 +24,34 @@ from bnor.cases import Cases
 from bnor.dispersion import Curves, bloch_curves, smooth_curves
 from bnor.kernel import KernelSpace, is_stable, phase_grid
 from bnor.posterior import Draws
-from bnor.ridge import Points, Segment, measure, segments_of, symbol_of
-from bnor.ridge_checks import period_check, ridge_checks, separation_check
+from bnor.ridge import LARGEST_SYMBOL, Points, Segment, disagreement, measure, segments_of, symbol_of
+from bnor.ridge_checks import (
+    SPEED_ERROR,
+    damping_check,
+    fit_check,
+    held_out_miss,
+    period_check,
+    range_check,
+    separation_check,
+    speed_check,
+    stability_check,
+    uniformity_check,
+)
 from bnor.ripple import Period, find_period, first_band, ripple_size
 
-LONGEST_REACH = 256  # grid spacings in a horizon
+SHORTEST_HORIZON, LONGEST_HORIZON = 3, 256  # in grid spacings
 HORIZONS_IN_A_REACH = 2  # of the refined kernel. With one, it cannot follow the curve near the band stop.
 
 _PERIODS_IN_A_HORIZON = 3  # the paper's choice
 _HORIZONS_IN_A_BAR = 6  # at least, so that the paper's collars leave most of it to fit
 _DRAWS = 1000
-_PASSES = 3  # of measurement and regression, before the last
+_PASSES = 3  # of regression and measurement, after which the points have settled
+_DRAWS_OF_A_PASS = 100  # whose mean need only have the curve's shape
 # Of the kernel's relative W: among the points, up to the curve's end, and beyond.
 _TOLERANCES = (1e-4, 3e-3, 0.05)
 _MARGIN = 1.05  # on the first pass band's end, which is itself uncertain
-_SPEED_ERROR = 0.002  # relative, of a given wave speed, which seldom has more than three digits
-_MOSTLY = 0.99  # of the draws must be stable
+_VERY_LONG = 1e-3  # a wavenumber without dispersion, over the data's highest
+_STABLE_SHARE = 0.99  # of the draws, so that leaving out the others does not move the bands
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +82,11 @@ class Refinement:
     curve: Array
     checks: dict[str, Check]
 
+    @property
+    def has_failed(self) -> bool:
+        """Return whether the check `fit` fails. Then the interval and the `frequencies` rule nothing out."""
+        return not self.checks["fit"].holds
+
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
@@ -94,40 +111,59 @@ def refine(data: Sequence[Cases], choices: Choices, held_out: Sequence[Cases] = 
         )
     found = find_period(everything)
     period = Period(choices.period / dx) if choices.period else found
+    of_the_data = {"first_band": separation_check(everything, period)} if period else {}
+    if not _chosen(everything, period, None, dt):
+        period = None  # so that there is a fit, and the check above says what it is worth
     segments = _chosen(everything, period, choices.frequencies, dt)
     if not segments:
-        raise _nothing_is_left(everything, choices, dt)
-    repeating = period if period and period.repeats else None
-    points, curves, mean = _fit(segments, repeating, choices, dt / dx)
+        raise _nothing_is_left(_chosen(everything, period, None, dt), dt)
+
+    rng = generator(choices.seed, "refinement")
+    measured, miss = _measured(segments, period, rng)
+    points = replace(measured, covariance=measured.covariance + choices.data_error**2 + miss**2)
+    curves = _regress(points, period, _DRAWS, rng)
+    if choices.period and found and found.repeats:
+        of_the_data["period"] = period_check(choices.period, found.length * dx, found.error)
+    if choices.wave_speed:
+        of_the_data["wave_speed"] = speed_check(choices.wave_speed, curves.speeds * dx / dt)
+        if of_the_data["wave_speed"].holds:
+            curves = _regress(_with_long_wave(points, choices.wave_speed * dt / dx), period, _DRAWS, rng)
 
     length = period.length if period else np.pi / points.k.max()
-    longest = min(LONGEST_REACH, min(len(cases.x) for cases in data) // _HORIZONS_IN_A_BAR)
-    horizon = choices.horizon or dx * max(min(_PERIODS_IN_A_HORIZON * length, longest), 3)
+    horizon = choices.horizon or dx * _usual_horizon(length, min(len(cases.x) for cases in data))
     space = KernelSpace.of_bonds(HORIZONS_IN_A_REACH * horizon, dx, dt, data[0].density)
     stencils = _stencils(curves, points, space.reach)
 
-    tested = _chosen(segments_of(held_out), period, choices.frequencies, dt) if held_out else []
-    checks = ridge_checks(segments, tested, points, curves, mean, stencils.mean(axis=0))
-    if period:
-        checks["first_band"] = separation_check(everything, period)
-    if choices.period and found and found.repeats:
-        checks["period"] = period_check(choices.period, found.length * dx, found.error)
+    if tested := _chosen(segments_of(held_out), period, choices.frequencies, dt):
+        miss = max(miss, held_out_miss(tested, points, curves))
+    checks = {
+        "fit": fit_check(measured, curves.nugget, miss),
+        "in_range": range_check(points, curves),
+        "stable": stability_check(
+            stencils.mean(axis=0), "Save the field at shorter time steps, or change horizon."
+        ),
+        "uniform": uniformity_check(measured, found),
+        "damping": damping_check(segments, measured, curves),
+    }
 
     stop, interval = _band_stop(curves, points)
+    highest = _MARGIN * _first_band_end(curves, points, period)
+    if not checks["fit"].holds:
+        interval, highest = (0, math.inf), math.inf
     low, high = choices.frequencies or (0, math.inf)
     known = np.linspace(0, curves.end, len(curves.k))
     return Refinement(
         draws=Draws(space, space.coefficients_of(stencils)),
         band_stop=stop / dt,
         band_stop_range=(interval[0] / dt, interval[1] / dt),
-        frequencies=(low, min(high, _MARGIN * _first_band_end(curves, points, period) / dt)),
-        period=repeating.length * dx if repeating else None,
+        frequencies=(low, min(high, highest / dt)),
+        period=length * dx if curves.periodic else None,
         length=length * dx,
         scatter=points.scatter * dx,
         ripple=ripple_size(segments, length, is_strain=data[0].units.quantity == "strain"),
         points=np.array([points.k / dx, points.omega / dt, points.deviations]),
-        curve=np.array([known / dx, curves.at(known).mean(axis=0) / dt]),
-        checks=checks,
+        curve=np.array([known / dx, curves.mean(known) / dt]),
+        checks=checks | of_the_data,
     )
 
 
@@ -143,46 +179,45 @@ def _chosen(
     return [segment for segment in kept if len(segment.bands)]
 
 
-def _nothing_is_left(segments: list[Segment], choices: Choices, dt: float) -> InputError:
+def _nothing_is_left(segments: list[Segment], dt: float) -> InputError:
     omega = np.concatenate([segment.omega for segment in segments]) / dt
-    given = " and ".join(key for key in ("frequencies", "period") if getattr(choices, key))
     return InputError(
-        f"{given}: no wave is left to fit. The data's angular frequencies are {omega.min():.4g} to {omega.max():.4g}, "
-        "and a wave must be longer than two periods; check the setting and its units, or leave it out"
+        f"frequencies: no wave is left to fit. Below any gap, the data's angular frequencies are {omega.min():.4g} to "
+        f"{omega.max():.4g}; check the setting and its units, or leave it out"
     )
 
 
-def _fit(
-    segments: list[Segment], period: Period | None, choices: Choices, to_grid: float
-) -> tuple[Points, Curves, Curves]:
-    """Return the points, draws of the curve through them, and the mean curve with which they were measured.
-
-    A speed in the data's units is `to_grid` times that in grid spacings a step.
-    """
-    rng = generator(choices.seed, "refinement")
-
-    def regress(points: Points, count: int) -> Curves:
-        seen = _with_long_wave(points, choices.wave_speed * to_grid) if choices.wave_speed else points
-        if not period:
-            return smooth_curves(seen, count, rng)
-        # A random layout is about as far off in its period as in its speed.
-        error = max(period.error, points.deviations.min() if points.scatter else 0)
-        return bloch_curves(seen, period.length, error, count, rng)
-
+def _measured(
+    segments: list[Segment], period: Period | None, rng: np.random.Generator
+) -> tuple[Points, float]:
+    """Return the points, as measured with the mean curve through those of the pass before, and the cases' disagreement."""
     speed = np.median(np.concatenate([segment.omega / segment.k for segment in segments]))
     points = measure(segments, lambda k: speed**2 * symbol_of(k))
     for _ in range(_PASSES):
-        mean = regress(points, 0)
-        points = measure(segments, mean.symbol)
-    points = replace(points, covariance=points.covariance + choices.data_error**2)
-    return points, regress(points, _DRAWS), mean
+        curves = _regress(points, period, _DRAWS_OF_A_PASS, rng)
+        points = measure(segments, curves.symbol)
+    return points, disagreement(segments, curves.symbol, points)
+
+
+def _regress(points: Points, period: Period | None, count: int, rng: np.random.Generator) -> Curves:
+    if not (period and period.repeats):
+        return smooth_curves(points, count, rng)
+    # A random layout is about as far off in its period as in its speed.
+    error = max(period.error, points.deviations.min() if points.scatter else 0)
+    return bloch_curves(points, period.length, error, count, rng)
+
+
+def _usual_horizon(period: float, bar_length: int) -> float:
+    """Return the paper's horizon for this period, as far as the bar and its grid allow. All are in grid spacings."""
+    longest = min(LONGEST_HORIZON, bar_length // _HORIZONS_IN_A_BAR)
+    return max(min(_PERIODS_IN_A_HORIZON * period, longest), SHORTEST_HORIZON)
 
 
 def _with_long_wave(points: Points, speed: float) -> Points:
     """Return the points for a regression, with one more for a given speed of very long waves."""
-    k = 1e-3 * points.k.max()
+    k = _VERY_LONG * points.k.max()
     covariance = np.pad(points.covariance, (0, 1))
-    covariance[-1, -1] = _SPEED_ERROR**2
+    covariance[-1, -1] = SPEED_ERROR**2
     omega, expected = (np.append(each, speed * k) for each in (points.omega, points.expected))
     return replace(points, k=np.append(points.k, k), omega=omega, expected=expected, covariance=covariance)
 
@@ -209,13 +244,13 @@ def _first_band_end(curves: Curves, points: Points, period: Period | None) -> fl
 def _stencils(curves: Curves, points: Points, reach: int) -> Array:
     """Return the stencils (draw, bond) whose W is nearest to each curve's, without the few that are unstable."""
     k = phase_grid(reach)
-    targets = np.minimum(symbol_of(curves.levelled(k)), 3.9)  # short of leapfrog's limit
+    targets = np.minimum(symbol_of(curves.for_kernels(k)), LARGEST_SYMBOL)
     tolerances = np.select([k <= points.k.max(), k <= curves.end, True], _TOLERANCES)
     # Close tolerances can make W swing wildly beyond them, so they are eased until the kernels are stable.
     for least in _TOLERANCES:
         sizes = np.median(targets, axis=0) * np.maximum(tolerances, least)
         stencils = np.linalg.lstsq(symbol_matrix(k, reach) / sizes[:, None], (targets / sizes).T)[0].T
         stable = np.array([is_stable(stencil) for stencil in stencils])
-        if stable.mean() >= _MOSTLY:
+        if stable.mean() >= _STABLE_SHARE:
             break
-    return stencils[stable] if stable.mean() > 0.5 else stencils
+    return stencils[stable] if is_stable(stencils.mean(axis=0)) and stable.any() else stencils

@@ -269,5 +269,5 @@ class RefinedReport:
         """Yield the refined model's results, and which model to trust."""
         model = RefinedPosterior(results.groups("refined"))
         yield Heading(3, "The refined model")
-        yield f"Trust {model.advice}."
+        yield f"Trust {model._advice}."
         yield Table(["quantity", "value"], list(model._rows().items()))

@@ -26,31 +26,38 @@ from bnor.cases import Cases, noise_level, periods_in
 
 Symbol = Callable[[Array], Array]  # gives W at some wavenumbers
 
-_BAND_WIDTH = 0.08  # of its wavenumber, unless the bar is too short to resolve that
+LARGEST_SYMBOL = 3.9  # of a stable wave, with a margin: leapfrog's limit is 4
+BAND_WIDTH = 0.08  # of its wavenumber, unless the bar is too short to resolve that
+
 # Band widths. A band whose content lies further off has only the leakage of another's wave.
 _OFF_CENTRE = 0.8
 _PERIODS_IN_A_SEGMENT = 16  # over which a matched filter is about as wide as a band
 _RAMP = 3  # wavelengths over which y rises at each end of the bar
 _FAINTEST = 0.01  # of the strongest band's power, in displacement or in strain
-_ABOVE_THE_FLOOR = 200  # a wave's power over the lowest tenth of its spectrum: 50 times the mean of noise
+_FLOOR = 0.1  # the quantile of a spectrum that only noise sets
+_ABOVE_THE_FLOOR = 200  # a wave's power over that: 50 times the mean of noise
 _SLOWEST = 0.1  # group velocity over phase velocity. Ripple has its wave's frequency, so its own is 0.
-_CLEAN = 0.01  # noise over RMS, below which a case gains no more weight
-_UNFORCED = 1e-4  # force over acceleration
+_NEGLIGIBLE_NOISE = 0.01  # over the RMS, below which a case gains no more weight
+_NEGLIGIBLE_FORCE = 1e-4  # over the acceleration
+_LARGEST_FALL = 4  # factor on a point's W in one pass, which keeps it positive if the data has no wave
 _LEAST_ERROR = 1e-6  # relative, of a point's frequency: the curves are interpolated no better
-_NEARBY = 0.5  # of a point's wavenumber: how far from it the residual counts towards S
-_NEAREST = 3  # bins of the periodogram, which count however long the wave is
-# The nearby level over the nearest, from which it is that of an aliased harmonic and not of scatter.
-_A_LINE = 10
+
+_FIRST_BINS = (0.5, 3)  # of the periodogram, which always count towards S. The point has absorbed bin 0.
+_NEARBY = 0.5  # of a point's wavenumber: how far from it further bins count
 _LONG_WAVES = 0.6  # of the highest wavenumber. Shorter waves also feel the layers' mean period.
+_OUTLIER = 3  # a point's level over the expected one, from which its weight falls
+_REWEIGHTINGS = 3  # after which the mean level has settled
+# Standard deviations of the noise's floor, which are taken off with it: for all points together, and for each of many.
+_SHARED_MARGIN, _OWN_MARGIN = 3, 4
 
 
 def symbol_of(omega: Array) -> Array:
-    """Return the W with which leapfrog steps a wave of this frequency."""
+    """Return the W with which leapfrog steps a wave of this frequency. Of a wavenumber, it is that of -u_xx."""
     return 4 * np.sin(omega / 2) ** 2
 
 
 def frequency_of(symbol: Array) -> Array:
-    """Return the frequency at which leapfrog steps a wave with this W."""
+    """Return the frequency, or the wavenumber, that has this W."""
     return 2 * np.arcsin(np.sqrt(np.clip(symbol, 0, 4)) / 2)
 
 
@@ -93,7 +100,7 @@ class Segment:
 
     def filtered(self, values: Array, gain: Callable[[Array], Array]) -> Array:
         """Return values along x times a `gain` at each wavenumber."""
-        return _convolved(values, gain)[..., : len(self.points)]
+        return _convolved(values, gain)
 
     def residual(self, symbol: Symbol) -> Array:
         """Return a + W v, which is what a curve leaves of the equation."""
@@ -120,9 +127,9 @@ def _padded_size(points: int) -> int:
 
 
 def _convolved(values: Array, gain: Callable[[Array], Array]) -> Array:
-    """Return values times a `gain` at each wavenumber. They run on past the last point, and wrap round to the first."""
+    """Return values times a `gain` at each wavenumber, as if they were zero beyond their ends."""
     size = _padded_size(values.shape[-1])
-    return fft.irfft(fft.rfft(values, size) * gain(2 * np.pi * fft.rfftfreq(size)))
+    return fft.irfft(fft.rfft(values, size) * gain(2 * np.pi * fft.rfftfreq(size)))[..., : values.shape[-1]]
 
 
 def taper(size: int, ramp: Array | float) -> Array:
@@ -132,19 +139,19 @@ def taper(size: int, ramp: Array | float) -> Array:
 
 
 def segments_of(data: Sequence[Cases]) -> list[Segment]:
-    """Return the weak form of cases that may differ in size, for the bands on their ridges. None is empty.
+    """Return the weak form of cases that may differ in size, for the bands on their ridges, if they have any.
 
     A force also acts on the layers' ripple, which no kernel knows of. So it is taken only if all cases have one.
     """
+    if not data:
+        return []
     places = [round((cases.x[0] - data[0].x[0]) / cases.dx) + np.arange(len(cases.x)) for cases in data]
     grid = np.unique(np.concatenate(places))
     centres = _band_centres(max(map(len, places)))
     pieces = list(_pieces(data, [np.searchsorted(grid, own) for own in places]))
     unforced = [piece for piece in pieces if not piece.is_forced]
-    for threshold in (
-        _ABOVE_THE_FLOOR,
-        0,
-    ):  # if no wave stands out, the rest is fitted, and the checks then fail
+    # If no wave stands out, the rest is fitted, and the checks judge that.
+    for threshold in (_ABOVE_THE_FLOOR, 0):
         segments = [
             _on_the_ridge(_weak_form(piece, centres, threshold), centres) for piece in unforced or pieces
         ]
@@ -164,7 +171,9 @@ class _Piece(NamedTuple):
 
     @property
     def is_forced(self) -> bool:
-        return bool(np.linalg.norm(self.force) > _UNFORCED * np.linalg.norm(np.diff(self.u, 2, axis=0)))
+        return bool(
+            np.linalg.norm(self.force) > _NEGLIGIBLE_FORCE * np.linalg.norm(np.diff(self.u, 2, axis=0))
+        )
 
 
 def _pieces(data: Sequence[Cases], places: list[Array]) -> Iterator[_Piece]:
@@ -175,7 +184,7 @@ def _pieces(data: Sequence[Cases], places: list[Array]) -> Iterator[_Piece]:
     for case, (cases, n, points) in enumerate(owners):
         u = _without_rigid_motion(cases.displacement[n])
         noise = noise_level(u)
-        scale = np.hypot(noise, _CLEAN * u.std())
+        scale = np.hypot(noise, _NEGLIGIBLE_NOISE * u.std())
         for levels in np.array_split(np.arange(len(u)), periods_in(u) // _PERIODS_IN_A_SEGMENT + 1):
             force = cases.force[n, levels] * (cases.dt**2 / cases.density)
             yield _Piece(u[levels] / scale, force / scale, points, noise / scale, case)
@@ -190,7 +199,7 @@ def _without_rigid_motion(u: Array) -> Array:
 def _band_centres(points: int) -> Array:
     resolution = min(2 * np.pi / points, np.pi / 4)
     centres = [resolution]
-    while (following := centres[-1] + max(_BAND_WIDTH * centres[-1], resolution)) <= np.pi:
+    while (following := centres[-1] + max(BAND_WIDTH * centres[-1], resolution)) <= np.pi:
         centres.append(following)
     return np.array(centres)
 
@@ -210,7 +219,8 @@ def _weak_form(piece: _Piece, centres: Array, threshold: float) -> Segment:
     phi = hann * np.stack([np.cos(phases), np.sin(phases)], axis=1)
     v = phi @ piece.u
     a = _second_difference(phi) @ piece.u - phi @ piece.force
-    y = _convolved(v * tapers[bands], lambda k: gains(k)[bands, None])[..., :points] * tapers[bands] ** 4
+    y = _convolved(v * tapers[bands], lambda k: gains(k)[bands, None])
+    y *= tapers[bands] ** 4  # flat at the ends, so that W y hardly reaches past them
     velocity = -np.gradient(phi, axis=-1) @ piece.u
     return Segment(bands, phi, v, a, y, velocity, piece.points, piece.noise, piece.case)
 
@@ -225,7 +235,7 @@ def _peaks(tapered: Array, gains: Callable[[Array], Array]) -> tuple[Array, Arra
     weights = gains(2 * np.pi * fft.rfftfreq(points))
     by_band = spectrum @ weights.T
     peaks = by_band.argmax(axis=0)
-    floor = np.quantile(spectrum[peaks], 0.1, axis=1) * weights.sum(axis=1)
+    floor = np.quantile(spectrum[peaks], _FLOOR, axis=1) * weights.sum(axis=1)
     return 2 * np.pi * peaks / levels, by_band.max(axis=0), floor
 
 
@@ -243,7 +253,7 @@ def _on_the_ridge(segment: Segment, centres: Array) -> Segment:
     kept = np.zeros(len(k), dtype=bool)
     for n in candidates[np.argsort(-power[candidates])]:
         rise = (omega[n] / omega[kept] - 1) * np.sign(segment.bands[n] - segment.bands[kept])
-        kept[n] = np.all(rise > _SLOWEST * np.maximum(np.abs(k[n] / k[kept] - 1), _BAND_WIDTH))
+        kept[n] = np.all(rise > _SLOWEST * np.maximum(np.abs(k[n] / k[kept] - 1), BAND_WIDTH))
     return segment.of_bands(kept)
 
 
@@ -276,7 +286,7 @@ def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
     size = grid_size(segments)
     offsets = 2 * np.pi * fft.rfftfreq(_padded_size(size))
     energy, residual = np.zeros((2, len(bands), size))
-    curvature, leaks = np.zeros((2, len(bands)))
+    curvature = np.zeros(len(bands))
     noise = np.zeros((len(bands), len(bands)))
     floors = np.zeros((len(bands), len(offsets)))
     for segment in segments:
@@ -284,23 +294,24 @@ def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
         energy[np.ix_(rows, segment.points)] += np.sum(segment.y * segment.v, axis=1)
         residual[np.ix_(rows, segment.points)] -= np.sum(segment.y * segment.residual(symbol), axis=1)
         curvature[rows] += symbol_of(segment.k) * segment.power
-        adjoint = _convolved(segment.y, symbol)
-        noise[np.ix_(rows, rows)] += _noise_covariance(segment, adjoint)
-        leaks[rows] += _leak(segment, adjoint)
+        noise[np.ix_(rows, rows)] += _noise_covariance(segment, symbol)
         floors[rows] += _noise_floor(segment, symbol, offsets)
 
     # The point is the given curve's, moved by what that leaves of the band's equation.
     power = energy.sum(axis=1)
     k = frequency_of(curvature / power)
     excess = residual.sum(axis=1) / power
-    symbols = np.clip(symbol(k) + excess, symbol(k) / 4, 3.99)  # of a stable wave, even if the data has none
+    symbols = np.clip(symbol(k) + excess, symbol(k) / _LARGEST_FALL, LARGEST_SYMBOL)
     scale = power * symbols
     energy /= power[:, None]
     residual = residual / scale[:, None] - energy * (excess / symbols)[:, None]
 
     # All points see one layout, so they share the error that S gives. What a point has beyond S is its own.
-    levels, scatter = _discrepancy(energy, residual, floors / scale[:, None] ** 2, k)
-    own = np.maximum(levels - scatter, 0) * np.sum(energy**2, axis=1) + (leaks / scale) ** 2
+    levels, floors, bins = _spectral_levels(energy, residual, floors / scale[:, None] ** 2, k)
+    is_long = k <= max(_LONG_WAVES * k.max(), np.median(k))
+    scatter = _shared_level(levels[is_long], floors[is_long], bins[is_long])
+    above_the_noise = levels - floors * (1 + _OWN_MARGIN / np.sqrt(bins))
+    own = np.maximum(above_the_noise - scatter, 0) * np.sum(energy**2, axis=1)
     of_symbols = noise / np.outer(scale, scale) + scatter * energy @ energy.T + np.diag(own)
     omega = frequency_of(symbols)
     slopes = np.tan(omega / 2) / omega  # d log omega / d log W
@@ -308,11 +319,11 @@ def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
     return Points(k, omega, frequency_of(symbol(k)), covariance, scatter, energy, residual)
 
 
-def _noise_covariance(segment: Segment, adjoint: Array) -> Array:
+def _noise_covariance(segment: Segment, symbol: Symbol) -> Array:
     """Return the covariance that white noise gives the bands' equations, which weigh u by phi_tt y + phi W y."""
     count = len(segment.bands)
     in_time = np.concatenate([_second_difference(segment.phi), segment.phi], axis=1).reshape(4 * count, -1)
-    along_x = np.concatenate([segment.y, adjoint[..., : len(segment.points)]], axis=1).reshape(4 * count, -1)
+    along_x = np.concatenate([segment.y, segment.filtered(segment.y, symbol)], axis=1).reshape(4 * count, -1)
     products = (in_time @ in_time.T) * (along_x @ along_x.T)
     return segment.noise**2 * products.reshape(count, 4, count, 4).sum(axis=(1, 3))
 
@@ -326,38 +337,36 @@ def _noise_floor(segment: Segment, symbol: Symbol, offsets: Array) -> Array:
     return np.mean(dot(phi_tt, phi_tt) + 2 * w * dot(phi_tt, phi) + w**2 * dot(phi, phi), axis=0).T
 
 
-def _leak(segment: Segment, adjoint: Array) -> Array:
-    """Return the size of what each equation lacks, since W y reaches past the bar's ends, where v is unknown."""
-    past_right, past_left = np.array_split(adjoint[..., len(segment.points) :], 2, axis=-1)
-    left, *_, right = np.array_split(segment.v, 4, axis=-1)
-    ends = ((past_left, left), (past_right, right))
-    return np.sum([np.sqrt(dot(past, past) * dot(v, v) / v.shape[-1]) for past, v in ends], axis=0)
-
-
-def _discrepancy(energy: Array, residual: Array, floors: Array, k: Array) -> tuple[Array, float]:
-    """Return the level S at each point, and that of the long waves together. Both leave out what noise may explain."""
+def _spectral_levels(energy: Array, residual: Array, floors: Array, k: Array) -> tuple[Array, Array, Array]:
+    """Return the mean of each point's periodogram near its wave, that of the noise's `floors`, and the bins in both."""
     size = _padded_size(energy.shape[1])
     offsets = 2 * np.pi * fft.rfftfreq(size)
     inverse_lengths = np.sum(energy**2, axis=1, keepdims=True)
     in_bins = offsets / np.minimum(2 * np.pi * inverse_lengths, 1)
+    first, last = _FIRST_BINS
+    used = (in_bins > first) & ((in_bins <= last) | (offsets <= _NEARBY * k[:, None]))
+    used[:, 1] = True  # so that none is empty
     periodograms = np.abs(fft.rfft(residual, size)) ** 2
-    nearest = (in_bins > 0.5) & (in_bins <= _NEAREST) | (
-        offsets == offsets[1]
-    )  # the point has absorbed bin 0
-    nearby = nearest | (in_bins > 0.5) & (offsets <= _NEARBY * k[:, None])
-    has_a_line = np.mean(periodograms, axis=1, where=nearby) > _A_LINE * np.mean(
-        periodograms, axis=1, where=nearest
-    )
-    used = np.where(has_a_line[:, None], nearest, nearby)
     levels, floors = (np.mean(each / inverse_lengths, axis=1, where=used) for each in (periodograms, floors))
-    bins = np.max(in_bins, axis=1, where=used, initial=1)
+    return levels, floors, np.max(in_bins, axis=1, where=used, initial=1)
 
-    # A weighted mean, in which a point far above the others counts for little (Huber's estimator).
-    is_long = k <= max(_LONG_WAVES * k.max(), np.median(k))
-    scatter = float(np.median(levels[is_long]))
-    for _ in range(3):
-        weights = is_long * bins / np.maximum(scatter + floors, levels / 3 + _LEAST_ERROR**2) ** 2
+
+def _shared_level(levels: Array, floors: Array, bins: Array) -> float:
+    """Return the level S that the points share, by Huber's weighted mean, less what the noise may explain."""
+    scatter = float(np.median(levels))
+    for _ in range(_REWEIGHTINGS):
+        weights = bins / np.maximum(scatter + floors, levels / _OUTLIER + _LEAST_ERROR**2) ** 2
         weights /= weights.sum()
         deviation = np.sqrt(np.sum((weights * floors) ** 2 / bins))
-        scatter = max(float(weights @ (levels - floors) - 3 * deviation), 0)
-    return np.maximum(levels - floors * (1 + 4 / np.sqrt(bins)), 0), scatter
+        scatter = max(float(weights @ (levels - floors) - _SHARED_MARGIN * deviation), 0)
+    return scatter
+
+
+def disagreement(segments: Sequence[Segment], symbol: Symbol, points: Points) -> float:
+    """Return how far the case that agrees least lies from the `points` of all, beyond three of its own deviations."""
+    misses = [0.0]
+    for case in {segment.case for segment in segments}:
+        own = measure([segment for segment in segments if segment.case == case], symbol)
+        pooled = own.expected * np.interp(own.k, points.k, points.omega / points.expected)
+        misses.append(float(np.median(np.abs(own.omega / pooled - 1) - 3 * own.deviations)))
+    return max(misses)

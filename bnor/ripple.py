@@ -14,38 +14,52 @@ from scipy import fft
 from scipy.special import expit
 
 from bnor._util.arrays import Array, quick_length
-from bnor.ridge import Segment, dot, grid_size
+from bnor.ridge import BAND_WIDTH, Segment, dot, grid_size
 
+_LEAKAGE = 2.5  # bins in time or along x, over which a Hann window spreads a wave
 # Times the highest wavenumber that a matched filter lets through, where the ripple begins.
 _PAST_THE_WAVES = 1.3
+_STEEPNESS = 30  # of the high-pass filter there, which then rises within a tenth of its cut
 _PADDING = 16  # of the spectrum, so that a line's top is a parabola
-_SHARP = 50  # a line's power over that beside it. Layers of random widths seldom reach it.
+
+_LOWEST_LINE = 1.9  # over the waves' median wavenumber. Most lie in the first zone, so it is 2 or more.
+_FEWEST_POINTS = 2.5  # of the grid in a period. A line that has fewer may well be the alias of a finer one.
+_BESIDE = (1.5, 4, 0.3)  # a line's background: from 1.5 widths off, to 4 or to this share of its wavenumber
+_SHARP = 50  # a line's power over its background. Layers of random widths seldom reach it.
 _FAINTEST = 0.005  # relative variation of the material, for a sharp line
 _BROAD = (3, 0.05)  # the same two, for the broad peak that layers of random widths have at their mean period
+_UPPER_CUT = 0.9  # of a line's wavenumber, above which only the harmonic at k + 2 pi / p lies
+_UPPER_POWER = 0.05  # of a line's power, which that harmonic must give alone. A quarter is usual.
+_UPPER_SHARPNESS = 1 / 8  # likewise, of the least sharpness
+_ORDERS = range(2, 6)  # of the harmonics that may be stronger than the fundamental
+_ALIASED_ORDERS = np.arange(2, 13)  # of those that may be strong enough to show on a grid too coarse for them
+_STRONGEST_ALIAS = 0.02  # of the strongest line's power
 _SKEW = 0.1  # a line's shift by the wave's envelope, over its squared relative width
-_FEWEST_POINTS = 2.5  # of the grid in a period. A line that has fewer may well be the alias of a finer one.
-_FUNDAMENTAL = 0.02  # of the strongest line's power, for a line at a whole fraction of its wavenumber
-# Of a line's power, which the harmonic at k + 2 pi / p must give alone. A quarter is usual.
-_BOTH_SIDES = 0.05
+_LARGEST_DRIFT = 0.15  # relative, within which a line is looked for in each half of the bar
 
-_ZONE_EDGE = 0.985  # of pi / period. Nearer to it, a band mixes the two sides of the gap.
+_ZONE_EDGE = 0.985  # of pi / period. A wave that lies nearer may be one that dies within the gap.
+_LONG_WAVES = 1 / 3  # of the waves, whose phase velocity stands for that of the longest
 _TOO_QUICK = 1.15  # phase velocity over that of long waves, which the first pass band never exceeds
+_BANDS_OF_A_TONE = 2  # at most
 _JUMP = 1.08  # of the phase velocity between two bands: more than disorder gives, and less than a gap of 10 % does
 
 
 class Period(NamedTuple):
-    """The period of the layers, with the deviation of its relative error. If they do not repeat, it is their mean."""
+    """The period of the layers, with the deviation of its relative error. If they do not repeat, it is their mean.
+
+    `drift` is its relative change from one half of the bar to the other.
+    """
 
     length: float
     error: float = 0.0
     repeats: bool = True
+    drift: float = 0.0
 
 
 def _high_passed(segment: Segment, cut: Array | float, order: int = 0) -> Array:
     """Return the part of v above each band's `cut`, or its derivative of this order."""
-    return segment.filtered(
-        segment.v, lambda k: (1j * k) ** order * expit(30 * (k / np.reshape(cut, (-1, 1, 1)) - 1))
-    )
+    cuts = np.reshape(cut, (-1, 1, 1))
+    return segment.filtered(segment.v, lambda k: (1j * k) ** order * expit(_STEEPNESS * (k / cuts - 1)))
 
 
 def find_period(segments: Sequence[Segment]) -> Period | None:
@@ -61,9 +75,17 @@ def first_band(segments: Sequence[Segment], period: Period | None) -> list[Array
     if not (period and segments):
         return [np.ones(len(segment.bands), dtype=bool) for segment in segments]
     omega, k = np.hstack([(segment.omega, segment.k) for segment in segments])
-    quickest = _TOO_QUICK * np.median((omega / k)[omega <= np.quantile(omega, 1 / 3)])
-    edge = _ZONE_EDGE * np.pi / period.length
-    return [(segment.k < edge) & (segment.omega < quickest * segment.k) for segment in segments]
+    speed = np.median((omega / k)[omega <= np.quantile(omega, _LONG_WAVES)])
+    edge = np.pi / period.length
+
+    def is_below(segment: Segment) -> Array:
+        speeds = segment.omega / segment.k
+        is_clear = segment.k < edge - max(BAND_WIDTH * edge, 2 * np.pi / len(segment.points))
+        # A band at the edge takes in both sides of the gap, unless it holds one tone. That is slow if it is below.
+        is_slow_tone = (len(speeds) <= _BANDS_OF_A_TONE) & (speeds < speed) & (segment.k < _ZONE_EDGE * edge)
+        return (is_clear & (speeds < _TOO_QUICK * speed)) | is_slow_tone
+
+    return [is_below(segment) for segment in segments]
 
 
 def _period_of_a_gap(segments: Sequence[Segment]) -> Period | None:
@@ -95,9 +117,14 @@ class _Spectrum(NamedTuple):
     def sharpness(self, n: int) -> float:
         """Return the power at the index `n` over that on its higher side."""
         offsets = self.q - self.q[n]
-        is_near = np.abs(offsets) < max(0.3 * self.q[n], 4 * self.resolution)
-        sides = [self.power[is_near & (side * offsets > 1.5 * self.resolution)] for side in (-1, 1)]
+        start, end, share = _BESIDE
+        is_near = np.abs(offsets) < max(share * self.q[n], end * self.resolution)
+        sides = [self.power[is_near & (side * offsets > start * self.resolution)] for side in (-1, 1)]
         return self.power[n] / max((np.median(side) for side in sides if len(side)), default=np.inf)
+
+    def peak_near(self, n: int) -> int:
+        """Return the index of the highest power about the index `n`."""
+        return int(np.argmax(self.power * (np.abs(self.q - self.q[n]) < _LARGEST_DRIFT * self.q[n])))
 
     def line(self, n: int) -> float:
         """Return the wavenumber of the peak near the index `n`, in the stronger pattern, since the other is skewed."""
@@ -108,11 +135,11 @@ class _Spectrum(NamedTuple):
 
 
 def _period_of_the_ripple(segments: Sequence[Segment]) -> Period | None:
-    spectrum = _pattern_spectrum(segments, 0)
+    patterns, energy = _patterns(segments, 0)
+    spectrum = _spectrum(patterns, energy)
     q = spectrum.q
     power = spectrum.power
-    # Most waves lie in the first zone, so the line is at twice their wavenumber or more.
-    is_possible = q > 1.9 * np.median(np.concatenate([segment.k for segment in segments]))
+    is_possible = q > _LOWEST_LINE * np.median(np.concatenate([segment.k for segment in segments]))
     is_peak = is_possible & np.pad((power[1:-1] > power[:-2]) & (power[1:-1] > power[2:]), 1)
     top = int(np.argmax(power * is_peak))
     sharpness = spectrum.sharpness(top)
@@ -121,41 +148,50 @@ def _period_of_the_ripple(segments: Sequence[Segment]) -> Period | None:
     if not is_peak[top] or sharpness < least_sharpness or power[top] < faintest**2:
         return None
     # Two waves of one frequency, on either side of a curve's maximum, beat as one harmonic of a ripple does.
-    upper = _pattern_spectrum(segments, 0.9 * q[top])
-    if upper.power[top] < _BOTH_SIDES * power[top] or upper.sharpness(top) < least_sharpness / 8:
+    upper = _spectrum(*_patterns(segments, _UPPER_CUT * q[top]))
+    if (
+        upper.power[top] < _UPPER_POWER * power[top]
+        or upper.sharpness(top) < _UPPER_SHARPNESS * least_sharpness
+    ):
         return None
-    if 2 * np.pi / q[top] < _FEWEST_POINTS or _passes_unbroken(segments, q[top] / 2):
+    if 2 * np.pi / q[top] < _FEWEST_POINTS:
         return None
 
-    def is_a_line(n: int) -> bool:
-        return is_possible[n] and power[n] > _FUNDAMENTAL * power[top] and spectrum.sharpness(n) >= _SHARP
-
-    harmonic = max((order for order in range(2, 6) if is_a_line(round(top / order))), default=1)
     line = spectrum.line(top)
     width = spectrum.resolution / line
     error = width * np.hypot(_SKEW * width, 0.5 / np.sqrt(sharpness))  # the second term is the noise's
-    return Period(2 * np.pi * harmonic / line, error, repeats)
+    is_first = np.cumsum(energy.sum(axis=(0, 1))) < energy.sum() / 2
+    halves = [_spectrum(patterns * half, energy) for half in (is_first, ~is_first)]
+    first, second = (half.line(half.peak_near(top)) for half in halves)
+    drift = abs(first - second) / line if repeats else 0
+    return Period(2 * np.pi * _order(spectrum, top) / line, error, repeats, drift)
 
 
-def _passes_unbroken(segments: Sequence[Segment], edge: float) -> bool:
-    """Return whether waves keep slowing down across a zone's `edge`. A gap there would make them quicker."""
-    omega, k = np.hstack([(segment.omega, segment.k) for segment in segments])
-    before = (k > edge / 1.5) & (k < edge)
-    after = (k > edge) & (k < 1.5 * edge) & (omega > 1.05 * omega.max(where=before, initial=0))
-    return bool(before.any() and after.any() and np.max((omega / k)[after]) < np.median((omega / k)[before]))
+def _order(spectrum: _Spectrum, top: int) -> int:
+    """Return which harmonic the line at the index `top` is, from any sharp line at a whole fraction of it."""
+    line = spectrum.line(top)
+    aliases = np.abs((_ALIASED_ORDERS * line + np.pi) % (2 * np.pi) - np.pi)
+
+    def is_a_line(n: int) -> bool:
+        may_be_an_alias = np.abs(aliases - spectrum.q[n]).min() < spectrum.resolution
+        faintest = _STRONGEST_ALIAS * spectrum.power[top] if may_be_an_alias else _FAINTEST**2
+        return spectrum.power[n] > faintest and spectrum.sharpness(n) >= _SHARP
+
+    return max((order for order in _ORDERS if is_a_line(round(top / order))), default=1)
 
 
-def _pattern_spectrum(segments: Sequence[Segment], least: float) -> _Spectrum:
-    """Return the spectrum of the patterns in the ripple above the wavenumber `least`.
+def _patterns(segments: Sequence[Segment], least: float) -> tuple[Array, Array]:
+    """Return the patterns (case, pattern, x) in the ripple above the wavenumber `least`, times the energy; and that.
 
-    It is the median over the cases, since a standing wave adds lines of its own.
+    The energy (case, 1, x) is that of the smooth wave's strain, and sums to 1 in each case.
     """
     cases = sorted({segment.case for segment in segments})
     patterns = np.zeros((len(cases), 2, grid_size(segments)))
     energy = np.zeros_like(patterns[:, :1])
     for segment in segments:
-        let_through = segment.omega <= segment.omega[:, None] + 5 * np.pi / segment.phi.shape[-1]
-        cut = _PAST_THE_WAVES * np.max(segment.k * let_through, axis=1) + 4 * np.pi / len(segment.points)
+        in_time, along_x = _LEAKAGE * 2 * np.pi / np.array([segment.phi.shape[-1], len(segment.points)])
+        let_through = segment.omega <= segment.omega[:, None] + in_time
+        cut = _PAST_THE_WAVES * np.max(segment.k * let_through, axis=1) + along_x
         slope, curvature = (_high_passed(segment, np.maximum(cut, least), order) for order in (1, 2))
         strain = np.gradient(segment.y, axis=-1)
         row = cases.index(segment.case)
@@ -163,9 +199,14 @@ def _pattern_spectrum(segments: Sequence[Segment], least: float) -> _Spectrum:
         patterns[row, 1, segment.points] += segment.k @ np.sum(segment.y * curvature, axis=1)
         energy[row, 0, segment.points] += np.sum(strain * np.gradient(segment.v, axis=-1), axis=(0, 1))
     totals = energy.sum(axis=-1, keepdims=True)
+    return patterns / totals, energy / totals
+
+
+def _spectrum(patterns: Array, energy: Array) -> _Spectrum:
+    """Return the patterns' spectrum. It is the median over the cases, since a standing wave adds lines of its own."""
     size = _PADDING * quick_length(energy.shape[-1])
-    power = np.median(np.abs(fft.rfft(patterns / totals, size)) ** 2, axis=0)
-    resolution = 2 * np.pi * np.median(np.sum((energy / totals) ** 2, axis=-1))
+    power = np.median(np.abs(fft.rfft(patterns, size)) ** 2, axis=0)
+    resolution = 2 * np.pi * np.median(np.sum(energy**2, axis=-1))
     return _Spectrum(2 * np.pi * fft.rfftfreq(size), power, float(resolution))
 
 

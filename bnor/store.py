@@ -84,7 +84,7 @@ REFINEMENT = Form(
     length=Attribute("length"),
     scatter=Attribute("scatter"),
     ripple=Attribute("ripple"),
-    points=Variable("points", "measure point", "wavenumber, angular frequency and its relative deviation"),
+    points=Variable("points", "quantity point", "wavenumber, angular frequency and its relative deviation"),
     curve=Variable("curve", "coordinate knot", "wavenumber and angular frequency of the mean curve"),
     checks=Attribute("checks"),
 )

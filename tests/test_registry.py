@@ -31,7 +31,8 @@ def test_every_scripted_rule_states_its_directives_and_digests_the_script_that_i
 @pytest.mark.parametrize("kind", INPUTS, ids=lambda kind: kind.name)
 def test_every_row_leads_to_a_public_model_its_figures_its_report_and_its_rules(kind):
     assert kind.key in kind.entry.model_fields
-    assert {base.__name__ for base in kind.model_class().__mro__} & set(bnor.__all__)
+    model = kind.model_class()
+    assert issubclass(model, getattr(bnor, model._public_name or model.__name__))
     assert all((ROOT / f"workflow/report/{figure}.rst").is_file() for figure in kind.figures())
     assert all(hasattr(kind.report(), name) for name in ("checks_of", "metrics_of", "blocks_of"))
     assert f'include: "workflow/rules/{kind.name.split("_")[0]}.smk"' in (ROOT / "Snakefile").read_text()

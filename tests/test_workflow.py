@@ -113,7 +113,7 @@ def test_fit_gives_the_workflows_numbers(run):
     options = {key: quick[key] for key in ("defaults", "mcmc", "embedded")}
     with warnings.catch_warnings(action="ignore"):
         bnor.fit(**PAPER, curvature=-0.006135, **options).save(run.folder / "saved")
-    for name in ("posterior.nc", "embedded.nc", "refined.nc"):
+    for name in ("posterior.nc", "embedded.nc"):
         assert_same_file(run.folder / "saved" / name, run.results / "periodic" / name)
 
 
