@@ -110,8 +110,14 @@ class Model(ABC):
     def _write_checks(self, folder: Path) -> None:
         """Write checks.json, and keep the entries of the folder's other models."""
         prefix = self._prefix_in(folder)
-        has_others = any((folder / file).exists() for file in MODEL_FILES.values() if file != self._file)
-        stored = _stored_checks(folder) if has_others else {}
+        others = [
+            f"{name}_"
+            for name, file in MODEL_FILES.items()
+            if file != self._file and (folder / file).exists()
+        ]
+        stored = _stored_checks(folder) if others else {}
+        if others and not prefix and others[0] not in map(_prefix_of, stored):  # that one was first until now
+            stored = {name if _prefix_of(name) else others[0] + name: check for name, check in stored.items()}
         checks = {name: check for name, check in stored.items() if _prefix_of(name) != prefix}
         checks |= {prefix + name: check for name, check in self._checks.items()}
         write_text(folder / "checks.json", checks_to_json(checks))

@@ -190,7 +190,7 @@ def _nothing_is_left(segments: list[Segment], dt: float) -> InputError:
 def _measured(
     segments: list[Segment], period: Period | None, rng: np.random.Generator
 ) -> tuple[Points, float]:
-    """Return the points, as measured with the mean curve through those of the pass before, and the cases' disagreement."""
+    """Return the points and the cases' disagreement. Each pass measures with the mean curve of the one before."""
     speed = np.median(np.concatenate([segment.omega / segment.k for segment in segments]))
     points = measure(segments, lambda k: speed**2 * symbol_of(k))
     for _ in range(_PASSES):

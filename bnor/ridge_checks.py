@@ -102,7 +102,7 @@ def range_check(points: Points, curves: Curves) -> Check:
 
 
 def uniformity_check(points: Points, period: Period | None) -> Check:
-    """Check that neither the waves' speed nor the layers' period changes along the bar by more than chance would give."""
+    """Check that neither the waves' speed nor the layers' period changes along the bar by more than chance."""
     change, significance = _trend(points)
     holds = significance < _SIGNIFICANT or change < _SMALLEST_CHANGE
     figures = (
