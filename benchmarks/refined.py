@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import bnor
@@ -76,7 +77,7 @@ def outcome_of(data_set: DataSet, with_the_papers: bool) -> Outcome:
     low, high = curve["bands"].sel(quantile=[0.025, 0.975]).values
     least, most = REFINEMENT.restore(group).band_stop_range
     outcome = Outcome(
-        data_set,
+        replace(data_set, data=xr.Dataset()),  # hundreds of fields would fill the memory
         errors=curve["mean"].values,
         inside=float(np.mean((low < 0) & (high > 0))),
         half_width=_rms(high - low) / 2,
@@ -120,6 +121,7 @@ def summary(outcomes: Sequence[Outcome]) -> Figures:
         "band_stop_error": np.median(np.nan_to_num([each.stop_error for each in with_a_stop], nan=np.inf)),
         "band_stop_inside": np.mean([each.stop_inside for each in outcomes]),
         "band_stops_stated": len(stated),
+        # A finite band stop over an infinite one is 0.
         "band_stops_invented": sum(each.stop_error == 1 for each in outcomes),
         "stated_band_stop_inside": np.mean([each.stop_inside for each in stated]),
         "stated_half_width_over_error": np.median(
@@ -166,7 +168,7 @@ def measure(periodic: int = 120, others: int = 80, seed: int = SEED, with_the_pa
 
 
 def packet_scores(data_set: DataSet, rng: np.random.Generator) -> np.ndarray:
-    """Return the embedded band's coverage, its width over a DNS ensemble's, and both CRPS, as (score, packet, time)."""
+    """Return the 95 % band's coverage, the width over a DNS ensemble's, and both CRPS, as (score, packet, time)."""
     medium = data_set.medium
     assert medium is not None
     with warnings.catch_warnings(action="ignore", category=bnor.FitWarning):
@@ -187,6 +189,7 @@ def packet_scores(data_set: DataSet, rng: np.random.Generator) -> np.ndarray:
     for drive, truth in zip(drives, truths.swapaxes(0, 1), strict=True):
         members = embedded.ensemble(_MEMBERS, driven(drive, len(x), levels[-1], space.dt), levels, rng)
         ours, best = (score_ensemble(each, truth[:_UNSEEN], collar) for each in (members, truth[_UNSEEN:]))
+        # The width is the 90 % band's, since so small a DNS ensemble has no 95 % band.
         scores.append([ours.coverage[-1], ours.width[-2] / best.width[-2], ours.crps, best.crps])
     return np.swapaxes(scores, 0, 1)
 

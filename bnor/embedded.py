@@ -54,6 +54,9 @@ _NEAR = ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1))  # a point and its neighbours
 _WORTH_EXPLORING = 0.03  # the share of draws that must land on a point for its neighbours to be tried
 _DRAWS = 1000  # of the bootstrap
 _ATTEMPTS = 200  # at a stable kernel, for each member
+# Without the layers, a drive is taken as the smooth wave's, though it includes the end's ripple. That error travels
+# with the wave, and adds a variance like the ripple's own.
+_RIPPLE_OF_AN_UNKNOWN_END = np.sqrt(2)
 
 
 @dataclass(frozen=True)
@@ -166,7 +169,8 @@ def measured_model_error(refinement: Refinement, cell: Cell | None) -> EmbeddedM
     background = Background(space, cell, refinement.length, space.free(draws.mean), space.free(axes).T)
     # The field z is white up to the wavenumber 2 pi / period, so its spectral level is period / 2.
     scatter = min(np.sqrt(2 * refinement.scatter / refinement.length), SEARCH_GRID[1][-1])
-    return EmbeddedModel(background, np.array([[1, scatter, refinement.ripple]]))
+    ripple = refinement.ripple * (_RIPPLE_OF_AN_UNKNOWN_END if cell is None else 1)
+    return EmbeddedModel(background, np.array([[1, scatter, ripple]]))
 
 
 # Calibration.

@@ -107,7 +107,7 @@ class Mcmc(Section):
 class Embedded(Section):
     """The settings of the embedded model error."""
 
-    enabled: bool = setting(True, "Calibrate and score the embedded model error.")
+    enabled: bool = setting(True, "Calibrate and score a material's embedded model error.")
     members: Annotated[Whole, Field(ge=8)] = setting(256, "Members of the ensemble behind each error band.")
     calibration_members: Annotated[Whole, Field(ge=4)] = setting(
         16, "Members at each trial of the parameters."

@@ -391,6 +391,12 @@ def test_a_span_too_short_for_the_refined_kernels_loses_only_the_embedded_band(p
     assert wave["model"].values.tolist() == ["push_forward", "predictive"]
 
 
+def test_an_ensemble_that_is_too_much_work_loses_only_the_embedded_band(model):
+    with pytest.warns(bnor.ExtrapolationWarning, match="embedded band is left out, as members=0 would do"):
+        wave = model.predict((0, 28), np.arange(1, 41), end_velocity=packet(2, 4), members=10_000)
+    assert wave["model"].values.tolist() == ["push_forward"]
+
+
 def test_the_papers_model_says_what_it_leaves_out_and_which_to_trust(model, paper_on_a_hit):
     text = repr(paper_on_a_hit)
     assert "refined        band stop: 4.20" in text and "trust          the refined model" in text
