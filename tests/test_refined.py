@@ -380,8 +380,10 @@ def test_the_embedded_band_from_data_holds_a_packet_in_both(model, paper_on_a_hi
         ).ravel()
         low, high = wave["bands"].sel(model="embedded", quantile=[0.025, 0.975]).values
         moving = np.abs(wave["x"].values - 17) < 3
-        assert np.mean(((low < truth) & (truth < high))[moving]) > 0.75
-        assert np.max(high - low) < 0.8 * np.max(truth)
+        assert np.mean(((low < truth) & (truth < high))[moving]) > 0.88
+        error = np.linalg.norm((truth - (high + low) / 2)[moving])
+        assert error < 0.3 * np.linalg.norm(truth[moving])
+        assert np.linalg.norm((high - low)[moving]) / 2 < 2.5 * error  # a normal error needs 1.96
     assert wave["model"].values.tolist() == ["push_forward", "predictive", "embedded"]
 
 
