@@ -64,7 +64,8 @@ class Background:
     """What the members vary about: the kernel's posterior for the bar without its disorder.
 
     That is N(centre, factor @ factor.T), in the free coordinates of `space`. `cell` is the material with any disorder,
-    if it is known, and `period` is its layers' own or mean one.
+    if it is known, and `period` is its layers' own or mean one. The ripple follows the largest strain within
+    `strain_reach` points, or by default within the kernel's reach, since a stopped wave dies within that.
     """
 
     space: KernelSpace
@@ -72,6 +73,7 @@ class Background:
     period: float
     centre: Array
     factor: Array
+    strain_reach: int | None = None
 
     def subproblems(self, loading: Loading, levels: Array) -> list[Subproblem]:
         """Return the solver's problems for a loading, with the ends that suit the central kernel."""
@@ -114,9 +116,8 @@ def _solve_members(
     points = first.start[0, first.bar].size
     stencils, densities = draw_members(background, parameters, points, copy.deepcopy(rng))
     fields = np.concatenate([solve(p.problem, stencils, p.levels, densities)[0] for p in parts], axis=1)
-    # A point feels all of its horizon, which matters where a stopped wave dies within one.
-    horizon = space.reach // (HORIZONS_IN_A_REACH if space.family == "bonds" else 1)
-    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * horizon + 1)
+    reach = space.reach if background.strain_reach is None else background.strain_reach
+    strain = maximum_filter1d(envelope(np.gradient(fields, space.dx, axis=-1)), 2 * reach + 1)
     return fields, background.period * strain
 
 
@@ -166,7 +167,9 @@ def measured_model_error(refinement: Refinement, cell: Cell | None) -> EmbeddedM
     draws = refinement.draws
     _, axes = draws.principal
     space = draws.space
-    background = Background(space, cell, refinement.length, space.free(draws.mean), space.free(axes).T)
+    # Members that scatter already differ in where their strain lies, so spreading it would count that twice.
+    reach = 0 if refinement.scatter else space.reach // HORIZONS_IN_A_REACH
+    background = Background(space, cell, refinement.length, space.free(draws.mean), space.free(axes).T, reach)
     # The field z is white up to the wavenumber 2 pi / period, so its spectral level is period / 2.
     scatter = min(np.sqrt(2 * refinement.scatter / refinement.length), SEARCH_GRID[1][-1])
     ripple = refinement.ripple * (_RIPPLE_OF_AN_UNKNOWN_END if cell is None else 1)
@@ -305,6 +308,7 @@ _BACKGROUND = Form(
     factor=Variable("factor", "free axis", "square root of their posterior covariance"),
     cell=ByCaller(),
     period=ByCaller(),
+    strain_reach=ByCaller(),  # a calibrated model has the default
 )
 
 
