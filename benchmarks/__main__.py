@@ -61,7 +61,7 @@ GOALS = {
     "clean_frequency_error": "at most 3e-4, aim 5e-5",
     "noisy_frequency_error": "at most 2e-3, aim 5e-4",
     "clean_band_stop_error": "at most 4e-3, aim 1e-3",
-    "random_speed_error": "at most 7e-3",
+    "random_speed_bias": "at most 7e-3 in size",
     "crps_over_the_ensembles": "at most 1.3, aim 1.1",
     "reading_commas_over_pandas": "at most 2",
     "reading_semicolons_over_pandas": "at most 2",
