@@ -68,10 +68,17 @@ def of_the_bars():
     worst = measured("lattice", "(packet|end|force|moving|initial).*_error").max()
     yield f"at most {100 * worst:.1g} % in the field"
 
-    yield f"a median of {100 * one('sweep', 'sweep_all_median_error'):.1f} % in the band stop"
-    for gaps in ("wide", "narrow"):
-        count = one("sweep", f"sweep_{gaps}_gaps_count")
-        yield f"{count * one('sweep', f'sweep_{gaps}_gaps_range_holds_truth'):.0f} of {count:.0f} {gaps}"
+    clean, papers, noisy, random = (
+        100 * one("refined", f"{group}_frequency_error")
+        for group in ("clean", "clean_paper", "noisy", "random")
+    )
+    yield f"a median of {clean:.2g} % RMS in frequency for periodic bars, where the paper's kernel has {papers:.2g} %"
+    yield f"; {noisy:.1g} % at 5 % noise; and {random:.1g} % for random bars"
+    yield f"hold {span(100 * measured('refined', '.*_frequency_inside'), '.0f')} % of the curve"
+    fits, failed = (
+        measured("refined", f"(clean|noisy|random|exact)_{name}").sum() for name in ("count", "fails_any")
+    )
+    yield f"Of {fits:.0f} fits, {failed:.0f} fail a check"
 
     yield f"about {100 * measured('sensors', '.*_band_stop_rms').max():.1g} % RMS in the band stop"
     passing = 100 * one("coverage", "coverage_all_checks_pass")
