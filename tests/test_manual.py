@@ -147,5 +147,6 @@ def test_every_place_that_the_architecture_sends_a_reader_to_exists():
     places = re.findall(r"\| `([\w/]+\.py)` \| `(\w+)` \|", page)
     assert len(places) > 40
     for file, name in places:
-        [path] = filter(Path.exists, [ROOT / "bnor" / file, ROOT / "workflow/bnor_study/claims" / file])
-        assert re.search(rf"^(def|class) {name}\b", path.read_text(), re.MULTILINE), (file, name)
+        paths = filter(Path.exists, [ROOT / "bnor" / file, ROOT / "workflow/bnor_study/claims" / file])
+        source = "".join(path.read_text() for path in paths)
+        assert re.search(rf"^(def|class) {name}\b", source, re.MULTILINE), (file, name)
