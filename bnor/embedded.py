@@ -57,6 +57,7 @@ _ATTEMPTS = 200  # at a stable kernel, for each member
 # Without the layers, a drive is taken as the smooth wave's, though it includes the end's ripple. That error travels
 # with the wave, and adds a variance like the ripple's own.
 _RIPPLE_OF_AN_UNKNOWN_END = np.sqrt(2)
+_FAINT_SCATTER = 0.02  # more than the misfit of a periodic bar gives, and less than random layers do
 
 
 @dataclass(frozen=True)
@@ -167,11 +168,11 @@ def measured_model_error(refinement: Refinement, cell: Cell | None) -> EmbeddedM
     draws = refinement.draws
     _, axes = draws.principal
     space = draws.space
-    # Members that scatter already differ in where their strain lies, so spreading it would count that twice.
-    reach = 0 if refinement.scatter else space.reach // HORIZONS_IN_A_REACH
-    background = Background(space, cell, refinement.length, space.free(draws.mean), space.free(axes).T, reach)
     # The field z is white up to the wavenumber 2 pi / period, so its spectral level is period / 2.
     scatter = min(np.sqrt(2 * refinement.scatter / refinement.length), SEARCH_GRID[1][-1])
+    # Members that scatter already differ in where their strain lies, so spreading it would count that twice.
+    reach = 0 if scatter > _FAINT_SCATTER else space.reach // HORIZONS_IN_A_REACH
+    background = Background(space, cell, refinement.length, space.free(draws.mean), space.free(axes).T, reach)
     ripple = refinement.ripple * (_RIPPLE_OF_AN_UNKNOWN_END if cell is None else 1)
     return EmbeddedModel(background, np.array([[1, scatter, ripple]]))
 
