@@ -56,5 +56,5 @@ def test_kills_and_core_counts_change_nothing(tmp_path):
 
     logs = "".join(log.read_text() for log in killed.glob("results/quick/logs/*/chain_*.log"))
     assert any(int(step) < STEPS for step in re.findall(r"resuming from step (\d+)", logs))
-    assert assert_same_results(killed / "results/quick", undisturbed / "results/quick") == 7
+    assert assert_same_results(killed / "results/quick", undisturbed / "results/quick") == 8
     assert not list(killed.glob("results/**/*.partial"))

@@ -146,6 +146,10 @@ def test_a_program_of_the_third_release_finds_what_it_found(tmp_path, monkeypatc
     program = runpy.run_path(str(THIRD / "program.py"), {"FOLDER": THIRD})
     program[part]()
     for name, released in json.loads((THIRD / "found.json").read_text())[part].items():
+        if name == "fitted checks":  # a later release may make more checks, but drops none
+            for old, new in zip(released, program["found"][name], strict=True):
+                assert set(old.split()) <= set(new.split())
+            continue
         is_text = np.asarray(released).dtype.kind == "U"
         expected = released if is_text else pytest.approx(released, rel=tolerance_of(name), abs=1e-7)
         assert program["found"][name] == expected, name

@@ -212,6 +212,7 @@ def test_changed_settings_are_noticed_without_snakemakes_records(run):
 def test_a_plot_setting_redraws_the_figures_only(run):
     assert run.plan("plot={dpi: 80}") == on_both_bars({"figures"}) | {
         "overview_figures",
+        "kernel_errors",
         "periodic/lattice_figures",
     }
 
@@ -227,7 +228,9 @@ AFTER_SENSORS = {
 
 def on_both_bars(jobs):
     return {f"{bar}/{job}" for bar in BARS for job in jobs} | (
-        {"periodic/compare_models", "periodic/lattice_figures"} if "posterior" in jobs else set()
+        {"periodic/compare_models", "periodic/lattice_figures", "kernel_errors"}
+        if "posterior" in jobs
+        else set()
     )
 
 
@@ -240,7 +243,11 @@ def test_another_chain_runs_itself_and_what_follows(run):
 def test_a_changed_material_reruns_that_bar_alone(run):
     plan = run.plan("bars={random: {moduli: [1, 0.2]}}")
     assert {"random/training", "random/chain_0", "random/calibrate"} <= plan
-    assert {job for job in plan if not job.startswith("random/")} == {"summary", "overview_figures"}
+    assert {job for job in plan if not job.startswith("random/")} == {
+        "summary",
+        "overview_figures",
+        "kernel_errors",
+    }
 
 
 @pytest.mark.slow
@@ -250,7 +257,7 @@ def test_a_changed_material_reruns_that_bar_alone(run):
         ("bnor/plots.py", on_both_bars({"figures"})),
         ("workflow/bnor_study/claims/packets.py", {"summary"}),
         ("bnor/checkpoint.py", on_both_bars(AFTER_CHAINS | {"chain_0", "chain_1"}) | {"summary"}),
-        ("bnor/diagnostics.py", on_both_bars(AFTER_CHAINS) | {"summary"}),
+        ("bnor/diagnostics.py", on_both_bars(AFTER_CHAINS | {"refine"}) | {"summary"}),
         ("bnor/lattice/plots.py", {"periodic/lattice_figures"}),
         ("bnor/sensors/fit.py", AFTER_SENSORS),
         ("bnor/sensors/__init__.py", AFTER_SENSORS),
