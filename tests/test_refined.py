@@ -439,12 +439,13 @@ def test_a_materials_period_is_taken_from_its_layers():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("default::bnor.FitWarning")
 def test_the_bands_hold_the_truth_on_other_data_sets():
-    found = benchmark.measure(periodic=16, others=16, seed=2, with_the_papers=False)
+    # A random bar's curve is mostly inside or outside as a whole, so its coverage needs many bars.
+    found = benchmark.measure(periodic=16, others=48, seed=2, with_the_papers=False)
     assert found["clean_frequency_error"] < 3e-4 and found["noisy_frequency_error"] < 2e-3
     assert found["clean_band_stop_error"] < 4e-3 and abs(found["random_speed_bias"]) < 7e-3
     for kind in ("clean", "noisy", "random", "exact"):
         assert found[f"{kind}_frequency_inside"] > 0.85 and found[f"{kind}_half_width_over_error"] < 4
-    assert found["graded_fails_uniform"] >= 7
+    assert found["graded_fails_uniform"] >= 21
 
 
 @pytest.mark.slow
