@@ -445,7 +445,7 @@ def test_the_bands_hold_the_truth_on_other_data_sets():
     assert found["clean_band_stop_error"] < 4e-3 and abs(found["random_speed_bias"]) < 7e-3
     for kind in ("clean", "noisy", "random", "exact"):
         assert found[f"{kind}_frequency_inside"] > 0.85 and found[f"{kind}_half_width_over_error"] < 4
-    assert found["graded_fails_uniform"] >= 21
+    assert found["graded_fails_uniform"] >= 7 / 8 * found["graded_count"]
 
 
 @pytest.mark.slow
