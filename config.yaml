@@ -12,6 +12,7 @@ bars:
   # mine: {moduli: [200e9, 3e9], densities: [7850, 1200], layer_size: 0.001, disorder: 0}
   # stack: {layers: [{width: 0.1, modulus: 1, density: 1}, {width: 0.2, modulus: 0.3, density: 2}]}
   # measured: {data: measured.nc}
+  # family: {moduli: [1, 0.25], densities: [1, 1], layer_size: 0.2, sweep: {disorder: [0.1, 0.3], microstructure: [0, 1]}}
   # rod: {records: sensors.csv, period: 0.4}
 
 # In the paper's units, and scaled to each bar's own period and band edge.
@@ -21,8 +22,9 @@ defaults:
   dt: 0.02                    # its time step
   dns_dt: 0.01                # longest DNS step
   horizon: 1.2                # reach of the kernel
+  basis: bernstein            # or bspline, or bonds
   degree: 24                  # of its Bernstein polynomial
-  lambda2: null               # strength of the prior; null takes it from step 1c
+  lambda2: null               # strength of the paper's prior; null takes it from step 1c
   half_length: 50             # of the training bar
   window: 2                   # duration of a training case
   source_wavelengths:         # one oscillating source for each

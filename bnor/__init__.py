@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 from bnor._util.errors import ExtrapolationWarning, FitWarning, InputError
 
 if TYPE_CHECKING:
-    from bnor.api import fit, load, plan
+    from bnor.api import fit, load, plan, problem, simulate
+    from bnor.bayesian_problem import BayesianProblem
     from bnor.lattice.model import LatticeModel
     from bnor.model import Posterior
     from bnor.plane.model import PlaneModel
@@ -25,6 +26,7 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 __version__ = "0.4.0"
 __all__ = [
+    "BayesianProblem",
     "ExtrapolationWarning",
     "FitWarning",
     "InputError",
@@ -36,12 +38,17 @@ __all__ = [
     "fit",
     "load",
     "plan",
+    "problem",
+    "simulate",
 ]
 
 _HOMES = {
     "fit": "api",
     "load": "api",
     "plan": "api",
+    "problem": "api",
+    "simulate": "api",
+    "BayesianProblem": "bayesian_problem",
     "LatticeModel": "lattice.model",
     "Plan": "sensors.plan",
     "PlaneModel": "plane.model",

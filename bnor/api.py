@@ -1,9 +1,10 @@
-"""The public functions `fit`, `load` and `plan`. Each finds its model's code in the registry."""
+"""The public functions `fit`, `problem`, `simulate`, `load` and `plan`. They find a model's code in the registry."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
@@ -12,22 +13,26 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from bnor._util.arguments import one_of
+from bnor._util.arguments import one_of, positive, some_load, span_of, times_of
+from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor._util.files import PathLike
 from bnor._util.netcdf import read_groups, stamp
 from bnor._util.schema import refusal, validated
 from bnor.base import Fitting, warn_of_failures
-from bnor.inputs import InputKind
+from bnor.design import simulated_bar
+from bnor.inputs import InputKind, PaperInput
 from bnor.io.layout import MODEL_FILES
 from bnor.registry import INPUTS, RECORDS, input_that_stored, inputs_for
-from bnor.settings import Options
+from bnor.settings import Material, Options
 
 if TYPE_CHECKING:
-    from bnor import LatticeModel, Plan, PlaneModel, Posterior, ScanModel
+    from bnor import BayesianProblem, LatticeModel, Plan, PlaneModel, Posterior, ScanModel
 
     AnyModel = Posterior | LatticeModel | PlaneModel | ScanModel
     ModelName = Literal["paper", "lattice", "refined"]
+
+_POINTS_IN_A_LAYER = 4  # by default, as on the paper's grid
 
 
 @overload
@@ -61,6 +66,7 @@ def fit(*, model: ModelName | None = None, progress: bool = True, **settings: An
             `cell` for a known plane, which gives a `PlaneModel`;
             `scan` and `period` for a plate's motion over (time, y, x), which gives a `ScanModel`.
             `data`, `records` and `scan` are each an xarray Dataset, a file, folder or pattern, or a list of these.
+            The paper's model takes a `basis` and a `prior`, and here each may be a function.
             Also the study's `seed`, `max_values`, `defaults`, `mcmc` and `embedded`.
 
     Returns:
@@ -72,7 +78,94 @@ def fit(*, model: ModelName | None = None, progress: bool = True, **settings: An
     Warns:
         FitWarning: For each of the model's `checks` that fails.
     """
+    kind, bar, fitting = _prepared(settings, model, progress)
+    with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
+        fitted = kind.fit(bar, fitting)
+    warn_of_failures(fitted.checks)
+    return cast("AnyModel", fitted)
+
+
+def problem(*, model: Literal["paper"] = "paper", progress: bool = True, **settings: Any) -> BayesianProblem:
+    """Return the paper's posterior density for a material or for data, for any sampler to draw from.
+
+        problem = bnor.problem(data=dataset, horizon=1.2, basis="bspline", degree=12)
+        model = problem.posterior(my_sampler(problem.log_posterior, problem.mode, problem.covariance))
+
+    It takes what `fit` takes, and does what `fit` does before its chains.
+
+    Raises:
+        InputError: A setting or the data cannot be used.
+    """
+    from bnor.method import STAGES_OF_A_PROBLEM
+
+    kind, bar, fitting = _prepared(settings, one_of("model", model, "paper"), progress)
+    assert isinstance(kind, PaperInput)
+    with threadpool_limits(1), fitting.progress(STAGES_OF_A_PROBLEM) as line:
+        return kind.problem(bar, fitting, line)
+
+
+def simulate(
+    *,
+    span: Sequence[float],
+    times: ArrayLike,
+    dx: float | None = None,
+    end_velocity: Callable[[Array], ArrayLike] | None = None,
+    end_displacement: Callable[[Array], ArrayLike] | None = None,
+    force: Callable[[Array, Array], ArrayLike] | None = None,
+    far_end: Literal["held", "free"] = "held",
+    **settings: Any,
+) -> xr.Dataset:
+    """Return the waves in a layered bar that starts at rest, by a simulation that resolves every layer (the DNS).
+
+        waves = bnor.simulate(layers=[steel, epoxy], span=(0, 30), times=times, dx=0.05, end_velocity=blow)
+        model = bnor.fit(data=waves)
+
+    Args:
+        span: The bar's (left, right) ends. The layers repeat from the left one on.
+        times: When to look, of shape (n,). They are sorted. `fit` needs them evenly spaced.
+        dx: The spacing of the points at which to look. By default a quarter of the layers' mean width.
+        end_velocity: The left end's velocity v(t). Loads take NumPy arrays and add up; an undriven end is held.
+        end_displacement: The left end's displacement u(t).
+        force: The body force per unit volume f(x, t), where x is a row and t a column.
+        far_end: Whether the right end is held or free.
+        **settings: The material, as `fit` takes it: `layers`, or the keys for two materials. With `disorder`,
+            `seed` and `microstructure` choose the layout, which is the same as in `fit`. Also `max_values`.
+
+    Returns:
+        `displacement(time, x)`, and `force(time, x)` if there is one. The attributes hold the mean `density`,
+        the layers' `faces`, the time step `dns_dt`, and an estimate of the field's relative l2 `error`.
+
+    Raises:
+        InputError: An argument cannot be used, or the simulation would be too large.
+
+    Warns:
+        ExtrapolationWarning: The estimated error is above 1 %.
+    """
+    from bnor.simulation import Experiment, simulated_field
+
     given = _plain(settings)
+    options = validated(Options, {key: given.pop(key) for key in ("seed", "max_values") if key in given})
+    rig = simulated_bar(validated(Material, given), options, "").rig
+    spacing = (
+        rig.cell.period / len(rig.cell.widths) / _POINTS_IN_A_LAYER if dx is None else positive("dx", dx)
+    )
+    experiment = Experiment(
+        rig=replace(rig, dx=spacing),
+        span=span_of(span, spacing, "dx"),
+        times=times_of(times),
+        loads=some_load(end_velocity=end_velocity, end_displacement=end_displacement, force=force),
+        free=one_of("far_end", far_end, "held", "free") == "free",
+    )
+    return simulated_field(experiment, options.max_values)
+
+
+def _prepared(
+    settings: dict[str, Any], model: str | None, progress: bool
+) -> tuple[InputKind[Any, Any], Any, Fitting]:
+    """Return the row of the registry that fits these settings, the bar that they describe, and the rest of them."""
+    given = _plain(settings)
+    if "sweep" in given:
+        raise InputError("sweep: only a study takes it; put this bar in config.yaml, or call this in a loop")
     options = validated(Options, {key: given[key] for key in given if key in Options.model_fields})
     kinds = _inputs_for(given, model)
     entry = validated(kinds[0].entry, {key: given[key] for key in given if key not in Options.model_fields})
@@ -82,15 +175,21 @@ def fit(*, model: ModelName | None = None, progress: bool = True, **settings: An
             break
     else:
         raise InputError(f"model: the {kind.model} model needs {kind.needs}; give that, or leave model out")
-    if problems := [*(f"{key}: {cause}" for key, cause in outline.problems), *options.mcmc.problems()]:
+    problems = [*(f"{key}: {cause}" for key, cause in outline.problems), *options.mcmc.problems()]
+    if kind.model != "paper":
+        unused = [key for key in ("basis", "prior") if getattr(entry, key, None) is not None]
+        problems += [
+            f"{key}: only the paper's model takes it, not the {kind.model} one; leave it out"
+            for key in unused
+        ]
+    if problems:
         raise refusal(problems)
-
     origin = stamp(given, options.seed)
-    fitting = Fitting(options=options, sources=settings.get(kind.key), origin=origin, shows_progress=progress)
-    with threadpool_limits(1):  # as in a job, since the number of threads changes the rounding
-        fitted = kind.fit(bar, fitting)
-    warn_of_failures(fitted.checks)
-    return cast("AnyModel", fitted)
+    return (
+        kind,
+        bar,
+        Fitting(options=options, sources=settings.get(kind.key), origin=origin, shows_progress=progress),
+    )
 
 
 def _inputs_for(settings: dict[str, Any], model: str | None) -> list[InputKind[Any, Any]]:

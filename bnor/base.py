@@ -19,7 +19,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from bnor._util.arguments import Load, one_of, span_of, times_of, whole_number
+from bnor._util.arguments import one_of, some_load, span_of, times_of, whole_number
 from bnor._util.arrays import Array, Curve
 from bnor._util.datasets import curve_dataset
 from bnor._util.errors import Check, FitWarning, InputError, checks_from_json, checks_to_json, warn
@@ -189,8 +189,14 @@ class BarModel(Model):
     def group_velocity(self, omega: ArrayLike | None = None) -> xr.Dataset:
         """Return the group velocity at the angular frequencies `omega`, with its bands."""
 
+    @abstractmethod
+    def draws(self, xi: ArrayLike | None = None) -> xr.Dataset:
+        """Return the kernel of each of the posterior's draws, at the bond lengths `xi`."""
+
     def _curve(self, name: str, curve: Curve) -> xr.Dataset:
-        dataset = with_units(curve_dataset(name, curve), self._units)
+        return self._with_caveat(with_units(curve_dataset(name, curve), self._units))
+
+    def _with_caveat(self, dataset: xr.Dataset) -> xr.Dataset:
         return dataset.assign_attrs(comment=self._caveat) if self._caveat else dataset
 
     def plot(self) -> "Figure":
@@ -232,6 +238,7 @@ class BarModel(Model):
         end_displacement: Callable[[Array], ArrayLike] | None = None,
         far_end: Literal["held", "free"] = "held",
         end_stress: Callable[[Array], ArrayLike] | None = None,
+        solutions: bool = False,
     ) -> xr.Dataset:
         """Solve the model for a new loading. Loads take NumPy arrays and add up; an undriven end is held.
 
@@ -249,34 +256,38 @@ class BarModel(Model):
             far_end: Whether the right end is held or free.
             end_stress: The axial stress at the left end over time, positive in tension. That end is then not
                 held. Only the lattice model of known layers takes it.
+            solutions: Whether to return the solutions of so many `members` too, for a quantity of your own.
 
         Returns:
             The displacement: `mean(time, x)` and `bands(model, quantile, time, x)`. The coordinates
             `left_end(time)` and `right_end(time)` name the models of the ends. A lattice model also states
             its relative l2 `error(time)`, which its `predictive` band adds to `push_forward`.
+            If asked, `solutions(ensemble, member, time, x)` has the ensemble `push_forward` of the posterior's
+            draws, and any `embedded` one. They are smooth: the embedded band also has `ripple(member, time, x)`.
 
         Warns:
             ExtrapolationWarning: The loading is too quick or too narrow, a band does not apply to it, or
                 the span had to be rounded to whole cells.
         """
-        loads: dict[str, Load] = {
-            "end_velocity": end_velocity,
-            "end_displacement": end_displacement,
-            "end_stress": end_stress,
-            "force": force,
-            "initial_displacement": initial_displacement,
-            "initial_velocity": initial_velocity,
-        }
-        if all(load is None for load in loads.values()):
-            raise InputError(f"give a loading: one or more of {', '.join(loads)}")
+        loads = some_load(
+            end_velocity=end_velocity,
+            end_displacement=end_displacement,
+            end_stress=end_stress,
+            force=force,
+            initial_displacement=initial_displacement,
+            initial_velocity=initial_velocity,
+        )
         request = BarRequest(
             span=span_of(span, *self._shortest_span),
             times=times_of(times),
             free=one_of("far_end", far_end, "held", "free") == "free",
             members=whole_number("members", members),
             seed=whole_number("seed", seed),
+            solutions=bool(solutions),
             loads=loads,
         )
+        if solutions and not members:
+            raise InputError("members: solutions needs some; give 2 or more")
         return with_units(self._predict(request), self._units)
 
 

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from bnor._util.arrays import Array
+from bnor._util.arrays import Array, evenly_spaced
 from bnor._util.errors import Check, InputError, judged
 from bnor.cases import Cases
 from bnor.kernel import KernelSpace, band_stop, first_branch, frequency, phase_grid
 from bnor.materials import Cell
 from bnor.misfit import case_errors
-from bnor.posterior import fit_kernel
+from bnor.posterior import KernelFit, fit_kernel
 from bnor.refined import Refinement
 from bnor.ridge_checks import (
     CLEARLY_PAST,
@@ -33,6 +33,8 @@ _SPEED_TOLERANCE = 0.05  # relative, between a given wave speed and the data's
 _CLEARLY_WORSE = 1.1  # the fit's error with that wave speed, over its error without
 _CLEARLY_ABOVE = 1.02  # a later branch's frequency over the band stop, from which its waves count as passing
 _BLOCH_TOLERANCE = 0.03  # relative, between the band stop and the exact one
+_SPREAD_DRAWS = 200  # whose gradients give the spread to a tenth, even with one parameter
+_SPREADS = (0.5, 1.5)  # its limits. The edge of the stable kernels can only lower it.
 
 
 def kernel_checks(
@@ -71,6 +73,24 @@ def refinement_checks(cases: Cases, refinement: Refinement) -> dict[str, Check]:
             "a record of 15 periods or more, which is filtered.",
         )
     return checks
+
+
+def spread_check(fit: KernelFit, points: Array) -> Check:
+    """Check that another sampler's draws (draw, parameter) are of this posterior, which R-hat and the ESS cannot tell.
+
+    Integration by parts gives Stein's identity: the mean of (mode - point) . gradient is the number of parameters.
+    For a Gaussian, that is the draws' mean squared distance from the mode, in its standard deviations.
+    """
+    density = fit.density
+    tested = points[evenly_spaced(len(points), _SPREAD_DRAWS)]
+    gradients = [density.gradient(point, density.regression.sums(point[:-1])) for point in tested]
+    spread = float(np.mean((fit.mode.point - tested) * gradients))
+    return judged(
+        _SPREADS[0] < spread < _SPREADS[1],
+        f"The draws' mean square about the mode is {spread:.3g} times the posterior's "
+        f"(limits {_SPREADS[0]} and {_SPREADS[1]}).",
+        "They are not draws of this posterior. Leave out more burn-in, and see that the sampler had log_posterior.",
+    )
 
 
 def _fit(stencil: Array, cases: Cases, held_out: Cases | None) -> Check:

@@ -23,11 +23,12 @@ from bnor.readers.hints import (
     in_data_units,
 )
 from bnor.readers.paths import expand
-from bnor.settings import Defaults, Options
+from bnor.settings import Basis, Defaults, Options, Prior, prior_problems
 
 if TYPE_CHECKING:
-    from bnor.base import Fitting
-    from bnor.model import Posterior, RefinedPosterior
+    from bnor.base import Fitting, ProgressLine
+    from bnor.bayesian_problem import BayesianProblem
+    from bnor.model import RefinedPosterior
 
 DataCurvature: Any = in_data_units("m*s", Number)
 
@@ -44,8 +45,10 @@ class DataBar(Reading):
     frequencies: DataFrequencies | None = setting(
         None, "[low, high]: the angular frequencies to fit. Empty: all below the first gap."
     )
+    basis: Basis | None = setting(None, "As under `defaults`.")
     degree: Degree | None = setting(None, "As under `defaults`.")
     lambda2: Positive | None = setting(None, "As under `defaults`.")
+    prior: Prior = setting(None, "As for a material.")
     density: DataDensity | None = setting(
         None, "Mean density. Empty: the file's `density` attribute, else 1."
     )
@@ -85,7 +88,7 @@ class DataBar(Reading):
             curvature=bar.curvature,
             length_unit=horizon / papers.horizon,
             time_unit=cases.dt / papers.dt,
-        )
+        ).with_basis(bar.basis or papers.basis)
 
 
 class DataInput(PaperInput[DataBar, DataBar]):
@@ -97,9 +100,10 @@ class DataInput(PaperInput[DataBar, DataBar]):
     entry = DataBar
 
     def resolve(self, entry: DataBar, options: Options, name: str) -> DataBar:
-        degree = entry.degree or options.defaults.degree
-        lambda2 = entry.lambda2 or options.defaults.lambda2
-        return entry.model_copy(update={"degree": degree, "lambda2": lambda2})
+        keys = ("basis", "degree", "lambda2")
+        return entry.model_copy(
+            update={key: getattr(entry, key) or getattr(options.defaults, key) for key in keys}
+        )
 
     def outline(self, bar: DataBar, options: Options, name: str) -> Outline:
         cases = ["training"]
@@ -112,7 +116,9 @@ class DataInput(PaperInput[DataBar, DataBar]):
             results.append("validation")
         else:
             notes.append("Validation figures are left out: no case is named under held_out.")
-        problems = []
+        # The size of the other bases is not known before the data's grid is.
+        size = bar.degree + 1 if bar.degree and bar.basis in ("bernstein", "bspline") else None
+        problems = list(prior_problems(bar.prior, bar.lambda2, size))
         if bar.curvature is not None and bar.wave_speed is None:
             cause = "its constraint needs wave_speed too; give both, or wave_speed alone"
             problems.append(("curvature", cause))
@@ -126,10 +132,10 @@ class DataInput(PaperInput[DataBar, DataBar]):
     def kernel_space(self, space: Any, cases: Cases) -> KernelSpace:
         return DataBar.model_validate(space).kernel_space(cases)
 
-    def fit(self, bar: DataBar, fitting: Fitting) -> Posterior:
-        from bnor.data_cases import fit_data
+    def problem(self, bar: DataBar, fitting: Fitting, line: ProgressLine) -> BayesianProblem:
+        from bnor.data_cases import data_problem
 
-        return fit_data(bar, fitting)
+        return data_problem(bar, fitting, line)
 
 
 class RefinedDataInput(RefinedInput, DataInput):

@@ -21,14 +21,15 @@ import xarray as xr
 from numpy.polynomial import legendre
 from scipy.ndimage import uniform_filter1d
 
-from bnor._util.arrays import Array, reach, spacing
+from bnor._util.arrays import Array, evenly_spaced, reach, spacing
 from bnor._util.errors import InputError
 from bnor._util.units import factor, split_quantity
-from bnor.base import Fitting
+from bnor.base import Fitting, ProgressLine
+from bnor.bayesian_problem import BayesianProblem
 from bnor.cases import Cases, noise_level, periods_in, velocity_spectrum
 from bnor.data import DataBar
-from bnor.method import refined_group, sample_posterior
-from bnor.model import Posterior, RefinedPosterior
+from bnor.method import refined_group
+from bnor.model import RefinedPosterior
 from bnor.posterior import fit_kernel
 from bnor.readers.fields import Field, even
 from bnor.readers.reader import Source, read_fields, sources_of
@@ -68,17 +69,15 @@ class Data(NamedTuple):
     density: float
 
 
-def fit_data(bar: DataBar, fitting: Fitting) -> Posterior:
-    """Return the posterior of a bar that is known only by its data. `method.fit_material` has the same steps."""
-    with fitting.progress(stages=3 + fitting.options.mcmc.chains) as line:
-        with line.stage("gathering the cases"):
-            data = read_data(sources_of("data", fitting.sources), bar, fitting.options.max_values)
-            refined = refine_data(data, fitting.options.seed)
-            cases, held_out = cases_of(data, REFINEMENT.restore(refined))
-        with line.stage("phase 1: fitting the kernel"):
-            fitted = fit_kernel(cases, bar.kernel_space(cases), bar.lambda2)
-        groups = sample_posterior(fitted, refined, fitting, line, held_out)
-    return Posterior(groups["thinned"], groups=groups)
+def data_problem(bar: DataBar, fitting: Fitting, line: ProgressLine) -> BayesianProblem:
+    """Return the problem of a bar that is known only by its data. `method.material_problem` has the same steps."""
+    with line.stage("gathering the cases"):
+        data = read_data(sources_of("data", fitting.sources), bar, fitting.options.max_values)
+        refined = refine_data(data, fitting.options.seed)
+        cases, held_out = cases_of(data, REFINEMENT.restore(refined))
+    with line.stage("phase 1: fitting the kernel"):
+        fitted = fit_kernel(cases, bar.kernel_space(cases), bar.lambda2, bar.prior)
+    return BayesianProblem(fitted, refined, held_out, None, fitting.origin)
 
 
 def fit_refined_data(bar: DataBar, fitting: Fitting) -> RefinedPosterior:
@@ -286,7 +285,7 @@ def _windows(field: Field, levels: int, points: int, collar: int) -> list[Field]
         return parts
     power = np.array([part.values[:, collar:-collar].var(axis=0).sum() for part in parts])
     strong = np.flatnonzero(power >= _FAINTEST_WINDOW * power.max())
-    kept = strong[np.unique(np.linspace(0, len(strong) - 1, _MOST_WINDOWS).astype(int))]
+    kept = strong[np.unique(evenly_spaced(len(strong), _MOST_WINDOWS))]
     chosen = [parts[n] for n in kept]
     return [replace(p, name=f"{field.name} from t = {p.time[0]:.4g}, x = {p.x[0]:.4g}") for p in chosen]
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from bnor.kernel import KernelSpace
 from bnor.materials import PAPER_CELL, Cell
-from bnor.settings import Defaults, Embedded, Material, Options
+from bnor.settings import Defaults, Embedded, Material, Options, Prior, prior_problems
 
 PAPER_CURVATURE = -0.006135  # the R that the paper prints
 _PAPER_BARS = {"periodic": PAPER_CELL, "random": replace(PAPER_CELL, disorder=0.5)}
@@ -97,6 +97,7 @@ class CalibrationDesign:
     training: TrainingDesign
     space: KernelSpace
     lambda2: float | None
+    prior: Prior
     times: tuple[float, ...]
     layouts: int
     members: int
@@ -104,7 +105,7 @@ class CalibrationDesign:
 
 @dataclass(frozen=True)
 class SimulatedBar:
-    """A bar whose data comes from the DNS, in its own units. A `lambda2` of None leaves the prior to step 1c."""
+    """A bar whose data comes from the DNS, in its own units. With neither `prior` nor `lambda2`, 1c sets the prior."""
 
     rig: Rig
     training: TrainingDesign
@@ -113,12 +114,13 @@ class SimulatedBar:
     calibration_times: tuple[float, ...]
     space: KernelSpace
     lambda2: float | None
+    prior: Prior
 
     def calibration(self, embedded: Embedded) -> CalibrationDesign:
         """Return the design that calibrates this bar's embedded model error."""
         counts = (embedded.calibration_layouts, embedded.calibration_members)
         return CalibrationDesign(
-            self.rig, self.training, self.space, self.lambda2, self.calibration_times, *counts
+            self.rig, self.training, self.space, self.lambda2, self.prior, self.calibration_times, *counts
         )
 
     @property
@@ -165,8 +167,9 @@ def simulated_bar(entry: Material, options: Options, name: str) -> SimulatedBar:
             curvature=curvature,
             length_unit=length,
             time_unit=time,
-        ),
+        ).with_basis(own["basis"]),
         lambda2=own["lambda2"],
+        prior=entry.prior,
     )
 
 
@@ -209,8 +212,8 @@ def _own_values(entry: Material, defaults: Defaults, scales: dict[str, float]) -
 
 # What can be refused from a bar's settings alone, before anything is simulated.
 
-_MOST_UPDATES = 3e10  # about a minute for each simulation
-_THIN = 1 / 100  # of a period's transit time
+MOST_UPDATES = 3e10  # about a minute for each simulation
+_THIN = 1 / 100  # of a layer's mean transit time
 _MEMBERS = 256  # solved at once, in an ensemble of the default size
 
 _Problems = Iterator[tuple[str, str]]
@@ -218,6 +221,7 @@ _Problems = Iterator[tuple[str, str]]
 
 def simulation_problems(bar: SimulatedBar, max_values: int) -> _Problems:
     """Yield each setting that rules out the bar's simulation, as its key and the cause."""
+    yield from prior_problems(bar.prior, bar.lambda2, bar.space.size)
     yield from _too_coarse(bar)
     yield from _too_short(bar)
     yield from _too_large(bar, max_values)
@@ -268,16 +272,21 @@ def _too_large(bar: SimulatedBar, max_values: int) -> _Problems:
     step = bar.rig.dns_dt
     training_end = training.plane_wave_start + training.window
     duration = max(bar.packets.times[-1], training_end, bar.calibration_times[-1])
-    periods = 2 * max(bar.packets.half_length, training.half_length) / cell.period
-    segments = periods * cell.transit_times.sum() / step
-    # A drive costs work at the interfaces, and a source in every segment.
-    work = (periods * len(cell.widths) * duration + segments * training.window) / step
-    if work > _MOST_UPDATES or segments + duration / step > max_values:
-        cure = _thin_layer_cure(cell) or "lengthen the step, or shorten the bar and the times"
+    length = 2 * max(bar.packets.half_length, training.half_length)
+    segments = length / cell.period * cell.transit_times.sum() / step
+    work = dns_updates(cell, step, length, duration, training.window)
+    if work > MOST_UPDATES or segments + duration / step > max_values:
+        cure = thin_layer_cure(cell) or "lengthen the step, or shorten the bar and the times"
         yield "dns_dt", f"a DNS at the step {step:.3g} would take {work:.2g} cell updates; {cure}"
 
 
-def _thin_layer_cure(cell: Cell) -> str | None:
+def dns_updates(cell: Cell, step: float, length: float, duration: float, forced: float) -> float:
+    """Return a DNS's work. It updates the interfaces throughout, and every segment for the time that it is `forced`."""
+    segments = cell.transit_times.sum() / step
+    return length / cell.period * (len(cell.widths) * duration + segments * forced) / step
+
+
+def thin_layer_cure(cell: Cell) -> str | None:
     """Return advice that lengthens the DNS step of a cell with very thin layers, or None if it has none.
 
     A layer that waves cross at once acts by its mass alone or by its compliance alone, so the other may be changed.
@@ -286,8 +295,8 @@ def _thin_layer_cure(cell: Cell) -> str | None:
     changes = []
     moduli = list(cell.moduli)
     densities = list(cell.densities)
-    for n in np.flatnonzero(transits < _THIN * transits.sum() / 2):
-        factor = (_THIN * transits.sum() / transits[n]) ** 2
+    for n in np.flatnonzero(transits < _THIN * transits.mean()):
+        factor = (2 * _THIN * transits.mean() / transits[n]) ** 2
         if cell.impedances[n] > cell.density * cell.wave_speed:
             moduli[n] /= factor
             changes.append(f"layer {n + 1} a modulus of {moduli[n]:.3g}")

@@ -8,7 +8,7 @@ The layers are cut into segments that a wave crosses in exactly one step, so the
 Across a segment, R and L each gain the body force times its width. Otherwise they change at the interfaces alone.
 
 `simulate` is the solver. `training_cases` and `wave_packets` are the paper's training and validation data, as
-`bnor.design` sets them out.
+`bnor.design` sets them out. `bnor.simulation` runs the solver for a user's own loading.
 """
 
 import math
@@ -27,24 +27,20 @@ from bnor.design import PacketDesign, ProbeDesign, Rig, TrainingDesign
 from bnor.materials import Cell, Stack
 
 Signal = Callable[[Array], Array]
+Force = Callable[[Array, Array], Array]  # per unit volume, from a row of x and a column of t
 
 _FAINTEST = 0.2  # of the drive's amplitude; below it a probe counts as lost
+_FORCES_AT_ONCE = 500_000  # values of a body force, which bounds the memory
 
 
-@dataclass(frozen=True)
-class BodyForce:
-    """A body force `shape(x) * pulse(t)` on a bar whose ends are held."""
-
-    shape: Signal
-    pulse: Signal
-
-
-def _oscillating_source(wavelength: float, duration: float, peak: float) -> BodyForce:
+def _oscillating_source(wavelength: float, duration: float, peak: float) -> Force:
     """Return the paper's source: a squared cosine under a Gaussian, in a pulse that peaks after `duration`."""
-    return BodyForce(
-        lambda x: peak * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2,
-        lambda t: np.exp(-((t / duration - 1) ** 2)),
-    )
+
+    def force(x: Array, t: Array) -> Array:
+        shape = peak * np.exp(-((0.4 * x / wavelength) ** 2)) * np.cos(2 * np.pi * x / wavelength) ** 2
+        return shape * np.exp(-((t / duration - 1) ** 2))
+
+    return force
 
 
 def plane_wave(omega: float, ramp: float, speed: float = 1.0) -> Signal:
@@ -76,8 +72,13 @@ class Microstructure:
         return Stack(self.nodes[[*self.interfaces, -1]], speeds, self.impedances[self.interfaces])
 
 
-def lay_out(cell: Cell, left: float, length: float, dt: float, rng: np.random.Generator) -> Microstructure:
-    """Return a layout that starts at `left` with the cell's first layer. A longer bar continues a shorter one."""
+def lay_out(
+    cell: Cell, left: float, length: float, dt: float, rng: np.random.Generator, parts: int = 1
+) -> Microstructure:
+    """Return a layout that starts at `left` with the cell's first layer. A longer bar continues a shorter one.
+
+    Its layers are whole numbers of steps of `dt`. With more `parts` to a step, the same layers get finer segments.
+    """
     mean_segments = cell.transit_times / dt
     segment_widths = cell.speeds * dt
     kinds = len(cell.widths)
@@ -88,13 +89,13 @@ def lay_out(cell: Cell, left: float, length: float, dt: float, rng: np.random.Ge
         segments = np.maximum(np.round(mean_segments * factors), 1)
         batches.append(segments.astype(int).ravel())
         covered += float(np.sum(segments @ segment_widths))
-    layers = np.concatenate(batches)
+    layers = parts * np.concatenate(batches)
     kind = np.repeat(np.arange(len(layers)) % kinds, layers)
-    distance = np.concatenate([[0], np.cumsum(segment_widths[kind])])
+    distance = np.concatenate([[0], np.cumsum(segment_widths[kind] / parts)])
     count = int(np.searchsorted(distance, length * (1 - 1e-9)))
     starts = np.cumsum(layers) - layers
     nodes = left + distance[: count + 1]
-    return Microstructure(nodes, cell.impedances[kind[:count]], starts[starts < count], dt)
+    return Microstructure(nodes, cell.impedances[kind[:count]], starts[starts < count], dt / parts)
 
 
 class _Receivers(NamedTuple):
@@ -105,25 +106,54 @@ class _Receivers(NamedTuple):
     share: Array
 
 
-def simulate(bar: Microstructure, loading: Signal | BodyForce, times: Array, x: Array) -> Array:
-    """Return the displacement (time, x) of a bar that starts at rest. Its right end is held.
+class _Waves(NamedTuple):
+    """The buffers of R and L, and the running sum of the body force on each segment."""
 
-    `loading` is a body force, or the left end's velocity over time. The `times` ascend, and need not lie on the steps.
+    right: Array
+    left: Array
+    load: Array
+
+    @classmethod
+    def at_rest(cls, size: int, steps: int) -> "_Waves":
+        """Return the waves of a bar of `size` segments at rest, with room for so many steps."""
+        return cls(np.zeros(size + steps + 1), np.zeros(size + steps + 1), np.zeros(size))
+
+
+def simulate(
+    bar: Microstructure,
+    end_velocity: Signal | None,
+    times: Array,
+    x: Array,
+    *,
+    end_displacement: Signal | None = None,
+    force: Force | None = None,
+    free: bool = False,
+) -> Array:
+    """Return the displacement (time, x) of a bar that starts at rest. Its right end is held unless it is `free`.
+
+    The loads add up, and the left end is held unless it is driven. The `times` ascend, and need not lie on the steps.
     """
     step_times = _step_times(bar, times[-1])
+    midway = step_times + bar.dt / 2
     widths = np.diff(bar.nodes)
     # The equation is linear, so running sums of the loads give running sums of the velocity.
-    if isinstance(loading, BodyForce):
-        force = loading.shape(bar.nodes[:-1] + widths / 2) * widths
-        pulse = np.cumsum(loading.pulse(step_times + bar.dt / 2))
-        drive = np.zeros(len(step_times))
-    else:
-        velocity = loading(step_times)
-        drive = np.cumsum(velocity) - velocity[0] / 2
-        force = pulse = np.zeros(0)
+    drive = np.zeros(len(step_times))
+    if end_velocity:
+        velocity = end_velocity(step_times)
+        drive += np.cumsum(velocity) - velocity[0] / 2
+    if end_displacement:
+        drive += end_displacement(midway) / bar.dt
     segment = np.clip(np.searchsorted(bar.nodes, x, side="right") - 1, 0, len(widths) - 1)
     receivers = _Receivers(np.asarray(times) / bar.dt, segment, (x - bar.nodes[segment]) / widths[segment])
-    return bar.dt * _march(bar.impedances, bar.interfaces[1:], drive, force, pulse, receivers)[0]
+
+    waves = _Waves.at_rest(len(widths), len(drive) - 1)
+    sampled = np.zeros((len(times), len(x)))
+    at_once = max(_FORCES_AT_ONCE // len(widths), 1) if force else len(drive)
+    for first in range(0, len(drive), at_once):
+        when = midway[first : first + at_once, None]
+        forces = force(bar.nodes[:-1] + widths / 2, when) * widths if force else np.zeros((len(when), 0))
+        _march(bar.impedances, bar.interfaces[1:], free, waves, first, drive, forces, receivers, sampled)
+    return bar.dt * sampled
 
 
 def _step_times(bar: Microstructure, end: float) -> Array:
@@ -132,35 +162,42 @@ def _step_times(bar: Microstructure, end: float) -> Array:
 
 @compiled
 def _march(
-    impedance: Array, interfaces: Array, drive: Array, force: Array, pulse: Array, receivers: _Receivers
-) -> tuple[Array, Array, Array, float]:
-    """Step in units of dt. Return the receivers' values (time, point), the final R and L, and the end's work.
+    impedance: Array,
+    interfaces: Array,
+    free: bool,
+    waves: _Waves,
+    first_step: int,
+    drive: Array,
+    forces: Array,
+    receivers: _Receivers,
+    sampled: Array,
+) -> float:
+    """Take a step for each row of `forces`, in units of dt. Add to `sampled` (time, point), and return the end's work.
 
-    `drive` is the left end's motion at each step. The body force is `force` by segment times `pulse` by step.
+    `drive` is the left end's motion at every step of the run. `forces` has a column for each segment, or none.
     R and L are views that slide along a buffer each, by one place a step, so no wave is ever copied.
     """
     when, segment, _ = receivers
+    right_buffer, left_buffer, load = waves
     size = len(impedance)
     steps = len(drive) - 1
-    right_buffer = np.zeros(size + steps + 1)
-    left_buffer = np.zeros(size + steps + 1)
+    loaded = forces.shape[1]
     reflection = np.empty(len(interfaces))
     for n, node in enumerate(interfaces):
         reflection[n] = (impedance[node] - impedance[node - 1]) / (impedance[node] + impedance[node - 1])
-    sampled = np.zeros((len(when), len(segment)))
     at_receivers = np.empty(len(segment))
     first = 0
-    reached = len(interfaces) if len(force) else 0
+    reached = len(interfaces) if loaded else 0
     work = 0.0
-    for step in range(steps + 1):
+    for step in range(first_step, first_step + len(forces)):
         right = right_buffer[steps - step :]  # each as it arrives at a node
         left = left_buffer[step:]
-        if step > 0:
-            for i in range(len(force)):
-                right[i + 1] += force[i] * pulse[step - 1]
-                left[i] += force[i] * pulse[step - 1]
+        for i in range(loaded):
+            right[i + 1] += load[i]
+            left[i] += load[i]
+            load[i] += forces[step - first_step, i]
         right[0] = 2 * impedance[0] * drive[step] - left[0]  # the driven end
-        left[size] = -right[size]  # the held end
+        left[size] = right[size] if free else -right[size]
         work += drive[step] * (impedance[0] * drive[step] - left[0])
 
         # The velocity is linear within a step, so displacement is a quadratic spline of its running sum.
@@ -184,7 +221,7 @@ def _march(
             scattered = reflection[n] * (right[node] + left[node])
             right[node] = right[node] + scattered
             left[node] = left[node] - scattered
-    return sampled, right_buffer[:size], left_buffer[steps + 1 :], work
+    return work
 
 
 @compiled
@@ -200,11 +237,17 @@ def _interpolate(right: Array, left: Array, impedance: Array, receivers: _Receiv
 # The simulated experiments.
 
 
-def build_bar(rig: Rig, half_length: float, family: str = "own", index: int = 0) -> Microstructure:
+def layout_of(
+    rig: Rig, left: float, length: float, family: str = "own", index: int = 0, parts: int = 1
+) -> Microstructure:
     """Return the bar's own layout, or number `index` of another family. Families never share a layout."""
     rng = generator(rig.seed, "microstructure", rig.microstructure, family, index)
-    length = rig.dx * round(2 * half_length / rig.dx)
-    return lay_out(rig.cell, -half_length, length, rig.dns_dt, rng)
+    return lay_out(rig.cell, left, length, rig.dns_dt, rng, parts)
+
+
+def build_bar(rig: Rig, half_length: float, family: str = "own", index: int = 0) -> Microstructure:
+    """Return such a layout from -half_length to half_length, or to the nearest point of the model's grid."""
+    return layout_of(rig, -half_length, rig.dx * round(2 * half_length / rig.dx), family, index)
 
 
 def bar_grid(rig: Rig, half_length: float) -> Array:
@@ -225,8 +268,8 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
     strength = rig.cell.density * rig.speed * 0.8 / design.source_duration
     for case, wavelength in enumerate(design.source_wavelengths):
         source = _oscillating_source(wavelength, design.source_duration, strength)
-        displacement[case] = simulate(bar, source, time, x)
-        force[case] = np.outer(source.pulse(time), source.shape(x))
+        displacement[case] = simulate(bar, None, time, x, force=source)
+        force[case] = source(x, time[:, None])
     for case, omega in enumerate(design.plane_waves, start=len(design.source_wavelengths)):
         drive = plane_wave(omega, design.ramp, rig.speed)
         displacement[case] = simulate(bar, drive, design.plane_wave_start + time, x)
@@ -325,9 +368,11 @@ def accuracy(rig: Rig, design: PacketDesign) -> tuple[float, float]:
     error = relative_error(simulate(bar, drive, time, faces), exact)
 
     # The energy that is left in the bar must equal the work that its end has done.
-    none = np.zeros(0)
-    no_receivers = _Receivers(none, np.zeros(0, dtype=int), none)
     velocity = drive(_step_times(bar, time[0]))
-    _, right, left, work = _march(bar.impedances, bar.interfaces[1:], velocity, none, none, no_receivers)
-    energy = float(np.sum((right**2 + left**2) / bar.impedances)) / 4 * bar.dt
+    size = len(bar.impedances)
+    waves = _Waves.at_rest(size, len(velocity) - 1)
+    nowhere = _Receivers(np.zeros(0), np.zeros(0, dtype=int), np.zeros(0))
+    none = np.zeros((len(velocity), 0))
+    work = _march(bar.impedances, bar.interfaces[1:], False, waves, 0, velocity, none, nowhere, none)
+    energy = float(np.sum((waves.right[:size] ** 2 + waves.left[-size:] ** 2) / bar.impedances)) / 4 * bar.dt
     return float(error[0]), abs(energy / (work * bar.dt) - 1)

@@ -90,6 +90,12 @@ class EmbeddedModel:
 
     def ensemble(self, members: int, loading: Loading, levels: Array, rng: np.random.Generator) -> Array:
         """Return the displacement (member, level, x). Each member takes the next draw of the parameters."""
+        return np.add(*self.solutions_and_ripple(members, loading, levels, rng))
+
+    def solutions_and_ripple(
+        self, members: int, loading: Loading, levels: Array, rng: np.random.Generator
+    ) -> tuple[Array, Array]:
+        """Return the two parts of that displacement: each member's smooth solution, and the noise for its ripple."""
         parameters = np.resize(self.parameters, (members, len(PARAMETERS)))
         parts = self.background.subproblems(loading, levels)
         fields, unit_ripple = _solve_members(self.background, parameters, parts, rng)
@@ -97,7 +103,7 @@ class EmbeddedModel:
         # A stream for each level, so that a snapshot does not depend on which others are asked for.
         seed = int(rng.integers(2**63))
         noise = [generator(seed, level).standard_normal(fields[:, 0].shape) for level in levels]
-        return fields + ripple * unit_ripple * np.stack(noise, axis=1)
+        return fields, ripple * unit_ripple * np.stack(noise, axis=1)
 
 
 def ensemble_quantiles(members: Array, quantiles: Array) -> Array:
@@ -190,7 +196,7 @@ def calibrate_model_error(
     if mode is None or rig.cell.disorder:
         # The field carries the disorder, so the kernel must not: one layout's kernel has absorbed some.
         ordered = replace(rig, cell=replace(rig.cell, disorder=0))
-        mode = fit_kernel(training_cases(ordered, training), space, design.lambda2).mode
+        mode = fit_kernel(training_cases(ordered, training), space, design.lambda2, design.prior).mode
     background = Background(space, rig.cell, rig.cell.period, *kernel_gaussian(mode))
 
     drives = [plane_wave(omega, training.ramp, rig.speed) for omega in training.plane_waves]

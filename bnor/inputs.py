@@ -9,6 +9,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
 
 from pydantic import TypeAdapter
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
     from bnor._util.errors import Check
     from bnor._util.results import Results
     from bnor._util.style import Figures
-    from bnor.base import Fitting, Model
+    from bnor.base import Fitting, Model, ProgressLine
+    from bnor.bayesian_problem import BayesianProblem
     from bnor.cases import Cases
     from bnor.model import Posterior, RefinedPosterior
 
@@ -106,6 +108,15 @@ class PaperInput(InputKind[Entry, Bar]):
     def kernel_space(self, space: Any, cases: Cases) -> KernelSpace:
         """Return the kernels that phase 1 searches, from the bar's `space` as a job is given it."""
 
+    @abstractmethod
+    def problem(self, bar: Bar, fitting: Fitting, line: ProgressLine) -> BayesianProblem:
+        """Return the bar's posterior density, with all that comes before the chains done."""
+
+    def fit(self, bar: Bar, fitting: Fitting) -> Posterior:
+        from bnor.method import fit_posterior
+
+        return fit_posterior(partial(self.problem, bar, fitting), fitting)
+
     def model_class(self) -> type[Posterior]:
         from bnor.model import Posterior
 
@@ -152,10 +163,10 @@ class MaterialInput(PaperInput[Material, SimulatedBar]):
     def kernel_space(self, space: Any, cases: Cases) -> KernelSpace:
         return TypeAdapter(KernelSpace).validate_python(space)
 
-    def fit(self, bar: SimulatedBar, fitting: Fitting) -> Posterior:
-        from bnor.method import fit_material
+    def problem(self, bar: SimulatedBar, fitting: Fitting, line: ProgressLine) -> BayesianProblem:
+        from bnor.method import material_problem
 
-        return fit_material(bar, fitting)
+        return material_problem(bar, fitting, line)
 
 
 class RefinedInput(PaperInput[Any, Any]):

@@ -4,7 +4,7 @@ The algorithm is that of Fan, D'Elia, Yu, Najm and Silling, "Bayesian Nonlocal O
 throughout. Its model is a uniform bar whose points are joined by bonds of length xi, up to the horizon:
 
     density u_tt(x) = dx sum_xi K(|xi|) (u(x + xi) - u(x)) + f
-    K(xi) = sum_m C_m B_m(|xi| / horizon) / horizon^3,    with Bernstein polynomials B_m
+    K(xi) = sum_m C_m B_m(|xi| / horizon) / horizon^3,    with Bernstein polynomials B_m, or another of `bnor.bases`
 
 The speed c of long waves, and the second derivative R of their group velocity by frequency, constrain C linearly:
 
@@ -16,26 +16,32 @@ Stepped by leapfrog, with the stencil a_j = K(j dx) dx dt^2 / density, a wave of
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Literal, Self
 
 import numpy as np
 
+from bnor import bases
 from bnor._util.arrays import Array, reach, symbol_matrix
+from bnor._util.errors import InputError
 
+BasisName = Literal["bernstein", "bspline", "bonds"]
+
+_ROWS_PER_BOND = 10  # of the table of a user's basis. The bonds alone act, and the rest serve to draw it.
 _SAMPLES_PER_BOND = 32  # in `phase_grid`: 64 to a period of the symbol's quickest cosine
 
 
 @dataclass(frozen=True)
 class KernelSpace:
-    """The kernels of one degree on one grid that meet the constraints. `wave_speed` is c, and `curvature` is R.
+    """The kernels of one basis on one grid that meet the constraints. `wave_speed` is c, and `curvature` is R.
 
     The constraints are eliminated by the null-space method: C = modulus_unit * (anchor + directions @ free) meets them
     for any `free` coordinates, and all fits work on those. `length_unit` and `time_unit` are 1 for the paper's bars.
     They make the penalties and the noise scale pure numbers, so that no result depends on the user's units.
 
-    The refined kernel is no polynomial. Its `family` is "bonds", and its C_m is horizon^3 K at the m-th bond.
+    In the `family` "bonds", which the refined kernel has too, C_m is horizon^3 K at the m-th bond. A user's "function"
+    is held as its `table`. Neither of those two has a use for `degree`.
     """
 
     horizon: float
@@ -47,13 +53,37 @@ class KernelSpace:
     curvature: float | None = None
     length_unit: float = 1.0
     time_unit: float = 1.0
-    family: Literal["bonds"] | None = None
+    family: BasisName | Literal["function"] = "bernstein"
+    table: tuple[tuple[float, ...], ...] = ()
 
     @classmethod
     def of_bonds(cls, horizon: float, dx: float, dt: float, density: float) -> Self:
         """Return the kernels whose bonds are all free."""
         bonds = reach(horizon, dx)
         return cls(bonds * dx, bonds - 1, dx, dt, density, family="bonds")
+
+    def with_basis(self, basis: BasisName | bases.BasisFunction) -> Self:
+        """Return the space in another basis. Refuse a user's that leaves nothing to fit within the constraints."""
+        if isinstance(basis, str):
+            return replace(self, family=basis)
+        step = self.dx / _ROWS_PER_BOND / self.horizon
+        table = bases.tabulated(basis, np.minimum(step * np.arange(1, math.ceil(1 / step - 1e-9) + 1), 1))
+        space = replace(self, family="function", table=tuple(map(tuple, table.tolist())))
+        bases.refuse_bad_sizes(space.basis(space.bonds) * self.horizon**3)
+        moments = len(space.constraints[1])
+        if space.size <= moments or (moments and np.linalg.matrix_rank(space.constraints[0]) < moments):
+            raise InputError(
+                f"basis: its {space.size} function(s) leave nothing to fit once the {moments} constraint(s) on long "
+                "waves are met; add functions"
+            )
+        return space
+
+    @property
+    def size(self) -> int:
+        """Return the number of the basis's functions, and so of the coefficients."""
+        if self.family == "bonds":
+            return self.reach
+        return len(self.table[0]) if self.table else self.degree + 1
 
     @property
     def reach(self) -> int:
@@ -85,13 +115,20 @@ class KernelSpace:
         return np.round(times / self.dt).astype(int)
 
     def basis(self, xi: Array) -> Array:
-        """Return the matrix (xi, m) that takes coefficients to K(xi). Between free bonds, K is linear."""
-        r = np.minimum(np.abs(xi) / self.horizon, 1)[:, None]
-        m = np.arange(self.degree + 1)
-        if self.family == "bonds":
-            return np.maximum(1 - np.abs(np.maximum(r * self.reach - 1, 0) - m), 0) / self.horizon**3
-        binomials = np.array([math.comb(self.degree, int(i)) for i in m], dtype=float)
-        return binomials * r**m * (1 - r) ** (self.degree - m) / self.horizon**3
+        """Return the matrix (xi, m) that takes coefficients to K(xi), which is zero past the horizon."""
+        r = np.minimum(np.abs(xi) / self.horizon, 1)
+        step = self.dx / self.horizon
+        match self.family:
+            case "bernstein":
+                functions = bases.bernstein(r, self.degree)
+            case "bspline":
+                functions = bases.bspline(r, self.degree)
+            case "bonds":
+                functions = bases.interpolated(r, step, np.eye(self.reach))
+            case "function":
+                functions = bases.interpolated(r, step / _ROWS_PER_BOND, np.array(self.table))
+        is_within = np.abs(xi) <= self.horizon * (1 + 1e-4)  # with the margin of `reach`
+        return functions * is_within[:, None] / self.horizon**3
 
     @cached_property
     def _to_stencil(self) -> Array:
@@ -139,7 +176,7 @@ class KernelSpace:
         return self._to_stencil @ self.directions * self.modulus_unit
 
     def coefficients(self, free: Array) -> Array:
-        """Return the Bernstein coefficients C (..., m) at these free coordinates."""
+        """Return the coefficients C (..., m) at these free coordinates."""
         return self.modulus_unit * (self.anchor + free @ self.directions.T)
 
     def free(self, coefficients: Array) -> Array:

@@ -23,7 +23,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 from scipy.special import chdtri
 
-from bnor._util.arrays import Array
+from bnor._util.arrays import Array, evenly_spaced
 from bnor._util.errors import Check
 from bnor._util.jit import compiled
 from bnor._util.seeds import generator
@@ -332,13 +332,15 @@ class Diagnostics:
         )
         if worst < WORST_RHAT and self.multivariate_ess >= self.minimum_ess:
             return Check(True, f"The chains have converged. {figures}")
-        cure = "Raise mcmc.steps: in a study they go on from where they are."
+        cure = (
+            "Raise mcmc.steps, or run your own sampler for longer. In a study they go on from where they are."
+        )
         return Check(False, f"The chains have NOT CONVERGED. {figures} {cure}")
 
     def thinned(self, draws: int) -> Array:
         """Return the indices of as many evenly spaced draws as the multivariate ESS, for step 3 of Algorithm 1."""
         count = min(max(int(self.multivariate_ess), _FEWEST_THINNED), draws)
-        return np.linspace(0, draws - 1, count).astype(int)
+        return evenly_spaced(draws, count)
 
 
 def minimum_ess(parameters: int, precision: float = 0.05, confidence: float = 0.95) -> int:

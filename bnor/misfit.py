@@ -26,6 +26,10 @@ from bnor._util.optimise import Objective
 from bnor.cases import Cases
 from bnor.kernel import KernelSpace, is_stable, stability_matrix
 
+Barrier = Callable[
+    [Array], tuple[float, Array]
+]  # takes the symbol on `phase_grid` to a value and its gradient
+
 LOG_SIGMA_RANGE = (-10.0, 0.0)  # the paper's uniform prior on log sigma
 _PRECURSOR = 3  # horizons over which a nonlocal wave dies out ahead of its fastest group
 
@@ -44,6 +48,10 @@ class Regression:
         self.values = self.values_per_case * len(cases.names)
         # Data that a kernel made can be fitted down to rounding. Sigma's prior bounds what that is worth.
         self.least_loss = self.values * space.cell_measure * math.exp(2 * LOG_SIGMA_RANGE[0])
+
+    def __reduce__(self) -> tuple[type, tuple[Cases, KernelSpace]]:
+        # The vector code needs its arrays aligned in memory, and unpickled ones are not. So they are made anew.
+        return Regression, (self.cases, self.space)
 
     def sums(self, free: Array) -> Array:
         """Return each case's sums of (u - data)^2 and of u^2, as an array (2, case)."""
@@ -67,8 +75,8 @@ class Regression:
         return math.sqrt(max(loss, self.least_loss) / (self.values * self.space.cell_measure))
 
 
-def among_stable_kernels(objective: Objective, space: KernelSpace, weight: float) -> Objective:
-    """Return an objective of the free coordinates with a logarithmic barrier at w^2 = 0, and infinite if unstable.
+def among_stable_kernels(objective: Objective, space: KernelSpace, barrier: Barrier) -> Objective:
+    """Return an objective of the free coordinates with a `barrier` at w^2 = 0 added, and infinite if unstable.
 
     A search then slides along the boundary of the stable kernels, where it would otherwise stick.
     """
@@ -78,11 +86,9 @@ def among_stable_kernels(objective: Objective, space: KernelSpace, weight: float
         stencil = space.free_stencil(free)
         if not is_stable(stencil):
             return np.inf, lambda: np.full(len(free), np.nan)
-        symbol = to_symbol @ stencil
         value, gradient = objective(free)
-        barrier = -weight * np.log(symbol).mean()
-        barrier_gradient = -weight / len(symbol) * (1 / symbol) @ to_symbol @ space.stencil_directions
-        return value + barrier, lambda: gradient() + barrier_gradient
+        height, by_symbol = barrier(to_symbol @ stencil)
+        return value + height, lambda: gradient() + by_symbol @ to_symbol @ space.stencil_directions
 
     return with_barrier
 

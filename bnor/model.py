@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from bnor._util.arguments import points_of
 from bnor._util.arrays import Array
-from bnor._util.datasets import kernel_columns, write_table
+from bnor._util.datasets import draws_dataset, kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import Groups, read, stamp_of, write
@@ -124,7 +124,12 @@ class Posterior(BarModel):
         space = self._draws.space
         return {
             "learnt from": "data" if self._cell is None else f"a cell of {len(self._cell.widths)} layers",
-            "kernel": f"{space.reach} bonds of {space.dx:.4g} on each side, stepped by {space.dt:.4g}",
+            "kernel": f"{space.reach} bonds of {space.dx:.4g} on each side, stepped by {space.dt:.4g}"
+            + (
+                ""
+                if space.family == "bernstein"
+                else f"; {space.size} coefficients in the basis {space.family}"
+            ),
             "bands": f"from {len(self._draws.coefficients):,} draws"
             + (", and the embedded model error" if self._model_error else ""),
         }
@@ -163,6 +168,24 @@ class Posterior(BarModel):
             `mean(xi)` from the mean coefficients, and `bands(quantile, xi)`.
         """
         return self._curve("kernel", kernel_curve(self._draws, points_of("xi", xi)))
+
+    def draws(self, xi: ArrayLike | None = None) -> xr.Dataset:
+        """Return the nearly independent draws of the posterior from which all bands come.
+
+        Args:
+            xi: Bond lengths, of shape (n,). By default the grid's own bonds.
+
+        Returns:
+            `kernel(draw, xi)`, its `coefficients(draw, m)` in the basis, and the paper's `log_sigma(draw)`.
+        """
+        draws = self._draws
+        asked = points_of("xi", xi)
+        points = draws.space.bonds if asked is None else asked
+        others = {"coefficients": ("draw m", draws.coefficients.copy(), "coefficients of the kernel")}
+        if draws.log_sigma.size:
+            others["log_sigma"] = ("draw", draws.log_sigma.copy(), "logarithm of the noise scale")
+        kernels = draws.coefficients @ draws.space.basis(points).T
+        return self._with_caveat(draws_dataset(points, kernels, self._units, **others))
 
     def dispersion(self, k: ArrayLike | None = None) -> xr.Dataset:
         """Return the angular frequency w of a wave, as the model is stepped.

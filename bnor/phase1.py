@@ -42,7 +42,7 @@ _Cost = Callable[[float], tuple[float, float]]  # takes the accumulated loss to 
 class Phase1:
     """What steps 1a, 1b and 1c find, in the paper's symbols. Sigmas and lambdas are pure numbers.
 
-    C1, C2 and C3 are Bernstein coefficients. `curves` are the L-curves of 1a and 1c, and `lambda_1a` and `lambda_1c`
+    C1, C2 and C3 are the kernel's coefficients. `curves` are the L-curves of 1a and 1c, and `lambda_1a` and `lambda_1c`
     the lambdas chosen on them. `factor @ factor.T` is the inverse Hessian of step 1b at its minimum.
     """
 
@@ -246,4 +246,9 @@ def _minimise_accumulated(
         penalty = ridge * float(free @ free)
         return value + penalty, lambda: slope * regression.loss_gradient(free) + 2 * ridge * free
 
-    return minimise(among_stable_kernels(objective, regression.space, _BARRIER), start, factor)
+    return minimise(among_stable_kernels(objective, regression.space, _log_barrier), start, factor)
+
+
+def _log_barrier(symbol: Array) -> tuple[float, Array]:
+    """Return the logarithmic barrier, as a mean over the wavenumbers, and its gradient."""
+    return -_BARRIER * float(np.log(symbol).mean()), -_BARRIER / len(symbol) / symbol

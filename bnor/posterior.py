@@ -1,8 +1,8 @@
 """The posterior that step 2 of Algorithm 1 samples, its mode, and the draws that step 3 keeps.
 
 Each of the N values of a case d_s is the nonlocal solution u_s plus independent Gaussian noise of deviation
-sigma ||u_s||, where ||u||^2 = dt dx |u|^2 and |.|^2 is a sum of squares over the window. The prior is phase 1's
-Gaussian on the stable kernels, and uniform on log sigma. Up to a constant,
+sigma ||u_s||, where ||u||^2 = dt dx |u|^2 and |.|^2 is a sum of squares over the window. The prior is that of
+`bnor.prior` on the stable kernels, and uniform on log sigma. With the paper's, and up to a constant,
 
     -log p(C, sigma) = sum_s [|u_s - d_s|^2 / (2 sigma^2 ||u_s||^2) + N log(sigma ||u_s||)]
                        + lambda2 |C - C2|^2 / (2 sigma2^2)
@@ -18,24 +18,28 @@ from functools import cached_property
 
 import numpy as np
 
-from bnor._util.arrays import Array
+from bnor._util.arrays import Array, evenly_spaced
+from bnor._util.errors import InputError
 from bnor._util.optimise import Minimum, minimise
 from bnor.cases import Cases
 from bnor.kernel import KernelSpace, is_stable
 from bnor.mcmc import Target
 from bnor.misfit import LOG_SIGMA_RANGE, Regression, among_stable_kernels
 from bnor.phase1 import Phase1, phase1
+from bnor.prior import LogPrior, papers_prior, users_prior
+from bnor.settings import Prior
 
-_BARRIER = 1.0  # the weight of the barrier at w^2 = 0 in the search for the mode, in units of log-density
 
-
-def fit_kernel(cases: Cases, space: KernelSpace, lambda2: float | None = None) -> "KernelFit":
+def fit_kernel(
+    cases: Cases, space: KernelSpace, lambda2: float | None = None, prior: Prior = None
+) -> "KernelFit":
     """Run phase 1 and find the posterior's mode, which is all of Algorithm 1 that comes before the chains.
 
-    The cases lie on the grid of `space`. `lambda2` is the prior's strength, and None takes it from step 1c.
+    The cases lie on the grid of `space`. `lambda2` is the paper's prior's strength, and None takes it from step 1c.
     """
+    own_prior = users_prior(space, prior)  # first, so that a bad one is refused before the work
     regression = Regression(cases, space)
-    density = LogPosterior(regression, phase1(regression, lambda2))
+    density = LogPosterior(regression, phase1(regression, lambda2), own_prior)
     return KernelFit(density, find_mode(density))
 
 
@@ -45,21 +49,27 @@ def split(points: Array) -> tuple[Array, Array]:
 
 
 class LogPosterior:
-    """The log-posterior log p(free, log sigma | cases), up to a constant, with the prior that phase 1 found."""
+    """The log-posterior log p(free, log sigma | cases), up to a constant. By default its prior is phase 1's."""
 
-    def __init__(self, regression: Regression, start: Phase1) -> None:
+    def __init__(self, regression: Regression, start: Phase1, prior: LogPrior | None = None) -> None:
         self.regression = regression
         self.phase1 = start
-        self.prior_mean = regression.space.free(start.C2)
-        self._precision = start.lambda2 / start.sigma2**2
+        self.prior = prior or papers_prior(regression.space, start)
+
+    def allows(self, point: Array) -> bool:
+        """Return whether the density is positive at a point, which takes no solve."""
+        free, log_sigma = split(point)
+        return bool(
+            LOG_SIGMA_RANGE[0] <= log_sigma <= LOG_SIGMA_RANGE[1]
+            and is_stable(self.regression.space.free_stencil(free))
+            and math.isfinite(self.prior(free))
+        )
 
     def __call__(self, point: Array) -> float:
-        """Return log p at a point. It is -inf for an unstable kernel, or a sigma outside its prior's range."""
-        free, log_sigma = split(point)
-        stencil = self.regression.space.free_stencil(free)
-        if not (LOG_SIGMA_RANGE[0] <= log_sigma <= LOG_SIGMA_RANGE[1] and is_stable(stencil)):
+        """Return log p at a point. It is -inf for an unstable kernel, or where a prior rules the point out."""
+        if not self.allows(point):
             return -math.inf
-        value = self.from_sums(point, self.regression.misfit.sums(stencil))
+        value = self.from_sums(point, self.regression.sums(point[:-1]))
         return value if math.isfinite(value) else -math.inf
 
     def from_sums(self, point: Array, sums: Array) -> float:
@@ -67,12 +77,11 @@ class LogPosterior:
         regression = self.regression
         errors, norms = sums
         free, log_sigma = split(point)
-        offset = free - self.prior_mean
         return -float(
             (errors / norms).sum() * math.exp(-2 * log_sigma) / (2 * regression.space.cell_measure)
             + regression.values_per_case / 2 * np.log(norms / regression.misfit.data_sums).sum()
             + regression.values * log_sigma
-            + self._precision / 2 * (offset @ offset)
+            - self.prior(free)
         )
 
     def gradient(self, point: Array, sums: Array) -> Array:
@@ -83,7 +92,7 @@ class LogPosterior:
         weight = math.exp(-2 * log_sigma) / (2 * regression.space.cell_measure)
         by_norms = (regression.values_per_case / 2 - weight * errors / norms) / norms
         by_kernel = regression.gradient(free, np.array([weight / norms, by_norms]))
-        by_kernel += self._precision * (free - self.prior_mean)
+        by_kernel -= self.prior.gradient(free)
         by_log_sigma = regression.values - 2 * weight * np.sum(errors / norms)
         return -np.append(by_kernel, by_log_sigma)
 
@@ -107,9 +116,25 @@ def find_mode(density: LogPosterior) -> Minimum:
         point, sums = profiled(free)
         return -density.from_sums(point, sums), lambda: -density.gradient(point, sums)[:-1]
 
-    with_barrier = among_stable_kernels(objective, regression.space, _BARRIER)
-    found = minimise(with_barrier, density.prior_mean, density.phase1.factor)
+    start = regression.space.free(density.phase1.C2)
+    if not math.isfinite(density.prior(start)):
+        raise InputError(
+            "prior: it rules out the kernel that fits the data best, from which the search for the mode starts; "
+            "widen its bounds, or make them a smooth penalty"
+        )
+    with_barrier = among_stable_kernels(objective, regression.space, _barrier)
+    found = minimise(with_barrier, start, density.phase1.factor)
     return _with_log_sigma(density, found, *profiled(found.point))
+
+
+def _barrier(symbol: Array) -> tuple[float, Array]:
+    """Return minus the logarithm of a soft minimum of the symbol over the nearest bond's, and its gradient.
+
+    The density is often highest on the boundary of the stable kernels, and falls off exponentially from there. A
+    barrier of unit weight gives the Laplace approximation that exponential's mean and variance. Elsewhere it is slight.
+    """
+    ratios = np.sin(np.pi / 2 * np.arange(1, len(symbol) + 1) / len(symbol)) ** 2 / symbol
+    return math.log(ratios.sum()), -ratios / symbol / ratios.sum()
 
 
 def _with_log_sigma(density: LogPosterior, kernel: Minimum, mode: Array, sums: Array) -> Minimum:
@@ -157,7 +182,7 @@ class KernelFit:
 
     @property
     def coefficients(self) -> Array:
-        """Return the Bernstein coefficients (m) at the mode."""
+        """Return the coefficients (m) at the mode."""
         return self.space.coefficients(self.mode.point[:-1])
 
     @property
@@ -166,7 +191,7 @@ class KernelFit:
         return Target(self.density, self.mode.point, self.mode.factor)
 
     def parameters(self, points: Array) -> Array:
-        """Return points (draw, parameter) with Bernstein coefficients in place of the free coordinates."""
+        """Return points (draw, parameter) with the coefficients in place of the free coordinates."""
         free, log_sigma = split(points)
         return np.column_stack([self.space.coefficients(free), log_sigma])
 
@@ -200,4 +225,4 @@ class Draws:
 
     def evenly_spaced(self, count: int) -> Array:
         """Return the indices of up to `count` evenly spaced draws."""
-        return np.unique(np.linspace(0, len(self.coefficients) - 1, count).astype(int))
+        return np.unique(evenly_spaced(len(self.coefficients), count))

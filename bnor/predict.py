@@ -19,8 +19,8 @@ import xarray as xr
 from scipy.special import ndtri
 
 from bnor._util.arguments import refuse_too_much
-from bnor._util.arrays import QUANTILES, Array, Curve, even_grid, share_outside
-from bnor._util.datasets import with_ends
+from bnor._util.arrays import QUANTILES, Array, Curve, even_grid, evenly_spaced, share_outside
+from bnor._util.datasets import with_ends, with_solutions
 from bnor._util.errors import InputError, warn
 from bnor._util.netcdf import axes, labelled
 from bnor._util.seeds import generator
@@ -118,7 +118,7 @@ def predict_request(
     """Return the dataset that `Posterior.predict` gives. `trained` is the highest frequency that the fit saw."""
     space = draws.space
     request.refuse_end_stress()
-    _refuse_too_much(request, space, members=0)
+    _refuse_too_much(request, space, members=2 * request.members if request.solutions else 0)
     left, right = request.span
     x = even_grid(left, right - left, space.dx)
     levels = np.unique(space.levels(request.times))
@@ -138,18 +138,30 @@ def predict_request(
     mean = np.vstack([each.mean for each in found])
     deviations = {key: np.vstack([each.deviations[key] for each in found]) for key in found[0].deviations}
     prediction = Prediction(mean, deviations, max(each.linear_error for each in found))
-    other_bands = {}
+    members = None
     if embedded:
         try:
-            other_bands["embedded"] = _embedded_bands(request, embedded, loading, levels)
+            members = _embedded_members(request, embedded, loading, levels)
         except (InputError, NoStableDrawError) as error:
             warn(f"the embedded band is left out, as members=0 would do: {error}")
+    other_bands = {"embedded": ensemble_quantiles(np.add(*members), QUANTILES)} if members else {}
     field = field_dataset(space.dt * levels, x, prediction, **other_bands)
+    if request.solutions:
+        stencils = space.stencil(draws.coefficients[evenly_spaced(len(draws.coefficients), request.members)])
+        ensembles = {"push_forward": np.hstack([solve(p.problem, stencils, p.levels)[0] for p in parts])}
+        if members:
+            ensembles["embedded"], ripple = members
+            field = field.assign(
+                labelled(ripple=("member time x", ripple, "noise that the embedded band adds"))
+            )
+        field = with_solutions(field, **ensembles)
     return with_ends(field, [part.left for part in parts for _ in part.levels], parts[0].right)
 
 
-def _embedded_bands(request: BarRequest, embedded: EmbeddedModel, loading: Loading, levels: Array) -> Array:
-    """Return the quantiles of the embedded ensemble, whose kernels may reach further than the model's own."""
+def _embedded_members(
+    request: BarRequest, embedded: EmbeddedModel, loading: Loading, levels: Array
+) -> tuple[Array, Array]:
+    """Return the solutions and the ripple of the embedded ensemble, whose kernels may reach further than the model's."""
     space = embedded.background.space
     _refuse_too_much(request, space, request.members)
     if np.ptp(request.span) < 2 * space.horizon:
@@ -159,8 +171,9 @@ def _embedded_bands(request: BarRequest, embedded: EmbeddedModel, loading: Loadi
             "the embedded band does not apply to a force or an initial state: it is made for waves "
             "from a driven end, and is too narrow here. members=0 leaves it out"
         )
-    members = embedded.ensemble(request.members, loading, levels, generator(request.seed, "prediction"))
-    return ensemble_quantiles(members, QUANTILES)
+    return embedded.solutions_and_ripple(
+        request.members, loading, levels, generator(request.seed, "prediction")
+    )
 
 
 def _refuse_too_much(request: BarRequest, space: KernelSpace, members: int) -> None:
@@ -170,7 +183,7 @@ def _refuse_too_much(request: BarRequest, space: KernelSpace, members: int) -> N
     loads = steps * (points if request.is_forced else 16 * space.reach)  # or roughly the ends' collars
     # A drive moves only the points that it has had time to reach.
     moving = points if request.is_forced else min(points, max(steps * space.reach, 1))
-    solves = members + space.degree + _TEST_SOLVES  # the posterior has about `degree` axes
+    solves = members + space.dimension + _TEST_SOLVES
     refuse_too_much(values=max(snapshots, loads), updates=steps * moving * space.reach * solves)
 
 
@@ -216,7 +229,7 @@ def _share_above(space: KernelSpace, coefficients: Array, loading: Loading, trai
 def kernel_curve(draws: Draws, xi: Array | None = None) -> Curve:
     """Return the kernel with its bands, by default over the whole horizon."""
     xi = np.linspace(0, draws.space.horizon, 241) if xi is None else xi
-    basis = draws.space.basis(xi) * (np.abs(xi) <= draws.space.horizon * (1 + 1e-4))[:, None]
+    basis = draws.space.basis(xi)
     return _push_forward(draws, xi, lambda coefficients: basis @ coefficients)
 
 

@@ -23,6 +23,7 @@ class BarRequest:
     free: bool
     members: int
     seed: int
+    solutions: bool
     loads: dict[str, Load]
 
     @property

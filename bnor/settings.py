@@ -4,18 +4,23 @@
 """
 
 import math
-from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import Field, create_model, model_validator
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, create_model, model_validator
 
 from bnor._util import schema
+from bnor._util.arrays import Array
 from bnor._util.schema import Count, Degree, Number, Positive, Positives, Section, Whole, in_si, setting
+from bnor.bases import BasisFunction
+from bnor.kernel import BasisName
 from bnor.materials import Cell
 
 FEWEST_DRAWS = 50  # of a chain. With fewer, R-hat and the ESS cannot be estimated.
 _MOST_LAYERS = 2000
 _MOST_LAYERS_FOR_THE_PAPER = 100  # whose DNS must fit every layer with whole steps
+_ROUNDING = 1e-8  # by which a computed covariance may be asymmetric, over its largest entry
 _SI_UNITS = {"length": "m", "time": "s", "frequency": "rad/s"}
 
 _Pair = Annotated[list[Positive], Field(min_length=2, max_length=2)]
@@ -27,6 +32,81 @@ _Moduli: Any = in_si("Pa", _Pair)
 _Densities: Any = in_si("kg/m^3", _Pair)
 
 
+class Gaussian(Section):
+    """A user's Gaussian prior on the kernel's coefficients, which have the unit of a modulus."""
+
+    mean: list[Number] | Number = setting(0, "One value for all the coefficients, or one for each.")
+    std: list[Positive] | Positive | None = setting(None, "Their standard deviation, likewise.")
+    covariance: list[list[Number]] | None = setting(None, "In place of `std`: their covariance matrix.")
+
+    @model_validator(mode="after")
+    def _has_one_spread(self) -> "Gaussian":
+        if (self.std is None) == (self.covariance is None):
+            raise ValueError("give either std or covariance")
+        if self.covariance is not None:
+            if {len(row) for row in self.covariance} != {len(self.covariance)}:
+                raise ValueError("covariance: give a square matrix")
+            matrix = np.array(self.covariance)
+            if not np.allclose(matrix, matrix.T, rtol=0, atol=_ROUNDING * np.abs(matrix).max()):
+                raise ValueError(
+                    "covariance: it is not symmetric; give the matrix itself, and no factor of it"
+                )
+            try:
+                self.root(len(matrix))
+            except np.linalg.LinAlgError:
+                raise ValueError(
+                    "covariance: it is not positive definite; add a little to its diagonal"
+                ) from None
+        return self
+
+    def mismatch(self, size: int) -> str | None:
+        """Return why it does not suit a basis of `size` functions, or None if it does."""
+        for key, value in self:
+            if isinstance(value, list) and len(value) != size:
+                return (
+                    f"its {key} is for {len(value)} coefficients, and the basis has {size}; give one for each"
+                )
+        return None
+
+    def root(self, size: int) -> Array:
+        """Return the Cholesky factor of its covariance, for `size` coefficients."""
+        return np.linalg.cholesky(self.covariance) if self.covariance else np.eye(size) * np.array(self.std)
+
+
+def _as_basis(value: Any) -> Any:
+    if callable(value) or (isinstance(value, str) and value in get_args(BasisName)):
+        return value
+    raise ValueError(f"should be {', '.join(get_args(BasisName))}, or in Python a function")
+
+
+def _as_prior(value: Any) -> Any:
+    if value is None or value == "paper":
+        return None
+    if isinstance(value, dict | Gaussian):
+        return Gaussian.model_validate(value)
+    if callable(value):
+        return value
+    raise ValueError("should be paper, a Gaussian such as {mean: 0, std: 100}, or in Python a function")
+
+
+_AS_IT_IS = PlainSerializer(lambda value: value)
+Basis = Annotated[BasisName | BasisFunction, PlainValidator(_as_basis), _AS_IT_IS]
+Prior = Annotated[
+    Gaussian | Callable[[Array], float] | None, PlainValidator(_as_prior), _AS_IT_IS
+]  # None: the paper's
+
+
+def prior_problems(prior: Prior, lambda2: float | None, size: int | None) -> Iterator[tuple[str, str]]:
+    """Yield the key and the cause if a user's prior cannot be used. The basis's `size` may not be known yet."""
+    if prior is not None and lambda2 is not None:
+        yield (
+            "lambda2",
+            "it is the strength of the paper's prior, which `prior` replaces; leave one of them out",
+        )
+    if isinstance(prior, Gaussian) and size and (cause := prior.mismatch(size)):
+        yield "prior", cause
+
+
 class Defaults(Section):
     """The grids and loadings, in the paper's units. A bar scales them to its period and band edge, or sets its own."""
 
@@ -36,8 +116,13 @@ class Defaults(Section):
         0.01, "Longest DNS step. It is shortened until all layers fit to 0.5 %.", "time"
     )
     horizon: Positive = setting(1.2, "Reach of the kernel.", "length")
-    degree: Degree = setting(24, "Degree of the kernel's Bernstein polynomial, 3 to 60.")
-    lambda2: Positive | None = setting(None, "Strength of the prior, a pure number. Empty: from step 1c.")
+    basis: Basis = setting(
+        "bernstein", "The kernel's [basis](extending.md#a-basis): `bernstein`, `bspline` or `bonds`."
+    )
+    degree: Degree = setting(24, "3 to 60. The first two bases have one function more than this.")
+    lambda2: Positive | None = setting(
+        None, "Strength of the paper's prior, a pure number. Empty: from step 1c."
+    )
     half_length: Positive = setting(50, "Half the length of the training bar.", "length")
     window: Positive = setting(2, "Duration of each training case.", "time")
     source_wavelengths: list[Positive] = setting(
@@ -155,6 +240,9 @@ class Material(schema.EntryWithUnits):
     volume_fraction: _Fraction = setting(0.5, "The second material's share of the length.")
     curvature: Number | Literal["exact"] | None = setting(
         None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
+    )
+    prior: Prior = setting(
+        None, "A Gaussian [prior](extending.md#a-prior) of your own. Empty, or `paper`: the paper's."
     )
     microstructure: _Natural = setting(0, "Which random layout the bar has.")
 

@@ -27,8 +27,10 @@ from bnor.kernel import KernelSpace
 from bnor.mcmc import WORST_RHAT, Chain, Diagnostics, minimum_ess
 from bnor.misfit import Regression
 from bnor.phase1 import STRENGTHS, LCurve, Phase1
-from bnor.posterior import Draws
+from bnor.posterior import Draws, LogPosterior
+from bnor.prior import users_prior
 from bnor.refined import Refinement
+from bnor.settings import Prior
 
 _Groups = dict[str, xr.Dataset]
 
@@ -56,6 +58,7 @@ SPACE = Form(
     length_unit=Attribute("length_unit"),
     time_unit=Attribute("time_unit"),
     family=Attribute("basis", optional=True),
+    table=Variable("basis_table", "row m", "the user's basis, at every tenth of dx", optional=True),
 )
 MINIMUM = Form(
     Minimum,
@@ -66,7 +69,7 @@ MINIMUM = Form(
 DRAWS = Form(
     Draws,
     space=SPACE,
-    coefficients=Variable("coefficients", "sample m", "Bernstein coefficients"),
+    coefficients=Variable("coefficients", "sample m", "coefficients of the kernel"),
     log_sigma=Variable("log_sigma", "sample", "logarithm of the noise scale"),
 )
 REFINEMENT = Form(
@@ -127,17 +130,18 @@ def phase1_of(dataset: xr.Dataset) -> Phase1:
 
 
 def minimum_dataset(space: KernelSpace, found: Minimum) -> xr.Dataset:
-    """Return a minimum as a dataset, with its Bernstein coefficients, and with the kernel space as attributes."""
+    """Return a minimum as a dataset, with its coefficients, and with the kernel space as attributes."""
     coefficients = space.coefficients(found.point[: space.dimension])
-    kernel = labelled(SPACE.attributes(space), coefficients=("m", coefficients, "Bernstein coefficients"))
+    kernel = labelled(SPACE.attributes(space), coefficients=("m", coefficients, "coefficients of the kernel"))
     return kernel.assign(MINIMUM.dataset(found))
 
 
-def read_phase1(files: Mapping[str, str]) -> tuple[Regression, Phase1]:
-    """Return the regression and its phase 1, from the files named "training" and "phase1"."""
+def read_density(files: Mapping[str, str], prior: Prior) -> LogPosterior:
+    """Return the log-posterior under this prior, from the files named "training" and "phase1"."""
     stored = read(files["phase1"])
+    space = SPACE.restore(stored)
     cases = CASES.restore(read(files["training"]))
-    return Regression(cases, SPACE.restore(stored)), phase1_of(stored)
+    return LogPosterior(Regression(cases, space), phase1_of(stored), users_prior(space, prior))
 
 
 _CHAIN = Form(

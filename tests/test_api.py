@@ -10,7 +10,7 @@ from workflows import ROOT
 
 import bnor
 from bnor._util.arrays import relative_error
-from bnor.dns import BodyForce, build_bar, plane_wave, simulate, wave_packet
+from bnor.dns import build_bar, plane_wave, simulate, wave_packet
 from bnor.report import where_the_wave_is
 
 pytestmark = pytest.mark.filterwarnings("error::bnor.ExtrapolationWarning")
@@ -51,8 +51,10 @@ def test_the_kernel_table_alone_gives_the_wave_speed(posterior, tmp_path):
     )
 
 
-def dns(loading, prediction):
-    return simulate(build_bar(bar().rig, 15), loading, prediction["time"].values, prediction["x"].values)
+def dns(drive, prediction, **loads):
+    return simulate(
+        build_bar(bar().rig, 15), drive, prediction["time"].values, prediction["x"].values, **loads
+    )
 
 
 def test_a_driven_end_matches_the_dns_within_its_embedded_band(posterior):
@@ -66,12 +68,12 @@ def test_a_driven_end_matches_the_dns_within_its_embedded_band(posterior):
 
 
 def test_a_body_force_matches_the_dns_through_reflections(posterior):
-    source = BodyForce(lambda x: np.exp(-((x - 5) ** 2) / 4), lambda t: np.exp(-((t - 6) ** 2) / 4) * (t - 6))
-    prediction = posterior.predict(
-        SPAN, [10, 40], force=lambda x, t: source.shape(x) * source.pulse(t), members=0
-    )
+    def source(x, t):
+        return np.exp(-((x - 5) ** 2) / 4) * np.exp(-((t - 6) ** 2) / 4) * (t - 6)
+
+    prediction = posterior.predict(SPAN, [10, 40], force=source, members=0)
     assert list(prediction["model"].values) == ["push_forward", "predictive"]
-    assert relative_error(prediction["mean"].values, dns(source, prediction)).max() < 0.1
+    assert relative_error(prediction["mean"].values, dns(None, prediction, force=source)).max() < 0.1
 
 
 def coverage(prediction, truth):

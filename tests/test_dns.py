@@ -7,7 +7,7 @@ import pytest
 from bars import RUBBER, THREE_LAYERS, bar
 from scipy.special import erf
 
-from bnor.dns import BodyForce, accuracy, build_bar, packet_speed, probe_signals, simulate
+from bnor.dns import accuracy, build_bar, packet_speed, probe_signals, simulate
 
 
 def test_a_uniform_bar_carries_dalemberts_wave_between_its_time_steps():
@@ -21,7 +21,7 @@ def test_a_uniform_bar_carries_dalemberts_wave_between_its_time_steps():
 def test_a_body_force_drives_a_standing_mode():
     uniform, k = bar(moduli=[8, 8], densities=[2, 2]), np.pi / 2
     x, times = np.linspace(-4, 4, 50), np.array([0.7, 1.5])
-    u = simulate(build_bar(uniform.rig, 4), BodyForce(lambda x: np.sin(k * x), np.ones_like), times, x)
+    u = simulate(build_bar(uniform.rig, 4), None, times, x, force=lambda x, t: np.sin(k * x) + 0 * t)
     np.testing.assert_allclose(u, np.outer(1 - np.cos(2 * k * times), np.sin(k * x)) / (8 * k**2), atol=2e-5)
 
 

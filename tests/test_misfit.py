@@ -129,7 +129,7 @@ def test_unstable_kernels_and_sigmas_outside_the_prior_have_no_density(small):
 @pytest.mark.slow
 @pytest.mark.parametrize("loop", [_recur, step_and_compare])
 def test_the_compiler_emits_vector_arithmetic(small, loop):
-    small.regression.loss_gradient(small.density.prior_mean)
+    small.regression.loss_gradient(small.space.free(small.phase1.C2))
     fresh = numba.njit(loop.py_func)  # cached code cannot be inspected
     fresh.compile(loop.signatures[0])
     packed = (

@@ -64,10 +64,35 @@ def whole_number(name: str, value: Any) -> int:
     return int(value)
 
 
+def positive(name: str, value: Any) -> float:
+    """Return the argument `name`, which must be a positive number."""
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name}: give a positive number without a unit, not {value!r:.60}")
+    return float(value)
+
+
+def some_load(**loads: Load) -> dict[str, Load]:
+    """Return the loads by name, of which at least one must be given."""
+    if all(load is None for load in loads.values()):
+        raise InputError(f"give a loading: one or more of {', '.join(loads)}")
+    return loads
+
+
 def one_of(name: str, value: Any, *choices: str) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name}: give {' or '.join(map(json.dumps, choices))}, not {value!r}")
     return value
+
+
+def returned_by(name: str, function: Callable[..., Any], *points: Array) -> Any:
+    """Return what a user's function gives for copies of these arrays. Refuse one that cannot take them."""
+    try:
+        return function(*(p.copy() for p in points))
+    except (TypeError, ValueError, IndexError) as error:
+        raise InputError(
+            f"{name}: it must take {len(points)} NumPy array(s), but raised {type(error).__name__}: {error}. "
+            "Use np.sin and np.where in place of math.sin and if, or wrap it in np.vectorize"
+        ) from error
 
 
 def evaluated(name: str, function: Load, *points: Array) -> Array:
@@ -77,13 +102,7 @@ def evaluated(name: str, function: Load, *points: Array) -> Array:
         return np.zeros(shape)
     if not callable(function):
         raise InputError(f"{name}: give a function of NumPy arrays, such as a lambda around np.interp")
-    try:
-        returned = function(*(p.copy() for p in points))
-    except (TypeError, ValueError, IndexError) as error:
-        raise InputError(
-            f"{name}: it must take {len(points)} NumPy array(s), but raised {type(error).__name__}: {error}. "
-            "Use np.sin and np.where in place of math.sin and if, or wrap it in np.vectorize"
-        ) from error
+    returned = returned_by(name, function, *points)
     values = None if returned is None else real_array(returned)
     if values is None:
         raise InputError(f"{name}: it must return real numbers, not {returned!r:.60}")

@@ -28,6 +28,11 @@ def even_grid(start: float, length: float, step: float) -> Array:
     return start + step * np.arange(round(length / step) + 1)
 
 
+def evenly_spaced(size: int, count: int) -> Array:
+    """Return `count` indices from the first to the last of `size`. Some repeat if `count` is the larger."""
+    return np.linspace(0, size - 1, count).astype(int)
+
+
 def spacing(grid: Array) -> float:
     """Return the step of an even grid."""
     return float(grid[-1] - grid[0]) / (len(grid) - 1)

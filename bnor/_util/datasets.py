@@ -1,4 +1,4 @@
-"""What several models give in the same form: curves with their bands, the names of a bar's ends, the kernel table."""
+"""What several models give in the same form: curves with their bands, draws, parts of a prediction, kernel tables."""
 
 import csv
 import io
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from bnor._util.arrays import QUANTILES, Array, Curve
 from bnor._util.files import PathLike, write_text
@@ -33,6 +34,27 @@ def curve_dataset(name: str, curve: Curve) -> xr.Dataset:
         **axes(quantile=QUANTILES),
         mean=(axis, curve.mean, f"{long_name}, from the mean coefficients"),
         bands=(f"quantile {axis}", curve.bands, f"push-forward quantiles of the {long_name}"),
+    )
+
+
+def draws_dataset(xi: Array, kernels: Array, units: Units, **others: LabelledArray) -> xr.Dataset:
+    """Return the `kernels` (draw, xi) of a posterior's draws, with any `others` of their variables."""
+    draws = labelled(
+        draw=("draw", np.arange(len(kernels)), "number of the draw"),
+        xi=("xi", xi, "bond length"),
+        kernel=("draw xi", kernels, "kernel K"),
+        **others,
+    )
+    return with_units(draws, units)
+
+
+def with_solutions(field: xr.Dataset, **ensembles: ArrayLike) -> xr.Dataset:
+    """Return a prediction with the solutions (member, time, x) of each of its ensembles."""
+    return field.assign(
+        labelled(
+            ensemble=("ensemble", list(ensembles), "ensemble behind the band of this name"),
+            solutions=("ensemble member time x", list(ensembles.values()), "displacement of each member"),
+        )
     )
 
 

@@ -141,7 +141,8 @@ def _as_field(hint: Any, stored: Any) -> Any:
     if hint == dict[str, Check]:
         return checks_from_json(stored)
     if get_origin(hint) is tuple:
-        return tuple(np.ravel(stored).tolist())
+        items = np.atleast_1d(stored).tolist()
+        return tuple(map(tuple, items) if np.ndim(stored) == 2 else items)
     if np.ndim(stored):
         return stored
     return bool(stored) if hint is bool else np.asarray(stored).item()

@@ -16,7 +16,7 @@ from bnor._util.files import PathLike, atomic
 from bnor._util.units import Units
 
 _FORMAT_VERSION = 1  # of a file, unless one of its datasets names a later one
-_NEWEST_FORMAT = 2  # that can be read
+_NEWEST_FORMAT = 3  # that can be read
 
 LabelledArray = tuple[str, Any, str]  # its dimensions, its values and its long name
 Groups = Mapping[str, xr.Dataset]
@@ -68,7 +68,7 @@ def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
 def stamp(settings: Mapping[str, Any], seed: int) -> dict[str, Any]:
     """Return the attributes that say what made a file."""
     return {
-        "settings": json.dumps(settings),
+        "settings": json.dumps(settings, default=lambda _: "a function of the user's"),
         "seed": seed if seed < 2**63 else str(seed),
         "bnor_version": __version__,
         "format_version": _FORMAT_VERSION,

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bnor._util.arrays import QUANTILES, Array, Curve
+from bnor._util.datasets import with_solutions
 from bnor._util.errors import Check, judged
 from bnor._util.form import Attribute, Form, InUnits
 from bnor._util.netcdf import Groups
@@ -72,7 +73,8 @@ class KnownLattice(Lattice):
         return waves, waves
 
     def predict(self, request: BarRequest) -> xr.Dataset:
-        return predict(request, self.cell)
+        field = predict(request, self.cell)
+        return with_solutions(field, push_forward=[field["mean"]]) if request.solutions else field
 
 
 def _exact(points: Array, values: Array) -> Curve:

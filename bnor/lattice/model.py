@@ -17,7 +17,7 @@ from scipy.special import ndtri
 
 from bnor._util.arguments import points_of
 from bnor._util.arrays import QUANTILES, Array, Curve
-from bnor._util.datasets import kernel_columns, write_table
+from bnor._util.datasets import draws_dataset, kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import axes, labelled, with_units
@@ -81,7 +81,7 @@ class Lattice(ABC):
 
 
 class LatticeModel(BarModel):
-    """A bar's model with one node a cell, from `fit` or `load`. It has the members of `Posterior`.
+    """A bar's model with one node a cell, from `fit` or `load`. It has `Posterior`'s members but `score`.
 
         density * u_tt[i] = period * sum_j K_j (u[i+j] - 2 u[i] + u[i-j]) + the same with V_j and u_t
 
@@ -107,16 +107,27 @@ class LatticeModel(BarModel):
         return self._lattice.description()
 
     @cached_property
-    def _kernels(self) -> list[Curve]:
-        """Return the elastic kernel K and the viscous one V, on all bonds."""
+    def _weights(self) -> list[Array]:
+        """Return the elastic kernel K and the viscous one V, each as (row, bond): the mean's, and then the draws'."""
         lattice = self._lattice
-        bonds = self._period * np.arange(1, lattice.reach + 1)
         of_mean, of_draws = (weights(waves, lattice.reach, lattice.dt) for waves in lattice.free_waves())
         unit = lattice.density / (self._period * lattice.dt**2)
-        return [
-            Curve(bonds, scale * mean, scale * np.quantile(draws, QUANTILES, axis=0))
-            for scale, [mean], draws in zip((unit, unit * lattice.dt), of_mean, of_draws, strict=True)
-        ]
+        scales = (unit, unit * lattice.dt)
+        return [scale * np.vstack(rows) for scale, *rows in zip(scales, of_mean, of_draws, strict=True)]
+
+    def _at_nearest_bonds(self, xi: ArrayLike | None) -> tuple[Array, list[Array]]:
+        """Return the lengths `xi`, and the weights of the bond nearest to each. Where there is none they are zero."""
+        reach = self._lattice.reach
+        points = points_of("xi", xi)
+        if points is None:
+            points = self._period * np.arange(1, reach + 1)
+        bond = np.minimum(np.round(np.abs(points) / self._period), reach + 1).astype(int)
+        return points, [np.pad(rows, ((0, 0), (1, 1)))[:, bond] for rows in self._weights]
+
+    def _kernels(self, xi: ArrayLike | None) -> list[Curve]:
+        """Return K and V at the lengths `xi`, with their bands."""
+        points, both = self._at_nearest_bonds(xi)
+        return [Curve(points, rows[0], np.quantile(rows[1:], QUANTILES, axis=0)) for rows in both]
 
     @property
     def highest_trained_frequency(self) -> float:
@@ -206,9 +217,15 @@ class LatticeModel(BarModel):
         Returns:
             `mean(xi)` and `bands(quantile, xi)`, and the same for V as `viscous` and `viscous_bands`.
         """
-        points = points_of("xi", xi)
-        elastic, viscous = (self._curve("kernel", _at_nearest_bonds(k, points)) for k in self._kernels)
+        elastic, viscous = (self._curve("kernel", curve) for curve in self._kernels(xi))
         return elastic.assign(viscous=viscous["mean"], viscous_bands=viscous["bands"])
+
+    def draws(self, xi: ArrayLike | None = None) -> xr.Dataset:
+        """Return `kernel(draw, xi)` and `viscous(draw, xi)` of the draws behind `kernel`. Known layers have one."""
+        points, (elastic, viscous) = self._at_nearest_bonds(xi)
+        return draws_dataset(
+            points, elastic[1:], self._units, viscous=("draw xi", viscous[1:], "viscous kernel V")
+        )
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the kernel as CSV, with one row for each bond. It is exact for leapfrog steps of its `dt`.
@@ -217,20 +234,13 @@ class LatticeModel(BarModel):
             path: The file. Its columns are those of `Posterior`'s table, and `viscous`.
         """
         lattice = self._lattice
-        elastic, viscous = self._kernels
+        elastic, viscous = self._kernels(None)
         horizon = lattice.reach * self._period
         constants = {"dx": self._period, "horizon": horizon, "density": lattice.density, "dt": lattice.dt}
         write_table(path, kernel_columns(elastic) | constants | {"viscous": viscous.mean})
 
     def _predict(self, request: BarRequest) -> xr.Dataset:
         return self._lattice.predict(request)
-
-
-def _at_nearest_bonds(curve: Curve, xi: Array | None) -> Curve:
-    """Return the kernel at the bond nearest to each length `xi`. It is zero short of the first and past the last."""
-    xi = curve.points.copy() if xi is None else xi
-    bond = np.minimum(np.round(np.abs(xi) / curve.points[0]), len(curve.points) + 1).astype(int)
-    return Curve(xi, np.pad(curve.mean, 1)[bond], np.pad(curve.bands, ((0, 0), (1, 1)))[:, bond])
 
 
 def whole_cells(request: BarRequest, period: float) -> int:

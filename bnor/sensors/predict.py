@@ -23,8 +23,8 @@ from scipy.fft import next_fast_len
 from scipy.interpolate import CubicSpline
 
 from bnor._util.arguments import refuse_too_much
-from bnor._util.arrays import Array, share_outside
-from bnor._util.datasets import with_ends
+from bnor._util.arrays import Array, evenly_spaced, share_outside
+from bnor._util.datasets import with_ends, with_solutions
 from bnor._util.errors import warn
 from bnor._util.inverse_laplace import BromwichSum, add_bloch_wave, smooth_step
 from bnor.lattice.kernel_table import PHASES
@@ -68,7 +68,7 @@ def predict(request: BarRequest, draws: Draws, density: float, highest: float) -
     loading = _Loading(times, dt, len(x) - 1, request.free, drive, start, force / density)
 
     moving = loading.field(relation.mean)
-    chosen = np.linspace(0, len(relation.coefficients) - 1, _DRAWS).astype(int)
+    chosen = evenly_spaced(len(relation.coefficients), _DRAWS)
     deviation = np.sqrt(sum((loading.field(relation.drawn(draw)) - moving) ** 2 for draw in chosen) / _DRAWS)
     discrepancy = loading.discrepancy(relation.mean)
     sizes = np.maximum(np.hypot(np.linalg.norm(moving, axis=1), discrepancy), np.finfo(float).tiny)
@@ -82,6 +82,11 @@ def predict(request: BarRequest, draws: Draws, density: float, highest: float) -
 
     mean = moving + static
     field = prediction(times, x, mean, gaussian_bands(mean, moving, deviation, discrepancy), error)
+    if request.solutions:
+        members = evenly_spaced(len(relation.coefficients), request.members)
+        field = with_solutions(
+            field, push_forward=[loading.field(relation.drawn(n)) + static for n in members]
+        )
     return with_ends(field, "exact", "free symmetric cell" if request.free else "exact")
 
 
@@ -89,12 +94,13 @@ def _refuse_too_much(request: BarRequest, cells: int, steps: int) -> None:
     nodes = cells + 1
     snapshots = len(request.times)
     at_a_step = nodes if request.is_forced else 50 + snapshots
-    values = max(VALUES_AT_A_POINT * nodes * snapshots, steps * at_a_step)
+    members = request.members if request.solutions else 0
+    values = max((VALUES_AT_A_POINT + 2 * members) * nodes * snapshots, steps * at_a_step)
     updates = min(nodes, steps) * steps * (snapshots + _UPDATES_OF_A_WAVE) / 4
     if not request.only_driven:  # there is a mode for each cell
         values = max(values, 4 * cells**2)
         updates += cells * nodes * (steps if request.is_forced else snapshots + 200)
-    refuse_too_much(values, updates * (1 + _DRAWS))
+    refuse_too_much(values, updates * (1 + _DRAWS + members))
 
 
 def _warn_of_higher_bands(request: BarRequest, draws: Draws, top: float, share: float, error: float) -> None:

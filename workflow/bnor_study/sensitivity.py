@@ -22,7 +22,9 @@ def refit(variant: Variant) -> xr.Dataset:
     space = variant.bar.space
     packets = wave_packets(bar.rig, bar.packets, space.reach)
     try:
-        coefficients = fit_kernel(training_cases(bar.rig, bar.training), space, bar.lambda2).coefficients
+        coefficients = fit_kernel(
+            training_cases(bar.rig, bar.training), space, bar.lambda2, bar.prior
+        ).coefficients
     except InputError as error:  # a reading under which nothing fits is a result too
         logger.warning("%s", error)
         stop = np.nan

@@ -30,7 +30,7 @@ def variants(bar: SimulatedBar) -> dict[str, Variant]:
     for label, factor in (("paper", PAPER_CURVATURE / PAPER_CELL.curvature), ("exact", 1.0)):
         found.append(Variant("curvature", label, in_space(curvature=factor * cell.curvature)))
     for exponent in range(-6, -1):
-        found.append(Variant("lambda2", f"1e{exponent}", replace(bar, lambda2=10.0**exponent)))
+        found.append(Variant("lambda2", f"1e{exponent}", replace(bar, lambda2=10.0**exponent, prior=None)))
     for horizon in (0.6, 0.9, 1.6):
         found.append(Variant("horizon", str(horizon), in_space(horizon=horizon * space.length_unit)))
     for degree in (8, 16, 32):

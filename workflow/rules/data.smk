@@ -1,6 +1,7 @@
 # The paper's model of each dense field. All else is done by the paper's own rules.
 
 DATA_BAR = folder_of(STUDY.taking(registry.DATA))
+OF_THE_PAPERS_FIT = ["basis", "degree", "prior", "lambda2", "curvature"]  # keys that change no case
 
 
 rule import_data:
@@ -12,7 +13,7 @@ rule import_data:
             "import_data",
             files=data_files,
             contents=data_digests,
-            entry=own_entry(but=["degree", "lambda2", "curvature"]),
+            entry=own_entry(but=OF_THE_PAPERS_FIT),
         ),
     output:
         DATA_BAR / "{part,training|held_out}.nc",

@@ -32,7 +32,7 @@ rule optimum:
     input:
         training=BAR / "training.nc",
         phase1=BAR / "phase1.nc",
-        settings=settings_file("optimum"),
+        settings=settings_file("optimum", "prior"),
     output:
         nor=PAPER_MODEL / "nor.nc",
         mode=PAPER_MODEL / "mode.nc",

@@ -33,7 +33,7 @@ rule refine_data:
             "refine_data",
             files=data_files,
             contents=data_digests,
-            entry=own_entry(but=["degree", "lambda2", "curvature"]),
+            entry=own_entry(but=OF_THE_PAPERS_FIT),
         ),
     output:
         model=DATA_BAR / "refined.nc",

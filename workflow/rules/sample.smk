@@ -7,7 +7,7 @@ rule chain:
         training=BAR / "training.nc",
         phase1=BAR / "phase1.nc",
         mode=BAR / "mode.nc",
-        settings=settings_file("chain", steps=MCMC.steps, sampler=MCMC.sampler),
+        settings=settings_file("chain", "prior", steps=MCMC.steps, sampler=MCMC.sampler),
     output:
         PAPER_MODEL / "chains/{chain}.nc",
     log:

@@ -6,11 +6,13 @@ from bnor_study.job import Job
 from bnor._util.netcdf import read
 from bnor.checkpoint import Checkpoints, digest, posterior_digests
 from bnor.mcmc import Sampler, run_chain
-from bnor.posterior import KernelFit, LogPosterior
-from bnor.store import MINIMUM, SPACE, chain_dataset, read_phase1
+from bnor.posterior import KernelFit
+from bnor.settings import Prior
+from bnor.store import MINIMUM, SPACE, chain_dataset, read_density
 
 with Job(snakemake) as job:
-    fitted = KernelFit(LogPosterior(*read_phase1(job.files)), MINIMUM.restore(read(job.input.mode)))
+    density = read_density(job.files, job.setting("prior", Prior))
+    fitted = KernelFit(density, MINIMUM.restore(read(job.input.mode)))
     sampler = job.setting("sampler", Sampler)
     seed = job.settings["seed"]
     number = int(job.wildcards.chain)

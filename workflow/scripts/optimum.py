@@ -2,12 +2,14 @@
 
 from bnor_study.job import Job
 from bnor.phase1 import nor
-from bnor.posterior import LogPosterior, find_mode
-from bnor.store import minimum_dataset, read_phase1
+from bnor.posterior import find_mode
+from bnor.settings import Prior
+from bnor.store import minimum_dataset, read_density
 
 with Job(snakemake) as job:
-    regression, start = read_phase1(job.files)
-    minima = {"nor": nor(regression, start), "mode": find_mode(LogPosterior(regression, start))}
+    density = read_density(job.files, job.setting("prior", Prior))
+    regression = density.regression
+    minima = {"nor": nor(regression, density.phase1), "mode": find_mode(density)}
     for name, found in minima.items():
         if not found.converged:
             job.log.info("the search for %s stopped before it had settled; its best point is kept", name)

@@ -2,7 +2,7 @@
 
 from bnor_study.job import Job
 from bnor._util.netcdf import read
-from bnor.method import posterior_groups
+from bnor.bayesian_problem import posterior_groups
 from bnor.store import CASES, SPACE, chain_of
 
 with Job(snakemake) as job:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from bnor._util.errors import InputError
 from bnor._util.results import Results
+from bnor.bayesian_problem import posterior_groups
 from bnor.dns import training_cases, wave_packets
 from bnor.mcmc import Sampler, run_chain
-from bnor.method import posterior_groups, refine_simulated
+from bnor.method import refine_simulated
 from bnor.misfit import Regression
 from bnor.phase1 import nor, phase1
 from bnor.posterior import fit_kernel
@@ -50,7 +51,7 @@ def repeat_study(name: str, trial: Trial, sampling: Sampling) -> Results:
     lambda2 = (
         phase1(Regression(cases, bar.space), own_corner=True).lambda2 if trial.own_corner else bar.lambda2
     )
-    fitted = fit_kernel(cases, bar.space, lambda2)
+    fitted = fit_kernel(cases, bar.space, lambda2, None if trial.own_corner else bar.prior)
     deterministic = bar.space.coefficients(nor(fitted.density.regression, fitted.density.phase1).point)
     chains = [
         run_chain(fitted, sampling.sampler, sampling.steps, seed=bar.rig.seed, number=number)

@@ -64,7 +64,9 @@ def changed_settings(entry: Material, options: Options) -> list[str]:
     """Return the keys by which a study of one of the paper's bars is no longer the paper's own."""
     usual = Options()
     changed = [key for key, value in options.defaults if value != getattr(usual.defaults, key)]
-    changed += [key for key in [*Defaults.model_fields, "curvature"] if getattr(entry, key, None) is not None]
+    changed += [
+        key for key in [*Defaults.model_fields, "curvature", "prior"] if getattr(entry, key, None) is not None
+    ]
     if options.mcmc.steps < usual.mcmc.steps:
         changed.append("mcmc.steps")
     return changed
