@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
-import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
@@ -17,7 +15,7 @@ from bnor._util.arguments import one_of, positive, some_load, span_of, times_of
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor._util.files import PathLike
-from bnor._util.netcdf import read_groups, stamp
+from bnor._util.netcdf import plain, read_groups, stamp
 from bnor._util.schema import refusal, validated
 from bnor.base import Fitting, warn_of_failures
 from bnor.design import simulated_bar
@@ -143,7 +141,7 @@ def simulate(
     """
     from bnor.simulation import Experiment, simulated_field
 
-    given = _plain(settings)
+    given = plain(settings)
     options = validated(Options, {key: given.pop(key) for key in ("seed", "max_values") if key in given})
     rig = simulated_bar(validated(Material, given), options, "").rig
     spacing = (
@@ -163,7 +161,7 @@ def _prepared(
     settings: dict[str, Any], model: str | None, progress: bool
 ) -> tuple[InputKind[Any, Any], Any, Fitting]:
     """Return the row of the registry that fits these settings, the bar that they describe, and the rest of them."""
-    given = _plain(settings)
+    given = plain(settings)
     if "sweep" in given:
         raise InputError("sweep: only a study takes it; put this bar in config.yaml, or call this in a loop")
     options = validated(Options, {key: given[key] for key in given if key in Options.model_fields})
@@ -279,21 +277,6 @@ def plan(
     """
     given = dict(locals())  # the arguments, by name
     with threadpool_limits(1):  # the number of threads changes the rounding
-        rig = RECORDS.plan(_plain(given))
+        rig = RECORDS.plan(plain(given))
     warn_of_failures(rig.checks)
     return rig
-
-
-def _plain(value: Any) -> Any:
-    """Return settings from Python as a config file would give them."""
-    if isinstance(value, xr.DataArray) and value.ndim < 2:  # positions, perhaps
-        return value.values.tolist()
-    if isinstance(value, xr.Dataset | xr.DataArray):
-        return "a dataset in memory"
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value

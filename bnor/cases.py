@@ -13,6 +13,7 @@ from bnor._util.units import Units
 
 _ORDER = 6  # of the difference in time that removes the wave and keeps the noise
 _STILL_WHITE = 0.8  # the share of its scaled size that noise must keep, two orders of difference later
+_FAINTEST_NOISE = 3e-4  # noise over RMS; below it the data is left as it is
 _FEWEST_LEVELS = 20  # in which noise can be told from a wave
 
 
@@ -92,6 +93,11 @@ def noise_level(field: Array) -> float:
         for order in (_ORDER, _ORDER + 2)
     )
     return float(high) if high > _STILL_WHITE * low else 0.0
+
+
+def is_noisy(field: Array) -> bool:
+    """Return whether a field (time, x) has enough noise to spoil the velocity that two time levels give."""
+    return bool(noise_level(field) > _FAINTEST_NOISE * np.sqrt(np.mean(field**2)))
 
 
 def velocity_spectrum(field: Array) -> Array:

@@ -19,20 +19,19 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.polynomial import legendre
-from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import Array, evenly_spaced, reach, spacing
 from bnor._util.errors import InputError
-from bnor._util.units import factor, split_quantity
 from bnor.base import Fitting, ProgressLine
 from bnor.bayesian_problem import BayesianProblem
-from bnor.cases import Cases, noise_level, periods_in, velocity_spectrum
+from bnor.cases import Cases, is_noisy, noise_level, periods_in, velocity_spectrum
 from bnor.data import DataBar
+from bnor.data_fields import as_cases, held_apart, read_solutions, smoothed_strain
 from bnor.method import refined_group
 from bnor.model import RefinedPosterior
 from bnor.posterior import fit_kernel
-from bnor.readers.fields import Field, even
-from bnor.readers.reader import Source, read_fields, sources_of
+from bnor.readers.fields import Field
+from bnor.readers.reader import Source, sources_of
 from bnor.refined import HORIZONS_IN_A_REACH, LONGEST_HORIZON, SHORTEST_HORIZON, Choices, Refinement, refine
 from bnor.store import REFINEMENT
 
@@ -54,7 +53,6 @@ _FEWEST_LEVELS = 40  # of a window that is cut from a record
 _MOST_WINDOWS = 24  # of one field
 _FAINTEST_WINDOW = 0.05  # of the strongest window's power
 
-_FAINTEST_NOISE = 3e-4  # noise over RMS; below it the data is left as it is
 _NEIGHBOURS = 24  # points over which a faint wave is looked for
 _POWER_DEVIATIONS = 8  # by which their mean power must exceed the noise's
 _TERM_DEVIATIONS = 4  # of the noise, from which a polynomial's coefficient stands out
@@ -88,11 +86,8 @@ def fit_refined_data(bar: DataBar, fitting: Fitting) -> RefinedPosterior:
 
 def read_data(sources: Sequence[Source], bar: DataBar, max_values: int) -> Data:
     """Return the fields that the sources hold. Refuse them if their grids differ, or do not suit a given horizon."""
-    fields = read_fields(sources, bar.hints, max_values)
-    if split_quantity(bar.density)[1]:
-        fields = [_force_for_si_density(field) for field in fields]
+    fields = read_solutions(sources, bar.hints, max_values, bar.density)
     bar = bar.in_units(fields[0].units)
-    fields = [_as_a_solution(replace(field, x=even(field, "x", field.x))) for field in fields]
     file = fields[0].file
     for field in fields:
         _refuse_a_bad_grid(field, bar)
@@ -102,11 +97,7 @@ def read_data(sources: Sequence[Source], bar: DataBar, max_values: int) -> Data:
         if abs(own / first - 1) > _SAME_SPACING:
             raise field.refuse(f"its {axis} spacing is {own:g}, and {first:g} in {file}; resample one")
 
-    names = [field.name for field in fields]
-    if unknown := [name for name in bar.held_out if name not in names]:
-        raise InputError(f"held_out: there is no case {unknown[0]!r} in {file}; choose from {names}")
-    training = [field for field in fields if field.name not in bar.held_out]
-    held_out = [field for field in fields if field.name in bar.held_out]
+    training, held_out = held_apart(fields, bar.held_out)
     if not training:
         raise InputError(f"held_out: it names every case in {file}; leave at least one to fit")
     density = bar.density or next((field.density for field in fields if field.density), 1.0)
@@ -117,7 +108,7 @@ def refine_data(data: Data, seed: int) -> xr.Dataset:
     """Return the group `refined` for a user's fields."""
     bar = data.bar
     training, held_out = (
-        [_as_cases([field], data.density) for field in own] for own in (data.training, data.held_out)
+        [as_cases([field], data.density) for field in own] for own in (data.training, data.held_out)
     )
     choices = Choices(
         seed=seed,
@@ -135,19 +126,6 @@ def cases_of(data: Data, refinement: Refinement) -> tuple[Cases, Cases | None]:
     data = data._replace(bar=data.bar.model_copy(update={"horizon": horizon}))
     band = refinement.frequencies
     return _gather(data.training, data, band), _gather(data.held_out, data, band) if data.held_out else None
-
-
-def _force_for_si_density(field: Field) -> Field:
-    """Return the field with its force in kg/m^3 times the file's unit of acceleration, to suit a density in SI."""
-    if field.force is None or not field.force.any():
-        return field
-    units = field.units
-    if not (field.force_unit and units.time and units.signal and units.quantity == "displacement"):
-        raise InputError(
-            f"density: it has a unit, but {field.file} lacks one of force, time or displacement; give a plain number"
-        )
-    wanted = f"kg/m^3*{units.signal}/{units.time}^2"
-    return replace(field, force=field.force * factor(field.force_unit, wanted))
 
 
 def _refuse_a_bad_grid(field: Field, bar: DataBar) -> None:
@@ -180,26 +158,6 @@ def _refuse_a_bad_grid(field: Field, bar: DataBar) -> None:
         )
 
 
-def _as_a_solution(field: Field) -> Field:
-    """Return a field of any measured quantity as a solution of the wave equation.
-
-    A derivative of the displacement obeys the same equation, with that derivative of the force.
-    """
-    force = field.force
-    if force is not None:
-        for axis in {"velocity": [0], "acceleration": [0, 0], "strain": [1]}.get(field.units.quantity, []):
-            force = np.gradient(force, spacing((field.time, field.x)[axis]), axis=axis, edge_order=2)
-    return replace(field, force=force)
-
-
-def _smoothed_strain(field: Field, collar: int) -> Field:
-    """Return a strain's mean over about a period, which does not jump between layers and obeys the equation too."""
-    width = round(collar / 3)
-    force = None if field.force is None else uniform_filter1d(field.force, width)
-    field = replace(field, values=uniform_filter1d(field.values, width), force=force)
-    return field.part(slice(None), slice(width // 2, len(field.x) - width // 2))
-
-
 def _filtered(field: Field, band: Sequence[float]) -> Field:
     """Return a long record without its frequencies outside the `band`. A filtered field obeys the same equation."""
     low, high = np.multiply(band, spacing(field.time) / (2 * np.pi))  # in periods a step
@@ -216,18 +174,8 @@ def _filtered(field: Field, band: Sequence[float]) -> Field:
 
     length += 1 - length % 2  # a filter of odd length delays by whole steps
     taps = signal.firwin(length, cutoffs, window=("kaiser", _KAISER), pass_zero=not low, fs=1)
-    taps = taps[:, None]
-    force = None if field.force is None else signal.fftconvolve(field.force, taps, "valid", axes=0)
-    values = signal.fftconvolve(field.values, taps, "valid", axes=0)
-    return replace(field, time=field.time[length // 2 :][: len(values)], values=values, force=force)
-
-
-def _as_cases(fields: list[Field], density: float) -> Cases:
-    first = fields[0]
-    values = np.array([field.values for field in fields])
-    force = np.array([np.zeros_like(f.values) if f.force is None else f.force for f in fields])
-    names = tuple(field.name for field in fields)
-    return Cases(names, first.time - first.time[0], first.x, values, force, density, units=first.units)
+    filtered = field.mapped(lambda values: signal.fftconvolve(values, taps[:, None], "valid", axes=0))
+    return replace(filtered, time=field.time[length // 2 :][: len(filtered.values)])
 
 
 def _gather(fields: list[Field], data: Data, band: Sequence[float]) -> Cases:
@@ -236,7 +184,7 @@ def _gather(fields: list[Field], data: Data, band: Sequence[float]) -> Cases:
     assert bar.horizon is not None
     collar = reach(bar.horizon, spacing(fields[0].x))
     if fields[0].units.quantity == "strain":
-        fields = [_smoothed_strain(field, collar) for field in fields]
+        fields = [smoothed_strain(field, round(collar / 3)) for field in fields]
     for field in fields:
         _refuse_a_bad_grid(field, bar)
     fields = [_filtered(field, band) for field in fields]
@@ -244,14 +192,14 @@ def _gather(fields: list[Field], data: Data, band: Sequence[float]) -> Cases:
     points = min(len(field.x) for field in fields)
     fields = [window for field in fields for window in _windows(field, levels, points, collar)]
 
-    cases = denoise(_as_cases(fields, data.density))
+    cases = denoise(as_cases(fields, data.density))
     is_outside = ~cases.forced & ((cases.frequencies() < band[0]) | (cases.frequencies() > band[1]))
     if is_outside.any() and not is_outside.all():
         logger.info(
             "%d windows lie past the first gap or outside `frequencies`, and are left out", is_outside.sum()
         )
         fields = list(compress(fields, ~is_outside))
-        cases = denoise(_as_cases(fields, data.density))
+        cases = denoise(as_cases(fields, data.density))
     noise = "no noise found" if cases.denoised is None else "noisy, so the starts and collars are denoised"
     logger.info("%d windows of %d times by %d points; %s", *cases.displacement.shape, noise)
 
@@ -296,13 +244,12 @@ def _starts(size: int, window: int) -> Array:
 
 def denoise(cases: Cases) -> Cases:
     """Return the cases with a `denoised` field, if any of them is noisy."""
-    levels = np.array([noise_level(field) for field in cases.displacement])
-    noisy = levels > _FAINTEST_NOISE * np.array([np.sqrt(np.mean(field**2)) for field in cases.displacement])
-    if not noisy.any():
+    noisy = np.flatnonzero(list(map(is_noisy, cases.displacement)))
+    if not len(noisy):
         return cases
     denoised = cases.displacement.copy()
-    for case in np.flatnonzero(noisy):
-        denoised[case] = _truncated_svd(cases.displacement[case], levels[case])
+    for case in noisy:
+        denoised[case] = _truncated_svd(cases.displacement[case], noise_level(cases.displacement[case]))
     return replace(cases, denoised=denoised)
 
 

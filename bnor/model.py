@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -14,7 +14,7 @@ from bnor._util.arrays import Array
 from bnor._util.datasets import draws_dataset, kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
-from bnor._util.netcdf import Groups, read, stamp_of, write
+from bnor._util.netcdf import Groups, plain, read, stamp_of, write
 from bnor.base import BarModel, cell_of
 from bnor.checks import exact_band_stop
 from bnor.embedded import EmbeddedModel, embedded_dataset, embedded_of, measured_model_error
@@ -210,6 +210,30 @@ class Posterior(BarModel):
             `mean(omega)` and `bands(quantile, omega)`.
         """
         return self._curve("group_velocity", group_velocity_curve(self._draws, points_of("omega", omega)))
+
+    def score(self, data: Any, **settings: Any) -> float:
+        """Return the mean kernel's relative l2 error on cases that it has not seen. Lower is better.
+
+        Each case is solved through its whole record, from its first two times and from a margin at each end. The
+        points between the margins do not depend on the horizon, so the scores of different models can be compared.
+
+        Args:
+            data: Dense fields of the same material, as `fit` takes them, on any even grid.
+            **settings: `margin`, a length that is by default a fifth of the bar; `held_out`, the names of the cases
+                to score, by default all; `density`, if there is a force; and `fit`'s settings for reading a file.
+
+        Raises:
+            InputError: The data cannot be used, or the margin is shorter than the kernel's reach.
+
+        Warns:
+            ExtrapolationWarning: A case is left out, since its waves stay within the margins.
+        """
+        from bnor.scoring import score  # here, so that only its callers wait for the readers
+
+        space = self._draws.space
+        # The layers' period or mean period, which files of earlier releases lack.
+        period = self._groups["refined"].attrs["length"] if "refined" in self._groups else space.dx
+        return score(space, self._draws.mean, self._units, period, data, plain(settings))
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the mean kernel and its bands as CSV, with one row for each bond of the grid.

@@ -161,7 +161,7 @@ def predict_request(
 def _embedded_members(
     request: BarRequest, embedded: EmbeddedModel, loading: Loading, levels: Array
 ) -> tuple[Array, Array]:
-    """Return the solutions and the ripple of the embedded ensemble, whose kernels may reach further than the model's."""
+    """Return the solutions and the ripple of the embedded ensemble, whose kernels may be longer than the model's."""
     space = embedded.background.space
     _refuse_too_much(request, space, request.members)
     if np.ptp(request.span) < 2 * space.horizon:

@@ -5,7 +5,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar, TypeVar
@@ -67,6 +67,11 @@ class Field(Recording):
     force_unit: str = ""
     density: float | None = None
     channels: tuple[str, ...] = ()
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Field":
+        """Return the field with a linear `function` applied to both its values and its force."""
+        force = None if self.force is None else function(self.force)
+        return replace(self, values=function(self.values), force=force)
 
     def part(self, levels: slice | Array, points: slice | Array) -> "Field":
         """Return the field at these time levels and points."""

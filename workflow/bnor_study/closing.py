@@ -12,7 +12,8 @@ from bnor_study.settings_files import is_this_runs
 
 def closing_lines(study: Study) -> str:
     output = Path(study.config.output)
-    lines = ["", *(line for name in study.bars for line in _lines_of_bar(study, name))]
+    lines = ["", *(line for name in study.reported(study.bars) for line in _lines_of_bar(study, name))]
+    lines += [line for name in study.sweeps for line in _lines_of_sweep(name, output / name / "sweep.nc")]
     if is_this_runs(output / "summary.md"):
         return "\n".join([*lines, f"Read {output / 'summary.md'}, and look at {output / 'figures'}/"])
     return "\n".join([*lines, f"The results so far are in {output}/"])
@@ -26,6 +27,15 @@ def _lines_of_bar(study: Study, name: str) -> Iterator[str]:
             yield from _lines_of_model(name if model == models[0] else f"{name}, {model} model", file)
         elif model not in models and file.exists():
             yield f"{name}: {file} is LEFT OVER from other settings, and bnor.load may take it; remove it"
+
+
+def _lines_of_sweep(name: str, file: Path) -> Iterator[str]:
+    from bnor._util.netcdf import read  # here, since the Snakefile must not wait for xarray
+    from bnor_study.sweep_report import overview
+
+    if is_this_runs(file):
+        size, verdict = overview(read(file))
+        yield f"{name}: {size}, in {file}; checks: {verdict}"
 
 
 def _lines_of_model(label: str, file: Path) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,6 +14,7 @@ from bnor._util.schema import BarEntry, Count, Number, Section, Text, Whole, ref
 from bnor.inputs import InputKind, Outline
 from bnor.registry import MATERIAL, inputs_for
 from bnor.settings import Options
+from bnor_study.sweep import Sweep, expanded
 
 _RESERVED_NAMES = {"figures", "logs", "benchmarks", "reference", "sensitivity"}
 
@@ -20,6 +22,13 @@ _RESERVED_NAMES = {"figures", "logs", "benchmarks", "reference", "sensitivity"}
 class Plot(Section):
     dpi: Annotated[Whole, Field(ge=30, le=1200)] = setting(150, "Resolution of the PNG figures.")
     font_size: Annotated[Number, Field(ge=4, le=24)] = setting(9, "Size of the figures' text, in points.")
+
+
+def _as_entry_or_sweep(entry: Any) -> BarEntry | Sweep:
+    if not isinstance(entry, dict) or "sweep" not in entry:
+        return _as_entry(entry)
+    own = {key: value for key, value in entry.items() if key != "sweep"}
+    return _as_entry(own) if entry["sweep"] is None else expanded(own, entry["sweep"], _as_entry)
 
 
 def _as_entry(entry: Any) -> BarEntry:
@@ -33,7 +42,7 @@ class Config(Options):
     study: list[Text] | None = setting(
         None, "The bars to run. Empty: every entry under `bars`.", min_length=1
     )
-    bars: dict[str, Annotated[BarEntry, PlainValidator(_as_entry)]] = Field(
+    bars: dict[str, Annotated[Any, PlainValidator(_as_entry_or_sweep)]] = Field(
         description="The bars, by name.", min_length=1
     )
     claim_layouts: Count = setting(
@@ -44,11 +53,20 @@ class Config(Options):
 
 @dataclass(frozen=True)
 class Study:
-    """A validated config, with each bar and its outlines by name. A bar has an outline for each of its models."""
+    """A validated config, with each bar's entry, the bar itself and its outlines by name, and the sweeps by theirs.
+
+    A bar has an outline for each of its models. The members of the sweeps are among the bars.
+    """
 
     config: Config
+    entries: dict[str, BarEntry]
     bars: dict[str, Any]
     outlines: dict[str, dict[InputKind[Any, Any], Outline]]
+    sweeps: dict[str, Sweep]
+
+    def reported(self, names: Iterable[str]) -> list[str]:
+        """Return those bars that have figures and a part of the summary of their own, which a member has not."""
+        return [name for name in names if name == _entry_of(name)]
 
     def taking(self, *kinds: InputKind[Any, Any]) -> dict[str, Any]:
         """Return the bars to which any of these kinds of input applies."""
@@ -58,16 +76,16 @@ class Study:
         """Return the kind of input that reads the bar's entry."""
         return next(iter(self.outlines[name]))
 
-    @property
+    @cached_property
     def training_files(self) -> list[Path]:
         """Return the training.nc of every simulated bar. Another bar of the study may take one as data."""
         return [Path(self.config.output, name, "training.nc") for name in self.taking(MATERIAL)]
 
     def data_files(self, name: str) -> list[str]:
-        where = f"bars.{name}.{self.first_input(name).key}"
-        files = self.config.bars[name].files(where, to_come=self.training_files)
+        where = f"bars.{_entry_of(name)}.{self.first_input(name).key}"
+        files = self.entries[name].files(where, to_come=self.training_files)
         for file in files:
-            if file.resolve().is_relative_to(Path(self.config.output, name).resolve()):
+            if file.resolve().is_relative_to(Path(self.config.output, _entry_of(name)).resolve()):
                 raise InputError(
                     f"{where}: {file} lies among this bar's results and could be overwritten; move it"
                 )
@@ -80,22 +98,36 @@ def load_study(settings: Mapping[str, Any]) -> Study:
     names = list(dict.fromkeys(config.study or config.bars))
     if problems := [*_study_problems(config, names), *config.mcmc.problems()]:
         raise refusal(problems)
+    sweeps = {name: config.bars[name] for name in names if isinstance(config.bars[name], Sweep)}
+    entries = {name: config.bars[name] for name in names if name not in sweeps}
+    entries |= {
+        f"{name}/{folder}": entry for name in sweeps for folder, entry in sweeps[name].members.items()
+    }
     bars = {}
     outlines = {}
-    for name in names:
-        kinds = inputs_for(type(config.bars[name]).model_fields)
-        bars[name] = kinds[0].resolve(config.bars[name], config, name)
+    for name, entry in entries.items():
+        kinds = inputs_for(type(entry).model_fields)
+        bars[name] = kinds[0].resolve(entry, config, name)
         offered = {kind: kind.outline(bars[name], config, name) for kind in kinds}
         outlines[name] = {kind: outline for kind, outline in offered.items() if outline}
-    if problems := [line for name in names for line in _bar_problems(config, name, outlines[name].values())]:
+    if problems := [
+        line for name in bars for line in _bar_problems(entries[name], name, outlines[name].values())
+    ]:
         raise refusal(problems)
-    return Study(config, bars, outlines)
+    return Study(config, entries, bars, outlines, sweeps)
 
 
-def _bar_problems(config: Config, name: str, outlines: Iterable[Outline]) -> Iterator[str]:
+def _entry_of(name: str) -> str:
+    """Return the name under `bars` from which a bar comes. For a member it is its sweep's."""
+    return name.partition("/")[0]
+
+
+def _bar_problems(entry: BarEntry, name: str, outlines: Iterable[Outline]) -> Iterator[str]:
+    """Yield a line for each problem. It names no member, so that one which many of them share stands once."""
+    name = _entry_of(name)
     for outline in outlines:
         for key, cause in outline.problems:
-            is_own = getattr(config.bars[name], key) is not None
+            is_own = getattr(entry, key) is not None
             yield f"bars.{name}.{key}: {cause}" if is_own else f"defaults.{key}, for the bar {name}: {cause}"
 
 

@@ -7,6 +7,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import xarray as xr
+
 import bnor
 from bnor._util.document import Alert, Block, Heading, Table
 from bnor._util.errors import Check
@@ -15,6 +17,7 @@ from bnor.base import headline
 from bnor.inputs import InputKind
 from bnor.io.layout import MODEL_FILES
 from bnor.registry import BY_NAME
+from bnor_study.sweep_report import overview, sweep_blocks
 
 
 @dataclass(frozen=True)
@@ -72,17 +75,22 @@ class BarReport:
             yield from kind.report().blocks_of(self.results)
 
 
-def summary(reports: Sequence[BarReport], claims: Iterable[Block]) -> Iterator[Block]:
+def summary(
+    reports: Sequence[BarReport], claims: Iterable[Block], sweeps: Mapping[str, xr.Dataset]
+) -> Iterator[Block]:
     for report in reports:
         for key, check in report.checks.items():
             if not check.holds:
                 yield Alert(f"The bar {report.results.name} fails the check {key}. {check.message}")
     yield Heading(1, "Summary of the study")
     rows = [row for report in reports for row in report.overview()]
+    rows += [[name, "a sweep", *overview(sweep)] for name, sweep in sweeps.items()]
     yield Table(["bar", "model", "result", "our checks"], rows)
     yield from claims
     for report in reports:
         yield from report.blocks()
+    for name, sweep in sweeps.items():
+        yield from sweep_blocks(name, sweep)
 
 
 def _headline_of(file: str) -> str:

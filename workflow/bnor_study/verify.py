@@ -19,6 +19,7 @@ TOLERANCES = {
     "band stop": (0.0, 1e-4),
     "sampled band stop": (0.0, 1e-3),
     "refined": (0.0, 3e-3),
+    "sweep": (0.0, 3e-3),
     "error": (0.005, 0.0),
     "lattice error": (1e-5, 0.1),
     "sensors' error": (0.003, 0.3),

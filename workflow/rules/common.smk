@@ -11,6 +11,8 @@ MCMC = STUDY.config.mcmc
 EMBEDDED = STUDY.config.embedded
 PLOT = STUDY.config.plot
 SIMULATED = STUDY.taking(registry.MATERIAL)
+REPORTED = STUDY.reported(STUDY.bars)
+REPORTED_MATERIALS = {name: SIMULATED[name] for name in STUDY.reported(SIMULATED)}
 
 WORKFLOW = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent
 OUT = Path(STUDY.config.output)
@@ -18,6 +20,7 @@ LOGS = OUT / "logs"
 BENCHMARKS = OUT / "benchmarks"
 FIGURES = OUT / "figures"
 BAR = OUT / "{bar}"
+SWEEP_FILES = {name: str(OUT / name / "sweep.nc") for name in STUDY.sweeps}
 CHAINS = [BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)]
 
 
@@ -109,8 +112,8 @@ def files_for(target, name):
     )
 
 
-def target_files(target):
-    return [file for name in STUDY.bars for file in files_for(target, name).values()]
+def target_files(target, bars=STUDY.bars):
+    return [file for name in bars for file in files_for(target, name).values()]
 
 
 def result_files(name):

@@ -6,18 +6,19 @@ OVERVIEW = {"microstructures": "fig01_microstructures", "packet_speeds": "fig02_
 rule figures:
     """Every figure, as PNG and PDF."""
     input:
-        [FIGURES / f"{stem}.png" for stem in OVERVIEW.values() if SIMULATED],
+        [FIGURES / f"{stem}.png" for stem in OVERVIEW.values() if REPORTED_MATERIALS],
         [FIGURES / f"{stem}.png" for stem in KERNEL_ERRORS.values() if REFINED],
-        [FIGURES / f"{stem}.png" for name in STUDY.bars for stem in figure_stems(name).values()],
+        [FIGURES / f"{stem}.png" for name in REPORTED for stem in figure_stems(name).values()],
+        [FIGURES / f"{name}_sweep.png" for name in STUDY.sweeps],
 
 
 rule overview_figures:
     """The two explanatory figures."""
     input:
-        surveys=[OUT / name / "dns.nc" for name in SIMULATED],
+        surveys=[OUT / name / "dns.nc" for name in REPORTED_MATERIALS],
         settings=settings_file(
             "overview_figures",
-            bars=list(SIMULATED),
+            bars=list(REPORTED_MATERIALS),
             figures=[FIGURES / stem for stem in OVERVIEW.values()],
             plot=PLOT,
         ),
@@ -33,8 +34,8 @@ rule overview_figures:
 
 
 # Each model has a job of its own, so that the paper's figures wait for no other model of their bar.
-for bar_name, outlines in STUDY.outlines.items():
-    for input_kind, outline in outlines.items():
+for bar_name in REPORTED:
+    for input_kind, outline in STUDY.outlines[bar_name].items():
         if not outline.figures:
             continue
         job_name = "figures" if input_kind == STUDY.first_input(bar_name) else f"{input_kind.model}_figures"

@@ -1,6 +1,6 @@
 # The refined model of each material and of each dense field. The paper's posterior holds a copy of it.
 
-REFINED = STUDY.taking(*registry.REFINED)
+REFINED = STUDY.reported(STUDY.taking(*registry.REFINED))
 KERNEL_ERRORS = {"kernel_errors": "kernel_errors"}
 
 
@@ -56,7 +56,7 @@ rule kernel_errors:
     input:
         posteriors=[OUT / name / "posterior.nc" for name in REFINED],
         settings=settings_file(
-            "kernel_errors", bars=list(REFINED), figure=FIGURES / KERNEL_ERRORS["kernel_errors"], plot=PLOT
+            "kernel_errors", bars=REFINED, figure=FIGURES / KERNEL_ERRORS["kernel_errors"], plot=PLOT
         ),
     output:
         figure_files(KERNEL_ERRORS, "Bars and waves"),

@@ -5,7 +5,7 @@ from bnor_study.variants import variants
 
 VARIANT_FILES = {
     name: [str(OUT / name / "sensitivity" / f"{key}.nc") for key in variants(bar)]
-    for name, bar in SIMULATED.items()
+    for name, bar in REPORTED_MATERIALS.items()
 }
 
 

@@ -8,8 +8,9 @@ rule summary:
         awaited_standings,
         settings=settings_file(
             "summary",
-            calls=[kind.report for outlines in STUDY.outlines.values() for kind in outlines],
-            bars={name: reported(name) for name in STUDY.bars},
+            calls=[kind.report for name in REPORTED for kind in STUDY.outlines[name]],
+            bars={name: reported(name) for name in REPORTED},
+            sweeps=SWEEP_FILES,
             set_ups=SET_UPS,
             standings=shown_standings,
         ),
@@ -22,7 +23,7 @@ rule summary:
             labels={"table": "summary"},
         ),
         metrics=OUT / "metrics.json",
-        checks=[OUT / name / "checks.json" for name in STUDY.bars],
+        checks=[OUT / name / "checks.json" for name in REPORTED],
     log:
         LOGS / "summary.log",
     localrule: True

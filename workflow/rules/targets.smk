@@ -1,10 +1,11 @@
 # The stages that can be asked for by name. Each kind of input says which of its files belong to them.
+# A sweep's members have only those stages that lead to their models.
 
 
 rule dns:
     """All the data: simulated, or checked and stored."""
     input:
-        target_files("dns"),
+        target_files("dns", REPORTED),
 
 
 rule fits:
@@ -28,10 +29,11 @@ rule lattice:
 rule embedded:
     """The embedded model error, and the scores of all the bands."""
     input:
-        target_files("embedded"),
+        target_files("embedded", REPORTED),
 
 
 rule predictions:
     """All that the figures and the summary are made from."""
     input:
-        target_files("predictions"),
+        target_files("predictions", REPORTED),
+        SWEEP_FILES.values(),

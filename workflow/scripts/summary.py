@@ -7,10 +7,12 @@ from bnor_study.job import Job
 from bnor._util.document import html_page, markdown
 from bnor._util.errors import checks_to_json
 from bnor._util.files import write_text
+from bnor._util.netcdf import read
 from bnor.report import metrics_of
 from bnor_study.claims.report import SetUp, claims_blocks
 from bnor_study.claims.standings import Standings
 from bnor_study.summary import BarReport, summary
+from bnor_study.sweep_report import sweep_metrics
 from bnor_study.verify import agrees_with
 
 with Job(snakemake) as job:
@@ -26,8 +28,10 @@ with Job(snakemake) as job:
     if shown and (not borrowed or agrees_with(Path(shown["metrics"]), numbers)):
         standings = Standings.read(shown["file"])
     claims = claims_blocks(paper_bars, set_ups, standings, borrowed)
-    blocks = list(summary(list(reports.values()), claims))
+    sweeps = {name: read(file) for name, file in job.settings["sweeps"].items()}
+    blocks = list(summary(list(reports.values()), claims, sweeps))
     write_text(job.output.markdown, markdown(blocks))
     write_text(job.output.html, html_page(blocks))
     metrics = {name: report.metrics() for name, report in reports.items()}
+    metrics |= {name: sweep_metrics(sweep) for name, sweep in sweeps.items()}
     write_text(job.output.metrics, json.dumps(metrics, indent=1) + "\n")

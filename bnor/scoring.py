@@ -1,0 +1,156 @@
+"""A kernel's error on cases that it has not seen, by which horizons, bases and priors can be compared.
+
+The posterior's own density cannot compare them. Each horizon has its own collar, where the solution is a copy of the
+data, and its windows are too short for an error in phase to build up. So here each case d_s is solved through its whole
+record, and the data gives the first two time levels and a margin at each end that is the same for every kernel:
+
+    score^2 = mean over the cases of |u_s - d_s|^2 / |d_s|^2,    on the points between the margins
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.ndimage import gaussian_filter1d
+
+from bnor._util.arrays import Array, difference_rms, spacing
+from bnor._util.errors import InputError, warn
+from bnor._util.schema import Count, Text, validated
+from bnor._util.units import Units
+from bnor.cases import is_noisy, periods_in
+from bnor.data_fields import as_cases, held_apart, read_solutions, smoothed_strain
+from bnor.kernel import KernelSpace
+from bnor.readers.axes import in_unit
+from bnor.readers.fields import Field
+from bnor.readers.hints import DataDensity, DataLength, Reading
+from bnor.readers.reader import sources_of
+from bnor.settings import Options
+from bnor.solver import time_levels
+
+_MARGIN = (
+    1 / 5
+)  # of the bar at each end. On the shortest good bar, of 30 periods, that holds a refined kernel.
+_FAINTEST = (
+    0.01  # the mean power between the margins over that of the whole bar, below which no wave has come
+)
+_SAME_SPACING = 1e-9  # relative
+_WIDEST_SINE = 0.5  # of half a wave's phase between samples: six to a period, which a cubic spline can follow
+_SMOOTHING = 0.5  # radians of the typical wave, in the deviation of the Gaussian that smooths noise
+_DEVIATIONS = 4  # to which that Gaussian reaches
+
+
+class Scoring(Reading):
+    """The settings of `Posterior.score`, besides those that say how to read a file."""
+
+    margin: DataLength | None = None
+    density: DataDensity | None = None
+    held_out: list[Text] = []  # noqa: RUF012 (pydantic copies it)
+    max_values: Count = Options().max_values
+
+
+def score(
+    space: KernelSpace,
+    coefficients: Array,
+    units: Units,
+    period: float,
+    data: Any,
+    settings: Mapping[str, Any],
+) -> float:
+    """Return the score of a kernel in these `units` on a user's `data`. A strain is averaged over `period`."""
+    given = validated(Scoring, settings)
+    sources = sources_of("data", data)
+    if not sources:
+        raise InputError("data: give one or more Datasets or files")
+    fields = read_solutions(sources, given.hints, given.max_values, given.density)
+    fields = held_apart(fields, given.held_out)[1] or fields
+    own = fields[0].units
+    given = given._converted(margin=own.x, density="kg/m^3")
+    # The stencil is a pure number, so only its grid need be put into the data's units.
+    dx, period = in_unit(np.array([space.dx, period]), units.x, own.x, "of the data")
+    [dt] = in_unit(np.array([space.dt]), units.time, own.time, "of the data")
+
+    errors = []
+    for field in fields:
+        density = given.density or field.density or _models_density(field, space)
+        margin = given.margin or _MARGIN * np.ptp(field.x)
+        if own.quantity == "strain":
+            field = smoothed_strain(field, max(round(period / spacing(field.x)), 1))
+        resampled = _resampled(_without_noise(field), dt, dx, given.max_values)
+        errors.append(_error(resampled, space.stencil(coefficients), density, math.ceil(margin / dx - 1e-6)))
+    if still := [field.name for field, error in zip(fields, errors, strict=True) if error is None]:
+        cause = f"no wave comes between the margins in {', '.join(map(repr, still))}"
+        if len(still) == len(fields):
+            raise InputError(f"margin: {cause}; lower it, or give a longer record")
+        warn(f"{cause}, so the score is of the other cases alone; a lower margin may take them in")
+    return math.sqrt(np.mean([error**2 for error in errors if error is not None]))
+
+
+def _models_density(field: Field, space: KernelSpace) -> float:
+    if field.force_unit:
+        raise field.refuse(
+            "its force has a unit, but its density is not known; give density, as you would to fit"
+        )
+    return space.density
+
+
+def _error(field: Field, stencil: Array, density: float, margin: int) -> float | None:
+    """Return the relative l2 error between margins of so many points, or None if no wave comes there."""
+    reach = len(stencil)
+    size = len(field.x)
+    if not reach <= margin < (size - 1) / 2:
+        dx = spacing(field.x)
+        raise field.refuse(
+            f"its margin is {margin * dx:.4g}, and must lie between the kernel's reach, {reach * dx:.4g}, and half the "
+            f"bar, {np.ptp(field.x) / 2:.4g}; give another margin, the same for all models, or a longer bar"
+        )
+    power = field.values.var(axis=0)
+    if power[margin:-margin].mean() <= _FAINTEST * power.mean():
+        return None
+    cases = as_cases([field.part(slice(None), slice(margin - reach, size - margin + reach))], density)
+    truth = field.values[:, margin:-margin]
+    levels = zip(time_levels(cases, stencil, density), truth, strict=True)
+    return math.sqrt(sum(np.sum((u[0, reach:-reach] - d) ** 2) for u, d in levels) / np.sum(truth**2))
+
+
+def _without_noise(field: Field) -> Field:
+    """Return a noisy field smoothed in time, which obeys the same equation. Noise would ruin the starting velocity."""
+    if not is_noisy(field.values):
+        return field
+    levels = len(field.time)
+    per_radian = levels / (2 * np.pi * max(periods_in(field.values), 1))
+    deviation = min(_SMOOTHING * per_radian, levels / (4 * _DEVIATIONS))  # so that half the record is left
+    edge = math.ceil(_DEVIATIONS * deviation)
+    smooth = field.mapped(lambda values: gaussian_filter1d(values, deviation, axis=0, radius=edge))
+    return smooth.part(slice(edge, -edge), slice(None))
+
+
+def _resampled(field: Field, dt: float, dx: float, max_values: int) -> Field:
+    """Return the field on the kernel's grid, by cubic splines. Refuse one whose own grid is too coarse for that."""
+    steps = np.array([dt, dx])
+    counts = np.floor([np.ptp(field.time), np.ptp(field.x)] / steps * (1 + _SAME_SPACING)) + 1
+    if min(*counts, *field.values.shape) < 4 or counts.prod() > max_values:
+        raise field.refuse(
+            f"on the kernel's grid (dt {dt:.4g}, dx {dx:.4g}) it has {counts[0]:,.0f} times and {counts[1]:,.0f} "
+            "points, and needs 4 of each and no more than max_values; check that it has the model's units"
+        )
+    for axis, name in enumerate(["time", "x"]):
+        field = _along(field, axis, name, getattr(field, name)[0] + steps[axis] * np.arange(counts[axis]))
+    return field
+
+
+def _along(field: Field, axis: int, name: str, wanted: Array) -> Field:
+    own = getattr(field, name)
+    ratio = spacing(own) / spacing(wanted)
+    if abs(ratio - 1) < _SAME_SPACING and len(own) == len(wanted):
+        return field
+    along = np.moveaxis(field.values, axis, 0)
+    if ratio > 1.01 and difference_rms(along, 2) > 2 * _WIDEST_SINE * difference_rms(along, 1):
+        raise field.refuse(
+            f"its {name} spacing {spacing(own):.4g} is too coarse for its waves; save it at the model's, "
+            f"{spacing(wanted):.4g}"
+        )
+    moved = field.mapped(lambda values: make_interp_spline(own, values, axis=axis)(wanted))
+    return replace(moved, time=wanted) if name == "time" else replace(moved, x=wanted, channels=())

@@ -1,0 +1,99 @@
+"""The results of a sweep: a few numbers for each member's models, gathered over the swept settings."""
+
+import logging
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+import bnor
+from bnor._util.arrays import even_grid
+from bnor._util.netcdf import labelled, stacked
+from bnor.base import BarModel
+from bnor.design import PacketDesign, Rig
+from bnor.dns import packet_drives
+from bnor.io.layout import MODEL_FILES
+from bnor.scoring import Scoring
+from bnor.simulation import Experiment, simulated_field
+from bnor_study.sweep import Value
+
+logger = logging.getLogger("bnor")
+
+Unseen = dict[str, Any]  # the arguments of `score`
+
+
+def unseen_packets(rig: Rig, design: PacketDesign, max_values: int) -> Unseen:
+    """Return the validation packets below the band stop, on a bar that long waves just cross by the last time."""
+    span = (0.0, rig.cell.wave_speed * design.times[-1])
+    times = even_grid(0, design.times[-1], rig.dt)
+    fields = []
+    for omega, drive in zip(design.frequencies, packet_drives(rig, design), strict=True):
+        if omega < rig.cell.stop_band[0]:
+            loads = {"end_velocity": drive, "force": None}
+            experiment = Experiment(rig=rig, span=span, times=times, loads=loads, free=False)
+            fields.append(
+                simulated_field(experiment, max_values).expand_dims(case=[f"packet of {omega:.4g}"])
+            )
+    return {"data": fields, "max_values": max_values} if fields else {}
+
+
+def unseen_cases(files: Sequence[str], entry: Mapping[str, Any], max_values: int) -> Unseen:
+    """Return a data bar's held-out cases, to be read as its entry says."""
+    reading = {key: value for key, value in entry.items() if key in Scoring.model_fields}
+    return {"data": files, "max_values": max_values, **reading}
+
+
+def measures(files: Mapping[str, str], unseen: Unseen) -> xr.Dataset:
+    """Return the numbers of one member, from its models' `files` by their names."""
+    with warnings.catch_warnings(action="ignore", category=bnor.FitWarning):  # `failed_checks` has them
+        models = [bnor.load(file) for file in files.values()]
+    rows = [_measures_of(model, name, unseen) for name, model in zip(files, models, strict=True)]
+    return stacked(rows, ("model", list(files), "model")).assign_attrs(models[0]._units.attributes)
+
+
+def _measures_of(model: Any, name: str, unseen: Unseen) -> xr.Dataset:
+    speed = score = math.nan
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        if isinstance(model, BarModel):
+            speed = model.group_velocity([0])["mean"].item()
+        if unseen and isinstance(model, bnor.Posterior):
+            try:
+                score = model.score(**unseen)
+            except bnor.InputError as error:
+                logger.warning("the %s model has no score: %s", name, error)
+    for warning in caught or ():
+        logger.info("the %s model: %s", name, warning.message)
+    interval = getattr(model, "band_stop_range", None) or getattr(model, "band_stop_interval", [math.nan] * 2)
+    failed = [key for key, check in model.checks.items() if not check.holds]
+    return labelled(
+        end=("end", ["low", "high"], "end of the interval"),
+        band_stop=("", model.band_stop, "band stop"),
+        band_stop_range=(
+            "end",
+            interval,
+            "its 95 % interval, which for the paper's model is the refined one's",
+        ),
+        speed=("", speed, "speed of long waves"),
+        score=("", score, "relative l2 error on unseen cases"),
+        failed_checks=("", ", ".join(failed), "names of the checks that fail"),
+    )
+
+
+def gathered(grid: Mapping[str, Sequence[Value]], members: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Return the members' numbers over the grid. A model that a member lacks has NaN, and fails no check."""
+    models = [name for name in MODEL_FILES if any(name in each["model"] for each in members.values())]
+    rows = [each.reindex(model=models, fill_value={"failed_checks": ""}) for each in members.values()]
+    shape = tuple(map(len, grid.values()))
+    over = " ".join(grid)
+    variables = {
+        "folder": (over, np.reshape(list(members), shape), "the member's folder, within the sweep's")
+    }
+    for name, first in rows[0].data_vars.items():
+        values = np.array([row[name].values.tolist() for row in rows]).reshape(shape + first.shape)
+        variables[str(name)] = (" ".join([over, *map(str, first.dims)]), values, first.attrs["long_name"])
+    coordinates = {key: (key, values, f"the setting {key}") for key, values in grid.items()}
+    sweep = labelled(rows[0].attrs, **coordinates, **variables).assign_coords(rows[0].coords)
+    return sweep.sortby([key for key in grid if sweep[key].dtype.kind in "if"])

@@ -1,0 +1,86 @@
+# The sweeps. Their members are bars, whose models come from the same rules as any other's.
+
+from bnor.io.layout import MODEL_FILES
+
+
+def model_files(wildcards):
+    return {
+        kind.model: OUT / wildcards.bar / MODEL_FILES[kind.model] for kind in STUDY.outlines[wildcards.bar]
+    }
+
+
+def unseen_data(wildcards):
+    """Return what a member's kernels are scored on: a material's packets, or the cases that its data holds out."""
+    bar = STUDY.bars[wildcards.bar]
+    if wildcards.bar in SIMULATED:
+        return {"rig": bar.rig, "packets": bar.packets}
+    if registry.DATA in STUDY.outlines[wildcards.bar] and bar.held_out:
+        return {"files": data_files(wildcards), "entry": bar}
+    return {}
+
+
+def members_measures(wildcards):
+    return {
+        folder: OUT / wildcards.sweep / folder / "measures.nc"
+        for folder in STUDY.sweeps[wildcards.sweep].members
+    }
+
+
+rule measure_member:
+    """One member's band stops, speeds, scores and failed checks."""
+    input:
+        models=lambda wildcards: list(model_files(wildcards).values()),
+        settings=settings_file("measure_member", models=model_files, unseen=unseen_data),
+    output:
+        BAR / "measures.nc",
+    log:
+        LOGS / "{bar}/measure_member.log",
+    benchmark:
+        BENCHMARKS / "{bar}/measure_member.tsv"
+    priority: LONG_PATH
+    conda:
+        "../envs/jobs.yaml"
+    resources:
+        **needs(mb=700, seconds=6),
+    script:
+        "../scripts/measure_member.py"
+
+
+rule gather_sweep:
+    """Those of all the members, over the swept settings."""
+    input:
+        lambda wildcards: list(members_measures(wildcards).values()),
+        settings=settings_file(
+            "gather_sweep",
+            grid=lambda wildcards: STUDY.sweeps[wildcards.sweep].grid,
+            members=members_measures,
+        ),
+    output:
+        OUT / "{sweep}/sweep.nc",
+    log:
+        LOGS / "{sweep}/gather_sweep.log",
+    wildcard_constraints:
+        sweep=any_of(STUDY.sweeps),
+    localrule: True
+    conda:
+        "../envs/jobs.yaml"
+    script:
+        "../scripts/gather_sweep.py"
+
+
+rule sweep_figure:
+    """Their figure."""
+    input:
+        sweep=OUT / "{sweep}/sweep.nc",
+        settings=settings_file("sweep_figure", plot=PLOT),
+    output:
+        figure_files({"sweep": "{sweep}_sweep"}, "Sweeps"),
+    log:
+        LOGS / "{sweep}/sweep_figure.log",
+    wildcard_constraints:
+        sweep=any_of(STUDY.sweeps),
+    localrule: True
+    conda:
+        "../envs/jobs.yaml"
+    script:
+        "../scripts/sweep_figure.py"
