@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from numpy.polynomial import legendre
+from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import Array, evenly_spaced, reach, spacing
 from bnor._util.errors import InputError
@@ -26,7 +27,7 @@ from bnor.base import Fitting, ProgressLine
 from bnor.bayesian_problem import BayesianProblem
 from bnor.cases import Cases, is_noisy, noise_level, periods_in, velocity_spectrum
 from bnor.data import DataBar
-from bnor.data_fields import as_cases, held_apart, read_solutions, smoothed_strain
+from bnor.data_fields import as_cases, held_apart, read_solutions
 from bnor.method import refined_group
 from bnor.model import RefinedPosterior
 from bnor.posterior import fit_kernel
@@ -158,6 +159,13 @@ def _refuse_a_bad_grid(field: Field, bar: DataBar) -> None:
         )
 
 
+def _smoothed_strain(field: Field, collar: int) -> Field:
+    """Return a strain's mean over about a period, which does not jump between layers and obeys the equation too."""
+    width = round(collar / 3)
+    smooth = field.mapped(lambda values: uniform_filter1d(values, width))
+    return smooth.part(slice(None), slice(width // 2, len(field.x) - width // 2))
+
+
 def _filtered(field: Field, band: Sequence[float]) -> Field:
     """Return a long record without its frequencies outside the `band`. A filtered field obeys the same equation."""
     low, high = np.multiply(band, spacing(field.time) / (2 * np.pi))  # in periods a step
@@ -184,7 +192,7 @@ def _gather(fields: list[Field], data: Data, band: Sequence[float]) -> Cases:
     assert bar.horizon is not None
     collar = reach(bar.horizon, spacing(fields[0].x))
     if fields[0].units.quantity == "strain":
-        fields = [smoothed_strain(field, round(collar / 3)) for field in fields]
+        fields = [_smoothed_strain(field, collar) for field in fields]
     for field in fields:
         _refuse_a_bad_grid(field, bar)
     fields = [_filtered(field, band) for field in fields]

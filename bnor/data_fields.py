@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from bnor._util.arrays import spacing
 from bnor._util.errors import InputError
@@ -58,12 +57,6 @@ def _as_a_solution(field: Field) -> Field:
         for axis in {"velocity": [0], "acceleration": [0, 0], "strain": [1]}.get(field.units.quantity, []):
             force = np.gradient(force, spacing((field.time, field.x)[axis]), axis=axis, edge_order=2)
     return replace(field, force=force)
-
-
-def smoothed_strain(field: Field, width: int) -> Field:
-    """Return a strain's mean over a period of `width` points, which has no jumps and obeys the equation too."""
-    smooth = field.mapped(lambda values: uniform_filter1d(values, width))
-    return smooth.part(slice(None), slice(width // 2, len(field.x) - width // 2))
 
 
 def as_cases(fields: list[Field], density: float) -> Cases:

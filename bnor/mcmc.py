@@ -5,7 +5,8 @@ The chain is a random walk in d dimensions, whose jumps take their shape from it
     jump ~ N(0, proposal_scale * 2.4^2 / d * covariance of the chain so far)
 
 To evaluate the posterior p is to solve every case. So by default the walk takes a subchain of steps on a cheap
-surrogate g, the Laplace approximation. The move from the subchain's start x to its end y is accepted with probability
+surrogate g, the Laplace approximation among the stable kernels. The move from the subchain's start x to its end y is
+accepted with probability
 
     min(1, p(y) g(x) / (p(x) g(y)))
 
@@ -17,7 +18,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
@@ -35,7 +36,9 @@ if TYPE_CHECKING:
 LogDensity = Callable[[Array], float]
 
 _OVERDISPERSION = 3.0  # of the start, in standard deviations, so that R-hat sees chains that have not met
-_SUBCHAINS_PER_REVIEW = 10  # enough for a rough acceptance rate
+_DRAWS_PER_REVIEW = (
+    10  # so the shorter the subchains, the surer their acceptance rate, and the rarer a needless cut
+)
 _STATISTICS = 5  # columns of `Progress.draws` beside the point
 WORST_RHAT = 1.01  # the limit of Vehtari et al. (2021)
 _FEWEST_THINNED = 100  # draws that make the error bands, however small the ESS
@@ -45,12 +48,14 @@ _FEWEST_THINNED = 100  # draws that make the error bands, however small the ESS
 class Target:
     """A log-density, and a Gaussian approximation N(centre, factor @ factor.T) of it.
 
-    Chains move in whitened coordinates, in which that Gaussian is a standard normal.
+    Chains move in whitened coordinates, in which that Gaussian is a standard normal. There the density is zero unless
+    bounds @ point < 1, in each row of any `bounds`.
     """
 
     log_density: LogDensity
     centre: Array
     factor: Array
+    bounds: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
     def unwhiten(self, white: Array) -> Array:
         """Return the point that has these whitened coordinates."""
@@ -229,7 +234,7 @@ def advance(
         for first in range(0, count, state.subchain_length):
             part = slice(first, first + state.subchain_length)
             end = point.copy()
-            moves = walk_on_surrogate(end, jumps[part], thresholds[part])
+            moves = walk_on_surrogate(end, jumps[part], thresholds[part], target.bounds)
             trial = target(end) if moves else value
             fall = (value - surrogate(point)) - (trial - surrogate(end))  # of log(p / g)
             confirmed = bool(fall < rng.standard_exponential())
@@ -249,7 +254,7 @@ def _tuned(state: State, acceptance: Acceptance, sampler: Sampler) -> tuple[Stat
 
     The counts start afresh after each such review, and at the end of burn-in.
     """
-    if acceptance.subchains < _SUBCHAINS_PER_REVIEW:
+    if acceptance.subchains * state.subchain_length < _DRAWS_PER_REVIEW * sampler.steps_per_draw:
         return state, acceptance if state.steps < sampler.burn_in else Acceptance()
     length = state.subchain_length
     longest = sampler.steps_per_draw
@@ -291,8 +296,19 @@ def surrogate(point: Array) -> float:
 
 
 @compiled
-def walk_on_surrogate(point: Array, jumps: Array, thresholds: Array) -> int:
-    """Move `point` in place, and return the number of moves. This is the fast twin of `random_walk` on `surrogate`."""
+def _is_within(point: Array, bounds: Array) -> bool:
+    for row in range(len(bounds)):
+        height = 0.0
+        for i in range(len(point)):
+            height += bounds[row, i] * point[i]
+        if height >= 1:
+            return False
+    return True
+
+
+@compiled
+def walk_on_surrogate(point: Array, jumps: Array, thresholds: Array, bounds: Array) -> int:
+    """Move `point` in place within the `bounds`, and return the number of moves. Its plain twin is `random_walk`."""
     accepted = 0
     value = surrogate(point)
     trial = point.copy()
@@ -300,7 +316,7 @@ def walk_on_surrogate(point: Array, jumps: Array, thresholds: Array) -> int:
         for i in range(len(point)):
             trial[i] = point[i] + jumps[step, i]
         reached = surrogate(trial)
-        if value - reached < thresholds[step]:
+        if value - reached < thresholds[step] and _is_within(trial, bounds):
             for i in range(len(point)):
                 point[i] = trial[i]
             value = reached

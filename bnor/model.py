@@ -214,13 +214,13 @@ class Posterior(BarModel):
     def score(self, data: Any, **settings: Any) -> float:
         """Return the mean kernel's relative l2 error on cases that it has not seen. Lower is better.
 
-        Each case is solved through its whole record, from its first two times and from a margin at each end. The
-        points between the margins do not depend on the horizon, so the scores of different models can be compared.
+        Each case is freed of the layers' ripple, and solved through its whole record from its first two times and from
+        a margin at each end. The points between the margins are the same for any model, so scores can be compared.
 
         Args:
             data: Dense fields of the same material, as `fit` takes them, on any even grid.
-            **settings: `margin`, a length that is by default a fifth of the bar; `held_out`, the names of the cases
-                to score, by default all; `density`, if there is a force; and `fit`'s settings for reading a file.
+            **settings: `margin`, a length that is by default a fifth of the bar, and `held_out`, the names of the
+                cases to score, by default all. Also `period`, `density` and how to read a file, as for `fit`.
 
         Raises:
             InputError: The data cannot be used, or the margin is shorter than the kernel's reach.
@@ -230,10 +230,7 @@ class Posterior(BarModel):
         """
         from bnor.scoring import score  # here, so that only its callers wait for the readers
 
-        space = self._draws.space
-        # The layers' period or mean period, which files of earlier releases lack.
-        period = self._groups["refined"].attrs["length"] if "refined" in self._groups else space.dx
-        return score(space, self._draws.mean, self._units, period, data, plain(settings))
+        return score(self._draws.space, self._draws.mean, self._units, data, plain(settings))
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the mean kernel and its bands as CSV, with one row for each bond of the grid.

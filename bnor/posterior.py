@@ -22,12 +22,14 @@ from bnor._util.arrays import Array, evenly_spaced
 from bnor._util.errors import InputError
 from bnor._util.optimise import Minimum, minimise
 from bnor.cases import Cases
-from bnor.kernel import KernelSpace, is_stable
+from bnor.kernel import KernelSpace, is_stable, stability_matrix
 from bnor.mcmc import Target
 from bnor.misfit import LOG_SIGMA_RANGE, Regression, among_stable_kernels
 from bnor.phase1 import Phase1, phase1
 from bnor.prior import LogPrior, papers_prior, users_prior
 from bnor.settings import Prior
+
+_NEAR = 4.0  # standard deviations from the mode, within which a chain often meets a bound
 
 
 def fit_kernel(
@@ -187,8 +189,15 @@ class KernelFit:
 
     @property
     def target(self) -> Target:
-        """Return the log-posterior and its Laplace approximation, as a chain takes them."""
-        return Target(self.density, self.mode.point, self.mode.factor)
+        """Return the log-posterior and its Laplace approximation as a chain takes them, with the nearby bounds."""
+        space = self.space
+        to_symbol = stability_matrix(space.reach)
+        symbol = to_symbol @ space.free_stencil(self.mode.point[:-1])
+        bounds = (
+            -to_symbol @ space.stencil_directions @ self.mode.factor[:-1] / symbol[:, None]
+        )  # of symbol > 0
+        is_near = _NEAR * np.linalg.norm(bounds, axis=1) > 1
+        return Target(self.density, self.mode.point, self.mode.factor, bounds[is_near])
 
     def parameters(self, points: Array) -> Array:
         """Return points (draw, parameter) with the coefficients in place of the free coordinates."""

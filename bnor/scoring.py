@@ -5,6 +5,9 @@ data, and its windows are too short for an error in phase to build up. So here e
 record, and the data gives the first two time levels and a margin at each end that is the same for every kernel:
 
     score^2 = mean over the cases of |u_s - d_s|^2 / |d_s|^2,    on the points between the margins
+
+The layers' ripple is filtered out of d_s first. No smooth model has it, so it would set a floor to every score, and
+favour a kernel that bends to imitate it. The filtered field obeys the same equation.
 """
 
 import math
@@ -13,6 +16,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.fft import dct, idct
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import gaussian_filter1d
 
@@ -21,12 +25,14 @@ from bnor._util.errors import InputError, warn
 from bnor._util.schema import Count, Text, validated
 from bnor._util.units import Units
 from bnor.cases import is_noisy, periods_in
-from bnor.data_fields import as_cases, held_apart, read_solutions, smoothed_strain
+from bnor.data_fields import as_cases, held_apart, read_solutions
 from bnor.kernel import KernelSpace
 from bnor.readers.axes import in_unit
 from bnor.readers.fields import Field
 from bnor.readers.hints import DataDensity, DataLength, Reading
 from bnor.readers.reader import sources_of
+from bnor.ridge import segments_of
+from bnor.ripple import find_period
 from bnor.settings import Options
 from bnor.solver import time_levels
 
@@ -35,6 +41,9 @@ _MARGIN = (
 )  # of the bar at each end. On the shortest good bar, of 30 periods, that holds a refined kernel.
 _FAINTEST = (
     0.01  # the mean power between the margins over that of the whole bar, below which no wave has come
+)
+_ROLL_OFF = (
+    0.1  # of the zone's edge, on each side. A sharper filter would carry the ends' ringing past the margins.
 )
 _SAME_SPACING = 1e-9  # relative
 _WIDEST_SINE = 0.5  # of half a wave's phase between samples: six to a period, which a cubic spline can follow
@@ -46,20 +55,16 @@ class Scoring(Reading):
     """The settings of `Posterior.score`, besides those that say how to read a file."""
 
     margin: DataLength | None = None
+    period: DataLength | None = None
     density: DataDensity | None = None
     held_out: list[Text] = []  # noqa: RUF012 (pydantic copies it)
     max_values: Count = Options().max_values
 
 
 def score(
-    space: KernelSpace,
-    coefficients: Array,
-    units: Units,
-    period: float,
-    data: Any,
-    settings: Mapping[str, Any],
+    space: KernelSpace, coefficients: Array, units: Units, data: Any, settings: Mapping[str, Any]
 ) -> float:
-    """Return the score of a kernel in these `units` on a user's `data`. A strain is averaged over `period`."""
+    """Return the score of a kernel in these `units` on a user's `data`."""
     given = validated(Scoring, settings)
     sources = sources_of("data", data)
     if not sources:
@@ -67,18 +72,18 @@ def score(
     fields = read_solutions(sources, given.hints, given.max_values, given.density)
     fields = held_apart(fields, given.held_out)[1] or fields
     own = fields[0].units
-    given = given._converted(margin=own.x, density="kg/m^3")
+    given = given._converted(margin=own.x, period=own.x, density="kg/m^3")
     # The stencil is a pure number, so only its grid need be put into the data's units.
-    dx, period = in_unit(np.array([space.dx, period]), units.x, own.x, "of the data")
+    [dx] = in_unit(np.array([space.dx]), units.x, own.x, "of the data")
     [dt] = in_unit(np.array([space.dt]), units.time, own.time, "of the data")
 
+    period = given.period or _period_of(fields)
     errors = []
     for field in fields:
         density = given.density or field.density or _models_density(field, space)
         margin = given.margin or _MARGIN * np.ptp(field.x)
-        if own.quantity == "strain":
-            field = smoothed_strain(field, max(round(period / spacing(field.x)), 1))
-        resampled = _resampled(_without_noise(field), dt, dx, given.max_values)
+        smooth = _without_noise(_without_ripple(field, period) if period else field)
+        resampled = _resampled(smooth, dt, dx, given.max_values)
         errors.append(_error(resampled, space.stencil(coefficients), density, math.ceil(margin / dx - 1e-6)))
     if still := [field.name for field, error in zip(fields, errors, strict=True) if error is None]:
         cause = f"no wave comes between the margins in {', '.join(map(repr, still))}"
@@ -113,6 +118,24 @@ def _error(field: Field, stencil: Array, density: float, margin: int) -> float |
     truth = field.values[:, margin:-margin]
     levels = zip(time_levels(cases, stencil, density), truth, strict=True)
     return math.sqrt(sum(np.sum((u[0, reach:-reach] - d) ** 2) for u, d in levels) / np.sum(truth**2))
+
+
+def _period_of(fields: list[Field]) -> float | None:
+    """Return the layers' period or mean period, as the cases themselves show it, or None if none does."""
+    lengths = []
+    for field in fields:
+        segments = segments_of([as_cases([field], field.density or 1.0)])
+        if segments and (found := find_period(segments)):
+            lengths.append(found.length * spacing(field.x))
+    return float(np.median(lengths)) if lengths else None
+
+
+def _without_ripple(field: Field, period: float) -> Field:
+    """Return the field's part in the first Brillouin zone, by a cosine transform along x."""
+    size = len(field.x)
+    phase = np.arange(size) / size * period / spacing(field.x)  # k * period / pi
+    gain = np.sin(np.pi / 2 * np.clip((1 + _ROLL_OFF - phase) / (2 * _ROLL_OFF), 0, 1)) ** 2
+    return field.mapped(lambda values: idct(dct(values) * gain))
 
 
 def _without_noise(field: Field) -> Field:

@@ -28,7 +28,7 @@ def sweep_figure(sweep: xr.Dataset) -> Figure:
     curves = [
         dict(zip(others, values, strict=True)) for values in product(*(sweep[key].values for key in others))
     ]
-    colours = matplotlib.colormaps["viridis"](np.linspace(0.1, 0.85, len(curves)))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0.15, 0.8, len(curves)))
     named = evenly_spaced(len(curves), _MOST_LABELS)
 
     units = Units.of(sweep.attrs)
@@ -61,6 +61,8 @@ def sweep_figure(sweep: xr.Dataset) -> Figure:
                 )
             if not np.isfinite(sweep[result].sel(model=model)).any():
                 axes.text(0.5, 0.5, "none", transform=axes.transAxes, ha="center", color="grey")
+    if "score" in results:
+        grid[-1, 0].set_yscale("log")
     for top, bottom, model in zip(grid[0], grid[-1], models, strict=True):
         top.set_title(_TITLES[model])
         _label_axis(bottom, sweep[along])
@@ -81,9 +83,16 @@ def _draw(axes: Axes, curve: xr.Dataset, result: str, along: str, **look: Any) -
     scatter = None
     if values.shape[1] > 1:
         scatter = values.std(axis=1, ddof=1).filled(np.nan)
-        axes.plot(at, values, ".", color=look["color"], markersize=3, alpha=0.5)
+        axes.plot(at, values, ".", color=look["color"], markersize=4, alpha=0.5)
     axes.errorbar(
-        x, values.mean(axis=1).filled(np.nan), scatter, markersize=4, linewidth=1, capsize=3, **look
+        x,
+        values.mean(axis=1).filled(np.nan),
+        scatter,
+        markersize=5,
+        fillstyle="none",
+        linewidth=1,
+        capsize=3,
+        **look,
     )
     fails = (curve["failed_checks"].transpose(along, ...).values.reshape(values.shape) != "") & ~values.mask
     if fails.any():

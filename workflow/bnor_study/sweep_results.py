@@ -37,7 +37,7 @@ def unseen_packets(rig: Rig, design: PacketDesign, max_values: int) -> Unseen:
             fields.append(
                 simulated_field(experiment, max_values).expand_dims(case=[f"packet of {omega:.4g}"])
             )
-    return {"data": fields, "max_values": max_values} if fields else {}
+    return {"data": fields, "period": rig.cell.period, "max_values": max_values} if fields else {}
 
 
 def unseen_cases(files: Sequence[str], entry: Mapping[str, Any], max_values: int) -> Unseen:
