@@ -1,4 +1,4 @@
-"""The whole default study on two cores, from an empty folder and with nothing compiled."""
+"""The whole default study on two cores, from an empty folder and with nothing compiled; and a sweep's dry run."""
 
 import csv
 import os
@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+import yaml
 
 from benchmarks.common import Figures, timed
 from bnor.io.layout import lay_out_study
@@ -39,3 +41,20 @@ def measure(against: str | None) -> Figures:
         theirs, _ = _cold_run(commit=against)
         figures |= {"study_seconds_at_that_commit": theirs, "study_time_ratio": seconds / theirs}
     return figures
+
+
+def measure_sweep() -> Figures:
+    """Return the time of a dry run of 500 members, and that over the time of the default study's."""
+    sweep = {
+        "disorder": [0.1, 0.2, 0.3, 0.4, 0.5],
+        "horizon": [0.8, 1.2, 1.6, 2, 3],
+        "microstructure": [*range(20)],
+    }
+    family = {"moduli": [1, 0.25], "densities": [1, 1], "layer_size": 0.2, "sweep": sweep}
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", "--dry-run"]
+    with tempfile.TemporaryDirectory() as folder:
+        lay_out_study(Path(folder))
+        _, default = timed(lambda: subprocess.check_output(command, cwd=folder, stderr=subprocess.STDOUT))
+        Path(folder, "config.yaml").write_text(yaml.safe_dump({"bars": {"family": family}}))
+        _, seconds = timed(lambda: subprocess.check_output(command, cwd=folder, stderr=subprocess.STDOUT))
+    return {"sweep_dry_run_seconds": seconds, "sweep_dry_run_over_the_default_studys": seconds / default}

@@ -4,6 +4,7 @@ Our own chains and a user's take the same way, `posterior_groups`: they are judg
 """
 
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -30,6 +31,7 @@ from bnor.settings import FEWEST_DRAWS
 from bnor.store import DRAWS, REFINEMENT, chain_groups
 
 _FORMAT_OF_OTHER_BASES = 3  # since a reader of format 2 would take their coefficients for Bernstein's
+_SOLVING = threading.Lock()  # the fast solver reuses its arrays, so threads must take turns
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -63,7 +65,8 @@ class BayesianProblem:
 
     def log_posterior(self, point: ArrayLike) -> float:
         """Return the log-density at one point, up to a constant. It is -inf if the prior rules the point out."""
-        return self._fit.density(self._points("point", point, "(parameter)", 1))
+        with _SOLVING:
+            return self._fit.density(self._points("point", point, "(parameter)", 1))
 
     def gradient(self, point: ArrayLike) -> Array:
         """Return the exact gradient (parameter) of `log_posterior` at one point, or NaN where that is -inf."""
@@ -71,7 +74,8 @@ class BayesianProblem:
         checked = self._points("point", point, "(parameter)", 1)
         if not density.allows(checked):
             return np.full(len(checked), np.nan)
-        return density.gradient(checked, density.regression.sums(checked[:-1]))
+        with _SOLVING:
+            return density.gradient(checked, density.regression.sums(checked[:-1]))
 
     def coefficients(self, points: ArrayLike) -> Array:
         """Return the kernel's coefficients (..., m) at points (..., parameter), as a `prior` sees them."""

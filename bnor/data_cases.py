@@ -31,6 +31,7 @@ from bnor.data_fields import as_cases, held_apart, read_solutions
 from bnor.method import refined_group
 from bnor.model import RefinedPosterior
 from bnor.posterior import fit_kernel
+from bnor.prior import users_prior
 from bnor.readers.fields import Field
 from bnor.readers.reader import Source, sources_of
 from bnor.refined import HORIZONS_IN_A_REACH, LONGEST_HORIZON, SHORTEST_HORIZON, Choices, Refinement, refine
@@ -75,7 +76,8 @@ def data_problem(bar: DataBar, fitting: Fitting, line: ProgressLine) -> Bayesian
         refined = refine_data(data, fitting.options.seed)
         cases, held_out = cases_of(data, REFINEMENT.restore(refined))
     with line.stage("phase 1: fitting the kernel"):
-        fitted = fit_kernel(cases, bar.kernel_space(cases), bar.lambda2, bar.prior)
+        space = bar.kernel_space(cases)
+        fitted = fit_kernel(cases, space, bar.lambda2, users_prior(space, bar.prior))
     return BayesianProblem(fitted, refined, held_out, None, fitting.origin)
 
 

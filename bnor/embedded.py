@@ -42,6 +42,7 @@ from bnor.kernel import KernelSpace, is_stable
 from bnor.loading import Loading, Subproblem, driven, subproblems
 from bnor.materials import Cell
 from bnor.posterior import fit_kernel, kernel_gaussian
+from bnor.prior import users_prior
 from bnor.refined import HORIZONS_IN_A_REACH, Refinement
 from bnor.solver import solve
 from bnor.store import SPACE
@@ -196,7 +197,8 @@ def calibrate_model_error(
     if mode is None or rig.cell.disorder:
         # The field carries the disorder, so the kernel must not: one layout's kernel has absorbed some.
         ordered = replace(rig, cell=replace(rig.cell, disorder=0))
-        mode = fit_kernel(training_cases(ordered, training), space, design.lambda2, design.prior).mode
+        prior = users_prior(space, design.prior)
+        mode = fit_kernel(training_cases(ordered, training), space, design.lambda2, prior).mode
     background = Background(space, rig.cell, rig.cell.period, *kernel_gaussian(mode))
 
     drives = [plane_wave(omega, training.ramp, rig.speed) for omega in training.plane_waves]

@@ -36,6 +36,7 @@ from bnor.dns import training_cases
 from bnor.mcmc import Sampler, run_chain
 from bnor.model import Posterior, RefinedPosterior
 from bnor.posterior import fit_kernel
+from bnor.prior import users_prior
 from bnor.refined import Choices, Refinement, refine
 from bnor.store import REFINEMENT
 
@@ -44,11 +45,12 @@ STAGES_OF_A_PROBLEM = 2  # on a progress line: the cases, and phase 1
 
 def material_problem(bar: SimulatedBar, fitting: Fitting, line: ProgressLine) -> BayesianProblem:
     """Simulate a bar whose layers are known, run phase 1, and return the posterior that is left to sample."""
+    prior = users_prior(bar.space, bar.prior)  # first, so that a bad one is refused before any work
     with line.stage("gathering the cases"):
         cases = training_cases(bar.rig, bar.training)
         refined = refine_simulated(cases, bar.rig, bar.space.horizon)
     with line.stage("phase 1: fitting the kernel"):
-        fitted = fit_kernel(cases, bar.space, bar.lambda2, bar.prior)
+        fitted = fit_kernel(cases, bar.space, bar.lambda2, prior)
     embedded = fitting.options.embedded
     calibration = bar.calibration(embedded) if embedded.enabled else None
     return BayesianProblem(fitted, refined, None, calibration, fitting.origin)

@@ -26,22 +26,21 @@ from bnor.kernel import KernelSpace, is_stable, stability_matrix
 from bnor.mcmc import Target
 from bnor.misfit import LOG_SIGMA_RANGE, Regression, among_stable_kernels
 from bnor.phase1 import Phase1, phase1
-from bnor.prior import LogPrior, papers_prior, users_prior
-from bnor.settings import Prior
+from bnor.prior import LogPrior, papers_prior
 
 _NEAR = 4.0  # standard deviations from the mode, within which a chain often meets a bound
 
 
 def fit_kernel(
-    cases: Cases, space: KernelSpace, lambda2: float | None = None, prior: Prior = None
+    cases: Cases, space: KernelSpace, lambda2: float | None = None, prior: LogPrior | None = None
 ) -> "KernelFit":
     """Run phase 1 and find the posterior's mode, which is all of Algorithm 1 that comes before the chains.
 
     The cases lie on the grid of `space`. `lambda2` is the paper's prior's strength, and None takes it from step 1c.
+    A user's `prior` takes that one's place.
     """
-    own_prior = users_prior(space, prior)  # first, so that a bad one is refused before the work
     regression = Regression(cases, space)
-    density = LogPosterior(regression, phase1(regression, lambda2), own_prior)
+    density = LogPosterior(regression, phase1(regression, lambda2), prior)
     return KernelFit(density, find_mode(density))
 
 

@@ -35,7 +35,7 @@ _Densities: Any = in_si("kg/m^3", _Pair)
 class Gaussian(Section):
     """A user's Gaussian prior on the kernel's coefficients, which have the unit of a modulus."""
 
-    mean: list[Number] | Number = setting(0, "One value for all the coefficients, or one for each.")
+    mean: list[Number] | Number = setting(0.0, "One value for all the coefficients, or one for each.")
     std: list[Positive] | Positive | None = setting(None, "Their standard deviation, likewise.")
     covariance: list[list[Number]] | None = setting(None, "In place of `std`: their covariance matrix.")
 

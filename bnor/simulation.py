@@ -140,7 +140,7 @@ def _settled(experiment: Experiment) -> tuple[Array, int, float]:
         coarser = field
         field = experiment.run(parts, times)
         change = _change(coarser, field)
-        if change < _SETTLED or experiment.updates(step / (2 * parts)) > _FOR_A_HALVING:
+        if change < _SETTLED or not field.any() or experiment.updates(step / (2 * parts)) > _FOR_A_HALVING:
             break
     if not field.any():
         raise InputError(

@@ -73,9 +73,22 @@ def test_the_compiled_walk_equals_its_plain_twin():
     rng = np.random.default_rng(0)
     point, proposals = rng.standard_normal(24), Moments.initial(24).proposals(5000, 0.75, rng)
     expected, _, accepted = random_walk(surrogate, point.copy(), surrogate(point), *proposals)
-    assert walk_on_surrogate(point, *proposals) == accepted
+    assert walk_on_surrogate(point, *proposals, np.zeros((0, 0))) == accepted
     np.testing.assert_allclose(point, expected)
     assert accepted / 5000 == pytest.approx(0.31, abs=0.02)
+
+
+def test_the_compiled_walk_equals_its_plain_twin_within_bounds():
+    rng = np.random.default_rng(0)
+    point, proposals = np.zeros(6), Moments.initial(6).proposals(5000, 0.75, rng)
+    bounds = rng.standard_normal((3, 6))
+
+    def bounded(point):
+        return surrogate(point) if np.all(bounds @ point < 1) else -np.inf
+
+    expected, _, accepted = random_walk(bounded, point.copy(), 0.0, *proposals)
+    assert walk_on_surrogate(point, *proposals, bounds) == accepted
+    np.testing.assert_allclose(point, expected)
 
 
 def autoregression(correlation, shape):

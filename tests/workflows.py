@@ -59,6 +59,7 @@ def follow(title):
     page = tutorial(title)
     assert "from bnor" not in page
     session = {}
+    printed = ""
     for kind, text in re.findall(r"```(python|sh|yaml)\n(.*?)```", page, re.DOTALL):
         if kind == "yaml":
             Path("config.yaml").write_text(text)

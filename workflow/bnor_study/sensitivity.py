@@ -11,6 +11,7 @@ from bnor._util.netcdf import axes, labelled
 from bnor.dns import training_cases, wave_packets
 from bnor.kernel import band_stop, is_stable
 from bnor.posterior import fit_kernel
+from bnor.prior import users_prior
 from bnor.solver import problem_from_rest, solve
 from bnor_study.variants import Variant
 
@@ -23,7 +24,7 @@ def refit(variant: Variant) -> xr.Dataset:
     packets = wave_packets(bar.rig, bar.packets, space.reach)
     try:
         coefficients = fit_kernel(
-            training_cases(bar.rig, bar.training), space, bar.lambda2, bar.prior
+            training_cases(bar.rig, bar.training), space, bar.lambda2, users_prior(space, bar.prior)
         ).coefficients
     except InputError as error:  # a reading under which nothing fits is a result too
         logger.warning("%s", error)

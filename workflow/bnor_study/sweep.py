@@ -16,7 +16,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from bnor._util.schema import BarEntry, Section, Text
+from bnor._util.schema import BarEntry, Section, Text, setting
 
 LAYOUT = "microstructure"  # the setting over which the results scatter
 _MOST_MEMBERS = 10_000  # beyond which Snakemake's graph of jobs takes many minutes
@@ -28,8 +28,8 @@ Value = int | float | str
 class Swept(Section):
     """The key that any entry under `bars` may have."""
 
-    sweep: dict[Text, Annotated[list[Any], Field(min_length=1)]] = Field(
-        description="A list of values for each of the entry's settings that is to be varied.", min_length=1
+    sweep: dict[Text, Annotated[list[Any], Field(min_length=1)]] | None = setting(
+        None, "A list of values for each of the entry's settings that is to be varied.", min_length=1
     )
 
 
@@ -43,7 +43,7 @@ class Sweep:
 
 def expanded(base: Mapping[str, Any], sweep: Any, validate: Callable[[Any], BarEntry]) -> Sweep:
     """Return the members that a `sweep` makes of the rest of its entry. Each is validated as any other entry is."""
-    given = Swept.model_validate({"sweep": sweep}).sweep
+    given = Swept.model_validate({"sweep": sweep}).sweep or {}
     if (count := math.prod(map(len, given.values()))) > _MOST_MEMBERS:
         raise ValueError(
             f"sweep: it has {count:,} members, and may have {_MOST_MEMBERS:,}; give fewer values"

@@ -41,7 +41,7 @@ rule measure_member:
     conda:
         "../envs/jobs.yaml"
     resources:
-        **needs(mb=700, seconds=6),
+        **needs(mb=750, seconds=8),
     script:
         "../scripts/measure_member.py"
 

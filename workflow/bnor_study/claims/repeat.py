@@ -12,6 +12,7 @@ from bnor.method import refine_simulated
 from bnor.misfit import Regression
 from bnor.phase1 import nor, phase1
 from bnor.posterior import fit_kernel
+from bnor.prior import users_prior
 from bnor.store import DRAWS
 from bnor_study.claims.paper import paper_claims
 from bnor_study.claims.readings import other_readings
@@ -51,7 +52,9 @@ def repeat_study(name: str, trial: Trial, sampling: Sampling) -> Results:
     lambda2 = (
         phase1(Regression(cases, bar.space), own_corner=True).lambda2 if trial.own_corner else bar.lambda2
     )
-    fitted = fit_kernel(cases, bar.space, lambda2, None if trial.own_corner else bar.prior)
+    fitted = fit_kernel(
+        cases, bar.space, lambda2, None if trial.own_corner else users_prior(bar.space, bar.prior)
+    )
     deterministic = bar.space.coefficients(nor(fitted.density.regression, fitted.density.phase1).point)
     chains = [
         run_chain(fitted, sampling.sampler, sampling.steps, seed=bar.rig.seed, number=number)

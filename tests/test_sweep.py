@@ -1,0 +1,144 @@
+"""A sweep: its members, its refusals, its jobs, and its results."""
+
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+from bars import PAPER, THREE_LAYERS, chain_waves
+from hypothesis import given
+from hypothesis import strategies as st
+from workflows import QUICK, ROOT, QuickStudy, new_study, planned_jobs
+
+import bnor
+from bnor_study.config import load_study
+from bnor_study.sweep_figure import sweep_figure
+
+
+def study_of(sweep, entry=PAPER):
+    return load_study({"bars": {"family": entry | {"sweep": sweep}}})
+
+
+def configure(folder, **bars):
+    (folder / "config.yaml").write_text(yaml.safe_dump({"bars": bars}, sort_keys=False))
+
+
+def test_members_are_the_bars_that_their_values_describe():
+    study = study_of({"layers.1.modulus": [0.5, "2 Pa"], "horizon": [1, 1.5]}, THREE_LAYERS)
+    assert study.sweeps["family"].grid == {"layers.1.modulus": [0.5, 2], "horizon": [1, 1.5]}
+    member = study.bars["family/horizon~1.5/layers.1.modulus~0.5"]
+    assert member.space.horizon == 1.5 and member.rig.cell.moduli == (1, 0.5, 5)
+    assert len(study.bars) == 4 and not study.reported(study.bars)
+
+
+def test_a_required_key_may_be_in_the_sweep_alone_and_an_empty_sweep_is_none():
+    assert len(study_of({"layer_size": [1, 2]}, {"moduli": [1, 2], "densities": [1, 1]}).bars) == 2
+    assert list(study_of(None).bars) == ["family"]
+
+
+@given(st.lists(st.text(min_size=1).map(str.strip).filter(bool), min_size=1, max_size=4, unique=True))
+def test_any_texts_get_safe_folders_of_their_own(files):
+    folders = study_of({"data": files}, {}).sweeps["family"].members
+    assert len({folder.lower() for folder in folders}) == len(files)
+    assert all(re.fullmatch(r"data~[a-z0-9._+-]{1,40}", folder) for folder in folders)
+
+
+@pytest.mark.parametrize(
+    ("sweep", "message"),
+    [
+        ([1, 2], "bars.family.sweep: should be a valid dict"),
+        ({}, "bars.family.sweep: .*at least 1"),
+        ({"horizon": 1.2}, "bars.family.sweep.horizon: should be a valid list"),
+        ({"horizon": []}, "bars.family.sweep.horizon: .*at least 1"),
+        ({"horizn": [1]}, "bars.family.horizn: unknown setting; did you mean horizon"),
+        ({"seed": [1, 2]}, "bars.family.seed: unknown setting here"),
+        ({"disorder": [0.1, 2]}, "bars.family.disorder: .*got 2"),
+        ({"horizon": [1.2, 0.1]}, "bars.family.horizon: 0.1 must span"),
+        ({"horizon": [1, 1.0]}, "sweep.horizon: two of its values are the same"),
+        ({"moduli.2": [1]}, "sweep.moduli.2: the entry has no such part"),
+        ({"cell.radius": [1]}, "sweep.cell.radius: the entry has no such part"),
+        ({"sweep": [1]}, "cannot sweep itself"),
+        ({"degree": [8, 9], "prior": [{"std": [1] * 9}]}, "bars.family.prior: .* the basis has 10"),
+        ({key: list(range(1, 31)) for key in ["horizon", "dx", "dt"]}, "27,000 members"),
+    ],
+)
+def test_a_bad_sweep_is_refused_with_its_cause(sweep, message):
+    with pytest.raises(bnor.InputError, match=message):
+        study_of(sweep)
+
+
+def test_it_plans_each_members_models_and_nothing_else(tmp_path):
+    configure(new_study(tmp_path), family=PAPER | {"disorder": 0.2, "sweep": {"microstructure": [0, 1]}})
+    own = ["training", "refine", "phase1", "optimum", "chain_0", "chain_1", "posterior", "measure_member"]
+    expected = {f"family/microstructure~{layout}/{job}" for layout in (0, 1) for job in own}
+    assert planned_jobs(tmp_path, *QUICK) == expected | {
+        "family/gather_sweep",
+        "family/sweep_figure",
+        "summary",
+    }
+
+
+@pytest.mark.slow
+def test_sweeps_from_end_to_end_with_the_manuals_own_rule(tmp_path):
+    study = QuickStudy(new_study(tmp_path))
+    chain_waves(time=0.05 * np.arange(100), x=0.1 * np.arange(161)).to_netcdf(tmp_path / "waves.nc")
+    tight = {"mean": 3, "std": 1e-4}
+    family = PAPER | {"basis": "bspline", "degree": 8, "disorder": 0.2, "sweep": {"microstructure": [1, 0]}}
+    chain = {"data": "waves.nc", "held_out": [2], "horizon": 0.8, "sweep": {"prior": ["paper"]}}
+    configure(tmp_path, family=family, **{"a chain": chain})
+    assert "family: 2 member(s) over microstructure" in study.snakemake()
+
+    sweep = xr.load_dataset(study.results / "family/sweep.nc")
+    quick = yaml.safe_load((ROOT / QUICK[1]).read_text())
+    options = {"defaults": quick["defaults"], "mcmc": quick["mcmc"], "embedded": {"enabled": False}}
+    with pytest.warns(bnor.FitWarning, match="converged"):
+        alone = bnor.fit(
+            **{key: family[key] for key in family if key != "sweep"}, microstructure=1, **options
+        )
+    member = sweep.sel(microstructure=1, model="paper")
+    assert member["band_stop"] == alone.band_stop != sweep["band_stop"].sel(microstructure=0, model="paper")
+    assert member["failed_checks"] == "converged" and 0 < member["score"] < 1
+    assert {path.stem for path in study.results.glob("figures/*.png")} == {"family_sweep", "a chain_sweep"}
+    assert "| paper | converged | 2 |" in (study.results / "summary.md").read_text()
+
+    chain["sweep"]["prior"].insert(0, tight)
+    configure(tmp_path, family=family, **{"a chain": chain})
+    others = {job for job in study.plan() if not job.startswith("a chain/prior~mean_3")}
+    assert others == {"a chain/gather_sweep", "a chain/sweep_figure", "summary"}
+    study.snakemake()
+    sweep = xr.load_dataset(study.results / "a chain/sweep.nc").sel(model="paper")
+    assert sweep["score"][1] < 0.01 < 0.1 < sweep["score"][0]
+    with pytest.warns(bnor.FitWarning):
+        held = bnor.load(study.results / "a chain" / sweep["folder"][0].item())
+    assert held.draws()["coefficients"].values == pytest.approx(3, abs=0.02)
+
+    page = (ROOT / "docs/extending.md").read_text().split("## A rule of your own")[1]
+    rule, script = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    with (tmp_path / "Snakefile").open("a") as snakefile:
+        snakefile.write(f"\n\n{rule}")
+    (tmp_path / "speeds.py").write_text(script)
+    table = "results/quick/family/microstructure~0/speeds.csv"
+    study.snakemake("--", table)
+    assert np.loadtxt(tmp_path / table, delimiter=",", skiprows=1)[0] == pytest.approx(
+        [0, 0.4**0.5], abs=0.005
+    )
+
+
+def test_the_figure_shows_the_layouts_mean_and_scatter_and_crosses_out_failures():
+    grid = {"degree": [8], "disorder": [0.1, 0.3], "microstructure": [0, 1, 2]}
+    over = (*grid, "model")
+    stops = np.reshape([4.0, 4.1, 4.2, 3.0, np.nan, 4.0], (1, 2, 3, 1))
+    variables = {
+        "band_stop": (over, stops),
+        "speed": (over, stops * np.nan),
+        "score": (over, stops * np.nan),
+        "failed_checks": (over, np.where(stops == 3, "fit", "")),
+        "folder": (over[:-1], np.full((1, 2, 3), "")),
+    }
+    [axes] = sweep_figure(xr.Dataset(variables, grid | {"model": ["paper"]})).axes
+    mean, _, [bars] = axes.containers[0]
+    np.testing.assert_allclose(mean.get_xydata(), [[0.1, 4.1], [0.3, 3.5]])
+    assert [np.ptp(bar[:, 1]) / 2 for bar in bars.get_segments()] == pytest.approx([0.1, 0.5**0.5])
+    [crosses] = [line for line in axes.lines if line.get_label() == "fails a check"]
+    assert crosses.get_xydata().tolist() == [[0.3, 3]]
