@@ -13,7 +13,7 @@ from benchmarks.truths import driven_bar
 from benchmarks.truths.struck_bar import stop_band
 from bnor._util.units import Units
 from bnor.kernel import frequency
-from bnor.scoring import score
+from bnor.scoring import Scheme, score
 
 HORIZONS = (0.8, 1.2, 1.6, 2, 3, 4)
 _PAPERS_CELL = np.array([[0.2, 0.2], [1, 0.25], [1, 1]])
@@ -60,7 +60,8 @@ def by_horizon(medium: Medium, from_layers: bool = False) -> dict[str, np.ndarra
         kernel = problem._fit.space, problem.coefficients(problem.mode)
         error = np.sqrt(np.mean((frequency(*kernel, medium.wavenumbers(omega)) / omega - 1) ** 2))
         scores = [
-            score(*kernel, Units(), data, {}) for data in (unseen, unseen.assign(displacement=u + noise))
+            score(Scheme.of(*kernel), Units(), data, {})
+            for data in (unseen, unseen.assign(displacement=u + noise))
         ]
         rows.append([error, *scores, -problem.log_posterior(problem.mode)])
     return dict(zip(["true", "score", "noisy_score", "lp"], np.transpose(rows), strict=True))
@@ -69,7 +70,7 @@ def by_horizon(medium: Medium, from_layers: bool = False) -> dict[str, np.ndarra
 def measure() -> Figures:
     trials = {"layers": by_horizon(MEDIA["periodic"], from_layers=True)}
     trials |= {name: by_horizon(medium) for name, medium in MEDIA.items()}
-    figures = {}
+    figures: Figures = {}
     for name, found in trials.items():
         true = found.pop("true")
         for horizon, error, value in zip(HORIZONS, true, found["score"], strict=True):

@@ -228,9 +228,9 @@ class Posterior(BarModel):
         Warns:
             ExtrapolationWarning: A case is left out, since its waves stay within the margins.
         """
-        from bnor.scoring import score  # here, so that only its callers wait for the readers
+        from bnor.scoring import Scheme, score  # here, so that only its callers wait for the readers
 
-        return score(self._draws.space, self._draws.mean, self._units, data, plain(settings))
+        return score(Scheme.of(self._draws.space, self._draws.mean), self._units, data, plain(settings))
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the mean kernel and its bands as CSV, with one row for each bond of the grid.

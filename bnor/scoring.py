@@ -13,7 +13,7 @@ favour a kernel that bends to imitate it. The filtered field obeys the same equa
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct
@@ -22,7 +22,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from bnor._util.arrays import Array, difference_rms, spacing
 from bnor._util.errors import InputError, warn
-from bnor._util.schema import Count, Text, validated
+from bnor._util.schema import Count, Text, setting, validated
 from bnor._util.units import Units
 from bnor.cases import is_noisy, periods_in
 from bnor.data_fields import as_cases, held_apart, read_solutions
@@ -52,18 +52,39 @@ _DEVIATIONS = 4  # to which that Gaussian reaches
 
 
 class Scoring(Reading):
-    """The settings of `Posterior.score`, besides those that say how to read a file."""
+    """The settings of a model's `score`."""
 
-    margin: DataLength | None = None
-    period: DataLength | None = None
-    density: DataDensity | None = None
-    held_out: list[Text] = []  # noqa: RUF012 (pydantic copies it)
-    max_values: Count = Options().max_values
+    margin: DataLength | None = setting(
+        None, "Length at each end that is taken from the data. Empty: a fifth of the bar."
+    )
+    period: DataLength | None = setting(
+        None, "Period of the layers. Empty: it is found, if the cases show one."
+    )
+    density: DataDensity | None = setting(
+        None, "Mean density. Empty: the file's attribute, else the model's."
+    )
+    held_out: list[Text] = setting([], "The cases to score, by name. Empty: all.")
+    max_values: Count = setting(
+        Options().max_values, "Most values in the data, or in one case on the model's grid."
+    )
 
 
-def score(
-    space: KernelSpace, coefficients: Array, units: Units, data: Any, settings: Mapping[str, Any]
-) -> float:
+class Scheme(NamedTuple):
+    """A kernel as it is stepped: its grid, the bar's density, and the stencils that `solver.time_levels` takes."""
+
+    dx: float
+    dt: float
+    density: float
+    stencil: Array
+    viscous: Array | None = None
+
+    @classmethod
+    def of(cls, space: KernelSpace, coefficients: Array) -> "Scheme":
+        """Return the scheme of one kernel in a space."""
+        return cls(space.dx, space.dt, space.density, space.stencil(coefficients))
+
+
+def score(scheme: Scheme, units: Units, data: Any, settings: Mapping[str, Any]) -> float:
     """Return the score of a kernel in these `units` on a user's `data`."""
     given = validated(Scoring, settings)
     sources = sources_of("data", data)
@@ -74,17 +95,17 @@ def score(
     own = fields[0].units
     given = given._converted(margin=own.x, period=own.x, density="kg/m^3")
     # The stencil is a pure number, so only its grid need be put into the data's units.
-    [dx] = in_unit(np.array([space.dx]), units.x, own.x, "of the data")
-    [dt] = in_unit(np.array([space.dt]), units.time, own.time, "of the data")
+    [dx] = in_unit(np.array([scheme.dx]), units.x, own.x, "of the data")
+    [dt] = in_unit(np.array([scheme.dt]), units.time, own.time, "of the data")
 
     period = given.period or _period_of(fields)
     errors = []
     for field in fields:
-        density = given.density or field.density or _models_density(field, space)
+        density = given.density or field.density or _models_density(field, scheme)
         margin = given.margin or _MARGIN * np.ptp(field.x)
         smooth = _without_noise(_without_ripple(field, period) if period else field)
         resampled = _resampled(smooth, dt, dx, given.max_values)
-        errors.append(_error(resampled, space.stencil(coefficients), density, math.ceil(margin / dx - 1e-6)))
+        errors.append(_error(resampled, scheme, density, math.ceil(margin / dx - 1e-6)))
     if still := [field.name for field, error in zip(fields, errors, strict=True) if error is None]:
         cause = f"no wave comes between the margins in {', '.join(map(repr, still))}"
         if len(still) == len(fields):
@@ -93,17 +114,17 @@ def score(
     return math.sqrt(np.mean([error**2 for error in errors if error is not None]))
 
 
-def _models_density(field: Field, space: KernelSpace) -> float:
+def _models_density(field: Field, scheme: Scheme) -> float:
     if field.force_unit:
         raise field.refuse(
             "its force has a unit, but its density is not known; give density, as you would to fit"
         )
-    return space.density
+    return scheme.density
 
 
-def _error(field: Field, stencil: Array, density: float, margin: int) -> float | None:
+def _error(field: Field, scheme: Scheme, density: float, margin: int) -> float | None:
     """Return the relative l2 error between margins of so many points, or None if no wave comes there."""
-    reach = len(stencil)
+    reach = len(scheme.stencil)
     size = len(field.x)
     if not reach <= margin < (size - 1) / 2:
         dx = spacing(field.x)
@@ -116,7 +137,7 @@ def _error(field: Field, stencil: Array, density: float, margin: int) -> float |
         return None
     cases = as_cases([field.part(slice(None), slice(margin - reach, size - margin + reach))], density)
     truth = field.values[:, margin:-margin]
-    levels = zip(time_levels(cases, stencil, density), truth, strict=True)
+    levels = zip(time_levels(cases, scheme.stencil, density, scheme.viscous), truth, strict=True)
     return math.sqrt(sum(np.sum((u[0, reach:-reach] - d) ** 2) for u, d in levels) / np.sum(truth**2))
 
 

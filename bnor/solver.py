@@ -25,8 +25,13 @@ from bnor.kernel import stability_matrix
 _COARSER = 300.0  # strides are less exact than steps, so they may leave out more of a wave's fringe
 
 
-def time_levels(cases: Cases, stencil: Array, density: float) -> Iterator[Array]:
-    """Yield the displacement (case, x) at each time level. The data gives the first two levels and the collars."""
+def time_levels(
+    cases: Cases, stencil: Array, density: float, viscous: Array | None = None
+) -> Iterator[Array]:
+    """Yield the displacement (case, x) at each time level. The data gives the first two levels and the collars.
+
+    A lattice model also has a `viscous` stencil, which acts on the last step's change.
+    """
     inner = slice(len(stencil), -len(stencil))
     taps = np.concatenate([stencil[::-1], [2 - 2 * stencil.sum()], stencil])
     before = cases.clean[:, 0]
@@ -35,6 +40,8 @@ def time_levels(cases: Cases, stencil: Array, density: float) -> Iterator[Array]
     for n in range(2, len(cases.time)):
         after = convolve1d(now, taps, mode="constant")
         after -= before
+        if viscous is not None:
+            after += convolve1d(now - before, np.concatenate([viscous[::-1], [-2 * viscous.sum()], viscous]))
         after += cases.dt**2 / density * cases.force[:, n - 1]
         after[:, : inner.start] = cases.clean[:, n, : inner.start]
         after[:, inner.stop :] = cases.clean[:, n, inner.stop :]

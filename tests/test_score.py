@@ -8,6 +8,7 @@ from scipy.stats import spearmanr
 
 import bnor
 from benchmarks import horizons
+from benchmarks.truths.struck_bar import Slab, bloch_wave, constant_loss
 
 LONG = {"time": 0.05 * np.arange(400), "x": 0.1 * np.arange(201)}
 
@@ -53,6 +54,18 @@ def test_a_force_counts_with_the_datas_own_density(layered):
     heavy = {"moduli": [3, 0.75], "densities": [3, 3], "end_velocity": None}
     data = struck(**heavy, force=lambda x, t: blow(t) * np.exp(-((x - 12) ** 2)))
     assert layered.score(data) < 0.01 < 1 < layered.score(data, density=1)
+
+
+def test_a_lattice_model_is_scored_with_its_damping():
+    cell = [Slab(0.2, modulus, 1, constant_loss(0.02, 4.2053)) for modulus in (1, 0.25)]
+    omega = np.array([2.0, 3.0])
+    k, attenuation = bloch_wave(cell, omega)
+    damped = waves(omega, k - 1j * attenuation, time=0.05 * np.arange(600), x=0.1 * np.arange(1401))
+    layers = [{"width": 0.2, "modulus": modulus, "density": 1} for modulus in (1, 0.25)]
+    lossy, elastic = (
+        bnor.fit(layers=[layer | {"loss": loss} for layer in layers], model="lattice") for loss in (0.02, 0)
+    )
+    assert lossy.score(damped) < 0.03 < 0.3 < elastic.score(damped)
 
 
 def test_other_units_give_the_same_score():

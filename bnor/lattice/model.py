@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -20,7 +21,7 @@ from bnor._util.arrays import QUANTILES, Array, Curve
 from bnor._util.datasets import draws_dataset, kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
-from bnor._util.netcdf import axes, labelled, with_units
+from bnor._util.netcdf import axes, labelled, plain, with_units
 from bnor._util.units import Units
 from bnor.base import BarModel
 from bnor.lattice import LatticeInput
@@ -81,7 +82,7 @@ class Lattice(ABC):
 
 
 class LatticeModel(BarModel):
-    """A bar's model with one node a cell, from `fit` or `load`. It has `Posterior`'s members but `score`.
+    """A bar's model with one node a cell, from `fit` or `load`. It has the members of `Posterior`.
 
         density * u_tt[i] = period * sum_j K_j (u[i+j] - 2 u[i] + u[i-j]) + the same with V_j and u_t
 
@@ -226,6 +227,15 @@ class LatticeModel(BarModel):
         return draws_dataset(
             points, elastic[1:], self._units, viscous=("draw xi", viscous[1:], "viscous kernel V")
         )
+
+    def score(self, data: Any, **settings: Any) -> float:
+        """Return the kernel table's relative l2 error on dense fields at its nodes, as `Posterior.score` does."""
+        from bnor.scoring import Scheme, score  # here, so that only its callers wait for the readers
+
+        lattice = self._lattice
+        [elastic], [viscous] = weights(lattice.free_waves()[0], lattice.reach, lattice.dt)
+        scheme = Scheme(self._period, lattice.dt, lattice.density, elastic, viscous)
+        return score(scheme, self._units, data, plain(settings))
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the kernel as CSV, with one row for each bond. It is exact for leapfrog steps of its `dt`.

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from bnor import scoring  # noqa: F401 (it defines the section of `score`)
 from bnor._util.schema import all_sections
 from bnor_study import config  # noqa: F401 (it defines the study's own sections)
 
