@@ -23,7 +23,7 @@ defaults:
   dns_dt: 0.01                # longest DNS step
   horizon: 1.2                # reach of the kernel
   basis: bernstein            # or bspline, or bonds
-  degree: 24                  # of its Bernstein polynomial
+  degree: 24                  # one less than the number of its functions
   lambda2: null               # strength of the paper's prior; null takes it from step 1c
   half_length: 50             # of the training bar
   window: 2                   # duration of a training case

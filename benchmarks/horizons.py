@@ -60,7 +60,7 @@ def by_horizon(medium: Medium, from_layers: bool = False) -> dict[str, np.ndarra
         kernel = problem._fit.space, problem.coefficients(problem.mode)
         error = np.sqrt(np.mean((frequency(*kernel, medium.wavenumbers(omega)) / omega - 1) ** 2))
         scores = [
-            score(Scheme.of(*kernel), Units(), data, {})
+            score(Scheme.of(*kernel), Units(), None, data, {})
             for data in (unseen, unseen.assign(displacement=u + noise))
         ]
         rows.append([error, *scores, -problem.log_posterior(problem.mode)])

@@ -15,9 +15,9 @@ from bnor._util.arguments import one_of, positive, some_load, span_of, times_of
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor._util.files import PathLike
-from bnor._util.netcdf import plain, read_groups, stamp
+from bnor._util.netcdf import read_groups, stamp
 from bnor._util.schema import refusal, validated
-from bnor.base import Fitting, warn_of_failures
+from bnor.base import Fitting, plain, warn_of_failures
 from bnor.design import simulated_bar
 from bnor.inputs import InputKind, PaperInput
 from bnor.io.layout import MODEL_FILES
@@ -93,13 +93,19 @@ def problem(*, model: Literal["paper"] = "paper", progress: bool = True, **setti
 
     Raises:
         InputError: A setting or the data cannot be used.
+
+    Warns:
+        FitWarning: The search for the mode has failed, as it may under a prior with bounds.
     """
+    from bnor.checks import mode_check
     from bnor.method import STAGES_OF_A_PROBLEM
 
     kind, bar, fitting = _prepared(settings, one_of("model", model, "paper"), progress)
     assert isinstance(kind, PaperInput)
     with threadpool_limits(1), fitting.progress(STAGES_OF_A_PROBLEM) as line:
-        return kind.problem(bar, fitting, line)
+        posed = kind.problem(bar, fitting, line)
+    warn_of_failures({"mode": mode_check(posed._fit)})
+    return posed
 
 
 def simulate(

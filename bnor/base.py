@@ -3,10 +3,12 @@
 - `Model` has the checks, the files and the printed form.
 - `BarModel` adds `predict` and `plot` for a bar. `predict` hands its arguments on as a `BarRequest` (request.py).
 - `Fitting` is what `bnor.fit` hands to the code that fits a model, with its `ProgressLine`.
+- `plain` turns settings from Python into those of a config file.
 - `cell_attributes` and `cell_of` keep a bar's layers in the attributes of a file.
 """
 
 import math
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -142,6 +144,21 @@ def printed_table(title: str, rows: dict[str, str], checks: Mapping[str, Check],
     return "\n".join([f"<bnor.{title}>", *(f"  {key:<14} {text}" for key, text in rows.items())])
 
 
+def plain(value: Any) -> Any:
+    """Return settings from Python as a config file would give them."""
+    if isinstance(value, xr.DataArray) and value.ndim < 2:  # positions, perhaps
+        return value.values.tolist()
+    if isinstance(value, xr.Dataset | xr.DataArray):
+        return "a dataset in memory"
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
 def headline(model: Model) -> str:
     """Return the model's main result in one line, for the end of a study's run."""
     [(label, text), *_] = model._rows().items()
@@ -192,6 +209,10 @@ class BarModel(Model):
     @abstractmethod
     def draws(self, xi: ArrayLike | None = None) -> xr.Dataset:
         """Return the kernel of each of the posterior's draws, at the bond lengths `xi`."""
+
+    @abstractmethod
+    def score(self, data: Any, **settings: Any) -> float:
+        """Return the relative l2 error on dense fields that the model has not seen."""
 
     def _curve(self, name: str, curve: Curve) -> xr.Dataset:
         return self._with_caveat(with_units(curve_dataset(name, curve), self._units))

@@ -44,7 +44,9 @@ def interpolated(r: Array, step: float, table: Array) -> Array:
 
 def tabulated(function: BasisFunction, r: Array) -> Array:
     """Return a user's functions at `r`. Refuse those that cannot serve as a basis."""
-    returned = returned_by("basis", function, r)
+    returned = returned_by(
+        "basis", function, r, cure="Use NumPy's functions, such as np.cos, on the whole of r"
+    )
     table = real_array(returned)
     if table is None:
         raise InputError(f"basis: it must return real numbers, not {returned!r:.60}")
@@ -71,5 +73,6 @@ def refuse_bad_sizes(at_bonds: Array) -> None:
         if not _SIZES[0] <= size <= _SIZES[1]:
             raise InputError(
                 f"basis: its column {m} reaches {size:.2g} at the bonds, and must reach {_SIZES[0]:g} to "
-                f"{_SIZES[1]:g}. It takes r = xi / horizon, from 0 to 1; divide each function by its largest value"
+                f"{_SIZES[1]:g}. They lie at r = 1/{len(at_bonds)}, 2/{len(at_bonds)} and so on; widen a function that "
+                "falls between them, and divide each by its largest value there"
             )

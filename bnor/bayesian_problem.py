@@ -50,7 +50,10 @@ class BayesianProblem:
 
     @property
     def mode(self) -> Array:
-        """Return the point (parameter) of highest density or, if that is on a boundary, the one an e-fold inside."""
+        """Return the point (parameter) of highest density.
+
+        If that is on a boundary, this point lies just inside, where the log-density is lower by about 1.
+        """
         return self._fit.mode.point.copy()
 
     @property
@@ -69,7 +72,7 @@ class BayesianProblem:
             return self._fit.density(self._points("point", point, "(parameter)", 1))
 
     def gradient(self, point: ArrayLike) -> Array:
-        """Return the exact gradient (parameter) of `log_posterior` at one point, or NaN where that is -inf."""
+        """Return the gradient (parameter) of `log_posterior` at one point, or NaN where that is -inf."""
         density = self._fit.density
         checked = self._points("point", point, "(parameter)", 1)
         if not density.allows(checked):
@@ -113,7 +116,9 @@ class BayesianProblem:
         chains = [
             Chain(self._fit.parameters(chain), unknown, steps, math.nan, math.nan, 1) for chain in drawn
         ]
-        model = self._model(chains, {"spread": spread_check(self._fit, flat)})
+        with _SOLVING:
+            spread = spread_check(self._fit, flat)
+        model = self._model(chains, {"spread": spread})
         warn_of_failures(model.checks)
         return model
 

@@ -35,10 +35,11 @@ def digest(*parts: Array | str) -> str:
 def posterior_digests(fitted: KernelFit) -> dict[str, str]:
     """Return digests of the data and of the fit that define a posterior, which its checkpoints must match."""
     cases = fitted.density.regression.cases
-    mode = fitted.mode
+    start = fitted.density.phase1
+    prior = repr((fitted.space, start.lambda2, start.sigma2))
     return {
         "data": digest(cases.displacement, cases.force, cases.clean[:, :2]),
-        "fit": digest(repr(fitted.space), mode.point, mode.factor, repr(fitted.density(mode.point))),
+        "fit": digest(prior, start.C2, fitted.mode.point, fitted.mode.factor),
     }
 
 

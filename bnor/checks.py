@@ -33,8 +33,9 @@ _SPEED_TOLERANCE = 0.05  # relative, between a given wave speed and the data's
 _CLEARLY_WORSE = 1.1  # the fit's error with that wave speed, over its error without
 _CLEARLY_ABOVE = 1.02  # a later branch's frequency over the band stop, from which its waves count as passing
 _BLOCH_TOLERANCE = 0.03  # relative, between the band stop and the exact one
-_SPREAD_DRAWS = 200  # whose gradients give the spread to a tenth, even with one parameter
-_SPREADS = (0.5, 1.5)  # its limits. The edge of the stable kernels can only lower it.
+_SPREAD_DRAWS = 200  # which give the ratio in `spread_check` to a tenth
+_STEEPEST = 5.0  # of the log-density at a mode, in whitened coordinates. Each nearby boundary leaves about 1.
+_WORST_SPREAD = 1.5  # that ratio or its reciprocal
 
 
 def kernel_checks(
@@ -78,18 +79,44 @@ def refinement_checks(cases: Cases, refinement: Refinement) -> dict[str, Check]:
 def spread_check(fit: KernelFit, points: Array) -> Check:
     """Check that another sampler's draws (draw, parameter) are of this posterior, which R-hat and the ESS cannot tell.
 
-    Integration by parts gives Stein's identity: the mean of (mode - point) . gradient is the number of parameters.
-    For a Gaussian, that is the draws' mean squared distance from the mode, in its standard deviations.
+    By detailed balance, a Metropolis step that stretches a draw away from the mode is accepted as often as the inverse
+    step. That holds for any density, with bounds too. Draws that are too narrow favour the first step. It is tried
+    along all the whitened axes together, and along each alone.
     """
-    density = fit.density
-    tested = points[evenly_spaced(len(points), _SPREAD_DRAWS)]
-    gradients = [density.gradient(point, density.regression.sums(point[:-1])) for point in tested]
-    spread = float(np.mean((fit.mode.point - tested) * gradients))
+    target = fit.target
+    size = len(target.centre)
+    white = np.linalg.solve(
+        target.factor, (points[evenly_spaced(len(points), _SPREAD_DRAWS)] - target.centre).T
+    ).T
+    here = np.array(list(map(target, white)))
+
+    def acceptance(log_factors: Array) -> float:
+        there = np.array(list(map(target, white * np.exp(log_factors))))
+        return float(np.exp(np.minimum(there - here + log_factors.sum(), 0)).mean())
+
+    # Each stretch changes a Gaussian's log-density by about 1.
+    stretches = [axes / np.sqrt(2 * axes.sum()) for axes in (np.ones(size), *np.eye(size))]
+    rates = [(acceptance(stretch), acceptance(-stretch)) for stretch in stretches]
+    outwards, inwards = min(rates, key=lambda pair: min(pair) / (max(pair) or 1))
     return judged(
-        _SPREADS[0] < spread < _SPREADS[1],
-        f"The draws' mean square about the mode is {spread:.3g} times the posterior's "
-        f"(limits {_SPREADS[0]} and {_SPREADS[1]}).",
-        "They are not draws of this posterior. Leave out more burn-in, and see that the sampler had log_posterior.",
+        max(outwards, inwards) < _WORST_SPREAD * min(outwards, inwards),
+        f"Along the worst axis, {outwards:.0%} of steps away from the mode would be accepted from these draws, and "
+        f"{inwards:.0%} of steps towards it (limit: a factor of {_WORST_SPREAD} apart).",
+        f"They are too {'narrow' if outwards > inwards else 'wide, or off centre,'} to be draws of this posterior. "
+        "Leave out more burn-in, and see that the sampler had log_posterior.",
+    )
+
+
+def mode_check(fit: KernelFit) -> Check:
+    """Check that the search ended at a mode, where the slope is no more than a barrier's."""
+    point = fit.mode.point
+    gradient = fit.density.gradient(point, fit.density.regression.sums(point[:-1]))
+    slope = np.linalg.norm(gradient @ fit.mode.factor)
+    return judged(
+        slope < _STEEPEST,
+        f"The log-density rises by {slope:.2g} in a standard deviation from the search's end (limit {_STEEPEST:g}).",
+        "So mode and covariance are only a guess. If your prior has bounds, make them a smooth penalty; and see that "
+        "it falls off for large coefficients.",
     )
 
 

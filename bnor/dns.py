@@ -90,7 +90,12 @@ def lay_out(
         batches.append(segments.astype(int).ravel())
         covered += float(np.sum(segments @ segment_widths))
     layers = parts * np.concatenate(batches)
-    kind = np.repeat(np.arange(len(layers)) % kinds, layers)
+    kind_of_layer = np.arange(len(layers)) % kinds
+    # Only the segments within the bar are made, since a batch of long cells could fill the memory.
+    widths = segment_widths[kind_of_layer] / parts
+    remaining = length - (np.cumsum(layers * widths) - layers * widths)
+    layers = np.clip(np.ceil(remaining / widths) + 1, 0, layers).astype(int)
+    kind = np.repeat(kind_of_layer, layers)
     distance = np.concatenate([[0], np.cumsum(segment_widths[kind] / parts)])
     count = int(np.searchsorted(distance, length * (1 - 1e-9)))
     starts = np.cumsum(layers) - layers

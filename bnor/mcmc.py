@@ -36,9 +36,8 @@ if TYPE_CHECKING:
 LogDensity = Callable[[Array], float]
 
 _OVERDISPERSION = 3.0  # of the start, in standard deviations, so that R-hat sees chains that have not met
-_DRAWS_PER_REVIEW = (
-    10  # so the shorter the subchains, the surer their acceptance rate, and the rarer a needless cut
-)
+# Counted in draws, so that short subchains get a surer acceptance rate, and are seldom cut without need.
+_DRAWS_PER_REVIEW = 10
 _STATISTICS = 5  # columns of `Progress.draws` beside the point
 WORST_RHAT = 1.01  # the limit of Vehtari et al. (2021)
 _FEWEST_THINNED = 100  # draws that make the error bands, however small the ESS

@@ -26,9 +26,8 @@ from bnor._util.optimise import Objective
 from bnor.cases import Cases
 from bnor.kernel import KernelSpace, is_stable, stability_matrix
 
-Barrier = Callable[
-    [Array], tuple[float, Array]
-]  # takes the symbol on `phase_grid` to a value and its gradient
+# Takes the symbol on `phase_grid` to a value and its gradient.
+Barrier = Callable[[Array], tuple[float, Array]]
 
 LOG_SIGMA_RANGE = (-10.0, 0.0)  # the paper's uniform prior on log sigma
 _PRECURSOR = 3  # horizons over which a nonlocal wave dies out ahead of its fastest group

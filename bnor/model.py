@@ -14,8 +14,8 @@ from bnor._util.arrays import Array
 from bnor._util.datasets import draws_dataset, kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
-from bnor._util.netcdf import Groups, plain, read, stamp_of, write
-from bnor.base import BarModel, cell_of
+from bnor._util.netcdf import Groups, read, stamp_of, write
+from bnor.base import BarModel, cell_of, plain
 from bnor.checks import exact_band_stop
 from bnor.embedded import EmbeddedModel, embedded_dataset, embedded_of, measured_model_error
 from bnor.io.layout import MODEL_FILES
@@ -230,7 +230,9 @@ class Posterior(BarModel):
         """
         from bnor.scoring import Scheme, score  # here, so that only its callers wait for the readers
 
-        return score(Scheme.of(self._draws.space, self._draws.mean), self._units, data, plain(settings))
+        return score(
+            Scheme.of(self._draws.space, self._draws.mean), self._units, self.period, data, plain(settings)
+        )
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the mean kernel and its bands as CSV, with one row for each bond of the grid.

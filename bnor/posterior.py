@@ -120,7 +120,7 @@ def find_mode(density: LogPosterior) -> Minimum:
     start = regression.space.free(density.phase1.C2)
     if not math.isfinite(density.prior(start)):
         raise InputError(
-            "prior: it rules out the kernel that fits the data best, from which the search for the mode starts; "
+            "prior: it rules out phase 1's kernel, from which the search for the mode starts; "
             "widen its bounds, or make them a smooth penalty"
         )
     with_barrier = among_stable_kernels(objective, regression.space, _barrier)
@@ -129,12 +129,13 @@ def find_mode(density: LogPosterior) -> Minimum:
 
 
 def _barrier(symbol: Array) -> tuple[float, Array]:
-    """Return minus the logarithm of a soft minimum of the symbol over the nearest bond's, and its gradient.
+    """Return a barrier that grows as minus the logarithm of the least squared phase speed, and its gradient.
 
     The density is often highest on the boundary of the stable kernels, and falls off exponentially from there. A
     barrier of unit weight gives the Laplace approximation that exponential's mean and variance. Elsewhere it is slight.
     """
-    ratios = np.sin(np.pi / 2 * np.arange(1, len(symbol) + 1) / len(symbol)) ** 2 / symbol
+    phases = np.linspace(0, np.pi, len(symbol) + 1)[1:]
+    ratios = np.sin(phases / 2) ** 2 / symbol  # one over the squared phase speed on the grid, up to a factor
     return math.log(ratios.sum()), -ratios / symbol / ratios.sum()
 
 
@@ -192,9 +193,8 @@ class KernelFit:
         space = self.space
         to_symbol = stability_matrix(space.reach)
         symbol = to_symbol @ space.free_stencil(self.mode.point[:-1])
-        bounds = (
-            -to_symbol @ space.stencil_directions @ self.mode.factor[:-1] / symbol[:, None]
-        )  # of symbol > 0
+        # Waves are stable where the symbol is positive, and it is linear in the whitened point.
+        bounds = -to_symbol @ space.stencil_directions @ self.mode.factor[:-1] / symbol[:, None]
         is_near = _NEAR * np.linalg.norm(bounds, axis=1) > 1
         return Target(self.density, self.mode.point, self.mode.factor, bounds[is_near])
 

@@ -118,7 +118,7 @@ def predict_request(
     """Return the dataset that `Posterior.predict` gives. `trained` is the highest frequency that the fit saw."""
     space = draws.space
     request.refuse_end_stress()
-    _refuse_too_much(request, space, members=2 * request.members if request.solutions else 0)
+    _refuse_too_much(request, space, members=request.members if request.solutions else 0)
     left, right = request.span
     x = even_grid(left, right - left, space.dx)
     levels = np.unique(space.levels(request.times))
@@ -138,19 +138,19 @@ def predict_request(
     mean = np.vstack([each.mean for each in found])
     deviations = {key: np.vstack([each.deviations[key] for each in found]) for key in found[0].deviations}
     prediction = Prediction(mean, deviations, max(each.linear_error for each in found))
-    members = None
+    ensemble = None  # its solutions and its ripple
     if embedded:
         try:
-            members = _embedded_members(request, embedded, loading, levels)
+            ensemble = _embedded_members(request, embedded, loading, levels)
         except (InputError, NoStableDrawError) as error:
             warn(f"the embedded band is left out, as members=0 would do: {error}")
-    other_bands = {"embedded": ensemble_quantiles(np.add(*members), QUANTILES)} if members else {}
+    other_bands = {"embedded": ensemble_quantiles(np.add(*ensemble), QUANTILES)} if ensemble else {}
     field = field_dataset(space.dt * levels, x, prediction, **other_bands)
     if request.solutions:
         stencils = space.stencil(draws.coefficients[evenly_spaced(len(draws.coefficients), request.members)])
         ensembles = {"push_forward": np.hstack([solve(p.problem, stencils, p.levels)[0] for p in parts])}
-        if members:
-            ensembles["embedded"], ripple = members
+        if ensemble:
+            ensembles["embedded"], ripple = ensemble
             field = field.assign(
                 labelled(ripple=("member time x", ripple, "noise that the embedded band adds"))
             )
@@ -179,7 +179,8 @@ def _embedded_members(
 def _refuse_too_much(request: BarRequest, space: KernelSpace, members: int) -> None:
     points = (request.span[1] - request.span[0]) / space.dx
     steps = request.times[-1] / space.dt
-    snapshots = points * len(request.times) * max(3 * members, 64)  # roughly 3 values a member, or 64
+    per_member = 6 if request.solutions else 3  # values, roughly. Without members there are about 64 in all.
+    snapshots = points * len(request.times) * max(per_member * members, 64)
     loads = steps * (points if request.is_forced else 16 * space.reach)  # or roughly the ends' collars
     # A drive moves only the points that it has had time to reach.
     moving = points if request.is_forced else min(points, max(steps * space.reach, 1))

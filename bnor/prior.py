@@ -20,6 +20,7 @@ from bnor.settings import Gaussian, Prior
 
 _STEP = 1e-6  # of central differences, over the coefficients' norm. It balances truncation against rounding.
 _FAR = 1e6  # in the paper's units: further than any kernel's coefficients reach
+_FLAT = 1e-3  # a change of log-density over that distance, which no sampler would notice
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ class FunctionPrior:
 
     def __call__(self, free: Array) -> float:
         """Return the log-density at these free coordinates."""
-        returned = returned_by("prior", self.function, self.space.coefficients(free))
+        cure = f"It gets all {self.space.size} coefficients at once"
+        returned = returned_by("prior", self.function, self.space.coefficients(free), cure=cure)
         value = real_array(returned)
         if value is None or value.ndim or not value < math.inf or np.asarray(returned).dtype == bool:
             raise InputError(
@@ -91,11 +93,16 @@ def users_prior(space: KernelSpace, prior: Prior) -> LogPrior | None:
 def _proper(prior: FunctionPrior) -> FunctionPrior:
     """Return the prior, or refuse it if it is flat along a direction that no bond, and so no data, can see."""
     space = prior.space
+    unseen = _FAR * null_space(space.stencil_directions).T
     at_origin = prior(np.zeros(space.dimension))
-    for unseen in null_space(space.stencil_directions).T:
-        if math.isfinite(at_origin) and math.isclose(prior(_FAR * unseen), at_origin, abs_tol=1e-6):
-            raise InputError(
-                f"prior: it is flat along coefficients that change none of the {space.reach} bonds, so there is no "
-                "posterior; add a broad Gaussian to it, or lower degree"
-            )
+    if not (len(unseen) and math.isfinite(at_origin)):
+        return prior
+    # Second differences among those directions give the one in which the prior is flattest.
+    curvatures = np.array([[prior(a + b) - prior(a) - prior(b) + at_origin for a in unseen] for b in unseen])
+    flattest = np.linalg.svd(np.where(np.isfinite(curvatures), curvatures, 0)).Vh[-1] @ unseen
+    if min(abs(prior(sign * flattest) - at_origin) for sign in (1, -1)) < _FLAT:
+        raise InputError(
+            f"prior: it is flat along coefficients that change none of the {space.reach} bonds, so there is no "
+            "posterior; add a broad Gaussian of all the coefficients to it, or lower degree"
+        )
     return prior

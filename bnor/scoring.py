@@ -4,7 +4,7 @@ The posterior's own density cannot compare them. Each horizon has its own collar
 data, and its windows are too short for an error in phase to build up. So here each case d_s is solved through its whole
 record, and the data gives the first two time levels and a margin at each end that is the same for every kernel:
 
-    score^2 = mean over the cases of |u_s - d_s|^2 / |d_s|^2,    on the points between the margins
+    score^2 = mean over the cases of |u_s - d_s|^2 / |d_s - mean(d_s)|^2,    on the points between the margins
 
 The layers' ripple is filtered out of d_s first. No smooth model has it, so it would set a floor to every score, and
 favour a kernel that bends to imitate it. The filtered field obeys the same equation.
@@ -39,13 +39,15 @@ from bnor.solver import time_levels
 _MARGIN = (
     1 / 5
 )  # of the bar at each end. On the shortest good bar, of 30 periods, that holds a refined kernel.
-_FAINTEST = (
-    0.01  # the mean power between the margins over that of the whole bar, below which no wave has come
-)
-_ROLL_OFF = (
-    0.1  # of the zone's edge, on each side. A sharper filter would carry the ends' ringing past the margins.
-)
+# The mean power between the margins over that of the whole bar, below which no wave has come.
+_FAINTEST = 0.01
+# Of the zone's edge, on each side. A sharper filter would carry the ends' ringing past the margins.
+_ROLL_OFF = 0.1
 _SAME_SPACING = 1e-9  # relative
+_POINTS_IN_A_PERIOD = 3  # with which the ripple's first two harmonics stay out of the first Brillouin zone
+_WHOLE = 0.01  # points, by which a period that was found may miss a whole number of them
+_COARSER = 1.01  # the data's spacing over the kernel's, from which interpolation makes up values
+_SPLINE_POINTS = 4  # that a cubic needs
 _WIDEST_SINE = 0.5  # of half a wave's phase between samples: six to a period, which a cubic spline can follow
 _SMOOTHING = 0.5  # radians of the typical wave, in the deviation of the Gaussian that smooths noise
 _DEVIATIONS = 4  # to which that Gaussian reaches
@@ -84,8 +86,10 @@ class Scheme(NamedTuple):
         return cls(space.dx, space.dt, space.density, space.stencil(coefficients))
 
 
-def score(scheme: Scheme, units: Units, data: Any, settings: Mapping[str, Any]) -> float:
-    """Return the score of a kernel in these `units` on a user's `data`."""
+def score(
+    scheme: Scheme, units: Units, own_period: float | None, data: Any, settings: Mapping[str, Any]
+) -> float:
+    """Return the score of a kernel in these `units` on a user's `data`. Its model may know its `own_period`."""
     given = validated(Scoring, settings)
     sources = sources_of("data", data)
     if not sources:
@@ -95,17 +99,18 @@ def score(scheme: Scheme, units: Units, data: Any, settings: Mapping[str, Any]) 
     own = fields[0].units
     given = given._converted(margin=own.x, period=own.x, density="kg/m^3")
     # The stencil is a pure number, so only its grid need be put into the data's units.
-    [dx] = in_unit(np.array([scheme.dx]), units.x, own.x, "of the data")
+    dx, known_period = in_unit(np.array([scheme.dx, own_period or 0]), units.x, own.x, "of the data")
     [dt] = in_unit(np.array([scheme.dt]), units.time, own.time, "of the data")
 
     period = given.period or _period_of(fields)
+    _warn_of_aliasing(fields, given.period or known_period, is_given=bool(given.period))
     errors = []
     for field in fields:
         density = given.density or field.density or _models_density(field, scheme)
         margin = given.margin or _MARGIN * np.ptp(field.x)
         smooth = _without_noise(_without_ripple(field, period) if period else field)
         resampled = _resampled(smooth, dt, dx, given.max_values)
-        errors.append(_error(resampled, scheme, density, math.ceil(margin / dx - 1e-6)))
+        errors.append(_error(resampled, scheme, density, math.ceil(margin / dx * (1 - _SAME_SPACING))))
     if still := [field.name for field, error in zip(fields, errors, strict=True) if error is None]:
         cause = f"no wave comes between the margins in {', '.join(map(repr, still))}"
         if len(still) == len(fields):
@@ -137,8 +142,9 @@ def _error(field: Field, scheme: Scheme, density: float, margin: int) -> float |
         return None
     cases = as_cases([field.part(slice(None), slice(margin - reach, size - margin + reach))], density)
     truth = field.values[:, margin:-margin]
+    squares = truth.var() * truth.size  # about its mean, since an offset would flatter any kernel
     levels = zip(time_levels(cases, scheme.stencil, density, scheme.viscous), truth, strict=True)
-    return math.sqrt(sum(np.sum((u[0, reach:-reach] - d) ** 2) for u, d in levels) / np.sum(truth**2))
+    return math.sqrt(sum(np.sum((u[0, reach:-reach] - d) ** 2) for u, d in levels) / squares)
 
 
 def _period_of(fields: list[Field]) -> float | None:
@@ -149,6 +155,18 @@ def _period_of(fields: list[Field]) -> float | None:
         if segments and (found := find_period(segments)):
             lengths.append(found.length * spacing(field.x))
     return float(np.median(lengths)) if lengths else None
+
+
+def _warn_of_aliasing(fields: list[Field], period: float, is_given: bool) -> None:
+    """Warn of a grid so coarse that it folds the ripple onto the waves. Whole points to a given period do no harm."""
+    for dx in {spacing(field.x) for field in fields}:
+        points = period / dx
+        is_whole = abs(points - round(points)) < _WHOLE
+        if 0 < points < _POINTS_IN_A_PERIOD - _WHOLE and not (is_whole and is_given):
+            warn(
+                f"the data has {points:.3g} points in a period, so its ripple may pass for a wave and spoil the score; "
+                f"save {_POINTS_IN_A_PERIOD} or more, or else a whole number of them and give period"
+            )
 
 
 def _without_ripple(field: Field, period: float) -> Field:
@@ -175,10 +193,10 @@ def _resampled(field: Field, dt: float, dx: float, max_values: int) -> Field:
     """Return the field on the kernel's grid, by cubic splines. Refuse one whose own grid is too coarse for that."""
     steps = np.array([dt, dx])
     counts = np.floor([np.ptp(field.time), np.ptp(field.x)] / steps * (1 + _SAME_SPACING)) + 1
-    if min(*counts, *field.values.shape) < 4 or counts.prod() > max_values:
+    if min(*counts, *field.values.shape) < _SPLINE_POINTS or counts.prod() > max_values:
         raise field.refuse(
             f"on the kernel's grid (dt {dt:.4g}, dx {dx:.4g}) it has {counts[0]:,.0f} times and {counts[1]:,.0f} "
-            "points, and needs 4 of each and no more than max_values; check that it has the model's units"
+            f"points, and needs {_SPLINE_POINTS} of each and at most max_values; check that it has the model's units"
         )
     for axis, name in enumerate(["time", "x"]):
         field = _along(field, axis, name, getattr(field, name)[0] + steps[axis] * np.arange(counts[axis]))
@@ -191,10 +209,10 @@ def _along(field: Field, axis: int, name: str, wanted: Array) -> Field:
     if abs(ratio - 1) < _SAME_SPACING and len(own) == len(wanted):
         return field
     along = np.moveaxis(field.values, axis, 0)
-    if ratio > 1.01 and difference_rms(along, 2) > 2 * _WIDEST_SINE * difference_rms(along, 1):
+    if ratio > _COARSER and difference_rms(along, 2) > 2 * _WIDEST_SINE * difference_rms(along, 1):
         raise field.refuse(
             f"its {name} spacing {spacing(own):.4g} is too coarse for its waves; save it at the model's, "
-            f"{spacing(wanted):.4g}"
+            f"{spacing(wanted):.4g}, or give period if the layers' ripple is the cause"
         )
     moved = field.mapped(lambda values: make_interp_spline(own, values, axis=axis)(wanted))
     return replace(moved, time=wanted) if name == "time" else replace(moved, x=wanted, channels=())

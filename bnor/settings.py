@@ -91,9 +91,8 @@ def _as_prior(value: Any) -> Any:
 
 _AS_IT_IS = PlainSerializer(lambda value: value)
 Basis = Annotated[BasisName | BasisFunction, PlainValidator(_as_basis), _AS_IT_IS]
-Prior = Annotated[
-    Gaussian | Callable[[Array], float] | None, PlainValidator(_as_prior), _AS_IT_IS
-]  # None: the paper's
+# None stands for the paper's prior.
+Prior = Annotated[Gaussian | Callable[[Array], float] | None, PlainValidator(_as_prior), _AS_IT_IS]
 
 
 def prior_problems(prior: Prior, lambda2: float | None, size: int | None) -> Iterator[tuple[str, str]]:
@@ -119,7 +118,7 @@ class Defaults(Section):
     basis: Basis = setting(
         "bernstein", "The kernel's [basis](extending.md#a-basis): `bernstein`, `bspline` or `bonds`."
     )
-    degree: Degree = setting(24, "3 to 60. The first two bases have one function more than this.")
+    degree: Degree = setting(24, "Degree of `bernstein`, 3 to 60. `bspline` has as many functions as that.")
     lambda2: Positive | None = setting(
         None, "Strength of the paper's prior, a pure number. Empty: from step 1c."
     )

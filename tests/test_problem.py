@@ -19,10 +19,11 @@ import bnor
 from bnor import bases
 from bnor.solver import plain_sums
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*NOT CONVERGED")
+pytestmark = pytest.mark.filterwarnings("ignore:.*NOT CONVERGED", "error:the check mode")
 
 NOISY = chain_waves() + 0.01 * np.random.default_rng(0).standard_normal((5, 61, 81))
 CHAIN = {"data": NOISY, "horizon": 0.6, "basis": "bspline", "degree": 3, "progress": False}
+BROAD = {"prior": {"std": 100}}  # so that the likelihood decides. The paper's own prior is far narrower here.
 MATERIAL = PAPER | SMALL | {"embedded": {"enabled": False}, "progress": False}
 
 
@@ -36,7 +37,7 @@ def heavy_tails(coefficients):
 
 @pytest.fixture(scope="module")
 def problem():
-    return bnor.problem(**CHAIN)
+    return bnor.problem(**CHAIN, **BROAD)
 
 
 def gaussian_draws(problem, shape, widening=1.0):
@@ -49,7 +50,7 @@ def test_emcee_agrees_with_our_chains(problem):
     start = emcee.State(gaussian_draws(problem, [12], 0.1), random_state=np.random.RandomState(0).get_state())
     sampler.run_mcmc(start, 3000)
     theirs = problem.posterior(sampler.get_chain(discard=300).swapaxes(0, 1))
-    ours = bnor.fit(**CHAIN, mcmc={"steps": 100_000})
+    ours = bnor.fit(**CHAIN, **BROAD, mcmc={"steps": 100_000})
     assert theirs.checks["spread"].holds and theirs.checks.keys() - ours.checks.keys() == {"spread"}
     for name in ("kernel", "log_sigma"):
         a, b = theirs.draws()[name], ours.draws()[name]
@@ -169,8 +170,36 @@ def test_where_there_is_no_density_there_is_no_gradient(problem):
 @pytest.mark.parametrize(("widening", "shift"), [(0.5, 0), (1.5, 0), (1, 1)])
 def test_draws_of_another_density_fail_a_check_although_they_have_converged(problem, widening, shift):
     points = gaussian_draws(problem, [4, 3000], widening) + shift * problem.covariance_root.sum(axis=1)
-    with pytest.warns(bnor.FitWarning, match="not draws of this posterior"):
+    with pytest.warns(bnor.FitWarning, match="too narrow" if widening < 1 else "too wide"):
         assert problem.posterior(points).checks["converged"].holds
+
+
+def test_draws_that_are_wrong_along_one_axis_alone_fail_it_too(problem):
+    for widening in (0.1, 2.2):
+        with pytest.warns(bnor.FitWarning, match="spread fails"):
+            problem.posterior(gaussian_draws(problem, [2, 500], np.array([1, 1, widening, 1, 1])))
+
+
+def test_a_search_that_sticks_on_a_priors_bound_is_warned_of(problem):
+    start = problem._fit.density.phase1.C2
+    with pytest.warns(bnor.FitWarning, match="mode and covariance are only a guess"):
+        bnor.problem(
+            **CHAIN,
+            prior=lambda c: -1e9 * np.sum((c - start - 1) ** 2) if np.all(c < start + 0.01) else -np.inf,
+        )
+
+
+def test_exact_draws_under_a_prior_with_bounds_pass_that_check(problem):
+    centre = problem.coefficients(problem.mode)
+    away = np.sign(centre - problem._fit.density.phase1.C2)
+    margins = 0.1 * problem.coefficients(gaussian_draws(problem, [4000])).std(axis=0)
+
+    def bounded(c):
+        return -(c @ c) / 2e4 if np.all(away * (c - centre) < margins) else -np.inf
+
+    boxed = bnor.problem(**CHAIN, prior=bounded)
+    inside = [point for point in gaussian_draws(problem, [20_000]) if boxed._fit.density.allows(point)]
+    assert len(inside) < 10_000 and boxed.posterior(inside).checks["spread"].holds
 
 
 def test_draws_that_cannot_be_judged_are_refused(problem):
@@ -208,6 +237,9 @@ def test_draws_that_cannot_be_judged_are_refused(problem):
         ({"prior": {"std": 1}, "lambda2": 1}, "lambda2: .*which `prior` replaces"),
         ({"prior": lambda c: -(c**2)}, "prior: .*must return one number"),
         ({"prior": lambda c: np.nan}, "prior: it returned nan"),
+        ({"prior": lambda c: -c[30]}, "prior: .*IndexError.* all 25 coefficients"),
+        ({"prior": lambda c: -(c[5] ** 2), "degree": 40}, "prior: it is flat along"),
+        ({"basis": lambda r: np.column_stack([cosines(r), r < 0.02])}, "column 8 .*falls between them"),
         ({"prior": lambda c: 0}, "prior: it is flat along"),
         ({"sweep": {"degree": [4]}}, "sweep: only a study"),
     ],
@@ -219,7 +251,7 @@ def test_a_bad_basis_or_prior_is_refused_before_anything_is_simulated(settings, 
 
 
 def test_a_prior_that_rules_out_the_best_fit_is_refused():
-    with pytest.raises(bnor.InputError, match="prior: it rules out the kernel"):
+    with pytest.raises(bnor.InputError, match="prior: it rules out phase 1's kernel"):
         bnor.problem(**CHAIN, prior=lambda c: 0 if c.min() > 100 else -np.inf)
 
 

@@ -50,6 +50,14 @@ def test_neither_the_ripple_nor_noise_nor_the_grid_nor_the_quantity_hides_a_true
     assert layered.score(struck(moduli=[1, 0.27])) > 0.1
 
 
+def test_an_offset_changes_nothing_and_a_grid_that_folds_the_ripple_is_warned_of(layered):
+    wrong = struck(moduli=[1, 0.27])["displacement"]
+    assert layered.score(wrong + 10) == pytest.approx(layered.score(wrong), rel=1e-3)
+    assert layered.score(struck(dx=0.2), period=0.4) < 0.01
+    with pytest.warns(bnor.ExtrapolationWarning, match="2.67 points in a period"):
+        layered.score(struck(dx=0.15))
+
+
 def test_a_force_counts_with_the_datas_own_density(layered):
     heavy = {"moduli": [3, 0.75], "densities": [3, 3], "end_velocity": None}
     data = struck(**heavy, force=lambda x, t: blow(t) * np.exp(-((x - 12) ** 2)))
@@ -99,6 +107,7 @@ def test_held_out_chooses_cases_and_one_that_stays_in_the_margins_is_named(layer
         (chain_waves(), {"held_out": ["x"]}, "held_out: there is no case"),
         (chain_waves(time=0.5 * np.arange(60)), {}, "time spacing 0.5 is too coarse"),
         (chain_waves(time=1e-6 * np.arange(60)), {}, "has the model's units"),
+        (np.zeros((99, 99)), {}, "data: give files or xarray Datasets, not a ndarray"),
         ([], {}, "data: give one or more"),
     ],
 )

@@ -58,6 +58,22 @@ def test_a_moving_force_and_a_drive_add_up_at_either_far_end(far_end):
     np.testing.assert_array_equal(found["force"], moving_load(found["x"].values, GRID["times"][:, None]))
 
 
+@pytest.mark.parametrize("length", [0.03, 3.03, 3.33, np.pi])
+def test_a_bar_that_is_no_whole_number_of_steps_long_has_its_echoes_on_time(length):
+    def pulse(t):
+        return np.exp(-(((t - 2) / 0.4) ** 2))
+
+    uniform = [{"width": 1000, "modulus": 1, "density": 1}]
+    times = np.arange(0, 10, 0.1)
+    found = bnor.simulate(
+        layers=uniform, span=(0, length), times=times, dx=length / 20, end_displacement=pulse
+    )
+    x = found["x"].values
+    starts = times[:, None] - 2 * length * np.arange(200)[:, None, None]
+    images = np.sum(pulse(starts - x) - pulse(starts - 2 * length + x), axis=0)
+    assert error(found, images) <= found.attrs["error"] < 1e-3
+
+
 def test_an_ends_displacement_is_its_velocitys_integral():
     moved = bnor.simulate(**PAPER, **GRID, end_displacement=lambda t: 0.245 * np.exp(-(((t - 3) / 0.7) ** 2)))
     assert error(moved, exact(moved, [1, 0.25], [1, 1])) < 1e-3
@@ -69,6 +85,14 @@ def test_a_blow_briefer_than_the_layers_step_is_resolved():
         layers=uniform, span=(0, 6), times=[5], end_velocity=lambda t: np.exp(-((t / 0.002 - 9) ** 2))
     )
     assert found["displacement"].sel(x=2).item() == pytest.approx(0.002 * np.sqrt(np.pi), rel=1e-3)
+
+
+@pytest.mark.parametrize("duration", [0.03, 0.07])
+def test_a_box_pulse_moves_the_bar_by_its_area(duration):
+    uniform = [{"width": 0.3, "modulus": 1, "density": 1}]
+    box = {"end_velocity": lambda t: (t > 1) & (t < 1 + duration)}
+    found = bnor.simulate(layers=uniform, span=(0, 10), times=[7.9], **box)
+    assert found["displacement"].sel(x=3, method="nearest").item() == pytest.approx(duration, rel=1e-3)
 
 
 def test_a_random_layout_is_the_studys_own_whatever_the_loading_and_the_length():

@@ -14,6 +14,7 @@ from workflows import QUICK, ROOT, QuickStudy, new_study, planned_jobs
 import bnor
 from bnor_study.config import load_study
 from bnor_study.sweep_figure import sweep_figure
+from bnor_study.sweep_results import measures
 
 
 def study_of(sweep, entry=PAPER):
@@ -58,6 +59,7 @@ def test_any_texts_get_safe_folders_of_their_own(files):
         ({"horizon": [1, 1.0]}, "sweep.horizon: two of its values are the same"),
         ({"moduli.2": [1]}, "sweep.moduli.2: the entry has no such part"),
         ({"cell.radius": [1]}, "sweep.cell.radius: the entry has no such part"),
+        ({"moduli": [[1, 2]], "moduli.1": [3]}, "sweep.moduli.1: it is a part of moduli"),
         ({"sweep": [1]}, "cannot sweep itself"),
         ({"degree": [8, 9], "prior": [{"std": [1] * 9}]}, "bars.family.prior: .* the basis has 10"),
         ({key: list(range(1, 31)) for key in ["horizon", "dx", "dt"]}, "27,000 members"),
@@ -123,6 +125,14 @@ def test_sweeps_from_end_to_end_with_the_manuals_own_rule(tmp_path):
     assert np.loadtxt(tmp_path / table, delimiter=",", skiprows=1)[0] == pytest.approx(
         [0, 0.4**0.5], abs=0.005
     )
+
+
+def test_a_plane_without_a_gap_still_gives_its_speed(tmp_path):
+    bnor.fit(cell={"size": 2, "moduli": [8, 8], "densities": [2, 2], "radius": 0.5}, progress=False).save(
+        tmp_path
+    )
+    found = measures({"lattice": tmp_path / "lattice.nc"}, {})
+    assert found["speed"].item() == pytest.approx(2, rel=1e-4) and not np.isfinite(found["band_stop"].item())
 
 
 def test_the_figure_shows_the_layouts_mean_and_scatter_and_crosses_out_failures():

@@ -19,6 +19,7 @@ _MOST_UPDATES = 1e13  # about a quarter of an hour
 SAMPLE_UPDATES = 200  # as measured, for one value of a user's function
 UNSAMPLED = "this loading is too narrow or too brief to be sampled; make it smoother"
 _SHORTER_BAR = "shorten span, or ask for fewer or earlier times, or for fewer members"
+_VECTORISE = "Use np.sin and np.where in place of math.sin and if, or wrap it in np.vectorize"
 _TOLERATED_ERROR = 0.05  # relative, of a snapshot
 _WORTH_A_WARNING = 0.01  # of the largest snapshot. One before the load has set in may be all error, and tiny.
 
@@ -84,14 +85,13 @@ def one_of(name: str, value: Any, *choices: str) -> str:
     return value
 
 
-def returned_by(name: str, function: Callable[..., Any], *points: Array) -> Any:
+def returned_by(name: str, function: Callable[..., Any], *points: Array, cure: str = _VECTORISE) -> Any:
     """Return what a user's function gives for copies of these arrays. Refuse one that cannot take them."""
     try:
         return function(*(p.copy() for p in points))
     except (TypeError, ValueError, IndexError) as error:
         raise InputError(
-            f"{name}: it must take {len(points)} NumPy array(s), but raised {type(error).__name__}: {error}. "
-            "Use np.sin and np.where in place of math.sin and if, or wrap it in np.vectorize"
+            f"{name}: it must take {len(points)} NumPy array(s), but raised {type(error).__name__}: {error}. {cure}"
         ) from error
 
 

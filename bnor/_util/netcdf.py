@@ -1,7 +1,6 @@
 """The study's netCDF files: compressed, labelled, and stamped with what made them."""
 
 import json
-import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -64,21 +63,6 @@ def with_units(dataset: xr.Dataset, units: Units) -> xr.Dataset:
             dataset[name].attrs["units"] = unit
     dataset.attrs.update(units.attributes)
     return dataset
-
-
-def plain(value: Any) -> Any:
-    """Return settings from Python as a config file would give them."""
-    if isinstance(value, xr.DataArray) and value.ndim < 2:  # positions, perhaps
-        return value.values.tolist()
-    if isinstance(value, xr.Dataset | xr.DataArray):
-        return "a dataset in memory"
-    if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if isinstance(value, np.ndarray | np.generic):
-        return (value.astype(int) if value.ndim and value.dtype == bool else value).tolist()
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def stamp(settings: Mapping[str, Any], seed: int) -> dict[str, Any]:

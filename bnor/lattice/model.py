@@ -21,9 +21,9 @@ from bnor._util.arrays import QUANTILES, Array, Curve
 from bnor._util.datasets import draws_dataset, kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
-from bnor._util.netcdf import axes, labelled, plain, with_units
+from bnor._util.netcdf import axes, labelled, with_units
 from bnor._util.units import Units
-from bnor.base import BarModel
+from bnor.base import BarModel, plain
 from bnor.lattice import LatticeInput
 from bnor.lattice.kernel_table import weights
 from bnor.registry import input_that_stored
@@ -235,7 +235,7 @@ class LatticeModel(BarModel):
         lattice = self._lattice
         [elastic], [viscous] = weights(lattice.free_waves()[0], lattice.reach, lattice.dt)
         scheme = Scheme(self._period, lattice.dt, lattice.density, elastic, viscous)
-        return score(scheme, self._units, data, plain(settings))
+        return score(scheme, self._units, self._period, data, plain(settings))
 
     def write_kernel_table(self, path: PathLike) -> None:
         """Write the kernel as CSV, with one row for each bond. It is exact for leapfrog steps of its `dt`.

@@ -18,6 +18,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -48,6 +49,8 @@ def sources_of(setting: str, given: Any) -> list[Source]:
     for source in given if isinstance(given, list | tuple) else [given]:
         if isinstance(source, xr.DataArray):
             source = source.to_dataset(name=source.name or "displacement")
+        if not isinstance(source, xr.Dataset | str | PathLike):
+            raise InputError(f"{setting}: give files or xarray Datasets, not a {type(source).__name__}")
         found += [source] if isinstance(source, xr.Dataset) else expand(setting, [str(source)])
     return found
 

@@ -50,6 +50,11 @@ def expanded(base: Mapping[str, Any], sweep: Any, validate: Callable[[Any], BarE
         )
     if "sweep" in given:
         raise ValueError("sweep: it cannot sweep itself; list all the settings side by side")
+    for whole, part in product(given, given):
+        if part.startswith(f"{whole}."):
+            raise ValueError(
+                f"sweep.{part}: it is a part of {whole}, which is swept too; leave one of them out"
+            )
     grid: dict[str, dict[Value, None]] = {key: {} for key in given}
     members = {}
     for combination in product(*given.values()):
@@ -75,7 +80,8 @@ def _with_values(base: Mapping[str, Any], chosen: dict[str, Any]) -> dict[str, A
             holder[last] = copy.deepcopy(chosen[key])
         except (LookupError, TypeError, ValueError):
             raise ValueError(
-                f"sweep.{key}: the entry has no such part; name one as in cell.radius or layers.0.modulus"
+                f"sweep.{key}: the entry has no such part. A key such as cell.radius or layers.0.modulus changes "
+                "what the entry gives, so give the whole of that setting there"
             ) from None
     return entry
 

@@ -16,7 +16,7 @@ from bnor_study.sweep import LAYOUT
 
 _TITLES = {"paper": "the paper's model", "refined": "the refined model", "lattice": "the lattice model"}
 _MOST_LABELS = 12  # of curves in the legend. The others lie between those in colour.
-_DECADES = 30  # the ratio of a setting's values from which its axis is logarithmic
+_WIDE_RANGE = 30  # the ratio of a setting's values from which its axis is logarithmic
 
 
 def sweep_figure(sweep: xr.Dataset) -> Figure:
@@ -116,7 +116,7 @@ def _label_axis(axes: Axes, setting: xr.DataArray) -> None:
     axes.set_xlabel(style.literal(setting.name))
     if setting.dtype.kind not in "if":
         axes.set_xticks(x, map(style.literal, setting.values), rotation=20, ha="right")
-    elif x[0] > 0 and x[-1] > _DECADES * x[0]:
+    elif x[0] > 0 and x[-1] > _WIDE_RANGE * x[0]:
         axes.set_xscale("log")
     elif setting.dtype.kind == "i":
         axes.locator_params(axis="x", integer=True)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from pydantic import TypeAdapter
 
 import bnor
 from bnor._util.arrays import even_grid
@@ -22,28 +23,35 @@ from bnor_study.sweep import Value
 
 logger = logging.getLogger("bnor")
 
+_LONG_WAVE = 0.01  # radians in a cell, at which dispersion changes the speed by about 1e-5
+
 Unseen = dict[str, Any]  # the arguments of `score`
 
 
-def unseen_packets(rig: Rig, design: PacketDesign, max_values: int) -> Unseen:
+def unseen_of(given: Mapping[str, Any], max_values: int) -> Unseen:
+    """Return what a member is scored on, from the job's setting: a material's design, a data bar's files, or none."""
+    if "rig" in given:
+        rig, packets = TypeAdapter(tuple[Rig, PacketDesign]).validate_python((given["rig"], given["packets"]))
+        return _unseen_packets(rig, packets, max_values)
+    if not given:
+        return {}
+    reading = {key: value for key, value in given["entry"].items() if key in Scoring.model_fields}
+    return {"data": given["files"], "max_values": max_values, **reading}
+
+
+def _unseen_packets(rig: Rig, design: PacketDesign, max_values: int) -> Unseen:
     """Return the validation packets below the band stop, on a bar that long waves just cross by the last time."""
     span = (0.0, rig.cell.wave_speed * design.times[-1])
     times = even_grid(0, design.times[-1], rig.dt)
     fields = []
     for omega, drive in zip(design.frequencies, packet_drives(rig, design), strict=True):
         if omega < rig.cell.stop_band[0]:
-            loads = {"end_velocity": drive, "force": None}
+            loads = {"end_velocity": drive, "end_displacement": None, "force": None}
             experiment = Experiment(rig=rig, span=span, times=times, loads=loads, free=False)
             fields.append(
                 simulated_field(experiment, max_values).expand_dims(case=[f"packet of {omega:.4g}"])
             )
     return {"data": fields, "period": rig.cell.period, "max_values": max_values} if fields else {}
-
-
-def unseen_cases(files: Sequence[str], entry: Mapping[str, Any], max_values: int) -> Unseen:
-    """Return a data bar's held-out cases, to be read as its entry says."""
-    reading = {key: value for key, value in entry.items() if key in Scoring.model_fields}
-    return {"data": files, "max_values": max_values, **reading}
 
 
 def measures(files: Mapping[str, str], unseen: Unseen) -> xr.Dataset:
@@ -59,11 +67,15 @@ def _measures_of(model: Any, name: str, unseen: Unseen) -> xr.Dataset:
     with warnings.catch_warnings(record=True, action="always") as caught:
         if isinstance(model, BarModel):
             speed = model.group_velocity([0])["mean"].item()
+        elif isinstance(model, bnor.PlaneModel):
+            speed = _speed_along_x(model)
         if unseen and isinstance(model, bnor.Posterior):
             try:
                 score = model.score(**unseen)
             except bnor.InputError as error:
-                logger.warning("the %s model has no score: %s", name, error)
+                logger.warning(
+                    "the %s model gets no score here. Load it, and call its score: %s", name, error
+                )
     for warning in caught or ():
         logger.info("the %s model: %s", name, warning.message)
     interval = getattr(model, "band_stop_range", None) or getattr(model, "band_stop_interval", [math.nan] * 2)
@@ -80,6 +92,11 @@ def _measures_of(model: Any, name: str, unseen: Unseen) -> xr.Dataset:
         score=("", score, "relative l2 error on unseen cases"),
         failed_checks=("", ", ".join(failed), "names of the checks that fail"),
     )
+
+
+def _speed_along_x(plane: bnor.PlaneModel) -> float:
+    k = _LONG_WAVE / float(plane.kernel()["xi_x"].diff("xi_x")[0])
+    return plane.dispersion([[k, 0]])["mean"].item() / k
 
 
 def gathered(grid: Mapping[str, Sequence[Value]], members: Mapping[str, xr.Dataset]) -> xr.Dataset:

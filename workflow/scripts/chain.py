@@ -19,7 +19,7 @@ with Job(snakemake) as job:
     checkpoints = Checkpoints(
         Path(job.output[0]).with_suffix(".checkpoint"),  # not an output, which a failed job would lose
         {
-            "settings": digest(repr((sampler, seed, number))),
+            "settings": digest(repr((sampler, seed, number, job.settings["prior"]))),
             **posterior_digests(fitted),
             "code": job.settings["code"],
         },
