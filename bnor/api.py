@@ -150,9 +150,8 @@ def simulate(
     given = plain(settings)
     options = validated(Options, {key: given.pop(key) for key in ("seed", "max_values") if key in given})
     rig = simulated_bar(validated(Material, given), options, "").rig
-    spacing = (
-        rig.cell.period / len(rig.cell.widths) / _POINTS_IN_A_LAYER if dx is None else positive("dx", dx)
-    )
+    usual = rig.cell.period / len(rig.cell.widths) / _POINTS_IN_A_LAYER
+    spacing = usual if dx is None else positive("dx", dx)
     experiment = Experiment(
         rig=replace(rig, dx=spacing),
         span=span_of(span, spacing, "dx"),
@@ -189,11 +188,8 @@ def _prepared(
     if problems:
         raise refusal(problems)
     origin = stamp(given, options.seed)
-    return (
-        kind,
-        bar,
-        Fitting(options=options, sources=settings.get(kind.key), origin=origin, shows_progress=progress),
-    )
+    fitting = Fitting(options=options, sources=settings.get(kind.key), origin=origin, shows_progress=progress)
+    return kind, bar, fitting
 
 
 def _inputs_for(settings: dict[str, Any], model: str | None) -> list[InputKind[Any, Any]]:

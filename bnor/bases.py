@@ -29,7 +29,7 @@ def bernstein(r: Array, degree: int) -> Array:
 
 
 def bspline(r: Array, degree: int) -> Array:
-    """Return as many cubic B-splines, on evenly spaced knots. At degree 3 they are the Bernstein polynomials."""
+    """Return degree + 1 cubic B-splines, on evenly spaced knots. At degree 3 they are the Bernstein polynomials."""
     from scipy.interpolate import BSpline  # here, since the Snakefile must not wait for SciPy
 
     knots = np.pad(np.linspace(0, 1, degree - 1), 3, "edge")
@@ -57,10 +57,8 @@ def tabulated(function: BasisFunction, r: Array) -> Array:
         )
     if not np.isfinite(table).all():
         raise InputError("basis: it returned NaN or infinity; it must be finite for 0 < r <= 1")
-    if (
-        np.linalg.matrix_rank(table / np.maximum(np.abs(table).max(axis=0), np.finfo(float).tiny))
-        < table.shape[1]
-    ):
+    sizes = np.maximum(np.abs(table).max(axis=0), np.finfo(float).tiny)
+    if np.linalg.matrix_rank(table / sizes) < len(sizes):
         raise InputError(
             "basis: its functions are linearly dependent for 0 < r <= 1; leave out those that the others can make"
         )

@@ -34,8 +34,8 @@ _CLEARLY_WORSE = 1.1  # the fit's error with that wave speed, over its error wit
 _CLEARLY_ABOVE = 1.02  # a later branch's frequency over the band stop, from which its waves count as passing
 _BLOCH_TOLERANCE = 0.03  # relative, between the band stop and the exact one
 _SPREAD_DRAWS = 200  # which give the ratio in `spread_check` to a tenth
-_STEEPEST = 5.0  # of the log-density at a mode, in whitened coordinates. Each nearby boundary leaves about 1.
 _WORST_SPREAD = 1.5  # that ratio or its reciprocal
+_STEEPEST = 5.0  # of the log-density at a mode, in whitened coordinates. Each nearby boundary leaves about 1.
 
 
 def kernel_checks(
@@ -85,9 +85,8 @@ def spread_check(fit: KernelFit, points: Array) -> Check:
     """
     target = fit.target
     size = len(target.centre)
-    white = np.linalg.solve(
-        target.factor, (points[evenly_spaced(len(points), _SPREAD_DRAWS)] - target.centre).T
-    ).T
+    tested = points[evenly_spaced(len(points), _SPREAD_DRAWS)]
+    white = np.linalg.solve(target.factor, (tested - target.centre).T).T
     here = np.array(list(map(target, white)))
 
     def acceptance(log_factors: Array) -> float:

@@ -85,9 +85,8 @@ def users_prior(space: KernelSpace, prior: Prior) -> LogPrior | None:
         raise InputError(f"prior: {cause}")
     whitening = np.linalg.inv(prior.root(space.size))
     at_origin = space.coefficients(np.zeros(space.dimension))
-    return GaussianPrior(
-        space.modulus_unit * whitening @ space.directions, whitening @ (prior.mean - at_origin)
-    )
+    matrix = space.modulus_unit * whitening @ space.directions
+    return GaussianPrior(matrix, whitening @ (prior.mean - at_origin))
 
 
 def _proper(prior: FunctionPrior) -> FunctionPrior:

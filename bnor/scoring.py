@@ -36,9 +36,8 @@ from bnor.ripple import find_period
 from bnor.settings import Options
 from bnor.solver import time_levels
 
-_MARGIN = (
-    1 / 5
-)  # of the bar at each end. On the shortest good bar, of 30 periods, that holds a refined kernel.
+# Of the bar at each end. On the shortest good bar, of 30 periods, that holds a refined kernel.
+_MARGIN = 0.2
 # The mean power between the margins over that of the whole bar, below which no wave has come.
 _FAINTEST = 0.01
 # Of the zone's edge, on each side. A sharper filter would carry the ends' ringing past the margins.
