@@ -4,6 +4,7 @@ import re
 from operator import attrgetter
 from pathlib import Path
 
+from bnor.io.layout import MODEL_FILES
 from bnor_study.code import code_digest
 from bnor_study.settings_files import content_digest, settings_input
 
@@ -154,3 +155,29 @@ def figure_files(stems, category):
         files.append(report(str(FIGURES / f"{stem}.png"), caption, category, labels={"figure": stem}))
         files.append(str(FIGURES / f"{stem}.pdf"))
     return files
+
+
+# A sweep's members.
+
+
+def model_files(wildcards):
+    return {
+        kind.model: OUT / wildcards.bar / MODEL_FILES[kind.model] for kind in STUDY.outlines[wildcards.bar]
+    }
+
+
+def unseen_data(wildcards):
+    """Return what a member's kernels are scored on: a material's packets, or the cases that its data holds out."""
+    bar = STUDY.bars[wildcards.bar]
+    if wildcards.bar in SIMULATED:
+        return {"rig": bar.rig, "packets": bar.packets}
+    if registry.DATA in STUDY.outlines[wildcards.bar] and bar.held_out:
+        return {"files": data_files(wildcards), "entry": bar}
+    return {}
+
+
+def members_measures(wildcards):
+    return {
+        folder: OUT / wildcards.sweep / folder / "measures.nc"
+        for folder in STUDY.sweeps[wildcards.sweep].members
+    }

@@ -1,30 +1,5 @@
 # The sweeps. Their members are bars, whose models come from the same rules as any other's.
 
-from bnor.io.layout import MODEL_FILES
-
-
-def model_files(wildcards):
-    return {
-        kind.model: OUT / wildcards.bar / MODEL_FILES[kind.model] for kind in STUDY.outlines[wildcards.bar]
-    }
-
-
-def unseen_data(wildcards):
-    """Return what a member's kernels are scored on: a material's packets, or the cases that its data holds out."""
-    bar = STUDY.bars[wildcards.bar]
-    if wildcards.bar in SIMULATED:
-        return {"rig": bar.rig, "packets": bar.packets}
-    if registry.DATA in STUDY.outlines[wildcards.bar] and bar.held_out:
-        return {"files": data_files(wildcards), "entry": bar}
-    return {}
-
-
-def members_measures(wildcards):
-    return {
-        folder: OUT / wildcards.sweep / folder / "measures.nc"
-        for folder in STUDY.sweeps[wildcards.sweep].members
-    }
-
 
 rule measure_member:
     """One member's band stops, speeds, scores and failed checks."""
