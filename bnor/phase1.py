@@ -16,6 +16,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -175,24 +176,22 @@ def stepwise_loss(cases: Cases, space: KernelSpace) -> StepwiseLoss:
 
 @dataclass(frozen=True)
 class LCurve:
-    """The L-curve of a Tikhonov problem: its solution's loss, penalty and stability at each of STRENGTHS."""
+    """The L-curve of a Tikhonov problem: its solution's loss, penalty and stability at each of the `strengths`."""
 
+    strengths: Array
     loss: Array
     penalty: Array
     stable: Array
+    curvature: Array  # of (log loss, log penalty), and positive at a corner
 
-    @property
-    def _derivatives(self) -> tuple[Array, Array]:
-        """Return the first and second derivatives of (log loss, log penalty) by log lambda."""
-        step = np.log(STRENGTHS[1] / STRENGTHS[0])
-        first = np.gradient(np.log([self.loss, self.penalty]), step, axis=1)
-        return first, np.gradient(first, step, axis=1)
-
-    @property
-    def curvature(self) -> Array:
-        """Return the signed curvature of (log loss, log penalty), which is positive at a corner."""
-        (a1, b1), (a2, b2) = self._derivatives
-        return (a1 * b2 - a2 * b1) / np.maximum(a1**2 + b1**2, 1e-30) ** 1.5
+    @classmethod
+    def through(cls, loss: Array, penalty: Array, stable: Array) -> Self:
+        """Return the curve through these values at STRENGTHS."""
+        first = _by_log_strength(np.log([loss, penalty]))
+        a1, b1 = first
+        a2, b2 = _by_log_strength(first)
+        curvature = (a1 * b2 - a2 * b1) / np.maximum(a1**2 + b1**2, 1e-30) ** 1.5
+        return cls(STRENGTHS, loss, penalty, stable, curvature)
 
     def corner(self, lowest: int = 0) -> int | None:
         """Return the index, from `lowest` on, of the sharpest corner with a stable kernel, or None if there is none.
@@ -204,8 +203,14 @@ class LCurve:
         inner = curvature[1:-1]
         peak[1:-1] = (inner > curvature[:-2]) & (inner >= curvature[2:]) & (inner > 0)
         peak[:lowest] = False
-        candidates = np.flatnonzero(peak & self.stable & (np.hypot(*self._derivatives[0]) > _SLOWEST))
+        speed = np.hypot(*_by_log_strength(np.log([self.loss, self.penalty])))
+        candidates = np.flatnonzero(peak & self.stable & (speed > _SLOWEST))
         return int(candidates[np.argmax(curvature[candidates])]) if len(candidates) else None
+
+
+def _by_log_strength(rows: Array) -> Array:
+    """Return each row's derivative by log lambda."""
+    return np.gradient(rows, np.log(STRENGTHS[1] / STRENGTHS[0]), axis=1)
 
 
 def _l_curve(
@@ -214,7 +219,7 @@ def _l_curve(
     """Return the L-curve of the Tikhonov solutions about `centre`."""
     fits = [loss.ridge(strength, centre) for strength in STRENGTHS]
     tiny = np.finfo(float).tiny
-    return LCurve(
+    return LCurve.through(
         loss=np.maximum([loss(fit) for fit in fits], tiny),
         penalty=np.maximum([penalty(fit) for fit in fits], tiny),
         stable=np.array([is_stable(space.free_stencil(fit)) for fit in fits]),

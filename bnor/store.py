@@ -26,7 +26,7 @@ from bnor.cases import Cases
 from bnor.kernel import KernelSpace
 from bnor.mcmc import WORST_RHAT, Chain, Diagnostics, minimum_ess
 from bnor.misfit import Regression
-from bnor.phase1 import STRENGTHS, LCurve, Phase1
+from bnor.phase1 import LCurve, Phase1
 from bnor.posterior import Draws, LogPosterior
 from bnor.prior import users_prior
 from bnor.refined import Refinement
@@ -107,20 +107,18 @@ _PHASE1 = Form(
 )
 _L_CURVE = Form(
     LCurve,
+    strengths=Variable("strength", "strength", "ridge strength"),
     loss=Variable("loss", "strength", "step-by-step loss"),
     penalty=Variable("penalty", "strength", "squared distance from the ridge's centre"),
     stable=Variable("stable", "strength", "whether the kernel is stable"),
+    curvature=Variable("bend", "strength", "curvature of the L-curve"),
 )
 
 
 def phase1_dataset(space: KernelSpace, result: Phase1) -> xr.Dataset:
     """Return phase 1 as a dataset, with its L-curves, and with the kernel space as attributes."""
     curves = stacked(map(_L_CURVE.dataset, result.curves), ("step", ["1a", "1c"], "step of Algorithm 1"))
-    curvatures = labelled(
-        strength=("strength", STRENGTHS, "ridge strength"),
-        bend=("step strength", [curve.curvature for curve in result.curves], "curvature of the L-curve"),
-    )
-    return _PHASE1.dataset(result).assign(curves).assign(curvatures).assign_attrs(SPACE.attributes(space))
+    return _PHASE1.dataset(result).assign(curves).assign_attrs(SPACE.attributes(space))
 
 
 def phase1_of(dataset: xr.Dataset) -> Phase1:

@@ -51,7 +51,7 @@ def test_the_stepwise_loss_is_the_sum_that_it_stands_for(small):
 
 def test_the_corner_of_a_hyperbola_is_at_its_vertex_unless_that_is_unstable():
     ratio = STRENGTHS / 1e-9
-    curve = LCurve(loss=1 + ratio, penalty=1 + 1 / ratio, stable=np.ones(len(ratio), dtype=bool))
+    curve = LCurve.through(loss=1 + ratio, penalty=1 + 1 / ratio, stable=np.ones(len(ratio), dtype=bool))
     assert STRENGTHS[curve.corner()] == pytest.approx(1e-9)
     assert replace(curve, stable=STRENGTHS > 1e-8).corner() is None
 

@@ -163,12 +163,7 @@ def test_a_form_writes_a_released_files_values_under_that_files_names(file, grou
 )
 def test_a_released_stage_is_written_again_with_all_its_variables(file, written_again):
     released = read(FITTED / file)
-    again = written_again(released)
-    # These are computed afresh, by powers whose last bit depends on the processor.
-    computed = released.variables.keys() & {"strength", "bend"}
-    assert again.drop_vars(computed).equals(released.drop_vars(computed))
-    for name in computed:
-        np.testing.assert_allclose(again[name].values, released[name].values, rtol=1e-14, err_msg=name)
+    assert written_again(released).equals(released)
 
 
 def test_released_records_are_written_again_whole():
