@@ -7,7 +7,7 @@ LLVM maps a pack onto whatever vector registers the processor has.
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any
 
@@ -46,6 +46,7 @@ class Pack(types.Type):
 
 
 pack = Pack("Pack")
+_BLOCK = types.UniTuple(pack, ROWS)
 
 
 @register_model(Pack)
@@ -76,6 +77,18 @@ def _load(builder: Any, address: Any, offset: int = 0, kind: Any = _VECTOR) -> A
     return builder.load(builder.bitcast(shifted, kind.as_pointer()), align=8, typ=kind)
 
 
+def _opaque(builder: Any, address: Any) -> Any:
+    """Return the same address, in a form by which the compiler cannot reuse earlier loads. It costs no instruction."""
+    return builder.asm(ir.FunctionType(address.type, [address.type]), "", "=r,0", [address], side_effect=True)
+
+
+def _spread(builder: Any, number: Any, kind: Any) -> Any:
+    value = kind(None)
+    for lane in range(kind.count):
+        value = builder.insert_element(value, number, ir.IntType(32)(lane))
+    return value
+
+
 def _indices(lanes: Sequence[int]) -> Any:
     return ir.VectorType(ir.IntType(32), len(lanes))(list(lanes))
 
@@ -85,10 +98,7 @@ def broadcast(typing: Any, number: Any) -> Any:
     """Return a pack with `number` in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        value = _VECTOR(None)
-        for lane in range(LANES):
-            value = builder.insert_element(value, args[0], ir.IntType(32)(lane))
-        return value
+        return _spread(builder, args[0], _VECTOR)
 
     return pack(types.float64), emit
 
@@ -151,18 +161,49 @@ def convolve_rows(typing: Any, u: Any, row: Any, weights: Any, groups: Any) -> A
             # Taps a whole register apart use the same loads, so they go together.
             for j in sorted(range(1, TAPS + 1), key=lambda j: j % _STACK):
                 factor = weight(address(2, done), j)
+                if not WIDE_REGISTERS:  # 16 registers hold one side's rows. The other's would be spilled
+                    behind = _opaque(builder, behind)
                 for i, total in sums.items():
                     pair = builder.fadd(shared(ahead, i + j), shared(behind, i - j))
-                    term = builder.fmul(factor, pair, flags=_FUSABLE)
-                    builder.store(builder.fadd(builder.load(total), term, flags=_FUSABLE), total)
-        rows = [
-            builder.shuffle_vector(stack, stack, _indices(range(r * LANES, (r + 1) * LANES)))
-            for stack in map(builder.load, sums.values())
-            for r in range(_STACK)
-        ]
-        return context.make_tuple(builder, signature.return_type, rows)
+                    _add_product(builder, total, factor, pair)
+        return _as_packs(context, builder, sums.values())
 
-    return types.UniTuple(pack, ROWS)(u, types.intp, weights, types.intp), emit
+    return _BLOCK(u, types.intp, weights, types.intp), emit
+
+
+@intrinsic
+def combine_rows(typing: Any, fields: Any, row: Any, weights: Any, first: Any) -> Any:
+    """Return ROWS packs sum_q weights[q] fields[q, i], for i from `row` on and q from `first` on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shape = context.make_array(fields)(context, builder, args[0]).shape
+        count, length, _ = cgutils.unpack_tuple(builder, shape)
+        factors = context.make_array(weights)(context, builder, args[2]).data
+        sums = {i: cgutils.alloca_once_value(builder, _REGISTER(None)) for i in range(0, ROWS, _STACK)}
+        with cgutils.for_range(builder, count, start=args[3]) as loop:
+            here = _address(
+                context, builder, fields, args[0], builder.add(args[1], builder.mul(loop.index, length))
+            )
+            factor = _spread(builder, builder.load(builder.gep(factors, [loop.index])), _REGISTER)
+            for i, total in sums.items():
+                _add_product(builder, total, factor, _load(builder, here, i, _REGISTER))
+        return _as_packs(context, builder, sums.values())
+
+    return _BLOCK(fields, types.intp, weights, types.intp), emit
+
+
+def _add_product(builder: Any, total: Any, factor: Any, value: Any) -> None:
+    term = builder.fmul(factor, value, flags=_FUSABLE)
+    builder.store(builder.fadd(builder.load(total), term, flags=_FUSABLE), total)
+
+
+def _as_packs(context: Any, builder: Any, sums: Iterable[Any]) -> Any:
+    rows = [
+        builder.shuffle_vector(stack, stack, _indices(range(r * LANES, (r + 1) * LANES)))
+        for stack in map(builder.load, sums)
+        for r in range(_STACK)
+    ]
+    return context.make_tuple(builder, _BLOCK, rows)
 
 
 def _convolve_plainly(u: Array, row: int, weights: Array, groups: int) -> Array:
@@ -178,4 +219,7 @@ if INTERPRETED:  # NUMBA_DISABLE_JIT=1: the same operations in NumPy, for a debu
         store=lambda array, row, value: np.copyto(array.reshape(-1, LANES)[row], value),
         largest=np.max,
         convolve_rows=_convolve_plainly,
+        combine_rows=lambda fields, row, weights, first: np.tensordot(
+            weights, fields[:, row : row + ROWS], 1
+        ),
     )

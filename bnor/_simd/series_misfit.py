@@ -14,7 +14,18 @@ from functools import cache
 
 import numpy as np
 
-from bnor._simd.packs import LANES, ROWS, TAPS, aligned_zeros, broadcast, convolve_rows, load, store
+from bnor._simd.packs import (
+    LANES,
+    ROWS,
+    TAPS,
+    aligned_zeros,
+    broadcast,
+    combine_rows,
+    convolve_rows,
+    largest,
+    load,
+    store,
+)
 from bnor._simd.spectral_misfit import chebyshev_transform
 from bnor._simd.stepped_misfit import given_sums, side_by_side
 from bnor._simd.stepping import PAD, collars_of, lane_weights
@@ -32,22 +43,22 @@ _ROUGHNESS_ALLOWED = 1e-10  # the product of what the time functions miss of the
 class _Expansion:
     """The cases on one range of points, expanded in the time functions of one bound on the symbol."""
 
-    fields: Array  # (2, terms, x, LANES), with the starts and the collars filled in
-    to_amplitudes: Array  # (direction, 2 * terms), onto orthonormal directions in time
-    data: Array  # (direction, x, LANES)
+    fields: Array  # (q, x, LANES), with the starts and the collars filled in
+    to_amplitudes: Array  # (direction, q), onto orthonormal directions in time. It is upper triangular
+    data: Array  # (direction, x, LANES), between the collars
     remainder: Array  # (2, LANES), the part of the sums that lies outside those directions
 
 
 @cache
 def _time_functions(bound: float, steps: int) -> Array:
-    """Return phi (n, q): the Chebyshev coefficients of a_n, and then those of b_n * sqrt(bound)."""
+    """Return phi (n, q): the Chebyshev coefficients of a_n and of b_n * sqrt(bound), in turns."""
     nodes, to_coefficients = chebyshev_transform(bound, steps)
     levels = [np.outer([1, 0], np.ones_like(nodes)), np.outer([1, math.sqrt(bound)], np.ones_like(nodes))]
     for _ in range(steps - 1):
         levels.append((2 - nodes) * levels[-1] - levels[-2])
     functions = np.array(levels) @ to_coefficients.T
     terms = np.flatnonzero(np.abs(functions).max(axis=(0, 1)) > _SMALLEST_TERM)[-1] + 1
-    return functions[..., :terms].reshape(steps + 1, -1)
+    return functions[..., :terms].swapaxes(1, 2).reshape(steps + 1, -1)
 
 
 def series_pays(bound: float, steps: int, reach: int) -> bool:
@@ -77,7 +88,7 @@ class SeriesMisfit:
         reach = self._reach
         size = len(self._cases.x)
         # A denoised wave ends in a small step, which spreads further than a smooth front.
-        margin = reach * (1 + math.ceil(travel / reach) + (self._cases.denoised is not None))
+        margin = reach * (math.ceil(travel / reach) + (1 if self._cases.denoised is None else 3))
         first, last = max(self._support[0] - margin, 0), min(self._support[1] + margin, size)
         if (bound, first, last) not in self._expansions:
             self._expansions[bound, first, last] = self._expand(bound, slice(first, last))
@@ -85,15 +96,15 @@ class SeriesMisfit:
         if expansion is None:
             return None
 
-        fields = expansion.fields
-        _recur(fields, lane_weights(-4 / bound * stencil, -2), reach)
-        amplitudes = expansion.to_amplitudes @ fields.reshape(-1, fields[0, 0].size)
-        sums = np.empty((4, LANES))
-        _compare(amplitudes.reshape(expansion.data.shape), expansion.data, reach, sums)
+        _recur(expansion.fields, lane_weights(-4 / bound * stencil, -2), reach)
+        sums = expansion.remainder.copy()
+        near_left, near_right = _compare(
+            expansion.fields, expansion.to_amplitudes, expansion.data, reach, sums
+        )
         limit = _QUIET_MARGIN**2 * reach * len(self._cases.time)
-        if (first > 0 and sums[2].max() > limit) or (last < size and sums[3].max() > limit):
+        if (first > 0 and near_left > limit) or (last < size and near_right > limit):
             return None
-        return (sums[:2] + expansion.remainder)[:, : len(self._members)] * self._peaks**2
+        return sums[:, : len(self._members)] * self._peaks**2
 
     def _expand(self, bound: float, points: slice) -> _Expansion | None:
         """Return the cases on these points in the time functions, or None if those miss too much of them."""
@@ -113,8 +124,10 @@ class SeriesMisfit:
 
         left, values, right = np.linalg.svd(functions[2:], full_matrices=False)
         kept = values > _SMALLEST_DIRECTION
-        projected = np.tensordot(left[:, kept].T, inner, 1)
-        lost_data = inner - np.tensordot(left[:, kept], projected, 1)
+        turn, to_amplitudes = np.linalg.qr(values[kept, None] * right[kept])
+        directions = left[:, kept] @ turn
+        projected = np.tensordot(directions.T, inner, 1)
+        lost_data = inner - np.tensordot(directions, projected, 1)
         on_collars = np.sum(lost_collars**2, axis=(0, 1, 2))
         beside_collars = np.sum(collars_of(lost_data, reach) ** 2, axis=(0, 1, 2))
         if cases.denoised is not None:
@@ -124,56 +137,60 @@ class SeriesMisfit:
         if np.any(roughness > _ROUGHNESS_ALLOWED * np.sum(data**2, axis=(0, 1))):
             return None
 
-        fields = aligned_zeros(2, functions.shape[1] // 2, data.shape[1] + 2 * PAD)
-        fields[:, 0, PAD:-PAD] = clean[0], (clean[1] - clean[0]) / math.sqrt(bound)
-        collar_terms = collar_terms.reshape(*fields.shape[:2], 2, reach, LANES)
-        fields[:, :, PAD : PAD + reach] = collar_terms[:, :, 0]
-        fields[:, :, -PAD - reach : -PAD] = collar_terms[:, :, 1, ::-1]
+        fields = aligned_zeros(functions.shape[1], data.shape[1] + 2 * PAD)
+        fields[:2, PAD:-PAD] = clean[0], (clean[1] - clean[0]) / math.sqrt(bound)
+        fields[:, PAD : PAD + reach] = collar_terms[:, 0]
+        fields[:, -PAD - reach : -PAD] = collar_terms[:, 1, ::-1]
 
         remainder = given_sums(clean, data, reach)
         remainder[0] += np.sum(lost_data**2, axis=(0, 1))
         for lane, case in enumerate(self._members):  # beyond the points, u is zero but noise is not
             for part in np.split(cases.displacement[case], [points.start, points.stop], axis=1)[::2]:
                 remainder[0, lane] += np.sum(part**2) / self._peaks[lane] ** 2
-        padded = np.pad(projected, ((0, 0), (PAD + reach, PAD + reach), (0, 0)))
-        return _Expansion(fields, values[kept, None] * right[kept], padded, remainder)
+        aligned = aligned_zeros(*projected.shape[:2])
+        aligned[:] = projected
+        return _Expansion(fields, np.ascontiguousarray(to_amplitudes), aligned, remainder)
 
 
 @compiled
 def _recur(fields: Array, weights: Array, collar: int) -> None:
-    """Fill `fields` between the collars by the recurrence V(p + 1) = 2 X V(p) - V(p - 1), where `weights` apply 2 X."""
-    low, high = PAD + collar, fields.shape[2] - PAD - collar
-    for family in fields:
-        for p in range(1, len(family)):
-            last = family[p - 1]
-            second_last = family[max(p - 2, 0)]
-            new = family[p]
-            for block in range(low, high, ROWS):
-                convolved = convolve_rows(last, block, weights, len(weights) // TAPS)
-                for r in range(ROWS):
-                    if block + r < high:
-                        value = convolved[r]
-                        value = value - load(second_last, block + r) if p > 1 else broadcast(0.5) * value
-                        store(new, block + r, value)
+    """Fill `fields` between the collars by the recurrence V(q) = 2 X V(q - 2) - V(q - 4), where `weights` apply 2 X."""
+    low, high = PAD + collar, fields.shape[1] - PAD - collar
+    for q in range(2, len(fields)):
+        last = fields[q - 2]
+        second_last = fields[max(q - 4, 0)]
+        new = fields[q]
+        for block in range(low, high, ROWS):
+            convolved = convolve_rows(last, block, weights, len(weights) // TAPS)
+            for r in range(ROWS):
+                if block + r < high:
+                    value = convolved[r]
+                    value = value - load(second_last, block + r) if q > 3 else broadcast(0.5) * value
+                    store(new, block + r, value)
 
 
 @compiled
-def _compare(amplitudes: Array, data: Array, collar: int, sums: Array) -> None:
-    """Fill `sums` with the squares of u - data, of u, and of u within a collar's width of each end."""
+def _compare(
+    fields: Array, to_amplitudes: Array, data: Array, collar: int, sums: Array
+) -> tuple[float, float]:
+    """Add the squares of u - data and of u to `sums`. Return the largest of u's within a collar's width of each end."""
     size = data.shape[1]
-    low, high = PAD + collar, size - PAD - collar
-    error = broadcast(0.0)
-    norm = broadcast(0.0)
     near_left = broadcast(0.0)
     near_right = broadcast(0.0)
-    for row in range(0, len(data) * size, size):
-        for i in range(row + low, row + high):
-            u = load(amplitudes, i)
-            residual = u - load(data, i)
-            error = error + residual * residual
-            norm = norm + u * u
-        for i in range(collar):
-            left, right = load(amplitudes, row + low + i), load(amplitudes, row + high - 1 - i)
-            near_left, near_right = near_left + left * left, near_right + right * right
-    for place, total in enumerate((error, norm, near_left, near_right)):
-        store(sums, place, total)
+    for block in range(0, size, ROWS):
+        error = broadcast(0.0)
+        norm = broadcast(0.0)
+        for direction in range(len(data)):
+            amplitudes = combine_rows(fields, PAD + collar + block, to_amplitudes[direction], direction)
+            for r in range(ROWS):
+                if block + r < size:
+                    residual = amplitudes[r] - load(data, direction * size + block + r)
+                    error = error + residual * residual
+                    norm = norm + amplitudes[r] * amplitudes[r]
+        store(sums, 0, load(sums, 0) + error)
+        store(sums, 1, load(sums, 1) + norm)
+        if block < collar:
+            near_left = near_left + norm
+        if block + ROWS > size - collar:
+            near_right = near_right + norm
+    return largest(near_left), largest(near_right)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bnor._simd import stepping
-from bnor._simd.packs import LANES, aligned_zeros, broadcast, load, store
+from bnor._simd.packs import LANES, aligned_zeros, load, store
 from bnor._simd.stepping import Front, Loads, Operator, Recording, collars_of, lane_weights, padded_state
 from bnor._util.arrays import Array
 from bnor._util.jit import compiled
@@ -66,15 +66,18 @@ class SteppedMisfit:
         clean = self._clean[:, reached]
         u = self._history(stencil, clean[:2], collars_of(clean, self._reach), self._forcing[:, reached])
 
-        on_error, on_norm = np.pad(2 * weights * self._peaks**2, ((0, 0), (0, LANES - self._count)))
-        source = (on_error + on_norm) * u - on_error * self._data[:, reached]
+        by_point = np.zeros((2, *u.shape[1:]))  # NumPy would be slow to broadcast so short an axis
+        by_point[..., : self._count] = 2 * weights[:, None] * self._peaks**2
+        on_error, on_norm = by_point
         # The operator is symmetric, so the adjoint is the same equation run backwards from rest.
-        backwards = np.concatenate([np.zeros_like(source[:1]), source[::-1]])
+        backwards = np.zeros((len(u) + 1, *u.shape[1:]))
+        source = np.multiply(on_error + on_norm, u, out=backwards[:0:-1])
+        source -= on_error * self._data[:, reached]
         held = np.zeros((len(u) + 2, 2, self._reach, 1))
-        adjoint = self._history(stencil, np.zeros_like(u[:2]), held, backwards)[:1:-1]
+        adjoint = self._history(stencil, np.zeros_like(u[:2]), held, backwards)
 
-        gradient = np.zeros((self._reach, LANES))
-        _correlate(np.ascontiguousarray(adjoint), u, self._reach, gradient)
+        gradient = aligned_zeros(self._reach)
+        _correlate(adjoint, u, self._reach, gradient)
         return gradient.sum(axis=1)
 
     def _history(self, stencil: Array, start: Array, collars: Array, forcing: Array) -> Array:
@@ -93,14 +96,13 @@ class SteppedMisfit:
 
 @compiled
 def _correlate(adjoint: Array, u: Array, reach: int, gradient: Array) -> None:
-    """Add sum_n,i adjoint[n + 1, i] (u[n, i + j] - 2 u[n, i] + u[n, i - j]) to gradient[j - 1]."""
+    """Add sum_n,i adjoint[-n - 2, i] (u[n, i + j] - 2 u[n, i] + u[n, i - j]) to gradient[j - 1]."""
     levels, size = u.shape[0], u.shape[1]
     for n in range(1, levels - 1):
-        for j in range(1, reach + 1):
-            ahead, behind = broadcast(0.0), broadcast(0.0)
-            for i in range(n * size + reach, (n + 1) * size - reach):
-                weight = load(adjoint, i + size)
-                here = load(u, i)
-                ahead = ahead + weight * (load(u, i + j) - here)
-                behind = behind + weight * (load(u, i - j) - here)
-            store(gradient, j - 1, load(gradient, j - 1) + ahead + behind)
+        for i in range(reach, size - reach):
+            weight = load(adjoint, (levels - n) * size + i)
+            here = n * size + i
+            twice = load(u, here) + load(u, here)
+            for j in range(1, reach + 1):
+                difference = load(u, here + j) + load(u, here - j) - twice
+                store(gradient, j - 1, load(gradient, j - 1) + weight * difference)

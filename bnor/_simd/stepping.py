@@ -159,15 +159,17 @@ def step_and_compare(
 
 
 @compiled
+def _for_all_lanes(values: Array, row: int, i: int) -> Array:
+    """Return the pack at [row, i] of an array that has a value for each lane, or one for all."""
+    return load(values, row * values.shape[1] + i) if values.shape[2] > 1 else broadcast(values[row, i, 0])
+
+
+@compiled
 def _set_collars(u: Array, collars: Array, ends: tuple[End, End]) -> None:
     for side, (sign, pivot, _) in enumerate(ends):
         outermost, inwards = (PAD, 1) if side == 0 else (len(u) - PAD - 1, -1)
         for i in range(collars.shape[1]):
-            value = (
-                load(collars, side * collars.shape[1] + i)
-                if collars.shape[2] > 1
-                else broadcast(collars[side, i, 0])
-            )
+            value = _for_all_lanes(collars, side, i)
             if sign and pivot == 2 * i:  # its own image
                 value = broadcast(0.5) * value
             elif sign:
@@ -221,9 +223,8 @@ def step_and_record(
                         store(before, PAD + i, coasting + load(inverse_density, i) * convolved[r])
             if n - 1 < len(forcing):
                 for i in range(low, high):
-                    for lane in range(LANES):
-                        force = forcing[n - 1, i, min(lane, forcing.shape[2] - 1)]
-                        before[PAD + i, lane] += inverse_density[i, lane] * force
+                    force = _for_all_lanes(forcing, n - 1, i)
+                    store(before, PAD + i, load(before, PAD + i) + load(inverse_density, i) * force)
         if n > 0:
             before, now = now, before
         _set_collars(now, collars[n], ends)
