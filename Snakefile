@@ -1,39 +1,35 @@
 # Bayesian Nonlocal Operator Regression: snakemake --cores all
 
 import sys
-from pathlib import Path
+from functools import partial
 
-from snakemake.settings.types import DeploymentMethod
 from snakemake.utils import min_version, update_config
 from snakemake_logger_plugin_bnor import LogHandler
 
 from bnor._util.errors import InputError
 from bnor import registry
 from bnor_study.closing import closing_lines
-from bnor_study.config import load_study
-from bnor_study.config_file import find_config, read_settings
+from bnor_study.config_file import settings_of
 from bnor_study.environment import prepare_jobs
+from bnor_study.frozen_config import frozen_study
+from bnor_study.module import Module
 
 min_version("9.27")
 
+MODULE = Module.of(workflow)
 
 try:
-    CONFIG_FILE, NOTICE = find_config(Path(workflow.main_snakefile))
-    if NOTICE and workflow.is_main_process:
-        logger.warning(f"bnor: {NOTICE}")
-    SETTINGS = read_settings(CONFIG_FILE)
-    update_config(SETTINGS, config)  # --configfile and --config go on top
-    STUDY = load_study(SETTINGS)
-    DATA_FILES = {name: STUDY.data_files(name) for name in STUDY.bars}
+    STUDY, DATA_FILES = frozen_study(partial(settings_of, MODULE, config), MODULE, workflow.is_main_process)
 except InputError as error:
     sys.exit(f"bnor: {error}")
 
 # Jobs see the validated values, not the strings that YAML and --config deliver.
 update_config(config, STUDY.config.model_dump(exclude={"bars"}))
 
-prepare_jobs(own_python=DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
+prepare_jobs(workflow)
 
-LogHandler.when_idle = lambda: closing_lines(STUDY)
+if not MODULE.is_imported:
+    LogHandler.when_idle = lambda: closing_lines(STUDY)
 
 
 onsuccess:
@@ -61,7 +57,7 @@ report: "workflow/report/workflow.rst"
 
 
 rule all:
-    default_target: True
+    default_target: not MODULE.is_imported
     input:
         rules.figures.input,
         rules.summary.output,

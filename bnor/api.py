@@ -13,12 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from bnor._util.arguments import one_of, positive, some_load, span_of, times_of
 from bnor._util.arrays import Array
-from bnor._util.errors import InputError
+from bnor._util.errors import InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import read_groups, stamp
 from bnor._util.schema import refusal, validated
-from bnor.base import Fitting, plain, warn_of_failures
+from bnor._util.threads import LOCK
+from bnor.base import Fitting, cell_of, plain, warn_of_failures
 from bnor.design import simulated_bar
+from bnor.folder import models_in
 from bnor.inputs import InputKind, PaperInput
 from bnor.io.layout import MODEL_FILES
 from bnor.registry import INPUTS, RECORDS, input_that_stored, inputs_for
@@ -215,10 +217,11 @@ def load(path: PathLike, model: ModelName | None = None) -> AnyModel:
     Args:
         path: A bar's folder in a study, such as "results/periodic"; a folder that `save` wrote; or the
             posterior.nc, lattice.nc or refined.nc in either.
-        model: Which of a folder's models. By default the paper's, if it is there.
+        model: Which of a folder's models. By default the paper's, if it is there. Where they are of different
+            inputs, those of the newest one's input go first.
 
     Returns:
-        A `Posterior`, with its embedded model error if embedded.nc lies beside it;
+        A `Posterior`, with its embedded model error if its own embedded.nc lies beside it;
         a `LatticeModel`; a `PlaneModel`; or a `ScanModel`.
 
     Raises:
@@ -226,22 +229,53 @@ def load(path: PathLike, model: ModelName | None = None) -> AnyModel:
 
     Warns:
         FitWarning: For each of the model's `checks` that fails.
+        UserWarning: The model is out of date, or the folder holds files of other results.
     """
     wanted = list(MODEL_FILES) if model is None else [one_of("model", model, *MODEL_FILES)]
     file = Path(path)
-    if file.is_dir():
-        candidates = [file / MODEL_FILES[name] for name in wanted]
-        file = next(filter(Path.exists, candidates), candidates[0])
-    groups = read_groups(file)
-    kind = input_that_stored(groups)
-    if kind is None or kind.model not in wanted:
-        files = ", ".join(MODEL_FILES.values())
-        raise InputError(
-            f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, or one of {files}"
-        )
-    loaded = kind.model_class()._open(file, groups)
+    with LOCK:  # no other thread may save between two of a model's files
+        if file.is_dir():
+            found = [each for each in models_in(file) if each.name in map(MODEL_FILES.get, wanted)]
+            file = _of_the_newest_input(found) if found else file / MODEL_FILES[wanted[0]]
+        groups = read_groups(file)
+        kind = input_that_stored(groups)
+        if kind is None or kind.model not in wanted:
+            files = ", ".join(MODEL_FILES.values())
+            raise InputError(
+                f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, or one of {files}"
+            )
+        loaded = kind.model_class()._open(file, groups)
     warn_of_failures(loaded.checks)
     return cast("AnyModel", loaded)
+
+
+def _of_the_newest_input(files: list[Path]) -> Path:
+    """Return the first of a folder's model files that has the same input as the newest, and warn of any others."""
+    inputs = {file: found for file in files if len(files) > 1 and (found := _input_of(file))}
+    if files[0] not in inputs:
+        return files[0]
+    newest = max(inputs, key=lambda file: file.stat().st_mtime_ns)
+    chosen = next(file for file in inputs if inputs[file] == inputs[newest])
+    if others := [file.name for file in inputs if inputs[file] != inputs[newest]]:
+        warn(
+            f"{chosen.parent} holds models of different inputs. This is the newer {chosen.name}, and not "
+            f"{' or '.join(others)}; choose with the argument model, or remove what is left over",
+            UserWarning,
+        )
+    return chosen
+
+
+def _input_of(file: Path) -> tuple[str, Any] | None:
+    """Return the kind of a stored model's input, with its layers or else its measured waves, if it opens."""
+    try:
+        groups = read_groups(file)
+    except InputError:
+        return None
+    if (kind := input_that_stored(groups)) is None:
+        return None
+    cell = cell_of(groups[kind.mark.partition("/")[0]].attrs) if kind.key == "layers" else None
+    waves = groups["refined"]["points"].values.tobytes() if "refined" in groups else None
+    return kind.key, cell or waves
 
 
 def plan(

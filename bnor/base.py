@@ -24,11 +24,14 @@ from tqdm import tqdm
 from bnor._util.arguments import one_of, some_load, span_of, times_of, whole_number
 from bnor._util.arrays import Array, Curve
 from bnor._util.datasets import curve_dataset
-from bnor._util.errors import Check, FitWarning, InputError, checks_from_json, checks_to_json, warn
+from bnor._util.errors import Check, FitWarning, InputError, checks_from_json, warn
 from bnor._util.files import PathLike, write_text, writing_to
 from bnor._util.form import Attribute, Form
 from bnor._util.netcdf import Groups, stamp_of, stamped, with_units, write
+from bnor._util.receipts import Receipt, sources_for, write_receipt
+from bnor._util.threads import LOCK
 from bnor._util.units import Units
+from bnor.folder import CHECKS, checks_text, models_in, replacing, stored_checks, warn_if_stale, warn_of_stray
 from bnor.io.layout import MODEL_FILES
 from bnor.materials import Cell
 from bnor.request import BarRequest
@@ -55,6 +58,7 @@ class Model(ABC):
     _file = MODEL_FILES["lattice"]
     _table = "lattice_kernel.csv"
     _main_group = "model"
+    _other_datasets: tuple[str, ...] = ()  # the files that may lie beside it, and are its own
 
     def __init__(self, groups: Groups) -> None:
         self._groups = dict(groups)
@@ -64,13 +68,15 @@ class Model(ABC):
 
     @classmethod
     def _open(cls, file: Path, groups: Groups) -> Self:
-        """Return the model in a file's `groups`, with what lies beside that file."""
+        """Return the model in a file's `groups`, with what lies beside that file and belongs to it."""
+        warn_if_stale(file)
         model = cls._from_file(file, groups)
-        # A study's checks.json has further checks, on its DNS and its validation. The model's own go first.
-        prefix = model._prefix_in(file.parent)
-        for name, check in _stored_checks(file.parent).items():
-            if _prefix_of(name) == prefix:
-                model._checks.setdefault(name.removeprefix(prefix), check)
+        # A study's checks.json repeats the model's own checks, and adds some on its DNS and its validation.
+        stored = stored_checks(file)
+        if stored is None or (stored and not model._checks.items() <= stored.items()):
+            warn_of_stray(file.with_name(CHECKS), file)
+        else:
+            model._checks |= stored
         return model
 
     @classmethod
@@ -101,33 +107,19 @@ class Model(ABC):
         Args:
             folder: It is made if need be. A model of this kind that was saved there before is replaced.
         """
-        with writing_to(folder):
-            self._write_datasets(Path(folder))
-            self.write_kernel_table(Path(folder, self._table))
-            self._write_checks(Path(folder))
+        place = Path(folder)
+        with LOCK, writing_to(folder):
+            others = [file for file in models_in(place) if file.name != self._file]
+            checks = {file.name: stored_checks(file) or {} for file in others} | {self._file: self._checks}
+            with replacing(place, self._file, [*self._other_datasets, self._table, CHECKS]) as staging:
+                self._write_datasets(staging)
+                self.write_kernel_table(staging / self._table)
+                write_text(staging / CHECKS, checks_text(checks))
+            if any(map(Receipt.of, others)):  # a study's models take no checks without a receipt
+                write_receipt(place / CHECKS, sources_for(place, models_in(place)))
 
     def _write_datasets(self, folder: Path) -> None:
         write(folder / self._file, self._groups, stamp_of(self._groups[self._main_group]))
-
-    def _write_checks(self, folder: Path) -> None:
-        """Write checks.json, and keep the entries of the folder's other models."""
-        prefix = self._prefix_in(folder)
-        others = [
-            f"{name}_"
-            for name, file in MODEL_FILES.items()
-            if file != self._file and (folder / file).exists()
-        ]
-        stored = _stored_checks(folder) if others else {}
-        if others and not prefix and others[0] not in map(_prefix_of, stored):  # that one was first until now
-            stored = {name if _prefix_of(name) else others[0] + name: check for name, check in stored.items()}
-        checks = {name: check for name, check in stored.items() if _prefix_of(name) != prefix}
-        checks |= {prefix + name: check for name, check in self._checks.items()}
-        write_text(folder / "checks.json", checks_to_json(checks))
-
-    def _prefix_in(self, folder: Path) -> str:
-        """Return what marks this model's entries in checks.json. The folder's first model needs no mark."""
-        names = [name for name, file in MODEL_FILES.items() if file == self._file or (folder / file).exists()]
-        return next((f"{name}_" for name in names[1:] if MODEL_FILES[name] == self._file), "")
 
     def __repr__(self) -> str:
         rows = self._rows()
@@ -170,18 +162,6 @@ def warn_of_failures(checks: dict[str, Check]) -> None:
     for name, check in checks.items():
         if not check.holds:
             warn(f"the check {name} fails. {check.message}", FitWarning)
-
-
-def _prefix_of(name: str) -> str:
-    return next((f"{model}_" for model in MODEL_FILES if name.startswith(f"{model}_")), "")
-
-
-def _stored_checks(folder: Path) -> dict[str, Check]:
-    file = folder / "checks.json"
-    try:
-        return checks_from_json(file.read_bytes()) if file.exists() else {}
-    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
 
 
 class BarModel(Model):

@@ -220,7 +220,9 @@ def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array,
     stencil = space.stencil(coefficients)
     phase = _band_edge_phase(stencil) * np.linspace(1e-6, 1, 256)
     # exp(i j phase / 2) for each bond j, by products, which are quicker than sines.
-    half_phasors = np.cumprod(np.tile(np.exp(0.5j * phase), (len(stencil), 1)), axis=0)
+    half_phasors = np.exp(0.5j * phase)[None]
+    while (known := len(half_phasors)) < len(stencil):
+        half_phasors = np.vstack([half_phasors, half_phasors[: len(stencil) - known] * half_phasors[-1]])
     symbol = 4 * stencil @ half_phasors.imag**2
     slope = 4 * stencil * space.bonds @ (half_phasors.imag * half_phasors.real)
     omega = _phase_per_step(symbol) / space.dt

@@ -15,9 +15,11 @@ from bnor._util.datasets import draws_dataset, kernel_columns, write_table
 from bnor._util.errors import Check, InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import Groups, read, stamp_of, write
+from bnor._util.receipts import sources_for
 from bnor.base import BarModel, cell_of, plain
 from bnor.checks import exact_band_stop
 from bnor.embedded import EmbeddedModel, embedded_dataset, embedded_of, measured_model_error
+from bnor.folder import belongs_to, warn_of_stray
 from bnor.io.layout import MODEL_FILES
 from bnor.kernel import band_stop
 from bnor.posterior import Draws
@@ -31,6 +33,8 @@ from bnor.predict import (
 )
 from bnor.request import BarRequest
 from bnor.store import DRAWS, REFINEMENT
+
+_EMBEDDED = "embedded.nc"
 
 
 class Posterior(BarModel):
@@ -53,6 +57,7 @@ class Posterior(BarModel):
     _file = MODEL_FILES["paper"]
     _table = "kernel.csv"
     _main_group = "thinned"
+    _other_datasets: tuple[str, ...] = (_EMBEDDED,)
 
     def __init__(
         self,
@@ -71,6 +76,7 @@ class Posterior(BarModel):
             warning = self._groups["diagnostics"].attrs.get("warning")
             self._checks["converged"] = Check(not warning, warning or "The chains have converged.")
         self._embedded = None if embedded is None else embedded_of(embedded)
+        # A file that was stored without its tie, or a dataset in memory, can only be told by its settings.
         made_for = self._embedded.background if self._embedded else None
         if made_for and (made_for.space, made_for.cell) != (self._draws.space, self._cell):
             warn("embedded.nc was made with other settings than posterior.nc, and is not used", UserWarning)
@@ -91,15 +97,23 @@ class Posterior(BarModel):
 
     @classmethod
     def _from_file(cls, file: Path, groups: Groups) -> Self:
-        embedded = file.with_name("embedded.nc")
-        return cls(groups["thinned"], read(embedded) if embedded.exists() else None, groups=groups)
+        embedded = file.with_name(_EMBEDDED)
+        if embedded.exists():
+            if belongs_to(embedded, file):
+                return cls(groups["thinned"], read(embedded), groups=groups)
+            warn_of_stray(embedded, file)
+        return cls(groups["thinned"], groups=groups)
 
     def _write_datasets(self, folder: Path) -> None:
         super()._write_datasets(folder)
         if self._embedded:
-            write(folder / "embedded.nc", embedded_dataset(self._embedded), stamp_of(self._groups["thinned"]))
-        else:
-            (folder / "embedded.nc").unlink(missing_ok=True)  # it would pass for this model's
+            sources = sources_for(folder, [folder / self._file])
+            write(
+                folder / _EMBEDDED,
+                embedded_dataset(self._embedded),
+                stamp_of(self._groups["thinned"]),
+                sources,
+            )
 
     def _rows(self) -> dict[str, str]:
         stop = self._units.frequency_text(self.band_stop) + self._against_the_exact()
@@ -260,6 +274,7 @@ class RefinedPosterior(Posterior):
     _file = MODEL_FILES["refined"]
     _table = "refined_kernel.csv"
     _main_group = "refined"
+    _other_datasets = ()
 
     def __init__(self, groups: Groups) -> None:
         BarModel.__init__(self, groups)

@@ -87,7 +87,7 @@ def kernel_and_dispersion(curves: dict[str, xr.Dataset], dns: xr.Dataset | None)
         axes.set_title(f"({letter}) {name.replace('_', ' ')}")
     # No bond is shorter than dx, so the kernel there never acts and must not set the scale.
     acting = curves["kernel"].sel(xi=slice(curves["kernel"].attrs["dx"], None))
-    low, high = (float(pick(acting[["mean", "nor"]].to_array())) for pick in (np.min, np.max))
+    low, high = (float(pick(acting[["mean", "nor"]].to_dataarray())) for pick in (np.min, np.max))
     kernel_axes.set_ylim(low - 0.1 * (high - low), high + 0.1 * (high - low))
     kernel_axes.axhline(0, color="black", linewidth=0.4, zorder=0.5)
     dispersion_axes.set_ylim(bottom=0)

@@ -15,7 +15,6 @@ from functools import cache
 import numpy as np
 
 from bnor._simd.packs import (
-    LANES,
     ROWS,
     TAPS,
     aligned_zeros,

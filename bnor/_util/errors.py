@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bnor._util.threads import LOCK
+
 _PACKAGE = Path(__file__).parents[1]
 
 
@@ -29,7 +31,8 @@ def warn(message: str, category: type[Warning] = ExtrapolationWarning) -> None:
     while frame and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
         frame = frame.f_back
         level += 1
-    warnings.warn(message, category, stacklevel=level)
+    with LOCK:
+        warnings.warn(message, category, stacklevel=level)
 
 
 class Check(NamedTuple):

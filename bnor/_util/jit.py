@@ -16,15 +16,23 @@ _PACKAGE = Path(__file__).parents[1]
 _CONFIG: Any = numba.config
 
 INTERPRETED = bool(_CONFIG.DISABLE_JIT)
-WIDE_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))  # it sets the arrays' padding
+# What numba compiles for: this processor, unless its environment variables name another.
+_FEATURES = (
+    binding.get_host_cpu_features().flatten() if _CONFIG.CPU_FEATURES is None else _CONFIG.CPU_FEATURES
+)
+PROCESSOR = f"{binding.get_process_triple()} {_CONFIG.CPU_NAME or binding.get_host_cpu_name()} {_FEATURES}"
+WIDE_REGISTERS = "+avx512f" in _FEATURES.split(",")  # it sets the arrays' padding
 
 # Compiled code may call into its own file and into these. numba watches only the first.
 _SHARED_SOURCES = [Path(__file__), _PACKAGE / "_simd" / "packs.py"]
 
 
 def cache_folder(source: Path) -> Path | None:
-    """Return the first cache folder that can be written to, or None. Its name covers all that numba's own key omits."""
-    content = b"".join(path.read_bytes() for path in (source, *_SHARED_SOURCES)) + bytes([WIDE_REGISTERS])
+    """Return the first cache folder that can be written to, or None. Its name covers the code and the processor.
+
+    numba would list all processors' code in one index, which nodes of different kinds then overwrite for each other.
+    """
+    content = b"".join(path.read_bytes() for path in (source, *_SHARED_SOURCES)) + PROCESSOR.encode()
     name = f"numba-{hashlib.sha256(content).hexdigest()[:16]}"
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (it never raises)
     in_home = Path(home, "bnor") if Path(home).is_absolute() else None

@@ -1,6 +1,7 @@
 """The study's netCDF files: compressed, labelled, and stamped with what made them."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,10 +14,13 @@ import xarray as xr
 from bnor import __version__
 from bnor._util.errors import InputError
 from bnor._util.files import PathLike, atomic
+from bnor._util.receipts import in_own_folder
+from bnor._util.threads import LOCK
 from bnor._util.units import Units
 
 _FORMAT_VERSION = 1  # of a file, unless one of its datasets names a later one
 _NEWEST_FORMAT = 3  # that can be read
+_CHUNK = 2**15  # values
 
 LabelledArray = tuple[str, Any, str]  # its dimensions, its values and its long name
 Groups = Mapping[str, xr.Dataset]
@@ -86,13 +90,16 @@ def stamp_of(dataset: xr.Dataset) -> dict[str, Any]:
     return {key: dataset.attrs.get(key, blank) for key, blank in stamp({}, 0).items()}
 
 
-def write(path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any]) -> None:
-    """Write a dataset, or groups of them by name, with the attributes `origin` from `stamp`."""
+def write(
+    path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any], sources: Mapping[str, str] = {}
+) -> None:
+    """Write a dataset, or groups of them by name, with the attributes `origin` from `stamp` and with its `sources`."""
     groups = {"/": content} if isinstance(content, xr.Dataset) else {"/": xr.Dataset(), **content}
-    with atomic(path) as partial:
+    origin = {**origin, "sources": json.dumps(in_own_folder(sources))}
+    with LOCK, atomic(path) as partial:
         for name, dataset in groups.items():
             encoding = {
-                key: {"zlib": True, "complevel": 1, "shuffle": True}
+                key: {"zlib": True, "complevel": 1, "shuffle": True, "chunksizes": _chunk(variable.shape)}
                 for key, variable in dataset.variables.items()
                 if variable.ndim and variable.dtype.kind in "fiub"
             }
@@ -102,6 +109,13 @@ def write(path: PathLike, content: xr.Dataset | Groups, origin: Mapping[str, Any
                 stored.to_netcdf(partial, mode, group=name, engine="netcdf4", encoding=encoding)
             except RuntimeError as error:  # all that the netCDF library says of a full disk
                 raise OSError(f"{path} could not be written ({error}); is the disk full?") from None
+
+
+def _chunk(shape: tuple[int, ...]) -> list[int]:
+    """Return the shape of a chunk: whole rows, as many as stay in the processor's cache while they are compressed."""
+    return [
+        max(min(size, _CHUNK // max(math.prod(shape[axis + 1 :]), 1)), 1) for axis, size in enumerate(shape)
+    ]
 
 
 def read(path: PathLike, group: str | None = None) -> xr.Dataset:
@@ -116,9 +130,16 @@ def read(path: PathLike, group: str | None = None) -> xr.Dataset:
 
 
 def read_groups(path: PathLike) -> dict[str, xr.Dataset]:
+    """Load all the groups of one of the study's files, by name."""
     with _reading(path), netCDF4.Dataset(path) as file:
         names = list(file.groups)
     return {name: read(path, name) for name in names}
+
+
+def attributes_of(path: PathLike) -> dict[str, Any]:
+    """Return the attributes at the root of one of the study's files."""
+    with _reading(path), netCDF4.Dataset(path) as file:
+        return dict(file.__dict__)
 
 
 @contextmanager
@@ -126,6 +147,7 @@ def _reading(path: PathLike) -> Iterator[None]:
     if not Path(path).is_file():
         raise InputError(f"{path}: there is no such file")
     try:
-        yield
+        with LOCK:
+            yield
     except (OSError, RuntimeError) as error:
         raise InputError(f"{path}: this is not the netCDF file that bnor expects here ({error})") from None

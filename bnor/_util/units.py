@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
+from bnor._util.threads import LOCK
+
 # The seconds in each unit of time, spelled as pint abbreviates it, so that a label does not load pint.
 _SECONDS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15}
 _SECONDS |= {"min": 60.0, "h": 3600.0, "d": 86400.0}
@@ -92,7 +94,8 @@ def _registry() -> Any:
 @cache
 def _parse(unit: str) -> Any:
     """Return pint's unit of this name, or None if there is none."""
-    registry = _registry()
+    with LOCK:  # two threads would each make a registry, and their units do not mix
+        registry = _registry()
     if (text := _product(unit)) is None:
         return None
     for spelling in (text, text.lower()) if len(text) > 3 else (text,):

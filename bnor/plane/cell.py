@@ -12,6 +12,7 @@ The registry imports this file, so SciPy and Pillow are imported only where they
 import base64
 import zlib
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +87,12 @@ def centres(count: int) -> Array:
     return (np.arange(count) + 0.5) / count
 
 
+MOST_ELEMENTS = 70_000  # in the finer mesh: a few minutes and 2 GB
+TOO_DETAILED = (
+    f"the map has so much fine detail that its mesh would have more than the limit of {MOST_ELEMENTS:,} elements. "
+    "Remove specks and noise from it, or scale it down to 100 x 100 pixels"
+)
+_ELEMENTS_FOR_AN_ISLAND = 8  # at the least: four of its own, and four that part it from the next
 _MOST_PIXELS = 5000  # on a side
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "GIF"]
 _BRIGHTNESS = np.array([0.299, 0.587, 0.114], np.float32)  # of red, green and blue
@@ -106,7 +113,23 @@ def read_pixels(source: Any, materials: int) -> Array:
         raise InputError(f"{where} has the shape {pixels.shape}; give 1 to {_MOST_PIXELS} rows and columns")
     if pixels.dtype.kind not in "biuf" or not np.isin(pixels, range(materials)).all():
         raise InputError(f"{where} must hold only the materials' numbers, 0 to {materials - 1}")
+    if not is_picture(source) and _has_too_many_islands(pixels):
+        raise InputError(f"{where}: {TOO_DETAILED}")
     return pixels.astype(np.uint16)
+
+
+def _has_too_many_islands(materials: Array) -> bool:
+    """Return whether the first or the last material lies in more pieces than any mesh can hold, as noise does.
+
+    Meshing a large map would take a minute to find the same.
+    """
+    most = MOST_ELEMENTS // _ELEMENTS_FOR_AN_ISLAND
+    if materials.size <= most:
+        return False
+    from scipy import ndimage
+
+    touching = np.ones((3, 3))
+    return any(ndimage.label(materials == number, touching)[1] > most for number in (0, materials.max()))
 
 
 def _numbers(source: Any) -> Array:
@@ -172,15 +195,19 @@ _ONE_FOR_EACH = "give one material for each shade"
 def _materials_of(shades: Array, count: int) -> Array:
     """Return the material of each pixel, numbered from the darkest of `count` to the lightest."""
     distinct = np.unique(shades)
-    if len(distinct) == count:
-        return np.searchsorted(distinct, shades)
-    if len(distinct) < count or count == 1:
+    if len(distinct) < count or count == 1 < len(distinct):
         raise ValueError(f"it has {len(distinct)} shades for {count} materials; {_ONE_FOR_EACH}")
-    levels = _levels(shades, count)
+    levels = distinct if len(distinct) == count else _levels(shades, count)
+    materials = np.zeros(shades.shape, np.int16)
+    for lower, upper in pairwise(levels.astype(float)):
+        materials += shades > (lower + upper) / 2
+    if _has_too_many_islands(materials):
+        raise ValueError(TOO_DETAILED)
+    if len(distinct) == count:
+        return materials
     # On the scale of `steps`, material n has the shade n. It goes on for one step past both ends.
     extended = np.pad(levels, 1, "reflect", reflect_type="odd")
     steps = np.interp(shades, extended, np.arange(-1, count + 1)).astype(np.float32)
-    materials = np.rint(steps).clip(0, count - 1).astype(np.int16)
 
     offsets = np.abs(steps - materials)
     is_faint = offsets > max(_FAINT, _NOISE * np.median(offsets))

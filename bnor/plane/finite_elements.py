@@ -19,7 +19,7 @@ from skfem.helpers import dot, grad
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor.plane.bands import BANDS
-from bnor.plane.cell import PlaneCell
+from bnor.plane.cell import MOST_ELEMENTS, TOO_DETAILED, PlaneCell
 from bnor.plane.grids import DEGREE, SPANS, SPLINES, splines_at
 from bnor.plane.mesh import ELEMENT, LOCAL_NODES, DiscLayout, Mesh, shifts_of
 from bnor.plane.quadtree import Boxes
@@ -173,7 +173,6 @@ def _block_diagonal(blocks: Array) -> sparse.csr_array:
 
 Layout = Boxes | DiscLayout
 
-MOST_ELEMENTS = 70_000  # in the finer mesh: a few minutes and 2 GB
 _LARGEST_ELEMENT = 1 / 6  # of the cell's longer side
 _WIDEST_ANGLE = 1.5  # radians of the last band's wave, in an element of the coarser mesh
 _HIGH_PHASE = np.array([2.8, 2.6])
@@ -194,9 +193,8 @@ def _layout(cell: PlaneCell, spacings: Array) -> Layout:
     most = MOST_ELEMENTS // 4
     layout = Boxes.of(cell, spacings, most) if cell.pixels else DiscLayout.of(cell, spacings)
     if len(layout) > most:
-        problem = f"its mesh would have more than the limit of {MOST_ELEMENTS:,} elements"
         if cell.pixels:
-            cure = "Remove specks and noise from it, or scale it down to 100 x 100 pixels"
-            raise InputError(f"cell.pixels: the map has so much fine detail that {problem}. {cure}")
+            raise InputError(f"cell.pixels: {TOO_DETAILED}")
+        problem = f"its mesh would have more than the limit of {MOST_ELEMENTS:,} elements"
         raise InputError(f"cell: {problem}. Make its sides more nearly equal, or its disc larger")
     return layout

@@ -13,8 +13,8 @@ import logging
 import re
 import zipfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from functools import partial
 from operator import attrgetter
@@ -26,6 +26,7 @@ import xarray as xr
 
 from bnor._util.errors import InputError
 from bnor._util.files import marked_encoding
+from bnor._util.threads import LOCK
 from bnor.readers.arrays import wave_in_arrays
 from bnor.readers.containers import of_datasets, open_hdf5, open_matlab, open_netcdf, open_npy, open_npz
 from bnor.readers.contents import PASS_ARRAYS, Budget, Contents, Variable, blaming, parsing
@@ -157,8 +158,8 @@ def read_each(
     found: list[T] = []
     for source in sources:
         path = source if isinstance(source, Path) else Path("dataset")
-        with blaming(f"{path}: "):
-            for contents in contents_of(source, hints, budget):
+        with LOCK, blaming(f"{path}: "), closing(contents_of(source, hints, budget)) as sheets:
+            for contents in sheets:
                 if hints.sheet and not contents.sheet:
                     raise InputError("it has no sheets; leave the setting sheet out")
                 sheet = blaming(f"sheet {contents.sheet!r}: ", ". The setting sheet chooses one sheet")
@@ -167,18 +168,18 @@ def read_each(
     return found
 
 
-def contents_of(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
+def contents_of(source: Source, hints: Hints, budget: Budget) -> Generator[Contents]:
     """Yield each sheet's contents, or empty ones if there is none. The file stays open until the next is asked for."""
-    sheets = _opened(source, hints, budget)
-    for count in itertools.count():
-        with parsing("this file"):
-            contents = next(sheets, None)
-        if contents is None and count:
-            return
-        yield contents or Contents("", [])
+    with closing(_opened(source, hints, budget)) as sheets:
+        for count in itertools.count():
+            with parsing("this file"):
+                contents = next(sheets, None)
+            if contents is None and count:
+                return
+            yield contents or Contents("", [])
 
 
-def _opened(source: Source, hints: Hints, budget: Budget) -> Iterator[Contents]:
+def _opened(source: Source, hints: Hints, budget: Budget) -> Generator[Contents]:
     try:
         if isinstance(source, xr.Dataset):
             yield of_datasets("dataset", {"/": source})

@@ -6,6 +6,7 @@ bar's are. Unlike a bar, it may have coordinates from `meshgrid`, and points or 
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ import numpy as np
 
 from bnor._util.arrays import Array, spacing
 from bnor._util.errors import InputError
+from bnor._util.threads import LOCK
 from bnor._util.units import Units
 from bnor.readers import axes
 from bnor.readers.arrays import signal_array
@@ -72,10 +74,9 @@ def is_a_scan(path: Path, hints: Hints, max_values: int) -> bool:
         return True
     if hints.positions is not None or hints.channels:
         return False
-    with blaming(f"{path}: "):
-        for contents in contents_of(path, hints, Budget(max_values)):
-            return _arrays_have_a_y(contents) or _rows_have_a_y(contents.columns)
-    return False
+    with LOCK, blaming(f"{path}: "), closing(contents_of(path, hints, Budget(max_values))) as sheets:
+        contents = next(sheets)
+        return _arrays_have_a_y(contents) or _rows_have_a_y(contents.columns)
 
 
 # A scan in a file of arrays.

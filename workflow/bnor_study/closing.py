@@ -11,7 +11,7 @@ from bnor_study.settings_files import is_this_runs
 
 
 def closing_lines(study: Study) -> str:
-    output = Path(study.config.output)
+    output = study.results
     lines = ["", *(line for name in study.reported(study.bars) for line in _lines_of_bar(study, name))]
     lines += [line for name in study.sweeps for line in _lines_of_sweep(name, output / name / "sweep.nc")]
     if is_this_runs(output / "summary.md"):
@@ -22,7 +22,7 @@ def closing_lines(study: Study) -> str:
 def _lines_of_bar(study: Study, name: str) -> Iterator[str]:
     models = [kind.model for kind in study.outlines[name]]
     for model, file_name in MODEL_FILES.items():
-        file = Path(study.config.output, name, file_name)
+        file = study.results / name / file_name
         if model in models and is_this_runs(file):
             yield from _lines_of_model(name if model == models[0] else f"{name}, {model} model", file)
         elif model not in models and file.exists():

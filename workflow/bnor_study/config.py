@@ -1,7 +1,7 @@
 """A validated study. Whatever can be refused from the settings alone is refused here, by name."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -55,7 +55,8 @@ class Config(Options):
 class Study:
     """A validated config, with each bar's entry, the bar itself and its outlines by name, and the sweeps by theirs.
 
-    A bar has an outline for each of its models. The members of the sweeps are among the bars.
+    A bar has an outline for each of its models. The members of the sweeps are among the bars. `results` is the
+    folder `output`, with the prefix of any workflow that imports ours.
     """
 
     config: Config
@@ -63,6 +64,7 @@ class Study:
     bars: dict[str, Any]
     outlines: dict[str, dict[InputKind[Any, Any], Outline]]
     sweeps: dict[str, Sweep]
+    results: Path
 
     def reported(self, names: Iterable[str]) -> list[str]:
         """Return those bars that have figures and a part of the summary of their own, which a member has not."""
@@ -79,24 +81,29 @@ class Study:
     @cached_property
     def training_files(self) -> list[Path]:
         """Return the training.nc of every simulated bar. Another bar of the study may take one as data."""
-        return [Path(self.config.output, name, "training.nc") for name in self.taking(MATERIAL)]
+        return [self.results / name / "training.nc" for name in self.taking(MATERIAL)]
 
     def data_files(self, name: str) -> list[str]:
         where = f"bars.{_entry_of(name)}.{self.first_input(name).key}"
         files = self.entries[name].files(where, to_come=self.training_files)
         for file in files:
-            if file.resolve().is_relative_to(Path(self.config.output, _entry_of(name)).resolve()):
+            if file.resolve().is_relative_to((self.results / _entry_of(name)).resolve()):
                 raise InputError(
                     f"{where}: {file} lies among this bar's results and could be overwritten; move it"
                 )
         return list(map(str, files))
 
 
-def load_study(settings: Mapping[str, Any]) -> Study:
-    """Validate raw settings. Raises InputError with one line for each thing that is wrong."""
+def load_study(settings: Mapping[str, Any], placed: Callable[[Path], Path] = Path) -> Study:
+    """Return the study of these raw settings. `placed` gives where a path of the rules lies.
+
+    Raises:
+        InputError: With one line for each thing that is wrong.
+    """
     config = validated(Config, settings)
     names = list(dict.fromkeys(config.study or config.bars))
-    if problems := [*_study_problems(config, names), *config.mcmc.problems()]:
+    results = placed(Path(config.output))
+    if problems := [*_study_problems(config, names, results), *config.mcmc.problems()]:
         raise refusal(problems)
     sweeps = {name: config.bars[name] for name in names if isinstance(config.bars[name], Sweep)}
     entries = {name: config.bars[name] for name in names if name not in sweeps}
@@ -114,7 +121,7 @@ def load_study(settings: Mapping[str, Any]) -> Study:
         line for name in bars for line in _bar_problems(entries[name], name, outlines[name].values())
     ]:
         raise refusal(problems)
-    return Study(config, entries, bars, outlines, sweeps)
+    return Study(config, entries, bars, outlines, sweeps, results)
 
 
 def _entry_of(name: str) -> str:
@@ -131,14 +138,14 @@ def _bar_problems(entry: BarEntry, name: str, outlines: Iterable[Outline]) -> It
             yield f"bars.{name}.{key}: {cause}" if is_own else f"defaults.{key}, for the bar {name}: {cause}"
 
 
-def _study_problems(config: Config, names: list[str]) -> Iterator[str]:
+def _study_problems(config: Config, names: list[str], results: Path) -> Iterator[str]:
     for name in names:
         if name not in config.bars:
             yield f"study: there is no bar {name!r} under bars, only {', '.join(config.bars)}"
         elif not re.fullmatch(r"\w[\w -]*", name) or name in _RESERVED_NAMES:
             reserved = ", ".join(sorted(_RESERVED_NAMES))
             yield f"bars: {name!r} names a folder, so use letters, digits, spaces, - and _, and none of {reserved}"
-    if Path(config.output).is_file():
-        yield f"output: {config.output} is a file; choose a folder"
+    if results.is_file():
+        yield f"output: {results} is a file; choose a folder"
     if re.search(r"[{}]", config.output):
         yield "output: Snakemake reads braces in a path as wildcards; choose a folder without them"

@@ -1,13 +1,17 @@
 """A study's config.yaml. Snakemake's own reader takes UTF-8 alone, and does not say where a file is wrong."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
+from snakemake.logging import logger
+from snakemake.utils import update_config
 
 from bnor._util.errors import InputError
 from bnor._util.files import marked_encoding
 from bnor.io.layout import SHIPPED_CONFIG
+from bnor_study.module import Module
 
 
 class _Loader(yaml.SafeLoader):
@@ -43,8 +47,21 @@ def read_settings(path: Path) -> dict[str, Any]:
     return settings
 
 
-def find_config(snakefile: Path) -> tuple[Path, str | None]:
-    """Return the config.yaml that a run means, and a notice if that is not plain from where the run was started.
+def settings_of(module: Module, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings of a run: its config.yaml, with those `given` by the command line or the importer on top."""
+    if module.is_imported:  # the working folder's config.yaml is the importing workflow's own
+        beside = module.snakefile.resolve().with_name("config.yaml")
+        file = beside if beside.exists() else SHIPPED_CONFIG.resolve()
+        # An importer's own bars take the place of the paper's, as those of a study's config.yaml do.
+        settings = {} if "bars" in given and file == SHIPPED_CONFIG.resolve() else read_settings(file)
+    else:
+        settings = read_settings(_find_config(module.snakefile))
+    update_config(settings, given)
+    return settings
+
+
+def _find_config(snakefile: Path) -> Path:
+    """Return the config.yaml that a run means, and say which if that is not plain from where the run was started.
 
     One in the working folder goes first, unless it is bnor's own and the Snakefile has another beside it.
     """
@@ -53,6 +70,7 @@ def find_config(snakefile: Path) -> tuple[Path, str | None]:
     shipped = SHIPPED_CONFIG.resolve()
     chosen = next((path for path in (here, beside) if path.exists() and path != shipped), shipped)
     if chosen == here == beside:
-        return Path("config.yaml"), None
+        return Path("config.yaml")
     what = "the paper's study" if chosen == shipped else "the study"
-    return chosen, f"running {what} in {chosen}; its paths and results start from {Path.cwd()}"
+    logger.warning(f"bnor: running {what} in {chosen}; its paths and results start from {Path.cwd()}")
+    return chosen

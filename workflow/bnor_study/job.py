@@ -2,8 +2,10 @@
 
 import gc
 import json
-import logging
+import resource
 import sys
+import time
+from datetime import timedelta
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -12,46 +14,68 @@ import xarray as xr
 from pydantic import TypeAdapter
 
 from bnor._util.errors import InputError
+from bnor._util.files import write_text
 from bnor._util.netcdf import Groups, read, stamp, with_units, write
+from bnor._util.receipts import remove_receipt, sources_for, write_receipt
 from bnor._util.units import Units
-from bnor_study.receipts import remove_receipt, write_receipt
+from bnor_study.job_logs import REFUSED, open_log
 
 
 class Job:
+    """One job. As a context it keeps the log, and leaves a receipt for each output if all goes well."""
+
     def __init__(self, snakemake: Any) -> None:
         self._snakemake = snakemake
         self.input = snakemake.input
         self.output = snakemake.output
         self.wildcards = snakemake.wildcards
         self.config = snakemake.config  # for those settings that change no result
-        self.settings: dict[str, Any] = json.loads(Path(self.input.settings).read_bytes())["settings"]
-        # Reruns go by the first output, and other jobs read the datasets.
-        self._results = [Path(file) for file in self.output if file == self.output[0] or file.endswith(".nc")]
-        self.log = logging.getLogger("bnor")
+        planned = json.loads(Path(self.input.settings).read_bytes())
+        self.settings: dict[str, Any] = planned["settings"]
+        self._settings_digest = planned["digest"]
+        self._results = list(map(Path, self.output))
+        self._log_file = Path(snakemake.log[0])
+        self.log = open_log(snakemake.log[0], " ".join([snakemake.rule, *self.wildcards]))
 
     def __enter__(self) -> Self:
-        name = " ".join([self._snakemake.rule, *self.wildcards]).replace("%", "%%")
-        terminal = logging.StreamHandler()
-        terminal.setLevel(logging.WARNING)
-        for handler in (logging.FileHandler(self._snakemake.log[0], "w", "utf-8"), terminal):
-            handler.setFormatter(logging.Formatter(f"%(asctime)s [{name}] %(levelname)s %(message)s", "%X"))
-            self.log.addHandler(handler)
-        self.log.setLevel(logging.INFO)
+        self._begun = time.monotonic()
         Path(self.input.settings).touch()  # Snakemake refuses an output that is older than its input
         for result in self._results:
             remove_receipt(result)  # it would vouch for what a killed job leaves
+        inputs = [Path(file) for file in self.input if file != self.input.settings]
+        folders = {result.parent for result in self._results}
+        self._sources = {folder: sources_for(folder, inputs) for folder in folders}
         return self
 
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
+        if isinstance(error, InputError):
+            self.log.log(REFUSED, "%s", error)
+        elif isinstance(error, Exception):
+            self.log.error("%s", error, exc_info=not isinstance(error, OSError))
         if isinstance(error, Exception):
-            self.log.error("%s", error, exc_info=not isinstance(error, InputError | OSError))
             sys.exit(1)
         if error is None:
             for result in self._results:
-                write_receipt(result, self.settings, map(Path, self.input))
+                write_receipt(result, self._sources[result.parent], self._settings_digest)
+            if self._results:
+                self._write_benchmark()
         gc.freeze()  # its libraries need not be searched for cycles at exit
+
+    def _write_benchmark(self) -> None:
+        """Write the job's time and memory under Snakemake's names for them. It would measure only a fork's client."""
+        seconds = time.monotonic() - self._begun
+        usage = resource.getrusage(resource.RUSAGE_SELF)
+        row = {
+            "s": f"{seconds:.2f}",
+            "h:m:s": str(timedelta(seconds=round(seconds))),
+            "max_rss": f"{usage.ru_maxrss / (2**20 if sys.platform == 'darwin' else 2**10):.2f}",
+            "cpu_time": f"{usage.ru_utime + usage.ru_stime:.2f}",
+        }
+        logs = next(folder for folder in self._log_file.parents if folder.name == "logs")
+        file = logs.with_name("benchmarks") / self._log_file.relative_to(logs).with_suffix(".tsv")
+        write_text(file, "".join("\t".join(line) + "\n" for line in (row, row.values())))
 
     @property
     def files(self) -> dict[str, str]:
@@ -68,5 +92,5 @@ class Job:
             units = Units.of(read(posterior, "thinned").attrs)
             for dataset in [content] if isinstance(content, xr.Dataset) else content.values():
                 with_units(dataset, units)
-        write(path, content, stamp(self.settings, self.settings["seed"]))
+        write(path, content, stamp(self.settings, self.settings["seed"]), self._sources[Path(path).parent])
         self.log.info("wrote %s (%.1f MB)", path, Path(path).stat().st_size / 1e6)

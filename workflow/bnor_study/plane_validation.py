@@ -12,9 +12,9 @@ import xarray as xr
 from bnor._util.arrays import Array, relative_error
 from bnor._util.cross_approximation import signal_panels
 from bnor._util.netcdf import Groups, labelled, with_units
-from bnor.plane.cell import PlaneCell, centres
+from bnor.plane.cell import MOST_ELEMENTS, PlaneCell, centres
 from bnor.plane.compute import computed_lattice
-from bnor.plane.finite_elements import MOST_ELEMENTS, coarse_layout
+from bnor.plane.finite_elements import coarse_layout
 from bnor.plane.grids import band_path
 from bnor.plane.lattice import PlaneLattice
 from bnor.plane.model import PlaneModel

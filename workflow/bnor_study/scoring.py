@@ -45,19 +45,25 @@ def scores_dataset(time: Array, scores: dict[str, Scores]) -> xr.Dataset:
 
 def score_gaussian(mean: Array, deviation: Array, truths: Array, collar: int) -> Scores:
     """Return the scores of a normal distribution at each point. All three fields are (layout, time, x)."""
+    region, mean, deviation, truths = _cropped(where_the_wave_is(truths, collar), mean, deviation, truths)
     edges = mean + ndtri(_EDGES)[..., None, None, None] * deviation
-    return _score(edges, gaussian_crps(mean, deviation, truths), truths, collar)
+    return _score(edges, gaussian_crps(mean, deviation, truths), truths, region)
 
 
 def score_ensemble(members: Array, truths: Array, collar: int) -> Scores:
     """Return the scores of one ensemble (member, time, x) against every layout's truth."""
+    region, members, truths = _cropped(where_the_wave_is(truths, collar), members, truths)
     edges = ensemble_quantiles(members, _EDGES)[:, :, None]
-    return _score(edges, ensemble_crps(members, truths), truths, collar)
+    return _score(edges, ensemble_crps(members, truths), truths, region)
 
 
-def _score(edges: Array, crps: Array, truths: Array, collar: int) -> Scores:
-    region = where_the_wave_is(truths, collar)
+def _cropped(region: Array, *fields: Array) -> list[Array]:
+    """Return the scored region and the fields, without the points that it never holds. Those are most of the bar."""
+    is_scored = region.any(axis=(0, 1))
+    return [field.compress(is_scored, axis=-1) for field in (region, *fields)]
 
+
+def _score(edges: Array, crps: Array, truths: Array, region: Array) -> Scores:
     def average(field: Array) -> Array:
         return np.sum(field * region, axis=-1) / region.sum(axis=-1)
 

@@ -1,15 +1,17 @@
-"""Each job's settings, as one of its input files.
+"""Each job's settings, as one of its input files. They decide whether the job runs again.
 
-They include digests of the job's code and of the user's data. While the receipt of the job's first output has the
-same settings, the input is `ancient`. Otherwise it is dated after that output, so Snakemake reruns the job, with or
-without what it remembers in .snakemake/.
+They include digests of the job's code and of the user's data. While the receipts of the job's outputs have the same
+settings, and neither those outputs nor their sources have changed, the input is `ancient`. Otherwise it is dated after
+the outputs, so Snakemake reruns the job, with or without what it remembers in .snakemake/.
 """
 
+import atexit
 import hashlib
 import json
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,45 +20,66 @@ from pydantic_core import to_jsonable_python
 from snakemake.io import ancient
 
 from bnor._util.files import write_text
-from bnor_study.receipts import is_vouched_for
+from bnor._util.receipts import COARSEST_TICK, Receipt, changed, known_digests
 
 _FOLDER = Path(".snakemake/bnor-settings")  # not among the results, which a dry run must leave alone
-_COARSEST_TICK = 2  # seconds, of any file system's clock
+_DIGESTS = Path(".snakemake/bnor-digests.json")
 
-_asked_for: dict[Path, Any] = {}  # the settings of this run's jobs, by their first outputs
+_asked_for: dict[Path, str] = {}  # the digest of each of this run's jobs' settings, by its outputs
 
 
-def settings_input(settings: Mapping[str, Any], output: Path) -> Any:
+def settings_input(settings: Mapping[str, Any], outputs: Sequence[Path]) -> Any:
+    """Return the file with these settings, as an input of the job that makes these outputs."""
     plain = to_jsonable_python(settings)
-    _asked_for[output] = plain
+    digest = text_digest(json.dumps(plain))
+    _asked_for.update(dict.fromkeys(outputs, digest))
     # Each set of settings has its own file, so that a dry run cannot change those of a job that waits to start.
     # It has its own folder too, since Snakemake lists a folder only once.
-    digest = hashlib.sha256(json.dumps([plain, str(output)]).encode()).hexdigest()[:16]
-    file = _FOLDER / digest / "settings.json"
-    is_current = is_vouched_for(output, plain)
+    file = _FOLDER / text_digest(f"{digest} {outputs[0]}") / "settings.json"
+    present = [output for output in outputs if output.exists()]
+    # A job whose outputs are all gone is left to Snakemake, which runs it only if one of them is needed.
+    is_current = len(present) in (0, len(outputs)) and all(map(_is_vouched_for, outputs))
     if not (is_current and file.exists()):
         # With the time in it, since Snakemake overlooks a newer input whose content it remembers.
-        write_text(file, json.dumps({"settings": plain, "written": time.time()}))
+        write_text(file, json.dumps({"settings": plain, "digest": digest, "written": time.time()}))
     if is_current:
         return ancient(str(file))
-    _date_after(file, output)
+    _date_after(file, present)
     return str(file)
 
 
 def is_this_runs(output: Path) -> bool:
     """Return whether this run asked for the output, and has made it or found it up to date."""
-    return output in _asked_for and output.exists() and is_vouched_for(output, _asked_for[output])
+    return output in _asked_for and output.exists() and _is_vouched_for(output)
 
 
-def _date_after(file: Path, output: Path) -> None:
-    """Date a file after an output that lies ahead of this machine's clock. The job dates it back as it starts."""
-    if output.exists() and output.stat().st_mtime >= file.stat().st_mtime:
-        later = output.stat().st_mtime + _COARSEST_TICK
-        os.utime(file, (later, later))
+def _is_vouched_for(output: Path) -> bool:
+    receipt = Receipt.of(output)
+    if receipt is None or receipt.settings != _asked_for[output]:
+        return False
+    return not changed(output.parent, receipt.sources | {output.name: receipt.content})
+
+
+def _date_after(file: Path, outputs: Sequence[Path]) -> None:
+    """Date a file after any output that lies ahead of this machine's clock. The job dates it back as it starts."""
+    latest = max((output.stat().st_mtime for output in outputs), default=0)
+    if latest >= file.stat().st_mtime:
+        os.utime(file, (latest + COARSEST_TICK,) * 2)
+
+
+def text_digest(text: str) -> str:
+    """Return a short digest of a text."""
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 @cache
-def content_digest(file: str) -> str:
-    """Return a digest of a file's content. Its time will not do, since an older file can replace a newer one."""
-    with Path(file).open("rb") as content:
-        return hashlib.file_digest(content, "sha256").hexdigest()[:16]
+def remember_digests() -> None:
+    """Keep the files' digests from run to run, so that planning reads only those files that are new."""
+    with suppress(OSError, ValueError, TypeError):
+        known_digests.update(json.loads(_DIGESTS.read_bytes()))
+    atexit.register(_store_digests, _DIGESTS.resolve())
+
+
+def _store_digests(file: Path) -> None:
+    with suppress(OSError):  # they only save time
+        write_text(file, json.dumps(known_digests))

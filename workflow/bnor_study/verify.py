@@ -83,6 +83,8 @@ def _difference(name: str, value: float, reference: dict[str, float]) -> str | N
     else:
         absolute, relative = TOLERANCES.get(kind, _ROUNDING_ALONE)
         allowed = absolute + relative * abs(expected)
-    if abs(value - expected) <= allowed or (math.isnan(value) and math.isnan(expected)):
+    if not math.isfinite(expected):  # a share of infinity would allow anything
+        return None if str(value) == str(expected) else f"{value:.7g}, expected {expected}"
+    if abs(value - expected) <= allowed:
         return None
     return f"{value:.7g}, expected {expected:.7g} ± {allowed:.2g}"

@@ -12,9 +12,9 @@ rule learn_plane:
         table=PLANE / "lattice_kernel.csv",
     log:
         LOGS / "{bar}/learn_plane.log",
-    benchmark:
-        BENCHMARKS / "{bar}/learn_plane.tsv"
     priority: LONG_PATH
+    group:
+        "lattice"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -32,9 +32,9 @@ rule validate_plane:
         PLANE / "validation.nc",
     log:
         LOGS / "{bar}/validate_plane.log",
-    benchmark:
-        BENCHMARKS / "{bar}/validate_plane.tsv"
     priority: LONG_PATH
+    group:
+        "lattice"
     conda:
         "../envs/jobs.yaml"
     resources:

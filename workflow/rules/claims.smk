@@ -12,7 +12,7 @@ SET_UPS = {
     for name, bar in PAPER_BARS.items()
 }
 TRIALS = {name: trials(bar, STUDY.config.claim_layouts) for name, bar in PAPER_BARS.items()}
-TRIAL_FILES = {name: [str(OUT / name / "trials" / f"{key}.json") for key in TRIALS[name]] for name in TRIALS}
+TRIAL_FILES = {name: [OUT / name / "trials" / f"{key}.json" for key in TRIALS[name]] for name in TRIALS}
 TRIAL_SAMPLING = {"sampler": MCMC.sampler, "chains": MCMC.chains, "steps": MCMC.steps}
 USUAL_EVALUATIONS = 4 * 3000  # of the exact posterior, by the default chains
 TRIAL_WORK = max(MCMC.chains * EVALUATIONS / USUAL_EVALUATIONS, 1)
@@ -25,8 +25,8 @@ def sensitivity_files(wildcards):
     """Return the sensitivity report, if this run is asked for that, or is to copy one that is there to the reference."""
     files = [OUT / "sensitivity.md", FIGURES / "sensitivity.png"]
     targets = set(workflow.dag_settings.targets)
-    is_asked_for = targets & {"sensitivity", *map(str, files)}
-    is_copied = "reference" in targets and files[0].exists()
+    is_asked_for = targets & {rules.sensitivity.rule.name, *map(str, placed(files))}
+    is_copied = rules.reference.rule.name in targets and placed(files[0]).exists()
     return files if is_asked_for or is_copied else []
 
 
@@ -40,16 +40,14 @@ def shown_standings(wildcards):
 
     The summary shows the reference's only if this run also agrees with the numbers in `metrics`.
     """
-    if awaited_standings(wildcards) or was_made_with(STANDINGS, settings=TRIAL_SETTINGS, code=TRIAL_CODE):
+    if awaited_standings(wildcards) or was_made_with(
+        placed(STANDINGS), settings=TRIAL_SETTINGS, code=TRIAL_CODE
+    ):
         return {"file": STANDINGS, "metrics": None}
-    stored = Path(STUDY.config.reference, STANDINGS.name)
+    stored = REFERENCE / STANDINGS.name
     metrics = stored.with_name("metrics.json")
-    if metrics.is_file() and was_made_with(stored, settings=TRIAL_SETTINGS):
-        return {
-            "file": stored,
-            "metrics": metrics,
-            "digests": [content_digest(stored), content_digest(metrics)],
-        }
+    if placed(metrics).is_file() and was_made_with(placed(stored), settings=TRIAL_SETTINGS):
+        return {"file": stored, "metrics": metrics, "digests": list(map(digest, placed([stored, metrics])))}
     return None
 
 

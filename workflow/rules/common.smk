@@ -4,9 +4,10 @@ import re
 from operator import attrgetter
 from pathlib import Path
 
+from bnor._util.receipts import digest
 from bnor.io.layout import MODEL_FILES
 from bnor_study.code import code_digest
-from bnor_study.settings_files import content_digest, settings_input
+from bnor_study.settings_files import settings_input
 
 MCMC = STUDY.config.mcmc
 EMBEDDED = STUDY.config.embedded
@@ -18,10 +19,10 @@ REPORTED_MATERIALS = {name: SIMULATED[name] for name in STUDY.reported(SIMULATED
 WORKFLOW = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).parent
 OUT = Path(STUDY.config.output)
 LOGS = OUT / "logs"
-BENCHMARKS = OUT / "benchmarks"
+REFERENCE = Path(STUDY.config.reference)
 FIGURES = OUT / "figures"
 BAR = OUT / "{bar}"
-SWEEP_FILES = {name: str(OUT / name / "sweep.nc") for name in STUDY.sweeps}
+SWEEP_FILES = {name: OUT / name / "sweep.nc" for name in STUDY.sweeps}
 CHAINS = [BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)]
 
 
@@ -47,7 +48,7 @@ def settings_file(script, *parts, rule=None, calls=(), **others):
         *parts: Attributes of its bar.
         rule: Its rule's name, if that is not the script's.
         calls: The methods that the script calls on rows of the registry, or a function of the wildcards.
-        **others: Further values, or functions of the wildcards.
+        **others: Further values, or functions of the wildcards. A Path among them is one as the rules name it.
     """
 
     def for_job(wildcards):
@@ -55,16 +56,25 @@ def settings_file(script, *parts, rule=None, calls=(), **others):
             return value(wildcards) if callable(value) else value
 
         settings = {part: getattr(STUDY.bars[wildcards.bar], part) for part in parts}
-        settings |= {key: evaluated(value) for key, value in others.items()}
+        settings |= {key: placed(evaluated(value)) for key, value in others.items()}
         settings["seed"] = STUDY.config.seed
         settings["code"] = code_digest(WORKFLOW / f"scripts/{script}.py", evaluated(calls))
 
         its_rule = getattr(rules, rule or script)
         patterns = its_rule.output or its_rule.log  # a rule with no output always runs, so any name will do
-        [first_file] = expand(patterns[0], **wildcards)
-        return settings_input(settings, Path(first_file))
+        outputs = [Path(file) for pattern in patterns for file in expand(pattern, **wildcards)]
+        return local(settings_input(settings, outputs))  # `local` keeps a module's prefix off it
 
     return for_job
+
+
+def placed(value):
+    """Return a value with each Path in it as the file lies, which is under the prefix of any importing workflow."""
+    if isinstance(value, dict):
+        return {key: placed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(placed, value))
+    return MODULE.placed(value) if isinstance(value, Path) else value
 
 
 def of_bar(attribute):
@@ -92,19 +102,19 @@ def data_files(wildcards):
 
 def data_inputs(wildcards):
     """Return the data files that Snakemake can take as inputs. One with {} or <> in its name has its digest alone."""
-    return [file for file in data_files(wildcards) if not re.search("[{}<>]", file)]
+    return [local(file) for file in data_files(wildcards) if not re.search("[{}<>]", file)]
 
 
 def data_digests(wildcards):
     """Return the data files' digests. A training.nc of the study's own needs none, and may not exist yet."""
-    return [content_digest(file) for file in data_files(wildcards) if Path(file) not in STUDY.training_files]
+    return [digest(file) for file in map(Path, data_files(wildcards)) if file not in STUDY.training_files]
 
 
 # What the study makes of each bar.
 
 
 def datasets(name, stems):
-    return {stem: str(OUT / name / f"{stem}.nc") for stem in stems}
+    return {stem: OUT / name / f"{stem}.nc" for stem in stems}
 
 
 def files_for(target, name):
@@ -155,6 +165,15 @@ def figure_files(stems, category):
         files.append(report(str(FIGURES / f"{stem}.png"), caption, category, labels={"figure": stem}))
         files.append(str(FIGURES / f"{stem}.pdf"))
     return files
+
+
+def figures_rule_name(job_name, bar):
+    """Return a rule's name, which cannot have spaces. If another bar's is then the same, it gets a number too."""
+    alike = sorted(
+        (name for name in REPORTED if name.replace(" ", "_") == bar.replace(" ", "_")), reverse=True
+    )
+    number = f".{alike.index(bar)}" if alike.index(bar) else ""
+    return f"{job_name}_{bar}{number}".replace(" ", "_")
 
 
 # A sweep's members.

@@ -19,9 +19,9 @@ rule import_data:
         DATA_BAR / "{part,training|held_out}.nc",
     log:
         LOGS / "{bar}/import_data_{part}.log",
-    benchmark:
-        BENCHMARKS / "{bar}/import_data_{part}.tsv"
     priority: LONG_PATH
+    group:
+        "fit"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -41,9 +41,9 @@ rule held_out_bands:
         DATA_BAR / "validation.nc",
     log:
         LOGS / "{bar}/held_out_bands.log",
-    benchmark:
-        BENCHMARKS / "{bar}/held_out_bands.tsv"
     priority: LONG_PATH
+    group:
+        "predict"
     conda:
         "../envs/jobs.yaml"
     resources:

@@ -9,9 +9,9 @@ rule training:
         SIMULATED_BAR / "training.nc",
     log:
         LOGS / "{bar}/training.log",
-    benchmark:
-        BENCHMARKS / "{bar}/training.tsv"
     priority: first_bar_ahead
+    group:
+        "fit"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -28,8 +28,6 @@ rule packets:
         SIMULATED_BAR / "packets.nc",
     log:
         LOGS / "{bar}/packets.log",
-    benchmark:
-        BENCHMARKS / "{bar}/packets.tsv"
     priority: SHORT_PATH
     localrule: True
     conda:
@@ -46,8 +44,6 @@ rule measure_dns:
         SIMULATED_BAR / "dns.nc",
     log:
         LOGS / "{bar}/measure_dns.log",
-    benchmark:
-        BENCHMARKS / "{bar}/measure_dns.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"

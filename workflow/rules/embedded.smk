@@ -12,9 +12,9 @@ rule calibrate:
         SIMULATED_BAR / "embedded.nc",
     log:
         LOGS / "{bar}/calibrate.log",
-    benchmark:
-        BENCHMARKS / "{bar}/calibrate.tsv"
     priority: LONG_PATH
+    group:
+        "embedded"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -32,9 +32,9 @@ rule members:
         SIMULATED_BAR / "members.nc",
     log:
         LOGS / "{bar}/members.log",
-    benchmark:
-        BENCHMARKS / "{bar}/members.tsv"
     priority: LONG_PATH
+    group:
+        "embedded"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -58,8 +58,6 @@ rule unseen:
         SIMULATED_BAR / "unseen.nc",
     log:
         LOGS / "{bar}/unseen.log",
-    benchmark:
-        BENCHMARKS / "{bar}/unseen.tsv"
     priority: WHILE_COMPILING
     conda:
         "../envs/jobs.yaml"
@@ -80,9 +78,9 @@ rule scores:
         SIMULATED_BAR / "scores.nc",
     log:
         LOGS / "{bar}/scores.log",
-    benchmark:
-        BENCHMARKS / "{bar}/scores.tsv"
     priority: LONG_PATH
+    group:
+        "predict"
     conda:
         "../envs/jobs.yaml"
     resources:

@@ -39,7 +39,7 @@ for bar_name in REPORTED:
         if not outline.figures:
             continue
         job_name = "figures" if input_kind == STUDY.first_input(bar_name) else f"{input_kind.model}_figures"
-        rule_name = f"{job_name}_{bar_name}".replace(" ", "_")
+        rule_name = figures_rule_name(job_name, bar_name)
 
         rule:
             """The figures of one model of one bar."""

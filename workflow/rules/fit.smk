@@ -16,9 +16,9 @@ rule phase1:
         PAPER_MODEL / "phase1.nc",
     log:
         LOGS / "{bar}/phase1.log",
-    benchmark:
-        BENCHMARKS / "{bar}/phase1.tsv"
     priority: first_bar_ahead
+    group:
+        "fit"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -38,9 +38,9 @@ rule optimum:
         mode=PAPER_MODEL / "mode.nc",
     log:
         LOGS / "{bar}/optimum.log",
-    benchmark:
-        BENCHMARKS / "{bar}/optimum.tsv"
     priority: LONG_PATH
+    group:
+        "fit"
     conda:
         "../envs/jobs.yaml"
     resources:

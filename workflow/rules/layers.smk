@@ -12,9 +12,9 @@ rule learn_lattice:
         table=PERIODIC_BAR / "lattice_kernel.csv",
     log:
         LOGS / "{bar}/learn_lattice.log",
-    benchmark:
-        BENCHMARKS / "{bar}/learn_lattice.tsv"
     priority: WHILE_COMPILING
+    group:
+        "lattice"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -32,9 +32,9 @@ rule lattice_packets:
         PERIODIC_BAR / "lattice_packets.nc",
     log:
         LOGS / "{bar}/lattice_packets.log",
-    benchmark:
-        BENCHMARKS / "{bar}/lattice_packets.tsv"
     priority: LONG_PATH
+    group:
+        "lattice"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -54,9 +54,9 @@ rule compare_models:
         PERIODIC_BAR / "comparison.nc",
     log:
         LOGS / "{bar}/compare_models.log",
-    benchmark:
-        BENCHMARKS / "{bar}/compare_models.tsv"
     priority: LONG_PATH
+    group:
+        "predict"
     conda:
         "../envs/jobs.yaml"
     resources:

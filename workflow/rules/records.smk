@@ -12,9 +12,9 @@ rule import_records:
         RECORDED_BAR / "records.nc",
     log:
         LOGS / "{bar}/import_records.log",
-    benchmark:
-        BENCHMARKS / "{bar}/import_records.tsv"
     priority: LONG_PATH
+    group:
+        "lattice"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -32,9 +32,9 @@ rule fit_records:
         RECORDED_BAR / "fit.nc",
     log:
         LOGS / "{bar}/fit_records.log",
-    benchmark:
-        BENCHMARKS / "{bar}/fit_records.tsv"
     priority: LONG_PATH
+    group:
+        "lattice"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -55,9 +55,9 @@ rule records_posterior:
         chains=[RECORDED_BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
     log:
         LOGS / "{bar}/records_posterior.log",
-    benchmark:
-        BENCHMARKS / "{bar}/records_posterior.tsv"
     priority: LONG_PATH
+    group:
+        "lattice"
     conda:
         "../envs/jobs.yaml"
     resources:
@@ -74,8 +74,6 @@ rule learn_from_sensors:
         PERIODIC_BAR / "sensors.nc",
     log:
         LOGS / "{bar}/learn_from_sensors.log",
-    benchmark:
-        BENCHMARKS / "{bar}/learn_from_sensors.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"

@@ -4,6 +4,10 @@ import math
 
 EVALUATIONS = MCMC.steps / (MCMC.steps_per_draw if MCMC.delayed_acceptance else 1)
 PAPER_VALUES = 6.3e6
+SNAKEMAKE_MB = 265  # its own two processes, which stay on the node beside each job
+
+# On a cluster, a bar's short jobs that follow each other are submitted as one group, since each submission waits for the
+# queue and for a poll. The groups are "fit", "embedded", "lattice" and "predict". A chain is a job of its own.
 
 # Long paths go first and figures last, so that no core idles at the end.
 SHORT_PATH = 1
@@ -29,11 +33,13 @@ def needs(mb, seconds, size=1, work=1):
 
     `size` scales both, and `work` the time alone.
     It asks for half as much memory again, of which 250 MB is libraries and the rest grows with the bar;
-    and for five times the time, plus room to compile. Each retry asks for more.
+    and for five times the time, plus room to compile. Each retry asks for more. Snakemake's memory comes on top.
     """
 
     def memory(wildcards, attempt):
-        return math.ceil(1.5 * attempt * (400 + max(mb - 250, 0) * size * growth(wildcards.bar)))
+        return SNAKEMAKE_MB + math.ceil(
+            1.5 * attempt * (400 + max(mb - 250, 0) * size * growth(wildcards.bar))
+        )
 
     def minutes(wildcards, attempt):
         return math.ceil(2 ** (attempt - 1) * (3 + seconds / 12 * work * size * growth(wildcards.bar)))

@@ -12,8 +12,6 @@ rule chain:
         PAPER_MODEL / "chains/{chain}.nc",
     log:
         LOGS / "{bar}/chain_{chain}.log",
-    benchmark:
-        BENCHMARKS / "{bar}/chain_{chain}.tsv"
     priority: LONG_PATH
     conda:
         "../envs/jobs.yaml"
@@ -36,9 +34,9 @@ rule posterior:
         PAPER_MODEL / "posterior.nc",
     log:
         LOGS / "{bar}/posterior.log",
-    benchmark:
-        BENCHMARKS / "{bar}/posterior.tsv"
     priority: LONG_PATH
+    group:
+        "predict"
     conda:
         "../envs/jobs.yaml"
     resources:

@@ -4,7 +4,7 @@
 from bnor_study.variants import variants
 
 VARIANT_FILES = {
-    name: [str(OUT / name / "sensitivity" / f"{key}.nc") for key in variants(bar)]
+    name: [OUT / name / "sensitivity" / f"{key}.nc" for key in variants(bar)]
     for name, bar in REPORTED_MATERIALS.items()
 }
 
@@ -38,8 +38,6 @@ rule variant:
         SIMULATED_BAR / "sensitivity/{variant}.nc",
     log:
         LOGS / "{bar}/variant_{variant}.log",
-    benchmark:
-        BENCHMARKS / "{bar}/variant_{variant}.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"
@@ -63,8 +61,6 @@ rule trial:
         folder_of(PAPER_BARS) / "trials/{trial}.json",
     log:
         LOGS / "{bar}/trial_{trial}.log",
-    benchmark:
-        BENCHMARKS / "{bar}/trial_{trial}.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"

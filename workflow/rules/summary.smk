@@ -37,14 +37,11 @@ rule summary:
 rule reference:
     """Make this run the reference."""
     input:
-        files=[
-            rules.summary.output.markdown,
-            rules.summary.output.metrics,
-            *rules.figures.input,
-        ],
+        metrics=rules.summary.output.metrics,
+        files=[rules.summary.output.markdown, *rules.figures.input],
         sensitivity=sensitivity_files,
         standings=awaited_standings,
-        settings=settings_file("reference", reference=STUDY.config.reference, paper_bars=list(PAPER_BARS)),
+        settings=settings_file("reference", reference=REFERENCE, paper_bars=list(PAPER_BARS)),
     log:
         LOGS / "reference.log",
     localrule: True
@@ -58,7 +55,7 @@ rule verify:
     """Compare this run with the reference."""
     input:
         metrics=rules.summary.output.metrics,
-        settings=settings_file("verify", reference=STUDY.config.reference),
+        settings=settings_file("verify", reference=REFERENCE),
     log:
         LOGS / "verify.log",
     localrule: True

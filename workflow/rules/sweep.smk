@@ -10,9 +10,9 @@ rule measure_member:
         BAR / "measures.nc",
     log:
         LOGS / "{bar}/measure_member.log",
-    benchmark:
-        BENCHMARKS / "{bar}/measure_member.tsv"
     priority: LONG_PATH
+    group:
+        "predict"
     conda:
         "../envs/jobs.yaml"
     resources:

@@ -9,8 +9,9 @@ from bnor_study.verify import agrees_with, read_metrics
 
 with Job(snakemake) as job:
     reference = Path(job.settings["reference"])
-    metrics = read_metrics(Path(job.config["output"], "metrics.json"))
-    sources = [*job.input.files, *job.input.sensitivity, *job.input.standings]
+    results = Path(job.input.metrics).parent
+    metrics = read_metrics(Path(job.input.metrics))
+    sources = [job.input.metrics, *job.input.files, *job.input.sensitivity, *job.input.standings]
     # Trials vouch for the numbers beside them. Left beside other numbers, they would pass for those numbers' trials.
     standings = reference / "standings.json"
     numbers = {name: metrics[name] for name in job.settings["paper_bars"]}
@@ -24,6 +25,6 @@ with Job(snakemake) as job:
             "%s is of other numbers, and is now %s; `sensitivity` makes it again", standings, outdated.name
         )
     for source in map(Path, sources):
-        with atomic(reference / source.relative_to(job.config["output"])) as partial:
+        with atomic(reference / source.relative_to(results)) as partial:
             shutil.copyfile(source, partial)
     job.log.info("copied %d files to %s", len(sources), reference)
