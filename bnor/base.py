@@ -101,6 +101,10 @@ class Model(ABC):
     def _rows(self) -> dict[str, str]:
         """Return the rows that are printed, by label. The first is the model's `headline`."""
 
+    def _first_row(self) -> tuple[str, str]:
+        """Return the first of those rows, with its label. A model whose other rows take long gives it by itself."""
+        return next(iter(self._rows().items()))
+
     def save(self, folder: PathLike) -> None:
         """Write the model's netCDF files, its kernel table and checks.json.
 
@@ -153,8 +157,7 @@ def plain(value: Any) -> Any:
 
 def headline(model: Model) -> str:
     """Return the model's main result in one line, for the end of a study's run."""
-    [(label, text), *_] = model._rows().items()
-    return f"{label} {text}"
+    return " ".join(model._first_row())
 
 
 def warn_of_failures(checks: dict[str, Check]) -> None:

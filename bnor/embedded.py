@@ -109,7 +109,7 @@ class EmbeddedModel:
 
 def ensemble_quantiles(members: Array, quantiles: Array) -> Array:
     """Return quantiles at Weibull's positions, below which one more member falls as often as their levels say."""
-    return np.quantile(members, quantiles, axis=0, method="weibull")
+    return np.quantile(np.sort(members, axis=0), quantiles, axis=0, method="weibull")  # sorted, it is quicker
 
 
 def _solve_members(

@@ -115,7 +115,7 @@ class Posterior(BarModel):
                 sources,
             )
 
-    def _rows(self) -> dict[str, str]:
+    def _first_row(self) -> tuple[str, str]:
         stop = self._units.frequency_text(self.band_stop) + self._against_the_exact()
         limits = self.band_stop_range
         if limits is not None and (self._cell is None or self._cell.disorder):
@@ -123,7 +123,10 @@ class Posterior(BarModel):
             stop += f"; with model error, {low:.4g} " + (
                 f"to {high:.4g}" if high < math.inf else "or above, if any"
             )
-        rows = {"band stop": stop}
+        return "band stop", stop
+
+    def _rows(self) -> dict[str, str]:
+        rows = dict([self._first_row()])
         if refined := self._refined:
             rows["refined"] = f"band stop: {refined._band_stop_text()}; long waves: {refined._speed_text()}"
             rows["trust"] = refined._advice
@@ -300,15 +303,14 @@ class RefinedPosterior(Posterior):
             return f"neither model, since the refined one fails {', '.join(failed)}"
         return 'the refined model (model="refined"), since the paper\'s bands leave out its own error'
 
-    def _rows(self) -> dict[str, str]:
+    def _first_row(self) -> tuple[str, str]:
         exact = self._against_the_exact() if math.isfinite(self.band_stop) else ""
-        return {
-            "band stop": self._band_stop_text() + exact,
-            "long waves": self._speed_text(),
-            "period": f"{self.period:.5g} {self._units.x}".strip()
-            if self.period
-            else "none is seen to repeat",
-        } | self._rows_of_the_kernel()
+        return "band stop", self._band_stop_text() + exact
+
+    def _rows(self) -> dict[str, str]:
+        period = f"{self.period:.5g} {self._units.x}".strip() if self.period else "none is seen to repeat"
+        rows = {"long waves": self._speed_text(), "period": period}
+        return dict([self._first_row()]) | rows | self._rows_of_the_kernel()
 
     def _band_stop_text(self) -> str:
         low, high = self._found.band_stop_range

@@ -309,7 +309,10 @@ def stride_collars(collars: Array, stride: int, series: Array) -> Array:
         *(polynomial.polyval(s, series[-1 - stage :]) for stage in range(1, _DEGREE)),
     ]
     filters = np.roll(np.fft.irfft(passed * responses, 2 * half + 1), half, axis=1)
-    padded = np.pad(collars, ((0, half), (0, 0), (0, 0)), "reflect", reflect_type="odd")
-    padded = np.pad(padded, ((half, 0), (0, 0), (0, 0)))
-    windows = sliding_window_view(padded.reshape(len(padded), -1), 2 * half + 1, axis=0)[::stride]
-    return (filters @ windows.swapaxes(1, 2)).reshape(-1, *collars.shape[1:])
+    by_point = collars.reshape(len(collars), -1)
+    moving = np.flatnonzero(by_point.any(axis=0))  # a held end needs no filter
+    padded = np.pad(by_point.take(moving, axis=1), ((0, half), (0, 0)), "reflect", reflect_type="odd")
+    windows = sliding_window_view(np.pad(padded, ((half, 0), (0, 0))), 2 * half + 1, axis=0)[::stride]
+    filtered = np.zeros((len(windows), _DEGREE, by_point.shape[1]))
+    filtered[..., moving] = filters @ windows.swapaxes(1, 2)
+    return filtered.reshape(-1, *collars.shape[1:])

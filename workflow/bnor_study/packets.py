@@ -1,5 +1,8 @@
 """Wave packets from the DNS as datasets, with one row for each `layout`."""
 
+from dataclasses import replace
+
+import numpy as np
 import xarray as xr
 
 from bnor._util.form import Form, Variable
@@ -29,7 +32,9 @@ def packets_of(dataset: xr.Dataset) -> list[Packets]:
 
 def unseen_dataset(rig: Rig, design: PacketDesign, collar: int, *, unseen: int, ensemble: int) -> xr.Dataset:
     """Return packets on layouts that no fit has seen: `unseen` to score on, and `ensemble` as a forecast to beat."""
-    layouts = [wave_packets(rig, design, collar, "unseen", index) for index in range(unseen)]
+    simulated = (wave_packets(rig, design, collar, "unseen", index) for index in range(unseen))
+    # The collars are most of the file, and the strides that they drive are far coarser than single precision.
+    layouts = [replace(each, collars=each.collars.astype(np.float32)) for each in simulated]
     drives = packet_drives(rig, design)
     others = snapshots_over_layouts(rig, design.half_length, drives, layouts[0].time, "ensemble", ensemble)
     return packets_dataset(layouts).assign(

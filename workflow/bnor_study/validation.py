@@ -120,7 +120,7 @@ def score_bands(draws: Draws, members: Array, simulated: xr.Dataset) -> xr.Datas
     for packet in range(len(omega)):
         truths = np.array([layout.displacement[packet] for layout in layouts])
         predictions = [
-            predict(draws, problem_from_rest(size, layout.collars[packet], smooth=True), levels)
+            predict(draws, problem_from_rest(size, layout.collars[packet].astype(float), smooth=True), levels)
             for layout in layouts
         ]
         means = np.array([prediction.mean for prediction in predictions])
