@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: reproduce quick test test-slow test-slurm lint bench bench-plain bench-plane docs lock
+.PHONY: reproduce quick test test-slow test-slurm test-conda lint bench bench-plain bench-plane docs lock
 
 reproduce: $(READY)  ## the paper's study
 	$(BIN)/snakemake --cores all
@@ -17,8 +17,11 @@ test: $(READY)  ## every model, and one run of the workflow
 test-slow: $(READY)  ## installs, kills, reruns, released studies, tutorials and calibration
 	$(BIN)/python -m pytest -n 2 -m slow
 
-test-slurm: $(READY)  ## the quick study on a private one-node SLURM
+test-slurm: $(READY)  ## the quick study on a private two-node SLURM
 	tests/slurm/private_cluster.sh $(BIN)/python tests/slurm/check_cluster_run.py
+
+test-conda: $(READY)  ## builds both conda environments, and runs jobs through --sdm conda
+	$(BIN)/python tests/conda/check_conda_run.py
 
 lint: $(READY)
 	$(BIN)/ruff check .

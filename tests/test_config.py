@@ -222,14 +222,18 @@ def test_a_refusal_of_unequal_transit_times_names_a_cure_that_works():
 
 def test_the_conda_environment_and_the_lock_keep_in_step_with_the_package():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert sorted(conda[:-1]) == sorted(
-        [
-            *(line.split(";")[0] for line in project["dependencies"] if "== 'darwin'" not in line),
-            "pip",
-            f"python{project['requires-python']}",
-        ]
-    )
+    libraries = {line.split(";")[0] for line in project["dependencies"] if "== 'darwin'" not in line}
+    libraries |= {"pip", f"python{project['requires-python']}"}
+    snakemakes = {line for line in libraries if line.startswith("snakemake")}
+    for file, wanted in {
+        "environment.yml": libraries | {"--editable ."},
+        "workflow/envs/jobs.yaml": libraries - snakemakes
+        | set(project["optional-dependencies"]["instruments"]),
+    }.items():
+        conda = yaml.safe_load((ROOT / file).read_text())
+        *packages, by_pip = conda["dependencies"]
+        assert conda["channels"] == ["conda-forge"] and not snakemakes & set(packages)
+        assert {line.replace("matplotlib-base", "matplotlib") for line in packages + by_pip["pip"]} == wanted
     pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
     extras = project["optional-dependencies"]
     for wanted in map(

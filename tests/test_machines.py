@@ -11,7 +11,7 @@ import yaml
 from workflows import ROOT
 
 from bnor._util import jit
-from bnor_study.environment import prepare_jobs
+from bnor_study.environment import lend_packages
 
 SOLVE = """
 import numpy as np
@@ -31,11 +31,13 @@ def test_the_solver_runs_without_the_compiler():
     assert float(python(SOLVE, NUMBA_DISABLE_JIT="1")) == pytest.approx(float(python(SOLVE)), rel=1e-12)
 
 
-def test_processors_with_other_registers_do_not_share_compiled_code(monkeypatch, tmp_path):
-    monkeypatch.setattr(jit._CONFIG, "CACHE_DIR", str(tmp_path))
-    ours = jit.cache_folder(Path(__file__))
-    monkeypatch.setattr(jit, "WIDE_REGISTERS", not jit.WIDE_REGISTERS)
-    assert jit.cache_folder(Path(__file__)) != ours
+def test_processors_with_other_features_do_not_share_compiled_code(tmp_path):
+    def folder(**processor):
+        code = "from bnor._util import jit; print(jit.cache_folder(jit._PACKAGE / 'dns.py'))"
+        return python(code, NUMBA_CACHE_DIR=str(tmp_path), **processor)
+
+    assert folder() == folder()
+    assert len({folder(), folder(NUMBA_CPU_FEATURES="+avx"), folder(NUMBA_CPU_FEATURES="+avx,+fma")}) == 3
 
 
 def test_with_nowhere_to_write_code_is_compiled_without_a_cache(monkeypatch):
@@ -59,15 +61,10 @@ with netCDF4.Dataset({str(tmp_path / "a.nc")!r}, "w"), open({str(tmp_path / "a.n
 def test_a_conda_job_finds_bnor_without_installing_it(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PYTHONPATH", "")
-    prepare_jobs(own_python=True)
+    lend_packages()
     assert python("import bnor, bnor_study; print(bnor.__file__)", "-S").startswith(str(tmp_path))
-    jobs, users = (
-        yaml.safe_load((ROOT / name).read_text()) for name in ("workflow/envs/jobs.yaml", "environment.yml")
-    )
-    assert jobs["dependencies"] == users["dependencies"][:-2]
 
 
-def test_the_slurm_profile_keeps_the_plugins_safe_interval():
-    assert not any(
-        "seconds" in key for key in yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())
-    )
+def test_the_slurm_profile_leaves_the_plugin_its_own_status_command_and_interval():
+    profile = yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())
+    assert not any("seconds" in key or "status" in key for key in profile)

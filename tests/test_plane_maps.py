@@ -134,3 +134,17 @@ def test_a_large_picture_has_a_small_mesh_that_keeps_its_thin_line():
     areas = np.bincount(mesh.materials, np.ptp(mesh.nodes, axis=1).prod(axis=1))
     assert len(mesh.materials) < 13_000 and areas[2] == pytest.approx(cell.shares()[2])
     assert areas[1] == pytest.approx(cell.shares()[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["npy", "black and white", "grey"])
+def test_noise_is_refused_as_it_is_read_and_a_map_of_100_pixels_a_side_never_is(tmp_path, kind):
+    noise = np.random.default_rng(0).random((800, 800))
+    file = tmp_path / ("noise.npy" if kind == "npy" else "noise.png")
+    if kind == "npy":
+        np.save(file, noise < 0.1)
+    else:
+        Image.fromarray((255 * (noise**0.3 if kind == "grey" else noise < 0.1)).astype(np.uint8)).save(file)
+    with pytest.raises(bnor.InputError, match=r"so much fine detail.*Remove specks"):
+        read_pixels(str(file), 2)
+    most_islands = np.kron(np.ones((50, 50), int), [[1, 0], [0, 0]])
+    assert np.array_equal(read_pixels(most_islands.tolist(), 2), most_islands)

@@ -41,6 +41,13 @@ def test_a_real_difference_fails(reference, name, factor):
     assert line.startswith(f"periodic, {name}")
 
 
+@pytest.mark.parametrize("expected", [float("inf"), float("nan"), 3.0])
+@pytest.mark.parametrize("found", [float("inf"), -float("inf"), float("nan"), 3.0])
+def test_a_number_that_is_not_finite_agrees_with_itself_alone(expected, found):
+    ours, theirs = ({"bar": {"band stop: lattice": value}} for value in (found, expected))
+    assert bool(list(differences(ours, theirs))) == (str(found) != str(expected))
+
+
 def test_missing_numbers_and_bars_fail(reference):
     ours = {"periodic": dict(list(reference["periodic"].items())[1:])}
     assert len(list(differences(ours, reference))) == 2

@@ -188,6 +188,15 @@ def test_only_the_random_bar_needs_much_scatter_and_its_bands_gain_by_it(run):
     )
 
 
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::bnor.FitWarning")
+@pytest.mark.parametrize("left_out", [(), (".*",)])
+def test_a_copy_of_a_bars_folder_opens_whole_with_or_without_its_hidden_files(run, tmp_path, left_out):
+    for bar in BARS:
+        copy = shutil.copytree(run.results / bar, tmp_path / bar, ignore=shutil.ignore_patterns(*left_out))
+        model = bnor.load(copy)
+        assert "embedded" in repr(model) and "dns_accuracy" in model.checks
+
+
 def test_a_second_run_does_nothing(run):
     printed = run.snakemake()
     assert "Nothing to be done" in printed and "results/quick/summary.md" in printed.splitlines()[-1]
@@ -318,6 +327,25 @@ def test_the_references_shares_are_shown_after_an_edit_to_the_core_but_not_besid
     # As the reference, this run would agree with itself, and so must not inherit the other's trials.
     assert "standings.outdated" in study.snakemake("--", "reference")
     assert "holds in" not in summary()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bnor.FitWarning")
+def test_a_new_kernel_gets_neither_the_old_embedded_band_nor_the_old_checks(run, tmp_path):
+    study = QuickStudy(
+        shutil.copytree(run.folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
+    )
+    changes = ["--config", "defaults={plane_waves: [1.05, 2.1, 3.15]}", "embedded={enabled: false}"]
+    study.snakemake(*changes, "--", "fits")
+    with pytest.warns(UserWarning, match="posterior.nc is out of date, since it came from another"):
+        assert "embedded" in repr(bnor.load(study.results / "random"))  # it is still that kernel's own
+    study.snakemake(*changes, "--", "chains")
+    bare = shutil.copytree(study.results, tmp_path / "bare", ignore=shutil.ignore_patterns(".*"))
+    for folder in (results / bar for results in (study.results, bare) for bar in BARS):
+        with pytest.warns(UserWarning) as caught:
+            model = bnor.load(folder)
+        assert "embedded" not in repr(model) and "dns_accuracy" not in model.checks
+        assert sum("is of other results" in str(each.message) for each in caught) == 2
 
 
 @pytest.mark.slow

@@ -110,6 +110,8 @@ def _take_over(client: socket.socket) -> None:
         runpy.run_path(sys.argv[0], run_name="__main__")
     except SystemExit as stop:
         status = int(bool(stop.code))
+        if isinstance(stop.code, str):
+            print(stop.code, file=sys.stderr)
     except BaseException:
         traceback.print_exc()
         status = 1

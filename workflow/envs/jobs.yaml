@@ -7,20 +7,20 @@ dependencies:
   - matplotlib-base>=3.9
   - netcdf4>=1.7.1
   - numba>=0.68
-  - numpy>=2.0
+  - numpy>=2.1
   - obspy>=1.5
   - pandas>=2.2.2
-  - pillow>=10.1
+  - pillow>=11.0
   - pint>=0.24.4
-  - pydantic>=2.11
+  - pydantic>=2.12
   - pygments>=2.18
   - python-calamine>=0.3
   - pyyaml>=6.0
   - scikit-fem>=10
-  - scipy>=1.14
+  - scipy>=1.14.1
   - threadpoolctl>=3.5
   - tqdm>=4.66
-  - xarray>=2025.9
+  - xarray>=2025.11
   - pip
   - pip:  # conda-forge lacks these, or has an older one
       - nptdms>=1.10

@@ -4,7 +4,7 @@
 rule calibrate:
     """Infer its parameters."""
     input:
-        mode=branch(is_disordered, then=[], otherwise=BAR / "mode.nc"),
+        mode=BAR / "mode.nc",  # a disordered bar does without, but this ties the band to its kernel
         settings=settings_file(
             "calibrate", design=lambda wildcards: SIMULATED[wildcards.bar].calibration(EMBEDDED)
         ),

@@ -7,6 +7,6 @@ from bnor.embedded import calibrate_model_error, embedded_dataset
 from bnor.store import MINIMUM
 
 with Job(snakemake) as job:
-    mode = MINIMUM.restore(read(job.input.mode)) if job.input.mode else None
+    mode = MINIMUM.restore(read(job.input.mode))
     model = calibrate_model_error(job.setting("design", CalibrationDesign), mode, job.log.info)
     job.save(embedded_dataset(model))
