@@ -7,6 +7,7 @@ import warnings
 
 import netCDF4
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 import yaml
@@ -195,6 +196,11 @@ def test_a_copy_of_a_bars_folder_opens_whole_with_or_without_its_hidden_files(ru
         copy = shutil.copytree(run.results / bar, tmp_path / bar, ignore=shutil.ignore_patterns(*left_out))
         model = bnor.load(copy)
         assert "embedded" in repr(model) and "dns_accuracy" in model.checks
+
+
+def test_a_jobs_benchmark_has_the_memory_and_the_time_of_the_process_that_did_its_work(run):
+    [row] = pd.read_csv(run.results / "benchmarks/periodic/phase1.tsv", sep="\t").itertuples()
+    assert row.max_rss > 150 and row.cpu_time > 0.1  # its libraries alone take that much memory
 
 
 def test_a_second_run_does_nothing(run):

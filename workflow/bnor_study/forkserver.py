@@ -33,6 +33,8 @@ _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 # What nearly every job needs. xarray imports pint by itself.
 _PRELOADED = ["snakemake.iocontainers", "bnor_study.job", "pint", "bnor.method", "bnor_study.figure_files"]
 
+is_fork = False  # whether this process runs a script in another's place
+
 
 @cache
 def start() -> None:
@@ -45,7 +47,7 @@ def start() -> None:
         listener.bind(str(Path(folder, "socket")))
         listener.listen()
         server = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, str(listener.fileno())],
+            [sys.executable, "-P", "-c", f"import {__name__} as server; server.serve({listener.fileno()})"],
             stdin=subprocess.PIPE,  # which closes even if this process is killed
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -75,7 +77,9 @@ def hand_over() -> None:
     os._exit(status[0] if status else 1)
 
 
-def _serve(listener: socket.socket) -> None:
+def serve(descriptor: int) -> None:
+    """Load the libraries, and fork for each client of the listening socket until the standard input closes."""
+    listener = socket.socket(fileno=descriptor)
     for module in _PRELOADED:
         importlib.import_module(module)
     importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()  # else at a first call
@@ -95,6 +99,8 @@ def _serve(listener: socket.socket) -> None:
 
 def _take_over(client: socket.socket) -> None:
     """Run a client's script in its place, and send it the exit status."""
+    global is_fork
+    is_fork = True
     _, streams, _, _ = socket.recv_fds(client, 1, len(_STREAMS))
     request = json.loads(client.makefile().readline())
     for stream, number in zip(streams, _STREAMS, strict=True):
@@ -125,7 +131,3 @@ def _end_with(client: socket.socket) -> None:
     with suppress(OSError):
         client.recv(1)
     os._exit(1)
-
-
-if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])))

@@ -2,10 +2,7 @@
 
 import gc
 import json
-import resource
 import sys
-import time
-from datetime import timedelta
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -14,10 +11,11 @@ import xarray as xr
 from pydantic import TypeAdapter
 
 from bnor._util.errors import InputError
-from bnor._util.files import write_text
 from bnor._util.netcdf import Groups, read, stamp, with_units, write
 from bnor._util.receipts import remove_receipt, sources_for, write_receipt
 from bnor._util.units import Units
+from bnor_study import forkserver
+from bnor_study.benchmark_files import usage_line
 from bnor_study.job_logs import REFUSED, open_log
 
 
@@ -34,11 +32,9 @@ class Job:
         self.settings: dict[str, Any] = planned["settings"]
         self._settings_digest = planned["digest"]
         self._results = list(map(Path, self.output))
-        self._log_file = Path(snakemake.log[0])
         self.log = open_log(snakemake.log[0], " ".join([snakemake.rule, *self.wildcards]))
 
     def __enter__(self) -> Self:
-        self._begun = time.monotonic()
         Path(self.input.settings).touch()  # Snakemake refuses an output that is older than its input
         for result in self._results:
             remove_receipt(result)  # it would vouch for what a killed job leaves
@@ -59,23 +55,9 @@ class Job:
         if error is None:
             for result in self._results:
                 write_receipt(result, self._sources[result.parent], self._settings_digest)
-            if self._results:
-                self._write_benchmark()
+        if forkserver.is_fork:
+            self.log.info(usage_line())
         gc.freeze()  # its libraries need not be searched for cycles at exit
-
-    def _write_benchmark(self) -> None:
-        """Write the job's time and memory under Snakemake's names for them. It would measure only a fork's client."""
-        seconds = time.monotonic() - self._begun
-        usage = resource.getrusage(resource.RUSAGE_SELF)
-        row = {
-            "s": f"{seconds:.2f}",
-            "h:m:s": str(timedelta(seconds=round(seconds))),
-            "max_rss": f"{usage.ru_maxrss / (2**20 if sys.platform == 'darwin' else 2**10):.2f}",
-            "cpu_time": f"{usage.ru_utime + usage.ru_stime:.2f}",
-        }
-        logs = next(folder for folder in self._log_file.parents if folder.name == "logs")
-        file = logs.with_name("benchmarks") / self._log_file.relative_to(logs).with_suffix(".tsv")
-        write_text(file, "".join("\t".join(line) + "\n" for line in (row, row.values())))
 
     @property
     def files(self) -> dict[str, str]:

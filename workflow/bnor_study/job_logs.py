@@ -8,6 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from bnor_study.benchmark_files import correct_benchmark
+
 REFUSED = logging.ERROR + 1  # the level of a refusal of bad input, which no further attempt can cure
 logging.addLevelName(REFUSED, "REFUSED")
 
@@ -43,7 +45,7 @@ def relay_logs(workflow: Any) -> None:
 
 
 class _Relay(logging.Handler):
-    """Once a job has ended, this repeats what it said on a node, and keeps a refusal from being tried again."""
+    """Once a job has ended, this repeats its warnings, keeps a refusal from being retried, and mends its benchmark."""
 
     def __init__(self, workflow: Any) -> None:
         super().__init__()
@@ -64,7 +66,11 @@ class _Relay(logging.Handler):
         if number not in self._running:
             return
         job, submission = self._running.pop(number)
-        for level, text in _records_of(job):
+        log = _this_runs_log(job)
+        if job.benchmark and Path(job.benchmark).exists():
+            correct_benchmark(Path(job.benchmark), log)
+        records = [(level[1], text.rstrip()) for text in _RECORD.split(log) if (level := _LEVEL.search(text))]
+        for level, text in records:
             if level != "INFO" and self._workflow.non_local_exec and not submission.is_local:
                 _SNAKEMAKES.warning(text)
             if level == "REFUSED":
@@ -75,10 +81,9 @@ def _jobs_in(submission: Any) -> list[Any]:
     return list(submission) if submission.is_group() else [submission]
 
 
-def _records_of(job: Any) -> list[tuple[str, str]]:
-    """Return the level and the text of each record in a job's log, if one of our jobs wrote that in this run."""
+def _this_runs_log(job: Any) -> str:
+    """Return a job's log if one of our jobs wrote it in this run, and otherwise nothing."""
     with suppress(OSError, IndexError), Path(job.log[0]).open(encoding="utf-8", errors="replace") as log:
         if os.environ[_RUN] in log.readline():
-            records = _RECORD.split(log.read())
-            return [(level[1], text.rstrip()) for text in records if (level := _LEVEL.search(text))]
-    return []
+            return log.read()
+    return ""

@@ -12,6 +12,8 @@ rule learn_plane:
         table=PLANE / "lattice_kernel.csv",
     log:
         LOGS / "{bar}/learn_plane.log",
+    benchmark:
+        BENCHMARKS / "{bar}/learn_plane.tsv"
     priority: LONG_PATH
     group:
         "lattice"
@@ -32,6 +34,8 @@ rule validate_plane:
         PLANE / "validation.nc",
     log:
         LOGS / "{bar}/validate_plane.log",
+    benchmark:
+        BENCHMARKS / "{bar}/validate_plane.tsv"
     priority: LONG_PATH
     group:
         "lattice"

@@ -20,6 +20,7 @@ WORKFLOW = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).pare
 OUT = Path(STUDY.config.output)
 LOGS = OUT / "logs"
 REFERENCE = Path(STUDY.config.reference)
+BENCHMARKS = OUT / "benchmarks"
 FIGURES = OUT / "figures"
 BAR = OUT / "{bar}"
 SWEEP_FILES = {name: OUT / name / "sweep.nc" for name in STUDY.sweeps}

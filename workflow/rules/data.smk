@@ -19,6 +19,8 @@ rule import_data:
         DATA_BAR / "{part,training|held_out}.nc",
     log:
         LOGS / "{bar}/import_data_{part}.log",
+    benchmark:
+        BENCHMARKS / "{bar}/import_data_{part}.tsv"
     priority: LONG_PATH
     group:
         "fit"
@@ -41,6 +43,8 @@ rule held_out_bands:
         DATA_BAR / "validation.nc",
     log:
         LOGS / "{bar}/held_out_bands.log",
+    benchmark:
+        BENCHMARKS / "{bar}/held_out_bands.tsv"
     priority: LONG_PATH
     group:
         "predict"

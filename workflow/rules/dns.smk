@@ -9,6 +9,8 @@ rule training:
         SIMULATED_BAR / "training.nc",
     log:
         LOGS / "{bar}/training.log",
+    benchmark:
+        BENCHMARKS / "{bar}/training.tsv"
     priority: first_bar_ahead
     group:
         "fit"
@@ -28,6 +30,8 @@ rule packets:
         SIMULATED_BAR / "packets.nc",
     log:
         LOGS / "{bar}/packets.log",
+    benchmark:
+        BENCHMARKS / "{bar}/packets.tsv"
     priority: SHORT_PATH
     localrule: True
     conda:
@@ -44,6 +48,8 @@ rule measure_dns:
         SIMULATED_BAR / "dns.nc",
     log:
         LOGS / "{bar}/measure_dns.log",
+    benchmark:
+        BENCHMARKS / "{bar}/measure_dns.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"

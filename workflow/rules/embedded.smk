@@ -12,6 +12,8 @@ rule calibrate:
         SIMULATED_BAR / "embedded.nc",
     log:
         LOGS / "{bar}/calibrate.log",
+    benchmark:
+        BENCHMARKS / "{bar}/calibrate.tsv"
     priority: LONG_PATH
     group:
         "embedded"
@@ -32,6 +34,8 @@ rule members:
         SIMULATED_BAR / "members.nc",
     log:
         LOGS / "{bar}/members.log",
+    benchmark:
+        BENCHMARKS / "{bar}/members.tsv"
     priority: LONG_PATH
     group:
         "embedded"
@@ -58,6 +62,8 @@ rule unseen:
         SIMULATED_BAR / "unseen.nc",
     log:
         LOGS / "{bar}/unseen.log",
+    benchmark:
+        BENCHMARKS / "{bar}/unseen.tsv"
     priority: WHILE_COMPILING
     conda:
         "../envs/jobs.yaml"
@@ -78,6 +84,8 @@ rule scores:
         SIMULATED_BAR / "scores.nc",
     log:
         LOGS / "{bar}/scores.log",
+    benchmark:
+        BENCHMARKS / "{bar}/scores.tsv"
     priority: LONG_PATH
     group:
         "predict"

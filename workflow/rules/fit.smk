@@ -16,6 +16,8 @@ rule phase1:
         PAPER_MODEL / "phase1.nc",
     log:
         LOGS / "{bar}/phase1.log",
+    benchmark:
+        BENCHMARKS / "{bar}/phase1.tsv"
     priority: first_bar_ahead
     group:
         "fit"
@@ -38,6 +40,8 @@ rule optimum:
         mode=PAPER_MODEL / "mode.nc",
     log:
         LOGS / "{bar}/optimum.log",
+    benchmark:
+        BENCHMARKS / "{bar}/optimum.tsv"
     priority: LONG_PATH
     group:
         "fit"

@@ -12,6 +12,8 @@ rule learn_lattice:
         table=PERIODIC_BAR / "lattice_kernel.csv",
     log:
         LOGS / "{bar}/learn_lattice.log",
+    benchmark:
+        BENCHMARKS / "{bar}/learn_lattice.tsv"
     priority: WHILE_COMPILING
     group:
         "lattice"
@@ -32,6 +34,8 @@ rule lattice_packets:
         PERIODIC_BAR / "lattice_packets.nc",
     log:
         LOGS / "{bar}/lattice_packets.log",
+    benchmark:
+        BENCHMARKS / "{bar}/lattice_packets.tsv"
     priority: LONG_PATH
     group:
         "lattice"
@@ -54,6 +58,8 @@ rule compare_models:
         PERIODIC_BAR / "comparison.nc",
     log:
         LOGS / "{bar}/compare_models.log",
+    benchmark:
+        BENCHMARKS / "{bar}/compare_models.tsv"
     priority: LONG_PATH
     group:
         "predict"

@@ -12,6 +12,8 @@ rule curves:
         table=PAPER_MODEL / "kernel.csv",
     log:
         LOGS / "{bar}/curves.log",
+    benchmark:
+        BENCHMARKS / "{bar}/curves.tsv"
     priority: SHORT_PATH
     localrule: True
     conda:
@@ -33,6 +35,8 @@ rule examples:
         PAPER_MODEL / "examples.nc",
     log:
         LOGS / "{bar}/examples.log",
+    benchmark:
+        BENCHMARKS / "{bar}/examples.tsv"
     priority: SHORT_PATH
     group:
         "predict"
@@ -57,6 +61,8 @@ rule packet_bands:
         SIMULATED_BAR / "validation.nc",
     log:
         LOGS / "{bar}/packet_bands.log",
+    benchmark:
+        BENCHMARKS / "{bar}/packet_bands.tsv"
     priority: LONG_PATH
     group:
         "predict"

@@ -12,6 +12,8 @@ rule import_records:
         RECORDED_BAR / "records.nc",
     log:
         LOGS / "{bar}/import_records.log",
+    benchmark:
+        BENCHMARKS / "{bar}/import_records.tsv"
     priority: LONG_PATH
     group:
         "lattice"
@@ -32,6 +34,8 @@ rule fit_records:
         RECORDED_BAR / "fit.nc",
     log:
         LOGS / "{bar}/fit_records.log",
+    benchmark:
+        BENCHMARKS / "{bar}/fit_records.tsv"
     priority: LONG_PATH
     group:
         "lattice"
@@ -55,6 +59,8 @@ rule records_posterior:
         chains=[RECORDED_BAR / f"chains/{chain}.nc" for chain in range(MCMC.chains)],
     log:
         LOGS / "{bar}/records_posterior.log",
+    benchmark:
+        BENCHMARKS / "{bar}/records_posterior.tsv"
     priority: LONG_PATH
     group:
         "lattice"
@@ -74,6 +80,8 @@ rule learn_from_sensors:
         PERIODIC_BAR / "sensors.nc",
     log:
         LOGS / "{bar}/learn_from_sensors.log",
+    benchmark:
+        BENCHMARKS / "{bar}/learn_from_sensors.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"

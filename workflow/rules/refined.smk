@@ -14,6 +14,8 @@ rule refine:
         table=SIMULATED_BAR / "refined_kernel.csv",
     log:
         LOGS / "{bar}/refine.log",
+    benchmark:
+        BENCHMARKS / "{bar}/refine.tsv"
     priority: WHILE_COMPILING
     group:
         "fit"
@@ -40,6 +42,8 @@ rule refine_data:
         table=DATA_BAR / "refined_kernel.csv",
     log:
         LOGS / "{bar}/refine_data.log",
+    benchmark:
+        BENCHMARKS / "{bar}/refine_data.tsv"
     priority: LONG_PATH
     group:
         "fit"

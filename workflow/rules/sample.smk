@@ -12,6 +12,8 @@ rule chain:
         PAPER_MODEL / "chains/{chain}.nc",
     log:
         LOGS / "{bar}/chain_{chain}.log",
+    benchmark:
+        BENCHMARKS / "{bar}/chain_{chain}.tsv"
     priority: LONG_PATH
     conda:
         "../envs/jobs.yaml"
@@ -34,6 +36,8 @@ rule posterior:
         PAPER_MODEL / "posterior.nc",
     log:
         LOGS / "{bar}/posterior.log",
+    benchmark:
+        BENCHMARKS / "{bar}/posterior.tsv"
     priority: LONG_PATH
     group:
         "predict"

@@ -13,6 +13,8 @@ rule fit_scan:
         table=SCANNED_PLATE / "lattice_kernel.csv",
     log:
         LOGS / "{bar}/fit_scan.log",
+    benchmark:
+        BENCHMARKS / "{bar}/fit_scan.tsv"
     priority: LONG_PATH
     conda:
         "../envs/jobs.yaml"

@@ -38,6 +38,8 @@ rule variant:
         SIMULATED_BAR / "sensitivity/{variant}.nc",
     log:
         LOGS / "{bar}/variant_{variant}.log",
+    benchmark:
+        BENCHMARKS / "{bar}/variant_{variant}.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"
@@ -61,6 +63,8 @@ rule trial:
         folder_of(PAPER_BARS) / "trials/{trial}.json",
     log:
         LOGS / "{bar}/trial_{trial}.log",
+    benchmark:
+        BENCHMARKS / "{bar}/trial_{trial}.tsv"
     priority: SHORT_PATH
     conda:
         "../envs/jobs.yaml"

@@ -10,6 +10,8 @@ rule measure_member:
         BAR / "measures.nc",
     log:
         LOGS / "{bar}/measure_member.log",
+    benchmark:
+        BENCHMARKS / "{bar}/measure_member.tsv"
     priority: LONG_PATH
     group:
         "predict"
