@@ -61,6 +61,7 @@ GOALS = {
     "ess_rate_vs_pytuq": "at least 30, aim 100",
     "ess_rate_vs_emcee": "at least 30, aim 100",
     "study_seconds": "at most 300, aim 120",
+    "study_time_ratio": "against 9769cd9: at most 0.75, aim 0.5",
     "sweep_dry_run_seconds": "at most 60",
     "clean_frequency_error": "at most 3e-4, aim 5e-5",
     "noisy_frequency_error": "at most 2e-3, aim 5e-4",

@@ -7,24 +7,25 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 from benchmarks.common import Figures, timed
 from bnor.io.layout import lay_out_study
 
+_ROUNDS = 3
 
-def _cold_run(*arguments: str, commit: str | None = None) -> tuple[float, float]:
-    """Seconds, and the largest job's peak memory in MB."""
+
+def _cold_run(commit: str | None = None) -> tuple[float, float]:
+    """Return the seconds and the largest job's peak memory in MB, for a fresh copy of this checkout or of a commit."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        command = [sys.executable, "-m", "snakemake", "--cores", "2", *arguments]
-        env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled")}
-        if commit:
-            archive = subprocess.check_output(["git", "archive", commit])
-            subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
-            env["PYTHONPATH"] = os.pathsep.join([str(folder), str(folder / "workflow")])
-        else:
-            lay_out_study(folder)
+        command = [sys.executable, "-m", "snakemake", "--cores", "2"]
+        tree = commit or subprocess.check_output(["git", "stash", "create"], text=True).strip() or "HEAD"
+        archive = subprocess.check_output(["git", "archive", tree])
+        subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
+        paths = os.pathsep.join([str(folder), str(folder / "workflow")])
+        env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled"), "PYTHONPATH": paths}
         _, seconds = timed(
             lambda: subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
         )
@@ -35,11 +36,13 @@ def _cold_run(*arguments: str, commit: str | None = None) -> tuple[float, float]
 
 
 def measure(against: str | None) -> Figures:
-    seconds, peak = _cold_run()
-    figures = {"study_seconds": seconds, "study_largest_job_mb": peak}
+    """Return the medians over a few runs, which alternate with those of the commit `against`, if one is given."""
+    commits = [None, against] if against else [None]
+    runs = np.array([[_cold_run(commit) for commit in commits] for _ in range(_ROUNDS)])
+    seconds, peaks = np.median(runs, axis=0).T
+    figures = {"study_seconds": seconds[0], "study_largest_job_mb": peaks[0]}
     if against:
-        theirs, _ = _cold_run(commit=against)
-        figures |= {"study_seconds_at_that_commit": theirs, "study_time_ratio": seconds / theirs}
+        figures |= {"study_seconds_at_that_commit": seconds[1], "study_time_ratio": seconds[0] / seconds[1]}
     return figures
 
 

@@ -141,6 +141,10 @@ def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) ->
     return b"".join(chunks), is_interrupted
 
 
+# Before 3.1, pandas by default reads some numbers one bit off.
+_EXACT_NUMBERS: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+
+
 def _frame(text: Path | io.BytesIO, layout: Layout) -> pd.DataFrame:
     """Return the rows, labelled by their lines. pandas leaves as text whatever is no plain number."""
     try:
@@ -155,6 +159,7 @@ def _frame(text: Path | io.BytesIO, layout: Layout) -> pd.DataFrame:
             skip_blank_lines=False,
             keep_default_na=False,
             na_values=[""],
+            **_EXACT_NUMBERS,
         )
     except pd.errors.ParserError as error:
         raise InputError(f"{str(error).rpartition(': ')[2].strip()}; mend or remove that line") from None

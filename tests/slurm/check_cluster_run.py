@@ -115,15 +115,15 @@ def check_a_disturbed_study(folder):
 def check_a_refusal_and_a_warning(study):
     records = (ROOT / "tests/data/release_0.2/study/hit.csv").read_text()
     (study / "empty.csv").write_text(records.splitlines()[0])
-    (study / "cut.csv").write_text(records.rstrip()[:-30])
-    bars = {name: {"records": f"{name}.csv"} for name in ("empty", "cut")}
+    (study / "noted.csv").write_text(f"{records}End of the record\n")
+    bars = {name: {"records": f"{name}.csv"} for name in ("empty", "noted")}
     (study / "config.yaml").write_text(json.dumps({"bars": bars}))
     before = len(jobs("all"))
     done = subprocess.run(
         [*ON_THE_CLUSTER, "--keep-going", "--", "dns"], cwd=study, capture_output=True, text=True
     )
     assert done.returncode and re.search(r"REFUSED empty.csv: .*; save", done.stderr), done.stderr
-    assert done.stderr.count("WARNING cut.csv: ") == 1, done.stderr
+    assert done.stderr.count("WARNING noted.csv: not read") == 1, done.stderr
     assert len(jobs("all")) == before + 2, "the refused job was tried again"
     print("a refusal and a warning reached the terminal, and the refused job was submitted once")
 

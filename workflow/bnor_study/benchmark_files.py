@@ -18,7 +18,8 @@ _UNKNOWN = dict.fromkeys(["max_vms", "max_uss", "max_pss", "io_in", "io_out", "m
 def usage_line() -> str:
     """Return a line for the log with this process's peak memory and its processor's time, as Linux gives them."""
     usage = resource.getrusage(resource.RUSAGE_SELF)
-    return f"its fork used {usage.ru_maxrss / 1024:.2f} MB, and {usage.ru_utime + usage.ru_stime:.2f} s of the processor"
+    seconds = usage.ru_utime + usage.ru_stime
+    return f"its fork used {usage.ru_maxrss / 1024:.2f} MB, and {seconds:.2f} s of the processor"
 
 
 def correct_benchmark(file: Path, log: str) -> None:
