@@ -59,5 +59,6 @@ report: "workflow/report/workflow.rst"
 rule all:
     default_target: not MODULE.is_imported
     input:
+        rules.predictions.input,
         rules.figures.input,
         rules.summary.output,

@@ -21,8 +21,11 @@ def _cold_run(commit: str | None = None) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         command = [sys.executable, "-m", "snakemake", "--cores", "2"]
-        tree = commit or subprocess.check_output(["git", "stash", "create"], text=True).strip() or "HEAD"
-        archive = subprocess.check_output(["git", "archive", tree])
+        if commit:
+            archive = subprocess.check_output(["git", "archive", commit])
+        else:
+            files = subprocess.check_output(["git", "ls-files", "--cached", "--others", "--exclude-standard"])
+            archive = subprocess.check_output(["tar", "-c", "-T", "-"], input=files)
         subprocess.run(["tar", "-x"], input=archive, cwd=folder, check=True)
         paths = os.pathsep.join([str(folder), str(folder / "workflow")])
         env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "compiled"), "PYTHONPATH": paths}

@@ -16,14 +16,15 @@ from bnor._util.arrays import Array
 from bnor._util.errors import InputError, warn
 from bnor._util.files import PathLike
 from bnor._util.netcdf import read_groups, stamp
+from bnor._util.receipts import Receipt
 from bnor._util.schema import refusal, validated
 from bnor._util.threads import LOCK
 from bnor.base import Fitting, cell_of, plain, warn_of_failures
 from bnor.design import simulated_bar
-from bnor.folder import models_in
+from bnor.folder import models_in, staleness
 from bnor.inputs import InputKind, PaperInput
 from bnor.io.layout import MODEL_FILES
-from bnor.registry import INPUTS, RECORDS, input_that_stored, inputs_for
+from bnor.registry import INPUTS, MATERIAL, RECORDS, input_that_stored, inputs_for
 from bnor.settings import Material, Options
 
 if TYPE_CHECKING:
@@ -236,7 +237,7 @@ def load(path: PathLike, model: ModelName | None = None) -> AnyModel:
     with LOCK:  # no other thread may save between two of a model's files
         if file.is_dir():
             found = [each for each in models_in(file) if each.name in map(MODEL_FILES.get, wanted)]
-            file = _of_the_newest_input(found) if found else file / MODEL_FILES[wanted[0]]
+            file = _chosen_among(found) if found else file / MODEL_FILES[wanted[0]]
         groups = read_groups(file)
         kind = input_that_stored(groups)
         if kind is None or kind.model not in wanted:
@@ -244,25 +245,43 @@ def load(path: PathLike, model: ModelName | None = None) -> AnyModel:
             raise InputError(
                 f"{file}: it holds no {model or 'fitted'} model; give a bar's folder, or one of {files}"
             )
+        _warn_if_out_of_date(file)
         loaded = kind.model_class()._open(file, groups)
     warn_of_failures(loaded.checks)
     return cast("AnyModel", loaded)
 
 
-def _of_the_newest_input(files: list[Path]) -> Path:
-    """Return the first of a folder's model files that has the same input as the newest, and warn of any others."""
-    inputs = {file: found for file in files if len(files) > 1 and (found := _input_of(file))}
-    if files[0] not in inputs:
-        return files[0]
-    newest = max(inputs, key=lambda file: file.stat().st_mtime_ns)
-    chosen = next(file for file in inputs if inputs[file] == inputs[newest])
-    if others := [file.name for file in inputs if inputs[file] != inputs[newest]]:
+def _chosen_among(files: list[Path]) -> Path:
+    """Return the first of a folder's model files that has the newest input, and warn of any that have another."""
+    left_over = _of_earlier_inputs(files)
+    chosen = next(file for file in files if file not in left_over)
+    if names := " or ".join(file.name for file in left_over):
         warn(
             f"{chosen.parent} holds models of different inputs. This is the newer {chosen.name}, and not "
-            f"{' or '.join(others)}; choose with the argument model, or remove what is left over",
+            f"{names}; choose with the argument model, or remove what is left over",
             UserWarning,
         )
     return chosen
+
+
+def _warn_if_out_of_date(file: Path) -> None:
+    cause = staleness(file)
+    # In a study, a folder is one bar's. A user may well save the models of several inputs into one.
+    if not cause and Receipt.of(file) and file in _of_earlier_inputs(models_in(file.parent)):
+        cause = "a newer model beside it is of another input"
+    if cause:
+        warn(f"{file} is out of date, since {cause}; run the study again, or remove it", UserWarning)
+
+
+def _of_earlier_inputs(files: list[Path]) -> list[Path]:
+    """Return those model files whose input is not that of the newest. One that is out of date counts as old."""
+    if len(files) < 2:
+        return []
+    inputs = {file: found for file in files if (found := _input_of(file))}
+    if len(set(inputs.values())) < 2:
+        return []
+    newest = max(inputs, key=lambda file: (not staleness(file), file.stat().st_mtime_ns))
+    return [file for file in inputs if inputs[file] != inputs[newest]]
 
 
 def _input_of(file: Path) -> tuple[str, Any] | None:
@@ -273,9 +292,10 @@ def _input_of(file: Path) -> tuple[str, Any] | None:
         return None
     if (kind := input_that_stored(groups)) is None:
         return None
-    cell = cell_of(groups[kind.mark.partition("/")[0]].attrs) if kind.key == "layers" else None
-    waves = groups["refined"]["points"].values.tobytes() if "refined" in groups else None
-    return kind.key, cell or waves
+    main_group, _ = kind.mark.split("/")
+    if kind.key == MATERIAL.key and (cell := cell_of(groups[main_group].attrs)):
+        return kind.key, cell
+    return kind.key, groups["refined"]["points"].values.tobytes() if "refined" in groups else None
 
 
 def plan(

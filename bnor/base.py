@@ -31,7 +31,7 @@ from bnor._util.netcdf import Groups, stamp_of, stamped, with_units, write
 from bnor._util.receipts import Receipt, sources_for, write_receipt
 from bnor._util.threads import LOCK
 from bnor._util.units import Units
-from bnor.folder import CHECKS, checks_text, models_in, replacing, stored_checks, warn_if_stale, warn_of_stray
+from bnor.folder import CHECKS, checks_beside, checks_text, models_in, replacing
 from bnor.io.layout import MODEL_FILES
 from bnor.materials import Cell
 from bnor.request import BarRequest
@@ -69,14 +69,8 @@ class Model(ABC):
     @classmethod
     def _open(cls, file: Path, groups: Groups) -> Self:
         """Return the model in a file's `groups`, with what lies beside that file and belongs to it."""
-        warn_if_stale(file)
         model = cls._from_file(file, groups)
-        # A study's checks.json repeats the model's own checks, and adds some on its DNS and its validation.
-        stored = stored_checks(file)
-        if stored is None or (stored and not model._checks.items() <= stored.items()):
-            warn_of_stray(file.with_name(CHECKS), file)
-        else:
-            model._checks |= stored
+        model._checks |= checks_beside(file, cls._file, model._checks)  # a study adds some on its validation
         return model
 
     @classmethod
@@ -114,13 +108,15 @@ class Model(ABC):
         place = Path(folder)
         with LOCK, writing_to(folder):
             others = [file for file in models_in(place) if file.name != self._file]
-            checks = {file.name: stored_checks(file) or {} for file in others} | {self._file: self._checks}
+            kept = {file.name: checks_beside(file, file.name, {}) for file in others}
+            earlier = Receipt.of(place / CHECKS) if any(kept.values()) else None
             with replacing(place, self._file, [*self._other_datasets, self._table, CHECKS]) as staging:
                 self._write_datasets(staging)
                 self.write_kernel_table(staging / self._table)
-                write_text(staging / CHECKS, checks_text(checks))
+                write_text(staging / CHECKS, checks_text(kept | {self._file: self._checks}))
             if any(map(Receipt.of, others)):  # a study's models take no checks without a receipt
-                write_receipt(place / CHECKS, sources_for(place, models_in(place)))
+                sources = sources_for(place, models_in(place))
+                write_receipt(place / CHECKS, earlier.sources | sources if earlier else sources)
 
     def _write_datasets(self, folder: Path) -> None:
         write(folder / self._file, self._groups, stamp_of(self._groups[self._main_group]))

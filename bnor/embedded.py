@@ -188,13 +188,13 @@ def measured_model_error(refinement: Refinement, cell: Cell | None) -> EmbeddedM
 
 
 def calibrate_model_error(
-    design: CalibrationDesign, mode: Minimum | None, report: Callable[[str], None] = lambda message: None
+    design: CalibrationDesign, mode: Minimum, report: Callable[[str], None] = lambda message: None
 ) -> EmbeddedModel:
     """Return a simulated bar's embedded model. `mode` is its posterior's, which a disordered bar does without."""
     rig = design.rig
     training = design.training
     space = design.space
-    if mode is None or rig.cell.disorder:
+    if rig.cell.disorder:
         # The field carries the disorder, so the kernel must not: one layout's kernel has absorbed some.
         ordered = replace(rig, cell=replace(rig.cell, disorder=0))
         prior = users_prior(space, design.prior)

@@ -21,41 +21,46 @@ _STAGING = ".saving-"
 
 
 def belongs_to(file: Path, model: Path) -> bool:
-    """Return whether a file belongs to the model beside it. One that has no tie does, unless a study made the model."""
+    """Return whether a file belongs to the model beside it."""
     sources = _sources_of(file)
     if sources is None:
-        return Receipt.of(model) is None
-    models_own = (_sources_of(model) or {}) | {model.name: digest(model)}
-    others = {name: content for name, content in sources.items() if name not in models_own}
-    is_related = not set(sources.values()).isdisjoint(models_own.values())
-    agrees = all(sources.get(name, content) == content for name, content in models_own.items())
-    return is_related and agrees and not changed(file.parent, others)
+        # It was stored without its sources, which will do only if the model was stored in the same way.
+        return _sources_of(model) is None if file.suffix == ".nc" else Receipt.of(model) is None
+    behind_the_model = (_sources_of(model) or {}) | {model.name: digest(model)}
+    if set(sources.values()).isdisjoint(
+        behind_the_model.values()
+    ):  # by content, since a model may be renamed
+        return False
+    # A source that both have must be the same for both. Any other must be the same as it is now.
+    shared = sources.keys() & behind_the_model.keys()
+    if any(sources[name] != behind_the_model[name] for name in shared):
+        return False
+    return not changed(file.parent, {name: sources[name] for name in sources.keys() - shared})
 
 
 def _sources_of(file: Path) -> dict[str, str] | None:
-    """Return a file's sources in its own folder, or None if it was stored without its tie."""
+    """Return a file's sources in its own folder, or None if it was stored without them."""
     if file.suffix == ".nc":
         return json.loads(attributes_of(file).get("sources", "null"))
     receipt = Receipt.of(file)
     return in_own_folder(receipt.sources) if receipt and receipt.content == digest(file) else None
 
 
-def warn_if_stale(model: Path) -> None:
-    """Warn if a model's file is not the one that its study made, or if the study has since moved on."""
-    cure = "run the study again to renew it"
+def staleness(model: Path) -> str:
+    """Return why a model's file is out of date by its own sources and receipt, or nothing if it is not."""
     receipt = Receipt.of(model)
     if receipt and receipt.content != digest(model):
-        warn(
-            f"{model} has been replaced since the study made it, and may be of other settings; {cure}",
-            UserWarning,
-        )
-    elif names := changed(model.parent, _sources_of(model) or {}):
-        warn(f"{model} is out of date, since it came from another {', '.join(names)}; {cure}", UserWarning)
+        return "it has been replaced since the study made it"
+    names = changed(model.parent, _sources_of(model) or {})
+    return f"it came from another {', '.join(names)}" if names else ""
 
 
-def warn_of_stray(file: Path, model: Path) -> None:
+def warn_of_left_out(file: Path, model: Path) -> None:
     """Warn that a file is left out, since it does not belong to the model."""
-    warn(f"{file} is of other results than {model.name}, and is not used; renew it or remove it", UserWarning)
+    warn(
+        f"{file} was not made for this {model.name}, and is left out; run the study again, or remove it",
+        UserWarning,
+    )
 
 
 @contextmanager
@@ -88,33 +93,42 @@ def models_in(folder: Path) -> list[Path]:
     return [folder / name for name in MODEL_FILES.values() if (folder / name).exists()]
 
 
-def stored_checks(model: Path) -> dict[str, Check] | None:
-    """Return a model's entries in the checks.json beside it, or None if that file does not belong to it."""
+def checks_beside(model: Path, kind: str, own: Mapping[str, Check]) -> dict[str, Check]:
+    """Return a model's entries in the checks.json beside it, which repeat its `own` checks and may add others.
+
+    `kind` is the usual name of its file. If the entries are not the model's, this warns and returns none.
+    """
     file = model.with_name(CHECKS)
-    if not file.exists() or model.name not in MODEL_FILES.values():
+    if not file.exists():
         return {}
-    if not belongs_to(file, model):
-        return None
+    if belongs_to(file, model):
+        by_kind = _read_checks(file)
+        entries = by_kind.get(kind, by_kind[""])
+        if own.items() <= entries.items():
+            return entries
+    if model.name == kind:  # a model under another name, such as sensors.nc, need have no entries
+        warn_of_left_out(file, model)
+    return {}
+
+
+def _read_checks(file: Path) -> dict[str, dict[str, Check]]:
+    """Return the entries of a checks.json by the name of each model's file, and the first model's under ""."""
     try:
         checks = checks_from_json(file.read_bytes())
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
-    prefixes = _prefixes(_sources_of(file) or [each.name for each in models_in(model.parent)])
-    of_others = tuple(f"{name}_" for name in MODEL_FILES)
-    if prefix := prefixes.get(model.name):
-        return {name.removeprefix(prefix): check for name, check in checks.items() if name.startswith(prefix)}
-    is_first = model.name in prefixes
-    return {name: check for name, check in checks.items() if is_first and not name.startswith(of_others)}
+    by_kind: dict[str, dict[str, Check]] = {"": {}}
+    for name, check in checks.items():
+        prefix, _, rest = name.partition("_")
+        kind = MODEL_FILES.get(prefix, "")
+        by_kind.setdefault(kind, {})[rest if kind else name] = check
+    return by_kind
 
 
-def checks_text(by_file: Mapping[str, Mapping[str, Check]]) -> str:
+def checks_text(by_kind: Mapping[str, Mapping[str, Check]]) -> str:
     """Return the content of checks.json, from each model's checks by the name of its file."""
-    prefixes = _prefixes(by_file)
-    return checks_to_json(
-        {prefixes[file] + name: check for file in prefixes for name, check in by_file[file].items()}
-    )
-
-
-def _prefixes(files: Iterable[str]) -> dict[str, str]:
-    models = [name for name, file in MODEL_FILES.items() if file in files]
-    return {MODEL_FILES[name]: "" if name == models[0] else f"{name}_" for name in models}
+    first, *others = (model for model, file in MODEL_FILES.items() if file in by_kind)
+    checks = dict(by_kind[MODEL_FILES[first]])
+    for model in others:
+        checks |= {f"{model}_{name}": check for name, check in by_kind[MODEL_FILES[model]].items()}
+    return checks_to_json(checks)

@@ -19,7 +19,7 @@ from bnor._util.receipts import sources_for
 from bnor.base import BarModel, cell_of, plain
 from bnor.checks import exact_band_stop
 from bnor.embedded import EmbeddedModel, embedded_dataset, embedded_of, measured_model_error
-from bnor.folder import belongs_to, warn_of_stray
+from bnor.folder import belongs_to, warn_of_left_out
 from bnor.io.layout import MODEL_FILES
 from bnor.kernel import band_stop
 from bnor.posterior import Draws
@@ -76,7 +76,7 @@ class Posterior(BarModel):
             warning = self._groups["diagnostics"].attrs.get("warning")
             self._checks["converged"] = Check(not warning, warning or "The chains have converged.")
         self._embedded = None if embedded is None else embedded_of(embedded)
-        # A file that was stored without its tie, or a dataset in memory, can only be told by its settings.
+        # A file that was stored without its sources, or a dataset in memory, can only be told by its settings.
         made_for = self._embedded.background if self._embedded else None
         if made_for and (made_for.space, made_for.cell) != (self._draws.space, self._cell):
             warn("embedded.nc was made with other settings than posterior.nc, and is not used", UserWarning)
@@ -101,7 +101,7 @@ class Posterior(BarModel):
         if embedded.exists():
             if belongs_to(embedded, file):
                 return cls(groups["thinned"], read(embedded), groups=groups)
-            warn_of_stray(embedded, file)
+            warn_of_left_out(embedded, file)
         return cls(groups["thinned"], groups=groups)
 
     def _write_datasets(self, folder: Path) -> None:

@@ -32,15 +32,22 @@ def test_an_embedded_band_is_served_only_with_the_kernel_that_it_was_saved_with(
     # The same bar and settings, so that nothing but the tie can tell the two apart.
     thinned = model._groups["thinned"]
     bnor.Posterior(thinned.assign(coefficients=1.01 * thinned["coefficients"])).save(tmp_path / "second")
-    shutil.copy(tmp_path / "first/embedded.nc", tmp_path / "second")
-    with pytest.warns(UserWarning, match="embedded.nc is of other results than posterior.nc"):
-        assert not has_embedded_band(bnor.load(tmp_path / "second"))
+    for origin in (tmp_path / "first", THIRD / "stack"):  # the second was stored without its sources
+        shutil.copy(origin / "embedded.nc", tmp_path / "second")
+        with pytest.warns(UserWarning, match="embedded.nc was not made for this posterior.nc"):
+            assert not has_embedded_band(bnor.load(tmp_path / "second"))
+
+
+def test_a_renamed_model_keeps_its_band_and_its_checks(tmp_path):
+    model = bnor.load(THIRD / "stack")
+    model.save(tmp_path)
+    assert repr(bnor.load((tmp_path / "posterior.nc").rename(tmp_path / "mine.nc"))) == repr(model)
 
 
 def test_checks_that_were_stored_without_a_tie_must_repeat_the_models_own(tmp_path):
     folder = shutil.copytree(THIRD / "rod", tmp_path / "rod")
     shutil.copy(THIRD / "lossy/lattice.nc", folder)
-    with pytest.warns(UserWarning, match="checks.json is of other results"):
+    with pytest.warns(UserWarning, match="checks.json was not made for this"):
         assert set(bnor.load(folder).checks) == {"fit", "in_range"}
 
 
@@ -56,6 +63,8 @@ def test_a_model_that_is_saved_over_another_inputs_is_the_one_that_loads_and_not
     assert bnor.load(tmp_path, "lattice").checks == scan.checks
     bnor.load(THIRD / "stack", "lattice").save(tmp_path)
     assert repr(bnor.load(tmp_path)) == repr(paper)
+    (tmp_path / "posterior.nc").unlink()
+    assert "validation" in bnor.load(tmp_path).checks
 
 
 @pytest.mark.parametrize("steps", range(9))
@@ -86,6 +95,14 @@ def test_a_save_that_stops_after_any_step_leaves_no_mixture(tmp_path, monkeypatc
     left = contents(tmp_path / "old")
     assert left <= old or left <= contents(tmp_path / "new")
     assert "posterior.nc" in dict(left) and (steps < 7 or len(left) == 4)
+    assert bnor.load(tmp_path / "old").band_stop in (new.band_stop, bnor.load(FORMAT_1).band_stop)
+
+
+def test_what_a_killed_save_left_aside_is_cleared_by_the_next(tmp_path):
+    (tmp_path / ".saving-abc").mkdir()
+    (tmp_path / ".saving-abc/lattice.nc").write_text("half")
+    bnor.load(THIRD / "lossy").save(tmp_path)
+    assert not list(tmp_path.glob(".*"))
 
 
 def test_a_save_that_cannot_write_its_table_leaves_the_old_model_whole(tmp_path, monkeypatch):
@@ -103,14 +120,20 @@ def test_a_save_that_cannot_write_its_table_leaves_the_old_model_whole(tmp_path,
 
 def test_saving_into_a_studys_folder_keeps_the_other_models_checks(tmp_path):
     folder = shutil.copytree(THIRD / "stack", tmp_path / "stack")
+    (folder / "dns.nc").write_text("as checked")
     for name in ("posterior.nc", "lattice.nc"):
         write_receipt(folder / name, {})
-    write_receipt(folder / "checks.json", sources_for(folder, folder.glob("[pl]*.nc")))
+    write_receipt(folder / "checks.json", sources_for(folder, [*folder.glob("[pl]*.nc"), folder / "dns.nc"]))
     (folder / "embedded.nc").unlink()
     before = bnor.load(folder).checks
     assert "dns_accuracy" in before
     bnor.load(folder, "lattice").save(folder)
     assert bnor.load(folder).checks == before
+    (folder / "dns.nc").write_text("made again")
+    with pytest.warns(UserWarning, match="checks.json was not made for this posterior.nc"):
+        assert "dns_accuracy" not in bnor.load(folder).checks
+    with pytest.warns(UserWarning, match="checks.json was not made for this posterior.nc"):
+        bnor.load(THIRD / "stack", "lattice").save(folder)
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), st.booleans()), max_size=8))
@@ -133,7 +156,7 @@ def test_a_remembered_digest_does_not_outlive_a_write_that_keeps_the_size_and_th
     backup.write_text("old")
     shutil.copystat(file, backup)
     before = digest(file)
-    assert before in receipts.known_digests.values()
+    assert before in receipts.known_digests[str(file)]
     subprocess.run(["sh", "-c", 'sleep 0.05; cp -p "$0" "$1"', backup, file], check=True)
     assert digest(file) == digest(backup) != before
 
@@ -156,7 +179,7 @@ def work(n):
     either = bnor.load(out)
     read_fields([release / "study/field.nc"], Hints(), 10**7)
     read_scans([release / "study/scan.nc"], Hints(), 10**7)
-    return [either.band_stop, "embedded" in repr(either), sorted(either.checks)]
+    return [either.band_stop, "embedded model error" in repr(either), sorted(either.checks)]
 
 alone = [work(0), work(1)]
 filters = list(warnings.filters)

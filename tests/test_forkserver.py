@@ -9,7 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from bnor_study.forkserver import ADDRESS
+from bnor_study.forkserver import VARIABLE
 
 # As Snakemake writes a script: its object comes first.
 SCRIPT = """
@@ -18,7 +18,7 @@ snakemake = types.SimpleNamespace(threads=int(os.environ["THREADS"]))
 import bnor_study
 print("numba" in sys.modules, os.getcwd(), os.environ["THREADS"], sys.argv[1:], __name__, flush=True)
 """
-OWNER = "import os, bnor_study.forkserver as f; f.start(); print(os.environ[f.ADDRESS], flush=True); os.read(0, 1)"
+OWNER = "import os, bnor_study.forkserver as f; f.start(); print(os.environ[f.VARIABLE], flush=True); os.read(0, 1)"
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has the server")
 
 
@@ -38,7 +38,7 @@ def address():
 
 def launch(folder, address, ending="", threads=1):
     (folder / "script.py").write_text(SCRIPT + ending)
-    env = os.environ | {ADDRESS: address, "THREADS": str(threads)}
+    env = os.environ | {VARIABLE: address, "THREADS": str(threads)}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     return subprocess.Popen([sys.executable, "script.py", "é"], cwd=folder, env=env, text=True, **pipes)
 

@@ -1,17 +1,25 @@
 """Installations and machines that differ from the usual one."""
 
+import errno
 import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import yaml
+from bars import PAPER
 from workflows import ROOT
 
+import bnor
 from bnor._util import jit
+from bnor.readers.contents import blaming, parsing
 from bnor_study.environment import lend_packages
+from bnor_study.frozen_config import frozen_study
+from bnor_study.job_logs import REFUSED, level_of
+from bnor_study.module import Module
 
 SOLVE = """
 import numpy as np
@@ -68,3 +76,21 @@ def test_a_conda_job_finds_bnor_without_installing_it(monkeypatch, tmp_path):
 def test_the_slurm_profile_leaves_the_plugin_its_own_status_command_and_interval():
     profile = yaml.safe_load((ROOT / "workflow/profiles/slurm/config.yaml").read_text())
     assert not any("seconds" in key or "status" in key for key in profile)
+
+
+def test_a_queued_job_takes_the_settings_that_its_run_began_with(tmp_path, monkeypatch):
+    def seed(in_the_file, is_main_process):
+        settings = {"seed": in_the_file, "bars": {"mine": PAPER}}
+        return frozen_study(lambda: settings, module, is_main_process)[0].config.seed
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", {})
+    module = Module("", Path("Snakefile"), SimpleNamespace(replace_prefix=str))
+    assert [seed(3, True), seed(4, False), seed(5, True), seed(6, False)] == [3, 3, 5, 5]
+
+
+@pytest.mark.parametrize(("cause", "is_final"), [(errno.ESTALE, False), (errno.EIO, False), (None, True)])
+def test_a_passing_fault_of_the_disk_is_no_refusal(cause, is_final):
+    with pytest.raises(bnor.InputError) as caught, blaming("a.nc: "), parsing("this file"):
+        raise OSError(cause, "it cannot be read")
+    assert (level_of(caught.value) == REFUSED) == is_final

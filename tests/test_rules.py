@@ -5,6 +5,7 @@ import re
 import shutil
 import time
 
+import pandas as pd
 import pytest
 import xarray as xr
 import yaml
@@ -141,7 +142,7 @@ def test_a_backup_without_its_hidden_files_does_not_pass_for_current(tmp_path):
     backup = shutil.copytree(study / "results", tmp_path / "backup", ignore=shutil.ignore_patterns(".*"))
     newer = snakemake(lattice_study(study, b=PAPER | {"moduli": [1, 0.5]}), "lattice").splitlines()[-2]
     shutil.copytree(backup, study / "results", dirs_exist_ok=True, copy_function=shutil.copy)
-    with pytest.warns(UserWarning, match="lattice.nc has been replaced since the study made it"):
+    with pytest.warns(UserWarning, match="lattice.nc is out of date, since it has been replaced"):
         bnor.load(study / "results/b")
     assert "4.205" not in newer and snakemake(study, "lattice").splitlines()[-2] == newer
 
@@ -162,8 +163,17 @@ def test_the_checks_of_a_bars_earlier_input_do_not_reach_its_new_model(study):
     snakemake(study)
     assert "converged" in bnor.load(study / "results/rod").checks
     snakemake(lattice_study(study, rod=PAPER), "lattice")
-    with pytest.warns(UserWarning, match="checks.json is of other results than lattice.nc"):
+    with pytest.warns(UserWarning, match="checks.json was not made for this lattice.nc"):
         assert set(bnor.load(study / "results/rod").checks) == {"fit", "in_range"}
+
+
+def test_a_quiet_runs_benchmark_has_its_forks_memory_and_a_report_of_stale_results_is_warned_of(tmp_path):
+    study = lattice_study(tmp_path, b=LOSSY)
+    snakemake(study, "lattice", "--quiet")
+    assert pd.read_csv(study / "results/benchmarks/b/learn_lattice.tsv", sep="\t")["max_rss"].item() > 100
+    snakemake(study)
+    snakemake(lattice_study(study, b={"layers": LOSSY["layers"][::-1]}), "lattice")
+    assert "results/summary.md is out of date" in snakemake(study, "--report", "report.html")
 
 
 def test_a_refusal_is_not_tried_again(study):
@@ -172,7 +182,7 @@ def test_a_refusal_is_not_tried_again(study):
 
 
 def test_the_manuals_workflow_imports_ours_under_a_prefix_and_beside_a_config_of_its_own(tmp_path):
-    section = (ROOT / "docs/extending.md").read_text().split("## As a module")[1]
+    section = (ROOT / "docs/extending.md").read_text().split("## As a module")[1].split("\n## ")[0]
     snakefile, config = re.findall(r"```(?:python|yaml)\n(.*?)```", section, re.DOTALL)
     (tmp_path / "Snakefile").write_text(snakefile)
     (tmp_path / "config.yaml").write_text(config)

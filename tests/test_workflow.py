@@ -195,12 +195,28 @@ def test_a_copy_of_a_bars_folder_opens_whole_with_or_without_its_hidden_files(ru
     for bar in BARS:
         copy = shutil.copytree(run.results / bar, tmp_path / bar, ignore=shutil.ignore_patterns(*left_out))
         model = bnor.load(copy)
-        assert "embedded" in repr(model) and "dns_accuracy" in model.checks
+        assert "embedded model error" in repr(model) and "dns_accuracy" in model.checks
 
 
 def test_a_jobs_benchmark_has_the_memory_and_the_time_of_the_process_that_did_its_work(run):
     [row] = pd.read_csv(run.results / "benchmarks/periodic/phase1.tsv", sep="\t").itertuples()
-    assert row.max_rss > 150 and row.cpu_time > 0.1  # its libraries alone take that much memory
+    assert row.max_rss > 150 and pd.isna(row.max_pss)  # its libraries alone take that much memory
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bnor.FitWarning", "ignore:.*checks.json")
+def test_a_model_of_a_bars_earlier_layers_is_called_out_of_date_when_it_is_asked_for_by_name(run, tmp_path):
+    study = QuickStudy(
+        shutil.copytree(run.folder, tmp_path / "copy", ignore=shutil.ignore_patterns(".snakemake"))
+    )
+    (study.results / "random/posterior.nc").unlink()
+    assert "random/posterior" in study.plan()
+    study.snakemake("--config", "bars={periodic: {moduli: [1, 0.1]}}", "--", "lattice")
+    for model in ("paper", "refined"):
+        with pytest.warns(
+            UserWarning, match="out of date, since a newer model beside it is of another input"
+        ):
+            bnor.load(study.results / "periodic", model)
 
 
 def test_a_second_run_does_nothing(run):
@@ -344,14 +360,18 @@ def test_a_new_kernel_gets_neither_the_old_embedded_band_nor_the_old_checks(run,
     changes = ["--config", "defaults={plane_waves: [1.05, 2.1, 3.15]}", "embedded={enabled: false}"]
     study.snakemake(*changes, "--", "fits")
     with pytest.warns(UserWarning, match="posterior.nc is out of date, since it came from another"):
-        assert "embedded" in repr(bnor.load(study.results / "random"))  # it is still that kernel's own
-    study.snakemake(*changes, "--", "chains")
+        assert "embedded model error" in repr(
+            bnor.load(study.results / "random")
+        )  # it is still that kernel's own
+    assert re.search(
+        "OUT OF DATE in .*random/: .*embedded.nc.*kernel.csv", study.snakemake(*changes, "--", "chains")
+    )
     bare = shutil.copytree(study.results, tmp_path / "bare", ignore=shutil.ignore_patterns(".*"))
     for folder in (results / bar for results in (study.results, bare) for bar in BARS):
         with pytest.warns(UserWarning) as caught:
             model = bnor.load(folder)
-        assert "embedded" not in repr(model) and "dns_accuracy" not in model.checks
-        assert sum("is of other results" in str(each.message) for each in caught) == 2
+        assert "embedded model error" not in repr(model) and "dns_accuracy" not in model.checks
+        assert sum("was not made for this" in str(each.message) for each in caught) == 2
 
 
 @pytest.mark.slow

@@ -220,6 +220,6 @@ if INTERPRETED:  # NUMBA_DISABLE_JIT=1: the same operations in NumPy, for a debu
         largest=np.max,
         convolve_rows=_convolve_plainly,
         combine_rows=lambda fields, row, weights, first: np.tensordot(
-            weights, fields[:, row : row + ROWS], 1
+            weights[first:], fields[first:, row : row + ROWS], 1
         ),
     )

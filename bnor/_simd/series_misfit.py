@@ -32,6 +32,8 @@ from bnor._util.arrays import Array
 from bnor._util.jit import compiled
 from bnor.cases import Cases
 
+_MARGIN = 1  # horizons beyond the fastest wave, over which its precursor dies out
+_MARGIN_IF_DENOISED = 3  # such a wave ends in a small step, which spreads further than a smooth front
 _QUIET_MARGIN = 1e-5  # RMS over the outermost horizon, across which a wave falls by orders more
 _SMALLEST_TERM = 1e-11  # where the series is truncated
 _SMALLEST_DIRECTION = 1e-6  # of the time functions' span; it enters the sums squared
@@ -86,8 +88,8 @@ class SeriesMisfit:
         """
         reach = self._reach
         size = len(self._cases.x)
-        # A denoised wave ends in a small step, which spreads further than a smooth front.
-        margin = reach * (math.ceil(travel / reach) + (1 if self._cases.denoised is None else 3))
+        horizons = _MARGIN if self._cases.denoised is None else _MARGIN_IF_DENOISED
+        margin = reach * (math.ceil(travel / reach) + horizons)
         first, last = max(self._support[0] - margin, 0), min(self._support[1] + margin, size)
         if (bound, first, last) not in self._expansions:
             self._expansions[bound, first, last] = self._expand(bound, slice(first, last))

@@ -20,8 +20,8 @@ from bnor._util.files import write_text
 
 COARSEST_TICK = 2  # seconds, of any file system's clock
 
-# By a file's identity, size and dates. Any write changes its `ctime`, whatever is done to its other dates.
-known_digests: dict[str, str] = {}
+# Each file's last digest, with its identity, size and dates then. Any write changes its `ctime`, if no other date.
+known_digests: dict[str, tuple[str, str]] = {}
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,8 @@ def sources_for(folder: Path, inputs: Iterable[Path]) -> dict[str, str]:
         direct[os.path.relpath(file, folder)] = digest(file)
         if receipt := Receipt.of(file):
             inherited |= {
-                os.path.relpath(file.parent / name, folder): of for name, of in receipt.sources.items()
+                os.path.relpath(file.parent / name, folder): content
+                for name, content in receipt.sources.items()
             }
     return in_own_folder(inherited) | direct
 
@@ -90,8 +91,14 @@ def digest(file: Path) -> str:
     """Return a digest of a file's content. Its date will not do, since an older file can replace a newer one."""
     with file.open("rb") as content:
         status = os.fstat(content.fileno())
-        key = f"{status.st_dev} {status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
-        found = known_digests.get(key) or hashlib.file_digest(content, "sha256").hexdigest()[:16]
-    if time.time() - status.st_ctime > COARSEST_TICK:  # a further write within the same tick would not show
-        known_digests[key] = found
+        state = f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        known_state, found = known_digests.get(str(file), ("", ""))
+        if state == known_state:
+            return found
+        is_settled = (
+            time.time() - status.st_ctime > COARSEST_TICK
+        )  # a write within the same tick would not show
+        found = hashlib.file_digest(content, "sha256").hexdigest()[:16]
+    if is_settled:
+        known_digests[str(file)] = state, found
     return found

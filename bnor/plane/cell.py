@@ -92,7 +92,7 @@ TOO_DETAILED = (
     f"the map has so much fine detail that its mesh would have more than the limit of {MOST_ELEMENTS:,} elements. "
     "Remove specks and noise from it, or scale it down to 100 x 100 pixels"
 )
-_ELEMENTS_FOR_AN_ISLAND = 8  # at the least: four of its own, and four that part it from the next
+_ELEMENTS_FOR_A_SPECK = 8  # at the least: four of its own, and four that part it from the next
 _MOST_PIXELS = 5000  # on a side
 _FORMATS = ["PNG", "JPEG", "TIFF", "BMP", "GIF"]
 _BRIGHTNESS = np.array([0.299, 0.587, 0.114], np.float32)  # of red, green and blue
@@ -113,17 +113,18 @@ def read_pixels(source: Any, materials: int) -> Array:
         raise InputError(f"{where} has the shape {pixels.shape}; give 1 to {_MOST_PIXELS} rows and columns")
     if pixels.dtype.kind not in "biuf" or not np.isin(pixels, range(materials)).all():
         raise InputError(f"{where} must hold only the materials' numbers, 0 to {materials - 1}")
-    if not is_picture(source) and _has_too_many_islands(pixels):
+    if not is_picture(source) and _has_too_many_specks(pixels):
         raise InputError(f"{where}: {TOO_DETAILED}")
     return pixels.astype(np.uint16)
 
 
-def _has_too_many_islands(materials: Array) -> bool:
+def _has_too_many_specks(materials: Array) -> bool:
     """Return whether the first or the last material lies in more pieces than any mesh can hold, as noise does.
 
-    Meshing a large map would take a minute to find the same.
+    Meshing a large map would take a minute to find the same. The materials between those two are not counted, since a
+    picture's smoothing makes up specks of them.
     """
-    most = MOST_ELEMENTS // _ELEMENTS_FOR_AN_ISLAND
+    most = MOST_ELEMENTS // _ELEMENTS_FOR_A_SPECK
     if materials.size <= most:
         return False
     from scipy import ndimage
@@ -195,13 +196,13 @@ _ONE_FOR_EACH = "give one material for each shade"
 def _materials_of(shades: Array, count: int) -> Array:
     """Return the material of each pixel, numbered from the darkest of `count` to the lightest."""
     distinct = np.unique(shades)
-    if len(distinct) < count or count == 1 < len(distinct):
+    if len(distinct) < count or (count == 1 and len(distinct) > 1):
         raise ValueError(f"it has {len(distinct)} shades for {count} materials; {_ONE_FOR_EACH}")
     levels = distinct if len(distinct) == count else _levels(shades, count)
     materials = np.zeros(shades.shape, np.int16)
     for lower, upper in pairwise(levels.astype(float)):
         materials += shades > (lower + upper) / 2
-    if _has_too_many_islands(materials):
+    if _has_too_many_specks(materials):
         raise ValueError(TOO_DETAILED)
     if len(distinct) == count:
         return materials

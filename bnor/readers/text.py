@@ -142,7 +142,8 @@ def _cleaned(head: list[str], stream: TextIO, layout: Layout, budget: Budget) ->
 
 
 # Before 3.1, pandas by default reads some numbers one bit off.
-_EXACT_NUMBERS: dict[str, Any] = {"float_precision": "round_trip"} if pd.__version__ < "3.1" else {}
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_NUMBERS: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def _frame(text: Path | io.BytesIO, layout: Layout) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import sys
 gc.set_threshold(100_000)
 
 # Snakemake gives a script the name `snakemake`. The fork server's libraries are set up for one thread.
+# If the server takes the script over, this process ends within this import.
 if getattr(getattr(sys.modules["__main__"], "snakemake", None), "threads", None) == 1:
     from bnor_study.forkserver import hand_over
 

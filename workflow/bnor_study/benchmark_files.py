@@ -7,6 +7,7 @@ the main process puts this in the file.
 import csv
 import re
 import resource
+from contextlib import suppress
 from pathlib import Path
 
 from bnor._util.files import write_text
@@ -25,6 +26,8 @@ def usage_line() -> str:
 def correct_benchmark(file: Path, log: str) -> None:
     """Put the usage from a job's log into its benchmark file, if the log has one."""
     if (usage := _USAGE.search(log)) and file.suffix == ".tsv":
-        [*_, row] = csv.DictReader(file.read_text(encoding="utf-8").splitlines(), delimiter="\t")
-        row |= _UNKNOWN | {"max_rss": usage[1], "cpu_time": usage[2]}
-        write_text(file, "".join("\t".join(line) + "\n" for line in (row, row.values())))
+        with suppress(OSError, IndexError):  # a job that failed has no file, and this must never stop a run
+            measured = csv.DictReader(file.read_text(encoding="utf-8").splitlines(), delimiter="\t")
+            rows = [row | _UNKNOWN | {"max_rss": usage[1], "cpu_time": usage[2]} for row in measured]
+            lines = [rows[0].keys(), *(row.values() for row in rows)]
+            write_text(file, "".join("\t".join(line) + "\n" for line in lines))

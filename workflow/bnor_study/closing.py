@@ -5,18 +5,34 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import bnor
+from bnor._util.receipts import Receipt, changed
 from bnor.io.layout import MODEL_FILES
 from bnor_study.config import Study
 from bnor_study.settings_files import is_this_runs
 
+_MOST_NAMED = 12  # files on one line, which is about all that a bar's folder has
+
 
 def closing_lines(study: Study) -> str:
     output = study.results
-    lines = ["", *(line for name in study.reported(study.bars) for line in _lines_of_bar(study, name))]
+    lines = ["", *_lines_of_stale_files(study)]
+    lines += [line for name in study.reported(study.bars) for line in _lines_of_bar(study, name)]
     lines += [line for name in study.sweeps for line in _lines_of_sweep(name, output / name / "sweep.nc")]
     if is_this_runs(output / "summary.md"):
         return "\n".join([*lines, f"Read {output / 'summary.md'}, and look at {output / 'figures'}/"])
     return "\n".join([*lines, f"The results so far are in {output}/"])
+
+
+def _lines_of_stale_files(study: Study) -> Iterator[str]:
+    """Yield a line for each folder with files that this run did not need, and whose sources have changed."""
+    for name in (*study.reported(study.bars), "figures"):
+        folder = study.results / name
+        receipts = {file.name: Receipt.of(file) for file in sorted(folder.glob("[!.]*"))}
+        if stale := [
+            file for file, receipt in receipts.items() if receipt and changed(folder, receipt.sources)
+        ]:
+            more = f" and {len(stale) - _MOST_NAMED} more" if len(stale) > _MOST_NAMED else ""
+            yield f"OUT OF DATE in {folder}/: {', '.join(stale[:_MOST_NAMED])}{more}"
 
 
 def _lines_of_bar(study: Study, name: str) -> Iterator[str]:

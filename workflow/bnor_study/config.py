@@ -94,15 +94,15 @@ class Study:
         return list(map(str, files))
 
 
-def load_study(settings: Mapping[str, Any], placed: Callable[[Path], Path] = Path) -> Study:
-    """Return the study of these raw settings. `placed` gives where a path of the rules lies.
+def load_study(settings: Mapping[str, Any], with_prefix: Callable[[Path], Path] = Path) -> Study:
+    """Return the study of these raw settings. `with_prefix` adds any importing workflow's prefix to a path.
 
     Raises:
         InputError: With one line for each thing that is wrong.
     """
     config = validated(Config, settings)
     names = list(dict.fromkeys(config.study or config.bars))
-    results = placed(Path(config.output))
+    results = with_prefix(Path(config.output))
     if problems := [*_study_problems(config, names, results), *config.mcmc.problems()]:
         raise refusal(problems)
     sweeps = {name: config.bars[name] for name in names if isinstance(config.bars[name], Sweep)}

@@ -15,15 +15,17 @@ from bnor_study.settings_files import remember_digests
 def prepare_jobs(workflow: Any) -> None:
     """Prepare for the jobs of Snakemake's `workflow`."""
     if not workflow.is_main_process:
-        os.environ.pop(forkserver.ADDRESS, None)  # a job on a cluster must run within its allocation
+        os.environ.pop(forkserver.VARIABLE, None)  # a job on a cluster must run within its allocation
         return
     # Jobs allocate large arrays over and over. Without this, glibc hands each back, and pages it in again.
     os.environ.setdefault("MALLOC_TOP_PAD_", str(2**27))
     remember_digests()
     relay_logs(workflow)
-    if DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method:
-        os.environ.pop(forkserver.ADDRESS, None)
+    methods = workflow.deployment_settings.deployment_method
+    if DeploymentMethod.CONDA in methods:
         lend_packages()
+    if methods:  # in conda, a container or a cluster's modules, a job has another Python than the server's
+        os.environ.pop(forkserver.VARIABLE, None)
     elif not workflow.output_settings.dryrun:
         forkserver.start()
 

@@ -25,9 +25,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-ADDRESS = (
-    "BNOR_FORKSERVER"  # the variable that holds the server's socket. A user sets it to "off" to do without
-)
+VARIABLE = "BNOR_FORKSERVER"  # it holds the server's socket. A user sets it to "off" to do without
 _STREAMS = [0, 1, 2]
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # What nearly every job needs. xarray imports pint by itself.
@@ -39,7 +37,7 @@ is_fork = False  # whether this process runs a script in another's place
 @cache
 def start() -> None:
     """Start the server, which ends when this process does. Only on Linux is a fork safe with those libraries."""
-    if sys.platform != "linux" or os.environ.get(ADDRESS) == "off":
+    if sys.platform != "linux" or os.environ.get(VARIABLE) == "off":
         return
     folder = tempfile.mkdtemp(prefix="bnor-")  # no other user may enter it
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -55,7 +53,7 @@ def start() -> None:
             env=os.environ | _ONE_THREAD,
         )
         atexit.register(server.kill)
-        os.environ[ADDRESS] = listener.getsockname()
+        os.environ[VARIABLE] = listener.getsockname()
 
 
 def hand_over() -> None:
@@ -63,7 +61,7 @@ def hand_over() -> None:
     request = json.dumps({"argv": sys.argv, "folder": str(Path.cwd()), "environment": dict(os.environ)})
     with socket.socket(socket.AF_UNIX) as server:
         try:
-            server.connect(os.environ[ADDRESS])
+            server.connect(os.environ[VARIABLE])
             socket.send_fds(server, [b" "], _STREAMS)
             server.sendall(f"{request}\n".encode())
             has_started = server.recv(1)

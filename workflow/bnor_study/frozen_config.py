@@ -22,14 +22,12 @@ def frozen_study(
     read_settings: Callable[[], dict[str, Any]], module: Module, is_main_process: bool
 ) -> tuple[Study, dict[str, list[str]]]:
     """Return the study and each bar's data files. The main process reads them, and a job takes them from that one."""
-    variable = (
-        f"BNOR_CONFIG_{text_digest(f'{module.name} {module.placed(Path())}')}"  # a workflow may have several
-    )
+    variable = f"BNOR_CONFIG_{text_digest(f'{module.name} {module.with_prefix(Path())}')}"  # a workflow may have several
     if not is_main_process and variable in os.environ:
         stored = json.loads(Path(os.environ[variable]).read_bytes())
-        return load_study(stored["settings"], module.placed), stored["data_files"]
+        return load_study(stored["settings"], module.with_prefix), stored["data_files"]
     settings = read_settings()
-    study = load_study(settings, module.placed)
+    study = load_study(settings, module.with_prefix)
     data_files = {bar: study.data_files(bar) for bar in study.bars}
     text = json.dumps({"settings": settings, "data_files": data_files}, default=str)
     file = _FOLDER.resolve() / f"{text_digest(text)}.json"

@@ -16,7 +16,7 @@ from bnor._util.receipts import remove_receipt, sources_for, write_receipt
 from bnor._util.units import Units
 from bnor_study import forkserver
 from bnor_study.benchmark_files import usage_line
-from bnor_study.job_logs import REFUSED, open_log
+from bnor_study.job_logs import level_of, open_log
 
 
 class Job:
@@ -46,11 +46,8 @@ class Job:
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        if isinstance(error, InputError):
-            self.log.log(REFUSED, "%s", error)
-        elif isinstance(error, Exception):
-            self.log.error("%s", error, exc_info=not isinstance(error, OSError))
         if isinstance(error, Exception):
+            self.log.log(level_of(error), "%s", error, exc_info=not isinstance(error, InputError | OSError))
             sys.exit(1)
         if error is None:
             for result in self._results:

@@ -30,6 +30,6 @@ class Module:
         """Return whether another workflow imports ours."""
         return bool(self.name)
 
-    def placed(self, path: Path) -> Path:
-        """Return where a file lies that the rules name by this path."""
+    def with_prefix(self, path: Path) -> Path:
+        """Return a path with the importing workflow's prefix, as Snakemake makes it of a rule's."""
         return Path(self.path_modifier.replace_prefix(str(path)))

@@ -9,6 +9,7 @@ import atexit
 import hashlib
 import json
 import os
+import sys
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -18,6 +19,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 from snakemake.io import ancient
+from snakemake.logging import logger
 
 from bnor._util.files import write_text
 from bnor._util.receipts import COARSEST_TICK, Receipt, changed, known_digests
@@ -44,6 +46,8 @@ def settings_input(settings: Mapping[str, Any], outputs: Sequence[Path]) -> Any:
         write_text(file, json.dumps({"settings": plain, "digest": digest, "written": time.time()}))
     if is_current:
         return ancient(str(file))
+    if present and _is_making_a_report():
+        logger.warning(f"bnor: {present[0]} is out of date; run the study before you make its report")
     _date_after(file, present)
     return str(file)
 
@@ -58,6 +62,12 @@ def _is_vouched_for(output: Path) -> bool:
     if receipt is None or receipt.settings != _asked_for[output]:
         return False
     return not changed(output.parent, receipt.sources | {output.name: receipt.content})
+
+
+def _is_making_a_report() -> bool:
+    """Return whether Snakemake only reports the files as they are, which it tells a Snakefile in no other way."""
+    flags = {argument.partition("=")[0] for argument in sys.argv}
+    return bool(flags & {"--report", "--reporter"}) and "--report-after-run" not in flags
 
 
 def _date_after(file: Path, outputs: Sequence[Path]) -> None:

@@ -25,8 +25,8 @@ def sensitivity_files(wildcards):
     """Return the sensitivity report, if this run is asked for that, or is to copy one that is there to the reference."""
     files = [OUT / "sensitivity.md", FIGURES / "sensitivity.png"]
     targets = set(workflow.dag_settings.targets)
-    is_asked_for = targets & {rules.sensitivity.rule.name, *map(str, placed(files))}
-    is_copied = rules.reference.rule.name in targets and placed(files[0]).exists()
+    is_asked_for = targets & {rules.sensitivity.rule.name, *map(str, with_prefix(files))}
+    is_copied = rules.reference.rule.name in targets and with_prefix(files[0]).exists()
     return files if is_asked_for or is_copied else []
 
 
@@ -41,13 +41,17 @@ def shown_standings(wildcards):
     The summary shows the reference's only if this run also agrees with the numbers in `metrics`.
     """
     if awaited_standings(wildcards) or was_made_with(
-        placed(STANDINGS), settings=TRIAL_SETTINGS, code=TRIAL_CODE
+        with_prefix(STANDINGS), settings=TRIAL_SETTINGS, code=TRIAL_CODE
     ):
         return {"file": STANDINGS, "metrics": None}
     stored = REFERENCE / STANDINGS.name
     metrics = stored.with_name("metrics.json")
-    if placed(metrics).is_file() and was_made_with(placed(stored), settings=TRIAL_SETTINGS):
-        return {"file": stored, "metrics": metrics, "digests": list(map(digest, placed([stored, metrics])))}
+    if with_prefix(metrics).is_file() and was_made_with(with_prefix(stored), settings=TRIAL_SETTINGS):
+        return {
+            "file": stored,
+            "metrics": metrics,
+            "digests": list(map(digest, with_prefix([stored, metrics]))),
+        }
     return None
 
 

@@ -49,7 +49,7 @@ def settings_file(script, *parts, rule=None, calls=(), **others):
         *parts: Attributes of its bar.
         rule: Its rule's name, if that is not the script's.
         calls: The methods that the script calls on rows of the registry, or a function of the wildcards.
-        **others: Further values, or functions of the wildcards. A Path among them is one as the rules name it.
+        **others: Further values, or functions of the wildcards. Each Path among them gets any module's prefix.
     """
 
     def for_job(wildcards):
@@ -57,7 +57,7 @@ def settings_file(script, *parts, rule=None, calls=(), **others):
             return value(wildcards) if callable(value) else value
 
         settings = {part: getattr(STUDY.bars[wildcards.bar], part) for part in parts}
-        settings |= {key: placed(evaluated(value)) for key, value in others.items()}
+        settings |= {key: with_prefix(evaluated(value)) for key, value in others.items()}
         settings["seed"] = STUDY.config.seed
         settings["code"] = code_digest(WORKFLOW / f"scripts/{script}.py", evaluated(calls))
 
@@ -69,13 +69,13 @@ def settings_file(script, *parts, rule=None, calls=(), **others):
     return for_job
 
 
-def placed(value):
-    """Return a value with each Path in it as the file lies, which is under the prefix of any importing workflow."""
+def with_prefix(value):
+    """Return a value in which each Path has the prefix of any workflow that imports ours."""
     if isinstance(value, dict):
-        return {key: placed(item) for key, item in value.items()}
+        return {key: with_prefix(item) for key, item in value.items()}
     if isinstance(value, list):
-        return list(map(placed, value))
-    return MODULE.placed(value) if isinstance(value, Path) else value
+        return list(map(with_prefix, value))
+    return MODULE.with_prefix(value) if isinstance(value, Path) else value
 
 
 def of_bar(attribute):
