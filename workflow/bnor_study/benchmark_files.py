@@ -29,5 +29,5 @@ def correct_benchmark(file: Path, log: str) -> None:
         with suppress(OSError, IndexError):  # a job that failed has no file, and this must never stop a run
             measured = csv.DictReader(file.read_text(encoding="utf-8").splitlines(), delimiter="\t")
             rows = [row | _UNKNOWN | {"max_rss": usage[1], "cpu_time": usage[2]} for row in measured]
-            lines = [rows[0].keys(), *(row.values() for row in rows)]
+            lines = [list(rows[0]), *(list(row.values()) for row in rows)]
             write_text(file, "".join("\t".join(line) + "\n" for line in lines))

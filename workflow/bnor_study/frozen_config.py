@@ -22,7 +22,8 @@ def frozen_study(
     read_settings: Callable[[], dict[str, Any]], module: Module, is_main_process: bool
 ) -> tuple[Study, dict[str, list[str]]]:
     """Return the study and each bar's data files. The main process reads them, and a job takes them from that one."""
-    variable = f"BNOR_CONFIG_{text_digest(f'{module.name} {module.with_prefix(Path())}')}"  # a workflow may have several
+    name = f"{module.name} {module.with_prefix(Path())}"  # a workflow may import ours several times
+    variable = f"BNOR_CONFIG_{text_digest(name)}"
     if not is_main_process and variable in os.environ:
         stored = json.loads(Path(os.environ[variable]).read_bytes())
         return load_study(stored["settings"], module.with_prefix), stored["data_files"]

@@ -76,8 +76,9 @@ class _Relay(logging.Handler):
 
     def flush(self) -> None:
         """Deal with the jobs that have ended. Under --quiet no record says so, and `logging` calls this at the exit."""
-        for number, (job, submission) in list(self._running.items()):
-            if submission not in self._workflow.scheduler.running and self._running.pop(number, None):
+        for number, (job, submission) in self._running.copy().items():
+            if submission not in self._workflow.scheduler.running:
+                self._running.pop(number, None)
                 self._ended(job, submission)
 
     def _ended(self, job: Any, submission: Any) -> None:
