@@ -11,12 +11,13 @@ solve the training cases with `bnor.misfit`. Step 3 predicts with `solve`, for m
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
 from bnor._simd import stepping
-from bnor._simd.packs import LANES, aligned_zeros
+from bnor._simd.packs import aligned_zeros, lanes_of
 from bnor._simd.stepping import QUIET, End, Front, Loads, Operator, Recording
 from bnor._util.arrays import Array
 from bnor.cases import Cases
@@ -118,26 +119,35 @@ def solve(
         series = stepping.stride_series(stride, fastest)
         collars = stepping.stride_collars(collars, stride, series)
         front = front._replace(quiet=_COARSER * front.quiet)
-    collars, forcing = (np.ascontiguousarray(a[..., None], dtype=float) for a in (collars, problem.forcing))
+    # Members that differ in density lie far further apart than single precision rounds, and twice as many fit a pack.
+    precision: Any = np.float32 if stride > 1 and densities is not None else float
+    unit = 1.0 if precision is float else np.abs(collars).max() or 1.0  # so that no square underflows
+    collars, forcing = (
+        np.ascontiguousarray(a[..., None] / unit, precision) for a in (collars, problem.forcing)
+    )
     loads = Loads(collars, forcing, problem.ends)
+    front = front._replace(quiet=front.quiet / unit)
 
     fields = np.empty((members, len(wanted), size))
     squares = np.empty((members, len(wanted)))
-    for first in range(0, members, LANES):
-        batch = np.minimum(first + np.arange(LANES), members - 1)  # the last member fills any spare lanes
-        operator = Operator(stepping.lane_weights(stencils[batch], 0), aligned_zeros(size))
+    lanes = lanes_of(precision)
+    for first in range(0, members, lanes):
+        batch = np.minimum(first + np.arange(lanes), members - 1)  # the last member fills any spare lanes
+        weights = stepping.lane_weights(stencils[batch], 0, precision)
+        operator = Operator(weights, aligned_zeros(size, precision=precision))
         operator.inverse_density[:] = 1
         if densities is not None:
             operator.inverse_density[problem.bar] = 1 / densities[batch].T
-        recording = Recording.blank(wanted // stride, size)
+        recording = Recording.blank(wanted // stride, size, precision)
         if stride > 1:
-            stepping.stride_and_record(series, operator, loads, front, recording)
+            stepping.stride_and_record(series.astype(precision), operator, loads, front, recording)
         else:
             state = stepping.padded_state(problem.start[..., None])
             stepping.step_and_record(state, operator, loads, front, recording)
         fields[batch] = np.moveaxis(recording.frames, -1, 0)
         squares[batch] = stride * recording.squares.T
-    return fields[..., problem.bar], squares
+    fields *= unit
+    return fields[..., problem.bar], squares * unit**2
 
 
 def _initial_front(problem: Problem) -> Front:

@@ -116,6 +116,19 @@ def test_strides_equal_steps(paper, omega, disorder):
     np.testing.assert_allclose(quick_norms, norms, rtol=0.005)
 
 
+@pytest.mark.parametrize("amplitude", [1, 1e-25, 1e25])
+def test_strides_in_single_precision_equal_those_in_double(paper, amplitude):
+    loading = driven(lambda t: amplitude * wave_packet(3, 5)(t), 2001, 5000, 0.02)
+    problem = data_free_problem(paper.space, paper.coefficients, paper.bar.rig.cell, loading, bloch=True)
+    stencils = paper.space.stencil(paper.draws(11, widening=30).coefficients)
+    # Densities make it single, even if they are all 1.
+    (single, _), (double, _) = (
+        solve(problem, stencils, np.array([5000]), of) for of in (np.ones((11, 2001)), None)
+    )
+    errors = relative_error(single, double)
+    assert errors.min() > 0 and errors.max() < 5e-4
+
+
 def test_both_forms_of_the_crps_equal_its_definition():
     exact, _ = integrate.quad(lambda y: (stats.norm.cdf(y, 1, 2) - (y >= 2.5)) ** 2, -30, 30, points=[2.5])
     assert gaussian_crps(np.array(1.0), np.array(2.0), np.array(2.5)) == pytest.approx(exact)

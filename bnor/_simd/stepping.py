@@ -9,13 +9,23 @@ more than a quarter period in a stride, a cubic in S is as good, and costs three
 as minus the second difference in time.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import chebyshev, polynomial
 
-from bnor._simd.packs import LANES, ROWS, TAPS, aligned_zeros, broadcast, convolve_rows, largest, load, store
+from bnor._simd.packs import (
+    ROWS,
+    TAPS,
+    aligned_zeros,
+    broadcast,
+    convolve_rows,
+    lanes_of,
+    largest,
+    load,
+    store,
+)
 from bnor._util.arrays import Array
 from bnor._util.jit import compiled
 
@@ -74,8 +84,9 @@ class Recording(NamedTuple):
     squares: Array
 
     @classmethod
-    def blank(cls, levels: Array, size: int) -> "Recording":
-        return cls(levels, aligned_zeros(len(levels), size), aligned_zeros(len(levels)))
+    def blank(cls, levels: Array, size: int, precision: Any = float) -> "Recording":
+        frames = aligned_zeros(len(levels), size, precision=precision)
+        return cls(levels, frames, aligned_zeros(len(levels), precision=precision))
 
 
 def collars_of(field: Array, width: int) -> Array:
@@ -83,10 +94,14 @@ def collars_of(field: Array, width: int) -> Array:
     return np.stack([field[:, :width], field[:, ::-1][:, :width]], axis=1)
 
 
-def lane_weights(stencils: Array, identity: float) -> Array:
-    """Return the weights (1 + taps, LANES) of `identity * u + stencil(u)`, from one stencil or from LANES of them."""
+def lane_weights(stencils: Array, identity: float, precision: Any = float) -> Array:
+    """Return the weights (1 + taps, lanes) of `identity * u + stencil(u)`, from one stencil or from one a lane."""
     reach = stencils.shape[-1]
-    weights = np.zeros((1 + TAPS * -(-reach // TAPS), LANES))
+    if precision is not float:
+        # On this grid their sum is exact. Rounded freely, they would tie each point to its place by a weak spring.
+        step = np.spacing(precision(2 * np.abs(stencils).sum(axis=-1).max()))
+        stencils = step * np.round(stencils / step)
+    weights = np.zeros((1 + TAPS * -(-reach // TAPS), lanes_of(precision)), precision)
     weights[0] = identity - 2 * stencils.sum(axis=-1)
     weights[1 : reach + 1] = stencils.reshape(-1, reach).T
     return weights
@@ -101,7 +116,7 @@ def padded_state(start: Array) -> Array:
 
 @compiled
 def _has_wave(u: Array, first: int, last: int, quiet: float) -> bool:
-    total = broadcast(0.0)
+    total = broadcast(u.dtype.type(0))
     for i in range(first, last):
         value = load(u, PAD + i)
         total = total + value * value
@@ -171,9 +186,9 @@ def _set_collars(u: Array, collars: Array, ends: tuple[End, End]) -> None:
         for i in range(collars.shape[1]):
             value = _for_all_lanes(collars, side, i)
             if sign and pivot == 2 * i:  # its own image
-                value = broadcast(0.5) * value
+                value = broadcast(u.dtype.type(0.5)) * value
             elif sign:
-                value = value + broadcast(float(sign)) * load(u, outermost + inwards * (pivot - i))
+                value = value + broadcast(u.dtype.type(sign)) * load(u, outermost + inwards * (pivot - i))
             store(u, outermost + inwards * i, value)
 
 
@@ -190,7 +205,7 @@ def _record(u: Array, level: int, norm: Array, recording: Recording) -> None:
 @compiled
 def _sum_of_squares(u: Array, low: int, high: int, collar: int, ends: tuple[End, End]) -> Array:
     size = len(u) - 2 * PAD
-    total = broadcast(0.0)
+    total = broadcast(u.dtype.type(0))
     for first, last in ((0, collar), (low, high), (size - collar, size)):
         for i in range(PAD + max(first, ends[0].margin), PAD + min(last, size - ends[1].margin)):
             total = total + load(u, i) * load(u, i)
@@ -244,20 +259,23 @@ def stride_and_record(
     collar = collars.shape[2]
     groups = len(weights) // TAPS
     degree = len(series) - 1
-    fields = np.zeros((4, size + 2 * PAD, LANES))
+    number = series.dtype.type
+    fields = np.zeros((4, size + 2 * PAD, weights.shape[1]), series.dtype)
     before = fields[0]
     now = fields[1]
     partial = fields[2]
     spare = fields[3]
-    norm = broadcast(0.0)
+    norm = broadcast(number(0))
     for n in range(recording.levels[-1] + 1):
         _set_collars(now, collars[n * degree], ends)
         square = _sum_of_squares(now, low, high, collar, ends)
-        _record(now, n, norm + broadcast(0.5) * square, recording)
+        _record(now, n, norm + broadcast(number(0.5)) * square, recording)
         norm = norm + square
         low, high = _follow_wave(now, low, high, collar, size, quiet)
         for stage in range(1, degree + 1):
-            source, scale = (now, broadcast(series[degree])) if stage == 1 else (partial, broadcast(1.0))
+            source, scale = (
+                (now, broadcast(series[degree])) if stage == 1 else (partial, broadcast(number(1)))
+            )
             term = broadcast(series[degree - stage])
             last = stage == degree
             for block in range(low, high, ROWS):

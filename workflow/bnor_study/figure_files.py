@@ -4,11 +4,16 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import matplotlib
+from fontTools.subset import Options
 from matplotlib.figure import Figure
 
 from bnor._util import style
 from bnor._util.files import atomic
 from bnor._util.results import Results
+
+# A PDF places each glyph itself, so it needs none of a font's tables of layout. Cutting those down to the glyphs in use
+# would take a fifth of a figure's time. Matplotlib has no setting for this.
+getattr(Options, "_drop_tables_default", []).extend(["GSUB", "GPOS", "GDEF", "MATH", "kern"])
 
 
 def save_figure(draw: Callable[[Any], Figure], data: Any, stem: str, plot: Mapping[str, Any]) -> None:
