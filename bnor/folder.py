@@ -27,9 +27,8 @@ def belongs_to(file: Path, model: Path) -> bool:
         # It was stored without its sources, which will do only if the model was stored in the same way.
         return _sources_of(model) is None if file.suffix == ".nc" else Receipt.of(model) is None
     behind_the_model = (_sources_of(model) or {}) | {model.name: digest(model)}
-    if set(sources.values()).isdisjoint(
-        behind_the_model.values()
-    ):  # by content, since a model may be renamed
+    # By content, since a model may have been renamed.
+    if set(sources.values()).isdisjoint(behind_the_model.values()):
         return False
     # A source that both have must be the same for both. Any other must be the same as it is now.
     shared = sources.keys() & behind_the_model.keys()
@@ -112,7 +111,7 @@ def checks_beside(model: Path, kind: str, own: Mapping[str, Check]) -> dict[str,
 
 
 def _read_checks(file: Path) -> dict[str, dict[str, Check]]:
-    """Return the entries of a checks.json by the name of each model's file, and the first model's under ""."""
+    """Return the entries of a checks.json by the name of each model's file, and the first model's under no name."""
     try:
         checks = checks_from_json(file.read_bytes())
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:

@@ -111,7 +111,7 @@ def of_speed():
 
 
 def test_the_readmes_figures_are_the_measured_ones_and_it_has_no_others():
-    assert f"about {one('study', 'study_seconds') / 60:.0f} minutes on 2 cores" in README
+    assert f"about {one('study', 'study_seconds'):.0f} seconds on 2 cores" in README
     text = README.split("## What comes of the paper")[1].split("## Installing")[0]
     for source in (of_the_claims, of_the_reference_run, of_the_bars, of_the_planes, of_speed):
         for phrase in source():

@@ -28,9 +28,8 @@ def _lines_of_stale_files(study: Study) -> Iterator[str]:
     for name in (*study.reported(study.bars), "figures"):
         folder = study.results / name
         receipts = {file.name: Receipt.of(file) for file in sorted(folder.glob("[!.]*"))}
-        if stale := [
-            file for file, receipt in receipts.items() if receipt and changed(folder, receipt.sources)
-        ]:
+        stale = [file for file, receipt in receipts.items() if receipt and changed(folder, receipt.sources)]
+        if stale:
             more = f" and {len(stale) - _MOST_NAMED} more" if len(stale) > _MOST_NAMED else ""
             yield f"OUT OF DATE in {folder}/: {', '.join(stale[:_MOST_NAMED])}{more}"
 
