@@ -50,7 +50,7 @@ def test_emcee_agrees_with_our_chains(problem):
     start = emcee.State(gaussian_draws(problem, [12], 0.1), random_state=np.random.RandomState(0).get_state())
     sampler.run_mcmc(start, 3000)
     theirs = problem.posterior(sampler.get_chain(discard=300).swapaxes(0, 1))
-    ours = bnor.fit(**CHAIN, **BROAD, mcmc={"steps": 100_000})
+    ours = bnor.fit(**CHAIN, **BROAD, mcmc={"steps": 400_000})
     assert theirs.checks["spread"].holds and theirs.checks.keys() - ours.checks.keys() == {"spread"}
     for name in ("kernel", "log_sigma"):
         a, b = theirs.draws()[name], ours.draws()[name]
