@@ -13,7 +13,7 @@ import yaml
 from benchmarks.common import Figures, timed
 from bnor.io.layout import lay_out_study
 
-_ROUNDS = 3
+_ROUNDS = 3  # so that a median passes over one run that the machine disturbed
 
 
 def _cold_run(commit: str | None = None) -> tuple[float, float]:

@@ -24,7 +24,7 @@ def belongs_to(file: Path, model: Path) -> bool:
     """Return whether a file belongs to the model beside it."""
     sources = _sources_of(file)
     if sources is None:
-        # It was stored without its sources, which will do only if the model was stored in the same way.
+        # A netCDF file keeps its sources inside, and any other in a receipt. It may lack them only if the model does.
         return _sources_of(model) is None if file.suffix == ".nc" else Receipt.of(model) is None
     behind_the_model = (_sources_of(model) or {}) | {model.name: digest(model)}
     # By content, since a model may have been renamed.
@@ -84,28 +84,28 @@ def replacing(folder: Path, main: str, derived: Iterable[str]) -> Iterator[Path]
         shutil.rmtree(staging, ignore_errors=True)
 
 
-# checks.json has the checks of all the folder's models. Those of all but the first have their model's name in front.
-
-
 def models_in(folder: Path) -> list[Path]:
     """Return the files of a folder's models."""
     return [folder / name for name in MODEL_FILES.values() if (folder / name).exists()]
 
 
-def checks_beside(model: Path, kind: str, own: Mapping[str, Check]) -> dict[str, Check]:
+# checks.json has the checks of all the folder's models. Those of all but the first have their model's name in front.
+
+
+def checks_beside(model: Path, usual_name: str, own: Mapping[str, Check]) -> dict[str, Check]:
     """Return a model's entries in the checks.json beside it, which repeat its `own` checks and may add others.
 
-    `kind` is the usual name of its file. If the entries are not the model's, this warns and returns none.
+    `usual_name` is its file's before any renaming. If the entries are not the model's, this warns and returns none.
     """
     file = model.with_name(CHECKS)
     if not file.exists():
         return {}
     if belongs_to(file, model):
-        by_kind = _read_checks(file)
-        entries = by_kind.get(kind, by_kind[""])
+        by_file = _read_checks(file)
+        entries = by_file.get(usual_name, by_file[""])
         if own.items() <= entries.items():
             return entries
-    if model.name == kind:  # a model under another name, such as sensors.nc, need have no entries
+    if model.name == usual_name:  # a model under another name, such as sensors.nc, need have no entries
         warn_of_left_out(file, model)
     return {}
 
@@ -116,18 +116,18 @@ def _read_checks(file: Path) -> dict[str, dict[str, Check]]:
         checks = checks_from_json(file.read_bytes())
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{file}: this is not the file that bnor wrote ({error!r}); remove it") from None
-    by_kind: dict[str, dict[str, Check]] = {"": {}}
+    by_file: dict[str, dict[str, Check]] = {"": {}}
     for name, check in checks.items():
         prefix, _, rest = name.partition("_")
-        kind = MODEL_FILES.get(prefix, "")
-        by_kind.setdefault(kind, {})[rest if kind else name] = check
-    return by_kind
+        owner = MODEL_FILES.get(prefix, "")
+        by_file.setdefault(owner, {})[rest if owner else name] = check
+    return by_file
 
 
-def checks_text(by_kind: Mapping[str, Mapping[str, Check]]) -> str:
+def checks_text(by_file: Mapping[str, Mapping[str, Check]]) -> str:
     """Return the content of checks.json, from each model's checks by the name of its file."""
-    first, *others = (model for model, file in MODEL_FILES.items() if file in by_kind)
-    checks = dict(by_kind[MODEL_FILES[first]])
+    first, *others = (model for model, file in MODEL_FILES.items() if file in by_file)
+    checks = dict(by_file[MODEL_FILES[first]])
     for model in others:
-        checks |= {f"{model}_{name}": check for name, check in by_kind[MODEL_FILES[model]].items()}
+        checks |= {f"{model}_{name}": check for name, check in by_file[MODEL_FILES[model]].items()}
     return checks_to_json(checks)

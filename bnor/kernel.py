@@ -219,7 +219,7 @@ def first_branch(space: KernelSpace, coefficients: Array) -> tuple[Array, Array,
     """Return k, w and the group velocity dw/dk of one kernel, from k = 0 to the first maximum of w."""
     stencil = space.stencil(coefficients)
     phase = _band_edge_phase(stencil) * np.linspace(1e-6, 1, 256)
-    # exp(i j phase / 2) for each bond j, by products, which are quicker than sines.
+    # exp(i j phase / 2) for each bond j, by products, which are quicker than sines. Each round doubles the rows.
     half_phasors = np.exp(0.5j * phase)[None]
     while (known := len(half_phasors)) < len(stencil):
         half_phasors = np.vstack([half_phasors, half_phasors[: len(stencil) - known] * half_phasors[-1]])

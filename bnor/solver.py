@@ -11,7 +11,6 @@ solve the training cases with `bnor.misfit`. Step 3 predicts with `solve`, for m
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.ndimage import convolve1d
@@ -119,12 +118,14 @@ def solve(
         series = stepping.stride_series(stride, fastest)
         collars = stepping.stride_collars(collars, stride, series)
         front = front._replace(quiet=_COARSER * front.quiet)
-    # Members that differ in density lie far further apart than single precision rounds, and twice as many fit a pack.
-    precision: Any = np.float32 if stride > 1 and densities is not None else float
-    unit = 1.0 if precision is float else np.abs(collars).max() or 1.0  # so that no square underflows
-    collars, forcing = (
-        np.ascontiguousarray(a[..., None] / unit, precision) for a in (collars, problem.forcing)
-    )
+    # Members that differ in density lie much further apart than single precision's rounding, which is twice as fast.
+    is_single = stride > 1 and densities is not None
+    precision = np.float32 if is_single else np.float64
+    unit = 1.0
+    if is_single and collars.any():
+        unit = np.abs(collars).max()  # so that no square underflows
+    collars = np.ascontiguousarray(collars[..., None] / unit, precision)
+    forcing = np.ascontiguousarray(problem.forcing[..., None] / unit, precision)
     loads = Loads(collars, forcing, problem.ends)
     front = front._replace(quiet=front.quiet / unit)
 

@@ -360,9 +360,8 @@ def test_a_new_kernel_gets_neither_the_old_embedded_band_nor_the_old_checks(run,
     changes = ["--config", "defaults={plane_waves: [1.05, 2.1, 3.15]}", "embedded={enabled: false}"]
     study.snakemake(*changes, "--", "fits")
     with pytest.warns(UserWarning, match="posterior.nc is out of date, since it came from another"):
-        assert "embedded model error" in repr(
-            bnor.load(study.results / "random")
-        )  # it is still that kernel's own
+        outdated = bnor.load(study.results / "random")
+    assert "embedded model error" in repr(outdated)  # it is still that kernel's own
     assert re.search(
         "OUT OF DATE in .*random/: .*embedded.nc.*kernel.csv", study.snakemake(*changes, "--", "chains")
     )

@@ -25,7 +25,9 @@ _STACK = 2 if WIDE_REGISTERS else 1  # rows in one register
 ROWS = 6 * _STACK  # rows whose sums stay in registers together
 TAPS = 12  # taps that are unrolled together
 
-_ANY_PACK = ir.VectorType(ir.DoubleType(), LANES)  # all have its size
+_ANY_PACK = ir.VectorType(
+    ir.DoubleType(), LANES
+)  # for addresses, since packs of either precision have one size
 _FUSABLE = ("contract",)
 
 # Callers leave out the first argument, the typing context, which type checkers cannot know.

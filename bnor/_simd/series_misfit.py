@@ -52,7 +52,7 @@ class _Expansion:
 
 @cache
 def _time_functions(bound: float, steps: int) -> Array:
-    """Return phi (n, q): the Chebyshev coefficients of a_n and of b_n * sqrt(bound), in turns."""
+    """Return phi (n, q): the Chebyshev coefficients of a_n and of b_n * sqrt(bound), interleaved."""
     nodes, to_coefficients = chebyshev_transform(bound, steps)
     levels = [np.outer([1, 0], np.ones_like(nodes)), np.outer([1, math.sqrt(bound)], np.ones_like(nodes))]
     for _ in range(steps - 1):
@@ -125,8 +125,9 @@ class SeriesMisfit:
 
         left, values, right = np.linalg.svd(functions[2:], full_matrices=False)
         kept = values > _SMALLEST_DIRECTION
-        turn, to_amplitudes = np.linalg.qr(values[kept, None] * right[kept])
-        directions = left[:, kept] @ turn
+        # Any rotation of the directions will do, and a triangular map saves a fifth of the products.
+        rotation, to_amplitudes = np.linalg.qr(values[kept, None] * right[kept])
+        directions = left[:, kept] @ rotation
         projected = np.tensordot(directions.T, inner, 1)
         lost_data = inner - np.tensordot(directions, projected, 1)
         on_collars = np.sum(lost_collars**2, axis=(0, 1, 2))

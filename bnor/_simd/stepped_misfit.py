@@ -71,7 +71,8 @@ class SteppedMisfit:
         on_error, on_norm = by_point
         # The operator is symmetric, so the adjoint is the same equation run backwards from rest.
         backwards = np.zeros((len(u) + 1, *u.shape[1:]))
-        source = np.multiply(on_error + on_norm, u, out=backwards[:0:-1])
+        source = backwards[:0:-1]  # a view, so filling it fills the reversed forcing
+        np.multiply(on_error + on_norm, u, out=source)
         source -= on_error * self._data[:, reached]
         held = np.zeros((len(u) + 2, 2, self._reach, 1))
         adjoint = self._history(stencil, np.zeros_like(u[:2]), held, backwards)

@@ -95,10 +95,10 @@ def collars_of(field: Array, width: int) -> Array:
 
 
 def lane_weights(stencils: Array, identity: float, precision: Any = float) -> Array:
-    """Return the weights (1 + taps, lanes) of `identity * u + stencil(u)`, from one stencil or from one a lane."""
+    """Return the weights (1 + taps, lanes) of `identity * u + stencil(u)`, for one stencil, or for each lane's."""
     reach = stencils.shape[-1]
-    if precision is not float:
-        # On this grid their sum is exact. Rounded freely, they would tie each point to its place by a weak spring.
+    if precision is np.float32:
+        # As multiples of one step they sum exactly. Otherwise a uniform displacement would feel a small force.
         step = np.spacing(precision(2 * np.abs(stencils).sum(axis=-1).max()))
         stencils = step * np.round(stencils / step)
     weights = np.zeros((1 + TAPS * -(-reach // TAPS), lanes_of(precision)), precision)

@@ -20,7 +20,7 @@ from bnor._util.files import write_text
 
 COARSEST_TICK = 2  # seconds, of any file system's clock
 
-# Each file's last digest, with its identity, size and dates then. Any write changes its `ctime`, if no other date.
+# Each file's last digest, with its identity, size and dates then. Its `ctime` shows any write, and cannot be set.
 known_digests: dict[str, tuple[str, str]] = {}
 
 
@@ -95,9 +95,8 @@ def digest(file: Path) -> str:
         known_state, found = known_digests.get(str(file), ("", ""))
         if state == known_state:
             return found
-        is_settled = (
-            time.time() - status.st_ctime > COARSEST_TICK
-        )  # a write within the same tick would not show
+        # A further write within the clock's same tick would not show, so a new file's digest is not kept.
+        is_settled = time.time() - status.st_ctime > COARSEST_TICK
         found = hashlib.file_digest(content, "sha256").hexdigest()[:16]
     if is_settled:
         known_digests[str(file)] = state, found

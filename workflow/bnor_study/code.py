@@ -1,7 +1,6 @@
 """A digest of the code behind a job. Snakemake does not see edits to imported modules."""
 
 import ast
-import hashlib
 import inspect
 import textwrap
 from collections.abc import Callable, Iterable
@@ -10,9 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import bnor
+from bnor._util.receipts import digest
+from bnor_study.settings_files import text_digest
 
 _ROOTS = {"bnor": Path(bnor.__file__).parents[1], "bnor_study": Path(__file__).parents[1]}
 _REGISTRY = _ROOTS["bnor"] / "bnor" / "registry.py"
+
+_digest = cache(digest)  # thousands of jobs ask for the same few files
 
 
 def code_digest(script: Path, methods: Iterable[Callable[..., Any]] = ()) -> str:
@@ -22,12 +25,7 @@ def code_digest(script: Path, methods: Iterable[Callable[..., Any]] = ()) -> str
     while waiting:
         found |= waiting
         waiting = {module for path in waiting for module in _imports(path)} - found
-    return hashlib.sha256(b"".join(sorted(map(_digest, found)))).hexdigest()[:16]
-
-
-@cache
-def _digest(path: Path) -> bytes:
-    return hashlib.sha256(path.read_bytes()).digest()
+    return text_digest(" ".join(sorted(map(_digest, found))))
 
 
 @cache

@@ -80,7 +80,8 @@ def serve(descriptor: int) -> None:
     listener = socket.socket(fileno=descriptor)
     for module in _PRELOADED:
         importlib.import_module(module)
-    importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()  # else at a first call
+    # numba would otherwise load the rest of itself in every fork, at the first call of compiled code.
+    importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
     gc.freeze()  # a search for cycles would copy all that a fork shares
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # so that no fork lingers as a zombie
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:

@@ -84,7 +84,8 @@ def _difference(name: str, value: float, reference: dict[str, float]) -> str | N
         absolute, relative = TOLERANCES.get(kind, _ROUNDING_ALONE)
         allowed = absolute + relative * abs(expected)
     if not math.isfinite(expected):  # a share of infinity would allow anything
-        return None if str(value) == str(expected) else f"{value:.7g}, expected {expected}"
+        is_same = value == expected or (math.isnan(value) and math.isnan(expected))
+        return None if is_same else f"{value:.7g}, expected {expected}"
     if abs(value - expected) <= allowed:
         return None
     return f"{value:.7g}, expected {expected:.7g} ± {allowed:.2g}"

@@ -169,12 +169,11 @@ def figure_files(stems, category):
 
 
 def figures_rule_name(job_name, bar):
-    """Return a rule's name, which cannot have spaces. If another bar's is then the same, it gets a number too."""
-    alike = sorted(
-        (name for name in REPORTED if name.replace(" ", "_") == bar.replace(" ", "_")), reverse=True
-    )
-    number = f".{alike.index(bar)}" if alike.index(bar) else ""
-    return f"{job_name}_{bar}{number}".replace(" ", "_")
+    """Return a rule's name, which cannot have spaces. Of the bars "a_b" and "a b", the second gets a number too."""
+    plain = bar.replace(" ", "_")
+    alike = sorted((name for name in REPORTED if name.replace(" ", "_") == plain), reverse=True)
+    number = alike.index(bar)
+    return f"{job_name}_{plain}.{number}" if number else f"{job_name}_{plain}"
 
 
 # A sweep's members.

@@ -37,9 +37,8 @@ def needs(mb, seconds, size=1, work=1):
     """
 
     def memory(wildcards, attempt):
-        return SNAKEMAKE_MB + math.ceil(
-            1.5 * attempt * (400 + max(mb - 250, 0) * size * growth(wildcards.bar))
-        )
+        own = 400 + max(mb - 250, 0) * size * growth(wildcards.bar)
+        return SNAKEMAKE_MB + math.ceil(1.5 * attempt * own)
 
     def minutes(wildcards, attempt):
         return math.ceil(2 ** (attempt - 1) * (3 + seconds / 12 * work * size * growth(wildcards.bar)))
