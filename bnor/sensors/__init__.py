@@ -7,15 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field
 
-from bnor._util.schema import Text, setting
+from bnor._util.schema import Number, Text, setting
 from bnor._util.units import Units
 from bnor.inputs import Outline, Report, named_after
 from bnor.lattice import LatticeInput
-from bnor.readers.hints import DataDensity, DataLength, DataSpeed, Files, Reading
+from bnor.readers.hints import DataDensity, DataFrequencies, DataLength, DataPosition, DataSpeed, Files, Reading
 from bnor.readers.paths import expand
 from bnor.settings import Options
 
@@ -27,12 +27,27 @@ if TYPE_CHECKING:
     from bnor.lattice.model import Lattice, LatticeModel
     from bnor.sensors.plan import Plan
 
+USUAL_GAIN_ERROR = 0.03  # the tolerance of a usual calibration
+USUAL_DELAY_ERROR = 1.0  # A multiplexer takes up to a step to read all channels.
+
 
 class RecordsBar(Reading):
     """A bar given by the records of a few sensors, in their units."""
 
     records: Files = Field(description="As `data`, with one case for each hit.")
     period: DataLength | None = setting(None, "Period of the layers. Empty: a uniform bar.")
+    frequencies: DataFrequencies | None = setting(
+        None, "[low, high]: the angular frequencies to fit. Empty: all that stand above the noise."
+    )
+    source: DataPosition | None = setting(
+        None, "The position from which waves spread in a uniform plane. Empty: they do not spread."
+    )
+    gain_error: Annotated[Number, Field(ge=0, le=1)] = setting(
+        USUAL_GAIN_ERROR, "Relative deviation of the sensors' gains. 0: they are exact, as a solver's are."
+    )
+    delay_error: Annotated[Number, Field(ge=0, le=100)] = setting(
+        USUAL_DELAY_ERROR, "Deviation of the channels' delays, in time steps. 0: all are sampled at once."
+    )
     density: DataDensity | None = setting(None, "Mean density. It scales the kernel and forces. Empty: 1.")
     wave_speed: DataSpeed | None = setting(None, "Speed of long waves, if known. It is only checked.")
     held_out: list[Text] = setting(
@@ -43,7 +58,8 @@ class RecordsBar(Reading):
         return expand(where, self.records, to_come)
 
     def in_units(self, units: Units) -> Self:
-        return self._converted(period=units.x, wave_speed=units.speed, density="kg/m^3")
+        lengths = dict.fromkeys(["period", "source"], units.x)
+        return self._converted(**lengths, frequencies=units.frequency, wave_speed=units.speed, density="kg/m^3")
 
 
 class RecordsInput(LatticeInput[RecordsBar, RecordsBar]):
@@ -61,7 +77,11 @@ class RecordsInput(LatticeInput[RecordsBar, RecordsBar]):
     def outline(self, bar: RecordsBar, options: Options, name: str) -> Outline:
         targets = {"dns": ["records"], "fits": ["fit"], "chains": ["lattice"], "lattice": ["lattice"]}
         targets["predictions"] = ["records", "fit", "lattice"]
-        return Outline(targets=targets, figures=named_after(name, "records", "fk", "attenuation"))
+        problems = []
+        if bar.source is not None and bar.period:
+            problems.append(("source", "waves spread only in a uniform plane; leave out either it or period"))
+        figures = named_after(name, "records", "fk", "attenuation")
+        return Outline(targets=targets, figures=figures, problems=problems)
 
     def lattice(self, stored: xr.Dataset) -> Lattice:
         from bnor.sensors.model import MEASURED_LATTICE

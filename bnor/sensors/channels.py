@@ -1,6 +1,7 @@
 """Which channels can be fitted: none that is dead or noisy, and each the right way round.
 
-`working_channels` screens them by their power before any fit. `corrected_channels` looks for outliers in a fit.
+`working_channels` leaves out the dead ones. `corrected_channels` looks for outliers in a fit. A channel is noisy only if
+the fit misses it: what looks like noise by itself may be the drive, at frequencies that reach no other sensor.
 """
 
 from dataclasses import dataclass, replace
@@ -10,11 +11,11 @@ import numpy as np
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
 from bnor.sensors.records import FEWEST_STATIONS, Records
-from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import Estimate, solve
 
 _DEAD = 0.03  # of the typical sensor's amplitude
 _NOISY = 16.0  # times the power of the typical sensor's noise or misfit
+_CONFIRMED = 0.25  # of a noise's power, which the misfit must show. The other sensors may take the rest.
 _HARMLESS_NOISE = 1e-4  # of the signal's power
 _HARMLESS_MISFIT = 1e-3  # of the signal's power
 _SPARE = 2  # sensors beyond the fewest, without which none can be outvoted
@@ -30,7 +31,7 @@ class Channels:
 
     used: Array  # a mask of those that are fitted
     dead: Array  # these are left out
-    noisy: Array  # so are these, if they can be spared
+    noisy: Array  # so are these
     signs: Array  # -1 for a reversed one
 
     def signed(self, signs: Array) -> "Channels":
@@ -49,8 +50,8 @@ class Channels:
         return marked
 
 
-def working_channels(records: Records, spectra: Spectra) -> Channels:
-    """Return the channels without those that are plainly dead or noisy. Refuse records that leave too few."""
+def working_channels(records: Records) -> Channels:
+    """Return the channels without those that are plainly dead. Refuse records that leave too few."""
     wanted = ~records.held_out
     by_hit = [records.hit(hit)[window.samples].var(axis=0) for hit, window in enumerate(records.windows)]
     power = np.sum(by_hit, axis=0)
@@ -63,19 +64,14 @@ def working_channels(records: Records, spectra: Spectra) -> Channels:
             f"records: the channels {names} are dead, which leaves sensors at fewer than {FEWEST_STATIONS} places; "
             "add sensors"
         )
-
-    channels = Channels(alive, dead, np.zeros_like(dead), np.ones(len(dead), dtype=int))
-    noise = spectra.floor.mean(axis=0)[alive]
-    is_noisy = (noise > _NOISY * np.median(noise)) & (noise > _HARMLESS_NOISE * typical)
-    quiet = channels.without_noisy(is_noisy)
-    return quiet if _places(records, quiet.used) >= FEWEST_STATIONS else replace(quiet, used=alive)
+    return Channels(alive, dead, np.zeros_like(dead), np.ones(len(dead), dtype=int))
 
 
 def corrected_channels(channels: Channels, records: Records, estimate: Estimate) -> Channels | None:
     """Return the channels with a fit's outliers turned round or left out, or None if that is needless or unsafe."""
-    if channels.used.sum() < FEWEST_STATIONS + _SPARE:
-        return None
-    outliers, estimate = _outliers(estimate)
+    outliers = hissing(estimate)
+    if not outliers.any() and channels.used.sum() >= FEWEST_STATIONS + _SPARE:
+        outliers, estimate = _outliers(estimate)
     fitted = estimate.waves.at(estimate.waves.nodes).sum(axis=0)
     sizes = np.linalg.norm(fitted, axis=0) * np.linalg.norm(estimate.data, axis=0)
     correlation = np.sum(fitted.conj() * estimate.data, axis=0).real / sizes
@@ -89,8 +85,16 @@ def corrected_channels(channels: Channels, records: Records, estimate: Estimate)
     return fewer if outliers.any() and is_safe else None
 
 
+def hissing(estimate: Estimate) -> Array:
+    """Return a mask of the sensors that have far more noise than the others, and that the fit misses by as much."""
+    spectra = estimate.problem.spectra
+    noise = spectra.floor.mean(axis=0)
+    limit = max(_NOISY * np.median(noise), _HARMLESS_NOISE * np.mean(np.abs(spectra.values) ** 2))
+    return (noise > limit) & (_misfit_by_sensor(estimate) > _CONFIRMED * noise)
+
+
 def _places(records: Records, chosen: Array) -> int:
-    return len(np.unique(records.x[chosen]))
+    return len(np.unique(records.distances[chosen]))
 
 
 def _outliers(estimate: Estimate) -> tuple[Array, Estimate]:

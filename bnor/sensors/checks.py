@@ -7,23 +7,29 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.special import fdtrc, gammainccinv
+from scipy.special import fdtrc, gammainccinv, ndtri
 
 from bnor._util.arrays import Array, square_root
 from bnor._util.errors import Check, judged
 from bnor._util.record_window import transformed
+from bnor.sensors.channels import hissing
 from bnor.sensors.fit import DEPTH_TOLERANCE, SensorFit, depths_apart
 from bnor.sensors.posterior import Draws, scatter_text
 from bnor.sensors.records import FEWEST_STATIONS, Records, stations
-from bnor.sensors.relation import Relation
-from bnor.sensors.spectra import Spectra, transform
-from bnor.sensors.uncertainty import beyond_noise
+from bnor.sensors.relation import Relation, is_within
+from bnor.sensors.spectra import Spectra, signal_spectra
+from bnor.sensors.uncertainty import TRUNCATION_MARGIN, beyond_noise
 from bnor.sensors.variable_projection import Estimate, inverted
 
 # Of the signal's amplitude, beyond the noise. A stop band is far more sensitive to misfit than a speed.
 _LAYERED_MISFIT = 0.05
 _UNIFORM_MISFIT = 0.25
 _WORST_MISFIT = 0.5  # with the noise. Beyond it, a true curve cannot be told from one that fits by chance.
+_UNKNOWN_SPEED = 2.0  # the upper end of its 95 % interval over the lower
+_TELLING_ECHO = 0.02  # of the waves' power. Spreading that is fitted as a plane wave feigns less.
+_LOW_FREQUENCIES = (0.1, 0.4)  # quantiles of the fitted ones, between which the loss's slope is taken
+_LEVEL_SHARE = 0.3  # of the loss at the first, that may be the same at all frequencies
+_CLEAR_LOSS = 4.0  # deviations. Were a smaller one all spreading, it would be little more than two half-widths off.
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
 # A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
 _LARGEST_SCATTER = 0.08
@@ -32,7 +38,6 @@ _LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
 _LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
 _CLOSEST_RIVAL = 0.9  # of the best score. The grid search is too rough to choose between nearer curves.
-_IN_STEP = 0.05  # of the least gap, within which all gaps are its multiples, or a wave is half of it
 _FREQUENCIES = 64  # among which the shortest wave is sought
 _LONGEST_WAVES = 0.02  # of the band's top
 _SPEED_TOLERANCE = 0.05  # more than a handbook's speed is off, and less than any slip of a unit
@@ -45,19 +50,22 @@ def record_checks(
     """Return the checks by name. `period` and `wave_speed` are those that were given, in the records' units."""
     relation = draws.relation.mean
     shortest = float(relation.undamped_wavenumber(np.linspace(*fit.best.band, _FREQUENCIES)).max())
-    places = stations(records.x[fit.channels.used], period)
+    longest = relation.wavenumber(np.array(fit.best.band[:1])).item()
+    places = stations(records.distances[fit.channels.used], period)
     checks = {
         "fit": _fit(records, fit),
         "resonance": _resonance(records, fit),
         "channels": _channels(records, fit),
         "stations": _stations(places),
-        "aliasing": _aliasing(places, shortest, fit.rival),
+        "aliasing": _aliasing(places, longest, fit.rival),
     }
     if period and draws.scatter is not None:
         checks["period"] = _period(fit.best.period, period)
         checks["depth"] = _depth(fit, shortest)
         checks["scatter"] = _scatter(draws.scatter)
         checks["in_range"] = _in_range(records, fit, draws)
+    if not period and records.source is None:
+        checks["spreading"] = _spreading(records, fit, draws)
     if wave_speed is not None:
         checks["wave_speed"] = _wave_speed(records, relation, wave_speed)
     return checks
@@ -81,6 +89,19 @@ def converged(fit: SensorFit) -> Check:
 
 def _fit(records: Records, fit: SensorFit) -> Check:
     estimate = fit.best.estimate
+    if not estimate.problem.spectra.holds_a_wave:
+        return Check(
+            False,
+            "The records fit no single wave: nothing stands above their noise whose phase clearly changes along the "
+            "sensors. A hum, crosstalk and a rigid motion are the same on every channel. Check the wiring, put the "
+            "sensors farther apart, or drive harder and at higher frequencies.",
+        )
+    if _speed_ratio(fit) >= _UNKNOWN_SPEED:
+        return Check(
+            False,
+            f"At no frequency is the speed known within a factor of {_UNKNOWN_SPEED:g}, so the results mean nothing. "
+            "Put the sensors farther apart, sample faster, or lower gain_error and delay_error if you know better.",
+        )
     total = np.sqrt(estimate.share(estimate.misfit))
     beyond = np.sqrt(beyond_noise(fit.uncertainty.leftover if fit.periodic else estimate.misfit, estimate))
     limit = _LAYERED_MISFIT if fit.periodic else _UNIFORM_MISFIT
@@ -99,6 +120,38 @@ def _fit(records: Records, fit: SensorFit) -> Check:
         "The records fit no single wave, so none of the results can be trusted. There may be several modes, "
         "a resonance, spreading or no wave at all; a force may act between the sensors; "
         "the record may begin just after a hit; or a position or the period may be wrong.",
+    )
+
+
+def _speed_ratio(fit: SensorFit) -> float:
+    """Return the upper end of the speed's 95 % interval over the lower, at the frequency where that is least."""
+    relation = fit.best.relation
+    omega = fit.best.estimate.problem.spectra.omega
+    terms = relation.terms(1j * omega).real
+    covariance = fit.uncertainty.covariance(float(fit.uncertainty.scatter(0.5)))[:-1, :-1]
+    half_width = ndtri(0.975) * np.sqrt(np.abs(np.sum(terms @ covariance * terms, axis=1)))
+    least, most = np.arccos(np.clip(relation.cosine(omega) + [half_width, -half_width], -1, 1))
+    return float(np.divide(most, least, out=np.full_like(most, np.inf), where=least > 0).min())
+
+
+def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
+    """Judge whether spreading may pass for loss. It takes as much from every frequency, and gives it back to an echo."""
+    estimate = fit.best.estimate
+    powers = np.sum(np.abs(estimate.waves.seen) ** 2, axis=2)
+    if powers.min(axis=0).sum() > _TELLING_ECHO * powers.sum():
+        return Check(True, "The waves go both ways, so their loss is no spreading.")
+    omega = np.quantile(estimate.problem.spectra.omega, _LOW_FREQUENCIES)
+    lower, higher = draws.curve("attenuation", omega).T
+    # Where the line through the two meets the frequency 0. A material's loss mostly vanishes there.
+    level = lower - (higher - lower) * omega[0] / max(np.ptp(omega), records.resolution)
+    may_be_level = bool(draws.relation.tones) or np.quantile(level, 0.975) > _LEVEL_SHARE * lower[0]
+    if not (may_be_level and lower[0] > _CLEAR_LOSS * lower.std()):
+        return Check(True, "The waves go one way, but have no clear loss that stays as the frequency falls.")
+    distance = f"{1 / (2 * lower[0]):.3g} {records.units.x}".strip()
+    return Check(
+        False,
+        f"The waves go one way, and fade as if they spread in a plane from {distance} before the sensors' middle. "
+        "If they do spread, the attenuation is too large: give their source. In a rod, the loss is real.",
     )
 
 
@@ -122,8 +175,8 @@ def _channels(records: Records, fit: SensorFit) -> Check:
     longest_delay = _LONGEST_DELAY * estimate.problem.delay_spread
     faults = {
         "dead, and left out": channels.dead,
-        "noisy, and left out": channels.noisy & ~channels.used,
-        "noisy, but cannot be spared": channels.noisy & channels.used,
+        "noisy, and left out": channels.noisy,
+        "noisy, but cannot be spared": channels.among_all(hissing(estimate)),
         "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": _clipped_channels(records, fit),
         "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN),
@@ -154,17 +207,14 @@ def _stations(places: Array) -> Check:
     )
 
 
-def _aliasing(places: Array, shortest: float, rival: float) -> Check:
-    """Judge the gaps. Even ones cannot tell k from 2 pi / gap - k. Uneven ones can, unless a rival curve fits."""
-    gaps = np.diff(places)
-    multiples = gaps / gaps.min()
-    in_step = np.allclose(multiples, np.round(multiples), atol=_IN_STEP)
-    wavelengths = shortest * gaps.min() / (2 * np.pi)
-    is_sparse = wavelengths > (1 + _IN_STEP) / 2
-    is_aliased = is_sparse and (in_step or rival > _CLOSEST_RIVAL)
-    figures = f"The closest sensors are {wavelengths:.2f} of the shortest wavelength apart."
+def _aliasing(places: Array, longest: float, rival: float) -> Check:
+    """Judge the gaps at the `longest` wave's wavenumber, from which the fit has followed the phase to the others."""
+    wavelengths = longest * np.diff(places).min() / (2 * np.pi)
+    is_sparse = wavelengths > 1 / 2
+    is_aliased = is_sparse and rival > _CLOSEST_RIVAL
+    figures = f"The closest sensors are {wavelengths:.2f} of the longest wavelength apart."
     if is_sparse and not is_aliased:
-        figures += " Their gaps are uneven, and no other curve fits as well."
+        figures += " No other curve fits as well."
     return judged(
         not is_aliased,
         figures,
@@ -229,13 +279,12 @@ def _wave_speed(records: Records, relation: Relation, given: float) -> Check:
 
 def fitted_traces(records: Records, fit: SensorFit) -> list[Array]:
     """Return each hit's record and fit (2, time, sensor), both under the window and within the band."""
-    spectra = transform(records, records.windows)
-    low, high = fit.best.band
-    in_band = (spectra.omega >= low) & (spectra.omega <= high)
+    spectra = signal_spectra(records, ~records.held_out & ~fit.channels.dead)
+    in_band = is_within(fit.best.relation.ranges, spectra.omega)
     traces = []
     for number, window in enumerate(records.windows):
         hit = spectra.rows(in_band & (spectra.hit == number))
-        modelled = _modelled(hit, records.x, fit)
+        modelled = _modelled(hit, records.distances, fit)
         # The offsets are found anew, since a sensor that was not fitted has one too.
         offsets = (hit.offset.conj() @ (hit.values - modelled)).real / np.linalg.norm(hit.offset) ** 2
         full = np.zeros((2, window.length // 2 + 1, len(records.x)), complex)
@@ -285,7 +334,7 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
     misfit = level(fit.uncertainty.leftover)
     signal = level(spectra.values)
     by_cells = spectra.smoothed(fit.uncertainty.scatter(0.5) ** 2 * fit.uncertainty.scatter_misfit, narrow)
-    by_taper = level(spectra.truncation_error)
+    by_taper = TRUNCATION_MARGIN * level(spectra.truncation_error)
     # Noise is level, but what goes beyond it rises and falls with the signal.
     excess = np.maximum(misfit - spectra.floor.sum(axis=1), 0)
     with_signal = (usual(excess / signal) + _HARMLESS) * signal

@@ -10,6 +10,7 @@ family with two parameters, `top` and `shape`, is scored by the records' f-k coh
 import math
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -25,14 +26,13 @@ _FINENESS = 8  # wavenumbers between two whose phases over the sensors differ by
 _SHORTEST_WAVE = 2 / 3  # of the usual gap between the sensors on a uniform bar
 _TOPS = 1500  # of each shape
 _LAYERED_SHAPES = (0.01, 0.8, 1.1, 1.3, 1.45)  # from a chain's curve to nearly a straight line
-_UNIFORM_SHAPES = (0.5, 0.75, 1, 1.15, 1.3)  # powers of the frequency, from a beam's to a soil's
-_LOWEST_TOP = 0.1  # of the way through the frequencies. A curve that ends lower has too few rows to judge it.
+_UNIFORM_SHAPES = (0.5, 0.75, 0.9, 1, 1.15, 1.3, 1.6, 2)  # powers of the frequency, from a beam's to deep water's
 _HIGHEST_LAYERED_TOP = 30  # over the highest frequency
 _HIGHEST_UNIFORM_TOP = 3000
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
 
 _MOST_POLARITIES = 100  # sets of the sensors' signs that are tried
-_ODDS_OF_REVERSAL = 0.85  # by which a score is lowered for each sensor that it takes as reversed
+_ODDS = 0.85  # by which a score is lowered for each sensor that it takes as reversed, and for an alias
 
 
 @dataclass(frozen=True)
@@ -52,14 +52,19 @@ class Curves:
         return self.largest * (omega / self.top + 0j) ** self.shape
 
 
-def grid_search(
-    spectra: Spectra, x: Array, period: float | None, signs: Array
-) -> tuple[Curves, Array, float]:
-    """Return the curve, and the row of the `signs` (polarity, sensor), that explain the spectra best.
+class Guess(NamedTuple):
+    """The best `curve`, and the `signs` with which it takes the sensors."""
 
-    The third result is the score of the best quite different curve, over that curve's own.
-    """
-    spectra = spectra.rows(np.arange(0, len(spectra.s), 1 + len(spectra.s) // _MOST_ROWS))
+    curve: Curves
+    signs: Array
+    rival: float  # the score of the best quite different curve, over this one's
+
+
+def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: bool, signs: Array) -> Guess:
+    """Return the curve, and the row of the `signs` (polarity, sensor), that explain the spectra best."""
+    # Each octave counts alike. Otherwise the many rows of short waves would outvote the long ones by chance.
+    octaves = np.cumsum(1 / spectra.bin)
+    spectra = spectra.rows(np.unique(np.searchsorted(octaves, np.linspace(0, octaves[-1], _MOST_ROWS))))
     omega = spectra.omega
     curves = _family(omega, x, period)
     count = int(np.clip(_FINENESS * curves.largest * np.ptp(x), *_WAVENUMBERS))
@@ -73,15 +78,17 @@ def grid_search(
     shape = (len(on_curves), len(omega) * len(k))
     paths = csr_array((np.ones(len(curve)), (curve, row * len(k) + nearest)), shape)
 
-    sharpened = np.maximum(coherence(spectra, x, k, signs), 0) ** _SHARPNESS
+    sharpened = np.maximum(coherence(spectra, x, k, spreading, signs), 0) ** _SHARPNESS
+    sharpened -= sharpened.mean(axis=(1, 2), keepdims=True)  # what any wavenumber gets by chance
     scores = paths @ sharpened.reshape(-1, len(signs))
-    scores *= _ODDS_OF_REVERSAL ** np.sum(signs < 0, axis=1)
-    best, polarity = np.unravel_index(scores.argmax(), scores.shape)
+    aliases = np.floor(on_curves[:, :1] * np.diff(stations(x, period)).min() / np.pi)
+    weighed = scores * _ODDS ** (aliases + np.sum(signs < 0, axis=1))
+    best, polarity = np.unravel_index(weighed.argmax(), scores.shape)
 
-    apart = np.abs(on_curves - on_curves[best])[:, travelling[best]].mean(axis=1)
-    rival = scores[apart * np.ptp(x) > np.pi, polarity].max(initial=0) / (scores.max() or 1)
+    apart = np.abs(on_curves - on_curves[best]) @ travelling[best] / max(travelling[best].sum(), 1)
+    rival = scores[apart * np.ptp(x) > np.pi, polarity].max(initial=0) / (scores[best, polarity] or 1)
     guess = replace(curves, top=curves.top[best, 0], shape=curves.shape[best, 0])
-    return guess, signs[polarity], float(rival)
+    return Guess(guess, signs[polarity], float(rival))
 
 
 def likely_polarities(sensors: int) -> Array:
@@ -96,22 +103,23 @@ def likely_polarities(sensors: int) -> Array:
 
 def _family(omega: Array, x: Array, period: float | None) -> Curves:
     shortest_wave = 2 * period if period else _SHORTEST_WAVE * np.median(np.diff(stations(x, period)))
-    lowest_top = omega.min() + _LOWEST_TOP * np.ptp(omega)
     highest_top = omega.max() * (_HIGHEST_LAYERED_TOP if period else _HIGHEST_UNIFORM_TOP)
-    tops = np.geomspace(lowest_top, highest_top, _TOPS)
+    tops = np.geomspace(omega.min(), highest_top, _TOPS)
     top, shape = np.meshgrid(tops, _LAYERED_SHAPES if period else _UNIFORM_SHAPES)
     return Curves(bool(period), 2 * np.pi / shortest_wave, top.reshape(-1, 1), shape.reshape(-1, 1))
 
 
-def coherence(spectra: Spectra, x: Array, k: Array, polarities: Array) -> Array:
+def coherence(spectra: Spectra, x: Array, k: Array, spreading: bool, polarities: Array) -> Array:
     """Return the share (row, k, polarity) of each row's power that two waves of wavenumber k explain, beyond chance.
 
-    `polarities` (polarity, sensor) are the signs with which the sensors are taken.
+    `k` is the same for all rows, or is (row, k). `polarities` (polarity, sensor) are the sensors' signs.
     """
-    shares = np.empty((len(spectra.s), len(k), len(polarities)))
-    for share, s, values in zip(shares, spectra.s, spectra.values, strict=True):
-        axes = orthonormal(wave_pair(k * s / max(s.imag, s.real), x, (x.min(), x.max())))
-        explained = np.sum(np.abs(axes.conj() @ (polarities * values).T) ** 2, axis=0)
-        share[:] = explained / (np.vdot(values, values).real or 1)
+    shares = []
+    rows = zip(spectra.s, spectra.values, spectra.first_weights, k * np.ones((len(spectra.s), 1)), strict=True)
+    for s, values, weights, wavenumbers in rows:
+        g = wavenumbers * s / max(s.imag, abs(s.real))
+        axes = orthonormal(weights * wave_pair(g, x, (x.min(), x.max()), spreading))
+        explained = np.sum(np.abs(axes.conj() @ (polarities * weights * values).T) ** 2, axis=0)
+        shares.append(explained / (np.linalg.norm(weights * values) ** 2 or 1))
     chance = 2 / len(x)
-    return (shares - chance) / (1 - chance)
+    return (np.array(shares) - chance) / (1 - chance)

@@ -27,15 +27,14 @@ from bnor.sensors.fit import BandFit, SensorFit, fit_records
 from bnor.sensors.posterior import Draws, choose_table, draw_posterior, free_waves, scatter_text, table_waves
 from bnor.sensors.predict import ROLL_OFF, predict
 from bnor.sensors.records import Records, import_records
-from bnor.sensors.relation import Relation, Terms, made_passive
+from bnor.sensors.relation import Relation, Terms, is_within, made_passive
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.uncertainty import Uncertainty
 from bnor.sensors.variable_projection import Estimate, Prior, TwoWaves, Unknowns
 from bnor.store import independent_groups
 
 _KEPT_DRAWS = 2000  # that a model keeps. They place the edges of a 95 % interval to 3 % of its half width.
-_CURVE_DRAWS = 400  # at the most, behind the bands of a curve
-_KERNEL_DRAWS = 100  # fewer, since each needs a root at every phase
+_ROOT_DRAWS = 100  # behind the bands of the kernel. They are few, since each needs a root at every phase.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,29 +73,47 @@ class MeasuredLattice(Lattice):
         if self.draws.periodic and self.draws.scatter is not None:
             rows["cells' scatter"] = scatter_text(self.draws.scatter)
         return rows | {
-            "learnt from": f"records, from {relation.band[0]:.4g} to {relation.band[1]:.4g}",
+            "learnt from": f"records, {self._where_known}",
             "kernel": f"{self.reach} bonds of {self.period:.4g} on each side{damping}",
         }
 
+    @property
+    def _where_known(self) -> str:
+        relation = self.draws.relation
+        return " and ".join(
+            f"at {(low + high) / 2:.4g}" if (low, high) in relation.tones else f"from {low:.4g} to {high:.4g}"
+            for low, high in relation.ranges
+        )
+
     def over_frequency(self, name: str, omega: Array | None) -> Curve:
-        """Return the curve that the relation's method of this `name` gives. It is NaN outside the measured band."""
-        low, high = self.draws.relation.band
+        """Return the curve of this `name`. It is NaN, with a warning, where the records do not support it."""
+        relation = self.draws.relation
+        low, high = relation.band
         if omega is None:
             omega = np.linspace(low, np.fmin(high, 1.25 * np.fmax(*self.draws.edges)), 501)
-        known = np.where((omega >= low) & (omega <= high), 1, np.nan)
-        if np.isnan(known).any():
-            quantity = name.replace("_", " ")
-            warn(f"omega: nothing is known outside {low:.4g} to {high:.4g}, so the {quantity} is NaN there")
-        mean, draws = (getattr(each, name)(omega) for each in self._mean_and_draws)
-        return Curve(omega, mean * known, np.quantile(draws, QUANTILES, axis=0) * known)
+        quantity = name.replace("_", " ")
+        is_known = is_within(relation.ranges, omega)
+        if not is_known.all():
+            warn(
+                f"omega: nothing is known outside the records' frequencies, which lie {self._where_known}, "
+                f"so the {quantity} is NaN there"
+            )
+        if name == "group_velocity" and (is_a_tone := is_within(relation.tones, omega)).any():
+            warn("omega: a steady tone has no group velocity, so that is NaN there; record a burst or a sweep")
+            is_known &= ~is_a_tone
+        mean, *draws = np.where(is_known, self.draws.curve(name, omega), np.nan)
+        return Curve(omega, mean, np.quantile(draws, QUANTILES, axis=0))
 
     def first_band(self, k: Array) -> Curve:
-        [mean], draws = (each.frequency(k * each.own_period) for each in self._mean_and_draws)
-        return Curve(k, mean, np.quantile(draws, QUANTILES, axis=0))
+        relation = self.draws.relation
+        some = relation.drawn(slice(None, None, 1 + len(relation.coefficients) // 400))
+        [mean], draws = (each.frequency(k * each.own_period) for each in (relation.mean, some))
+        known = np.where(is_within(relation.ranges, mean), 1, np.nan)
+        return Curve(k, mean * known, np.quantile(draws, QUANTILES, axis=0) * known)
 
     def free_waves(self) -> tuple[Array, Array]:
         mean, draws = self._mean_and_draws
-        return table_waves(mean, self.reach), table_waves(draws.drawn(slice(_KERNEL_DRAWS)), self.reach)
+        return table_waves(mean, self.reach), table_waves(draws.drawn(slice(_ROOT_DRAWS)), self.reach)
 
     def predict(self, request: BarRequest) -> xr.Dataset:
         return predict(request, self.draws, self.density, self.highest)
@@ -105,7 +122,7 @@ class MeasuredLattice(Lattice):
     def _mean_and_draws(self) -> tuple[Relation, Relation]:
         """Return the mean's relation, and that of the draws behind a curve's bands."""
         relation = self.draws.relation
-        stride = 1 + len(relation.coefficients) // _CURVE_DRAWS
+        stride = 1 + len(relation.coefficients) // 400
         return relation.mean, relation.drawn(slice(None, None, stride))
 
 
@@ -133,7 +150,12 @@ def lattice_groups(
     points, log_density = draw_posterior(fitted, max(stored, _KEPT_DRAWS), generator(seed, "records"))
     *coefficients, stretch, log_scatter, _ = points[:_KEPT_DRAWS].T
     relation = replace(fitted.best.relation, coefficients=np.column_stack(coefficients), stretch=stretch)
-    draws = Draws(relation=made_passive(relation), periodic=fitted.periodic, scatter=np.exp(log_scatter))
+    draws = Draws(
+        relation=made_passive(relation),
+        periodic=fitted.periodic,
+        scatter=np.exp(log_scatter),
+        unconstrained=relation.coefficients,
+    )
 
     bar = bar.in_units(records.units)
     dt = time_step(free_waves(draws.relation.mean))
@@ -163,6 +185,10 @@ RECORDS = Form(
     values=Variable("signal", "hit time x", "what the sensor measured"),
     held_out=Variable("held_out", "x", "whether the sensor is kept from the fit"),
     units=InUnits(),
+    frequencies=Attribute("frequencies", optional=True),
+    source=Attribute("source", optional=True),
+    gain_error=Attribute("gain_error", optional=True),
+    delay_error=Attribute("delay_error", optional=True),
 )
 
 _CHANNELS = Form(
@@ -211,6 +237,9 @@ _PROBLEM = Form(
     prior=_PRIOR,
     stretch_spread=Attribute("stretch_spread"),
     delay_spread=Attribute("delay_spread"),
+    gain_spread=Attribute("gain_spread", optional=True),
+    spreading=Attribute("spreading", optional=True),
+    one_way=Attribute("one_way", optional=True),
 )
 _UNKNOWNS = Form(
     Unknowns,
@@ -221,7 +250,11 @@ _UNKNOWNS = Form(
     offset=Variable("offset", "hit sensor", "offset"),
 )
 _ESTIMATE = Form(Estimate, problem=_PROBLEM, unknowns=_UNKNOWNS)
-_BAND_FIT = Form(BandFit, estimate=_ESTIMATE, band=Attribute("band"), period=Attribute("period"))
+_GAPS = Variable("gaps", "gap end", "ranges of frequency in which nothing is known", optional=True)
+_TONES = Variable("tones", "tone end", "ranges that hold one frequency alone", optional=True)
+_BAND_FIT = Form(
+    BandFit, estimate=_ESTIMATE, band=Attribute("band"), period=Attribute("period"), gaps=_GAPS, tones=_TONES
+)
 _UNCERTAINTY = Form(
     Uncertainty,
     by_noise=Variable(
@@ -250,12 +283,16 @@ _RELATION = Form(
     stretch=Variable(
         "stretch", "sample", "share by which more cells lie in a length than the period says", optional=True
     ),
+    gaps=_GAPS,
+    tones=_TONES,
+    centre=Variable("centre", "m", "coefficients of the model's own curves", optional=True),
 )
 _DRAWS = Form(
     Draws,
     relation=_RELATION,
     periodic=Attribute("periodic"),
     scatter=Variable("scatter", "sample", "deviation of a cell's transit time, over its mean", optional=True),
+    unconstrained=Variable("unconstrained", "sample m", "coefficients before they were made passive", optional=True),
 )
 MEASURED_LATTICE = Form(
     MeasuredLattice,

@@ -167,12 +167,12 @@ class Forecast:
         period = bar.cell.period
         band = (0.0, band_top(*bar.cell.stop_band))
         records = recording.as_records(x, recording.motion(x))
-        spectra = transform(records, [Window(0, len(recording.time), from_rest=True)]).within(band)
+        spectra = transform(records, 0, Window(0, len(recording.time), from_rest=True)).within(band)
         stride = 1 + len(spectra.s) // _ROWS
         spectra = spectra.rows(np.arange(0, len(spectra.s), stride))
 
         weights = np.sqrt(stride / spectra.redundancy[:, None]) / recording.noise * np.ones(len(x))
-        problem = TwoWaves.initial(spectra, x / period, True, band[1], recording.dt)
+        problem = TwoWaves.initial(records, spectra, x / period, True, band[1])
         problem = replace(problem, weights=weights, stretch_spread=NO_STRETCH)
         coefficients = problem.nearest_coefficients(spectra.s, bar.half_trace(spectra.s), _EXACT)
         estimate = with_prior_by_evidence(Estimate(problem, problem.ideal_sensors(coefficients)))

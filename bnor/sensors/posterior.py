@@ -18,9 +18,10 @@ from bnor._util.arrays import QUANTILES, Array, square_root
 from bnor._util.scatter import scatter_in_words
 from bnor.lattice.kernel_table import LONGEST_REACH, PHASES, REACHES, stepped_waves
 from bnor.sensors.fit import SensorFit
-from bnor.sensors.relation import Relation
+from bnor.sensors.relation import Relation, is_within
 
 _FEWEST_INDEPENDENT = 4  # values. With fewer, the factor on the noise would have no variance.
+_CURVE_DRAWS = 400  # at the most, behind the bands of a curve
 _SHALLOWEST_GAP = 1e-9  # by which F must pass -1
 _OVERDAMPED = 0.5  # decay over frequency, beyond which a free wave is creep
 
@@ -38,11 +39,27 @@ class Draws:
     relation: Relation
     periodic: bool
     scatter: Array | None = None  # of the cells, in the same draws. A file of format 1 has none.
+    unconstrained: Array | None = None  # the same draws' coefficients, before they were made passive
 
     @cached_property
     def edges(self) -> Array:
         """Return the lower and the upper edge of the mean's stop band, with NaN for one that is not seen."""
-        return self.relation.mean.stop_band(_SHALLOWEST_GAP)[0] if self.periodic else np.full(2, np.nan)
+        [edges] = self.relation.mean.stop_band(_SHALLOWEST_GAP)
+        return np.where(self.periodic & is_within(self.relation.ranges, edges), edges, np.nan)
+
+    def curve(self, name: str, omega: Array) -> Array:
+        """Return the values (row, omega) of the relation's method of this `name`: the mean's, then some draws'."""
+        mean = self.relation.mean
+        some = slice(None, None, 1 + len(self.relation.coefficients) // _CURVE_DRAWS)
+        draws = self.relation.drawn(some)
+        if name == "group_velocity" and not self.periodic:  # it must not depend on the grid
+            name = "damped_group_velocity"
+        values = getattr(draws, name)(omega)
+        if name == "attenuation" and self.unconstrained is not None:
+            # The passive draws all have more loss than a bar that has little, so their bands would miss it.
+            draws = replace(draws, coefficients=self.unconstrained[some])
+            values = np.where(draws.coefficients @ mean.losses(omega).T < 0, 0, draws.attenuation(omega))
+        return np.vstack([getattr(mean, name)(omega), values])
 
     @cached_property
     def edge_bands(self) -> Array:

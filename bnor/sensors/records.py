@@ -13,7 +13,7 @@ from bnor._util.record_window import Window, window_of
 from bnor._util.units import Units
 from bnor.readers.fields import Field
 from bnor.readers.reader import Source, read_fields
-from bnor.sensors import RecordsBar
+from bnor.sensors import USUAL_DELAY_ERROR, USUAL_GAIN_ERROR, RecordsBar
 
 FEWEST_STATIONS = 3  # two give the waves' amplitudes, and the third tells their speed
 _ONE_STATION = 0.01  # of the sensors' span. Sensors that are nearer than this see the same.
@@ -23,7 +23,7 @@ _SAME = 1e-4  # relative. Time steps or positions this close differ only by a fi
 
 @dataclass(frozen=True)
 class Records:
-    """What the named `channels` measured after each of the named `hits`."""
+    """What the named `channels` measured after each of the named `hits`, and what the user says of it."""
 
     hits: tuple[str, ...]
     channels: tuple[str, ...]
@@ -32,6 +32,15 @@ class Records:
     values: Array  # (hit, time, sensor). A hit that is shorter than the longest ends in NaN.
     held_out: Array  # a mask of the sensors that are kept from the fit
     units: Units
+    frequencies: tuple[float, float] | None = None  # the lowest and the highest that may be fitted
+    source: float | None = None  # the position from which the waves spread in a plane
+    gain_error: float = USUAL_GAIN_ERROR
+    delay_error: float = USUAL_DELAY_ERROR  # in time steps
+
+    @property
+    def distances(self) -> Array:
+        """Return how far along the waves' path each sensor is: its position, or its distance from the source."""
+        return self.x if self.source is None else np.abs(self.x - self.source)
 
     def hit(self, number: int) -> Array:
         """Return one hit's samples (time, sensor), without the NaN that pads them."""
@@ -42,12 +51,17 @@ class Records:
         """Return the part of each hit that is fitted."""
         return [window_of(self.hit(number)) for number in range(len(self.hits))]
 
+    @property
+    def resolution(self) -> float:
+        """Return the step in frequency between the bins of the shortest window."""
+        return 2 * np.pi / (self.dt * min(window.length for window in self.windows))
+
 
 def stations(x: Array, period: float | None) -> Array:
-    """Return the first of the ascending positions `x` in each station: a group of sensors side by side in a cell."""
+    """Return the least of the positions `x` in each station: a group of sensors side by side in a cell."""
     width = min(_ONE_STATION * np.ptp(x), period / 2 if period else np.inf)
-    firsts = [x[0]]
-    for position in x:
+    firsts = [x.min()]
+    for position in np.sort(x):
         if position - firsts[-1] > width:
             firsts.append(position)
     return np.array(firsts)
@@ -63,17 +77,36 @@ def import_records(sources: Sequence[Source], bar: RecordsBar, max_values: int) 
     held_out = np.zeros(len(channels), dtype=bool)
     for name in bar.held_out:
         held_out |= _sensors_called(name, channels, first)
-    if (places := len(np.unique(first.x[~held_out]))) < FEWEST_STATIONS:
-        raise first.refuse(
-            f"{np.sum(~held_out)} sensors are left to fit, at {places} stations, and {FEWEST_STATIONS} stations are "
-            "needed; put a sensor at another place, or hold fewer out"
-        )
 
     values = np.full((len(fields), max(len(field.time) for field in fields), len(channels)), np.nan)
     for hit, field in zip(values, fields, strict=True):
         hit[: len(field.time)] = field.values
     hits = tuple(field.name for field in fields)
-    return Records(hits, channels, first.x, spacing(first.time), values, held_out, first.units)
+    bar = bar.in_units(first.units)
+    records = Records(
+        hits=hits,
+        channels=channels,
+        x=first.x,
+        dt=spacing(first.time),
+        values=values,
+        held_out=held_out,
+        units=first.units,
+        frequencies=tuple(bar.frequencies) if bar.frequencies else None,
+        source=bar.source,
+        gain_error=bar.gain_error,
+        delay_error=bar.delay_error,
+    )
+    if (places := len(np.unique(records.distances[~held_out]))) < FEWEST_STATIONS:
+        raise first.refuse(
+            f"{np.sum(~held_out)} sensors are left to fit, at {places} stations, and {FEWEST_STATIONS} stations are "
+            "needed; put a sensor at another place, or hold fewer out"
+        )
+    if bar.source is not None and records.distances.min() < _SAME * np.ptp(first.x):
+        raise InputError(
+            f"source: the sensor {channels[records.distances.argmin()]!r} is at the source, where a spreading wave "
+            "is infinite; list the others under channels"
+        )
+    return records
 
 
 def _named_by_position(x: Array) -> tuple[str, ...]:

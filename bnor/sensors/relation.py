@@ -13,7 +13,7 @@ relaxes at the rates r_j, as in a Prony series, and a few of those follow any da
 polynomials, which keep a fit well conditioned up to the frequency `scale`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,6 +80,9 @@ class Relation:
     band: tuple[float, float]
     rates: tuple[float, ...] = ()  # in units of the scale
     stretch: Array | None = None  # each draw's share by which more cells lie in a length than `period` says
+    gaps: tuple[tuple[float, float], ...] = ()  # the ranges within the band in which it is not known
+    tones: tuple[tuple[float, float], ...] = ()  # the ranges in which it is known, but its slope is not
+    centre: Array | None = None  # the coefficients that stand for the draws, if those are not their mean
 
     @property
     def terms(self) -> Terms:
@@ -89,12 +92,18 @@ class Relation:
     @cached_property
     def mean(self) -> "Relation":
         stretch = None if self.stretch is None else np.asarray(self.stretch.mean())
-        return replace(self, coefficients=np.atleast_2d(self.coefficients).mean(axis=0), stretch=stretch)
+        centre = np.atleast_2d(self.coefficients).mean(axis=0) if self.centre is None else self.centre
+        return replace(self, coefficients=centre, stretch=stretch)
+
+    @property
+    def ranges(self) -> Array:
+        """Return the lowest and the highest frequency (range, 2) of each range in which F is known."""
+        return np.sort(np.append(self.band, self.gaps)).reshape(-1, 2)
 
     def drawn(self, which: int | slice | Array) -> "Relation":
         """Return the relation of one draw, or of some."""
         stretch = None if self.stretch is None else self.stretch[which]
-        return replace(self, coefficients=self.coefficients[which], stretch=stretch)
+        return replace(self, coefficients=self.coefficients[which], stretch=stretch, centre=None)
 
     @property
     def own_period(self) -> Array | float:
@@ -128,6 +137,16 @@ class Relation:
     def attenuation(self, omega: Array) -> Array:
         return (exponent(self(1j * omega)) / self.own_period).real
 
+    def losses(self, omega: Array) -> Array:
+        """Return the matrix (frequency, term) whose product with a passive bar's coefficients is nowhere negative.
+
+        In a pass band, Im F(i w) is opposite in sign to the slope of Re F. In a stop band the rows are 0.
+        """
+        is_first_band = (omega <= self.turning_point) | ~self.turns_at_the_edge
+        signs = np.where(is_first_band, 1, -np.sign(self.cosine_slope(omega)))
+        travelling = self.cosine(omega) >= -1
+        return (signs * travelling)[:, None] * self.terms(1j * omega).imag
+
     def undamped_wavenumber(self, omega: Array) -> Array:
         return np.arccos(np.clip(self.cosine(omega), -1, 1)) / self.own_period
 
@@ -140,6 +159,11 @@ class Relation:
         omega = np.maximum(omega, _SLOWEST * self.scale)
         sine = np.sqrt(np.maximum(1 - self.cosine(omega) ** 2, 0))
         return self.own_period * sine / np.abs(self.cosine_slope(omega))
+
+    def damped_group_velocity(self, omega: Array) -> Array:
+        """Return dw/dk of the `wavenumber` itself."""
+        s = 1j * np.maximum(omega, _SLOWEST * self.scale)
+        return self.own_period / np.abs((self.slope(s) / np.sinh(exponent(self(s)))).real)
 
     @cached_property
     def turning_point(self) -> Array:
@@ -184,6 +208,12 @@ class Relation:
         return s
 
 
+def is_within(ranges: Sequence[tuple[float, float]] | Array, omega: Array) -> Array:
+    """Return whether each frequency lies in one of the `ranges`."""
+    low, high = np.reshape(ranges, (-1, 2, 1)).swapaxes(0, 1)
+    return np.any((low <= omega) & (omega <= high), axis=0)
+
+
 def crossing(is_past: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """Return the frequencies from which `is_past` holds, by bisection to about thirteen digits."""
     low, high = bisect(is_past, low, high, halvings=42)
@@ -191,32 +221,28 @@ def crossing(is_past: Callable[[Array], Array], low: Array, high: Array) -> Arra
 
 
 def made_passive(relation: Relation) -> Relation:
-    """Return the draws, each projected onto the passive bars, with distance in the posterior's deviations.
+    """Return the draws and their centre, each projected onto the passive bars, in the posterior's deviations.
 
-    A passive bar gives no energy to a wave: in a pass band, Im F(i w) is opposite in sign to the slope of Re F.
-    The projection never takes a draw farther from the truth. Unlike dropping draws, it also works with no loss.
+    A passive bar gives no energy to a wave. The projection never takes a draw farther from the truth, and unlike
+    dropping draws, it also works with no loss. But it only ever adds loss, so the draws' new mean has too much.
     """
-    draws = relation.coefficients
-    root = square_root(np.cov(draws.T))
-    losses = _losses(relation.mean)
+    mean = relation.mean
+    low, high = relation.band
+    omega = np.append(np.linspace(low, high, _EVEN_FREQUENCIES)[1:], high * _SLOW_FREQUENCIES)
+    losses = mean.losses(omega[omega >= low])
+    losses = losses[losses.any(axis=1)]
+    if not len(losses):
+        return relation
+    draws = np.vstack([mean.coefficients, relation.coefficients])
+    root = square_root(np.cov(relation.coefficients.T))
     normals = losses @ root
     sizes = np.linalg.norm(normals, axis=1)
     shortfalls = -draws @ losses.T / sizes
 
     moves = np.array([_shortest_move(normals / sizes[:, None], shortfall) for shortfall in shortfalls])
     undamped = np.where(np.arange(draws.shape[1]) < relation.terms.elastic, draws, 0)
-    return replace(relation, coefficients=np.where(np.isnan(moves), undamped, draws + moves @ root.T))
-
-
-def _losses(relation: Relation) -> Array:
-    """Return the matrix (frequency, term) whose product with a passive bar's coefficients is nowhere negative."""
-    low, high = relation.band
-    omega = np.append(np.linspace(0, high, _EVEN_FREQUENCIES)[1:], high * _SLOW_FREQUENCIES)
-    omega = omega[omega >= low]
-    is_first_band = (omega <= relation.turning_point) | ~relation.turns_at_the_edge
-    travelling = np.abs(relation.cosine(omega)) <= 1
-    signs = np.where(is_first_band, 1, -np.sign(relation.cosine_slope(omega)))
-    return (signs[:, None] * relation.terms(1j * omega).imag)[travelling | (omega == omega.min())]
+    passive = np.where(np.isnan(moves), undamped, draws + moves @ root.T)
+    return replace(relation, centre=passive[0], coefficients=passive[1:])
 
 
 def _shortest_move(normals: Array, shortfall: Array) -> Array:

@@ -1,11 +1,21 @@
-"""The records' windowed Laplace transforms, and the frequencies at which they hold a signal."""
+"""The records' windowed Laplace transforms, at the frequencies where they hold a signal of their own.
+
+A window leaks each frequency into the bins round it. So each bin is moved to the complex frequency that its content
+has (the reassignment of Kodera, and of Auger and Flandrin). With U' for the transform under the taper's slope,
+
+    s -> s - <U, U'> / <U, U>
+
+All bins of a steady tone then lie at that tone, and tell nothing of other frequencies. Those that would move far are
+the window's side lobes, and are left out.
+"""
 
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy import ndimage
 
 from bnor._util.arrays import Array
+from bnor._util.errors import InputError
 from bnor._util.record_window import HIGHEST, Window, laplace_variable, levelled, noise_power, transformed
 from bnor.sensors.records import Records
 
@@ -13,9 +23,12 @@ Band = tuple[float, float]  # the lowest and the highest angular frequency of a 
 
 _MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
 _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
-_ABOVE_NOISE = 4.0  # the power at which a signal ends, over the noise's
-_NARROWEST = 24  # bins of a band
-_DRIFTING = 3  # bins. A spectrum that peaks within them is that of a drift.
+_CLEAR = 4.0  # a wave's power over the noise's, which chance does not reach
+_FAINT = 1.5  # the same ratio where that wave's range of frequencies ends
+_LEAST_TURN = 0.1  # radians RMS, by which a wave's phase differs between the sensors. Their own differ by less.
+_MAIN_LOBE = 3.0  # bins, on either side of a tone
+_LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
+_FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
 
 @dataclass(frozen=True)
@@ -24,7 +37,7 @@ class Spectra:
 
     hit: Array  # the number of each row's hit
     bin: Array  # the row's place in that hit's FFT
-    s: Array  # the row's Laplace variable
+    s: Array  # the row's Laplace variable, once it is reassigned
     values: Array  # the transforms (row, sensor)
     sloped: Array  # the transforms with the slope of the window's taper in place of the taper
     curved: Array  # the transforms with the taper's curvature in its place
@@ -39,17 +52,35 @@ class Spectra:
 
     @property
     def hits(self) -> int:
-        return int(self.hit.max()) + 1
+        return len(np.unique(self.hit))
 
     @property
-    def step(self) -> float:
-        """Return the step in frequency between the bins of the shortest hit."""
-        return float(np.max(self.omega / self.bin))
+    def snr(self) -> Array:
+        """Return each row's power over the noise's, as a mean over the sensors. A noisy one counts for less."""
+        return np.mean(np.abs(self.values) ** 2 / self._cautious_floor, axis=1)
 
     @property
-    def power(self) -> Array:
-        """Return each row's power, as a mean over the sensors and the neighbouring rows."""
-        return self.smoothed(np.mean(np.abs(self.values) ** 2, axis=1), _SMOOTHING)
+    def turning_snr(self) -> Array:
+        """Return the part of the `snr` that is not one signal on every channel, of whatever size, as a hum is."""
+        values = self.values * self._cautious_floor**-0.5
+        values = values * np.exp(-1j * np.angle(values.sum(axis=1, keepdims=True)))
+        out_of_phase = np.mean(values.imag**2 + np.minimum(values.real, 0) ** 2, axis=1)
+        return out_of_phase - _LEAST_TURN**2 * self.snr
+
+    @property
+    def holds_a_wave(self) -> bool:
+        """Return whether the phase clearly changes along the sensors at some frequency."""
+        return bool(self.smoothed(self.turning_snr, _SMOOTHING).max() > _CLEAR)
+
+    @property
+    def first_weights(self) -> Array:
+        """Return the weights (row, sensor) for a fit, before its misfit is known."""
+        power = self.smoothed(self.snr * np.median(self.floor, axis=1), _SMOOTHING)
+        return (self.redundancy[:, None] * (self._cautious_floor + _FIRST_MISFIT * power[:, None])) ** -0.5
+
+    @property
+    def _cautious_floor(self) -> Array:
+        return np.maximum(self.floor, np.median(self.floor, axis=1, keepdims=True))
 
     def rows(self, chosen: Array) -> "Spectra":
         return Spectra(*(getattr(self, field.name)[chosen] for field in fields(self)))
@@ -71,22 +102,18 @@ class Spectra:
         """Return the moving average of a `power` (row) over so many `bins` of frequency."""
         order = np.argsort(self.omega, kind="stable")
         result = np.empty_like(power)
-        result[order] = uniform_filter1d(power[order], bins * self.hits, mode="reflect")
-        return np.maximum(result, 0)
+        count = bins * self.hits
+        # A running sum would carry the rounding of the strong rows into the faint ones.
+        result[order] = ndimage.convolve1d(power[order], np.full(count, 1 / count), mode="reflect")
+        return result
 
 
-def transform(records: Records, windows: list[Window]) -> Spectra:
-    """Return the spectra of all hits, each under its window, up to where aliases may come in."""
-    hits = [_of_one_hit(records, number, window) for number, window in enumerate(windows)]
-    columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
-    joined = Spectra(*map(np.concatenate, columns))
-    return joined.rows((joined.omega > 0) & (joined.omega < HIGHEST * np.pi / records.dt))
-
-
-def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
+def transform(records: Records, number: int, window: Window) -> Spectra:
+    """Return the spectra of one hit under a window, up to where aliases may come in."""
     values = levelled(records.hit(number), window)
     bins = np.arange(len(values) // 2 + 1)
-    return Spectra(
+    least_noise = _LEAST_NOISE * np.nanvar(records.values, axis=1).mean()
+    spectra = Spectra(
         hit=np.full(len(bins), number),
         bin=bins,
         s=laplace_variable(window, records.dt),
@@ -94,40 +121,63 @@ def _of_one_hit(records: Records, number: int, window: Window) -> Spectra:
         sloped=transformed(values, window, window.slope) / records.dt,
         curved=transformed(values, window, window.curvature) / records.dt**2,
         offset=transformed(np.ones((len(values), 1)), window)[:, 0],
-        floor=np.tile(noise_power(values), (len(bins), 1)),
+        floor=np.tile(np.maximum(noise_power(values), least_noise), (len(bins), 1)),
         truncation_error=np.zeros((len(bins), values.shape[1]), complex),
         redundancy=np.full(len(bins), window.redundancy),
     )
+    return spectra.rows((bins > 0) & (spectra.omega < HIGHEST * np.pi / records.dt))
 
 
-def signal_rows(spectra: Spectra, faintest: float) -> Array:
-    """Return a mask of the rows whose power is above the noise, and above `faintest` times the peak's."""
-    undrifted = _without_drift(spectra)
-    is_above_noise = spectra.power >= _ABOVE_NOISE * np.median(spectra.floor)
-    return is_above_noise & (undrifted >= faintest * undrifted.max())
+def signal_spectra(records: Records, sensors: Array) -> Spectra:
+    """Return the reassigned rows of all hits in which the `sensors` hold a signal, in ascending frequency.
+
+    If none stands above the noise, all are returned, and the fit's checks will say so.
+    """
+    hits = [transform(records, number, window) for number, window in enumerate(records.windows)]
+    columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
+    spectra = Spectra(*map(np.concatenate, columns))
+    of_sensors = spectra.of_sensors(sensors, np.ones(len(sensors)))
+    shift, is_leakage = _reassignment(of_sensors)
+    if (is_wave := _holding_waves(of_sensors, ~is_leakage)).any():
+        spectra = _shifted(spectra.rows(is_wave), shift[is_wave])
+
+    low, high = records.frequencies or (0, np.inf)
+    chosen = np.flatnonzero((spectra.omega >= low) & (spectra.omega <= high))
+    if not len(chosen):
+        lowest, highest = map(records.units.frequency_text, (spectra.omega.min(), spectra.omega.max()))
+        raise InputError(
+            f"frequencies: the records have no signal from {low:.4g} to {high:.4g}, but some between {lowest} and "
+            f"{highest}; give angular frequencies, or ones with a unit such as Hz, or leave them out"
+        )
+    return spectra.rows(chosen[np.argsort(spectra.omega[chosen], kind="stable")])
 
 
-def signal_band(spectra: Spectra, faintest: float, below: float = np.inf) -> Band:
-    """Return the unbroken range of `signal_rows` round the highest peak that lies `below` a frequency."""
-    omega = spectra.omega
-    undrifted = _without_drift(spectra)
-    highest = np.argmax(np.where(omega <= below, undrifted, -np.inf))
-    peak = omega[highest]
-    quiet = ~signal_rows(spectra, faintest * undrifted[highest] / (undrifted.max() or 1))
-    low = omega[quiet & (omega < peak)].max(initial=0)
-    high = omega[quiet & (omega > peak)].min(initial=np.inf)
-    narrowest = _NARROWEST * spectra.step
-    low = min(low, max(peak - narrowest / 2, 0))
-    high = min(max(high, low + narrowest), omega.max())
-    return float(low), float(high)
+def _holding_waves(spectra: Spectra, candidates: Array) -> Array:
+    """Return a mask of the `candidates` in each range of rows that is above the noise, if its phase clearly turns."""
+    found = np.zeros_like(candidates)
+    for hit in np.unique(spectra.hit):
+        rows = spectra.hit == hit
+        own = spectra.rows(rows)
+        is_clear = own.smoothed(own.turning_snr * candidates[rows], _SMOOTHING) > _CLEAR
+        is_faint = own.smoothed(own.snr, _SMOOTHING) > _FAINT
+        found[rows] = ndimage.binary_propagation(is_clear, mask=is_faint)
+    return found & candidates
 
 
-def _without_drift(spectra: Spectra) -> Array:
-    """Return the power. If a drift outweighs the waves, return a time derivative's, less the noise."""
-    power = spectra.power
-    for order in (1, 2):
-        if spectra.bin[power.argmax()] > _DRIFTING:
-            break
-        signal = np.mean(np.abs(spectra.values) ** 2 - _ABOVE_NOISE * spectra.floor, axis=1)
-        power = spectra.smoothed(signal * np.abs(spectra.s) ** (2 * order), _SMOOTHING)
-    return power
+def _reassignment(spectra: Spectra) -> tuple[Array, Array]:
+    """Return the shift that takes each row's s to that of its content, and a mask of the rows that are leakage."""
+    values, sloped = np.array([spectra.values, spectra.sloped]) * spectra._cautious_floor**-0.5
+    power = np.sum(np.abs(values) ** 2, axis=1) + np.finfo(float).tiny
+    shift = -np.sum(values.conj() * sloped, axis=1) / power
+    # The RMS distance of the content in frequency. The shift's real part is only its decay.
+    distance = np.linalg.norm(sloped + shift.real[:, None] * values, axis=1) / np.sqrt(power)
+    # What lies halfway to the frequency 0 is a drift's leakage.
+    return shift, distance > spectra.omega * np.minimum(_MAIN_LOBE / spectra.bin, 1 / 2)
+
+
+def _shifted(spectra: Spectra, shift: Array) -> Spectra:
+    """Return the same transforms as ones at s + shift, whose taper has the further factor exp(shift t)."""
+    by = shift[:, None]
+    sloped = spectra.sloped + by * spectra.values
+    curved = spectra.curved + 2 * by * spectra.sloped + by**2 * spectra.values
+    return replace(spectra, s=spectra.s + shift, sloped=sloped, curved=curved)

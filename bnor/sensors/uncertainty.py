@@ -21,6 +21,7 @@ from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import Estimate, inner, project_out, solve, with_prior_by_evidence
 
 _NOISE_MARGIN = 1.5  # the noise within the band may be this much above that beyond it
+TRUNCATION_MARGIN = 10.0  # what the taper leaves may have this much more power than its last order
 _MOSTLY_NOISE = 0.3  # of the misfit's power. From here on, a sensor's noise tells its misfit.
 _MOST_UNEQUAL = 10.0  # one sensor's variance over the mean, or the reverse
 _SMOOTHING = 13  # bins
@@ -30,6 +31,8 @@ _STANDS_OUT = 2.0
 _MOST_FITTED = 0.5  # share of the misfit that the unknowns are taken to have absorbed
 _CHANCE_CORRELATION = 2.5  # deviations of the correlation between neighbouring sensors' noise
 _FEWEST_INDEPENDENT = 4  # sensors
+_ECHO = 3.0  # an echo's power over the noise's. Below it, a third or more of what it seems to tell is chance.
+_CLEAR = 6.0  # the fitted waves' power over the misfit's. Noise alone reaches that in one row of 10,000.
 
 # The deviation of a cell's impedance, over that of its transit time. Where widths vary, it is 0 for layers that
 # are alike, 0.3 for the paper's, and 1 for a heavy stiff one beside a light soft one.
@@ -82,17 +85,28 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
 
     by_noise = _noise_covariance(jacobian.times(inverse[:shared]) * deviation, problem.spectra, windows)
     by_prior = inverse[:shared] * estimate.prior_precision @ inverse[:shared].T
+    # The priors would have many sensors' faults cancel. But a trend along them passes for loss, or for slowness.
+    by_trends = inverse[:shared] * estimate.prior_precision @ _trends(estimate).T
     # The taper's error keeps its sign over many rows. What is left of it is taken to be as large as its last order.
     truncation = problem.weights * problem.spectra.truncation_error
     [by_taper] = 2 * jacobian.transpose_times(truncation[None]) @ inverse[:, :shared]
     return Uncertainty(
-        by_noise=by_prior + np.outer(by_taper, by_taper) + by_noise,
+        by_noise=by_prior + by_trends @ by_trends.T + np.outer(by_taper, by_taper) + by_noise,
         by_scatter=shifts[:, :shared].T @ shifts[:, :shared],
         scatter_probability=probability,
         scatter_misfit=np.sum(np.abs(unfitted / problem.weights) ** 2, axis=(0, 2)),
         leftover=leftover / problem.weights,
         independent=_independent_values(problem.spectra) / together,
     )
+
+
+def _trends(estimate: Estimate) -> Array:
+    """Return the flat unknowns (2, unknown) of gains and of delays that rise by one deviation along the sensors."""
+    problem = estimate.problem
+    none = problem.ideal_sensors(0 * estimate.unknowns.coefficients, len(estimate.unknowns.offset))
+    rising = (problem.nodes - problem.nodes.mean()) / np.ptp(problem.nodes)
+    trends = none._replace(gain=problem.gain_spread * rising), none._replace(delay=problem.delay_spread * rising)
+    return np.array([trend.flat for trend in trends])
 
 
 def _noise_covariance(directions: Array, spectra: Spectra, windows: list[Window]) -> Array:
@@ -102,7 +116,8 @@ def _noise_covariance(directions: Array, spectra: Spectra, windows: list[Window]
     """
     total = np.zeros((len(directions), len(directions)))
     for hit, window in enumerate(windows):
-        rows = spectra.hit == hit
+        if not (rows := spectra.hit == hit).any():
+            continue
         correlated = np.tensordot(window.correlation(spectra.bin[rows]), directions[:, rows], (1, 1))
         total += 2 * inner(directions[:, rows], correlated.swapaxes(0, 1))
     return total
@@ -145,9 +160,22 @@ def effects_of_cells(estimate: Estimate) -> Array:
 def refined(estimate: Estimate) -> Estimate:
     """Return the fit with its own weights and prior. Each depends on the other, and they settle in two rounds."""
     measured = estimate.problem.spectra.values
+    estimate = _without_absent_echo(_reweighted(estimate, measured))
     for _ in range(2):
-        estimate = with_prior_by_evidence(_reweighted(estimate, measured))
-    return _reweighted(estimate, measured)
+        estimate = _reweighted(with_prior_by_evidence(estimate), measured)
+    return estimate
+
+
+def _without_absent_echo(estimate: Estimate) -> Estimate:
+    """Return the fit of one wave in each row, unless the second stands above the noise.
+
+    Only an echo tells a trend in the gains from loss, or one in the delays from slowness. An echo that is fitted
+    to noise would seem to do so too, and would fix those trends at chance values.
+    """
+    alone = Estimate(replace(estimate.problem, one_way=True), estimate.unknowns)
+    of_both, of_one = (np.sum(np.abs(each.residual) ** 2) for each in (estimate, alone))
+    noise = of_both / (len(estimate.problem.nodes) - 2)  # in each of the values that a row has to spare
+    return solve(alone.problem, alone.unknowns) if of_one - of_both < _ECHO * noise else estimate
 
 
 def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
@@ -159,9 +187,17 @@ def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
 
 
 def beyond_noise(misfit: Array, estimate: Estimate, rows: Array | slice = slice(None)) -> float:
-    """Return the part of a misfit's `share` that the records' noise does not account for."""
-    noise = estimate.problem.spectra.floor[rows].mean() / np.mean(np.abs(estimate.data[rows]) ** 2)
-    return max(estimate.share(misfit, rows) - _NOISE_MARGIN * noise, 0.0)
+    """Return the part of a misfit's `share` that neither the records' noise nor the taper accounts for."""
+    spectra = estimate.problem.spectra
+    noise = spectra.floor[rows].mean() / np.mean(np.abs(estimate.data[rows]) ** 2)
+    by_taper = TRUNCATION_MARGIN * estimate.share(spectra.truncation_error, rows)
+    return max(estimate.share(misfit, rows) - _NOISE_MARGIN * noise - by_taper, 0.0)
+
+
+def clear_rows(estimate: Estimate) -> Array:
+    """Return a mask of the rows in which the fitted waves stand clear of the misfit."""
+    waves = estimate.waves.seen.sum(axis=0) / estimate.problem.weights
+    return np.sum(np.abs(waves) ** 2 / _misfit_variance(estimate.misfit, estimate), axis=1) / 2 > _CLEAR
 
 
 def _independent_values(spectra: Spectra) -> float:
@@ -188,7 +224,9 @@ def _misfit_variance(misfit: Array, estimate: Estimate) -> Array:
     fitted = min(len(estimate.unknowns.flat) / _independent_values(spectra), _MOST_FITTED)
     variance *= np.sum(squares / variance) / freedom.sum() / (1 - fitted)
     truncation = spectra.smoothed(np.mean(np.abs(spectra.truncation_error) ** 2, axis=1), _SMOOTHING)
-    return variance + truncation[:, None]
+    # A few rows can be fitted far more closely than their noise allows.
+    least = np.median(spectra.floor, axis=1, keepdims=True) / _NOISE_MARGIN
+    return np.maximum(variance, least) + truncation[:, None]
 
 
 def _at_least_tiny(values: Array) -> Array:

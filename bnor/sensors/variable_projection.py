@@ -4,6 +4,7 @@ At each frequency, a sensor at the node n sees two waves:
 
     U = gain exp(-s delay) (A exp(-g n) + B exp(g n)) + offset,        cosh(g) = F(s)
 
+Waves that spread from a point n = 0 of a plane have the Bessel functions K0(g n) and K0(-g n) for their shapes.
 The amplitudes A and B are unknown and linear, so they are projected out. What is left is the residual. `solve`
 minimises its weighted square plus a Gaussian prior, over F's coefficients and the sensors' gains, delays and offsets.
 The prior takes the place of a choice of degrees, and the records' evidence chooses it (empirical Bayes).
@@ -15,8 +16,11 @@ from itertools import compress, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import kve
 
 from bnor._util.arrays import Array, real_fit
+from bnor.sensors import USUAL_GAIN_ERROR
+from bnor.sensors.records import Records
 from bnor.sensors.relation import Terms, exponent
 from bnor.sensors.spectra import Spectra
 
@@ -32,10 +36,9 @@ _LOSSES = np.geomspace(1, 1e-5, 11).tolist()
 _RELAXING_SHARES = (1.0, 0.2, 0.04)
 _AS_LIKELY = 2.0  # evidence, as a logarithm, that is given up for a broader prior. The records cannot tell.
 
-_GAIN_SPREAD = 0.03  # of the prior on a sensor's log gain: the tolerance of a usual calibration
+_EXACT = 1e-6  # stands for a gain or a delay with no error, whose prior must still have a width
 _STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
 NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
-_FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
 _LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
 _TINY = 1e-150  # keeps 0 / 0 away where the two waves have one shape
@@ -50,10 +53,14 @@ _ROUNDING = 1e-13  # on a Hessian's unit diagonal, so that it can always be inve
 # The projection.
 
 
-def wave_pair(g: Array, nodes: Array, ends: tuple[float, float]) -> Array:
+def wave_pair(g: Array, nodes: Array, ends: tuple[float, float], spreading: bool) -> Array:
     """Return the waves (2, row, node) that go right and left, each 1 at the end where it enters."""
     travelled = np.array([nodes - ends[0], ends[1] - nodes])
-    return np.exp(-g[:, None] * travelled[:, None])
+    pair = np.exp(-g[:, None] * travelled[:, None])
+    if spreading:
+        both_ways = np.array([g, -g])[..., None]
+        pair *= kve(0, both_ways * nodes) / kve(0, both_ways * np.reshape(ends, (2, 1, 1)))
+    return pair
 
 
 def _component(axis: Array, values: Array) -> Array:
@@ -62,9 +69,15 @@ def _component(axis: Array, values: Array) -> Array:
 
 def orthonormal(pair: Array) -> Array:
     """Return orthonormal axes (2, row, sensor) that span a pair of waves, by Gram-Schmidt."""
-    first = pair[0] / np.linalg.norm(pair[0], axis=-1, keepdims=True)
+    first = pair[0] / (np.linalg.norm(pair[0], axis=-1, keepdims=True) + _TINY)
     second = pair[1] - first * _component(first, pair[1])
     return np.array([first, second / (np.linalg.norm(second, axis=-1, keepdims=True) + _TINY)])
+
+
+def _is_stronger(pair: Array, values: Array) -> Array:
+    """Return a mask (2, row, 1) of the wave that explains more of each row's `values` by itself."""
+    right, left = np.abs(_component(pair, values)) / np.linalg.norm(pair, axis=-1, keepdims=True)
+    return np.array([right >= left, right < left])
 
 
 def project_out(axes: Array, values: Array) -> Array:
@@ -168,13 +181,14 @@ class Waves:
 
     g: Array  # their exponent (row)
     nodes: Array  # the sensors' positions in periods, with the stretch
+    spreading: bool  # whether they spread from the node 0
     response: Array  # what each sensor (row, sensor) makes of a unit wave, with its weight
     amplitudes: Array  # (2, row, 1), of the rightward wave and of the leftward one, where each enters
     axes: Array  # orthonormal axes (2, row, sensor) that span what the sensors can see of them
 
     def at(self, nodes: Array) -> Array:
         """Return each wave (2, row, node) at these nodes of the bar."""
-        return self.amplitudes * wave_pair(self.g, nodes, (self.nodes.min(), self.nodes.max()))
+        return self.amplitudes * wave_pair(self.g, nodes, (self.nodes.min(), self.nodes.max()), self.spreading)
 
     @cached_property
     def seen(self) -> Array:
@@ -182,10 +196,18 @@ class Waves:
         return self.at(self.nodes) * self.response
 
     @cached_property
+    def travelled(self) -> Array:
+        """Return how far each wave (2, row, sensor) has come past the sensors' middle, as -d log(shape) / dg."""
+        ways = np.array([1, -1])[:, None, None]
+        along = ways * self.nodes
+        if self.spreading:
+            along = along * kve(1, along * self.g[:, None]) / kve(0, along * self.g[:, None])
+        return along - along.mean(axis=-1, keepdims=True)
+
+    @cached_property
     def derivative_by_g(self) -> Array:
         """Return the derivative by g of what the sensors see, while the amplitudes at their middle stay."""
-        right, left = self.seen
-        return (left - right) * (self.nodes - self.nodes.mean())
+        return -np.sum(self.travelled * self.seen, axis=0)
 
     @property
     def derivative_by_f(self) -> Array:
@@ -209,31 +231,39 @@ class TwoWaves:
     prior: Prior
     stretch_spread: float  # the deviation of the stretch's Gaussian prior
     delay_spread: float  # and that of each delay's
+    gain_spread: float = USUAL_GAIN_ERROR  # and that of each gain's
+    spreading: bool = False  # whether the waves spread from the node 0
+    one_way: bool = False  # whether each row has only the stronger of the two
 
     @classmethod
-    def initial(cls, spectra: Spectra, nodes: Array, periodic: bool, top: float, dt: float) -> "TwoWaves":
+    def initial(cls, records: Records, spectra: Spectra, nodes: Array, periodic: bool, top: float) -> "TwoWaves":
         """Return the problem up to the frequency `top`, before anything is known of the bar or of the misfit."""
-        variance = spectra.redundancy * (spectra.floor.mean(axis=1) + _FIRST_MISFIT * spectra.power)
         return cls(
             spectra=spectra,
             nodes=nodes,
             periodic=periodic,
-            weights=np.tile(variance[:, None] ** -0.5, len(nodes)),
+            weights=spectra.first_weights,
             terms=Terms(top, _ELASTIC_TERMS, _VISCOUS_TERMS, _RATES),
             prior=Prior(),
             stretch_spread=_STRETCH_SPREAD if periodic else NO_STRETCH,
-            # A multiplexer takes up to a step. And sensors differ in phase about as much as in gain.
-            delay_spread=np.hypot(dt, _GAIN_SPREAD / top),
+            # Sensors differ in phase about as much as in gain.
+            delay_spread=np.hypot(records.dt * max(records.delay_error, _EXACT), records.gain_error / top),
+            gain_spread=max(records.gain_error, _EXACT),
+            spreading=records.source is not None,
         )
 
     @cached_property
     def basis(self) -> Array:
         return self.terms(self.spectra.s)
 
-    def ideal_sensors(self, coefficients: Array) -> Unknowns:
+    @cached_property
+    def basis_slopes(self) -> Array:
+        return self.terms.slopes(self.spectra.s)
+
+    def ideal_sensors(self, coefficients: Array, hits: int = 1) -> Unknowns:
         """Return unknowns with these coefficients, at which the period is right and no sensor has a fault."""
         none = np.zeros(len(self.nodes))
-        return Unknowns(coefficients, 0.0, none, none, np.tile(none, (self.spectra.hits, 1)))
+        return Unknowns(coefficients, 0.0, none, none, np.tile(none, (hits, 1)))
 
     def nearest_coefficients(self, s: Array, half_trace: Array, tolerance: Array | float) -> Array:
         """Return coefficients whose F is within about `tolerance` of `half_trace` at `s`, and else obeys the prior."""
@@ -278,16 +308,17 @@ class Estimate:
     @property
     def slope(self) -> Array:
         """Return dF/ds at each row."""
-        return self.problem.terms.slopes(self.problem.spectra.s) @ self.unknowns.coefficients
+        return self.problem.basis_slopes @ self.unknowns.coefficients
 
     @property
     def prior_precision(self) -> Array:
         return Unknowns(
             coefficients=self.problem.prior.deviations**-2,
             stretch=self.problem.stretch_spread**-2,
-            gain=np.full_like(self.unknowns.gain, _GAIN_SPREAD**-2),
+            gain=np.full_like(self.unknowns.gain, self.problem.gain_spread**-2),
             delay=np.full_like(self.unknowns.delay, self.problem.delay_spread**-2),
-            offset=np.zeros_like(self.unknowns.offset),
+            # Any offset is allowed, but none that is fitted only through its faint leakage.
+            offset=np.full_like(self.unknowns.offset, np.abs(self.problem.spectra.values).max() ** -2),
         ).flat
 
     @cached_property
@@ -338,10 +369,9 @@ class Estimate:
         g = curved.g[:, None]
         curvature = self.problem.terms.curvatures(spectra.s) @ self.unknowns.coefficients
         slowness = self.slope[:, None] / np.sinh(g)
-        spreading = (curvature[:, None] - np.cosh(g) * slowness**2) / np.sinh(g)
-        travelled = np.multiply.outer([1, -1], curved.nodes - curved.nodes.mean())[:, None]
-        lag = travelled * slowness
-        squared_lag = lag**2 - travelled * spreading
+        chirp = (curvature[:, None] - np.cosh(g) * slowness**2) / np.sinh(g)
+        lag = curved.travelled * slowness
+        squared_lag = lag**2 - curved.travelled * chirp
 
         sloped = self._waves_in(spectra.sloped - np.sum(lag * curved.seen, axis=0) / weights)
         first_order = np.sum(lag * self._waves_in(spectra.sloped).seen, axis=0)
@@ -353,20 +383,24 @@ class Estimate:
     def _waves_in(self, values: Array) -> Waves:
         """Return the waves that fit `values` (row, sensor) best."""
         problem = self.problem
-        g = exponent(1 + problem.basis @ self.unknowns.coefficients)
+        half_trace = 1 + problem.basis @ self.unknowns.coefficients
+        g = exponent(half_trace)
         if problem.periodic:  # between whole nodes, the phase must go on rising through the stop band
-            g = np.where(g.imag < -np.pi / 2, g + 2j * np.pi, g)
+            is_past_the_turn = (half_trace.real < 0) & (self.slope.imag < 0)
+            g = g - 2j * np.pi * np.sign(g.imag) * is_past_the_turn
         nodes = problem.nodes * (1 + self.unknowns.stretch)
         faults = np.exp(self.unknowns.gain - np.outer(problem.spectra.s, self.unknowns.delay))
         response = problem.weights * faults
-        pair = wave_pair(g, nodes, (nodes.min(), nodes.max())) * response
+        pair = wave_pair(g, nodes, (nodes.min(), nodes.max()), problem.spreading) * response
+        if problem.one_way:
+            pair = pair * _is_stronger(pair, problem.weights * self.data)
         axes = orthonormal(pair)
 
         # The least-squares amplitudes, by back substitution.
         weighted = problem.weights * values
         left = _component(axes[1], weighted) / (_component(axes[1], pair[1]) + _TINY)
-        right = _component(axes[0], weighted - left * pair[1]) / _component(axes[0], pair[0])
-        return Waves(g, nodes, response, np.array([right, left]), axes)
+        right = _component(axes[0], weighted - left * pair[1]) / (_component(axes[0], pair[0]) + _TINY)
+        return Waves(g, nodes, problem.spreading, response, np.array([right, left]), axes)
 
 
 # Its minimum, and the choice of its prior.
