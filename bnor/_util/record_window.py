@@ -18,6 +18,7 @@ from bnor._util.arrays import Array, quick_length
 _FADE_FROM_REST = 4.0  # e-foldings over the window. More waste the ringing, and fewer raise taper errors.
 _FADE_IN_MOTION = 1.0  # only so that s stays clear of the band's edges
 _TAPER = 0.4  # of the window, at each end that has one
+_SHORTEST_TAPER = 0.1  # of the window. What still moves under a shorter one would leak far.
 
 HIGHEST = 0.8  # of the Nyquist frequency. Above it, a logger's filter lets aliases in.
 _RESTING = 0.01  # of a record from rest: the start, which gives each channel's level
@@ -32,6 +33,7 @@ class Window:
     first: int
     length: int
     from_rest: bool
+    closing: float = _TAPER  # the share of it over which the taper closes
 
     @property
     def samples(self) -> slice:
@@ -68,8 +70,11 @@ class Window:
 
     @cached_property
     def taper(self) -> Array:
-        opening = np.sin(np.pi / 2 * np.minimum(np.linspace(0, 1 / _TAPER, self.length), 1)) ** 2
-        return opening[::-1] if self.from_rest else opening * opening[::-1]
+        opening, closing = (
+            np.sin(np.pi / 2 * np.minimum(np.linspace(0, 1 / share, self.length), 1)) ** 2
+            for share in (_TAPER, self.closing)
+        )
+        return closing[::-1] if self.from_rest else opening * closing[::-1]
 
     @cached_property
     def _exponential(self) -> Array:
@@ -181,10 +186,14 @@ def window_of(values: Array) -> Window:
         from_rest = _is_struck_at_once(values)
 
     lead = _SMOOTHING * scale.block + round(_LEAD * (end - begin))
+    begin = min([begin, *(each.activity[0] for each in slower)])
     first = max(begin - lead, 0) if from_rest else 0
     end = max([end, *(each.activity[1] for each in slower)])
     length = max(_KEPT * (end - first), _FEWEST_BLOCKS * scale.block)
-    return Window(first, min(length, len(values) - first), from_rest)
+    length = min(length, len(values) - first)
+    # A pulse that reaches the far sensors under the taper would seem to fade. So the taper waits until it has passed.
+    quiet = 1 - (end - first) / length
+    return Window(first, length, from_rest, min(quiet, _TAPER) if from_rest and quiet > _SHORTEST_TAPER else _TAPER)
 
 
 def _is_struck_at_once(values: Array) -> bool:
@@ -201,7 +210,7 @@ def _is_struck_at_once(values: Array) -> bool:
 def _clear_scales(values: Array) -> list[_Scale]:
     """Return the finest scale at which the waves stand clear of the noise, whatever the rate of sampling.
 
-    A few coarser ones follow it, since slow waves ring on after the quick ones.
+    A few coarser ones follow it, since slow waves rise before the quick ones and ring on after them.
     """
     noise = float(np.sum(noise_power(values)))
     scales: list[_Scale] = []

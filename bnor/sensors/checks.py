@@ -6,6 +6,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.ndimage import median_filter
 from scipy.special import fdtrc, gammainccinv, ndtri
 
@@ -18,7 +19,7 @@ from bnor.sensors.posterior import Draws, scatter_text
 from bnor.sensors.records import FEWEST_STATIONS, Records, stations
 from bnor.sensors.relation import Relation, is_within
 from bnor.sensors.spectra import Spectra, signal_spectra
-from bnor.sensors.uncertainty import TRUNCATION_MARGIN, beyond_noise
+from bnor.sensors.uncertainty import beyond_noise
 from bnor.sensors.variable_projection import Estimate, inverted
 
 # Of the signal's amplitude, beyond the noise. A stop band is far more sensitive to misfit than a speed.
@@ -28,13 +29,11 @@ _WORST_MISFIT = 0.5  # with the noise. Beyond it, a true curve cannot be told fr
 _UNKNOWN_SPEED = 2.0  # the upper end of its 95 % interval over the lower
 _TELLING_ECHO = 0.02  # of the waves' power. Spreading that is fitted as a plane wave feigns less.
 _LOW_FREQUENCIES = (0.1, 0.4)  # quantiles of the fitted ones, between which the loss's slope is taken
-_LEVEL_SHARE = 0.3  # of the loss at the first, that may be the same at all frequencies
-_CLEAR_LOSS = 4.0  # deviations. Were a smaller one all spreading, it would be little more than two half-widths off.
+_CLEAR_LOSS = 5.0  # deviations. Were a smaller one all spreading, it would still be near its error bands.
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
 # A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
 _LARGEST_SCATTER = 0.08
-_LARGEST_GAIN = 0.2  # as a logarithm. It is far outside the prior, which then biases the fit.
-_LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
+_FAR_OUT = 7.0  # deviations of the prior on a gain or a delay, which then biases the fit
 _LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
 _CLOSEST_RIVAL = 0.9  # of the best score. The grid search is too rough to choose between nearer curves.
@@ -89,7 +88,10 @@ def converged(fit: SensorFit) -> Check:
 
 def _fit(records: Records, fit: SensorFit) -> Check:
     estimate = fit.best.estimate
-    if not estimate.problem.spectra.holds_a_wave:
+    spectra = estimate.problem.spectra
+    signs = fit.channels.signs[fit.channels.used]
+    as_wired = spectra.of_sensors(np.arange(len(signs)), signs)
+    if not (spectra.holds_a_wave and as_wired.holds_a_wave):
         return Check(
             False,
             "The records fit no single wave: nothing stands above their noise whose phase clearly changes along the "
@@ -102,8 +104,10 @@ def _fit(records: Records, fit: SensorFit) -> Check:
             f"At no frequency is the speed known within a factor of {_UNKNOWN_SPEED:g}, so the results mean nothing. "
             "Put the sensors farther apart, sample faster, or lower gain_error and delay_error if you know better.",
         )
-    total = np.sqrt(estimate.share(estimate.misfit))
-    beyond = np.sqrt(beyond_noise(fit.uncertainty.leftover if fit.periodic else estimate.misfit, estimate))
+    power = estimate.power.mean()
+    total = np.sqrt(np.sum(np.abs(estimate.misfit) ** 2) / estimate.waves.freedom.sum() / power)
+    excess = beyond_noise(fit.uncertainty.leftover if fit.periodic else estimate.misfit, estimate)
+    beyond = np.sqrt(max(excess.mean(), 0) / power)
     limit = _LAYERED_MISFIT if fit.periodic else _UNIFORM_MISFIT
     holds = beyond < limit and total < _WORST_MISFIT
     allowed = "their noise and the cells' scatter" if fit.periodic else "their noise"
@@ -144,8 +148,8 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
     lower, higher = draws.curve("attenuation", omega).T
     # Where the line through the two meets the frequency 0. A material's loss mostly vanishes there.
     level = lower - (higher - lower) * omega[0] / max(np.ptp(omega), records.resolution)
-    may_be_level = bool(draws.relation.tones) or np.quantile(level, 0.975) > _LEVEL_SHARE * lower[0]
-    if not (may_be_level and lower[0] > _CLEAR_LOSS * lower.std()):
+    most = lower[0] if draws.relation.tones else min(lower[0], np.quantile(level, 0.975))
+    if most < _CLEAR_LOSS * lower.std():
         return Check(True, "The waves go one way, but have no clear loss that stays as the frequency falls.")
     distance = f"{1 / (2 * lower[0]):.3g} {records.units.x}".strip()
     return Check(
@@ -172,15 +176,14 @@ def _channels(records: Records, fit: SensorFit) -> Check:
     estimate = fit.best.estimate
     gain = np.abs(estimate.unknowns.gain)
     delay = np.abs(estimate.unknowns.delay)
-    longest_delay = _LONGEST_DELAY * estimate.problem.delay_spread
     faults = {
         "dead, and left out": channels.dead,
         "noisy, and left out": channels.noisy,
         "noisy, but cannot be spared": channels.among_all(hissing(estimate)),
         "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": _clipped_channels(records, fit),
-        "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN),
-        "out of step with the rest": channels.among_all(delay > longest_delay),
+        "of another gain than the rest": channels.among_all(gain > _FAR_OUT * estimate.problem.gain_spread),
+        "out of step with the rest": channels.among_all(delay > _FAR_OUT * estimate.problem.delay_spread),
     }
     names = np.array(records.channels)
     found = [
@@ -334,7 +337,7 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
     misfit = level(fit.uncertainty.leftover)
     signal = level(spectra.values)
     by_cells = spectra.smoothed(fit.uncertainty.scatter(0.5) ** 2 * fit.uncertainty.scatter_misfit, narrow)
-    by_taper = TRUNCATION_MARGIN * level(spectra.truncation_error)
+    by_taper = spectra.smoothed(fit.best.estimate.leakage, narrow)
     # Noise is level, but what goes beyond it rises and falls with the signal.
     excess = np.maximum(misfit - spectra.floor.sum(axis=1), 0)
     with_signal = (usual(excess / signal) + _HARMLESS) * signal
@@ -392,17 +395,19 @@ def _softly_clipped(records: Records, fit: SensorFit) -> Array:
     sensors = len(problem.nodes)
     shapes = _clipping_shapes(records, fit) * problem.weights
     added = len(shapes) * sensors
+    left = fit.uncertainty.independent - added - len(estimate.unknowns.flat)
+    if left < 1:  # as for one tone, whose misfit anything would explain
+        return np.zeros(sensors, bool)
 
     # One linear step of the fit, with a further unknown for each shape at each sensor.
     jacobian = replace(estimate.jacobian, own=np.concatenate([estimate.jacobian.own, shapes]))
-    precision = np.append(estimate.prior_precision, np.full(added, 1 / _LARGEST_CLIPPING**2))
-    covariance = inverted(2 * jacobian.gram() + np.diag(precision))[-added:, -added:]
+    precision = block_diag(estimate.prior_precision, np.eye(added) / _LARGEST_CLIPPING**2)
+    covariance = inverted(2 * jacobian.gram() + precision)[-added:, -added:]
     residual = estimate.residual
     gradient = 2 * jacobian.transpose_times(residual[None])[0, -added:]
     sizes = covariance @ gradient
 
     explained = gradient @ sizes / (2 * np.vdot(residual, residual).real)
-    left = max(fit.uncertainty.independent - added, 1)
     chance = added / (added + left)
     f_ratio = explained / max(1 - explained, np.finfo(float).eps) * left / added
     is_significant = fdtrc(added, left, f_ratio) < _CLIPPING_BY_CHANCE

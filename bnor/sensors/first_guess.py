@@ -62,8 +62,8 @@ class Guess(NamedTuple):
 
 def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: bool, signs: Array) -> Guess:
     """Return the curve, and the row of the `signs` (polarity, sensor), that explain the spectra best."""
-    # Each octave counts alike. Otherwise the many rows of short waves would outvote the long ones by chance.
-    octaves = np.cumsum(1 / spectra.bin)
+    # Each octave counts by its decibels. Otherwise the many rows of short, faint waves would outvote the rest.
+    octaves = np.cumsum(np.log1p(spectra.snr) / spectra.bin)
     spectra = spectra.rows(np.unique(np.searchsorted(octaves, np.linspace(0, octaves[-1], _MOST_ROWS))))
     omega = spectra.omega
     curves = _family(omega, x, period)
@@ -80,10 +80,10 @@ def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: boo
 
     sharpened = np.maximum(coherence(spectra, x, k, spreading, signs), 0) ** _SHARPNESS
     sharpened -= sharpened.mean(axis=(1, 2), keepdims=True)  # what any wavenumber gets by chance
-    scores = paths @ sharpened.reshape(-1, len(signs))
-    aliases = np.floor(on_curves[:, :1] * np.diff(stations(x, period)).min() / np.pi)
-    weighed = scores * _ODDS ** (aliases + np.sum(signs < 0, axis=1))
-    best, polarity = np.unravel_index(weighed.argmax(), scores.shape)
+    folds = np.floor(k * np.diff(stations(x, period)).min() / np.pi)
+    scores = paths @ (sharpened * _ODDS ** folds[:, None]).reshape(-1, len(signs))
+    scores *= _ODDS ** np.sum(signs < 0, axis=1)
+    best, polarity = np.unravel_index(scores.argmax(), scores.shape)
 
     apart = np.abs(on_curves - on_curves[best]) @ travelling[best] / max(travelling[best].sum(), 1)
     rival = scores[apart * np.ptp(x) > np.pi, polarity].max(initial=0) / (scores[best, polarity] or 1)

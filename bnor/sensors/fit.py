@@ -41,6 +41,7 @@ _UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a unif
 
 _BRIDGED = 0.25  # of the top. The series follows a curve across a gap so wide, as between a specimen's modes.
 _BRIDGED_TO_ZERO = 0.05  # the same for a uniform bar's gap down to F(0) = 1. A beam's curve is not smooth there.
+_PAST_THE_SIGNAL = 1.05  # of its top. A layered bar's signal fades, and its modes end, just below the band stop.
 _TONE = 2.0  # bins. Frequencies that lie closer together are one.
 
 DEPTH_TOLERANCE = 0.03  # periods, within which sensors count as whole cells apart
@@ -172,7 +173,7 @@ class _Continuation:
         """Return the problem within a band, for nodes a `length` apart and a shortest wave of about this `phase`."""
         periodic = bool(self.period)
         problem = TwoWaves.initial(self.records, spectra.within(band), self.x / length, periodic, band[1])
-        return replace(problem, prior=Prior.up_to(phase)) if periodic else problem
+        return replace(problem, prior=Prior.up_to(phase) if periodic else Prior(), trendless=True)
 
     def _next_rows(self, fit: BandFit, spectra: Spectra, way: int) -> Array:
         """Return a mask of the rows of the next step up (1) or down (-1). It is empty where the band should end."""
@@ -212,8 +213,8 @@ class _Continuation:
 
         omega = problem.spectra.omega
         is_new = (omega < fit.band[0]) | (omega > fit.band[1])
-        is_wave = not is_new.any() or beyond_noise(estimate.misfit, estimate, is_new) <= _INCOHERENT
-        return BandFit(estimate, band, length) if is_wave else None
+        missed = np.clip(beyond_noise(estimate.misfit, estimate) / estimate.power, 0, 1)
+        return BandFit(estimate, band, length) if missed @ is_new <= _INCOHERENT * is_new.sum() else None
 
 
 def _where_known(fit: BandFit, resolution: float) -> BandFit:
@@ -225,7 +226,11 @@ def _where_known(fit: BandFit, resolution: float) -> BandFit:
     ranges = [(float(max(group[0] - resolution, 0)), float(group[-1] + resolution)) for group in groups]
     gaps = tuple((below[1], above[0]) for below, above in pairwise(ranges))
     tones = tuple(each for each, group in zip(ranges, groups, strict=True) if np.ptp(group) < _TONE * resolution)
-    return replace(fit, band=(ranges[0][0], ranges[-1][1]), gaps=gaps, tones=tones)
+    low, high = ranges[0][0], ranges[-1][1]
+    if fit.estimate.problem.periodic and ranges[-1] not in tones:
+        [(band_stop, _)] = replace(fit.relation, band=(low, _PAST_THE_SIGNAL * high)).stop_band()
+        high = float(np.fmax(high, _PAST_THE_SIGNAL * band_stop))
+    return replace(fit, band=(low, high), gaps=gaps, tones=tones)
 
 
 def band_top(lower: float, upper: float) -> float:

@@ -16,7 +16,7 @@ from scipy import ndimage
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-from bnor._util.record_window import HIGHEST, Window, laplace_variable, levelled, noise_power, transformed
+from bnor._util.record_window import HIGHEST, Window, laplace_variable, levelled, noise_power, resting_samples, transformed
 from bnor.sensors.records import Records
 
 Band = tuple[float, float]  # the lowest and the highest angular frequency of a range
@@ -26,7 +26,8 @@ _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
 _CLEAR = 4.0  # a wave's power over the noise's, which chance does not reach
 _FAINT = 1.5  # the same ratio where that wave's range of frequencies ends
 _LEAST_TURN = 0.1  # radians RMS, by which a wave's phase differs between the sensors. Their own differ by less.
-_MAIN_LOBE = 3.0  # bins, on either side of a tone
+_MAIN_LOBE = 6  # bins, over which the window spreads a tone
+_STEP = 4.0  # the largest square of a swing, over its median square
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
@@ -112,16 +113,21 @@ def transform(records: Records, number: int, window: Window) -> Spectra:
     """Return the spectra of one hit under a window, up to where aliases may come in."""
     values = levelled(records.hit(number), window)
     bins = np.arange(len(values) // 2 + 1)
-    least_noise = _LEAST_NOISE * np.nanvar(records.values, axis=1).mean()
+    s = laplace_variable(window, records.dt)
+    noise = np.maximum(noise_power(values), _LEAST_NOISE * np.nanvar(records.values, axis=1).mean())
+    # A window from rest opens at once. Whatever moves then, however faintly, leaks into all bins as a step does.
+    moving = np.median(values[: resting_samples(window)] ** 2, axis=0).mean() - noise.mean()
+    step = _STEP * max(moving, 0) * window.from_rest
+    leaked = step / np.sum(window.weights**2) / np.abs(np.expm1(-s * records.dt)) ** 2
     spectra = Spectra(
         hit=np.full(len(bins), number),
         bin=bins,
-        s=laplace_variable(window, records.dt),
+        s=s,
         values=transformed(values, window),
         sloped=transformed(values, window, window.slope) / records.dt,
         curved=transformed(values, window, window.curvature) / records.dt**2,
         offset=transformed(np.ones((len(values), 1)), window)[:, 0],
-        floor=np.tile(np.maximum(noise_power(values), least_noise), (len(bins), 1)),
+        floor=noise + leaked[:, None],
         truncation_error=np.zeros((len(bins), values.shape[1]), complex),
         redundancy=np.full(len(bins), window.redundancy),
     )
@@ -133,13 +139,10 @@ def signal_spectra(records: Records, sensors: Array) -> Spectra:
 
     If none stands above the noise, all are returned, and the fit's checks will say so.
     """
-    hits = [transform(records, number, window) for number, window in enumerate(records.windows)]
-    columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
-    spectra = Spectra(*map(np.concatenate, columns))
-    of_sensors = spectra.of_sensors(sensors, np.ones(len(sensors)))
-    shift, is_leakage = _reassignment(of_sensors)
-    if (is_wave := _holding_waves(of_sensors, ~is_leakage)).any():
-        spectra = _shifted(spectra.rows(is_wave), shift[is_wave])
+    whole = [transform(records, number, window) for number, window in enumerate(records.windows)]
+    hits = [_waves_of(*hit, sensors, records.dt) for hit in zip(whole, records.windows, strict=True)]
+    hits = [hit for hit in hits if len(hit.s)] or whole
+    spectra = Spectra(*(np.concatenate([getattr(hit, field.name) for hit in hits]) for field in fields(Spectra)))
 
     low, high = records.frequencies or (0, np.inf)
     chosen = np.flatnonzero((spectra.omega >= low) & (spectra.omega <= high))
@@ -152,27 +155,33 @@ def signal_spectra(records: Records, sensors: Array) -> Spectra:
     return spectra.rows(chosen[np.argsort(spectra.omega[chosen], kind="stable")])
 
 
-def _holding_waves(spectra: Spectra, candidates: Array) -> Array:
-    """Return a mask of the `candidates` in each range of rows that is above the noise, if its phase clearly turns."""
-    found = np.zeros_like(candidates)
-    for hit in np.unique(spectra.hit):
-        rows = spectra.hit == hit
-        own = spectra.rows(rows)
-        is_clear = own.smoothed(own.turning_snr * candidates[rows], _SMOOTHING) > _CLEAR
-        is_faint = own.smoothed(own.snr, _SMOOTHING) > _FAINT
-        found[rows] = ndimage.binary_propagation(is_clear, mask=is_faint)
-    return found & candidates
+def _waves_of(hit: Spectra, window: Window, sensors: Array, dt: float) -> Spectra:
+    """Return a hit's reassigned rows, in each range that is above the noise and in which the phase clearly turns."""
+    chosen = hit.of_sensors(sensors, np.ones(len(sensors)))
+    shift, is_leakage = _reassignment(chosen)
+    is_clear = chosen.smoothed(chosen.turning_snr * ~is_leakage, _SMOOTHING) > _CLEAR
+    is_faint = chosen.smoothed(chosen.snr * ~is_leakage, _SMOOTHING) > _FAINT
+    is_wave = ndimage.binary_propagation(is_clear, mask=is_faint) & ~is_leakage
+
+    # If the taper's slope then shows only noise, the taper has left no error, and taking one out would add some.
+    noise = np.sum(window.slope**2) / np.sum(window.weights**2) / dt**2 + np.abs(shift) ** 2
+    is_tapered = (replace(chosen, values=_shifted(chosen, shift).sloped).snr > _CLEAR * noise)[:, None]
+    moved = _shifted(hit, shift)
+    return replace(moved, sloped=moved.sloped * is_tapered, curved=moved.curved * is_tapered).rows(is_wave)
 
 
 def _reassignment(spectra: Spectra) -> tuple[Array, Array]:
     """Return the shift that takes each row's s to that of its content, and a mask of the rows that are leakage."""
-    values, sloped = np.array([spectra.values, spectra.sloped]) * spectra._cautious_floor**-0.5
-    power = np.sum(np.abs(values) ** 2, axis=1) + np.finfo(float).tiny
-    shift = -np.sum(values.conj() * sloped, axis=1) / power
-    # The RMS distance of the content in frequency. The shift's real part is only its decay.
-    distance = np.linalg.norm(sloped + shift.real[:, None] * values, axis=1) / np.sqrt(power)
+    weights = spectra._cautious_floor**-0.5
+    values = weights * spectra.values
+    size = np.linalg.norm(values, axis=1) + np.finfo(float).tiny ** 0.5
+    shift = -np.sum(values.conj() * weights * spectra.sloped, axis=1) / size**2
+    # How far off the content is in frequency, by its first and second moments. The shift's real part is its decay.
+    steady = _shifted(spectra, shift.real)
+    first, second = np.linalg.norm(weights * [steady.sloped, steady.curved], axis=2) / size
+    distance = np.maximum(first, np.sqrt(second))
     # What lies halfway to the frequency 0 is a drift's leakage.
-    return shift, distance > spectra.omega * np.minimum(_MAIN_LOBE / spectra.bin, 1 / 2)
+    return shift, distance > spectra.omega * np.minimum(_MAIN_LOBE / spectra.bin, 1) / 2
 
 
 def _shifted(spectra: Spectra, shift: Array) -> Spectra:

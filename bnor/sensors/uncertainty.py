@@ -21,7 +21,6 @@ from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import Estimate, inner, project_out, solve, with_prior_by_evidence
 
 _NOISE_MARGIN = 1.5  # the noise within the band may be this much above that beyond it
-TRUNCATION_MARGIN = 10.0  # what the taper leaves may have this much more power than its last order
 _MOSTLY_NOISE = 0.3  # of the misfit's power. From here on, a sensor's noise tells its misfit.
 _MOST_UNEQUAL = 10.0  # one sensor's variance over the mean, or the reverse
 _SMOOTHING = 13  # bins
@@ -32,6 +31,7 @@ _MOST_FITTED = 0.5  # share of the misfit that the unknowns are taken to have ab
 _CHANCE_CORRELATION = 2.5  # deviations of the correlation between neighbouring sensors' noise
 _FEWEST_INDEPENDENT = 4  # sensors
 _ECHO = 3.0  # an echo's power over the noise's. Below it, a third or more of what it seems to tell is chance.
+_FAINTEST_ECHO = 1e-5  # of the waves' power. Without noise, the fit's own errors pass for a fainter one.
 _CLEAR = 6.0  # the fitted waves' power over the misfit's. Noise alone reaches that in one row of 10,000.
 
 # The deviation of a cell's impedance, over that of its transit time. Where widths vary, it is 0 for layers that
@@ -84,9 +84,12 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
         leftover = estimate.residual - np.tensordot(causes, unfitted, 1)
 
     by_noise = _noise_covariance(jacobian.times(inverse[:shared]) * deviation, problem.spectra, windows)
-    by_prior = inverse[:shared] * estimate.prior_precision @ inverse[:shared].T
-    # The priors would have many sensors' faults cancel. But a trend along them passes for loss, or for slowness.
-    by_trends = inverse[:shared] * estimate.prior_precision @ _trends(estimate).T
+    pulls = estimate.times_prior_precision(inverse[:shared])
+    by_prior = pulls @ inverse[:shared].T
+    # A trend in the gains passes for loss, and one in the delays for slowness, unless an echo tells them apart.
+    # It spans one deviation from end to end, or as much as a few independent faults make by chance.
+    by_chance = np.ptp(problem.nodes) / np.linalg.norm(problem.nodes - problem.nodes.mean())
+    by_trends = max(by_chance, 1) * pulls @ problem.trends(len(windows)).T
     # The taper's error keeps its sign over many rows. What is left of it is taken to be as large as its last order.
     truncation = problem.weights * problem.spectra.truncation_error
     [by_taper] = 2 * jacobian.transpose_times(truncation[None]) @ inverse[:, :shared]
@@ -98,15 +101,6 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
         leftover=leftover / problem.weights,
         independent=_independent_values(problem.spectra) / together,
     )
-
-
-def _trends(estimate: Estimate) -> Array:
-    """Return the flat unknowns (2, unknown) of gains and of delays that rise by one deviation along the sensors."""
-    problem = estimate.problem
-    none = problem.ideal_sensors(0 * estimate.unknowns.coefficients, len(estimate.unknowns.offset))
-    rising = (problem.nodes - problem.nodes.mean()) / np.ptp(problem.nodes)
-    trends = none._replace(gain=problem.gain_spread * rising), none._replace(delay=problem.delay_spread * rising)
-    return np.array([trend.flat for trend in trends])
 
 
 def _noise_covariance(directions: Array, spectra: Spectra, windows: list[Window]) -> Array:
@@ -175,7 +169,8 @@ def _without_absent_echo(estimate: Estimate) -> Estimate:
     alone = Estimate(replace(estimate.problem, one_way=True), estimate.unknowns)
     of_both, of_one = (np.sum(np.abs(each.residual) ** 2) for each in (estimate, alone))
     noise = of_both / (len(estimate.problem.nodes) - 2)  # in each of the values that a row has to spare
-    return solve(alone.problem, alone.unknowns) if of_one - of_both < _ECHO * noise else estimate
+    has_an_echo = of_one - of_both > _ECHO * noise + _FAINTEST_ECHO * np.sum(np.abs(estimate.waves.seen) ** 2)
+    return solve(replace(estimate.problem, trendless=False) if has_an_echo else alone.problem, estimate.unknowns)
 
 
 def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
@@ -186,12 +181,10 @@ def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
     return solve(replace(estimate.problem, weights=weights), estimate.unknowns)
 
 
-def beyond_noise(misfit: Array, estimate: Estimate, rows: Array | slice = slice(None)) -> float:
-    """Return the part of a misfit's `share` that neither the records' noise nor the taper accounts for."""
-    spectra = estimate.problem.spectra
-    noise = spectra.floor[rows].mean() / np.mean(np.abs(estimate.data[rows]) ** 2)
-    by_taper = TRUNCATION_MARGIN * estimate.share(spectra.truncation_error, rows)
-    return max(estimate.share(misfit, rows) - _NOISE_MARGIN * noise - by_taper, 0.0)
+def beyond_noise(misfit: Array, estimate: Estimate) -> Array:
+    """Return a misfit's power (row) for each degree of freedom, less what the noise and the taper account for."""
+    power = np.sum(np.abs(misfit) ** 2, axis=1) - estimate.leakage
+    return power / estimate.waves.freedom.sum(axis=1) - _NOISE_MARGIN * estimate.problem.spectra.floor.mean(axis=1)
 
 
 def clear_rows(estimate: Estimate) -> Array:

@@ -26,8 +26,9 @@ from bnor.sensors.spectra import Spectra
 
 _ELASTIC_TERMS = 9  # enough for 1e-6 up to the second pass band
 _VISCOUS_TERMS = 4
-# A factor of 2 apart, they follow a single rate between two of them to 0.1 %. The rate 0 is Maxwell's flow.
-_RATES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 64, 1 / 128, 0.0)
+# The rates of relaxation halve from one to the next, and so follow any rate between them to 0.1 %. They reach below
+# the lowest frequency, and the last is 0, for Maxwell's flow.
+_FEWEST_RATES = 7
 _LEADING = 5.0  # the usual size of the first coefficient, which is half the square of a long wave's phase
 
 # The priors among which the evidence chooses.
@@ -37,9 +38,12 @@ _RELAXING_SHARES = (1.0, 0.2, 0.04)
 _AS_LIKELY = 2.0  # evidence, as a logarithm, that is given up for a broader prior. The records cannot tell.
 
 _EXACT = 1e-6  # stands for a gain or a delay with no error, whose prior must still have a width
+_HELD_TREND = 1e-3  # of its usual deviation
 _STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
 NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
 
+_DIVERGED = 1.5  # a row's misfit after the taper's correction, over that before. Noise does not change it so much.
+_MIXED = 5.0  # times the power that one frequency leaks into a row, for the several that it may hold
 _LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
 _TINY = 1e-150  # keeps 0 / 0 away where the two waves have one shape
 
@@ -142,12 +146,11 @@ class Prior:
         share = min(phase / np.pi, 1) ** 2
         return cls(shrinking=max(share * cls.shrinking, min(_SHRINKINGS)), leading=share * _LEADING)
 
-    @property
-    def deviations(self) -> Array:
+    def deviations(self, rates: tuple[float, ...]) -> Array:
         elastic = self.shrinking ** np.arange(_ELASTIC_TERMS)
         viscous = self.loss * elastic[:_VISCOUS_TERMS]
         # A term's loss factor is its coefficient over its rate. That of a flow is taken at a third of the band.
-        relaxing = self.loss * self.relaxing_share * np.array([rate or 1 / 3 for rate in _RATES])
+        relaxing = self.loss * self.relaxing_share * np.array([rate or 1 / 3 for rate in rates])
         return self.leading * np.concatenate([elastic, viscous, relaxing])
 
 
@@ -234,16 +237,19 @@ class TwoWaves:
     gain_spread: float = USUAL_GAIN_ERROR  # and that of each gain's
     spreading: bool = False  # whether the waves spread from the node 0
     one_way: bool = False  # whether each row has only the stronger of the two
+    trendless: bool = False  # whether the gains and the delays are held to have no trend along the sensors
 
     @classmethod
     def initial(cls, records: Records, spectra: Spectra, nodes: Array, periodic: bool, top: float) -> "TwoWaves":
         """Return the problem up to the frequency `top`, before anything is known of the bar or of the misfit."""
+        halvings = max(_FEWEST_RATES, int(np.log2(top / np.abs(spectra.s).min())))
+        rates = (*(0.5 ** np.arange(1, halvings + 1)).tolist(), 0.0)
         return cls(
             spectra=spectra,
             nodes=nodes,
             periodic=periodic,
             weights=spectra.first_weights,
-            terms=Terms(top, _ELASTIC_TERMS, _VISCOUS_TERMS, _RATES),
+            terms=Terms(top, _ELASTIC_TERMS, _VISCOUS_TERMS, rates),
             prior=Prior(),
             stretch_spread=_STRETCH_SPREAD if periodic else NO_STRETCH,
             # Sensors differ in phase about as much as in gain.
@@ -251,6 +257,11 @@ class TwoWaves:
             gain_spread=max(records.gain_error, _EXACT),
             spreading=records.source is not None,
         )
+
+    @cached_property
+    def deviations(self) -> Array:
+        """Return the prior's deviation of each of F's coefficients."""
+        return self.prior.deviations(self.terms.rates)
 
     @cached_property
     def basis(self) -> Array:
@@ -265,9 +276,16 @@ class TwoWaves:
         none = np.zeros(len(self.nodes))
         return Unknowns(coefficients, 0.0, none, none, np.tile(none, (hits, 1)))
 
+    def trends(self, hits: int) -> Array:
+        """Return the flat unknowns (2, unknown) of gains and of delays that rise by a deviation along the sensors."""
+        none = self.ideal_sensors(np.zeros(len(self.deviations)), hits)
+        rising = (self.nodes - self.nodes.mean()) / np.ptp(self.nodes)
+        trends = none._replace(gain=self.gain_spread * rising), none._replace(delay=self.delay_spread * rising)
+        return np.array([trend.flat for trend in trends])
+
     def nearest_coefficients(self, s: Array, half_trace: Array, tolerance: Array | float) -> Array:
         """Return coefficients whose F is within about `tolerance` of `half_trace` at `s`, and else obeys the prior."""
-        deviations = self.prior.deviations
+        deviations = self.deviations
         weights = np.ones(len(s)) / tolerance
         terms = np.vstack([weights[:, None] * self.terms(s) * deviations, np.eye(len(deviations))])
         return deviations * real_fit(terms, np.pad(weights * (half_trace - 1), (0, len(deviations))))
@@ -300,32 +318,41 @@ class Estimate:
         """Return the residual without its weights, in the spectra's units."""
         return self.residual / self.problem.weights
 
-    def share(self, misfit: Array, rows: Array | slice = slice(None)) -> float:
-        """Return the power of a `misfit` for each degree of freedom, over the data's power."""
-        power = np.sum(np.abs(misfit[rows]) ** 2) / self.waves.freedom[rows].sum()
-        return float(power / np.mean(np.abs(self.data[rows]) ** 2))
+    @property
+    def power(self) -> Array:
+        """Return the data's power (row), as a mean over the sensors."""
+        return np.mean(np.abs(self.data) ** 2, axis=1)
 
     @property
     def slope(self) -> Array:
         """Return dF/ds at each row."""
         return self.problem.basis_slopes @ self.unknowns.coefficients
 
+    def times_prior_precision(self, flat: Array) -> Array:
+        """Return the prior's precision matrix times `flat` unknowns (..., unknown). It is never formed itself."""
+        problem = self.problem
+        diagonal = Unknowns(
+            coefficients=problem.deviations**-2,
+            stretch=problem.stretch_spread**-2,
+            gain=np.full_like(self.unknowns.gain, problem.gain_spread**-2),
+            delay=np.full_like(self.unknowns.delay, problem.delay_spread**-2),
+            # Any offset is allowed, but none that is fitted only through its faint leakage.
+            offset=np.full_like(self.unknowns.offset, np.abs(problem.spectra.values).max() ** -2),
+        ).flat
+        if not problem.trendless:
+            return diagonal * flat
+        held = diagonal * problem.trends(len(self.unknowns.offset)) / _HELD_TREND
+        return diagonal * flat + flat @ held.T @ held
+
     @property
     def prior_precision(self) -> Array:
-        return Unknowns(
-            coefficients=self.problem.prior.deviations**-2,
-            stretch=self.problem.stretch_spread**-2,
-            gain=np.full_like(self.unknowns.gain, self.problem.gain_spread**-2),
-            delay=np.full_like(self.unknowns.delay, self.problem.delay_spread**-2),
-            # Any offset is allowed, but none that is fitted only through its faint leakage.
-            offset=np.full_like(self.unknowns.offset, np.abs(self.problem.spectra.values).max() ** -2),
-        ).flat
+        return self.times_prior_precision(np.eye(len(self.unknowns.flat)))
 
     @cached_property
     def cost(self) -> float:
         """Return the negative log-posterior."""
         squares = np.vdot(self.residual, self.residual).real
-        return float(squares + self.prior_precision @ self.unknowns.flat**2 / 2)
+        return float(squares + self.unknowns.flat @ self.times_prior_precision(self.unknowns.flat) / 2)
 
     @cached_property
     def jacobian(self) -> Jacobian:
@@ -343,7 +370,7 @@ class Estimate:
 
     @cached_property
     def inverse_hessian(self) -> Array:
-        return inverted(2 * self.jacobian.gram() + np.diag(self.prior_precision))
+        return inverted(2 * self.jacobian.gram() + self.prior_precision)
 
     @property
     def likelihood_gradient(self) -> Array:
@@ -352,7 +379,7 @@ class Estimate:
 
     def newton_step(self) -> Array:
         """Return the Gauss-Newton step from here, as a change of the flat unknowns."""
-        return self.inverse_hessian @ (self.likelihood_gradient - self.prior_precision * self.unknowns.flat)
+        return self.inverse_hessian @ (self.likelihood_gradient - self.times_prior_precision(self.unknowns.flat))
 
     def untapered(self, measured: Array) -> "Estimate":
         """Return the estimate with the taper's error taken out of the `measured` values, to second order.
@@ -377,8 +404,27 @@ class Estimate:
         first_order = np.sum(lag * self._waves_in(spectra.sloped).seen, axis=0)
         error = np.sum(lag * sloped.seen + squared_lag / 2 * curved.seen, axis=0)
         error, last_order = project_out(curved.axes, np.array([error, error - first_order])) / weights
+
+        # Where the series diverges, the row is left as it is, and all its misfit may be the taper's.
+        uncorrected = project_out(curved.axes, weights * (measured - spectra.values + self.data)) / weights
+        before, after = np.linalg.norm([uncorrected, uncorrected - error], axis=2, keepdims=True)
+        error, last_order = np.where(after > _DIVERGED * before, [0 * error, uncorrected], [error, last_order])
         corrected = replace(spectra, values=measured - error, truncation_error=last_order)
         return Estimate(replace(self.problem, spectra=corrected), self.unknowns)
+
+    @cached_property
+    def leakage(self) -> Array:
+        """Return the power (row) that the taper may leave in the misfit, even after `untapered`.
+
+        Some of a row's content has leaked in from another frequency, with another wavenumber. Taylor's series misses
+        its third order, or all of it if it comes from afar.
+        """
+        spectra = self.problem.spectra
+        sloped, curved = np.linalg.norm([spectra.sloped, spectra.curved], axis=2) + _TINY
+        distance = curved / sloped  # in frequency
+        change = np.abs(self.slope) * distance  # of F
+        phase = np.ptp(self.waves.nodes) / 2 * change / np.sqrt(np.abs(np.sinh(self.waves.g)) ** 2 + change / 2)
+        return _MIXED * (sloped / distance * np.minimum(phase**3 / 6, 1)) ** 2
 
     def _waves_in(self, values: Array) -> Waves:
         """Return the waves that fit `values` (row, sensor) best."""
@@ -444,27 +490,29 @@ def with_prior_by_evidence(estimate: Estimate) -> Estimate:
     terms = len(unknowns.coefficients)
     others = estimate.prior_precision
     others[:terms] = 0
-    hessian = 2 * estimate.jacobian.gram() + np.diag(others)
-    gradient = estimate.likelihood_gradient - others * unknowns.flat
+    hessian = 2 * estimate.jacobian.gram() + others
+    gradient = estimate.likelihood_gradient - others @ unknowns.flat
 
     # The Schur complement, in which the other unknowns follow the coefficients.
     followed = hessian[:terms, terms:] @ inverted(hessian[terms:, terms:])
     curvature = hessian[:terms, :terms] - followed @ hessian[terms:, :terms]
     gradient = gradient[:terms] - followed @ gradient[terms:]
 
+    rates = estimate.problem.terms.rates
     priors = [Prior(*choice) for choice in product(_SHRINKINGS, _LOSSES, _RELAXING_SHARES)]
-    evidence = np.array([_log_evidence(each, unknowns.coefficients, gradient, curvature) for each in priors])
+    evidence = np.array(
+        [_log_evidence(each.deviations(rates), unknowns.coefficients, gradient, curvature) for each in priors]
+    )
     likely = compress(priors, evidence >= evidence.max() - _AS_LIKELY)
-    broadest = max(likely, key=lambda prior: np.log(prior.deviations).sum())
+    broadest = max(likely, key=lambda prior: np.log(prior.deviations(rates)).sum())
     return solve(replace(estimate.problem, prior=broadest), unknowns)
 
 
-def _log_evidence(prior: Prior, coefficients: Array, gradient: Array, curvature: Array) -> float:
+def _log_evidence(deviations: Array, coefficients: Array, gradient: Array, curvature: Array) -> float:
     """Return a prior's log-evidence up to a constant, given the log-likelihood's `gradient` and `curvature`.
 
     In Laplace's approximation it is the log-posterior at the coefficients, its rise to the peak, and the peak's width.
     """
-    deviations = prior.deviations
     white = coefficients / deviations
     values, axes = np.linalg.eigh(deviations[:, None] * curvature * deviations)
     precisions = 1 + np.maximum(values, 0)
