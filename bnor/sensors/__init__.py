@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from bnor.sensors.plan import Plan
 
 USUAL_GAIN_ERROR = 0.03  # the tolerance of a usual calibration
-USUAL_DELAY_ERROR = 0.5  # A multiplexer takes up to a step to read all channels.
+USUAL_DELAY_ERROR = 1.0  # A multiplexer takes up to a step to read all channels.
 
 
 class RecordsBar(Reading):

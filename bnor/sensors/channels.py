@@ -116,7 +116,7 @@ def _outliers(estimate: Estimate) -> tuple[Array, Estimate]:
 
 
 def _misfit_by_sensor(estimate: Estimate) -> Array:
-    """Return the power of each sensor's misfit for a degree of freedom. Rows that the taper spoils are left out."""
+    """Return the power of each sensor's misfit for a degree of freedom. A row counts less if the taper spoils it."""
     squares = np.abs(estimate.misfit) ** 2
-    rows = estimate.leakage <= max(np.median(estimate.leakage), np.median(squares.sum(axis=1)))
-    return squares[rows].sum(axis=0) / estimate.waves.freedom[rows].sum(axis=0)
+    weights = 1 / (1 + estimate.leakage / squares.sum(axis=1).mean())
+    return weights @ squares / (weights @ estimate.waves.freedom)

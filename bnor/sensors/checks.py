@@ -33,7 +33,8 @@ _CLEAR_LOSS = 5.0  # deviations. Were a smaller one all spreading, it would stil
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
 # A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
 _LARGEST_SCATTER = 0.08
-_FAR_OUT = 7.0  # deviations of the prior on a gain or a delay, which then biases the fit
+_LARGEST_GAIN = 7.0  # deviations of its prior, which then biases the fit
+_LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
 _LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
 _CLOSEST_RIVAL = 0.9  # of the best score. The grid search is too rough to choose between nearer curves.
@@ -182,8 +183,8 @@ def _channels(records: Records, fit: SensorFit) -> Check:
         "noisy, but cannot be spared": channels.among_all(hissing(estimate)),
         "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": _clipped_channels(records, fit),
-        "of another gain than the rest": channels.among_all(gain > _FAR_OUT * estimate.problem.gain_spread),
-        "out of step with the rest": channels.among_all(delay > _FAR_OUT * estimate.problem.delay_spread),
+        "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN * estimate.problem.gain_spread),
+        "out of step with the rest": channels.among_all(delay > _LONGEST_DELAY * estimate.problem.delay_spread),
     }
     names = np.array(records.channels)
     found = [
@@ -345,7 +346,8 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
 
     independent = (len(problem.nodes) - 2) * narrow / spectra.redundancy.max()
     limit = _MARGIN * gammainccinv(independent, _RESONANCE_BY_CHANCE) / gammainccinv(independent, 0.5)
-    return float(spectra.omega[heights.argmax()]), float(heights.max()), float(limit)
+    peak = np.argmax(np.linalg.norm(fit.uncertainty.leftover, axis=1) * (heights >= min(limit, heights.max())))
+    return float(spectra.omega[peak]), float(heights.max()), float(limit)
 
 
 # Clipping.

@@ -18,7 +18,7 @@ from bnor.sensors.first_guess import Curves, coherence, grid_search, likely_pola
 from bnor.sensors.records import Records, stations
 from bnor.sensors.relation import Relation
 from bnor.sensors.spectra import Band, Spectra, signal_spectra
-from bnor.sensors.uncertainty import Uncertainty, beyond_noise, clear_rows, refined, uncertainty_of
+from bnor.sensors.uncertainty import Uncertainty, beyond_noise, clear_rows, has_an_echo, refined, uncertainty_of
 from bnor.sensors.variable_projection import NO_STRETCH, Estimate, Prior, TwoWaves, project_out, solve
 
 _NEARBY = 13  # rows, over which the guess is judged
@@ -106,6 +106,8 @@ def fit_records(records: Records, period: float | None) -> SensorFit:
 
         used = spectra.of_sensors(channels.used, channels.signs)
         wide = _Continuation(records, x, period, guess.curve).fit(used)
+        if not has_an_echo(wide.estimate):
+            wide = _Continuation(records, x, period, guess.curve, one_way=True).fit(used)
         best = replace(wide, estimate=refined(wide.estimate))
 
         better = corrected_channels(channels, records, best.estimate)
@@ -127,6 +129,7 @@ class _Continuation:
     x: Array
     period: float | None
     guess: Curves
+    one_way: bool = False
 
     def fit(self, spectra: Spectra) -> BandFit:
         """Return the fit to the rows that the guess explains, widened upwards and then downwards."""
@@ -173,7 +176,7 @@ class _Continuation:
         """Return the problem within a band, for nodes a `length` apart and a shortest wave of about this `phase`."""
         periodic = bool(self.period)
         problem = TwoWaves.initial(self.records, spectra.within(band), self.x / length, periodic, band[1])
-        return replace(problem, prior=Prior.up_to(phase) if periodic else Prior(), trendless=True)
+        return replace(problem, prior=Prior.up_to(phase) if periodic else Prior(), one_way=self.one_way)
 
     def _next_rows(self, fit: BandFit, spectra: Spectra, way: int) -> Array:
         """Return a mask of the rows of the next step up (1) or down (-1). It is empty where the band should end."""

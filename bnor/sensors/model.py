@@ -240,7 +240,6 @@ _PROBLEM = Form(
     gain_spread=Attribute("gain_spread", optional=True),
     spreading=Attribute("spreading", optional=True),
     one_way=Attribute("one_way", optional=True),
-    trendless=Attribute("trendless", optional=True),
 )
 _UNKNOWNS = Form(
     Unknowns,

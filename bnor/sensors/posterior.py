@@ -56,9 +56,10 @@ class Draws:
             name = "damped_group_velocity"
         values = getattr(draws, name)(omega)
         if name == "attenuation" and self.unconstrained is not None:
-            # The passive draws all have more loss than a bar that has little, so their bands would miss it.
+            # Being made passive only adds loss. So the lower half of the bands takes the draws as they were before.
             draws = replace(draws, coefficients=self.unconstrained[some])
-            values = np.where(draws.coefficients @ mean.losses(omega).T < 0, 0, draws.attenuation(omega))
+            before = np.where(draws.coefficients @ mean.losses(omega).T < 0, 0, draws.attenuation(omega))
+            values = np.where(values < np.median(values, axis=0), np.minimum(values, before), values)
         return np.vstack([getattr(mean, name)(omega), values])
 
     @cached_property

@@ -87,9 +87,9 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
     pulls = estimate.times_prior_precision(inverse[:shared])
     by_prior = pulls @ inverse[:shared].T
     # A trend in the gains passes for loss, and one in the delays for slowness, unless an echo tells them apart.
-    # It spans one deviation from end to end, or as much as a few independent faults make by chance.
+    # It spans one deviation from end to end, or as much as a few independent gains make by chance.
     by_chance = np.ptp(problem.nodes) / np.linalg.norm(problem.nodes - problem.nodes.mean())
-    by_trends = max(by_chance, 1) * pulls @ problem.trends(len(windows)).T
+    by_trends = pulls @ problem.trends(len(windows)).T * [max(by_chance, 1), 1]
     # The taper's error keeps its sign over many rows. What is left of it is taken to be as large as its last order.
     truncation = problem.weights * problem.spectra.truncation_error
     [by_taper] = 2 * jacobian.transpose_times(truncation[None]) @ inverse[:, :shared]
@@ -154,23 +154,23 @@ def effects_of_cells(estimate: Estimate) -> Array:
 def refined(estimate: Estimate) -> Estimate:
     """Return the fit with its own weights and prior. Each depends on the other, and they settle in two rounds."""
     measured = estimate.problem.spectra.values
-    estimate = _without_absent_echo(_reweighted(estimate, measured))
     for _ in range(2):
-        estimate = _reweighted(with_prior_by_evidence(estimate), measured)
-    return estimate
+        estimate = with_prior_by_evidence(_reweighted(estimate, measured))
+    return _reweighted(estimate, measured)
 
 
-def _without_absent_echo(estimate: Estimate) -> Estimate:
-    """Return the fit of one wave in each row, unless the second stands above the noise.
+def has_an_echo(estimate: Estimate) -> bool:
+    """Return whether the second wave of each row stands above the noise.
 
     Only an echo tells a trend in the gains from loss, or one in the delays from slowness. An echo that is fitted
     to noise would seem to do so too, and would fix those trends at chance values.
     """
-    alone = Estimate(replace(estimate.problem, one_way=True), estimate.unknowns)
-    of_both, of_one = (np.sum(np.abs(each.residual) ** 2) for each in (estimate, alone))
-    noise = of_both / (len(estimate.problem.nodes) - 2)  # in each of the values that a row has to spare
-    has_an_echo = of_one - of_both > _ECHO * noise + _FAINTEST_ECHO * np.sum(np.abs(estimate.waves.seen) ** 2)
-    return solve(replace(estimate.problem, trendless=False) if has_an_echo else alone.problem, estimate.unknowns)
+    both = _reweighted(estimate, estimate.problem.spectra.values)
+    alone = Estimate(replace(both.problem, one_way=True), both.unknowns)
+    # In one step, the other unknowns take over what they can of the second wave.
+    gained = alone.cost - alone.newton_step() @ alone.gradient / 2 - both.cost
+    by_noise = np.sum(np.abs(both.residual) ** 2) / (len(both.problem.nodes) - 2)
+    return bool(gained > _ECHO * by_noise + _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2))
 
 
 def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
@@ -189,8 +189,10 @@ def beyond_noise(misfit: Array, estimate: Estimate) -> Array:
 
 def clear_rows(estimate: Estimate) -> Array:
     """Return a mask of the rows in which the fitted waves stand clear of the misfit."""
-    waves = estimate.waves.seen.sum(axis=0) / estimate.problem.weights
-    return np.sum(np.abs(waves) ** 2 / _misfit_variance(estimate.misfit, estimate), axis=1) / 2 > _CLEAR
+    spectra = estimate.problem.spectra
+    waves = np.sum(np.abs(estimate.data - estimate.misfit) ** 2, axis=1)
+    misfit = np.sum(np.abs(estimate.misfit) ** 2, axis=1) / estimate.waves.freedom.sum(axis=1)
+    return waves / 2 > _CLEAR * np.maximum(spectra.smoothed(misfit, _SMOOTHING), np.median(spectra.floor, axis=1))
 
 
 def _independent_values(spectra: Spectra) -> float:
@@ -208,7 +210,7 @@ def _misfit_variance(misfit: Array, estimate: Estimate) -> Array:
     by_hit = np.bincount(spectra.hit, squares.sum(axis=1)) / freedom_by_hit
     variance = _at_least_tiny(by_hit[spectra.hit, None] * np.ones_like(squares))
     if spectra.floor.mean() > _MOSTLY_NOISE * by_hit.mean():
-        by_sensor = spectra.floor / _at_least_tiny(spectra.floor.mean(axis=1, keepdims=True))
+        by_sensor = spectra.floor / spectra.floor.mean(axis=1, keepdims=True)
         variance *= np.clip(by_sensor, 1 / _MOST_UNEQUAL, _MOST_UNEQUAL)
 
     by_row = spectra.smoothed(np.sum(squares / variance, axis=1) / freedom.sum(axis=1), _SMOOTHING)

@@ -236,8 +236,8 @@ class TwoWaves:
     delay_spread: float  # and that of each delay's
     gain_spread: float = USUAL_GAIN_ERROR  # and that of each gain's
     spreading: bool = False  # whether the waves spread from the node 0
-    one_way: bool = False  # whether each row has only the stronger of the two
-    trendless: bool = False  # whether the gains and the delays are held to have no trend along the sensors
+    # Whether each row has only the stronger of the two. The gains and delays are then held to have no trend.
+    one_way: bool = False
 
     @classmethod
     def initial(cls, records: Records, spectra: Spectra, nodes: Array, periodic: bool, top: float) -> "TwoWaves":
@@ -339,7 +339,7 @@ class Estimate:
             # Any offset is allowed, but none that is fitted only through its faint leakage.
             offset=np.full_like(self.unknowns.offset, np.abs(problem.spectra.values).max() ** -2),
         ).flat
-        if not problem.trendless:
+        if not problem.one_way:
             return diagonal * flat
         held = diagonal * problem.trends(len(self.unknowns.offset)) / _HELD_TREND
         return diagonal * flat + flat @ held.T @ held
@@ -377,9 +377,14 @@ class Estimate:
         """Return the log-likelihood's gradient by the flat unknowns."""
         return 2 * self.jacobian.transpose_times(self.residual[None])[0]
 
+    @cached_property
+    def gradient(self) -> Array:
+        """Return the log-posterior's gradient by the flat unknowns."""
+        return self.likelihood_gradient - self.times_prior_precision(self.unknowns.flat)
+
     def newton_step(self) -> Array:
         """Return the Gauss-Newton step from here, as a change of the flat unknowns."""
-        return self.inverse_hessian @ (self.likelihood_gradient - self.times_prior_precision(self.unknowns.flat))
+        return self.inverse_hessian @ self.gradient
 
     def untapered(self, measured: Array) -> "Estimate":
         """Return the estimate with the taper's error taken out of the `measured` values, to second order.
