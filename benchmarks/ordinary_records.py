@@ -108,6 +108,8 @@ def measure(count: int = 150, seed: int = 1000) -> Figures:
     groups = {kind.__name__: [each for name, each in outcomes if name == kind.__name__] for kind in KINDS}
     groups["all"] = [each for _, each in outcomes]
     alarms = Counter(name for each in groups["all"] if each.is_right for name in each.failed)
-    figures = {f"{group}_{key}": value for group, each in groups.items() for key, value in summary(each).items()}
+    figures = {
+        f"{group}_{key}": value for group, each in groups.items() for key, value in summary(each).items()
+    }
     figures |= {f"right_that_fail_{name}": times for name, times in sorted(alarms.items())}
     return {f"ordinary_records_{key}": value for key, value in figures.items()}

@@ -219,7 +219,9 @@ def _as_measured(ideal: Measurement, rng: Rng) -> Measurement:
     count = len(ideal.x)
     trend = rng.choice([0, 0, 0.04]) * np.linspace(-0.5, 0.5, count) * rng.choice([-1, 1])
     gains = np.exp(rng.uniform(0, 0.03) * rng.standard_normal(count) + trend)
-    faults = 0.03 * rng.standard_normal(count) + _between(rng, 1e-3, 0.1) * rng.standard_normal(ideal.motion.shape)
+    faults = 0.03 * rng.standard_normal(count) + _between(rng, 1e-3, 0.1) * rng.standard_normal(
+        ideal.motion.shape
+    )
     return replace(ideal, motion=gains * ideal.motion + ideal.motion.std() * faults)
 
 

@@ -193,7 +193,9 @@ def window_of(values: Array) -> Window:
     length = min(length, len(values) - first)
     # A pulse that reaches the far sensors under the taper would seem to fade. So the taper waits until it has passed.
     quiet = 1 - (end - first) / length
-    return Window(first, length, from_rest, min(quiet, _TAPER) if from_rest and quiet > _SHORTEST_TAPER else _TAPER)
+    return Window(
+        first, length, from_rest, min(quiet, _TAPER) if from_rest and quiet > _SHORTEST_TAPER else _TAPER
+    )
 
 
 def _is_struck_at_once(values: Array) -> bool:

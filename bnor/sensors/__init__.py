@@ -15,7 +15,15 @@ from bnor._util.schema import Number, Text, setting
 from bnor._util.units import Units
 from bnor.inputs import Outline, Report, named_after
 from bnor.lattice import LatticeInput
-from bnor.readers.hints import DataDensity, DataFrequencies, DataLength, DataPosition, DataSpeed, Files, Reading
+from bnor.readers.hints import (
+    DataDensity,
+    DataFrequencies,
+    DataLength,
+    DataPosition,
+    DataSpeed,
+    Files,
+    Reading,
+)
 from bnor.readers.paths import expand
 from bnor.settings import Options
 
@@ -59,7 +67,9 @@ class RecordsBar(Reading):
 
     def in_units(self, units: Units) -> Self:
         lengths = dict.fromkeys(["period", "source"], units.x)
-        return self._converted(**lengths, frequencies=units.frequency, wave_speed=units.speed, density="kg/m^3")
+        return self._converted(
+            **lengths, frequencies=units.frequency, wave_speed=units.speed, density="kg/m^3"
+        )
 
 
 class RecordsInput(LatticeInput[RecordsBar, RecordsBar]):

@@ -29,7 +29,9 @@ _WORST_MISFIT = 0.5  # with the noise. Beyond it, a true curve cannot be told fr
 _UNKNOWN_SPEED = 2.0  # the upper end of its 95 % interval over the lower
 _TELLING_ECHO = 0.02  # of the waves' power. Spreading that is fitted as a plane wave feigns less.
 _LOW_FREQUENCIES = (0.1, 0.4)  # quantiles of the fitted ones, between which the loss's slope is taken
-_CLEAR_LOSS = 5.0  # deviations. Were a smaller one all spreading, it would still be near its error bands.
+_CLEAR_LOSS = (
+    6.0  # deviations, or three half-widths. Were a smaller loss all spreading, it would not be far off.
+)
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
 # A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
 _LARGEST_SCATTER = 0.08
@@ -147,12 +149,12 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
         return Check(True, "The waves go both ways, so their loss is no spreading.")
     omega = np.quantile(estimate.problem.spectra.omega, _LOW_FREQUENCIES)
     lower, higher = draws.curve("attenuation", omega).T
-    # Where the line through the two meets the frequency 0. A material's loss mostly vanishes there.
-    level = lower - (higher - lower) * omega[0] / max(np.ptp(omega), records.resolution)
-    most = lower[0] if draws.relation.tones else min(lower[0], np.quantile(level, 0.975))
-    if most < _CLEAR_LOSS * lower.std():
+    # The most that may be left at the frequency 0, where a material's loss mostly vanishes.
+    least_slope = 0 if draws.relation.tones else np.quantile(higher - lower, 0.025) / np.ptp(omega)
+    level = lower[0] - max(least_slope, 0) * omega[0]
+    if level < _CLEAR_LOSS * lower.std():
         return Check(True, "The waves go one way, but have no clear loss that stays as the frequency falls.")
-    distance = f"{1 / (2 * lower[0]):.3g} {records.units.x}".strip()
+    distance = f"{1 / (2 * level):.3g} {records.units.x}".strip()
     return Check(
         False,
         f"The waves go one way, and fade as if they spread in a plane from {distance} before the sensors' middle. "
@@ -183,8 +185,12 @@ def _channels(records: Records, fit: SensorFit) -> Check:
         "noisy, but cannot be spared": channels.among_all(hissing(estimate)),
         "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": _clipped_channels(records, fit),
-        "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN * estimate.problem.gain_spread),
-        "out of step with the rest": channels.among_all(delay > _LONGEST_DELAY * estimate.problem.delay_spread),
+        "of another gain than the rest": channels.among_all(
+            gain > _LARGEST_GAIN * estimate.problem.gain_spread
+        ),
+        "out of step with the rest": channels.among_all(
+            delay > _LONGEST_DELAY * estimate.problem.delay_spread
+        ),
     }
     names = np.array(records.channels)
     found = [
@@ -346,7 +352,9 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
 
     independent = (len(problem.nodes) - 2) * narrow / spectra.redundancy.max()
     limit = _MARGIN * gammainccinv(independent, _RESONANCE_BY_CHANCE) / gammainccinv(independent, 0.5)
-    peak = np.argmax(np.linalg.norm(fit.uncertainty.leftover, axis=1) * (heights >= min(limit, heights.max())))
+    peak = np.argmax(
+        np.linalg.norm(fit.uncertainty.leftover, axis=1) * (heights >= min(limit, heights.max()))
+    )
     return float(spectra.omega[peak]), float(heights.max()), float(limit)
 
 

@@ -26,7 +26,16 @@ _FINENESS = 8  # wavenumbers between two whose phases over the sensors differ by
 _SHORTEST_WAVE = 2 / 3  # of the usual gap between the sensors on a uniform bar
 _TOPS = 1500  # of each shape
 _LAYERED_SHAPES = (0.01, 0.8, 1.1, 1.3, 1.45)  # from a chain's curve to nearly a straight line
-_UNIFORM_SHAPES = (0.5, 0.75, 0.9, 1, 1.15, 1.3, 1.6, 2)  # powers of the frequency, from a beam's to deep water's
+_UNIFORM_SHAPES = (
+    0.5,
+    0.75,
+    0.9,
+    1,
+    1.15,
+    1.3,
+    1.6,
+    2,
+)  # powers of the frequency, from a beam's to deep water's
 _HIGHEST_LAYERED_TOP = 30  # over the highest frequency
 _HIGHEST_UNIFORM_TOP = 3000
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
@@ -115,7 +124,9 @@ def coherence(spectra: Spectra, x: Array, k: Array, spreading: bool, polarities:
     `k` is the same for all rows, or is (row, k). `polarities` (polarity, sensor) are the sensors' signs.
     """
     shares = []
-    rows = zip(spectra.s, spectra.values, spectra.first_weights, k * np.ones((len(spectra.s), 1)), strict=True)
+    rows = zip(
+        spectra.s, spectra.values, spectra.first_weights, k * np.ones((len(spectra.s), 1)), strict=True
+    )
     for s, values, weights, wavenumbers in rows:
         g = wavenumbers * s / max(s.imag, abs(s.real))
         axes = orthonormal(weights * wave_pair(g, x, (x.min(), x.max()), spreading))

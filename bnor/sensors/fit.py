@@ -18,7 +18,7 @@ from bnor.sensors.first_guess import Curves, coherence, grid_search, likely_pola
 from bnor.sensors.records import Records, stations
 from bnor.sensors.relation import Relation
 from bnor.sensors.spectra import Band, Spectra, signal_spectra
-from bnor.sensors.uncertainty import Uncertainty, beyond_noise, clear_rows, has_an_echo, refined, uncertainty_of
+from bnor.sensors.uncertainty import Uncertainty, beyond_noise, clear_rows, refined, uncertainty_of
 from bnor.sensors.variable_projection import NO_STRETCH, Estimate, Prior, TwoWaves, project_out, solve
 
 _NEARBY = 13  # rows, over which the guess is judged
@@ -40,8 +40,12 @@ _AT_THE_TOP = 0.01  # of the band's top, within which a turn is only the band's 
 _UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a uniform bar is given
 
 _BRIDGED = 0.25  # of the top. The series follows a curve across a gap so wide, as between a specimen's modes.
-_BRIDGED_TO_ZERO = 0.05  # the same for a uniform bar's gap down to F(0) = 1. A beam's curve is not smooth there.
-_PAST_THE_SIGNAL = 1.05  # of its top. A layered bar's signal fades, and its modes end, just below the band stop.
+_BRIDGED_TO_ZERO = (
+    0.05  # the same for a uniform bar's gap down to F(0) = 1. A beam's curve is not smooth there.
+)
+_PAST_THE_SIGNAL = (
+    1.05  # of its top. A layered bar's signal fades, and its modes end, just below the band stop.
+)
 _TONE = 2.0  # bins. Frequencies that lie closer together are one.
 
 DEPTH_TOLERANCE = 0.03  # periods, within which sensors count as whole cells apart
@@ -106,8 +110,6 @@ def fit_records(records: Records, period: float | None) -> SensorFit:
 
         used = spectra.of_sensors(channels.used, channels.signs)
         wide = _Continuation(records, x, period, guess.curve).fit(used)
-        if not has_an_echo(wide.estimate):
-            wide = _Continuation(records, x, period, guess.curve, one_way=True).fit(used)
         best = replace(wide, estimate=refined(wide.estimate))
 
         better = corrected_channels(channels, records, best.estimate)
@@ -129,7 +131,6 @@ class _Continuation:
     x: Array
     period: float | None
     guess: Curves
-    one_way: bool = False
 
     def fit(self, spectra: Spectra) -> BandFit:
         """Return the fit to the rows that the guess explains, widened upwards and then downwards."""
@@ -150,11 +151,15 @@ class _Continuation:
 
     def _first(self, spectra: Spectra) -> BandFit:
         """Return the fit as far as the guess explains the rows, and as far as those beside the strongest are strong."""
-        holds = max(_GUESS_HOLDS * float(self.guess.top), spectra.omega[0] + _LEAST_STEP * self.records.resolution)
+        holds = max(
+            _GUESS_HOLDS * float(self.guess.top), spectra.omega[0] + _LEAST_STEP * self.records.resolution
+        )
         spectra = spectra.within((0, holds))
         omega = spectra.omega
         k = self.guess.wavenumber(omega).real
-        shares = coherence(spectra, self.x, k[:, None], self.records.source is not None, np.ones((1, len(self.x))))
+        shares = coherence(
+            spectra, self.x, k[:, None], self.records.source is not None, np.ones((1, len(self.x)))
+        )
         shares = spectra.smoothed(shares.ravel(), _NEARBY)
         is_explained = shares >= min(_EXPLAINED * shares.max(), shares.max())
         # Without this, a few rows of mere noise could be picked out as a wave.
@@ -170,13 +175,15 @@ class _Continuation:
         s = problem.spectra.s
         guessed = np.cos(self.guess.wavenumber(-1j * s) * length)
         coefficients = problem.nearest_coefficients(s, guessed, _GUESS_TOLERANCE)
-        return BandFit(solve(problem, problem.ideal_sensors(coefficients, len(self.records.hits))), band, length)
+        return BandFit(
+            solve(problem, problem.ideal_sensors(coefficients, len(self.records.hits))), band, length
+        )
 
     def _problem(self, spectra: Spectra, band: Band, length: float, phase: float) -> TwoWaves:
         """Return the problem within a band, for nodes a `length` apart and a shortest wave of about this `phase`."""
         periodic = bool(self.period)
         problem = TwoWaves.initial(self.records, spectra.within(band), self.x / length, periodic, band[1])
-        return replace(problem, prior=Prior.up_to(phase) if periodic else Prior(), one_way=self.one_way)
+        return replace(problem, prior=Prior.up_to(phase) if periodic else Prior(), trendless=True)
 
     def _next_rows(self, fit: BandFit, spectra: Spectra, way: int) -> Array:
         """Return a mask of the rows of the next step up (1) or down (-1). It is empty where the band should end."""
@@ -228,7 +235,9 @@ def _where_known(fit: BandFit, resolution: float) -> BandFit:
     groups = np.split(omega, 1 + np.flatnonzero(np.diff(omega) > _BRIDGED * omega[-1] + _TONE * resolution))
     ranges = [(float(max(group[0] - resolution, 0)), float(group[-1] + resolution)) for group in groups]
     gaps = tuple((below[1], above[0]) for below, above in pairwise(ranges))
-    tones = tuple(each for each, group in zip(ranges, groups, strict=True) if np.ptp(group) < _TONE * resolution)
+    tones = tuple(
+        each for each, group in zip(ranges, groups, strict=True) if np.ptp(group) < _TONE * resolution
+    )
     low, high = ranges[0][0], ranges[-1][1]
     if fit.estimate.problem.periodic and ranges[-1] not in tones:
         [(band_stop, _)] = replace(fit.relation, band=(low, _PAST_THE_SIGNAL * high)).stop_band()

@@ -99,7 +99,9 @@ class MeasuredLattice(Lattice):
                 f"so the {quantity} is NaN there"
             )
         if name == "group_velocity" and (is_a_tone := is_within(relation.tones, omega)).any():
-            warn("omega: a steady tone has no group velocity, so that is NaN there; record a burst or a sweep")
+            warn(
+                "omega: a steady tone has no group velocity, so that is NaN there; record a burst or a sweep"
+            )
             is_known &= ~is_a_tone
         mean, *draws = np.where(is_known, self.draws.curve(name, omega), np.nan)
         return Curve(omega, mean, np.quantile(draws, QUANTILES, axis=0))
@@ -240,6 +242,7 @@ _PROBLEM = Form(
     gain_spread=Attribute("gain_spread", optional=True),
     spreading=Attribute("spreading", optional=True),
     one_way=Attribute("one_way", optional=True),
+    trendless=Attribute("trendless", optional=True),
 )
 _UNKNOWNS = Form(
     Unknowns,
@@ -292,7 +295,9 @@ _DRAWS = Form(
     relation=_RELATION,
     periodic=Attribute("periodic"),
     scatter=Variable("scatter", "sample", "deviation of a cell's transit time, over its mean", optional=True),
-    unconstrained=Variable("unconstrained", "sample m", "coefficients before they were made passive", optional=True),
+    unconstrained=Variable(
+        "unconstrained", "sample m", "coefficients before they were made passive", optional=True
+    ),
 )
 MEASURED_LATTICE = Form(
     MeasuredLattice,

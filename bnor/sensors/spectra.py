@@ -16,7 +16,15 @@ from scipy import ndimage
 
 from bnor._util.arrays import Array
 from bnor._util.errors import InputError
-from bnor._util.record_window import HIGHEST, Window, laplace_variable, levelled, noise_power, resting_samples, transformed
+from bnor._util.record_window import (
+    HIGHEST,
+    Window,
+    laplace_variable,
+    levelled,
+    noise_power,
+    resting_samples,
+    transformed,
+)
 from bnor.sensors.records import Records
 
 Band = tuple[float, float]  # the lowest and the highest angular frequency of a range
@@ -25,7 +33,9 @@ _MOST_BINS = 600  # of one hit. More cost time, and only a very long record has 
 _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
 _CLEAR = 4.0  # a wave's power over the noise's, which chance does not reach
 _FAINT = 1.5  # the same ratio where that wave's range of frequencies ends
-_LEAST_TURN = 0.1  # radians RMS, by which a wave's phase differs between the sensors. Their own differ by less.
+_LEAST_TURN = (
+    0.1  # radians RMS, by which a wave's phase differs between the sensors. Their own differ by less.
+)
 _MAIN_LOBE = 6  # bins, over which the window spreads a tone
 _STEP = 4.0  # the largest square of a swing, over its median square
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
@@ -142,7 +152,9 @@ def signal_spectra(records: Records, sensors: Array) -> Spectra:
     whole = [transform(records, number, window) for number, window in enumerate(records.windows)]
     hits = [_waves_of(*hit, sensors, records.dt) for hit in zip(whole, records.windows, strict=True)]
     hits = [hit for hit in hits if len(hit.s)] or whole
-    spectra = Spectra(*(np.concatenate([getattr(hit, field.name) for hit in hits]) for field in fields(Spectra)))
+    spectra = Spectra(
+        *(np.concatenate([getattr(hit, field.name) for hit in hits]) for field in fields(Spectra))
+    )
 
     low, high = records.frequencies or (0, np.inf)
     chosen = np.flatnonzero((spectra.omega >= low) & (spectra.omega <= high))

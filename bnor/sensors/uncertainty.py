@@ -154,18 +154,20 @@ def effects_of_cells(estimate: Estimate) -> Array:
 def refined(estimate: Estimate) -> Estimate:
     """Return the fit with its own weights and prior. Each depends on the other, and they settle in two rounds."""
     measured = estimate.problem.spectra.values
+    estimate = _reweighted(estimate, measured)
+    echoes = _has_an_echo(estimate)
+    estimate = solve(replace(estimate.problem, one_way=not echoes, trendless=not echoes), estimate.unknowns)
     for _ in range(2):
-        estimate = with_prior_by_evidence(_reweighted(estimate, measured))
-    return _reweighted(estimate, measured)
+        estimate = _reweighted(with_prior_by_evidence(estimate), measured)
+    return estimate
 
 
-def has_an_echo(estimate: Estimate) -> bool:
+def _has_an_echo(both: Estimate) -> bool:
     """Return whether the second wave of each row stands above the noise.
 
     Only an echo tells a trend in the gains from loss, or one in the delays from slowness. An echo that is fitted
     to noise would seem to do so too, and would fix those trends at chance values.
     """
-    both = _reweighted(estimate, estimate.problem.spectra.values)
     alone = Estimate(replace(both.problem, one_way=True), both.unknowns)
     # In one step, the other unknowns take over what they can of the second wave.
     gained = alone.cost - alone.newton_step() @ alone.gradient / 2 - both.cost
@@ -184,7 +186,9 @@ def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
 def beyond_noise(misfit: Array, estimate: Estimate) -> Array:
     """Return a misfit's power (row) for each degree of freedom, less what the noise and the taper account for."""
     power = np.sum(np.abs(misfit) ** 2, axis=1) - estimate.leakage
-    return power / estimate.waves.freedom.sum(axis=1) - _NOISE_MARGIN * estimate.problem.spectra.floor.mean(axis=1)
+    return power / estimate.waves.freedom.sum(axis=1) - _NOISE_MARGIN * estimate.problem.spectra.floor.mean(
+        axis=1
+    )
 
 
 def clear_rows(estimate: Estimate) -> Array:
@@ -192,7 +196,9 @@ def clear_rows(estimate: Estimate) -> Array:
     spectra = estimate.problem.spectra
     waves = np.sum(np.abs(estimate.data - estimate.misfit) ** 2, axis=1)
     misfit = np.sum(np.abs(estimate.misfit) ** 2, axis=1) / estimate.waves.freedom.sum(axis=1)
-    return waves / 2 > _CLEAR * np.maximum(spectra.smoothed(misfit, _SMOOTHING), np.median(spectra.floor, axis=1))
+    return waves / 2 > _CLEAR * np.maximum(
+        spectra.smoothed(misfit, _SMOOTHING), np.median(spectra.floor, axis=1)
+    )
 
 
 def _independent_values(spectra: Spectra) -> float:

@@ -38,11 +38,15 @@ _RELAXING_SHARES = (1.0, 0.2, 0.04)
 _AS_LIKELY = 2.0  # evidence, as a logarithm, that is given up for a broader prior. The records cannot tell.
 
 _EXACT = 1e-6  # stands for a gain or a delay with no error, whose prior must still have a width
-_HELD_TREND = 1e-3  # of its usual deviation
+_HELD_TREND = (
+    0.05  # of its usual deviation. Noise cannot pull a trend far against that, but a gross fault can.
+)
 _STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
 NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
 
-_DIVERGED = 1.5  # a row's misfit after the taper's correction, over that before. Noise does not change it so much.
+_DIVERGED = (
+    1.5  # a row's misfit after the taper's correction, over that before. Noise does not change it so much.
+)
 _MIXED = 5.0  # times the power that one frequency leaks into a row, for the several that it may hold
 _LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
 _TINY = 1e-150  # keeps 0 / 0 away where the two waves have one shape
@@ -191,7 +195,9 @@ class Waves:
 
     def at(self, nodes: Array) -> Array:
         """Return each wave (2, row, node) at these nodes of the bar."""
-        return self.amplitudes * wave_pair(self.g, nodes, (self.nodes.min(), self.nodes.max()), self.spreading)
+        return self.amplitudes * wave_pair(
+            self.g, nodes, (self.nodes.min(), self.nodes.max()), self.spreading
+        )
 
     @cached_property
     def seen(self) -> Array:
@@ -236,11 +242,13 @@ class TwoWaves:
     delay_spread: float  # and that of each delay's
     gain_spread: float = USUAL_GAIN_ERROR  # and that of each gain's
     spreading: bool = False  # whether the waves spread from the node 0
-    # Whether each row has only the stronger of the two. The gains and delays are then held to have no trend.
-    one_way: bool = False
+    one_way: bool = False  # whether each row has only the stronger of the two
+    trendless: bool = False  # whether the gains and the delays are held to have no trend along the sensors
 
     @classmethod
-    def initial(cls, records: Records, spectra: Spectra, nodes: Array, periodic: bool, top: float) -> "TwoWaves":
+    def initial(
+        cls, records: Records, spectra: Spectra, nodes: Array, periodic: bool, top: float
+    ) -> "TwoWaves":
         """Return the problem up to the frequency `top`, before anything is known of the bar or of the misfit."""
         halvings = max(_FEWEST_RATES, int(np.log2(top / np.abs(spectra.s).min())))
         rates = (*(0.5 ** np.arange(1, halvings + 1)).tolist(), 0.0)
@@ -280,7 +288,10 @@ class TwoWaves:
         """Return the flat unknowns (2, unknown) of gains and of delays that rise by a deviation along the sensors."""
         none = self.ideal_sensors(np.zeros(len(self.deviations)), hits)
         rising = (self.nodes - self.nodes.mean()) / np.ptp(self.nodes)
-        trends = none._replace(gain=self.gain_spread * rising), none._replace(delay=self.delay_spread * rising)
+        trends = (
+            none._replace(gain=self.gain_spread * rising),
+            none._replace(delay=self.delay_spread * rising),
+        )
         return np.array([trend.flat for trend in trends])
 
     def nearest_coefficients(self, s: Array, half_trace: Array, tolerance: Array | float) -> Array:
@@ -339,7 +350,7 @@ class Estimate:
             # Any offset is allowed, but none that is fitted only through its faint leakage.
             offset=np.full_like(self.unknowns.offset, np.abs(problem.spectra.values).max() ** -2),
         ).flat
-        if not problem.one_way:
+        if not problem.trendless:
             return diagonal * flat
         held = diagonal * problem.trends(len(self.unknowns.offset)) / _HELD_TREND
         return diagonal * flat + flat @ held.T @ held
@@ -413,7 +424,9 @@ class Estimate:
         # Where the series diverges, the row is left as it is, and all its misfit may be the taper's.
         uncorrected = project_out(curved.axes, weights * (measured - spectra.values + self.data)) / weights
         before, after = np.linalg.norm([uncorrected, uncorrected - error], axis=2, keepdims=True)
-        error, last_order = np.where(after > _DIVERGED * before, [0 * error, uncorrected], [error, last_order])
+        error, last_order = np.where(
+            after > _DIVERGED * before, [0 * error, uncorrected], [error, last_order]
+        )
         corrected = replace(spectra, values=measured - error, truncation_error=last_order)
         return Estimate(replace(self.problem, spectra=corrected), self.unknowns)
 
@@ -428,7 +441,9 @@ class Estimate:
         sloped, curved = np.linalg.norm([spectra.sloped, spectra.curved], axis=2) + _TINY
         distance = curved / sloped  # in frequency
         change = np.abs(self.slope) * distance  # of F
-        phase = np.ptp(self.waves.nodes) / 2 * change / np.sqrt(np.abs(np.sinh(self.waves.g)) ** 2 + change / 2)
+        phase = (
+            np.ptp(self.waves.nodes) / 2 * change / np.sqrt(np.abs(np.sinh(self.waves.g)) ** 2 + change / 2)
+        )
         return _MIXED * (sloped / distance * np.minimum(phase**3 / 6, 1)) ** 2
 
     def _waves_in(self, values: Array) -> Waves:
