@@ -23,6 +23,7 @@ _SHORTEST_TAPER = 0.1  # of the window. What still moves under a shorter one wou
 HIGHEST = 0.8  # of the Nyquist frequency. Above it, a logger's filter lets aliases in.
 _RESTING = 0.01  # of a record from rest: the start, which gives each channel's level
 _FEWEST_RESTING = 3  # samples, for a median
+_PEAK_OVER_MEDIAN = 4.0  # of a motion's square, which may be at its peak as the window opens
 _HIGH_PASS = 15.0  # e-foldings of a drift over the window. The filter then changes only the lowest few bins.
 
 
@@ -120,6 +121,16 @@ def _high_pass(window: Window, count: int, fade: float) -> Array:
     """Return the response (bin, 1) of a causal second-order filter, in an FFT of `count` samples under a `fade`."""
     delay = np.exp(-fade - 2j * np.pi * np.fft.rfftfreq(count))[:, None]
     return ((1 - delay) / (1 - np.exp(-_HIGH_PASS / window.length) * delay)) ** 2
+
+
+def opening_leakage(values: Array, window: Window, noise: Array) -> Array:
+    """Return the power (bin) that leaks from the first of the `levelled` samples, given each sensor's `noise`.
+
+    A window from rest opens at once. So whatever moves then, however faintly, enters the transform as a step.
+    """
+    moving = np.median(values[: resting_samples(window)] ** 2, axis=0).mean() - noise.mean()
+    step = _PEAK_OVER_MEDIAN * max(moving, 0) * window.from_rest
+    return step / np.sum(window.weights**2) / np.abs(np.expm1(-laplace_variable(window, 1))) ** 2
 
 
 def noise_power(values: Array) -> Array:

@@ -1,7 +1,7 @@
 """Which channels can be fitted: none that is dead or noisy, and each the right way round.
 
-`working_channels` leaves out the dead ones. `corrected_channels` looks for outliers in a fit. A channel is noisy only if
-the fit misses it: what looks like noise by itself may be the drive, at frequencies that reach no other sensor.
+`working_channels` leaves out the dead ones, and `corrected_channels` looks for outliers in a fit. A channel is noisy
+only if the fit misses it, since what looks like noise may be a drive at frequencies that reach no other sensor.
 """
 
 from dataclasses import dataclass, replace

@@ -29,9 +29,7 @@ _WORST_MISFIT = 0.5  # with the noise. Beyond it, a true curve cannot be told fr
 _UNKNOWN_SPEED = 2.0  # the upper end of its 95 % interval over the lower
 _TELLING_ECHO = 0.02  # of the waves' power. Spreading that is fitted as a plane wave feigns less.
 _LOW_FREQUENCIES = (0.1, 0.4)  # quantiles of the fitted ones, between which the loss's slope is taken
-_CLEAR_LOSS = (
-    6.0  # deviations, or three half-widths. Were a smaller loss all spreading, it would not be far off.
-)
+_CLEAR_LOSS = 6.0  # deviations. Were a smaller loss all spreading, it would be within three half-widths.
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
 # A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
 _LARGEST_SCATTER = 0.08
@@ -137,12 +135,12 @@ def _speed_ratio(fit: SensorFit) -> float:
     terms = relation.terms(1j * omega).real
     covariance = fit.uncertainty.covariance(float(fit.uncertainty.scatter(0.5)))[:-1, :-1]
     half_width = ndtri(0.975) * np.sqrt(np.abs(np.sum(terms @ covariance * terms, axis=1)))
-    least, most = np.arccos(np.clip(relation.cosine(omega) + [half_width, -half_width], -1, 1))
+    least, most = np.arccos(np.clip(relation.cosine(omega) + np.outer([1, -1], half_width), -1, 1))
     return float(np.divide(most, least, out=np.full_like(most, np.inf), where=least > 0).min())
 
 
 def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
-    """Judge whether spreading may pass for loss. It takes as much from every frequency, and gives it back to an echo."""
+    """Judge whether spreading may pass for loss. It weakens all frequencies alike, and strengthens an echo."""
     estimate = fit.best.estimate
     powers = np.sum(np.abs(estimate.waves.seen) ** 2, axis=2)
     if powers.min(axis=0).sum() > _TELLING_ECHO * powers.sum():
@@ -150,7 +148,7 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
     omega = np.quantile(estimate.problem.spectra.omega, _LOW_FREQUENCIES)
     lower, higher = draws.curve("attenuation", omega).T
     # The most that may be left at the frequency 0, where a material's loss mostly vanishes.
-    least_slope = 0 if draws.relation.tones else np.quantile(higher - lower, 0.025) / np.ptp(omega)
+    least_slope = np.quantile(higher - lower, 0.025) / max(np.ptp(omega), records.resolution)
     level = lower[0] - max(least_slope, 0) * omega[0]
     if level < _CLEAR_LOSS * lower.std():
         return Check(True, "The waves go one way, but have no clear loss that stays as the frequency falls.")
@@ -177,6 +175,7 @@ def _resonance(records: Records, fit: SensorFit) -> Check:
 def _channels(records: Records, fit: SensorFit) -> Check:
     channels = fit.channels
     estimate = fit.best.estimate
+    problem = estimate.problem
     gain = np.abs(estimate.unknowns.gain)
     delay = np.abs(estimate.unknowns.delay)
     faults = {
@@ -185,12 +184,8 @@ def _channels(records: Records, fit: SensorFit) -> Check:
         "noisy, but cannot be spared": channels.among_all(hissing(estimate)),
         "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": _clipped_channels(records, fit),
-        "of another gain than the rest": channels.among_all(
-            gain > _LARGEST_GAIN * estimate.problem.gain_spread
-        ),
-        "out of step with the rest": channels.among_all(
-            delay > _LONGEST_DELAY * estimate.problem.delay_spread
-        ),
+        "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN * problem.gain_spread),
+        "out of step with the rest": channels.among_all(delay > _LONGEST_DELAY * problem.delay_spread),
     }
     names = np.array(records.channels)
     found = [
@@ -288,12 +283,14 @@ def _wave_speed(records: Records, relation: Relation, given: float) -> Check:
 
 
 def fitted_traces(records: Records, fit: SensorFit) -> list[Array]:
-    """Return each hit's record and fit (2, time, sensor), both under the window and within the band."""
+    """Return each fitted hit's record and fit (2, time, sensor), both under the window and within the band."""
     spectra = signal_spectra(records, ~records.held_out & ~fit.channels.dead)
     in_band = is_within(fit.best.relation.ranges, spectra.omega)
     traces = []
     for number, window in enumerate(records.windows):
         hit = spectra.rows(in_band & (spectra.hit == number))
+        if not len(hit.s):  # a misfire, or a hit at other frequencies
+            continue
         modelled = _modelled(hit, records.distances, fit)
         # The offsets are found anew, since a sensor that was not fitted has one too.
         offsets = (hit.offset.conj() @ (hit.values - modelled)).real / np.linalg.norm(hit.offset) ** 2
@@ -338,8 +335,7 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
         return spectra.smoothed(np.sum(np.abs(values) ** 2, axis=1), narrow)
 
     def usual(power: Array) -> Array:
-        order = np.argsort(spectra.omega, kind="stable")
-        return median_filter(power[order], round(_AROUND * len(order)) | 1, mode="reflect")[np.argsort(order)]
+        return median_filter(power, round(_AROUND * len(power)) | 1, mode="reflect")
 
     misfit = level(fit.uncertainty.leftover)
     signal = level(spectra.values)
@@ -352,9 +348,8 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
 
     independent = (len(problem.nodes) - 2) * narrow / spectra.redundancy.max()
     limit = _MARGIN * gammainccinv(independent, _RESONANCE_BY_CHANCE) / gammainccinv(independent, 0.5)
-    peak = np.argmax(
-        np.linalg.norm(fit.uncertainty.leftover, axis=1) * (heights >= min(limit, heights.max()))
-    )
+    stands_out = heights >= min(limit, heights.max())
+    peak = np.argmax(np.linalg.norm(fit.uncertainty.leftover, axis=1) * stands_out)
     return float(spectra.omega[peak]), float(heights.max()), float(limit)
 
 

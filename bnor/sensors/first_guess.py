@@ -26,16 +26,7 @@ _FINENESS = 8  # wavenumbers between two whose phases over the sensors differ by
 _SHORTEST_WAVE = 2 / 3  # of the usual gap between the sensors on a uniform bar
 _TOPS = 1500  # of each shape
 _LAYERED_SHAPES = (0.01, 0.8, 1.1, 1.3, 1.45)  # from a chain's curve to nearly a straight line
-_UNIFORM_SHAPES = (
-    0.5,
-    0.75,
-    0.9,
-    1,
-    1.15,
-    1.3,
-    1.6,
-    2,
-)  # powers of the frequency, from a beam's to deep water's
+_UNIFORM_SHAPES = (0.5, 0.75, 0.9, 1, 1.15, 1.3, 1.6, 2)  # powers of omega, from a beam to deep water
 _HIGHEST_LAYERED_TOP = 30  # over the highest frequency
 _HIGHEST_UNIFORM_TOP = 3000
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
@@ -89,6 +80,7 @@ def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: boo
 
     sharpened = np.maximum(coherence(spectra, x, k, spreading, signs), 0) ** _SHARPNESS
     sharpened -= sharpened.mean(axis=(1, 2), keepdims=True)  # what any wavenumber gets by chance
+    # Even gaps cannot tell k from 2 pi / gap - k. The longer wave is the likelier one.
     folds = np.floor(k * np.diff(stations(x, period)).min() / np.pi)
     scores = paths @ (sharpened * _ODDS ** folds[:, None]).reshape(-1, len(signs))
     scores *= _ODDS ** np.sum(signs < 0, axis=1)
@@ -118,15 +110,17 @@ def _family(omega: Array, x: Array, period: float | None) -> Curves:
     return Curves(bool(period), 2 * np.pi / shortest_wave, top.reshape(-1, 1), shape.reshape(-1, 1))
 
 
-def coherence(spectra: Spectra, x: Array, k: Array, spreading: bool, polarities: Array) -> Array:
+def coherence(
+    spectra: Spectra, x: Array, k: Array, spreading: bool, polarities: Array | None = None
+) -> Array:
     """Return the share (row, k, polarity) of each row's power that two waves of wavenumber k explain, beyond chance.
 
-    `k` is the same for all rows, or is (row, k). `polarities` (polarity, sensor) are the sensors' signs.
+    `k` is the same for all rows, or is (row, k). `polarities` (polarity, sensor) are signs to take the sensors with.
     """
+    polarities = np.ones((1, len(x))) if polarities is None else polarities
+    k = k * np.ones((len(spectra.s), 1))
     shares = []
-    rows = zip(
-        spectra.s, spectra.values, spectra.first_weights, k * np.ones((len(spectra.s), 1)), strict=True
-    )
+    rows = zip(spectra.s, spectra.values, spectra.first_weights, k, strict=True)
     for s, values, weights, wavenumbers in rows:
         g = wavenumbers * s / max(s.imag, abs(s.real))
         axes = orthonormal(weights * wave_pair(g, x, (x.min(), x.max()), spreading))

@@ -16,14 +16,15 @@ from bnor._util.form import Attribute, Form, InUnits, Variable
 from bnor._util.netcdf import Groups, labelled, with_units
 from bnor._util.seeds import generator
 from bnor.base import Fitting
-from bnor.lattice.kernel_table import time_step
+from bnor.lattice.kernel_table import PHASES, time_step
 from bnor.lattice.model import Lattice, LatticeModel
 from bnor.readers.reader import sources_of
 from bnor.request import BarRequest
 from bnor.sensors import RecordsBar
 from bnor.sensors.channels import Channels
 from bnor.sensors.checks import converged, record_checks
-from bnor.sensors.fit import BandFit, SensorFit, fit_records
+from bnor.sensors.continuation import BandFit
+from bnor.sensors.fit import SensorFit, fit_records
 from bnor.sensors.posterior import Draws, choose_table, draw_posterior, free_waves, scatter_text, table_waves
 from bnor.sensors.predict import ROLL_OFF, predict
 from bnor.sensors.records import Records, import_records
@@ -33,8 +34,10 @@ from bnor.sensors.uncertainty import Uncertainty
 from bnor.sensors.variable_projection import Estimate, Prior, TwoWaves, Unknowns
 from bnor.store import independent_groups
 
+_BROADER = "record a hit, a burst or a sweep"
+
 _KEPT_DRAWS = 2000  # that a model keeps. They place the edges of a 95 % interval to 3 % of its half width.
-_ROOT_DRAWS = 100  # behind the bands of the kernel. They are few, since each needs a root at every phase.
+_KERNEL_DRAWS = 100  # behind its bands. They are few, since each needs a root at every phase.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,12 +72,13 @@ class MeasuredLattice(Lattice):
             low, high = self.draws.edge_bands[np.isin(QUANTILES, [0.025, 0.975]), 0]
             stop = f"{self.units.frequency_text(self.band_stop)}; 95 % interval {low:.6g} to {high:.6g}"
         damping = ", with damping" if relation.viscous else ""
+        kernel = f"{self.reach} bonds of {self.period:.4g} on each side{damping}"
         rows = {"band stop": stop}
         if self.draws.periodic and self.draws.scatter is not None:
             rows["cells' scatter"] = scatter_text(self.draws.scatter)
         return rows | {
             "learnt from": f"records, {self._where_known}",
-            "kernel": f"{self.reach} bonds of {self.period:.4g} on each side{damping}",
+            "kernel": "not known from steady tones" if relation.only_tones else kernel,
         }
 
     @property
@@ -91,41 +95,39 @@ class MeasuredLattice(Lattice):
         low, high = relation.band
         if omega is None:
             omega = np.linspace(low, np.fmin(high, 1.25 * np.fmax(*self.draws.edges)), 501)
-        quantity = name.replace("_", " ")
-        is_known = is_within(relation.ranges, omega)
-        if not is_known.all():
-            warn(
-                f"omega: nothing is known outside the records' frequencies, which lie {self._where_known}, "
-                f"so the {quantity} is NaN there"
-            )
+        is_known = self._knows("omega", omega, name.replace("_", " "))
         if name == "group_velocity" and (is_a_tone := is_within(relation.tones, omega)).any():
-            warn(
-                "omega: a steady tone has no group velocity, so that is NaN there; record a burst or a sweep"
-            )
+            warn(f"omega: a steady tone has no group velocity, so that is NaN there; {_BROADER}")
             is_known &= ~is_a_tone
         mean, *draws = np.where(is_known, self.draws.curve(name, omega), np.nan)
         return Curve(omega, mean, np.quantile(draws, QUANTILES, axis=0))
 
     def first_band(self, k: Array) -> Curve:
-        relation = self.draws.relation
-        some = relation.drawn(slice(None, None, 1 + len(relation.coefficients) // 400))
-        [mean], draws = (each.frequency(k * each.own_period) for each in (relation.mean, some))
-        known = np.where(is_within(relation.ranges, mean), 1, np.nan)
+        both = self.draws.relation.mean, self.draws.relation.drawn(self.draws.for_curves)
+        [mean], draws = (each.frequency(k * each.own_period) for each in both)
+        known = np.where(self._knows("k", mean, "frequency"), 1, np.nan)
         return Curve(k, mean * known, np.quantile(draws, QUANTILES, axis=0) * known)
 
+    def _knows(self, argument: str, omega: Array, quantity: str) -> Array:
+        """Return whether the records support each frequency, and warn if they do not."""
+        is_known = is_within(self.draws.relation.ranges, omega)
+        if not is_known.all():
+            warn(
+                f"{argument}: nothing is known outside the records' frequencies, which lie {self._where_known}, "
+                f"so the {quantity} is NaN there"
+            )
+        return is_known
+
     def free_waves(self) -> tuple[Array, Array]:
-        mean, draws = self._mean_and_draws
-        return table_waves(mean, self.reach), table_waves(draws.drawn(slice(_ROOT_DRAWS)), self.reach)
+        relation = self.draws.relation
+        if relation.only_tones:
+            warn(f"steady tones do not tell a kernel, so it is NaN; {_BROADER}")
+            return (np.full((1, len(PHASES)), np.nan + 0j),) * 2
+        draws = relation.drawn(self.draws.for_curves).drawn(slice(_KERNEL_DRAWS))
+        return table_waves(relation.mean, self.reach), table_waves(draws, self.reach)
 
     def predict(self, request: BarRequest) -> xr.Dataset:
         return predict(request, self.draws, self.density, self.highest)
-
-    @property
-    def _mean_and_draws(self) -> tuple[Relation, Relation]:
-        """Return the mean's relation, and that of the draws behind a curve's bands."""
-        relation = self.draws.relation
-        stride = 1 + len(relation.coefficients) // 400
-        return relation.mean, relation.drawn(slice(None, None, stride))
 
 
 def fit_sensors(bar: RecordsBar, fitting: Fitting) -> LatticeModel:
@@ -163,7 +165,7 @@ def lattice_groups(
     dt = time_step(free_waves(draws.relation.mean))
     reach, table_text = choose_table(draws.relation, dt)
     checks = record_checks(records, fitted, draws, bar.period, bar.wave_speed)
-    if checks["fit"].holds:  # otherwise the table means nothing
+    if checks["fit"].holds and not relation.only_tones:  # otherwise the table means nothing
         checks["fit"] = Check(True, f"{checks['fit'].message} {table_text}")
     checks["converged"] = converged(fitted)
     lattice = MeasuredLattice(

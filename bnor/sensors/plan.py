@@ -25,8 +25,9 @@ from bnor._util.seeds import generator
 from bnor.base import printed_table
 from bnor.materials import Cell
 from bnor.sensors.checks import record_checks
+from bnor.sensors.continuation import BandFit, band_top
 from bnor.sensors.experiment import FARTHEST_CELL, FreeBar, PlanSettings, Recording
-from bnor.sensors.fit import BandFit, band_top, fit_records
+from bnor.sensors.fit import fit_records
 from bnor.sensors.posterior import Draws
 from bnor.sensors.spectra import transform
 from bnor.sensors.uncertainty import effects_of_cells

@@ -47,17 +47,21 @@ class Draws:
         [edges] = self.relation.mean.stop_band(_SHALLOWEST_GAP)
         return np.where(self.periodic & is_within(self.relation.ranges, edges), edges, np.nan)
 
+    @property
+    def for_curves(self) -> slice:
+        """Return which draws a curve's bands are made from."""
+        return slice(None, None, 1 + len(self.relation.coefficients) // _CURVE_DRAWS)
+
     def curve(self, name: str, omega: Array) -> Array:
         """Return the values (row, omega) of the relation's method of this `name`: the mean's, then some draws'."""
         mean = self.relation.mean
-        some = slice(None, None, 1 + len(self.relation.coefficients) // _CURVE_DRAWS)
-        draws = self.relation.drawn(some)
+        draws = self.relation.drawn(self.for_curves)
         if name == "group_velocity" and not self.periodic:  # it must not depend on the grid
             name = "damped_group_velocity"
         values = getattr(draws, name)(omega)
         if name == "attenuation" and self.unconstrained is not None:
             # Being made passive only adds loss. So the lower half of the bands takes the draws as they were before.
-            draws = replace(draws, coefficients=self.unconstrained[some])
+            draws = replace(draws, coefficients=self.unconstrained[self.for_curves])
             before = np.where(draws.coefficients @ mean.losses(omega).T < 0, 0, draws.attenuation(omega))
             values = np.where(values < np.median(values, axis=0), np.minimum(values, before), values)
         return np.vstack([getattr(mean, name)(omega), values])

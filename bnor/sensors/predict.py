@@ -76,7 +76,8 @@ def predict(request: BarRequest, draws: Draws, density: float, highest: float) -
 
     request.warn_if_unresolved(x, clock)
     signals = [np.diff(end)[:, None], force[:, :: 1 + len(x) // 512]]
-    outside = max(share_outside(signal, dt, (relation.band[0], highest)) for signal in signals)
+    known = np.minimum(relation.ranges, highest)
+    outside = 1 - min(sum(1 - share_outside(signal, dt, each) for each in known) for signal in signals)
     largest = np.abs(moving).max(axis=1).argmax()  # an early snapshot may be all error, and tiny
     _warn_of_higher_bands(request, draws, highest, outside, error[largest])
 

@@ -23,6 +23,8 @@ from scipy.optimize import nnls
 
 from bnor._util.arrays import Array, bisect, square_root
 
+Band = tuple[float, float]  # the lowest and the highest angular frequency of a range
+
 _STEP = 1e-5j  # of the scale, for a central difference along the frequencies
 _SAMPLES = 513  # frequencies over the band, among which a root is first bracketed
 _SLOWEST = 1e-4  # of the scale. At zero frequency the velocities are 0 / 0.
@@ -71,17 +73,17 @@ def exponent(half_trace: Array) -> Array:
 
 @dataclass(frozen=True)
 class Relation:
-    """The function F of one bar, or of draws from a posterior. It is known over `band` alone."""
+    """The function F of one bar, or of draws from a posterior. It is known in its `ranges` alone."""
 
     period: float
     scale: float
     coefficients: Array  # ([draw,] term): the elastic terms, the `viscous` ones, and those of the `rates`
     viscous: int
-    band: tuple[float, float]
+    band: Band
     rates: tuple[float, ...] = ()  # in units of the scale
     stretch: Array | None = None  # each draw's share by which more cells lie in a length than `period` says
-    gaps: tuple[tuple[float, float], ...] = ()  # the ranges within the band in which it is not known
-    tones: tuple[tuple[float, float], ...] = ()  # the ranges in which it is known, but its slope is not
+    gaps: tuple[Band, ...] = ()  # the ranges within the band in which it is not known
+    tones: tuple[Band, ...] = ()  # the ranges in which it is known, but its slope is not
     centre: Array | None = None  # the coefficients that stand for the draws, if those are not their mean
 
     @property
@@ -99,6 +101,20 @@ class Relation:
     def ranges(self) -> Array:
         """Return the lowest and the highest frequency (range, 2) of each range in which F is known."""
         return np.sort(np.append(self.band, self.gaps)).reshape(-1, 2)
+
+    @property
+    def only_tones(self) -> bool:
+        return len(self.tones) == len(self.ranges)
+
+    def spread(self, count: int, below: float = np.nan) -> Array:
+        """Return the frequency of each tone, and so many within each other range, as far as they lie `below` one."""
+        frequencies: list[float] = []
+        for low, high in self.ranges:
+            inner = 1 if (low, high) in self.tones else count
+            frequencies.extend(
+                np.linspace(low, np.fmin(high, below), inner + 2)[1:-1] if not low > below else []
+            )
+        return np.array(frequencies)
 
     def drawn(self, which: int | slice | Array) -> "Relation":
         """Return the relation of one draw, or of some."""
@@ -208,7 +224,7 @@ class Relation:
         return s
 
 
-def is_within(ranges: Sequence[tuple[float, float]] | Array, omega: Array) -> Array:
+def is_within(ranges: Sequence[Band] | Array, omega: Array) -> Array:
     """Return whether each frequency lies in one of the `ranges`."""
     low, high = np.reshape(ranges, (-1, 2, 1)).swapaxes(0, 1)
     return np.any((low <= omega) & (omega <= high), axis=0)

@@ -27,7 +27,9 @@ def blocks_of(results: Results) -> Iterator[Block]:
     model = LatticeModel(results.groups("lattice"))
     fit = fit_of(results["fit"])
     units = results.units
-    rows = {"measured frequencies": " to ".join(map(units.frequency_text, fit.best.band))}
+    relation = fit.best.relation
+    ranges = (" to ".join(map(units.frequency_text, each)) for each in relation.ranges)
+    rows = {"measured frequencies": ", and ".join(ranges)}
     if fit.periodic:
         rows["period"] = f"{fit.best.period:.6g} {units.x}".strip()
         rows["cells' scatter"] = scatter_text(results["lattice/model"]["scatter"].values)
@@ -41,7 +43,7 @@ def blocks_of(results: Results) -> Iterator[Block]:
     yield Table(["quantity", "value"], list(rows.items()))
 
     yield Heading(3, "Waves")
-    omega = np.linspace(fit.best.band[0], np.fmin(fit.best.band[1], model.band_stop), 8)[1:-1]
+    omega = relation.spread(6, below=model.band_stop)
     curves = {
         f"wavenumber {units.wavenumber}": model.wavenumber(omega),
         f"phase velocity {units.speed}": model.phase_velocity(omega),

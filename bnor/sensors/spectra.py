@@ -22,29 +22,25 @@ from bnor._util.record_window import (
     laplace_variable,
     levelled,
     noise_power,
-    resting_samples,
+    opening_leakage,
     transformed,
 )
 from bnor.sensors.records import Records
-
-Band = tuple[float, float]  # the lowest and the highest angular frequency of a range
+from bnor.sensors.relation import Band
 
 _MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
 _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
 _CLEAR = 4.0  # a wave's power over the noise's, which chance does not reach
 _FAINT = 1.5  # the same ratio where that wave's range of frequencies ends
-_LEAST_TURN = (
-    0.1  # radians RMS, by which a wave's phase differs between the sensors. Their own differ by less.
-)
+_LEAST_TURN = 0.1  # radians RMS, by which a wave's phase differs along the sensors. Their own differ less.
 _MAIN_LOBE = 6  # bins, over which the window spreads a tone
-_STEP = 4.0  # the largest square of a swing, over its median square
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
 
 @dataclass(frozen=True)
 class Spectra:
-    """The transforms, with one row for each frequency of each hit. White noise of unit deviation has unit power."""
+    """The transforms, with a row for each frequency of each hit, in ascending order. White noise keeps its power."""
 
     hit: Array  # the number of each row's hit
     bin: Array  # the row's place in that hit's FFT
@@ -53,7 +49,7 @@ class Spectra:
     sloped: Array  # the transforms with the slope of the window's taper in place of the taper
     curved: Array  # the transforms with the taper's curvature in its place
     offset: Array  # the transform (row) of a constant
-    floor: Array  # the noise's power (row, sensor)
+    floor: Array  # the power (row, sensor) of the noise, and of what leaks from the window's opening
     truncation_error: Array  # the last order (row, sensor) of the taper's correction, to gauge what it leaves
     redundancy: Array  # how many neighbouring rows are worth one independent row
 
@@ -91,6 +87,7 @@ class Spectra:
 
     @property
     def _cautious_floor(self) -> Array:
+        """Return the `floor`, raised to the sensors' median so that no quiet one outweighs the rest."""
         return np.maximum(self.floor, np.median(self.floor, axis=1, keepdims=True))
 
     def rows(self, chosen: Array) -> "Spectra":
@@ -111,33 +108,25 @@ class Spectra:
 
     def smoothed(self, power: Array, bins: int) -> Array:
         """Return the moving average of a `power` (row) over so many `bins` of frequency."""
-        order = np.argsort(self.omega, kind="stable")
-        result = np.empty_like(power)
         count = bins * self.hits
         # A running sum would carry the rounding of the strong rows into the faint ones.
-        result[order] = ndimage.convolve1d(power[order], np.full(count, 1 / count), mode="reflect")
-        return result
+        return ndimage.convolve1d(power, np.full(count, 1 / count), mode="reflect")
 
 
 def transform(records: Records, number: int, window: Window) -> Spectra:
     """Return the spectra of one hit under a window, up to where aliases may come in."""
     values = levelled(records.hit(number), window)
     bins = np.arange(len(values) // 2 + 1)
-    s = laplace_variable(window, records.dt)
     noise = np.maximum(noise_power(values), _LEAST_NOISE * np.nanvar(records.values, axis=1).mean())
-    # A window from rest opens at once. Whatever moves then, however faintly, leaks into all bins as a step does.
-    moving = np.median(values[: resting_samples(window)] ** 2, axis=0).mean() - noise.mean()
-    step = _STEP * max(moving, 0) * window.from_rest
-    leaked = step / np.sum(window.weights**2) / np.abs(np.expm1(-s * records.dt)) ** 2
     spectra = Spectra(
         hit=np.full(len(bins), number),
         bin=bins,
-        s=s,
+        s=laplace_variable(window, records.dt),
         values=transformed(values, window),
         sloped=transformed(values, window, window.slope) / records.dt,
         curved=transformed(values, window, window.curvature) / records.dt**2,
         offset=transformed(np.ones((len(values), 1)), window)[:, 0],
-        floor=noise + leaked[:, None],
+        floor=noise + opening_leakage(values, window, noise)[:, None],
         truncation_error=np.zeros((len(bins), values.shape[1]), complex),
         redundancy=np.full(len(bins), window.redundancy),
     )
@@ -152,9 +141,8 @@ def signal_spectra(records: Records, sensors: Array) -> Spectra:
     whole = [transform(records, number, window) for number, window in enumerate(records.windows)]
     hits = [_waves_of(*hit, sensors, records.dt) for hit in zip(whole, records.windows, strict=True)]
     hits = [hit for hit in hits if len(hit.s)] or whole
-    spectra = Spectra(
-        *(np.concatenate([getattr(hit, field.name) for hit in hits]) for field in fields(Spectra))
-    )
+    columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
+    spectra = Spectra(*map(np.concatenate, columns))
 
     low, high = records.frequencies or (0, np.inf)
     chosen = np.flatnonzero((spectra.omega >= low) & (spectra.omega <= high))
@@ -176,8 +164,9 @@ def _waves_of(hit: Spectra, window: Window, sensors: Array, dt: float) -> Spectr
     is_wave = ndimage.binary_propagation(is_clear, mask=is_faint) & ~is_leakage
 
     # If the taper's slope then shows only noise, the taper has left no error, and taking one out would add some.
-    noise = np.sum(window.slope**2) / np.sum(window.weights**2) / dt**2 + np.abs(shift) ** 2
-    is_tapered = (replace(chosen, values=_shifted(chosen, shift).sloped).snr > _CLEAR * noise)[:, None]
+    noise_gain = np.sum(window.slope**2) / np.sum(window.weights**2) / dt**2 + np.abs(shift) ** 2
+    sloped_snr = replace(chosen, values=_shifted(chosen, shift).sloped).snr / noise_gain
+    is_tapered = sloped_snr[:, None] > _CLEAR
     moved = _shifted(hit, shift)
     return replace(moved, sloped=moved.sloped * is_tapered, curved=moved.curved * is_tapered).rows(is_wave)
 

@@ -152,7 +152,7 @@ def effects_of_cells(estimate: Estimate) -> Array:
 
 
 def refined(estimate: Estimate) -> Estimate:
-    """Return the fit with its own weights and prior. Each depends on the other, and they settle in two rounds."""
+    """Return the fit with or without an echo, and with its own weights and prior, which settle in two rounds."""
     measured = estimate.problem.spectra.values
     estimate = _reweighted(estimate, measured)
     echoes = _has_an_echo(estimate)
@@ -169,10 +169,11 @@ def _has_an_echo(both: Estimate) -> bool:
     to noise would seem to do so too, and would fix those trends at chance values.
     """
     alone = Estimate(replace(both.problem, one_way=True), both.unknowns)
-    # In one step, the other unknowns take over what they can of the second wave.
-    gained = alone.cost - alone.newton_step() @ alone.gradient / 2 - both.cost
+    if alone.cost - both.cost < _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2):
+        return False
+    taken_over = alone.newton_step() @ alone.gradient / 2  # by the other unknowns, in one step
     by_noise = np.sum(np.abs(both.residual) ** 2) / (len(both.problem.nodes) - 2)
-    return bool(gained > _ECHO * by_noise + _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2))
+    return bool(alone.cost - taken_over - both.cost > _ECHO * by_noise)
 
 
 def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
@@ -186,9 +187,8 @@ def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
 def beyond_noise(misfit: Array, estimate: Estimate) -> Array:
     """Return a misfit's power (row) for each degree of freedom, less what the noise and the taper account for."""
     power = np.sum(np.abs(misfit) ** 2, axis=1) - estimate.leakage
-    return power / estimate.waves.freedom.sum(axis=1) - _NOISE_MARGIN * estimate.problem.spectra.floor.mean(
-        axis=1
-    )
+    noise = estimate.problem.spectra.floor.mean(axis=1)
+    return power / estimate.waves.freedom.sum(axis=1) - _NOISE_MARGIN * noise
 
 
 def clear_rows(estimate: Estimate) -> Array:
@@ -196,9 +196,8 @@ def clear_rows(estimate: Estimate) -> Array:
     spectra = estimate.problem.spectra
     waves = np.sum(np.abs(estimate.data - estimate.misfit) ** 2, axis=1)
     misfit = np.sum(np.abs(estimate.misfit) ** 2, axis=1) / estimate.waves.freedom.sum(axis=1)
-    return waves / 2 > _CLEAR * np.maximum(
-        spectra.smoothed(misfit, _SMOOTHING), np.median(spectra.floor, axis=1)
-    )
+    level = np.maximum(spectra.smoothed(misfit, _SMOOTHING), np.median(spectra.floor, axis=1))
+    return waves / 2 > _CLEAR * level  # two amplitudes are fitted
 
 
 def _independent_values(spectra: Spectra) -> float:
