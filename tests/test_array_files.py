@@ -12,6 +12,8 @@ import pytest
 import scipy.io
 import scipy.sparse
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from readings import (
     PLACED,
     ROWS,
@@ -217,3 +219,64 @@ def test_a_pint_that_does_not_load_is_not_blamed_on_the_file(tmp_path):
     program = "from bnor.cli import main; main(['inspect', 'a.csv'])"
     run = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert "ImportError: pint does not load (cannot inherit frozen dataclass)" in run.stderr
+
+
+@given(
+    is_unsigned=st.booleans(),
+    scale=st.sampled_from([1e-4, -1e-4]),
+    limits=st.sampled_from([("valid_range",), ("valid_min",), ("valid_max",), ("valid_min", "valid_max")]),
+)
+def test_a_valid_range_holds_for_the_counts_whatever_their_sign_and_scale(
+    tmp_path_factory, is_unsigned, scale, limits
+):
+    path = tmp_path_factory.mktemp("packed") / "a.nc"
+    middle = 32769 if is_unsigned else 0  # which, taken with a sign, is netCDF's fill value
+    counts = np.round(1e4 * U).astype(int) + middle
+    counts[3, 1] = middle
+    low, high = np.array([counts.min(), counts.max()]).astype("i2")
+    ends = {"valid_range": np.array([low, high]), "valid_min": low, "valid_max": high}
+    stated = {key: ends[key] for key in limits} | {"scale_factor": scale, "add_offset": -scale * middle}
+    stated |= {"_Unsigned": "true"} if is_unsigned else {}
+
+    def sources():
+        packed = xr.Dataset({"u": (("t", "x"), counts.astype("i2"), stated)}, {"t": T, "x": X})
+        packed.to_netcdf(path, format="NETCDF3_CLASSIC")
+        return path, packed, xr.load_dataset(path)
+
+    for source in sources():
+        np.testing.assert_allclose(read(source)[0].values, scale * (counts - middle), atol=1e-6)
+    counts[0, 0] = counts.min() - 1 if limits == ("valid_min",) else counts.max() + 1
+    for source in sources():
+        assert_refused("missing or NaN at 1 points", source)
+
+
+@pytest.mark.parametrize("mark", ["_FillValue", "missing_value"])
+def test_unsigned_counts_have_unsigned_marks_of_missing_values(mark):
+    counts = np.full(U.shape, 40000).astype("i2")
+    packed = xr.Dataset(
+        {"u": (("t", "x"), counts, {"_Unsigned": "True", mark: np.int16(-1)})}, {"t": T, "x": X}
+    )
+    np.testing.assert_array_equal(read(packed)[0].values, 40000)
+    counts[0, 0] = -1
+    assert_refused("missing or NaN at 1 points", packed)
+
+
+def test_sensors_in_two_arrays_are_not_sent_to_the_setting_channels(tmp_path):
+    np.savez(path := tmp_path / "a.npz", left=U[:, :2], right=U[:, 2:], dt=0.25)
+    for channels in (None, ["left", "right"]):
+        assert "channels" not in assert_refused("join the arrays", path, channels=channels, **PLACED)
+    np.savez(path, both=U, dt=0.25)
+    assert_is_the_wave(read(path, **PLACED))
+
+    np.savez(path, mask=np.eye(3), other=np.eye(3), t=T, **dict(zip("pqrs", U.T, strict=True)))
+    assert_refused("setting channels", path, **PLACED)
+    assert_is_the_wave(read(path, channels=list("pqrs"), **PLACED))
+
+
+def test_a_complex_picture_is_refused_before_any_setting_is_asked_for(tmp_path):
+    picture = np.exp(1j * np.add.outer(X, X))
+    np.save(tmp_path / "a.npy", picture)
+    pairs = picture.view([("real", float), ("imag", float)])
+    others = mat(tmp_path / "a.mat", {"u": picture}), hdf5(tmp_path / "a.h5", {"u": pairs})
+    for source in (tmp_path / "a.npy", *others):
+        assert_refused("is complex.*over time", source)

@@ -59,7 +59,11 @@ def signal_array(variables: list[Variable], hints: Hints) -> Variable:
     wanted = repr(hints.variable) if hints.variable else "displacement, velocity, acceleration or strain"
     problem = "more than one could be the wave" if chosen else f"no {wanted} over time and x"
     held = listed([f"{v.path} {v.shape}" for v in variables])
-    cure = "name the array with the setting variable, or list channels"
+    cure = "name the array with the setting variable"
+    if chosen:
+        cure += ", or join the arrays into one if each holds some of the sensors"
+    if sum(v.rank == 1 and v.label.named not in AXES for v in variables) > 1:
+        cure += ", or list in the setting channels the vectors that hold one sensor each"
     raise InputError(f"it holds {held}: {problem}; {cure}")
 
 

@@ -30,11 +30,11 @@ from bnor.readers.contents import Budget, Contents, Variable
 from bnor.readers.hints import Hints
 from bnor.readers.labels import SIGNALS, label_of, natural_order
 
-_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_MISSING = ("_FillValue", "missing_value")
 _NETCDF_FILL = np.float32(9.969209968386869e36)  # what netCDF leaves where nothing was written
 _PICKLED_NONE = 300  # bytes, generously. A wave takes more, even as a sparse matrix
-# Half a packed count, by which a range is widened so that rounding leaves its ends valid.
-_MARGINS: dict[str, Any] = {"valid_range": [-0.5, 0.5], "valid_min": -0.5, "valid_max": 0.5}
+_MARGINS = (-0.5, 0.5)  # packed counts, by which a range is widened so that rounding leaves its ends valid
+_COMPLEX = "is complex, as a spectrum is; save the signal itself over time, as real numbers"
 _MATLAB_HEADER = 128  # bytes, of which the last two show the byte order
 # The types of a MATLAB file's elements.
 _ARRAY, _COMPRESSED = 14, 15
@@ -54,12 +54,13 @@ def of_datasets(name: str, groups: dict[str, xr.Dataset]) -> Contents:
 
 def _attributes(array: xr.Variable) -> dict[str, Any]:
     stated = dict(array.attrs)
-    if {"scale_factor", "add_offset"} & set(array.encoding):
-        # xarray has unpacked the values, but not their range.
-        for key in set(_MARGINS) & set(stated):
-            packed = np.add(stated[key], _MARGINS[key])
-            stated[key] = packed * array.encoding.get("scale_factor", 1) + array.encoding.get("add_offset", 0)
-    elif "source" in array.encoding and array.dtype.itemsize > 1 and "_FillValue" not in stated:
+    encoding = array.encoding
+    if {"scale_factor", "add_offset", "_Unsigned"} & set(encoding):
+        # xarray has unpacked the values, but not their range. A negative scale turns that round.
+        packed = np.add(_valid_range(stated | encoding, encoding.get("dtype", array.dtype)), _MARGINS)
+        ends = packed * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)
+        stated["valid_range"] = sorted(ends)
+    elif "source" in encoding and array.dtype.itemsize > 1 and not {"_FillValue", "_Unsigned"} & set(stated):
         stated["unwritten"] = netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan)
     return stated
 
@@ -120,7 +121,7 @@ def _hdf5_item(name: str, item: Any, is_matlab: bool) -> Iterator[Variable]:
     if item.dtype.kind in "fiu" and item.fillvalue:
         stated["unwritten"] = item.fillvalue
     if is_matlab:  # it stores its arrays transposed
-        return _stored(name, _blank(item.shape[::-1]), lambda: np.transpose(item[()]), stated)
+        return _stored(name, _blank(item.shape[::-1], item.dtype), lambda: np.transpose(item[()]), stated)
     return _stored(name, item, lambda: item[()], stated)
 
 
@@ -225,7 +226,9 @@ def _stored(path: str, like: Any, load: Callable[[], Any], attributes: dict[str,
     group, _, name = path.strip("/").rpartition("/")
     label = label_of(name.partition("{")[0], "s" if is_duration else unit)
     dims = tuple(map(str, like.dims)) if isinstance(like, xr.Variable) else ()
-    yield Variable(name, label, like.shape, values, f"the variable {path.strip('/')!r}", group, dims)
+    variable = Variable(name, label, like.shape, values, f"the variable {path.strip('/')!r}", group, dims)
+    is_complex = like.dtype.kind == "c" or like.dtype.names == ("real", "imag")  # as MATLAB 7.3 has it
+    yield replace(variable, flaw=_COMPLEX) if is_complex and variable.is_grid else variable
     yield from _spacings(path, attributes)
 
 
@@ -252,9 +255,25 @@ def _decoded(raw: Array, stated: Mapping[str, Any]) -> Array:
     """Return the unpacked values, with NaN for missing or invalid ones. `unwritten` is a format's own mark."""
     if raw.dtype.kind not in "fiu":
         return raw
-    packing = {key: stated[key] for key in _PACKING if key in stated}
-    packed = xr.Dataset({"values": (list(map(str, range(raw.ndim))), raw, packing)})
+    counts = _with_stated_sign(raw, stated, raw.dtype)
+    packing = {key: stated[key] for key in ("scale_factor", "add_offset") if key in stated}
+    packing |= {key: _with_stated_sign(stated[key], stated, raw.dtype) for key in _MISSING if key in stated}
+    packed = xr.Dataset({"values": (list(map(str, range(raw.ndim))), counts, packing)})
     values = xr.decode_cf(packed)["values"].to_numpy()
-    low, high = stated.get("valid_range", (stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)))
-    is_invalid = (raw < low) | (raw > high) | (raw == _NETCDF_FILL) | (raw == stated.get("unwritten", np.nan))
+    low, high = _valid_range(stated, raw.dtype)
+    is_unwritten = (raw == _NETCDF_FILL) | (raw == stated.get("unwritten", np.nan))
+    is_invalid = (counts < low) | (counts > high) | is_unwritten
     return np.where(is_invalid, np.nan, values) if is_invalid.any() else values
+
+
+def _valid_range(stated: Mapping[str, Any], stored: Any) -> list[Any]:
+    """Return the least and the greatest valid value before unpacking, for an array of the `stored` type."""
+    ends = stated.get("valid_range", (stated.get("valid_min", -np.inf), stated.get("valid_max", np.inf)))
+    return [_with_stated_sign(end, stated, np.dtype(stored)) for end in ends]
+
+
+def _with_stated_sign(numbers: Any, stated: Mapping[str, Any], stored: np.dtype) -> Any:
+    """Return integers as the attribute `_Unsigned` means them: netCDF3 has to store them all with a sign."""
+    kind = {"true": "u", "false": "i"}.get(str(stated.get("_Unsigned")).lower())
+    are_integers = stored.kind in "iu" and np.asarray(numbers).dtype.kind in "iu"
+    return np.asarray(numbers).astype(f"{kind}{stored.itemsize}")[()] if kind and are_integers else numbers
