@@ -163,6 +163,13 @@ def test_pandas_gives_the_numbers_that_cells_give_one_by_one(tmp_path, monkeypat
         ("x_1 (mm),x_2 (mm),x_3 (mm),x_4 (mm)", "mm", "displacement"),
         ("p (%),q (%),r (%),s (%)", "%", "strain"),
         ("p,q,r,s\nGain,1,2,2,1", "", "displacement"),
+        ("S1,S2,S3 (top),S4", "", "displacement"),
+        ("S (top),S (bottom),S (left),S [45°]", "", "displacement"),
+        ("S1 (top),S2 (top),S3 (top),S4 (bottom)", "", "displacement"),
+        ("acc (top) (g),acc (g) (mid),acc (+X) [g],acc (g)", "g", "acceleration"),
+        ("p (v),q (v),r (top) (v),s (v)", "v", "displacement"),
+        ("p (VDC),q (VDC),r (VDC),s (VDC)", "VDC", "displacement"),
+        ("p (a.u.),q (a.u.),r (a.u.),s (a.u.)", "a.u.", "displacement"),
     ],
 )
 def test_a_name_is_only_a_name(tmp_path, names, unit, quantity):
@@ -565,3 +572,26 @@ def test_inspect_takes_channels_a_sheet_and_several_files(tmp_path, capsys):
     main(["inspect", *map(str, sensors_files(tmp_path / "b")), "--positions", *map(str, X)])
     printed = capsys.readouterr().out
     assert "24 times from 0 to 5.75, 0.25 apart; 4 points" in printed and "time_series1 at 3," in printed
+
+
+@pytest.mark.parametrize("start", ["", "ITEM: UNITS\nlj\n", "ITEM: TIME\n0\n"])
+def test_a_lammps_dump_is_refused_by_name(tmp_path, start):
+    frame = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2\nITEM: ATOMS id x vx\n1 0 0.5\n2 1 0.25\n"
+    (path := tmp_path / "chain.lammpstrj").write_text(start + 5 * frame)
+    assert_refused("a LAMMPS dump is not read.*pass the arrays", path, dt=0.1)
+
+
+def test_dt_closes_no_gap_among_times_that_were_printed_with_few_digits(tmp_path):
+    def table(levels):
+        rows = [[f"{level / 48000:.4e}", *u] for level, u in zip(levels, U, strict=True)]
+        return write_table(tmp_path / "a.csv", "t,p,q,r,s", rows)
+
+    levels = np.arange(len(T))
+    assert len(read(table(levels), dt=1 / 48000, **PLACED)[0].time) == len(T)
+    assert_refused("has a gap", table(levels + 5 * (levels > 10)), dt=1 / 48000, **PLACED)
+
+
+@pytest.mark.parametrize(("usual", "odd"), [("v", "mv"), ("VDC", "mVDC"), ("mm/sek", "m/sek")])
+def test_units_that_cannot_be_converted_still_keep_channels_apart(tmp_path, usual, odd):
+    path = write_table(tmp_path / "a.csv", f"t,p ({usual}),q ({usual}),r ({usual}),s ({odd})")
+    assert_refused("differ in unit", path, channels=list("pqrs"), **PLACED)

@@ -28,6 +28,7 @@ LEAST_FILLED = 0.5  # of a grid. Fewer values are scattered points, and not a gr
 _FEWEST_LINES = 4  # of a grid, along each axis
 _ONE_LINE = 0.15  # of the widest gap. A scan's coordinates that are closer belong to one line of its grid
 _SAME_STEP = 1e-6  # relative. Times that were rounded to a step near dt differ from it by more
+_LONGEST_ROUNDED_STEP = 2  # in steps, among times that were rounded to a step near dt
 
 
 class Axis(NamedTuple):
@@ -149,7 +150,10 @@ def _levels(found: Axis, step: float) -> Array:
     """
     steps = np.diff(found.values)
     usual = np.abs(np.median(steps))
-    if usual > 0 and (found.is_counter or abs(usual - step) < _SAME_STEP * step):
+    whole = np.round(np.abs(steps) / step)
+    are_whole = np.all(np.abs(np.abs(steps) / step - whole) < ROUNDING) and np.all(whole)
+    has_a_gap = are_whole and mostly(whole == 1) and whole.max() > _LONGEST_ROUNDED_STEP
+    if usual > 0 and (found.is_counter or has_a_gap or abs(usual - step) < _SAME_STEP * step):
         levels = np.cumsum(np.append(0, np.round(steps / usual)))
         return levels - levels.min()
     # Coarser times show only which way the rows run, and which row has none.

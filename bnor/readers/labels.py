@@ -38,8 +38,10 @@ _PLACE = re.compile(
 _LENGTH_AT_END = re.compile(rf"(?<![\d.])(?P<number>[-+]?{_NUMBER})\s*(?P<unit>[mcµun]?m|[MC]M)\b(?!/)")
 _SPLIT_DECIMAL = re.compile(r"(?:\dp|\bx_?\d+_)$")  # before the 5 of 0p5mm or x0_5mm, which may be a half
 _READING_AT_END = re.compile(r"[_ ]([mµu]?V|dB[A-Za-z]{0,3})$")  # units that no channel has for a name
+# Units that pint lacks: levels, arbitrary units, whatever starts with a unit's sign, and a meter's readings.
+_OTHER_UNIT = re.compile(r"(?i)dB|decibel|arb|[%°µ]|([mu]?[VAg] ?(DC|AC|pp|pk|rms)?|LSB|ADC|a\.? ?u\.?)$")
 _NUMBER_OF = re.compile(r"(?<=\w)[ _]*(?:#|\b(?:no|nr|number|index)\b\.?)$", re.I)  # as in "Sample No."
-_ANY_CASE = re.compile(r"[MmCcUuµ]?[MmSs](/[Ss].*)?|NS|M?G")  # MS is never megasiemens in a record of waves
+_ANY_CASE = re.compile(r"[MmCcUuµ]?[MmSs](/[Ss].*)?|NS|M?G|Sec|SEC")  # MS is never megasiemens in a record
 _BEFORE_AN_AXIS = ("pos", "position", "coordinate", "coord")  # as in "position y"
 
 
@@ -115,7 +117,11 @@ def label_of(text: str, unit: str = "") -> Label:
     text = text.strip("#%'\" \t\ufeff\xa0")
     place, name = _place_in(_tidy(text))
     if inside := _BRACKETS.search(name):
-        name, unit = name[: inside.start()], unit or inside[1]
+        brackets = _BRACKETS.findall(name)
+        name = name[: inside.start()]
+        # An axis may have a unit that nobody knows, but a sensor's bracket may be a remark, as in "S3 (top)".
+        unknown = inside[1] if label_of(name).named in AXES else ""
+        unit = unit or next(filter(_is_a_unit, brackets), unknown)
     elif "/" in name and name.partition("/")[0].strip().lower().replace("_", " ") in _NAMES:
         name, unit = name.partition("/")[0], unit or name.partition("/")[2]
     elif reading := _READING_AT_END.search(name):
@@ -133,6 +139,12 @@ def label_of(text: str, unit: str = "") -> Label:
             if unit or label.quantity or named in ("time", "force"):
                 return label
     return Label(text, "", unit_of(unit), place)
+
+
+def _is_a_unit(text: str) -> bool:
+    """Return whether a bracket holds a unit, though perhaps one that cannot be converted, such as "mm/sek"."""
+    numerator = text.partition("/")[0].strip()
+    return is_unit(unit_of(text)) or is_unit(unit_of(numerator)) or bool(_OTHER_UNIT.match(numerator))
 
 
 def scan_axis(label: Label) -> str:
@@ -162,7 +174,7 @@ def unit_of(text: str) -> str:
     unit = _tidy(text).strip(" ()[]#")
     unit = unit.lower() if _ANY_CASE.fullmatch(unit) else unit
     unit = re.sub(r"^([mcµun]?m)s\^?-([12])$", r"\1/s^\2", unit)  # pint would read ms^-2 as milliseconds
-    return "" if unit.lower() in ("", "-", "1", "unit", "units") else short_name(unit)
+    return "" if unit.lower() in ("", "-", "1", "none", "unit", "units") else short_name(unit)
 
 
 def natural_order(name: str) -> list[str | float]:

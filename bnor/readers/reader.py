@@ -148,6 +148,7 @@ _NOT_READ = {
     rb"\x80[\x02-\x05]": "a pickle",
     rb"\s*(\{|\[\s*[\[{])": "JSON",
     rb"\s*<[?\w]": "XML",
+    rb"ITEM: (TIME|UNITS)": "a LAMMPS dump",
 }
 
 
