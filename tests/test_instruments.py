@@ -18,13 +18,13 @@ COUNTS = np.round(1e5 * U).astype("i4")
 def test_wav_has_a_channel_for_each_sensor_or_a_file(tmp_path):
     wavfile.write(tmp_path / "all.wav", 4, COUNTS)
     assert_refused("setting positions", tmp_path / "all.wav")
-    assert_is_the_wave(read(tmp_path / "all.wav", **PLACED), 1e5, ("s", "", "", "displacement"))
+    assert_is_the_wave(read(tmp_path / "all.wav", **PLACED), 1e5 / 2**31, ("s", "", "", "displacement"))
 
     (folder := tmp_path / "hit").mkdir()
     for n in range(4):
         wavfile.write(folder / f"{n}.wav", 4, np.round(128 + 100 * U[:, n]).astype("u1"))
     [field] = read(*expand("records", [str(folder)]), **PLACED)
-    np.testing.assert_array_equal(field.values, np.round(100 * U))
+    np.testing.assert_array_equal(field.values, np.round(100 * U) / 128)
     exported = write_table(folder / "export.csv", "")
     assert expand("records", [str(folder)]) == [exported]
 

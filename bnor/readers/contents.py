@@ -37,6 +37,8 @@ class Variable:
     kind: str = ""  # such as a direction. Channels of different kinds are not taken together
     clock: "Variable | None" = None  # a channel's own times
     may_count: bool = True  # so that steps of 1 make it a counter
+    warnings: tuple[str, ...] = ()  # for whoever reads this channel
+    unapplied: dict[str, Any] = field(default_factory=dict)  # header fields in which channels should agree
 
     @property
     def path(self) -> str:

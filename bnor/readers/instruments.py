@@ -1,39 +1,56 @@
-"""What instruments write: WAV, TDMS, UFF, SEG-2 and SEG-Y, each through its own library.
+"""What instruments write, each through its own library: WAV and TDMS here, others in `universal.py` and `seismic.py`.
 
-A function for each format yields its `Trace`s, and `open_traces` makes a wide table of them.
+A function for each format yields its `Trace`s, and `open_traces` makes a wide table of them. A header field that
+changes a value, a time, a position or a unit is applied, or else it gives a refusal or a warning that names it.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator
-from functools import partial
+import os
+import re
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from bnor._util.arrays import Array
+from bnor._util.errors import InputError
+from bnor._util.units import factor, is_like
 from bnor.readers.contents import Budget, Contents, Variable
 from bnor.readers.hints import Hints
 from bnor.readers.labels import Label, Place, label_of, unit_of
 
 _OFF_THE_LINE = 0.02  # of its length. That shortens no distance along it by more than surveyors err
 _BYTES_IN_A_VALUE = 16  # at the most, so that a file's size bounds its values from below
-_UFF_TYPES = {3: "strain", 8: "displacement", 9: "force", 11: "velocity", 12: "acceleration", 13: "force"}
-_UFF_DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
-_SEG2_LENGTHS = {"METERS": "m", "CENTIMETERS": "cm", "FEET": "ft", "INCHES": "in"}
+CUT_SHORT = "it was cut short, so only its start is read; copy it again if the recording was longer"
+_UNEVEN_GROUND = (
+    "the elevations lie on no even slope, so x is measured level; the setting positions overrules it"
+)
 
 
 class Trace(NamedTuple):
-    """One channel, whose values are `gain * samples[:]`. Times are in seconds, and a `step` of 0 is not known."""
+    """One channel, whose values are `gain * samples[:]`. Without its own `times`, a `step` of 0 is not known.
+
+    A `flaw` refuses it, but only if it is read. Its `warnings` and its `unapplied` fields are as in `Variable`.
+    """
 
     samples: Any
     step: float
     start: float = 0
+    times: Array | None = None
+    time_unit: str = "s"
     gain: float = 1
     label: Label = Label()
     kind: str = ""
     sheet: str = ""
     point: Any = (np.nan,)
+    elevation: float = 0
     length_unit: str = ""
+    flaw: str = ""
+    warnings: tuple[str, ...] = ()
+    unapplied: Mapping[str, Any] = {}
 
 
 def open_traces(
@@ -45,150 +62,191 @@ def open_traces(
     for trace in read(path):
         sheets.setdefault(trace.sheet, []).append(trace)
     for sheet in hints.sheets(list(sheets)) if any(sheets) else sheets:
-        traces = sheets[sheet]
-        channels = list(map(_channel, range(1, len(traces) + 1), traces, _places(traces)))
+        channels = [_channel(*each) for each in enumerate(_placed(sheets[sheet], hints), start=1)]
         yield Contents(sheet if len(sheets) > 1 else path.stem, channels, sheet, len(sheets) > 1)
 
 
-def _channel(number: int, trace: Trace, place: Place | None) -> Variable:
+def _channel(number: int, trace: Trace) -> Variable:
     name = trace.label.text or str(number)
     source = f"the channel {name!r}"
     shape = (len(trace.samples),)
-    times = partial(np.linspace, trace.start, trace.start + trace.step * (shape[0] - 1), *shape)
-    clock = Variable("time", Label("", "time", "s"), shape, times, f"the step of {source}")
+
+    def times() -> Array:
+        return trace.start + trace.step * np.arange(*shape) if trace.times is None else trace.times
 
     def load() -> Any:
-        return trace.samples[:] if trace.gain == 1 else float(trace.gain) * trace.samples[:]
+        if trace.flaw:
+            raise InputError(f"{source} {trace.flaw}")
+        return trace.samples[:] if trace.gain == 1 else np.float64(trace.gain) * trace.samples[:]
 
-    label = trace.label._replace(place=place or trace.label.place)
-    return Variable(name, label, shape, load, source, kind=trace.kind, clock=clock if trace.step else None)
+    # Frequencies are later refused as such, and any other axis as a count.
+    unit = trace.time_unit if is_like(trace.time_unit, "s") or is_like(trace.time_unit, "Hz") else "count"
+    clock = Variable("time", Label("", "time", unit), shape, times, f"the step of {source}")
+    is_timed = trace.step or trace.times is not None
+    stated: dict[str, Any] = {"kind": trace.kind, "warnings": trace.warnings, "unapplied": trace.unapplied}
+    return Variable(name, trace.label, shape, load, source, clock=clock if is_timed else None, **stated)
 
 
-def _places(traces: list[Trace]) -> list[Place | None]:
-    """Return each trace's position along the line through their points, if those lie on one."""
+def _placed(traces: list[Trace], hints: Hints) -> list[Trace]:
+    """Return the traces with their places along their line, which follows the slope if that is even."""
     points = np.array([np.pad(trace.point, (0, 3))[:3] for trace in traces], dtype=float)
+    if not (level := _along_a_line(points)):
+        return traces
+    sloping = _along_a_line(points + [[0, 0, trace.elevation - traces[0].elevation] for trace in traces])
+    remarks = those_that_hold({_UNEVEN_GROUND: not sloping and hints.positions is None})
+    placed = []
+    for trace, x in zip(traces, sloping or level, strict=True):
+        label = trace.label._replace(place=Place.at(x, traces[0].length_unit))
+        placed.append(trace._replace(label=label, warnings=trace.warnings + remarks))
+    return placed
+
+
+def _along_a_line(points: Array) -> list[float]:
+    """Return each point's position along the line through them all, or nothing if they lie on none."""
     offsets = points - points[0]
     reach = offsets[np.argmax(np.linalg.norm(offsets, axis=1))]
     length = np.linalg.norm(reach)
     if not np.linalg.norm(np.cross(offsets, reach), axis=1).max() < _OFF_THE_LINE * length**2:
-        return [None] * len(traces)
+        return []
     direction = reach / length * np.sign(reach[np.argmax(np.abs(reach))])
-    return [Place.at(x, traces[0].length_unit) for x in points @ direction]
+    return list(points @ direction)
+
+
+def those_that_hold(conditions: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the texts whose conditions hold."""
+    return tuple(text for text, holds in conditions.items() if holds)
+
+
+# WAV.
+
+_WAV_HEAD = 2**16  # bytes. They hold the chunks that recorders put before the samples
+_TIME_REFERENCE = re.compile(rb"bext.{342}(.{8})", re.DOTALL)  # a Broadcast WAV's start, in samples
 
 
 def wav(path: Path) -> Iterator[Trace]:
+    """Yield the tracks of a WAV file, as fractions of full scale."""
     from scipy.io import wavfile
 
-    rate, sound = wavfile.read(path)
+    with warnings.catch_warnings(record=True, action="always") as complaints:
+        rate, sound = wavfile.read(path)
+    ends_early = any("EOF" in str(complaint.message) for complaint in complaints)
+    # SciPy puts the bits of any depth at the top of the type that it gives.
+    full_scale = 1 if sound.dtype.kind == "f" else 2 ** (8 * sound.dtype.itemsize - 1)
     if sound.dtype == np.uint8:  # 8 bits are stored without a sign
-        sound = sound.astype(np.int16) - 128
-    return (Trace(track, 1 / rate) for track in np.atleast_2d(sound.T))
+        sound = sound.astype(np.int16) - full_scale
+    with path.open("rb") as file:
+        unapplied = {"TimeReference": _TIME_REFERENCE.findall(file.read(_WAV_HEAD).partition(b"data")[0])}
+    remarks = those_that_hold({CUT_SHORT: ends_early})
+    for track in np.atleast_2d(sound.T):
+        yield Trace(track, 1 / rate, gain=1 / full_scale, warnings=remarks, unapplied=unapplied)
+
+
+# TDMS.
+
+_CLOCK_JITTER = 0.1  # of a block of samples. A computer's clock may stamp the next block that far off
+_TDMS_STARTS = {"wf_start_time", "wf_start_offset"}
+_TDMS_WATCHED = re.compile(r"wf_start_(time|offset)|wf_increment|wf_xunit_string|unit_string|NI_Scale\[")
+
+# A channel's properties, under the number of the sample from which they held.
+_History = dict[int, dict[str, Any]]
 
 
 def tdms(path: Path) -> Iterator[Trace]:
-    """Yield the channels of a TDMS file, with a sheet for each group."""
+    """Yield the channels of a TDMS file, with a sheet for each group, or for each trigger in it."""
     from nptdms import TdmsFile
 
-    for group in TdmsFile.read(path).groups():
-        channels = list(filter(len, group.channels()))
-        began = [channel.properties.get("wf_start_time") for channel in channels]
-        first = min((stamp for stamp in began if stamp is not None), default=None)
-        for channel, stamp in zip(channels, began, strict=True):
-            stated = channel.properties
-            step = stated.get("wf_increment", 1)  # LabVIEW writes 1 where it knows none
-            is_timed = step != 1 and stated.get("wf_xunit_string", "") in ("s", "")
-            delay = 0 if stamp is None else (stamp - first) / np.timedelta64(1, "s")
-            yield Trace(
-                channel,
-                step=step if is_timed else 0,
-                start=stated.get("wf_start_offset", 0) + delay,
-                label=label_of(channel.name, stated.get("unit_string", "")),
-                sheet=group.name,
-            )
+    with path.open("rb") as stream:  # given a path, npTDMS would trust an index file that may be stale
+        histories, is_whole = _tdms_histories(stream)
+        stream.seek(0)
+        file = TdmsFile.read(stream)
+    for group in file.groups():
+        hits: dict[int, list[tuple[Trace, Any]]] = defaultdict(list)
+        for channel in filter(len, group.channels()):
+            flaw = _unknown_scale(file.properties | group.properties | channel.properties)
+            for number, (trace, stamp) in enumerate(_triggers(channel, histories[channel.path]), start=1):
+                remarks = trace.warnings if is_whole else (*trace.warnings, CUT_SHORT)
+                hits[number].append((trace._replace(flaw=flaw, warnings=remarks), stamp))
+        for number, stamped in hits.items():
+            first = min((stamp for _, stamp in stamped if stamp is not None), default=None)
+            for trace, stamp in stamped:
+                yield trace._replace(
+                    start=trace.start + _elapsed(first, stamp, trace.time_unit),
+                    sheet=f"{group.name}/{number}" if len(hits) > 1 else group.name,
+                    unapplied={"wf_start_time": first},  # for sensors in several groups or files
+                )
 
 
-def uff(path: Path) -> Iterator[Trace]:
-    """Yield the responses in a universal file, with a further sheet whenever one repeats.
+def _tdms_histories(stream: IO[bytes]) -> tuple[dict[str, _History], bool]:
+    """Return each channel's history, and whether the file is whole. npTDMS keeps only a property's last value."""
+    from nptdms.reader import TdmsReader
 
-    Datasets 58 hold the responses, 15 and 2411 the nodes, and 164 their unit.
-    """
-    from pyuff import UFF
+    histories: dict[str, _History] = defaultdict(lambda: {0: {}})
+    segments = []
 
-    file = UFF(str(path))
-    sets = [file.read_sets(n) for n, kind in enumerate(file.get_set_types()) if kind in (15, 58, 164, 2411)]
-    in_a_metre = next((each["length"] for each in sets if each["type"] == 164), None)
-    nodes: dict[int, Any] = {}
-    for each in (each for each in sets if "node_nums" in each):
-        points = np.column_stack([each["x"], each["y"], each["z"]]) / (in_a_metre or 1)
-        nodes.update(zip(each["node_nums"], points, strict=True))
-    repeats: Counter[Label] = Counter()
-    for each in (each for each in sets if each["type"] == 58 and each["func_type"] == 1):  # over time
-        direction = _UFF_DIRECTIONS[abs(each["rsp_dir"])]
-        name = f"{each['rsp_node']}{direction}" if each["rsp_node"] else each["id1"]
-        quantity = _UFF_TYPES.get(each["ordinate_spec_data_type"], "")
-        name = f"force {name}" if quantity == "force" else name
-        label = Label(name, quantity, unit_of(each["ordinate_axis_units_lab"]))
-        repeats[label] += 1
-        yield Trace(
-            each["data"],
-            step=each["abscissa_inc"] * each["abscissa_spacing"],  # which is 0 if it is uneven
-            start=each["abscissa_min"],
-            gain=np.sign(each["rsp_dir"]) or 1,
-            label=label,
-            kind=direction,
-            sheet=str(repeats[label]),
-            point=nodes.get(each["rsp_node"], [np.nan]),
-            length_unit="m" if in_a_metre else "",
-        )
+    class Reader(TdmsReader):
+        def _read_segment_metadata(self, *arguments: Any) -> Any:
+            segment, written = super()._read_segment_metadata(*arguments)
+            segments.append(segment)
+            for name, properties in (written or {}).items():
+                count = self.object_metadata[name].num_values if name in self.object_metadata else 0
+                watched = {key: _as_stamp(value) for key, value in properties if _TDMS_WATCHED.match(key)}
+                histories[name][count] = next(reversed(histories[name].values())) | watched
+            return segment, written
+
+    Reader(stream).read_metadata()
+    ends_with_the_file = segments[-1].next_segment_pos == stream.seek(0, os.SEEK_END)
+    return histories, ends_with_the_file and not segments[-1].segment_incomplete
 
 
-def seg2(path: Path) -> Iterator[Trace]:
-    from obspy.io.seg2.seg2 import SEG2
-
-    for trace in SEG2().read_file(str(path)):
-        stated = trace.stats.seg2
-        yield Trace(
-            trace.data,
-            step=trace.stats.delta,
-            start=float(stated.get("DELAY", 0)),
-            gain=trace.stats.calib / max(float(stated.get("STACK", 1)), 1),
-            label=Label(unit=unit_of(stated.get("SCALE_UNIT", ""))),
-            kind=stated.get("REGISTRATION_DIRECTION", ""),
-            point=np.array(stated.get("RECEIVER_LOCATION", "nan").split(), dtype=float),
-            length_unit=_SEG2_LENGTHS.get(stated.get("UNITS"), ""),
-        )
+def _as_stamp(value: Any) -> Any:
+    return value.as_datetime64() if hasattr(value, "as_datetime64") else value
 
 
-def segy(path: Path) -> Iterator[Trace]:
-    """Yield the traces of a SEG-Y file, with a sheet for each field record."""
-    import segyio
-    from segyio import BinField, TraceField
+def _triggers(channel: Any, history: _History) -> Iterator[tuple[Trace, Any]]:
+    """Yield a channel's trace with its time stamp, and a further one wherever its start jumps."""
+    stated = channel.properties
+    unit = unit_of(stated.get("wf_xunit_string", "")) or "s"
+    step = stated.get("wf_increment", 0)
+    step = 0 if (step, unit) == (1, "s") else step  # LabVIEW writes 1 where it knows none
+    ends: _History = {}
+    ignored: set[str] = set()
+    stamped = 0  # the sample whose time was last given
+    for (_, old), (first, new) in pairwise(history.items()):
+        changed = {key for key in old if new[key] != old[key]}
+        has_samples = first < len(channel)
+        if has_samples:  # a value that follows the last sample only corrects the earlier one
+            ignored |= changed - _TDMS_STARTS
+        if changed & _TDMS_STARTS:
+            block = step * (first - stamped)
+            stamped = first
+            shift = new.get("wf_start_offset", 0) - old.get("wf_start_offset", 0)
+            jump = abs(_elapsed(old.get("wf_start_time"), new.get("wf_start_time"), unit) + shift - block)
+            if step and has_samples and jump > max(_CLOCK_JITTER * block, step):
+                ends[first] = old
+            elif jump > step:
+                ignored |= changed & _TDMS_STARTS
+    ends[len(channel)] = stated
+    remarks = tuple(f"a change of {key} within a channel is not applied" for key in sorted(ignored))
+    label = label_of(channel.name, stated.get("unit_string", ""))
+    for first, end in pairwise([0, *ends]):
+        samples = channel[first:end] if len(ends) > 1 else channel
+        start = ends[end].get("wf_start_offset", 0)
+        trace = Trace(samples, step, start, time_unit=unit, label=label, warnings=remarks)
+        yield trace, ends[end].get("wf_start_time")
 
-    # The format's code is below 256, so its empty byte shows the byte order.
-    code = np.fromfile(path, np.uint8, count=2, offset=BinField.Format - 1)
-    with segyio.open(path, ignore_geometry=True, endian="little" if code[0] else "big") as file:
-        if int(file.format) != code.max():  # segyio would take them for IBM's floats
-            raise ValueError(f"its samples have the format {code.max()}")
-        for stated, samples in zip(file.header, file.trace.raw[:], strict=True):
-            steps = {stated[TraceField.TRACE_SAMPLE_INTERVAL], file.bin[BinField.Interval]} - {0}
-            microseconds = max(*steps, 0) if len(steps) == 1 else 0  # unknown if negative or in dispute
-            delay = stated[TraceField.DelayRecordingTime] * _scale(stated[TraceField.ScalarTraceHeader])
-            point = np.array([stated[TraceField.GroupX], stated[TraceField.GroupY]])
-            are_angles = stated[TraceField.CoordinateUnits] > 1
-            # No field says if the samples still have this gain, so unequal ones make different kinds.
-            decibels = stated[TraceField.InstrumentGainConstant]
-            yield Trace(
-                samples,
-                step=1e-6 * microseconds,
-                start=1e-3 * delay,
-                gain=2.0 ** -stated[TraceField.TraceWeightingFactor],
-                kind=f"trace type {stated[TraceField.TraceIdentificationCode]} at {decibels} dB",
-                sheet=str(stated[TraceField.FieldRecord]),
-                point=point * (np.nan if are_angles else _scale(stated[TraceField.SourceGroupScalar])),
-                length_unit={1: "m", 2: "ft"}.get(file.bin[BinField.MeasurementSystem], ""),
-            )
+
+def _elapsed(earlier: Any, later: Any, unit: str) -> float:
+    """Return the time between two stamps in this unit, or 0 if one is missing or the unit is none of time."""
+    if earlier is None or later is None or not is_like(unit, "s"):
+        return 0
+    return (later - earlier) / np.timedelta64(1, "s") * factor("s", unit)
 
 
-def _scale(scalar: int) -> float:
-    """Return the factor that a scalar of SEG-Y stands for: a negative one divides."""
-    return -1 / scalar if scalar < 0 else scalar or 1
+def _unknown_scale(stated: dict[str, Any]) -> str:
+    """Return the flaw of a channel whose scale npTDMS lacks, and whose raw values it would therefore give."""
+    from nptdms.scaling import get_scaling
+
+    kinds = [kind for key, kind in stated.items() if key.endswith("]_Scale_Type")]
+    is_raw = kinds and stated.get("NI_Scaling_Status") != "scaled" and stated.get("NI_Number_Of_Scales") != 0
+    flaw = f"has the NI_Scale {' and '.join(kinds)}, which npTDMS cannot apply; save its values scaled"
+    return flaw if is_raw and get_scaling(stated, {}, {}) is None else ""

@@ -32,10 +32,12 @@ from bnor.readers.containers import of_datasets, open_hdf5, open_matlab, open_ne
 from bnor.readers.contents import PASS_ARRAYS, Budget, Contents, Variable, blaming, parsing
 from bnor.readers.fields import Field, Recording, checked, fields_of, in_units_of, named_apart
 from bnor.readers.hints import Hints, listed
-from bnor.readers.instruments import open_traces, seg2, segy, tdms, uff, wav
+from bnor.readers.instruments import open_traces, tdms, wav
 from bnor.readers.paths import expand
+from bnor.readers.seismic import seg2, segy
 from bnor.readers.tables import is_long, lone_sensor, wave_in_columns, wave_in_rows
 from bnor.readers.text import open_text, open_workbook
+from bnor.readers.universal import uff
 
 logger = logging.getLogger(__name__)
 

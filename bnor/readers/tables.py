@@ -59,7 +59,8 @@ def wave_in_columns(contents: Contents, hints: Hints, budget: Budget) -> Wave:
     names = {"x": np.array([channel.name for channel in channels])} if are_named else {}
     time = time or contents.spacing("dt", first)
     x = x or contents.spacing("dx", first)
-    return Wave(signal, time, x, unused=unused, names=names, warnings=tuple(_warnings(header, unused, hints)))
+    warnings = (*_warnings(header, unused, hints), *_channels_warnings(channels))
+    return Wave(signal, time, x, unused=unused, names=names, warnings=warnings)
 
 
 def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | None:
@@ -77,7 +78,9 @@ def lone_sensor(contents: Contents, hints: Hints, budget: Budget) -> Variable | 
     place = Place.at(x.numbers().flat[0], x.label.unit) if x else channel.label.place
     name = contents.name
     label = channel.label._replace(text=channel.label.text or name, place=place)
-    return replace(channel.loaded(name), name=name, group="", label=label, clock=clock and clock.loaded(name))
+    warnings = tuple(f"{name}: {warning}" for warning in channel.warnings)
+    clock = clock and clock.loaded(name)
+    return replace(channel.loaded(name), name=name, group="", label=label, clock=clock, warnings=warnings)
 
 
 def _index_column(columns: list[Variable], hints: Hints) -> Variable | None:
@@ -273,6 +276,18 @@ def _warnings(header: Variable | None, unused: list[Variable], hints: Hints) -> 
     readings = [repr(v.path) for v in usable if v.label.family in ("", *SIGNALS)]
     if readings and not (hints.channels or hints.variable):
         yield f"not read: {listed(readings)}, being unlike the other channels; the setting channels chooses among them"
+
+
+def _channels_warnings(channels: list[Variable]) -> Iterator[str]:
+    """Yield the channels' own warnings, and one for each header field that sets them apart but is not applied."""
+    yield from dict.fromkeys(warning for channel in channels for warning in channel.warnings)
+    for key in dict.fromkeys(key for channel in channels for key in channel.unapplied):
+        odd = [v for v in channels if v.unapplied.get(key) != channels[0].unapplied.get(key)]
+        if odd:
+            yield (
+                f"the channels {channels[0].name!r} and {odd[0].name!r} differ in {key}, which is not applied; "
+                "correct the values if they need it, or list those that are alike in the setting channels"
+            )
 
 
 # A long table, of a bar or of a scan.
