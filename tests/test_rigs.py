@@ -71,6 +71,11 @@ def several_at_one_place():
     return replace(RIG, sensors=(2, 2, 3, 6, 6, 9)).records()
 
 
+def on_every_third_cell():
+    """The fit follows the phase up from long waves, so it needs no two sensors in neighbouring cells."""
+    return replace(RIG, sensors=(1, 4, 7, 10, 13, 16)).records()
+
+
 def a_misfire_among_the_hits():
     return [RIG.records(), 0 * RIG.records()]
 
@@ -89,6 +94,7 @@ def three_accelerometers_over_two_hits():
         slow(struck_at_once),
         slow(a_sharp_hit_on_three_far_sensors),
         drifting,
+        on_every_third_cell,
         slow(a_million_samples),
         slow(several_at_one_place),
         slow(a_misfire_among_the_hits),
@@ -239,7 +245,6 @@ def hiss():
         (weak_resonators, "resonance", "stands out most near 2.0"),
         slow(gauges_in_pairs, "stations", "2 stations"),
         (at_two_depths, "depth", "different depths"),
-        (replace(RIG, sensors=(1, 4, 7, 10, 13, 16)).records, "aliasing", "aliasing"),
         slow(replace(RIG, scatter=0.4).records, "scatter", "too disordered"),
         slow(two_modes, "fit", "no single wave"),
         (hiss, "fit", "no single wave"),

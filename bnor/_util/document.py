@@ -47,6 +47,8 @@ def labels_of(values: xr.DataArray, index: tuple[int, ...]) -> list[str]:
 
 def with_band(point: xr.Dataset) -> str:
     """Return the text "mean ± half the width of the 95 % band" for one point of a curve."""
+    if point["mean"].isnull():
+        return "not known"
     low, high = point["bands"].sel(quantile=[0.025, 0.975]).values
     return f"{point['mean']:.4g} ± {(high - low) / 2:.1g}"
 

@@ -1,5 +1,6 @@
 """How bnor tells a user of trouble: an error that can be cured, two warnings, and the checks on a fit."""
 
+import functools
 import inspect
 import json
 import warnings
@@ -24,11 +25,15 @@ class FitWarning(UserWarning):
     """One of a model's `checks` fails, so its results may be wrong."""
 
 
+def _is_ours(file: str) -> bool:
+    return Path(file).is_relative_to(_PACKAGE) or file == functools.__file__  # which calls cached properties
+
+
 def warn(message: str, category: type[Warning] = ExtrapolationWarning) -> None:
     """Issue a warning at the user's line that called into bnor, however deep the call went."""
     frame = inspect.currentframe()
     level = 1
-    while frame and Path(frame.f_code.co_filename).is_relative_to(_PACKAGE):
+    while frame and _is_ours(frame.f_code.co_filename):
         frame = frame.f_back
         level += 1
     with LOCK:

@@ -20,7 +20,7 @@ Kind = TypeVar("Kind")
 
 @dataclass(frozen=True)
 class Attribute:
-    """A field that is stored as an attribute. An optional one is left out when it is None, () or its default text."""
+    """A field that is stored as an attribute. An optional one is left out when it is None, () or its default."""
 
     name: str
     optional: bool = False
@@ -100,7 +100,7 @@ class Form(Generic[Kind]):
         for field, place in self._places.items():
             value = getattr(instance, field)
             is_empty = value is None or (isinstance(value, tuple) and not value)
-            is_usual = isinstance(value, str) and value == getattr(self._kind, field, None)
+            is_usual = isinstance(value, str | float | bool) and value == getattr(self._kind, field, None)
             is_left_out = (
                 (is_empty or is_usual) and isinstance(place, Attribute | Variable) and place.optional
             )

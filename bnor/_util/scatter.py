@@ -13,7 +13,7 @@ from bnor._util.arrays import Array
 SCATTERS = np.geomspace(1e-5, 0.2, 200)  # at the last, first order means nothing
 # The prior is half a Cauchy distribution. One that is even in the logarithm would favour scatters that are too
 # small to matter, and its intervals are too narrow where a real one hides in the noise.
-_USUAL_SCATTER = 0.05
+USUAL_SCATTER = 0.05
 # The prior probability of no scatter. With less, a perfect sample's intervals are too wide.
 _EQUAL_CELLS = 0.3
 _NO_SCATTER = 1e-4  # an interval that reaches below this only bounds the scatter from above
@@ -23,7 +23,9 @@ _INVISIBLE = 1e-8  # of the strongest component's power. A weaker one is roundin
 _INEXACT = 1e-3
 
 
-def scatter_shown(of_residual: Array, of_each_other: Array, of_noise: Array) -> tuple[Array, Array]:
+def scatter_shown(
+    of_residual: Array, of_each_other: Array, of_noise: Array, usual: float = USUAL_SCATTER
+) -> tuple[Array, Array]:
     """Return the posterior probability of each of SCATTERS, and the likeliest size of each cause.
 
     A cause is one fault of one cell. The arguments are inner products with what each cause leaves in the residual.
@@ -32,6 +34,7 @@ def scatter_shown(of_residual: Array, of_each_other: Array, of_noise: Array) -> 
         of_residual: Those (cause) of the residual itself.
         of_each_other: Those (cause, cause) among the causes.
         of_noise: The covariance (cause, cause) of those of the noise.
+        usual: The scale of the scatter's prior.
     """
     # Principal components of the causes: independent of each other, and each measured with a unit noise.
     variances, axes = np.linalg.eigh(of_noise)
@@ -46,7 +49,7 @@ def scatter_shown(of_residual: Array, of_each_other: Array, of_noise: Array) -> 
     causes = (SCATTERS[likeliest] ** 2 * strengths * measured / total_variances[likeliest]) @ components
 
     # Each of SCATTERS stands for a range that is as wide as it is large.
-    weights = SCATTERS / (1 + (SCATTERS / _USUAL_SCATTER) ** 2)
+    weights = SCATTERS / (1 + (SCATTERS / usual) ** 2)
     prior = (1 - _EQUAL_CELLS) * weights / weights.sum()
     prior[0] += _EQUAL_CELLS
     return softmax(log_likelihood + np.log(prior)), causes

@@ -54,7 +54,7 @@ class RecordsBar(Reading):
         USUAL_GAIN_ERROR, "Relative deviation of the sensors' gains. 0: they are exact, as a solver's are."
     )
     delay_error: Annotated[Number, Field(ge=0, le=100)] = setting(
-        USUAL_DELAY_ERROR, "Deviation of the channels' delays, in time steps. 0: all are sampled at once."
+        USUAL_DELAY_ERROR, "Time steps by which the channels may be sampled apart. 0: all at once."
     )
     density: DataDensity | None = setting(None, "Mean density. It scales the kernel and forces. Empty: 1.")
     wave_speed: DataSpeed | None = setting(None, "Speed of long waves, if known. It is only checked.")

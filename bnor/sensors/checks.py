@@ -150,14 +150,26 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
     # The most that may be left at the frequency 0, where a material's loss mostly vanishes.
     least_slope = np.quantile(higher - lower, 0.025) / max(np.ptp(omega), records.resolution)
     level = lower[0] - max(least_slope, 0) * omega[0]
+    # Spreading grows weaker along the way: the log amplitude is about -level x + level^2 x^2.
+    level = min(level, np.sqrt(_most_curvature(estimate)) / fit.best.period)
     if level < _CLEAR_LOSS * lower.std():
-        return Check(True, "The waves go one way, but have no clear loss that stays as the frequency falls.")
+        return Check(True, "The waves go one way, but have no clear loss that could be spreading.")
     distance = f"{1 / (2 * level):.3g} {records.units.x}".strip()
     return Check(
         False,
-        f"The waves go one way, and fade as if they spread in a plane from {distance} before the sensors' middle. "
+        f"The waves go one way, and fade as if they spread in a plane from about {distance} before the sensors' middle. "
         "If they do spread, the attenuation is too large: give their source. In a rod, the loss is real.",
     )
+
+
+def _most_curvature(estimate: Estimate) -> float:
+    """Return the largest q that the records allow, at 95 %, in a further factor exp(q n^2) on the waves."""
+    nodes = estimate.problem.nodes
+    bent = estimate.waves.seen.sum(axis=0) * (nodes - nodes.mean()) ** 2
+    jacobian = replace(estimate.jacobian, shared=np.concatenate([[bent], estimate.jacobian.shared]))
+    variance = inverted(2 * jacobian.gram() + block_diag(0, estimate.prior_precision))[0, 0]
+    gradient = 2 * jacobian.transpose_times(estimate.residual[None])[0, 0]
+    return float(abs(variance * gradient) + ndtri(0.975) * np.sqrt(variance))
 
 
 def _resonance(records: Records, fit: SensorFit) -> Check:

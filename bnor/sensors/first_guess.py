@@ -87,7 +87,8 @@ def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: boo
     best, polarity = np.unravel_index(scores.argmax(), scores.shape)
 
     apart = np.abs(on_curves - on_curves[best]) @ travelling[best] / max(travelling[best].sum(), 1)
-    rival = scores[apart * np.ptp(x) > np.pi, polarity].max(initial=0) / (scores[best, polarity] or 1)
+    fair = paths @ sharpened[..., polarity].ravel()
+    rival = fair[apart * np.ptp(x) > np.pi].max(initial=0) / (fair[best] or 1)
     guess = replace(curves, top=curves.top[best, 0], shape=curves.shape[best, 0])
     return Guess(guess, signs[polarity], float(rival))
 

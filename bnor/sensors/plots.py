@@ -20,7 +20,7 @@ from bnor.sensors.relation import Relation, is_within
 
 _POINTS = 200  # of a curve, in each range of frequencies
 _MOST_SENSORS = 12  # whose traces stay legible on one page
-_MODEL = {"color": style.BLUE, "linewidth": 1.1, "label": "lattice model"}
+_MODEL: dict[str, Any] = {"color": style.BLUE, "linewidth": 1.1, "label": "lattice model"}
 _TONE_MARGIN = 0.2  # of a tone's frequency, that is shown on either side of it
 _RECORD = {"color": "#BBBBBB", "linewidth": 2.2, "label": "record"}
 _FITTED = {"color": style.BLUE, "linewidth": 0.8, "label": "fit"}

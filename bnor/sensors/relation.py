@@ -31,7 +31,7 @@ _SLOWEST = 1e-4  # of the scale. At zero frequency the velocities are 0 / 0.
 _NEWTON_STEPS = 6
 _NEAR_THE_EDGE = -0.8  # a cosine. Where a gap is closed it is -1, but a fit may fall short of that.
 
-_EVEN_FREQUENCIES = 96  # over the band, at which passivity is imposed
+_EVEN_FREQUENCIES = 96  # in each range, at which passivity is imposed
 _SLOW_FREQUENCIES = np.geomspace(1e-3, 0.1, 24)  # of the band's top. The slow rates act there.
 _FARTHEST = 1e6  # deviations. A passive bar that is farther cannot be found within rounding.
 
@@ -186,6 +186,7 @@ class Relation:
         """Return each draw's frequency at which the cosine first stops falling, or else the band's top."""
         omega = np.linspace(*self.band, _SAMPLES)
         rising = np.diff(np.atleast_2d(self.cosine(omega)), append=np.inf) > 0
+        rising &= is_within(self.ranges, omega) & ~is_within(self.tones, omega)  # where the slope is known
         rising &= np.maximum.accumulate(~rising, axis=1)  # only after it has fallen
         rising[:, -1] = True
         index = rising.argmax(axis=1, keepdims=True)
@@ -243,9 +244,10 @@ def made_passive(relation: Relation) -> Relation:
     dropping draws, it also works with no loss. But it only ever adds loss, so the draws' new mean has too much.
     """
     mean = relation.mean
-    low, high = relation.band
-    omega = np.append(np.linspace(low, high, _EVEN_FREQUENCIES)[1:], high * _SLOW_FREQUENCIES)
-    losses = mean.losses(omega[omega >= low])
+    slow = relation.band[1] * _SLOW_FREQUENCIES
+    losses = mean.losses(
+        np.append(relation.spread(_EVEN_FREQUENCIES), slow[is_within(relation.ranges, slow)])
+    )
     losses = losses[losses.any(axis=1)]
     if not len(losses):
         return relation

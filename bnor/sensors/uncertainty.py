@@ -16,7 +16,7 @@ import numpy as np
 
 from bnor._util.arrays import Array
 from bnor._util.record_window import Window
-from bnor._util.scatter import scatter_quantiles, scatter_shown
+from bnor._util.scatter import USUAL_SCATTER, scatter_quantiles, scatter_shown
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import Estimate, inner, project_out, solve, with_prior_by_evidence
 
@@ -37,6 +37,7 @@ _CLEAR = 6.0  # the fitted waves' power over the misfit's. Noise alone reaches t
 # The deviation of a cell's impedance, over that of its transit time. Where widths vary, it is 0 for layers that
 # are alike, 0.3 for the paper's, and 1 for a heavy stiff one beside a light soft one.
 _IMPEDANCE_SHARE = 0.4
+_UNIFORM_SCATTER = 0.002  # the scale of its prior in a uniform bar, which has none unless its misfit shows it
 _MOST_CELLS = 64  # between the sensors. Of more, some stand for their neighbours.
 
 
@@ -74,22 +75,24 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
     # The noise is what the cells do not explain, and they are judged against the noise. So that takes two rounds.
     of_residual = 2 * inner(estimate.residual[None], unfitted)[0]
     of_each_other = 2 * inner(unfitted, unfitted)
+    usual = USUAL_SCATTER if problem.periodic else _UNIFORM_SCATTER
     leftover = estimate.residual
     for _ in range(2):
         together = _correlated_sensors(leftover)
         variance = _misfit_variance(leftover / problem.weights, estimate)
         deviation = problem.weights * np.sqrt(together * variance)
         of_noise = _noise_covariance(unfitted * deviation, problem.spectra, windows)
-        probability, causes = scatter_shown(of_residual, of_each_other, of_noise)
+        probability, causes = scatter_shown(of_residual, of_each_other, of_noise, usual)
         leftover = estimate.residual - np.tensordot(causes, unfitted, 1)
 
     by_noise = _noise_covariance(jacobian.times(inverse[:shared]) * deviation, problem.spectra, windows)
     pulls = estimate.times_prior_precision(inverse[:shared])
     by_prior = pulls @ inverse[:shared].T
     # A trend in the gains passes for loss, and one in the delays for slowness, unless an echo tells them apart.
-    # It spans one deviation from end to end, or as much as a few independent gains make by chance.
+    # From end to end, the gains' spans one deviation, or what a few independent gains make by chance. The delays'
+    # is a multiplexer's, whose whole step lies within the 95 % interval.
     by_chance = np.ptp(problem.nodes) / np.linalg.norm(problem.nodes - problem.nodes.mean())
-    by_trends = pulls @ problem.trends(len(windows)).T * [max(by_chance, 1), 1]
+    by_trends = pulls @ problem.trends(len(windows)).T * [max(by_chance, 1), 1 / 2]
     # The taper's error keeps its sign over many rows. What is left of it is taken to be as large as its last order.
     truncation = problem.weights * problem.spectra.truncation_error
     [by_taper] = 2 * jacobian.transpose_times(truncation[None]) @ inverse[:, :shared]
@@ -155,25 +158,29 @@ def refined(estimate: Estimate) -> Estimate:
     """Return the fit with or without an echo, and with its own weights and prior, which settle in two rounds."""
     measured = estimate.problem.spectra.values
     estimate = _reweighted(estimate, measured)
-    echoes = _has_an_echo(estimate)
-    estimate = solve(replace(estimate.problem, one_way=not echoes, trendless=not echoes), estimate.unknowns)
+    estimate = _with_or_without_echo(estimate, measured)
     for _ in range(2):
         estimate = _reweighted(with_prior_by_evidence(estimate), measured)
     return estimate
 
 
-def _has_an_echo(both: Estimate) -> bool:
-    """Return whether the second wave of each row stands above the noise.
+def _with_or_without_echo(both: Estimate, measured: Array) -> Estimate:
+    """Return the fit of `both` waves with free trends if the second stands above the noise, and else that of one.
 
     Only an echo tells a trend in the gains from loss, or one in the delays from slowness. An echo that is fitted
     to noise would seem to do so too, and would fix those trends at chance values.
     """
-    alone = Estimate(replace(both.problem, one_way=True), both.unknowns)
-    if alone.cost - both.cost < _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2):
-        return False
-    taken_over = alone.newton_step() @ alone.gradient / 2  # by the other unknowns, in one step
+    start = Estimate(replace(both.problem, one_way=True), both.unknowns).untapered(measured)
+    # The gains and delays begin afresh, since with a false echo they may lie far along a curved valley.
+    alone = solve(
+        start.problem, start.problem.ideal_sensors(start.unknowns.coefficients, len(start.unknowns.offset))
+    )
     by_noise = np.sum(np.abs(both.residual) ** 2) / (len(both.problem.nodes) - 2)
-    return bool(alone.cost - taken_over - both.cost > _ECHO * by_noise)
+    is_above_noise = alone.cost - both.cost > _ECHO * by_noise
+    is_above_errors = start.cost - both.cost > _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2)
+    if is_above_noise and is_above_errors:
+        return solve(replace(both.problem, trendless=False), both.unknowns)
+    return alone
 
 
 def _reweighted(estimate: Estimate, measured: Array) -> Estimate:

@@ -388,14 +388,10 @@ class Estimate:
         """Return the log-likelihood's gradient by the flat unknowns."""
         return 2 * self.jacobian.transpose_times(self.residual[None])[0]
 
-    @cached_property
-    def gradient(self) -> Array:
-        """Return the log-posterior's gradient by the flat unknowns."""
-        return self.likelihood_gradient - self.times_prior_precision(self.unknowns.flat)
-
     def newton_step(self) -> Array:
         """Return the Gauss-Newton step from here, as a change of the flat unknowns."""
-        return self.inverse_hessian @ self.gradient
+        gradient = self.likelihood_gradient - self.times_prior_precision(self.unknowns.flat)
+        return self.inverse_hessian @ gradient
 
     def untapered(self, measured: Array) -> "Estimate":
         """Return the estimate with the taper's error taken out of the `measured` values, to second order.
