@@ -30,6 +30,7 @@ _UNKNOWN_SPEED = 2.0  # the upper end of its 95 % interval over the lower
 _TELLING_ECHO = 0.02  # of the waves' power. Spreading that is fitted as a plane wave feigns less.
 _LOW_FREQUENCIES = (0.1, 0.4)  # quantiles of the fitted ones, between which the loss's slope is taken
 _CLEAR_LOSS = 6.0  # deviations. Were a smaller loss all spreading, it would be within three half-widths.
+_NOTABLE = 0.2  # of the loss. Clean records can never rule out a smaller share, from a source far away.
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
 # A scatter of 2 % was tested, and its estimate is seldom four times as large. First order fails not far beyond.
 _LARGEST_SCATTER = 0.08
@@ -152,7 +153,7 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
     level = lower[0] - max(least_slope, 0) * omega[0]
     # Spreading grows weaker along the way: the log amplitude is about -level x + level^2 x^2.
     level = min(level, np.sqrt(_most_curvature(estimate)) / fit.best.period)
-    if level < _CLEAR_LOSS * lower.std():
+    if level < max(_CLEAR_LOSS * lower.std(), _NOTABLE * lower[0]):
         return Check(True, "The waves go one way, but have no clear loss that could be spreading.")
     distance = f"{1 / (2 * level):.3g} {records.units.x}".strip()
     return Check(
