@@ -14,7 +14,7 @@ from pydantic import Field
 from bnor._util.schema import setting
 from bnor._util.units import Units
 from bnor.inputs import InputKind, Outline, Report, named_after
-from bnor.readers.hints import DataDensity, Files, ScanReading, Sides
+from bnor.readers.hints import DataDensity, DataFrequencies, Files, ScanReading, Sides
 from bnor.readers.paths import expand
 from bnor.settings import Options
 
@@ -29,13 +29,16 @@ class ScanEntry(ScanReading):
 
     scan: Files = Field(description="Files, folders or patterns, with one or more hits on one grid.")
     period: Sides | None = setting(None, "The cell's side, or its sides as [x, y]. Empty: a uniform plate.")
+    frequencies: DataFrequencies | None = setting(
+        None, "[low, high]: the angular frequencies to fit. Empty: all of the first band that hold a signal."
+    )
     density: DataDensity | None = setting(None, "Mean density. It scales the kernel and forces. Empty: 1.")
 
     def files(self, where: str, to_come: Sequence[Path] = ()) -> list[Path]:
         return expand(where, self.scan, to_come)
 
     def in_units(self, units: Units) -> Self:
-        return self._converted(period=units.x, density="kg/m^3")
+        return self._converted(period=units.x, frequencies=units.frequency, density="kg/m^3")
 
 
 class ScanInput(InputKind[ScanEntry, ScanEntry]):

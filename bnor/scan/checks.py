@@ -29,7 +29,7 @@ _GROWING = 0.5  # of the trained waves: more must not grow in 97.5 % of the draw
 def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dict[str, Check]:
     """Return every check by its name. `scatter` holds the draws of the cells' scatter."""
     return {
-        "fit": _fit(fit, units),
+        "fit": _fit(fit, waves, units),
         "single_mode": _single_mode(fit, waves, float(np.median(scatter))),
         "period": _period(fit, units),
         "aliasing": _aliasing(fit, waves, units),
@@ -44,13 +44,21 @@ def scan_checks(fit: ScanFit, waves: Waves, scatter: Array, units: Units) -> dic
     }
 
 
-def _fit(fit: ScanFit, units: Units) -> Check:
+def _fit(fit: ScanFit, waves: Waves, units: Units) -> Check:
     residuals = fit.residuals
     low, high = map(units.frequency_text, fit.band)
+    across = np.abs(MAP[waves.trained]) @ fit.optimum.patches[0].used.shape[::-1]  # from corner to corner
+    if not np.any(across > 2 * np.pi):
+        return Check(
+            False,
+            f"From {low} to {high}, no wave is trained whose phase changes by a cycle across the scan (or a patch of "
+            "a large one), and whose speed is known within a factor of 2. A hum, crosstalk or a rigid motion is no "
+            "wave. If the waves are that long, scan more of the plate, or excite higher frequencies.",
+        )
     return judged(
-        residuals.misfit_share < _MOST_MISFIT and residuals.trained.any(),
+        residuals.misfit_share < _MOST_MISFIT,
         f"From {low} to {high}, {residuals.misfit_share:.2%} of the signal's power is unexplained "
-        f"(limit {_MOST_MISFIT:.0%}), and {residuals.trained.mean():.0%} of the zone's waves are trained.",
+        f"(limit {_MOST_MISFIT:.0%}), and {waves.trained.mean():.0%} of the zone's waves are trained.",
         "The scan is no single wave in a plate that is the same all over. Look for a second mode, for a wrong period, "
         "for an edge or a wide load within the scan, and for points whose hits differ in strength or timing.",
     )
@@ -77,7 +85,7 @@ def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
 
 def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
     """Return whether the peaks move outwards, and the band does not start flat and steepen, as after a cut-on."""
-    phases = MAP[waves.trained]
+    phases = waves.sloped
     outwards = phases[np.argsort(waves.relation.frequency(phases))]
     rings = [ring for ring in np.split(outwards, (_RINGS * len(phases)).astype(int)) if len(ring)]
     ratios = np.array([np.median(waves.relation.velocity_ratio(ring)) for ring in rings])
@@ -172,7 +180,7 @@ def _points(fit: ScanFit) -> Check:
 
 
 def _passive(waves: Waves) -> Check:
-    phases = MAP[waves.trained][::4]
+    phases = waves.sloped[::4]
     growing = np.mean(np.quantile(waves.unclipped_decay(phases), 0.975, axis=0) < 0) if len(phases) else 0
     return judged(
         growing < _GROWING,

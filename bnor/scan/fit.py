@@ -65,10 +65,12 @@ class ScanFit:
         return np.array(counts)
 
 
-def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
+def fit_scans(
+    scans: Sequence[Scan], period: Array | None, frequencies: Sequence[float] = (0, np.inf)
+) -> ScanFit:
     """Fit one dispersion relation to all the scans. `period` is (x, y), or None for a uniform plate."""
     periodic = period is not None
-    hits = hits_of(scans, period)
+    hits = hits_of(scans, period, frequencies)
     tiles = tiles_of(hits[0].nodes.good.shape)
     guess = _first_guess(hits, tiles)
 
@@ -90,13 +92,15 @@ def fit_scans(scans: Sequence[Scan], period: Array | None) -> ScanFit:
 
 def _patches(number: int, hit: Hit, tiles: Sequence[Tile], high: float, most_rows: int) -> list[Patch]:
     """Return the hit's patches that have enough nodes, each with some of the rows up to the frequency `high`."""
-    rows = hit.nodes.rows_between(hit.band.low, high)
+    rows = hit.rows_up_to(high)
+    if not len(rows):
+        raise hit.refuse("its cells show no wave of the first band; check the period, or hit more softly")
     stride = 1 + len(rows) // most_rows
     forced = with_neighbours(hit.first_moved)
     patches = []
     for turn, tile in enumerate(tiles, start=number):
         first_row = (len(rows) - 1 + turn) % stride  # the very first patch has the highest row
-        patches.append(patch_of(number, hit.nodes, rows[first_row::stride], forced, tile))
+        patches.append(patch_of(number, hit.nodes, rows[first_row::stride], stride, forced, tile))
     if enough := [patch for patch in patches if patch.has_enough_nodes]:
         return enough
     height, width = hit.nodes.good.shape

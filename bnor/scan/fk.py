@@ -4,7 +4,7 @@
 
 `periodicity_of` finds the plate's period, whatever it is said to be. The strain is larger in the soft parts of every
 cell, so the power of the motion is modulated in space, alike at all frequencies. The fringes of standing waves
-modulate it too, but they move with the frequency, and so fade in a mean over it.
+modulate it too, but they move with the frequency, and are never finer than half a wavelength.
 """
 
 from dataclasses import dataclass, replace
@@ -89,11 +89,14 @@ class Band:
 
 def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | None:
     """Return the first band, up to a phase of `furthest` over a `cell` of points, or None if no wave stands out."""
-    some = spectra.part(slice(None, None, 1 + len(spectra.s) // _MOST_ROWS))
+    own = spectra.rows_between(0, np.inf) if len(spectra.s) else []
+    if not len(own):
+        return None
+    some = spectra.part(own[:: 1 + len(own) // _MOST_ROWS])
     peaks = _peaks(_summed_over_subgrids(some, cell), some.omega)
     power = np.bincount(peaks.row, peaks.power)
     rows = np.flatnonzero(power > _FAINTEST * power.max(initial=0))
-    if len(rows) < _FEWEST_ROWS:
+    if not len(rows):
         return None
 
     def row_means(of_peaks: Array) -> Array:
@@ -103,7 +106,7 @@ def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | 
     count = _rising_rows(row_means(np.mean(np.sin(peaks.phases / 2) ** 2, axis=1)))
     too_far = np.flatnonzero(row_means(np.abs(peaks.phases).max(axis=1)) > furthest)
     count = min(count, too_far.min(initial=count))
-    rises = count >= _FEWEST_ROWS
+    rises = count >= min(len(rows), _FEWEST_ROWS)
     rows = rows[:count] if rises else rows
     low, high = some.omega[rows[[0, -1]]]
     above = power[rows[-1] + 1 :].sum() / power.sum()
@@ -147,15 +150,16 @@ def _rising_rows(outwards: Array) -> int:
 
 # The plate's period. A modulation's depth is its amplitude over the mean power, and cycles are counted over the scan.
 _PADDING = 4  # of the FFT, so that a parabola follows a peak
-_MOST_ROWS_IN_A_HALF = 24  # of the band
-_FEWEST_CYCLES = 3  # Fewer are the waves' own envelope.
+_LONG = 1 / 3  # of the band: its part whose waves are long beside any cell
+_MOST_ROWS_IN_A_PART = 24  # of the band
+_PAST_THE_FRINGES = 2  # cycles, by which the waves' own envelope widens those
 _LEAST_DEPTH = 0.02
 _LEAST_DEPTH_OF_LINES = 0.25  # for every other line. A scanner that goes to and fro leaves up to half of it.
 _LEAST_SHARPNESS = 6.0
 _NEIGHBOURHOOD = 9  # cycles across, against which a peak's sharpness is taken
 _WEAKEST = 0.2  # of the deepest modulation
 _PLACE_ERROR = 2.5  # cycles, over a peak's sharpness: well above the error of its place
-_LEAST_PLACE_ERROR = 0.12  # cycles. The fringes of waves near a band's top shift a peak by up to 0.09.
+_LEAST_PLACE_ERROR = 0.2  # cycles. What is left of the fringes shifts a peak by up to 0.16.
 
 
 @dataclass(frozen=True)
@@ -167,13 +171,24 @@ class Periodicity:
     extent: Array  # the scan's sides (x, y)
 
 
-def periodicity_of(spectra: Spectra, steps: Array) -> Periodicity:
-    """Return the modulations of the band's `spectra`, at the scan's own points, which lie `steps` (x, y) apart."""
-    points = np.array(spectra.good.shape[::-1])
-    lower, upper = (_modulation_depths(half, spectra.good) for half in np.array_split(spectra.fourier, 2))
-    depths = np.minimum(lower, upper)  # the cells show in both halves of the band
+def periodicity_of(spectra: Spectra, steps: Array, waves: Peaks, cell: Array) -> Periodicity:
+    """Return the modulations of the band's `spectra`, at the scan's own points, which lie `steps` (x, y) apart.
 
-    sharp = [peak for peak in _depth_peaks(depths, points) if _sharpness(depths, *peak) > _LEAST_SHARPNESS]
+    The `waves` have their phases over a `cell` of these sides (x, y).
+    """
+    points = np.array(spectra.good.shape[::-1])
+    omega = spectra.omega
+    lower = omega <= omega[0] + _LONG * (omega[-1] - omega[0])
+    upper = omega > max(np.median(omega), omega[lower][-1] + 2 * spectra.resolution)
+    if not upper.any():  # one tone, whose fringes cannot be told from cells
+        return Periodicity(np.zeros((0, 2)), np.zeros(0), steps * points)
+    depths = np.minimum(*(_modulation_depths(spectra.fourier[rows], spectra.good) for rows in (lower, upper)))
+
+    wavenumber = np.linalg.norm(waves.phases[waves.omega <= omega[lower][-1]] / cell, axis=1).max(initial=0)
+    of_fringes = 2 * wavenumber + _PAST_THE_FRINGES * 2 * np.pi / (steps * points).min()
+    is_finer = np.linalg.norm(torus_phases(depths.shape) / steps, axis=-1) > of_fringes
+    found = [peak for peak in _depth_peaks(depths, points) if is_finer[peak]]
+    sharp = [peak for peak in found if _sharpness(depths, *peak) > _LEAST_SHARPNESS]
     peaks = [peak for peak in sharp if depths[peak] > _WEAKEST * depths[sharp[0]]]
     phases = np.reshape([_peak_phase(depths, *peak) for peak in peaks], (-1, 2))
     errors = _PLACE_ERROR / np.array([_sharpness(depths, *peak) for peak in peaks])
@@ -182,7 +197,7 @@ def periodicity_of(spectra: Spectra, steps: Array) -> Periodicity:
 
 def _modulation_depths(values: Array, good: Array) -> Array:
     """Return the largest depth (y, x) at each phase, in the power of the motion or of its slope along either axis."""
-    values = values[:: 1 + len(values) // _MOST_ROWS_IN_A_HALF]
+    values = values[:: 1 + len(values) // _MOST_ROWS_IN_A_PART]
     padded = (fft.next_fast_len(_PADDING * good.shape[0]), fft.next_fast_len(_PADDING * good.shape[1]))
     fields = [
         (values, good),
@@ -205,7 +220,6 @@ def _depth_peaks(depths: Array, points: Array) -> list[tuple[int, int]]:
     cycle = 2 * np.pi / points
     is_every_other_line = (np.pi - phases < cycle).any(axis=-1) & (phases < cycle).any(axis=-1)
     is_peak = depths == ndimage.maximum_filter(depths, 2 * _PADDING + 1, mode="wrap")
-    is_peak &= (phases * points / (2 * np.pi)).max(axis=-1) >= _FEWEST_CYCLES
     is_peak &= depths > np.where(is_every_other_line, _LEAST_DEPTH_OF_LINES, _LEAST_DEPTH)
     return sorted(map(tuple, np.argwhere(is_peak)), key=lambda peak: -depths[peak])
 

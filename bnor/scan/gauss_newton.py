@@ -175,7 +175,10 @@ def _other_modes(fit: PatchFit) -> Array:
     is_near &= ndimage.minimum_filter(ratios, window, mode="wrap") < 1
     power[is_near | (np.abs(ratios - 1) < _FAR)] = 0
     strongest = power.max(axis=(1, 2), keepdims=True)
-    return (power > _OTHER_MODE * median) & (power > _WEAKEST_OTHER_MODE * strongest)
+    faintest = (
+        fit.patch.least_misfit * len(fit.patch.nodes) * fit.power[:, None, None]
+    )  # without noise, any misfit has peaks
+    return power > np.max([_OTHER_MODE * median, _WEAKEST_OTHER_MODE * strongest, faintest], axis=0)
 
 
 def _second_band(patches: Sequence[Patch], relation: Relation) -> float:

@@ -8,6 +8,7 @@ covariance is found by the EM algorithm, since some may be missing. Here a `cell
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -59,6 +60,13 @@ class Hit:
             moved[tuple(np.clip(nearest[::-1], 0, np.subtract(moved.shape, 1)))] = True
         return moved
 
+    def rows_up_to(self, high: float) -> Array:
+        """Return the nodes' rows that have a signal, in unbroken runs. A run with no f-k peak is only louder noise."""
+        rows = self.nodes.rows_between(self.band.low, high)
+        runs = rows - np.arange(len(rows))
+        has_a_peak = np.isin(self.nodes.omega[rows], self.band.peaks.omega)
+        return rows[np.isin(runs, runs[has_a_peak])]
+
 
 @dataclass(frozen=True)
 class _Transformed:
@@ -71,18 +79,17 @@ class _Transformed:
     cell: tuple[int, int]
     band: Band
 
-    @property
-    def band_rows(self) -> slice:
-        low, high = np.searchsorted(self.spectra.omega, [self.band.low, self.band.high])
-        return slice(low, high + 1)
+    @cached_property
+    def band_rows(self) -> Array:
+        return self.spectra.rows_between(self.band.low, self.band.high)
 
 
-def hits_of(scans: Sequence[Scan], period: Array | None) -> list[Hit]:
+def hits_of(scans: Sequence[Scan], period: Array | None, frequencies: Sequence[float]) -> list[Hit]:
     """Return each scan's hit. Without a `period` (x, y) the plate is uniform, and its shortest wave sets the cells."""
     steps = _steps(scans[0])
     if period is not None:
         _refuse_unfit(period, steps, scans[0])
-    hits = [_transformed(scan, None if period is None else period / steps) for scan in scans]
+    hits = [_transformed(scan, None if period is None else period / steps, frequencies) for scan in scans]
     strides = _strides(hits, steps) if period is None else np.ones(2, int)
     size = steps * strides if period is None else period
     cell = (hits[0].cell[0] * int(strides[1]), hits[0].cell[1] * int(strides[0]))
@@ -97,7 +104,9 @@ def hits_of(scans: Sequence[Scan], period: Array | None) -> list[Hit]:
             start=float(scan.time[window.first]),
             points=hit.points,
             first_motion=first_motion(scan, hit.points, window),
-            periodicity=periodicity_of(hit.measured.part(hit.band_rows), _steps(scan)),
+            periodicity=periodicity_of(
+                hit.measured.part(hit.band_rows), _steps(scan), hit.band.peaks, size / strides
+            ),
             band=hit.band.between_nodes(strides, _ALIASED),
             nodes=nodes,
             first_node=np.array([scan.x[0], scan.y[0]]) + first * size,
@@ -131,7 +140,7 @@ def _is_whole(steps: float, length: int) -> bool:
     return abs(round(steps) / steps - 1) * length / steps < _IN_STEP
 
 
-def _transformed(scan: Scan, steps_in_a_period: Array | None) -> _Transformed:
+def _transformed(scan: Scan, steps_in_a_period: Array | None, frequencies: Sequence[float]) -> _Transformed:
     """Return a scan's spectra and first band. `steps_in_a_period` is (x, y), or None for a uniform plate."""
     if len(scan.time) < _FEWEST_SAMPLES:
         count = len(scan.time)
@@ -139,16 +148,18 @@ def _transformed(scan: Scan, steps_in_a_period: Array | None) -> _Transformed:
     points = points_of(scan)
 
     def under(window: Window) -> _Transformed:
-        measured = spectra_of(scan, points, window)
+        measured = spectra_of(scan, points, window, frequencies)
         if steps_in_a_period is None:
             spectra, cell = measured, (1, 1)
         else:
             spectra, cell = _in_whole_points(measured, steps_in_a_period)
         band = band_of(spectra, cell, _ALIASED if steps_in_a_period is None else np.pi)
         if band is None:
+            cure = "hit harder" if np.isinf(frequencies[1]) else "widen `frequencies`, which are angular"
             raise scan.refuse(
-                "no travelling wave stands out of its noise over a range of frequencies; look at it with "
-                "`bnor inspect --plot`, check that its axes are the right ones, or hit harder and more sharply"
+                f"no travelling wave stands out of its noise at the frequencies from {frequencies[0]:g} to "
+                f"{min(frequencies[1], np.pi / measured.dt):.4g}; look at it with `bnor inspect --plot`, check that "
+                f"its axes are the right ones, or {cure}"
             )
         return _Transformed(scan, points, measured, spectra, cell, band)
 

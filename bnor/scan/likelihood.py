@@ -13,6 +13,7 @@ the singular vectors of B. Waves of other modes are projected out of everything 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from operator import add
 from typing import Any
 
 import numpy as np
@@ -21,16 +22,14 @@ from scipy import fft, linalg, ndimage
 from bnor._util.arrays import Array
 from bnor.plane.grids import torus_phases
 from bnor.scan.relation import PARAMETERS, Relation
-from bnor.scan.spectra import Spectra
+from bnor.scan.spectra import ROOM_FOR_NOISE, Spectra
 
 _SIDE = 20  # nodes of a tile. More pin the waves down better, but a node's cost grows as the side squared.
 _MARGIN = 8  # nodes, by which the torus is larger. A wider one changes nothing.
 _SPARE_NODES = 1.5  # beyond the forces, for each row and column. With fewer, the forces fit any kernel.
 
-_LEAST_MISFIT = 1e-9  # of a row's power. Below it lies the rounding of single precision.
 _USUAL_RATIO = 1e4  # of the first singular vector's power to the noise's, round which the search begins
 _SEARCHES = (7, 0.7, 0.07, 0.007)  # decades on either side, in ever finer rounds
-_ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
 _DISTINCT = 1e-3  # of the largest singular value, below which waves of other modes are not told apart
 
 Tile = tuple[slice, slice]
@@ -43,12 +42,16 @@ class Patch:
     hit: int  # its number
     tile: Tile  # the block's rows and columns among all nodes
     spectra: Spectra  # of its nodes, at the rows that are fitted
+    spacing: float  # the frequency from row to row, where the signal has no gap
     taper_force: Array  # that of the `spectra`, filled in from the fit at the nodes that are not fitted
     forced: Array  # the nodes (y, x) on which unknown forces act. They are not fitted.
     outliers: Array  # the nodes (y, x) that were left out since they follow no wave. Forces may act there.
     other_modes: Array  # which phases (row, y, x) of the torus hold waves that are none of the kernel's
     rim: Array  # the nodes (y, x) on the rim of the scan, where the plate's edges may be
     has_edges: bool = False  # whether unknown forces act on the rim too. Its nodes are still fitted.
+    least_misfit: float = (
+        1e-6  # of a row's power. The ring's forces make no wave better, and would bend the kernel.
+    )
     rings: int = 1  # of unknown forces round the patch
 
     @property
@@ -120,7 +123,7 @@ def tiles_of(shape: tuple[int, ...]) -> list[Tile]:
     return [(rows, columns) for rows in cuts(shape[0]) for columns in cuts(shape[1])]
 
 
-def patch_of(hit: int, nodes: Spectra, rows: Array, forced: Array, tile: Tile) -> Patch:
+def patch_of(hit: int, nodes: Spectra, rows: Array, stride: int, forced: Array, tile: Tile) -> Patch:
     """Return a hit's patch on one tile, from the spectra of all its `nodes` and the mask of all that are `forced`."""
     spectra = nodes.part(rows, tile)
     torus = [fft.next_fast_len(side + _MARGIN) for side in spectra.good.shape]
@@ -128,6 +131,7 @@ def patch_of(hit: int, nodes: Spectra, rows: Array, forced: Array, tile: Tile) -
         hit=hit,
         tile=tile,
         spectra=spectra,
+        spacing=stride * nodes.resolution,
         taper_force=spectra.taper_force,
         forced=forced[tile],
         outliers=np.zeros_like(spectra.good),
@@ -152,9 +156,10 @@ class Terms:
     misfit: float  # the part of -log p that the residual makes
     gradient: Array
     hessian: Array  # in the Gauss-Newton approximation
+    of_forces: Array  # its part that tells only how large the forces would have to be
 
     def __add__(self, other: "Terms") -> "Terms":
-        return Terms(self.misfit + other.misfit, self.gradient + other.gradient, self.hessian + other.hessian)
+        return Terms(*map(add, vars(self).values(), vars(other).values()))
 
 
 class PatchFit:
@@ -197,7 +202,7 @@ class PatchFit:
         eigenvalues, right = np.linalg.eigh(_adjoint(transfer) @ transfer)
         eigenvalues = np.maximum(eigenvalues, 0)
         left = transfer @ right
-        ratio, self.noise, costs = _variances(eigenvalues, left, values, self._freedom)
+        ratio, self.noise, costs = _variances(eigenvalues, left, values, self._freedom, patch.least_misfit)
         # Scaled so that a left vector's squared norm is its Tikhonov filter factor: I - left left' is noise C^-1.
         scales = (eigenvalues + 1 / ratio[:, None])[:, None] ** -0.5
         self._left = left * scales  # (row, node, vector)
@@ -242,7 +247,7 @@ class PatchFit:
     @property
     def misfit_power(self) -> Array:
         """Return the residual's power (row) beyond the noise, summed over the nodes. It may be negative."""
-        return self._freedom * (self.noise - _ROOM_FOR_NOISE * self.patch.spectra.noise)
+        return self._freedom * (self.noise - ROOM_FOR_NOISE * self.patch.spectra.noise)
 
     @property
     def other_mode_power(self) -> Array:
@@ -281,7 +286,7 @@ class PatchFit:
 
     def terms(self) -> Terms:
         gradient = np.zeros(PARAMETERS)
-        hessian = np.zeros((PARAMETERS, PARAMETERS))
+        information, of_forces = np.zeros((2, PARAMETERS, PARAMETERS))
         for row, (changes, jacobian) in enumerate(self.derivatives()):
             noise_shares = np.maximum(1 - np.linalg.norm(self._left[row], axis=0) ** 2, 0)
             projected = self.unexplained(row, jacobian)
@@ -291,11 +296,13 @@ class PatchFit:
 
             # jacobian' projected, as a sum of squares, so that rounding leaves it positive.
             along = np.sqrt(noise_shares)[:, None] * (_adjoint(self._single_left[row]) @ jacobian)
-            parts = np.concatenate([projected.real, projected.imag, along.real, along.imag])
-            hessian += parts.T @ parts / self.noise[row]
+            information += _real_gram(projected) / self.noise[row]
+            of_forces += _real_gram(along) / self.noise[row]
         misfit = self._freedom @ np.log(np.sum(np.abs(self.residual) ** 2, axis=1))
-        redundancy = self.patch.redundancy
-        return Terms(misfit / redundancy, 2 * gradient / redundancy, 2 * hessian / redundancy)
+        weight = 2 / self.patch.redundancy
+        return Terms(
+            weight * misfit / 2, weight * gradient, weight * (information + of_forces), weight * of_forces
+        )
 
     def _determinant_gradient(self, row: int, changes: Array, weights: Array) -> Array:
         """Return half the gradient of log det C, with these `weights` on the singular vectors' parts."""
@@ -307,7 +314,9 @@ class PatchFit:
         return (changes @ by_phase.ravel()).real
 
 
-def _variances(eigenvalues: Array, left: Array, values: Array, freedom: Array) -> tuple[Array, Array, Array]:
+def _variances(
+    eigenvalues: Array, left: Array, values: Array, freedom: Array, least_misfit: float
+) -> tuple[Array, Array, Array]:
     """Return each row's likeliest ratio, its noise and -log p. `left` is B times the eigenvectors of B' B."""
     power = np.sum(np.abs(values) ** 2, axis=1)[:, None]
     overlaps = np.abs(_adjoint_times(left, values)) ** 2
@@ -316,12 +325,17 @@ def _variances(eigenvalues: Array, left: Array, values: Array, freedom: Array) -
     for decades in _SEARCHES:
         ratios = np.outer(ratio, np.logspace(-decades, decades, 21))
         explained = np.sum(overlaps[:, None] / (eigenvalues[:, None] + 1 / ratios[..., None]), axis=-1)
-        noise = np.maximum(power - explained, _LEAST_MISFIT * power) / freedom[:, None]
+        noise = np.maximum(power - explained, least_misfit * power) / freedom[:, None]
         log_determinants = np.log1p(ratios[..., None] * eigenvalues[:, None]).sum(axis=-1)
         costs = freedom[:, None] * np.log(noise) + log_determinants
         best = costs.argmin(axis=1)
         ratio = ratios[rows, best]
     return ratio, noise[rows, best], costs[rows, best]
+
+
+def _real_gram(matrix: Array) -> Array:
+    parts = np.concatenate([matrix.real, matrix.imag], dtype=float)
+    return parts.T @ parts
 
 
 def _adjoint(matrices: Array) -> Array:

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 _DRAWS = 2000  # which place the edges of a 95 % band to 3 % of its half width
 _FEWEST_MEMBERS = 8
+_ONE_TONE = ", or only a single frequency, which gives neither a group velocity nor a rate of decay"
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,9 @@ PLATE = Form(
         discrepancy=Variable("doubt", "phase_y phase_x", "deviation of that field, in the order of an FFT"),
         trained=Variable("trained", "phase_y phase_x", "whether the scan holds this wave"),
         periodic=Attribute("periodic"),
+        ranges=Variable(
+            "ranges", "range end", "frequencies between which the scan holds waves", optional=True
+        ),
     ),
     size=Attribute("size"),
     density=Attribute("density"),
@@ -107,7 +111,7 @@ class ScanModel(Model):
 
     `dispersion`, `group_velocity` and `damping` each return `mean`, its standard deviation `error`, its quantiles
     `bands`, and whether the wave is `trained`. Where it is not, `error` and `bands` are NaN, `mean` is a guess,
-    and an `ExtrapolationWarning` says so.
+    and an `ExtrapolationWarning` says so. A steady tone trains only `dispersion`, and the others' `mean` is NaN.
 
     Args:
         groups: The groups of lattice.nc.
@@ -156,7 +160,7 @@ class ScanModel(Model):
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
         """
-        return _with_a_warning(self._plate.group_velocity(wave_vectors_of(k)))
+        return _with_a_warning(self._plate.group_velocity(wave_vectors_of(k)), _ONE_TONE)
 
     def damping(self, k: ArrayLike) -> xr.Dataset:
         """Return the rate d at which a free wave's amplitude decays in time. Its loss factor is 2 d / frequency.
@@ -164,7 +168,7 @@ class ScanModel(Model):
         Args:
             k: Wave vectors (kx, ky) in radians / length, of shape (n, 2).
         """
-        return _with_a_warning(self._plate.damping(wave_vectors_of(k)))
+        return _with_a_warning(self._plate.damping(wave_vectors_of(k)), _ONE_TONE)
 
     def scatter(self) -> xr.Dataset:
         """Return `median` and `bands(quantile)` of the cells' scatter, as the relative deviation of a node's mass."""
@@ -261,11 +265,11 @@ class ScanModel(Model):
         return predict(request, self._plate, int(members))
 
 
-def _with_a_warning(curve: xr.Dataset) -> xr.Dataset:
+def _with_a_warning(curve: xr.Dataset, or_else: str = "") -> xr.Dataset:
     if untrained := int((~curve["trained"]).sum()):
         warn(
-            f"the scan held no clear wave at {untrained} of these {curve.sizes['k']} wave vectors, so `mean` is only "
-            "a guess there; keep those that are `trained`"
+            f"at {untrained} of these {curve.sizes['k']} wave vectors the scan held no clear wave{or_else}, so `mean` "
+            "is at most a guess there; keep those that are `trained`"
         )
     return curve
 
@@ -276,7 +280,8 @@ def plate_groups(sources: Sequence[Source], entry: ScanEntry, max_values: int, s
     log_remarks(scans)
     units = scans[0].units
     entry = entry.in_units(units)
-    fitted = fit_scans(scans, None if entry.period is None else np.resize(entry.period, 2))
+    period = None if entry.period is None else np.resize(entry.period, 2)
+    fitted = fit_scans(scans, period, entry.frequencies or (0, np.inf))
 
     rng = generator(seed, "scan")
     scatter = scatter_quantiles(fitted.uncertainty.scatter_probability, rng.random(_DRAWS))

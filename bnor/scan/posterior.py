@@ -23,6 +23,7 @@ from bnor._util.scatter import scatter_in_words
 from bnor._util.units import Units
 from bnor.plane.grids import offsets
 from bnor.scan.fit import ScanFit
+from bnor.scan.ranges import ON_A_RANGE, has_a_slope, nearest_in
 from bnor.scan.relation import MAP, MAP_SHAPE, PARAMETERS, Relation
 
 LEFT_OUT = ("missing", "dead", "noisy", "misfitting", "unused")
@@ -33,6 +34,8 @@ _DISCREPANCY_OFFSETS = np.vstack([[0, 0], offsets(4, half=True)])
 _NEAR_THE_TOP = 0.97  # of the highest frequency
 _WELL_TRAINED = 0.5  # of the zone. With less, the band may be higher where no wave went.
 _TRAINED_AT_THE_TOP = 0.9  # of the phases near it
+
+_VAGUE = math.log(2) / 4  # the deviation of log w at which a wave's speed is unknown within a factor of 2
 
 _PHASES_AT_ONCE = 1024
 _DIFFERENCE = 1e-3  # of a phase: small beside the discrepancy's cosines, and large beside rounding
@@ -49,8 +52,9 @@ class Waves:
     changes: Array  # (draw, parameter), of its parameters
     discrepancy_terms: Array  # standard normal (draw, quantity, cosine), for log w and for the decay over w
     discrepancy: Array  # the deviation (y, x) of the model discrepancy, over the phases MAP
-    trained: Array  # whether the scan holds each of those waves
+    trained: Array  # whether the scan holds a wave at each of those phases, or within half a step of it
     periodic: bool  # If not, the nodes are merely a grid, and waves end at the zone's edge.
+    ranges: Array | None = None  # the frequencies (range, end) of its waves. Files of release 0.3 have none.
 
     def frequency(self, phases: Array, draws: int | None = None) -> Array:
         """Return the angular frequency (draw, phase), for all the draws or the first few."""
@@ -65,14 +69,33 @@ class Waves:
         discrepancy = self.relation.frequency(phases) * self._drawn_discrepancy(phases, draws, 1)
         return values + self.changes[:draws] @ jacobian.T + discrepancy
 
-    def is_trained(self, phases: Array) -> Array:
+    def is_trained(self, phases: Array, with_slope: bool = False) -> Array:
+        """Return whether the scan holds each wave, and if `with_slope`, the frequencies on both sides of it too."""
         row, column = np.round(_on_the_map(phases)).astype(int) % np.array(MAP_SHAPE)[:, None]
-        return self.trained[row, column] & (self.periodic | (np.abs(phases) < np.pi).all(axis=-1))
+        is_held = self.trained[row, column] & (self.periodic | (np.abs(phases) < np.pi).all(axis=-1))
+        if with_slope:
+            return is_held & has_a_slope(self._ranges, self.relation.frequency(phases))
+        return is_held & (self._off_the_ranges(phases) < ON_A_RANGE)
+
+    @cached_property
+    def sloped(self) -> Array:
+        """Return those of the phases MAP (phase, 2) whose group velocity and damping are trained."""
+        phases = MAP[self.trained]
+        return phases[has_a_slope(self._ranges, self.relation.frequency(phases))]
+
+    @property
+    def _ranges(self) -> Array:
+        return np.array([[0, np.inf]]) if self.ranges is None else self.ranges
+
+    def _off_the_ranges(self, phases: Array) -> Array:
+        """Return how far each wave's frequency is from the nearest that the scan holds, as a share of its own."""
+        omega = self.relation.frequency(phases)
+        return np.abs(nearest_in(self._ranges, omega) / omega - 1)
 
     @cached_property
     def highest(self) -> float:
         """Return the frequency of the highest trained wave."""
-        return float(self.relation.frequency(MAP[self.trained]).max(initial=0))
+        return float(nearest_in(self._ranges, self.relation.frequency(MAP[self.trained])).max(initial=0))
 
     @cached_property
     def band_stop(self) -> tuple[float, float, float]:
@@ -90,6 +113,8 @@ class Waves:
     def _drawn_discrepancy(self, phases: Array, draws: int | None, quantity: int) -> Array:
         cosines = np.cos(phases @ _DISCREPANCY_OFFSETS.T)
         deviations = map_coordinates(self.discrepancy, _on_the_map(phases), order=1, mode="grid-wrap")
+        # Past the end of a range the slope may be off by all of itself.
+        deviations = np.hypot(deviations, np.minimum(self._off_the_ranges(phases), ON_A_RANGE))
         field = self.discrepancy_terms[:draws, quantity] @ cosines.T
         return field * deviations / np.linalg.norm(cosines, axis=1)
 
@@ -106,13 +131,16 @@ def draw_waves(fit: ScanFit, scatter: Array, rng: np.random.Generator) -> Waves:
     changes += scatter[:, None] * _normal(uncertainty.by_scatter, len(scatter), rng)
     terms = rng.standard_normal((len(scatter), 2, len(_DISCREPANCY_OFFSETS)))
     changes[0] = terms[0] = 0
+    jacobian = fit.optimum.relation.log_frequency(MAP).jacobian
+    deviations = np.sqrt(np.sum(jacobian @ np.cov(changes.T) * jacobian, axis=-1))
     return Waves(
         relation=fit.optimum.relation,
         changes=changes.astype(np.float32),
         discrepancy_terms=terms.astype(np.float32),
         discrepancy=fit.residuals.discrepancy,
-        trained=fit.residuals.trained,
+        trained=fit.residuals.trained & (deviations < _VAGUE),
         periodic=fit.periodic,
+        ranges=fit.residuals.ranges,
     )
 
 
@@ -162,7 +190,9 @@ class ScannedPlate:
         return self._over_k(k, self.waves.frequency, "angular frequency", self.units.frequency)
 
     def damping(self, k: Array) -> xr.Dataset:
-        return self._over_k(k, self.waves.decay, "rate at which the amplitude decays", self.units.rate)
+        return self._over_k(
+            k, self.waves.decay, "rate at which the amplitude decays", self.units.rate, with_slope=True
+        )
 
     def group_velocity(self, k: Array) -> xr.Dataset:
         def slopes(phases: Array) -> Array:
@@ -170,9 +200,13 @@ class ScannedPlate:
             rises = [frequency(phases + step) - frequency(phases - step) for step in _DIFFERENCE * np.eye(2)]
             return np.stack(rises, axis=-1) * self.size / (2 * _DIFFERENCE)
 
-        return self._over_k(k, slopes, "group velocity", self.units.speed).assign_coords(axis=["x", "y"])
+        return self._over_k(k, slopes, "group velocity", self.units.speed, with_slope=True).assign_coords(
+            axis=["x", "y"]
+        )
 
-    def _over_k(self, k: Array, of_draws: Callable[[Array], Array], name: str, unit: str) -> xr.Dataset:
+    def _over_k(
+        self, k: Array, of_draws: Callable[[Array], Array], name: str, unit: str, with_slope: bool = False
+    ) -> xr.Dataset:
         """Return the best fit, error and bands at `k` of a quantity whose draws are (draw, phase[, axis])."""
         phases = k * self.size
         parts = []
@@ -180,7 +214,8 @@ class ScannedPlate:
             draws = of_draws(some)
             parts.append([draws[0], draws.std(axis=0), *np.quantile(draws, QUANTILES, axis=0)])
         summary = np.concatenate(parts, axis=1)
-        trained = self.waves.is_trained(phases)
+        trained = self.waves.is_trained(phases, with_slope)
+        summary[0, ~trained & self.waves.is_trained(phases)] = np.nan  # lest a tone's pass for a result
         summary[1:, ~trained] = np.nan
         dims = "k" if summary.ndim == 2 else "k axis"
         variables = {

@@ -3,12 +3,12 @@
 The steps are `points_of`, `window_for` and `spectra_of`. Apart from those, `first_motion` locates the hit.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import binary_opening, uniform_filter1d
 
 from bnor._util import record_window
 from bnor._util.arrays import Array, spacing
@@ -27,12 +27,12 @@ _BEYOND_NOISE = 6.0  # times the noise's power, which one point in a thousand re
 _FEW_POINTS = 0.04  # of them all: the 3 x 3 round a hit, among 16 x 16
 _MEDIAN_SQUARE = 0.455  # of a standard normal
 _CLEARLY = 1.5  # times what noise would give, for a variance that is taken over all points
+ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
 
-_ABOVE_NOISE = 1.5  # times the noise: where a signal ends. A wave so weak still shows in an f-k spectrum.
 _FAINTEST = 1e-5  # of the peak's power
 _SMOOTHING = 7  # bins: enough to bridge the dips between a plate's resonances
 _LOWEST_BIN = 2  # since an offset or a drift fills those below it
-_FEWEST_BINS = 16
+_OWN = 1.2  # bins: how far a row's content may lie from it. Any tone then has two rows of its own.
 _ROUNDING = 1e-13  # of the power: the noise of single precision
 
 _ONSET = 0.1  # of the largest energy: well above the noise's changes, and reached while the hit lasts
@@ -72,14 +72,35 @@ class Spectra:
     def omega(self) -> Array:
         return self.s.imag
 
+    @property
+    def resolution(self) -> float:
+        """Return the angular frequency from one bin to the next."""
+        return 2 * np.pi / (self.window.length * self.dt)
+
+    def reassigned(self, noise: Array | float) -> Array:
+        """Return the frequency that each row's content really has, or NaN if that is `noise`, or another bin's leakage.
+
+        A steady tone's taper force is (s^2 + w^2) times its transform, in every row that it leaks into.
+        """
+        of_noise = noise * self.good.sum()
+        power = np.array([np.vdot(row, row).real for row in self.values], float)
+        pairing = np.array(
+            [np.vdot(*rows).real for rows in zip(self.values, self.taper_force, strict=True)], float
+        )
+        signal = np.where(power > ROOM_FOR_NOISE * of_noise, power - of_noise, np.nan)
+        omega = np.sqrt(np.abs(self.omega**2 + pairing / signal / self.dt**2))
+        return np.where(np.abs(omega - self.omega) < _OWN * self.resolution, omega, np.nan)
+
     def part(self, rows: Array | slice, tile: tuple[slice, slice] = np.s_[:, :]) -> "Spectra":
         """Return the spectra at some of the rows, and on one block of the points."""
         some = self.mapped(lambda each: each[rows, *tile], self.good[tile])
         return replace(some, bins=self.bins[rows], s=self.s[rows])
 
     def rows_between(self, low: float, high: float) -> Array:
-        """Return the indices of the rows from one frequency to another, both included."""
-        return np.flatnonzero((self.omega >= low) & (self.omega <= high))
+        """Return the indices of the rows that have a signal of their own, from one frequency to another inclusive."""
+        # Midway between two tones their leakage may balance, but only in a lone row.
+        has_a_signal = binary_opening(np.isfinite(self.reassigned(self.noise)), [True, True])
+        return np.flatnonzero(has_a_signal & (self.omega >= low) & (self.omega <= high))
 
     def mapped(self, change: Callable[[Array], Array], good: Array) -> "Spectra":
         """Return the spectra after a linear `change` to all three transforms, which leaves these points `good`."""
@@ -127,14 +148,16 @@ def _subsample(scan: Scan, points: Points) -> Array:
     return scan.values[:, iy[some], ix[some]]
 
 
-def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
-    """Return the transforms of the good points, at the frequencies that hold a signal."""
+def spectra_of(scan: Scan, points: Points, window: Window, frequencies: Sequence[float]) -> Spectra:
+    """Return the transforms of the good points, at those of the `frequencies` (low, high) that hold a signal."""
     dt = spacing(scan.time)
     good = points.good
     subsample = record_window.levelled(_subsample(scan, points), window)
     size = subsample.std()  # the unit, so that single precision has room
-    bins, noise = _signal_bins(subsample, window, float(np.median(points.noise[good])))
-    s = record_window.laplace_variable(window, dt)[bins]
+    s = record_window.laplace_variable(window, dt)
+    is_chosen = (s.imag >= frequencies[0]) & (s.imag <= frequencies[1])
+    bins, noise = _signal_bins(subsample, window, float(np.median(points.noise[good])), is_chosen)
+    s = s[bins]
     levels = _levels_at_rest(scan, points, window)
 
     values, taper_force, fourier = np.zeros((3, len(bins), *good.shape), np.complex64)
@@ -150,15 +173,16 @@ def spectra_of(scan: Scan, points: Points, window: Window) -> Spectra:
     return Spectra(window, dt, bins, s, values, taper_force, fourier, good, max(noise / size**2, _ROUNDING))
 
 
-def _signal_bins(values: Array, window: Window, noise: float) -> tuple[Array, float]:
-    """Return the bins from the first with a signal to the last, and the noise's power, which may now be less."""
+def _signal_bins(values: Array, window: Window, noise: float, is_chosen: Array) -> tuple[Array, float]:
+    """Return the chosen bins from the first with a signal to the last, and the noise's power, which may be less."""
     usable = np.arange(_LOWEST_BIN, round(HIGHEST * window.length / 2))
     power = np.mean(np.abs(_fourier(values, window)[usable]) ** 2, axis=1)
     power = uniform_filter1d(power, _SMOOTHING)
     # Waves near the highest frequency pass for noise, so the quietest bins may show less.
     floor = min(noise, power.min())
-    loud = np.flatnonzero(power > max(_ABOVE_NOISE * floor, _FAINTEST * power.max()))
-    bins = usable[loud[0] : loud[-1] + 1] if len(loud) >= _FEWEST_BINS else usable
+    power *= is_chosen[usable]
+    loud = usable[power > max(_CLEARLY * floor, _FAINTEST * power.max())]
+    bins = np.arange(loud[0], loud[-1] + 1) if len(loud) else loud
     return bins, min(noise, _CLEARLY * floor)
 
 

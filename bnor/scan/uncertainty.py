@@ -10,12 +10,13 @@ how large the model discrepancy may be at each. A row is one frequency of one hi
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+from scipy import linalg
+from scipy.ndimage import distance_transform_edt, morphological_gradient
 
 from bnor._util.arrays import Array
 from bnor._util.scatter import scatter_shown
@@ -23,9 +24,15 @@ from bnor.scan.fk import fk_spectrum
 from bnor.scan.gauss_newton import Iterate
 from bnor.scan.hits import Hit
 from bnor.scan.likelihood import Patch, PatchFit, with_neighbours
+from bnor.scan.ranges import ON_A_RANGE, has_a_slope, nearest_in, ranges_of
 from bnor.scan.relation import MAP, MAP_SHAPE, Relation
 
 _MOST_TILES_WITH_EDGES = 9  # In a larger scan, the rim hardly counts.
+# Of a row's power. A fit that is closer would seem to fix the long bonds, by how they reach past the ring.
+_TRUSTED_MISFIT = 1e-4
+_BEYOND_THE_FORCES = (
+    3.0  # times their prior's information. Up to twice it seeps into the rest of the Hessian.
+)
 _LEFT_BY_THE_FIT = 0.25  # of the power of the cells' effects that it should have taken, as a projection would
 _LEAST_NOISE = 0.01  # of the misfit. First order explains no more than the rest.
 _ROUNDING = 1e-6  # of the largest effect's power, in single precision
@@ -55,11 +62,25 @@ def uncertainty_of(optimum: Iterate) -> Uncertainty:
 
     # Along an edge, higher bands leave a layer that the ring's forces cannot make, and that passes for a kernel.
     # Forces on the rim can make it, but they cost accuracy. So their step is taken as an error, and not made.
-    step = optimum.step  # what the iteration has left counts in either case
+    with_edges = optimum  # what the iteration has left counts in either case
     if len(tiles) <= _MOST_TILES_WITH_EDGES:
-        with_edges = [patch.changed_if_room(has_edges=True) for patch in optimum.patches]
-        step = Iterate.at(with_edges, relation, optimum.precision).step
-    return Uncertainty(covariance, np.outer(step, step), shifts @ shifts.T, scatter)
+        patches = [replace(patch, has_edges=True, least_misfit=_TRUSTED_MISFIT) for patch in optimum.patches]
+        with_edges = Iterate.at(patches, relation, optimum.precision)
+    step = with_edges.step
+    return Uncertainty(_covariance_by_noise(with_edges), np.outer(step, step), shifts @ shifts.T, scatter)
+
+
+def _covariance_by_noise(iterate: Iterate) -> Array:
+    """Return the Laplace approximation's covariance, from the directions in which the waves themselves inform it.
+
+    The forces' prior seems to tell any slope to a few per cent, even across a plane wave or beside a tone.
+    """
+    prior = np.diag(iterate.precision)
+    of_forces = iterate.terms.of_forces
+    gains, axes = linalg.eigh(iterate.terms.hessian - of_forces, prior + of_forces)
+    is_informed = gains > _BEYOND_THE_FORCES * np.sum(axes * (of_forces @ axes), axis=0)
+    duals = (prior + of_forces) @ axes
+    return np.linalg.inv(duals * (gains * is_informed) @ duals.T + prior)
 
 
 def _effects_of_cells(fit: PatchFit) -> Iterator[Array]:
@@ -138,6 +159,7 @@ _MOST_DISCREPANCY = 0.3
 class ResidualAnalysis:
     """Where the scan has waves, and how well the fit explains them. The maps are (y, x), over the phases MAP."""
 
+    ranges: Array  # the frequencies (range, end) between which the scan has a signal of its own
     trained: Array  # whether the scan holds this wave, and the fit explains it
     discrepancy: Array  # the deviation of log w that the misfit allows, or that is assumed if not trained
     other_mode_share: float  # of the fitted rows' power, less the noise, in waves far from the kernel's
@@ -168,15 +190,26 @@ class _Powers:
 
 def residual_analysis(optimum: Iterate, hits: Sequence[Hit], periodic: bool) -> ResidualAnalysis:
     """Return which waves are trained, and the model discrepancy, from the f-k spectra of all patches."""
-    powers = reduce(add, _powers_of_patches(optimum, hits))
+    relation = optimum.relation
+    own = [patch.spectra.reassigned(PatchFit(patch, relation).noise) for patch in optimum.patches]
+    ranges = ranges_of(np.concatenate(own), max(patch.spacing for patch in optimum.patches))
+    frequency = relation.frequency(MAP)
+    nearest = nearest_in(ranges, frequency)
+    # A tone's contour passes between the map's phases, so those within half a step of it stand for it.
+    half_a_step = morphological_gradient(frequency, 3, mode="wrap") / 4
+    from_a_middle = np.abs(frequency[..., None] - ranges.mean(axis=1)).min(axis=-1)
+    is_excited = (frequency == nearest) | (from_a_middle < ON_A_RANGE * nearest + half_a_step)
+
+    powers = reduce(add, _powers_of_patches(optimum, hits, nearest))
     side = float(np.mean([min(patch.used.shape) for patch in optimum.patches]))
     is_clear = powers.snr > _LEAST_SNR * np.sqrt(len(optimum.patches))
     is_strong = powers.on_the_wave >= _NO_SIDE_LOBE * powers.strongest
     # A wave's wide peak leaks into directions that none took, so the mask shrinks there, but not round small holes.
     cycle = 2 * np.pi / side
-    is_empty = _distance_from(is_strong) > _EMPTY * cycle
+    is_past_an_end = ~is_excited & has_a_slope(ranges, nearest)  # which tells nothing of directions
+    is_empty = _distance_from(is_strong | is_past_an_end) > _EMPTY * cycle
     is_its_own = is_strong & (_distance_from(is_empty) > (_EMPTY + _LEAKAGE) * cycle)
-    trained = is_clear & is_its_own & (powers.unexplained_share < _UNEXPLAINED)
+    trained = is_excited & is_clear & is_its_own & (powers.unexplained_share < _UNEXPLAINED)
 
     discrepancy = _discrepancy(powers, optimum.relation, side)
     if not periodic:
@@ -187,12 +220,13 @@ def residual_analysis(optimum: Iterate, hits: Sequence[Hit], periodic: bool) -> 
         discrepancy = np.hypot(discrepancy, at_the_border)
     discrepancy = np.minimum(discrepancy + _DISCREPANCY_A_RADIAN * _distance_from(trained), _MOST_DISCREPANCY)
     signal = max(powers.signal, powers.other_modes + powers.misfit, 1)
-    return ResidualAnalysis(trained, discrepancy, powers.other_modes / signal, max(powers.misfit, 0) / signal)
+    return ResidualAnalysis(
+        ranges, trained, discrepancy, powers.other_modes / signal, max(powers.misfit, 0) / signal
+    )
 
 
-def _powers_of_patches(optimum: Iterate, hits: Sequence[Hit]) -> Iterator[_Powers]:
-    """Yield each patch's powers in its fitted rows, and in a few rows above those."""
-    frequency = optimum.relation.frequency(MAP)
+def _powers_of_patches(optimum: Iterate, hits: Sequence[Hit], frequency: Array) -> Iterator[_Powers]:
+    """Yield each patch's powers in its fitted rows, and in a few rows above those. `frequency` is a map."""
     for patch in optimum.patches:
         yield _powers(PatchFit(patch, optimum.relation), frequency, is_fitted=True)
         nodes = hits[patch.hit].nodes
@@ -206,14 +240,13 @@ def _powers(fit: PatchFit, frequency: Array, is_fitted: bool) -> _Powers:
     data = _both_ways(fk_spectrum(spectra.values, fit.patch.used, MAP_SHAPE)) / spectra.noise
     misfit = _both_ways(fk_spectrum(fit.residual_map, fit.patch.used, MAP_SHAPE)) / spectra.noise
     omega = spectra.omega[:, None, None]
-    widths = np.gradient(omega, axis=0) if len(omega) > 1 else _ROUND_THE_WAVE * omega
+    widths = fit.patch.spacing if is_fitted else (_ABOVE[1] - _ABOVE[0]) * omega[0] / _ABOVE[0]
 
     def near(share: float) -> Array:
         """Return Gaussian weights (row, y, x) on the rows within about this share of each wave's frequency."""
         return np.exp(-(((omega - frequency) / np.hypot(share * frequency, widths)) ** 2) / 2)
 
-    is_within = is_fitted & (frequency > omega[0]) & (frequency < omega[-1])
-    on = is_within * near(_ON_THE_WAVE) / np.maximum(near(_ON_THE_WAVE).sum(axis=0), 1)
+    on = is_fitted * near(_ON_THE_WAVE) / np.maximum(near(_ON_THE_WAVE).sum(axis=0), 1)
     around = near(_ROUND_THE_WAVE) * widths
     noise = fit.noise / spectra.noise
     snr = np.sum(on * (data / noise[:, None, None] - 1), axis=0)

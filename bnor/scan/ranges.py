@@ -1,0 +1,35 @@
+"""The ranges of frequency in which a scan has a signal of its own, as an array (range, end) in ascending order.
+
+They are made of the rows' reassigned frequencies. So a hit gives one long range, and a steady tone one of no length,
+however far the window spreads it.
+"""
+
+import numpy as np
+
+from bnor._util.arrays import Array
+
+ON_A_RANGE = 0.01  # of a frequency: how near it must be. A tone's contour is fitted to a few tenths of that.
+_BRIDGED = (
+    0.05  # of a frequency: a gap, beyond the rows' own spacing, that is too short for a band to bend in
+)
+
+
+def ranges_of(reassigned: Array, spacing: float) -> Array:
+    """Return the ranges that these frequencies fill, from rows that lie `spacing` apart. NaN is left out."""
+    omega = np.sort(reassigned[np.isfinite(reassigned)])
+    is_a_gap = np.diff(omega) > 2 * spacing + _BRIDGED * omega[1:]
+    runs = np.split(omega, 1 + np.flatnonzero(is_a_gap))
+    return np.array([run[[0, -1]] if len(run) else [0, 0] for run in runs])
+
+
+def nearest_in(ranges: Array, omega: Array) -> Array:
+    """Return for each frequency the nearest one that lies in a range."""
+    candidates = np.clip(omega[..., None], *ranges.T)
+    nearest = np.abs(candidates - omega[..., None]).argmin(axis=-1, keepdims=True)
+    return np.take_along_axis(candidates, nearest, axis=-1)[..., 0]
+
+
+def has_a_slope(ranges: Array, omega: Array) -> Array:
+    """Return whether each frequency lies within a range that is more than one tone."""
+    low, high = ranges[ranges[:, 0] < (1 - 2 * ON_A_RANGE) * ranges[:, 1]].T
+    return ((low <= omega[..., None]) & (omega[..., None] <= high)).any(axis=-1)
