@@ -89,10 +89,11 @@ class Band:
 
 def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | None:
     """Return the first band, up to a phase of `furthest` over a `cell` of points, or None if no wave stands out."""
-    own = spectra.rows_between(0, np.inf) if len(spectra.s) else []
+    own = spectra.rows_between(0, np.inf)
     if not len(own):
         return None
-    some = spectra.part(own[:: 1 + len(own) // _MOST_ROWS])
+    stride = 1 + len(own) // _MOST_ROWS
+    some = spectra.part(own[::stride])
     peaks = _peaks(_summed_over_subgrids(some, cell), some.omega)
     power = np.bincount(peaks.row, peaks.power)
     rows = np.flatnonzero(power > _FAINTEST * power.max(initial=0))
@@ -111,7 +112,11 @@ def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | 
     low, high = some.omega[rows[[0, -1]]]
     above = power[rows[-1] + 1 :].sum() / power.sum()
     near_nyquist = peaks.power[peaks.omega * some.dt > _NEAR_NYQUIST * np.pi].sum() / power.sum()
-    return Band(low, high, peaks.only(np.isin(peaks.row, rows)), above, near_nyquist, rises)
+    within = peaks.only(np.isin(peaks.row, rows))
+    within = replace(
+        within, row=own[stride * within.row] // stride
+    )  # so that separate tones are no neighbours
+    return Band(low, high, within, above, near_nyquist, rises)
 
 
 def _summed_over_subgrids(spectra: Spectra, cell: tuple[int, int]) -> Array:
