@@ -176,7 +176,7 @@ def _separate_modes(specimen: Specimen) -> Motion:
     """Return some low modes of a plate whose sliding edges are the scan's rim. They ring before the record begins."""
     rng = specimen.rng
     side = len(specimen.places)
-    orders = np.array(list(np.ndindex(8, 8))[1:])
+    orders = np.indices((8, 8)).reshape(2, -1).T[1:]
     k = np.pi / side * rng.permutation(orders)[: rng.integers(4, 16)]
     amplitudes = rng.standard_normal(len(k)) + 1j * rng.standard_normal(len(k))
     mirrored = np.vstack([k * signs for signs in ([1, 1], [1, -1], [-1, 1], [-1, -1])])

@@ -29,6 +29,7 @@ from bnor.scan.fk import fk_shape, fk_spectrum
 from bnor.scan.likelihood import Patch, PatchFit
 from bnor.scan.posterior import LEFT_OUT, ScannedPlate, Waves, draw_waves, kernel_draws
 from bnor.scan.predict import predict
+from bnor.scan.ranges import ON_A_RANGE
 from bnor.scan.relation import Relation
 from bnor.scan.spectra import Spectra
 
@@ -318,12 +319,15 @@ def _views_of(fit: ScanFit) -> Views:
     patches = [patch for patch in fit.optimum.patches if patch.hit == first.hit]
     strongest = max(patches, key=lambda patch: patch.signal).corner
     shown = [patch for patch in patches if np.abs(np.subtract(patch.corner, strongest)).max() < _SHOWN_NODES]
-    rows = nodes.rows_between(*first.spectra.omega[[0, -1]])
+    rows = hit.rows_up_to(first.spectra.omega[-1])
     sample, fields = _snapshot(shown, nodes, rows, fit.optimum.relation)
     down, across = (np.flatnonzero(np.isfinite(fields[1]).any(axis=axis)) for axis in (1, 0))
     measured, fitted = fields[:, down][..., across] / np.nanmax(np.abs(fields[0]))
 
     shown_rows = rows[(_WITHIN_THE_BAND * len(rows)).astype(int)]
+    omega = nodes.reassigned(nodes.noise)[shown_rows]
+    is_new = np.diff(omega, prepend=0) > ON_A_RANGE * omega  # a tone is shown once
+    shown_rows, omega = shown_rows[is_new], omega[is_new]
     power = fk_spectrum(nodes.values[shown_rows], nodes.good, fk_shape(2 * np.array(nodes.good.shape)))
     return Views(
         time=hit.start + sample * nodes.dt,
@@ -331,7 +335,7 @@ def _views_of(fit: ScanFit) -> Views:
         y=hit.first_node[1] + hit.size[1] * down,
         measured=measured,
         fitted=fitted,
-        omega=nodes.omega[shown_rows],
+        omega=omega,
         power=power / power.max(axis=(1, 2), keepdims=True),
     )
 

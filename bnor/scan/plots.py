@@ -46,21 +46,20 @@ def _snapshot(figure: Figure, plate: ScannedPlate, views: Views) -> None:
 
 
 def _contours(figure: Figure, plate: ScannedPlate, views: Views) -> None:
-    figure.set_size_inches(11.5, 3.7)
-    panels = figure.subplots(1, len(views.omega), sharey=True)
+    figure.set_size_inches(2.3 + 2.3 * len(views.omega), 3.7)
+    [panels] = figure.subplots(1, len(views.omega), sharey=True, squeeze=False)
     kx, ky = np.fft.fftshift(torus_phases(views.power.shape[1:]) / plate.size, (0, 1)).transpose(2, 0, 1)
     along = np.linspace(-np.pi, np.pi, 129)
     phases = np.stack(np.meshgrid(along, along), axis=-1)
     frequency = plate.waves.relation.frequency(phases)
-    trained = plate.waves.is_trained(phases.reshape(-1, 2)).reshape(frequency.shape)
-    where_trained = np.ma.array(frequency, mask=~trained)
     grid = (along / plate.size[0], along / plate.size[1])
-    for axes, letter, omega, power in zip(panels, "abcd", views.omega, views.power, strict=True):
+    for axes, letter, omega, power in zip(panels, "abcd", views.omega, views.power, strict=False):
         shown = np.maximum(np.fft.fftshift(power), _FAINTEST)
         mesh = axes.pcolormesh(kx, ky, shown, cmap="Greys", norm=LogNorm(_FAINTEST, 3), rasterized=True)
-        axes.contour(*grid, frequency, [omega], colors=style.SKY, linestyles=":", linewidths=1.2)
-        if trained.any():
-            axes.contour(*grid, where_trained, [omega], colors=style.ORANGE, linewidths=1.5)
+        contour = axes.contour(*grid, frequency, [omega], colors=style.SKY, linestyles=":", linewidths=1.2)
+        for line in filter(len, contour.allsegs[0]):
+            trained = np.where(plate.waves.is_trained(line * plate.size), line.T, np.nan)
+            axes.plot(*trained, color=style.ORANGE, linewidth=1.5)
         axes.set_title(rf"({letter}) $\omega$ = {omega:.3g} {style.literal(plate.units.frequency)}")
         axes.set(xlabel=style.with_unit("$k_x$", plate.units.wavenumber), aspect=1)
     panels[0].set_ylabel(style.with_unit("$k_y$", plate.units.wavenumber))
@@ -73,11 +72,13 @@ def _contours(figure: Figure, plate: ScannedPlate, views: Views) -> None:
 def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
     figure.set_size_inches(8, 7)
     band, widths, decay = figure.subplots(3, 1, sharex=True, height_ratios=(2, 1, 1))
-    k = band_path(plate.size, per_leg=60)
+    k = band_path(plate.size, per_leg=400)  # so fine that no tone lies between two
     along = np.linspace(0, len(CORNERS) - 1, len(k))
     frequency = plate.dispersion(k)
     band.plot(along, frequency["mean"], **_GUESS)
     _draw_trained(band, along, frequency)
+    if not len(plate.waves.sloped):  # tones alone, whose stretches are too short to see
+        band.plot(along, frequency["mean"].where(frequency["trained"]), ".", color=style.BLUE)
     if np.isfinite(top := plate.waves.band_stop[0]):
         band.axhline(top, color="black", linewidth=0.6, linestyle="--", label="band stop")
     highest = 1.25 * (plate.waves.highest or plate.band[1])
@@ -90,7 +91,10 @@ def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
         usual = float(np.nanquantile(relative["bands"][-1], 0.9))
         widths.set_ylim(-1.2 * usual, 1.2 * usual)
 
-    _draw_trained(decay, along, plate.damping(k))
+    damping = plate.damping(k)
+    _draw_trained(decay, along, damping)
+    if not damping["trained"].any():
+        decay.text(0.5, 0.5, "not trained along this path", ha="center", transform=decay.transAxes)
     decay.set_xticks(range(len(CORNERS)), CORNERS)
     decay.set_xlabel(f"wave vector, in cells of {plate.size[0]:.3g} by {plate.size[1]:.3g}")
     decay.set_ylabel(style.with_unit("rate of decay $d$", plate.units.rate))

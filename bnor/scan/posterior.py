@@ -23,7 +23,7 @@ from bnor._util.scatter import scatter_in_words
 from bnor._util.units import Units
 from bnor.plane.grids import offsets
 from bnor.scan.fit import ScanFit
-from bnor.scan.ranges import ON_A_RANGE, has_a_slope, nearest_in
+from bnor.scan.ranges import ON_A_RANGE, has_a_slope, in_words, nearest_in
 from bnor.scan.relation import MAP, MAP_SHAPE, PARAMETERS, Relation
 
 LEFT_OUT = ("missing", "dead", "noisy", "misfitting", "unused")
@@ -183,7 +183,7 @@ class ScannedPlate:
             "hit" if len(places) == 1 else "hits": "; ".join(places),
             "left out": ", ".join(left_out) or "no points",
             "learnt from": f"a scan, from {self.band[0]:.4g} to {self.band[1]:.4g}",
-            "trained": f"{self.waves.trained.mean():.0%} of the zone",
+            "trained": f"{self.waves.trained.mean():.0%} of the zone{in_words(self.waves.ranges)}",
         }
 
     def dispersion(self, k: Array) -> xr.Dataset:

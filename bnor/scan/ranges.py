@@ -31,5 +31,17 @@ def nearest_in(ranges: Array, omega: Array) -> Array:
 
 def has_a_slope(ranges: Array, omega: Array) -> Array:
     """Return whether each frequency lies within a range that is more than one tone."""
-    low, high = ranges[ranges[:, 0] < (1 - 2 * ON_A_RANGE) * ranges[:, 1]].T
+    low, high = ranges[~_is_a_tone(*ranges.T)].T
     return ((low <= omega[..., None]) & (omega[..., None] <= high)).any(axis=-1)
+
+
+def in_words(ranges: Array | None) -> str:
+    """Return a clause that lists the ranges, or nothing if there is only one long one."""
+    if ranges is None or (len(ranges) == 1 and not _is_a_tone(*ranges[0])):
+        return ""
+    texts = (f"{high:.4g}" if _is_a_tone(low, high) else f"{low:.4g} to {high:.4g}" for low, high in ranges)
+    return f", at {', '.join(texts)}"
+
+
+def _is_a_tone(low: Array, high: Array) -> Array:
+    return low > (1 - 2 * ON_A_RANGE) * high

@@ -7,10 +7,11 @@ import numpy as np
 from bnor._util.document import Block, Heading, Table, with_band
 from bnor._util.errors import Check
 from bnor._util.results import Results
+from bnor.plane.grids import torus_phases
 from bnor.scan.model import PLATE, ScanModel
-from bnor.scan.relation import MAP
 
 _SHOWN_WAVES = 8
+_FINE = torus_phases((192, 192))  # so that some lie on a tone's contour
 
 
 def checks_of(results: Results) -> dict[str, Check]:
@@ -25,7 +26,8 @@ def blocks_of(results: Results) -> Iterator[Block]:
     """Yield the model's description, and a table of some trained waves."""
     plate = PLATE.restore(results["lattice/model"])
     yield Table(["quantity", "value"], list(plate.description().items()))
-    phases = MAP[plate.waves.trained & (MAP[..., 1] >= 0)]
+    half_zone = _FINE[_FINE[..., 1] >= 0]
+    phases = half_zone[plate.waves.is_trained(half_zone)]
     if not len(phases):
         return
     ascending = phases[np.argsort(plate.waves.relation.frequency(phases))]

@@ -1,6 +1,7 @@
 """From one hit's record to its Laplace transforms, at every usable point and at the frequencies that hold a signal.
 
 The steps are `points_of`, `window_for` and `spectra_of`. Apart from those, `first_motion` locates the hit.
+A row's reassigned frequency says whether it has a signal of its own, or only the window's leakage.
 """
 
 from collections.abc import Callable, Iterator, Sequence

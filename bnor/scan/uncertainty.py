@@ -61,7 +61,8 @@ def uncertainty_of(optimum: Iterate) -> Uncertainty:
     scatter = _scatter(tiles[0], relation, fitted_away=gradients[0].T @ covariance @ gradients[0])
 
     # Along an edge, higher bands leave a layer that the ring's forces cannot make, and that passes for a kernel.
-    # Forces on the rim can make it, but they cost accuracy. So their step is taken as an error, and not made.
+    # Forces on the rim can make it, but they cost accuracy. So their step is taken as an error, and not made, and
+    # only the information that they leave counts against the noise.
     with_edges = optimum  # what the iteration has left counts in either case
     if len(tiles) <= _MOST_TILES_WITH_EDGES:
         patches = [replace(patch, has_edges=True, least_misfit=_TRUSTED_MISFIT) for patch in optimum.patches]
