@@ -113,10 +113,8 @@ def band_of(spectra: Spectra, cell: tuple[int, int], furthest: float) -> Band | 
     above = power[rows[-1] + 1 :].sum() / power.sum()
     near_nyquist = peaks.power[peaks.omega * some.dt > _NEAR_NYQUIST * np.pi].sum() / power.sum()
     within = peaks.only(np.isin(peaks.row, rows))
-    within = replace(
-        within, row=own[stride * within.row] // stride
-    )  # so that separate tones are no neighbours
-    return Band(low, high, within, above, near_nyquist, rises)
+    places = own[stride * within.row] // stride  # among all rows, so that separate tones are no neighbours
+    return Band(low, high, replace(within, row=places), above, near_nyquist, rises)
 
 
 def _summed_over_subgrids(spectra: Spectra, cell: tuple[int, int]) -> Array:

@@ -175,9 +175,8 @@ def _other_modes(fit: PatchFit) -> Array:
     is_near &= ndimage.minimum_filter(ratios, window, mode="wrap") < 1
     power[is_near | (np.abs(ratios - 1) < _FAR)] = 0
     strongest = power.max(axis=(1, 2), keepdims=True)
-    faintest = (
-        fit.patch.least_misfit * len(fit.patch.nodes) * fit.power[:, None, None]
-    )  # without noise, any misfit has peaks
+    # Without noise, the faintest misfit would have peaks.
+    faintest = fit.patch.least_misfit * len(fit.patch.nodes) * fit.power[:, None, None]
     return power > np.max([_OTHER_MODE * median, _WEAKEST_OTHER_MODE * strongest, faintest], axis=0)
 
 

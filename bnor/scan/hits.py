@@ -99,14 +99,13 @@ def hits_of(scans: Sequence[Scan], period: Array | None, frequencies: Sequence[f
         scan = hit.scan
         window = hit.spectra.window
         nodes, first = _nodes(hit, cell, centre)
+        measured = hit.measured.part(hit.band_rows)
         return Hit(
             refuse=scan.refuse,
             start=float(scan.time[window.first]),
             points=hit.points,
             first_motion=first_motion(scan, hit.points, window),
-            periodicity=periodicity_of(
-                hit.measured.part(hit.band_rows), _steps(scan), hit.band.peaks, size / strides
-            ),
+            periodicity=periodicity_of(measured, _steps(scan), hit.band.peaks, size / strides),
             band=hit.band.between_nodes(strides, _ALIASED),
             nodes=nodes,
             first_node=np.array([scan.x[0], scan.y[0]]) + first * size,

@@ -49,9 +49,7 @@ class Patch:
     other_modes: Array  # which phases (row, y, x) of the torus hold waves that are none of the kernel's
     rim: Array  # the nodes (y, x) on the rim of the scan, where the plate's edges may be
     has_edges: bool = False  # whether unknown forces act on the rim too. Its nodes are still fitted.
-    least_misfit: float = (
-        1e-6  # of a row's power. The ring's forces make no wave better, and would bend the kernel.
-    )
+    least_misfit: float = 1e-6  # of a row's power. The ring's forces make no true wave better.
     rings: int = 1  # of unknown forces round the patch
 
     @property
@@ -300,9 +298,8 @@ class PatchFit:
             of_forces += _real_gram(along) / self.noise[row]
         misfit = self._freedom @ np.log(np.sum(np.abs(self.residual) ** 2, axis=1))
         weight = 2 / self.patch.redundancy
-        return Terms(
-            weight * misfit / 2, weight * gradient, weight * (information + of_forces), weight * of_forces
-        )
+        hessian = information + of_forces
+        return Terms(weight * misfit / 2, weight * gradient, weight * hessian, weight * of_forces)
 
     def _determinant_gradient(self, row: int, changes: Array, weights: Array) -> Array:
         """Return half the gradient of log det C, with these `weights` on the singular vectors' parts."""

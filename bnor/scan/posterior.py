@@ -77,6 +77,9 @@ class Waves:
             return is_held & has_a_slope(self._ranges, self.relation.frequency(phases))
         return is_held & (self._off_the_ranges(phases) < ON_A_RANGE)
 
+    def is_nearest_to_a_tone(self, phases: Array) -> Array:
+        return ~has_a_slope(self._ranges, nearest_in(self._ranges, self.relation.frequency(phases)))
+
     @cached_property
     def sloped(self) -> Array:
         """Return those of the phases MAP (phase, 2) whose group velocity and damping are trained."""
@@ -190,9 +193,8 @@ class ScannedPlate:
         return self._over_k(k, self.waves.frequency, "angular frequency", self.units.frequency)
 
     def damping(self, k: Array) -> xr.Dataset:
-        return self._over_k(
-            k, self.waves.decay, "rate at which the amplitude decays", self.units.rate, with_slope=True
-        )
+        name = "rate at which the amplitude decays"
+        return self._over_k(k, self.waves.decay, name, self.units.rate, with_slope=True)
 
     def group_velocity(self, k: Array) -> xr.Dataset:
         def slopes(phases: Array) -> Array:
@@ -200,9 +202,8 @@ class ScannedPlate:
             rises = [frequency(phases + step) - frequency(phases - step) for step in _DIFFERENCE * np.eye(2)]
             return np.stack(rises, axis=-1) * self.size / (2 * _DIFFERENCE)
 
-        return self._over_k(k, slopes, "group velocity", self.units.speed, with_slope=True).assign_coords(
-            axis=["x", "y"]
-        )
+        velocity = self._over_k(k, slopes, "group velocity", self.units.speed, with_slope=True)
+        return velocity.assign_coords(axis=["x", "y"])
 
     def _over_k(
         self, k: Array, of_draws: Callable[[Array], Array], name: str, unit: str, with_slope: bool = False
@@ -215,7 +216,7 @@ class ScannedPlate:
             parts.append([draws[0], draws.std(axis=0), *np.quantile(draws, QUANTILES, axis=0)])
         summary = np.concatenate(parts, axis=1)
         trained = self.waves.is_trained(phases, with_slope)
-        summary[0, ~trained & self.waves.is_trained(phases)] = np.nan  # lest a tone's pass for a result
+        summary[0, with_slope & self.waves.is_nearest_to_a_tone(phases)] = np.nan  # not even a guess
         summary[1:, ~trained] = np.nan
         dims = "k" if summary.ndim == 2 else "k axis"
         variables = {

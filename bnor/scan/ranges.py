@@ -9,9 +9,7 @@ import numpy as np
 from bnor._util.arrays import Array
 
 ON_A_RANGE = 0.01  # of a frequency: how near it must be. A tone's contour is fitted to a few tenths of that.
-_BRIDGED = (
-    0.05  # of a frequency: a gap, beyond the rows' own spacing, that is too short for a band to bend in
-)
+_BRIDGED = 0.05  # of a frequency: a gap, beyond the rows' spacing, too short for a band to bend in
 
 
 def ranges_of(reassigned: Array, spacing: float) -> Array:

@@ -79,15 +79,13 @@ class Spectra:
         return 2 * np.pi / (self.window.length * self.dt)
 
     def reassigned(self, noise: Array | float) -> Array:
-        """Return the frequency that each row's content really has, or NaN if that is `noise`, or another bin's leakage.
+        """Return the frequency that each row's content really has, or NaN if it is only `noise` or leakage.
 
         A steady tone's taper force is (s^2 + w^2) times its transform, in every row that it leaks into.
         """
         of_noise = noise * self.good.sum()
         power = np.array([np.vdot(row, row).real for row in self.values], float)
-        pairing = np.array(
-            [np.vdot(*rows).real for rows in zip(self.values, self.taper_force, strict=True)], float
-        )
+        pairing = np.array(list(map(np.vdot, self.values, self.taper_force)), complex).real
         signal = np.where(power > ROOM_FOR_NOISE * of_noise, power - of_noise, np.nan)
         omega = np.sqrt(np.abs(self.omega**2 + pairing / signal / self.dt**2))
         return np.where(np.abs(omega - self.omega) < _OWN * self.resolution, omega, np.nan)

@@ -30,9 +30,7 @@ from bnor.scan.relation import MAP, MAP_SHAPE, Relation
 _MOST_TILES_WITH_EDGES = 9  # In a larger scan, the rim hardly counts.
 # Of a row's power. A fit that is closer would seem to fix the long bonds, by how they reach past the ring.
 _TRUSTED_MISFIT = 1e-4
-_BEYOND_THE_FORCES = (
-    3.0  # times their prior's information. Up to twice it seeps into the rest of the Hessian.
-)
+_BEYOND_THE_FORCES = 3.0  # times their prior's information, of which up to twice seeps into the rest
 _LEFT_BY_THE_FIT = 0.25  # of the power of the cells' effects that it should have taken, as a projection would
 _LEAST_NOISE = 0.01  # of the misfit. First order explains no more than the rest.
 _ROUNDING = 1e-6  # of the largest effect's power, in single precision
