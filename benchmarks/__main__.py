@@ -14,6 +14,7 @@ from benchmarks import (
     lattice,
     likelihood,
     ordinary_records,
+    ordinary_scans,
     plain_sampler,
     plane,
     planning,
@@ -54,6 +55,7 @@ PARTS = (
     "scan_chains",
     "scan_cost",
     "scan_coverage",
+    "ordinary_scans",
 )
 ON_REQUEST = ("devito", "plain_sampler")  # `make bench-plane` and `make bench-plain` prepare these
 GOALS = {
@@ -119,6 +121,7 @@ def main() -> None:
         "scan_chains": scan_chains.measure,
         "scan_cost": scan.measure_cost,
         "scan_coverage": scan_coverage.measure,
+        "ordinary_scans": ordinary_scans.measure,
         "devito": devito_rival.measure,
         "plain_sampler": plain_sampler.measure,
         "refined": refined.measure,
