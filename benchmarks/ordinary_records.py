@@ -21,11 +21,15 @@ _STEP = 1e-5  # of a frequency, for the true group velocity
 
 @dataclass(frozen=True)
 class Outcome:
-    """What came of one measurement: the checks that `failed`, and each value's error in half-widths, by quantity."""
+    """What came of one measurement: the checks that `failed`, and each value's error in half-widths, by quantity.
+
+    `widths` are the wavenumber's relative half-widths at the driven frequencies, with NaN where none is given.
+    """
 
     has_a_wave: bool
     failed: dict[str, str]
     errors: dict[str, np.ndarray]
+    widths: np.ndarray
 
     @property
     def worst(self) -> float:
@@ -46,9 +50,11 @@ def outcome_of(rig: Measurement) -> Outcome:
     try:
         model = quiet_fit(rig.records(), **rig.settings)
     except bnor.InputError as refusal:
-        return Outcome(rig.exponent is not None, {"refused": str(refusal)}, {})
+        return Outcome(
+            rig.exponent is not None, {"refused": str(refusal)}, {}, np.full(len(rig.driven), np.nan)
+        )
     if rig.exponent is None:
-        return Outcome(False, failed_checks(model), {})
+        return Outcome(False, failed_checks(model), {}, np.zeros(0))
 
     omega, truths = truths_of(rig)
     errors = {}
@@ -58,8 +64,10 @@ def outcome_of(rig: Measurement) -> Outcome:
         low, high = found["bands"].sel(quantile=[0.025, 0.975]).values
         mean = found["mean"].values
         halves = np.maximum((high - low) / 2, np.finfo(float).tiny ** 0.5)
-        errors[name] = (np.abs(mean - truth) / halves)[np.isfinite(mean)]
-    return Outcome(True, failed_checks(model), errors)
+        errors[name] = np.nan_to_num(np.abs(mean - truth) / halves, nan=np.inf)[np.isfinite(mean)]
+        if name == "wavenumber":
+            widths = (halves / truth)[np.isin(omega, rig.driven)]
+    return Outcome(True, failed_checks(model), errors, widths)
 
 
 def truths_of(rig: Measurement) -> tuple[np.ndarray, dict[str, np.ndarray]]:
@@ -67,7 +75,8 @@ def truths_of(rig: Measurement) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     exponent = rig.exponent
     assert exponent
     period = rig.settings.get("period")
-    omega = np.union1d(np.geomspace(rig.driven.min() / 2, 2 * rig.driven.max(), _PROBES), rig.driven)
+    named = np.append(rig.driven, rig.others)
+    omega = np.union1d(np.geomspace(named.min() / 2, 2 * named.max(), _PROBES), named)
     truths = {}
 
     def cosine(omega: np.ndarray) -> np.ndarray:
@@ -78,7 +87,7 @@ def truths_of(rig: Measurement) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         return np.arccos(cosine(omega)) / period if period else exponent(1j * omega).imag
 
     if period:
-        grid = np.linspace(0.01, 3, 3000) * rig.driven.max()
+        grid = np.linspace(0.01, 3, 3000) * named.max()
         first = np.argmax(cosine(grid) < -1)
         stop = brentq(lambda each: cosine(np.array([each]))[0] + 1, *grid[first - 1 : first + 1], xtol=1e-300)
         truths["band_stop"] = np.array([stop])
@@ -89,16 +98,25 @@ def truths_of(rig: Measurement) -> tuple[np.ndarray, dict[str, np.ndarray]]:
 
 
 def summary(outcomes: Sequence[Outcome]) -> Figures:
-    """Return the counts of outcomes, and the share of the values within their bands where every check holds."""
-    right = [each for each in outcomes if each.is_right]
-    trusted = [errors for each in outcomes if not each.failed for errors in each.errors.values()]
-    return {
+    """Return the counts of outcomes. Wide or missing bands would flatter those, so it measures the bands too."""
+    with_a_wave = [each for each in outcomes if each.has_a_wave]
+    right = [each for each in with_a_wave if each.is_right]
+    figures: Figures = {
         "count": len(outcomes),
-        "with_a_wave": sum(each.has_a_wave for each in outcomes),
+        "with_a_wave": len(with_a_wave),
         "wrong_in_silence": sum(each.is_wrong_in_silence for each in outcomes),
+        "wrong_with_an_alarm": sum(bool(each.failed) and not each.is_right for each in with_a_wave),
         "right": len(right),
         "right_with_an_alarm": sum(bool(each.failed) for each in right),
-    } | ({"within_a_half_width": float(np.mean(np.concatenate(trusted) <= 1))} if trusted else {})
+    }
+    if trusted := [errors for each in with_a_wave if not each.failed for errors in each.errors.values()]:
+        errors = np.concatenate(trusted)
+        figures["within_a_half_width"] = float(np.mean(errors <= 1))
+        figures["driven_and_given"] = float(
+            np.mean([np.isfinite(each.widths).mean() for each in with_a_wave if each.widths.size])
+        )
+        figures["median_half_width"] = float(np.nanmedian(np.concatenate([each.widths for each in right])))
+    return figures
 
 
 def measure(count: int = 150, seed: int = 1000) -> Figures:

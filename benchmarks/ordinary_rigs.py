@@ -1,6 +1,6 @@
 """Ordinary measurements that are no broad hit with echoes, and what is true of each.
 
-Each function draws one kind. Its waves have a frequency and a speed near 1, and `measurements` then changes the units.
+Each function draws one kind. Its waves have a frequency and a speed near 1, and `measurement` then changes the units.
 """
 
 from collections.abc import Callable
@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import shift
 from scipy.signal import butter, lfilter
 
 from benchmarks.rigs import Experiment, random_layers
@@ -27,6 +28,7 @@ class Measurement:
     Args:
         exponent: The medium's true attenuation + i wavenumber over s, or None if no wave travels.
         driven: The frequencies of the drive's tones, or some that span its range.
+        others: Further frequencies to judge the fit at, such as a hum's.
     """
 
     motion: np.ndarray
@@ -35,6 +37,7 @@ class Measurement:
     exponent: Exponent | None
     driven: np.ndarray
     settings: dict[str, Any] = field(default_factory=dict)
+    others: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def records(self) -> xr.Dataset:
         time = self.dt * np.arange(len(self.motion))
@@ -66,7 +69,7 @@ def _in_a_bar(rng: Rng, drive: Drive, dt: float, lasts: float, echoes: bool) -> 
     near, far = rng.choice([-1, 1], 2) * rng.uniform(0.3, 1, 2) * echoes
     duration = lasts + (rng.uniform(3, 12) * length if echoes else rng.uniform(1, 3) * x[-1])
     response = uniform_waves.along_a_bar(exponent, x, length, near, far)
-    return Measurement(_driven(drive, dt, duration, response), dt, x, exponent, np.array([0.3, 2]))
+    return Measurement(_driven(drive, dt, duration, response), dt, x, exponent, np.array([0.3, 1, 2]))
 
 
 def _driven(drive: Drive, dt: float, duration: float, response: Law) -> np.ndarray:
@@ -119,11 +122,11 @@ def long_pulse(rng: Rng) -> Measurement:
         found = _in_layers(rng, drive, stop=rng.uniform(1, 3))
     else:
         found = _in_a_bar(rng, drive, rng.uniform(0.08, 0.2), 20 + width, echoes=rng.random() < 0.7)
-    return replace(found, driven=np.array([0.1, 7]))
+    return replace(found, driven=np.array([0.1, 0.3, 1]), others=np.array([7.0]))
 
 
 def tones(rng: Rng) -> Measurement:
-    """One steady tone or a few, in a solid or in a flume, with an echo of any size."""
+    """One steady tone or a few, in a solid or in a flume, with an echo of any size. A hum may lie near them."""
     exponent = _solid(rng) if rng.random() < 0.6 else uniform_waves.water(1.3, rng.uniform(0.5, 2))
     x = _line(rng, 0)
     dt = rng.uniform(0.05, 0.4)
@@ -134,7 +137,9 @@ def tones(rng: Rng) -> Measurement:
         uniform_waves.steady(exponent, each, echo, time + 100 * rng.random(), x)
         for each, echo in zip(omega, echoes, strict=True)
     )
-    return Measurement(np.asarray(motion), dt, x, exponent, omega)
+    hums = rng.uniform(0.7, 1.4, int(rng.random() < 0.2))
+    hum = 0.3 * np.sin(np.outer(time, hums)).sum(axis=1, keepdims=True)
+    return Measurement(motion + hum, dt, x, exponent, omega, others=hums)
 
 
 def burst(rng: Rng) -> Measurement:
@@ -145,7 +150,7 @@ def burst(rng: Rng) -> Measurement:
     else:
         lasts = 16 + 2 * np.pi * cycles
         found = _in_a_bar(rng, _burst(cycles), rng.uniform(0.1, 0.4), lasts, echoes=rng.random() < 0.5)
-    return replace(found, driven=np.array([0.7, 1, 1.3]))
+    return replace(found, driven=np.array([0.9, 1, 1.1]), others=np.array([0.7, 1.3]))
 
 
 def one_way(rng: Rng) -> Measurement:
@@ -187,8 +192,9 @@ def shaker(rng: Rng) -> Measurement:
 
     found = _in_a_bar(rng, drive, dt, 1200, echoes=rng.random() < 0.7)
     motion = found.motion[len(found.motion) // 3 :]
-    hum = rng.choice([0, 0.2]) * motion.std() * np.sin(rng.uniform(4, 7) * dt * np.arange(len(motion)))
-    return replace(found, motion=motion + hum[:, None], driven=np.array([low, 1.4, 4]))
+    omega = rng.uniform(4, 7)
+    hum = rng.choice([0, 0.2]) * motion.std() * np.sin(omega * dt * np.arange(len(motion)))
+    return replace(found, motion=motion + hum[:, None], driven=np.array([low, 1.4]), others=np.array([omega]))
 
 
 def no_wave(rng: Rng) -> Measurement:
@@ -212,17 +218,26 @@ KINDS = (long_pulse, tones, burst, one_way, spreading, separate_modes, shaker, n
 
 
 def _as_measured(ideal: Measurement, rng: Rng) -> Measurement:
-    """Return it from a solver, in one case of five, or else from sensors with noise and gains that err."""
+    """Return it from a solver, in one case of five, or else from sensors with noise, gains and delays that err."""
     if rng.random() < 0.2:
         exact = {"gain_error": 0.0, "delay_error": 0.0} if rng.random() < 0.5 else {}
         return replace(ideal, settings=ideal.settings | exact)
     count = len(ideal.x)
     trend = rng.choice([0, 0, 0.04]) * np.linspace(-0.5, 0.5, count) * rng.choice([-1, 1])
-    gains = np.exp(rng.uniform(0, 0.03) * rng.standard_normal(count) + trend)
-    faults = 0.03 * rng.standard_normal(count) + _between(rng, 1e-3, 0.1) * rng.standard_normal(
-        ideal.motion.shape
-    )
-    return replace(ideal, motion=gains * ideal.motion + ideal.motion.std() * faults)
+    gains = np.exp(rng.uniform(0, 0.04) * rng.standard_normal(count) + trend)
+    motion = _multiplexed(ideal.motion) if rng.random() < 1 / 3 else ideal.motion
+    faults = 0.03 * rng.standard_normal(count) + _between(rng, 1e-3, 0.1) * rng.standard_normal(motion.shape)
+    return replace(ideal, motion=gains * motion + motion.std() * faults)
+
+
+def _multiplexed(motion: np.ndarray) -> np.ndarray:
+    """Return the channels as read one after the other within a step, less the ends that that spoils."""
+    delays = np.arange(motion.shape[1]) / motion.shape[1]
+    late = [
+        shift(channel, -delay, order=5, mode="nearest")
+        for channel, delay in zip(motion.T, delays, strict=True)
+    ]
+    return np.transpose(late)[6:-6]
 
 
 def _in_other_units(found: Measurement, rng: Rng) -> Measurement:
@@ -236,6 +251,7 @@ def _in_other_units(found: Measurement, rng: Rng) -> Measurement:
         exponent=exponent and (lambda s: exponent(second * s) / metre),
         driven=found.driven / second,
         settings=found.settings | lengths,
+        others=found.others / second,
     )
 
 

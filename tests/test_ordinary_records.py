@@ -89,12 +89,28 @@ def test_the_rest_of_one_tone_is_nan_with_a_reason(of_one_tone, method, points, 
     assert np.isnan(curve["bands"]).all()
 
 
-def test_one_tone_predicts_no_pulse_and_says_so(of_one_tone):
-    with pytest.warns(bnor.ExtrapolationWarning, match="outside the measured frequencies"):
-        wave = of_one_tone.predict(
-            (0, 30 * of_one_tone.period), 10, end_velocity=lambda t: np.exp(-((t - 3) ** 2))
-        )
-    assert wave["error"].item() > 0.9
+def test_one_tone_predicts_nothing(of_one_tone):
+    assert of_one_tone.highest_trained_frequency == pytest.approx(2, rel=1e-3)
+    with pytest.raises(bnor.InputError, match="only steady tones, at 2;"):
+        of_one_tone.predict((0, 30 * of_one_tone.period), 10, end_velocity=np.sin)
+
+
+@pytest.mark.parametrize(("other", "period"), [(1.6, None), (0.4, 0.4)])
+def test_two_tones_make_no_curve_between_or_below_them(other, period):
+    x = [0, 0.4, 1.2, 2.4]
+    model = quiet_fit(line(tone(2, x) + tone(other, x), 0.05, x, 0.01), period=period)
+    assert_within_bands(model.wavenumber([other, 2]), np.array([other, 2]))
+    with pytest.warns(bnor.ExtrapolationWarning):
+        assert np.isnan(model.wavenumber([other / 2, 1.8])["mean"]).all()
+
+
+def test_a_hum_close_beside_a_tone_gets_no_wavenumber():
+    x = [0, 0.5, 1.1, 1.55, 2.25, 3]
+    hum = 0.3 * np.sin(2.09 * 0.05 * np.arange(4000))[:, None]
+    model = quiet_fit(line(tone(2, x) + hum, 0.05, x, 0.01))
+    assert model.wavenumber([2])["mean"].item() == pytest.approx(2, rel=0.05)
+    with pytest.warns(bnor.ExtrapolationWarning):
+        assert np.isnan(model.wavenumber([2.09])["mean"]).all()
 
 
 def test_tones_in_separate_records_are_each_used_and_the_gap_between_them_is_kept_when_stored(tmp_path):

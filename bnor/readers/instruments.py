@@ -25,9 +25,7 @@ from bnor.readers.labels import Label, Place, label_of, unit_of
 _OFF_THE_LINE = 0.02  # of its length. That shortens no distance along it by more than surveyors err
 _BYTES_IN_A_VALUE = 16  # at the most, so that a file's size bounds its values from below
 CUT_SHORT = "it was cut short, so only its start is read; copy it again if the recording was longer"
-_UNEVEN_GROUND = (
-    "the elevations lie on no even slope, so x is measured level; the setting positions overrules it"
-)
+_UNEVEN_GROUND = "the elevations lie on no even slope, so x is measured level; positions can overrule it"
 
 
 class Trace(NamedTuple):
@@ -95,7 +93,8 @@ def _placed(traces: list[Trace], hints: Hints) -> list[Trace]:
     sloping = _along_a_line(points + [[0, 0, trace.elevation - traces[0].elevation] for trace in traces])
     remarks = those_that_hold({_UNEVEN_GROUND: not sloping and hints.positions is None})
     placed = []
-    for trace, x in zip(traces, sloping or level, strict=True):
+    places = np.add(sloping, level[0] - sloping[0]) if sloping else level  # the first keeps its coordinate
+    for trace, x in zip(traces, places, strict=True):
         label = trace.label._replace(place=Place.at(x, traces[0].length_unit))
         placed.append(trace._replace(label=label, warnings=trace.warnings + remarks))
     return placed

@@ -121,7 +121,7 @@ def label_of(text: str, unit: str = "") -> Label:
         name = name[: inside.start()]
         # An axis may have a unit that nobody knows, but a sensor's bracket may be a remark, as in "S3 (top)".
         unknown = inside[1] if label_of(name).named in AXES else ""
-        unit = unit or next(filter(_is_a_unit, brackets), unknown)
+        unit = unit or next(filter(_may_be_a_unit, brackets), unknown)
     elif "/" in name and name.partition("/")[0].strip().lower().replace("_", " ") in _NAMES:
         name, unit = name.partition("/")[0], unit or name.partition("/")[2]
     elif reading := _READING_AT_END.search(name):
@@ -139,6 +139,13 @@ def label_of(text: str, unit: str = "") -> Label:
             if unit or label.quantity or named in ("time", "force"):
                 return label
     return Label(text, "", unit_of(unit), place)
+
+
+def _may_be_a_unit(text: str) -> bool:
+    """Return whether a text is a unit, or a misspelling such as "KPA" or "g's", which must not pass for a remark."""
+    word = text.removesuffix("'s")
+    spellings = (text, word, word.lower(), word[:1] + word[1:].title(), word[:1].lower() + word[1:].title())
+    return any(map(_is_a_unit, spellings))
 
 
 def _is_a_unit(text: str) -> bool:

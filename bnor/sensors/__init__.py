@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from bnor.lattice.model import Lattice, LatticeModel
     from bnor.sensors.plan import Plan
 
+# Stored files leave these two out, so a change of either needs a migration.
 USUAL_GAIN_ERROR = 0.03  # the tolerance of a usual calibration
 USUAL_DELAY_ERROR = 1.0  # A multiplexer takes up to a step to read all channels.
 

@@ -69,7 +69,7 @@ def working_channels(records: Records) -> Channels:
 
 def corrected_channels(channels: Channels, records: Records, estimate: Estimate) -> Channels | None:
     """Return the channels with a fit's outliers turned round or left out, or None if that is needless or unsafe."""
-    outliers = hissing(estimate)
+    outliers = noisy_sensors(estimate)
     if not outliers.any() and channels.used.sum() >= FEWEST_STATIONS + _SPARE:
         outliers, estimate = _outliers(estimate)
     fitted = estimate.waves.at(estimate.waves.nodes).sum(axis=0)
@@ -85,7 +85,7 @@ def corrected_channels(channels: Channels, records: Records, estimate: Estimate)
     return fewer if outliers.any() and is_safe else None
 
 
-def hissing(estimate: Estimate) -> Array:
+def noisy_sensors(estimate: Estimate) -> Array:
     """Return a mask of the sensors that have far more noise than the others, and that the fit misses by as much."""
     spectra = estimate.problem.spectra
     noise = spectra.floor.mean(axis=0)

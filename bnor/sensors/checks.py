@@ -13,7 +13,7 @@ from scipy.special import fdtrc, gammainccinv, ndtri
 from bnor._util.arrays import Array, square_root
 from bnor._util.errors import Check, judged
 from bnor._util.record_window import transformed
-from bnor.sensors.channels import hissing
+from bnor.sensors.channels import noisy_sensors
 from bnor.sensors.fit import DEPTH_TOLERANCE, SensorFit, depths_apart
 from bnor.sensors.posterior import Draws, scatter_text
 from bnor.sensors.records import FEWEST_STATIONS, Records, stations
@@ -137,7 +137,8 @@ def _speed_ratio(fit: SensorFit) -> float:
     covariance = fit.uncertainty.covariance(float(fit.uncertainty.scatter(0.5)))[:-1, :-1]
     half_width = ndtri(0.975) * np.sqrt(np.abs(np.sum(terms @ covariance * terms, axis=1)))
     least, most = np.arccos(np.clip(relation.cosine(omega) + np.outer([1, -1], half_width), -1, 1))
-    return float(np.divide(most, least, out=np.full_like(most, np.inf), where=least > 0).min())
+    travels = (least > 0) & (least < np.pi)
+    return float((most[travels] / least[travels]).min(initial=np.inf))
 
 
 def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
@@ -158,8 +159,8 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
     distance = f"{1 / (2 * level):.3g} {records.units.x}".strip()
     return Check(
         False,
-        f"The waves go one way, and fade as if they spread in a plane from about {distance} before the sensors' middle. "
-        "If they do spread, the attenuation is too large: give their source. In a rod, the loss is real.",
+        f"The waves go one way, and fade as if they spread in a plane from about {distance} before the sensors' "
+        "middle. If they do spread, the attenuation is too large: give their source. In a rod, the loss is real.",
     )
 
 
@@ -194,7 +195,7 @@ def _channels(records: Records, fit: SensorFit) -> Check:
     faults = {
         "dead, and left out": channels.dead,
         "noisy, and left out": channels.noisy,
-        "noisy, but cannot be spared": channels.among_all(hissing(estimate)),
+        "noisy, but cannot be spared": channels.among_all(noisy_sensors(estimate)),
         "reversed, and turned round": (channels.signs < 0) & channels.used,
         "clipped, which biases every result": _clipped_channels(records, fit),
         "of another gain than the rest": channels.among_all(gain > _LARGEST_GAIN * problem.gain_spread),
@@ -231,8 +232,10 @@ def _aliasing(places: Array, longest: float, rival: float) -> Check:
     is_sparse = wavelengths > 1 / 2
     is_aliased = is_sparse and rival > _CLOSEST_RIVAL
     figures = f"The closest sensors are {wavelengths:.2f} of the longest wavelength apart."
-    if is_sparse and not is_aliased:
+    if rival <= _CLOSEST_RIVAL:
         figures += " No other curve fits as well."
+    elif not is_sparse:
+        figures += " That is taken for granted: waves too short for those sensors would fit as well."
     return judged(
         not is_aliased,
         figures,

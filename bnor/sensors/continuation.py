@@ -17,16 +17,20 @@ from bnor.sensors.spectra import Spectra
 from bnor.sensors.uncertainty import beyond_noise, clear_rows
 from bnor.sensors.variable_projection import Estimate, Prior, TwoWaves, project_out, solve
 
-_NEARBY = 13  # rows, over which the guess is judged
-_EXPLAINED = 0.7  # of the best coherence along the guess
+_NEARBY = 13  # rows, over which the guess is judged. Four or five of them are independent.
+_EXPLAINED = (
+    0.7  # of the best coherence along the guess. A guess that is a radian off at the ends has as much.
+)
 _STRONG = 1e-2  # of the strongest explained row's power. Its neighbours are fitted down to that in any case.
 _GUESS_HOLDS = 0.9  # of its top. Nearer to the band's edge, a small error in the guess is a large one in k.
 _GUESS_TOLERANCE = 0.01  # of F
 _EXTRAPOLATION_TOLERANCE = 0.1  # of F, where the guess is carried on past the fit
 
-_WIDENING = 0.25  # of the frequency, in one step
+_WIDENING = 0.25  # of the frequency: a step over which the fit's curve carries on within half a turn
 _LEAST_STEP = 4  # bins. Rows that lie farther apart are in separate ranges.
-_INCOHERENT = 0.3  # share of the power of a step's new rows that may be left unexplained
+_INCOHERENT = (
+    0.3  # of the power of a step's new rows. A wrong wavenumber, or no wave, leaves more unexplained.
+)
 
 # Further pass bands would take more terms, and the lattice model has no use for them.
 _PAST_THE_GAP = 1.08  # of the stop band's upper edge
@@ -38,7 +42,9 @@ _UNIFORM_PHASE = 2.0  # k * period at the band's top, for the period that a unif
 _BRIDGED = 0.25  # of the top. The series follows a curve across a gap so wide, as between a specimen's modes.
 _BRIDGED_TO_ZERO = 0.05  # for a uniform bar's gap down to F(0) = 1, where a beam's curve is not smooth
 _PAST_THE_SIGNAL = 1.05  # of its top. A layered bar's signal and its modes end just below the band stop.
+_FEWEST_FOR_BRIDGES = 4.5  # separate frequencies. Fewer do not show how smooth the curve is.
 _TONE = 2.0  # bins. Frequencies that lie closer together are one.
+_ON_A_TONE = 0.005  # of its frequency: more than it errs by, or than a user rounds it
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,7 @@ class BandFit:
         problem = self.estimate.problem
         low, high = self.band
         is_anchored = low < (_BRIDGED if problem.periodic else _BRIDGED_TO_ZERO) * high
+        is_anchored &= not any(low in tone for tone in self.tones)
         return Relation(
             period=self.period,
             scale=problem.terms.scale,
@@ -84,6 +91,7 @@ class Continuation:
 
     def fit(self, spectra: Spectra) -> BandFit:
         """Return the fit to the rows that the guess explains, widened upwards and then downwards."""
+        spectra = self._without_hum(spectra)
         fit = self._first(spectra)
         for way in (1, -1):
             while (step := self._next_rows(fit, spectra, way)).any():
@@ -103,13 +111,24 @@ class Continuation:
         ranges = np.cumsum(np.diff(spectra.omega, prepend=0) > self._least_step)
         return ranges == ranges[row]
 
+    def _explained(self, spectra: Spectra) -> Array:
+        """Return the coherence (row) along the guess."""
+        k = self.guess.wavenumber(spectra.omega).real
+        return coherence(spectra, self.x, k[:, None], self.records.source is not None).ravel()
+
+    def _without_hum(self, spectra: Spectra) -> Spectra:
+        """Return the rows but those that are the same on every channel where the guessed wave is not."""
+        is_hum = (spectra.out_of_phase_snr < 0) & (spectra.omega < self.guess.top)
+        if is_hum.any() and not is_hum.all():
+            is_hum[is_hum] = self._explained(spectra.rows(is_hum)) < _EXPLAINED
+            return spectra.rows(~is_hum)
+        return spectra
+
     def _first(self, spectra: Spectra) -> BandFit:
         """Return the fit over the band in which the guess explains the rows."""
         highest = max(_GUESS_HOLDS * float(self.guess.top), spectra.omega[0] + self._least_step)
         spectra = spectra.within((0, highest))
-        k = self.guess.wavenumber(spectra.omega).real
-        shares = coherence(spectra, self.x, k[:, None], self.records.source is not None)
-        shares = np.maximum(spectra.smoothed(shares.ravel(), _NEARBY), 0)
+        shares = np.maximum(spectra.smoothed(self._explained(spectra), _NEARBY), 0)
         is_explained = shares >= _EXPLAINED * shares.max()
         # Without their strong neighbours, a few rows of mere noise could be picked out as a wave.
         snr = spectra.smoothed(spectra.snr, _NEARBY)
@@ -118,8 +137,9 @@ class Continuation:
         first, last = np.flatnonzero(is_explained | is_strong)[[0, -1]]
 
         band = (spectra.omega[first], spectra.omega[last])
-        length = self.period or _UNIFORM_PHASE / k[last]
-        problem = self._problem(spectra, band, length, k[last] * length)
+        k = self.guess.wavenumber(band[1]).real.item()
+        length = self.period or _UNIFORM_PHASE / k
+        problem = self._problem(spectra, band, length, k * length)
         s = problem.spectra.s
         guessed = np.cos(self.guess.wavenumber(-1j * s) * length)
         coefficients = problem.nearest_coefficients(s, guessed, _GUESS_TOLERANCE)
@@ -131,7 +151,7 @@ class Continuation:
         periodic = bool(self.period)
         problem = TwoWaves.initial(self.records, spectra.within(band), self.x / length, periodic, band[1])
         # It is not yet known whether an echo tells the gains' and the delays' trends.
-        return replace(problem, prior=Prior.up_to(phase) if periodic else Prior(), trendless=True)
+        return replace(problem, prior=Prior.up_to(phase) if periodic else Prior(), holds_trends=True)
 
     def _next_rows(self, fit: BandFit, spectra: Spectra, way: int) -> Array:
         """Return a mask of the rows of the next step up (1) or down (-1). It is empty where the band should end."""
@@ -184,15 +204,22 @@ def where_known(fit: BandFit, resolution: float) -> BandFit:
     if (is_clear := clear_rows(fit.estimate)).any():  # if not, the check `fit` fails
         omega = omega[is_clear]
     tone = _TONE * resolution
-    groups = np.split(omega, 1 + np.flatnonzero(np.diff(omega) > _BRIDGED * omega[-1] + tone))
-    ranges = [(float(max(group[0] - resolution, 0)), float(group[-1] + resolution)) for group in groups]
+    separate = 1 + np.minimum(np.diff(omega) / tone, 1).sum()
+    widest_gap = tone + _BRIDGED * omega[-1] * (separate > _FEWEST_FOR_BRIDGES)
+    ranges = []
+    tones = []
+    for group in np.split(omega, 1 + np.flatnonzero(np.diff(omega) > widest_gap)):
+        is_a_tone = np.ptp(group) < tone
+        margin = min(_ON_A_TONE * group[0], resolution) if is_a_tone else resolution
+        ranges.append((float(max(group[0] - margin, 0)), float(group[-1] + margin)))
+        if is_a_tone:
+            tones.append(ranges[-1])
     gaps = tuple((below[1], above[0]) for below, above in pairwise(ranges))
-    tones = tuple(each for each, group in zip(ranges, groups, strict=True) if np.ptp(group) < tone)
     low, high = ranges[0][0], ranges[-1][1]
     if fit.estimate.problem.periodic and ranges[-1] not in tones:
         [(band_stop, _)] = replace(fit.relation, band=(low, _PAST_THE_SIGNAL * high)).stop_band()
         high = float(np.fmax(high, _PAST_THE_SIGNAL * band_stop))
-    return replace(fit, band=(low, high), gaps=gaps, tones=tones)
+    return replace(fit, band=(low, high), gaps=gaps, tones=tuple(tones))
 
 
 def band_top(lower: float, upper: float) -> float:

@@ -20,6 +20,7 @@ from bnor.sensors.records import stations
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import orthonormal, wave_pair
 
+_LEAST_SNR = 0.01  # that a row counts with, so that records with no wave get a guess too
 _MOST_ROWS = 80  # of the spectra, which stand for all
 _WAVENUMBERS = (200, 1500)  # the fewest and the most
 _FINENESS = 8  # wavenumbers between two whose phases over the sensors differ by a radian
@@ -32,7 +33,9 @@ _HIGHEST_UNIFORM_TOP = 3000
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
 
 _MOST_POLARITIES = 100  # sets of the sensors' signs that are tried
-_ODDS = 0.85  # by which a score is lowered for each sensor that it takes as reversed, and for an alias
+# A score is lowered by this for each sensor that it takes as reversed, and for an alias. That is a little more than
+# the search's own roughness, so that a tie goes to the plainer reading.
+_ODDS = 0.85
 
 
 @dataclass(frozen=True)
@@ -62,8 +65,8 @@ class Guess(NamedTuple):
 
 def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: bool, signs: Array) -> Guess:
     """Return the curve, and the row of the `signs` (polarity, sensor), that explain the spectra best."""
-    # Each octave counts by its decibels. Otherwise the many rows of short, faint waves would outvote the rest.
-    octaves = np.cumsum(np.log1p(spectra.snr) / spectra.bin)
+    # Each octave counts by its decibels. Otherwise a hum, or the many rows of faint waves, would outvote the rest.
+    octaves = np.cumsum(np.log1p(np.maximum(spectra.out_of_phase_snr, _LEAST_SNR)) / spectra.bin)
     spectra = spectra.rows(np.unique(np.searchsorted(octaves, np.linspace(0, octaves[-1], _MOST_ROWS))))
     omega = spectra.omega
     curves = _family(omega, x, period)

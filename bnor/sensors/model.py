@@ -56,7 +56,8 @@ class MeasuredLattice(Lattice):
         mean = self.draws.relation.mean
         lower, upper = self.draws.edges
         second_band = upper if np.isfinite(lower) else mean.turning_point[0]
-        return float(np.fmin(mean.band[1] * (1 - ROLL_OFF), second_band))
+        unfiltered = max(mean.band[1] * (1 - ROLL_OFF), mean.ranges[-1].mean())  # a narrow range has no room
+        return float(np.fmin(unfiltered, second_band))
 
     @property
     def band_stop(self) -> float:
@@ -127,6 +128,8 @@ class MeasuredLattice(Lattice):
         return table_waves(relation.mean, self.reach), table_waves(draws, self.reach)
 
     def predict(self, request: BarRequest) -> xr.Dataset:
+        if self.draws.relation.only_tones:
+            raise InputError(f"predict: the records hold only steady tones, {self._where_known}; {_BROADER}")
         return predict(request, self.draws, self.density, self.highest)
 
 
@@ -244,7 +247,7 @@ _PROBLEM = Form(
     gain_spread=Attribute("gain_spread", optional=True),
     spreading=Attribute("spreading", optional=True),
     one_way=Attribute("one_way", optional=True),
-    trendless=Attribute("trendless", optional=True),
+    holds_trends=Attribute("holds_trends", optional=True),
 )
 _UNKNOWNS = Form(
     Unknowns,

@@ -58,7 +58,7 @@ def dispersion_over_fk(results: Results) -> Figure:
     relation = fit.best.relation
     figure, [[picture, speeds]] = style.page(1, 2, height=3.9, width=9.5)
 
-    omega = relation.spread(_POINTS)
+    omega = relation.frequencies(_POINTS)
     k = model.wavenumber(omega)["mean"].values
     grid = np.linspace(0, np.pi / fit.best.period if fit.periodic else 1.5 * k.max(), 301)[1:]
     frequencies, shares = _fk_spectrum(fit, grid, RECORDS.restore(results["records"]).resolution)
@@ -71,7 +71,7 @@ def dispersion_over_fk(results: Results) -> Figure:
     picture.set(xlabel=style.WAVENUMBER, ylabel=style.FREQUENCY, ylim=_limits(relation))
     picture.set_title("(a) the curve over the records' f-k spectrum")
 
-    passing = relation.spread(_POINTS, below=model.band_stop)
+    passing = relation.frequencies(_POINTS, below=model.band_stop)
     _draw(speeds, model.phase_velocity, passing, relation, linestyle="--", label="phase velocity")
     _draw(
         speeds,
@@ -108,7 +108,7 @@ def attenuation(results: Results) -> Figure:
     tops = {"(a) the whole band": np.nan, "(b) where waves travel": 0.95 * model.band_stop}
     figure, [panels] = style.page(1, 2, height=3.4)
     for axes, (title, top) in zip(panels, tops.items(), strict=True):
-        _draw(axes, model.attenuation, relation.spread(_POINTS, below=top), relation)
+        _draw(axes, model.attenuation, relation.frequencies(_POINTS, below=top), relation)
         low, high = _limits(relation)
         axes.set(
             xlabel=style.FREQUENCY, ylabel=label, title=title, xlim=(low, np.fmin(high, top)), ylim=(0, None)

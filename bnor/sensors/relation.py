@@ -106,15 +106,14 @@ class Relation:
     def only_tones(self) -> bool:
         return len(self.tones) == len(self.ranges)
 
-    def spread(self, count: int, below: float = np.nan) -> Array:
-        """Return the frequency of each tone, and so many within each other range, as far as they lie `below` one."""
-        frequencies: list[float] = []
-        for low, high in self.ranges:
+    def frequencies(self, count: int, below: float = np.inf) -> Array:
+        """Return the frequency of each tone, and so many within each other range. NaN for `below` is no limit."""
+        limit = np.fmin(below, self.band[1])
+        found: list[float] = []
+        for low, high in self.ranges[self.ranges[:, 0] < limit]:
             inner = 1 if (low, high) in self.tones else count
-            frequencies.extend(
-                np.linspace(low, np.fmin(high, below), inner + 2)[1:-1] if not low > below else []
-            )
-        return np.array(frequencies)
+            found.extend(np.linspace(low, min(high, limit), inner + 2)[1:-1])
+        return np.array(found)
 
     def drawn(self, which: int | slice | Array) -> "Relation":
         """Return the relation of one draw, or of some."""
@@ -246,7 +245,7 @@ def made_passive(relation: Relation) -> Relation:
     mean = relation.mean
     slow = relation.band[1] * _SLOW_FREQUENCIES
     losses = mean.losses(
-        np.append(relation.spread(_EVEN_FREQUENCIES), slow[is_within(relation.ranges, slow)])
+        np.append(relation.frequencies(_EVEN_FREQUENCIES), slow[is_within(relation.ranges, slow)])
     )
     losses = losses[losses.any(axis=1)]
     if not len(losses):

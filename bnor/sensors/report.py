@@ -43,7 +43,7 @@ def blocks_of(results: Results) -> Iterator[Block]:
     yield Table(["quantity", "value"], list(rows.items()))
 
     yield Heading(3, "Waves")
-    omega = relation.spread(6, below=model.band_stop)
+    omega = relation.frequencies(6, below=model.band_stop)
     curves = {
         f"wavenumber {units.wavenumber}": model.wavenumber(omega),
         f"phase velocity {units.speed}": model.phase_velocity(omega),

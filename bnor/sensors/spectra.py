@@ -64,12 +64,12 @@ class Spectra:
     @property
     def snr(self) -> Array:
         """Return each row's power over the noise's, as a mean over the sensors. A noisy one counts for less."""
-        return np.mean(np.abs(self.values) ** 2 / self._cautious_floor, axis=1)
+        return np.mean(np.abs(self.values) ** 2 / self._floor_for_weights, axis=1)
 
     @property
-    def turning_snr(self) -> Array:
+    def out_of_phase_snr(self) -> Array:
         """Return the part of the `snr` that is not one signal on every channel, of whatever size, as a hum is."""
-        values = self.values * self._cautious_floor**-0.5
+        values = self.values * self._floor_for_weights**-0.5
         values = values * np.exp(-1j * np.angle(values.sum(axis=1, keepdims=True)))
         out_of_phase = np.mean(values.imag**2 + np.minimum(values.real, 0) ** 2, axis=1)
         return out_of_phase - _LEAST_TURN**2 * self.snr
@@ -77,16 +77,16 @@ class Spectra:
     @property
     def holds_a_wave(self) -> bool:
         """Return whether the phase clearly changes along the sensors at some frequency."""
-        return bool(self.smoothed(self.turning_snr, _SMOOTHING).max() > _CLEAR)
+        return bool(self.smoothed(self.out_of_phase_snr, _SMOOTHING).max() > _CLEAR)
 
     @property
     def first_weights(self) -> Array:
         """Return the weights (row, sensor) for a fit, before its misfit is known."""
         power = self.smoothed(self.snr * np.median(self.floor, axis=1), _SMOOTHING)
-        return (self.redundancy[:, None] * (self._cautious_floor + _FIRST_MISFIT * power[:, None])) ** -0.5
+        return (self.redundancy[:, None] * (self._floor_for_weights + _FIRST_MISFIT * power[:, None])) ** -0.5
 
     @property
-    def _cautious_floor(self) -> Array:
+    def _floor_for_weights(self) -> Array:
         """Return the `floor`, raised to the sensors' median so that no quiet one outweighs the rest."""
         return np.maximum(self.floor, np.median(self.floor, axis=1, keepdims=True))
 
@@ -159,7 +159,7 @@ def _waves_of(hit: Spectra, window: Window, sensors: Array, dt: float) -> Spectr
     """Return a hit's reassigned rows, in each range that is above the noise and in which the phase clearly turns."""
     chosen = hit.of_sensors(sensors, np.ones(len(sensors)))
     shift, is_leakage = _reassignment(chosen)
-    is_clear = chosen.smoothed(chosen.turning_snr * ~is_leakage, _SMOOTHING) > _CLEAR
+    is_clear = chosen.smoothed(chosen.out_of_phase_snr * ~is_leakage, _SMOOTHING) > _CLEAR
     is_faint = chosen.smoothed(chosen.snr * ~is_leakage, _SMOOTHING) > _FAINT
     is_wave = ndimage.binary_propagation(is_clear, mask=is_faint) & ~is_leakage
 
@@ -173,7 +173,7 @@ def _waves_of(hit: Spectra, window: Window, sensors: Array, dt: float) -> Spectr
 
 def _reassignment(spectra: Spectra) -> tuple[Array, Array]:
     """Return the shift that takes each row's s to that of its content, and a mask of the rows that are leakage."""
-    weights = spectra._cautious_floor**-0.5
+    weights = spectra._floor_for_weights**-0.5
     values = weights * spectra.values
     size = np.linalg.norm(values, axis=1) + np.finfo(float).tiny ** 0.5
     shift = -np.sum(values.conj() * weights * spectra.sloped, axis=1) / size**2
@@ -181,8 +181,9 @@ def _reassignment(spectra: Spectra) -> tuple[Array, Array]:
     steady = _shifted(spectra, shift.real)
     first, second = np.linalg.norm(weights * [steady.sloped, steady.curved], axis=2) / size
     distance = np.maximum(first, np.sqrt(second))
-    # What lies halfway to the frequency 0 is a drift's leakage.
-    return shift, distance > spectra.omega * np.minimum(_MAIN_LOBE / spectra.bin, 1) / 2
+    is_a_side_lobe = distance > _MAIN_LOBE / 2 * spectra.omega / spectra.bin
+    is_drift = distance > spectra.omega / 2  # its content is nearer to the frequency 0
+    return shift, is_a_side_lobe | is_drift
 
 
 def _shifted(spectra: Spectra, shift: Array) -> Spectra:

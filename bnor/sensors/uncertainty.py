@@ -32,6 +32,7 @@ _CHANCE_CORRELATION = 2.5  # deviations of the correlation between neighbouring 
 _FEWEST_INDEPENDENT = 4  # sensors
 _ECHO = 3.0  # an echo's power over the noise's. Below it, a third or more of what it seems to tell is chance.
 _FAINTEST_ECHO = 1e-5  # of the waves' power. Without noise, the fit's own errors pass for a fainter one.
+_DELAY_TREND = 0.5  # deviations of a delay, so that a multiplexer's whole step lies within a 95 % interval
 _CLEAR = 6.0  # the fitted waves' power over the misfit's. Noise alone reaches that in one row of 10,000.
 
 # The deviation of a cell's impedance, over that of its transit time. Where widths vary, it is 0 for layers that
@@ -89,10 +90,9 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
     pulls = estimate.times_prior_precision(inverse[:shared])
     by_prior = pulls @ inverse[:shared].T
     # A trend in the gains passes for loss, and one in the delays for slowness, unless an echo tells them apart.
-    # From end to end, the gains' spans one deviation, or what a few independent gains make by chance. The delays'
-    # is a multiplexer's, whose whole step lies within the 95 % interval.
+    # A few independent gains make more of a trend by chance than the one deviation that many are given.
     by_chance = np.ptp(problem.nodes) / np.linalg.norm(problem.nodes - problem.nodes.mean())
-    by_trends = pulls @ problem.trends(len(windows)).T * [max(by_chance, 1), 1 / 2]
+    by_trends = pulls @ problem.trends(len(windows)).T * [max(by_chance, 1), _DELAY_TREND]
     # The taper's error keeps its sign over many rows. What is left of it is taken to be as large as its last order.
     truncation = problem.weights * problem.spectra.truncation_error
     [by_taper] = 2 * jacobian.transpose_times(truncation[None]) @ inverse[:, :shared]
@@ -179,7 +179,7 @@ def _with_or_without_echo(both: Estimate, measured: Array) -> Estimate:
     is_above_noise = alone.cost - both.cost > _ECHO * by_noise
     is_above_errors = start.cost - both.cost > _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2)
     if is_above_noise and is_above_errors:
-        return solve(replace(both.problem, trendless=False), both.unknowns)
+        return solve(replace(both.problem, holds_trends=False), both.unknowns)
     return alone
 
 

@@ -38,16 +38,14 @@ _RELAXING_SHARES = (1.0, 0.2, 0.04)
 _AS_LIKELY = 2.0  # evidence, as a logarithm, that is given up for a broader prior. The records cannot tell.
 
 _EXACT = 1e-6  # stands for a gain or a delay with no error, whose prior must still have a width
-_HELD_TREND = (
-    0.05  # of its usual deviation. Noise cannot pull a trend far against that, but a gross fault can.
-)
+_HELD_TREND = 0.05  # of its usual deviation. Noise cannot pull a trend far against that, as a fault can.
 _STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
 NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
 
-_DIVERGED = (
-    1.5  # a row's misfit after the taper's correction, over that before. Noise does not change it so much.
+_DIVERGED = 1.5  # a row's misfit after the taper's correction, over that before. Noise changes it less.
+_MIXED = (
+    5.0  # over the power that one frequency leaks into a row. That covers crowded modes, where several do.
 )
-_MIXED = 5.0  # times the power that one frequency leaks into a row, for the several that it may hold
 _LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
 _TINY = 1e-150  # keeps 0 / 0 away where the two waves have one shape
 
@@ -243,7 +241,7 @@ class TwoWaves:
     gain_spread: float = USUAL_GAIN_ERROR  # and that of each gain's
     spreading: bool = False  # whether the waves spread from the node 0
     one_way: bool = False  # whether each row has only the stronger of the two
-    trendless: bool = False  # whether the gains and the delays are held to have no trend along the sensors
+    holds_trends: bool = False  # whether the gains and the delays are held to have no trend along the sensors
 
     @classmethod
     def initial(
@@ -350,7 +348,7 @@ class Estimate:
             # Any offset is allowed, but none that is fitted only through its faint leakage.
             offset=np.full_like(self.unknowns.offset, np.abs(problem.spectra.values).max() ** -2),
         ).flat
-        if not problem.trendless:
+        if not problem.holds_trends:
             return diagonal * flat
         held = diagonal * problem.trends(len(self.unknowns.offset)) / _HELD_TREND
         return diagonal * flat + flat @ held.T @ held
@@ -420,9 +418,9 @@ class Estimate:
         # Where the series diverges, the row is left as it is, and all its misfit may be the taper's.
         uncorrected = project_out(curved.axes, weights * (measured - spectra.values + self.data)) / weights
         before, after = np.linalg.norm([uncorrected, uncorrected - error], axis=2, keepdims=True)
-        error, last_order = np.where(
-            after > _DIVERGED * before, [0 * error, uncorrected], [error, last_order]
-        )
+        diverges = after > _DIVERGED * before
+        error = np.where(diverges, 0, error)
+        last_order = np.where(diverges, uncorrected, last_order)
         corrected = replace(spectra, values=measured - error, truncation_error=last_order)
         return Estimate(replace(self.problem, spectra=corrected), self.unknowns)
 
@@ -436,11 +434,12 @@ class Estimate:
         spectra = self.problem.spectra
         sloped, curved = np.linalg.norm([spectra.sloped, spectra.curved], axis=2) + _TINY
         distance = curved / sloped  # in frequency
-        change = np.abs(self.slope) * distance  # of F
-        phase = (
-            np.ptp(self.waves.nodes) / 2 * change / np.sqrt(np.abs(np.sinh(self.waves.g)) ** 2 + change / 2)
-        )
-        return _MIXED * (sloped / distance * np.minimum(phase**3 / 6, 1)) ** 2
+        leaked = sloped / distance  # its amplitude
+        # The change of g over that distance. It goes as that of F, but as its root at a band's edge.
+        of_f = np.abs(self.slope) * distance
+        of_g = of_f / np.sqrt(np.abs(np.sinh(self.waves.g)) ** 2 + of_f / 2)
+        phase = of_g * np.ptp(self.waves.nodes) / 2  # at the outermost sensors
+        return _MIXED * (leaked * np.minimum(phase**3 / 6, 1)) ** 2
 
     def _waves_in(self, values: Array) -> Waves:
         """Return the waves that fit `values` (row, sensor) best."""
