@@ -183,7 +183,7 @@ def test_frequencies_choose_what_is_fitted():
             True,
         ]
     assert_within_bands(model.wavenumber([2]), rig.wave(np.array([2]))[0], widest=0.01)
-    with pytest.raises(bnor.InputError, match="frequencies: the records have no signal from 50 to 60"):
+    with pytest.raises(bnor.InputError, match="frequencies: none of the records' own lies from 50 to 60"):
         rig.fit(records, frequencies=[50, 60])
 
 
@@ -271,10 +271,27 @@ def test_the_sensor_beside_a_shaker_is_not_taken_for_a_noisy_one():
     assert model.band_stop == pytest.approx(40, rel=2e-3)
 
 
-def test_a_tone_that_a_longer_wave_fits_as_well_fails_aliasing_if_its_waves_are_short_for_the_sensors():
-    """All gaps are multiples of 1, so only the closest pair's gap of 2 makes both curves too short for it."""
-    x = [0, 2, 5, 7, 10]
-    assert "That is aliasing" in failed_checks(quiet_fit(line(tone(2.6, x), 0.05, x, 0.01)))["aliasing"]
+@pytest.mark.parametrize(
+    ("omega", "x"), [(2.6, [0, 2, 5, 7, 10]), (1.4, [3, 3.7, 9.5]), (2.1, [3, 3.7, 10.63])]
+)
+def test_a_tone_that_another_wavenumber_fits_as_well_fails_aliasing(omega, x):
+    records = line(tone(omega, x, 0.5, uniform_waves.solid(1, kelvin_voigt(0.02, 1))), 0.05, x, 0.02)
+    assert "That is aliasing" in failed_checks(quiet_fit(records))["aliasing"]
+
+
+def test_modes_that_ring_down_far_apart_do_not_tell_their_attenuation_exactly():
+    """It is their rate of decay over the group velocity, which they do not tell."""
+    ring = uniform_waves.Ring(40, viscosity=0.005)
+    amplitudes = np.isin(np.arange(1, 40), [2, 9])
+    model = quiet_fit(line(ring.ringing(amplitudes, 0.2 * np.arange(4000), np.arange(8)), 0.2, range(8)))
+    omega = ring.poles.imag[amplitudes]
+    assert_within_bands(model.attenuation(omega), ring.exponent(1j * omega).real)
+
+
+def test_a_fit_whose_waves_gain_energy_has_bands_that_are_as_wide_as_that_gain():
+    x = np.arange(3, 12.0)
+    model = quiet_fit(line(pulse(one_way(GEL, x)), 0.15, x, 0.01), source=0)  # but they do not spread
+    assert_within_bands(model.attenuation([0.4]), GEL(np.array([0.4j])).real)
 
 
 def test_the_benchmark_sees_a_wrong_curve_and_a_missing_wave():

@@ -18,7 +18,7 @@ from bnor.sensors.fit import DEPTH_TOLERANCE, SensorFit, depths_apart
 from bnor.sensors.posterior import Draws, scatter_text
 from bnor.sensors.records import FEWEST_STATIONS, Records, stations
 from bnor.sensors.relation import Relation, is_within
-from bnor.sensors.spectra import Spectra, signal_spectra
+from bnor.sensors.spectra import Spectra, signal_spectra, waves_in
 from bnor.sensors.uncertainty import beyond_noise
 from bnor.sensors.variable_projection import Estimate, inverted
 
@@ -38,7 +38,9 @@ _LARGEST_GAIN = 7.0  # deviations of its prior, which then biases the fit
 _LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
 _LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
-_CLOSEST_RIVAL = 0.9  # of the best score. The grid search is too rough to choose between nearer curves.
+_CLOSEST_RIVAL = (
+    0.7  # of the best score. The grid search has no loss, and so cannot choose between nearer ones.
+)
 _FREQUENCIES = 64  # among which the shortest wave is sought
 _LONGEST_WAVES = 0.02  # of the band's top
 _SPEED_TOLERANCE = 0.05  # more than a handbook's speed is off, and less than any slip of a unit
@@ -51,14 +53,13 @@ def record_checks(
     """Return the checks by name. `period` and `wave_speed` are those that were given, in the records' units."""
     relation = draws.relation.mean
     shortest = float(relation.undamped_wavenumber(np.linspace(*fit.best.band, _FREQUENCIES)).max())
-    longest = relation.wavenumber(np.array(fit.best.band[:1])).item()
     places = stations(records.distances[fit.channels.used], period)
     checks = {
         "fit": _fit(records, fit),
         "resonance": _resonance(records, fit),
         "channels": _channels(records, fit),
         "stations": _stations(places),
-        "aliasing": _aliasing(places, longest, fit.rival),
+        "aliasing": _aliasing(places, fit.rival),
     }
     if period and draws.scatter is not None:
         checks["period"] = _period(fit.best.period, period)
@@ -90,10 +91,8 @@ def converged(fit: SensorFit) -> Check:
 
 def _fit(records: Records, fit: SensorFit) -> Check:
     estimate = fit.best.estimate
-    spectra = estimate.problem.spectra
-    signs = fit.channels.signs[fit.channels.used]
-    as_wired = spectra.of_sensors(np.arange(len(signs)), signs)
-    if not (spectra.holds_a_wave and as_wired.holds_a_wave):
+    used = fit.channels.used
+    if not all(waves_in(records, used, signs) for signs in (np.ones(len(used)), fit.channels.signs)):
         return Check(
             False,
             "The records fit no single wave: nothing stands above their noise whose phase clearly changes along the "
@@ -226,21 +225,14 @@ def _stations(places: Array) -> Check:
     )
 
 
-def _aliasing(places: Array, longest: float, rival: float) -> Check:
-    """Judge the gaps at the `longest` wave's wavenumber, from which the fit has followed the phase to the others."""
-    wavelengths = longest * np.diff(places).min() / (2 * np.pi)
-    is_sparse = wavelengths > 1 / 2
-    is_aliased = is_sparse and rival > _CLOSEST_RIVAL
-    figures = f"The closest sensors are {wavelengths:.2f} of the longest wavelength apart."
-    if rival <= _CLOSEST_RIVAL:
-        figures += " No other curve fits as well."
-    elif not is_sparse:
-        figures += " That is taken for granted: waves too short for those sensors would fit as well."
+def _aliasing(places: Array, rival: float) -> Check:
+    """Judge whether another curve fits, with whole turns of phase more or less between the sensors."""
     return judged(
-        not is_aliased,
-        figures,
-        "That is aliasing: another dispersion curve could explain the records too. Put two sensors within half a "
-        "wavelength (for a layered bar, in neighbouring cells).",
+        rival < _CLOSEST_RIVAL,
+        f"The best other curve has {rival:.2f} of this one's score (limit {_CLOSEST_RIVAL:g}). The longest waves are "
+        f"taken to be over {2 * np.diff(places).min(initial=np.inf):.3g} long, twice the closest gap, if they fit so.",
+        "That is aliasing: another dispersion curve could explain the records too. Add sensors in the widest gaps, "
+        "or drive a wider range of frequencies.",
     )
 
 

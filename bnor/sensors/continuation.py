@@ -21,6 +21,7 @@ _NEARBY = 13  # rows, over which the guess is judged. Four or five of them are i
 _EXPLAINED = (
     0.7  # of the best coherence along the guess. A guess that is a radian off at the ends has as much.
 )
+_HUM = 0.1  # of a row's power that is out of phase. A hum has none, but a wave beside it leaks some in.
 _STRONG = 1e-2  # of the strongest explained row's power. Its neighbours are fitted down to that in any case.
 _GUESS_HOLDS = 0.9  # of its top. Nearer to the band's edge, a small error in the guess is a large one in k.
 _GUESS_TOLERANCE = 0.01  # of F
@@ -117,8 +118,8 @@ class Continuation:
         return coherence(spectra, self.x, k[:, None], self.records.source is not None).ravel()
 
     def _without_hum(self, spectra: Spectra) -> Spectra:
-        """Return the rows but those that are the same on every channel where the guessed wave is not."""
-        is_hum = (spectra.out_of_phase_snr < 0) & (spectra.omega < self.guess.top)
+        """Return the rows but those that are nearly the same on every channel where the guessed wave is not."""
+        is_hum = (spectra.out_of_phase_snr < _HUM * spectra.snr) & (spectra.omega < self.guess.top)
         if is_hum.any() and not is_hum.all():
             is_hum[is_hum] = self._explained(spectra.rows(is_hum)) < _EXPLAINED
             return spectra.rows(~is_hum)

@@ -33,9 +33,11 @@ _HIGHEST_UNIFORM_TOP = 3000
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
 
 _MOST_POLARITIES = 100  # sets of the sensors' signs that are tried
-# A score is lowered by this for each sensor that it takes as reversed, and for an alias. That is a little more than
-# the search's own roughness, so that a tie goes to the plainer reading.
-_ODDS = 0.85
+# Scores are lowered by these factors, so that the plainer reading wins unless another is clearly better.
+_ODDS_OF_AN_ALIAS = 0.85
+_ODDS_OF_REVERSAL = (
+    0.6  # for each sensor. The true curve can lose nearly as much, since the search has no loss.
+)
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Guess(NamedTuple):
 
     curve: Curves
     signs: Array
-    rival: float  # the score of the best quite different curve, over this one's
+    rival: float  # the score of the best rival curve, over this one's
 
 
 def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: bool, signs: Array) -> Guess:
@@ -84,14 +86,19 @@ def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: boo
     sharpened = np.maximum(coherence(spectra, x, k, spreading, signs), 0) ** _SHARPNESS
     sharpened -= sharpened.mean(axis=(1, 2), keepdims=True)  # what any wavenumber gets by chance
     # Even gaps cannot tell k from 2 pi / gap - k. The longer wave is the likelier one.
-    folds = np.floor(k * np.diff(stations(x, period)).min() / np.pi)
-    scores = paths @ (sharpened * _ODDS ** folds[:, None]).reshape(-1, len(signs))
-    scores *= _ODDS ** np.sum(signs < 0, axis=1)
+    nyquist = np.pi / np.diff(stations(x, period)).min()
+    folds = np.floor(k / nyquist)
+    scores = paths @ (sharpened * _ODDS_OF_AN_ALIAS ** folds[:, None]).reshape(-1, len(signs))
+    scores *= _ODDS_OF_REVERSAL ** np.sum(signs < 0, axis=1)
     best, polarity = np.unravel_index(scores.argmax(), scores.shape)
 
-    apart = np.abs(on_curves - on_curves[best]) @ travelling[best] / max(travelling[best].sum(), 1)
+    # A rival's phase differs by half a turn over the sensors even for long waves, so continuity cannot rule it out.
+    long_waves = on_curves[:, len(omega) // 4]
+    is_a_rival = np.abs(long_waves - long_waves[best]) * np.ptp(x) > np.pi
+    if long_waves[best] < nyquist:
+        is_a_rival &= long_waves < nyquist
     fair = paths @ sharpened[..., polarity].ravel()
-    rival = fair[apart * np.ptp(x) > np.pi].max(initial=0) / (fair[best] or 1)
+    rival = fair[is_a_rival].max(initial=0) / (fair[best] or 1)
     guess = replace(curves, top=curves.top[best, 0], shape=curves.shape[best, 0])
     return Guess(guess, signs[polarity], float(rival))
 

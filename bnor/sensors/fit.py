@@ -31,7 +31,7 @@ class SensorFit:
     """The `best` fit to the records of the used `channels`, and its `uncertainty`."""
 
     channels: Channels
-    rival: float  # the grid search's score of the best quite different curve, over that of the fitted one
+    rival: float  # the grid search's score of the best rival curve, over that of the fitted one
     best: BandFit
     uncertainty: Uncertainty
 

@@ -60,10 +60,13 @@ class Draws:
             name = "damped_group_velocity"
         values = getattr(draws, name)(omega)
         if name == "attenuation" and self.unconstrained is not None:
-            # Being made passive only adds loss. So the lower half of the bands takes the draws as they were before.
-            draws = replace(draws, coefficients=self.unconstrained[self.for_curves])
-            before = np.where(draws.coefficients @ mean.losses(omega).T < 0, 0, draws.attenuation(omega))
-            values = np.where(values < np.median(values, axis=0), np.minimum(values, before), values)
+            # Being made passive only adds loss, and squeezes the draws of a fit that gains energy. So the bands
+            # reach as far down as the draws did before, and as far up as they were from 0.
+            before = replace(draws, coefficients=self.unconstrained[self.for_curves])
+            size = before.attenuation(omega)
+            loss = np.where(before.coefficients @ mean.losses(omega).T < 0, 0, size)
+            is_low = values.argsort(axis=0).argsort(axis=0) < len(values) / 2
+            values = np.where(is_low, np.minimum(values, loss), np.maximum(values, size))
         return np.vstack([getattr(mean, name)(omega), values])
 
     @cached_property

@@ -34,6 +34,7 @@ _CLEAR = 4.0  # a wave's power over the noise's, which chance does not reach
 _FAINT = 1.5  # the same ratio where that wave's range of frequencies ends
 _LEAST_TURN = 0.1  # radians RMS, by which a wave's phase differs along the sensors. Their own differ less.
 _MAIN_LOBE = 6  # bins, over which the window spreads a tone
+_ONE_TONE = 0.3  # bins RMS. Noise spreads a clear tone's rows by less, and any other signal by more.
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
@@ -73,11 +74,6 @@ class Spectra:
         values = values * np.exp(-1j * np.angle(values.sum(axis=1, keepdims=True)))
         out_of_phase = np.mean(values.imag**2 + np.minimum(values.real, 0) ** 2, axis=1)
         return out_of_phase - _LEAST_TURN**2 * self.snr
-
-    @property
-    def holds_a_wave(self) -> bool:
-        """Return whether the phase clearly changes along the sensors at some frequency."""
-        return bool(self.smoothed(self.out_of_phase_snr, _SMOOTHING).max() > _CLEAR)
 
     @property
     def first_weights(self) -> Array:
@@ -138,9 +134,8 @@ def signal_spectra(records: Records, sensors: Array) -> Spectra:
 
     If none stands above the noise, all are returned, and the fit's checks will say so.
     """
-    whole = [transform(records, number, window) for number, window in enumerate(records.windows)]
-    hits = [_waves_of(*hit, sensors, records.dt) for hit in zip(whole, records.windows, strict=True)]
-    hits = [hit for hit in hits if len(hit.s)] or whole
+    hits = waves_in(records, sensors, np.ones(len(sensors)))
+    hits = hits or [transform(records, number, window) for number, window in enumerate(records.windows)]
     columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
     spectra = Spectra(*map(np.concatenate, columns))
 
@@ -149,19 +144,28 @@ def signal_spectra(records: Records, sensors: Array) -> Spectra:
     if not len(chosen):
         lowest, highest = map(records.units.frequency_text, (spectra.omega.min(), spectra.omega.max()))
         raise InputError(
-            f"frequencies: the records have no signal from {low:.4g} to {high:.4g}, but some between {lowest} and "
-            f"{highest}; give angular frequencies, or ones with a unit such as Hz, or leave them out"
+            f"frequencies: none of the records' own lies from {low:.4g} to {high:.4g}. Theirs lie between {lowest} "
+            f"and {highest}, in steps of {records.resolution:.2g}; give angular ones, or a unit such as Hz"
         )
     return spectra.rows(chosen[np.argsort(spectra.omega[chosen], kind="stable")])
 
 
-def _waves_of(hit: Spectra, window: Window, sensors: Array, dt: float) -> Spectra:
-    """Return a hit's reassigned rows, in each range that is above the noise and in which the phase clearly turns."""
-    chosen = hit.of_sensors(sensors, np.ones(len(sensors)))
+def waves_in(records: Records, sensors: Array, signs: Array) -> list[Spectra]:
+    """Return the reassigned rows of each hit in which the `sensors`, taken with these `signs`, hold a wave."""
+    hits = []
+    for number, window in enumerate(records.windows):
+        hit = transform(records, number, window)
+        hits.append(_waves_of(hit, hit.of_sensors(sensors, signs), window, records.dt))
+    return [hit for hit in hits if len(hit.s)]
+
+
+def _waves_of(hit: Spectra, chosen: Spectra, window: Window, dt: float) -> Spectra:
+    """Return a hit's rows in each range where its `chosen` sensors are above the noise and clearly out of phase."""
     shift, is_leakage = _reassignment(chosen)
     is_clear = chosen.smoothed(chosen.out_of_phase_snr * ~is_leakage, _SMOOTHING) > _CLEAR
     is_faint = chosen.smoothed(chosen.snr * ~is_leakage, _SMOOTHING) > _FAINT
     is_wave = ndimage.binary_propagation(is_clear, mask=is_faint) & ~is_leakage
+    shift = _with_tones_at_one_point(chosen, shift, ndimage.label(is_faint)[0] * is_wave)
 
     # If the taper's slope then shows only noise, the taper has left no error, and taking one out would add some.
     noise_gain = np.sum(window.slope**2) / np.sum(window.weights**2) / dt**2 + np.abs(shift) ** 2
@@ -184,6 +188,22 @@ def _reassignment(spectra: Spectra) -> tuple[Array, Array]:
     is_a_side_lobe = distance > _MAIN_LOBE / 2 * spectra.omega / spectra.bin
     is_drift = distance > spectra.omega / 2  # its content is nearer to the frequency 0
     return shift, is_a_side_lobe | is_drift
+
+
+def _with_tones_at_one_point(spectra: Spectra, shift: Array, ranges: Array) -> Array:
+    """Return the shifts, with one s for all rows of each tone. Their chance differences would pass for a slope of F.
+
+    `ranges` has the number of each row's unbroken range, from 1.
+    """
+    s = spectra.s + shift
+    snr = spectra.snr
+    for number in np.unique(ranges[ranges > 0]):
+        rows = ranges == number
+        mean = np.average(s[rows], weights=snr[rows])
+        spread = np.sqrt(np.average(np.abs(s[rows] - mean) ** 2, weights=snr[rows]))
+        if spread < _ONE_TONE * spectra.omega[0] and rows.sum() <= 2 * _MAIN_LOBE:
+            s[rows] = mean
+    return s - spectra.s
 
 
 def _shifted(spectra: Spectra, shift: Array) -> Spectra:
