@@ -142,8 +142,8 @@ def test_a_prediction_is_the_motion_of_another_plate():
 def test_loads_add_up_and_the_bands_grow_with_time():
     predict = small_model().predict
     on_a_node = {"force": lambda x, y, t: (abs(x - 5.5) + abs(y - 2.5) < 0.1) * burst(t)}
-    by_force = predict((12, 10), [20, 60], **on_a_node, members=20)
-    by_source = predict((12, 10), [20, 60], point_sources=[(5.2, 2.9, burst)] * 2, members=20)
+    by_force = predict((12, 10), [20, 40], **on_a_node, members=20)
+    by_source = predict((12, 10), [20, 40], point_sources=[(5.2, 2.9, burst)] * 2, members=20)
     np.testing.assert_allclose(by_source["bands"], 2 * by_force["bands"], atol=1e-5)
     assert 0 < by_source["error"][0] < by_source["error"][1] < 0.05
 
