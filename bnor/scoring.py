@@ -132,9 +132,10 @@ def _error(field: Field, scheme: Scheme, density: float, margin: int) -> float |
     size = len(field.x)
     if not reach <= margin < (size - 1) / 2:
         dx = spacing(field.x)
+        cure = "another margin, the same for all models, or " if reach < (size - 1) / 2 else ""
         raise field.refuse(
             f"its margin is {margin * dx:.4g}, and must lie between the kernel's reach, {reach * dx:.4g}, and half the "
-            f"bar, {np.ptp(field.x) / 2:.4g}; give another margin, the same for all models, or a longer bar"
+            f"bar, {np.ptp(field.x) / 2:.4g}; give {cure}a longer bar"
         )
     power = field.values.var(axis=0)
     if power[margin:-margin].mean() <= _FAINTEST * power.mean():

@@ -435,6 +435,8 @@ def test_segy_gives_any_sample_interval(tmp_path, order, in_file, in_traces, ste
 def test_segy_follows_an_even_slope(tmp_path):
     path, level = tmp_path / "a.sgy", [(81, "i", 80 * X), (69, "h", -10)]
     assert_is_the_wave_in_ms(quietly(segy(path, [], [*level, (41, "i", 5000 + 6 * X)])))
+    [far] = quietly(segy(path, [], [(81, "i", 100_000 + 80 * X), (69, "h", -10), (41, "i", 6 * X)]))
+    np.testing.assert_allclose(far.x, 1000 + X)  # so that a source's coordinate still holds
     hilly = segy(path, [], [*level, (41, "i", [0, 10, 0, 10])])
     np.testing.assert_allclose(warned("elevations", hilly).x, 0.8 * X)
     assert_is_the_wave_in_ms(quietly(hilly, **PLACED))
@@ -461,7 +463,13 @@ def test_segy_gives_its_values_units_from_revision_1_on(tmp_path, order):
 
 @pytest.mark.parametrize(
     ("byte", "name"),
-    [(31, "NSummedTraces"), (103, "TotalStaticApplied"), (105, "LagTimeA"), (149, "LowCutFrequency")],
+    [
+        (31, "NSummedTraces"),
+        (101, "GroupStatic"),
+        (103, "TotalStaticApplied"),
+        (105, "LagTimeA"),
+        (149, "LowCutFrequency"),
+    ],
 )
 def test_segy_channels_that_differ_in_an_unapplied_field_are_warned_of(tmp_path, byte, name):
     assert_is_the_wave_in_ms(quietly(segy(tmp_path / "a.sgy", [], [(byte, "h", 5)])))
@@ -480,6 +488,7 @@ def test_segy_warns_of_lost_traces_and_of_gain_control(tmp_path):
     ]
     assert_is_the_wave_in_ms(quietly(segy(path, whole)))
     warned("cut short", segy(path, [REVISION_2, (3513, "Q", 5)]))
+    warned("muted", segy(path, [], [(113, "h", 4)]))
     warned("amplitude recovery", segy(path, [(3253, "h", 3)]))
 
 

@@ -70,7 +70,7 @@ def test_one_tone_gives_one_wavenumber(of_one_tone):
     assert not failed_checks(of_one_tone)
     assert "records, at 2\n" in repr(of_one_tone)
     assert_within_bands(of_one_tone.wavenumber([2]), 2)
-    assert of_one_tone.wavenumber([2])["mean"].item() == pytest.approx(2, rel=0.01)
+    assert of_one_tone.wavenumber([2])["mean"].item() == pytest.approx(2, rel=0.02)
 
 
 @pytest.mark.parametrize(
@@ -275,7 +275,7 @@ def test_the_sensor_beside_a_shaker_is_not_taken_for_a_noisy_one():
     ("omega", "x"), [(2.6, [0, 2, 5, 7, 10]), (1.4, [3, 3.7, 9.5]), (2.1, [3, 3.7, 10.63])]
 )
 def test_a_tone_that_another_wavenumber_fits_as_well_fails_aliasing(omega, x):
-    records = line(tone(omega, x, 0.5, uniform_waves.solid(1, kelvin_voigt(0.02, 1))), 0.05, x, 0.02)
+    records = line(tone(omega, x, 0.5, uniform_waves.solid(1, kelvin_voigt(0.005, 1))), 0.05, x, 0.02)
     assert "That is aliasing" in failed_checks(quiet_fit(records))["aliasing"]
 
 

@@ -76,6 +76,13 @@ def on_every_third_cell():
     return replace(RIG, sensors=(1, 4, 7, 10, 13, 16)).records()
 
 
+def from_an_oscilloscope():
+    """It has eight bits, so several samples of a round peak are equal."""
+    records = RIG.records()
+    step = np.abs(records["velocity"]).max() / 120
+    return step * (records / step).round()
+
+
 def a_misfire_among_the_hits():
     return [RIG.records(), 0 * RIG.records()]
 
@@ -95,6 +102,7 @@ def three_accelerometers_over_two_hits():
         slow(a_sharp_hit_on_three_far_sensors),
         drifting,
         on_every_third_cell,
+        slow(from_an_oscilloscope),
         slow(a_million_samples),
         slow(several_at_one_place),
         slow(a_misfire_among_the_hits),

@@ -595,3 +595,9 @@ def test_dt_closes_no_gap_among_times_that_were_printed_with_few_digits(tmp_path
 def test_units_that_cannot_be_converted_still_keep_channels_apart(tmp_path, usual, odd):
     path = write_table(tmp_path / "a.csv", f"t,p ({usual}),q ({usual}),r ({usual}),s ({odd})")
     assert_refused("differ in unit", path, channels=list("pqrs"), **PLACED)
+
+
+def test_misspelt_units_in_brackets_do_not_pass_for_remarks(tmp_path):
+    path = write_table(tmp_path / "a.csv", "time (ms),S1 (KPa),S2 (KPa),S3 (KPa),S4 (MPA)")
+    [field] = read(path, positions=[0, 3, 5])
+    assert field.channels == ("S1 (KPa)", "S2 (KPa)", "S3 (KPa)")

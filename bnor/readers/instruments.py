@@ -79,7 +79,7 @@ def _channel(number: int, trace: Trace) -> Variable:
 
     # Frequencies are later refused as such, and any other axis as a count.
     unit = trace.time_unit if is_like(trace.time_unit, "s") or is_like(trace.time_unit, "Hz") else "count"
-    clock = Variable("time", Label("", "time", unit), shape, times, f"the step of {source}")
+    clock = Variable("time", Label("", "time", unit), shape, times, f"the start and step of {source}")
     is_timed = trace.step or trace.times is not None
     stated: dict[str, Any] = {"kind": trace.kind, "warnings": trace.warnings, "unapplied": trace.unapplied}
     return Variable(name, trace.label, shape, load, source, clock=clock if is_timed else None, **stated)

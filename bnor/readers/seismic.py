@@ -19,11 +19,12 @@ from bnor.readers.instruments import CUT_SHORT, Trace, those_that_hold
 from bnor.readers.labels import Label, unit_of
 
 _RECOVERED = "its amplitude recovery, such as AGC, has scaled the samples along time; use the raw record"
+_MUTED = "its traces were muted, so a part of each wave is missing; use the raw record"
 _SEG2_LENGTHS = {"METERS": "m", "CENTIMETERS": "cm", "FEET": "ft", "INCHES": "in"}
 _SEG2_UNAPPLIED = re.compile("POLARITY|RECEIVER$|STATIC_CORRECTIONS|NOTCH_FREQUENCY|.*_FILTER")
 _SEGY_UNITS = dict(enumerate(["Pa", "V", "mV", "A", "m", "m/s", "m/s^2", "N", "W"], start=1))
 _SEGY_UNAPPLIED = re.compile(
-    "NSummedTraces|TotalStaticApplied|LagTime|TRACE_SAMPLE|InstrumentInitialGain|Correlated|.*(Filter|Cut)[FS]"
+    "NSummedTraces|(Total|Source|Group)Static|LagTime|TRACE_SAMPLE|InstrumentInitialGain|Correlated|.*(Filter|Cut)[FS]"
 )
 _SEGY_HEADERS = 3600  # bytes of text and of binary fields, which every file has
 _SEGY_TEXT = 3200  # bytes in each further header of text
@@ -130,7 +131,9 @@ def _segy_trace(samples: Array, step: float, stated: dict[str, int], has_units: 
         sheet=str(stated["FieldRecord"]),
         point=scale * np.array([stated["GroupX"], stated["GroupY"]]),
         elevation=stated["ReceiverGroupElevation"] * _scale(stated["ElevationScalar"]),
-        warnings=those_that_hold({_NO_UNITS: unit and not has_units}),
+        warnings=those_that_hold(
+            {_NO_UNITS: unit and not has_units, _MUTED: stated["MuteTimeEND"] > stated["MuteTimeStart"]}
+        ),
         unapplied=unapplied,
     )
 

@@ -38,9 +38,7 @@ _LARGEST_GAIN = 7.0  # deviations of its prior, which then biases the fit
 _LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
 _LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
-_CLOSEST_RIVAL = (
-    0.7  # of the best score. The grid search has no loss, and so cannot choose between nearer ones.
-)
+_CLOSEST_RIVAL = 0.8  # of the best score. The grid search is too rough to choose between nearer curves.
 _FREQUENCIES = 64  # among which the shortest wave is sought
 _LONGEST_WAVES = 0.02  # of the band's top
 _SPEED_TOLERANCE = 0.05  # more than a handbook's speed is off, and less than any slip of a unit
@@ -364,7 +362,7 @@ def _misfit_peak(fit: SensorFit) -> tuple[float, float, float]:
 # Clipping.
 
 _FEWEST_CLIPPED = 3  # samples at the limit. Two may be equal by chance, on either side of a peak.
-_STEPS_BELOW = 5  # of the converter. A round peak has more samples within them than at its top.
+_STEPS_BELOW = 15  # of the converter. A round peak has three times as many samples within them as at its top.
 _LEAST_SWING = 0.2  # of the range, from the level at rest. A pulse of one sign piles up at rest.
 _LONGEST_CLIPPING = 0.1  # of the record. A bar that stays so long at its farthest has come to rest there.
 

@@ -30,14 +30,15 @@ _LAYERED_SHAPES = (0.01, 0.8, 1.1, 1.3, 1.45)  # from a chain's curve to nearly 
 _UNIFORM_SHAPES = (0.5, 0.75, 0.9, 1, 1.15, 1.3, 1.6, 2)  # powers of omega, from a beam to deep water
 _HIGHEST_LAYERED_TOP = 30  # over the highest frequency
 _HIGHEST_UNIFORM_TOP = 3000
+_LOSSES = np.array(
+    [0, 0.5]
+)  # e-foldings over the sensors. Without the second, lossy waves lose to wrong ones.
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
 
 _MOST_POLARITIES = 100  # sets of the sensors' signs that are tried
 # Scores are lowered by these factors, so that the plainer reading wins unless another is clearly better.
 _ODDS_OF_AN_ALIAS = 0.85
-_ODDS_OF_REVERSAL = (
-    0.6  # for each sensor. The true curve can lose nearly as much, since the search has no loss.
-)
+_ODDS_OF_REVERSAL = 0.6  # for each sensor. With few of them, some reversal fits almost any records.
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,11 @@ def likely_polarities(sensors: int) -> Array:
 
 
 def _family(omega: Array, x: Array, period: float | None) -> Curves:
-    shortest_wave = 2 * period if period else _SHORTEST_WAVE * np.median(np.diff(stations(x, period)))
+    gaps = np.diff(stations(x, period))
+    resolved = max(
+        2 * gaps.min(), _FINENESS * 2 * np.pi * np.ptp(x) / _WAVENUMBERS[1]
+    )  # by the closest sensors
+    shortest_wave = 2 * period if period else min(_SHORTEST_WAVE * np.median(gaps), resolved)
     highest_top = omega.max() * (_HIGHEST_LAYERED_TOP if period else _HIGHEST_UNIFORM_TOP)
     tops = np.geomspace(omega.min(), highest_top, _TOPS)
     top, shape = np.meshgrid(tops, _LAYERED_SHAPES if period else _UNIFORM_SHAPES)
@@ -133,9 +138,10 @@ def coherence(
     shares = []
     rows = zip(spectra.s, spectra.values, spectra.first_weights, k, strict=True)
     for s, values, weights, wavenumbers in rows:
-        g = wavenumbers * s / max(s.imag, abs(s.real))
+        g = np.add.outer(_LOSSES / np.ptp(x), wavenumbers * s / max(s.imag, abs(s.real))).ravel()
         axes = orthonormal(weights * wave_pair(g, x, (x.min(), x.max()), spreading))
         explained = np.sum(np.abs(axes.conj() @ (polarities * weights * values).T) ** 2, axis=0)
+        explained = explained.reshape(len(_LOSSES), len(wavenumbers), -1).max(axis=0)
         shares.append(explained / (np.linalg.norm(weights * values) ** 2 or 1))
     chance = 2 / len(x)
     return (np.array(shares) - chance) / (1 - chance)
