@@ -115,6 +115,7 @@ def summary(outcomes: Sequence[Outcome]) -> Figures:
         figures["driven_and_given"] = float(
             np.mean([np.isfinite(each.widths).mean() for each in with_a_wave if each.widths.size])
         )
+    if right:
         figures["median_half_width"] = float(np.nanmedian(np.concatenate([each.widths for each in right])))
     return figures
 

@@ -21,7 +21,7 @@ from benchmarks.truths.driven_plate import UniformPlate
 from benchmarks.truths.struck_plate import PixelCell, struck
 from bnor._util.arrays import Array
 
-SEEDS = range(20_000, 20_040)  # the method was developed on seeds below 1,000
+SEEDS = range(30_000, 30_040)  # the method was developed on lower seeds
 _NOISES = (0, 0.001, 0.01, 0.03, 0.1)  # of the scan's RMS
 _SAMPLES = 256
 _POINTS = 16  # along a side of a uniform plate's scan
@@ -282,7 +282,7 @@ def judged(case: Experiment) -> dict[str, bool]:
             return {"wrong_in_silence": False, "right": False, "false_alarms": False}
         distances = np.concatenate([each.ravel() for each in half_widths_off(model, case).values()])
     holds = all(check.holds for check in model.checks.values())
-    is_wrong = case.kind == "no_wave" or bool((distances > _OFF).any())
+    is_wrong = case.kind == "no_wave" or not np.all(distances <= _OFF)
     is_right = not is_wrong and len(distances) > 0
     return {"wrong_in_silence": is_wrong and holds, "right": is_right, "false_alarms": is_right and not holds}
 

@@ -125,6 +125,7 @@ _AGREEING = 0.1  # the difference of log w within which peaks vote for one level
 _LOSS_SCALES = np.geomspace(6, 2, 20)  # in errors, for each step. Peaks further off lose their weight.
 _STEP_LENGTH = 0.7  # of Newton's step, since the weights change with it
 _TRIAL_ROWS = 6  # on which the shapes are tried
+_ONE_DIRECTION = 0.5  # radians over a patch, by which the peaks of a plane wave stray from its line
 _CLEARLY_BETTER = 0.25  # of the isotropic relation's misfit: the most that a shape may leave, to be taken
 
 
@@ -134,6 +135,8 @@ def _first_guess(hits: Sequence[Hit], tiles: Sequence[Tile]) -> Relation:
     trial = max(patches, key=lambda patch: patch.signal)
     peaks = _PeakRegression(hits, side=min(trial.used.shape))
     isotropic = min((peaks.fitted(bending, 0, 0) for bending in _BENDINGS), key=peaks.cost)
+    if peaks.spread_across * min(trial.used.shape) < _ONE_DIRECTION:
+        return isotropic  # any shape fits waves along one line, and the best would be a chance one
 
     def misfit(relation: Relation) -> float:
         return float(np.exp(np.mean(np.log(PatchFit(trial, relation).noise))))
@@ -163,6 +166,12 @@ class _PeakRegression:
         self.errors = np.hypot(_LEAST_ERROR, _PEAK_ERROR / side / lengths)
         self.precision = TIGHT_PRECISION.copy()
         self.precision[[ANISOTROPY, SKEW]] = _SHAPE_PRECISION
+
+    @property
+    def spread_across(self) -> float:
+        """Return the RMS distance of the peaks' phases from the line through 0 that is nearest to them."""
+        moments = self.phases.T * self.weights @ self.phases / len(self.weights)
+        return float(np.sqrt(abs(np.linalg.eigvalsh(moments)[0])))
 
     def fitted(self, bending: float, anisotropy: float, skew: float) -> Relation:
         """Return the best relation near this anisotropy and skew, from the level that most peaks agree on."""

@@ -515,6 +515,10 @@ def with_prior_by_evidence(estimate: Estimate) -> Estimate:
 
     rates = estimate.problem.terms.rates
     priors = [Prior(*choice) for choice in product(_SHRINKINGS, _LOSSES, _RELAXING_SHARES)]
+    if estimate.problem.one_way:
+        # A trend in the gains may hide a flow, whose attenuation is half its coefficient. So no prior may deny that.
+        hidden = 2 * estimate.problem.gain_spread / np.ptp(estimate.problem.nodes)
+        priors = [each for each in priors if each.deviations(rates)[-1] >= hidden] or priors[:1]
     evidence = np.array(
         [_log_evidence(each.deviations(rates), unknowns.coefficients, gradient, curvature) for each in priors]
     )
