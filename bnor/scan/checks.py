@@ -85,7 +85,7 @@ def _single_mode(fit: ScanFit, waves: Waves, scatter: float) -> Check:
 
 def _is_a_first_band(fit: ScanFit, waves: Waves) -> bool:
     """Return whether the peaks move outwards, and the band does not start flat and steepen, as after a cut-on."""
-    phases = waves.sloped
+    phases = waves.with_group_velocity
     outwards = phases[np.argsort(waves.relation.frequency(phases))]
     rings = [ring for ring in np.split(outwards, (_RINGS * len(phases)).astype(int)) if len(ring)]
     ratios = np.array([np.median(waves.relation.velocity_ratio(ring)) for ring in rings])
@@ -180,7 +180,7 @@ def _points(fit: ScanFit) -> Check:
 
 
 def _passive(waves: Waves) -> Check:
-    phases = waves.sloped[::4]
+    phases = waves.with_group_velocity[::4]
     growing = np.mean(np.quantile(waves.unclipped_decay(phases), 0.975, axis=0) < 0) if len(phases) else 0
     return judged(
         growing < _GROWING,

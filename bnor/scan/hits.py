@@ -63,7 +63,7 @@ class Hit:
     def rows_up_to(self, high: float) -> Array:
         """Return the nodes' rows that have a signal, in unbroken runs. A run with no f-k peak is only louder noise."""
         rows = self.nodes.rows_between(self.band.low, high)
-        runs = rows - np.arange(len(rows))
+        runs = rows - np.arange(len(rows))  # the same number for consecutive rows
         has_a_peak = np.isin(self.nodes.omega[rows], self.band.peaks.omega)
         return rows[np.isin(runs, runs[has_a_peak])]
 

@@ -13,7 +13,6 @@ the singular vectors of B. Waves of other modes are projected out of everything 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from operator import add
 from typing import Any
 
 import numpy as np
@@ -157,7 +156,7 @@ class Terms:
     of_forces: Array  # its part that tells only how large the forces would have to be
 
     def __add__(self, other: "Terms") -> "Terms":
-        return Terms(*map(add, vars(self).values(), vars(other).values()))
+        return Terms(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
 
 class PatchFit:

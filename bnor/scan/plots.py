@@ -77,7 +77,7 @@ def _diagram(figure: Figure, plate: ScannedPlate, views: Views) -> None:
     frequency = plate.dispersion(k)
     band.plot(along, frequency["mean"], **_GUESS)
     _draw_trained(band, along, frequency)
-    if not len(plate.waves.sloped):  # tones alone, whose stretches are too short to see
+    if not len(plate.waves.with_group_velocity):  # tones alone, whose stretches are too short to see
         band.plot(along, frequency["mean"].where(frequency["trained"]), ".", color=style.BLUE)
     if np.isfinite(top := plate.waves.band_stop[0]):
         band.axhline(top, color="black", linewidth=0.6, linestyle="--", label="band stop")

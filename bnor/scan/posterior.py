@@ -35,7 +35,9 @@ _NEAR_THE_TOP = 0.97  # of the highest frequency
 _WELL_TRAINED = 0.5  # of the zone. With less, the band may be higher where no wave went.
 _TRAINED_AT_THE_TOP = 0.9  # of the phases near it
 
-_VAGUE = math.log(2) / 4  # the deviation of log w at which a wave's speed is unknown within a factor of 2
+_UNKNOWN_SPEED = (
+    math.log(2) / 4
+)  # the deviation of log w at which a wave's speed is unknown within a factor of 2
 
 _PHASES_AT_ONCE = 1024
 _DIFFERENCE = 1e-3  # of a phase: small beside the discrepancy's cosines, and large beside rounding
@@ -81,7 +83,7 @@ class Waves:
         return ~has_a_slope(self._ranges, nearest_in(self._ranges, self.relation.frequency(phases)))
 
     @cached_property
-    def sloped(self) -> Array:
+    def with_group_velocity(self) -> Array:
         """Return those of the phases MAP (phase, 2) whose group velocity and damping are trained."""
         phases = MAP[self.trained]
         return phases[has_a_slope(self._ranges, self.relation.frequency(phases))]
@@ -141,7 +143,7 @@ def draw_waves(fit: ScanFit, scatter: Array, rng: np.random.Generator) -> Waves:
         changes=changes.astype(np.float32),
         discrepancy_terms=terms.astype(np.float32),
         discrepancy=fit.residuals.discrepancy,
-        trained=fit.residuals.trained & (deviations < _VAGUE),
+        trained=fit.residuals.trained & (deviations < _UNKNOWN_SPEED),
         periodic=fit.periodic,
         ranges=fit.residuals.ranges,
     )
@@ -216,7 +218,8 @@ class ScannedPlate:
             parts.append([draws[0], draws.std(axis=0), *np.quantile(draws, QUANTILES, axis=0)])
         summary = np.concatenate(parts, axis=1)
         trained = self.waves.is_trained(phases, with_slope)
-        summary[0, with_slope & self.waves.is_nearest_to_a_tone(phases)] = np.nan  # not even a guess
+        if with_slope:
+            summary[0, self.waves.is_nearest_to_a_tone(phases)] = np.nan  # not even a guess
         summary[1:, ~trained] = np.nan
         dims = "k" if summary.ndim == 2 else "k axis"
         variables = {

@@ -15,7 +15,7 @@ _BRIDGED = 0.05  # of a frequency: a gap, beyond the rows' spacing, too short fo
 def ranges_of(reassigned: Array, spacing: float) -> Array:
     """Return the ranges that these frequencies fill, from rows that lie `spacing` apart. NaN is left out."""
     omega = np.sort(reassigned[np.isfinite(reassigned)])
-    is_a_gap = np.diff(omega) > 2 * spacing + _BRIDGED * omega[1:]
+    is_a_gap = np.diff(omega) > 2 * spacing + _BRIDGED * omega[1:]  # each row may move by its spacing
     runs = np.split(omega, 1 + np.flatnonzero(is_a_gap))
     return np.array([run[[0, -1]] if len(run) else [0, 0] for run in runs])
 
@@ -42,4 +42,5 @@ def in_words(ranges: Array | None) -> str:
 
 
 def _is_a_tone(low: Array, high: Array) -> Array:
+    """Return whether each range lies within ON_A_RANGE of its middle."""
     return low > (1 - 2 * ON_A_RANGE) * high

@@ -33,7 +33,9 @@ ROOM_FOR_NOISE = 1.3  # times its stated power, which is only an estimate
 _FAINTEST = 1e-5  # of the peak's power
 _SMOOTHING = 7  # bins: enough to bridge the dips between a plate's resonances
 _LOWEST_BIN = 2  # since an offset or a drift fills those below it
-_OWN = 1.2  # bins: how far a row's content may lie from it. Any tone then has two rows of its own.
+_FARTHEST_REASSIGNED = (
+    1.2  # bins: how far a row's content may lie from it. Any tone then has two rows of its own.
+)
 _ROUNDING = 1e-13  # of the power: the noise of single precision
 
 _ONSET = 0.1  # of the largest energy: well above the noise's changes, and reached while the hit lasts
@@ -81,14 +83,15 @@ class Spectra:
     def reassigned(self, noise: Array | float) -> Array:
         """Return the frequency that each row's content really has, or NaN if it is only `noise` or leakage.
 
-        A steady tone's taper force is (s^2 + w^2) times its transform, in every row that it leaks into.
+        A steady tone's taper force is (s^2 + w^2) times its transform, in every row that it leaks into. The
+        real part of s is a sixth of a bin there, and is neglected.
         """
         of_noise = noise * self.good.sum()
         power = np.array([np.vdot(row, row).real for row in self.values], float)
         pairing = np.array(list(map(np.vdot, self.values, self.taper_force)), complex).real
         signal = np.where(power > ROOM_FOR_NOISE * of_noise, power - of_noise, np.nan)
         omega = np.sqrt(np.abs(self.omega**2 + pairing / signal / self.dt**2))
-        return np.where(np.abs(omega - self.omega) < _OWN * self.resolution, omega, np.nan)
+        return np.where(np.abs(omega - self.omega) < _FARTHEST_REASSIGNED * self.resolution, omega, np.nan)
 
     def part(self, rows: Array | slice, tile: tuple[slice, slice] = np.s_[:, :]) -> "Spectra":
         """Return the spectra at some of the rows, and on one block of the points."""

@@ -30,7 +30,7 @@ from bnor.scan.relation import MAP, MAP_SHAPE, Relation
 _MOST_TILES_WITH_EDGES = 9  # In a larger scan, the rim hardly counts.
 # Of a row's power. A fit that is closer would seem to fix the long bonds, by how they reach past the ring.
 _TRUSTED_MISFIT = 1e-4
-_BEYOND_THE_FORCES = 3.0  # times their prior's information, of which up to twice seeps into the rest
+_BEYOND_THE_FORCES = 3.0  # times their prior's information, since the rest holds up to twice that by itself
 _LEFT_BY_THE_FIT = 0.25  # of the power of the cells' effects that it should have taken, as a projection would
 _LEAST_NOISE = 0.01  # of the misfit. First order explains no more than the rest.
 _ROUNDING = 1e-6  # of the largest effect's power, in single precision
@@ -60,7 +60,7 @@ def uncertainty_of(optimum: Iterate) -> Uncertainty:
 
     # Along an edge, higher bands leave a layer that the ring's forces cannot make, and that passes for a kernel.
     # Forces on the rim can make it, but they cost accuracy. So their step is taken as an error, and not made, and
-    # only the information that they leave counts against the noise.
+    # only the information that they leave counts against the noise. A small patch may be left with little.
     with_edges = optimum  # what the iteration has left counts in either case
     if len(tiles) <= _MOST_TILES_WITH_EDGES:
         patches = [replace(patch, has_edges=True, least_misfit=_TRUSTED_MISFIT) for patch in optimum.patches]
@@ -72,14 +72,16 @@ def uncertainty_of(optimum: Iterate) -> Uncertainty:
 def _covariance_by_noise(iterate: Iterate) -> Array:
     """Return the Laplace approximation's covariance, from the directions in which the waves themselves inform it.
 
-    The forces' prior seems to tell any slope to a few per cent, even across a plane wave or beside a tone.
+    The forces' prior seems to tell any slope to a few per cent, even across a plane wave or beside a tone. So the
+    Hessian H is split into that part F and the rest. With the prior's precision P, the generalised eigenvectors v of
+    (H - F, P + F) are independent directions, and H - F counts only along those where it is well above v' F v.
     """
     prior = np.diag(iterate.precision)
     of_forces = iterate.terms.of_forces
-    gains, axes = linalg.eigh(iterate.terms.hessian - of_forces, prior + of_forces)
-    is_informed = gains > _BEYOND_THE_FORCES * np.sum(axes * (of_forces @ axes), axis=0)
-    duals = (prior + of_forces) @ axes
-    return np.linalg.inv(duals * (gains * is_informed) @ duals.T + prior)
+    information, axes = linalg.eigh(iterate.terms.hessian - of_forces, prior + of_forces)
+    is_informed = information > _BEYOND_THE_FORCES * np.sum(axes * (of_forces @ axes), axis=0)
+    inverse_axes = (prior + of_forces) @ axes
+    return np.linalg.inv(inverse_axes * (information * is_informed) @ inverse_axes.T + prior)
 
 
 def _effects_of_cells(fit: PatchFit) -> Iterator[Array]:
