@@ -120,8 +120,8 @@ def summary(outcomes: Sequence[Outcome]) -> Figures:
     return figures
 
 
-def measure(count: int = 150, seed: int = 1000) -> Figures:
-    """Return the figures of all measurements and of each kind. The method was developed on seeds below 100."""
+def measure(count: int = 150, seed: int = 2000) -> Figures:
+    """Return the figures of all measurements and of each kind. The method was developed on lower seeds."""
     drawn = (measurement(seed, number) for number in range(count))
     outcomes = [(kind, outcome_of(rig)) for kind, rig in drawn]
     groups = {kind.__name__: [each for name, each in outcomes if name == kind.__name__] for kind in KINDS}

@@ -162,9 +162,11 @@ def test_a_wave_that_crosses_the_sensors_within_a_step_has_no_known_speed_unless
     assert_within_bands(model.phase_velocity([1]), 1, widest=0.05)
 
 
-def test_a_hum_beside_a_wave_is_left_out():
-    x = np.array([3, 3.4, 4.1, 5])
-    motion = pulse(one_way(GEL, x), count=800) + 0.2 * np.sin(9 * 0.15 * np.arange(800))[:, None]
+def test_a_hum_beside_a_wave_is_left_out_though_a_multiplexer_reads_it():
+    x = np.array([3, 3.3, 4.1, 5])
+    motion = pulse(one_way(GEL, x), count=800) + 0.2 * np.sin(
+        6 * 0.15 * np.add.outer(np.arange(800), np.arange(4) / 4)
+    )
     model = quiet_fit(line(motion, 0.15, x, 0.01))
     assert model.highest_trained_frequency < 4
     assert_within_bands(model.wavenumber([1]), GEL(np.array([1j])).imag, widest=0.6)
@@ -197,7 +199,8 @@ def test_a_one_way_pulse_gets_no_constant_added_to_its_loss(spacing, noise):
     truth = solid(1j * omega).real
     assert not failed_checks(model)
     assert_within_bands(model.attenuation(omega), truth)
-    np.testing.assert_allclose(model.attenuation(omega)["mean"], truth, atol=0.2 * 0.03 / np.ptp(x))
+    added = np.mean(model.attenuation(omega)["mean"].values - truth)
+    assert abs(added) * np.ptp(x) < 0.2 * 0.03  # a fifth of the gains' trend, which the bands allow for
 
 
 def test_a_trend_in_the_gains_is_in_the_bands_unless_the_gains_are_said_to_be_exact():

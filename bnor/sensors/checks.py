@@ -28,7 +28,7 @@ _UNIFORM_MISFIT = 0.25
 _WORST_MISFIT = 0.5  # with the noise. Beyond it, a true curve cannot be told from one that fits by chance.
 _UNKNOWN_SPEED = 2.0  # the upper end of its 95 % interval over the lower
 _TELLING_ECHO = 0.02  # of the waves' power. Spreading that is fitted as a plane wave feigns less.
-_LOW_FREQUENCIES = (0.1, 0.4)  # quantiles of the fitted ones, between which the loss's slope is taken
+_WELL_KNOWN = 1.5  # times the least deviation of the loss. Its slope is taken over the lowest third of those.
 _CLEAR_LOSS = 6.0  # deviations. Were a smaller loss all spreading, it would be within three half-widths.
 _NOTABLE = 0.2  # of the loss. Clean records can never rule out a smaller share, from a source far away.
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain
@@ -39,7 +39,7 @@ _LONGEST_DELAY = 4.0  # deviations of its prior, for the same reason
 _LARGEST_STRETCH = 0.03  # more than a ruler explains
 _LONG_WAVE = 0.5  # k * period, below which depth does not matter
 _CLOSEST_RIVAL = 0.8  # of the best score. The grid search is too rough to choose between nearer curves.
-_FREQUENCIES = 64  # among which the shortest wave is sought
+_FREQUENCIES = 64  # at which a curve is looked at
 _LONGEST_WAVES = 0.02  # of the band's top
 _SPEED_TOLERANCE = 0.05  # more than a handbook's speed is off, and less than any slip of a unit
 _LONGEST_STEP = 0.5  # deviations. A bias of that size lowers the coverage of a 95 % interval to 92 %.
@@ -144,8 +144,13 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
     powers = np.sum(np.abs(estimate.waves.seen) ** 2, axis=2)
     if powers.min(axis=0).sum() > _TELLING_ECHO * powers.sum():
         return Check(True, "The waves go both ways, so their loss is no spreading.")
-    omega = np.quantile(estimate.problem.spectra.omega, _LOW_FREQUENCIES)
-    lower, higher = draws.curve("attenuation", omega).T
+    omega = draws.relation.frequencies(_FREQUENCIES)
+    losses = draws.curve("attenuation", omega)
+    deviations = losses.std(axis=0)
+    well_known = np.flatnonzero(deviations <= _WELL_KNOWN * deviations.min())
+    chosen = well_known[[0, len(well_known) // 3]]
+    omega = omega[chosen]
+    lower, higher = losses[:, chosen].T
     # The most that may be left at the frequency 0, where a material's loss mostly vanishes.
     least_slope = np.quantile(higher - lower, 0.025) / max(np.ptp(omega), records.resolution)
     level = lower[0] - max(least_slope, 0) * omega[0]

@@ -22,6 +22,7 @@ _EXPLAINED = (
     0.7  # of the best coherence along the guess. A guess that is a radian off at the ends has as much.
 )
 _HUM = 0.1  # of a row's power that is out of phase. A hum has none, but a wave beside it leaks some in.
+_STANDING = 0.95  # the coherence along the guess from which such a row is a long or a standing wave
 _STRONG = 1e-2  # of the strongest explained row's power. Its neighbours are fitted down to that in any case.
 _GUESS_HOLDS = 0.9  # of its top. Nearer to the band's edge, a small error in the guess is a large one in k.
 _GUESS_TOLERANCE = 0.01  # of F
@@ -119,9 +120,10 @@ class Continuation:
 
     def _without_hum(self, spectra: Spectra) -> Spectra:
         """Return the rows but those that are nearly the same on every channel where the guessed wave is not."""
-        is_hum = (spectra.out_of_phase_snr < _HUM * spectra.snr) & (spectra.omega < self.guess.top)
+        is_hum = spectra.out_of_phase_snr(self.records.skew) < _HUM * spectra.snr
+        is_hum &= spectra.omega < self.guess.top
         if is_hum.any() and not is_hum.all():
-            is_hum[is_hum] = self._explained(spectra.rows(is_hum)) < _EXPLAINED
+            is_hum[is_hum] = self._explained(spectra.rows(is_hum)) < _STANDING
             return spectra.rows(~is_hum)
         return spectra
 

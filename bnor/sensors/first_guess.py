@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from bnor._util.arrays import Array
-from bnor.sensors.records import stations
+from bnor.sensors.records import Records, stations
 from bnor.sensors.spectra import Spectra
 from bnor.sensors.variable_projection import orthonormal, wave_pair
 
@@ -30,9 +30,7 @@ _LAYERED_SHAPES = (0.01, 0.8, 1.1, 1.3, 1.45)  # from a chain's curve to nearly 
 _UNIFORM_SHAPES = (0.5, 0.75, 0.9, 1, 1.15, 1.3, 1.6, 2)  # powers of omega, from a beam to deep water
 _HIGHEST_LAYERED_TOP = 30  # over the highest frequency
 _HIGHEST_UNIFORM_TOP = 3000
-_LOSSES = np.array(
-    [0, 0.5]
-)  # e-foldings over the sensors. Without the second, lossy waves lose to wrong ones.
+_LOSSES = np.array([0, 0.5])  # e-foldings over the sensors. With none, lossy waves lose to wrong ones.
 _SHARPNESS = 3  # a power of the coherence, so that a curve gains little by grazing many rows
 
 _MOST_POLARITIES = 100  # sets of the sensors' signs that are tried
@@ -66,10 +64,12 @@ class Guess(NamedTuple):
     rival: float  # the score of the best rival curve, over this one's
 
 
-def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: bool, signs: Array) -> Guess:
+def grid_search(records: Records, spectra: Spectra, x: Array, period: float | None, signs: Array) -> Guess:
     """Return the curve, and the row of the `signs` (polarity, sensor), that explain the spectra best."""
     # Each octave counts by its decibels. Otherwise a hum, or the many rows of faint waves, would outvote the rest.
-    octaves = np.cumsum(np.log1p(np.maximum(spectra.out_of_phase_snr, _LEAST_SNR)) / spectra.bin)
+    octaves = np.cumsum(
+        np.log1p(np.maximum(spectra.out_of_phase_snr(records.skew), _LEAST_SNR)) / spectra.bin
+    )
     spectra = spectra.rows(np.unique(np.searchsorted(octaves, np.linspace(0, octaves[-1], _MOST_ROWS))))
     omega = spectra.omega
     curves = _family(omega, x, period)
@@ -84,7 +84,7 @@ def grid_search(spectra: Spectra, x: Array, period: float | None, spreading: boo
     shape = (len(on_curves), len(omega) * len(k))
     paths = csr_array((np.ones(len(curve)), (curve, row * len(k) + nearest)), shape)
 
-    sharpened = np.maximum(coherence(spectra, x, k, spreading, signs), 0) ** _SHARPNESS
+    sharpened = np.maximum(coherence(spectra, x, k, records.source is not None, signs), 0) ** _SHARPNESS
     sharpened -= sharpened.mean(axis=(1, 2), keepdims=True)  # what any wavenumber gets by chance
     # Even gaps cannot tell k from 2 pi / gap - k. The longer wave is the likelier one.
     nyquist = np.pi / np.diff(stations(x, period)).min()
@@ -116,9 +116,8 @@ def likely_polarities(sensors: int) -> Array:
 
 def _family(omega: Array, x: Array, period: float | None) -> Curves:
     gaps = np.diff(stations(x, period))
-    resolved = max(
-        2 * gaps.min(), _FINENESS * 2 * np.pi * np.ptp(x) / _WAVENUMBERS[1]
-    )  # by the closest sensors
+    on_the_grid = _FINENESS * 2 * np.pi * np.ptp(x) / _WAVENUMBERS[1]
+    resolved = max(2 * gaps.min(), on_the_grid)  # the shortest wave that the closest sensors tell
     shortest_wave = 2 * period if period else min(_SHORTEST_WAVE * np.median(gaps), resolved)
     highest_top = omega.max() * (_HIGHEST_LAYERED_TOP if period else _HIGHEST_UNIFORM_TOP)
     tops = np.geomspace(omega.min(), highest_top, _TOPS)

@@ -49,7 +49,7 @@ def fit_records(records: Records, period: float | None) -> SensorFit:
         x = records.distances[channels.used]
         polarities = np.ones((1, len(x)), int) if trusts_signs else likely_polarities(len(x))
         used = spectra.of_sensors(channels.used, channels.signs)
-        guess = grid_search(used, x, period, records.source is not None, polarities)
+        guess = grid_search(records, used, x, period, polarities)
         channels = channels.signed(guess.signs)
 
         used = spectra.of_sensors(channels.used, channels.signs)

@@ -42,6 +42,11 @@ class Records:
         """Return how far along the waves' path each sensor is: its position, or its distance from the source."""
         return self.x if self.source is None else np.abs(self.x - self.source)
 
+    @property
+    def skew(self) -> float:
+        """Return the time by which the channels may be sampled apart."""
+        return self.delay_error * self.dt
+
     def hit(self, number: int) -> Array:
         """Return one hit's samples (time, sensor), without the NaN that pads them."""
         return self.values[number][np.isfinite(self.values[number, :, 0])]

@@ -33,6 +33,7 @@ _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
 _CLEAR = 4.0  # a wave's power over the noise's, which chance does not reach
 _FAINT = 1.5  # the same ratio where that wave's range of frequencies ends
 _LEAST_TURN = 0.1  # radians RMS, by which a wave's phase differs along the sensors. Their own differ less.
+_MOST_BY_SKEW = 0.4  # of the power. A skew of one step never turns more, and a standing wave has up to half.
 _MAIN_LOBE = 6  # bins, over which the window spreads a tone
 _ONE_TONE = 0.3  # bins RMS. Noise spreads a clear tone's rows by less, and any other signal by more.
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
@@ -67,13 +68,16 @@ class Spectra:
         """Return each row's power over the noise's, as a mean over the sensors. A noisy one counts for less."""
         return np.mean(np.abs(self.values) ** 2 / self._floor_for_weights, axis=1)
 
-    @property
-    def out_of_phase_snr(self) -> Array:
-        """Return the part of the `snr` that is not one signal on every channel, of whatever size, as a hum is."""
+    def out_of_phase_snr(self, skew: float) -> Array:
+        """Return the part of the `snr` that is not one signal on every channel, as a hum is.
+
+        The channels may have any gains, and may be sampled one after another within the time `skew`.
+        """
         values = self.values * self._floor_for_weights**-0.5
         values = values * np.exp(-1j * np.angle(values.sum(axis=1, keepdims=True)))
         out_of_phase = np.mean(values.imag**2 + np.minimum(values.real, 0) ** 2, axis=1)
-        return out_of_phase - _LEAST_TURN**2 * self.snr
+        by_skew = np.minimum((self.omega * skew) ** 2 / 6, _MOST_BY_SKEW)  # twice an even ramp's variance
+        return out_of_phase - (_LEAST_TURN**2 + by_skew) * self.snr
 
     @property
     def first_weights(self) -> Array:
@@ -155,20 +159,20 @@ def waves_in(records: Records, sensors: Array, signs: Array) -> list[Spectra]:
     hits = []
     for number, window in enumerate(records.windows):
         hit = transform(records, number, window)
-        hits.append(_waves_of(hit, hit.of_sensors(sensors, signs), window, records.dt))
+        hits.append(_waves_of(hit, hit.of_sensors(sensors, signs), window, records))
     return [hit for hit in hits if len(hit.s)]
 
 
-def _waves_of(hit: Spectra, chosen: Spectra, window: Window, dt: float) -> Spectra:
+def _waves_of(hit: Spectra, chosen: Spectra, window: Window, records: Records) -> Spectra:
     """Return a hit's rows in each range where its `chosen` sensors are above the noise and clearly out of phase."""
     shift, is_leakage = _reassignment(chosen)
-    is_clear = chosen.smoothed(chosen.out_of_phase_snr * ~is_leakage, _SMOOTHING) > _CLEAR
+    is_clear = chosen.smoothed(chosen.out_of_phase_snr(records.skew) * ~is_leakage, _SMOOTHING) > _CLEAR
     is_faint = chosen.smoothed(chosen.snr * ~is_leakage, _SMOOTHING) > _FAINT
     is_wave = ndimage.binary_propagation(is_clear, mask=is_faint) & ~is_leakage
     shift = _with_tones_at_one_point(chosen, shift, ndimage.label(is_faint)[0] * is_wave)
 
     # If the taper's slope then shows only noise, the taper has left no error, and taking one out would add some.
-    noise_gain = np.sum(window.slope**2) / np.sum(window.weights**2) / dt**2 + np.abs(shift) ** 2
+    noise_gain = np.sum(window.slope**2) / np.sum(window.weights**2) / records.dt**2 + np.abs(shift) ** 2
     sloped_snr = replace(chosen, values=_shifted(chosen, shift).sloped).snr / noise_gain
     is_tapered = sloped_snr[:, None] > _CLEAR
     moved = _shifted(hit, shift)

@@ -86,6 +86,9 @@ def uncertainty_of(estimate: Estimate, windows: list[Window]) -> Uncertainty:
         probability, causes = scatter_shown(of_residual, of_each_other, of_noise, usual)
         leftover = estimate.residual - np.tensordot(causes, unfitted, 1)
 
+    # Where modes crowd, the fit absorbs much of their leakage, so the misfit does not show it.
+    leakage = problem.weights**2 * estimate.leakage[:, None] / len(problem.nodes)
+    deviation = np.sqrt(deviation**2 + leakage)
     by_noise = _noise_covariance(jacobian.times(inverse[:shared]) * deviation, problem.spectra, windows)
     pulls = estimate.times_prior_precision(inverse[:shared])
     by_prior = pulls @ inverse[:shared].T
