@@ -108,9 +108,12 @@ class Continuation:
     def _least_step(self) -> float:
         return _LEAST_STEP * self.records.resolution
 
+    def _ranges(self, spectra: Spectra) -> Array:
+        """Return the number of the unbroken range of frequencies that each row lies in."""
+        return np.cumsum(np.diff(spectra.omega, prepend=0) > self._least_step)
+
     def _in_one_range(self, spectra: Spectra, row: int | np.integer) -> Array:
-        """Return a mask of the rows that no gap separates from this one."""
-        ranges = np.cumsum(np.diff(spectra.omega, prepend=0) > self._least_step)
+        ranges = self._ranges(spectra)
         return ranges == ranges[row]
 
     def _explained(self, spectra: Spectra) -> Array:
@@ -119,13 +122,16 @@ class Continuation:
         return coherence(spectra, self.x, k[:, None], self.records.source is not None).ravel()
 
     def _without_hum(self, spectra: Spectra) -> Spectra:
-        """Return the rows but those that are nearly the same on every channel where the guessed wave is not."""
-        is_hum = spectra.out_of_phase_snr(self.records.skew) < _HUM * spectra.snr
-        is_hum &= spectra.omega < self.guess.top
-        if is_hum.any() and not is_hum.all():
-            is_hum[is_hum] = self._explained(spectra.rows(is_hum)) < _STANDING
-            return spectra.rows(~is_hum)
-        return spectra
+        """Return the rows but whole ranges that are in phase, and single such rows that the guess does not explain."""
+        out_of_phase = spectra.out_of_phase_snr(self.records.skew)
+        in_phase = out_of_phase < _HUM * spectra.snr
+        ranges = self._ranges(spectra)
+        is_hum = (np.bincount(ranges, out_of_phase)[ranges] < 0) & ~np.isin(ranges, ranges[~in_phase])
+        if is_hum.all():
+            return spectra
+        if (judged := in_phase & (spectra.omega < self.guess.top)).any():
+            is_hum[judged] |= self._explained(spectra.rows(judged)) < _STANDING
+        return spectra.rows(~is_hum)
 
     def _first(self, spectra: Spectra) -> BandFit:
         """Return the fit over the band in which the guess explains the rows."""
