@@ -54,20 +54,25 @@ class Draws:
 
     def curve(self, name: str, omega: Array) -> Array:
         """Return the values (row, omega) of the relation's method of this `name`: the mean's, then some draws'."""
-        mean = self.relation.mean
-        draws = self.relation.drawn(self.for_curves)
         if name == "group_velocity" and not self.periodic:  # it must not depend on the grid
             name = "damped_group_velocity"
-        values = getattr(draws, name)(omega)
-        if name == "attenuation" and self.unconstrained is not None:
-            # Being made passive only adds loss, and squeezes the draws of a fit that gains energy. So the bands
-            # reach as far down as the draws did before, and as far up as they were from 0.
-            before = replace(draws, coefficients=self.unconstrained[self.for_curves])
-            size = before.attenuation(omega)
-            loss = np.where(before.coefficients @ mean.losses(omega).T < 0, 0, size)
-            is_low = values.argsort(axis=0).argsort(axis=0) < len(values) / 2
-            values = np.where(is_low, np.minimum(values, loss), np.maximum(values, size))
-        return np.vstack([getattr(mean, name)(omega), values])
+        values = np.vstack([getattr(each, name)(omega) for each in self._mean_and_draws(self.relation)])
+        if name != "attenuation" or self.unconstrained is None:
+            return values
+
+        # Being made passive only adds loss, and squeezes the draws of a fit that gains energy. So the mean and the
+        # lower half of the draws keep the loss that they had before, and the upper half keeps its distance from 0.
+        before = self._mean_and_draws(replace(self.relation, coefficients=self.unconstrained, centre=None))
+        size = np.vstack([each.attenuation(omega) for each in before])
+        gains_energy = (
+            np.vstack([each.coefficients for each in before]) @ self.relation.mean.losses(omega).T < 0
+        )
+        is_high = values.argsort(axis=0).argsort(axis=0) > len(values) / 2
+        is_high[0] = False
+        return np.where(is_high, np.maximum(values, size), np.minimum(values, size * ~gains_energy))
+
+    def _mean_and_draws(self, relation: Relation) -> tuple[Relation, Relation]:
+        return relation.mean, relation.drawn(self.for_curves)
 
     @cached_property
     def edge_bands(self) -> Array:
