@@ -308,12 +308,14 @@ def test_a_uniform_bar_needs_no_period():
 
 
 @settings(max_examples=10)
-@given(st.integers(0, 30_000), st.integers(0, 30_000), st.floats(-30, 30), st.floats(-100, 100))
-def test_the_window_finds_the_hit_wherever_it_lies_and_whatever_its_unit(before, after, power, offset):
+@given(
+    st.integers(0, 30_000), st.integers(0, 30_000), st.floats(-30, 30), st.floats(-100, 100), st.booleans()
+)
+def test_the_window_finds_the_hit_wherever_it_lies_and_whatever_its_unit(before, after, power, offset, whole):
     motion = RINGING.motion()[:, :3]
     values = np.pad(motion / motion.std(), [(before, after), (0, 0)])
     values += offset + 0.01 * np.random.default_rng(0).standard_normal(values.shape)
-    window = window_of(values * 2.0**power)
+    window = window_of(values * 2.0**power, whole_pulse=whole)
     arrival = before + np.argmax(np.abs(motion[:, 0]) > 0.01 * np.abs(motion).max())
     assert window.from_rest
     assert 0 < arrival - window.first < window.length / 10

@@ -184,8 +184,12 @@ class _Scale(NamedTuple):
         return self.block * int(totals[: end + 1].argmin()), self.block * end
 
 
-def window_of(values: Array) -> Window:
-    """Return the window for a record (time, sensor). It leaves out the quiet before a hit, and long after it."""
+def window_of(values: Array, whole_pulse: bool = False) -> Window:
+    """Return the window for a record (time, sensor). It leaves out the quiet before a hit, and long after it.
+
+    For a `whole_pulse` it opens before the slowest waves rise, and its taper waits until they have passed. Otherwise
+    a pulse that reaches the far sensors under the taper would seem to fade.
+    """
     scale, *slower = _clear_scales(values)
     if scale.excess.max() <= 0:  # nothing stands out
         return Window(0, len(values), from_rest=False)
@@ -197,16 +201,15 @@ def window_of(values: Array) -> Window:
         from_rest = _is_struck_at_once(values)
 
     lead = _SMOOTHING * scale.block + round(_LEAD * (end - begin))
-    begin = min([begin, *(each.activity[0] for each in slower)])
+    if whole_pulse:
+        begin = min([begin, *(each.activity[0] for each in slower)])
     first = max(begin - lead, 0) if from_rest else 0
     end = max([end, *(each.activity[1] for each in slower)])
     length = max(_KEPT * (end - first), _FEWEST_BLOCKS * scale.block)
     length = min(length, len(values) - first)
-    # A pulse that reaches the far sensors under the taper would seem to fade. So the taper waits until it has passed.
     quiet = 1 - (end - first) / length
-    return Window(
-        first, length, from_rest, min(quiet, _TAPER) if from_rest and quiet > _SHORTEST_TAPER else _TAPER
-    )
+    waits = whole_pulse and from_rest and quiet > _SHORTEST_TAPER
+    return Window(first, length, from_rest, min(quiet, _TAPER) if waits else _TAPER)
 
 
 def _is_struck_at_once(values: Array) -> bool:

@@ -139,8 +139,7 @@ def window_for(scan: Scan, points: Points) -> Window:
     is_moving = at_first > _BEYOND_NOISE * noise + _STILL * motion
     # In much noise no single point shows a motion, but all together do.
     all_move = np.median(steps[:_FIRST_STEPS]) / _MEDIAN_SQUARE > _CLEARLY * noise + _STILL * motion
-    # The taper's force is exact, so the taper need not wait for a pulse to pass.
-    return Window(window.first, window.length, bool(is_moving.mean() < _FEW_POINTS and not all_move))
+    return replace(window, from_rest=bool(is_moving.mean() < _FEW_POINTS and not all_move))
 
 
 def _subsample(scan: Scan, points: Points) -> Array:

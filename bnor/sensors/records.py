@@ -54,7 +54,7 @@ class Records:
     @cached_property
     def windows(self) -> list[Window]:
         """Return the part of each hit that is fitted."""
-        return [window_of(self.hit(number)) for number in range(len(self.hits))]
+        return [window_of(self.hit(number), whole_pulse=True) for number in range(len(self.hits))]
 
     @property
     def resolution(self) -> float:
