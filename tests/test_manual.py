@@ -33,7 +33,7 @@ def one(part, name):
 
 
 def span(values, form):
-    return f"{min(values):{form}} to {max(values):{form}}"
+    return " to ".join(dict.fromkeys(f"{end:{form}}" for end in (min(values), max(values))))
 
 
 def of_the_claims():
