@@ -156,7 +156,7 @@ def _spreading(records: Records, fit: SensorFit, draws: Draws) -> Check:
     level = lower[0] - max(least_slope, 0) * omega[0]
     # Spreading grows weaker along the way: the log amplitude is about -level x + level^2 x^2.
     level = min(level, np.sqrt(_most_curvature(estimate)) / fit.best.period)
-    if level < max(_CLEAR_LOSS * lower.std(), _NOTABLE * lower[0]):
+    if level <= max(_CLEAR_LOSS * lower.std(), _NOTABLE * lower[0]):
         return Check(True, "The waves go one way, but have no clear loss that could be spreading.")
     distance = f"{1 / (2 * level):.3g} {records.units.x}".strip()
     return Check(

@@ -122,16 +122,17 @@ class Continuation:
         return coherence(spectra, self.x, k[:, None], self.records.source is not None).ravel()
 
     def _without_hum(self, spectra: Spectra) -> Spectra:
-        """Return the rows but whole ranges that are in phase, and single such rows that the guess does not explain."""
+        """Return the rows that are no hum, or all rows if nothing else is left.
+
+        A hum is in phase on all sensors: over a whole range, or in single rows that the guess does not explain.
+        """
         out_of_phase = spectra.out_of_phase_snr(self.records.skew)
         in_phase = out_of_phase < _HUM * spectra.snr
         ranges = self._ranges(spectra)
         is_hum = (np.bincount(ranges, out_of_phase)[ranges] < 0) & ~np.isin(ranges, ranges[~in_phase])
-        if is_hum.all():
-            return spectra
         if (judged := in_phase & (spectra.omega < self.guess.top)).any():
             is_hum[judged] |= self._explained(spectra.rows(judged)) < _STANDING
-        return spectra.rows(~is_hum)
+        return spectra if is_hum.all() else spectra.rows(~is_hum)
 
     def _first(self, spectra: Spectra) -> BandFit:
         """Return the fit over the band in which the guess explains the rows."""

@@ -175,9 +175,8 @@ def _with_or_without_echo(both: Estimate, measured: Array) -> Estimate:
     """
     start = Estimate(replace(both.problem, one_way=True), both.unknowns).untapered(measured)
     # The gains and delays begin afresh, since with a false echo they may lie far along a curved valley.
-    alone = solve(
-        start.problem, start.problem.ideal_sensors(start.unknowns.coefficients, len(start.unknowns.offset))
-    )
+    afresh = start.problem.ideal_sensors(start.unknowns.coefficients, len(start.unknowns.offset))
+    alone = solve(start.problem, afresh)
     by_noise = np.sum(np.abs(both.residual) ** 2) / (len(both.problem.nodes) - 2)
     is_above_noise = alone.cost - both.cost > _ECHO * by_noise
     is_above_errors = start.cost - both.cost > _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2)

@@ -26,7 +26,7 @@ from bnor.sensors.spectra import Spectra
 
 _ELASTIC_TERMS = 9  # enough for 1e-6 up to the second pass band
 _VISCOUS_TERMS = 4
-# The rates of relaxation halve from one to the next, and so follow any rate between them to 0.1 %. They reach below
+# The rates of relaxation halve from one to the next, and so follow any rate between them to 0.1 %. They reach about
 # the lowest frequency, and the last is 0, for Maxwell's flow.
 _FEWEST_RATES = 7
 _LEADING = 5.0  # the usual size of the first coefficient, which is half the square of a long wave's phase
@@ -43,9 +43,8 @@ _STRETCH_SPREAD = 0.02  # of the prior on the period, as a ruler gives it
 NO_STRETCH = 1e-9  # that spread where the period is certain, or where there is none
 
 _DIVERGED = 1.5  # a row's misfit after the taper's correction, over that before. Noise changes it less.
-_MIXED = (
-    5.0  # over the power that one frequency leaks into a row. That covers crowded modes, where several do.
-)
+# A row's power over that which one frequency leaks into it. That covers crowded modes, where several do.
+_MIXED = 5.0
 _LEAST_FREEDOM = 1e-6  # where the waves follow one sensor wholly, so that nothing is divided by 0
 _TINY = 1e-150  # keeps 0 / 0 away where the two waves have one shape
 
@@ -338,7 +337,7 @@ class Estimate:
         return self.problem.basis_slopes @ self.unknowns.coefficients
 
     def times_prior_precision(self, flat: Array) -> Array:
-        """Return the prior's precision matrix times `flat` unknowns (..., unknown). It is never formed itself."""
+        """Return the prior's precision matrix times `flat` unknowns (..., unknown)."""
         problem = self.problem
         diagonal = Unknowns(
             coefficients=problem.deviations**-2,
