@@ -54,12 +54,15 @@ def test_the_quick_forecast_is_the_rehearsed_one_and_its_search_spreads_the_sens
 @pytest.mark.slow
 def test_in_fits_to_the_independent_truth_it_matches_an_even_spread_and_beats_sensors_side_by_side(rig):
     even = WISH.plan(positions=WISH.even_spread(rig))
-    assert not np.allclose(rig.positions, even.positions)  # or else both would be fitted to the same records
+    # The search's layout is judged here, since the advice may be the even spread itself.
+    x = even.positions[0] + rig.period * np.arange(16)
+    cells = improved(np.arange(5), Forecast.at(rig._recording, x), np.random.default_rng(0))
+    found = WISH.plan(positions=x[cells])
+    assert not np.allclose(found.positions, even.positions)  # or else both would have the same records
     # With 16 fits of each, chance alone moves the ratio by about 25 %.
-    advised = WISH.rms_error(rig, fits=16)
-    assert advised < 1.5 * WISH.rms_error(even, fits=16)
+    assert WISH.rms_error(found, fits=16) < 1.5 * WISH.rms_error(even, fits=16)
     side_by_side = WISH.plan(positions=rig.positions[0] + rig.period * np.arange(5))
-    assert advised < WISH.rms_error(side_by_side, fits=16) / 2
+    assert WISH.rms_error(rig, fits=16) < WISH.rms_error(side_by_side, fits=16) / 2
     assert rig.band_stop_deviation <= even.band_stop_deviation * 1.001  # it was among the rehearsed layouts
 
 
