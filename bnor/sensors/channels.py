@@ -111,7 +111,8 @@ def _outliers(estimate: Estimate) -> tuple[Array, Estimate]:
     if misfit.max() <= harmless:
         return np.zeros_like(is_worst), estimate
     weights = problem.weights * np.where(is_worst, _LEFT_OUT, 1)
-    others = solve(replace(problem, weights=weights), estimate.unknowns)
+    # The worst sensor's misfit may have hidden an echo.
+    others = solve(replace(problem, weights=weights, one_way=False), estimate.unknowns)
     return is_worst & (misfit > _NOISY * _misfit_by_sensor(others)[~is_worst].mean()), others
 
 

@@ -160,29 +160,31 @@ def effects_of_cells(estimate: Estimate) -> Array:
 def refined(estimate: Estimate) -> Estimate:
     """Return the fit with or without an echo, and with its own weights and prior, which settle in two rounds."""
     measured = estimate.problem.spectra.values
-    estimate = _reweighted(estimate, measured)
     estimate = _with_or_without_echo(estimate, measured)
     for _ in range(2):
         estimate = _reweighted(with_prior_by_evidence(estimate), measured)
     return estimate
 
 
-def _with_or_without_echo(both: Estimate, measured: Array) -> Estimate:
-    """Return the fit of `both` waves with free trends if the second stands above the noise, and else that of one.
+def _with_or_without_echo(held: Estimate, measured: Array) -> Estimate:
+    """Return the fit of two waves with free trends if the second stands above the noise, and else that of one.
 
     Only an echo tells a trend in the gains from loss, or one in the delays from slowness. An echo that is fitted
-    to noise would seem to do so too, and would fix those trends at chance values.
+    to noise would seem to do so too, and would fix those trends at chance values. So one wave starts from the fit
+    in which they are `held` at 0.
     """
-    start = Estimate(replace(both.problem, one_way=True), both.unknowns).untapered(measured)
+    both = solve(replace(held.problem, holds_trends=False), held.unknowns)
+    both = _reweighted(both, measured)
+    start = Estimate(replace(both.problem, one_way=True, holds_trends=True), held.unknowns).untapered(
+        measured
+    )
     # The gains and delays begin afresh, since with a false echo they may lie far along a curved valley.
     afresh = start.problem.ideal_sensors(start.unknowns.coefficients, len(start.unknowns.offset))
     alone = solve(start.problem, afresh)
     by_noise = np.sum(np.abs(both.residual) ** 2) / (len(both.problem.nodes) - 2)
     is_above_noise = alone.cost - both.cost > _ECHO * by_noise
     is_above_errors = start.cost - both.cost > _FAINTEST_ECHO * np.sum(np.abs(both.waves.seen) ** 2)
-    if is_above_noise and is_above_errors:
-        return solve(replace(both.problem, holds_trends=False), both.unknowns)
-    return alone
+    return both if is_above_noise and is_above_errors else alone
 
 
 def _reweighted(estimate: Estimate, measured: Array) -> Estimate:
