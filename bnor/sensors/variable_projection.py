@@ -26,9 +26,11 @@ from bnor.sensors.spectra import Spectra
 
 _ELASTIC_TERMS = 9  # enough for 1e-6 up to the second pass band
 _VISCOUS_TERMS = 4
-# The rates of relaxation halve from one to the next, and so follow any rate between them to 0.1 %. They reach about
-# the lowest frequency, and the last is 0, for Maxwell's flow.
+# The rates of relaxation halve from one to the next, and so follow any rate between them to 0.1 %. The last is 0,
+# for Maxwell's flow.
 _FEWEST_RATES = 7
+# Without rates below the lowest frequency, the bands there are too narrow for a constant loss factor.
+_RATES_BELOW = 2
 _LEADING = 5.0  # the usual size of the first coefficient, which is half the square of a long wave's phase
 
 # The priors among which the evidence chooses.
@@ -247,7 +249,8 @@ class TwoWaves:
         cls, records: Records, spectra: Spectra, nodes: Array, periodic: bool, top: float
     ) -> "TwoWaves":
         """Return the problem up to the frequency `top`, before anything is known of the bar or of the misfit."""
-        halvings = max(_FEWEST_RATES, int(np.log2(top / np.abs(spectra.s).min())))
+        octaves = int(np.log2(top / np.abs(spectra.s).min()))
+        halvings = max(_FEWEST_RATES, octaves + _RATES_BELOW)
         rates = (*(0.5 ** np.arange(1, halvings + 1)).tolist(), 0.0)
         return cls(
             spectra=spectra,
