@@ -90,7 +90,7 @@ def of_the_bars():
     yield f"hold {overall} % of the time, but {narrow} % for narrow stop bands"
     for part, prefix in (("ordinary_records", "ordinary_records_all"), ("ordinary_scans", "ordinary_scans")):
         yield f"Of {one(part, f'{prefix}_count'):.0f} other drives"
-        yield f", {one(part, f'{prefix}_wrong_in_silence'):.0f} {'are' if 'records' in part else 'is'} wrong with every"
+        yield f", {one(part, f'{prefix}_wrong_in_silence'):.0f} is wrong with every"
 
 
 def of_the_planes():
