@@ -88,9 +88,12 @@ def of_the_bars():
         for group in ("all", "narrow_gaps")
     )
     yield f"hold {overall} % of the time, but {narrow} % for narrow stop bands"
-    for part, prefix in (("ordinary_records", "ordinary_records_all"), ("ordinary_scans", "ordinary_scans")):
-        yield f"Of {one(part, f'{prefix}_count'):.0f} other drives"
-        yield f", {one(part, f'{prefix}_wrong_in_silence'):.0f} is wrong with every"
+    for part, prefix, examples in (
+        ("ordinary_records", "ordinary_records_all", ", such as tones and long pulses"),
+        ("ordinary_scans", "ordinary_scans", ""),
+    ):
+        count, wrong = (one(part, f"{prefix}_{name}") for name in ("count", "wrong_in_silence"))
+        yield f"Of {count:.0f} other drives{examples}, {wrong:.0f} is wrong with every check holding"
 
 
 def of_the_planes():
