@@ -175,9 +175,8 @@ def _with_or_without_echo(held: Estimate, measured: Array) -> Estimate:
     """
     both = solve(replace(held.problem, holds_trends=False), held.unknowns)
     both = _reweighted(both, measured)
-    start = Estimate(replace(both.problem, one_way=True, holds_trends=True), held.unknowns).untapered(
-        measured
-    )
+    one_wave = replace(both.problem, one_way=True, holds_trends=True)
+    start = Estimate(one_wave, held.unknowns).untapered(measured)
     # The gains and delays begin afresh, since with a false echo they may lie far along a curved valley.
     afresh = start.problem.ideal_sensors(start.unknowns.coefficients, len(start.unknowns.offset))
     alone = solve(start.problem, afresh)
