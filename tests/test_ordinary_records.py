@@ -113,6 +113,42 @@ def test_a_hum_close_beside_a_tone_gets_no_wavenumber():
         assert np.isnan(model.wavenumber([2.09])["mean"]).all()
 
 
+def in_coloured_noise(motion, seed):
+    """The noise has passed a low-pass filter, so the highest frequencies do not show its level."""
+    noise = np.random.default_rng(seed).standard_normal(motion.shape)
+    return motion + 0.05 * signal.lfilter(*signal.butter(4, 0.3), noise, axis=0)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_coloured_noise_adds_no_frequency_to_a_tone(seed):
+    x = [0, 0.5, 1.1, 1.55, 2.25, 3]
+    model = quiet_fit(line(in_coloured_noise(tone(2, x), seed), 0.05, x))
+    assert not failed_checks(model)
+    assert "records, at 2\n" in repr(model)
+    assert_within_bands(model.wavenumber([2]), 2)
+
+
+def test_a_hum_in_coloured_noise_is_no_wave():
+    x = np.arange(28) * 0.4
+    hum = np.sin(2 * 0.05 * np.arange(4000))[:, None] * np.ones(len(x))
+    assert "fit" in failed_checks(quiet_fit(line(in_coloured_noise(hum, 0), 0.05, x)))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::bnor.ExtrapolationWarning")
+def test_overtones_that_are_no_wave_seldom_make_a_curve_of_a_tone():
+    """Five sensors leave little over, so some peaks of random phase fit by chance."""
+    x = [0, 0.3, 0.9, 1.4, 2.1]
+    omega = 2 * np.arange(2, 7)[:, None, None]
+    curves = 0
+    for seed in range(16):
+        phases = np.random.default_rng(seed).uniform(0, 2 * np.pi, (len(omega), 1, len(x)))
+        overtones = 0.03 * np.sin(omega * 0.05 * np.arange(4000)[:, None] + phases).sum(axis=0)
+        model = quiet_fit(line(in_coloured_noise(tone(2, x) + overtones, seed), 0.05, x))
+        curves += np.isfinite(model.wavenumber([3, 5, 7])["mean"]).any()
+    assert curves <= 4
+
+
 def test_tones_in_separate_records_are_each_used_and_the_gap_between_them_is_kept_when_stored(tmp_path):
     x = [0, 0.3, 0.8, 1.2, 2.1]
     water = uniform_waves.water(1.3, 0.5)

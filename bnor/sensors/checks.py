@@ -90,7 +90,8 @@ def converged(fit: SensorFit) -> Check:
 def _fit(records: Records, fit: SensorFit) -> Check:
     estimate = fit.best.estimate
     used = fit.channels.used
-    if not all(waves_in(records, used, signs) for signs in (np.ones(len(used)), fit.channels.signs)):
+    wirings = (np.ones(len(used)), fit.channels.signs)
+    if not all(waves_in(records, used, signs, fit.best.relation.ranges) for signs in wirings):
         return Check(
             False,
             "The records fit no single wave: nothing stands above their noise whose phase clearly changes along the "

@@ -5,6 +5,7 @@
 3. Fit the rows that it explains, and then all others that hold the same wave.
 4. Choose the weights, the prior and whether there is an echo. If a channel is an outlier, correct it and begin again.
 5. Settle the period, and find the uncertainty and the frequencies at which the curves are known.
+6. If the noise round those frequencies is stronger than it seemed, do all of this once more with that noise.
 """
 
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from bnor.sensors.channels import Channels, corrected_channels, working_channels
 from bnor.sensors.continuation import BandFit, Continuation, where_known
 from bnor.sensors.first_guess import grid_search, likely_polarities
 from bnor.sensors.records import Records
-from bnor.sensors.spectra import signal_spectra
+from bnor.sensors.spectra import Spectra, has_coloured_noise, signal_spectra
 from bnor.sensors.uncertainty import Uncertainty, refined, uncertainty_of
 from bnor.sensors.variable_projection import NO_STRETCH, solve
 
@@ -43,7 +44,15 @@ class SensorFit:
 def fit_records(records: Records, period: float | None) -> SensorFit:
     """Return the best fit to the records, with its uncertainty. `period` is None for a uniform bar."""
     channels = working_channels(records)
-    spectra = signal_spectra(records, channels.used)
+    fit = _fit_to(signal_spectra(records, channels.used), records, channels, period)
+    explained = fit.best.relation.ranges
+    if has_coloured_noise(records, channels.used, explained):
+        return _fit_to(signal_spectra(records, channels.used, explained), records, channels, period)
+    return fit
+
+
+def _fit_to(spectra: Spectra, records: Records, channels: Channels, period: float | None) -> SensorFit:
+    """Return the fit to these rows of the records, with the channels as it corrects them."""
     trusts_signs = False
     while True:  # each round leaves a channel out, or turns one round for good
         x = records.distances[channels.used]

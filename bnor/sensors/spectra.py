@@ -26,7 +26,7 @@ from bnor._util.record_window import (
     transformed,
 )
 from bnor.sensors.records import Records
-from bnor.sensors.relation import Band
+from bnor.sensors.relation import Band, is_within
 
 _MOST_BINS = 600  # of one hit. More cost time, and only a very long record has them.
 _SMOOTHING = 7  # bins: enough to bridge the dips between a bar's resonances
@@ -37,6 +37,7 @@ _MOST_BY_SKEW = 0.4  # of the power. A skew of one step never turns more, and a 
 _MAIN_LOBE = 6  # bins, over which the window spreads a tone
 _ONE_TONE = 0.3  # bins RMS. Noise spreads a clear tone's rows by less, and any other signal by more.
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
+_AROUND = 65  # bins, whose median gives the noise near a frequency to within a fifth
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
 
@@ -133,19 +134,49 @@ def transform(records: Records, number: int, window: Window) -> Spectra:
     return spectra.rows((bins > 0) & (spectra.omega < HIGHEST * np.pi / records.dt))
 
 
-def signal_spectra(records: Records, sensors: Array) -> Spectra:
+def _is_chosen(records: Records, omega: Array) -> Array:
+    """Return a mask of the frequencies that the user has chosen to fit."""
+    low, high = records.frequencies or (0, np.inf)
+    return (omega >= low) & (omega <= high)
+
+
+def _with_coloured_noise(hit: Spectra, records: Records, explained: Array) -> Spectra:
+    """Return one hit's spectra, with their floor raised to the median power that lies outside the `explained` ranges.
+
+    Filtered noise is far weaker at the highest frequencies. Only a fit tells it from a broad wave elsewhere, so
+    frequencies that the user has left out show none.
+    """
+    is_noise = _is_chosen(records, hit.omega) & ~is_within(explained, hit.omega)
+    unexplained = np.abs(hit.values) ** 2 * is_noise[:, None]
+    median = ndimage.median_filter(unexplained, (_AROUND, 1), mode="reflect")
+    return replace(hit, floor=np.maximum(hit.floor, median / np.log(2)))  # the mean of an exponential law
+
+
+def has_coloured_noise(records: Records, sensors: Array, explained: Array) -> bool:
+    """Return whether the noise round most of the `explained` frequencies is so strong that it passed for a signal."""
+    is_strong: list[bool] = []
+    for number, window in enumerate(records.windows):
+        hit = transform(records, number, window)
+        rise = _with_coloured_noise(hit, records, explained).floor / hit.floor
+        is_near = is_within(explained + records.resolution * np.array([-1, 1]), hit.omega)
+        is_strong.extend(np.median(rise[is_near][:, sensors], axis=1) > _FAINT)
+    return bool(2 * sum(is_strong) > len(is_strong))
+
+
+def signal_spectra(records: Records, sensors: Array, explained: Array | None = None) -> Spectra:
     """Return the reassigned rows of all hits in which the `sensors` hold a signal, in ascending frequency.
 
-    If none stands above the noise, all are returned, and the fit's checks will say so.
+    If none stands above the noise, all are returned, and the fit's checks will say so. The noise is taken as white,
+    unless the ranges (range, 2) that a fit has `explained` are given.
     """
-    hits = waves_in(records, sensors, np.ones(len(sensors)))
+    hits = waves_in(records, sensors, np.ones(len(sensors)), explained)
     hits = hits or [transform(records, number, window) for number, window in enumerate(records.windows)]
     columns = ([getattr(hit, field.name) for hit in hits] for field in fields(Spectra))
     spectra = Spectra(*map(np.concatenate, columns))
 
-    low, high = records.frequencies or (0, np.inf)
-    chosen = np.flatnonzero((spectra.omega >= low) & (spectra.omega <= high))
-    if not len(chosen):
+    chosen = np.flatnonzero(_is_chosen(records, spectra.omega))
+    if records.frequencies and not len(chosen):
+        low, high = records.frequencies
         lowest, highest = map(records.units.frequency_text, (spectra.omega.min(), spectra.omega.max()))
         raise InputError(
             f"frequencies: none of the records' own lies from {low:.4g} to {high:.4g}. Theirs lie between {lowest} "
@@ -154,11 +185,13 @@ def signal_spectra(records: Records, sensors: Array) -> Spectra:
     return spectra.rows(chosen[np.argsort(spectra.omega[chosen], kind="stable")])
 
 
-def waves_in(records: Records, sensors: Array, signs: Array) -> list[Spectra]:
+def waves_in(records: Records, sensors: Array, signs: Array, explained: Array | None = None) -> list[Spectra]:
     """Return the reassigned rows of each hit in which the `sensors`, taken with these `signs`, hold a wave."""
     hits = []
     for number, window in enumerate(records.windows):
         hit = transform(records, number, window)
+        if explained is not None:
+            hit = _with_coloured_noise(hit, records, explained)
         hits.append(_waves_of(hit, hit.of_sensors(sensors, signs), window, records))
     return [hit for hit in hits if len(hit.s)]
 

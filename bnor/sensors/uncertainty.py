@@ -202,12 +202,17 @@ def beyond_noise(misfit: Array, estimate: Estimate) -> Array:
 
 
 def clear_rows(estimate: Estimate) -> Array:
-    """Return a mask of the rows in which the fitted waves stand clear of the misfit."""
+    """Return a mask of the rows in which the fitted waves stand clear of the misfit.
+
+    Both are taken in the row itself and as means over the nearby rows, and the less favourable one counts. One row's
+    misfit may be small by chance, and a lone peak's would be lost in the mean.
+    """
     spectra = estimate.problem.spectra
-    waves = np.sum(np.abs(estimate.data - estimate.misfit) ** 2, axis=1)
+    waves = np.sum(np.abs(estimate.data - estimate.misfit) ** 2, axis=1) / 2  # two amplitudes are fitted
+    waves = np.minimum(waves, spectra.smoothed(waves, _SMOOTHING))
     misfit = np.sum(np.abs(estimate.misfit) ** 2, axis=1) / estimate.waves.freedom.sum(axis=1)
-    level = np.maximum(spectra.smoothed(misfit, _SMOOTHING), np.median(spectra.floor, axis=1))
-    return waves / 2 > _CLEAR * level  # two amplitudes are fitted
+    misfit = np.maximum(misfit, spectra.smoothed(misfit, _SMOOTHING))
+    return waves > _CLEAR * np.maximum(misfit, np.median(spectra.floor, axis=1))
 
 
 def _independent_values(spectra: Spectra) -> float:
