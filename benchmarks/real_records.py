@@ -1,4 +1,4 @@
-"""python -m benchmarks.real_records --beam FILE --geophones FILE CURVE --fibre FILE
+"""python -m benchmarks.real_records --beam FILE --geophones FILE CURVE --fibre FILE --flume FILE
 
 Phase speeds from measured records, against references. docs/sensors.md says where the files come from.
 """
@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.constants import g
+from scipy.optimize import brentq
 
 import bnor
 from benchmarks.common import timed
@@ -36,7 +38,7 @@ def compare(title: str, hertz: Array, reference: Array, **entry: Any) -> None:
         speeds = model.phase_velocity(2 * np.pi * hertz)["mean"].values
     print(f"\n{title}, in {seconds:.0f} s\n{'Hz':>10}{'reference':>12}{'bnor':>10}{'error':>9}")
     for row in zip(hertz, reference, speeds, speeds / reference - 1, strict=True):
-        print("{:>10.0f}{:>12.0f}{:>10.0f}{:>+9.2%}".format(*row))
+        print("{:>10.5g}{:>12.4g}{:>10.4g}{:>+9.2%}".format(*row))
     for name, check in model.checks.items():
         if name == "fit" or not check.holds:
             print(f"  {name} {'holds' if check.holds else 'FAILS'}: {check.message}")
@@ -67,11 +69,24 @@ def _fibre(file: Path) -> None:
     compare("fibre", hertz, fk_speeds(field, hertz, slowest=100), records=file)
 
 
+def _flume(file: Path) -> None:
+    heights = np.loadtxt(file, delimiter=",", skiprows=1)
+    axes = {"time": 0.01 * np.arange(len(heights)), "x": [0, 0.6, 0.9]}
+    records = xr.Dataset({"displacement": (("time", "x"), heights)}, axes)
+    hertz = np.array([0.75])
+    omega = 2 * np.pi * hertz
+    depth = 0.25
+    k = brentq(lambda k: g * k * np.tanh(k * depth) - omega.item() ** 2, 0, 100)
+    compare("flume", hertz, omega / k, records=records)
+    compare("flume, without its harmonics", hertz, omega / k, records=records, frequencies=[0, 6])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--beam", type=Path, metavar="FILE")
     parser.add_argument("--geophones", type=Path, nargs=2, metavar=("FILE", "CURVE"))
     parser.add_argument("--fibre", type=Path, metavar="FILE")
+    parser.add_argument("--flume", type=Path, metavar="FILE")
     given = parser.parse_args()
     if given.beam:
         _beam(given.beam)
@@ -79,6 +94,8 @@ def main() -> None:
         _geophones(*given.geophones)
     if given.fibre:
         _fibre(given.fibre)
+    if given.flume:
+        _flume(given.flume)
 
 
 if __name__ == "__main__":

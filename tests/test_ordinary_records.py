@@ -182,6 +182,7 @@ TIME = 0.05 * np.arange(1500)[:, None]
         pytest.param(np.sin(6 * TIME) * np.linspace(0.9, 1.1, 6), id="hum"),
         pytest.param(np.sin(6 * TIME) * [1, 1.3, 1.4, 1.3, 1, 0.6], id="hum like a standing wave"),
         pytest.param(np.exp(-0.03 * TIME) * np.sin(2 * TIME) * (TIME > 3) * np.ones(6), id="crosstalk"),
+        pytest.param(np.sin(25 * (TIME + 0.05 * np.arange(6) / 6)), id="hum through a multiplexer"),
     ],
 )
 def test_one_signal_on_every_channel_is_no_wave(motion):

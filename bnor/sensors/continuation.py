@@ -113,6 +113,7 @@ class Continuation:
         return np.cumsum(np.diff(spectra.omega, prepend=0) > self._least_step)
 
     def _in_one_range(self, spectra: Spectra, row: int | np.integer) -> Array:
+        """Return a mask of the rows in the same unbroken range as this one."""
         ranges = self._ranges(spectra)
         return ranges == ranges[row]
 
@@ -129,7 +130,9 @@ class Continuation:
         out_of_phase = spectra.out_of_phase_snr(self.records.skew)
         in_phase = out_of_phase < _HUM * spectra.snr
         ranges = self._ranges(spectra)
-        is_hum = (np.bincount(ranges, out_of_phase)[ranges] < 0) & ~np.isin(ranges, ranges[~in_phase])
+        range_is_in_phase = np.bincount(ranges, out_of_phase)[ranges] < 0
+        range_has_a_wave = np.isin(ranges, ranges[~in_phase])
+        is_hum = range_is_in_phase & ~range_has_a_wave
         if (judged := in_phase & (spectra.omega < self.guess.top)).any():
             is_hum[judged] |= self._explained(spectra.rows(judged)) < _STANDING
         return spectra if is_hum.all() else spectra.rows(~is_hum)

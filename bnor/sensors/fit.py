@@ -5,7 +5,7 @@
 3. Fit the rows that it explains, and then all others that hold the same wave.
 4. Choose the weights, the prior and whether there is an echo. If a channel is an outlier, correct it and begin again.
 5. Settle the period, and find the uncertainty and the frequencies at which the curves are known.
-6. If the noise round those frequencies is stronger than it seemed, do all of this once more with that noise.
+6. If the noise round those frequencies is stronger than it seemed, choose the rows anew and repeat steps 2 to 5.
 """
 
 from dataclasses import dataclass, replace

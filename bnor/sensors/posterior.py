@@ -59,17 +59,24 @@ class Draws:
         values = np.vstack([getattr(each, name)(omega) for each in self._mean_and_draws(self.relation)])
         if name != "attenuation" or self.unconstrained is None:
             return values
+        return self._without_added_loss(values, omega)
 
-        # Being made passive only adds loss, and squeezes the draws of a fit that gains energy. So the mean and the
-        # lower half of the draws keep the loss that they had before, and the upper half keeps its distance from 0.
+    def _without_added_loss(self, passive: Array, omega: Array) -> Array:
+        """Return the `passive` bars' attenuations (row, omega), less the bias of their having been made passive.
+
+        That only adds loss, and squeezes the draws of a fit that gains energy. So the mean and the lower half of the
+        draws keep the loss that they had before, and the upper half keeps its distance from 0.
+        """
+        assert self.unconstrained is not None
         before = self._mean_and_draws(replace(self.relation, coefficients=self.unconstrained, centre=None))
-        size = np.vstack([each.attenuation(omega) for each in before])
-        gains_energy = (
-            np.vstack([each.coefficients for each in before]) @ self.relation.mean.losses(omega).T < 0
-        )
-        is_high = values.argsort(axis=0).argsort(axis=0) > len(values) / 2
-        is_high[0] = False
-        return np.where(is_high, np.maximum(values, size), np.minimum(values, size * ~gains_energy))
+        distance_from_zero = np.vstack([each.attenuation(omega) for each in before])
+        coefficients = np.vstack([each.coefficients for each in before])
+        gains_energy = coefficients @ self.relation.mean.losses(omega).T < 0
+        loss_before = np.where(gains_energy, 0, distance_from_zero)
+
+        is_high = passive.argsort(axis=0).argsort(axis=0) > len(passive) / 2
+        is_high[0] = False  # the mean's row
+        return np.where(is_high, np.maximum(passive, distance_from_zero), np.minimum(passive, loss_before))
 
     def _mean_and_draws(self, relation: Relation) -> tuple[Relation, Relation]:
         return relation.mean, relation.drawn(self.for_curves)

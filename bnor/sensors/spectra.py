@@ -38,6 +38,7 @@ _MAIN_LOBE = 6  # bins, over which the window spreads a tone
 _ONE_TONE = 0.3  # bins RMS. Noise spreads a clear tone's rows by less, and any other signal by more.
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
 _AROUND = 65  # bins, whose median gives the noise near a frequency to within a fifth
+_COLOURED = 1.5  # that median over the white noise's level, which chance does not reach
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
 
@@ -72,12 +73,14 @@ class Spectra:
     def out_of_phase_snr(self, skew: float) -> Array:
         """Return the part of the `snr` that is not one signal on every channel, as a hum is.
 
-        The channels may have any gains, and may be sampled one after another within the time `skew`.
+        The channels may have any gains, and may be sampled one after another within the time `skew`. Ample room
+        is left for both, so a hum's part is negative.
         """
         values = self.values * self._floor_for_weights**-0.5
         values = values * np.exp(-1j * np.angle(values.sum(axis=1, keepdims=True)))
         out_of_phase = np.mean(values.imag**2 + np.minimum(values.real, 0) ** 2, axis=1)
-        by_skew = np.minimum((self.omega * skew) ** 2 / 6, _MOST_BY_SKEW)  # twice an even ramp's variance
+        phase_variance = (self.omega * skew) ** 2 / 12  # of channels that are sampled at even intervals
+        by_skew = np.minimum(2 * phase_variance, _MOST_BY_SKEW)  # the strongest may be the first and the last
         return out_of_phase - (_LEAST_TURN**2 + by_skew) * self.snr
 
     @property
@@ -141,10 +144,10 @@ def _is_chosen(records: Records, omega: Array) -> Array:
 
 
 def _with_coloured_noise(hit: Spectra, records: Records, explained: Array) -> Spectra:
-    """Return one hit's spectra, with their floor raised to the median power that lies outside the `explained` ranges.
+    """Return one hit's spectra, with their floor raised to the running median of the power that is not `explained`.
 
-    Filtered noise is far weaker at the highest frequencies. Only a fit tells it from a broad wave elsewhere, so
-    frequencies that the user has left out show none.
+    Explained frequencies count as 0, so the floor stays within a broad wave. So do those that the user has left out,
+    since they may hold a wave too.
     """
     is_noise = _is_chosen(records, hit.omega) & ~is_within(explained, hit.omega)
     unexplained = np.abs(hit.values) ** 2 * is_noise[:, None]
@@ -159,7 +162,7 @@ def has_coloured_noise(records: Records, sensors: Array, explained: Array) -> bo
         hit = transform(records, number, window)
         rise = _with_coloured_noise(hit, records, explained).floor / hit.floor
         is_near = is_within(explained + records.resolution * np.array([-1, 1]), hit.omega)
-        is_strong.extend(np.median(rise[is_near][:, sensors], axis=1) > _FAINT)
+        is_strong.extend(np.median(rise[is_near][:, sensors], axis=1) > _COLOURED)
     return bool(2 * sum(is_strong) > len(is_strong))
 
 
