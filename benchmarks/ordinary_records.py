@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 import bnor
 from benchmarks.common import Figures
-from benchmarks.ordinary_rigs import KINDS, Measurement, measurement
+from benchmarks.ordinary_rigs import KINDS, Measurement, in_filtered_noise, measurement
 from benchmarks.rigs import failed_checks, quiet_fit
 
 _OFF = 3.0  # half-widths of the 95 % band
@@ -132,3 +132,11 @@ def measure(count: int = 150, seed: int = 2000) -> Figures:
     }
     figures |= {f"right_that_fail_{name}": times for name, times in sorted(alarms.items())}
     return {f"ordinary_records_{key}": value for key, value in figures.items()}
+
+
+def measure_in_filtered_noise(count: int = 150, seed: int = 2000) -> Figures:
+    """Return the figures of the same measurements, with filtered noise added to their white noise."""
+    rng = np.random.default_rng(seed)
+    rigs = (in_filtered_noise(measurement(seed, number)[1], rng) for number in range(count))
+    figures = summary([outcome_of(rig) for rig in rigs])
+    return {f"filtered_noise_{key}": value for key, value in figures.items()}

@@ -260,3 +260,14 @@ def measurement(seed: int, number: int) -> tuple[str, Measurement]:
     rng = np.random.default_rng([seed, number])
     kind = KINDS[number % len(KINDS)]
     return kind.__name__, _in_other_units(_as_measured(kind(rng), rng), rng)
+
+
+def in_filtered_noise(rig: Measurement, rng: Rng) -> Measurement:
+    """Return it with 0.3 to 10 % of low-pass noise added. In one case of four, the channels share most of that."""
+    settling = 500  # samples that the filter runs before the record
+    noise = rng.standard_normal((settling + len(rig.motion), len(rig.x)))
+    if rng.random() < 0.25:
+        noise += 2 * rng.standard_normal((len(noise), 1))
+    noise = lfilter(*butter(rng.integers(1, 5), _between(rng, 0.03, 0.6)), noise, axis=0)[settling:]
+    level = _between(rng, 3e-3, 0.1) * rig.motion.std()
+    return replace(rig, motion=rig.motion + level * noise / noise.std())

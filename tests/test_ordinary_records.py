@@ -128,6 +128,29 @@ def test_coloured_noise_adds_no_frequency_to_a_tone(seed):
     assert_within_bands(model.wavenumber([2]), 2)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_an_early_pulse_in_coloured_noise_is_seen_to_start_from_rest(seed):
+    """Otherwise the window would open over the pulse, and take most of it away."""
+    x = 2 + 0.7 * np.arange(8)
+    motion = pulse(one_way(GEL, x), count=2000)
+    noisy = in_coloured_noise(0.5 * motion / motion.std(), seed)
+    model = quiet_fit(line(noisy, 0.15, x))
+    omega = np.array([0.5, 1, 2])
+    assert not failed_checks(model)
+    assert_within_bands(model.wavenumber(omega), GEL(1j * omega).imag, widest=0.1)
+    assert_within_bands(model.attenuation(omega), GEL(1j * omega).real)
+
+
+@pytest.mark.parametrize("cutoff", [0.1, 0.2])
+def test_noise_that_the_channels_share_does_not_take_the_wavenumber_back_to_0(cutoff):
+    x = 2 + 0.7 * np.arange(8)
+    motion = pulse(uniform_waves.along_a_bar(GEL, x, length=10, near=0, far=0.9), dt=0.1, count=4000)
+    noise = np.random.default_rng(0).standard_normal(motion.shape)
+    noise = signal.lfilter(*signal.butter(2, cutoff), noise[:, :1] + 0.3 * noise, axis=0)
+    model = quiet_fit(line(motion + 0.01 * motion.std() * noise / noise.std(), 0.1, x))
+    assert model.highest_trained_frequency < 3  # the pulse has no higher ones
+
+
 def test_a_hum_in_coloured_noise_is_no_wave():
     x = np.arange(28) * 0.4
     hum = np.sin(2 * 0.05 * np.arange(4000))[:, None] * np.ones(len(x))

@@ -177,6 +177,10 @@ class _Scale(NamedTuple):
         return self.power - _ABOVE_NOISE * self.noise - _FAINT * self.power.max()
 
     @property
+    def begins_quietly(self) -> bool:
+        return bool(self.excess[0] < 0)
+
+    @property
     def activity(self) -> tuple[int, int]:
         """Return the first and the last sample of the run that has the largest sum of the excess."""
         totals = np.append(0, np.cumsum(self.excess))
@@ -194,7 +198,7 @@ def window_of(values: Array, whole_pulse: bool = False) -> Window:
     if scale.excess.max() <= 0:  # nothing stands out
         return Window(0, len(values), from_rest=False)
     begin, end = scale.activity
-    if scale.excess[0] < 0:
+    if scale.begins_quietly:
         before, during = (part.var(axis=0).sum() for part in (values[: begin + 1], values[begin:end]))
         from_rest = bool(before < _ABOVE_NOISE * scale.noise * scale.block + _STILL * during)
     else:  # the blocks may be too long to show a short quiet
@@ -228,6 +232,20 @@ def _clear_scales(values: Array) -> list[_Scale]:
 
     A few coarser ones follow it, since slow waves rise before the quick ones and ring on after them.
     """
+    scales = _scales(values)
+    clear = [scale for scale in scales if scale.is_clear]
+    clear = clear or [max(scales, key=lambda scale: scale.power.max() * scale.block)]
+    if not clear[0].begins_quietly:
+        # Filtered noise is stronger than the highest frequencies show. Round a pulse, its level is the median.
+        coloured = [scale._replace(noise=max(scale.noise, np.median(scale.power))) for scale in scales]
+        coloured = [scale for scale in coloured if scale.is_clear]
+        if coloured and coloured[0].begins_quietly:
+            clear = coloured
+    return clear[:_SCALES]
+
+
+def _scales(values: Array) -> list[_Scale]:
+    """Return the record at each time scale from the finest, with noise that is taken as white."""
     noise = float(np.sum(noise_power(values)))
     scales: list[_Scale] = []
     while not scales or len(values) >= _FEWEST_BLOCKS:
@@ -236,5 +254,4 @@ def _clear_scales(values: Array) -> list[_Scale]:
         smoothed = uniform_filter1d(power, _SMOOTHING, origin=-_SMOOTHING // 2)
         scales.append(_Scale(smoothed, noise / block, block))
         values = (values[:-1:2] + values[1::2]) / 2
-    clear = [scale for scale in scales if scale.is_clear]
-    return clear[:_SCALES] or [max(scales, key=lambda scale: scale.power.max() * scale.block)]
+    return scales

@@ -33,6 +33,7 @@ _LEAST_STEP = 4  # bins. Rows that lie farther apart are in separate ranges.
 _INCOHERENT = (
     0.3  # of the power of a step's new rows. A wrong wavenumber, or no wave, leaves more unexplained.
 )
+_TURNED_BACK = 0.5  # of the wavenumber so far. A uniform bar's only grows, but that of shared noise is 0.
 
 # Further pass bands would take more terms, and the lattice model has no use for them.
 _PAST_THE_GAP = 1.08  # of the stop band's upper edge
@@ -203,7 +204,9 @@ class Continuation:
         omega = problem.spectra.omega
         is_new = (omega < fit.band[0]) | (omega > fit.band[1])
         missed = np.clip(beyond_noise(estimate.misfit, estimate) / estimate.power, 0, 1)[is_new]
-        return BandFit(estimate, band, length) if missed.sum() <= _INCOHERENT * len(missed) else None
+        wider = BandFit(estimate, band, length)
+        turns_back = not self.period and wider.highest_wavenumber < _TURNED_BACK * fit.highest_wavenumber
+        return None if turns_back or missed.sum() > _INCOHERENT * len(missed) else wider
 
 
 def _is_beyond(fit: BandFit, spectra: Spectra, way: int) -> Array:
