@@ -172,9 +172,19 @@ class _Scale(NamedTuple):
         return bool(self.power.max() > _CLEAR_OF_NOISE * self.noise)
 
     @property
+    def in_coloured_noise(self) -> "_Scale":
+        """Return it with its median power as the noise, which may be more than the highest frequencies show."""
+        return self._replace(noise=max(self.noise, np.median(self.power)))
+
+    @property
     def excess(self) -> Array:
         """Return the power beyond noise and hum, which is positive where the specimen is active."""
         return self.power - _ABOVE_NOISE * self.noise - _FAINT * self.power.max()
+
+    @property
+    def peak(self) -> int:
+        """Return the sample at which the power is largest."""
+        return self.block * int(self.power.argmax())
 
     @property
     def begins_quietly(self) -> bool:
@@ -194,7 +204,25 @@ def window_of(values: Array, whole_pulse: bool = False) -> Window:
     For a `whole_pulse` it opens before the slowest waves rise, and its taper waits until they have passed. Otherwise
     a pulse that reaches the far sensors under the taper would seem to fade.
     """
-    scale, *slower = _clear_scales(values)
+    scales = _scales(values)
+    clear = [scale for scale in scales if scale.is_clear]
+    clear = clear or [max(scales, key=lambda scale: scale.power.max() * scale.block)]
+    window = _window_round(values, clear, whole_pulse)
+    if window.from_rest:
+        return window
+    # Filtered noise passes for motion, and the taper would then open over a pulse that does start from rest.
+    pulses = [scale.in_coloured_noise for scale in scales if scale.in_coloured_noise.is_clear]
+    if pulses and pulses[0].begins_quietly and pulses[0].peak < _TAPER * len(values):
+        return _window_round(values, pulses, whole_pulse)
+    return window
+
+
+def _window_round(values: Array, scales: list[_Scale], whole_pulse: bool) -> Window:
+    """Return the window round the activity at the finest of these `scales`, whatever the rate of sampling.
+
+    A few coarser ones count too, since slow waves rise before the quick ones and ring on after them.
+    """
+    scale, *slower = scales[:_SCALES]
     if scale.excess.max() <= 0:  # nothing stands out
         return Window(0, len(values), from_rest=False)
     begin, end = scale.activity
@@ -225,23 +253,6 @@ def _is_struck_at_once(values: Array) -> bool:
     for_a_while = values[: max(round(_SHORTEST_REST * len(values)), _SMOOTHING)].var(axis=0)
     waits = (for_a_while < limit) & (power > _WORKING * noise)
     return bool(at_first.sum() < limit.sum() and waits.any())
-
-
-def _clear_scales(values: Array) -> list[_Scale]:
-    """Return the finest scale at which the waves stand clear of the noise, whatever the rate of sampling.
-
-    A few coarser ones follow it, since slow waves rise before the quick ones and ring on after them.
-    """
-    scales = _scales(values)
-    clear = [scale for scale in scales if scale.is_clear]
-    clear = clear or [max(scales, key=lambda scale: scale.power.max() * scale.block)]
-    if not clear[0].begins_quietly:
-        # Filtered noise is stronger than the highest frequencies show. Round a pulse, its level is the median.
-        coloured = [scale._replace(noise=max(scale.noise, np.median(scale.power))) for scale in scales]
-        coloured = [scale for scale in coloured if scale.is_clear]
-        if coloured and coloured[0].begins_quietly:
-            clear = coloured
-    return clear[:_SCALES]
 
 
 def _scales(values: Array) -> list[_Scale]:
