@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.constants import g
-from scipy.optimize import brentq
 
 import bnor
 from benchmarks.common import timed
+from benchmarks.truths.uniform_waves import water
 from bnor._util.arrays import Array
 from bnor.readers.fields import Field
 from bnor.readers.hints import Hints
@@ -76,7 +76,7 @@ def _flume(file: Path) -> None:
     hertz = np.array([0.75])
     omega = 2 * np.pi * hertz
     depth = 0.25
-    k = brentq(lambda k: g * k * np.tanh(k * depth) - omega.item() ** 2, 0, 100)
+    k = water(np.sqrt(g * depth), depth)(1j * omega).imag
     compare("flume", hertz, omega / k, records=records)
     compare("flume, without its harmonics", hertz, omega / k, records=records, frequencies=[0, 6])
 

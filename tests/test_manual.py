@@ -94,6 +94,7 @@ def of_the_bars():
     ):
         count, wrong = (one(part, f"{prefix}_{name}") for name in ("count", "wrong_in_silence"))
         yield f"Of {count:.0f} other drives{examples}, {wrong:.0f} is wrong with every check holding"
+    yield f"or {one('filtered_noise', 'filtered_noise_wrong_in_silence'):.0f} in filtered noise"
 
 
 def of_the_planes():

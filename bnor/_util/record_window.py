@@ -173,7 +173,7 @@ class _Scale(NamedTuple):
 
     @property
     def in_coloured_noise(self) -> "_Scale":
-        """Return it with its median power as the noise, which may be more than the highest frequencies show."""
+        """Return the scale with its median power as the noise, which may be more than the highest frequencies show."""
         return self._replace(noise=max(self.noise, np.median(self.power)))
 
     @property
@@ -210,9 +210,10 @@ def window_of(values: Array, whole_pulse: bool = False) -> Window:
     window = _window_round(values, clear, whole_pulse)
     if window.from_rest:
         return window
-    # Filtered noise passes for motion, and the taper would then open over a pulse that does start from rest.
+    # Coloured noise passes for motion, and the taper would then open over a pulse that does start from rest.
     pulses = [scale.in_coloured_noise for scale in scales if scale.in_coloured_noise.is_clear]
-    if pulses and pulses[0].begins_quietly and pulses[0].peak < _TAPER * len(values):
+    end_of_opening = _TAPER * len(values)  # a later peak is not harmed, and may be a sweep's
+    if pulses and pulses[0].begins_quietly and pulses[0].peak < end_of_opening:
         return _window_round(values, pulses, whole_pulse)
     return window
 

@@ -28,9 +28,7 @@ _UNIFORM_MISFIT = 0.25
 _WORST_MISFIT = 0.5  # with the noise. Beyond it, a true curve cannot be told from one that fits by chance.
 _UNKNOWN_SPEED = 2.0  # the upper end of its 95 % interval over the lower
 _TELLING_ECHO = 0.02  # of the waves' power. Spreading that is fitted as a plane wave feigns less.
-_WELL_KNOWN = (
-    1.5  # times the loss's least deviation. A slope between less certain values would hide spreading.
-)
+_WELL_KNOWN = 1.5  # times the loss's least deviation. A less certain slope would hide spreading.
 _CLEAR_LOSS = 6.0  # deviations. Were a smaller loss all spreading, it would be within three half-widths.
 _NOTABLE = 0.2  # of the loss. Clean records can never rule out a smaller share, from a source far away.
 _WORST_HELD_OUT = 0.3  # more than a sensor's gain, delay and noise explain

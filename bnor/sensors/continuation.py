@@ -33,7 +33,8 @@ _LEAST_STEP = 4  # bins. Rows that lie farther apart are in separate ranges.
 _INCOHERENT = (
     0.3  # of the power of a step's new rows. A wrong wavenumber, or no wave, leaves more unexplained.
 )
-_TURNED_BACK = 0.5  # of the wavenumber so far. A uniform bar's only grows, but that of shared noise is 0.
+# Of the wavenumber so far: halfway between a uniform bar's, which only grows, and that of shared noise, which is 0.
+_TURNED_BACK = 0.5
 
 # Further pass bands would take more terms, and the lattice model has no use for them.
 _PAST_THE_GAP = 1.08  # of the stop band's upper edge

@@ -37,7 +37,7 @@ _MOST_BY_SKEW = 0.4  # of the power. A skew of one step never turns more, and a 
 _MAIN_LOBE = 6  # bins, over which the window spreads a tone
 _ONE_TONE = 0.3  # bins RMS. Noise spreads a clear tone's rows by less, and any other signal by more.
 _LEAST_NOISE = 1e-10  # of the records' power. Neither a solver nor the series for F is more exact.
-_AROUND = 65  # bins, whose median gives the noise near a frequency to within a fifth
+_MEDIAN_BINS = 65  # whose median gives the noise near a frequency to within a fifth
 _COLOURED = 1.5  # that median over the white noise's level, which chance does not reach
 _FIRST_MISFIT = 1e-3  # of the signal's power. That and the noise weigh the rows, until the misfit is known.
 
@@ -146,24 +146,25 @@ def _is_chosen(records: Records, omega: Array) -> Array:
 def _with_coloured_noise(hit: Spectra, records: Records, explained: Array) -> Spectra:
     """Return one hit's spectra, with their floor raised to the running median of the power that is not `explained`.
 
-    Explained frequencies count as 0, so the floor stays within a broad wave. So do those that the user has left out,
-    since they may hold a wave too.
+    Explained frequencies count as 0, so a broad wave does not raise the floor. Those that the user has left out count
+    as 0 too, since they may hold a wave.
     """
     is_noise = _is_chosen(records, hit.omega) & ~is_within(explained, hit.omega)
     unexplained = np.abs(hit.values) ** 2 * is_noise[:, None]
-    median = ndimage.median_filter(unexplained, (_AROUND, 1), mode="reflect")
+    median = ndimage.median_filter(unexplained, (_MEDIAN_BINS, 1), mode="reflect")
     return replace(hit, floor=np.maximum(hit.floor, median / np.log(2)))  # the mean of an exponential law
 
 
 def has_coloured_noise(records: Records, sensors: Array, explained: Array) -> bool:
     """Return whether the noise round most of the `explained` frequencies is so strong that it passed for a signal."""
+    widened = explained + records.resolution * np.array([-1, 1])  # a tone's range may hold no bin
     is_strong: list[bool] = []
     for number, window in enumerate(records.windows):
         hit = transform(records, number, window)
         rise = _with_coloured_noise(hit, records, explained).floor / hit.floor
-        is_near = is_within(explained + records.resolution * np.array([-1, 1]), hit.omega)
+        is_near = is_within(widened, hit.omega)
         is_strong.extend(np.median(rise[is_near][:, sensors], axis=1) > _COLOURED)
-    return bool(2 * sum(is_strong) > len(is_strong))
+    return bool(sum(is_strong) > len(is_strong) / 2)
 
 
 def signal_spectra(records: Records, sensors: Array, explained: Array | None = None) -> Spectra:
