@@ -47,7 +47,7 @@ docs: $(READY)  ## the settings' tables, from the schema
 
 lock:  ## needs uv
 	uv pip compile pyproject.toml --quiet --universal --python-version 3.11 \
-		--extra instruments --extra test --extra lint --no-annotate --no-header --output-file requirements.lock
+		--extra instruments --extra lammps --extra test --extra lint --no-annotate --no-header --output-file requirements.lock
 
 $(READY): pyproject.toml requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "bnor needs Python 3.11 or newer: make PYTHON=...")'

@@ -1,7 +1,8 @@
 """What all the fitted models share, so that each one's own file holds only its method.
 
 - `Model` has the checks, the files and the printed form.
-- `BarModel` adds `predict` and `plot` for a bar. `predict` hands its arguments on as a `BarRequest` (request.py).
+- `BarModel` adds `predict`, `plot` and the files for other solvers (export.py). `predict` hands its arguments on as a
+  `BarRequest` (request.py).
 - `Fitting` is what `bnor.fit` hands to the code that fits a model, with its `ProgressLine`.
 - `plain` turns settings from Python into those of a config file.
 - `cell_attributes` and `cell_of` keep a bar's layers in the attributes of a file.
@@ -21,9 +22,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from bnor._util.arguments import one_of, some_load, span_of, times_of, whole_number
+from bnor._util.arguments import one_of, positive, some_load, span_of, times_of, whole_number
 from bnor._util.arrays import Array, Curve
-from bnor._util.datasets import curve_dataset
+from bnor._util.datasets import curve_dataset, write_table
 from bnor._util.errors import Check, FitWarning, InputError, checks_from_json, warn
 from bnor._util.files import PathLike, write_text, writing_to
 from bnor._util.form import Attribute, Form
@@ -31,6 +32,7 @@ from bnor._util.netcdf import Groups, stamp_of, stamped, with_units, write
 from bnor._util.receipts import Receipt, sources_for, write_receipt
 from bnor._util.threads import LOCK
 from bnor._util.units import Units
+from bnor.export import FreeWaves, KernelTable, lammps_data, on_grid
 from bnor.folder import CHECKS, checks_beside, checks_text, models_in, replacing
 from bnor.io.layout import MODEL_FILES
 from bnor.materials import Cell
@@ -192,6 +194,57 @@ class BarModel(Model):
     @abstractmethod
     def score(self, data: Any, **settings: Any) -> float:
         """Return the relative l2 error on dense fields that the model has not seen."""
+
+    @abstractmethod
+    def _free_waves(self) -> FreeWaves:
+        """Return the waves of the first branch, to which a kernel on another grid is fitted."""
+
+    @abstractmethod
+    def _own_table(self) -> KernelTable:
+        """Return the kernel on the model's own grid."""
+
+    def _table_for(self, dx: float | None, dt: float | None) -> KernelTable:
+        own = self._own_table()
+        if dx is None and dt is None:
+            return own
+        dx = own.dx if dx is None else positive("dx", dx)
+        dt = own.dt if dt is None else positive("dt", dt)
+        return on_grid(own, self._free_waves(), dx, dt)
+
+    def write_kernel_table(self, path: PathLike, dx: float | None = None, dt: float | None = None) -> None:
+        """Write the mean kernel and its bands as CSV, with one row for each bond. It allows for leapfrog steps of dt.
+
+        Args:
+            path: The file. Its columns are xi, kernel, the quantiles, dx, horizon, density and dt, and a lattice
+                model's viscous.
+            dx: The spacing of another solver's grid, to which the kernel is then fitted. It is stable there, and the
+                column holds_up_to has the angular frequency up to which its waves are the model's to 0.05 %.
+            dt: That solver's time step, likewise. By default each is the model's own.
+
+        Raises:
+            InputError: No stable kernel on that grid has the model's waves.
+        """
+        columns = self._table_for(dx, dt).columns
+        with writing_to(path):
+            write_table(path, columns)
+
+    def write_lammps_data(
+        self, path: PathLike, span: Sequence[float], dx: float | None = None, dt: float | None = None
+    ) -> None:
+        """Write the mean kernel as a LAMMPS data file: a periodic chain of atoms that harmonic bonds join.
+
+        Args:
+            path: The file. Its first lines give the commands that run it.
+            span: The (left, right) ends of the periodic box. Its length is rounded to whole spacings.
+            dx: The atoms' spacing, as for `write_kernel_table`.
+            dt: The time step, likewise.
+
+        Warns:
+            ExtrapolationWarning: The model has damping, which bonds leave out.
+        """
+        text = lammps_data(self._table_for(dx, dt), span)
+        with writing_to(path):
+            write_text(path, text)
 
     def _curve(self, name: str, curve: Curve) -> xr.Dataset:
         return self._with_caveat(with_units(curve_dataset(name, curve), self._units))

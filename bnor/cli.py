@@ -27,6 +27,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     inspect.add_argument("--spacing", nargs="+", metavar="DX", help=spacing)
     inspect.add_argument("--channels", nargs="+", metavar="NAME", help="the sensors to read")
     inspect.add_argument("--sheet", help="the one sheet or group to read")
+    inspect.add_argument("--period", help="the period of the crystal in a LAMMPS dump")
+    inspect.add_argument("--axis", help="x, y or z: the axis along which a dump's waves run")
+    inspect.add_argument("--masses", nargs="+", metavar="M", help="the mass of each of a dump's atom types")
     inspect.add_argument("--max-values", metavar="N", help="the most values to load")
     inspect.add_argument("--plot", type=Path, metavar="PICTURE", help="draw the waves into this file")
     given = parser.parse_args(arguments)
@@ -48,8 +51,12 @@ def _inspect(given: argparse.Namespace) -> None:
     from bnor.settings import Options
 
     flags = vars(given)
-    settings = {key: flags[key] for key in ("variable", "dt", "sheet")}
-    settings |= {key: _items(flags[key]) for key in ("positions", "channels", "spacing") if flags[key]}
+    settings = {
+        key: flags[key] for key in ("variable", "dt", "sheet", "period", "axis") if flags[key] is not None
+    }
+    settings |= {
+        key: _items(flags[key]) for key in ("positions", "channels", "spacing", "masses") if flags[key]
+    }
     reading = validated(ScanReading, settings) if given.spacing else validated(Reading, settings)
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
     inspect(given.files, reading.hints, options.max_values, given.plot)

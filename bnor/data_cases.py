@@ -35,6 +35,7 @@ from bnor.prior import users_prior
 from bnor.readers.fields import Field
 from bnor.readers.reader import Source, sources_of
 from bnor.refined import HORIZONS_IN_A_REACH, LONGEST_HORIZON, SHORTEST_HORIZON, Choices, Refinement, refine
+from bnor.ridge_checks import cell_check, frames_check
 from bnor.store import REFINEMENT
 
 logger = logging.getLogger(__name__)
@@ -91,6 +92,8 @@ def read_data(sources: Sequence[Source], bar: DataBar, max_values: int) -> Data:
     """Return the fields that the sources hold. Refuse them if their grids differ, or do not suit a given horizon."""
     fields = read_solutions(sources, bar.hints, max_values, bar.density)
     bar = bar.in_units(fields[0].units)
+    if fields[0].periods_in_a_cell:  # the crystal's own spacing has more digits than the setting
+        bar = bar.model_copy(update={"period": spacing(fields[0].x)})
     file = fields[0].file
     for field in fields:
         _refuse_a_bad_grid(field, bar)
@@ -120,7 +123,15 @@ def refine_data(data: Data, seed: int) -> xr.Dataset:
         frequencies=bar.frequencies,
         wave_speed=bar.wave_speed,
     )
-    return refined_group(refine(training, choices, held_out), training[0])
+    found = refine(training, choices, held_out)
+    if periods := data.training[0].periods_in_a_cell:
+        cases = training[0]
+        of_a_dump = {
+            "period": cell_check(cases.dx, periods),
+            "frames": frames_check(found.points[1].max(), cases.dt),
+        }
+        found = replace(found, checks=found.checks | of_a_dump)
+    return refined_group(found, training[0])
 
 
 def cases_of(data: Data, refinement: Refinement) -> tuple[Cases, Cases | None]:

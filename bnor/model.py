@@ -11,17 +11,17 @@ from numpy.typing import ArrayLike
 
 from bnor._util.arguments import points_of
 from bnor._util.arrays import Array
-from bnor._util.datasets import draws_dataset, kernel_columns, write_table
+from bnor._util.datasets import draws_dataset
 from bnor._util.errors import Check, InputError, warn
-from bnor._util.files import PathLike
 from bnor._util.netcdf import Groups, read, stamp_of, write
 from bnor._util.receipts import sources_for
 from bnor.base import BarModel, cell_of, plain
 from bnor.checks import exact_band_stop
 from bnor.embedded import EmbeddedModel, embedded_dataset, embedded_of, measured_model_error
+from bnor.export import FreeWaves, KernelTable
 from bnor.folder import belongs_to, warn_of_left_out
 from bnor.io.layout import MODEL_FILES
-from bnor.kernel import band_stop
+from bnor.kernel import band_stop, first_branch, frequency
 from bnor.posterior import Draws
 from bnor.predict import (
     WITHOUT_MODEL_ERROR,
@@ -251,15 +251,16 @@ class Posterior(BarModel):
             Scheme.of(self._draws.space, self._draws.mean), self._units, self.period, data, plain(settings)
         )
 
-    def write_kernel_table(self, path: PathLike) -> None:
-        """Write the mean kernel and its bands as CSV, with one row for each bond of the grid.
-
-        Args:
-            path: The file. Its columns are xi, kernel, the quantiles, dx, horizon, density and dt.
-        """
+    def _own_table(self) -> KernelTable:
         space = self._draws.space
-        constants = {"dx": space.dx, "horizon": space.horizon, "density": space.density, "dt": space.dt}
-        write_table(path, kernel_columns(kernel_curve(self._draws, space.bonds)) | constants)
+        kernel = kernel_curve(self._draws, space.bonds)
+        return KernelTable(kernel, dx=space.dx, horizon=space.horizon, density=space.density, dt=space.dt)
+
+    def _free_waves(self) -> FreeWaves:
+        draws = self._draws
+        k = first_branch(draws.space, draws.mean)[0]
+        omega = frequency(draws.space, np.vstack([draws.mean, draws.coefficients]), k)
+        return FreeWaves(k, 1j * omega)
 
     def _predict(self, request: BarRequest) -> xr.Dataset:
         if request.members == 1:
@@ -359,6 +360,9 @@ class RefinedPosterior(Posterior):
         rising = slice(known.argmax() + 1)
         found = np.interp(curve.points, known[rising], np.gradient(known, k)[rising], right=0)
         return self._curve("group_velocity", widened_to(curve, found))
+
+    def _free_waves(self) -> FreeWaves:
+        return super()._free_waves()._replace(highest=float(self._found.curve[1].max()))
 
     def _warn_beyond(self, points: Array, last: float, name: str) -> None:
         if np.any(points > last * 1.001):

@@ -20,7 +20,7 @@ FURTHEST_EXTRAPOLATION = 1.35  # band stop over the data's highest frequency
 CLEARLY_PAST = 1.1  # a wave's frequency over the first pass band's highest
 SPEED_ERROR = 0.002  # relative, of a given wave speed, which seldom has more than three digits
 # The checks that judge the bar or its data, and so hold for any model of it.
-OF_THE_BAR = ("uniform", "damping", "period", "first_band")
+OF_THE_BAR = ("uniform", "damping", "period", "first_band", "frames")
 
 _LARGEST_ERROR = 0.05  # relative, of a typical point's frequency. Strong disorder gives 0.03.
 _LARGEST_NUGGET = (
@@ -33,6 +33,7 @@ _LARGEST_LOSS = 0.02  # loss factor, since the kernel conserves energy
 _ABOUT_THE_WAVE = 1 / 3  # of its wavenumber: the width of a filter that keeps a wave without its ripple
 _SHORTEST_RECORD = 4  # periods, in which a matched filter tells the first pass band from the second
 _SAME_PERIOD = 0.01  # relative
+_FEWEST_FRAMES = 4  # in a period. With fewer, a crystal's lower optical branches alias into its first band.
 
 _TREND_DEGREE = 3  # of the polynomial along x
 _MODES = (13, 40)  # the fewest that tell a deviation, and the most that are worth their cost
@@ -206,6 +207,26 @@ def period_check(given: float, found: float, error: float) -> Check:
         abs(given / multiple - 1) < _SAME_PERIOD + _CONFLICT * error,
         f"period is {given:.5g}, and the data's is {found:.5g}.",
         "Give the length after which the layers repeat, in the data's units, or leave it out.",
+    )
+
+
+def cell_check(length: float, periods: int) -> Check:
+    """Check that a dump's cells of this `length` hold one period of the crystal, and not several `periods`."""
+    return judged(
+        periods == 1,
+        f"period is {length:.5g}, and the atoms repeat every {length / periods:.5g}.",
+        "So long a cell hides the upper part of the first pass band, and the band stop that it shows is false. Give "
+        "the shorter period, unless the cell's parts differ in something other than type, mass and spacing.",
+    )
+
+
+def frames_check(highest: float, dt: float) -> Check:
+    """Check that a dump has frames enough in a period of the `highest` frequency that was fitted."""
+    frames = 2 * np.pi / (highest * dt)
+    return judged(
+        frames >= _FEWEST_FRAMES,
+        f"The quickest fitted wave has {frames:.1f} frames in a period (limit {_FEWEST_FRAMES}).",
+        "Quicker vibrations then pass for slow ones. Dump more often: ten frames in a period of the band stop suffice.",
     )
 
 

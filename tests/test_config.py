@@ -228,7 +228,8 @@ def test_the_conda_environment_and_the_lock_keep_in_step_with_the_package():
     for file, wanted in {
         "environment.yml": libraries | {"--editable ."},
         "workflow/envs/jobs.yaml": libraries - snakemakes
-        | set(project["optional-dependencies"]["instruments"]),
+        | set(project["optional-dependencies"]["instruments"])
+        | set(project["optional-dependencies"]["lammps"]),
     }.items():
         conda = yaml.safe_load((ROOT / file).read_text())
         *packages, by_pip = conda["dependencies"]
@@ -237,7 +238,8 @@ def test_the_conda_environment_and_the_lock_keep_in_step_with_the_package():
     pins = [Requirement(line) for line in (ROOT / "requirements.lock").read_text().splitlines()]
     extras = project["optional-dependencies"]
     for wanted in map(
-        Requirement, project["dependencies"] + extras["instruments"] + extras["test"] + extras["lint"]
+        Requirement,
+        project["dependencies"] + extras["instruments"] + extras["lammps"] + extras["test"] + extras["lint"],
     ):
         versions = [next(iter(pin.specifier)).version for pin in pins if pin.name == wanted.name]
         assert versions and (any if wanted.marker else all)(

@@ -1,16 +1,13 @@
 """The kernel table: the first pass band as a nonlocal model that any code can step by leapfrog.
 
-With the second differences D_j u = u[i+j] - 2 u[i] + u[i-j], the elastic weights a and the viscous weights b,
-
-    u[n+1] - 2 u[n] + u[n-1] = sum_j a_j D_j u[n] + sum_j b_j D_j (u[n] - u[n-1])
-
-A free wave exp(s t) with z = exp(s dt) obeys this if the symbol of a is |1 - z|^2, and that of b is 1 - |z|^2.
-The weights are fitted to those by least squares. Throughout, `waves` are the s (draw, phase) of free waves at PHASES.
+`bnor.export` has the scheme, with its elastic weights a and its viscous weights b. Here they are fitted over the whole
+Brillouin zone by least squares. Throughout, `waves` are the s (draw, phase) of free waves exp(s t) at PHASES.
 """
 
 import numpy as np
 
 from bnor._util.arrays import Array, symbol_matrix
+from bnor.export import stepped_exponents, symbols_of
 
 LONGEST_REACH = 64
 REACHES = (*range(1, 16), *range(16, LONGEST_REACH + 1, 4))  # those that are tried
@@ -30,8 +27,7 @@ def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
     # Errors count relative to the nearest bond's symbol, so that long waves keep their speed.
     nearest = matrix[:, 0]
     inverse = np.linalg.pinv(matrix / nearest[:, None])
-    a = np.abs(1 - np.exp(waves * dt)) ** 2 / nearest @ inverse.T
-    b = -np.expm1(2 * waves.real * dt) / nearest @ inverse.T
+    a, b = (symbol / nearest @ inverse.T for symbol in symbols_of(waves * dt))
     # Cutting off the series can take a symbol just below zero. The nearest bond makes that up.
     fine = symbol_matrix(np.linspace(1e-3, np.pi, 32 * reach), reach)
     for bonds in (a, b):
@@ -41,9 +37,7 @@ def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
 
 def stepped_waves(waves: Array, reach: int, dt: float) -> Array:
     """Return the s (draw, phase) that stepping gives with the kernel that is fitted to the `waves`."""
-    a, b = (bonds @ symbol_matrix(PHASES, reach).T for bonds in weights(waves, reach, dt))
-    half_sum = 1 - (a + b) / 2  # of the two roots z, whose product is 1 - b
-    return np.log(half_sum + np.sqrt(half_sum**2 - 1 + b + 0j)) / dt
+    return stepped_exponents(*weights(waves, reach, dt), PHASES) / dt
 
 
 def table_errors(waves: Array, truth: Array, reach: int, dt: float) -> Array:

@@ -18,14 +18,14 @@ from scipy.special import ndtri
 
 from bnor._util.arguments import points_of
 from bnor._util.arrays import QUANTILES, Array, Curve
-from bnor._util.datasets import draws_dataset, kernel_columns, write_table
+from bnor._util.datasets import draws_dataset
 from bnor._util.errors import Check, InputError, warn
-from bnor._util.files import PathLike
 from bnor._util.netcdf import axes, labelled, with_units
 from bnor._util.units import Units
 from bnor.base import BarModel, plain
+from bnor.export import FreeWaves, KernelTable
 from bnor.lattice import LatticeInput
-from bnor.lattice.kernel_table import weights
+from bnor.lattice.kernel_table import PHASES, stepped_waves, weights
 from bnor.registry import input_that_stored
 from bnor.request import BarRequest
 
@@ -237,17 +237,20 @@ class LatticeModel(BarModel):
         scheme = Scheme(self._period, lattice.dt, lattice.density, elastic, viscous)
         return score(scheme, self._units, self._period, data, plain(settings))
 
-    def write_kernel_table(self, path: PathLike) -> None:
-        """Write the kernel as CSV, with one row for each bond. It is exact for leapfrog steps of its `dt`.
-
-        Args:
-            path: The file. Its columns are those of `Posterior`'s table, and `viscous`.
-        """
+    def _own_table(self) -> KernelTable:
         lattice = self._lattice
         elastic, viscous = self._kernels(None)
-        horizon = lattice.reach * self._period
-        constants = {"dx": self._period, "horizon": horizon, "density": lattice.density, "dt": lattice.dt}
-        write_table(path, kernel_columns(elastic) | constants | {"viscous": viscous.mean})
+        grid = {"dx": self._period, "horizon": lattice.reach * self._period, "dt": lattice.dt}
+        return KernelTable(elastic, density=lattice.density, viscous=viscous.mean, **grid)
+
+    def _free_waves(self) -> FreeWaves:
+        lattice = self._lattice
+        waves = np.vstack(lattice.free_waves())
+        if (
+            waves.real.any()
+        ):  # no bonds have what damping does to the longest waves, so its own table's are taken
+            waves = stepped_waves(waves, lattice.reach, lattice.dt)
+        return FreeWaves(PHASES / self._period, waves, lattice.highest)
 
     def _predict(self, request: BarRequest) -> xr.Dataset:
         return self._lattice.predict(request)

@@ -86,13 +86,17 @@ class Variable:
 
 @dataclass(frozen=True)
 class Contents:
-    """The arrays of a file, or of one `sheet`. `name` is its case's, and `decimals` are its decimal marks."""
+    """The arrays of a file, or of one `sheet`. `name` is its case's, and `decimals` are its decimal marks.
+
+    `periods_in_a_cell` is as in `Field`.
+    """
 
     name: str
     variables: list[Variable]
     sheet: str = ""
     has_siblings: bool = False
     density: Any = None
+    periods_in_a_cell: int | None = None
     decimals: set[str] = field(default_factory=set)
     warnings: tuple[str, ...] = ()
 

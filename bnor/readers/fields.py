@@ -61,11 +61,15 @@ def named_apart(recordings: Sequence[R], prefixes: Iterable[object]) -> list[R]:
 
 @dataclass(frozen=True, kw_only=True)
 class Field(Recording):
-    """One case of a bar. `values` and `force` are (time, x), and `channels` name the sensors if the file does."""
+    """One case of a bar. `values` and `force` are (time, x), and `channels` name the sensors if the file does.
+
+    If its points are the cells of a crystal, `periods_in_a_cell` says how often the atoms repeat within one.
+    """
 
     force: Array | None = None
     force_unit: str = ""
     density: float | None = None
+    periods_in_a_cell: int | None = None
     channels: tuple[str, ...] = ()
 
     def mapped(self, function: Callable[[Array], Array]) -> "Field":
@@ -129,6 +133,7 @@ def fields_of(wave: Wave, contents: Contents, file: str, hints: Hints) -> list[F
         units=Units(time.unit, x.unit, signal.label.unit, signal.label.signal or "displacement"),
         force_unit=wave.force.label.unit if wave.force else "",
         density=_density(contents.density),
+        periods_in_a_cell=contents.periods_in_a_cell,
         channels=sensors,
         notes=tuple(_notes(wave, time, x, time_axis, placed)),
         warnings=(*filter(None, map(_warning, wave.unused)), *wave.warnings, *contents.warnings),

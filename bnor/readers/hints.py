@@ -7,12 +7,12 @@ this module, so it must stay quick to import.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WrapValidator
 
 from bnor._util.errors import InputError
-from bnor._util.schema import BarEntry, Number, Positive, Text, setting
+from bnor._util.schema import BarEntry, Number, Positive, Positives, Text, setting
 from bnor._util.units import converted, split_quantity
 
 
@@ -26,6 +26,9 @@ class Hints:
     channels: Sequence[str] | None = None
     sheet: str | None = None
     spacing: Sequence[float | str] | None = None  # of a scan: along x, and along y if that differs
+    period: float | str | None = None
+    axis: str | None = None
+    masses: Sequence[float] | None = None
 
     @property
     def position_count(self) -> int:
@@ -153,7 +156,12 @@ class Reading(FromFiles):
     channels: Annotated[list[Text], Field(min_length=1)] | None = setting(
         None, "The sensors to read, by name, or by number if they have none. Empty: all of one kind."
     )
+    period: DataLength | None = setting(None, "Period of the crystal in a LAMMPS dump.")
+    axis: Literal["x", "y", "z"] | None = setting(None, "Along which a dump's waves run. Empty: x.")
+    masses: Positives | None = setting(
+        None, "Mass of each atom type from 1 on. Empty: the dump's column `mass`."
+    )
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.variable, self.dt, self.positions, self.channels, self.sheet)
+        return Hints(**{key: getattr(self, key) for key in Reading.model_fields})

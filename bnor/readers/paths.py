@@ -7,6 +7,7 @@ from pathlib import Path
 
 from bnor._util.errors import InputError
 from bnor._util.files import marked_encoding
+from bnor.readers.dumps import is_dump
 from bnor.readers.labels import natural_order
 
 logger = logging.getLogger(__name__)
@@ -48,10 +49,10 @@ def _in_folder(setting: str, folder: Path) -> list[Path]:
 
 
 def _holds_data(file: Path) -> bool:
-    """Return whether a file has a known suffix, or is text with rows of numbers."""
+    """Return whether a file has a known suffix, is a LAMMPS dump, or is text with rows of numbers."""
     if not file.is_file() or file.name.startswith("~$"):  # an open workbook's lock
         return False
-    if (suffix := file.suffix.lower()) in _SUFFIXES:
+    if (suffix := file.suffix.lower()) in _SUFFIXES or is_dump(file):
         return True
     if suffix in _INSTRUMENTS - {".dat"}:  # which may be text
         return False

@@ -30,6 +30,7 @@ from bnor._util.threads import LOCK
 from bnor.readers.arrays import wave_in_arrays
 from bnor.readers.containers import of_datasets, open_hdf5, open_matlab, open_netcdf, open_npy, open_npz
 from bnor.readers.contents import PASS_ARRAYS, Budget, Contents, Variable, blaming, parsing
+from bnor.readers.dumps import is_dump, open_dump
 from bnor.readers.fields import Field, Recording, checked, fields_of, in_units_of, named_apart
 from bnor.readers.hints import Hints, listed
 from bnor.readers.instruments import open_traces, tdms, wav
@@ -132,7 +133,7 @@ def log_remarks(cases: Sequence[Recording]) -> None:
 
 _BYTES_SAMPLED = 2000  # they hold any signature, and enough characters to tell text from binary data
 _CONTROLS_IN_TEXT = 0.01  # of the characters, at most. Binary data has a tenth of them, or more
-_EXTRA = ("nptdms", "obspy", "pyuff", "segyio")
+_EXTRAS = dict.fromkeys(["nptdms", "obspy", "pyuff", "segyio"], "instruments") | {"lammpsio": "lammps"}
 _SIGNATURES: dict[bytes, Opener] = {
     rb"\x89HDF": open_hdf5,
     rb"MATLAB 7\.3": partial(open_hdf5, is_matlab=True),
@@ -150,7 +151,6 @@ _NOT_READ = {
     rb"\x80[\x02-\x05]": "a pickle",
     rb"\s*(\{|\[\s*[\[{])": "JSON",
     rb"\s*<[?\w]": "XML",
-    rb"ITEM: (TIME|UNITS)": "a LAMMPS dump",
 }
 
 
@@ -184,14 +184,20 @@ def contents_of(source: Source, hints: Hints, budget: Budget) -> Generator[Conte
 
 def _opened(source: Source, hints: Hints, budget: Budget) -> Generator[Contents]:
     try:
-        if isinstance(source, xr.Dataset):
+        if isinstance(source, Path) and is_dump(source):
+            yield from open_dump(source, hints, budget)
+        elif hints.axis or hints.masses:
+            raise InputError("it is no LAMMPS dump; leave the settings axis and masses out")
+        elif isinstance(source, xr.Dataset):
             yield of_datasets("dataset", {"/": source})
         else:
             yield from _opener(source)(source, hints, budget)
     except ModuleNotFoundError as error:
-        if (library := str(error.name).partition(".")[0]) not in _EXTRA:
+        if (library := str(error.name).partition(".")[0]) not in _EXTRAS:
             raise
-        raise InputError(f"its format needs bnor's extra `instruments`; run: pip install {library}") from None
+        raise InputError(
+            f"its format needs bnor's extra `{_EXTRAS[library]}`; run: pip install {library}"
+        ) from None
 
 
 def _opener(path: Path) -> Opener:

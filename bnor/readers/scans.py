@@ -21,6 +21,7 @@ from bnor._util.units import Units
 from bnor.readers import axes
 from bnor.readers.arrays import signal_array
 from bnor.readers.contents import Budget, Contents, Variable, blaming
+from bnor.readers.dumps import is_dump
 from bnor.readers.fields import OVERLOAD, Recording, named_apart, note, refuse_decibels
 from bnor.readers.hints import Hints, listed
 from bnor.readers.labels import label_of, scan_axis
@@ -72,7 +73,7 @@ def is_a_scan(path: Path, hints: Hints, max_values: int) -> bool:
     """Return whether the settings or the file say that it holds a scan, and not a bar's wave."""
     if hints.spacing is not None or "y" in hints.axes:
         return True
-    if hints.positions is not None or hints.channels:
+    if hints.positions is not None or hints.channels or is_dump(path):
         return False
     with LOCK, blaming(f"{path}: "), closing(contents_of(path, hints, Budget(max_values))) as sheets:
         contents = next(sheets)

@@ -23,6 +23,7 @@ dependencies:
   - xarray>=2025.11
   - pip
   - pip:  # conda-forge lacks these, or has an older one
+      - lammpsio>=0.9
       - nptdms>=1.10
       - pyuff>=2.5
       - segyio>=1.9.13

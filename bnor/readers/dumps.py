@@ -1,0 +1,307 @@
+"""A LAMMPS dump of a crystal as a field with one point a cell, which is coarse-graining by the centre of mass:
+
+    u_j(t) = sum_i m_i x_i(t) / sum_i m_i - X_j,    over the atoms i of the cell j
+
+The X_j are evenly spaced. Atomic planes in place of cells would keep the optical branches, and a kernel would then
+bridge the gap. The first frame assigns the atoms to cells, and lammpsio then reads one frame at a time.
+"""
+
+import gzip
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from bnor._util.arrays import Array, spacing
+from bnor._util.errors import InputError
+from bnor._util.units import Units, converted
+from bnor.readers.contents import Budget, Contents, Variable
+from bnor.readers.hints import Hints
+from bnor.readers.labels import Label
+
+_HEADER_LINES = 13  # of a frame, with both of the optional items UNITS and TIME
+_UNITS = {"real": Units("fs", "Å"), "metal": Units("ps", "Å"), "si": Units("s", "m"), "cgs": Units("s", "cm")}
+_UNITS |= {"electron": Units("fs", "bohr"), "micro": Units("µs", "µm"), "nano": Units("ns", "nm")}
+_FEWEST = 4  # frames and cells, which an even grid needs
+# Of the widest gap between atoms along the axis: one that surely parts two planes, and one that may, in a hot crystal.
+_WIDE_GAP, _NARROW_GAP = 0.5, 0.1
+_UNEVEN = (
+    0.1  # the deviation of the cells' spacing over its mean, which thermal motion keeps to a third of this
+)
+_SAME_PERIOD = 0.01  # relative, since a given one may be rounded
+_PAST_A_FACE = (
+    0.4  # of the gap between two cells. An atom that vibrates gets less far, and one that hops gets to 0.5.
+)
+
+
+def is_dump(path: Path) -> bool:
+    """Return whether a file starts as a text dump of LAMMPS does. It may be gzipped if its name ends in .gz."""
+    try:
+        with _opened(path) as file:
+            return file.read(10) in ("ITEM: TIME", "ITEM: UNIT")
+    except (OSError, EOFError):
+        return False
+
+
+def _opened(path: Path) -> IO[str]:
+    return (
+        gzip.open(path, "rt", encoding="latin-1") if path.suffix == ".gz" else path.open(encoding="latin-1")
+    )
+
+
+def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
+    """Yield the displacement of each cell's centre of mass along the axis, with the crystal's mean density."""
+    header = _header(path, hints.axis or "x")
+    frames = _frames(path, header)
+    first = next(frames)
+    masses = _masses(first.snapshot, hints)
+    cells, periods_in_a_cell = _cells(first.x, masses, first.snapshot.typeid, hints, header)
+    steps, centres, warnings = _centres_of_mass(first, frames, cells, masses, budget)
+
+    numbers = np.arange(len(cells))
+    sites = np.polyval(np.polyfit(numbers, centres[0], 1), numbers)
+    if header.has_times:
+        time = _variable("time", header.units.time, _times(path, steps), "ITEM: TIME")
+    else:
+        time = _variable(
+            "counter", "", steps, f"ITEM: TIMESTEP, which rises by {steps[1] - steps[0]} a frame,"
+        )
+    origin = f"{len(cells)} cells of {cells.shape[1]} atoms along {header.axis}"
+    x = _variable("x", header.units.x, sites, origin)
+    displacement = _variable("displacement", header.units.x, centres - sites, "each cell's centre of mass")
+    area = np.prod(np.delete(first.snapshot.box.high - first.snapshot.box.low, header.dimension))
+    yield Contents(
+        Path(path.name.removesuffix(".gz")).stem,
+        [displacement, time, x],
+        density=masses[cells[0]].sum() / (area * spacing(sites)),
+        periods_in_a_cell=periods_in_a_cell,
+        warnings=warnings,
+    )
+
+
+def _variable(quantity: str, unit: str, values: Array, source: str) -> Variable:
+    name = "time" if quantity == "counter" else quantity
+    dims = ("time", "x") if values.ndim == 2 else (name,)
+    return Variable(name, Label(name, quantity, unit), values.shape, lambda: values, source, dims=dims)
+
+
+# The frames.
+
+
+class _Header(NamedTuple):
+    """What lammpsio does not tell of a dump. `schema` gives it the columns, with the axis's as all three positions."""
+
+    axis: str
+    schema: dict[str, Any]
+    is_scaled: bool
+    boundaries: list[str]
+    units: Units
+    has_times: bool
+
+    @property
+    def dimension(self) -> int:
+        return "xyz".index(self.axis)
+
+
+def _header(path: Path, axis: str) -> _Header:
+    with _opened(path) as file:
+        text = "".join(itertools.islice(file, _HEADER_LINES))
+    items = dict(re.findall(r"ITEM: (\w+)\s+(.*)", text))  # what follows each item's first word
+    columns = items.get("ATOMS", "").split()
+    positions = [name for name in (f"{axis}u", axis, f"{axis}su", f"{axis}s") if name in columns]
+    if not positions or "id" not in columns:
+        raise InputError(
+            f"it has the columns {' '.join(columns)!r}, and needs each atom's id and its position along the setting "
+            f"axis; run LAMMPS with: dump 1 all custom N FILE id type mass {axis}"
+        )
+    names = {"id": "id", "typeid": "type", "mass": "mass"}
+    schema: dict[str, Any] = {key: columns.index(name) for key, name in names.items() if name in columns}
+    schema["position"] = (columns.index(positions[0]),) * 3
+    units = _UNITS.get(items.get("UNITS", "").strip(), Units())
+    return _Header(axis, schema, "s" in positions[0], items["BOX"].split()[-3:], units, "TIME" in items)
+
+
+class _Frame(NamedTuple):
+    """One of lammpsio's snapshots, whose atoms are in the order of their ids, with their unwrapped positions `x`."""
+
+    snapshot: Any
+    x: Array
+
+
+def _frames(path: Path, header: _Header) -> Iterator[_Frame]:
+    """Yield the frames, without one that repeats the last step as after a restart. Refuse changes of box or atoms."""
+    import lammpsio
+
+    before = None
+    for snapshot in lammpsio.DumpFile(str(path), header.schema):
+        box = snapshot.box
+        length = (box.high - box.low)[header.dimension]
+        x = snapshot.position[:, 0]
+        if header.is_scaled:
+            x = box.low[header.dimension] + length * x
+        if box.tilt is not None and box.tilt[[[0, 1], [2], []][header.dimension]].any():
+            raise InputError(
+                f"its box is tilted along {header.axis}; use a box whose ends are square to that axis"
+            )
+        if before:
+            if snapshot.step == before.snapshot.step:
+                continue
+            _refuse_changes(before.snapshot, snapshot, header)
+            if header.boundaries[header.dimension] == "pp":
+                x = x - length * np.round((x - before.x) / length)
+        before = _Frame(snapshot, x)
+        yield before
+
+
+def _refuse_changes(before: Any, now: Any, header: _Header) -> None:
+    if not np.array_equal(before.id, now.id):
+        raise InputError(
+            f"its atoms are others at step {now.step} than before; dump a group that stays the same"
+        )
+    # A shrink-wrapped box only follows its atoms.
+    is_set = np.array([not set(flags) & set("sm") for flags in header.boundaries])
+    moves = (before.box.low != now.box.low) | (before.box.high != now.box.high)
+    if (moves & is_set).any() or not np.array_equal(before.box.tilt, now.box.tilt):
+        raise InputError(
+            f"its box changes at step {now.step}, as under a barostat, which moves the atoms as no wave does; let the "
+            "box settle first, and then dump a run with fix nve"
+        )
+
+
+def _times(path: Path, steps: Array) -> Array:
+    """Return the time that the dump states for each of these steps."""
+    with _opened(path) as file:
+        # The time's value is followed by the item TIMESTEP, and then by that one's value.
+        stated = (list(itertools.islice(file, 3)) for line in file if line.rstrip() == "ITEM: TIME")
+        times: dict[int, float] = {}
+        while steps[-1] not in times:
+            time, _, step = next(stated)
+            times.setdefault(int(step), float(time))
+    return np.array([times[step] for step in steps])
+
+
+def _masses(snapshot: Any, hints: Hints) -> Array:
+    """Return each atom's mass, from the setting or else from the dump."""
+    if not hints.masses:
+        if not snapshot.has_mass():
+            raise InputError(
+                "it has no column mass; give the setting masses, with one for each atom type from 1 on"
+            )
+        return snapshot.mass
+    if not snapshot.has_typeid():
+        raise InputError("it has no column type, by which the setting masses goes; dump type, or else mass")
+    if (last := snapshot.typeid.max()) > len(hints.masses):
+        raise InputError(
+            f"it has atoms of type {last}; give the setting masses one for each type from 1 to {last}"
+        )
+    return np.array(hints.masses)[snapshot.typeid - 1]
+
+
+# The cells.
+
+
+def _cells(x: Array, masses: Array, types: Array, hints: Hints, header: _Header) -> tuple[Array, int]:
+    """Return the atoms (cell, atom) of each whole cell of the given period, and how often the crystal repeats in one.
+
+    Atoms are counted off in their order along the axis. So a rounded period or a passing wave moves none of them.
+    """
+    order = np.argsort(x, kind="stable")
+    x = x[order]
+    masses = masses[order]
+    size, starts = _shortest_repeat(x, masses, types[order], header.axis)
+    own = float(np.mean(x[size:] - x[:-size]))
+    repeats = f"repeats every {own:.5g} along {header.axis}"
+    if hints.period is None:
+        raise InputError(
+            f"it is a LAMMPS dump of a crystal that {repeats}; give it as data, with that as period"
+        )
+    try:
+        period = converted(hints.period, header.units.x)
+    except ValueError:
+        raise InputError(
+            "period has a unit, but the dump states none; give a plain number in its units"
+        ) from None
+    multiple = max(round(period / own), 1)
+    size *= multiple
+    if abs(period / (multiple * own) - 1) > _SAME_PERIOD or len(x) < (_FEWEST + 1) * size:
+        raise InputError(
+            f"the period {period:g} does not fit the crystal, which {repeats}; give that, or change axis"
+        )
+
+    def inertia(start: int) -> float:
+        cells = _counted_off(len(x), start, size)
+        return float(np.mean(masses[cells] * (x[cells] - x[cells].mean(axis=1, keepdims=True)) ** 2))
+
+    # At the band stop the heavy layers swing about the light ones, so a cell about a light layer would not move.
+    return order[_counted_off(len(x), min(starts, key=inertia), size)], multiple
+
+
+def _counted_off(atoms: int, start: int, size: int) -> Array:
+    """Return the indices (cell, atom) of all whole cells of `size` atoms, of which one begins at `start`."""
+    return np.arange(start % size, atoms - size + 1, size)[:, None] + np.arange(size)
+
+
+def _shortest_repeat(x: Array, masses: Array, types: Array, axis: str) -> tuple[int, Array]:
+    """Return the fewest atoms after which a crystal in ascending `x` repeats, and those at which a cell may begin."""
+    gaps = np.diff(x, prepend=-np.inf, append=np.inf)  # before each atom, and after the last
+    widest = gaps[1:-1].max(initial=0)
+    starts = 1 + np.flatnonzero(gaps[1:-1] > _WIDE_GAP * widest)  # of the planes
+    totals = np.cumsum(np.pad([masses, types], ((0, 0), (1, 0))), axis=1)
+    for size in starts[1:] - starts[:1]:
+        if (_FEWEST + 1) * size > len(x):
+            break
+        firsts = starts[starts + size <= len(x)]
+        contents = totals[:, firsts + size] - totals[:, firsts]
+        if (gaps[firsts + size] > _NARROW_GAP * widest).all() and np.allclose(contents, contents[:, :1]):
+            spacings = np.diff(x[_counted_off(len(x), starts[0], size)].mean(axis=1))
+            if spacings.std() < _UNEVEN * spacings.mean():
+                return int(size), starts[starts < starts[0] + size]
+    raise InputError(
+        f"no period fits it, since its planes of atoms do not repeat {_FEWEST + 1} times along {axis} in type, mass "
+        "and spacing; check the setting axis, and dump one perfect crystal, without walls, defects or a melt"
+    )
+
+
+def _centres_of_mass(
+    first: _Frame, later: Iterator[_Frame], cells: Array, masses: Array, budget: Budget
+) -> tuple[Array, Array, tuple[str, ...]]:
+    """Return the steps, the centres of mass (frame, cell) and any warnings. Refuse atoms that leave their cells."""
+    weights = masses[cells] / masses[cells[0]].sum()
+    x = first.x[cells]
+    gap = np.mean(x[1:, 0] - x[:-1, -1])
+    margin = (0.5 + _PAST_A_FACE) * gap  # a face lies in the middle of that gap
+    lowest, highest = np.mean(x - np.vecdot(weights, x)[:, None], axis=0)[[0, -1]] + [-margin, margin]
+    steps, centres, warnings = [], [], []
+    try:
+        for frame in itertools.chain([first], later):
+            x = frame.x[cells]
+            centre = np.vecdot(weights, x)
+            offsets = x - centre[:, None]
+            if (has_left := ~((lowest < offsets) & (offsets < highest))).any():
+                raise InputError(
+                    f"atom {frame.snapshot.id[cells[has_left][0]]} has left its cell by step {frame.snapshot.step}, "
+                    "as in diffusion or melting; lower the temperature or the load, or end the dump sooner"
+                )
+            steps.append(frame.snapshot.step)
+            centres.append(centre)
+            budget.check(len(centres) * len(cells))
+    except (OSError, EOFError, IndexError):  # as lammpsio and gzip meet a frame that ends early
+        warnings.append(f"it is cut short or damaged after step {steps[-1]}, and is read only up to there")
+    _refuse_uneven_steps(np.array(steps))
+    return np.array(steps), np.array(centres), tuple(warnings)
+
+
+def _refuse_uneven_steps(steps: Array) -> None:
+    if len(steps) < _FEWEST:
+        raise InputError(
+            f"it has only {len(steps)} frame(s); dump a longer run into one file, or join the files with cat"
+        )
+    rises = np.diff(steps)
+    if len(odd := np.flatnonzero((rises != np.median(rises)) | (rises < 0))):
+        raise InputError(
+            f"its step {steps[odd[0]]} is followed by {steps[odd[0] + 1]}, where frames are usually "
+            f"{np.median(rises):g} steps apart; dump one run at even steps, or cut the file there"
+        )
