@@ -14,6 +14,7 @@ from bnor._util.schema import BarEntry, Count, Number, Section, Text, Whole, ref
 from bnor.inputs import InputKind, Outline
 from bnor.registry import MATERIAL, inputs_for
 from bnor.settings import Options
+from bnor_study.superlattice import Superlattice, SuperlatticeBar
 from bnor_study.sweep import Sweep, expanded
 
 _RESERVED_NAMES = {"figures", "logs", "benchmarks", "reference", "sensitivity"}
@@ -32,6 +33,8 @@ def _as_entry_or_sweep(entry: Any) -> BarEntry | Sweep:
 
 
 def _as_entry(entry: Any) -> BarEntry:
+    if isinstance(entry, dict) and "superlattice" in entry:
+        return SuperlatticeBar.model_validate(entry)
     [kind, *_] = inputs_for(entry if isinstance(entry, dict) else ())
     return kind.entry.model_validate(entry)
 
@@ -56,7 +59,8 @@ class Study:
     """A validated config, with each bar's entry, the bar itself and its outlines by name, and the sweeps by theirs.
 
     A bar has an outline for each of its models. The members of the sweeps are among the bars. `results` is the
-    folder `output`, with the prefix of any workflow that imports ours.
+    folder `output`, with the prefix of any workflow that imports ours. The entry of one of the `superlattices` is
+    that of its dump.
     """
 
     config: Config
@@ -65,6 +69,7 @@ class Study:
     outlines: dict[str, dict[InputKind[Any, Any], Outline]]
     sweeps: dict[str, Sweep]
     results: Path
+    superlattices: dict[str, Superlattice]
 
     def reported(self, names: Iterable[str]) -> list[str]:
         """Return those bars that have figures and a part of the summary of their own, which a member has not."""
@@ -79,19 +84,25 @@ class Study:
         return next(iter(self.outlines[name]))
 
     @cached_property
-    def training_files(self) -> list[Path]:
-        """Return the training.nc of every simulated bar. Another bar of the study may take one as data."""
-        return [self.results / name / "training.nc" for name in self.taking(MATERIAL)]
+    def simulated_files(self) -> list[Path]:
+        """Return the training.nc of every simulated bar, and every dump. A bar of the study may take one as data."""
+        dumps = [dump_of(self.results, name) for name in self.superlattices]
+        return [self.results / name / "training.nc" for name in self.taking(MATERIAL)] + dumps
 
     def data_files(self, name: str) -> list[str]:
         where = f"bars.{_entry_of(name)}.{self.first_input(name).key}"
-        files = self.entries[name].files(where, to_come=self.training_files)
+        files = self.entries[name].files(where, to_come=self.simulated_files)
         for file in files:
             if file.resolve().is_relative_to((self.results / _entry_of(name)).resolve()):
                 raise InputError(
                     f"{where}: {file} lies among this bar's results and could be overwritten; move it"
                 )
         return list(map(str, files))
+
+
+def dump_of(results: Path, bar: str) -> Path:
+    """Return the dump of a superlattice. It lies outside its bar's folder, as all data does."""
+    return results / "dumps" / f"{bar}.lammpstrj.gz"
 
 
 def load_study(settings: Mapping[str, Any], with_prefix: Callable[[Path], Path] = Path) -> Study:
@@ -110,6 +121,8 @@ def load_study(settings: Mapping[str, Any], with_prefix: Callable[[Path], Path] 
     entries |= {
         f"{name}/{folder}": entry for name in sweeps for folder, entry in sweeps[name].members.items()
     }
+    simulated = {name: entry for name, entry in entries.items() if isinstance(entry, SuperlatticeBar)}
+    entries |= {name: entry.as_data(dump_of(results, name)) for name, entry in simulated.items()}
     bars = {}
     outlines = {}
     for name, entry in entries.items():
@@ -121,7 +134,8 @@ def load_study(settings: Mapping[str, Any], with_prefix: Callable[[Path], Path] 
         line for name in bars for line in _bar_problems(entries[name], name, outlines[name].values())
     ]:
         raise refusal(problems)
-    return Study(config, entries, bars, outlines, sweeps, results)
+    superlattices = {name: entry.superlattice for name, entry in simulated.items()}
+    return Study(config, entries, bars, outlines, sweeps, results, superlattices)
 
 
 def _entry_of(name: str) -> str:

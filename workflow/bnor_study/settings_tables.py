@@ -32,7 +32,7 @@ def _table(section: Any) -> str:
 def _shown(value: Any) -> str:
     if isinstance(value, BaseModel):
         return "see below"
-    if isinstance(value, list) and value:
+    if isinstance(value, list | tuple) and value:
         items = [f"{item:g}" for item in value]
         return ", ".join(items if len(items) < 5 else [*items[:2], "...", items[-1]])
     return "empty" if value in (None, []) else str(value).lower()

@@ -7,6 +7,7 @@ from pathlib import Path
 from bnor._util.receipts import digest
 from bnor.io.layout import MODEL_FILES
 from bnor_study.code import code_digest
+from bnor_study.config import dump_of
 from bnor_study.settings_files import settings_input
 
 MCMC = STUDY.config.mcmc
@@ -107,8 +108,8 @@ def data_inputs(wildcards):
 
 
 def data_digests(wildcards):
-    """Return the data files' digests. A training.nc of the study's own needs none, and may not exist yet."""
-    return [digest(file) for file in map(Path, data_files(wildcards)) if file not in STUDY.training_files]
+    """Return the data files' digests. One that the study itself makes needs none, and may not exist yet."""
+    return [digest(file) for file in map(Path, data_files(wildcards)) if file not in STUDY.simulated_files]
 
 
 # What the study makes of each bar.

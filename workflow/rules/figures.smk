@@ -8,6 +8,7 @@ rule figures:
     input:
         [FIGURES / f"{stem}.png" for stem in OVERVIEW.values() if REPORTED_MATERIALS],
         [FIGURES / f"{stem}.png" for stem in KERNEL_ERRORS.values() if REFINED],
+        [FIGURES / f"{stem}.png" for stem in LATTICE_DYNAMICS.values() if SUPERLATTICES],
         [FIGURES / f"{stem}.png" for name in REPORTED for stem in figure_stems(name).values()],
         [FIGURES / f"{name}_sweep.png" for name in STUDY.sweeps],
 
