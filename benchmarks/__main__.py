@@ -13,8 +13,10 @@ from benchmarks import (
     horizons,
     lattice,
     likelihood,
+    molecular_dynamics,
     ordinary_records,
     ordinary_scans,
+    other_grids,
     plain_sampler,
     plane,
     planning,
@@ -44,6 +46,8 @@ PARTS = (
     "refined",
     "refined_packets",
     "refined_cost",
+    "other_grids",
+    "dump_memory",
     "lattice",
     "plane",
     "sensors",
@@ -58,7 +62,8 @@ PARTS = (
     "scan_coverage",
     "ordinary_scans",
 )
-ON_REQUEST = ("devito", "plain_sampler")  # `make bench-plane` and `make bench-plain` prepare these
+# `make bench-plane` and `make bench-plain` prepare the first two, and the others need LAMMPS.
+ON_REQUEST = ("devito", "plain_sampler", "molecular_dynamics", "thermostats")
 GOALS = {
     "likelihood_speedup": "at least 150, aim 400",
     "likelihood_largest_disagreement": "at most 0.01",
@@ -129,6 +134,10 @@ def main() -> None:
         "refined": refined.measure,
         "refined_packets": refined.measure_packets,
         "refined_cost": refined.measure_cost,
+        "other_grids": other_grids.measure,
+        "dump_memory": molecular_dynamics.measure_memory,
+        "molecular_dynamics": molecular_dynamics.measure,
+        "thermostats": molecular_dynamics.measure_thermostats,
         "noise": lambda: accuracy.noise(bar, fitted().density.regression.cases),
     }
     print(hardware())

@@ -221,11 +221,11 @@ def cell_check(length: float, periods: int) -> Check:
 
 
 def frames_check(highest: float, dt: float) -> Check:
-    """Check that a dump has frames enough in a period of the `highest` frequency that was fitted."""
+    """Check that a dump has frames enough in a period of the `highest` frequency that its cells show."""
     frames = 2 * np.pi / (highest * dt)
     return judged(
         frames >= _FEWEST_FRAMES,
-        f"The quickest fitted wave has {frames:.1f} frames in a period (limit {_FEWEST_FRAMES}).",
+        f"The cells' quickest wave has {frames:.1f} frames in a period (limit {_FEWEST_FRAMES}).",
         "Quicker vibrations then pass for slow ones. Dump more often: ten frames in a period of the band stop suffice.",
     )
 

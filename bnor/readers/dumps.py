@@ -25,6 +25,7 @@ from bnor.readers.labels import Label
 _HEADER_LINES = 13  # of a frame, with both of the optional items UNITS and TIME
 _UNITS = {"real": Units("fs", "Å"), "metal": Units("ps", "Å"), "si": Units("s", "m"), "cgs": Units("s", "cm")}
 _UNITS |= {"electron": Units("fs", "bohr"), "micro": Units("µs", "µm"), "nano": Units("ns", "nm")}
+_SIX_DIGITS = 1e-5  # relative: the coarsest rounding of LAMMPS's default format
 _FEWEST = 4  # frames and cells, which an even grid needs
 # Of the widest gap between atoms along the axis: one that surely parts two planes, and one that may, in a hot crystal.
 _WIDE_GAP, _NARROW_GAP = 0.5, 0.1
@@ -291,6 +292,9 @@ def _centres_of_mass(
     except (OSError, EOFError, IndexError):  # as lammpsio and gzip meet a frame that ends early
         warnings.append(f"it is cut short or damaged after step {steps[-1]}, and is read only up to there")
     _refuse_uneven_steps(np.array(steps))
+    is_rounded = all(float(f"{value:g}") == value for value in frame.snapshot.position[:, 0])
+    if is_rounded and _SIX_DIGITS * np.abs(frame.x).max() > np.diff(centres, axis=0).std():
+        warnings.append("its six digits are few for so small a motion; add: dump_modify 1 format float %.12g")
     return np.array(steps), np.array(centres), tuple(warnings)
 
 

@@ -74,10 +74,11 @@ def against_lattice_dynamics(bars: dict[str, tuple[Superlattice, RefinedPosterio
     curves.set(
         title="(a) the refined kernels' waves", ylabel=f"{style.FREQUENCY} (LJ units)", ylim=(0, None), **zone
     )
-    differences.set(title="(b) frequency, with 95 % band", ylabel=excess_label, **zone)
-    stops.set(title="(c) band stop, 95 % interval", ylabel=excess_label, xlim=(-0.5, len(bars) - 0.5))
+    differences.set(title="(b) their frequency", ylabel=excess_label, **zone)
+    stops.set(title="(c) band stop", ylabel=excess_label, xlim=(-0.5, len(bars) - 0.5))
     stops.set_xticks(range(len(bars)), map(style.literal, bars))
     for axes in (differences, stops):
         axes.axhline(0, color="black", linewidth=0.4)
-    style.shared_legend(figure, columns=4)
+    differences.fill_between([], [], color="grey", alpha=0.25, linewidth=0, label="95 % band or interval")
+    style.shared_legend(figure, columns=5)
     return figure

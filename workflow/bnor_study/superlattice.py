@@ -14,6 +14,7 @@ from bnor.data import DataBar
 
 CUTOFF = 2.05  # midway between the third and the fourth neighbours, so that no vibrating atom crosses it
 PLANE_SPACING = 0.7783  # half the lattice constant at which that crystal is free of stress when cold
+_PERIODS_IN_A_HORIZON = 5  # with the usual 3, the kernel rounds its curve off by 0.3 % at the band stop
 _LARGEST_SEED = 2**31 - 1  # that LAMMPS takes
 
 _INPUT = """
@@ -32,7 +33,7 @@ pair_coeff * * 1 1
 
 # Half of the kinetic energy turns into potential energy within a few vibrations.
 velocity all create {twice_the_temperature} {seed} dist gaussian mom yes
-variable strike atom {strike}*exp(-((x-lx/2)*(x-lx/2)))
+variable strike atom {strike}*exp(-(((x-lx/2)/{strike_width})^2))
 velocity all set v_strike NULL NULL sum yes units box
 
 timestep {timestep}
@@ -56,6 +57,9 @@ class Superlattice(Section):
     planes: tuple[Count, Count] = setting((2, 2), "Atomic planes in each of the two layers.")
     cells: Annotated[Count, Field(ge=24)] = setting(80, "Periods in the box, which is itself periodic.")
     strike: Number = setting(0, "Velocity that the middle of the box is given at the start.")
+    strike_width: Positive = setting(
+        1, "Distance from the middle at which that velocity has fallen by a factor e."
+    )
     thermostat: Literal["nose_hoover", "langevin"] | None = setting(
         None, "`nose_hoover` or `langevin`. Empty: none."
     )
@@ -96,10 +100,15 @@ class SuperlatticeBar(BarEntry):
     superlattice: Superlattice = Field(description="The crystal and its run.")
 
     def as_data(self, dump: Path) -> DataBar:
-        """Return the entry that reads this run's `dump`. With one point a cell, the paper's kernel has few bonds."""
-        return DataBar.model_validate(
-            {"data": str(dump), "period": self.superlattice.period, "basis": "bonds"}
-        )
+        """Return the entry that reads this run's `dump`. With one point a cell, each bond can be free."""
+        period = self.superlattice.period
+        entry = {
+            "data": str(dump),
+            "period": period,
+            "horizon": _PERIODS_IN_A_HORIZON * period,
+            "basis": "bonds",
+        }
+        return DataBar.model_validate(entry)
 
 
 def run_lammps(crystal: Superlattice, seed: int, dump: Path) -> str:
