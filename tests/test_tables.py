@@ -574,13 +574,6 @@ def test_inspect_takes_channels_a_sheet_and_several_files(tmp_path, capsys):
     assert "24 times from 0 to 5.75, 0.25 apart; 4 points" in printed and "time_series1 at 3," in printed
 
 
-@pytest.mark.parametrize("start", ["", "ITEM: UNITS\nlj\n", "ITEM: TIME\n0\n"])
-def test_a_lammps_dump_is_refused_by_name(tmp_path, start):
-    frame = "ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n2\nITEM: ATOMS id x vx\n1 0 0.5\n2 1 0.25\n"
-    (path := tmp_path / "chain.lammpstrj").write_text(start + 5 * frame)
-    assert_refused("a LAMMPS dump is not read.*pass the arrays", path, dt=0.1)
-
-
 def test_dt_closes_no_gap_among_times_that_were_printed_with_few_digits(tmp_path):
     def table(levels):
         rows = [[f"{level / 48000:.4e}", *u] for level, u in zip(levels, U, strict=True)]

@@ -25,17 +25,13 @@ from bnor.readers.labels import Label
 _HEADER_LINES = 13  # of a frame, with both of the optional items UNITS and TIME
 _UNITS = {"real": Units("fs", "Å"), "metal": Units("ps", "Å"), "si": Units("s", "m"), "cgs": Units("s", "cm")}
 _UNITS |= {"electron": Units("fs", "bohr"), "micro": Units("µs", "µm"), "nano": Units("ns", "nm")}
+_TILTS = {"x": [0, 1], "y": [2], "z": []}  # of xy, xz and yz: those that slant the box's ends
 _SIX_DIGITS = 1e-5  # relative: the coarsest rounding of LAMMPS's default format
 _FEWEST = 4  # frames and cells, which an even grid needs
 # Of the widest gap between atoms along the axis: one that surely parts two planes, and one that may, in a hot crystal.
 _WIDE_GAP, _NARROW_GAP = 0.5, 0.1
-_UNEVEN = (
-    0.1  # the deviation of the cells' spacing over its mean, which thermal motion keeps to a third of this
-)
+_UNEVEN = 0.1  # the deviation of the cells' spacing over its mean. Heat gives a third of that.
 _SAME_PERIOD = 0.01  # relative, since a given one may be rounded
-_PAST_A_FACE = (
-    0.4  # of the gap between two cells. An atom that vibrates gets less far, and one that hops gets to 0.5.
-)
 
 
 def is_dump(path: Path) -> bool:
@@ -43,33 +39,33 @@ def is_dump(path: Path) -> bool:
     try:
         with _opened(path) as file:
             return file.read(10) in ("ITEM: TIME", "ITEM: UNIT")
-    except (OSError, EOFError):
+    except (OSError, EOFError, UnicodeError):
         return False
 
 
 def _opened(path: Path) -> IO[str]:
-    return (
-        gzip.open(path, "rt", encoding="latin-1") if path.suffix == ".gz" else path.open(encoding="latin-1")
-    )
+    return gzip.open(path, "rt") if path.suffix == ".gz" else path.open()
 
 
 def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     """Yield the displacement of each cell's centre of mass along the axis, with the crystal's mean density."""
     header = _header(path, hints.axis or "x")
-    frames = _frames(path, header)
+    warnings: list[str] = []
+    frames = _frames(_snapshots(path, header, warnings), header)
     first = next(frames)
     masses = _masses(first.snapshot, hints)
     cells, periods_in_a_cell = _cells(first.x, masses, first.snapshot.typeid, hints, header)
-    steps, centres, warnings = _centres_of_mass(first, frames, cells, masses, budget)
+    steps, centres, last = _centres_of_mass(first, frames, cells, masses, budget)
+    is_rounded = all(float(f"{value:g}") == value for value in last.snapshot.position[:, 0])
+    if is_rounded and _SIX_DIGITS * np.abs(last.x).max() > np.diff(centres, axis=0).std():
+        warnings.append("its six digits are few for so small a motion; add: dump_modify 1 format float %.12g")
 
     numbers = np.arange(len(cells))
     sites = np.polyval(np.polyfit(numbers, centres[0], 1), numbers)
     if header.has_times:
         time = _variable("time", header.units.time, _times(path, steps), "ITEM: TIME")
     else:
-        time = _variable(
-            "counter", "", steps, f"ITEM: TIMESTEP, which rises by {steps[1] - steps[0]} a frame,"
-        )
+        time = _variable("time", "steps", steps, f"ITEM: TIMESTEP ({steps[1] - steps[0]} steps a frame)")
     origin = f"{len(cells)} cells of {cells.shape[1]} atoms along {header.axis}"
     x = _variable("x", header.units.x, sites, origin)
     displacement = _variable("displacement", header.units.x, centres - sites, "each cell's centre of mass")
@@ -79,14 +75,13 @@ def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
         [displacement, time, x],
         density=masses[cells[0]].sum() / (area * spacing(sites)),
         periods_in_a_cell=periods_in_a_cell,
-        warnings=warnings,
+        warnings=tuple(warnings),
     )
 
 
-def _variable(quantity: str, unit: str, values: Array, source: str) -> Variable:
-    name = "time" if quantity == "counter" else quantity
+def _variable(name: str, unit: str, values: Array, source: str) -> Variable:
     dims = ("time", "x") if values.ndim == 2 else (name,)
-    return Variable(name, Label(name, quantity, unit), values.shape, lambda: values, source, dims=dims)
+    return Variable(name, Label(name, name, unit), values.shape, lambda: values, source, dims=dims)
 
 
 # The frames.
@@ -132,24 +127,36 @@ class _Frame(NamedTuple):
     x: Array
 
 
-def _frames(path: Path, header: _Header) -> Iterator[_Frame]:
-    """Yield the frames, without one that repeats the last step as after a restart. Refuse changes of box or atoms."""
+def _snapshots(path: Path, header: _Header, warnings: list[str]) -> Iterator[Any]:
+    """Yield each step's snapshot once, though a restart repeats one. Add to the `warnings` if the file ends early."""
     import lammpsio
 
+    step = None
+    try:
+        for snapshot in lammpsio.DumpFile(str(path), header.schema):
+            if snapshot.step != step:
+                yield snapshot
+            step = snapshot.step
+    except (OSError, EOFError, IndexError, ValueError):
+        if step is None:
+            raise
+        warnings.append(f"it is cut short or damaged after step {step}, and is read only up to there")
+
+
+def _frames(snapshots: Iterator[Any], header: _Header) -> Iterator[_Frame]:
+    """Yield the snapshots with their unwrapped positions. Refuse a tilted box, and any change of box or atoms."""
     before = None
-    for snapshot in lammpsio.DumpFile(str(path), header.schema):
+    for snapshot in snapshots:
         box = snapshot.box
         length = (box.high - box.low)[header.dimension]
         x = snapshot.position[:, 0]
         if header.is_scaled:
             x = box.low[header.dimension] + length * x
-        if box.tilt is not None and box.tilt[[[0, 1], [2], []][header.dimension]].any():
+        if box.tilt is not None and box.tilt[_TILTS[header.axis]].any():
             raise InputError(
                 f"its box is tilted along {header.axis}; use a box whose ends are square to that axis"
             )
         if before:
-            if snapshot.step == before.snapshot.step:
-                continue
             _refuse_changes(before.snapshot, snapshot, header)
             if header.boundaries[header.dimension] == "pp":
                 x = x - length * np.round((x - before.x) / length)
@@ -256,7 +263,9 @@ def _shortest_repeat(x: Array, masses: Array, types: Array, axis: str) -> tuple[
             break
         firsts = starts[starts + size <= len(x)]
         contents = totals[:, firsts + size] - totals[:, firsts]
-        if (gaps[firsts + size] > _NARROW_GAP * widest).all() and np.allclose(contents, contents[:, :1]):
+        if (gaps[firsts + size] > _NARROW_GAP * widest).all() and np.allclose(
+            contents, contents[:, :1], atol=0
+        ):
             spacings = np.diff(x[_counted_off(len(x), starts[0], size)].mean(axis=1))
             if spacings.std() < _UNEVEN * spacings.mean():
                 return int(size), starts[starts < starts[0] + size]
@@ -268,34 +277,27 @@ def _shortest_repeat(x: Array, masses: Array, types: Array, axis: str) -> tuple[
 
 def _centres_of_mass(
     first: _Frame, later: Iterator[_Frame], cells: Array, masses: Array, budget: Budget
-) -> tuple[Array, Array, tuple[str, ...]]:
-    """Return the steps, the centres of mass (frame, cell) and any warnings. Refuse atoms that leave their cells."""
+) -> tuple[Array, Array, _Frame]:
+    """Return the steps, the centres of mass (frame, cell) and the last frame. Refuse atoms that leave their cells."""
     weights = masses[cells] / masses[cells[0]].sum()
-    x = first.x[cells]
-    gap = np.mean(x[1:, 0] - x[:-1, -1])
-    margin = (0.5 + _PAST_A_FACE) * gap  # a face lies in the middle of that gap
-    lowest, highest = np.mean(x - np.vecdot(weights, x)[:, None], axis=0)[[0, -1]] + [-margin, margin]
-    steps, centres, warnings = [], [], []
-    try:
-        for frame in itertools.chain([first], later):
-            x = frame.x[cells]
-            centre = np.vecdot(weights, x)
-            offsets = x - centre[:, None]
-            if (has_left := ~((lowest < offsets) & (offsets < highest))).any():
-                raise InputError(
-                    f"atom {frame.snapshot.id[cells[has_left][0]]} has left its cell by step {frame.snapshot.step}, "
-                    "as in diffusion or melting; lower the temperature or the load, or end the dump sooner"
-                )
-            steps.append(frame.snapshot.step)
-            centres.append(centre)
-            budget.check(len(centres) * len(cells))
-    except (OSError, EOFError, IndexError):  # as lammpsio and gzip meet a frame that ends early
-        warnings.append(f"it is cut short or damaged after step {steps[-1]}, and is read only up to there")
+    steps = []
+    centres = []
+    for frame in itertools.chain([first], later):
+        x = frame.x[cells]
+        # An atom has left once it is past one of the next cell, of which one is extrapolated beyond each end.
+        lows, highs = (np.pad(side, 1, "reflect", reflect_type="odd") for side in (x.min(axis=1), x.max(axis=1)))
+        if not np.all(highs[:-1] < lows[1:]):
+            moves = x - first.x[cells]
+            atom = cells.flat[np.argmax(np.abs(moves - np.median(moves)))]
+            raise InputError(
+                f"atom {frame.snapshot.id[atom]} has left its cell by step {frame.snapshot.step}, as in diffusion or "
+                "melting; lower the temperature or the load, or end the dump sooner"
+            )
+        steps.append(frame.snapshot.step)
+        centres.append(np.vecdot(weights, x))
+        budget.check(len(centres) * len(cells))
     _refuse_uneven_steps(np.array(steps))
-    is_rounded = all(float(f"{value:g}") == value for value in frame.snapshot.position[:, 0])
-    if is_rounded and _SIX_DIGITS * np.abs(frame.x).max() > np.diff(centres, axis=0).std():
-        warnings.append("its six digits are few for so small a motion; add: dump_modify 1 format float %.12g")
-    return np.array(steps), np.array(centres), tuple(warnings)
+    return np.array(steps), np.array(centres), frame
 
 
 def _refuse_uneven_steps(steps: Array) -> None:
