@@ -28,7 +28,6 @@ from dataclasses import replace
 
 import xarray as xr
 
-from bnor._util.units import Units
 from bnor.base import Fitting, ProgressLine, cell_attributes
 from bnor.bayesian_problem import BayesianProblem
 from bnor.cases import Cases
@@ -93,9 +92,9 @@ def refine_simulated(cases: Cases, rig: Rig, horizon: float) -> xr.Dataset:
     # A simulated bar is known, so the checks of the bar and of its settings could only raise false alarms.
     known = ("uniform", "damping", "period", "wave_speed")
     checks = {name: check for name, check in found.checks.items() if name not in known}
-    return refined_group(replace(found, checks=checks), cases.units).assign_attrs(cell_attributes(cell))
+    return refined_group(replace(found, checks=checks), cases).assign_attrs(cell_attributes(cell))
 
 
-def refined_group(refinement: Refinement, units: Units) -> xr.Dataset:
-    """Return the group `refined`, with the units of its cases."""
-    return REFINEMENT.dataset(refinement).assign_attrs(units.attributes)
+def refined_group(refinement: Refinement, cases: Cases) -> xr.Dataset:
+    """Return the group `refined`, with the units of the cases."""
+    return REFINEMENT.dataset(refinement).assign_attrs(cases.units.attributes)

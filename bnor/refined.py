@@ -47,6 +47,8 @@ _HORIZONS_IN_A_BAR = 6  # at least, so that the paper's collars leave most of it
 _DRAWS = 1000
 _PASSES = 3  # of regression and measurement, after which the points have settled
 _DRAWS_OF_A_PASS = 100  # whose mean need only have the curve's shape
+# Relative. A poor first curve inflates the points' errors, and a curve that then ignored the points would be no better.
+_WIDEST_ERROR_OF_A_PASS = 0.05
 # Of the kernel's relative W: among the points, up to the curve's end, and beyond.
 _TOLERANCES = (1e-4, 3e-3, 0.05)
 _MARGIN = 1.05  # on the first pass band's end, which is itself uncertain
@@ -194,7 +196,9 @@ def _measured(
     speed = np.median(np.concatenate([segment.omega / segment.k for segment in segments]))
     points = measure(segments, lambda k: speed**2 * symbol_of(k))
     for _ in range(_PASSES):
-        curves = _regress(points, period, _DRAWS_OF_A_PASS, rng)
+        factors = np.minimum(_WIDEST_ERROR_OF_A_PASS / points.deviations, 1)
+        trusted = replace(points, covariance=points.covariance * np.outer(factors, factors))
+        curves = _regress(trusted, period, _DRAWS_OF_A_PASS, rng)
         points = measure(segments, curves.symbol)
     return points, disagreement(segments, curves.symbol, points)
 

@@ -41,6 +41,8 @@ _NEGLIGIBLE_NOISE = 0.01  # over the RMS, below which a case gains no more weigh
 _NEGLIGIBLE_FORCE = 1e-4  # over the acceleration
 _LARGEST_FALL = 4  # factor on a point's W in one pass, which keeps it positive if the data has no wave
 _LEAST_ERROR = 1e-6  # relative, of a point's frequency: the curves are interpolated no better
+# Relative deviation of the part of W v from beyond the ends. A standing wave has from 0 to 2 times that at each end.
+_END_ERROR = 0.5
 
 _FIRST_BINS = (0.5, 3)  # of the periodogram, which always count towards S. The point has absorbed bin 0.
 _NEARBY = 0.5  # of a point's wavenumber: how far from it further bins count
@@ -102,9 +104,20 @@ class Segment:
         """Return values along x times a `gain` at each wavenumber."""
         return _convolved(values, gain)
 
+    def past_the_ends(self, symbol: Symbol) -> Array:
+        """Return the part of W v that comes from beyond the bar's ends, if each band's wave goes on there unchanged.
+
+        It grows as the gap narrows, since W then has longer bonds.
+        """
+        k = self.k
+        phases = np.outer(k, np.arange(self.v.shape[-1]))
+        waves = np.stack([np.cos(phases), np.sin(phases)], axis=1)
+        from_within = np.sum(waves * self.filtered(waves, symbol), axis=1, keepdims=True)
+        return (symbol(k)[:, None, None] - from_within) * self.v
+
     def residual(self, symbol: Symbol) -> Array:
         """Return a + W v, which is what a curve leaves of the equation."""
-        return self.a + self.filtered(self.v, symbol)
+        return self.a + self.filtered(self.v, symbol) + self.past_the_ends(symbol)
 
 
 def grid_size(segments: Sequence[Segment]) -> int:
@@ -286,7 +299,7 @@ def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
     size = grid_size(segments)
     offsets = 2 * np.pi * fft.rfftfreq(_padded_size(size))
     energy, residual = np.zeros((2, len(bands), size))
-    curvature = np.zeros(len(bands))
+    curvature, past_the_ends = np.zeros((2, len(bands)))
     noise = np.zeros((len(bands), len(bands)))
     floors = np.zeros((len(bands), len(offsets)))
     for segment in segments:
@@ -294,6 +307,7 @@ def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
         energy[np.ix_(rows, segment.points)] += np.sum(segment.y * segment.v, axis=1)
         residual[np.ix_(rows, segment.points)] -= np.sum(segment.y * segment.residual(symbol), axis=1)
         curvature[rows] += symbol_of(segment.k) * segment.power
+        past_the_ends[rows] += dot(segment.y, segment.past_the_ends(symbol))
         noise[np.ix_(rows, rows)] += _noise_covariance(segment, symbol)
         floors[rows] += _noise_floor(segment, symbol, offsets)
 
@@ -312,6 +326,7 @@ def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
     scatter = _shared_level(levels[is_long], floors[is_long], bins[is_long])
     above_the_noise = levels - floors * (1 + _OWN_MARGIN / np.sqrt(bins))
     own = np.maximum(above_the_noise - scatter, 0) * np.sum(energy**2, axis=1)
+    own += (_END_ERROR * past_the_ends / scale) ** 2
     of_symbols = noise / np.outer(scale, scale) + scatter * energy @ energy.T + np.diag(own)
     omega = frequency_of(symbols)
     slopes = np.tan(omega / 2) / omega  # d log omega / d log W
