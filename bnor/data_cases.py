@@ -112,13 +112,6 @@ def read_data(sources: Sequence[Source], bar: DataBar, max_values: int) -> Data:
 
 def refine_data(data: Data, seed: int) -> xr.Dataset:
     """Return the group `refined` for a user's fields."""
-    found = _refinement(data, seed)
-    if periods := data.training[0].periods_in_a_cell:
-        found = _refinement_of_a_dump(data, seed, found, periods)
-    return refined_group(found, data.training[0].units)
-
-
-def _refinement(data: Data, seed: int) -> Refinement:
     bar = data.bar
     training, held_out = (
         [as_cases([field], data.density) for field in own] for own in (data.training, data.held_out)
@@ -130,27 +123,19 @@ def _refinement(data: Data, seed: int) -> Refinement:
         frequencies=bar.frequencies,
         wave_speed=bar.wave_speed,
     )
-    return refine(training, choices, held_out)
+    found = refine(training, choices, held_out)
+    if periods := data.training[0].periods_in_a_cell:
+        found = _with_a_dumps_checks(found, training[0], periods)
+    return refined_group(found, training[0])
 
 
-def _refinement_of_a_dump(data: Data, seed: int, first: Refinement, periods: int) -> Refinement:
-    """Return a second fit to a crystal's cells, below the gap that the `first` has found, with a dump's own checks.
-
-    With one point a cell the optical branches share the first band's wavenumbers, so a filter in time must remove them.
-    """
-    field = data.training[0]
-    highest = first.points[1].max()
-    found = first
-    if all(check.holds for check in first.checks.values()):
-        filtered = [_filtered(each, first.frequencies) for each in data.training]
-        found = _refinement(data._replace(training=filtered), seed)
-    else:  # the fit may have missed the waves because they are aliased
-        highest = max(highest, *as_cases([field], data.density).frequencies())
-    own_checks = {
-        "period": cell_check(spacing(field.x), periods),
-        "frames": frames_check(highest, spacing(field.time)),
-    }
-    return replace(found, checks=found.checks | own_checks)
+def _with_a_dumps_checks(found: Refinement, cases: Cases, periods: int) -> Refinement:
+    """Return a fit to a crystal's cells, each of so many `periods`, with the checks on those and on the frames."""
+    highest = found.points[1].max()
+    if not all(check.holds for check in found.checks.values()):  # it may have missed waves that are aliased
+        highest = max(highest, *cases.frequencies())
+    of_a_dump = {"period": cell_check(cases.dx, periods), "frames": frames_check(highest, cases.dt)}
+    return replace(found, checks=found.checks | of_a_dump)
 
 
 def cases_of(data: Data, refinement: Refinement) -> tuple[Cases, Cases | None]:

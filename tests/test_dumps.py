@@ -118,10 +118,6 @@ def edited(old, new, frames=slice(5, 6)):
     return texts
 
 
-def hopped(found):
-    return f"\n{found[1]} {float(found[2]) + 2}"
-
-
 @pytest.mark.parametrize(
     ("frames", "message"),
     [
@@ -131,7 +127,6 @@ def hopped(found):
             edited(r"pp pp pp\n(.*)\n(.*)\n(.*)", r"xy xz yz pp pp pp\n\1 1\n\2 0\n\3 0", slice(None)),
             "tilted along x",
         ),
-        (edited(r"\n(8 \S+ \S+) (\S+)", hopped), "atom 8 has left its cell by step 250"),
         (edited(r"\n8 ", "\n9 "), "its atoms are others at step 250"),
         (edited("TIMESTEP\n250", "TIMESTEP\n240"), "step 200 is followed by 240"),
         (edited("id type", "mol type", slice(None)), "needs each atom's id"),
@@ -142,6 +137,21 @@ def hopped(found):
 )
 def test_what_would_spoil_the_cells_is_refused_by_name(tmp_path, frames, message):
     assert_refused(message, written(tmp_path, frames), **GIVEN)
+
+
+@pytest.mark.parametrize("hop", [-2, 2])
+def test_any_atom_of_a_cell_that_hops_into_another_is_named(tmp_path, hop):
+    frames = list(SHORT.texts(columns="id mass xu"))
+    inner = [
+        (atom, mass, x)
+        for atom, mass, x in map(str.split, frames[5].splitlines()[9:])
+        if -6.5 < float(x) < 15.5
+    ]
+    assert len(inner) == 44
+    for atom, mass, x in inner:
+        moved = frames[5].replace(f"\n{atom} {mass} {x}", f"\n{atom} {mass} {float(x) + hop}")
+        path = written(tmp_path, [*frames[:5], moved, *frames[6:]])
+        assert_refused(f"atom {atom} has left its cell by step 250", path, **GIVEN)
 
 
 def test_a_shrink_wrapped_box_may_change(tmp_path):
@@ -193,7 +203,18 @@ def test_the_band_stop_and_speed_are_the_closed_forms_although_the_period_is_rou
     assert model.band_stop_range[0] < chain.band_stop < model.band_stop_range[1]
     assert model.period == pytest.approx(2, rel=1e-6)
     assert model.group_velocity(0)["mean"].item() == pytest.approx(np.sqrt(2 / sum(masses)), rel=2e-3)
-    assert model.score(replace(chain, seed=2, frames=60).dump(tmp_path / "b"), **given) < 0.1
+    unseen = replace(chain, seed=2, frames=60).dump(tmp_path / "b")
+    assert model.score(unseen, **given) < model.score(unseen, period=2, dt=1.1 * chain.dt) / 2
+
+
+def test_the_bars_ends_do_not_bias_the_band_stop_of_a_narrow_gap(tmp_path):
+    """Were the bonds that reach past the ends left out, it would be about two standard deviations too low."""
+    scores = []
+    for seed in range(8):
+        chain = Chain((1, 1.5), seed=seed, width=1)
+        model = bnor.fit(data=chain.dump(tmp_path / "a"), model="refined", period=2, dt=chain.dt)
+        scores.append((model.band_stop - chain.band_stop) / np.ptp(model.band_stop_range) * 2 * 1.96)
+    assert abs(np.mean(scores)) < 1.06  # three standard errors
 
 
 @pytest.mark.parametrize(

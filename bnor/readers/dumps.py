@@ -280,13 +280,16 @@ def _centres_of_mass(
 ) -> tuple[Array, Array, _Frame]:
     """Return the steps, the centres of mass (frame, cell) and the last frame. Refuse atoms that leave their cells."""
     weights = masses[cells] / masses[cells[0]].sum()
+    narrowest = _NARROW_GAP * np.mean(first.x[cells[1:, 0]] - first.x[cells[:-1, -1]])
     steps = []
     centres = []
     for frame in itertools.chain([first], later):
         x = frame.x[cells]
-        # An atom has left once it is past one of the next cell, of which one is extrapolated beyond each end.
-        lows, highs = (np.pad(side, 1, "reflect", reflect_type="odd") for side in (x.min(axis=1), x.max(axis=1)))
-        if not np.all(highs[:-1] < lows[1:]):
+        # An atom has left once it closes the gap to the next cell. Beyond each end, one is extrapolated.
+        lows, highs = (
+            np.pad(side, 1, "reflect", reflect_type="odd") for side in (x.min(axis=1), x.max(axis=1))
+        )
+        if not np.all(lows[1:] - highs[:-1] > narrowest):
             moves = x - first.x[cells]
             atom = cells.flat[np.argmax(np.abs(moves - np.median(moves)))]
             raise InputError(
