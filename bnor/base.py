@@ -224,9 +224,7 @@ class BarModel(Model):
         Raises:
             InputError: No stable kernel on that grid has the model's waves.
         """
-        columns = self._table_for(dx, dt).columns
-        with writing_to(path):
-            write_table(path, columns)
+        write_table(path, self._table_for(dx, dt).columns)
 
     def write_lammps_data(
         self, path: PathLike, span: Sequence[float], dx: float | None = None, dt: float | None = None

@@ -11,7 +11,7 @@ squares fits those on the first branch. Beyond it a faint pull to a plateau keep
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -24,23 +24,15 @@ from bnor._util.datasets import kernel_columns
 from bnor._util.errors import InputError, warn
 from bnor.kernel import is_stable, phase_grid
 
-_TOLERANCE = (
-    2e-4  # relative, of the frequencies on the phases that are tested. The manual promises 5e-4 at all.
+_TOLERANCE = 2e-4  # relative, of the frequencies that are tested, so that those between stay within 5e-4
+# The parts of the branch that are tried in turn. A coarse grid cannot follow it to its own shortest wave.
+_SHARES = (1, 0.95, 0.9, 0.8, 0.7, 0.6, 0.4, 0.2)
+_HORIZONS = (1, 1.5, 2)  # over the model's own, which are tried for each of those parts
+_FEWEST_BONDS = 8  # with which a coarse grid makes up for its own dispersion
+_MOST_BONDS = 512  # within the model's horizon. With more, the fit takes minutes.
+_PULL = (
+    1e-3  # the plateau's weight over the branch's: enough for stability, and too little to bend the branch
 )
-_SHARES = (
-    1,
-    0.95,
-    0.9,
-    0.8,
-    0.7,
-    0.6,
-    0.4,
-    0.2,
-)  # of the branch, or of what the grid resolves, that are tried in turn
-_HORIZONS = (1, 1.5, 2)  # that are tried for each, over the model's own
-_FEWEST_BONDS = 8  # in the first of those, which a coarse grid needs to make up for its own dispersion
-_MOST_BONDS = 512  # likewise, beyond which the fit takes minutes
-_PULL = 1e-3  # the plateau's weight over the branch's
 _MOST_LAMMPS_BONDS = 10_000_000  # about 300 MB of text
 
 
@@ -71,72 +63,79 @@ class KernelTable:
         return kernel_columns(self.kernel) | others
 
 
-def symbols_of(exponents: Array) -> tuple[Array, Array]:
-    """Return the symbols of a and of b with which leapfrog steps waves that have these `exponents` s dt."""
-    return np.abs(np.expm1(exponents)) ** 2, -np.expm1(2 * exponents.real)
+def fit_weights(exponents: Array, phase: Array, reach: int, scales: Array) -> tuple[Array, Array]:
+    """Return the weights a and b (row, bond) for waves with these `exponents` s dt (row, phase), by least squares.
+
+    The symbols' errors at each `phase` = k dx are multiplied by the `scales`. No symbol is negative.
+    """
+    inverse = np.linalg.pinv(symbol_matrix(phase, reach) * scales[:, None]) * scales
+    a = np.abs(np.expm1(exponents)) ** 2 @ inverse.T
+    b = -np.expm1(2 * exponents.real) @ inverse.T
+    # Cutting off the series can take a symbol just below zero. The nearest bond makes that up.
+    fine = symbol_matrix(np.linspace(1e-3, np.pi, 32 * reach), reach)
+    for bonds in (a, b):
+        bonds[:, 0] -= 1.01 * np.minimum((bonds @ fine.T / fine[:, 0]).min(axis=1), 0)
+    return a, b
 
 
 def stepped_exponents(a: Array, b: Array, phase: Array) -> Array:
     """Return the s dt (..., phase) of the waves that leapfrog gives with the weights a and b (..., bond)."""
     elastic, viscous = (weights @ symbol_matrix(phase, a.shape[-1]).T for weights in (a, b))
-    half_sum = 1 - (elastic + viscous) / 2  # of the two roots z, whose product is 1 - viscous
-    return np.log(half_sum + np.sqrt(half_sum**2 - 1 + viscous + 0j))
+    half = (elastic + viscous) / 2
+    return np.log1p(np.sqrt(half**2 - elastic + 0j) - half)  # z - 1 solves y^2 + 2 half y + elastic = 0
 
 
 def on_grid(own: KernelTable, waves: FreeWaves, dx: float, dt: float) -> KernelTable:
-    """Return the stable kernel on this grid that has the most of the model's `waves`, with few bonds."""
-    if not np.isfinite(waves.s[0]).all():
-        raise InputError(
-            "dx, dt: the model's own kernel is unknown or unstable, so it fits no grid; see its checks"
-        )
+    """Return the stable kernel on this grid that follows the model's `waves` furthest, with few bonds."""
+    is_known = np.isfinite(waves.s.sum(axis=1))
+    if not is_known[0]:
+        raise InputError("dx, dt: the model's own kernel is unknown or unstable; see its checks")
     if own.horizon / dx > _MOST_BONDS:
-        raise InputError(
-            f"dx: the kernel would have over {_MOST_BONDS} bonds; give {own.horizon / _MOST_BONDS:.3g} or more"
-        )
-    rows = waves.s[np.isfinite(waves.s).all(axis=1)]
-    over_phase = CubicSpline(waves.k * dx, rows / (waves.k * dx), axis=1)  # the ratio is smooth at long waves
-    fewest = max(own.horizon / dx, _FEWEST_BONDS)
+        finest = 1.01 * own.horizon / _MOST_BONDS  # so that it is still enough when it is rounded
+        raise InputError(f"dx: the kernel would have over {_MOST_BONDS} bonds; give {finest:.3g} or more")
+    phase = waves.k * dx
+    exponents = waves.s[is_known] * dt
     for share, horizons in product(_SHARES, _HORIZONS):
-        end = share * min(waves.k[-1] * dx, np.pi)
-        reach = round(horizons * fewest)
-        phase = np.union1d(phase_grid(reach), end)
-        is_fitted = phase <= end
-        levelled = np.minimum(phase, end)
-        s = levelled * over_phase(levelled)
-        a, b = _weights(s * dt, phase, reach, np.where(is_fitted, 1, _PULL))
-        stepped = stepped_exponents(a[0], b, phase[is_fitted]).imag / dt
-        if (
-            is_stable(a[0])
-            and is_stable(a[0] + 2 * b)
-            and np.allclose(stepped, s[0, is_fitted].imag, _TOLERANCE, 0)
-        ):
-            break
-    else:
-        raise InputError(
-            f"dx, dt: no stable kernel with a spacing of {dx:g} and steps of {dt:g} has this model's waves; give "
-            f"values nearer to its own, {own.dx:.4g} and {own.dt:.4g}"
-        )
-    unit = own.density / (dx * dt**2)
-    return replace(
-        own,
-        kernel=Curve(dx * np.arange(1, reach + 1), unit * a[0], unit * np.quantile(a[1:], QUANTILES, axis=0)),
-        dx=dx,
-        horizon=reach * dx,
-        dt=dt,
-        viscous=None if own.viscous is None else unit * dt * b,
-        holds_up_to=min(stepped[-1], waves.highest),
+        end = share * min(phase[-1], np.pi)
+        reach = round(horizons * max(own.horizon / dx, _FEWEST_BONDS))
+        if fitted := _fitted_up_to(end, reach, phase, exponents):
+            a, b, highest = fitted
+            unit = own.density / (dx * dt**2)
+            bands = np.quantile(a[1:], QUANTILES, axis=0)
+            return KernelTable(
+                Curve(dx * np.arange(1, reach + 1), unit * a[0], unit * bands),
+                dx=dx,
+                horizon=reach * dx,
+                density=own.density,
+                dt=dt,
+                viscous=None if own.viscous is None else unit * dt * b[0],
+                holds_up_to=min(highest / dt, waves.highest),
+            )
+    raise InputError(
+        f"dx, dt: no stable kernel with a spacing of {dx:g} and steps of {dt:g} has this model's waves; give values "
+        f"nearer to its own, {own.dx:.4g} and {own.dt:.4g}"
     )
 
 
-def _weights(exponents: Array, phase: Array, reach: int, importance: Array) -> tuple[Array, Array]:
-    """Return the weights a (row, bond) for waves with these `exponents` s dt (row, phase), and the first row's b."""
-    elastic, viscous = symbols_of(exponents)
-    matrix = symbol_matrix(phase, reach)
-    scales = importance / elastic[0]  # so that errors are relative, and long waves keep their speed
-    inverse = np.linalg.pinv(matrix * scales[:, None]) * scales
-    b = inverse @ viscous[0]
-    b[0] -= min(np.min(matrix @ b / matrix[:, 0]), 0)  # the nearest bond makes up for any damping below zero
-    return elastic @ inverse.T, b
+def _fitted_up_to(
+    end: float, reach: int, known: Array, exponents: Array
+) -> tuple[Array, Array, float] | None:
+    """Return a, b and w dt at the phase `end`, or None if the first row's kernel is unstable or misses its waves.
+
+    `exponents` (row, phase) are the waves' s dt at the `known` phases. Beyond the `end` they are taken as constant.
+    """
+    phase = np.union1d(phase_grid(reach), end)
+    is_fitted = phase <= end
+    capped = np.minimum(phase, end)
+    wanted = capped * CubicSpline(known, exponents / known, axis=1)(
+        capped
+    )  # the ratio is smooth at long waves
+    # Errors count relative to the symbol, so that long waves keep their speed.
+    a, b = fit_weights(wanted, phase, reach, np.where(is_fitted, 1, _PULL) / np.abs(wanted[0]) ** 2)
+    stepped = stepped_exponents(a[0], b[0], phase[is_fitted]).imag
+    is_near = np.allclose(stepped, wanted[0, is_fitted].imag, rtol=_TOLERANCE, atol=0)
+    # No root z passes 1 if the symbol of a is positive, and none passes -1 if that of a + 2 b is below 4.
+    return (a, b, stepped[-1]) if is_near and is_stable(a[0]) and is_stable(a[0] + 2 * b[0]) else None
 
 
 def lammps_data(table: KernelTable, span: Sequence[float]) -> str:

@@ -47,7 +47,8 @@ _HORIZONS_IN_A_BAR = 6  # at least, so that the paper's collars leave most of it
 _DRAWS = 1000
 _PASSES = 3  # of regression and measurement, after which the points have settled
 _DRAWS_OF_A_PASS = 100  # whose mean need only have the curve's shape
-# Relative. A poor first curve inflates the points' errors, and a curve that then ignored the points would be no better.
+# A poor curve inflates the points' errors, and the next would then ignore them. So between passes no point counts as
+# worse than this, relatively, which is the most that the check `fit` allows.
 _WIDEST_ERROR_OF_A_PASS = 0.05
 # Of the kernel's relative W: among the points, up to the curve's end, and beyond.
 _TOLERANCES = (1e-4, 3e-3, 0.05)

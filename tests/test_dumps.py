@@ -15,6 +15,7 @@ import bnor
 from benchmarks.molecular_dynamics import peak_bytes
 from benchmarks.truths.chain import Chain
 from bnor.cli import main
+from bnor.readers.paths import expand
 
 SHORT = Chain(cells=12, frames=8)
 GIVEN = {"period": 2, "dt": SHORT.dt}
@@ -100,8 +101,16 @@ def test_a_repeated_step_is_skipped_and_a_file_that_is_cut_short_is_read_up_to_t
     frames = list(replace(SHORT, frames=9).texts(items="TIME"))
     assert_is_the_chain(read(written(tmp_path, [*frames[:4], *frames[3:8]]), period=2))
     assert not caplog.text
-    assert_is_the_chain(read(written(tmp_path, [*frames[:8], frames[8][:-200]]), period=2))
-    assert "cut short or damaged after step 350" in caplog.text
+    for cut in (1, 2, 9, 14, 15, 20, 200):
+        caplog.clear()
+        assert_is_the_chain(read(written(tmp_path, [*frames[:8], frames[8][:-cut]]), period=2))
+        assert "cut short or damaged" in caplog.text
+
+
+def test_a_damaged_archive_beside_the_data_is_passed_over(tmp_path):
+    (tmp_path / "old.gz").write_bytes(gzip.compress(b"")[:10] + 50 * b"\xff")
+    dump = SHORT.dump(tmp_path / "run")
+    assert expand("data", [str(tmp_path)]) == [dump]
 
 
 def test_six_digits_for_a_small_motion_are_warned_of(tmp_path, caplog):
@@ -127,7 +136,7 @@ def edited(old, new, frames=slice(5, 6)):
             edited(r"pp pp pp\n(.*)\n(.*)\n(.*)", r"xy xz yz pp pp pp\n\1 1\n\2 0\n\3 0", slice(None)),
             "tilted along x",
         ),
-        (edited(r"\n8 ", "\n9 "), "its atoms are others at step 250"),
+        (edited(r"\n8 ", "\n9 "), "loses or gains atoms at step 250"),
         (edited("TIMESTEP\n250", "TIMESTEP\n240"), "step 200 is followed by 240"),
         (edited("id type", "mol type", slice(None)), "needs each atom's id"),
         (edited(r"\n8 \d \d", "\n8 2 9", slice(None)), "no period fits it"),
@@ -168,6 +177,7 @@ def test_a_period_that_does_not_fit_is_refused_with_the_one_that_does(tmp_path, 
 def test_other_refusals_have_a_cure(tmp_path, monkeypatch):
     path = SHORT.dump(tmp_path / "a")
     assert_refused("max_values", path, limit=50, **GIVEN)
+    assert_refused("leave the settings positions and channels out", path, positions=range(11), **GIVEN)
     assert_refused("along the setting axis", path, axis="z", **GIVEN)
     (other := tmp_path / "b.csv").write_text("t,0,1\n")
     assert_refused("no LAMMPS dump; leave the settings axis and masses out", other, axis="y")

@@ -62,7 +62,20 @@ def test_the_own_grids_table_states_no_range_and_another_has_bands_about_its_ker
     assert "holds_up_to" not in table_of(models["refined"])
     table = table_of(models["refined"], dx=0.1)
     assert np.all((table["q0.025"] < table["kernel"]) & (table["kernel"] < table["q0.975"]))
-    assert table["holds_up_to"][0] == pytest.approx(4.2053, rel=2e-3)
+    assert table["holds_up_to"][0] == pytest.approx(models["lattice"].band_stop, rel=2e-3)
+
+
+def test_a_tiny_time_step_gives_the_kernel_in_continuous_time(models):
+    table = table_of(models["lattice"], dx=0.2, dt=1e-8)
+    k = np.linspace(0.1, EDGE * 0.99, 50)
+    squares = 2 * 0.2 / table["density"][0] * (1 - np.cos(np.outer(k, table["xi"]))) @ table["kernel"]
+    np.testing.assert_allclose(np.sqrt(squares), models["lattice"].dispersion(k)["mean"], rtol=5e-4)
+
+
+def test_the_finest_spacing_that_a_refusal_offers_is_taken(models):
+    with pytest.raises(bnor.InputError, match="over 512 bonds") as refusal:
+        table_of(models["lattice"], dx=1e-4)
+    assert len(table_of(models["lattice"], dx=float(str(refusal.value).split()[-3]))) > 500
 
 
 def test_a_long_time_step_shortens_the_range(models):
@@ -77,7 +90,6 @@ def test_a_long_time_step_shortens_the_range(models):
         ({"dx": 0}, "dx: give a positive number"),
         ({"dx": "1 mm"}, "dx: give a positive number without a unit"),
         ({"dt": np.nan}, "dt: give a positive number"),
-        ({"dx": 1e-4}, "dx: the kernel would have over 512 bonds; give"),
         ({"dt": 100}, "dx, dt: no stable kernel"),
     ],
 )

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from bars import PAPER
+from readings import assert_refused, read
 from workflows import ROOT, new_study, planned_jobs, snakemake
 
 import bnor
@@ -47,6 +48,28 @@ def test_a_run_that_blows_up_is_refused_with_lammps_own_error(tmp_path):
     with pytest.raises(bnor.InputError, match=r"LAMMPS stopped with 'ERROR.*lower timestep"):
         run_lammps(Superlattice(cells=24, timestep=1, temperature=1), 1, tmp_path / "dump.gz")
     assert not list(tmp_path.iterdir())
+
+
+@needs_lammps
+@pytest.mark.parametrize("temperature", [0.3, 3])
+def test_a_hot_crystal_in_lammps_default_format_is_read_and_a_melting_one_is_refused(tmp_path, temperature):
+    """The crystal is hot before its first frame, and has atoms on the box's face. The melt begins in the dump."""
+    crystal = Superlattice(cells=24, temperature=temperature, timestep=0.004, steps=1500)
+    start = (
+        crystal.lammps_input(1)
+        .split("dump 1")[0]
+        .replace("origin 0.25", "origin 0")
+        .replace("(x/", "(0.1+x/")
+    )
+    commands = f"{start}run {500 * (temperature < 1)}\ndump 1 all atom 20 hot.dump\nrun 1000\n"
+    subprocess.run(["lmp", "-screen", "none"], input=commands, text=True, cwd=tmp_path, check=True)
+    given = {"period": 3.1, "dt": 0.08, "masses": [1, 3]}
+    if temperature > 1:
+        assert_refused("has left its cell", tmp_path / "hot.dump", **given)
+    else:
+        [field] = read(tmp_path / "hot.dump", **given)
+        assert len(field.x) >= 23 and np.diff(field.x) == pytest.approx(crystal.period, rel=2e-3)
+        assert 0.01 < field.values.std() < 0.1
 
 
 @needs_lammps

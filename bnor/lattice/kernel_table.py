@@ -7,7 +7,7 @@ Brillouin zone by least squares. Throughout, `waves` are the s (draw, phase) of 
 import numpy as np
 
 from bnor._util.arrays import Array, symbol_matrix
-from bnor.export import stepped_exponents, symbols_of
+from bnor.export import fit_weights, stepped_exponents
 
 LONGEST_REACH = 64
 REACHES = (*range(1, 16), *range(16, LONGEST_REACH + 1, 4))  # those that are tried
@@ -23,16 +23,8 @@ def time_step(waves: Array) -> float:
 
 def weights(waves: Array, reach: int, dt: float) -> tuple[Array, Array]:
     """Return the weights a and b (draw, bond) that fit the `waves`. Every row is stable and passive."""
-    matrix = symbol_matrix(PHASES, reach)
     # Errors count relative to the nearest bond's symbol, so that long waves keep their speed.
-    nearest = matrix[:, 0]
-    inverse = np.linalg.pinv(matrix / nearest[:, None])
-    a, b = (symbol / nearest @ inverse.T for symbol in symbols_of(waves * dt))
-    # Cutting off the series can take a symbol just below zero. The nearest bond makes that up.
-    fine = symbol_matrix(np.linspace(1e-3, np.pi, 32 * reach), reach)
-    for bonds in (a, b):
-        bonds[:, 0] -= 1.01 * np.minimum((bonds @ fine.T / fine[:, 0]).min(axis=1), 0)
-    return a, b
+    return fit_weights(waves * dt, PHASES, reach, 1 / symbol_matrix(PHASES, 1)[:, 0])
 
 
 def stepped_waves(waves: Array, reach: int, dt: float) -> Array:

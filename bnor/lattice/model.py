@@ -246,9 +246,8 @@ class LatticeModel(BarModel):
     def _free_waves(self) -> FreeWaves:
         lattice = self._lattice
         waves = np.vstack(lattice.free_waves())
-        if (
-            waves.real.any()
-        ):  # no bonds have what damping does to the longest waves, so its own table's are taken
+        # Damping changes the longest waves in a way that no bonds can follow, so the own table is the target.
+        if waves.real.any():
             waves = stepped_waves(waves, lattice.reach, lattice.dt)
         return FreeWaves(PHASES / self._period, waves, lattice.highest)
 

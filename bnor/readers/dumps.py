@@ -9,6 +9,7 @@ bridge the gap. The first frame assigns the atoms to cells, and lammpsio then re
 import gzip
 import itertools
 import re
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -27,7 +28,9 @@ _UNITS = {"real": Units("fs", "Å"), "metal": Units("ps", "Å"), "si": Units("s"
 _UNITS |= {"electron": Units("fs", "bohr"), "micro": Units("µs", "µm"), "nano": Units("ns", "nm")}
 _TILTS = {"x": [0, 1], "y": [2], "z": []}  # of xy, xz and yz: those that slant the box's ends
 _SIX_DIGITS = 1e-5  # relative: the coarsest rounding of LAMMPS's default format
-_FEWEST = 4  # frames and cells, which an even grid needs
+_OF_A_DAMAGED_FILE = (OSError, EOFError, IndexError, ValueError, zlib.error)  # from gzip or lammpsio
+_FEWEST_FRAMES = 4  # that an even grid needs
+_FEWEST_CELLS = 5  # likewise, with one that may be split between the ends
 # Of the widest gap between atoms along the axis: one that surely parts two planes, and one that may, in a hot crystal.
 _WIDE_GAP, _NARROW_GAP = 0.5, 0.1
 _UNEVEN = 0.1  # the deviation of the cells' spacing over its mean. Heat gives a third of that.
@@ -39,7 +42,7 @@ def is_dump(path: Path) -> bool:
     try:
         with _opened(path) as file:
             return file.read(10) in ("ITEM: TIME", "ITEM: UNIT")
-    except (OSError, EOFError, UnicodeError):
+    except _OF_A_DAMAGED_FILE:
         return False
 
 
@@ -49,6 +52,8 @@ def _opened(path: Path) -> IO[str]:
 
 def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     """Yield the displacement of each cell's centre of mass along the axis, with the crystal's mean density."""
+    if hints.positions is not None or hints.channels:
+        raise InputError("a dump's points are its cells; leave the settings positions and channels out")
     header = _header(path, hints.axis or "x")
     warnings: list[str] = []
     frames = _frames(_snapshots(path, header, warnings), header)
@@ -56,8 +61,10 @@ def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     masses = _masses(first.snapshot, hints)
     cells, periods_in_a_cell = _cells(first.x, masses, first.snapshot.typeid, hints, header)
     steps, centres, last = _centres_of_mass(first, frames, cells, masses, budget)
-    is_rounded = all(float(f"{value:g}") == value for value in last.snapshot.position[:, 0])
-    if is_rounded and _SIX_DIGITS * np.abs(last.x).max() > np.diff(centres, axis=0).std():
+    has_six_digits = all(float(f"{value:.6g}") == value for value in last.snapshot.position[:, 0])
+    rounding = _SIX_DIGITS * np.abs(last.x).max()
+    motion_in_a_frame = np.diff(centres, axis=0).std()
+    if has_six_digits and rounding > motion_in_a_frame:
         warnings.append("its six digits are few for so small a motion; add: dump_modify 1 format float %.12g")
 
     numbers = np.arange(len(cells))
@@ -88,7 +95,7 @@ def _variable(name: str, unit: str, values: Array, source: str) -> Variable:
 
 
 class _Header(NamedTuple):
-    """What lammpsio does not tell of a dump. `schema` gives it the columns, with the axis's as all three positions."""
+    """What lammpsio does not tell of a dump. Its `schema` says which column holds what."""
 
     axis: str
     schema: dict[str, Any]
@@ -115,7 +122,9 @@ def _header(path: Path, axis: str) -> _Header:
         )
     names = {"id": "id", "typeid": "type", "mass": "mass"}
     schema: dict[str, Any] = {key: columns.index(name) for key, name in names.items() if name in columns}
-    schema["position"] = (columns.index(positions[0]),) * 3
+    schema["position"] = (
+        columns.index(positions[0]),
+    ) * 3  # lammpsio wants three, and a dump may have only one
     units = _UNITS.get(items.get("UNITS", "").strip(), Units())
     return _Header(axis, schema, "s" in positions[0], items["BOX"].split()[-3:], units, "TIME" in items)
 
@@ -131,16 +140,27 @@ def _snapshots(path: Path, header: _Header, warnings: list[str]) -> Iterator[Any
     """Yield each step's snapshot once, though a restart repeats one. Add to the `warnings` if the file ends early."""
     import lammpsio
 
-    step = None
+    last = None  # held back, since lammpsio would take a number that is cut short
     try:
         for snapshot in lammpsio.DumpFile(str(path), header.schema):
-            if snapshot.step != step:
-                yield snapshot
-            step = snapshot.step
-    except (OSError, EOFError, IndexError, ValueError):
-        if step is None:
+            if last is not None and snapshot.step != last.step:
+                yield last
+            last = snapshot
+    except _OF_A_DAMAGED_FILE:
+        if last is None:
             raise
-        warnings.append(f"it is cut short or damaged after step {step}, and is read only up to there")
+        yield last
+    else:
+        if _ends_with_a_whole_line(path):
+            yield last
+            return
+    warnings.append("it is cut short or damaged, and is read only as far as its frames are whole")
+
+
+def _ends_with_a_whole_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(-1, 2)
+        return path.suffix == ".gz" or file.read() == b"\n"  # gzip itself notices a cut
 
 
 def _frames(snapshots: Iterator[Any], header: _Header) -> Iterator[_Frame]:
@@ -167,7 +187,7 @@ def _frames(snapshots: Iterator[Any], header: _Header) -> Iterator[_Frame]:
 def _refuse_changes(before: Any, now: Any, header: _Header) -> None:
     if not np.array_equal(before.id, now.id):
         raise InputError(
-            f"its atoms are others at step {now.step} than before; dump a group that stays the same"
+            f"it loses or gains atoms at step {now.step}; dump a fixed group, none of whose atoms is lost"
         )
     # A shrink-wrapped box only follows its atoms.
     is_set = np.array([not set(flags) & set("sm") for flags in header.boundaries])
@@ -224,7 +244,7 @@ def _cells(x: Array, masses: Array, types: Array, hints: Hints, header: _Header)
     repeats = f"repeats every {own:.5g} along {header.axis}"
     if hints.period is None:
         raise InputError(
-            f"it is a LAMMPS dump of a crystal that {repeats}; give it as data, with that as period"
+            f"it is a LAMMPS dump of a crystal that {repeats}; give that as period, and the dump as data"
         )
     try:
         period = converted(hints.period, header.units.x)
@@ -234,7 +254,7 @@ def _cells(x: Array, masses: Array, types: Array, hints: Hints, header: _Header)
         ) from None
     multiple = max(round(period / own), 1)
     size *= multiple
-    if abs(period / (multiple * own) - 1) > _SAME_PERIOD or len(x) < (_FEWEST + 1) * size:
+    if abs(period / (multiple * own) - 1) > _SAME_PERIOD or len(x) < _FEWEST_CELLS * size:
         raise InputError(
             f"the period {period:g} does not fit the crystal, which {repeats}; give that, or change axis"
         )
@@ -243,7 +263,7 @@ def _cells(x: Array, masses: Array, types: Array, hints: Hints, header: _Header)
         cells = _counted_off(len(x), start, size)
         return float(np.mean(masses[cells] * (x[cells] - x[cells].mean(axis=1, keepdims=True)) ** 2))
 
-    # At the band stop the heavy layers swing about the light ones, so a cell about a light layer would not move.
+    # The least inertia puts a heavy layer in the middle. At the band stop, a cell about a light one would not move.
     return order[_counted_off(len(x), min(starts, key=inertia), size)], multiple
 
 
@@ -256,21 +276,24 @@ def _shortest_repeat(x: Array, masses: Array, types: Array, axis: str) -> tuple[
     """Return the fewest atoms after which a crystal in ascending `x` repeats, and those at which a cell may begin."""
     gaps = np.diff(x, prepend=-np.inf, append=np.inf)  # before each atom, and after the last
     widest = gaps[1:-1].max(initial=0)
-    starts = 1 + np.flatnonzero(gaps[1:-1] > _WIDE_GAP * widest)  # of the planes
-    totals = np.cumsum(np.pad([masses, types], ((0, 0), (1, 0))), axis=1)
-    for size in starts[1:] - starts[:1]:
-        if (_FEWEST + 1) * size > len(x):
-            break
-        firsts = starts[starts + size <= len(x)]
-        contents = totals[:, firsts + size] - totals[:, firsts]
-        if (gaps[firsts + size] > _NARROW_GAP * widest).all() and np.allclose(
-            contents, contents[:, :1], atol=0
-        ):
-            spacings = np.diff(x[_counted_off(len(x), starts[0], size)].mean(axis=1))
-            if spacings.std() < _UNEVEN * spacings.mean():
-                return int(size), starts[starts < starts[0] + size]
+    planes = 1 + np.flatnonzero(gaps[1:-1] > _WIDE_GAP * widest)  # the first atom of each
+    running_sums = np.cumsum(np.pad([masses, types], ((0, 0), (1, 0))), axis=1)
+
+    def repeats_after(size: int) -> bool:
+        """Return whether so many atoms end in a gap and have the same sums, from whichever plane they begin."""
+        starts = planes[planes + size <= len(x)]
+        sums = running_sums[:, starts + size] - running_sums[:, starts]
+        if np.any(gaps[starts + size] < _NARROW_GAP * widest) or not np.allclose(sums, sums[:, :1], atol=0):
+            return False
+        spacings = np.diff(x[_counted_off(len(x), planes[0], size)].mean(axis=1))
+        return spacings.std() < _UNEVEN * spacings.mean()
+
+    for plane in planes[1:]:
+        size = int(plane - planes[0])
+        if _FEWEST_CELLS * size <= len(x) and repeats_after(size):
+            return size, planes[planes < plane]
     raise InputError(
-        f"no period fits it, since its planes of atoms do not repeat {_FEWEST + 1} times along {axis} in type, mass "
+        f"no period fits it, since its planes of atoms do not repeat {_FEWEST_CELLS} times along {axis} in type, mass "
         "and spacing; check the setting axis, and dump one perfect crystal, without walls, defects or a melt"
     )
 
@@ -280,16 +303,12 @@ def _centres_of_mass(
 ) -> tuple[Array, Array, _Frame]:
     """Return the steps, the centres of mass (frame, cell) and the last frame. Refuse atoms that leave their cells."""
     weights = masses[cells] / masses[cells[0]].sum()
-    narrowest = _NARROW_GAP * np.mean(first.x[cells[1:, 0]] - first.x[cells[:-1, -1]])
+    narrowest = _NARROW_GAP * _gaps_between(first.x[cells]).mean()  # an atom that closes a gap has left
     steps = []
     centres = []
     for frame in itertools.chain([first], later):
         x = frame.x[cells]
-        # An atom has left once it closes the gap to the next cell. Beyond each end, one is extrapolated.
-        lows, highs = (
-            np.pad(side, 1, "reflect", reflect_type="odd") for side in (x.min(axis=1), x.max(axis=1))
-        )
-        if not np.all(lows[1:] - highs[:-1] > narrowest):
+        if not np.all(_gaps_between(x) > narrowest):
             moves = x - first.x[cells]
             atom = cells.flat[np.argmax(np.abs(moves - np.median(moves)))]
             raise InputError(
@@ -303,8 +322,15 @@ def _centres_of_mass(
     return np.array(steps), np.array(centres), frame
 
 
+def _gaps_between(x: Array) -> Array:
+    """Return the gaps between cells (cell, atom), and those to one more that is extrapolated beyond each end."""
+    lows = np.append(x.min(axis=1), 2 * x[-1].min() - x[-2].min())
+    highs = np.append(2 * x[0].max() - x[1].max(), x.max(axis=1))
+    return lows - highs
+
+
 def _refuse_uneven_steps(steps: Array) -> None:
-    if len(steps) < _FEWEST:
+    if len(steps) < _FEWEST_FRAMES:
         raise InputError(
             f"it has only {len(steps)} frame(s); dump a longer run into one file, or join the files with cat"
         )

@@ -101,8 +101,8 @@ class Study:
 
 
 def dump_of(results: Path, bar: str) -> Path:
-    """Return the dump of a superlattice. It lies outside its bar's folder, as all data does."""
-    return results / "dumps" / f"{bar}.lammpstrj.gz"
+    """Return the dump of a superlattice. It lies outside its bar's folder, in one whose name no bar can have."""
+    return results / "lammps.dumps" / f"{bar}.lammpstrj.gz"
 
 
 def load_study(settings: Mapping[str, Any], with_prefix: Callable[[Path], Path] = Path) -> Study:

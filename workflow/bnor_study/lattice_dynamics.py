@@ -34,9 +34,9 @@ def branches(crystal: Superlattice, k: Array) -> Array:
             continue
         x = PLANE_SPACING * site[0]
         along = (x / r) ** 2
-        spring = (624 / r**14 - 168 / r**8) * along + (24 / r**8 - 48 / r**14) * (
-            1 - along
-        )  # V = 4 (r^-12 - r^-6)
+        curvature = 624 / r**14 - 168 / r**8  # of V = 4 (r^-12 - r^-6)
+        slope = 24 / r**7 - 48 / r**13
+        spring = curvature * along + slope / r * (1 - along)
         matrix[:, planes, planes] += spring
         matrix[:, planes, (planes + site[0]) % len(masses)] -= spring * np.exp(1j * k * x)[:, None]
     return np.sqrt(np.abs(np.linalg.eigvalsh(matrix / np.sqrt(np.outer(masses, masses)))))

@@ -63,7 +63,7 @@ class Superlattice(Section):
     thermostat: Literal["nose_hoover", "langevin"] | None = setting(
         None, "`nose_hoover` or `langevin`. Empty: none."
     )
-    relaxation_time: Positive = setting(10, "The thermostat's relaxation time, which LAMMPS calls its damping parameter.")
+    relaxation_time: Positive = setting(10, "The thermostat's damping parameter, which is a time.")
     timestep: Positive = setting(0.002, "LAMMPS's time step.")
     steps: Count = setting(40_000, "Steps of the run.")
     steps_per_frame: Count = setting(40, "Steps between the dump's frames.")
