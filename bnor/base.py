@@ -227,7 +227,12 @@ class BarModel(Model):
         write_table(path, self._table_for(dx, dt).columns)
 
     def write_lammps_data(
-        self, path: PathLike, span: Sequence[float], dx: float | None = None, dt: float | None = None
+        self,
+        path: PathLike,
+        span: Sequence[float],
+        dx: float | None = None,
+        dt: float | None = None,
+        units: str = "lj",
     ) -> None:
         """Write the mean kernel as a LAMMPS data file: a periodic chain of atoms that harmonic bonds join.
 
@@ -236,11 +241,12 @@ class BarModel(Model):
             span: The (left, right) ends of the periodic box. Its length is rounded to whole spacings.
             dx: The atoms' spacing, as for `write_kernel_table`.
             dt: The time step, likewise.
+            units: The style of units that LAMMPS will run in. "metal" and "real" have a unit of energy of their own.
 
         Warns:
             ExtrapolationWarning: The model has damping, which bonds leave out.
         """
-        text = lammps_data(self._table_for(dx, dt), span)
+        text = lammps_data(self._table_for(dx, dt), span, units)
         with writing_to(path):
             write_text(path, text)
 

@@ -116,15 +116,17 @@ def refine_data(data: Data, seed: int) -> xr.Dataset:
     training, held_out = (
         [as_cases([field], data.density) for field in own] for own in (data.training, data.held_out)
     )
+    periods = data.training[0].periods_in_a_cell  # which only a dump has
     choices = Choices(
         seed=seed,
         horizon=bar.horizon,
         period=bar.period,
         frequencies=bar.frequencies,
         wave_speed=bar.wave_speed,
+        is_a_crystal=bool(periods),
     )
     found = refine(training, choices, held_out)
-    if periods := data.training[0].periods_in_a_cell:
+    if periods:
         found = _with_a_dumps_checks(found, training[0], periods)
     return refined_group(found, training[0])
 

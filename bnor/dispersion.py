@@ -13,17 +13,20 @@ For any other bar, `smooth_curves` takes the kernel itself as a Gaussian process
 
 The band stop is then the curve's first maximum, if it has one.
 
-Both are linear with Gaussian priors, so the posterior is known and its draws are independent. Each prior is a mixture
+A crystal's forces may reach past the next cell, and the series then does not hold. So `crystal_curves` also fits the
+chain w^2 = sum_j K_j (1 - cos(j k p)), whose springs fade with j, and mixes the two by their evidence.
+
+All are linear with Gaussian priors, so the posterior is known and its draws are independent. Each prior is a mixture
 over its scales, which the evidence weighs. Points that scatter more than their covariance allows get a nugget.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.special import comb, factorial, softmax
+from scipy.special import comb, expit, factorial, logsumexp, softmax
 
 from bnor._util.arrays import Array, triangular_root
 from bnor.ridge import Points, symbol_of
@@ -55,13 +58,18 @@ _BONDS = np.linspace(0, 3, 36)  # of each, in horizons
 # Their weights' size. A kernel that ended sharply would be too sure of the curve between the points.
 _FADING = 1 / (1 + _BONDS**6)
 
+_NEIGHBOURS = np.arange(1, 17)  # that a chain's springs may join
+# Each spring's size over the last one's. A long cell has nearly none past the first, and a metal's plane has several.
+_RATIOS = (0.03, 0.1, 0.3, 0.6)
+
 
 @dataclass(frozen=True)
 class Curves:
     """Draws `omega` (draw, k) of a dispersion curve, with their `band_stops`, which are infinite where there is none.
 
     The curves are known up to the wavenumber `end`. If they are `periodic`, that is the edge of the Brillouin zone.
-    The waves have a band stop with `stop_probability`. `nugget` is the points' error beyond their own.
+    The waves have a band stop with `stop_probability`. `nugget` is the points' error beyond their own, and
+    `log_evidence` says how well the prior expected the points' relative frequencies.
     """
 
     k: Array
@@ -71,6 +79,7 @@ class Curves:
     nugget: float
     end: float
     periodic: bool
+    log_evidence: float
 
     @property
     def shows_a_band_stop(self) -> bool:
@@ -131,6 +140,7 @@ class _Mixture(NamedTuple):
     parts: list[_Gaussian]
     shares: Array
     nugget: float
+    log_evidence: float
 
     @property
     def mean(self) -> Array:
@@ -148,7 +158,9 @@ def _regress(priors: list[_Gaussian], design: Array, values: Array, covariance: 
         whitening = np.linalg.inv(np.linalg.cholesky(covariance + nugget**2 * np.eye(len(values))))
         found[nugget] = [_conditioned(prior, design, values, whitening) for prior in priors]
     nugget = max(found, key=lambda n: max(part.log_weight for part in found[n]) - _CLEARLY_BETTER * (n > 0))
-    return _Mixture(found[nugget], softmax([part.log_weight for part in found[nugget]]), nugget)
+    log_weights = [part.log_weight for part in found[nugget]]
+    log_evidence = logsumexp(log_weights) - _CLEARLY_BETTER * (nugget > 0)
+    return _Mixture(found[nugget], softmax(log_weights), nugget, log_evidence)
 
 
 def bloch_curves(
@@ -167,7 +179,9 @@ def bloch_curves(
     periods = period * (1 + candidates[:, -1])
     omega = np.array([_inverted(z, sines[n], np.sin(k * periods[n] / 2)) for n in chosen]) / transit
     stops = np.array([_inverted(z, sines[n], np.array(1)) for n in chosen]) / transit
-    return Curves(k, omega, stops, float(has_a_gap.mean()), posterior.nugget, end=k[-1], periodic=True)
+    return Curves(
+        k, omega, stops, float(has_a_gap.mean()), posterior.nugget, k[-1], True, posterior.log_evidence
+    )
 
 
 def _inverted(z: Array, sines: Array, wanted: Array) -> Array:
@@ -212,11 +226,55 @@ def _series_prior(signs: Array, b: float, spread: float, period_error: float) ->
     return _Gaussian(np.append(family + (_TYPICAL_B - b) * taylor[0], 0), root, np.log(_SPREADS[spread]))
 
 
-def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curves:
-    """Return `count` draws of any bar's curve up to well past the points.
+def crystal_curves(points: Points, period: float, count: int, rng: np.random.Generator) -> Curves:
+    """Return `count` draws of a crystal's curve, from the series and from the chain in proportion to their evidence."""
+    series = bloch_curves(points, period, 0, count, rng)
+    chain = _chain_curves(points, period, count, rng)
+    share = expit(series.log_evidence - chain.log_evidence)
+    taken = min(round(share * count), len(series.omega))
+    return replace(
+        series if share > 0.5 else chain,
+        omega=np.vstack([series.omega[:taken], chain.omega[taken:]]),
+        band_stops=np.append(series.band_stops[:taken], chain.band_stops[taken:]),
+        stop_probability=share * series.stop_probability + 1 - share,
+    )
 
-    The parameters are the squared phase velocity at the points, and then at the curve's own wavenumbers.
-    """
+
+def _chain_curves(points: Points, period: float, count: int, rng: np.random.Generator) -> Curves:
+    """Return `count` draws of the curve of a chain with one node a cell, whose springs reach several neighbours."""
+    k = np.linspace(0, np.pi / period, _SAMPLES)
+    shapes = (
+        _NEIGHBOURS * np.sinc(np.outer(np.append(points.k, k), period * _NEIGHBOURS) / (2 * np.pi))
+    ) ** 2
+    first = np.median(
+        (points.omega / points.k) ** 2 / shapes[: len(points.k), 0]
+    )  # the nearest spring, roughly
+    priors = [
+        _Gaussian(first * shapes[:, 0], first * shapes * ratio ** (_NEIGHBOURS - 1), -np.log(len(_RATIOS)))
+        for ratio in _RATIOS
+    ]
+    posterior, omega = _through_squared_speeds(points, k, priors, count, rng)
+    crests = np.argmax(np.diff(omega, append=0) < 0, axis=1)
+    return Curves(
+        k, omega, omega[np.arange(count), crests], 1, posterior.nugget, k[-1], True, posterior.log_evidence
+    )
+
+
+def _through_squared_speeds(
+    points: Points, k: Array, priors: list[_Gaussian], count: int, rng: np.random.Generator
+) -> tuple[_Mixture, Array]:
+    """Return the posterior of the squared phase velocity at the points and then at `k`, and draws of w (draw, k)."""
+    values = (points.omega / points.k) ** 2
+    # Errors that were relative to the measured values would pull the curve below them all (Peelle's puzzle).
+    sizes = 2 * (points.expected / points.k) ** 2
+    design = np.eye(len(values), len(values) + len(k)) / sizes[:, None]
+    posterior = _regress(priors, design, values / sizes, points.covariance)
+    squared_speeds = posterior.draws(count, rng)[:, len(values) :]
+    return posterior, k * np.sqrt(np.maximum(squared_speeds, _LEAST_SQUARED_SPEED * values.min()))
+
+
+def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curves:
+    """Return `count` draws of any bar's curve up to well past the points."""
     top = points.k.max()
     k = np.linspace(0, _FURTHEST * top, _SAMPLES)
     everywhere = np.concatenate([points.k, k])
@@ -227,17 +285,13 @@ def smooth_curves(points: Points, count: int, rng: np.random.Generator) -> Curve
         mean = values.max() * shapes.sum(axis=1) / _FADING.sum()
         variation = values.max() * shapes / np.linalg.norm(_FADING)
         priors += [_Gaussian(mean, np.column_stack([mean, size * variation])) for size in _SIZES]
-    # Errors that were relative to the measured values would pull the curve below them all (Peelle's puzzle).
-    sizes = 2 * (points.expected / points.k) ** 2
-    design = np.eye(len(values), len(everywhere)) / sizes[:, None]
-    posterior = _regress(priors, design, values / sizes, points.covariance)
-
-    squared_speeds = posterior.draws(count, rng)[:, len(values) :]
-    omega = k * np.sqrt(np.maximum(squared_speeds, _LEAST_SQUARED_SPEED * values.min()))
+    posterior, omega = _through_squared_speeds(points, k, priors, count, rng)
     falls = np.diff(omega) < 0
     has_a_crest = falls.any(axis=1)
     crests = falls.argmax(axis=1)
     stops = np.where(has_a_crest, omega[np.arange(count), crests], np.inf)
     end = max(top, np.median(k[crests[has_a_crest]])) if has_a_crest.mean() >= _SURE else top
     end = min(end, k[-1] / (1 + _LEVELLING), np.pi)
-    return Curves(k, omega, stops, float(has_a_crest.mean()), posterior.nugget, end, periodic=False)
+    return Curves(
+        k, omega, stops, float(has_a_crest.mean()), posterior.nugget, end, False, posterior.log_evidence
+    )

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from bnor._util.arguments import span_of
+from bnor._util.arguments import one_of, span_of
 from bnor._util.arrays import QUANTILES, Array, Curve, symbol_matrix
 from bnor._util.datasets import kernel_columns
 from bnor._util.errors import InputError, warn
@@ -34,6 +34,11 @@ _PULL = (
     1e-3  # the plateau's weight over the branch's: enough for stability, and too little to bend the branch
 )
 _MOST_LAMMPS_BONDS = 10_000_000  # about 300 MB of text
+# A mass times a squared speed, in each of LAMMPS's units of energy.
+_ENERGIES = dict.fromkeys(["lj", "si", "cgs", "micro", "nano"], 1.0) | {
+    "metal": 1.0364269e-4,
+    "real": 48.88821291**2,
+}
 
 
 class FreeWaves(NamedTuple):
@@ -138,14 +143,15 @@ def _fitted_up_to(
     return (a, b, stepped[-1]) if is_near and is_stable(a[0]) and is_stable(a[0] + 2 * b[0]) else None
 
 
-def lammps_data(table: KernelTable, span: Sequence[float]) -> str:
+def lammps_data(table: KernelTable, span: Sequence[float], units: str) -> str:
     """Return a data file of a chain with unit cross-section. It is periodic, since a free end could be unstable.
 
-    An atom has the mass density dx. A bond's energy is k (r - xi)^2, so k is K dx^2 / 2.
+    An atom has the mass density dx. A bond's energy is k (r - xi)^2, so k is K dx^2 / 2, in the energy of LAMMPS's
+    `units`.
     """
     dx = table.dx
     lengths = table.kernel.points
-    left, right = span_of(span, 2 * lengths[-1] + dx, "two horizons and a spacing")
+    left, right = span_of(span, 2 * lengths[-1] + 0.6 * dx, "a little over two horizons")
     atoms = round((right - left) / dx)
     if atoms * len(lengths) > _MOST_LAMMPS_BONDS:
         raise InputError(
@@ -156,12 +162,14 @@ def lammps_data(table: KernelTable, span: Sequence[float]) -> str:
     if table.viscous is not None and table.viscous.any():
         warn("harmonic bonds have no damping, so the model's is left out")
     bonds = product(range(atoms), range(1, len(lengths) + 1))
-    stiffnesses = table.kernel.mean * dx**2 / 2
+    stiffnesses = table.kernel.mean * dx**2 / 2 * _ENERGIES[one_of("units", units, *_ENERGIES)]
     limit = f", up to the angular frequency {table.holds_up_to:.5g}" if table.holds_up_to else ""
     lines = [
         f"A nonlocal bar from bnor as a chain of harmonic bonds{limit}",
-        "# Before read_data: boundary p f f; atom_style bond; bond_style harmonic; special_bonds lj/coul 0 1 1",
-        f"# After it: comm_modify cutoff {lengths[-1] + dx:.9g}; timestep {table.dt:.17g}; fix 1 all nve",
+        f"# Before read_data: units {units}; boundary p f f; atom_style bond; bond_style harmonic; "
+        "special_bonds lj/coul 0 1 1",
+        f"# After it: neighbor {dx:.9g} bin; comm_modify cutoff {2 * lengths[-1]:.9g}; "
+        f"timestep {table.dt:.17g}; fix 1 all nve",
         f"\n{atoms} atoms\n{atoms * len(lengths)} bonds\n1 atom types\n{len(lengths)} bond types",
         f"{left - dx / 2:.17g} {left + (atoms - 0.5) * dx:.17g} xlo xhi",
         *(f"{-lengths[-1]:.9g} {lengths[-1]:.9g} {axis}lo {axis}hi" for axis in "yz"),

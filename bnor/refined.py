@@ -21,7 +21,7 @@ from bnor._util.arrays import Array, symbol_matrix
 from bnor._util.errors import Check, InputError
 from bnor._util.seeds import generator
 from bnor.cases import Cases
-from bnor.dispersion import Curves, bloch_curves, smooth_curves
+from bnor.dispersion import Curves, bloch_curves, crystal_curves, smooth_curves
 from bnor.kernel import KernelSpace, is_stable, phase_grid
 from bnor.posterior import Draws
 from bnor.ridge import LARGEST_SYMBOL, Points, Segment, disagreement, measure, segments_of, symbol_of
@@ -101,6 +101,7 @@ class Choices:
     frequencies: Sequence[float] | None = None
     wave_speed: float | None = None
     data_error: float = 0.0
+    is_a_crystal: bool = False
 
 
 def refine(data: Sequence[Cases], choices: Choices, held_out: Sequence[Cases] = ()) -> Refinement:
@@ -113,7 +114,7 @@ def refine(data: Sequence[Cases], choices: Choices, held_out: Sequence[Cases] = 
             "data: it holds no wave; look at it with `bnor inspect`, and check which axis is the time"
         )
     found = find_period(everything)
-    period = Period(choices.period / dx) if choices.period else found
+    period = Period(choices.period / dx, of_a_crystal=choices.is_a_crystal) if choices.period else found
     of_the_data = {"first_band": separation_check(everything, period)} if period else {}
     if not _chosen(everything, period, None, dt):
         period = None  # so that there is a fit, and the check above says what it is worth
@@ -207,6 +208,8 @@ def _measured(
 def _regress(points: Points, period: Period | None, count: int, rng: np.random.Generator) -> Curves:
     if not (period and period.repeats):
         return smooth_curves(points, count, rng)
+    if period.of_a_crystal:
+        return crystal_curves(points, period.length, count, rng)
     # A random layout is about as far off in its period as in its speed.
     error = max(period.error, points.deviations.min() if points.scatter else 0)
     return bloch_curves(points, period.length, error, count, rng)

@@ -47,13 +47,14 @@ _JUMP = 1.08  # of the phase velocity between two bands: more than disorder give
 class Period(NamedTuple):
     """The period of the layers, with the deviation of its relative error. If they do not repeat, it is their mean.
 
-    `drift` is its relative change from one half of the bar to the other.
+    `drift` is its relative change from one half of the bar to the other. Forces in a crystal may reach past a period.
     """
 
     length: float
     error: float = 0.0
     repeats: bool = True
     drift: float = 0.0
+    of_a_crystal: bool = False
 
 
 def _high_passed(segment: Segment, cut: Array | float, order: int = 0) -> Array:

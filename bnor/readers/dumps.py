@@ -34,7 +34,7 @@ _FEWEST_CELLS = 5  # likewise, with one that may be split between the ends
 # Of the widest gap between atoms along the axis: one that surely parts two planes, and one that may, in a hot crystal.
 _WIDE_GAP, _NARROW_GAP = 0.5, 0.1
 _UNEVEN = 0.1  # the deviation of the cells' spacing over its mean. Heat gives a third of that.
-_SAME_PERIOD = 0.01  # relative, since a given one may be rounded
+_ROUNDED = 0.01  # relative, by which a given period or dt may differ from the dump's
 
 
 def is_dump(path: Path) -> bool:
@@ -71,6 +71,11 @@ def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
     sites = np.polyval(np.polyfit(numbers, centres[0], 1), numbers)
     if header.has_times:
         time = _variable("time", header.units.time, _times(path, steps), "ITEM: TIME")
+        stated = np.diff(time.numbers())
+        if hints.dt and not np.allclose(stated, _in_its_unit("dt", hints.dt, header.units.time), _ROUNDED, 0):
+            raise InputError(
+                f"dt is not the time between its frames, which is {stated.mean():g} by its own times; leave dt out"
+            )
     else:
         time = _variable("time", "steps", steps, f"ITEM: TIMESTEP ({steps[1] - steps[0]} steps a frame)")
     origin = f"{len(cells)} cells of {cells.shape[1]} atoms along {header.axis}"
@@ -84,6 +89,13 @@ def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
         periods_in_a_cell=periods_in_a_cell,
         warnings=tuple(warnings),
     )
+
+
+def _in_its_unit(setting: str, value: float | str, unit: str) -> float:
+    try:
+        return converted(value, unit)
+    except ValueError:
+        raise InputError(f"{setting} has a unit, but the dump states none; give a plain number") from None
 
 
 def _variable(name: str, unit: str, values: Array, source: str) -> Variable:
@@ -246,15 +258,10 @@ def _cells(x: Array, masses: Array, types: Array, hints: Hints, header: _Header)
         raise InputError(
             f"it is a LAMMPS dump of a crystal that {repeats}; give that as period, and the dump as data"
         )
-    try:
-        period = converted(hints.period, header.units.x)
-    except ValueError:
-        raise InputError(
-            "period has a unit, but the dump states none; give a plain number in its units"
-        ) from None
+    period = _in_its_unit("period", hints.period, header.units.x)
     multiple = max(round(period / own), 1)
     size *= multiple
-    if abs(period / (multiple * own) - 1) > _SAME_PERIOD or len(x) < _FEWEST_CELLS * size:
+    if abs(period / (multiple * own) - 1) > _ROUNDED or len(x) < _FEWEST_CELLS * size:
         raise InputError(
             f"the period {period:g} does not fit the crystal, which {repeats}; give that, or change axis"
         )

@@ -52,7 +52,9 @@ _INTEGRATORS = {
 class Superlattice(Section):
     """An fcc crystal with layers of two masses along [100], in Lennard-Jones units. Each plane has eight atoms."""
 
-    temperature: Positive = setting(0.001, "Temperature. The crystal's volume stays that of the cold one.")
+    temperature: Annotated[Number, Field(ge=0)] = setting(
+        0.001, "Temperature. The crystal's volume stays that of the cold one."
+    )
     masses: tuple[Positive, Positive] = setting((1, 3), "An atom's mass in each of the two layers.")
     planes: tuple[Count, Count] = setting((2, 2), "Atomic planes in each of the two layers.")
     cells: Annotated[Count, Field(ge=24)] = setting(80, "Periods in the box, which is itself periodic.")
@@ -69,7 +71,9 @@ class Superlattice(Section):
     steps_per_frame: Count = setting(40, "Steps between the dump's frames.")
 
     @model_validator(mode="after")
-    def _fills_the_box(self) -> "Superlattice":
+    def _is_a_superlattice(self) -> "Superlattice":
+        if self.masses[0] == self.masses[1]:
+            raise ValueError("its layers would be alike; give two different masses")
         if self.cells * sum(self.planes) % 2:
             raise ValueError("an fcc crystal needs an even number of planes in all; add 1 to cells")
         return self
