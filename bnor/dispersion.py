@@ -61,6 +61,8 @@ _FADING = 1 / (1 + _BONDS**6)
 _NEIGHBOURS = np.arange(1, 17)  # that a chain's springs may join
 # Each spring's size over the last one's. A long cell has nearly none past the first, and a metal's plane has several.
 _RATIOS = (0.03, 0.1, 0.3, 0.6)
+# A point's relative error, if also twice the usual one. A thermostat overdamps long waves, which then seem too slow.
+_OVERDAMPED = 0.02
 
 
 @dataclass(frozen=True)
@@ -228,6 +230,8 @@ def _series_prior(signs: Array, b: float, spread: float, period_error: float) ->
 
 def crystal_curves(points: Points, period: float, count: int, rng: np.random.Generator) -> Curves:
     """Return `count` draws of a crystal's curve, from the series and from the chain in proportion to their evidence."""
+    deviations = points.deviations
+    points = points.of(deviations <= max(_OVERDAMPED, 2 * np.median(deviations)))
     series = bloch_curves(points, period, 0, count, rng)
     chain = _chain_curves(points, period, count, rng)
     share = expit(series.log_evidence - chain.log_evidence)

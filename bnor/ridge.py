@@ -292,6 +292,13 @@ class Points:
         """Return the standard deviation of each frequency's relative error."""
         return np.sqrt(np.diag(self.covariance))
 
+    def of(self, chosen: Array) -> "Points":
+        """Return only the `chosen` points."""
+        by_point = {
+            name: getattr(self, name)[chosen] for name in ("k", "omega", "expected", "energy", "residual")
+        }
+        return replace(self, covariance=self.covariance[np.ix_(chosen, chosen)], **by_point)
+
 
 def measure(segments: Sequence[Segment], symbol: Symbol) -> Points:
     """Return a point for each band, from all segments. `symbol` need only have about the true curve's shape."""
