@@ -86,6 +86,8 @@ def test_the_step_counter_is_not_time_but_stated_times_and_units_are_used(tmp_pa
     fields = read(SHORT.dump(tmp_path / "b", items="UNITS TIME"), period="0.2 nm")
     assert_is_the_chain(fields)
     assert fields[0].units[:3] == ("ps", "Å", "Å")
+    assert_refused("dt is not the time between its frames, which is 0.8", tmp_path / "b", period=2, dt=0.016)
+    assert_is_the_chain(read(tmp_path / "b", period=2, dt="0.8 ps"))
     assert_refused("period has a unit, but the dump states none", tmp_path / "a", period="0.2 nm", dt=1)
 
 
@@ -215,6 +217,19 @@ def test_the_band_stop_and_speed_are_the_closed_forms_although_the_period_is_rou
     assert model.group_velocity(0)["mean"].item() == pytest.approx(np.sqrt(2 / sum(masses)), rel=2e-3)
     unseen = replace(chain, seed=2, frames=60).dump(tmp_path / "b")
     assert model.score(unseen, **given) < model.score(unseen, period=2, dt=1.1 * chain.dt) / 2
+
+
+@pytest.mark.parametrize("springs", [(1, 0.2), (1, -0.05, 0.06), (1, 0.5)])
+def test_forces_that_reach_past_the_next_cell_give_the_chains_curve(tmp_path, springs):
+    """The last chain's curve has its maximum inside the zone."""
+    chain = Chain((1, 1), cells=24, dt=0.3, width=1, springs=springs)
+    model = bnor.fit(data=chain.dump(tmp_path / "a", columns="id mass x"), model="refined", period=1, dt=0.3)
+    k = np.linspace(0.1, np.pi, 1000)
+    exact = np.sqrt(2 * (1 - np.cos(np.outer(k, np.arange(len(springs)) + 1))) @ springs)
+    assert all(check.holds for check in model.checks.values())
+    assert model.band_stop == pytest.approx(exact.max(), rel=1e-3)
+    rising = slice(exact.argmax())
+    np.testing.assert_allclose(model.dispersion(k[rising])["mean"], exact[rising], rtol=1e-3)
 
 
 def test_the_bars_ends_do_not_bias_the_band_stop_of_a_narrow_gap(tmp_path):

@@ -91,7 +91,10 @@ def test_a_tiny_study_goes_from_lammps_to_the_band_stop_and_the_figure(tmp_path)
 
 
 @needs_lammps
-@pytest.mark.parametrize(("grid", "tolerance"), [({}, 1e-7), ({"dx": 0.1, "dt": 0.05}, 2e-3)])
+@pytest.mark.parametrize(
+    ("grid", "tolerance"),
+    [({}, 1e-7), ({"dx": 0.1, "dt": 0.05, "units": "metal"}, 2e-3), ({"units": "real"}, 1e-7)],
+)
 def test_the_chain_of_bonds_moves_in_lammps_as_predict_says(tmp_path, grid, tolerance):
     """LAMMPS gets the commands of the file's own first lines."""
     model = bnor.fit(model="refined", **PAPER)

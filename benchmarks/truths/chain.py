@@ -1,4 +1,4 @@
-"""A ring of two kinds of mass on equal springs, solved by its normal modes, and dumps of it in LAMMPS's format."""
+"""A ring of two kinds of mass on springs, solved by its normal modes, and dumps of it in LAMMPS's format."""
 
 import gzip
 from collections.abc import Iterator
@@ -14,7 +14,10 @@ STEPS_PER_FRAME = 50
 
 @dataclass(frozen=True)
 class Chain:
-    """Planes of `width` atoms, 1 apart, that take turns in having the two `masses`. A plane's springs are 1 an atom."""
+    """Planes of `width` atoms, 1 apart, that take turns in having the two `masses`.
+
+    Each atom has `springs` to the next plane, to the one after it, and so on.
+    """
 
     masses: tuple[float, float] = (1, 3)
     cells: int = 48
@@ -22,10 +25,14 @@ class Chain:
     dt: float = 0.8
     width: int = 2
     seed: int = 0
+    springs: tuple[float, ...] = (1,)
 
     @property
     def band_stop(self) -> float:
-        """Return the frequency at which the heavy planes swing against each other, and the light ones rest."""
+        """Return the frequency at which the heavy planes swing against each other, and the light ones rest.
+
+        It holds for the default `springs`.
+        """
         return float(np.sqrt(2 / max(self.masses)))
 
     @cached_property
@@ -33,7 +40,9 @@ class Chain:
         """Return the planes' thermal motion (frame, plane), from random velocities."""
         roots = np.sqrt(np.tile(self.masses, self.cells))
         identity = np.eye(len(roots))
-        stiffness = 2 * identity - np.roll(identity, 1, 0) - np.roll(identity, -1, 0)
+        stiffness = np.zeros_like(identity)
+        for j, spring in enumerate(self.springs, 1):
+            stiffness += spring * (2 * identity - np.roll(identity, j, 0) - np.roll(identity, -j, 0))
         squares, modes = np.linalg.eigh(stiffness / np.outer(roots, roots))
         omega = np.sqrt(squares[1:])  # without the rigid motion
         amplitudes = 1e-3 * np.random.default_rng(self.seed).standard_normal(len(omega)) / omega
