@@ -10,6 +10,7 @@ import gzip
 import itertools
 import re
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -69,22 +70,13 @@ def open_dump(path: Path, hints: Hints, budget: Budget) -> Iterator[Contents]:
 
     numbers = np.arange(len(cells))
     sites = np.polyval(np.polyfit(numbers, centres[0], 1), numbers)
-    if header.has_times:
-        time = _variable("time", header.units.time, _times(path, steps), "ITEM: TIME")
-        stated = np.diff(time.numbers())
-        if hints.dt and not np.allclose(stated, _in_its_unit("dt", hints.dt, header.units.time), _ROUNDED, 0):
-            raise InputError(
-                f"dt is not the time between its frames, which is {stated.mean():g} by its own times; leave dt out"
-            )
-    else:
-        time = _variable("time", "steps", steps, f"ITEM: TIMESTEP ({steps[1] - steps[0]} steps a frame)")
     origin = f"{len(cells)} cells of {cells.shape[1]} atoms along {header.axis}"
     x = _variable("x", header.units.x, sites, origin)
     displacement = _variable("displacement", header.units.x, centres - sites, "each cell's centre of mass")
     area = np.prod(np.delete(first.snapshot.box.high - first.snapshot.box.low, header.dimension))
     yield Contents(
         Path(path.name.removesuffix(".gz")).stem,
-        [displacement, time, x],
+        [displacement, _time_axis(path, steps, hints, header), x],
         density=masses[cells[0]].sum() / (area * spacing(sites)),
         periods_in_a_cell=periods_in_a_cell,
         warnings=tuple(warnings),
@@ -134,9 +126,8 @@ def _header(path: Path, axis: str) -> _Header:
         )
     names = {"id": "id", "typeid": "type", "mass": "mass"}
     schema: dict[str, Any] = {key: columns.index(name) for key, name in names.items() if name in columns}
-    schema["position"] = (
-        columns.index(positions[0]),
-    ) * 3  # lammpsio wants three, and a dump may have only one
+    # lammpsio wants three positions, and a dump may have only the one.
+    schema["position"] = 3 * [columns.index(positions[0])]
     units = _UNITS.get(items.get("UNITS", "").strip(), Units())
     return _Header(axis, schema, "s" in positions[0], items["BOX"].split()[-3:], units, "TIME" in items)
 
@@ -170,9 +161,8 @@ def _snapshots(path: Path, header: _Header, warnings: list[str]) -> Iterator[Any
 
 
 def _ends_with_a_whole_line(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(-1, 2)
-        return path.suffix == ".gz" or file.read() == b"\n"  # gzip itself notices a cut
+    with _opened(path) as file:
+        return deque(file, maxlen=1)[0].endswith("\n")
 
 
 def _frames(snapshots: Iterator[Any], header: _Header) -> Iterator[_Frame]:
@@ -211,16 +201,25 @@ def _refuse_changes(before: Any, now: Any, header: _Header) -> None:
         )
 
 
-def _times(path: Path, steps: Array) -> Array:
-    """Return the time that the dump states for each of these steps."""
+def _time_axis(path: Path, steps: Array, hints: Hints, header: _Header) -> Variable:
+    """Return the time that the dump states for each of these steps, or else the steps as a mere counter."""
+    if not header.has_times:
+        return _variable("time", "steps", steps, f"ITEM: TIMESTEP ({steps[1] - steps[0]} steps a frame)")
+    by_step: dict[int, float] = {}
     with _opened(path) as file:
         # The time's value is followed by the item TIMESTEP, and then by that one's value.
         stated = (list(itertools.islice(file, 3)) for line in file if line.rstrip() == "ITEM: TIME")
-        times: dict[int, float] = {}
-        while steps[-1] not in times:
+        while steps[-1] not in by_step:
             time, _, step = next(stated)
-            times.setdefault(int(step), float(time))
-    return np.array([times[step] for step in steps])
+            by_step.setdefault(int(step), float(time))
+    times = np.array([by_step[step] for step in steps])
+    dt = hints.dt and _in_its_unit("dt", hints.dt, header.units.time)
+    if dt and not np.allclose(np.diff(times), dt, rtol=_ROUNDED, atol=0):
+        own = spacing(times)
+        raise InputError(
+            f"dt is not the time between its frames, which is {own:g} by its own times; leave dt out"
+        )
+    return _variable("time", header.units.time, times, "ITEM: TIME")
 
 
 def _masses(snapshot: Any, hints: Hints) -> Array:
