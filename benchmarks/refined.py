@@ -1,6 +1,6 @@
 """The refined model on many dense fields: its errors, how often its bands hold the truth, and its checks' alarms.
 
-None is left out. The method's constants were chosen with the seed 100, and these figures come from another.
+None is left out. The method's constants were chosen with the seeds 100 and 2, and these figures come from another.
 """
 
 import warnings
