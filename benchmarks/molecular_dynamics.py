@@ -1,6 +1,6 @@
 """Kernels from real runs of LAMMPS against ASE's lattice dynamics, and the memory that reading a dump takes.
 
-No run is left out. The method was developed on the first two crystals, with the seeds from 101 on.
+No run is left out. The method was developed on the first two crystals, with other seeds and lengths.
 """
 
 import tempfile
@@ -23,13 +23,13 @@ from bnor.readers.reader import read_fields
 from bnor_study.superlattice import CUTOFF, PLANE_SPACING, Superlattice, run_lammps
 
 _CRYSTALS: dict[str, dict[str, Any]] = {
-    "first": {},
-    "second": {"masses": (1, 2), "planes": (3, 3), "cells": 60},
-    "third": {"masses": (1, 6), "planes": (3, 1), "cells": 64},
+    "first": {"masses": (1, 3), "planes": (2, 2)},
+    "second": {"masses": (1, 2), "planes": (3, 3)},
+    "third": {"masses": (1, 6), "planes": (3, 1)},
 }
 _MOTIONS: dict[str, dict[str, Any]] = {"struck": {"temperature": 1e-10, "strike": 1e-3}, "thermal": {}}
 _THERMOSTATS = [("nose_hoover", 0.2), ("langevin", 100), ("langevin", 10), ("langevin", 1)]
-_SEEDS = range(1, 11)
+_SEEDS = range(11, 21)
 
 
 def exact_band_stop(crystal: Superlattice) -> float:
@@ -64,12 +64,17 @@ def _figures(name: str, crystals: list[Superlattice]) -> Figures:
     return {f"{name}_{key}": float(value) for key, value in figures.items()}
 
 
+def _shape(seed: int) -> dict[str, Any]:
+    """Return a run's length and the width of any strike. Without these, a cold crystal's runs would all be alike."""
+    rng = np.random.default_rng(seed)
+    return {"cells": int(rng.integers(48, 81)), "strike_width": rng.uniform(0.5, 2)}
+
+
 def measure() -> Figures:
-    """Fit each crystal when it is struck and when it only has thermal motion. Each seed's strike has its own width."""
-    widths = np.random.default_rng(0).uniform(0.5, 2, len(_SEEDS)).tolist()
+    """Fit each crystal when it is struck, and when it only has thermal motion."""
     figures: Figures = {}
     for (name, crystal), (motion, start) in product(_CRYSTALS.items(), _MOTIONS.items()):
-        crystals = [Superlattice(**crystal, **start, strike_width=width) for width in widths]
+        crystals = [Superlattice(**crystal, **start, **_shape(seed)) for seed in _SEEDS]
         figures |= _figures(f"{name}_{motion}", crystals)
     return figures
 

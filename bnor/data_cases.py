@@ -44,6 +44,8 @@ _SAME_SPACING = 2e-3  # relative, between the grids of two fields
 _WIDEST_ANGLE = 1.0  # radians per step: about six time levels in a period
 _FEWEST_POINTS = 16  # along x, where no horizon is given
 _FEWEST_STEPS = 4  # in time, likewise
+# Relative, of its frequencies. Verlet's scheme raises them by this much at a usual 200 steps in a period.
+_ERROR_OF_A_DUMP = 4e-5
 
 _STRAY_SHARE = 0.003  # of a record's power, outside the allowed frequencies, from which it is filtered
 # The shortest filter that keeps most of the band, and the longest that is worth its length.
@@ -124,6 +126,7 @@ def refine_data(data: Data, seed: int) -> xr.Dataset:
         frequencies=bar.frequencies,
         wave_speed=bar.wave_speed,
         is_a_crystal=bool(periods),
+        data_error=_ERROR_OF_A_DUMP if periods else 0,
     )
     found = refine(training, choices, held_out)
     if periods:
