@@ -7,7 +7,7 @@ import tempfile
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from importlib import import_module
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import bnor
-from benchmarks.common import Figures, timed
+from benchmarks.common import Figures
 from benchmarks.truths.chain import Chain
 from benchmarks.truths.phonons import acoustic_branch
 from bnor.readers.hints import Hints
@@ -88,15 +88,11 @@ def measure_thermostats() -> Figures:
     return figures
 
 
-def _read(dump: Path) -> None:
-    read_fields([dump], Hints(period=2, dt=1), 10**8)
-
-
 def peak_bytes(dump: Path) -> int:
     """Return the most memory that Python and NumPy hold at once while they read a `Chain`'s dump."""
     tracemalloc.start()
     try:
-        _read(dump)
+        read_fields([dump], Hints(period=2, dt=1), 10**8)
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -104,14 +100,13 @@ def peak_bytes(dump: Path) -> int:
 
 def measure_memory() -> Figures:
     """Read dumps of the same cells and frames, of which one has ten times the atoms."""
+    import_module("lammpsio")  # so that its code is not counted
     figures: Figures = {}
     for width in (8, 80):
         chain = Chain(cells=80, frames=1000, width=width)
         atoms = 2 * chain.cells * width
         with tempfile.TemporaryDirectory() as folder:
             dump = chain.dump(Path(folder, "chain.lammpstrj"))
-            seconds = timed(partial(_read, dump))[1]
             figures[f"dump_of_{atoms}_atoms_file_megabytes"] = dump.stat().st_size / 1e6
             figures[f"dump_of_{atoms}_atoms_peak_megabytes"] = peak_bytes(dump) / 1e6
-            figures[f"dump_of_{atoms}_atoms_seconds"] = seconds
     return figures
