@@ -7,7 +7,7 @@ import tempfile
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from importlib import import_module
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -90,9 +90,13 @@ def measure_thermostats() -> Figures:
 
 def peak_bytes(dump: Path) -> int:
     """Return the most memory that Python and NumPy hold at once while they read a `Chain`'s dump."""
+    read = partial(read_fields, hints=Hints(period=2, dt=1), max_values=10**8)
+    read(
+        [Chain(cells=8, frames=4).dump(dump.with_suffix(".tiny"))]
+    )  # so that no library's loading is counted
     tracemalloc.start()
     try:
-        read_fields([dump], Hints(period=2, dt=1), 10**8)
+        read([dump])
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -100,10 +104,9 @@ def peak_bytes(dump: Path) -> int:
 
 def measure_memory() -> Figures:
     """Read dumps of the same cells and frames, of which one has ten times the atoms."""
-    import_module("lammpsio")  # so that its code is not counted
     figures: Figures = {}
     for width in (8, 80):
-        chain = Chain(cells=80, frames=1000, width=width)
+        chain = Chain(cells=80, frames=400, width=width)
         atoms = 2 * chain.cells * width
         with tempfile.TemporaryDirectory() as folder:
             dump = chain.dump(Path(folder, "chain.lammpstrj"))

@@ -50,13 +50,10 @@ def _inspect(given: argparse.Namespace) -> None:
     from bnor.readers.inspection import inspect  # here, so that `init` starts at once
     from bnor.settings import Options
 
-    flags = vars(given)
-    settings = {
-        key: flags[key] for key in ("variable", "dt", "sheet", "period", "axis") if flags[key] is not None
-    }
-    settings |= {
-        key: _items(flags[key]) for key in ("positions", "channels", "spacing", "masses") if flags[key]
-    }
+    flags = {key: value for key, value in vars(given).items() if value is not None}
+    settings = {key: flags[key] for key in ("variable", "dt", "sheet", "period", "axis") if key in flags}
+    lists = ("positions", "channels", "spacing", "masses")
+    settings |= {key: _items(flags[key]) for key in lists if key in flags}
     reading = validated(ScanReading, settings) if given.spacing else validated(Reading, settings)
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
     inspect(given.files, reading.hints, options.max_values, given.plot)

@@ -61,7 +61,8 @@ _FADING = 1 / (1 + _BONDS**6)
 _NEIGHBOURS = np.arange(1, 17)  # that a chain's springs may join
 # Each spring's size over the last one's. A long cell has nearly none past the first, and a metal's plane has several.
 _RATIOS = (0.03, 0.1, 0.3, 0.6)
-# A point's relative error, if also twice the usual one. A thermostat overdamps long waves, which then seem too slow.
+# A thermostat overdamps long waves, which then seem too slow. So a point is left out if its relative error is above
+# this, and above twice the median.
 _OVERDAMPED = 0.02
 
 

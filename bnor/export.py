@@ -30,15 +30,12 @@ _SHARES = (1, 0.95, 0.9, 0.8, 0.7, 0.6, 0.4, 0.2)
 _HORIZONS = (1, 1.5, 2)  # over the model's own, which are tried for each of those parts
 _FEWEST_BONDS = 8  # with which a coarse grid makes up for its own dispersion
 _MOST_BONDS = 512  # within the model's horizon. With more, the fit takes minutes.
-_PULL = (
-    1e-3  # the plateau's weight over the branch's: enough for stability, and too little to bend the branch
-)
+# The plateau's weight over the branch's: enough for stability, and too little to bend the branch.
+_PULL = 1e-3
 _MOST_LAMMPS_BONDS = 10_000_000  # about 300 MB of text
 # A mass times a squared speed, in each of LAMMPS's units of energy.
-_ENERGIES = dict.fromkeys(["lj", "si", "cgs", "micro", "nano"], 1.0) | {
-    "metal": 1.0364269e-4,
-    "real": 48.88821291**2,
-}
+_ENERGIES = dict.fromkeys(["lj", "si", "cgs", "micro", "nano"], 1.0)
+_ENERGIES |= {"metal": 1.0364269e-4, "real": 48.88821291**2}
 
 
 class FreeWaves(NamedTuple):
@@ -132,9 +129,8 @@ def _fitted_up_to(
     phase = np.union1d(phase_grid(reach), end)
     is_fitted = phase <= end
     capped = np.minimum(phase, end)
-    wanted = capped * CubicSpline(known, exponents / known, axis=1)(
-        capped
-    )  # the ratio is smooth at long waves
+    ratio = CubicSpline(known, exponents / known, axis=1)  # which is smooth at long waves
+    wanted = capped * ratio(capped)
     # Errors count relative to the symbol, so that long waves keep their speed.
     a, b = fit_weights(wanted, phase, reach, np.where(is_fitted, 1, _PULL) / np.abs(wanted[0]) ** 2)
     stepped = stepped_exponents(a[0], b[0], phase[is_fitted]).imag

@@ -47,7 +47,8 @@ _JUMP = 1.08  # of the phase velocity between two bands: more than disorder give
 class Period(NamedTuple):
     """The period of the layers, with the deviation of its relative error. If they do not repeat, it is their mean.
 
-    `drift` is its relative change from one half of the bar to the other. Forces in a crystal may reach past a period.
+    `drift` is its relative change from one half of the bar to the other. In a period `of_a_crystal`, forces
+    may reach past the next cell.
     """
 
     length: float
