@@ -51,8 +51,9 @@ def _inspect(given: argparse.Namespace) -> None:
     from bnor.settings import Options
 
     flags = {key: value for key, value in vars(given).items() if value is not None}
-    settings = {key: flags[key] for key in ("variable", "dt", "sheet", "period", "axis") if key in flags}
-    lists = ("positions", "channels", "spacing", "masses")
+    singles = ["variable", "dt", "sheet", "period", "axis"]
+    settings = {key: flags[key] for key in singles if key in flags}
+    lists = ["positions", "channels", "spacing", "masses"]
     settings |= {key: _items(flags[key]) for key in lists if key in flags}
     reading = validated(ScanReading, settings) if given.spacing else validated(Reading, settings)
     options = validated(Options, {"max_values": given.max_values} if given.max_values else {})
