@@ -91,9 +91,8 @@ def measure_thermostats() -> Figures:
 def peak_bytes(dump: Path) -> int:
     """Return the most memory that Python and NumPy hold at once while they read a `Chain`'s dump."""
     read = partial(read_fields, hints=Hints(period=2, dt=1), max_values=10**8)
-    read(
-        [Chain(cells=8, frames=4).dump(dump.with_suffix(".tiny"))]
-    )  # so that no library's loading is counted
+    tiny = Chain(cells=8, frames=4).dump(dump.with_suffix(".tiny"))
+    read([tiny])  # so that no library's loading is counted
     tracemalloc.start()
     try:
         read([dump])

@@ -248,12 +248,10 @@ def crystal_curves(points: Points, period: float, count: int, rng: np.random.Gen
 def _chain_curves(points: Points, period: float, count: int, rng: np.random.Generator) -> Curves:
     """Return `count` draws of the curve of a chain with one node a cell, whose springs reach several neighbours."""
     k = np.linspace(0, np.pi / period, _SAMPLES)
-    shapes = (
-        _NEIGHBOURS * np.sinc(np.outer(np.append(points.k, k), period * _NEIGHBOURS) / (2 * np.pi))
-    ) ** 2
-    first = np.median(
-        (points.omega / points.k) ** 2 / shapes[: len(points.k), 0]
-    )  # the nearest spring, roughly
+    phases = np.outer(np.append(points.k, k), period * _NEIGHBOURS)
+    # What each spring adds to the squared phase velocity, and a rough size of the first spring.
+    shapes = (_NEIGHBOURS * np.sinc(phases / (2 * np.pi))) ** 2
+    first = np.median((points.omega / points.k) ** 2 / shapes[: len(points.k), 0])
     priors = [
         _Gaussian(first * shapes[:, 0], first * shapes * ratio ** (_NEIGHBOURS - 1), -np.log(len(_RATIOS)))
         for ratio in _RATIOS

@@ -190,7 +190,6 @@ def test_other_refusals_have_a_cure(tmp_path, monkeypatch):
 
 
 def test_memory_follows_the_cells_and_not_the_atoms(tmp_path):
-
     few, many = (replace(SHORT, frames=150, width=width).dump(tmp_path / str(width)) for width in (2, 20))
     further_positions = 150 * 2 * SHORT.cells * (20 - 2) * 8
     assert peak_bytes(many) - peak_bytes(few) < further_positions / 3
