@@ -11,11 +11,7 @@ from pydantic import Field
 from bnor._util.schema import Degree, Number, Text, setting
 from bnor._util.units import Units
 from bnor.cases import Cases
-from bnor.inputs import (
-    PaperInput,
-    Problems,
-    RefinedInput,
-)
+from bnor.inputs import PaperInput, Problems, RefinedInput
 from bnor.kernel import KernelSpace
 from bnor.readers.hints import (
     DataDensity,

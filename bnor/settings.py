@@ -36,6 +36,7 @@ _Natural = Annotated[Whole, Field(ge=0)]
 _NonNegative = Annotated[Number, Field(ge=0)]
 _Share = Annotated[Number, Field(ge=0, le=1)]
 _Fraction = Annotated[Number, Field(gt=0, lt=1)]
+_MODULUS = schema.Unit("Pa")
 _Moduli: Any = in_si("Pa", _Pair)
 _Densities: Any = in_si("kg/m^3", _Pair)
 
@@ -43,8 +44,12 @@ _Densities: Any = in_si("kg/m^3", _Pair)
 class Gaussian(Section):
     """A user's Gaussian prior on the kernel's coefficients, which have the unit of a modulus."""
 
-    mean: list[Number] | Number = setting(0.0, "One value for all the coefficients, or one for each.")
-    std: list[Positive] | Positive | None = setting(None, "Their standard deviation, likewise.")
+    mean: Annotated[list[Number] | Number, _MODULUS] = setting(
+        0.0, "One value for all the coefficients, or one for each."
+    )
+    std: Annotated[list[Positive] | Positive | None, _MODULUS] = setting(
+        None, "Their standard deviation, likewise."
+    )
     covariance: list[list[Number]] | None = setting(None, "In place of `std`: their covariance matrix.")
 
     @model_validator(mode="after")
@@ -262,7 +267,7 @@ class Material(schema.EntryWithUnits):
     layer_size: schema.Length | None = setting(None, "Half their period: the mean width of a layer.")
     disorder: _Share = setting(0, "Each width varies by up to this share of its mean.")
     volume_fraction: _Fraction = setting(0.5, "The second material's share of the length.")
-    curvature: Number | Literal["exact"] | None = setting(
+    curvature: Annotated[Number | Literal["exact"] | None, schema.Unit("m*s")] = setting(
         None, "R of the second constraint. Empty: the paper's for its own two bars, else `exact` (Bloch's)."
     )
     prior: Prior = setting(

@@ -12,9 +12,11 @@ from hypothesis import strategies as st
 from workflows import QUICK, ROOT, QuickStudy, new_study, planned_jobs
 
 import bnor
+from bnor._util.netcdf import labelled
+from bnor._util.units import SI, Units
 from bnor_study.config import load_study
 from bnor_study.figures.sweep import sweep_figure
-from bnor_study.sweep_results import measures
+from bnor_study.sweep_results import gathered, measures
 
 
 def study_of(sweep, entry=PAPER):
@@ -157,3 +159,28 @@ def test_the_figure_shows_the_layouts_mean_and_scatter_and_crosses_out_failures(
 def test_a_setting_that_no_member_uses_cannot_be_swept():
     with pytest.raises(bnor.InputError, match="packet_end: it changes only a bar's validation"):
         load_study({"bars": {"family": PAPER | {"sweep": {"packet_end": ["collar", "drive"]}}}})
+
+
+@pytest.mark.parametrize(
+    ("entry", "key", "values", "units", "label"),
+    [
+        (THREE_LAYERS, "layers.1.modulus", [0.5, 2], SI, "layers.1.modulus (Pa)"),
+        (PAPER, "densities.0", [1, 2], SI, "densities.0 (kg/m^3)"),
+        (PAPER, "window", [2, 3], SI, "window (s)"),
+        (PAPER | {"packets": [2]}, "packets.0", [2, 3], SI, "packets.0 (rad/s)"),
+        (PAPER | {"prior": {"std": 1}}, "prior.std", [1, 2], SI, "prior.std (Pa)"),
+        (PAPER, "degree", [8, 9], SI, "degree"),
+        (PAPER, "moduli.0", [1, 2], Units(), "moduli.0"),
+        ({"data": "a.nc"}, "horizon", [1, 2], Units("µs", "mm"), "horizon (mm)"),
+        ({"data": "a.nc"}, "density", [1, 2], Units("µs", "mm"), "density"),
+        ({"data": "a.nc"}, "horizon", ["1 cm", "2 cm"], Units("µs", "mm"), "horizon"),
+    ],
+)
+def test_a_swept_setting_has_the_unit_that_the_schema_gives_it(entry, key, values, units, label):
+    sweep = study_of({key: values}, entry).sweeps["family"]
+    numbers = dict.fromkeys(["band_stop", "speed", "score"], ("model", [1.0], ""))
+    member = labelled(
+        units.attributes, model=("model", ["paper"], ""), failed_checks=("model", [""], ""), **numbers
+    )
+    figure = sweep_figure(gathered(sweep.grid, sweep.si_units, dict.fromkeys(sweep.members, member)))
+    assert figure.axes[-1].get_xlabel() == label

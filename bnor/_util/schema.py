@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 
 import pydantic
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
@@ -35,6 +35,12 @@ Positives = Annotated[list[Positive], Field(min_length=1)]
 Text = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
 
 
+class Unit(NamedTuple):
+    """The mark on the type of a setting that has a physical dimension, with its unit in SI."""
+
+    text: str
+
+
 def in_si(unit: str, kind: Any = Positive) -> Any:
     """Return the type of a number, or of a list of them, that may carry a unit and is then converted to `unit`."""
 
@@ -43,7 +49,7 @@ def in_si(unit: str, kind: Any = Positive) -> Any:
             return [converted(item, unit) for item in value]
         return converted(value, unit)
 
-    return Annotated[kind, BeforeValidator(convert)]
+    return Annotated[kind, BeforeValidator(convert), Unit(unit)]
 
 
 Length: Any = in_si("m")

@@ -12,7 +12,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, WrapValidator
 
 from bnor._util.errors import InputError
-from bnor._util.schema import BarEntry, Number, Positive, Positives, Text, setting
+from bnor._util.schema import BarEntry, Number, Positive, Positives, Text, Unit, setting
 from bnor._util.units import converted, split_quantity
 
 
@@ -71,7 +71,7 @@ def in_data_units(unit: str, kind: Any = Positive) -> Any:
         number = check(converted(value, unit))
         return value if split_quantity(value)[1] else number
 
-    return Annotated[kind, WrapValidator(keep_unit), PlainSerializer(lambda value: value)]
+    return Annotated[kind, WrapValidator(keep_unit), PlainSerializer(lambda value: value), Unit(unit)]
 
 
 def _as_a_list(value: Any) -> list[Any]:

@@ -12,13 +12,14 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import product
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from pydantic import Field
 
-from bnor._util.schema import BarEntry, Section, Text, setting
+from bnor._util.schema import BarEntry, Section, Text, Unit, setting
 
 LAYOUT = "microstructure"  # the setting over which the results scatter
+# Only the jobs of validation read these, so a sweep over one would repeat the same member.
 _NO_MEMBER_USES = {"packet_end", "packet_half_length", "probes", "probe_distance", "calibration_times"}
 _MOST_MEMBERS = 10_000  # beyond which Snakemake's graph of jobs takes many minutes
 _LONGEST_LABEL = 24  # characters of a value in a folder's name
@@ -40,6 +41,12 @@ class Sweep:
 
     grid: dict[str, list[Value]]
     members: dict[str, BarEntry]
+
+    @property
+    def si_units(self) -> dict[str, str]:
+        """Return each swept setting's unit in SI, which is empty for a pure number."""
+        member = next(iter(self.members.values()))
+        return {key: _si_unit(member, key) for key in self.grid}
 
 
 def expanded(base: Mapping[str, Any], sweep: Any, validate: Callable[[Any], BarEntry]) -> Sweep:
@@ -105,6 +112,20 @@ def _coordinate(settings: dict[str, Any], key: str, raw: Any) -> Value:
     if type(holder[last]) in (int, float):
         return holder[last]
     return raw if isinstance(raw, str) else json.dumps(raw, default=str)
+
+
+def _si_unit(settings: Any, key: str) -> str:
+    """Return the unit that the schema gives a dotted key of these validated settings, or any key on the way to it."""
+    first, _, rest = key.partition(".")
+    if isinstance(settings, list):
+        return _si_unit(settings[int(first)], rest) if rest else ""
+    field = type(settings).model_fields[first]
+    marks = [field.annotation, *field.metadata]
+    for mark in marks:  # the list grows as the type is unwrapped
+        if isinstance(mark, Unit):
+            return mark.text
+        marks += get_args(mark)
+    return _si_unit(getattr(settings, first), rest) if rest else ""
 
 
 def _label(value: Value) -> str:

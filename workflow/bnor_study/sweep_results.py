@@ -13,6 +13,7 @@ from pydantic import TypeAdapter
 import bnor
 from bnor._util.arrays import even_grid
 from bnor._util.netcdf import labelled, stacked
+from bnor._util.units import SI, Units
 from bnor.base import BarModel
 from bnor.design import PacketDesign, Rig
 from bnor.io.layout import MODEL_FILES
@@ -99,7 +100,9 @@ def _speed_along_x(plane: bnor.PlaneModel) -> float:
     return plane.dispersion([[k, 0]])["mean"].item() / k
 
 
-def gathered(grid: Mapping[str, Sequence[Value]], members: Mapping[str, xr.Dataset]) -> xr.Dataset:
+def gathered(
+    grid: Mapping[str, Sequence[Value]], si_units: Mapping[str, str], members: Mapping[str, xr.Dataset]
+) -> xr.Dataset:
     """Return the members' numbers over the grid. A model that a member lacks has NaN, and fails no check."""
     models = [name for name in MODEL_FILES if any(name in each["model"] for each in members.values())]
     rows = [each.reindex(model=models, fill_value={"failed_checks": ""}) for each in members.values()]
@@ -113,4 +116,14 @@ def gathered(grid: Mapping[str, Sequence[Value]], members: Mapping[str, xr.Datas
         variables[str(name)] = (" ".join([over, *map(str, first.dims)]), values, first.attrs["long_name"])
     coordinates = {key: (key, values, f"the setting {key}") for key, values in grid.items()}
     sweep = labelled(rows[0].attrs, **coordinates, **variables).assign_coords(rows[0].coords)
-    return sweep.sortby([key for key in grid if sweep[key].dtype.kind in "if"])
+    numeric = [key for key in grid if sweep[key].dtype.kind in "if"]
+    for key in numeric:
+        if unit := _own_unit(si_units[key], Units.of(sweep.attrs)):
+            sweep[key].attrs["units"] = unit
+    return sweep.sortby(numeric)
+
+
+def _own_unit(si_unit: str, units: Units) -> str:
+    """Return the unit of a setting's plain numbers in a bar of these `units`, or nothing if it is not known."""
+    of_the_axes = {"m": units.x, "s": units.time, "m/s": units.speed, "rad/s": units.frequency}
+    return of_the_axes.get(si_unit, si_unit if units == SI else "")

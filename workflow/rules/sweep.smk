@@ -30,6 +30,7 @@ rule gather_sweep:
         settings=settings_file(
             "gather_sweep",
             grid=lambda wildcards: STUDY.sweeps[wildcards.sweep].grid,
+            si_units=lambda wildcards: STUDY.sweeps[wildcards.sweep].si_units,
             members=members_measures,
         ),
     output:

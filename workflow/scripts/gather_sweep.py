@@ -6,4 +6,4 @@ from bnor_study.sweep_results import gathered
 
 with Job(snakemake) as job:
     members = {folder: read(file) for folder, file in job.settings["members"].items()}
-    job.save(gathered(job.settings["grid"], members))
+    job.save(gathered(job.settings["grid"], job.settings["si_units"], members))

@@ -11,15 +11,10 @@ from matplotlib.figure import Figure
 
 from bnor._util import style
 from bnor._util.arrays import Array, evenly_spaced
-from bnor._util.units import SI, Units
+from bnor._util.units import Units
 from bnor_study.sweep import LAYOUT
 
 _TITLES = {"paper": "the paper's model", "refined": "the refined model", "lattice": "the lattice model"}
-_SI_UNITS = {
-    **dict.fromkeys(["width", "layer_size", "horizon", "dx", "period", "size", "radius"], "m"),
-    **dict.fromkeys(["modulus", "moduli"], "Pa"),
-    **dict.fromkeys(["density", "densities"], "kg/m³"),
-}
 _MOST_LABELS = 12  # of curves in the legend. The others lie between those in colour.
 _WIDE_RANGE = 30  # the ratio of a setting's values from which its axis is logarithmic
 
@@ -30,11 +25,6 @@ def sweep_figure(sweep: xr.Dataset) -> Figure:
     settings = [key for key in keys if key != LAYOUT] or keys
     along = max(settings, key=lambda key: sweep.sizes[key])
     others = [key for key in settings if key != along]
-    curves = [
-        dict(zip(others, values, strict=True)) for values in product(*(sweep[key].values for key in others))
-    ]
-    colours = matplotlib.colormaps["viridis"](np.linspace(0.15, 0.8, len(curves)))
-    named = evenly_spaced(len(curves), _MOST_LABELS)
 
     units = Units.of(sweep.attrs)
     labels = {
@@ -45,39 +35,36 @@ def sweep_figure(sweep: xr.Dataset) -> Figure:
     results = [name for name in labels if name == "band_stop" or np.isfinite(sweep[name]).any()]
     models = sweep["model"].values.tolist()
     height = 2.1 * len(results) + 1.1
-    figure, grid = style.page(
-        len(results), len(models), height, max(3.2 * len(models), 7), sharex=True, sharey="row"
-    )
+    width = max(3.2 * len(models), 7)
+    figure, grid = style.page(len(results), len(models), height, width, sharex=True, sharey="row")
     for row, result in zip(grid, results, strict=True):
         row[0].set_ylabel(labels[result])
         for axes, model in zip(row, models, strict=True):
-            for number, (curve, colour, marker) in enumerate(
-                zip(curves, colours, cycle("osD^v"), strict=False)
-            ):
-                label = _text(curve, units) if number in named else ""
-                _draw(
-                    axes,
-                    sweep.sel(curve).sel(model=model),
-                    result,
-                    along,
-                    color=colour,
-                    marker=marker,
-                    label=label,
-                )
-            if not np.isfinite(sweep[result].sel(model=model)).any():
-                axes.text(0.5, 0.5, "none", transform=axes.transAxes, ha="center", color="grey")
+            _draw_panel(axes, sweep.sel(model=model), result, along, others)
     if "score" in results:
         grid[-1, 0].set_yscale("log")
     for top, bottom, model in zip(grid[0], grid[-1], models, strict=True):
         top.set_title(_TITLES[model])
-        _label_axis(bottom, sweep[along], _unit_of(along, units))
+        _label_axis(bottom, sweep[along])
     if LAYOUT in keys and along != LAYOUT:
-        figure.suptitle(
-            f"mean and standard deviation over {sweep.sizes[LAYOUT]} layouts, each a dot", fontsize="medium"
-        )
+        title = f"mean and standard deviation over {sweep.sizes[LAYOUT]} layouts, each a dot"
+        figure.suptitle(title, fontsize="medium")
     if style.legend_entries(figure.axes):
         style.shared_legend(figure, columns=3)
     return figure
+
+
+def _draw_panel(axes: Axes, sweep: xr.Dataset, result: str, along: str, others: list[str]) -> None:
+    """Draw one model's result, with a curve for each combination of the `others` among the settings."""
+    combinations = list(product(*(sweep[key].values for key in others)))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0.15, 0.8, len(combinations)))
+    named = evenly_spaced(len(combinations), _MOST_LABELS)
+    for number, (values, marker) in enumerate(zip(combinations, cycle("osD^v"))):
+        curve = sweep.sel(dict(zip(others, values, strict=True)))
+        label = ", ".join(_text(curve[key]) for key in others) if number in named else ""
+        _draw(axes, curve, result, along, color=colours[number], marker=marker, label=label)
+    if not np.isfinite(sweep[result]).any():
+        axes.text(0.5, 0.5, "none", transform=axes.transAxes, ha="center", color="grey")
 
 
 def _draw(axes: Axes, curve: xr.Dataset, result: str, along: str, **look: Any) -> None:
@@ -116,9 +103,9 @@ def _positions(setting: xr.DataArray) -> Array:
     return setting.values if setting.dtype.kind in "if" else np.arange(setting.size)
 
 
-def _label_axis(axes: Axes, setting: xr.DataArray, unit: str) -> None:
+def _label_axis(axes: Axes, setting: xr.DataArray) -> None:
     x = _positions(setting)
-    axes.set_xlabel(style.with_unit(style.literal(setting.name), unit))
+    axes.set_xlabel(style.with_unit(style.literal(setting.name), setting.attrs.get("units", "")))
     if setting.dtype.kind not in "if":
         axes.set_xticks(x, map(style.literal, setting.values), rotation=20, ha="right")
     elif x[0] > 0 and x[-1] > _WIDE_RANGE * x[0]:
@@ -127,16 +114,7 @@ def _label_axis(axes: Axes, setting: xr.DataArray, unit: str) -> None:
         axes.locator_params(axis="x", integer=True)
 
 
-def _unit_of(key: str, units: Units) -> str:
-    """Return the unit of a swept setting such as `layers.0.width`, if the sweep is in SI units."""
-    return next((_SI_UNITS[part] for part in key.split(".") if part in _SI_UNITS and units == SI), "")
-
-
-def _text(curve: dict[str, object], units: Units) -> str:
-    parts = (
-        f"{key} = {value:g} {_unit_of(key, units)}".rstrip()
-        if isinstance(value, float)
-        else f"{key} = {value}"
-        for key, value in curve.items()
-    )
-    return style.literal(", ".join(parts))
+def _text(setting: xr.DataArray) -> str:
+    """Return one value of a setting as a text such as "horizon = 0.003 m"."""
+    value = format(setting.item(), "g" if setting.dtype.kind == "f" else "")
+    return style.literal(f"{setting.name} = {value} {setting.attrs.get('units', '')}".rstrip())
