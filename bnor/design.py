@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from bnor._util.units import SI, Units
 from bnor.kernel import KernelSpace
 from bnor.materials import PAPER_CELL, Cell
 from bnor.settings import Defaults, Embedded, Lambda2, Material, Options, PacketEnd, Prior, prior_problems
@@ -43,6 +44,11 @@ class Rig:
     dt: float
     speed: float
     si: bool = False
+
+    @property
+    def units(self) -> Units:
+        """Return the units that label the bar's results."""
+        return SI if self.si else Units()
 
 
 @dataclass(frozen=True)

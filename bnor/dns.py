@@ -21,7 +21,6 @@ import numpy as np
 from bnor._util.arrays import Array, even_grid
 from bnor._util.jit import compiled
 from bnor._util.seeds import generator
-from bnor._util.units import SI, Units
 from bnor.cases import Cases
 from bnor.design import Rig, TrainingDesign
 from bnor.materials import Cell, Stack
@@ -286,8 +285,7 @@ def training_cases(rig: Rig, design: TrainingDesign) -> Cases:
         displacement[case] = simulate(bar, drive, design.plane_wave_start + time, x)
     for field in (*displacement, *force):  # a Gaussian's far tail is costly to store, and counts for nothing
         field[np.abs(field) < 1e-13 * np.abs(field).max()] = 0
-    units = SI if rig.si else Units()
-    return Cases(tuple(names), time, x, displacement, force, rig.cell.density, units=units)
+    return Cases(tuple(names), time, x, displacement, force, rig.cell.density, units=rig.units)
 
 
 def on_steps(times: tuple[float, ...], dt: float) -> Array:

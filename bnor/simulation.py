@@ -17,7 +17,6 @@ from bnor._util.arguments import SAMPLE_UPDATES, Load, evaluated
 from bnor._util.arrays import Array, even_grid, integrated, relative_error
 from bnor._util.errors import InputError, warn
 from bnor._util.netcdf import axes, labelled, with_units
-from bnor._util.units import SI, Units
 from bnor.design import MOST_UPDATES, Rig, dns_updates, thin_layer_cure
 from bnor.dns import Microstructure, layout_of, simulate
 from bnor.materials import Cell
@@ -119,7 +118,7 @@ def simulated_field(experiment: Experiment, max_values: int) -> xr.Dataset:
     if force := experiment.loads["force"]:
         values_there = evaluated("force", force, x, times[:, None]).copy()
         dataset = dataset.assign(labelled(force=("time x", values_there, "body force per unit volume")))
-    return with_units(dataset, SI if experiment.rig.si else Units())
+    return with_units(dataset, experiment.rig.units)
 
 
 def _fitting_step(experiment: Experiment) -> float:

@@ -178,7 +178,6 @@ def lattice_groups(
 
 # The stored form.
 
-
 GAPS = Variable("gaps", "gap end", "ranges of frequency in which nothing is known", optional=True)
 TONES = Variable("tones", "tone end", "ranges that hold one frequency alone", optional=True)
 

@@ -14,6 +14,7 @@ _MOST_NAMED = 12  # files on one line, which is about all that a bar's folder ha
 
 
 def closing_lines(study: Study) -> str:
+    """Return what a run prints at its end: any stale files, the results, and where to read more."""
     output = study.results
     lines = ["", *_lines_of_stale_files(study)]
     lines += [line for name in study.reported(study.bars) for line in _lines_of_bar(study, name)]

@@ -5,7 +5,6 @@ import xarray as xr
 
 from bnor._util.arrays import Array, envelope, even_grid, relative_error
 from bnor._util.netcdf import LabelledArray, labelled
-from bnor._util.units import SI, Units
 from bnor.base import cell_attributes
 from bnor.design import PacketDesign, ProbeDesign, Rig
 from bnor.dns import build_bar, energy_error, simulate
@@ -13,15 +12,15 @@ from bnor.materials import Cell
 from bnor_study.packets import packet_drives, wave_packet
 
 _FAINTEST = 0.2  # of the drive's amplitude; below it a probe counts as lost
+_CREST = 0.8  # of an envelope's peak. The centroid of the part above is steadier than the peak itself.
 
 
 def survey_dns(rig: Rig, probes: ProbeDesign, packets: PacketDesign, horizon: float) -> xr.Dataset:
     """Return the content of dns.nc."""
     error, imbalance = accuracy(rig, packets)
-    units = SI if rig.si else Units()
     return labelled(
         cell_attributes(rig.cell)
-        | units.attributes
+        | rig.units.attributes
         | {"wave_speed": rig.cell.wave_speed, "horizon": horizon},
         error=("", error, "relative error against the transfer-matrix solution"),
         energy_error=("", imbalance, "relative difference between energy and the work done"),
@@ -118,7 +117,7 @@ def packet_speed(time: Array, stations: Array, signals: Array) -> float:
     reached = np.flatnonzero(envelopes.max(axis=1) > _FAINTEST)
     if len(reached) < max(len(stations) / 2, 2):
         return 0.0
-    crests = np.maximum(envelopes[reached] - 0.8 * envelopes[reached].max(axis=1, keepdims=True), 0)
+    crests = np.maximum(envelopes[reached] - _CREST * envelopes[reached].max(axis=1, keepdims=True), 0)
     arrivals = crests @ time / crests.sum(axis=1)
     near, far = np.triu_indices(len(reached), 1)
     distances = stations[reached][far] - stations[reached][near]

@@ -89,4 +89,5 @@ def lattice_packets(lattice: LatticeModel, rig: Rig, design: PacketDesign) -> xr
 
 
 def interpolated(fields: Array, known: Array, wanted: Array) -> Array:
+    """Return fields (..., x) at the `wanted` points, linearly between the `known` ones."""
     return np.apply_along_axis(lambda field: np.interp(wanted, known, field), -1, fields)

@@ -78,10 +78,12 @@ _PACKETS = Form(
 
 
 def packets_dataset(layouts: list[Packets]) -> xr.Dataset:
+    """Return the packets of several layouts as one dataset."""
     return xr.concat(map(_PACKETS.dataset, layouts), "layout", data_vars="all")
 
 
 def packets_of(dataset: xr.Dataset) -> list[Packets]:
+    """Return each layout's packets, as `packets_dataset` stored them."""
     return [_PACKETS.restore(dataset.isel(layout=index)) for index in range(dataset.sizes["layout"])]
 
 

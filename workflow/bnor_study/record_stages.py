@@ -110,6 +110,7 @@ FIT = Form(SensorFit, channels=_CHANNELS, rival=Attribute("rival"), best=_BAND_F
 
 
 def records_dataset(records: Records) -> xr.Dataset:
+    """Return the content of records.nc, with a time axis and units for whoever opens it."""
     time = records.dt * np.arange(records.values.shape[1])
     axis = labelled(time=("time", time, "time since the record began"))
     dataset = RECORDS.dataset(records).assign(axis.variables)
@@ -118,6 +119,7 @@ def records_dataset(records: Records) -> xr.Dataset:
 
 
 def fit_dataset(fit: SensorFit) -> xr.Dataset:
+    """Return the content of fit.nc."""
     return FIT.dataset(fit).assign_attrs(format_version=2)
 
 

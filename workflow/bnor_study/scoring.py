@@ -13,6 +13,7 @@ from bnor.embedded import ensemble_quantiles
 from bnor_study.crps import ensemble_crps, gaussian_crps
 
 LEVELS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.68, 0.8, 0.9, 0.95])
+_FAINTEST = 0.1  # of the envelope's peak. A quieter stretch would flatter any band.
 _EDGES = np.array([(1 - LEVELS) / 2, (1 + LEVELS) / 2])
 
 
@@ -38,13 +39,10 @@ def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray
 
 
 def where_the_wave_is(truth: Array, collar: int) -> Array:
-    """Return a mask of the points outside the collars where the envelope is above a tenth of its peak there.
-
-    Only those are scored, since a quiet bar would flatter any band.
-    """
+    """Return a mask of the points outside the collars where the envelope is above a tenth of its peak there."""
     size = envelope(truth)
     size[..., :collar] = size[..., -collar:] = 0
-    return size > 0.1 * size.max(axis=-1, keepdims=True)
+    return size > _FAINTEST * size.max(axis=-1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -68,6 +66,7 @@ _SCORES = Form(
 
 
 def scores_dataset(time: Array, scores: dict[str, Scores]) -> xr.Dataset:
+    """Return the models' `scores` as one dataset, with a row for each model."""
     points = labelled(level=("level", LEVELS, "nominal probability of the central band"), **axes(time=time))
     by_model = stacked(map(_SCORES.dataset, scores.values()), axes(model=list(scores))["model"])
     return by_model.assign_coords(points.coords)

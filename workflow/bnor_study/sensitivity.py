@@ -8,7 +8,6 @@ import xarray as xr
 from bnor._util.arrays import relative_error
 from bnor._util.errors import InputError
 from bnor._util.netcdf import axes, labelled
-from bnor._util.units import SI, Units
 from bnor.dns import training_cases
 from bnor.kernel import band_stop, is_stable
 from bnor.posterior import fit_kernel
@@ -21,6 +20,7 @@ logger = logging.getLogger("bnor")
 
 
 def refit(variant: Variant) -> xr.Dataset:
+    """Return the band stop and the packets' errors at a variant's mode, which are NaN if it cannot be fitted."""
     bar = variant.bar
     space = variant.bar.space
     packets = wave_packets(bar.rig, bar.packets, space.reach)
@@ -45,7 +45,7 @@ def refit(variant: Variant) -> xr.Dataset:
         stable = is_stable(stencil)
         errors = relative_error(np.array(fields), packets.displacement)
     return labelled(
-        (SI if bar.rig.si else Units()).attributes,
+        bar.rig.units.attributes,
         **axes(omega=packets.omega, time=packets.time),
         setting=("", variant.setting, "setting that was changed"),
         value=("", variant.value, "its value"),

@@ -164,21 +164,23 @@ def reported(name):
 
 
 def figure_files(stems):
-    """Return a PNG and a PDF for each of these figures, by kind. The report shows the PNG as the summary does."""
-    files = []
-    for kind, stem in stems.items():
+    """Return a PNG and a PDF for each of these figures, by kind."""
+    pairs = [(reported_png(kind, stem), str(FIGURES / f"{stem}.pdf")) for kind, stem in stems.items()]
+    return [file for pair in pairs for file in pair]
 
-        def listed(wildcards, stem=stem):
-            return CONTENTS.figures[stem.format(**wildcards)]
 
-        shown = report(
-            str(FIGURES / f"{stem}.png"),
-            caption=str(CAPTIONS / f"{kind}.rst"),
-            category=lambda wildcards, listed=listed: CONTENTS.category(listed(wildcards).part),
-            labels=lambda wildcards, listed=listed: listed(wildcards).labels,
-        )
-        files += [shown, str(FIGURES / f"{stem}.pdf")]
-    return files
+def reported_png(kind, stem):
+    """Return a figure's PNG, marked for Snakemake's report with the title and the place that it has in the summary."""
+
+    def listed(wildcards):
+        return CONTENTS.figures[stem.format(**wildcards)]
+
+    return report(
+        str(FIGURES / f"{stem}.png"),
+        caption=str(CAPTIONS / f"{kind}.rst"),
+        category=lambda wildcards: CONTENTS.category(listed(wildcards).part),
+        labels=lambda wildcards: listed(wildcards).labels,
+    )
 
 
 def figures_rule_name(job_name, bar):

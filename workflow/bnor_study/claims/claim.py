@@ -41,6 +41,7 @@ class Claim(NamedTuple):
 
 
 def listed(values: Any, form: str = ".2f") -> str:
+    """Return the values in this `form`, with commas between them."""
     return ", ".join(format(value, form) for value in np.ravel(values))
 
 

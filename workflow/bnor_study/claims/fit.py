@@ -59,6 +59,7 @@ def sampling_claims(results: Results, periodic: Results | None) -> Iterator[Clai
 
 
 def kernel_claims(results: Results) -> Iterator[Claim]:
+    """Yield the claims on the kernel: how near it is to NOR's, its stability, and the width of its bands."""
     kernel = results["curves/kernel"].sel(xi=slice(results["posterior/posterior"].attrs["dx"], None))
     gaps = abs(kernel["mean"] - kernel["nor"]) / abs(kernel["mean"]).max()
     statement = "The two kernels differ little"

@@ -8,6 +8,11 @@ from bnor_study.claims.fit import example_claims, kernel_claims, sampling_claims
 from bnor_study.claims.packets import packet_claims, predictive_claims
 from bnor_study.results import Results
 
+# By kind of figure: where the paper makes the claims on it, if not in that figure's own section.
+CLAIMED_ELSEWHERE = {
+    "packet_speeds": 'The paper gives R in its section "Physics Constraints", and the band stops in "Example 2".'
+}
+
 
 def claims_by_figure(results: Results, periodic: Results | None) -> dict[str, list[Claim]]:
     """Return a bar's claims by kind of figure. `periodic` is for the comparisons that the paper makes with that bar."""

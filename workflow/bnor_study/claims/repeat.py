@@ -27,6 +27,8 @@ logger = logging.getLogger("bnor")
 
 @dataclass(frozen=True)
 class Sampling:
+    """How a trial's posterior is sampled: by so many `chains`, each of so many `steps`."""
+
     sampler: Sampler
     chains: int
     steps: int

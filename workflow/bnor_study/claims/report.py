@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bnor_study.claims.claim import Claim, listed
-from bnor_study.claims.paper import claims_by_figure
+from bnor_study.claims.paper import CLAIMED_ELSEWHERE, claims_by_figure
 from bnor_study.claims.standings import Standing, Standings
 from bnor_study.contents import THE_PAPER, ListedFigure
 from bnor_study.document import Block, Heading, Table, figure_blocks
@@ -81,8 +81,8 @@ def claims_blocks(
     yield from _caveats(list(set_ups.values()))
     for figure, own in by_figure.items():
         yield from figure_blocks(figure, folder)
-        if figure.kind == "packet_speeds":
-            yield 'The paper gives R in its section "Physics Constraints", and the band stops in "Example 2".'
+        if place := CLAIMED_ELSEWHERE.get(figure.kind):
+            yield place
         if own:
             yield _verdicts(own, names_the_bar=figure.bar is None)
         if failing := [each for each in own if each.claim.fails and each.standing]:

@@ -101,6 +101,7 @@ def _fk_spectrum(fit: SensorFit, k: Array, resolution: float) -> tuple[Array, Ar
 
 
 def attenuation(results: Results) -> Figure:
+    """Draw the attenuation over all the measured frequencies, and again below the band stop."""
     model = LatticeModel(results.groups("lattice"))
     fit = fit_of(results["fit"])
     relation = fit.best.relation

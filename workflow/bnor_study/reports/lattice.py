@@ -11,6 +11,7 @@ _LARGEST_ERROR = 0.01  # relative, of a packet in the first pass band
 
 
 def checks_of(results: Results) -> dict[str, Check]:
+    """Return the model's checks, with one of its packets against the exact field if they were compared."""
     checks = checks_from_json(results["lattice/model"].attrs["checks"])
     if "comparison" not in results:
         return checks
@@ -24,6 +25,7 @@ def checks_of(results: Results) -> dict[str, Check]:
 
 
 def metrics_of(results: Results) -> dict[str, float]:
+    """Return the packets' errors for `verify`, or else the band stop."""
     if "comparison" not in results:
         return {"band stop: lattice": KNOWN_LATTICE.restore(results["lattice/model"]).band_stop}
     comparison = results["comparison"]
@@ -32,6 +34,7 @@ def metrics_of(results: Results) -> dict[str, float]:
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
+    """Yield the tables of the packets' errors, or else the model's description."""
     if "comparison" not in results:
         description = KNOWN_LATTICE.restore(results["lattice/model"]).description()
         yield Table(["quantity", "value"], list(description.items()))

@@ -11,6 +11,7 @@ _TOLERATED = 0.02  # the relative l2 difference between two meshes' fields that 
 
 
 def checks_of(results: Results) -> dict[str, Check]:
+    """Return the model's checks, with one of its field against another mesh's."""
     error = float(results["validation"]["error"].sel(kernel="lattice"))
     validation = judged(
         error < _TOLERATED,
@@ -22,11 +23,13 @@ def checks_of(results: Results) -> dict[str, Check]:
 
 
 def metrics_of(results: Results) -> dict[str, float]:
+    """Return the band stop and the fields' errors, for `verify`."""
     band_stop = PlaneModel(results.groups("lattice")).band_stop
     return {"band stop: lattice": band_stop} | numbered("error", results["validation"]["error"])
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
+    """Yield a table of the plane's gaps, and of how far the model holds."""
     model = PlaneModel(results.groups("lattice"))
     text = results.units.frequency_text
     validation = results["validation"]

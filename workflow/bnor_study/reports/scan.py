@@ -15,10 +15,12 @@ _FINE = torus_phases((192, 192))  # so that some lie on a tone's contour
 
 
 def checks_of(results: Results) -> dict[str, Check]:
+    """Return the model's own checks."""
     return ScanModel(results.groups("lattice")).checks
 
 
 def metrics_of(results: Results) -> dict[str, float]:
+    """Return the band stop, for `verify`."""
     return {"sampled band stop: lattice": ScanModel(results.groups("lattice")).band_stop}
 
 

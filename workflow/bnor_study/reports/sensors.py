@@ -13,10 +13,12 @@ from bnor_study.results import Results
 
 
 def checks_of(results: Results) -> dict[str, Check]:
+    """Return the model's own checks."""
     return LatticeModel(results.groups("lattice")).checks
 
 
 def metrics_of(results: Results) -> dict[str, float]:
+    """Return the band stop of the posterior and that of the best fit, for `verify`."""
     return {
         "sampled band stop: lattice": LatticeModel(results.groups("lattice")).band_stop,
         "band stop: mode": float(fit_of(results["fit"]).best.relation.stop_band()[0, 0]),
@@ -24,6 +26,7 @@ def metrics_of(results: Results) -> dict[str, float]:
 
 
 def blocks_of(results: Results) -> Iterator[Block]:
+    """Yield a table of the period and the stop band, and one of the waves at a few frequencies."""
     model = LatticeModel(results.groups("lattice"))
     fit = fit_of(results["fit"])
     units = results.units
