@@ -3,6 +3,7 @@
 import base64
 import html
 import io
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -48,6 +49,7 @@ class Picture:
 Block = Heading | Alert | Table | Picture | str
 
 _WIDEST_PICTURE = 1700  # pixels. A wider one only makes the page too large to mail.
+_SAMPLED_EVERY = 4  # pixels along each side, for the palette. All of them would take eight times as long.
 
 
 def figure_blocks(figure: "ListedFigure", folder: Path, level: int = 3) -> Iterator[Block]:
@@ -157,6 +159,19 @@ def _data_url(file: Path) -> str:
         picture = stored.convert("RGB")
     picture.thumbnail((_WIDEST_PICTURE, picture.height))
     content = io.BytesIO()
-    # The quicker octree would merge a light grey with the white page.
-    picture.quantize(method=Image.Quantize.MEDIANCUT).save(content, "png")
+    _in_256_colours(picture).save(content, "png")
     return "data:image/png;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def _in_256_colours(picture: Image.Image) -> Image.Image:
+    """Return the picture in the palette that a median cut finds. An octree would merge a light grey with white."""
+    size = [math.ceil(side / _SAMPLED_EVERY) for side in picture.size]
+    sample = picture.resize((size[0], size[1]), Image.Resampling.NEAREST).quantize(
+        method=Image.Quantize.MEDIANCUT
+    )
+    reduced = picture.quantize(palette=sample, dither=Image.Dither.NONE)
+    # Pillow matches colours to six bits, which would leave the page a little grey.
+    palette = np.reshape(reduced.getpalette() or [], (-1, 3))
+    palette[np.asarray(reduced)[0, 0]] = picture.getpixel((0, 0))
+    reduced.putpalette(palette.ravel().tolist())
+    return reduced
