@@ -35,6 +35,15 @@ def test_good_data_fails_no_check_and_gives_the_stepped_models_frequency(dt):
     assert model.band_stop == pytest.approx(5, rel=0.005) and 4.9 < low < 5 < high < 5.1
 
 
+@pytest.mark.parametrize("seed", [11, 23])
+def test_rounding_does_not_move_the_band_stop_of_data_that_a_kernel_fits_exactly(seed):
+    data = chain_waves(time=0.18 * np.arange(22))
+    noise = np.random.default_rng(seed).standard_normal(data["displacement"].shape)
+    data["displacement"].values *= 1 + 10 ** (seed / 6 - 14) * noise
+    model, _ = fit(data, wave_speed=1, held_out=["2"])
+    assert model.band_stop == pytest.approx(5, rel=0.005)
+
+
 @pytest.mark.parametrize("levels", [61, 8])
 def test_noise_without_a_wave_fails_the_fit(levels):
     omega, phase = np.random.default_rng(0).uniform(1, 4, (2, 3, 8, 1, len(X)))
