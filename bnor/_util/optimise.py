@@ -10,7 +10,7 @@ from bnor._util.arrays import Array
 # Returns the value and a function for the gradient there, which costs more and is not always needed.
 Objective = Callable[[Array], tuple[float, Callable[[], Array]]]
 
-_ROUNDS = 100  # each with a new Hessian. A search along the boundary of the stable kernels has taken up to 40.
+_ROUNDS = 100  # each with a new Hessian. Along the boundary of the stable kernels, a search may need 40.
 _ITERATIONS = 40  # of BFGS in one round
 _TOLERANCE = 1e-3  # the fall that a Newton step may still promise, in units of log-density
 
