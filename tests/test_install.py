@@ -30,7 +30,7 @@ def install_wheel(folder):
     launcher = python.with_name("snakemake")
     launcher.write_text(f'#!/bin/sh\nexec "{python}" -m snakemake "$@"\n')
     launcher.chmod(0o755)
-    return os.environ | {"PATH": f"{python.parent}:/usr/bin:/bin"}
+    return os.environ | {"PATH": f"{python.parent}:/usr/bin:/bin", "PYTHONPATH": ""}
 
 
 @pytest.mark.slow
