@@ -1,6 +1,6 @@
 """Any dataclass comes back from its stored form as it went in."""
 
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -175,6 +175,14 @@ def test_released_records_are_written_again_whole():
     np.testing.assert_equal(
         again.attrs, {key: released.attrs[key] for key in released.attrs.keys() - stamp({}, 1)}
     )
+
+
+def test_records_keep_the_frequencies_that_a_user_chose_on_their_way_to_the_fit(tmp_path):
+    released = read(RELEASED_ROD / "fit.nc")
+    records = replace(RECORDS.restore(read(RELEASED_ROD / "records.nc")), frequencies=(1.0, 3.0))
+    records_dataset(records).to_netcdf(tmp_path / "records.nc")
+    low, high = fit_records(RECORDS.restore(read(tmp_path / "records.nc")), released.period).best.band
+    assert low < high < 3.2
 
 
 def test_a_released_fit_is_made_again_from_its_records_with_all_that_it_held():

@@ -6,7 +6,8 @@ whose fields it does not all name, and a dataset that lacks a name which is not 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Generic, TypeVar, get_origin, get_type_hints
+from types import NoneType
+from typing import Any, Generic, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 import xarray as xr
@@ -141,6 +142,8 @@ def _stored_value(dataset: xr.Dataset, place: Attribute | Variable) -> Any:
 
 
 def _as_field(hint: Any, stored: Any) -> Any:
+    if NoneType in get_args(hint):  # a field that is None is not stored
+        hint = get_args(hint)[0]
     if hint == dict[str, Check]:
         return checks_from_json(stored)
     if get_origin(hint) is tuple:
