@@ -9,7 +9,7 @@ import yaml
 from bars import PAPER, THREE_LAYERS, chain_waves
 from hypothesis import given
 from hypothesis import strategies as st
-from workflows import QUICK, ROOT, QuickStudy, new_study, planned_jobs
+from workflows import QUICK, ROOT, TINY_PLANE, QuickStudy, new_study, planned_jobs
 
 import bnor
 from bnor._util.netcdf import labelled
@@ -161,6 +161,18 @@ def test_a_setting_that_no_member_uses_cannot_be_swept():
         load_study({"bars": {"family": PAPER | {"sweep": {"packet_end": ["collar", "drive"]}}}})
 
 
+def member_in(units, band_stop=1.0, speed=1.0):
+    return labelled(
+        units.attributes,
+        model=("model", ["paper"], ""),
+        band_stop=("model", [float(band_stop)], ""),
+        band_stop_range=("model end", [[float(band_stop)] * 2], ""),
+        speed=("model", [float(speed)], ""),
+        score=("model", [1.0], ""),
+        failed_checks=("model", [""], ""),
+    )
+
+
 @pytest.mark.parametrize(
     ("entry", "key", "values", "units", "label"),
     [
@@ -169,6 +181,14 @@ def test_a_setting_that_no_member_uses_cannot_be_swept():
         (PAPER, "window", [2, 3], SI, "window (s)"),
         (PAPER | {"packets": [2]}, "packets.0", [2, 3], SI, "packets.0 (rad/s)"),
         (PAPER | {"prior": {"std": 1}}, "prior.std", [1, 2], SI, "prior.std (Pa)"),
+        (TINY_PLANE, "cell.radius", [0.2, 0.3], SI, "cell.radius (m)"),
+        (
+            {"superlattice": {"masses": [1, 3]}},
+            "superlattice.masses.1",
+            [2, 3],
+            Units(),
+            "superlattice.masses.1",
+        ),
         (PAPER, "degree", [8, 9], SI, "degree"),
         (PAPER, "moduli.0", [1, 2], Units(), "moduli.0"),
         ({"data": "a.nc"}, "horizon", [1, 2], Units("µs", "mm"), "horizon (mm)"),
@@ -178,9 +198,24 @@ def test_a_setting_that_no_member_uses_cannot_be_swept():
 )
 def test_a_swept_setting_has_the_unit_that_the_schema_gives_it(entry, key, values, units, label):
     sweep = study_of({key: values}, entry).sweeps["family"]
-    numbers = dict.fromkeys(["band_stop", "speed", "score"], ("model", [1.0], ""))
-    member = labelled(
-        units.attributes, model=("model", ["paper"], ""), failed_checks=("model", [""], ""), **numbers
-    )
-    figure = sweep_figure(gathered(sweep.grid, sweep.si_units, dict.fromkeys(sweep.members, member)))
-    assert figure.axes[-1].get_xlabel() == label
+    members = dict.fromkeys(sweep.members, member_in(units))
+    assert sweep_figure(gathered(sweep.grid, sweep.si_units, members)).axes[-1].get_xlabel() == label
+
+
+def test_members_in_other_units_are_converted_and_a_key_then_has_no_one_unit():
+    members = {
+        "none": member_in(Units(), band_stop=2, speed=3),
+        "small": member_in(Units("µs", "mm"), band_stop=2, speed=3),
+        "si": member_in(SI, band_stop=2e6, speed=3e3),
+    }
+    sweep = gathered({"horizon": [1, 2, 3]}, {"horizon": "m"}, members)
+    for name, value, unit in [
+        ("band_stop", 2, "rad/µs"),
+        ("band_stop_range", 2, "rad/µs"),
+        ("speed", 3, "mm/µs"),
+    ]:
+        np.testing.assert_allclose(sweep[name], value)
+        assert sweep[name].units == unit
+    assert "units" not in sweep["horizon"].attrs
+    del members["si"]
+    assert gathered({"horizon": [1, 2]}, {"horizon": "m"}, members)["horizon"].units == "mm"

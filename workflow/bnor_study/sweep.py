@@ -19,7 +19,7 @@ from pydantic import Field
 from bnor._util.schema import BarEntry, Section, Text, Unit, setting
 
 LAYOUT = "microstructure"  # the setting over which the results scatter
-# Only the jobs of validation read these, so a sweep over one would repeat the same member.
+# Only the jobs that validate or calibrate a bar read these, so a sweep over one would repeat the same member.
 _NO_MEMBER_USES = {"packet_end", "packet_half_length", "probes", "probe_distance", "calibration_times"}
 _MOST_MEMBERS = 10_000  # beyond which Snakemake's graph of jobs takes many minutes
 _LONGEST_LABEL = 24  # characters of a value in a folder's name
@@ -60,7 +60,7 @@ def expanded(base: Mapping[str, Any], sweep: Any, validate: Callable[[Any], BarE
         raise ValueError("sweep: it cannot sweep itself; list all the settings side by side")
     if unused := sorted(given.keys() & _NO_MEMBER_USES):
         raise ValueError(
-            f"sweep.{unused[0]}: it changes only a bar's validation, which a sweep's members do not have; "
+            f"sweep.{unused[0]}: it changes only a bar's validation or calibration, which members do not have; "
             "list a bar for each value in place of a sweep"
         )
     for whole, part in product(given, given):
@@ -115,9 +115,9 @@ def _coordinate(settings: dict[str, Any], key: str, raw: Any) -> Value:
 
 
 def _si_unit(settings: Any, key: str) -> str:
-    """Return the unit that the schema gives a dotted key of these validated settings, or any key on the way to it."""
+    """Return the unit that the schema gives a dotted key of these validated settings. An item has its list's."""
     first, _, rest = key.partition(".")
-    if isinstance(settings, list):
+    if isinstance(settings, list | tuple):
         return _si_unit(settings[int(first)], rest) if rest else ""
     field = type(settings).model_fields[first]
     marks = [field.annotation, *field.metadata]

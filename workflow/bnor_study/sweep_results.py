@@ -17,6 +17,7 @@ from bnor._util.units import SI, Units
 from bnor.base import BarModel
 from bnor.design import PacketDesign, Rig
 from bnor.io.layout import MODEL_FILES
+from bnor.readers.axes import in_unit
 from bnor.scoring import Scoring
 from bnor.simulation import Experiment, simulated_field
 from bnor_study.packets import packet_drives
@@ -103,9 +104,17 @@ def _speed_along_x(plane: bnor.PlaneModel) -> float:
 def gathered(
     grid: Mapping[str, Sequence[Value]], si_units: Mapping[str, str], members: Mapping[str, xr.Dataset]
 ) -> xr.Dataset:
-    """Return the members' numbers over the grid. A model that a member lacks has NaN, and fails no check."""
+    """Return the members' numbers over the grid. A model that a member lacks has NaN, and fails no check.
+
+    All are in the units of the first member that has any. A member without units is taken to be in those.
+    """
+    own_units = [Units.of(each.attrs) for each in members.values()]
+    units = next((each for each in own_units if each.time or each.x), own_units[0])
     models = [name for name in MODEL_FILES if any(name in each["model"] for each in members.values())]
-    rows = [each.reindex(model=models, fill_value={"failed_checks": ""}) for each in members.values()]
+    rows = [
+        _converted(each, units).reindex(model=models, fill_value={"failed_checks": ""})
+        for each in members.values()
+    ]
     shape = tuple(map(len, grid.values()))
     over = " ".join(grid)
     variables = {
@@ -115,15 +124,41 @@ def gathered(
         values = np.array([row[name].values.tolist() for row in rows]).reshape(shape + first.shape)
         variables[str(name)] = (" ".join([over, *map(str, first.dims)]), values, first.attrs["long_name"])
     coordinates = {key: (key, values, f"the setting {key}") for key, values in grid.items()}
-    sweep = labelled(rows[0].attrs, **coordinates, **variables).assign_coords(rows[0].coords)
+    sweep = labelled(rows[0].attrs | units.attributes, **coordinates, **variables).assign_coords(
+        rows[0].coords
+    )
+
     numeric = [key for key in grid if sweep[key].dtype.kind in "if"]
-    for key in numeric:
-        if unit := _own_unit(si_units[key], Units.of(sweep.attrs)):
-            sweep[key].attrs["units"] = unit
+    of_settings = {key: _unit_of_setting(si_units[key], own_units) for key in numeric}
+    for name, unit in (_units_of_results(units) | of_settings).items():
+        if unit:
+            sweep[name].attrs["units"] = unit
     return sweep.sortby(numeric)
 
 
-def _own_unit(si_unit: str, units: Units) -> str:
-    """Return the unit of a setting's plain numbers in a bar of these `units`, or nothing if it is not known."""
-    of_the_axes = {"m": units.x, "s": units.time, "m/s": units.speed, "rad/s": units.frequency}
-    return of_the_axes.get(si_unit, si_unit if units == SI else "")
+def _units_of_results(units: Units) -> dict[str, str]:
+    return {"band_stop": units.frequency, "band_stop_range": units.frequency, "speed": units.speed}
+
+
+def _converted(member: xr.Dataset, units: Units) -> xr.Dataset:
+    """Return a member's numbers in these units. A sweep over files may well mix seconds and microseconds."""
+    own = _units_of_results(Units.of(member.attrs))
+    converted = member.copy(deep=True)
+    for name, wanted in _units_of_results(units).items():
+        converted[name].values = in_unit(
+            member[name].values, own[name], wanted, "of the sweep's first member"
+        )
+    return converted
+
+
+def _unit_of_setting(si_unit: str, members: Sequence[Units]) -> str:
+    """Return the unit of a setting's plain numbers, or nothing if the members have none or disagree."""
+    found = set()
+    for units in members:
+        of_the_axes = {"m": units.x, "s": units.time, "m/s": units.speed, "rad/s": units.frequency}
+        if si_unit in of_the_axes:
+            found.add(of_the_axes[si_unit])
+        elif units == SI:  # as a material's are. A file's axes say nothing of its unit of mass.
+            found.add(si_unit)
+    known = found - {""}
+    return known.pop() if len(known) == 1 else ""
