@@ -93,17 +93,18 @@ def test_a_picture_with_any_name_is_linked_and_held(tmp_path):
     assert Image.open(io.BytesIO(held)).size == (1700, 425)
 
 
-def test_a_held_picture_keeps_its_white_page_its_light_grey_and_a_small_marker(tmp_path):
+def test_a_picture_in_the_html_keeps_its_white_page_its_light_grey_and_a_thin_line(tmp_path):
     noise = np.random.default_rng(0).integers(0, 256, (100, 600, 1))
     pixels = np.full((400, 600, 3), 255)
     pixels[100:200] = noise * [1, 0.5, 1]
     pixels[200:300] = np.linspace(230, 255, 600)[:, None]
     pixels[300:340] = 240
-    pixels[350:360, 10:20] = [0, 158, 115]
+    pixels[349:351, 10:40] = [0, 158, 115]
+    pixels[0, 0] = 0
     Image.fromarray(pixels.astype(np.uint8)).save(tmp_path / "a.png")
     held = base64.b64decode(html_page([Picture(tmp_path / "a.png", "")]).split("base64,")[1].split('"')[0])
     shown = np.asarray(Image.open(io.BytesIO(held)).convert("RGB"), int)
-    assert (shown[:100] == 255).all() and np.abs(shown - pixels).max() <= 8
+    assert (shown[1:100] == 255).all() and np.abs(shown - pixels).max() <= 8
 
 
 def snapshots(wavelength, **attributes):

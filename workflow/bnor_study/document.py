@@ -3,7 +3,6 @@
 import base64
 import html
 import io
-import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -49,7 +48,9 @@ class Picture:
 Block = Heading | Alert | Table | Picture | str
 
 _WIDEST_PICTURE = 1700  # pixels. A wider one only makes the page too large to mail.
-_SAMPLED_EVERY = 4  # pixels along each side, for the palette. All of them would take eight times as long.
+_SAMPLED_EVERY = (
+    2  # pixels along each side, for the palette. That is quicker, and still meets a line of one point.
+)
 
 
 def figure_blocks(figure: "ListedFigure", folder: Path, level: int = 3) -> Iterator[Block]:
@@ -165,13 +166,11 @@ def _data_url(file: Path) -> str:
 
 def _in_256_colours(picture: Image.Image) -> Image.Image:
     """Return the picture in the palette that a median cut finds. An octree would merge a light grey with white."""
-    size = [math.ceil(side / _SAMPLED_EVERY) for side in picture.size]
-    sample = picture.resize((size[0], size[1]), Image.Resampling.NEAREST).quantize(
-        method=Image.Quantize.MEDIANCUT
-    )
-    reduced = picture.quantize(palette=sample, dither=Image.Dither.NONE)
-    # Pillow matches colours to six bits, which would leave the page a little grey.
-    palette = np.reshape(reduced.getpalette() or [], (-1, 3))
-    palette[np.asarray(reduced)[0, 0]] = picture.getpixel((0, 0))
+    sample = Image.fromarray(np.asarray(picture)[::_SAMPLED_EVERY, ::_SAMPLED_EVERY])
+    cut = sample.quantize(method=Image.Quantize.MEDIANCUT)
+    reduced = picture.quantize(palette=cut, dither=Image.Dither.NONE)
+    # Pillow matches colours to six bits, which would leave the page a little grey. So the commonest one is put back.
+    palette = np.reshape(cut.getpalette() or [], (-1, 3))
+    palette[np.argmax(reduced.histogram())] = palette[np.argmax(cut.histogram())]
     reduced.putpalette(palette.ravel().tolist())
     return reduced
