@@ -36,7 +36,7 @@ _Natural = Annotated[Whole, Field(ge=0)]
 _NonNegative = Annotated[Number, Field(ge=0)]
 _Share = Annotated[Number, Field(ge=0, le=1)]
 _Fraction = Annotated[Number, Field(gt=0, lt=1)]
-_MODULUS = schema.Unit("Pa")
+_IN_PASCALS = schema.Unit("Pa")
 _Moduli: Any = in_si("Pa", _Pair)
 _Densities: Any = in_si("kg/m^3", _Pair)
 
@@ -44,10 +44,10 @@ _Densities: Any = in_si("kg/m^3", _Pair)
 class Gaussian(Section):
     """A user's Gaussian prior on the kernel's coefficients, which have the unit of a modulus."""
 
-    mean: Annotated[list[Number] | Number, _MODULUS] = setting(
+    mean: Annotated[list[Number] | Number, _IN_PASCALS] = setting(
         0.0, "One value for all the coefficients, or one for each."
     )
-    std: Annotated[list[Positive] | Positive | None, _MODULUS] = setting(
+    std: Annotated[list[Positive] | Positive | None, _IN_PASCALS] = setting(
         None, "Their standard deviation, likewise."
     )
     covariance: list[list[Number]] | None = setting(None, "In place of `std`: their covariance matrix.")

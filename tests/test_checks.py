@@ -35,11 +35,12 @@ def test_good_data_fails_no_check_and_gives_the_stepped_models_frequency(dt):
     assert model.band_stop == pytest.approx(5, rel=0.005) and 4.9 < low < 5 < high < 5.1
 
 
-@pytest.mark.parametrize("seed", [11, 23])
-def test_rounding_does_not_move_the_band_stop_of_data_that_a_kernel_fits_exactly(seed):
+# Two perturbations under which step 1b needs more than 30 rounds.
+@pytest.mark.parametrize(("seed", "size"), [(11, 6.812920690579622e-13), (23, 6.812920690579622e-11)])
+def test_rounding_does_not_move_the_band_stop_of_data_that_a_kernel_fits_exactly(seed, size):
     data = chain_waves(time=0.18 * np.arange(22))
     noise = np.random.default_rng(seed).standard_normal(data["displacement"].shape)
-    data["displacement"].values *= 1 + 10 ** (seed / 6 - 14) * noise
+    data["displacement"].values *= 1 + size * noise
     model, _ = fit(data, wave_speed=1, held_out=["2"])
     assert model.band_stop == pytest.approx(5, rel=0.005)
 

@@ -21,7 +21,7 @@ from bnor.misfit import Regression
 from bnor.phase1 import nor, phase1
 from bnor.settings import Defaults
 from bnor.solver import solve
-from bnor_study.claims.dispersion import EXACT
+from bnor_study.claims.dispersion import TOLERANCE
 from bnor_study.document import Block, Table
 from bnor_study.packets import packet_problem, wave_packets
 
@@ -95,12 +95,12 @@ def ridge_blocks(curves: xr.Dataset) -> Iterator[Block]:
     yield (
         "If the training data determine the band stop, a wide range of weights finds it. If only a narrow range does, "
         f"the ridge has set it. Of the {curves.sizes['weight']} weights, the table counts those whose band stop lies "
-        f"within {EXACT:.0%} of the exact {exact:.5g}."
+        f"within {TOLERANCE:.0%} of the exact {exact:.5g}."
     )
     rows = []
     for start in curves["window"].values:
         curve = curves.sel(window=start)
-        finding = curve.isel(weight=abs(curve["band_stop"] / exact - 1) < EXACT)
+        finding = curve.isel(weight=abs(curve["band_stop"] / exact - 1) < TOLERANCE)
         count = str(finding.sizes["weight"])
         found = [f"{count}: {_span(finding['weight'], '.0e')}", _span(finding["error"], ".2f")]
         chosen = f"{curve['chosen_band_stop']:.4g}, at {curve['chosen_weight']:.1e}"

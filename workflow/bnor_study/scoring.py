@@ -39,7 +39,7 @@ def coverage(fields: xr.Dataset, model: str, probability: float) -> xr.DataArray
 
 
 def where_the_wave_is(truth: Array, collar: int) -> Array:
-    """Return a mask of the points outside the collars where the envelope is above a tenth of its peak there."""
+    """Return a mask of the points outside the collars where the envelope is not faint."""
     size = envelope(truth)
     size[..., :collar] = size[..., -collar:] = 0
     return size > _FAINTEST * size.max(axis=-1, keepdims=True)

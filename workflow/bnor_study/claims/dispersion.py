@@ -12,7 +12,7 @@ from bnor_study.results import Results
 
 _PAPER_RANDOM_STOP = 3.0
 _NEAR = 0.15  # a random bar has no sharp band stop, and our probes lie 8 % apart there
-EXACT = 0.01  # for a number that Bloch's theory gives
+TOLERANCE = 0.01  # for a number that Bloch's theory gives
 _MATCHES = 0.05  # of the long-wave speed. Probes measure it to about 1 %.
 _ALIKE = 0.03  # between two bars' probes
 
@@ -20,17 +20,17 @@ _ALIKE = 0.03  # between two bars' probes
 def periodic_dns_claims(results: Results) -> Iterator[Claim]:
     """Yield the claim on R, the curvature of the group velocity at zero frequency."""
     exact = float(results["dns"]["curvature"])
-    holds = abs(PAPER_CURVATURE / exact - 1) < EXACT
-    yield Claim(f"R = {PAPER_CURVATURE}", f"within {EXACT:.0%} of Bloch's", f"{exact:.6f}", holds)
+    holds = abs(PAPER_CURVATURE / exact - 1) < TOLERANCE
+    yield Claim(f"R = {PAPER_CURVATURE}", f"within {TOLERANCE:.0%} of Bloch's", f"{exact:.6f}", holds)
 
 
 def periodic_dispersion_claims(results: Results) -> Iterator[Claim]:
     """Yield the claims on the kernel's band stop and group velocity."""
     edge = float(results["dns"]["stop_band"][0])
     stop = _band_stop(results)
-    holds = abs(stop / edge - 1) < EXACT
+    holds = abs(stop / edge - 1) < TOLERANCE
     yield Claim(
-        "The band stop is captured", f"within {EXACT:.0%} of {edge:.4f}", f"{stop:.4f}", holds, DISPERSION
+        "The band stop is captured", f"within {TOLERANCE:.0%} of {edge:.4f}", f"{stop:.4f}", holds, DISPERSION
     )
 
     statement = "Group velocity matches the DNS at low frequency"

@@ -16,8 +16,8 @@ _MOST_ROWS = 8  # that stay legible on one page
 _MOST_WAVES = 20  # in one panel. With more, the curves merge.
 _ENLARGED_WAVES = 5
 # The share of its peak down to which a wave is shown. A packet leaves a long, faint tail, and a training case has none.
-_FAINTEST_OF_A_PACKET = 0.07
-_FAINTEST_OF_A_CASE = 0.01
+_FAINTEST_IN_VALIDATION = 0.07
+_FAINTEST_IN_TRAINING = 0.01
 _ROW_HEIGHT = 2.15  # inches
 _COLLAR: dict[str, Any] = {
     "facecolor": "#EEEEEE",
@@ -34,7 +34,7 @@ def training_examples(examples: xr.Dataset) -> Figure:
     figure, grid = style.page(len(rows), 2, height=2.5 * len(rows) + 0.8, width=9, sharey="row")
     for row, case in zip(grid, rows, strict=True):
         for axes, model in zip(row, ("push_forward", "predictive"), strict=True):
-            _draw(axes, case, model, _busy(case, _FAINTEST_OF_A_CASE))
+            _draw(axes, case, model, _busy(case, _FAINTEST_IN_TRAINING))
             axes.set_title(f"{style.MODEL_NAMES[model]}\n{_label(case)}\n{_error_text(case, model)}")
     return _finish(figure)
 
@@ -86,7 +86,7 @@ def _rows(data: xr.Dataset) -> list[xr.Dataset]:
     ]
 
 
-def _busy(snapshot: xr.Dataset, floor: float = _FAINTEST_OF_A_PACKET) -> slice:
+def _busy(snapshot: xr.Dataset, floor: float = _FAINTEST_IN_VALIDATION) -> slice:
     """Return the points where the true or the predicted wave is above `floor` times its peak."""
     return style.busy_range(snapshot["dns"], snapshot["mean"], floor=floor)
 

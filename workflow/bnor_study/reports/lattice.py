@@ -11,7 +11,7 @@ _LARGEST_ERROR = 0.01  # relative, of a packet in the first pass band
 
 
 def checks_of(results: Results) -> dict[str, Check]:
-    """Return the model's checks, with one of its packets against the exact field if they were compared."""
+    """Return the model's checks, and a check of its packets against the exact field if they were compared."""
     checks = checks_from_json(results["lattice/model"].attrs["checks"])
     if "comparison" not in results:
         return checks

@@ -11,7 +11,7 @@ _TOLERATED = 0.02  # the relative l2 difference between two meshes' fields that 
 
 
 def checks_of(results: Results) -> dict[str, Check]:
-    """Return the model's checks, with one of its field against another mesh's."""
+    """Return the model's checks, and a check of its field against another mesh's."""
     error = float(results["validation"]["error"].sel(kernel="lattice"))
     validation = judged(
         error < _TOLERATED,
