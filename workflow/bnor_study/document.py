@@ -48,9 +48,8 @@ class Picture:
 Block = Heading | Alert | Table | Picture | str
 
 _WIDEST_PICTURE = 1700  # pixels. A wider one only makes the page too large to mail.
-_SAMPLED_EVERY = (
-    2  # pixels along each side, for the palette. That is quicker, and still meets a line of one point.
-)
+# The palette comes from every second pixel along each side. That is quicker, and still meets a line one point wide.
+_SAMPLED_EVERY = 2
 
 
 def figure_blocks(figure: "ListedFigure", folder: Path, level: int = 3) -> Iterator[Block]:
