@@ -219,3 +219,15 @@ def test_members_in_other_units_are_converted_and_a_key_then_has_no_one_unit():
     assert "units" not in sweep["horizon"].attrs
     del members["si"]
     assert gathered({"horizon": [1, 2]}, {"horizon": "m"}, members)["horizon"].units == "mm"
+
+
+def test_time_and_length_are_converted_apart_where_a_member_knows_only_one():
+    members = {
+        "µs": member_in(Units("µs"), speed=3),
+        "ms": member_in(Units("ms"), speed=3e3),
+        "mm": member_in(Units("µs", "mm"), speed=3),
+        "si": member_in(SI, speed=3e3),
+    }
+    sweep = gathered({"degree": [1, 2, 3, 4]}, {"degree": ""}, members)
+    np.testing.assert_allclose(sweep["speed"], 3)
+    assert sweep["speed"].units == "mm/µs"

@@ -48,7 +48,7 @@ class Picture:
 Block = Heading | Alert | Table | Picture | str
 
 _WIDEST_PICTURE = 1700  # pixels. A wider one only makes the page too large to mail.
-# The palette comes from every second pixel along each side. That is quicker, and still meets a line one point wide.
+# The palette comes from every second pixel along each side. That is quicker, and still sees a line one point wide.
 _SAMPLED_EVERY = 2
 
 

@@ -106,10 +106,12 @@ def gathered(
 ) -> xr.Dataset:
     """Return the members' numbers over the grid. A model that a member lacks has NaN, and fails no check.
 
-    All are in the units of the first member that has any. A member without units is taken to be in those.
+    Time and length each get the unit of the first member that has one. A member without one is taken to be in that.
     """
     own_units = [Units.of(each.attrs) for each in members.values()]
-    units = next((each for each in own_units if each.time or each.x), own_units[0])
+    time = next((each.time for each in own_units if each.time), "")
+    x = next((each.x for each in own_units if each.x), "")
+    units = own_units[0]._replace(time=time, x=x)
     models = [name for name in MODEL_FILES if any(name in each["model"] for each in members.values())]
     rows = [
         _converted(each, units).reindex(model=models, fill_value={"failed_checks": ""})
@@ -129,25 +131,23 @@ def gathered(
     )
 
     numeric = [key for key in grid if sweep[key].dtype.kind in "if"]
+    of_results = {"band_stop": units.frequency, "band_stop_range": units.frequency, "speed": units.speed}
     of_settings = {key: _unit_of_setting(si_units[key], own_units) for key in numeric}
-    for name, unit in (_units_of_results(units) | of_settings).items():
+    for name, unit in (of_results | of_settings).items():
         if unit:
             sweep[name].attrs["units"] = unit
     return sweep.sortby(numeric)
 
 
-def _units_of_results(units: Units) -> dict[str, str]:
-    return {"band_stop": units.frequency, "band_stop_range": units.frequency, "speed": units.speed}
-
-
 def _converted(member: xr.Dataset, units: Units) -> xr.Dataset:
     """Return a member's numbers in these units. A sweep over files may well mix seconds and microseconds."""
-    own = _units_of_results(Units.of(member.attrs))
+    own = Units.of(member.attrs)
+    time = in_unit(np.ones(()), own.time, units.time, "of another member")
+    length = in_unit(np.ones(()), own.x, units.x, "of another member")
     converted = member.copy(deep=True)
-    for name, wanted in _units_of_results(units).items():
-        converted[name].values = in_unit(
-            member[name].values, own[name], wanted, "of the sweep's first member"
-        )
+    converted["band_stop"].values /= time
+    converted["band_stop_range"].values /= time
+    converted["speed"].values *= length / time
     return converted
 
 
